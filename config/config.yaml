@@ -1,0 +1,81 @@
+# The demo, and the default of every key. An overlay changes only the keys it names:
+#     ./run --configfile my.yaml
+# Times are in eddy turnover times (ett); 1 ett is 2.5 time units.
+
+results: results/demo # where all output goes
+seed: 1 # with its start and its number, this fixes a member's random numbers
+overwrite: false # true lets this config replace results that another config made
+
+physics:
+  damping: 0.01 # linear damping rate, per time unit
+  forcing: null # a formula in x and y, or {file: ..., variable: ...}; null is the paper's 0.1*sin(8*pi*x)
+  vorticity: null # where spin-up starts, in the same forms; null is the paper's
+
+fine:
+  cells: 256 # along each side of the unit square
+  engine: stencil # or firedrake
+  ranks: 1 # MPI ranks, for firedrake
+  threads: 2 # for stencil; results do not depend on it
+  folder: null # null is <results>/fine; name another campaign's to share its fine run
+  step_scale: 1.28 # the time step is step_scale / cells
+  spin_up_ett: 32
+  record_ett: 40 # a whole number of segments
+  segment_ett: 8 # one job, and the most that a crash can lose
+  sample_every_ett: 0.4 # calibration samples
+  snapshot_every_ett: 1 # times at which forecasts can start and be verified
+  window_steps: 8 # fine steps stored at each sample: the coarsest ensemble has cells / window_steps cells
+
+source: null # another model's output in place of the fine run; see docs/own-flow.md
+
+calibration:
+  until_ett: null # nothing later is used in calibration; null is half of the record
+  filter: helmholtz # or box
+  hindcast: # for ensembles with `amplitude: fit`
+    starts: 6
+    members: 8
+    length_ett: null # null is 5 ett, or what the calibration period allows
+
+forecast:
+  engine: stencil # or firedrake, one rank a particle
+  step_scale: 1.28 # the time step is the longest within step_scale / cells that divides output_every_ett
+  first_start_ett: null # null is the end of the calibration period
+  starts: 3
+  start_every_ett: 5
+  length_ett: 10
+  output_every_ett: 1
+  deformation_std: 0.25 # of the factor on the flow that deforms a start
+  deformation_ett: 1 # how long that flow acts
+
+# A list, so an overlay replaces it whole. The first ensemble gets the detailed figures.
+#   name, cells, members  required; members counts for each start
+#   variance: 0.9         share of the displacements' variance that the noise modes hold
+#   noise: white          none, white or correlated
+#   start: deformed       or exact
+#   deconvolve: false     true undoes the filter before the run and applies it to the output
+#   amplitude: 1          factor on the noise, or `fit`
+#   modes: unresolved     or residual: what the deconvolved flow still misses
+#   subsets: []           also merge and verify the first so many members
+ensembles:
+  - {name: n32_v90, cells: 32, variance: 0.9, members: 16, subsets: [8]}
+  - {name: n32_v50, cells: 32, variance: 0.5, members: 8}
+  - {name: n64_v90, cells: 64, variance: 0.9, members: 8}
+  - {name: n32_no_noise, cells: 32, members: 8, noise: none}
+  - {name: n32_exact_white, cells: 32, members: 8, start: exact}
+  - {name: n32_exact_correlated, cells: 32, members: 8, start: exact, noise: correlated}
+  - {name: n32_deconvolved, cells: 32, members: 8, start: exact, noise: correlated, deconvolve: true, amplitude: fit}
+
+verification:
+  lagrangian_paths: 200 # stochastic paths from each point in the Lagrangian test
+  consistency_paths: 32 # Brownian paths in the convergence tests
+  bootstrap_samples: 2000 # resamplings of the start dates
+
+dask:
+  scheduler: null # address of a dask.distributed scheduler, such as tcp://host:8786; null merges within the job
+  workers: 1 # processes of a merge job when there is no scheduler
+
+cluster: # used with --profile workflow/profiles/slurm; see docs/cluster.md
+  partition: null
+  account: null
+  mpi_launcher: null # null is `srun --mpi=pmix` inside a SLURM job and `mpiexec` elsewhere
+  particles_per_job: 1 # particles run one after another in each submission
+  resources: {} # in place of the estimates, by rule: {particle: {mem_mb: 2000, runtime_minutes: 30}}

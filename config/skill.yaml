@@ -1,0 +1,31 @@
+# Better forecasts against the paper's, on the paper's fine run, which is made first if it is not there:
+#     ./run --configfile config/paper.yaml config/workstation.yaml config/skill.yaml
+results: results/skill
+
+fine:
+  folder: results/paper/fine
+  cells: 512
+  spin_up_ett: 40
+  record_ett: 146
+  segment_ett: 2
+
+calibration:
+  until_ett: 73
+  hindcast: {starts: 16, members: 8}
+
+forecast: {starts: 10, start_every_ett: 7, length_ett: 10}
+
+ensembles:
+  - {name: paper, cells: 64, members: 20}
+  - {name: no_noise, cells: 64, members: 20, noise: none}
+  - {name: exact_white, cells: 64, members: 20, start: exact}
+  - {name: exact_correlated, cells: 64, members: 20, start: exact, noise: correlated}
+  - {name: deconvolved, cells: 64, members: 20, start: exact, noise: correlated, deconvolve: true, amplitude: fit}
+  - name: deconvolved_residual
+    cells: 64
+    members: 20
+    start: exact
+    noise: correlated
+    deconvolve: true
+    amplitude: fit
+    modes: residual

@@ -1,0 +1,3 @@
+from saltflow.cli import main
+
+main()

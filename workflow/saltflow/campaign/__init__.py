@@ -1,0 +1,1 @@
+"""From a config to the files, settings and resources of every job."""

@@ -1,0 +1,89 @@
+"""The interpreters, launchers and environment variables that jobs run with."""
+
+import hashlib
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from saltflow.cache import cache_folder
+from saltflow.campaign.fingerprint import LIBRARY
+from saltflow.errors import InputError, SaltflowError
+
+SITE_PYTHON = "SALTFLOW_FIREDRAKE_PYTHON"
+WORK_FOLDER = Path(".saltflow")
+
+# A wheel carries the Snakefile and its companions inside the package.
+_INSTALLED = (LIBRARY / "_campaign").is_dir()
+ROOT = LIBRARY / "_campaign" if _INSTALLED else LIBRARY.parent.parent
+SCRIPTS = ROOT / "workflow" / "scripts"
+
+
+def _library_folder() -> Path:
+    """A folder that offers saltflow and nothing else, so that Firedrake's Python keeps its own packages."""
+    if not _INSTALLED:
+        return LIBRARY.parent
+    folder = WORK_FOLDER.resolve() / f"library-{hashlib.sha256(bytes(LIBRARY)).hexdigest()[:12]}"
+    folder.mkdir(parents=True, exist_ok=True)
+    with suppress(FileExistsError):
+        (folder / "saltflow").symlink_to(LIBRARY)
+    return folder
+
+
+def _prepend(variable: str, folder: Path) -> None:
+    others = [part for part in os.environ.get(variable, "").split(os.pathsep) if part and part != str(folder)]
+    os.environ[variable] = os.pathsep.join([str(folder), *others])
+
+
+def prepare_for_jobs() -> None:
+    _prepend("PATH", Path(sys.executable).parent)
+    _prepend("PYTHONPATH", _library_folder())
+    os.environ["SALTFLOW_SCRIPTS"] = str(SCRIPTS)
+    # No file is read while it is written, and HDF5's locks fail on some network file systems.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    os.environ.setdefault("OMPI_MCA_rmaps_base_oversubscribe", "1")
+    if os.geteuid() == 0:
+        os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
+
+
+def firedrake_python() -> str:
+    return os.environ.get(SITE_PYTHON) or str(cache_folder() / "firedrake" / "bin" / "python")
+
+
+def python_command(engine: str, ranks: int = 1, launcher: str | None = None) -> list[str]:
+    """What to put before a script that runs `engine`."""
+    # Snakemake sizes thread pools by the cores that a job reserves, but here those go to ranks or to the kernel.
+    command = ["OMP_NUM_THREADS=1", "OPENBLAS_NUM_THREADS=1"]
+    if engine != "firedrake":
+        return ["env", *command, "python"]
+    if ranks == 1:
+        # Seeing these, MPI would take itself to be launched by srun, and fail to find its peers.
+        inherited = sorted(name for name in os.environ if name.startswith(("SLURM_", "PMI_", "PMIX_")))
+        return ["env", *(f"--unset={name}" for name in inherited), *command, firedrake_python()]
+    launcher = launcher or ("srun --mpi=pmix" if "SLURM_JOB_ID" in os.environ else "mpiexec")
+    # With -m mpi4py, an error on one rank aborts them all.
+    return ["env", *command, *shlex.split(launcher), "-n", str(ranks), firedrake_python(), "-m", "mpi4py"]
+
+
+def ensure_firedrake() -> None:
+    """Build Firedrake unless it is there, or check the site's own."""
+    if not (site := os.environ.get(SITE_PYTHON)):
+        build = ["bash", str(ROOT / "envs" / "build-firedrake.sh")]
+        base_python = str(Path(sys.executable).resolve())  # the build must outlive this environment
+        if subprocess.run(build, env=os.environ | {"PYTHON": base_python}, check=False).returncode:
+            raise SaltflowError(
+                f"Firedrake is not ready; see above, or set {SITE_PYTHON} to an installation of your own"
+            )
+        return
+    if not shutil.which(site):
+        raise InputError(f"{SITE_PYTHON} names {site}, which is not a program; name the Python that has Firedrake")
+    probe = "import sys, importlib.util as u; print(*(m for m in sys.argv[1:] if not u.find_spec(m)))"
+    found = subprocess.run(
+        [site, "-c", probe, "firedrake", "netCDF4", "scipy"], capture_output=True, text=True, check=False
+    )
+    if found.returncode or found.stdout.strip():
+        lacking = found.stdout.strip() or "a working interpreter"
+        raise InputError(f"{SITE_PYTHON} names {site}, which lacks {lacking}; install that there, or load its module")

@@ -1,0 +1,98 @@
+"""Reading config files and command-line overrides, and laying them over the defaults."""
+
+import codecs
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from saltflow.errors import InputError
+
+_MAX_BYTES = 1_000_000
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class _Loader(yaml.SafeLoader):
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    raise yaml.MarkedYAMLError(
+                        problem=f"the key {key.value} appears twice", problem_mark=key.start_mark
+                    )
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+def _integer(loader: _Loader, node: Any) -> int | str:
+    """Decimal only: YAML 1.1 would read 064 as 52, and 1:30 as 90."""
+    text = loader.construct_scalar(node)
+    return int(text) if text.lstrip("+-").replace("_", "").isdigit() else text
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _integer)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_scalar)
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    return data.decode("utf-8-sig")
+
+
+def _parse(text: str, origin: str) -> Any:
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        hint = "; indent with spaces, not tabs" if "\\t" in str(error.problem) else ""
+        raise InputError(f"{origin}{line}: not valid YAML: {error.problem}{hint}") from None
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise InputError(f"{origin}: not valid YAML: {str(error).splitlines()[0]}") from None
+
+
+def read_file(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+        if len(data) > _MAX_BYTES:
+            raise InputError(f"{path} is over {_MAX_BYTES} bytes, which no config needs; is it the right file?")
+        content = _parse(_decode(data), str(path))
+    except OSError as error:
+        raise InputError(f"cannot read the config file {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}, line {line}: not UTF-8 or UTF-16 text; save the file as UTF-8") from None
+    if not isinstance(content, dict | None):
+        raise InputError(f"{path} must hold keys and values, like `seed: 2`")
+    return content or {}
+
+
+def read_assignment(text: str) -> dict[str, Any]:
+    """`fine.cells=128` or `fine={cells: 128}` as an overlay."""
+    keys, equals, written = text.partition("=")
+    if not equals:
+        raise InputError(f"--config takes key=value, not {text!r}; put targets before --config")
+    overlay = written if keys in ("results", "fine.folder") else _parse(written, f"--config {keys}")
+    for key in reversed(keys.split(".")):
+        overlay = {key: overlay}
+    return dict(overlay)
+
+
+def merge(base: Mapping[str, Any], overlays: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    merged = dict(base)
+    for overlay in overlays:
+        for key, value in overlay.items():
+            both_nested = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+            merged[key] = merge(merged[key], [value]) if both_nested else value
+    return merged

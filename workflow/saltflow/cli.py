@@ -1,0 +1,121 @@
+"""The `saltflow` command."""
+
+import argparse
+import hashlib
+import json
+import os
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+from saltflow import __version__
+from saltflow.atomic import write_text
+from saltflow.campaign import accounts, overlays, session
+from saltflow.campaign.environment import ROOT, WORK_FOLDER
+from saltflow.campaign.plan import Plan
+from saltflow.campaign.validation import checked_plan
+from saltflow.errors import InputError
+
+FOLDER_CONFIG = Path("config.yaml")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="saltflow", description="Stochastic Lie transport campaigns.")
+    parser.add_argument("--version", action="version", version=f"saltflow {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    commands.add_parser("init", help="make a campaign folder with a config to edit").add_argument("folder", type=Path)
+    run = commands.add_parser(
+        "run",
+        help="run the campaign",
+        allow_abbrev=False,
+        epilog="Other arguments go to Snakemake: for example -n for a dry run, --cores 4, or targets (put these first).",
+    )
+    many = {"nargs": "+", "action": "extend", "default": []}
+    run.add_argument(
+        "--configfile", "--configfiles", type=Path, metavar="FILE", help="overlays; later ones win", **many
+    )  # type: ignore[arg-type]
+    run.add_argument("--config", "-C", metavar="KEY=VALUE", help="single keys, such as fine.cells=128", **many)  # type: ignore[arg-type]
+    run.add_argument("--directory", "-d", type=Path, help="work in this folder")
+    run.add_argument("--estimate", action="store_true", help="show expected core-hours and disk by stage, and stop")
+    run.add_argument("--usage", action="store_true", help="show what the finished jobs used, and stop")
+    return parser
+
+
+def initialise(folder: Path) -> None:
+    copies = {folder / FOLDER_CONFIG: ROOT / "config" / "config.yaml"}
+    for source in [*ROOT.glob("config/*.yaml"), *ROOT.glob("workflow/profiles/slurm/*")]:
+        if source not in copies.values():
+            copies[folder / source.relative_to(ROOT)] = source
+    if existing := [target for target in copies if target.exists()]:
+        raise InputError(f"{existing[0]} exists already, and nothing was changed; name a new folder")
+    for target, source in copies.items():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, target)
+    print(f"Edit {folder / FOLDER_CONFIG}, then: cd {shlex.quote(str(folder))} && saltflow run")
+
+
+def _freeze(plan: Plan, files: list[Path]) -> Path:
+    """Cluster jobs read the config again when they start; a frozen copy keeps later edits from reaching them."""
+    text = json.dumps(plan.config.model_dump() | {session.ORIGIN_KEY: session.origin_of(files)}, indent=1)
+    path = WORK_FOLDER / f"config-{hashlib.sha256(text.encode()).hexdigest()[:12]}.json"
+    if not path.exists():
+        write_text(path, text)
+    return path
+
+
+def _run_snakemake(plan: Plan, frozen: Path, passed_on: list[str]) -> None:
+    from snakemake import cli  # slow to import, so a bad config is refused first
+
+    own = ["--snakefile", str(ROOT / "Snakefile"), "--configfile", str(frozen)]
+    if not any(argument.startswith("--workflow-profile") for argument in passed_on):
+        own += ["--workflow-profile", str(ROOT / "workflow" / "profiles" / "default")]
+    _, parsed = cli.parse_args(own + ["--rerun-incomplete", *passed_on])
+    submits = parsed.executor not in (None, "local", "dryrun", "touch")
+    if submits and (packed := plan.config.cluster.particles_per_job) > 1:
+        own += ["--groups", "particle=particles", "--group-components", f"particles={packed}"]
+        own += ["--cores", "1"] * (parsed.cores is None)  # so that a group runs its particles in turn
+    elif not submits and parsed.cores is None and parsed.jobs is None:
+        own += ["--cores", "all"]
+    if not (parsed.dryrun or parsed.quiet is not None or parsed.verbose or parsed.printshellcmds):
+        own += ["--quiet", "rules", "host"]
+    locks = set(Path(".snakemake/locks").glob("*"))
+    try:
+        cli.main([*own, "--rerun-incomplete", *passed_on])
+    except SystemExit as stop:
+        if stop.code and not parsed.dryrun and any(lock.exists() for lock in locks):
+            command = os.environ.get("SALTFLOW_COMMAND", "saltflow run")
+            where = shlex.quote(str(Path.cwd()))
+            print(
+                "saltflow: an earlier run holds a lock here. If it was killed, and none of its jobs is still queued "
+                f"or running, free the lock with this, then repeat your command:\n    {command} --unlock -d {where}",
+                file=sys.stderr,
+            )
+        raise
+
+
+def run(arguments: argparse.Namespace, passed_on: list[str]) -> None:
+    files = [path.absolute() for path in arguments.configfile]
+    if arguments.directory:
+        arguments.directory.mkdir(parents=True, exist_ok=True)
+        os.chdir(arguments.directory)
+    if FOLDER_CONFIG.is_file() and FOLDER_CONFIG.absolute() not in files:
+        files.insert(0, FOLDER_CONFIG.absolute())
+    layers = [*map(overlays.read_file, files), *map(overlays.read_assignment, arguments.config)]
+    plan = checked_plan(overlays.merge(overlays.read_file(ROOT / "config" / "config.yaml"), layers))
+    if arguments.estimate or arguments.usage:
+        print(accounts.estimate(plan) if arguments.estimate else accounts.measured(plan))
+    else:
+        _run_snakemake(plan, _freeze(plan, files), passed_on)
+
+
+def main() -> None:
+    parser = _parser()
+    arguments, passed_on = parser.parse_known_args()
+    with session.plain_errors():
+        if arguments.command == "run":
+            run(arguments, passed_on)
+        elif passed_on:
+            parser.error(f"unrecognized arguments: {' '.join(passed_on)}")
+        else:
+            initialise(arguments.folder)

@@ -1,0 +1,1 @@
+"""Figures only draw. Each module's `draw(products, settings)` yields figures with their captions."""

@@ -1,0 +1,73 @@
+"""Files of the fine run: its forcing, its restart states and its stored streamfunctions."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from saltflow import elliptic, grid
+from saltflow.files import netcdf
+from saltflow.grid import Array
+from saltflow.schedule import Schedule
+
+KIND = "fine run"
+
+
+def add_state(dataset: netcdf.Dataset, vorticity: Array) -> None:
+    centres = (np.arange(len(vorticity)) + 0.5) / len(vorticity)
+    netcdf.add_coordinate(dataset, "y_cell", centres, "y of the cell's centre")
+    netcdf.add_coordinate(dataset, "x_cell", centres, "x of the cell's centre")
+    netcdf.add_coordinate(dataset, "triangle", [0, 1], "0 for the lower left triangle, 1 for the upper right")
+    netcdf.add_coordinate(dataset, "corner", [0, 1, 2], "corner, anticlockwise from the right angle")
+    netcdf.add(dataset, "vorticity", ("y_cell", "x_cell", "triangle", "corner"), "vorticity at the end", vorticity)
+
+
+def write_start(path: Path, settings: Mapping[str, Any], forcing: Array, vorticity: Array) -> None:
+    with netcdf.create(path, KIND, settings, grid.cells_of(forcing)) as dataset:
+        netcdf.add(dataset, "forcing", ("y", "x"), "forcing of the vorticity", forcing)
+        add_state(dataset, grid.to_corners(vorticity))
+
+
+def add_frames(
+    dataset: netcdf.Dataset, schedule: Schedule, stored: Sequence[int], visited: Iterable[tuple[int, Array]]
+) -> None:
+    """Write the energy at every visited step, and the streamfunction at those in `stored`."""
+    position = {step: index for index, step in enumerate(stored)}
+    if stored:
+        netcdf.add_coordinate(dataset, "time", np.array(stored) * schedule.dt, "time since the end of spin-up")
+        netcdf.add(dataset, "step", ("time",), "fine steps since the end of spin-up", stored, "i8")
+        frames = netcdf.add(dataset, "streamfunction", ("time", "y", "x"), "streamfunction")
+    energies = {}
+    for step, streamfunction in visited:
+        energies[schedule.ett(step)] = grid.energy(streamfunction)
+        if step in position:
+            frames[position[step]] = streamfunction
+    netcdf.add_coordinate(dataset, "time_ett", list(energies))
+    netcdf.add(dataset, "energy", ("time_ett",), "kinetic energy", list(energies.values()))
+
+
+def read_variable(path: Path, name: str) -> Array:
+    with netcdf.read(path, KIND) as dataset:
+        return dataset[name][...]
+
+
+class Record:
+    """The stored streamfunctions of some segments, read as they are asked for."""
+
+    def __init__(self, segments: Iterable[Path]) -> None:
+        self._places = {
+            int(step): (path, index) for path in segments for index, step in enumerate(read_variable(path, "step"))
+        }
+
+    def frame(self, step: int) -> Array:
+        path, index = self._places[step]
+        with netcdf.read(path, KIND) as dataset:
+            return dataset["streamfunction"][index]
+
+    def vorticity(self, step: int) -> Array:
+        """A corner field derived from the streamfunction, for a flow that was imported without its own."""
+        return grid.to_corners(elliptic.vorticity_of(self.frame(step)))
+
+    def window(self, first: int, steps: int) -> Array:
+        return np.stack([self.frame(first + k) for k in range(steps + 1)])

@@ -1,0 +1,44 @@
+"""Calibrated noise modes at one resolution."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from saltflow import grid
+from saltflow.files import netcdf
+from saltflow.grid import Array
+from saltflow.noise import Modes, count_modes
+
+KIND = "modes"
+
+
+def write(path: Path, settings: Mapping[str, Any], modes: Modes, xi: Array, divergence_free_share: float) -> None:
+    with netcdf.create(path, KIND, settings, grid.cells_of(xi)) as dataset:
+        netcdf.add_coordinate(dataset, "mode", np.arange(1, len(xi) + 1))
+        netcdf.add_coordinate(dataset, "component", [0, 1])
+        netcdf.add(dataset, "eigenvalue", ("mode",), "variance of the mode", modes.eigenvalues)
+        netcdf.add(dataset, "correlation_time", ("mode",), "e-folding time, in time units", modes.correlation_times)
+        netcdf.add(dataset, "zeta", ("mode", "y", "x"), "streamfunction of the mode", modes.zeta)
+        netcdf.add(dataset, "xi", ("mode", "component", "y", "x"), "EOF times the root of its eigenvalue", xi, "f4")
+        netcdf.add(dataset, "step", (), "duration of each displacement, in time units", modes.step)
+        netcdf.add(dataset, "divergence_free_share", (), "share of the variance that zeta keeps", divergence_free_share)
+
+
+def read(path: Path, variance: float = 1.0) -> Modes:
+    """The leading modes that hold the share `variance`."""
+    with netcdf.read(path, KIND) as dataset:
+        kept = slice(count_modes(dataset["eigenvalue"][:], variance))
+        zeta, eigenvalues, times = (dataset[name][kept] for name in ("zeta", "eigenvalue", "correlation_time"))
+        return Modes(zeta, eigenvalues, times, float(dataset["step"][...]))
+
+
+def read_xi(path: Path, variance: float) -> Array:
+    with netcdf.read(path, KIND) as dataset:
+        return dataset["xi"][: count_modes(dataset["eigenvalue"][:], variance)]
+
+
+def read_divergence_free_share(path: Path) -> float:
+    with netcdf.read(path, KIND) as dataset:
+        return float(dataset["divergence_free_share"][...])

@@ -1,0 +1,43 @@
+"""One member's forecast."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from saltflow import grid
+from saltflow.files import netcdf
+from saltflow.grid import Array
+
+KIND = "particle"
+
+
+def write(
+    path: Path,
+    settings: Mapping[str, Any],
+    every_ett: float,
+    amplitude: float,
+    truth: tuple[Array, Array],
+    states: Iterable[tuple[Array, Array]],
+) -> None:
+    """Store vertex fields. Distances from the truth are taken here, while the vorticity's jumps are still known."""
+    true_psi, true_vorticity = truth
+    with netcdf.create(path, KIND, settings, grid.cells_of(true_psi)) as dataset:
+        netcdf.add_coordinate(dataset, "lead", np.round(every_ett * np.arange(len(true_psi)), 10))
+        netcdf.add(dataset, "amplitude", (), "factor on the noise", amplitude)
+        psi_out = netcdf.add(dataset, "streamfunction", ("lead", "y", "x"), "streamfunction", dtype="f4")
+        vorticity_out = netcdf.add(dataset, "vorticity", ("lead", "y", "x"), "vorticity, vertex mean", dtype="f4")
+        distances = []
+        for lead, (psi, corners) in enumerate(states):
+            psi_out[lead], vorticity_out[lead] = psi, grid.vertex_mean(corners)
+            true_corners = grid.to_corners(true_vorticity[lead])
+            error = grid.field_norms(psi - true_psi[lead], corners - true_corners)
+            distances.append(error / grid.field_norms(true_psi[lead], true_corners))
+        for name, values in zip(grid.NORMED_FIELDS, np.transpose(distances), strict=True):
+            netcdf.add(dataset, f"{name}_distance", ("lead",), f"relative L2 distance of {name} from the truth", values)
+
+
+def read_fields(path: Path, leads: slice) -> tuple[Array, Array]:
+    with netcdf.read(path, KIND) as dataset:
+        return dataset["streamfunction"][leads], dataset["vorticity"][leads]

@@ -1,0 +1,27 @@
+"""The index of another model's files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from saltflow.external.series import Index
+from saltflow.files import netcdf
+
+KIND = "source index"
+
+
+def write(path: Path, settings: Mapping[str, Any], index: Index) -> None:
+    with netcdf.create(path, KIND, settings) as dataset:
+        dataset.createDimension("source", len(index.paths))
+        dataset.createVariable("path", str, ("source",))[:] = np.array(index.paths, dtype=object)
+        dataset["path"].long_name = "name of the file"
+        netcdf.add_coordinate(dataset, "time", index.times, "time since the start of the record, in time units")
+        netcdf.add(dataset, "file", ("time",), "number of the file that holds the frame", index.files, "i4")
+        netcdf.add(dataset, "position", ("time",), "index of the frame in its file", index.positions, "i4")
+
+
+def read(path: Path) -> Index:
+    with netcdf.read(path, KIND) as dataset:
+        return Index(list(dataset["path"][:]), dataset["time"][:], dataset["file"][:], dataset["position"][:])

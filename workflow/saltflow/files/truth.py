@@ -1,0 +1,69 @@
+"""The coarse-grained flow over a span of time, with the forcing on the same grid."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from saltflow import elliptic, grid
+from saltflow.files import netcdf
+from saltflow.grid import Array
+from saltflow.schedule import Schedule
+
+KIND = "truth"
+
+
+def write(
+    path: Path,
+    settings: Mapping[str, Any],
+    forcing: Array,
+    schedule: Schedule,
+    snapshots: Sequence[int],
+    samples: Sequence[int],
+    truth_at: Callable[[int], Array],
+) -> None:
+    with netcdf.create(path, KIND, settings, grid.cells_of(forcing)) as dataset:
+        netcdf.add(dataset, "forcing", ("y", "x"), "forcing of the vorticity", forcing)
+        netcdf.add_coordinate(dataset, "time_ett", [schedule.ett(step) for step in snapshots])
+        psi = netcdf.add(dataset, "streamfunction", ("time_ett", "y", "x"), "coarse-grained streamfunction")
+        vorticity = netcdf.add(dataset, "vorticity", ("time_ett", "y", "x"), "coarse-grained vorticity")
+        for index, step in enumerate(snapshots):
+            psi[index] = streamfunction = truth_at(step)
+            vorticity[index] = elliptic.vorticity_of(streamfunction)
+        if samples:
+            netcdf.add_coordinate(dataset, "sample_ett", [schedule.ett(step) for step in samples])
+            sampled = netcdf.add(
+                dataset, "sampled_streamfunction", ("sample_ett", "y", "x"), "streamfunction at the samples"
+            )
+            for index, step in enumerate(samples):
+                sampled[index] = truth_at(step)
+
+
+def read_snapshots(path: Path, every_ett: float) -> tuple[Array, Array]:
+    """The streamfunction and the vertex vorticity, each `every_ett` from the file's first time."""
+    with netcdf.read(path, KIND) as dataset:
+        times = dataset["time_ett"][:]
+        stride = round(every_ett / (times[1] - times[0]))
+        return dataset["streamfunction"][::stride], dataset["vorticity"][::stride]
+
+
+def read_forcing(path: Path) -> Array:
+    with netcdf.read(path, KIND) as dataset:
+        return dataset["forcing"][...]
+
+
+class History(Sequence[Array]):
+    """The sampled streamfunctions, read one at a time."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with netcdf.read(path, KIND) as dataset:
+            self._count: int = dataset.dimensions["sample_ett"].size
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        with netcdf.read(self._path, KIND) as dataset:
+            return np.asarray(dataset["sampled_streamfunction"][index])

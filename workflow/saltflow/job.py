@@ -1,0 +1,42 @@
+"""Turns a script's `main` into a command line: one option for each of its parameters."""
+
+import argparse
+import inspect
+import json
+import resource
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from saltflow.errors import SaltflowError
+
+Settings = dict[str, Any]
+USAGE_PREFIX = "usage of this job: "
+
+_OPTIONS: dict[Any, dict[str, Any]] = {
+    Settings: {"type": json.loads, "required": True},
+    list[Path]: {"type": Path, "nargs": "*", "default": []},
+    Path | None: {"type": Path, "nargs": "?"},
+}
+
+
+def _usage(started: float) -> str:
+    own, children = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    cpu_seconds = own.ru_utime + own.ru_stime + children.ru_utime + children.ru_stime
+    seconds, peak_mb = time.monotonic() - started, max(own.ru_maxrss, children.ru_maxrss) / 1024
+    return json.dumps({"seconds": round(seconds, 3), "cpu_seconds": round(cpu_seconds, 3), "peak_mb": round(peak_mb)})
+
+
+def run_job(main: Callable[..., None]) -> None:
+    started = time.monotonic() - time.process_time()  # counts the imports, which are all computation
+    parser = argparse.ArgumentParser(description=sys.modules[main.__module__].__doc__)
+    for name, parameter in inspect.signature(main).parameters.items():
+        option = _OPTIONS.get(parameter.annotation, {"type": parameter.annotation, "required": True})
+        parser.add_argument(f"--{name.replace('_', '-')}", **option)
+    try:
+        main(**vars(parser.parse_args()))
+    except (SaltflowError, OSError) as error:
+        sys.exit(f"saltflow: {error}")
+    print(USAGE_PREFIX + _usage(started))

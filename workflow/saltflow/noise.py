@@ -1,0 +1,94 @@
+"""Transport noise: its spatial modes, and the random amplitudes that drive them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from saltflow.errors import InputError
+from saltflow.grid import Array
+
+DEFORMATION_STREAM, NOISE_STREAM = 0, 1
+
+
+def count_modes(eigenvalues: Array, variance: float) -> int:
+    """The fewest leading modes that hold the share `variance` of the whole."""
+    if not 0 < variance <= 1:
+        raise InputError(f"variance must be a share above 0 and at most 1, not {variance!r}")
+    return int(np.searchsorted(np.cumsum(eigenvalues), variance * eigenvalues.sum() * (1 - 1e-12))) + 1
+
+
+@dataclass(frozen=True)
+class Modes:
+    """Noise modes, strongest first."""
+
+    zeta: Array  # [mode, y, x] streamfunctions, zero on the walls
+    eigenvalues: Array
+    correlation_times: Array  # in time units
+    step: float  # the time over which the displacements were measured
+
+    def leading(self, variance: float) -> "Modes":
+        """The fewest modes that hold the share `variance` of what these hold."""
+        kept = slice(count_modes(self.eigenvalues, variance))
+        return replace(
+            self,
+            zeta=self.zeta[kept],
+            eigenvalues=self.eigenvalues[kept],
+            correlation_times=self.correlation_times[kept],
+        )
+
+
+@dataclass(frozen=True)
+class Identity:
+    """All that a member's random numbers depend on."""
+
+    seed: int
+    start_ett: float
+    member: int
+
+    def generator(self, *stream: int) -> np.random.Generator:
+        key = (round(self.start_ett * 1e6), self.member, *stream)
+        return np.random.Generator(np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=key)))
+
+
+class WhiteNoise:
+    """Brownian increments. Each mode has a stream of its own, so adding modes leaves the others' paths as they were."""
+
+    def __init__(self, modes: Modes, identity: Identity) -> None:
+        self._generators = [identity.generator(NOISE_STREAM, mode) for mode in range(len(modes.eigenvalues))]
+
+    def _normals(self, *shape: int) -> Array:
+        return np.stack([generator.standard_normal(shape) for generator in self._generators], axis=-1)
+
+    def increments(self, dt: float, steps: int) -> Array:
+        """`[step, mode]`: what multiplies each zeta in each of the next steps."""
+        return np.sqrt(dt) * self._normals(steps)
+
+
+class CorrelatedNoise(WhiteNoise):
+    """A stationary unit-variance Ornstein-Uhlenbeck amplitude per mode.
+
+    Each step draws the new amplitude and its integral over the step from their exact joint law, so the statistics do
+    not depend on the step.
+    """
+
+    def __init__(self, modes: Modes, identity: Identity) -> None:
+        super().__init__(modes, identity)
+        self._times = modes.correlation_times
+        self._to_velocity = 1 / np.sqrt(modes.step)  # modes are displacements over sqrt(step)
+        self._amplitudes = self._normals()
+
+    def increments(self, dt: float, steps: int) -> Array:
+        ratio, normals = dt / self._times, self._normals(steps, 2)
+        decay, kicks = np.exp(-ratio), np.sqrt(-np.expm1(-2 * ratio)) * normals[:, 0]
+        path = np.empty((steps + 1, len(ratio)))
+        path[0] = self._amplitudes
+        for step in range(steps):
+            path[step + 1] = decay * path[step] + kicks[step]
+        self._amplitudes = path[-1]
+        # Given both ends, the integral is normal.
+        half = np.tanh(ratio / 2)
+        deviation = np.sqrt(np.maximum(2 * ratio - 4 * half, 0))
+        return self._to_velocity * self._times * (half * (path[:-1] + path[1:]) + deviation * normals[:, 1])
+
+
+PROCESSES = {"white": WhiteNoise, "correlated": CorrelatedNoise}

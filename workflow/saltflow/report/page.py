@@ -1,0 +1,50 @@
+"""Fills the report's template. Everything is embedded, so the page opens offline."""
+
+import base64
+import platform
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import yaml
+
+from saltflow import __version__
+from saltflow.catalogue import from_settings
+from saltflow.files import picture
+from saltflow.verification.evidence import FAILS, HOLDS, UNTESTED
+
+_PACKAGES = ("snakemake", "numpy", "scipy", "numba", "xarray", "netCDF4", "dask", "scoringrules", "matplotlib")
+Rows = Sequence[Mapping[str, str]]
+
+
+def _embedded(path: Path) -> dict[str, str]:
+    return {
+        "name": path.name,
+        "caption": picture.read_caption(path),
+        "data": base64.b64encode(path.read_bytes()).decode(),
+    }
+
+
+def render(settings: Mapping[str, Any], claims: Rows, skill: Rows, sections: Mapping[str, Sequence[Path]]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    papers = [claim for claim in claims if claim["source"] == "paper"]
+    return environment.get_template("page.html").render(
+        config=settings["config"],
+        starts=settings["starts"],
+        until_ett=settings["until_ett"],
+        entries=from_settings(settings),
+        papers=papers,
+        targets=[claim for claim in claims if claim["source"] != "paper"],
+        tally=[Counter(claim["verdict"] for claim in papers)[verdict] for verdict in (HOLDS, FAILS, UNTESTED)],
+        marks={HOLDS: "holds", FAILS: "fails", UNTESTED: "untested"},
+        skill=skill,
+        sections={title: [_embedded(path) for path in paths] for title, paths in sections.items()},
+        settings_text=yaml.safe_dump(settings["config"], allow_unicode=True),
+        versions={"saltflow": __version__, "Python": platform.python_version()}
+        | {name: version(name) for name in _PACKAGES},
+    )

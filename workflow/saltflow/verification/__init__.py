@@ -1,0 +1,1 @@
+"""Numbers that say how good the flow, the calibration, the scheme and the forecasts are."""

@@ -1,0 +1,128 @@
+"""Scores of an ensemble against the truth at interior vertices, by lead time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import scoringrules
+import xarray as xr
+
+from saltflow import elliptic, grid
+from saltflow.files import particle
+from saltflow.files.product import coordinates, described
+from saltflow.grid import VARIABLES, Array
+from saltflow.verification.bootstrap import Bootstrap, bound_coordinate, ratio
+
+SCORED_CELLS = 64  # finer grids are scored on a subgrid of this size
+RANK_BINS = 25
+QUANTITIES = {name: [index] for index, name in enumerate(VARIABLES)} | {"velocity": [2, 3]}
+_HELD_VALUES = 5e7
+
+
+def fair_crps(members: Array, truth: Array) -> Array:
+    """The fair CRPS of `[member, point]`. The estimator "pwm" equals "fair", but sorts in place of taking all pairs."""
+    return np.asarray(
+        scoringrules.crps_ensemble(np.zeros_like(truth), (members - truth).T, estimator="pwm", backend="numpy")
+    )
+
+
+def ranks(members: Array, truth: Array, random: np.random.Generator) -> Array:
+    """How many members lie below the truth, with ties broken at random."""
+    return (members < truth).sum(axis=0) + random.integers((members == truth).sum(axis=0) + 1)
+
+
+def energy_spectrum(streamfunction: Array) -> Array:
+    """Kinetic energy `[..., shell]`, where shell k holds the sine modes whose wavenumber rounds to (k + 1) pi."""
+    cells = grid.cells_of(streamfunction)
+    numbers = np.arange(1, cells)
+    shells = np.rint(np.hypot(numbers[:, None], numbers)).astype(int).ravel() - 1
+    energies = (
+        0.5 * elliptic.stiffness_eigenvalues(cells) * elliptic.sine_coefficients(streamfunction.astype(float)) ** 2
+    )
+    spectra = [np.bincount(shells, row) for row in energies.reshape(-1, shells.size)]
+    return np.reshape(spectra, (*streamfunction.shape[:-2], -1))
+
+
+def _by_lead(paths: Sequence[str], leads: int, cells: int) -> Iterator[tuple[Array, Array]]:
+    """For each lead, `[variable, member, point]` and the members' mean spectrum. Reads as many leads as fit."""
+    scored = grid.interior_indices(cells, SCORED_CELLS)
+    at_once = max(1, int(_HELD_VALUES // (len(VARIABLES) * len(paths) * len(scored) ** 2)))
+    for first in range(0, leads, at_once):
+        count, spectra = min(at_once, leads - first), np.zeros(())
+        values = np.empty((count, len(VARIABLES), len(paths), len(scored) ** 2), dtype="f4")
+        for member, path in enumerate(paths):
+            psi, vorticity = particle.read_fields(Path(path), slice(first, first + count))
+            for index, field in enumerate(grid.vertex_variables(psi, vorticity).values()):
+                values[:, index, member] = field[:, scored[:, None], scored].reshape(count, -1)
+            spectra = spectra + energy_spectrum(psi) / len(paths)
+        yield from zip(values, spectra, strict=True)
+
+
+def _point_means(members: Array, truth: Array) -> list[float]:
+    error, variance = members.mean(axis=0) - truth, members.var(axis=0, ddof=1)
+    inside = (members.min(axis=0) <= truth) & (truth <= members.max(axis=0))
+    parts = fair_crps(members, truth), error**2, variance, error**2 <= variance, inside
+    return [float(part.mean()) for part in parts]
+
+
+def _summaries(name: str, means: Array, members: int, bootstrap: Bootstrap) -> dict[str, xr.Variable]:
+    crps, squared_error, variance, within_spread, within_range = np.moveaxis(means, -1, 0)
+    inflation = (members + 1) / members  # what a reliable ensemble of this size needs to score one
+    statistics: dict[str, tuple[str, Callable[..., Array], list[Array]]] = {
+        "crps": ("fair CRPS", np.asarray, [crps]),
+        "error": ("root mean square error of the ensemble mean", np.sqrt, [squared_error]),
+        "spread": ("root mean ensemble variance", np.sqrt, [variance]),
+        "spread_over_error": (
+            "spread over error",
+            lambda v, e: np.sqrt(ratio(inflation * v, e)),
+            [variance, squared_error],
+        ),
+        "coverage": ("share of points with the truth within one standard deviation", np.asarray, [within_spread]),
+        "range_coverage": ("share of points with the truth within the members' range", np.asarray, [within_range]),
+    }
+    variables = {f"{name}_crps_by_start": described(("start", "lead"), crps, f"{name}: fair CRPS")}
+    for key, (meaning, statistic, parts) in statistics.items():
+        value, interval = bootstrap.estimate(statistic, *parts)
+        variables[f"{name}_{key}"] = described("lead", value, f"{name}: {meaning}")
+        variables[f"{name}_{key}_interval"] = described(
+            ("percentile", "lead"), interval, f"{name}: {meaning}, 95% interval"
+        )
+    return variables
+
+
+def score_ensemble(merged: xr.Dataset, members_by_start: Sequence[Sequence[str]], bootstrap: Bootstrap) -> xr.Dataset:
+    starts, members, leads, cells = *(merged.sizes[name] for name in ("start", "member", "lead")), merged.sizes["x"] - 1
+    scored, random = grid.interior_indices(cells, SCORED_CELLS), np.random.default_rng(bootstrap.seed)
+    bins = min(members + 1, RANK_BINS)
+    means, counts = np.zeros((len(VARIABLES), starts, leads, 5)), np.zeros((len(VARIABLES), leads, bins))
+    spectra = []
+    for start, paths in enumerate(members_by_start):
+        truths = [merged[f"{name}_truth"][start].values for name in VARIABLES]
+        member_spectra = []
+        for lead, (values, spectrum) in enumerate(_by_lead(paths, leads, cells)):
+            member_spectra.append(spectrum)
+            for index, truth in enumerate(truths):
+                ensemble, observed = (
+                    values[index].astype(float),
+                    truth[lead][scored[:, None], scored].ravel().astype(float),
+                )
+                means[index, start, lead] = _point_means(ensemble, observed)
+                # A uniform draw within each rank keeps a flat histogram flat for any number of bins.
+                position = (ranks(ensemble, observed, random) + random.random(observed.size)) / (members + 1)
+                counts[index, lead] += np.histogram(position, bins, (0, 1))[0]
+        spectra.append(
+            [member_spectra, energy_spectrum(merged["streamfunction_mean"][start].values), energy_spectrum(truths[0])]
+        )
+
+    variables = {"amplitude": merged["amplitude"].variable}
+    for name, indices in QUANTITIES.items():
+        variables |= _summaries(name, means[indices].mean(axis=0), members, bootstrap)
+        histogram = counts[indices].sum(axis=0)
+        shares = histogram / histogram.sum(axis=-1, keepdims=True)
+        variables[f"{name}_rank_histogram"] = described(("lead", "rank"), shares, f"{name}: share of the truth's ranks")
+    for name, spectrum in zip(("members", "mean", "truth"), np.mean(spectra, axis=0), strict=True):
+        variables[f"spectrum_{name}"] = described(("lead", "wavenumber"), spectrum, f"kinetic energy by shell: {name}")
+    axes = coordinates(start=merged["start"].values, lead=merged["lead"].values) | bound_coordinate()
+    axes["rank"] = described("rank", (np.arange(bins) + 0.5) / bins, "rank of the truth, as a share of members + 1")
+    axes["wavenumber"] = described("wavenumber", 1 + np.arange(len(spectra[0][1][0])), "wavenumber over pi")
+    return xr.Dataset(variables, axes, {"crps_estimator": "scoringrules pwm, equal to the fair estimator"})

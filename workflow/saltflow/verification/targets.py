@@ -1,0 +1,95 @@
+"""Questions that the paper does not ask: what its noise does, and how much better the improved forecasts are."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from saltflow.catalogue import Entry, baseline_of
+from saltflow.verification.evidence import Claim, Evidence, Outcome
+
+
+def _row(evidence: Evidence, entry: Entry) -> xr.Dataset:
+    return evidence.products["comparison"].isel(ensemble=evidence.entries.index(entry))
+
+
+def _with_interval(row: xr.Dataset, name: str) -> str:
+    low, high = row[f"{name}_interval"].values
+    return f"{float(row[name]):.2f}" + (f" ({low:.2f} to {high:.2f})" if np.isfinite(low) else "")
+
+
+def _noise_adds_spread(evidence: Evidence) -> Outcome:
+    for entry in evidence.entries:
+        baseline = baseline_of(entry, evidence.entries)
+        if baseline and entry.method == ("white", "exact", False, 1.0, "unresolved"):
+            alone, both = (evidence.scores(one)["velocity_spread"].values[1:] for one in (entry, baseline))
+            share = float(np.max((alone / both) ** 2))
+            return f"noise alone gives at most {share:.1%} of the velocity variance", share >= 0.25
+    return None
+
+
+def improved(evidence: Evidence) -> Entry | None:
+    """The first deconvolved ensemble with correlated noise that has a baseline; never the best after the fact."""
+    candidates = (entry for entry in evidence.entries if entry.deconvolve and entry.noise == "correlated")
+    return next((entry for entry in candidates if baseline_of(entry, evidence.entries)), None)
+
+
+def _crps_ratio(lead: float, most: float, evidence: Evidence) -> Outcome:
+    if not (entry := improved(evidence)) or not evidence.has_leads(lead):
+        return None
+    row = _row(evidence, entry).sel(lead=lead)
+    return f"{entry.name}, from the {entry.start} start: {_with_interval(row, 'crps_ratio')}", bool(
+        row["crps_ratio"] <= most
+    )
+
+
+def _reliable(evidence: Evidence) -> Outcome:
+    if not (entry := improved(evidence)) or not evidence.has_leads(1, 5):
+        return None
+    ratios = _row(evidence, entry)["spread_over_error"].sel(lead=slice(1, 5)).values
+    return f"{entry.name}: from {ratios.min():.2f} to {ratios.max():.2f}", bool(
+        ratios.min() >= 0.8 and ratios.max() <= 1.2
+    )
+
+
+TARGETS = [
+    Claim(
+        "saltflow",
+        "The paper's noise makes a real part of its spread",
+        "a quarter of the variance at some lead",
+        _noise_adds_spread,
+    ),
+    Claim(
+        "saltflow",
+        "Deconvolution with correlated noise cuts velocity CRPS to a third at 3 ett",
+        "ratio to the paper's method",
+        partial(_crps_ratio, 3, 1 / 3),
+    ),
+    Claim(
+        "saltflow", "It halves velocity CRPS at 5 ett", "ratio to the paper's method", partial(_crps_ratio, 5, 1 / 2)
+    ),
+    Claim("saltflow", "Its spread matches its error from 1 to 5 ett", "ratio from 0.8 to 1.2 at every lead", _reliable),
+]
+
+
+def skill_rows(evidence: Evidence) -> list[dict[str, str]]:
+    """Velocity scores of every ensemble at the leads nearest to 1, 3, 5 and 10 ett."""
+    later = evidence.products["comparison"]["lead"][1:]
+    rows = []
+    for entry in evidence.entries:
+        for lead in np.unique(later.sel(lead=[1, 3, 5, 10], method="nearest")):
+            row = _row(evidence, entry).sel(lead=lead)
+            scaled = row[["crps", "crps_interval"]] * 1e3
+            rows.append(
+                {
+                    "ensemble": entry.name,
+                    "method": entry.method_label,
+                    "amplitude": "" if entry.noise == "none" else f"{float(row['amplitude']):.2f}",
+                    "lead_ett": f"{lead:g}",
+                    "crps_times_1000": _with_interval(scaled, "crps"),
+                    "crps_over_paper": _with_interval(row, "crps_ratio") if np.isfinite(row["crps_ratio"]) else "",
+                    "spread_over_error": _with_interval(row, "spread_over_error"),
+                    "coverage": f"{float(row['coverage']):.2f}",
+                }
+            )
+    return rows

@@ -1,0 +1,18 @@
+"""Calibrate the noise modes of one resolution."""
+
+from pathlib import Path
+
+from saltflow.calibration import calibrate
+from saltflow.files import displacements, modes
+from saltflow.job import Settings, run_job
+from saltflow.physics import ETT
+
+
+def main(settings: Settings, samples: Path, output: Path) -> None:
+    values, step, times_ett = displacements.read(samples)
+    result = calibrate(values, step, ETT * (times_ett[1] - times_ett[0]))
+    modes.write(output, settings, result.modes, result.xi, result.divergence_free_share)
+
+
+if __name__ == "__main__":
+    run_job(main)

@@ -1,0 +1,22 @@
+"""Put the fine flow beside its truth, at the first and the last time of the record."""
+
+from pathlib import Path
+
+from saltflow.files import fine, product
+from saltflow.job import Settings, run_job
+from saltflow.schedule import Schedule
+from saltflow.verification.flow import fine_against_truth
+
+
+def main(settings: Settings, before: Path, first: Path, last: Path, output: Path) -> None:
+    record, states = fine.Record([first, last]), {0: before, settings["last"]: last}
+    flows = [
+        (record.frame(step), record.vorticity(step) if settings["imported"] else fine.read_variable(path, "vorticity"))
+        for step, path in states.items()
+    ]
+    times = [Schedule(**settings["schedule"]).ett(step) for step in states]
+    product.write(output, "flow", settings, fine_against_truth(times, flows, settings["cells"], settings["filter"]))
+
+
+if __name__ == "__main__":
+    run_job(main)

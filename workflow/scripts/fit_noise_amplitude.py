@@ -1,0 +1,29 @@
+"""Fit an ensemble's noise amplitude from hindcasts inside the calibration period."""
+
+from pathlib import Path
+
+from saltflow.files import amplitude, modes, truth
+from saltflow.forecasting import Method
+from saltflow.hindcast import fit_amplitude
+from saltflow.job import Settings, run_job
+from saltflow.physics import Physics
+
+
+def main(settings: Settings, history: Path, calibration: Path, output: Path) -> None:
+    fit = fit_amplitude(
+        truth.read_snapshots(history, settings["every_ett"])[0],
+        modes.read(calibration, settings["variance"]),
+        Method(**settings["method"]),
+        every_ett=settings["every_ett"],
+        history=truth.History(history),
+        physics=Physics(settings["damping"], truth.read_forcing(history), settings["step_scale"]),
+        seed=settings["seed"],
+        engine=settings["engine"],
+        **settings["hindcast"],
+    )
+    print(f"amplitude {fit.amplitude:.3f}; spread over error by lead {fit.spread_over_error[-1].round(2)}")
+    amplitude.write(output, settings, fit.amplitudes, fit.lead_ett, fit.spread_over_error)
+
+
+if __name__ == "__main__":
+    run_job(main)

@@ -1,0 +1,19 @@
+"""Store one segment of another model's flow as the fine run would have."""
+
+from pathlib import Path
+
+from saltflow.external.series import Series
+from saltflow.files import fine, netcdf, source_index
+from saltflow.job import Settings, run_job
+from saltflow.schedule import Schedule
+
+
+def main(settings: Settings, index: Path, output: Path) -> None:
+    schedule, series = Schedule(**settings["schedule"]), Series(source_index.read(index), settings["source"])
+    steps = schedule.frames(settings["first"], settings["last"])
+    with netcdf.create(output, fine.KIND, settings, settings["cells"]) as dataset:
+        fine.add_frames(dataset, schedule, steps, ((step, series.streamfunction(step * schedule.dt)) for step in steps))
+
+
+if __name__ == "__main__":
+    run_job(main)

@@ -1,0 +1,19 @@
+"""Check another model's files, and list their frames in order of time."""
+
+from pathlib import Path
+
+from saltflow.external.series import build_index
+from saltflow.files import source_index
+from saltflow.job import Settings, run_job
+from saltflow.paths import matching_files
+
+
+def main(settings: Settings, output: Path) -> None:
+    paths = matching_files(settings["files"])
+    source_index.write(
+        output, settings, build_index(paths, settings["source"], settings["cells"], settings["record_ett"])
+    )
+
+
+if __name__ == "__main__":
+    run_job(main)

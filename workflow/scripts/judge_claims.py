@@ -1,0 +1,22 @@
+"""Judge each claim against the products, and tabulate the forecast scores."""
+
+from pathlib import Path
+
+from saltflow.catalogue import from_settings
+from saltflow.files import product, table
+from saltflow.job import Settings, run_job
+from saltflow.verification.claims import PAPER_CLAIMS
+from saltflow.verification.evidence import Evidence
+from saltflow.verification.targets import TARGETS, skill_rows
+
+
+def main(settings: Settings, products: list[Path], claims: Path, skill: Path) -> None:
+    evidence = Evidence(
+        {path.stem: product.read(path) for path in products}, from_settings(settings), settings["config"]
+    )
+    table.write(claims, [claim.judge(evidence) for claim in (*PAPER_CLAIMS, *TARGETS)])
+    table.write(skill, skill_rows(evidence))
+
+
+if __name__ == "__main__":
+    run_job(main)

@@ -1,0 +1,28 @@
+"""Coarse-grain the fine run over a span of time."""
+
+from pathlib import Path
+
+from saltflow.coarse import coarse_grain
+from saltflow.files import fine, truth
+from saltflow.grid import Array
+from saltflow.job import Settings, run_job
+from saltflow.schedule import Schedule
+
+
+def main(settings: Settings, start: Path, segments: list[Path], output: Path) -> None:
+    schedule, span, record = (
+        Schedule(**settings["schedule"]),
+        (settings["first"], settings["last"]),
+        fine.Record(segments),
+    )
+
+    def truth_at(step: int) -> Array:
+        return coarse_grain(record.frame(step), settings["cells"], settings["filter"])
+
+    forcing = fine.read_variable(start, "forcing")[:: settings["ratio"], :: settings["ratio"]]
+    samples = schedule.samples(*span) if span[0] == 0 else []  # only deformation uses them, and only those before t0
+    truth.write(output, settings, forcing, schedule, schedule.snapshots(*span), samples, truth_at)
+
+
+if __name__ == "__main__":
+    run_job(main)

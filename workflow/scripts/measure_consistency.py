@@ -1,0 +1,15 @@
+"""Measure the orders of convergence of the stochastic scheme."""
+
+from pathlib import Path
+
+from saltflow.files import product
+from saltflow.job import Settings, run_job
+from saltflow.verification.consistency import measure
+
+
+def main(settings: Settings, output: Path) -> None:
+    product.write(output, "consistency", settings, measure(settings["paths"], settings["seed"]))
+
+
+if __name__ == "__main__":
+    run_job(main)

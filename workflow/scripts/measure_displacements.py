@@ -1,0 +1,22 @@
+"""Measure Lagrangian displacements at every sample in a span of time."""
+
+from pathlib import Path
+
+from saltflow.files import displacements, fine
+from saltflow.job import Settings, run_job
+from saltflow.schedule import Schedule
+from saltflow.trajectories import displacement
+
+
+def main(settings: Settings, segments: list[Path], output: Path) -> None:
+    schedule, record = Schedule(**settings["schedule"]), fine.Record(segments)
+    cells, ratio, steps = settings["cells"], settings["ratio"], schedule.samples(settings["first"], settings["last"])
+    samples = (
+        displacement(record.window(step, ratio), schedule.dt, cells, settings["filter"], settings["resolved"])
+        for step in steps
+    )
+    displacements.write(output, settings, cells, ratio * schedule.dt, [schedule.ett(step) for step in steps], samples)
+
+
+if __name__ == "__main__":
+    run_job(main)

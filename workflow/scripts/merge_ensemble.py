@@ -1,0 +1,19 @@
+"""Merge an ensemble's particles into one product."""
+
+from pathlib import Path
+
+from saltflow.catalogue import particle_path
+from saltflow.files import product, truth
+from saltflow.job import Settings, run_job
+from saltflow.merge import merge_ensemble
+
+
+def main(settings: Settings, folder: Path, targets: list[Path], scheduler: str, workers: int, output: Path) -> None:
+    numbers = range(settings["ensemble"]["members"])
+    members = {start: [particle_path(folder, start, member) for member in numbers] for start in settings["starts"]}
+    truths = (truth.read_snapshots(path, settings["model"]["every_ett"]) for path in targets)
+    product.write(output, "ensemble", settings, merge_ensemble(members, truths, scheduler or None, workers))
+
+
+if __name__ == "__main__":
+    run_job(main)

@@ -1,0 +1,28 @@
+"""Verify an ensemble against the truth."""
+
+import sys
+from pathlib import Path
+
+from saltflow.catalogue import particle_path
+from saltflow.files import product
+from saltflow.job import Settings, run_job
+from saltflow.verification.bootstrap import Bootstrap
+from saltflow.verification.distributions import describe_points
+
+
+def main(settings: Settings, merged: Path, folder: Path, output: Path) -> None:
+    # If scoringrules finds Numba, it spends seconds compiling kernels that are not used here.
+    sys.modules["numba"] = None  # type: ignore[assignment]
+    from saltflow.verification.scores import score_ensemble
+
+    bootstrap = Bootstrap(settings["bootstrap_samples"], settings["seed"])
+    with product.read(merged) as ensemble:
+        members = [
+            [particle_path(folder, start, m) for m in ensemble["member"].values] for start in ensemble["start"].values
+        ]
+        scores = score_ensemble(ensemble, members, bootstrap).merge(describe_points(ensemble, bootstrap))
+        product.write(output, "scores", settings, scores)
+
+
+if __name__ == "__main__":
+    run_job(main)

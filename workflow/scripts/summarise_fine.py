@@ -1,0 +1,25 @@
+"""Collect the fine run's start and its energy series."""
+
+from pathlib import Path
+
+import numpy as np
+
+from saltflow.files import fine, product
+from saltflow.job import Settings, run_job
+from saltflow.verification.flow import summarise_run
+
+
+def main(settings: Settings, start: Path, segments: list[Path], output: Path) -> None:
+    times, energy = (
+        np.concatenate([fine.read_variable(path, name) for path in segments]) for name in ("time_ett", "energy")
+    )
+    vorticity = (
+        fine.Record(segments[:1]).vorticity(0) if settings["imported"] else fine.read_variable(start, "vorticity")
+    )
+    product.write(
+        output, "fine", settings, summarise_run(times, energy, fine.read_variable(start, "forcing"), vorticity)
+    )
+
+
+if __name__ == "__main__":
+    run_job(main)

@@ -1,0 +1,19 @@
+"""Collect the EOF spectra and leading modes of one resolution."""
+
+from pathlib import Path
+
+import numpy as np
+
+from saltflow.files import displacements, modes, product
+from saltflow.job import Settings, run_job
+from saltflow.verification.spectrum import summarise_modes
+
+
+def main(settings: Settings, calibration: Path, samples: list[Path], output: Path) -> None:
+    whole_record = np.concatenate([displacements.read(path)[0] for path in samples])
+    summary = summarise_modes(modes.read(calibration), modes.read_divergence_free_share(calibration), whole_record)
+    product.write(output, "modes summary", settings, summary)
+
+
+if __name__ == "__main__":
+    run_job(main)

@@ -1,0 +1,20 @@
+"""Run the Lagrangian test at one sample inside the calibration period and at one after it."""
+
+from pathlib import Path
+
+from saltflow.files import fine, modes, product
+from saltflow.job import Settings, run_job
+from saltflow.schedule import Schedule
+from saltflow.verification.lagrangian import VARIANCE, lagrangian_test
+
+
+def main(settings: Settings, calibration: Path, segments: list[Path], output: Path) -> None:
+    schedule, record = Schedule(**settings["schedule"]), fine.Record(segments)
+    windows = {schedule.ett(step): record.window(step, settings["ratio"]) for step in settings["samples"]}
+    xi = modes.read_xi(calibration, VARIANCE)
+    test = lagrangian_test(windows, schedule.dt, xi, settings["filter"], settings["paths"], settings["seed"])
+    product.write(output, "lagrangian", settings, test)
+
+
+if __name__ == "__main__":
+    run_job(main)

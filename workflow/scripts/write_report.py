@@ -1,0 +1,18 @@
+"""Write the HTML report."""
+
+from pathlib import Path
+
+from saltflow.atomic import write_text
+from saltflow.files import table
+from saltflow.job import Settings, run_job
+from saltflow.report.page import render
+
+
+def main(settings: Settings, sections: Settings, claims: Path, skill: Path, figures: list[Path], output: Path) -> None:
+    paths = {path.stem: path for path in figures}
+    by_section = {title: [paths[name] for name in names] for title, names in sections.items()}
+    write_text(output, render(settings, table.read(claims), table.read(skill), by_section))
+
+
+if __name__ == "__main__":
+    run_job(main)
