@@ -8,6 +8,7 @@ import shlex
 import shutil
 import sys
 from pathlib import Path
+from typing import Any
 
 from saltflow import __version__
 from saltflow.atomic import write_text
@@ -29,13 +30,13 @@ def _parser() -> argparse.ArgumentParser:
         "run",
         help="run the campaign",
         allow_abbrev=False,
-        epilog="Other arguments go to Snakemake: for example -n for a dry run, --cores 4, or targets (put these first).",
+        epilog="Other arguments go to Snakemake, such as -n for a dry run, --cores 4, or targets (put these first).",
     )
-    many = {"nargs": "+", "action": "extend", "default": []}
+    many: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     run.add_argument(
         "--configfile", "--configfiles", type=Path, metavar="FILE", help="overlays; later ones win", **many
-    )  # type: ignore[arg-type]
-    run.add_argument("--config", "-C", metavar="KEY=VALUE", help="single keys, such as fine.cells=128", **many)  # type: ignore[arg-type]
+    )
+    run.add_argument("--config", "-C", metavar="KEY=VALUE", help="single keys, such as fine.cells=128", **many)
     run.add_argument("--directory", "-d", type=Path, help="work in this folder")
     run.add_argument("--estimate", action="store_true", help="show expected core-hours and disk by stage, and stop")
     run.add_argument("--usage", action="store_true", help="show what the finished jobs used, and stop")
@@ -70,7 +71,7 @@ def _run_snakemake(plan: Plan, frozen: Path, passed_on: list[str]) -> None:
     own = ["--snakefile", str(ROOT / "Snakefile"), "--configfile", str(frozen)]
     if not any(argument.startswith("--workflow-profile") for argument in passed_on):
         own += ["--workflow-profile", str(ROOT / "workflow" / "profiles" / "default")]
-    _, parsed = cli.parse_args(own + ["--rerun-incomplete", *passed_on])
+    _, parsed = cli.parse_args([*own, "--rerun-incomplete", *passed_on])
     submits = parsed.executor not in (None, "local", "dryrun", "touch")
     if submits and (packed := plan.config.cluster.particles_per_job) > 1:
         own += ["--groups", "particle=particles", "--group-components", f"particles={packed}"]

@@ -1,4 +1,4 @@
-"""Elliptic operators on vertex fields that are zero on the walls. The CG1 stiffness matrix is the five-point stencil."""
+"""Elliptic operators on vertex fields that are zero on the walls. M and K are the CG1 mass and stiffness matrices."""
 
 import numpy as np
 

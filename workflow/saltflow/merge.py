@@ -161,8 +161,8 @@ def merge_ensemble(
         leads, axis = member["lead"].values, member["x"].values
         merged["amplitude"] = member["amplitude"].load().variable
     rows, columns = grid.observation_indices(len(axis) - 1)
-    return merged.assign_coords(
-        **coordinates(start=list(members_by_start), member=np.arange(len(first_members)), lead=leads, y=axis, x=axis),
+    axes = coordinates(start=list(members_by_start), member=np.arange(len(first_members)), lead=leads, y=axis, x=axis)
+    return merged.assign_coords(axes).assign_coords(
         example=described("example", np.arange(EXAMPLE_MEMBERS), "member number"),
         point=described("point", np.arange(len(rows)), "observation point"),
         point_x=described("point", axis[columns], "x of the observation point"),

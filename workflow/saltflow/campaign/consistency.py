@@ -74,7 +74,7 @@ def _forecast_times(plan: Plan) -> Iterator[str]:
             "lengthen it or lower fine.sample_every_ett"
         )
     if until < fine.record_ett and not plan.schedule.samples(*plan.span_steps(plan.later_span)):
-        yield "calibration.until_ett: leaves no sample after it for the Lagrangian test; lower it, or lengthen the record"
+        yield "calibration.until_ett: leaves no later sample for the Lagrangian test; lower it or lengthen the record"
     if any(ensemble.amplitude == "fit" for ensemble in plan.config.ensembles):
         key = "calibration.hindcast.length_ett"
         yield from _off_multiple(key, plan.hindcast_ett, forecast.output_every_ett, "forecast.output_every_ett")

@@ -7,7 +7,7 @@ from typing import Any
 
 from saltflow.campaign.gallery import figure_jobs
 from saltflow.campaign.plan import Plan
-from saltflow.campaign.schema import Ensemble
+from saltflow.campaign.schema import Ensemble, Resources
 from saltflow.physics import ETT
 
 RULES = (
@@ -180,7 +180,7 @@ class Costs:
     def resources(self, rule: str) -> dict[str, Any]:
         """A rule's scheduler resources. Memory and time double with each retry."""
         cluster, estimate = self._plan.config.cluster, getattr(self, rule)
-        given = cluster.resources.get(rule)
+        given = cluster.resources.get(rule, Resources())
         ranks = self._fine.ranks if rule in ("spin_up", "fine_segment") else 1
 
         def growing(override: int | None, need: Callable[[Cost], float]) -> Callable[[Any, int], int]:
@@ -189,9 +189,9 @@ class Costs:
         # Particles that share a submission have their times added up, so they share the minimum too.
         least = _LEAST_MINUTES / (cluster.particles_per_job if rule == "particle" else 1)
         resources = {
-            "mem_mb": growing(given and given.mem_mb, lambda cost: _MEMORY_MARGIN * cost.memory_mb + 300),
+            "mem_mb": growing(given.mem_mb, lambda cost: _MEMORY_MARGIN * cost.memory_mb + 300),
             "runtime": growing(
-                given and given.runtime_minutes, lambda cost: least + _TIME_MARGIN * cost.core_seconds / ranks / 60
+                given.runtime_minutes, lambda cost: least + _TIME_MARGIN * cost.core_seconds / ranks / 60
             ),
             "slurm_partition": cluster.partition,
             "slurm_account": cluster.account,

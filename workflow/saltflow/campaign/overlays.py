@@ -38,7 +38,7 @@ def _integer(loader: _Loader, node: Any) -> int | str:
 
 
 _Loader.add_constructor("tag:yaml.org,2002:int", _integer)
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_scalar)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda loader, node: node.value)
 
 
 def _decode(data: bytes) -> str:
@@ -83,7 +83,7 @@ def read_assignment(text: str) -> dict[str, Any]:
     keys, equals, written = text.partition("=")
     if not equals:
         raise InputError(f"--config takes key=value, not {text!r}; put targets before --config")
-    overlay = written if keys in ("results", "fine.folder") else _parse(written, f"--config {keys}")
+    overlay: Any = written if keys in ("results", "fine.folder") else _parse(written, f"--config {keys}")
     for key in reversed(keys.split(".")):
         overlay = {key: overlay}
     return dict(overlay)

@@ -29,7 +29,7 @@ def _known_keys(section: type[BaseModel] = Config, prefix: str = "") -> Iterator
             yield from _known_keys(inner, f"{prefix}{name}.")
 
 
-def _key(location: tuple[int | str, ...], values: Any, missing: bool) -> list[int | str]:
+def _key(location: tuple[Any, ...], values: Any, missing: bool) -> list[int | str]:
     """The location without the labels that Pydantic adds for the members of a union."""
     parts = []
     for part in location:

@@ -16,5 +16,5 @@ def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
                 f"{version}, {count} cells": {name: flow[f"{name}_{version}"][index].values for name in VARIABLES}
                 for version, count in cells.items()
             }
-            caption = f"The fine flow (top) and the truth on {cells['truth']} cells (bottom) at {time:g} ett, on shared colour scales."
+            caption = f"The fine flow (top) and the truth on {cells['truth']} cells (bottom) at {time:g} ett."
             yield flow_maps(rows, f"time {time:g} ett"), caption

@@ -23,6 +23,6 @@ def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
         caption = (
             f"Where {test.sizes['path']} Stratonovich paths and the true path end after one step on {cells} cells at "
             f"{first:g} ett, measured from the end of the filtered path. Of {test.sizes['point']} points, {inside:.0%} "
-            f"have the true end within the paths' range; at {second:g} ett, after the calibration period, {after:.0%} do."
+            f"have the true end within the paths' range; at {second:g} ett, past calibration, {after:.0%} do."
         )
         yield figure, caption

@@ -58,7 +58,8 @@ def _ranks(ensembles: Labelled) -> Drawn:
     legend_below(figure, axes[0], 1)
     yield (
         figure,
-        "Rank histograms of velocity, walls left out and ties broken at random. Flat is reliable, a U too narrow, a dome too wide.",
+        "Rank histograms of velocity, walls left out and ties broken at random. "
+        "Flat is reliable, a U too narrow, a dome too wide.",
     )
 
 

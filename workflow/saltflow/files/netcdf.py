@@ -36,7 +36,8 @@ def global_attributes(kind: str, settings: Mapping[str, Any]) -> dict[str, Any]:
         "Conventions": "CF-1.11",
         "title": f"saltflow {kind}",
         "history": f"written by saltflow {__version__}",
-        "references": "Cotter, Crisan, Holm, Pan and Shevchenko, Numerically Modelling Stochastic Lie Transport in Fluid Dynamics",
+        "references": "Cotter, Crisan, Holm, Pan and Shevchenko, "
+        "Numerically Modelling Stochastic Lie Transport in Fluid Dynamics",
         "saltflow_kind": kind,
         "saltflow_format_version": FORMAT_VERSION,
         "saltflow_version": __version__,

@@ -51,7 +51,8 @@ def _smoothing(evidence: Evidence) -> Outcome:
     psi, vorticity, velocity = (
         float((flow[f"{name}_norm_truth"] / flow[f"{name}_norm_fine"]).mean()) for name in NORMED_FIELDS
     )
-    text = f"norm kept at {evidence.resolutions[0]} cells: vorticity {vorticity:.0%}, velocity {velocity:.0%}, streamfunction {psi:.0%}"
+    text = f"norm kept at {evidence.resolutions[0]} cells: "
+    text += f"vorticity {vorticity:.0%}, velocity {velocity:.0%}, streamfunction {psi:.0%}"
     return text, vorticity < velocity < psi
 
 

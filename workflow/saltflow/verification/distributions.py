@@ -47,7 +47,8 @@ def _box(ordered: Array) -> Array:
 def describe_points(merged: xr.Dataset, bootstrap: Bootstrap) -> xr.Dataset:
     everywhere, count = ("start", "lead", "point"), merged.sizes["member"]
     members = np.stack([merged[f"{name}_at_points"].transpose(*everywhere, "member").values for name in VARIABLES])
-    p_values, variables = normality(members), {}
+    p_values = normality(members)
+    variables: dict[str, xr.Variable] = {}
     for name, values, p_value in zip(VARIABLES, members, p_values, strict=True):
         mean, spread, truth = (merged[f"{name}_{part}_at_points"].values for part in ("mean", "spread", "truth"))
         captured = np.abs(truth - mean) <= spread

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scoringrules
@@ -95,7 +96,7 @@ def score_ensemble(merged: xr.Dataset, members_by_start: Sequence[Sequence[str]]
     scored, random = grid.interior_indices(cells, SCORED_CELLS), np.random.default_rng(bootstrap.seed)
     bins = min(members + 1, RANK_BINS)
     means, counts = np.zeros((len(VARIABLES), starts, leads, 5)), np.zeros((len(VARIABLES), leads, bins))
-    spectra = []
+    spectra: list[list[Any]] = []
     for start, paths in enumerate(members_by_start):
         truths = [merged[f"{name}_truth"][start].values for name in VARIABLES]
         member_spectra = []

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from numba import types
 
-from saltflow.engines.stencil.advection import advect_row
+from saltflow.engines.stencil.advection import advect_row, load_row
 from saltflow.engines.stencil.layout import FROZEN_FLOW, LANES, NOISY_FLOW, PLANES, REFRESH, STRIP
 from saltflow.engines.stencil.simd import Pointer, atomic_add, fma, kernel, load, offset, splat, store
 from saltflow.engines.stencil.sine import sine_transform
@@ -81,7 +81,8 @@ def _advect(
         rows = _cell_row(work, source, row - 1), _cell_row(work, source, row), _cell_row(work, source, row + 1)
         start, out = _cell_row(work, 0, row), _cell_row(work, target, row)
         forcing, load_north = offset(work.forcing, row * pitch), offset(work.load, (row + 1) * pitch)
-        advect_row(work.cells, pitch, rows, start, out, south, north, forcing, load_south, load_north, weights)
+        advect_row(work.cells, pitch, rows, start, out, south, north, forcing, weights)
+        load_row(work.cells, pitch, out, load_south, load_north)  # while the row is still in cache
         south, load_south = north, load_north
 
 
