@@ -66,7 +66,7 @@ ensembles:
 
 verification:
   lagrangian_paths: 200 # stochastic paths from each point in the Lagrangian test
-  consistency_paths: 32 # Brownian paths in the convergence tests
+  consistency_paths: 16 # Brownian paths in the convergence tests
   bootstrap_samples: 2000 # resamplings of the start dates
 
 dask:

@@ -18,11 +18,11 @@ def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
     figure, axes = panels(2, 3, (10, 6.2))
     shown = [measured[f"{name}_error"] for name in _SERIES] + [measured["ito_misfit"]]
     for panel, errors in zip(axes.flat, shown, strict=False):
-        sizes = errors[errors.dims[0]]
-        panel.loglog(sizes, errors, **line_style(0))
-        panel.set_xticks(sizes.values, [f"{size:g}" for size in sizes.values])
+        along = errors[errors.dims[0]]
+        panel.loglog(along, errors, **line_style(0))
+        panel.set_xticks(along.values, [f"{size:.2g}" for size in along.values])
         panel.set_xticks([], minor=True)
-        panel.set_xlabel(sizes.attrs["long_name"])
+        panel.set_xlabel(along.attrs["long_name"])
     for panel, errors, (name, (title, meaning, slope)) in zip(axes.flat, shown, _SERIES.items(), strict=False):
         sizes = errors[errors.dims[0]].values
         panel.plot(

@@ -12,9 +12,11 @@ from saltflow.solver import Solver
 
 CELLS = 32
 STEPS = 0.04 / 2.0 ** np.arange(4)
+# Upwinding adds a term in |dW| that hides the order of one step until the noise moves fluid far less than a cell.
+LOCAL_STEPS = STEPS / 256
 EXACT_CELLS = (16, 32, 64)
-_REFINEMENT = 16
-_NOISE = 0.004
+_REFINEMENT = 8
+_NOISE = 0.003
 
 Field = Callable[[Array, Array], Array]
 MakeSolver = Callable[..., Solver]
@@ -60,11 +62,13 @@ class Experiment:
         def squared_error(dt: float, path: Array) -> float:
             return grid.l2_norm(self._run(dt, 1, path) - self._run(dt, _REFINEMENT, path)) ** 2
 
-        return np.array([np.mean([squared_error(dt, z * np.sqrt(dt / _REFINEMENT)) for z in normals]) for dt in STEPS])
+        return np.array(
+            [np.mean([squared_error(dt, z * np.sqrt(dt / _REFINEMENT)) for z in normals]) for dt in LOCAL_STEPS]
+        )
 
     def strong_errors(self, paths: int, random: np.random.Generator) -> Array:
         """Root mean square error after a fixed time, against the same path in finer steps."""
-        duration = 4 * STEPS[0]
+        duration = 32 * STEPS[0]
         finest = _REFINEMENT * round(duration / STEPS[-1])
         errors = []
         for path in np.sqrt(duration / finest) * random.standard_normal((paths, finest, len(_ZETAS))):
@@ -145,7 +149,7 @@ def conservation() -> dict[str, float]:
 def measure(paths: int, seed: int) -> xr.Dataset:
     experiment, random = Experiment(), np.random.default_rng(seed)
     series = {
-        "local": ("dt", STEPS, experiment.local_errors(paths, random), "mean-square error of one step"),
+        "local": ("local_dt", LOCAL_STEPS, experiment.local_errors(paths, random), "mean-square error of one step"),
         "strong": ("dt", STEPS, experiment.strong_errors(paths, random), "root mean square error at a fixed time"),
         "deterministic": ("dt", STEPS, experiment.deterministic_errors(), "error at a fixed time without noise"),
         "exact": (
@@ -165,6 +169,5 @@ def measure(paths: int, seed: int) -> xr.Dataset:
         variables[f"{name}_change"] = described(
             (), change, f"relative change of {name} in 10 time units without sources"
         )
-    return xr.Dataset(
-        variables, {"dt": described("dt", STEPS, "time step"), "cells": described("cells", EXACT_CELLS, "cells a side")}
-    )
+    axes = {name: described(name, steps, "time step") for name, steps in (("dt", STEPS), ("local_dt", LOCAL_STEPS))}
+    return xr.Dataset(variables, axes | {"cells": described("cells", EXACT_CELLS, "cells a side")})

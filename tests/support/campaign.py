@@ -1,0 +1,89 @@
+"""Drives real campaigns through the saltflow command."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+import yaml
+
+from saltflow.campaign import overlays
+from saltflow.campaign.validation import checked_plan
+
+ROOT = Path(__file__).resolve().parents[2]
+TINY = ROOT / "config" / "tiny.yaml"
+ONE_ENSEMBLE = {"ensembles": [{"name": "n8_v90", "cells": 8, "variance": 0.9, "members": 4}]}
+
+
+def plan_of(*layers, configs=(TINY,)):
+    files = map(overlays.read_file, configs)
+    return checked_plan(overlays.merge(overlays.read_file(ROOT / "config" / "config.yaml"), [*files, *layers]))
+
+
+class Campaign:
+    """A working folder in which config/tiny.yaml runs, with `overlay.yaml` laid over it."""
+
+    def __init__(self, folder, root=ROOT):
+        self.folder, self.results, self.root = folder, folder / "results" / "tiny", root
+        self.environment = {}
+        folder.mkdir(parents=True, exist_ok=True)
+        shutil.copy(TINY, folder)
+
+    def command(self, *arguments, overlay=None, files=("tiny.yaml", "overlay.yaml")):
+        (self.folder / "overlay.yaml").write_text(yaml.safe_dump(overlay or {}))
+        return [sys.executable, "-m", "saltflow", "run", *map(str, arguments), "--configfile", *map(str, files)]
+
+    def _options(self):
+        environment = os.environ | {"PYTHONPATH": str(self.root / "workflow")} | self.environment
+        return {"cwd": self.folder, "env": environment, "text": True, "stderr": subprocess.STDOUT}
+
+    def call(self, command, succeeds=True):
+        done = subprocess.run(command, stdout=subprocess.PIPE, timeout=900, **self._options())
+        assert (done.returncode == 0) == succeeds, done.stdout[-6000:]
+        return done
+
+    def run(self, *arguments, succeeds=True, **options):
+        return self.call(self.command(*arguments, **options), succeeds)
+
+    def start(self, *arguments, **options):
+        with (self.folder / "started.log").open("w") as log:
+            command = self.command(*arguments, **options)
+            return subprocess.Popen(command, stdout=log, start_new_session=True, **self._options())
+
+    def planned(self, *arguments, **options):
+        """Jobs by rule, from a dry run."""
+        return job_counts(self.run(*arguments, "--dry-run", "--quiet", "rules", **options).stdout)
+
+    def copied_to(self, folder):
+        shutil.copytree(self.folder, folder)
+        return Campaign(folder)
+
+    def load(self, name):
+        return xr.load_dataset(self.results / name)
+
+
+def job_counts(output):
+    if "Nothing to be done" in output:
+        return {}
+    table = output.split("Job stats:")[1].split("total")[0]
+    return {rule: int(count) for rule, count in re.findall(r"^(\w+) +(\d+) *$", table, re.MULTILINE) if rule != "all"}
+
+
+def wait_for(condition, seconds=300):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+
+
+def assert_same_values(one, other, tolerance=0.0):
+    """Every variable agrees to `tolerance` of its largest value."""
+    assert set(one.variables) == set(other.variables)
+    for name in one.variables:
+        scale = np.abs(np.nan_to_num(one[name].values)).max()
+        np.testing.assert_allclose(other[name], one[name], rtol=0, atol=tolerance * scale, err_msg=name)

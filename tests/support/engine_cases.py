@@ -1,0 +1,33 @@
+"""Runs fixed cases on one engine: engine_cases.py ENGINE OUTPUT.npz. Firedrake's Python runs this too."""
+
+import sys
+
+import numpy as np
+
+import saltflow
+from saltflow import grid
+
+
+def run_cases(engine):
+    solver = saltflow.Solver(cells=32, engine=engine, damping=0.01)
+    for _ in range(100):
+        solver.step(0.04)
+    results = {"paper": solver.streamfunction}
+    for cells in (7, 12, 33):
+        random = np.random.default_rng(cells)
+        forcing, *noises = random.standard_normal((7, cells + 1, cells + 1))
+        solver = saltflow.Solver(cells, engine, 0.3, forcing=forcing)
+        solver.vorticity = results[f"given{cells}"] = random.standard_normal((cells, cells, 2, 3))
+        results[f"returned{cells}"], results[f"first_psi{cells}"] = solver.vorticity, solver.streamfunction
+        for noise in noises[1:]:
+            solver.step(0.02, noise=grid.zero_on_walls(noise) * 0.03 / cells**2)
+        results[f"noisy{cells}"], results[f"noisy_psi{cells}"] = solver.vorticity, solver.streamfunction
+        solver.transport(grid.zero_on_walls(noises[0]) / cells**2, 0.03, 4)
+        results[f"carried{cells}"], results[f"carried_psi{cells}"] = solver.vorticity, solver.streamfunction
+    return solver.rank, results
+
+
+if __name__ == "__main__":
+    rank, arrays = run_cases(sys.argv[1])
+    if rank == 0:
+        np.savez(sys.argv[2], **arrays)

@@ -1,0 +1,41 @@
+"""Test fields, and finite element matrices assembled the textbook way."""
+
+import numpy as np
+import scipy.sparse
+
+from saltflow import grid
+from saltflow.noise import Modes
+
+
+def rough(cells, seed=0, count=()):
+    return grid.zero_on_walls(np.random.default_rng(seed).standard_normal((*count, cells + 1, cells + 1)))
+
+
+def sine_mode(cells, k=1, m=1):
+    x, y = grid.vertices(cells)
+    return grid.zero_on_walls(np.sin(k * np.pi * x) * np.sin(m * np.pi * y))
+
+
+def gentle_flow(cells):
+    return 0.01 * sine_mode(cells, 1, 2) + 0.005 * sine_mode(cells, 3, 1)
+
+
+def some_modes(cells, times=(5.0, 1.0, 0.2)):
+    zeta = np.stack([2e-4 * sine_mode(cells, k + 1, 2) / (k + 1) for k in range(len(times))])
+    return Modes(zeta, 1 / np.arange(1.0, len(times) + 1) ** 2, np.array(times), 1.28 / cells)
+
+
+def triangles(cells):
+    """Vertex numbers [triangle, corner] and basis gradients [triangle, corner, (x, y)]."""
+    numbers = grid.to_corners(np.arange((cells + 1.0) ** 2).reshape(cells + 1, -1)).astype(int).reshape(-1, 3)
+    x, y = (coordinate.ravel()[numbers] for coordinate in grid.vertices(cells))
+    return numbers, np.linalg.inv(np.stack([np.ones_like(x), x, y], axis=-1))[:, 1:].transpose(0, 2, 1)
+
+
+def matrices(cells):
+    """CG1 mass and stiffness, over all vertices."""
+    numbers, gradients = triangles(cells)
+    area, places = 0.5 / cells**2, (np.repeat(numbers, 3, axis=1).ravel(), np.tile(numbers, 3).ravel())
+    mass = np.tile(area / 12 * (1 + np.eye(3)).ravel(), len(numbers))
+    stiffness = area * (gradients @ gradients.transpose(0, 2, 1)).ravel()
+    return scipy.sparse.csr_array((mass, places)), scipy.sparse.csr_array((stiffness, places))

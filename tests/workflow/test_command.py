@@ -1,0 +1,91 @@
+"""Dry runs of the shipped configs, and how errors reach the user."""
+
+import sys
+
+import pytest
+
+from support.campaign import ROOT, job_counts
+
+PAPER, WORKSTATION, SKILL = (ROOT / "config" / f"{name}.yaml" for name in ("paper", "workstation", "skill"))
+
+
+@pytest.mark.parametrize(
+    ("files", "particles"),
+    [
+        ([PAPER], 1650),
+        ([PAPER, WORKSTATION, SKILL], 1200),
+        ([ROOT / "config/firedrake.yaml"], 64),
+        (["overlay.yaml"], 192),
+    ],
+)
+def test_dry_runs_need_no_firedrake(fresh, tmp_path, files, particles):
+    fresh.environment["XDG_CACHE_HOME"] = str(tmp_path / "cache")
+    assert fresh.planned(files=files)["particle"] == particles
+    assert not (tmp_path / "cache" / "saltflow").exists()
+    assert not (fresh.folder / "results").exists()
+
+
+def test_the_longest_chain_of_segments_can_be_planned(fresh):
+    assert fresh.planned("fine_run", overlay={"fine": {"record_ett": 1.6 * 1999}})["fine_segment"] == 1999
+
+
+def test_plain_snakemake_checks_the_config_too(fresh):
+    command = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        "-s",
+        ROOT / "Snakefile",
+        "-n",
+        "--configfile",
+        "tiny.yaml",
+        "--config",
+    ]
+    assert job_counts(fresh.call([*command, "physics={damping: 1e-2}", "fine={threads: 2}"]).stdout)["particle"] == 7
+    refusal = fresh.call([*command, "sead=2"], succeeds=False).stdout
+    assert "did you mean seed?" in refusal
+    assert "Traceback" not in refusal
+
+
+def test_a_bad_config_is_refused_in_two_lines(fresh):
+    output = fresh.run("--config", "fine.cels=64", succeeds=False).stdout
+    assert output == "saltflow: the config cannot be used:\n  fine.cels: unknown key; did you mean cells?\n"
+    assert not fresh.results.exists()
+
+
+def test_a_missing_site_firedrake_stops_the_run_before_any_job(fresh):
+    fresh.environment["SALTFLOW_FIREDRAKE_PYTHON"] = sys.executable
+    assert "which lacks firedrake" in fresh.run(overlay={"fine": {"engine": "firedrake"}}, succeeds=False).stdout
+    assert not list(fresh.folder.rglob("*.nc"))
+
+
+def test_a_fine_run_past_the_cfl_limit_says_what_to_do(fresh):
+    output = fresh.run("fine_run", overlay={"physics": {"vorticity": "40*sin(pi*x)"}}, succeeds=False).stdout
+    assert "the spin-up broke the CFL limit" in output
+    assert "at time -0.8 ett. Lower fine.step_scale" in output
+    assert "Traceback" not in output
+
+
+def test_a_member_that_blows_up_fails_the_ensemble(copy):
+    wild = {"ensembles": [{"name": "wild", "cells": 8, "members": 2, "amplitude": 1e5}]}
+    output = copy.run("ensembles", "--keep-going", overlay=wild, succeeds=False).stdout
+    assert "member 1 of the start at 3.2 ett blew up" in output
+    assert not list(copy.results.rglob("*wild*.nc"))
+
+
+def test_another_config_does_not_overwrite_unawares(copy):
+    before = (copy.results / "fine" / "start.nc").stat().st_mtime_ns
+    (copy.folder / "other.yaml").write_text("physics: {forcing: x}")
+    output = copy.run(files=["tiny.yaml", "other.yaml"], succeeds=False).stdout
+    assert "overwrite=true" in output
+    assert "Traceback" not in output
+    assert (copy.results / "fine" / "start.nc").stat().st_mtime_ns == before
+    assert copy.planned() == {}
+
+
+def test_init_never_overwrites(fresh):
+    command = [sys.executable, "-m", "saltflow", "init", "new"]
+    fresh.call(command)
+    (fresh.folder / "new" / "config.yaml").write_text("seed: 5")
+    assert "exists already" in fresh.call(command, succeeds=False).stdout
+    assert (fresh.folder / "new" / "config.yaml").read_text() == "seed: 5"
