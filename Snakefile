@@ -1,4 +1,4 @@
-"""saltflow: from a fine-grid flow to calibrated, verified stochastic forecasts."""
+# saltflow: from a fine-grid flow to calibrated, verified stochastic forecasts.
 
 import sys
 from pathlib import Path
@@ -23,9 +23,9 @@ plan = session.load(config)
 
 
 rule all:
+    default_target: True
     input:
         plan.report,
-    default_target: True
 
 
 include: "workflow/rules/common.smk"

@@ -1,6 +1,5 @@
 """A particle job, the merge and the dry run at scale: .venv/bin/python tests/benchmarks/campaign.py"""
 
-import json
 import statistics
 import subprocess
 import sys
@@ -47,9 +46,7 @@ def particle_job(folder):
 def merge_memory(folder):
     merging.make_members(folder, 5000, 64, 21)
     for count in (500, 5000):
-        print(
-            f"merge of {count} members at 64 cells with 256 open files: {json.dumps(merging.usage(merging.merge(folder, count)))}"
-        )
+        print(f"merge of {count} members, 256 open files: {merging.usage(merging.merge(folder, count))}")
 
 
 def dry_runs(folder):

@@ -1,4 +1,4 @@
-"""Truth, displacements and noise for each resolution. Calibration's inputs end where its period does."""
+# Truth, displacements and noise for each resolution. Calibration's inputs end where its period does.
 
 
 rule truth:

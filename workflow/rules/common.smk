@@ -1,8 +1,7 @@
-"""What the rule files share.
-
-Each rule has two params that Snakemake tracks: `settings`, its slice of the config, and `code`, a digest of the code
-that it runs. Params that say only how to run a job are functions of `resources`, which Snakemake does not track.
-"""
+# Shared helpers.
+#
+# Every job has two params that Snakemake tracks: `settings`, its slice of the config, and `code`, a digest of the code
+# that it runs. Params that say only how to run a job are functions of `resources`, which Snakemake does not track.
 
 import re
 

@@ -1,4 +1,4 @@
-"""One job for each member of each start, and one merge for each ensemble."""
+# One job for each member of each start, and one merge for each ensemble.
 
 
 rule particle:

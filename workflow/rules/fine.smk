@@ -1,5 +1,4 @@
-"""The fine run: spin-up, then the record, each in segments that restart from one another."""
-
+# The fine run: spin-up, then the record, each in segments that restart from one another.
 
 FINE_CORES = fine.ranks if fine.engine == "firedrake" else fine.threads
 
@@ -20,8 +19,7 @@ rule fine_start:
         settings=verbatim(settings.start()),
         code=code("make_start.py"),
     shell:
-        'python "$SALTFLOW_SCRIPTS/make_start.py" --settings {params.settings:q}'
-        " --output {output:q} > {log:q} 2>&1"
+        'python "$SALTFLOW_SCRIPTS/make_start.py" --settings {params.settings:q}' " --output {output:q} > {log:q} 2>&1"
 
 
 if not plan.config.source:
@@ -48,7 +46,6 @@ if not plan.config.source:
             '{params.python:q} "$SALTFLOW_SCRIPTS/run_fine.py" --settings {params.settings:q}'
             " --start {input.start:q} --previous {input.previous:q} --threads {threads}"
             " --output {output:q} > {log:q} 2>&1"
-
 
     rule fine_segment:
         """Run and store one segment of the record."""

@@ -1,5 +1,4 @@
-"""Figures, and the report that ends every run."""
-
+# Figures, and the report that ends every run.
 
 FIGURE_JOBS = gallery.figure_jobs(plan)
 

@@ -1,5 +1,4 @@
-"""Another model's flow, in place of the fine run."""
-
+# Another model's flow, in place of the fine run.
 
 if plan.config.source:
 
@@ -21,7 +20,6 @@ if plan.config.source:
         shell:
             'python "$SALTFLOW_SCRIPTS/index_source.py" --settings {params.settings:q}'
             " --output {output:q} > {log:q} 2>&1"
-
 
     rule import_segment:
         """Store one segment as the fine run would have."""

@@ -1,4 +1,4 @@
-"""The products behind every figure and verdict."""
+# The products behind every figure and verdict.
 
 
 rule fine_summary:

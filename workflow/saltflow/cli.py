@@ -3,6 +3,7 @@
 import argparse
 import hashlib
 import json
+import logging
 import os
 import shlex
 import shutil
@@ -13,6 +14,7 @@ from typing import Any
 from saltflow import __version__
 from saltflow.atomic import write_text
 from saltflow.campaign import accounts, overlays, session
+from saltflow.campaign.console import BriefLog
 from saltflow.campaign.environment import ROOT, WORK_FOLDER
 from saltflow.campaign.plan import Plan
 from saltflow.campaign.validation import checked_plan
@@ -30,7 +32,8 @@ def _parser() -> argparse.ArgumentParser:
         "run",
         help="run the campaign",
         allow_abbrev=False,
-        epilog="Other arguments go to Snakemake, such as -n for a dry run, --cores 4, or targets (put these first).",
+        epilog="Other arguments go to Snakemake, such as -n for a dry run, --cores 4, "
+        "-p for its full log, or targets (put these first).",
     )
     many: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     run.add_argument(
@@ -71,7 +74,7 @@ def _run_snakemake(plan: Plan, frozen: Path, passed_on: list[str]) -> None:
     own = ["--snakefile", str(ROOT / "Snakefile"), "--configfile", str(frozen)]
     if not any(argument.startswith("--workflow-profile") for argument in passed_on):
         own += ["--workflow-profile", str(ROOT / "workflow" / "profiles" / "default")]
-    _, parsed = cli.parse_args([*own, "--rerun-incomplete", *passed_on])
+    _, parsed = cli.parse_args([*own, *passed_on])
     submits = parsed.executor not in (None, "local", "dryrun", "touch")
     if submits and (packed := plan.config.cluster.particles_per_job) > 1:
         own += ["--groups", "particle=particles", "--group-components", f"particles={packed}"]
@@ -79,10 +82,10 @@ def _run_snakemake(plan: Plan, frozen: Path, passed_on: list[str]) -> None:
     elif not submits and parsed.cores is None and parsed.jobs is None:
         own += ["--cores", "all"]
     if not (parsed.dryrun or parsed.quiet is not None or parsed.verbose or parsed.printshellcmds):
-        own += ["--quiet", "rules", "host"]
+        logging.getLogger("snakemake.logging").addFilter(BriefLog())
     locks = set(Path(".snakemake/locks").glob("*"))
     try:
-        cli.main([*own, "--rerun-incomplete", *passed_on])
+        cli.main([*own, *passed_on])
     except SystemExit as stop:
         if stop.code and not parsed.dryrun and any(lock.exists() for lock in locks):
             command = os.environ.get("SALTFLOW_COMMAND", "saltflow run")
