@@ -39,7 +39,7 @@ def test_poisson_solve_matches_a_sparse_direct_solver(cells):
 
 def test_second_order_in_space_against_a_manufactured_solution():
     """psi = a s(1,1) + b s(2,1) is steady once the forcing balances its advection and damping."""
-    a, b, damping, errors, sizes = 0.03, 0.01, 0.1, [], np.array([16, 32, 64])
+    a, b, damping, errors, sizes = 0.03, 0.01, 0.1, [], np.array([32, 64, 128])
     for cells in sizes:
         x, y = (np.pi * coordinate for coordinate in grid.vertices(cells))
         one, two = a * np.sin(x) * np.sin(y), b * np.sin(2 * x) * np.sin(y)

@@ -35,6 +35,7 @@ if not plan.config.source:
             plan.logs / "spin_up" / "{index}.log",
         conda:
             CONDA_ENVIRONMENT
+        priority: 1
         threads: FINE_CORES
         resources:
             **costs.resources("spin_up"),
@@ -58,6 +59,7 @@ if not plan.config.source:
             plan.logs / "fine_segment" / "{index}.log",
         conda:
             CONDA_ENVIRONMENT
+        priority: 1
         threads: FINE_CORES
         resources:
             **costs.resources("fine_segment"),

@@ -68,34 +68,43 @@ def _freeze(plan: Plan, files: list[Path]) -> Path:
     return path
 
 
-def _run_snakemake(plan: Plan, frozen: Path, passed_on: list[str]) -> None:
-    from snakemake import cli  # slow to import, so a bad config is refused first
+def _run_snakemake(plan: Plan, frozen: Path, passed_on: list[str]) -> bool:
+    # Slow to import, so a bad config is refused first.
+    from snakemake import cli
+    from snakemake.exceptions import print_exception
 
-    own = ["--snakefile", str(ROOT / "Snakefile"), "--configfile", str(frozen)]
-    if not any(argument.startswith("--workflow-profile") for argument in passed_on):
+    def given(option: str) -> bool:
+        return any(argument.startswith(option) for argument in passed_on)
+
+    own = ["--snakefile", str(ROOT / "Snakefile"), f"--configfile={frozen}"]
+    if not given("--workflow-profile"):
         own += ["--workflow-profile", str(ROOT / "workflow" / "profiles" / "default")]
-    _, parsed = cli.parse_args([*own, *passed_on])
-    submits = parsed.executor not in (None, "local", "dryrun", "touch")
-    if submits and (packed := plan.config.cluster.particles_per_job) > 1:
-        own += ["--groups", "particle=particles", "--group-components", f"particles={packed}"]
-        own += ["--cores", "1"] * (parsed.cores is None)  # so that a group runs its particles in turn
-    elif not submits and parsed.cores is None and parsed.jobs is None:
-        own += ["--cores", "all"]
-    if not (parsed.dryrun or parsed.quiet is not None or parsed.verbose or parsed.printshellcmds):
-        logging.getLogger("snakemake.logging").addFilter(BriefLog())
-    locks = set(Path(".snakemake/locks").glob("*"))
     try:
-        cli.main([*own, *passed_on])
-    except SystemExit as stop:
-        if stop.code and not parsed.dryrun and any(lock.exists() for lock in locks):
-            command = os.environ.get("SALTFLOW_COMMAND", "saltflow run")
-            where = shlex.quote(str(Path.cwd()))
-            print(
-                "saltflow: an earlier run holds a lock here. If it was killed, and none of its jobs is still queued "
-                f"or running, free the lock with this, then repeat your command:\n    {command} --unlock -d {where}",
-                file=sys.stderr,
-            )
-        raise
+        _, asked = cli.parse_args([*passed_on, *own])
+        submits = asked.executor not in (None, "local", "dryrun", "touch")
+        if submits and (packed := plan.config.cluster.particles_per_job) > 1:
+            own += ["--groups", "particle=particles", "--group-components", f"particles={packed}"]
+            own += ["--cores", "1"] * (asked.cores is None)  # so that a group runs its particles in turn
+        elif not submits and asked.cores is None and asked.jobs is None:
+            own += ["--cores", "all"]
+        parser, options = cli.parse_args([*passed_on, *own])
+        if not given("--max-jobs-per"):
+            # With its default rate limit, Snakemake 9.27 gains a timer with every job, and soon takes a whole core.
+            options.max_jobs_per_timespan = None
+        if not (options.dryrun or options.quiet is not None or options.verbose or options.printshellcmds):
+            logging.getLogger("snakemake.logging").addFilter(BriefLog())
+        return bool(cli.args_to_api(options, parser))
+    except Exception as error:
+        print_exception(error)
+        return False
+
+
+def _explain_lock() -> str:
+    command = f"{os.environ.get('SALTFLOW_COMMAND', 'saltflow run')} --unlock -d {shlex.quote(str(Path.cwd()))}"
+    return (
+        "saltflow: an earlier run holds a lock here. If it was killed, and none of its jobs is still queued or "
+        f"running, free the lock with this, then repeat your command:\n    {command}"
+    )
 
 
 def run(arguments: argparse.Namespace, passed_on: list[str]) -> None:
@@ -109,8 +118,10 @@ def run(arguments: argparse.Namespace, passed_on: list[str]) -> None:
     plan = checked_plan(overlays.merge(overlays.read_file(ROOT / "config" / "config.yaml"), layers))
     if arguments.estimate or arguments.usage:
         print(accounts.estimate(plan) if arguments.estimate else accounts.measured(plan))
-    else:
-        _run_snakemake(plan, _freeze(plan, files), passed_on)
+        return
+    earlier_locks = list(Path(".snakemake/locks").glob("*"))
+    if not _run_snakemake(plan, _freeze(plan, files), passed_on):
+        sys.exit(_explain_lock() if any(lock.exists() for lock in earlier_locks) else 1)
 
 
 def main() -> None:

@@ -12,9 +12,11 @@ MAX_MEMBERS = 100_000
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}"
 
 
-def _not_true_or_false(value: Any) -> Any:
+def _plain_number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("must be a number")
+    if isinstance(value, float | str) and str(value).lower().lstrip("+-") in ("nan", "inf", "infinity"):
+        raise ValueError("must be a finite number")
     return value
 
 
@@ -22,7 +24,7 @@ def _count(value: Any) -> Any:
     """Lets `1e3`, which YAML reads as text, be a whole number."""
     if isinstance(value, str) and re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d{1,2}", value):
         return float(value)
-    return _not_true_or_false(value)
+    return _plain_number(value)
 
 
 def _safe_name(name: str) -> str:
@@ -50,8 +52,8 @@ def _number_as_formula(value: Any) -> Any:
 Count = Annotated[int, BeforeValidator(_count), Field(ge=1, le=1_000_000)]
 Cells = Annotated[int, BeforeValidator(_count), Field(ge=4, le=MAX_CELLS)]
 Members = Annotated[int, BeforeValidator(_count), Field(ge=2, le=MAX_MEMBERS)]
-NonNegative = Annotated[float, BeforeValidator(_not_true_or_false), Field(ge=0, le=1e12, allow_inf_nan=False)]
-Positive = Annotated[float, BeforeValidator(_not_true_or_false), Field(gt=0, le=1e12, allow_inf_nan=False)]
+NonNegative = Annotated[float, BeforeValidator(_plain_number), Field(ge=0, le=1e12, allow_inf_nan=False)]
+Positive = Annotated[float, BeforeValidator(_plain_number), Field(gt=0, le=1e12, allow_inf_nan=False)]
 Duration = Annotated[Positive, Field(ge=1e-6, le=1e6)]
 Location = Annotated[str, AfterValidator(_usable_path)]
 SlurmName = Annotated[str, BeforeValidator(_number_as_formula), Field(pattern=r"^[\w][\w.,@+-]*$")]
