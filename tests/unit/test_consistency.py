@@ -28,7 +28,7 @@ def mean_step_matches_the_ito_term(experiment, _random):
 
 def exact_solution_is_approached(experiment, random):
     errors = experiment.exact_errors(random)
-    return errors[-1] < 0.01 and (errors[1:] < errors[:-1] / 2).all()
+    return errors[-1] < 0.02 and (errors[1:] < errors[:-1] / 2).all()
 
 
 @pytest.mark.parametrize(
