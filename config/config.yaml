@@ -56,13 +56,13 @@ forecast:
 #   modes: unresolved     or residual: what the deconvolved flow still misses
 #   subsets: []           also merge and verify the first so many members
 ensembles:
-  - {name: n32_v90, cells: 32, variance: 0.9, members: 16, subsets: [8]}
-  - {name: n32_v50, cells: 32, variance: 0.5, members: 8}
-  - {name: n64_v90, cells: 64, variance: 0.9, members: 8}
-  - {name: n32_no_noise, cells: 32, members: 8, noise: none}
-  - {name: n32_exact_white, cells: 32, members: 8, start: exact}
-  - {name: n32_exact_correlated, cells: 32, members: 8, start: exact, noise: correlated}
-  - {name: n32_deconvolved, cells: 32, members: 8, start: exact, noise: correlated, deconvolve: true, amplitude: fit}
+  - {name: n32_v90, cells: 32, variance: 0.9, members: 12, subsets: [6]}
+  - {name: n32_v50, cells: 32, variance: 0.5, members: 12}
+  - {name: n64_v90, cells: 64, variance: 0.9, members: 12}
+  - {name: n32_no_noise, cells: 32, members: 12, noise: none}
+  - {name: n32_exact_white, cells: 32, members: 12, start: exact}
+  - {name: n32_exact_correlated, cells: 32, members: 12, start: exact, noise: correlated}
+  - {name: n32_deconvolved, cells: 32, members: 12, start: exact, noise: correlated, deconvolve: true, amplitude: fit}
 
 verification:
   lagrangian_paths: 200 # stochastic paths from each point in the Lagrangian test

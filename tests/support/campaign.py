@@ -43,7 +43,7 @@ class Campaign:
         return {"cwd": self.folder, "env": environment, "text": True, "stderr": subprocess.STDOUT}
 
     def call(self, command, succeeds=True):
-        done = subprocess.run(command, stdout=subprocess.PIPE, timeout=900, **self._options())
+        done = subprocess.run(command, stdout=subprocess.PIPE, timeout=600, **self._options())
         assert (done.returncode == 0) == succeeds, done.stdout[-6000:]
         return done
 

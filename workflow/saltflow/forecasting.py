@@ -14,7 +14,7 @@ from saltflow.solver import Solver
 from saltflow.stability import STEPS_BETWEEN_CHECKS, Watch, courant_number
 
 _DEFORMATION_COURANT = 0.25
-_NOISE_BLOCK_VALUES = 2**22  # bounds the memory for the noise of a block of steps
+_NOISE_BLOCK_VALUES = 2**23  # bounds the memory for the noise of a block of steps
 _REMEDY = "Lower forecast.step_scale, or the ensemble's amplitude or forecast.deformation_std."
 
 

@@ -6,9 +6,10 @@ import json
 import resource
 import sys
 import time
+import traceback
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from saltflow.errors import SaltflowError
 
@@ -29,6 +30,14 @@ def _usage(started: float) -> str:
     return json.dumps({"seconds": round(seconds, 3), "cpu_seconds": round(cpu_seconds, 3), "peak_mb": round(peak_mb)})
 
 
+def _fail() -> NoReturn:
+    # An ordinary exit would wait in PETSc's clean-up for ranks that are themselves waiting for this one.
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi and mpi.COMM_WORLD.size > 1:
+        mpi.COMM_WORLD.Abort(1)
+    sys.exit(1)
+
+
 def run_job(main: Callable[..., None]) -> None:
     started = time.monotonic() - time.process_time()  # counts the imports, which are all computation
     parser = argparse.ArgumentParser(description=sys.modules[main.__module__].__doc__)
@@ -38,5 +47,9 @@ def run_job(main: Callable[..., None]) -> None:
     try:
         main(**vars(parser.parse_args()))
     except (SaltflowError, OSError) as error:
-        sys.exit(f"saltflow: {error}")
+        print(f"saltflow: {error}", file=sys.stderr, flush=True)
+        _fail()
+    except Exception:
+        traceback.print_exc()
+        _fail()
     print(USAGE_PREFIX + _usage(started))

@@ -64,7 +64,7 @@ def python_command(engine: str, ranks: int = 1, launcher: str | None = None) -> 
         inherited = sorted(name for name in os.environ if name.startswith(("SLURM_", "PMI_", "PMIX_")))
         return ["env", *(f"--unset={name}" for name in inherited), *command, firedrake_python()]
     launcher = launcher or ("srun --mpi=pmix" if "SLURM_JOB_ID" in os.environ else "mpiexec")
-    # With -m mpi4py, an error on one rank aborts them all.
+    # With -m mpi4py, even a failed import on one rank aborts them all.
     return ["env", *command, *shlex.split(launcher), "-n", str(ranks), firedrake_python(), "-m", "mpi4py"]
 
 

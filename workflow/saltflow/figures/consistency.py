@@ -9,7 +9,7 @@ _SERIES = {
     "local": ("one step, with noise", "mean-square error", 2.0),
     "strong": ("fixed time, with noise", "root mean square error", 0.5),
     "deterministic": ("fixed time, no noise", "error", 3.0),
-    "exact": ("exact Stratonovich case", "relative error", -2.0),
+    "exact": ("exact Stratonovich case", "relative error", -1.5),
 }
 
 
