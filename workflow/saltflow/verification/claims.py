@@ -12,7 +12,7 @@ from saltflow.verification.evidence import Claim, Evidence, Outcome
 
 PAPER_MODE_COUNTS = {64: (51, 107, 225), 128: (89, 164, 277), 256: (121, 200, 300)}
 _PAPER_FINE_CELLS, _PAPER_SAMPLES = 512, 365
-_LEAST_MEMBERS_FOR_SHAPE = 100
+_LARGE_ENSEMBLE = 100
 
 
 def _within(name: str, low: float, high: float, evidence: Evidence) -> Outcome:
@@ -104,7 +104,9 @@ def _same_spread(attribute: str, evidence: Evidence) -> Outcome:
     one, other = (evidence.scores(entry)["velocity_spread"].values for entry in (group[0], group[-1]))
     difference = float(np.abs(one / other - 1).max())
     text = f"velocity spread differs by at most {difference:.1%} between {group[0].name} and {group[-1].name}"
-    return text, difference < 0.1 if attribute == "members" or group[0].members == group[-1].members else None
+    # A small ensemble's spread is too uncertain to compare, unless both share their random numbers.
+    comparable = group[0].members == group[-1].members or min(entry.members for entry in group) >= _LARGE_ENSEMBLE
+    return text, difference < 0.1 if comparable else None
 
 
 def _by_resolution(evidence: Evidence, value: Callable[[Entry], float], form: str) -> tuple[str, list[float]]:
@@ -159,7 +161,7 @@ def _non_gaussian(evidence: Evidence) -> Outcome:
         return None
     entry = evidence.papers[0]
     share = float(evidence.scores(entry)["non_gaussian_share"].sel(lead=4))
-    decisive = share > 0.25 or entry.members >= _LEAST_MEMBERS_FOR_SHAPE
+    decisive = share > 0.25 or entry.members >= _LARGE_ENSEMBLE
     return f"{share:.0%} of tests reject normality, with {entry.members} members", share > 0.25 if decisive else None
 
 
