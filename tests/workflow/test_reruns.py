@@ -94,3 +94,10 @@ def test_a_second_campaign_shares_the_fine_run(copy):
     jobs = copy.planned(overlay={"results": "results/second", "fine": {"folder": "results/tiny/fine"}})
     assert jobs["particle"] == 7
     assert not {"fine_start", "spin_up", "fine_segment"} & set(jobs)
+
+
+def test_results_without_their_records_are_used_but_never_go_stale(copy):
+    shutil.rmtree(copy.folder / ".snakemake")
+    assert copy.planned() == {}
+    assert "no record of results/tiny/" in copy.run(overlay={"seed": 2}, succeeds=False).stdout
+    assert copy.planned("--forceall", overlay={"seed": 2})["particle"] == 7

@@ -13,7 +13,7 @@ from typing import Any
 
 from saltflow import __version__
 from saltflow.atomic import write_text
-from saltflow.campaign import accounts, overlays, session
+from saltflow.campaign import accounts, overlays, provenance, session
 from saltflow.campaign.console import BriefLog
 from saltflow.campaign.environment import ROOT, WORK_FOLDER
 from saltflow.campaign.plan import Plan
@@ -93,6 +93,9 @@ def _run_snakemake(plan: Plan, frozen: Path, passed_on: list[str]) -> bool:
             options.max_jobs_per_timespan = None
         if not (options.dryrun or options.quiet is not None or options.verbose or options.printshellcmds):
             logging.getLogger("snakemake.logging").addFilter(BriefLog())
+        if not (options.forceall or options.touch or options.unlock):
+            with session.plain_errors():
+                provenance.refuse_untraceable_changes(plan)
         return bool(cli.args_to_api(options, parser))
     except Exception as error:
         print_exception(error)

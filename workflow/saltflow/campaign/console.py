@@ -1,15 +1,20 @@
 """Shortens Snakemake's log to one line for each finished job, and to the end of its own log for a failed one."""
 
 import logging
+import shutil
 from pathlib import Path
 
 _HIDDEN_EVENTS = ("job_info", "group_info", "job_started", "workflow_started")
 _CHATTER = ("Select jobs to execute", "Execute ", "RuleException:\nCalledProcessError")
 _LOG_LINES = 15
+_NEARLY_FULL_MB = 100
 
 
 def _end_of(log: Path) -> str:
     lines = log.read_text(errors="replace").splitlines() if log.is_file() else []
+    if log.is_file() and (free_mb := shutil.disk_usage(log).free / 1e6) < _NEARLY_FULL_MB:
+        # The job may have had no room to say so itself.
+        lines.append(f"The disk has {free_mb:.0f} MB free. Make room, then repeat the command.")
     return "\n".join([f"  {log}:", *(f"    {line}" for line in lines[-_LOG_LINES:])])
 
 

@@ -54,18 +54,24 @@ def _replaced(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     return changes
 
 
+def _claims(plan: Plan) -> dict[Path, dict[str, Any]]:
+    everything = _defining_values(plan)
+    fine = {key: value for key, value in everything.items() if key.startswith(_FINE_KEYS) and key != "fine.record_ett"}
+    return {plan.fine_folder: fine, plan.results: everything}
+
+
+def pending_changes(plan: Plan) -> dict[Path, list[str]]:
+    """For the fine run's folder and the results folder, the settings that this plan would replace there."""
+    return {folder: _replaced(_read(folder)["values"], values) for folder, values in _claims(plan).items()}
+
+
 def claim(plan: Plan, origin: list[str], published: Iterable[Path]) -> list[str]:
     """Record that the config files `origin` now own the results, and return notices for the user.
 
     A config may replace its own results, and add to another's. Replacing another's takes `overwrite: true`.
     """
-    everything, notices = _defining_values(plan), []
-    fine_values = {
-        key: value for key, value in everything.items() if key.startswith(_FINE_KEYS) and key != "fine.record_ett"
-    }
-    claims = {plan.fine_folder: fine_values, plan.results: everything}
+    claims, changes, notices = _claims(plan), pending_changes(plan), []
     before = {folder: _read(folder) for folder in claims}
-    changes = {folder: _replaced(before[folder]["values"], values) for folder, values in claims.items()}
     for folder in reversed(claims):
         if changes[folder] and any(folder.rglob("*.nc")):
             summary = "; ".join(changes[folder][:4]) + ("; ..." if len(changes[folder]) > 4 else "")
