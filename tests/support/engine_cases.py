@@ -1,4 +1,4 @@
-"""Runs fixed cases on one engine: engine_cases.py ENGINE OUTPUT.npz. Firedrake's Python runs this too."""
+"""Runs fixed cases on one engine: engine_cases.py ENGINE OUTPUT.npz [mumps]. Firedrake's Python runs this too."""
 
 import sys
 
@@ -13,7 +13,7 @@ def run_cases(engine):
     for _ in range(100):
         solver.step(0.04)
     results = {"paper": solver.streamfunction}
-    for cells in (7, 12, 33):
+    for cells in (3, 7, 12, 33):
         random = np.random.default_rng(cells)
         forcing, *noises = random.standard_normal((7, cells + 1, cells + 1))
         solver = saltflow.Solver(cells, engine, 0.3, forcing=forcing)
@@ -28,6 +28,12 @@ def run_cases(engine):
 
 
 if __name__ == "__main__":
+    if "mumps" in sys.argv:
+        import firedrake  # noqa: F401  # it must be the one to start PETSc
+
+        from saltflow.engines import cholesky
+
+        cholesky.MOST_INTERFACE_UNKNOWNS = 0
     rank, arrays = run_cases(sys.argv[1])
     if rank == 0:
         np.savez(sys.argv[2], **arrays)

@@ -17,11 +17,11 @@ def by_ranks(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(os, "environ", dict(os.environ))
         environment.prepare_for_jobs()
-        for ranks in (1, 2):
+        for ranks, solver in ((1, "petsc"), (2, "petsc"), (3, "petsc"), (2, "mumps")):
             output = tmp_path_factory.mktemp("firedrake") / "cases.npz"
             command = [*environment.python_command("firedrake", ranks), engine_cases.__file__, "firedrake", output]
-            subprocess.run(command, env=os.environ, check=True, timeout=600)
-            results[ranks] = dict(np.load(output))
+            subprocess.run([*command, solver], env=os.environ, check=True, timeout=600)
+            results[ranks if solver == "petsc" else solver] = dict(np.load(output))
     return results
 
 
@@ -42,6 +42,7 @@ def test_engines_agree_from_rough_fields_with_noise(by_ranks):
     assert_agree(by_ranks[1], engine_cases.run_cases("stencil")[1])
 
 
-def test_one_and_two_ranks_agree(by_ranks):
-    assert_agree(by_ranks[1], by_ranks[2])
-    assert np.array_equal(by_ranks[2]["given33"], by_ranks[2]["returned33"])
+@pytest.mark.parametrize("parallel", [2, 3, "mumps"])
+def test_parallel_runs_agree_with_one_rank(by_ranks, parallel):
+    assert_agree(by_ranks[1], by_ranks[parallel])
+    assert np.array_equal(by_ranks[parallel]["given33"], by_ranks[parallel]["returned33"])

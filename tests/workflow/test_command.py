@@ -89,3 +89,10 @@ def test_init_never_overwrites(fresh):
     (fresh.folder / "new" / "config.yaml").write_text("seed: 5")
     assert "exists already" in fresh.call(command, succeeds=False).stdout
     assert (fresh.folder / "new" / "config.yaml").read_text() == "seed: 5"
+
+
+@pytest.mark.system
+def test_without_root_the_apt_line_is_printed(fresh):
+    script = 'source "$0"; need_debian_packages Firedrake bash not-a-real-package'
+    output = fresh.call(["unshare", "--user", "bash", "-c", script, ROOT / "envs" / "apt.sh"], succeeds=False).stdout
+    assert output.endswith("sudo apt-get install --no-install-recommends not-a-real-package\n")

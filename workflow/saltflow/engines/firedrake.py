@@ -10,10 +10,10 @@ from typing import Any
 import firedrake as fd
 import numpy as np
 from firedrake.assemble import get_assembler
-from firedrake.petsc import PETSc
 from mpi4py import MPI
 
 from saltflow.cache import cache_folder
+from saltflow.engines.cholesky import direct_solver
 from saltflow.grid import CORNER_OFFSETS, Array, to_corners, zero_on_walls
 
 _SSPRK3_OLD_WEIGHTS = (0.0, 0.75, 1.0 - 2.0 / 3.0)
@@ -92,23 +92,12 @@ class FiredrakeEngine:
         self._advection = get_assembler(advection_form(self._q, self._carrier))
         self._advection.assemble(tensor=self._residual)
 
-        stiffness.setOption(PETSc.Mat.Option.SPD, True)
-        self._poisson = PETSc.KSP().create(stiffness.comm)
-        self._poisson.setOperators(stiffness)
-        self._poisson.setType("preonly")
-        self._poisson.pc.setType("cholesky")
-        if mesh.comm.size > 1:
-            self._poisson.pc.setFactorSolverType("mumps")
-        else:
-            self._poisson.pc.setFactorOrdering("nd")
-        self._poisson.setUp()
+        self._poisson = direct_solver(stiffness, mesh.comm)
 
     def _solve_poisson(self) -> None:
         with self._q.dat.vec_ro as q:
             self._load_matrix.mult(q, self._load)
-        self._load.array *= self._interior
-        with self._psi.dat.vec_wo as psi:
-            self._poisson.solve(self._load, psi)
+        self._psi.dat.data_wo[:] = self._poisson(self._load.array_r * self._interior)
 
     def _step(self, dt: float, added_flow: Array | float, *, frozen: bool) -> None:
         start = self._q.dat.data_ro.copy()
