@@ -6,8 +6,7 @@ from saltflow import checks, elliptic, grid
 from saltflow.errors import InputError
 from saltflow.grid import Array
 
-# To second order, each filter is 1 + strength x Laplacian / cells^2.
-FILTER_STRENGTH = {"helmholtz": 1.0, "box": 1 / 24}
+FILTERS = ("helmholtz", "box")
 
 
 def nesting_ratio(fine_cells: int, cells: int) -> int:
@@ -16,18 +15,13 @@ def nesting_ratio(fine_cells: int, cells: int) -> int:
     return fine_cells // cells
 
 
-def _helmholtz(streamfunction: Array, coefficient: float) -> Array:
-    eigenvalues = elliptic.stiffness_eigenvalues(grid.cells_of(streamfunction))
-    return elliptic.scale_modes(streamfunction, 1 / (1 + coefficient * eigenvalues))
-
-
 def smooth(streamfunction: Array, cells: int, kind: str = "helmholtz") -> Array:
     """Filter a fine streamfunction to the scale of `cells`, staying on the fine grid."""
-    checks.one_of("filter", kind, FILTER_STRENGTH)
+    checks.one_of("filter", kind, FILTERS)
     fine_cells = grid.cells_of(streamfunction)
     ratio = nesting_ratio(fine_cells, cells)
     if kind == "helmholtz":
-        return _helmholtz(streamfunction, ratio**2)
+        return elliptic.scale_modes(streamfunction, 1 / (1 + ratio**2 * elliptic.stiffness_eigenvalues(fine_cells)))
     # The box reaches past a wall into the flow's mirror image, which is what the sine modes describe.
     offsets = np.arange(-(ratio // 2), ratio // 2 + 1)
     weights = np.where(2 * np.abs(offsets) == ratio, 0.5, 1.0) / ratio
@@ -42,11 +36,20 @@ def coarse_grain(streamfunction: Array, cells: int, kind: str = "helmholtz") -> 
     return smooth(fine, cells, kind)[::ratio, ::ratio].copy()
 
 
+def _response(cells: int, kind: str) -> Array:
+    """What the continuous filter leaves of each sine mode of the coarse grid."""
+    phases = np.pi * np.arange(1, cells) / cells
+    if kind == "helmholtz":
+        return 1 / (1 + np.add.outer(phases**2, phases**2))
+    along_one_axis = np.sin(phases / 2) / (phases / 2)
+    return np.outer(along_one_axis, along_one_axis)
+
+
 def deconvolve(truth: Array, kind: str = "helmholtz") -> Array:
-    """Undo the filter as far as the coarse grid can."""
-    return truth + FILTER_STRENGTH[kind] * elliptic.stiffness(truth)
+    """Undo the filter for every mode that the coarse grid holds."""
+    return elliptic.scale_modes(truth, 1 / _response(grid.cells_of(truth), kind))
 
 
 def reconvolve(streamfunction: Array, kind: str = "helmholtz") -> Array:
     """The exact inverse of `deconvolve`."""
-    return _helmholtz(streamfunction, FILTER_STRENGTH[kind])
+    return elliptic.scale_modes(streamfunction, _response(grid.cells_of(streamfunction), kind))

@@ -36,10 +36,15 @@ def stiffness(field: Array) -> Array:
     return result
 
 
-def vorticity_of(streamfunction: Array) -> Array:
-    """The vertex field q, zero on the walls, with M q = -K psi: its Poisson solve gives psi back."""
+def vorticity_of(streamfunction: Array, *, reaching_walls: bool = False) -> Array:
+    """A vertex field q with M q = -K psi: its Poisson solve gives psi back.
+
+    That leaves its wall values free. They are zero or, if `reaching_walls`, the Laplacian of psi one vertex in.
+    """
     target = -(grid.cells_of(streamfunction) ** 2) * stiffness(streamfunction)[..., 1:-1, 1:-1]
     q = np.zeros(streamfunction.shape)
+    if reaching_walls:
+        q[...] = np.pad(target, [(0, 0)] * (q.ndim - 2) + [(1, 1)] * 2, mode="edge")
     inside = q[..., 1:-1, 1:-1]
     # Richardson iteration: cells^2 M has its eigenvalues in [1/4, 1], for which 1.6 is the best factor.
     for _ in range(_MASS_ITERATIONS):

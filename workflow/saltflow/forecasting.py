@@ -33,7 +33,7 @@ class Method:
     def __post_init__(self) -> None:
         checks.one_of("noise", self.noise, ("none", *PROCESSES))
         checks.one_of("start", self.start, ("deformed", "exact"))
-        checks.one_of("filter", self.filter, coarse.FILTER_STRENGTH)
+        checks.one_of("filter", self.filter, coarse.FILTERS)
         for name in ("amplitude", "deformation_std", "deformation_ett"):
             checks.real_number(name, getattr(self, name), zero_allowed=True)
 
@@ -78,7 +78,8 @@ class Forecaster:
         """Yield the streamfunction and the corner vorticity at lead 0 and after each of `outputs` intervals."""
         solver, method, modes = self.solver, self.method, self.modes
         start = coarse.deconvolve(truth, method.filter) if method.deconvolve else truth
-        solver.vorticity = grid.to_corners(elliptic.vorticity_of(start))
+        # The filter is what takes vorticity to zero on the walls, so undoing it brings that back too.
+        solver.vorticity = grid.to_corners(elliptic.vorticity_of(start, reaching_walls=method.deconvolve))
         if method.start == "deformed":
             self._deform(identity)
         steps = steps_to_cover(every_ett * ETT, self.step_scale / solver.cells)
