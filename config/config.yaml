@@ -31,8 +31,8 @@ calibration:
   until_ett: null # nothing later is used in calibration; null is half of the record
   filter: helmholtz # or box
   hindcast: # for ensembles with `amplitude: fit`
-    starts: 6
-    members: 8
+    starts: 12 # from 8 on, the amplitude also follows the vorticity of each start
+    members: 4
     length_ett: null # null is 5 ett, or what the calibration period allows
 
 forecast:

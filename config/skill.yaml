@@ -11,7 +11,7 @@ fine:
 
 calibration:
   until_ett: 73
-  hindcast: {starts: 16, members: 8}
+  hindcast: {starts: 24, members: 5}
 
 forecast: {starts: 10, start_every_ett: 7, length_ett: 10}
 

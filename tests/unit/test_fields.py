@@ -65,6 +65,14 @@ def test_nearest_streamfunction_solves_the_least_squares_problem(cells, seed):
     np.testing.assert_allclose(elliptic.nearest_streamfunction(velocity).ravel()[inside], expected, atol=1e-12)
 
 
+@given(CELLS, SEEDS)
+def test_wall_vorticity_leaves_the_streamfunction_as_it_is(cells, seed):
+    psi = rough(cells, seed)
+    q = elliptic.vorticity_of(psi, reaching_walls=True)
+    assert q[0].all()
+    np.testing.assert_allclose(Solver(cells, vorticity=q).streamfunction, psi, atol=1e-11)
+
+
 def test_grids_must_nest():
     with pytest.raises(InputError, match="must divide"):
         coarse.coarse_grain(rough(20), 8)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from saltflow import InputError, Method, Physics, Solver, UnstableError, elliptic, fit_amplitude, forecast, grid
-from saltflow.noise import CorrelatedNoise, Identity, WhiteNoise
+from saltflow.noise import AmplitudeLaw, CorrelatedNoise, Identity, WhiteNoise, rms_vorticity
 from saltflow.stability import Watch
 from support.fields import gentle_flow, rough, sine_mode, some_modes
 
@@ -72,8 +72,24 @@ def test_the_amplitude_that_made_a_truth_is_recovered():
     method, calm = Method("white", "exact"), Physics(0.05, "0.02*sin(2*pi*x)")
     truths = forecast(TRUTH, MODES, replace(method, amplitude=2), length_ett=80, physics=calm, seed=9).streamfunction[0]
     fit = fit_amplitude(truths, MODES, method, length_ett=2, starts=40, members=8, physics=calm)
-    assert fit.amplitude == pytest.approx(2, rel=0.2)
+    assert fit.law.amplitude == pytest.approx(2, rel=0.2)
     np.testing.assert_allclose(fit.spread_over_error[-1], 1, atol=0.12)
+
+
+def test_an_amplitude_that_follows_the_vorticity_is_recovered():
+    """The flow decays, and each stretch of the truth has noise in proportion to the square of its vorticity."""
+    method, decaying = Method("white", "exact"), Physics(0.004, "0")
+    planted, truths = AmplitudeLaw(0.1, 2.0, 0.75 * rms_vorticity(TRUTH)), [TRUTH]
+    for time in range(120):
+        options = {"length_ett": 0.4, "every_ett": 0.4, "physics": decaying, "seed": 9, "start_ett": time}
+        truths.append(
+            forecast(truths[-1], MODES, method.scaled_by(planted, truths[-1]), **options).streamfunction[0, 1]
+        )
+    fit = fit_amplitude(
+        np.array(truths), MODES, method, every_ett=0.4, length_ett=0.4, starts=120, members=8, physics=decaying
+    )
+    assert fit.law.power == pytest.approx(2, abs=0.7)
+    assert fit.method_for(truths[60]).amplitude == pytest.approx(planted.at(truths[60]), rel=0.2)
 
 
 def test_a_blow_up_names_the_member_the_time_and_the_remedy():

@@ -1,14 +1,14 @@
 """One ensemble member: its start, then the stochastic model."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from saltflow import checks, coarse, elliptic, grid
 from saltflow.errors import InputError
 from saltflow.grid import Array
-from saltflow.noise import DEFORMATION_STREAM, PROCESSES, Identity, Modes
+from saltflow.noise import DEFORMATION_STREAM, PROCESSES, AmplitudeLaw, Identity, Modes
 from saltflow.physics import ETT, Physics, steps_to_cover
 from saltflow.solver import Solver
 from saltflow.stability import STEPS_BETWEEN_CHECKS, Watch, courant_number
@@ -36,6 +36,12 @@ class Method:
         checks.one_of("filter", self.filter, coarse.FILTERS)
         for name in ("amplitude", "deformation_std", "deformation_ett"):
             checks.real_number(name, getattr(self, name), zero_allowed=True)
+
+    def starting_flow(self, truth: Array) -> Array:
+        return coarse.deconvolve(truth, self.filter) if self.deconvolve else truth
+
+    def scaled_by(self, law: AmplitudeLaw, truth: Array) -> "Method":
+        return replace(self, amplitude=law.at(self.starting_flow(truth)))
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,7 @@ class Forecaster:
     def run(self, truth: Array, identity: Identity, every_ett: float, outputs: int) -> Iterator[tuple[Array, Array]]:
         """Yield the streamfunction and the corner vorticity at lead 0 and after each of `outputs` intervals."""
         solver, method, modes = self.solver, self.method, self.modes
-        start = coarse.deconvolve(truth, method.filter) if method.deconvolve else truth
+        start = method.starting_flow(truth)
         # The filter is what takes vorticity to zero on the walls, so undoing it brings that back too.
         solver.vorticity = grid.to_corners(elliptic.vorticity_of(start, reaching_walls=method.deconvolve))
         if method.start == "deformed":

@@ -63,6 +63,11 @@ def _read_member(path: str) -> Summary:
     return Summary(fields, np.zeros(()), [_at_points(fields)], [distances])
 
 
+def _amplitude(path: str) -> float:
+    with product.read(Path(path)) as member:
+        return float(member["amplitude"])
+
+
 def _summarise_batch(paths: Sequence[str]) -> Summary:
     total = _read_member(paths[0])
     for path in paths[1:]:
@@ -159,7 +164,8 @@ def merge_ensemble(
         )
     with product.read(Path(first_members[0])) as member:
         leads, axis = member["lead"].values, member["x"].values
-        merged["amplitude"] = member["amplitude"].load().variable
+    amplitudes = [_amplitude(paths[0]) for paths in members_by_start.values()]
+    merged["amplitude"] = described("start", amplitudes, "factor on the noise")
     rows, columns = grid.observation_indices(len(axis) - 1)
     axes = coordinates(start=list(members_by_start), member=np.arange(len(first_members)), lead=leads, y=axis, x=axis)
     return merged.assign_coords(axes).assign_coords(

@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from saltflow import elliptic, grid
 from saltflow.errors import InputError
 from saltflow.grid import Array
 
 DEFORMATION_STREAM, NOISE_STREAM = 0, 1
+_MOST_FACTOR = 2.0  # keeps a fitted power from running away on a start unlike any hindcast
 
 
 def count_modes(eigenvalues: Array, variance: float) -> int:
@@ -35,6 +37,23 @@ class Modes:
             eigenvalues=self.eigenvalues[kept],
             correlation_times=self.correlation_times[kept],
         )
+
+
+def rms_vorticity(streamfunction: Array) -> float:
+    return float(np.linalg.norm(elliptic.stiffness(streamfunction))) * grid.cells_of(streamfunction)
+
+
+@dataclass(frozen=True)
+class AmplitudeLaw:
+    """A coarse model errs more from a start with more vorticity, so its noise follows a power of that."""
+
+    amplitude: float  # for a start with the typical vorticity
+    power: float
+    typical_vorticity: float
+
+    def at(self, streamfunction: Array) -> float:
+        factor = (rms_vorticity(streamfunction) / self.typical_vorticity) ** self.power
+        return self.amplitude * float(np.clip(factor, 1 / _MOST_FACTOR, _MOST_FACTOR))
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,8 @@ def main(settings: Settings, history: Path, calibration: Path, output: Path) -> 
         engine=settings["engine"],
         **settings["hindcast"],
     )
-    print(f"amplitude {fit.amplitude:.3f}; spread over error by lead {fit.spread_over_error[-1].round(2)}")
-    amplitude.write(output, settings, fit.amplitudes, fit.lead_ett, fit.spread_over_error)
+    print(f"{fit.law}; spread over error by lead {fit.spread_over_error[-1].round(2)}")
+    amplitude.write(output, settings, fit.law, fit.amplitudes, fit.lead_ett, fit.spread_over_error)
 
 
 if __name__ == "__main__":

@@ -12,13 +12,15 @@ from saltflow.solver import Solver
 def main(
     settings: Settings, target: Path, history: Path | None, calibration: Path | None, fit: Path | None, output: Path
 ) -> None:
-    method = Method(**settings["method"] | ({"amplitude": amplitude.read(fit)} if fit else {}))
+    psi, vorticity = truth.read_snapshots(target, settings["every_ett"])
+    method = Method(**settings["method"])
+    if fit:
+        method = method.scaled_by(amplitude.read(fit), psi[0])
     solver = Solver(settings["cells"], settings["engine"], settings["damping"], forcing=truth.read_forcing(target))
     noise_modes = modes.read(calibration, settings["variance"]) if calibration else None
     forecaster = Forecaster(
         solver, settings["step_scale"], method, noise_modes, truth.History(history) if history else None
     )
-    psi, vorticity = truth.read_snapshots(target, settings["every_ett"])
     identity = Identity(settings["seed"], settings["start_ett"], settings["member"])
     states = forecaster.run(psi[0], identity, settings["every_ett"], len(psi) - 1)
     particle.write(output, settings, settings["every_ett"], method.amplitude, (psi, vorticity), states)

@@ -131,7 +131,7 @@ class Costs:
         return Cost(*self._member(chosen, self._forecast.length_ett), self._leads * _field_mb(chosen.cells) + 0.02)
 
     def fit_amplitude(self, ensemble: str, **_: Any) -> Cost:
-        hindcast, trials = self._plan.config.calibration.hindcast, 4
+        hindcast, trials = self._plan.config.calibration.hindcast, 5
         chosen, runs = self._plan.ensembles[ensemble], trials * hindcast.starts * hindcast.members
         seconds, memory = self._member(chosen, runs * self._plan.hindcast_ett)
         return Cost(seconds, memory + (2 * self._samples + 20 * hindcast.members) * _field_mb(chosen.cells))

@@ -115,7 +115,7 @@ def score_ensemble(merged: xr.Dataset, members_by_start: Sequence[Sequence[str]]
             [member_spectra, energy_spectrum(merged["streamfunction_mean"][start].values), energy_spectrum(truths[0])]
         )
 
-    variables = {"amplitude": merged["amplitude"].variable}
+    variables = {"amplitude": described((), merged["amplitude"].mean(), "factor on the noise, averaged over starts")}
     for name, indices in QUANTITIES.items():
         variables |= _summaries(name, means[indices].mean(axis=0), members, bootstrap)
         histogram = counts[indices].sum(axis=0)
