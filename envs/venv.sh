@@ -16,7 +16,7 @@ find_python() {
 }
 
 need_environment() (
-    cd "$root/envs"
+    cd "$root/envs" || exit
     if command -v flock >/dev/null; then
         exec 9<.
         flock 9 || true
