@@ -33,9 +33,9 @@ if not plan.config.source:
             plan.fine_folder / "spin_up" / "{index}.nc",
         log:
             plan.logs / "spin_up" / "{index}.log",
+        priority: 1
         conda:
             CONDA_ENVIRONMENT
-        priority: 1
         threads: FINE_CORES
         resources:
             **costs.resources("spin_up"),
@@ -57,9 +57,9 @@ if not plan.config.source:
             plan.fine_folder / "segments" / "{index}.nc",
         log:
             plan.logs / "fine_segment" / "{index}.log",
+        priority: 1
         conda:
             CONDA_ENVIRONMENT
-        priority: 1
         threads: FINE_CORES
         resources:
             **costs.resources("fine_segment"),
