@@ -114,6 +114,8 @@ def test_only_the_frames_asked_for_are_read(tmp_path):
     assert np.isfinite(series.streamfunction(1.1)).all()
     with pytest.raises(InputError, match=r"at 0\.8 ett has 1089 missing"):
         series.streamfunction(2.0)
+    with pytest.raises(InputError, match="cover 1 ett"):
+        series.streamfunction(2.6)
 
 
 def test_a_field_is_interpolated_to_the_grid(tmp_path):

@@ -39,6 +39,10 @@ def test_a_fine_run_exported_and_read_back_gives_the_same_calibration(fresh, fin
     fresh.run("ensembles", overlay=overlay)
     for name in (*CALIBRATED, "products/ensemble_n8_v90.nc"):
         assert_same_values(finished.load(name), fresh.load(name), 1e-9)
+    assert fresh.planned("fine_run", overlay=overlay | {"fine": {"record_ett": 6.4}}) == {
+        "import_segment": 1,
+        "fine_run": 1,
+    }
 
 
 def test_forcing_from_a_file_and_a_start_from_a_formula(fresh):

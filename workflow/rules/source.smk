@@ -17,9 +17,10 @@ if plan.config.source:
         params:
             settings=verbatim(settings.source_index()),
             code=code("index_source.py"),
+            record_ett=untracked(fine.record_ett),  # only checked, so a longer record keeps what is imported
         shell:
             'python "$SALTFLOW_SCRIPTS/index_source.py" --settings {params.settings:q}'
-            " --output {output:q} > {log:q} 2>&1"
+            " --record-ett {params.record_ett} --output {output:q} > {log:q} 2>&1"
 
     rule import_segment:
         """Store one segment as the fine run would have."""

@@ -8,11 +8,9 @@ from saltflow.job import Settings, run_job
 from saltflow.paths import matching_files
 
 
-def main(settings: Settings, output: Path) -> None:
+def main(settings: Settings, record_ett: float, output: Path) -> None:
     paths = matching_files(settings["files"])
-    source_index.write(
-        output, settings, build_index(paths, settings["source"], settings["cells"], settings["record_ett"])
-    )
+    source_index.write(output, settings, build_index(paths, settings["source"], settings["cells"], record_ett))
 
 
 if __name__ == "__main__":

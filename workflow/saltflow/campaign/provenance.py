@@ -7,12 +7,13 @@ from saltflow.campaign import ownership
 from saltflow.campaign.plan import Plan
 from saltflow.errors import InputError
 
-_RECORDS = Path(".snakemake/metadata")
+_RECORDS = Path(".snakemake/metadata"), Path(".snakemake/incomplete")
+_STAGE_FOLDERS = ("spin_up", "segments", "truth", "displacements", "calibration", "particles")
 
 
 def _recorded_outputs() -> set[Path]:
     """A record's name is its output's path in base 64, split into folders marked @ where it is long."""
-    names = ("".join(path.relative_to(_RECORDS).parts) for path in _RECORDS.rglob("*") if path.is_file())
+    names = ("".join(path.relative_to(top).parts) for top in _RECORDS for path in top.rglob("*") if path.is_file())
     return {Path(base64.urlsafe_b64decode(name.replace("@", "")).decode()) for name in names}
 
 
@@ -21,7 +22,7 @@ def refuse_untraceable_changes(plan: Plan) -> None:
     for folder, changes in ownership.pending_changes(plan).items():
         if not changes:
             continue
-        made = (path for path in folder.rglob("*.nc") if "superseded" not in path.relative_to(folder).parts)
+        made = (path for stage in _STAGE_FOLDERS for path in (folder / stage).rglob("*.nc"))
         recorded = _recorded_outputs()
         if unknown := next((path for path in made if path not in recorded), None):
             raise InputError(

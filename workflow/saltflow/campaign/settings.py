@@ -60,8 +60,7 @@ class JobSettings:
 
     def source_index(self) -> str:
         patterns = self._config.source.files if self._config.source else []
-        fine = self._config.fine
-        return _text(source=self._source(), files=patterns, cells=fine.cells, record_ett=fine.record_ett)
+        return _text(source=self._source(), files=patterns, cells=self._config.fine.cells)
 
     def imported_segment(self, index: int) -> str:
         return _text(

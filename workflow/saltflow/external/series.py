@@ -68,6 +68,19 @@ def _contents(path: Path, source: Mapping[str, Any]) -> Iterator[_Contents]:
         yield _Contents([field for field, _ in squares], time, side)
 
 
+def _rounding(times: Array, time: float) -> float:
+    """How far times that were stored in single precision may miss."""
+    return max(_SAME_TIME, 2e-7 * (time - times[0]))
+
+
+def _check_cover(times: Array, time: float, source: Mapping[str, Any]) -> None:
+    if time > times[-1] + _rounding(times, time):
+        raise InputError(
+            f"source.files cover {times[-1] / ETT:.6g} ett of {source['ett_seconds']:g} s, but the record needs "
+            f"{time / ETT:.6g}; lower fine.record_ett, or correct source.ett_seconds"
+        )
+
+
 def build_index(paths: Sequence[Path], source: Mapping[str, Any], cells: int, record_ett: float) -> Index:
     """Check what can be checked without reading the flow. A time that appears twice is taken once."""
     clock, frames, sides = units.Clock(ignore_units=source["ignore_units"]), [], []
@@ -87,11 +100,7 @@ def build_index(paths: Sequence[Path], source: Mapping[str, Any], cells: int, re
         raise InputError(f"{paths[0]} holds no times")
     seconds, files, positions = np.array(sorted(frames)).T
     times = ETT * ((seconds - seconds[0]) / source["ett_seconds"] - source["skip_ett"])
-    if times[-1] < record_ett * ETT * (1 - 1e-6):
-        raise InputError(
-            f"source.files cover {times[-1] / ETT:.6g} ett of {source['ett_seconds']:g} s, but fine.record_ett is "
-            f"{record_ett:g}; lower that, or correct source.ett_seconds"
-        )
+    _check_cover(times, record_ett * ETT, source)
     fresh = np.diff(times, prepend=-np.inf) > _SAME_TIME
     return Index([str(path) for path in paths], times[fresh], files[fresh].astype(int), positions[fresh].astype(int))
 
@@ -137,12 +146,11 @@ class Series:
     def streamfunction(self, time: float) -> Array:
         """The flow at any time in the record, linear between frames."""
         times = self._index.times
+        _check_cover(times, time, self._source)
         after = min(int(np.searchsorted(times, time - _SAME_TIME)), len(times) - 1)
         gap = times[after] - times[max(after - 1, 0)]
-        # Times stored in single precision miss by this much.
-        rounding = max(_SAME_TIME, 2e-7 * (time - times[0]))
         for nearest in (after, max(after - 1, 0)):
-            if abs(times[nearest] - time) <= rounding or time > times[-1]:
+            if abs(times[nearest] - time) <= _rounding(times, time):
                 return self._frame(nearest)[0]
         (earlier, speed), (later, _) = self._frame(after - 1), self._frame(after)
         crossed, most = speed * gap * grid.cells_of(later), self._source["max_cells_per_frame"]
