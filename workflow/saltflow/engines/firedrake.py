@@ -11,6 +11,7 @@ import firedrake as fd
 import numpy as np
 from firedrake.assemble import get_assembler
 from mpi4py import MPI
+from scipy.linalg.blas import daxpy, dgemm
 
 from saltflow.cache import cache_folder
 from saltflow.engines.cholesky import direct_solver
@@ -86,8 +87,11 @@ class FiredrakeEngine:
         walls = fd.DirichletBC(continuous, 0, "on_boundary")
         stiffness = fd.assemble(fd.dot(fd.grad(phi), fd.grad(psi)) * fd.dx, bcs=walls).petscmat
         self._load_matrix = fd.assemble(-phi * q * fd.dx).petscmat
-        self._inverse_mass = fd.assemble(fd.Tensor(v * q * fd.dx).inv).petscmat
-        self._load, self._rate = self._load_matrix.createVecLeft(), self._inverse_mass.createVecLeft()
+        self._load = self._load_matrix.createVecLeft()
+        # The triangles are congruent and each one's unknowns are consecutive, so one mass block serves all.
+        mass = fd.assemble(v * q * fd.dx).petscmat
+        first_triangle = range(mass.owner_range[0], mass.owner_range[0] + 3)
+        self._inverse_mass = np.linalg.inv(mass.getValues(first_triangle, first_triangle))
         self._residual = fd.Cofunction(broken.dual())
         self._advection = get_assembler(advection_form(self._q, self._carrier))
         self._advection.assemble(tensor=self._residual)
@@ -104,18 +108,14 @@ class FiredrakeEngine:
         for old in _SSPRK3_OLD_WEIGHTS:
             self._carrier.dat.data_wo[:] = added_flow if frozen else self._psi.dat.data_ro + added_flow
             self._advection.assemble(tensor=self._residual)
-            with self._residual.dat.vec_ro as residual:
-                self._inverse_mass.mult(residual, self._rate)
-            # q = old * start + (1 - old) * (q + dt * rate), in place
-            q, rate = self._q.dat.data, self._rate.array
-            if not frozen:
-                rate += self._forcing
-            rate *= (1 - old) * dt
-            q *= (1 - old) * (1 if frozen else 1 - self._damping * dt)
-            q += rate
+            # q = old * start + new * (q + dt * rate), in place and in as few passes over memory as BLAS allows
+            q, new, damping = self._q.dat.data, 1 - old, 0.0 if frozen else self._damping
+            by_cell, residual = q.reshape(-1, 3).T, self._residual.dat.data_ro.reshape(-1, 3).T
+            dgemm(new * dt, self._inverse_mass, residual, new * (1 - damping * dt), by_cell, overwrite_c=True)
             if old:
-                q += np.multiply(start, old, out=rate)
+                daxpy(start, q, a=old)
             if not frozen:
+                daxpy(self._forcing, q, a=new * dt)
                 self._solve_poisson()
 
     def get_vorticity(self) -> Array:

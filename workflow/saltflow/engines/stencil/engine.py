@@ -19,11 +19,14 @@ class StencilEngine:
         self._threads = threads = max(1, min(threads, cells // _MIN_ROWS_PER_THREAD))
         self._pitch = pitch = layout.row_pitch(cells)
         self._kernel = load_kernel()
-        self._state = layout.aligned_zeros(2 + 2 * cells + layout.SPARE_ROWS * threads, layout.PLANES, pitch)
-        self._psi, load_vector, padded_forcing = (layout.aligned_zeros(cells + layout.LANES, pitch) for _ in range(3))
+        # One block is large enough to get huge pages, which the sine transform needs as it strides down columns.
+        field_rows, state_rows = cells + layout.LANES, (2 + 2 * cells + layout.SPARE_ROWS * threads) * layout.PLANES
+        block = layout.aligned_zeros(state_rows + 4 * field_rows, pitch)
+        self._state = block[:state_rows].reshape(-1, layout.PLANES, pitch)
+        self._psi, load_vector, padded_forcing, pivots = block[state_rows:].reshape(4, field_rows, pitch)
         padded_forcing[: cells + 1, : cells + 1] = forcing
-        seams = layout.aligned_zeros(threads, pitch)
-        pivots, table = layout.inverse_pivots(cells), layout.trigonometric_table(cells)
+        pivots[:cells, :cells] = layout.inverse_pivots(cells)
+        seams, table = layout.aligned_zeros(threads, pitch), layout.trigonometric_table(cells)
         self._reals = [self._state, self._psi, load_vector, seams, padded_forcing, pivots, table]
         self._integers = [layout.row_slots(cells, threads), layout.fft_plan(cells), np.zeros(1, dtype=np.int64)]
         self._scratch = layout.aligned_zeros(threads, 2 * layout.STRIP * cells + 2 * pitch)

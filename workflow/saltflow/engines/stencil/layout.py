@@ -73,7 +73,7 @@ def trigonometric_table(length: int) -> Array:
 
 def inverse_pivots(cells: int) -> Array:
     """`[sine mode, x]`: the factorised tridiagonal system of each mode."""
-    pivots = aligned_zeros(cells + LANES, row_pitch(cells))
+    pivots = np.zeros((cells, cells))
     diagonal = 2 + 4 * np.sin(np.pi * np.arange(1, cells) / (2 * cells)) ** 2
     for column in range(1, cells):
         pivots[1:cells, column] = 1 / (diagonal - pivots[1:cells, column - 1])
