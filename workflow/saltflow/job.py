@@ -44,8 +44,10 @@ def run_job(main: Callable[..., None]) -> None:
     for name, parameter in inspect.signature(main).parameters.items():
         option = _OPTIONS.get(parameter.annotation, {"type": parameter.annotation, "required": True})
         parser.add_argument(f"--{name.replace('_', '-')}", **option)
+    arguments = vars(parser.parse_args())
+    del sys.argv[1:]  # or PETSc would take them for its own
     try:
-        main(**vars(parser.parse_args()))
+        main(**arguments)
     except (SaltflowError, OSError) as error:
         print(f"saltflow: {error}", file=sys.stderr, flush=True)
         _fail()
