@@ -27,10 +27,10 @@ class _EngineCost:
 
 # Measured on one core of an AMD EPYC 7003; see docs/performance.md.
 _ENGINES = {
-    "stencil": _EngineCost(0.4, 0.0, 2.6e-8, 120, 4e-4),
-    "firedrake": _EngineCost(5.0, 2e-3, 7e-7, 350, 4e-3),
+    "stencil": _EngineCost(0.3, 0.0, 3.2e-8, 100, 2e-4),
+    "firedrake": _EngineCost(5.0, 1.5e-3, 8e-7, 350, 3.5e-3),
 }
-_SECONDS_PER_FLOP = 3e-11
+_SECONDS_PER_FLOP = 2.5e-11
 _TIME_MARGIN, _MEMORY_MARGIN, _LEAST_MINUTES = 4.0, 1.5, 10
 
 
