@@ -11,9 +11,9 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from saltflow import Solver
 from saltflow.campaign import environment
-from saltflow.campaign.settings import JobSettings
+from saltflow.campaign.stages.settings import JobSettings
 from saltflow.files import modes, truth
-from saltflow.schedule import Schedule
+from saltflow.model.schedule import Schedule
 from support import merging
 from support.campaign import ROOT, Campaign, plan_of
 from support.fields import gentle_flow, rough, some_modes

@@ -5,7 +5,8 @@ import resource
 import sys
 import time
 
-from saltflow import Solver, grid
+from saltflow import Solver
+from saltflow.model import grid
 
 engine, cells, threads = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
 dt = 1.28 / cells

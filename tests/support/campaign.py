@@ -12,8 +12,8 @@ import numpy as np
 import xarray as xr
 import yaml
 
-from saltflow.campaign import overlays
-from saltflow.campaign.validation import checked_plan
+from saltflow.campaign.config import overlays
+from saltflow.campaign.config.validation import checked_plan
 
 ROOT = Path(__file__).resolve().parents[2]
 TINY = ROOT / "config" / "tiny.yaml"

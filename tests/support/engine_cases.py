@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 import saltflow
-from saltflow import grid
+from saltflow.model import grid
 
 
 def run_cases(engine):
@@ -31,7 +31,7 @@ if __name__ == "__main__":
     if "mumps" in sys.argv:
         import firedrake  # noqa: F401  # it must be the one to start PETSc
 
-        from saltflow.engines import cholesky
+        from saltflow.model.engines import cholesky
 
         cholesky.MOST_INTERFACE_UNKNOWNS = 0
     rank, arrays = run_cases(sys.argv[1])

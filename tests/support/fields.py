@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse
 
-from saltflow import grid
-from saltflow.noise import Modes
+from saltflow.calibration.modes import Modes
+from saltflow.model import grid
 
 
 def rough(cells, seed=0, count=()):

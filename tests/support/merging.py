@@ -8,10 +8,10 @@ import sys
 
 import numpy as np
 
-from saltflow import grid
+from saltflow.campaign.job import USAGE_PREFIX
 from saltflow.files import particle, truth
-from saltflow.job import USAGE_PREFIX
-from saltflow.schedule import Schedule
+from saltflow.model import grid
+from saltflow.model.schedule import Schedule
 from support.campaign import ROOT
 from support.fields import rough
 

@@ -13,8 +13,8 @@ import scoringrules
 import xarray as xr
 
 import saltflow
-from saltflow import grid
 from saltflow.files import modes, table, truth
+from saltflow.model import grid
 from support.campaign import ROOT, assert_same_values
 
 

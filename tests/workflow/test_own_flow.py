@@ -6,8 +6,9 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from saltflow import Solver, grid
-from saltflow.physics import PAPER_FORCING
+from saltflow import Solver
+from saltflow.model import grid
+from saltflow.model.physics import PAPER_FORCING
 from support.campaign import ROOT, assert_same_values
 
 CALIBRATED = ["calibration/n8_unresolved.nc", "calibration/n16_unresolved.nc", "calibration/amplitude_n16_fitted.nc"]

@@ -33,10 +33,10 @@ CHANGES = {
     "Filter": ({"calibration": {"filter": "box"}}, (0, 0, 4, 4, 2, 1, 7, 2)),
     "Longer record": ({"fine": {"record_ett": 6.4}}, (0, 1, 0, 2, 0, 0, 0, 0)),
     "Damping, or anything else that defines the fine run": ({"physics": {"damping": 0.02}}, (1, 3, 4, 4, 2, 1, 7, 2)),
-    "Code of the solver": ("engines/stencil/advection.py", (1, 3, 4, 4, 2, 1, 7, 2)),
-    "Code of the calibration": ("calibration.py", (0, 0, 0, 0, 2, 1, 7, 2)),
-    "Code of the merge": ("merge.py", (0, 0, 0, 0, 0, 0, 0, 2)),
-    "Code of a figure": ("figures/qq.py", (0, 0, 0, 0, 0, 0, 0, 0)),
+    "Code of the solver": ("model/engines/stencil/advection.py", (1, 3, 4, 4, 2, 1, 7, 2)),
+    "Code of the calibration": ("calibration/eofs.py", (0, 0, 0, 0, 2, 1, 7, 2)),
+    "Code of the merge": ("files/merge.py", (0, 0, 0, 0, 0, 0, 0, 2)),
+    "Code of a figure": ("report/figures/qq.py", (0, 0, 0, 0, 0, 0, 0, 0)),
 }
 
 
@@ -72,12 +72,12 @@ def test_what_reruns(copy, row):
 
 
 def test_plotting_code_reruns_only_its_figures(copy):
-    edit_library(copy, "figures/qq.py")
+    edit_library(copy, "report/figures/qq.py")
     assert copy.planned() == {"plot_qq": 1, "html_report": 1}
 
 
 @pytest.mark.parametrize(
-    ("name", "addition"), [("solver.py", "# a comment"), ("engines/firedrake.py", "UNUSED_HERE = 1")]
+    ("name", "addition"), [("model/solver.py", "# a comment"), ("model/engines/firedrake.py", "UNUSED_HERE = 1")]
 )
 def test_comments_and_unused_code_rerun_nothing(copy, name, addition):
     edit_library(copy, name, addition)
@@ -85,7 +85,7 @@ def test_comments_and_unused_code_rerun_nothing(copy, name, addition):
 
 
 def test_results_can_be_kept_across_an_upgrade(copy):
-    edit_library(copy, "solver.py")
+    edit_library(copy, "model/solver.py")
     copy.run("ensembles", "--touch")
     assert not {"spin_up", "fine_segment", "particle"} & set(copy.planned())
 

@@ -5,11 +5,12 @@
 
 import re
 
-from saltflow.campaign import environment, gallery
-from saltflow.campaign.costs import Costs
-from saltflow.campaign.fingerprint import LIBRARY, fingerprint
-from saltflow.campaign.settings import JobSettings
-from saltflow.solver import ENGINES
+from saltflow.campaign import environment
+from saltflow.campaign.stages import gallery
+from saltflow.campaign.stages.costs import Costs
+from saltflow.campaign.state.fingerprint import LIBRARY, fingerprint
+from saltflow.campaign.stages.settings import JobSettings
+from saltflow.model.solver import ENGINES
 
 settings = JobSettings(plan)
 costs = Costs(plan)

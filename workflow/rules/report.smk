@@ -20,8 +20,8 @@ for figure_job in FIGURE_JOBS:
             **costs.resources("plot"),
         params:
             settings=verbatim(figure_job.settings),
-            code=code("draw_figures.py", f"saltflow.figures.{figure_job.module}"),
-            module=f"saltflow.figures.{figure_job.module}",
+            code=code("draw_figures.py", f"saltflow.report.figures.{figure_job.module}"),
+            module=f"saltflow.report.figures.{figure_job.module}",
         shell:
             'python "$SALTFLOW_SCRIPTS/draw_figures.py" --settings {params.settings:q}'
             " --module {params.module:q} --products {input.products:q} --outputs {output:q}"

@@ -3,28 +3,34 @@
 from importlib import import_module
 from typing import Any
 
+from saltflow import moved
+
 __version__ = "0.1.0"
 
 # Imported on first use, so that a short job pays only for the modules it needs.
 _PUBLIC = {
-    "Solver": "solver",
-    "Physics": "physics",
-    "ETT": "physics",
-    "coarse_grain": "coarse",
-    "displacement": "trajectories",
-    "Modes": "noise",
-    "calibrate": "calibration",
-    "Method": "forecasting",
-    "forecast": "forecasting",
-    "fit_amplitude": "hindcast",
+    "Solver": "model.solver",
+    "Physics": "model.physics",
+    "ETT": "model.physics",
+    "coarse_grain": "calibration.coarse",
+    "displacement": "calibration.trajectories",
+    "Modes": "calibration.modes",
+    "calibrate": "calibration.eofs",
+    "Method": "ensemble.forecasting",
+    "forecast": "ensemble.forecasting",
+    "fit_amplitude": "ensemble.hindcast",
     "SaltflowError": "errors",
     "InputError": "errors",
     "UnstableError": "errors",
 }
 __all__ = list(_PUBLIC)
 
+moved.install()
+
 
 def __getattr__(name: str) -> Any:
+    if name in moved.MODULES:
+        return import_module(f"saltflow.{name}")
     if name not in _PUBLIC:
         raise AttributeError(f"module 'saltflow' has no attribute {name!r}")
     return getattr(import_module(f"saltflow.{_PUBLIC[name]}"), name)

@@ -1,3 +1,3 @@
-from saltflow.cli import main
+from saltflow.campaign.cli import main
 
 main()

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from saltflow.calibration import calibrate
+from saltflow.calibration.eofs import calibrate
+from saltflow.campaign.job import Settings, run_job
 from saltflow.files import displacements, modes
-from saltflow.job import Settings, run_job
-from saltflow.physics import ETT
+from saltflow.model.physics import ETT
 
 
 def main(settings: Settings, samples: Path, output: Path) -> None:

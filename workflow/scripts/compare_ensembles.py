@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from saltflow.catalogue import from_settings
+from saltflow.campaign.job import Settings, run_job
+from saltflow.ensemble.catalogue import from_settings
 from saltflow.files import product
-from saltflow.job import Settings, run_job
 from saltflow.verification.bootstrap import Bootstrap
 from saltflow.verification.comparison import compare
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from saltflow.campaign.job import Settings, run_job
 from saltflow.files import fine, product
-from saltflow.job import Settings, run_job
-from saltflow.schedule import Schedule
+from saltflow.model.schedule import Schedule
 from saltflow.verification.flow import fine_against_truth
 
 

@@ -3,8 +3,8 @@
 from importlib import import_module
 from pathlib import Path
 
+from saltflow.campaign.job import Settings, run_job
 from saltflow.files import picture, product
-from saltflow.job import Settings, run_job
 
 
 def main(settings: Settings, module: str, products: list[Path], outputs: list[Path]) -> None:

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from saltflow.campaign.job import Settings, run_job
+from saltflow.ensemble.forecasting import Method
+from saltflow.ensemble.hindcast import fit_amplitude
 from saltflow.files import amplitude, modes, truth
-from saltflow.forecasting import Method
-from saltflow.hindcast import fit_amplitude
-from saltflow.job import Settings, run_job
-from saltflow.physics import Physics
+from saltflow.model.physics import Physics
 
 
 def main(settings: Settings, history: Path, calibration: Path, output: Path) -> None:

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from saltflow.external.series import Series
+from saltflow.campaign.job import Settings, run_job
 from saltflow.files import fine, netcdf, source_index
-from saltflow.job import Settings, run_job
-from saltflow.schedule import Schedule
+from saltflow.files.external.series import Series
+from saltflow.model.schedule import Schedule
 
 
 def main(settings: Settings, index: Path, output: Path) -> None:

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from saltflow.external.series import build_index
+from saltflow.campaign.job import Settings, run_job
 from saltflow.files import source_index
-from saltflow.job import Settings, run_job
-from saltflow.paths import matching_files
+from saltflow.files.external.series import build_index
+from saltflow.system.paths import matching_files
 
 
 def main(settings: Settings, record_ett: float, output: Path) -> None:

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from saltflow.catalogue import from_settings
+from saltflow.campaign.job import Settings, run_job
+from saltflow.ensemble.catalogue import from_settings
 from saltflow.files import product, table
-from saltflow.job import Settings, run_job
 from saltflow.verification.claims import PAPER_CLAIMS
 from saltflow.verification.evidence import Evidence
 from saltflow.verification.targets import TARGETS, skill_rows

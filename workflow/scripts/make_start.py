@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from saltflow.external.field import field_on_grid
+from saltflow.campaign.job import Settings, run_job
 from saltflow.files import fine
-from saltflow.job import Settings, run_job
+from saltflow.files.external.field import field_on_grid
 
 
 def main(settings: Settings, output: Path) -> None:

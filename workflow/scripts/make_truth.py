@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from saltflow.coarse import coarse_grain
+from saltflow.calibration.coarse import coarse_grain
+from saltflow.campaign.job import Settings, run_job
 from saltflow.files import fine, truth
-from saltflow.grid import Array
-from saltflow.job import Settings, run_job
-from saltflow.schedule import Schedule
+from saltflow.model.grid import Array
+from saltflow.model.schedule import Schedule
 
 
 def main(settings: Settings, start: Path, segments: list[Path], output: Path) -> None:

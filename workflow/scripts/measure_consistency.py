@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from saltflow.campaign.job import Settings, run_job
 from saltflow.files import product
-from saltflow.job import Settings, run_job
 from saltflow.verification.consistency import measure
 
 

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from saltflow.calibration.trajectories import displacement
+from saltflow.campaign.job import Settings, run_job
 from saltflow.files import displacements, fine
-from saltflow.job import Settings, run_job
-from saltflow.schedule import Schedule
-from saltflow.trajectories import displacement
+from saltflow.model.schedule import Schedule
 
 
 def main(settings: Settings, segments: list[Path], output: Path) -> None:

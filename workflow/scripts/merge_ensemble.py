@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from saltflow.catalogue import particle_path
+from saltflow.campaign.job import Settings, run_job
+from saltflow.ensemble.catalogue import particle_path
 from saltflow.files import product, truth
-from saltflow.job import Settings, run_job
-from saltflow.merge import merge_ensemble
+from saltflow.files.merge import merge_ensemble
 
 
 def main(settings: Settings, folder: Path, targets: list[Path], scheduler: str, workers: int, output: Path) -> None:

@@ -3,12 +3,12 @@
 from collections import deque
 from pathlib import Path
 
+from saltflow.campaign.job import Settings, run_job
 from saltflow.files import fine, netcdf
-from saltflow.fine import REMEDY, visit
-from saltflow.job import Settings, run_job
-from saltflow.schedule import Schedule
-from saltflow.solver import Solver
-from saltflow.stability import Watch
+from saltflow.model.fine import REMEDY, visit
+from saltflow.model.schedule import Schedule
+from saltflow.model.solver import Solver
+from saltflow.model.stability import Watch
 
 
 def main(settings: Settings, start: Path, previous: Path, output: Path, threads: int) -> None:

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from saltflow.campaign.job import Settings, run_job
+from saltflow.ensemble.forecasting import Forecaster, Method
+from saltflow.ensemble.noise import Identity
 from saltflow.files import amplitude, modes, particle, truth
-from saltflow.forecasting import Forecaster, Method
-from saltflow.job import Settings, run_job
-from saltflow.noise import Identity
-from saltflow.solver import Solver
+from saltflow.model.solver import Solver
 
 
 def main(

@@ -3,9 +3,9 @@
 import sys
 from pathlib import Path
 
-from saltflow.catalogue import particle_path
+from saltflow.campaign.job import Settings, run_job
+from saltflow.ensemble.catalogue import particle_path
 from saltflow.files import product
-from saltflow.job import Settings, run_job
 from saltflow.verification.bootstrap import Bootstrap
 from saltflow.verification.distributions import describe_points
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from saltflow.campaign.job import Settings, run_job
 from saltflow.files import fine, product
-from saltflow.job import Settings, run_job
 from saltflow.verification.flow import summarise_run
 
 

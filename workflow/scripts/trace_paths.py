@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from saltflow.campaign.job import Settings, run_job
 from saltflow.files import fine, modes, product
-from saltflow.job import Settings, run_job
-from saltflow.schedule import Schedule
+from saltflow.model.schedule import Schedule
 from saltflow.verification.lagrangian import VARIANCE, lagrangian_test
 
 

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from saltflow.atomic import write_text
+from saltflow.campaign.job import Settings, run_job
 from saltflow.files import table
-from saltflow.job import Settings, run_job
 from saltflow.report.page import render
+from saltflow.system.atomic import write_text
 
 
 def main(settings: Settings, sections: Settings, claims: Path, skill: Path, figures: list[Path], output: Path) -> None:

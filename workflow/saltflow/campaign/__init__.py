@@ -1,1 +1,1 @@
-"""From a config to the files, settings and resources of every job."""
+"""From a config to running jobs, and the command line. May import the whole library; nothing imports it."""

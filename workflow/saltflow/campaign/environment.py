@@ -9,9 +9,9 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from saltflow.cache import cache_folder
-from saltflow.campaign.fingerprint import LIBRARY
+from saltflow.campaign.state.fingerprint import LIBRARY
 from saltflow.errors import InputError, SaltflowError
+from saltflow.system.cache import cache_folder
 
 SITE_PYTHON = "SALTFLOW_FIREDRAKE_PYTHON"
 WORK_FOLDER = Path(".saltflow")

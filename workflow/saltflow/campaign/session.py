@@ -7,10 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from saltflow.campaign import environment, ownership
-from saltflow.campaign.gallery import figure_jobs
-from saltflow.campaign.plan import Plan
-from saltflow.campaign.validation import checked_plan
+from saltflow.campaign import environment
+from saltflow.campaign.config.plan import Plan
+from saltflow.campaign.config.validation import checked_plan
+from saltflow.campaign.stages.gallery import figure_jobs
+from saltflow.campaign.state import ownership
 from saltflow.errors import SaltflowError
 
 ORIGIN_KEY = "_origin"  # `saltflow run` merges the config files itself, and passes their names under this key

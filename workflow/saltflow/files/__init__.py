@@ -1,1 +1,1 @@
-"""One module for each file format."""
+"""Our file formats, one module each, and merging; `external` reads others'. May import `assimilation` and below."""

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from saltflow.ensemble.noise import AmplitudeLaw
 from saltflow.files import netcdf
-from saltflow.grid import Array
-from saltflow.noise import AmplitudeLaw
+from saltflow.model.grid import Array
 
 KIND = "amplitude"
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from saltflow.files import netcdf
-from saltflow.grid import Array
+from saltflow.model.grid import Array
 
 KIND = "displacements"
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from saltflow import grid
+from saltflow.calibration.modes import Modes, count_modes
 from saltflow.files import netcdf
-from saltflow.grid import Array
-from saltflow.noise import Modes, count_modes
+from saltflow.model import grid
+from saltflow.model.grid import Array
 
 KIND = "modes"
 

@@ -10,9 +10,10 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from saltflow import __version__, grid
-from saltflow.atomic import atomic_path
+from saltflow import __version__
 from saltflow.errors import InputError, SaltflowError
+from saltflow.model import grid
+from saltflow.system.atomic import atomic_path
 
 FORMAT_VERSION = 1
 Dataset = Any

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from saltflow import grid
 from saltflow.files import netcdf
-from saltflow.grid import Array
+from saltflow.model import grid
+from saltflow.model.grid import Array
 
 KIND = "particle"
 

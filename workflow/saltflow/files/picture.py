@@ -6,7 +6,7 @@ from typing import Any
 
 from PIL import Image, PngImagePlugin
 
-from saltflow.atomic import atomic_path
+from saltflow.system.atomic import atomic_path
 
 
 def write(path: Path, figure: Any, caption: str) -> None:

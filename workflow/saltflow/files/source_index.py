@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from saltflow.external.series import Index
 from saltflow.files import netcdf
+from saltflow.files.external.series import Index
 
 KIND = "source index"
 

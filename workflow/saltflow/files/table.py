@@ -4,7 +4,7 @@ import csv
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from saltflow.atomic import atomic_path
+from saltflow.system.atomic import atomic_path
 
 
 def write(path: Path, rows: Sequence[Mapping[str, str]]) -> None:

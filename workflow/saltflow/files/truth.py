@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from saltflow import elliptic, grid
 from saltflow.files import netcdf
-from saltflow.grid import Array
-from saltflow.schedule import Schedule
+from saltflow.model import elliptic, grid
+from saltflow.model.grid import Array
+from saltflow.model.schedule import Schedule
 
 KIND = "truth"
 

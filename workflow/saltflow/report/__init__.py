@@ -1,1 +1,1 @@
-"""The self-contained HTML report."""
+"""The figures and the self-contained page. May import `verification` and below."""

@@ -12,7 +12,7 @@ import jinja2
 import yaml
 
 from saltflow import __version__
-from saltflow.catalogue import from_settings
+from saltflow.ensemble.catalogue import from_settings
 from saltflow.files import picture
 from saltflow.verification.evidence import FAILS, HOLDS, UNTESTED
 

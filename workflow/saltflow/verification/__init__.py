@@ -1,1 +1,1 @@
-"""Numbers that say how good the flow, the calibration, the scheme and the forecasts are."""
+"""Numbers that say how good the flow, the scheme and the forecasts are. May import `files` and below."""

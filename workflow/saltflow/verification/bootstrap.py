@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from saltflow.files.product import described
-from saltflow.grid import Array
+from saltflow.model.grid import Array
 
 PERCENTILES = (2.5, 97.5)
 

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from saltflow.catalogue import Entry, differing_in
-from saltflow.grid import NORMED_FIELDS, VARIABLES, Array
+from saltflow.ensemble.catalogue import Entry, differing_in
+from saltflow.model.grid import NORMED_FIELDS, VARIABLES, Array
 from saltflow.verification.evidence import Claim, Evidence, Outcome
 
 PAPER_MODE_COUNTS = {64: (51, 107, 225), 128: (89, 164, 277), 256: (121, 200, 300)}

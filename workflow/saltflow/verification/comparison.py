@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from saltflow.catalogue import Entry, baseline_of
+from saltflow.ensemble.catalogue import Entry, baseline_of
 from saltflow.files.product import described
 from saltflow.verification.bootstrap import Bootstrap, ratio
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from saltflow import grid
 from saltflow.files.product import described
-from saltflow.grid import Array
-from saltflow.solver import Solver
+from saltflow.model import grid
+from saltflow.model.grid import Array
+from saltflow.model.solver import Solver
 
 CELLS = 32
 STEPS = 0.04 / 2.0 ** np.arange(4)

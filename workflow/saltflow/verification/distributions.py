@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import stats
 
 from saltflow.files.product import described
-from saltflow.grid import VARIABLES, Array
+from saltflow.model.grid import VARIABLES, Array
 from saltflow.verification.bootstrap import Bootstrap, ratio
 
 SIGNIFICANCE = 0.05

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from saltflow.catalogue import Entry
+from saltflow.ensemble.catalogue import Entry
 
 HOLDS, FAILS, UNTESTED = "holds", "does not hold", "not tested by this config"
 

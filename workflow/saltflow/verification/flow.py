@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from saltflow import elliptic, grid
-from saltflow.coarse import coarse_grain
+from saltflow.calibration.coarse import coarse_grain
 from saltflow.files.product import coordinates, described
-from saltflow.grid import Array
+from saltflow.model import elliptic, grid
+from saltflow.model.grid import Array
 
 
 def summarise_run(times_ett: Array, energy: Array, forcing: Array, start: Array) -> xr.Dataset:

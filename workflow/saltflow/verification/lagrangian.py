@@ -6,10 +6,11 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from saltflow import coarse, grid
+from saltflow.calibration import coarse
+from saltflow.calibration.trajectories import path_velocity, sample, travel
 from saltflow.files.product import coordinates, described
-from saltflow.grid import Array
-from saltflow.trajectories import path_velocity, sample, travel
+from saltflow.model import grid
+from saltflow.model.grid import Array
 
 VARIANCE = 0.9
 _TESTED_CELLS = 16

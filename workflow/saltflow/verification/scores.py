@@ -8,10 +8,10 @@ import numpy as np
 import scoringrules
 import xarray as xr
 
-from saltflow import elliptic, grid
 from saltflow.files import particle
 from saltflow.files.product import coordinates, described
-from saltflow.grid import VARIABLES, Array
+from saltflow.model import elliptic, grid
+from saltflow.model.grid import VARIABLES, Array
 from saltflow.verification.bootstrap import Bootstrap, bound_coordinate, ratio
 
 SCORED_CELLS = 64  # finer grids are scored on a subgrid of this size

@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from saltflow import grid
-from saltflow.calibration import decompose
+from saltflow.calibration.eofs import decompose
+from saltflow.calibration.modes import Modes, count_modes
 from saltflow.files.product import coordinates, described
-from saltflow.grid import Array
-from saltflow.noise import Modes, count_modes
-from saltflow.physics import ETT
+from saltflow.model import grid
+from saltflow.model.grid import Array
+from saltflow.model.physics import ETT
 
 VARIANCE_LEVELS = (0.5, 0.7, 0.9)
 LEADING_MODES = 4

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from saltflow.catalogue import Entry, baseline_of
+from saltflow.ensemble.catalogue import Entry, baseline_of
 from saltflow.verification.evidence import Claim, Evidence, Outcome
 
 

@@ -1,0 +1,119 @@
+import pytest
+
+from saltflow import InputError
+from saltflow.campaign.config import overlays, schema
+from saltflow.campaign.stages.costs import Costs
+from support.campaign import ROOT, plan_of
+
+
+def ensemble(**changes):
+    return {"ensembles": [{"name": "a", "cells": 8, "members": 4} | changes]}
+
+
+REFUSED = [
+    ({"phisics": {}}, "phisics: unknown key; did you mean physics?"),
+    ({"fine": {"cell": 32}}, "fine.cell: unknown key; did you mean cells?"),
+    ({"damping": 0.1}, "did you mean physics.damping?"),
+    (ensemble(varience=0.5), "ensembles[0].varience: unknown key; did you mean variance?"),
+    (
+        {"physics": {"forcing": {"file": "a.nc", "varible": "q"}}},
+        "physics.forcing.varible: unknown key; did you mean variable?",
+    ),
+    ({"fine": {"cells": "many"}}, "fine.cells: must be a valid integer"),
+    ({"fine": {"cells": 32.5}}, "fine.cells: must be a valid integer"),
+    ({"seed": True}, "seed: must be a number"),
+    ({"fine": 3}, "fine: must hold keys and values"),
+    ({"fine": {"engine": "numba"}}, "fine.engine: must be 'stencil' or 'firedrake'"),
+    ({"physics": {"damping": float("nan")}}, "physics.damping: must be a finite number"),
+    ({"physics": {"damping": "inf"}}, "physics.damping: must be a finite number"),
+    ({"physics": {"forcing": "sin(z)"}}, "physics.forcing: a formula cannot hold 'z'"),
+    ({"physics": {"vorticity": {"file": "absent.nc"}}}, "physics.vorticity.file: there is no file"),
+    (ensemble(members=-3), "ensembles[0].members: must be greater than or equal to 2"),
+    (ensemble(variance=90), "ensembles[0].variance: must be less than or equal to 1"),
+    (ensemble(amplitude="fitted"), "or `fit`"),
+    (ensemble(amplitude="fit", noise="none"), "ensembles[0].amplitude: cannot be fitted"),
+    (ensemble(cells=12), "ensembles[0].cells: 12 must be a multiple of 4 that is below fine.cells (32) and divides it"),
+    (ensemble(cells=32), "usable: 16, 8, 4"),
+    (ensemble(cells=4) | {"fine": {"window_steps": 4}}, "needs fine.window_steps of 8"),
+    (ensemble(name="../up"), "ensembles[0].name: becomes a file name"),
+    (ensemble(name="a b"), "ensembles[0].name: becomes a file name"),
+    (ensemble(subsets=[4]), "ensembles[0].subsets"),
+    ({"ensembles": ensemble()["ensembles"] + ensemble(name="A")["ensembles"]}, "the name a is used 2 times"),
+    ({"ensembles": [{"name": "a", "cells": 8}]}, "ensembles[0].members: is required"),
+    ({"ensembles": []}, "ensembles: List should have at least 1 item"),
+    ({"fine": {"spin_up_ett": 0.81}}, "fine.spin_up_ett: 0.81 is not a multiple of the time step"),
+    ({"fine": {"record_ett": 5.2}}, "fine.record_ett: 5.2 is not a multiple of fine.segment_ett"),
+    ({"forecast": {"output_every_ett": 0.6}}, "forecast.output_every_ett: 0.6 is not a multiple"),
+    ({"forecast": {"length_ett": 2}}, "past fine.record_ett"),
+    ({"forecast": {"first_start_ett": 2}}, "inside the calibration period"),
+    ({"calibration": {"until_ett": 1.2}}, "holds 3 samples"),
+    ({"calibration": {"hindcast": {"length_ett": 4}}}, "does not fit in the calibration period"),
+    ({"fine": {"ranks": 2}}, "fine.ranks: only the firedrake engine"),
+    ({"cluster": {"resources": {"particles": {"mem_mb": 1}}}}, "did you mean particle?"),
+    ({"cluster": {"partition": "a; b"}}, "cluster.partition"),
+    ({"results": "out/{x}"}, "results: must be a path without braces"),
+    ({"results": str(ROOT / "README.md" / "out")}, "is a file"),
+    ({"source": {"files": "absent*.nc"}}, "source.files: nothing matches"),
+    ({"source": {"files": str(ROOT / "README.md")}}, "physics.forcing: forecasts need the forcing"),
+    ({"fine": {"cells": 2**20}}, "fine.cells: must be less than or equal to 8192"),
+    (ensemble(members=10**9), "less than or equal to 100000"),
+    (ensemble(members=100_000) | {"forecast": {"starts": 3, "length_ett": 0.4}}, "the limit is 200000"),
+    ({"fine": {"record_ett": 160_000}}, "2000 segments at most"),
+]
+
+
+@pytest.mark.parametrize(("overlay", "message"), REFUSED, ids=[message for _, message in REFUSED])
+def test_refusals_name_the_key(overlay, message):
+    with pytest.raises(InputError) as refusal:
+        plan_of(overlay)
+    assert message in str(refusal.value)
+    assert len(str(refusal.value).splitlines()) <= 4
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_files_as_editors_save_them(tmp_path, encoding, newline):
+    text = "results: résultats/run 1\nseed: 010\nphysics:\n  damping: 2e-2\nverification: {lagrangian_paths: 1e2}\n"
+    (tmp_path / "my.yaml").write_bytes(text.replace("\n", newline).encode(encoding))
+    config = plan_of(overlays.read_file(tmp_path / "my.yaml")).config
+    assert (config.results, config.seed, config.physics.damping) == ("résultats/run 1", 10, 0.02)
+    assert (config.verification.lagrangian_paths, config.fine.cells) == (100, 32)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (b"seed: 1\nseed: 2\n", "line 2: not valid YAML: the key seed appears twice"),
+        (b"fine:\n\tcells: 3\n", "indent with spaces"),
+        (b"- 1\n", "must hold keys and values"),
+        (b"seed: 1\nresults: caf\xe9\n", "line 2: not UTF-8"),
+    ],
+)
+def test_unreadable_files(tmp_path, data, message):
+    (tmp_path / "my.yaml").write_bytes(data)
+    with pytest.raises(InputError, match=message):
+        overlays.read_file(tmp_path / "my.yaml")
+
+
+def test_command_line_values():
+    texts = ["physics={damping: 1e-3}", "fine.threads=2", "results=2024", "ensembles=[{name: b, cells: 8, members: 2}]"]
+    config = plan_of(*map(overlays.read_assignment, texts)).config
+    assert (config.physics.damping, config.fine.threads, config.fine.cells, config.results) == (1e-3, 2, 32, "2024")
+    assert [entry.name for entry in config.ensembles] == ["b"]
+
+
+def test_the_shipped_schema_is_current():
+    assert (ROOT / "config" / "schema.json").read_text() == schema.overlay_schema(), "see config/README.md"
+
+
+def test_resources_follow_size_grow_on_retry_and_can_be_overridden():
+    paper = {"configs": [ROOT / "config" / "paper.yaml"]}
+    estimated = Costs(plan_of(**paper)).resources("particle")
+    for name in ("mem_mb", "runtime"):
+        small, large = (estimated[name]({"ensemble": ensemble}, 1) for ensemble in ("n64_v90", "n256_v90"))
+        assert small < large == estimated[name]({"ensemble": "n256_v90"}, 2) / 2
+    assert "mpi" not in estimated
+    given = Costs(plan_of({"cluster": {"account": 1234, "resources": {"spin_up": {"mem_mb": 7}}}}, **paper)).resources(
+        "spin_up"
+    )
+    assert (given["mem_mb"]({}, 1), given["tasks"], given["slurm_account"]) == (7, 8, "1234")

@@ -1,0 +1,1 @@
+"""From observations to analyses: operators and filters. May import `ensemble` and below."""

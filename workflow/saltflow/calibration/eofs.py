@@ -1,0 +1,64 @@
+"""From Lagrangian displacements to noise modes, by empirical orthogonal functions (EOFs)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from saltflow.calibration.modes import Modes
+from saltflow.errors import InputError
+from saltflow.model import checks, elliptic, grid
+from saltflow.model.grid import Array
+
+MIN_SAMPLES = 4
+# A lag-one correlation outside these bounds cannot be told from none, or from one, in a record of any usual length.
+_CORRELATION_BOUNDS = (0.01, 0.999)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    modes: Modes
+    xi: Array  # [mode, component, y, x]: sqrt(eigenvalue) x unit eigenvector
+    divergence_free_share: float  # of the modes' squared L2 norm, what their streamfunctions keep
+
+
+def decompose(samples: Array) -> tuple[Array, Array, Array]:
+    """Eigenvalues, unit-variance principal components `[sample, mode]` and the anomalies `[sample, value]`.
+
+    Works on the sample-by-sample Gram matrix, never on the covariance in space.
+    """
+    count = len(samples)
+    anomalies = (samples - samples.mean(axis=0)).reshape(count, -1)
+    eigenvalues, vectors = np.linalg.eigh(anomalies @ anomalies.T / (count - 1))
+    if not eigenvalues[-1] > 1e-24 * np.square(samples[0]).sum():
+        raise InputError(
+            "the displacements do not vary in time, so there is no noise to calibrate; is the flow steady?"
+        )
+    order = np.flatnonzero(eigenvalues > 1e-12 * eigenvalues[-1])[::-1]
+    components = vectors[:, order] * np.sqrt(count - 1)
+    # An eigenvector's sign is arbitrary; fixing it gives the same members whatever library computed it.
+    largest = components[np.abs(components).argmax(axis=0), np.arange(len(order))]
+    return eigenvalues[order], components * np.sign(largest), anomalies
+
+
+def correlation_times(components: Array, interval: float) -> Array:
+    """The e-folding time of each principal component, from its lag-one autocorrelation."""
+    correlation = (components[1:] * components[:-1]).sum(axis=0) / np.square(components).sum(axis=0)
+    return -interval / np.log(np.clip(correlation, *_CORRELATION_BOUNDS))
+
+
+def calibrate(displacements: Array, step: float, interval: float) -> Calibration:
+    """Noise modes from `[sample, component, y, x]` displacements, as `saltflow.displacement` gives them.
+
+    Each was measured over the time `step`, and they lie `interval` apart; both are in time units.
+    """
+    shape = np.shape(displacements)
+    if len(shape) != 4 or shape[0] < MIN_SAMPLES:
+        raise InputError(f"displacements must be [sample, 2, y, x] with at least {MIN_SAMPLES} samples, not {shape}")
+    samples = checks.finite_array("displacements", displacements, (shape[0], 2, shape[3], shape[3]))
+    step, interval = checks.real_number("step", step), checks.real_number("interval", interval)
+    eigenvalues, components, anomalies = decompose(samples)
+    xi = (components.T @ anomalies / (len(samples) - 1)).reshape(-1, *shape[1:])
+    zeta = np.stack([elliptic.nearest_streamfunction(mode) for mode in xi])
+    whole = sum(grid.l2_norm(grid.to_corners(component)) ** 2 for mode in xi for component in mode)
+    modes = Modes(zeta, eigenvalues, correlation_times(components, interval), step)
+    return Calibration(modes, xi, sum(2 * grid.energy(mode) for mode in zeta) / whole)

@@ -1,0 +1,147 @@
+"""Rules that span several config keys."""
+
+import difflib
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from saltflow.calibration.eofs import MIN_SAMPLES
+from saltflow.campaign.config.plan import Plan
+from saltflow.campaign.stages.costs import RULES
+from saltflow.errors import InputError
+from saltflow.model import formula
+from saltflow.model.checks import whole_multiple
+from saltflow.model.physics import ETT
+from saltflow.system.paths import matching_files
+
+MAX_PARTICLES = 200_000
+MAX_SEGMENTS = 2_000
+MAX_SAMPLES = 20_000
+MAX_OUTPUTS = 2_000
+
+
+def _off_multiple(key: str, value: float, unit: float, unit_name: str) -> Iterator[str]:
+    if whole_multiple(value, unit) is None:
+        nearest = max(1, round(value / unit)) * unit
+        yield f"{key}: {value:.10g} is not a multiple of {unit_name} ({unit:.10g} ett); the nearest is {nearest:.10g}"
+
+
+def _fine_times(plan: Plan) -> Iterator[str]:
+    fine = plan.config.fine
+    step = fine.step_scale / fine.cells / ETT
+    for key in ("spin_up_ett", "segment_ett", "sample_every_ett", "snapshot_every_ett"):
+        yield from _off_multiple(f"fine.{key}", getattr(fine, key), step, f"the time step at {fine.cells} cells")
+
+
+def _record(plan: Plan) -> Iterator[str]:
+    fine = plan.config.fine
+    for key in ("sample_every_ett", "snapshot_every_ett"):
+        yield from _off_multiple("fine.segment_ett", fine.segment_ett, getattr(fine, key), f"fine.{key}")
+    yield from _off_multiple("fine.record_ett", fine.record_ett, fine.segment_ett, "fine.segment_ett")
+    if fine.window_steps > plan.schedule.sample_steps:
+        yield f"fine.window_steps: must not exceed the {plan.schedule.sample_steps} steps of fine.sample_every_ett"
+    if (fine.spin_up_ett + fine.record_ett) / fine.segment_ett > MAX_SEGMENTS:
+        yield f"fine.segment_ett: spin-up and record may have {MAX_SEGMENTS} segments at most; lengthen the segments"
+    if fine.record_ett / min(fine.sample_every_ett, fine.snapshot_every_ett) > MAX_SAMPLES:
+        yield f"fine.record_ett: may hold {MAX_SAMPLES} samples or snapshots at most; space them more widely"
+
+
+def _forecast_times(plan: Plan) -> Iterator[str]:
+    fine, forecast, until = plan.config.fine, plan.config.forecast, plan.until_ett
+    on_snapshots = {
+        "calibration.until_ett": until,
+        "forecast.first_start_ett": forecast.first_start_ett or 0,
+        "forecast.start_every_ett": forecast.start_every_ett if forecast.starts > 1 else 0,
+        "forecast.output_every_ett": forecast.output_every_ett,
+    }
+    for key, value in on_snapshots.items():
+        yield from _off_multiple(key, value, fine.snapshot_every_ett, "fine.snapshot_every_ett")
+    yield from _off_multiple(
+        "forecast.length_ett", forecast.length_ett, forecast.output_every_ett, "forecast.output_every_ett"
+    )
+    if forecast.length_ett / forecast.output_every_ett > MAX_OUTPUTS:
+        yield f"forecast.output_every_ett: a forecast may have {MAX_OUTPUTS} outputs at most"
+    if plan.starts[0] < until:
+        yield f"forecast.first_start_ett: lies inside the calibration period; start at {until:g} ett or later"
+    if (end := plan.starts[-1] + forecast.length_ett) > fine.record_ett * (1 + 1e-9):
+        yield (
+            f"forecast.length_ett: the last forecast, from {plan.starts[-1]:g} ett, ends at {end:g} ett, past "
+            f"fine.record_ett ({fine.record_ett:g}); shorten it, lower forecast.starts or lengthen the record"
+        )
+    if (samples := len(plan.schedule.samples(0, plan.schedule.step_at(until)))) < MIN_SAMPLES:
+        yield (
+            f"calibration.until_ett: {until:g} ett holds {samples} samples, and calibration needs {MIN_SAMPLES}; "
+            "lengthen it or lower fine.sample_every_ett"
+        )
+    if until < fine.record_ett and not plan.schedule.samples(*plan.span_steps(plan.later_span)):
+        yield "calibration.until_ett: leaves no later sample for the Lagrangian test; lower it or lengthen the record"
+    if any(ensemble.amplitude == "fit" for ensemble in plan.config.ensembles):
+        key = "calibration.hindcast.length_ett"
+        yield from _off_multiple(key, plan.hindcast_ett, forecast.output_every_ett, "forecast.output_every_ett")
+        if plan.hindcast_ett > until:
+            yield f"{key}: {plan.hindcast_ett:g} ett does not fit in the calibration period of {until:g} ett"
+
+
+def _ensembles(plan: Plan) -> Iterator[str]:
+    fine = plan.config.fine
+    ratios = [ratio for ratio in range(2, fine.cells) if fine.cells % (4 * ratio) == 0]
+    usable = ", ".join(str(fine.cells // ratio) for ratio in ratios if ratio <= fine.window_steps) or "none"
+    for index, ensemble in enumerate(plan.config.ensembles):
+        key, ratio = f"ensembles[{index}]", fine.cells / ensemble.cells
+        if ratio not in ratios:
+            yield (
+                f"{key}.cells: {ensemble.cells} must be a multiple of 4 that is below fine.cells ({fine.cells}) "
+                f"and divides it; usable: {usable}"
+            )
+        elif ratio > fine.window_steps:
+            yield f"{key}.cells: {ensemble.cells} needs fine.window_steps of {ratio:g}; without that, usable: {usable}"
+        if ensemble.noise == "none" and ensemble.amplitude == "fit":
+            yield f"{key}.amplitude: cannot be fitted with `noise: none`"
+        if any(size >= ensemble.members for size in ensemble.subsets):
+            yield f"{key}.subsets: each must be smaller than members ({ensemble.members})"
+    # Some file systems ignore case.
+    for name, count in Counter(entry.name.lower() for entry in plan.catalogue).items():
+        if count > 1:
+            yield f"ensembles: the name {name} is used {count} times; give each ensemble its own"
+    if plan.particle_count > MAX_PARTICLES:
+        yield f"ensembles: members x forecast.starts is {plan.particle_count} jobs; the limit is {MAX_PARTICLES}"
+
+
+def _flow(plan: Plan) -> Iterator[str]:
+    config = plan.config
+    for key, field in (("physics.forcing", config.physics.forcing), ("physics.vorticity", config.physics.vorticity)):
+        if isinstance(field, str):
+            try:
+                formula.evaluate(field, min(config.fine.cells, 512))
+            except InputError as error:
+                yield f"{key}: {error}" + ("; for a file, write {file: ...}" if field.endswith(".nc") else "")
+        elif field and not Path(field.file).expanduser().is_file():
+            yield f"{key}.file: there is no file {field.file}"
+    if plan.damping * config.forecast.step_scale / min(plan.resolutions) > 1:
+        yield "physics.damping: removes the flow within one coarse step; with a source, give it per second"
+    if source := config.source:
+        yield from (f"source.files: nothing matches {name}" for name in source.files if not matching_files([name]))
+        if config.physics.forcing is None:
+            yield "physics.forcing: forecasts need the forcing of the model that made source.files; give it, or 0"
+        if bool(source.u) != bool(source.v) or (source.u and source.streamfunction):
+            yield "source: name either streamfunction, or both u and v"
+
+
+def _machines(plan: Plan) -> Iterator[str]:
+    config = plan.config
+    if config.fine.ranks > 1 and config.fine.engine != "firedrake":
+        yield "fine.ranks: only the firedrake engine runs under MPI; set it to 1, and use fine.threads for stencil"
+    for rule in config.cluster.resources.keys() - RULES:
+        close = difflib.get_close_matches(rule, RULES, n=1)
+        yield f"cluster.resources.{rule}: no such rule; " + (
+            f"did you mean {close[0]}?" if close else f"use {', '.join(RULES)}"
+        )
+    for key, folder in (("results", plan.results), ("fine.folder", plan.fine_folder)):
+        if blocker := next((path for path in (folder, *folder.parents) if path.is_file()), None):
+            yield f"{key}: {blocker} is a file; name a folder"
+
+
+def problems(plan: Plan) -> list[str]:
+    """Later checks on times make sense only once the earlier ones pass."""
+    times = list(_fine_times(plan)) or list(_record(plan)) or list(_forecast_times(plan))
+    return [*times, *_ensembles(plan), *_flow(plan), *_machines(plan)]

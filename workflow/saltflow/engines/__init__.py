@@ -1,1 +1,0 @@
-"""Two implementations of one discretisation."""

@@ -1,1 +1,0 @@
-"""The finite elements written out for the uniform mesh."""

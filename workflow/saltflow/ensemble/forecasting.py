@@ -1,0 +1,152 @@
+"""One ensemble member: its start, then the stochastic model."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from saltflow.calibration import coarse
+from saltflow.calibration.modes import Modes
+from saltflow.ensemble.noise import DEFORMATION_STREAM, PROCESSES, AmplitudeLaw, Identity
+from saltflow.errors import InputError
+from saltflow.model import checks, elliptic, grid
+from saltflow.model.grid import Array
+from saltflow.model.physics import ETT, Physics, steps_to_cover
+from saltflow.model.solver import Solver
+from saltflow.model.stability import STEPS_BETWEEN_CHECKS, Watch, courant_number
+
+_DEFORMATION_COURANT = 0.25
+_NOISE_BLOCK_VALUES = 2**23  # bounds the memory for the noise of a block of steps
+_REMEDY = "Lower forecast.step_scale, or the ensemble's amplitude or forecast.deformation_std."
+
+
+@dataclass(frozen=True)
+class Method:
+    """How members are made. The defaults are the paper's method."""
+
+    noise: str = "white"  # none, white or correlated
+    start: str = "deformed"  # or exact
+    deconvolve: bool = False
+    amplitude: float = 1.0
+    filter: str = "helmholtz"  # the filter that made the truth, which deconvolution undoes
+    deformation_std: float = 0.25
+    deformation_ett: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.one_of("noise", self.noise, ("none", *PROCESSES))
+        checks.one_of("start", self.start, ("deformed", "exact"))
+        checks.one_of("filter", self.filter, coarse.FILTERS)
+        for name in ("amplitude", "deformation_std", "deformation_ett"):
+            checks.real_number(name, getattr(self, name), zero_allowed=True)
+
+    def starting_flow(self, truth: Array) -> Array:
+        return coarse.deconvolve(truth, self.filter) if self.deconvolve else truth
+
+    def scaled_by(self, law: AmplitudeLaw, truth: Array) -> "Method":
+        return replace(self, amplitude=law.at(self.starting_flow(truth)))
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    """A coarse model that can run any member from any start."""
+
+    solver: Solver
+    step_scale: float
+    method: Method
+    modes: Modes | None
+    history: Sequence[Array] | Array | None  # truths before the start, from which a deforming flow is drawn
+
+    def __post_init__(self) -> None:
+        checks.real_number("step_scale", self.step_scale)
+        if self.method.noise != "none" and (self.modes is None or grid.cells_of(self.modes.zeta) != self.solver.cells):
+            raise InputError(f"{self.method.noise} noise needs modes calibrated at {self.solver.cells} cells")
+        if self.method.start == "deformed" and (self.history is None or len(self.history) == 0):
+            raise InputError("a deformed start needs history: truths from before the start; or choose start='exact'")
+
+    def _deform(self, identity: Identity) -> None:
+        assert self.history is not None
+        random = identity.generator(DEFORMATION_STREAM)
+        beta = self.method.deformation_std * random.standard_normal()
+        flow = beta * self.history[int(random.random() * len(self.history))]
+        duration = self.method.deformation_ett * ETT
+        if duration:
+            steps = max(
+                steps_to_cover(duration, self.step_scale / self.solver.cells),
+                steps_to_cover(courant_number(flow, duration), _DEFORMATION_COURANT),
+            )
+            self.solver.transport(flow, duration / steps, steps)
+
+    def _observed(self) -> tuple[Array, Array]:
+        if not self.method.deconvolve:
+            return self.solver.streamfunction, self.solver.vorticity
+        streamfunction = coarse.reconvolve(self.solver.streamfunction, self.method.filter)
+        return streamfunction, grid.to_corners(elliptic.vorticity_of(streamfunction))
+
+    def run(self, truth: Array, identity: Identity, every_ett: float, outputs: int) -> Iterator[tuple[Array, Array]]:
+        """Yield the streamfunction and the corner vorticity at lead 0 and after each of `outputs` intervals."""
+        solver, method, modes = self.solver, self.method, self.modes
+        start = method.starting_flow(truth)
+        # The filter is what takes vorticity to zero on the walls, so undoing it brings that back too.
+        solver.vorticity = grid.to_corners(elliptic.vorticity_of(start, reaching_walls=method.deconvolve))
+        if method.start == "deformed":
+            self._deform(identity)
+        steps = steps_to_cover(every_ett * ETT, self.step_scale / solver.cells)
+        dt, time = every_ett * ETT / steps, identity.start_ett * ETT
+        watch = Watch(solver, dt, time, f"member {identity.member} of the start at {identity.start_ett:g} ett", _REMEDY)
+        process = PROCESSES[method.noise](modes, identity) if modes and method.noise != "none" else None
+        block = max(1, min(STEPS_BETWEEN_CHECKS, _NOISE_BLOCK_VALUES // truth.size))
+        yield self._observed()
+        for _ in range(outputs):
+            for done in range(0, steps, block):
+                count, noise = min(block, steps - done), None
+                if modes and process:
+                    noise = np.tensordot(method.amplitude * process.increments(dt, count), modes.zeta, axes=1)
+                solver.advance(dt, count, noise)
+                time += count * dt
+                watch.check(time)
+            yield self._observed()
+
+
+@dataclass(frozen=True)
+class Forecast:
+    lead_ett: Array
+    streamfunction: Array  # [member, lead, y, x]
+    vorticity: Array  # [member, lead, y, x], averaged at the vertices
+
+
+def forecast(
+    truth: Array,
+    modes: Modes | None = None,
+    method: Method = Method(),
+    *,
+    members: int = 1,
+    length_ett: float = 5.0,
+    every_ett: float = 1.0,
+    history: Sequence[Array] | Array | None = None,
+    physics: Physics = Physics(),
+    seed: int = 1,
+    start_ett: float = 0.0,
+    engine: str = "stencil",
+) -> Forecast:
+    """An ensemble from the coarse streamfunction `truth`: the same members that a campaign's particle jobs give.
+
+    A deformed start draws its flow from `history`, a sequence of earlier truths.
+    """
+    truth = checks.closed_streamfunction("truth", truth)
+    checks.whole_number("members", members, 1)
+    checks.whole_number("seed", seed, 0)
+    checks.real_number("start_ett", start_ett, zero_allowed=True)
+    outputs = checks.whole_multiple(
+        checks.real_number("length_ett", length_ett), checks.real_number("every_ett", every_ett)
+    )
+    if not outputs:
+        raise InputError(f"length_ett ({length_ett:g}) must be a multiple of every_ett ({every_ett:g})")
+    solver = Solver(grid.cells_of(truth), engine, physics.damping, forcing=physics.forcing)
+    forecaster = Forecaster(solver, physics.step_scale, method, modes, history)
+    fields = np.empty((2, members, outputs + 1, *truth.shape))
+    for member in range(members):
+        for lead, (psi, corners) in enumerate(
+            forecaster.run(truth, Identity(seed, start_ett, member), every_ett, outputs)
+        ):
+            fields[:, member, lead] = psi, grid.vertex_mean(corners)
+    return Forecast(every_ett * np.arange(outputs + 1), *fields)

@@ -1,0 +1,86 @@
+"""The random amplitudes that drive the noise modes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from saltflow.calibration.modes import Modes
+from saltflow.model import elliptic, grid
+from saltflow.model.grid import Array
+
+DEFORMATION_STREAM, NOISE_STREAM = 0, 1
+_MOST_FACTOR = 2.0  # keeps a fitted power from running away on a start unlike any hindcast
+
+
+def rms_vorticity(streamfunction: Array) -> float:
+    return float(np.linalg.norm(elliptic.stiffness(streamfunction))) * grid.cells_of(streamfunction)
+
+
+@dataclass(frozen=True)
+class AmplitudeLaw:
+    """A coarse model errs more from a start with more vorticity, so its noise follows a power of that."""
+
+    amplitude: float  # for a start with the typical vorticity
+    power: float
+    typical_vorticity: float
+
+    def at(self, streamfunction: Array) -> float:
+        factor = (rms_vorticity(streamfunction) / self.typical_vorticity) ** self.power
+        return self.amplitude * float(np.clip(factor, 1 / _MOST_FACTOR, _MOST_FACTOR))
+
+
+@dataclass(frozen=True)
+class Identity:
+    """All that a member's random numbers depend on."""
+
+    seed: int
+    start_ett: float
+    member: int
+
+    def generator(self, *stream: int) -> np.random.Generator:
+        key = (round(self.start_ett * 1e6), self.member, *stream)
+        return np.random.Generator(np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=key)))
+
+
+class WhiteNoise:
+    """Brownian increments. Each mode has a stream of its own, so adding modes leaves the others' paths as they were."""
+
+    def __init__(self, modes: Modes, identity: Identity) -> None:
+        self._generators = [identity.generator(NOISE_STREAM, mode) for mode in range(len(modes.eigenvalues))]
+
+    def _normals(self, *shape: int) -> Array:
+        return np.stack([generator.standard_normal(shape) for generator in self._generators], axis=-1)
+
+    def increments(self, dt: float, steps: int) -> Array:
+        """`[step, mode]`: what multiplies each zeta in each of the next steps."""
+        return np.sqrt(dt) * self._normals(steps)
+
+
+class CorrelatedNoise(WhiteNoise):
+    """A stationary unit-variance Ornstein-Uhlenbeck amplitude per mode.
+
+    Each step draws the new amplitude and its integral over the step from their exact joint law, so the statistics do
+    not depend on the step.
+    """
+
+    def __init__(self, modes: Modes, identity: Identity) -> None:
+        super().__init__(modes, identity)
+        self._times = modes.correlation_times
+        self._to_velocity = 1 / np.sqrt(modes.step)  # modes are displacements over sqrt(step)
+        self._amplitudes = self._normals()
+
+    def increments(self, dt: float, steps: int) -> Array:
+        ratio, normals = dt / self._times, self._normals(steps, 2)
+        decay, kicks = np.exp(-ratio), np.sqrt(-np.expm1(-2 * ratio)) * normals[:, 0]
+        path = np.empty((steps + 1, len(ratio)))
+        path[0] = self._amplitudes
+        for step in range(steps):
+            path[step + 1] = decay * path[step] + kicks[step]
+        self._amplitudes = path[-1]
+        # Given both ends, the integral is normal.
+        half = np.tanh(ratio / 2)
+        deviation = np.sqrt(np.maximum(2 * ratio - 4 * half, 0))
+        return self._to_velocity * self._times * (half * (path[:-1] + path[1:]) + deviation * normals[:, 1])
+
+
+PROCESSES = {"white": WhiteNoise, "correlated": CorrelatedNoise}

@@ -1,0 +1,1 @@
+"""Reading NetCDF files that other programs wrote. May import `model` and below."""

@@ -1,0 +1,176 @@
+"""Merges an ensemble's particle files with xarray and Dask, in memory that does not grow with the members."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.base import compute
+from dask.delayed import delayed
+
+from saltflow.errors import InputError, SaltflowError
+from saltflow.files import product
+from saltflow.files.product import coordinates, described
+from saltflow.model import grid
+from saltflow.model.grid import NORMED_FIELDS, VARIABLES, Array
+
+BATCH_MEMBERS = 25
+EXAMPLE_MEMBERS = 2
+
+
+@dataclass
+class Summary:
+    """Running statistics of some members. Fields are `[variable, lead, y, x]`."""
+
+    mean: Array
+    squared_deviations: Array
+    at_points: list[Array]  # for each member, [variable, lead, point]
+    distances: list[Array]  # for each member, [field, lead]
+
+    def absorb(self, other: "Summary") -> None:
+        """The pairwise update of Chan, Golub and LeVeque, which loses nothing to cancellation."""
+        own, added = len(self.at_points), len(other.at_points)
+        difference = other.mean - self.mean
+        self.mean = self.mean + difference * (added / (own + added))
+        self.squared_deviations = (
+            self.squared_deviations + other.squared_deviations + difference**2 * (own * added / (own + added))
+        )
+        self.at_points += other.at_points
+        self.distances += other.distances
+
+
+def _stacked(streamfunction: Array, vorticity: Array) -> Array:
+    return np.stack(list(grid.vertex_variables(streamfunction, vorticity).values()), dtype=float)
+
+
+def _at_points(fields: Array) -> Array:
+    rows, columns = grid.observation_indices(grid.cells_of(fields))
+    return fields[..., rows, columns]
+
+
+def _read_member(path: str) -> Summary:
+    with product.read(Path(path)) as member:
+        fields = _stacked(member["streamfunction"].values, member["vorticity"].values)
+        distances = np.stack([member[f"{name}_distance"].values for name in NORMED_FIELDS])
+    if not np.isfinite(fields).all():
+        raise InputError(f"{path} holds values that are not finite; delete it and run again to remake it")
+    return Summary(fields, np.zeros(()), [_at_points(fields)], [distances])
+
+
+def _amplitude(path: str) -> float:
+    with product.read(Path(path)) as member:
+        return float(member["amplitude"])
+
+
+def _summarise_batch(paths: Sequence[str]) -> Summary:
+    total = _read_member(paths[0])
+    for path in paths[1:]:
+        total.absorb(_read_member(path))
+    return total
+
+
+def _summarise(paths: Sequence[str], width: int, options: Mapping[str, Any]) -> Summary:
+    """Batches run `width` at a time and are joined in order, so the result is the same on any scheduler."""
+    absolute = [os.path.abspath(path) for path in paths]
+    batches = [delayed(_summarise_batch)(absolute[k : k + BATCH_MEMBERS]) for k in range(0, len(paths), BATCH_MEMBERS)]
+    total = None
+    for first in range(0, len(batches), width):
+        for part in compute(*batches[first : first + width], **options):
+            if total is None:
+                total = part
+            else:
+                total.absorb(part)
+    assert total is not None
+    return total
+
+
+@contextmanager
+def _scheduler(address: str | None, workers: int) -> Iterator[tuple[int, dict[str, Any]]]:
+    """How many batches to run at once, and where. Never Dask's threads: the NetCDF library is not thread-safe."""
+    if address:
+        from distributed import Client
+
+        try:
+            client = Client(address, set_as_default=False)
+        except OSError as error:
+            raise SaltflowError(
+                f"no Dask scheduler answers at {address} ({error}); start it, or set dask.scheduler to null"
+            ) from None
+        with client:
+            threads = client.nthreads()
+            if not threads or max(threads.values()) > 1:
+                raise SaltflowError(f"the Dask scheduler at {address} needs workers, each started with --nthreads 1")
+            yield min(len(threads), workers * 8), {"scheduler": client}
+    elif workers > 1:
+        with ProcessPoolExecutor(workers, mp_context=get_context("spawn")) as pool:
+            yield workers, {"scheduler": "processes", "pool": pool, "chunksize": 1}
+    else:
+        yield 1, {"scheduler": "synchronous"}
+
+
+def _one_start(summary: Summary, truth: Array) -> xr.Dataset:
+    members, distances = np.stack(summary.at_points, axis=1), np.stack(summary.distances, axis=1)
+    spread = np.sqrt(summary.squared_deviations / (members.shape[1] - 1))
+    statistics = {
+        "mean": (summary.mean, "ensemble mean"),
+        "spread": (spread, "ensemble standard deviation"),
+        "truth": (truth, "truth"),
+    }
+    variables = {}
+    for index, name in enumerate(VARIABLES):
+        for suffix, (fields, meaning) in statistics.items():
+            variables[f"{name}_{suffix}"] = described(
+                ("lead", "y", "x"), fields[index].astype("f4"), f"{name}: {meaning}"
+            )
+            variables[f"{name}_{suffix}_at_points"] = described(
+                ("lead", "point"), _at_points(fields[index]), f"{name}: {meaning} at the observation points"
+            )
+        variables[f"{name}_at_points"] = described(
+            ("member", "lead", "point"), members[index], f"{name}: each member at the observation points"
+        )
+    for name, values in zip(NORMED_FIELDS, distances, strict=True):
+        meaning = f"relative L2 distance of {name} from the truth"
+        variables[f"{name}_distance"] = described(("member", "lead"), values, meaning)
+        variables[f"{name}_min_distance"] = described(
+            "lead", values.min(axis=0), f"minimum over members of the {meaning}"
+        )
+    return xr.Dataset(variables)
+
+
+def merge_ensemble(
+    members_by_start: Mapping[float, Sequence[str]],
+    truths: Iterator[tuple[Array, Array]],
+    scheduler: str | None = None,
+    workers: int = 1,
+) -> xr.Dataset:
+    """`truths` gives the streamfunction and vorticity at every lead, for each start in turn."""
+    with _scheduler(scheduler, workers) as (width, options):
+        # Rounded as the members are, so that an exact start ties with the truth.
+        parts = [
+            _one_start(_summarise(paths, width, options), _stacked(*(field.astype("f4") for field in truth)))
+            for paths, truth in zip(members_by_start.values(), truths, strict=True)
+        ]
+    merged, first_members = xr.concat(parts, "start"), next(iter(members_by_start.values()))
+    examples = np.stack([_read_member(path).mean.astype("f4") for path in first_members[:EXAMPLE_MEMBERS]], axis=1)
+    for name, fields in zip(VARIABLES, examples, strict=True):
+        merged[f"{name}_example"] = described(
+            ("example", "lead", "y", "x"), fields, f"{name}: first members of the first start"
+        )
+    with product.read(Path(first_members[0])) as member:
+        leads, axis = member["lead"].values, member["x"].values
+    amplitudes = [_amplitude(paths[0]) for paths in members_by_start.values()]
+    merged["amplitude"] = described("start", amplitudes, "factor on the noise")
+    rows, columns = grid.observation_indices(len(axis) - 1)
+    axes = coordinates(start=list(members_by_start), member=np.arange(len(first_members)), lead=leads, y=axis, x=axis)
+    return merged.assign_coords(axes).assign_coords(
+        example=described("example", np.arange(EXAMPLE_MEMBERS), "member number"),
+        point=described("point", np.arange(len(rows)), "observation point"),
+        point_x=described("point", axis[columns], "x of the observation point"),
+        point_y=described("point", axis[rows], "y of the observation point"),
+    )

@@ -1,0 +1,58 @@
+"""Argument checks shared by the public functions."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from saltflow.errors import InputError
+from saltflow.model.grid import Array
+
+WALL_TOLERANCE = 1e-9
+
+
+def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        bounds = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise InputError(f"{name} must be a whole number {bounds}, not {value!r}")
+    return int(value)
+
+
+def real_number(name: str, value: Any, *, zero_allowed: bool = False) -> float:
+    usable = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    if not usable or value < 0 or (value == 0 and not zero_allowed):
+        raise InputError(f"{name} must be a finite number {'>=' if zero_allowed else '>'} 0, not {value!r}")
+    return float(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def finite_array(name: str, values: Any, shape: tuple[int, ...]) -> Array:
+    if np.iscomplexobj(values) or np.ma.is_masked(values):
+        raise InputError(f"{name} must hold real numbers, with none missing")
+    array = np.ascontiguousarray(values, dtype=float)
+    if array.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinite values")
+    return array
+
+
+def closed_streamfunction(name: str, values: Any, shape: tuple[int, ...] | None = None) -> Array:
+    """Vertex fields that are zero on the walls, to round-off. Without `shape`, one square field of any size."""
+    array = finite_array(name, values, shape or (np.shape(values) or (0,))[-1:] * 2)
+    on_walls = max(np.abs(array[..., [0, -1], :]).max(initial=0), np.abs(array[..., [0, -1]]).max(initial=0))
+    if on_walls and on_walls > WALL_TOLERANCE * np.abs(array).max():
+        raise InputError(f"{name} must be zero on the walls, or fluid would cross them; it reaches {on_walls:.3g}")
+    return array
+
+
+def whole_multiple(value: float, unit: float) -> int | None:
+    """value / unit if that is a whole number, up to the rounding of decimal fractions."""
+    count = round(value / unit)
+    return count if math.isclose(count * unit, value, rel_tol=1e-9) else None

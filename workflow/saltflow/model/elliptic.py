@@ -1,0 +1,64 @@
+"""Elliptic operators on vertex fields that are zero on the walls. M and K are the CG1 mass and stiffness matrices."""
+
+import numpy as np
+
+from saltflow.model import grid
+from saltflow.model.grid import Array
+
+_MASS_ITERATIONS = 75  # the error shrinks by at least 0.6 each time
+
+
+def sine_coefficients(field: Array) -> Array:
+    """Orthonormal sine transform of the interior values."""
+    from scipy.fft import dstn  # slow to import, and most particle jobs do without
+
+    return dstn(field[..., 1:-1, 1:-1], type=1, axes=(-2, -1), norm="ortho")
+
+
+def scale_modes(field: Array, factors: Array) -> Array:
+    """Multiply each sine mode of the field by its factor."""
+    result = np.zeros(field.shape)
+    result[..., 1:-1, 1:-1] = sine_coefficients(field) * factors
+    result[..., 1:-1, 1:-1] = sine_coefficients(result)
+    return result
+
+
+def stiffness_eigenvalues(cells: int) -> Array:
+    along_one_axis = 4 * np.sin(np.pi * np.arange(1, cells) / (2 * cells)) ** 2
+    return along_one_axis[:, None] + along_one_axis[None, :]
+
+
+def stiffness(field: Array) -> Array:
+    """K field, which is minus the five-point Laplacian over cells^2."""
+    result = np.zeros(field.shape)
+    neighbours = field[..., :-2, 1:-1] + field[..., 2:, 1:-1] + field[..., 1:-1, :-2] + field[..., 1:-1, 2:]
+    result[..., 1:-1, 1:-1] = 4 * field[..., 1:-1, 1:-1] - neighbours
+    return result
+
+
+def vorticity_of(streamfunction: Array, *, reaching_walls: bool = False) -> Array:
+    """A vertex field q with M q = -K psi: its Poisson solve gives psi back.
+
+    That leaves its wall values free. They are zero or, if `reaching_walls`, the Laplacian of psi one vertex in.
+    """
+    target = -(grid.cells_of(streamfunction) ** 2) * stiffness(streamfunction)[..., 1:-1, 1:-1]
+    q = np.zeros(streamfunction.shape)
+    if reaching_walls:
+        q[...] = np.pad(target, [(0, 0)] * (q.ndim - 2) + [(1, 1)] * 2, mode="edge")
+    inside = q[..., 1:-1, 1:-1]
+    # Richardson iteration: cells^2 M has its eigenvalues in [1/4, 1], for which 1.6 is the best factor.
+    for _ in range(_MASS_ITERATIONS):
+        ring = q[..., :-2, 1:-1] + q[..., 2:, 1:-1] + q[..., 1:-1, :-2] + q[..., 1:-1, 2:]
+        ring += q[..., 2:, :-2] + q[..., :-2, 2:]
+        inside += 1.6 * (target - inside / 2 - ring / 12)
+    return q
+
+
+def nearest_streamfunction(velocity: Array) -> Array:
+    """The psi, zero on the walls, whose perpendicular gradient is nearest in L2 to a `[2, y, x]` vertex field."""
+    cells = grid.cells_of(velocity)
+    u, v = grid.to_corners(velocity).sum(axis=-1) / 3
+    # Each interior edge takes the mean velocity of the two triangles that share it.
+    u_edges, v_edges = u[:, 1:, 0] + u[:, :-1, 1], v[1:, :, 0] + v[:-1, :, 1]
+    load = np.pad(np.diff(u_edges, axis=0) - np.diff(v_edges, axis=1), 1) / (2 * cells)
+    return scale_modes(load, 1 / stiffness_eigenvalues(cells))

@@ -1,0 +1,21 @@
+"""What `Solver` needs of an engine. Arguments arrive checked, as C-ordered float64."""
+
+from typing import Protocol
+
+from saltflow.model.grid import Array
+
+
+class Engine(Protocol):
+    rank: int
+
+    def get_vorticity(self) -> Array: ...
+
+    def set_vorticity(self, corners: Array) -> None: ...
+
+    def get_streamfunction(self) -> Array: ...
+
+    def advance(self, dt: float, steps: int, noise: Array | None) -> None:
+        """Take SSPRK3 steps; `noise` is `[step, y, x]`."""
+
+    def transport(self, streamfunction: Array, dt: float, steps: int) -> None:
+        """Carry the vorticity along a frozen flow, with no forcing or damping."""

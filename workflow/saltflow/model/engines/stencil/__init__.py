@@ -1,0 +1,1 @@
+"""The finite elements written out for the uniform mesh. May import `model.grid` and `system`."""

@@ -1,0 +1,80 @@
+"""How the stencil engine lays out memory, and the tables that its kernels read."""
+
+import numpy as np
+
+from saltflow.model.grid import Array
+
+LANES = 4
+STRIP = 2 * LANES  # columns in one sine transform: a vector of real and a vector of imaginary parts
+PLANES = 6  # a row of cells holds one unit-stride plane per triangle and corner
+SPARE_ROWS = 3
+
+# What one call of the kernel does.
+REFRESH, FLOW, NOISY_FLOW, FROZEN_FLOW = range(4)
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros that start on a cache line."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + STRIP)
+    first = (-memory.ctypes.data % 64) // 8
+    return memory[first : first + size].reshape(shape)
+
+
+def row_pitch(cells: int) -> int:
+    """An odd number of cache lines, so that a column spreads over all cache sets."""
+    return STRIP * ((-(-cells // STRIP) + 1) | 1)
+
+
+def row_slots(cells: int, threads: int) -> Array:
+    """`[stage, row + 1]`: the slot of each row of cells, with slot 0 as the ghost row past either wall.
+
+    The second stage overwrites rows of the first that are no longer needed, so a step touches two states, not three.
+    """
+    slots = np.zeros((3, cells + 2), dtype=np.int64)
+    slots[0, 1:-1] = 1 + np.arange(cells)
+    slots[1, 1:-1] = 1 + cells + np.arange(cells)
+    for thread in range(threads):
+        first, end = cells * thread // threads, cells * (thread + 1) // threads
+        for row in range(first, end):
+            spare = 1 + 2 * cells + SPARE_ROWS * thread + row - first
+            slots[2, row + 1] = spare if row - first < SPARE_ROWS else slots[1, row - 1]
+    return slots
+
+
+def radices(length: int) -> list[int]:
+    """Factors of the FFT length: odd primes, then fours, then at most one two."""
+    twos = (length & -length).bit_length() - 1
+    odd, factors, candidate = length >> twos, [], 3
+    while odd > 1:
+        if odd % candidate:
+            candidate += 2
+        else:
+            factors.append(candidate)
+            odd //= candidate
+    return factors + [4] * (twos // 2) + [2] * (twos % 2)
+
+
+def fft_plan(length: int) -> Array:
+    """Where the in-place FFT leaves each frequency, then its radices, then a zero."""
+    frequency, place, span = np.arange(length), np.zeros(length, dtype=np.int64), length
+    for radix in radices(length):
+        span //= radix
+        frequency, digit = np.divmod(frequency, radix)
+        place += digit * span
+    return np.concatenate([place, radices(length), [0]]).astype(np.int64)
+
+
+def trigonometric_table(length: int) -> Array:
+    """The roots of unity as (real, imaginary) pairs, then sin(pi j / length)."""
+    angle = np.pi * np.arange(length) / length
+    return np.concatenate([np.exp(-2j * angle).view(float), np.sin(angle)])
+
+
+def inverse_pivots(cells: int) -> Array:
+    """`[sine mode, x]`: the factorised tridiagonal system of each mode."""
+    pivots = np.zeros((cells, cells))
+    diagonal = 2 + 4 * np.sin(np.pi * np.arange(1, cells) / (2 * cells)) ** 2
+    for column in range(1, cells):
+        pivots[1:cells, column] = 1 / (diagonal - pivots[1:cells, column - 1])
+    return pivots

@@ -1,0 +1,87 @@
+"""Loads the compiled kernels, compiling them once for each kind of CPU.
+
+Importing Numba and reading its cache takes longer than a whole 64-cell forecast; llvmlite loads an object file in
+a few hundredths of a second.
+"""
+
+import ctypes
+import fcntl
+import hashlib
+import warnings
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+
+from saltflow.system.atomic import atomic_path
+from saltflow.system.cache import cache_folder
+
+_SYMBOL = "saltflow_advance"
+_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 12, *[ctypes.c_int64] * 6, *[ctypes.c_double] * 2)
+_DIGEST_BYTES = hashlib.sha256().digest_size
+
+
+def _host() -> tuple[str, str, str]:
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+
+
+def _target_machine() -> Any:
+    triple, cpu, features = _host()
+    return llvm.Target.from_triple(triple).create_target_machine(cpu=cpu, features=features, opt=3, jit=True)
+
+
+def object_path(host: tuple[str, str, str]) -> Path:
+    key = hashlib.sha256(repr((host, llvmlite.__version__)).encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        key.update(source.read_bytes())
+    return cache_folder() / "kernels" / f"{host[1]}-{key.hexdigest()[:20]}.bin"
+
+
+def _read(path: Path) -> bytes | None:
+    """The cached code, unless it is absent or does not match the checksum in front of it."""
+    with suppress(OSError):
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
+            return stored[_DIGEST_BYTES:]
+    return None
+
+
+def _compile() -> bytes:
+    from saltflow.model.engines.stencil.compiler import compile_object
+
+    return compile_object(_target_machine(), _SYMBOL)
+
+
+def _compile_once(path: Path) -> bytes:
+    code = None
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.with_suffix(".lock").open("w") as lock:
+            with suppress(OSError):  # where locks are not offered, jobs compile side by side
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            code = _read(path)
+            if code is None:
+                code = _compile()
+                with atomic_path(path) as partial:
+                    partial.write_bytes(hashlib.sha256(code).digest() + code)
+    except OSError as error:
+        warnings.warn(f"cannot cache the kernels ({error}); set XDG_CACHE_HOME to a writable folder", stacklevel=2)
+    return code or _compile()
+
+
+@cache
+def load_kernel() -> Any:
+    """`stepper.advance` as a C function, which releases the interpreter lock while it runs."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    path = object_path(_host())
+    code = _read(path) or _compile_once(path)
+    runtime = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
+    runtime.add_object_file(llvm.ObjectFileRef.from_data(code))
+    runtime.finalize_object()
+    function: Any = _SIGNATURE(runtime.get_function_address(_SYMBOL))
+    function.owner = runtime, code
+    return function

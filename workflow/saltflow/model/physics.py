@@ -1,0 +1,27 @@
+"""The paper's constants, and the settings that define a flow."""
+
+import math
+from dataclasses import dataclass
+
+from saltflow.model.grid import Array
+
+ETT = 2.5  # time units in one eddy turnover time
+STEP_SCALE = 1.28  # time step x cells
+PAPER_FORCING = "0.1*sin(8*pi*x)"
+PAPER_VORTICITY = (
+    "sin(8*pi*x)*sin(8*pi*y) + 0.4*cos(6*pi*x)*cos(6*pi*y) + 0.3*cos(10*pi*x)*cos(4*pi*y)"
+    " + 0.02*sin(2*pi*y) + 0.02*sin(2*pi*x)"
+)
+
+
+@dataclass(frozen=True)
+class Physics:
+    """`forcing` is a formula in x and y, or values at the vertices. The time step is at most `step_scale` / cells."""
+
+    damping: float = 0.01
+    forcing: Array | str = PAPER_FORCING
+    step_scale: float = STEP_SCALE
+
+
+def steps_to_cover(duration: float, longest_step: float) -> int:
+    return max(1, math.ceil(duration / longest_step - 1e-9))

@@ -1,0 +1,89 @@
+"""The damped, forced 2D Euler equations with transport noise, on either engine."""
+
+from importlib import import_module
+
+from saltflow.errors import InputError
+from saltflow.model import checks, formula, grid
+from saltflow.model.engines.base import Engine
+from saltflow.model.grid import Array
+from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY
+
+MAX_CELLS = 8192
+ENGINES = {"stencil": "saltflow.model.engines.stencil.engine", "firedrake": "saltflow.model.engines.firedrake"}
+
+
+class Solver:
+    """CG1 streamfunction, upwind DG1 vorticity and SSPRK3 on a `cells` by `cells` mesh of the unit square.
+
+    `forcing` is a formula in x and y or a vertex field; `vorticity`, the start, may also be a corner field.
+    `threads` applies to `stencil`. Under MPI every rank makes the same calls and sees whole arrays.
+    """
+
+    def __init__(
+        self,
+        cells: int = 64,
+        engine: str = "stencil",
+        damping: float = 0.01,
+        *,
+        forcing: Array | str = PAPER_FORCING,
+        vorticity: Array | str = PAPER_VORTICITY,
+        threads: int = 1,
+    ) -> None:
+        self.cells = checks.whole_number("cells", cells, 2, MAX_CELLS)
+        self.damping = checks.real_number("damping", damping, zero_allowed=True)
+        checks.one_of("engine", engine, ENGINES)
+        checks.whole_number("threads", threads, 1)
+        self._vertex_shape = (self.cells + 1, self.cells + 1)
+        self.forcing = self._vertex_field("forcing", forcing)
+        if isinstance(vorticity, str) or getattr(vorticity, "ndim", 0) == 2:
+            vorticity = grid.to_corners(self._vertex_field("vorticity", vorticity))
+        try:
+            module = import_module(ENGINES[engine])
+        except ModuleNotFoundError as error:
+            raise InputError(
+                f"the {engine} engine needs the package {error.name}, which this Python lacks; "
+                "see 'Engines' in docs/python.md"
+            ) from None
+        self._engine: Engine = module.create(self.cells, self.damping, self.forcing, threads)
+        self.vorticity = vorticity
+
+    def _vertex_field(self, name: str, field: Array | str) -> Array:
+        values = formula.evaluate(field, self.cells) if isinstance(field, str) else field
+        return checks.finite_array(name, values, self._vertex_shape)
+
+    @property
+    def rank(self) -> int:
+        """This process's MPI rank; 0 when there is no MPI."""
+        return self._engine.rank
+
+    @property
+    def vorticity(self) -> Array:
+        """A copy of the state, `[y cell, x cell, triangle, corner]`. Assign to change it."""
+        return self._engine.get_vorticity()
+
+    @vorticity.setter
+    def vorticity(self, corners: Array) -> None:
+        self._engine.set_vorticity(checks.finite_array("vorticity", corners, (self.cells, self.cells, 2, 3)))
+
+    @property
+    def streamfunction(self) -> Array:
+        """The streamfunction of the present vorticity, `[y, x]` on the vertices."""
+        return self._engine.get_streamfunction()
+
+    def step(self, dt: float, noise: Array | None = None) -> None:
+        """One step. `noise` is the increment sum(zeta_k dW_k), `[y, x]` on the vertices and zero on the walls."""
+        if noise is not None:
+            noise = checks.finite_array("noise", noise, self._vertex_shape)[None]
+        self.advance(dt, 1, noise)
+
+    def advance(self, dt: float, steps: int, noise: Array | None = None) -> None:
+        """`steps` steps in one call; `noise` is `[step, y, x]`."""
+        dt, steps = checks.real_number("dt", dt), checks.whole_number("steps", steps, 0)
+        if noise is not None:
+            noise = checks.closed_streamfunction("noise", noise, (steps, *self._vertex_shape))
+        self._engine.advance(dt, steps, noise)
+
+    def transport(self, streamfunction: Array, dt: float, steps: int) -> None:
+        """Carry the vorticity along the frozen flow of `streamfunction`, with no forcing or damping."""
+        frozen = checks.closed_streamfunction("streamfunction", streamfunction, self._vertex_shape)
+        self._engine.transport(frozen, checks.real_number("dt", dt), checks.whole_number("steps", steps, 0))

@@ -1,0 +1,1 @@
+"""Each module's `draw(products, settings)` yields figures with their captions. They only draw, from products."""

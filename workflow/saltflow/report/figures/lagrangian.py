@@ -1,0 +1,27 @@
+"""Ends of stochastic paths around the true one."""
+
+import numpy as np
+import xarray as xr
+
+from saltflow.report.figures.style import COLOURS, Drawn, Settings, legend_below, point_panels
+
+_QUARTERS = (0.25, 0.5, 0.75)
+
+
+def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
+    for test in products:
+        cells = test.attrs["cells"]
+        shown = test.isel(sample_ett=0, point=np.isin(test["point_x"], _QUARTERS) & np.isin(test["point_y"], _QUARTERS))
+        figure, axes = point_panels(shown, "x offset (coarse cells)", "y offset (coarse cells)", sharey=True)
+        for point, panel in enumerate(axes):
+            ends, true_end = (cells * shown[name].isel(point=point).values for name in ("stochastic_end", "true_end"))
+            panel.plot(*ends.T, ".", color=COLOURS[0], alpha=0.5, label="stochastic paths")
+            panel.plot(*true_end, "X", color=COLOURS[1], markersize=10, markeredgecolor="k", label="true path")
+        legend_below(figure, axes[0])
+        (inside, after), (first, second) = test["captured_share"].values, test["sample_ett"].values
+        caption = (
+            f"Where {test.sizes['path']} Stratonovich paths and the true path end after one step on {cells} cells at "
+            f"{first:g} ett, measured from the end of the filtered path. Of {test.sizes['point']} points, {inside:.0%} "
+            f"have the true end within the paths' range; at {second:g} ett, past calibration, {after:.0%} do."
+        )
+        yield figure, caption

@@ -1,0 +1,45 @@
+"""EOF spectra and the leading noise modes."""
+
+import numpy as np
+import xarray as xr
+
+from saltflow.report.figures.maps import signed_map
+from saltflow.report.figures.style import COLOURS, DASHES, MARKERS, Drawn, Settings, panels
+
+_PERIODS = {"": "calibration period", "_whole": "whole record"}
+
+
+def _spectra(products: list[xr.Dataset]) -> Drawn:
+    figure, (axes,) = panels(1, len(products), (1.2 + 3.6 * len(products), 4), sharey=True)
+    for panel, modes in zip(axes, products, strict=True):
+        for index, (suffix, period) in enumerate(_PERIODS.items()):
+            shares, counts = modes[f"variance_share{suffix}"].values, modes[f"modes_needed{suffix}"].values
+            label = f"{period}: {' / '.join(map(str, counts))}"
+            panel.semilogy(1 + np.arange(len(shares)), shares, DASHES[index], color=COLOURS[index], label=label)
+            for marker, count in zip(MARKERS, counts, strict=False):
+                panel.plot(count, shares[count - 1], marker, color=COLOURS[index], markersize=7, markeredgecolor="k")
+        panel.set(title=f"{modes.sizes['x'] - 1} cells", xlabel="mode number")
+        panel.legend(title="modes for 50 / 70 / 90%", loc="upper center", bbox_to_anchor=(0.5, -0.2))
+    axes[0].set_ylabel("share of the variance")
+    caption = (
+        "EOF spectra of the Lagrangian displacements. Circles, squares and triangles mark 50, 70 and 90% of the "
+        "variance. Forecasts use the calibration period alone; the whole record is for comparison with the paper."
+    )
+    yield figure, caption
+
+
+def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
+    yield from _spectra(products)
+    columns = min(modes.sizes["leading_mode"] for modes in products)
+    figure, axes = panels(len(products), columns, (1.5 + 2.3 * columns, 0.5 + 2.5 * len(products)))
+    for row, modes in zip(axes, products, strict=True):
+        zeta = modes["zeta"].values
+        for index, panel in enumerate(row):
+            image = signed_map(panel, zeta[index], np.abs(zeta).max())
+            share, time = float(modes["variance_share"][index]), float(modes["correlation_ett"][index])
+            panel.set_title(f"{modes.sizes['x'] - 1} cells, mode {index + 1}\n{share:.1%}, {time:.3g} ett")
+        figure.colorbar(image, ax=row, label="streamfunction", shrink=0.85)
+    yield (
+        figure,
+        "Streamfunctions of the leading noise modes, each with its share of the variance and its correlation time.",
+    )

@@ -1,0 +1,24 @@
+"""Quantile-quantile plots of the members at the observation points."""
+
+import xarray as xr
+
+from saltflow.ensemble.catalogue import from_settings
+from saltflow.report.figures.style import COLOURS, NAMES, Drawn, Settings, nearest_lead, point_panels
+
+
+def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
+    (entry,), lead = from_settings(settings), nearest_lead(products[0], 4)
+    scores = products[0].sel(lead=lead)
+    for variable, name in NAMES.items():
+        figure, axes = point_panels(scores, "Gaussian quantile", f"standardised {name}", sharey=True)
+        for panel, quantiles, p_value in zip(
+            axes, scores[f"{variable}_quantiles"].values, scores[f"{variable}_normality_p"][0].values, strict=True
+        ):
+            panel.axline((0, 0), slope=1, color="k", linewidth=0.8)
+            panel.plot(scores["normal_quantile"], quantiles, ".", color=COLOURS[0])
+            panel.text(0.04, 0.95, f"p = {p_value:.2g}", transform=panel.transAxes, va="top")
+        caption = (
+            f"Members of {entry.name} against a Gaussian (the line) for {name}, {lead:g} ett after the first start. "
+            "p is from the Shapiro-Wilk test, corrected for multiple testing."
+        )
+        yield figure, caption

@@ -1,0 +1,69 @@
+"""The look that all figures share."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+Settings = dict[str, Any]
+Drawn = Iterator[tuple[Figure, str]]
+
+# Okabe and Ito's palette. Lines also differ in dash and marker, so colour is never the only cue.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+DASHES = ("-", "--", "-.", ":")
+MARKERS = ("o", "s", "^", "D", "v", "P")
+DIVERGING, SEQUENTIAL = "RdBu_r", "viridis"
+LEAD_LABEL = "lead time (ett)"
+NAMES = {"streamfunction": "streamfunction", "vorticity": "vorticity", "u": "x velocity", "v": "y velocity"}
+
+mpl.rcParams.update(
+    {
+        "figure.dpi": 100,
+        "font.size": 10,
+        "axes.titlesize": 10,
+        "axes.formatter.limits": (-4, 4),
+        "legend.frameon": False,
+        "lines.markersize": 4,
+        "image.origin": "lower",
+    }
+)
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "linestyle": DASHES[index % len(DASHES)],
+        "marker": MARKERS[index % len(MARKERS)],
+        "markerfacecolor": "none",
+    }
+
+
+def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Figure, Any]:
+    figure = Figure(size, layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def legend_below(figure: Figure, axes: Any, columns: int = 2) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+
+
+def point_panels(dataset: xr.Dataset, x_label: str, y_label: str, **options: Any) -> tuple[Figure, Sequence[Any]]:
+    """A panel for each observation point, placed as the points lie in the box."""
+    figure, axes = panels(3, 3, (10, 7.2), sharex=True, **options)
+    by_point = list(axes[::-1].flat)
+    for panel, x, y in zip(by_point, dataset["point_x"].values, dataset["point_y"].values, strict=True):
+        panel.set_title(f"x = {x:g}, y = {y:g}", y=1)
+        panel.locator_params(nbins=5)
+    for bottom, left in zip(axes[-1], axes[:, 0], strict=True):
+        bottom.set_xlabel(x_label)
+        left.set_ylabel(y_label)
+    return figure, by_point
+
+
+def nearest_lead(dataset: xr.Dataset, lead: float) -> float:
+    """The output after lead 0 that is nearest to `lead`."""
+    later = dataset["lead"].values[1:]
+    return float(later[np.abs(later - lead).argmin()])

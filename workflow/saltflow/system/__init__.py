@@ -1,0 +1,1 @@
+"""Whole-file writes, the cache, file patterns and leases. Imports only the errors."""
