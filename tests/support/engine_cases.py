@@ -13,11 +13,11 @@ def run_cases(engine):
     for _ in range(100):
         solver.step(0.04)
     results = {"paper": solver.streamfunction}
-    for cells in (3, 7, 12, 33):
+    for cells, rows, beta in ((3, 3, 0), (7, 13, -2.0), (12, 12, 0), (33, 20, 7.0)):
         random = np.random.default_rng(cells)
-        forcing, *noises = random.standard_normal((7, cells + 1, cells + 1))
-        solver = saltflow.Solver(cells, engine, 0.3, forcing=forcing)
-        solver.vorticity = results[f"given{cells}"] = random.standard_normal((cells, cells, 2, 3))
+        forcing, *noises = random.standard_normal((7, rows + 1, cells + 1))
+        solver = saltflow.Solver(cells, engine, 0.3, forcing=forcing, height=rows / cells, beta=beta)
+        solver.vorticity = results[f"given{cells}"] = random.standard_normal((rows, cells, 2, 3))
         results[f"returned{cells}"], results[f"first_psi{cells}"] = solver.vorticity, solver.streamfunction
         for noise in noises[1:]:
             solver.step(0.02, noise=grid.zero_on_walls(noise) * 0.03 / cells**2)

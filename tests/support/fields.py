@@ -7,21 +7,21 @@ from saltflow.calibration.modes import Modes
 from saltflow.model import grid
 
 
-def rough(cells, seed=0, count=()):
-    return grid.zero_on_walls(np.random.default_rng(seed).standard_normal((*count, cells + 1, cells + 1)))
+def rough(cells, seed=0, count=(), rows=None):
+    return grid.zero_on_walls(np.random.default_rng(seed).standard_normal((*count, (rows or cells) + 1, cells + 1)))
 
 
-def sine_mode(cells, k=1, m=1):
-    x, y = grid.vertices(cells)
-    return grid.zero_on_walls(np.sin(k * np.pi * x) * np.sin(m * np.pi * y))
+def sine_mode(cells, k=1, m=1, height=1.0):
+    x, y = grid.vertices(cells, height)
+    return grid.zero_on_walls(np.sin(k * np.pi * x) * np.sin(m * np.pi * y / y.max()))
 
 
-def gentle_flow(cells):
-    return 0.01 * sine_mode(cells, 1, 2) + 0.005 * sine_mode(cells, 3, 1)
+def gentle_flow(cells, height=1.0):
+    return 0.01 * sine_mode(cells, 1, 2, height) + 0.005 * sine_mode(cells, 3, 1, height)
 
 
-def some_modes(cells, times=(5.0, 1.0, 0.2)):
-    zeta = np.stack([2e-4 * sine_mode(cells, k + 1, 2) / (k + 1) for k in range(len(times))])
+def some_modes(cells, times=(5.0, 1.0, 0.2), height=1.0):
+    zeta = np.stack([2e-4 * sine_mode(cells, k + 1, 2, height) / (k + 1) for k in range(len(times))])
     return Modes(zeta, 1 / np.arange(1.0, len(times) + 1) ** 2, np.array(times), 1.28 / cells)
 
 

@@ -75,6 +75,6 @@ def test_wall_vorticity_leaves_the_streamfunction_as_it_is(cells, seed):
     np.testing.assert_allclose(Solver(cells, vorticity=q).streamfunction, psi, atol=1e-11)
 
 
-def test_grids_must_nest():
+def test_a_nesting_ratio_must_be_whole():
     with pytest.raises(InputError, match="must divide"):
-        coarse.coarse_grain(rough(20), 8)
+        coarse.nesting_ratio(16, 5)

@@ -54,7 +54,7 @@ def calibrate(displacements: Array, step: float, interval: float) -> Calibration
     shape = np.shape(displacements)
     if len(shape) != 4 or shape[0] < MIN_SAMPLES:
         raise InputError(f"displacements must be [sample, 2, y, x] with at least {MIN_SAMPLES} samples, not {shape}")
-    samples = checks.finite_array("displacements", displacements, (shape[0], 2, shape[3], shape[3]))
+    samples = checks.finite_array("displacements", displacements, (shape[0], 2, *shape[2:]))
     step, interval = checks.real_number("step", step), checks.real_number("interval", interval)
     eigenvalues, components, anomalies = decompose(samples)
     xi = (components.T @ anomalies / (len(samples) - 1)).reshape(-1, *shape[1:])

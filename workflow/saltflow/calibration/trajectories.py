@@ -56,6 +56,12 @@ def displacement(window: Array, dt: float, cells: int, kind: str = "helmholtz", 
         smoothed = [coarse.smooth(frame, cells, kind) for frame in frames]
     else:
         smoothed = [coarse.deconvolve(coarse.coarse_grain(frame, cells, kind), kind) for frame in frames]
-    starts = np.stack(grid.vertices(cells))
-    resolved_path, fine_path = (travel([path_velocity(psi) for psi in flow], dt, starts) for flow in (smoothed, frames))
-    return (resolved_path - fine_path) / np.sqrt(dt * (len(frames) - 1))
+    starts = np.stack(grid.vertices(cells, grid.height_of(frames[0])))
+    # Where the coarse rows are rounded, the coarse basin is the fine one stretched along y.
+    stretch = np.array([1.0, coarse.coarse_rows(frames[0], cells) / cells / grid.height_of(frames[0])])[:, None, None]
+
+    def path(flow: list[Array], scale: Array | float) -> Array:
+        return scale * travel([path_velocity(psi) for psi in flow], dt, starts / scale)
+
+    difference = path(smoothed, stretch if resolved == "filtered" else 1.0) - path(frames, stretch)
+    return difference / np.sqrt(dt * (len(frames) - 1))

@@ -58,8 +58,9 @@ class Forecaster:
 
     def __post_init__(self) -> None:
         checks.real_number("step_scale", self.step_scale)
-        if self.method.noise != "none" and (self.modes is None or grid.cells_of(self.modes.zeta) != self.solver.cells):
-            raise InputError(f"{self.method.noise} noise needs modes calibrated at {self.solver.cells} cells")
+        cells, rows = self.solver.cells, self.solver.rows
+        if self.method.noise != "none" and (self.modes is None or self.modes.zeta.shape[1:] != (rows + 1, cells + 1)):
+            raise InputError(f"{self.method.noise} noise needs modes calibrated at {cells} cells and {rows} rows")
         if self.method.start == "deformed" and (self.history is None or len(self.history) == 0):
             raise InputError("a deformed start needs history: truths from before the start; or choose start='exact'")
 
@@ -107,6 +108,20 @@ class Forecaster:
             yield self._observed()
 
 
+def solver_for(field: Array, physics: Physics, engine: str = "stencil", precision: str = "double") -> Solver:
+    """A solver at rest on the grid of a vertex field."""
+    return Solver(
+        grid.cells_of(field),
+        engine,
+        physics.damping,
+        forcing=physics.forcing,
+        vorticity="0",
+        height=grid.height_of(field),
+        beta=physics.beta,
+        precision=precision,
+    )
+
+
 @dataclass(frozen=True)
 class Forecast:
     lead_ett: Array
@@ -141,7 +156,7 @@ def forecast(
     )
     if not outputs:
         raise InputError(f"length_ett ({length_ett:g}) must be a multiple of every_ett ({every_ett:g})")
-    solver = Solver(grid.cells_of(truth), engine, physics.damping, forcing=physics.forcing)
+    solver = solver_for(truth, physics, engine)
     forecaster = Forecaster(solver, physics.step_scale, method, modes, history)
     fields = np.empty((2, members, outputs + 1, *truth.shape))
     for member in range(members):

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from saltflow.calibration.modes import Modes
-from saltflow.ensemble.forecasting import Forecaster, Method
+from saltflow.ensemble.forecasting import Forecaster, Method, solver_for
 from saltflow.ensemble.noise import AmplitudeLaw, Identity, rms_vorticity
 from saltflow.errors import InputError
 from saltflow.model import checks, grid
 from saltflow.model.grid import Array
 from saltflow.model.physics import Physics
-from saltflow.model.solver import Solver
 
 AMPLITUDE_BOUNDS = (0.01, 20.0)
 LEAST_STARTS_FOR_POWER = 8
@@ -122,7 +121,7 @@ def fit_amplitude(
     checks.whole_number("starts", starts, 1)
     truths = checks.closed_streamfunction("truths", truths, (len(truths), *modes.zeta.shape[1:]))
     firsts = np.unique(np.linspace(0, len(truths) - 1 - leads, starts).round().astype(int))
-    solver = Solver(grid.cells_of(truths), engine, physics.damping, forcing=physics.forcing)
+    solver = solver_for(truths, physics, engine)
     forecaster = Forecaster(solver, physics.step_scale, method, modes, history)
     hindcasts = _Hindcasts(forecaster, truths, firsts, leads, every_ett, members, seed)
 

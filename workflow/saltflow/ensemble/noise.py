@@ -13,7 +13,8 @@ _MOST_FACTOR = 2.0  # keeps a fitted power from running away on a start unlike a
 
 
 def rms_vorticity(streamfunction: Array) -> float:
-    return float(np.linalg.norm(elliptic.stiffness(streamfunction))) * grid.cells_of(streamfunction)
+    norm = float(np.linalg.norm(elliptic.stiffness(streamfunction))) * grid.cells_of(streamfunction)
+    return norm / grid.height_of(streamfunction) ** 0.5
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,27 @@ def real_number(name: str, value: Any, *, zero_allowed: bool = False) -> float:
     return float(value)
 
 
+def signed_number(name: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real) or isinstance(value, bool) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def whole_rows(cells: int, height: Any, most: int) -> int:
+    """The rows of square cells in a basin of this height, which must hold a whole number of them."""
+    exact = cells * real_number("height", height)
+    if not 2 - 1e-6 <= exact <= most + 1e-6:
+        raise InputError(
+            f"height must be from {2 / cells:.10g} to {most / cells:.10g} at {cells} cells, not {height!r}"
+        )
+    if abs(exact - round(exact)) > 1e-6:
+        nearest = " or ".join(f"{rows / cells:.10g} ({rows} rows)" for rows in (math.floor(exact), math.ceil(exact)))
+        raise InputError(
+            f"height {height:.10g} is {exact:.10g} cells of width 1/{cells}, not a whole number; use {nearest}"
+        )
+    return round(exact)
+
+
 def one_of(name: str, value: Any, choices: Collection[str]) -> None:
     if value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
@@ -44,8 +65,10 @@ def finite_array(name: str, values: Any, shape: tuple[int, ...]) -> Array:
 
 
 def closed_streamfunction(name: str, values: Any, shape: tuple[int, ...] | None = None) -> Array:
-    """Vertex fields that are zero on the walls, to round-off. Without `shape`, one square field of any size."""
-    array = finite_array(name, values, shape or (np.shape(values) or (0,))[-1:] * 2)
+    """Vertex fields that are zero on the walls, to round-off. Without `shape`, one field of any size."""
+    if shape is None and (len(shape := np.shape(values)) != 2 or min(shape) < 3):
+        raise InputError(f"{name} must have shape [y, x], with at least 3 vertices each way, not {shape}")
+    array = finite_array(name, values, shape)
     on_walls = max(np.abs(array[..., [0, -1], :]).max(initial=0), np.abs(array[..., [0, -1]]).max(initial=0))
     if on_walls and on_walls > WALL_TOLERANCE * np.abs(array).max():
         raise InputError(f"{name} must be zero on the walls, or fluid would cross them; it reaches {on_walls:.3g}")

@@ -23,9 +23,9 @@ def scale_modes(field: Array, factors: Array) -> Array:
     return result
 
 
-def stiffness_eigenvalues(cells: int) -> Array:
-    along_one_axis = 4 * np.sin(np.pi * np.arange(1, cells) / (2 * cells)) ** 2
-    return along_one_axis[:, None] + along_one_axis[None, :]
+def stiffness_eigenvalues(cells: int, rows: int | None = None) -> Array:
+    along_y, along_x = (4 * np.sin(np.pi * np.arange(1, count) / (2 * count)) ** 2 for count in (rows or cells, cells))
+    return along_y[:, None] + along_x[None, :]
 
 
 def stiffness(field: Array) -> Array:
@@ -61,4 +61,4 @@ def nearest_streamfunction(velocity: Array) -> Array:
     # Each interior edge takes the mean velocity of the two triangles that share it.
     u_edges, v_edges = u[:, 1:, 0] + u[:, :-1, 1], v[1:, :, 0] + v[:-1, :, 1]
     load = np.pad(np.diff(u_edges, axis=0) - np.diff(v_edges, axis=1), 1) / (2 * cells)
-    return scale_modes(load, 1 / stiffness_eigenvalues(cells))
+    return scale_modes(load, 1 / stiffness_eigenvalues(cells, grid.rows_of(velocity)))

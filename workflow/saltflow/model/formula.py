@@ -45,11 +45,11 @@ def _value(node: ast.expr, names: dict[str, Any]) -> Any:
     )
 
 
-def evaluate(formula: str, cells: int) -> grid.Array:
-    """The formula at the vertices of the unit square."""
+def evaluate(formula: str, cells: int, height: float = 1.0) -> grid.Array:
+    """The formula at the vertices of a basin of width 1; y runs to `height`."""
     if len(formula) > MAX_LENGTH:
         raise InputError(f"a formula may have {MAX_LENGTH} characters; give a field this intricate as a NetCDF file")
-    x, y = grid.axis(cells)[None, :], grid.axis(cells)[:, None]
+    x, y = grid.axis(cells)[None, :], grid.axis(cells, grid.rows_for(cells, height))[:, None]
     text = " ".join(formula.replace("^", "**").replace("\N{MINUS SIGN}", "-").split())
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -58,7 +58,7 @@ def evaluate(formula: str, cells: int) -> grid.Array:
         raise
     except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError):
         raise InputError(f"cannot read the formula {formula[:60]!r}; write it like 0.1*sin(8*pi*x)") from None
-    field = np.broadcast_to(values, (cells + 1, cells + 1)).astype(float)
+    field = np.broadcast_to(values, (y.size, x.size)).astype(float)
     if not np.isfinite(field).all():
         row, column = np.argwhere(~np.isfinite(field))[0]
         raise InputError(f"the formula {formula[:60]!r} is not finite at x={column / cells:g}, y={row / cells:g}")

@@ -1,8 +1,9 @@
-"""Fields on the uniform triangular mesh of the unit square.
+"""Fields on the uniform triangular mesh of a basin of width 1. Cells are square, so shapes give its height.
 
 A vertex field (CG1) is `[..., y, x]`. A corner field (DG1) is `[..., y cell, x cell, triangle, corner]`.
 """
 
+import math
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
@@ -18,18 +19,38 @@ VARIABLES = ("streamfunction", "vorticity", "u", "v")
 NORMED_FIELDS = ("streamfunction", "vorticity", "velocity")
 
 
-def axis(cells: int) -> Array:
-    return np.arange(cells + 1) / cells
+def axis(cells: int, rows: int | None = None) -> Array:
+    """The x of each column of vertices or, given `rows`, the y of each row."""
+    return np.arange((cells if rows is None else rows) + 1) / cells
 
 
-def vertices(cells: int) -> tuple[Array, Array]:
+def rows_for(cells: int, height: float) -> int:
+    """The whole number of rows of cells that comes nearest to `height`; halves round up."""
+    return math.floor(cells * height + 0.5 + 1e-9)
+
+
+def vertices(cells: int, height: float = 1.0) -> tuple[Array, Array]:
     """The x and the y of every vertex."""
-    x, y = np.meshgrid(axis(cells), axis(cells))
+    x, y = np.meshgrid(axis(cells), axis(cells, rows_for(cells, height)))
     return x, y
 
 
 def cells_of(field: Array) -> int:
+    """The columns of cells under a vertex field."""
     return field.shape[-1] - 1
+
+
+def rows_of(field: Array) -> int:
+    """The rows of cells under a vertex field."""
+    return field.shape[-2] - 1
+
+
+def height_of(field: Array) -> float:
+    return rows_of(field) / cells_of(field)
+
+
+def _area(corners: Array) -> float:
+    return corners.shape[-4] / corners.shape[-3]
 
 
 def zero_on_walls(field: Array) -> Array:
@@ -40,32 +61,32 @@ def zero_on_walls(field: Array) -> Array:
 
 
 def _corner_views(field: Array) -> Iterator[tuple[int, int, Array]]:
-    cells = cells_of(field)
+    cells, rows = cells_of(field), rows_of(field)
     for triangle, offsets in enumerate(CORNER_OFFSETS):
         for corner, (dy, dx) in enumerate(offsets):
-            yield triangle, corner, field[..., dy : dy + cells, dx : dx + cells]
+            yield triangle, corner, field[..., dy : dy + rows, dx : dx + cells]
 
 
 def to_corners(field: Array) -> Array:
     """The same continuous function as a corner field."""
-    cells = cells_of(field)
-    corners = np.empty((*field.shape[:-2], cells, cells, 2, 3))
+    cells, rows = cells_of(field), rows_of(field)
+    corners = np.empty((*field.shape[:-2], rows, cells, 2, 3))
     for triangle, corner, view in _corner_views(field):
         corners[..., triangle, corner] = view
     return corners
 
 
 @cache
-def _triangles_at_vertices(cells: int) -> Array:
-    count = np.zeros((cells + 1, cells + 1))
+def _triangles_at_vertices(rows: int, cells: int) -> Array:
+    count = np.zeros((rows + 1, cells + 1))
     for _, _, view in _corner_views(count):
         view += 1
     return count
 
 
 def sum_at_vertices(corners: Array) -> Array:
-    cells = corners.shape[-3]
-    total = np.zeros((*corners.shape[:-4], cells + 1, cells + 1))
+    rows, cells = corners.shape[-4:-2]
+    total = np.zeros((*corners.shape[:-4], rows + 1, cells + 1))
     for triangle, corner, view in _corner_views(total):
         view += corners[..., triangle, corner]
     return total
@@ -73,18 +94,18 @@ def sum_at_vertices(corners: Array) -> Array:
 
 def vertex_mean(corners: Array) -> Array:
     """At each vertex, the mean over the triangles that meet there."""
-    return sum_at_vertices(corners) / _triangles_at_vertices(corners.shape[-3])
+    return sum_at_vertices(corners) / _triangles_at_vertices(*corners.shape[-4:-2])
 
 
 def vertex_velocity(streamfunction: Array) -> Array:
     """`[..., component, y, x]`: (-psi_y, psi_x), averaged over the triangles that meet at each vertex."""
     psi, cells = np.asarray(streamfunction, dtype=float), cells_of(streamfunction)
     u, v = -np.diff(psi, axis=-2), np.diff(psi, axis=-1)
-    velocity = np.zeros((*psi.shape[:-2], 2, cells + 1, cells + 1))
+    velocity = np.zeros((*psi.shape[:-2], 2, *psi.shape[-2:]))
     for component, by_triangle in enumerate([(u[..., :-1], u[..., 1:]), (v[..., :-1, :], v[..., 1:, :])]):
         for triangle, _, view in _corner_views(velocity[..., component, :, :]):
             view += by_triangle[triangle]
-    velocity *= cells / _triangles_at_vertices(cells)
+    velocity *= cells / _triangles_at_vertices(rows_of(psi), cells)
     return velocity
 
 
@@ -95,13 +116,13 @@ def vertex_variables(streamfunction: Array, vorticity: Array) -> dict[str, Array
 
 
 def integral(corners: Array) -> float:
-    return float(corners.mean())
+    return float(corners.mean()) * _area(corners)
 
 
 def l2_norm(corners: Array) -> float:
     """The exact L2 norm of a corner field."""
     sums = corners[..., 0] + corners[..., 1] + corners[..., 2]
-    return float(np.sqrt((np.square(corners).sum() + np.square(sums).sum()) / (12 * sums.size)))
+    return float(np.sqrt((np.square(corners).sum() + np.square(sums).sum()) / (12 * sums.size) * _area(corners)))
 
 
 def energy(streamfunction: Array) -> float:
@@ -114,10 +135,10 @@ def field_norms(streamfunction: Array, vorticity: Array) -> Array:
     return np.array([l2_norm(to_corners(streamfunction)), l2_norm(vorticity), np.sqrt(2 * energy(streamfunction))])
 
 
-def observation_indices(cells: int) -> tuple[Array, Array]:
-    """Row and column of the nine points (i/4, j/4), x running fastest."""
-    quarters = np.arange(1, 4) * (cells // 4)
-    return np.repeat(quarters, 3), np.tile(quarters, 3)
+def observation_indices(cells: int, rows: int | None = None) -> tuple[Array, Array]:
+    """Row and column of the interior vertices nearest to the nine quarter points of the basin, x running fastest."""
+    along_y, along_x = (np.clip((np.arange(1, 4) * count + 2) // 4, 1, count - 1) for count in (rows or cells, cells))
+    return np.repeat(along_y, 3), np.tile(along_x, 3)
 
 
 def interior_indices(cells: int, most: int) -> Array:

@@ -21,6 +21,12 @@ class Physics:
     damping: float = 0.01
     forcing: Array | str = PAPER_FORCING
     step_scale: float = STEP_SCALE
+    beta: float = 0.0  # the northward gradient of the planetary vorticity
+
+
+def rossby_frequency(beta: float, height: float) -> float:
+    """The angular frequency of the gravest Rossby mode of the basin, which is the fastest."""
+    return abs(beta) / (2 * math.pi * math.hypot(1, 1 / height))
 
 
 def steps_to_cover(duration: float, longest_step: float) -> int:

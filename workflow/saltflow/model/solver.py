@@ -9,13 +9,15 @@ from saltflow.model.grid import Array
 from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY
 
 MAX_CELLS = 8192
+PRECISIONS = ("double",)
 ENGINES = {"stencil": "saltflow.model.engines.stencil.engine", "firedrake": "saltflow.model.engines.firedrake"}
 
 
 class Solver:
-    """CG1 streamfunction, upwind DG1 vorticity and SSPRK3 on a `cells` by `cells` mesh of the unit square.
+    """CG1 streamfunction, upwind DG1 vorticity and SSPRK3 in a closed basin, 1 wide and `height` high, `cells` across.
 
     `forcing` is a formula in x and y or a vertex field; `vorticity`, the start, may also be a corner field.
+    Vorticity is relative; the flow and the noise also carry the planetary vorticity `beta` y.
     `threads` applies to `stencil`. Under MPI every rank makes the same calls and sees whole arrays.
     """
 
@@ -28,12 +30,20 @@ class Solver:
         forcing: Array | str = PAPER_FORCING,
         vorticity: Array | str = PAPER_VORTICITY,
         threads: int = 1,
+        height: float = 1.0,
+        beta: float = 0.0,
+        precision: str = "double",
     ) -> None:
         self.cells = checks.whole_number("cells", cells, 2, MAX_CELLS)
+        self.rows = checks.whole_rows(self.cells, height, MAX_CELLS)
+        self.height = self.rows / self.cells
+        self.beta = checks.signed_number("beta", beta)
+        checks.one_of("precision", precision, PRECISIONS)
+        self.precision = precision
         self.damping = checks.real_number("damping", damping, zero_allowed=True)
         checks.one_of("engine", engine, ENGINES)
         checks.whole_number("threads", threads, 1)
-        self._vertex_shape = (self.cells + 1, self.cells + 1)
+        self._vertex_shape = (self.rows + 1, self.cells + 1)
         self.forcing = self._vertex_field("forcing", forcing)
         if isinstance(vorticity, str) or getattr(vorticity, "ndim", 0) == 2:
             vorticity = grid.to_corners(self._vertex_field("vorticity", vorticity))
@@ -44,11 +54,11 @@ class Solver:
                 f"the {engine} engine needs the package {error.name}, which this Python lacks; "
                 "see 'Engines' in docs/python.md"
             ) from None
-        self._engine: Engine = module.create(self.cells, self.damping, self.forcing, threads)
+        self._engine: Engine = module.create(self.cells, self.damping, self.forcing, threads, self.beta)
         self.vorticity = vorticity
 
     def _vertex_field(self, name: str, field: Array | str) -> Array:
-        values = formula.evaluate(field, self.cells) if isinstance(field, str) else field
+        values = formula.evaluate(field, self.cells, self.height) if isinstance(field, str) else field
         return checks.finite_array(name, values, self._vertex_shape)
 
     @property
@@ -63,7 +73,7 @@ class Solver:
 
     @vorticity.setter
     def vorticity(self, corners: Array) -> None:
-        self._engine.set_vorticity(checks.finite_array("vorticity", corners, (self.cells, self.cells, 2, 3)))
+        self._engine.set_vorticity(checks.finite_array("vorticity", corners, (self.rows, self.cells, 2, 3)))
 
     @property
     def streamfunction(self) -> Array:
@@ -84,6 +94,6 @@ class Solver:
         self._engine.advance(dt, steps, noise)
 
     def transport(self, streamfunction: Array, dt: float, steps: int) -> None:
-        """Carry the vorticity along the frozen flow of `streamfunction`, with no forcing or damping."""
+        """Carry relative plus planetary vorticity along the frozen flow of `streamfunction`, with no sources."""
         frozen = checks.closed_streamfunction("streamfunction", streamfunction, self._vertex_shape)
         self._engine.transport(frozen, checks.real_number("dt", dt), checks.whole_number("steps", steps, 0))

@@ -22,18 +22,21 @@ def courant_number(streamfunction: Array, dt: float) -> float:
 
 
 class Watch:
-    """Checks a solver as it runs. Transport cannot raise the L2 norm of vorticity, so only forcing may."""
+    """Checks a solver as it runs. Transport cannot raise the L2 norm of potential vorticity; only sources may."""
 
     def __init__(self, solver: Solver, dt: float, time: float, subject: str, remedy: str) -> None:
         self._solver, self._dt, self._time, self._subject, self._remedy = solver, dt, time, subject, remedy
-        self._forcing_norm = grid.l2_norm(grid.to_corners(solver.forcing))
-        self._norm = grid.l2_norm(solver.vorticity)
+        planetary = solver.beta * (grid.vertices(solver.cells, solver.height)[1] - solver.height / 2)
+        self._planetary = grid.to_corners(planetary) if solver.beta else 0.0
+        # Damping spares the planetary part, which makes it a source of potential vorticity.
+        self._forcing_norm = grid.l2_norm(grid.to_corners(solver.forcing + solver.damping * planetary))
+        self._norm = grid.l2_norm(solver.vorticity + self._planetary)
         self.largest_courant = 0.0
         self.check(time)
 
     def check(self, time: float) -> None:
         with np.errstate(all="ignore"):
-            norm = grid.l2_norm(self._solver.vorticity)
+            norm = grid.l2_norm(self._solver.vorticity + self._planetary)
             courant = courant_number(self._solver.streamfunction, self._dt)
         if not norm <= _ENSTROPHY_SLACK * (self._norm + (time - self._time) * self._forcing_norm):
             self._stop(f"blew up (the vorticity norm went from {self._norm:.3g} to {norm:.3g})", time)

@@ -14,20 +14,23 @@ from mpi4py import MPI
 from scipy.linalg.blas import daxpy, dgemm
 
 from saltflow.model.engines.cholesky import direct_solver
-from saltflow.model.grid import CORNER_OFFSETS, Array, to_corners, zero_on_walls
+from saltflow.model.grid import CORNER_OFFSETS, Array, rows_of, to_corners, zero_on_walls
 from saltflow.system.cache import cache_folder
 
 _SSPRK3_OLD_WEIGHTS = (0.0, 0.75, 1.0 - 2.0 / 3.0)
 
 
-def advection_form(q: Any, psi: Any) -> Any:
-    """-div(u q) with upwind fluxes, tested against DG1. Nothing crosses the walls, where psi is zero."""
+def advection_form(q: Any, psi: Any, beta: float = 0.0) -> Any:
+    """-div(u q) - beta v with upwind fluxes, tested against DG1. Nothing crosses the walls, where psi is zero."""
     space = q.function_space()
     v, normal = fd.TestFunction(space), fd.FacetNormal(space.mesh())
     u = fd.perp(fd.grad(psi))
     outflow = fd.dot(u("+"), normal("+"))
     upwind_flux = fd.max_value(outflow, 0) * q("+") + fd.min_value(outflow, 0) * q("-")
-    return q * fd.dot(u, fd.grad(v)) * fd.dx(degree=1) - upwind_flux * fd.jump(v) * fd.dS(degree=2)
+    inside = q * fd.dot(u, fd.grad(v))
+    if beta:
+        inside -= fd.Constant(beta) * u[1] * v
+    return inside * fd.dx(degree=1) - upwind_flux * fd.jump(v) * fd.dS(degree=2)
 
 
 class _Numbering:
@@ -54,30 +57,32 @@ def _positions(space: Any, expression: Any, cells: int) -> tuple[Array, Array]:
     return y, x
 
 
-def _vertex_numbering(space: Any, cells: int) -> _Numbering:
+def _vertex_numbering(space: Any, cells: int, rows: int) -> _Numbering:
     y, x = np.rint(_positions(space, fd.SpatialCoordinate(space.mesh()), cells)).astype(int)
-    return _Numbering(y * (cells + 1) + x, (cells + 1, cells + 1), space.mesh().comm)
+    return _Numbering(y * (cells + 1) + x, (rows + 1, cells + 1), space.mesh().comm)
 
 
-def _corner_numbering(space: Any, cells: int) -> _Numbering:
+def _corner_numbering(space: Any, cells: int, rows: int) -> _Numbering:
     mesh = space.mesh()
     centroids = fd.Function(fd.VectorFunctionSpace(mesh, "DG", 0)).interpolate(fd.SpatialCoordinate(mesh))
     (row, column), (dy, dx) = np.divmod(_positions(space, centroids, cells), 1.0)
     y, x = np.rint(_positions(space, fd.SpatialCoordinate(mesh), cells))
     triangle = (dx + dy > 1).astype(int)
     corner = (np.array(CORNER_OFFSETS)[triangle] == np.stack([y - row, x - column], -1)[:, None]).all(-1).argmax(-1)
-    shape = (cells, cells, 2, 3)
+    shape = (rows, cells, 2, 3)
     return _Numbering(
         np.ravel_multi_index((row.astype(int), column.astype(int), triangle, corner), shape), shape, mesh.comm
     )
 
 
 class FiredrakeEngine:
-    def __init__(self, cells: int, damping: float, forcing: Array) -> None:
-        mesh = fd.UnitSquareMesh(cells, cells, diagonal="left", comm=MPI.COMM_WORLD)
+    def __init__(self, cells: int, damping: float, forcing: Array, beta: float = 0.0) -> None:
+        rows = rows_of(forcing)
+        mesh = fd.RectangleMesh(cells, rows, 1.0, rows / cells, diagonal="left", comm=MPI.COMM_WORLD)
         self.rank: int = mesh.comm.rank
         continuous, broken = fd.FunctionSpace(mesh, "CG", 1), fd.FunctionSpace(mesh, "DG", 1, variant="equispaced")
-        self._vertices, self._corners = _vertex_numbering(continuous, cells), _corner_numbering(broken, cells)
+        self._vertices = _vertex_numbering(continuous, cells, rows)
+        self._corners = _corner_numbering(broken, cells, rows)
         self._damping, self._forcing = damping, self._corners.local(to_corners(forcing))
         self._interior = self._vertices.local(zero_on_walls(np.ones_like(forcing)))
         self._q, self._psi, self._carrier = fd.Function(broken), fd.Function(continuous), fd.Function(continuous)
@@ -93,7 +98,7 @@ class FiredrakeEngine:
         first_triangle = range(mass.owner_range[0], mass.owner_range[0] + 3)
         self._inverse_mass = np.linalg.inv(mass.getValues(first_triangle, first_triangle))
         self._residual = fd.Cofunction(broken.dual())
-        self._advection = get_assembler(advection_form(self._q, self._carrier))
+        self._advection = get_assembler(advection_form(self._q, self._carrier, beta))
         self._advection.assemble(tensor=self._residual)
 
         self._poisson = direct_solver(stiffness, mesh.comm)
@@ -157,6 +162,6 @@ def _one_job_compiles() -> Iterator[None]:
             warm.touch()
 
 
-def create(cells: int, damping: float, forcing: Array, _threads: int) -> FiredrakeEngine:
+def create(cells: int, damping: float, forcing: Array, _threads: int, beta: float = 0.0) -> FiredrakeEngine:
     with _one_job_compiles():
-        return FiredrakeEngine(cells, damping, forcing)
+        return FiredrakeEngine(cells, damping, forcing, beta)

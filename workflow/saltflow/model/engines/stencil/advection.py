@@ -18,14 +18,19 @@ Pair = tuple[Vector, Vector]
 
 
 @kernel
-def _triangle_rate(q: Triple, psi: Triple, across01: Pair, across12: Pair, across20: Pair) -> Triple:
-    """dq/dt at the three corners, over cells^2. `acrossAB` holds the neighbour's values at corners A and B."""
+def _triangle_rate(q: Triple, psi: Triple, across01: Pair, across12: Pair, across20: Pair, tilt: float) -> Triple:
+    """dq/dt at the three corners, over cells^2. `acrossAB` holds the neighbour's values at corners A and B.
+
+    Edge 01 lies along x, so `tilt` times the flux through it is -beta v.
+    """
     inward01, inward12, inward20 = psi[1] - psi[0], psi[2] - psi[1], psi[0] - psi[2]
     inflow01, inflow12, inflow20 = positive_part(inward01), positive_part(inward12), positive_part(inward20)
     a01, a12, a20 = inflow01 * (across01[0] - q[0]), inflow12 * (across12[0] - q[1]), inflow20 * (across20[0] - q[2])
     b01, b12, b20 = across01[1] - q[1], across12[1] - q[2], across20[1] - q[0]
     jump01, jump12, jump20 = fma(inflow01, b01, a01), fma(inflow12, b12, a12), fma(inflow20, b20, a20)
     shared = (jump01 + jump12) + (jump20 - fma(q[0], inward12, fma(q[1], inward20, q[2] * inward01)))
+    if tilt:
+        shared = fma(splat(tilt), inward01, shared)
     four = splat(4.0)
     return (
         fma(four, fma(inflow20, b20, a01) - jump12, shared),
@@ -53,10 +58,11 @@ def advect_row(
     psi_north: Pointer,
     forcing: Pointer,
     weights: tuple[float, ...],
+    tilt: float,
 ) -> None:
     """out = weights . (start, q, rate, forcing) for one row of cells; `rows` is q below, in and above it.
 
-    Values past a wall are read but meet no inflow, since psi is zero there.
+    `tilt` is beta / cells. Values past a wall are read but meet no inflow, since psi is zero there.
     """
     below, here, above = rows
     for i in range(0, cells, LANES):
@@ -68,13 +74,13 @@ def advect_row(
         upper = load(here, at3), load(here, at4), load(here, at5)
 
         south, west = (load(below, at4), load(below, at3)), (load(here, at3 - 1), load(here, at5 - 1))
-        rate = _triangle_rate(lower, (sw, se, nw), south, (upper[2], upper[1]), west)
+        rate = _triangle_rate(lower, (sw, se, nw), south, (upper[2], upper[1]), west, -tilt)
         _combine(start, out, at0, lower[0], rate[0], force * load(forcing, i), weights)
         _combine(start, out, at1, lower[1], rate[1], force_se, weights)
         _combine(start, out, at2, lower[2], rate[2], force_nw, weights)
 
         north, east = (load(above, at1), load(above, at0)), (load(here, at0 + 1), load(here, at2 + 1))
-        rate = _triangle_rate(upper, (ne, nw, se), north, (lower[2], lower[1]), east)
+        rate = _triangle_rate(upper, (ne, nw, se), north, (lower[2], lower[1]), east, tilt)
         _combine(start, out, at3, upper[0], rate[0], force * load(forcing, i + pitch + 1), weights)
         _combine(start, out, at4, upper[1], rate[1], force_nw, weights)
         _combine(start, out, at5, upper[2], rate[2], force_se, weights)

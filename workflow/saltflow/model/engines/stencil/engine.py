@@ -6,7 +6,7 @@ import numpy as np
 
 from saltflow.model.engines.stencil import layout
 from saltflow.model.engines.stencil.native import load_kernel
-from saltflow.model.grid import Array
+from saltflow.model.grid import Array, rows_of
 
 _MIN_ROWS_PER_THREAD = 16
 
@@ -14,29 +14,30 @@ _MIN_ROWS_PER_THREAD = 16
 class StencilEngine:
     rank = 0
 
-    def __init__(self, cells: int, damping: float, forcing: Array, threads: int) -> None:
-        self._cells, self._damping = cells, damping
-        self._threads = threads = max(1, min(threads, cells // _MIN_ROWS_PER_THREAD))
+    def __init__(self, cells: int, damping: float, forcing: Array, threads: int, beta: float = 0.0) -> None:
+        rows = rows_of(forcing)
+        self._cells, self._rows, self._damping, self._beta = cells, rows, damping, beta
+        self._threads = threads = max(1, min(threads, rows // _MIN_ROWS_PER_THREAD))
         self._pitch = pitch = layout.row_pitch(cells)
         self._kernel = load_kernel()
         # One block is large enough to get huge pages, which the sine transform needs as it strides down columns.
-        field_rows, state_rows = cells + layout.LANES, (2 + 2 * cells + layout.SPARE_ROWS * threads) * layout.PLANES
+        field_rows, state_rows = rows + layout.LANES, (2 + 2 * rows + layout.SPARE_ROWS * threads) * layout.PLANES
         block = layout.aligned_zeros(state_rows + 4 * field_rows, pitch)
         self._state = block[:state_rows].reshape(-1, layout.PLANES, pitch)
         self._psi, load_vector, padded_forcing, pivots = block[state_rows:].reshape(4, field_rows, pitch)
-        padded_forcing[: cells + 1, : cells + 1] = forcing
-        pivots[:cells, :cells] = layout.inverse_pivots(cells)
-        seams, table = layout.aligned_zeros(threads, pitch), layout.trigonometric_table(cells)
+        padded_forcing[: rows + 1, : cells + 1] = forcing
+        pivots[:rows, :cells] = layout.inverse_pivots(cells, rows)
+        seams, table = layout.aligned_zeros(threads, pitch), layout.trigonometric_table(rows)
         self._reals = [self._state, self._psi, load_vector, seams, padded_forcing, pivots, table]
-        self._integers = [layout.row_slots(cells, threads), layout.fft_plan(cells), np.zeros(1, dtype=np.int64)]
-        self._scratch = layout.aligned_zeros(threads, 2 * layout.STRIP * cells + 2 * pitch)
+        self._integers = [layout.row_slots(rows, threads), layout.fft_plan(rows), np.zeros(1, dtype=np.int64)]
+        self._scratch = layout.aligned_zeros(threads, 2 * layout.STRIP * rows + 2 * pitch)
         self._helpers = ThreadPoolExecutor(max(1, threads - 1))
 
     def _run(self, task: int, steps: int, dt: float, extra: Array | None = None) -> None:
         def run_share(thread: int) -> None:
             arrays = [*self._reals, self._scratch[thread], self._psi if extra is None else extra, *self._integers]
-            sizes = self._cells, self._pitch, thread, self._threads
-            self._kernel(*(array.ctypes.data for array in arrays), *sizes, task, steps, dt, self._damping)
+            sizes = self._cells, self._rows, self._pitch, thread, self._threads
+            self._kernel(*(array.ctypes.data for array in arrays), *sizes, task, steps, dt, self._damping, self._beta)
 
         shares = [self._helpers.submit(run_share, thread) for thread in range(1, self._threads)]
         run_share(0)
@@ -44,18 +45,18 @@ class StencilEngine:
             share.result()
 
     def get_vorticity(self) -> Array:
-        cells = self._cells
-        return self._state[1 : cells + 1, :, :cells].transpose(0, 2, 1).copy().reshape(cells, cells, 2, 3)
+        cells, rows = self._cells, self._rows
+        return self._state[1 : rows + 1, :, :cells].transpose(0, 2, 1).copy().reshape(rows, cells, 2, 3)
 
     def set_vorticity(self, corners: Array) -> None:
-        cells = self._cells
+        cells, rows = self._cells, self._rows
         for left_by_a_blow_up in (self._state, self._psi, self._scratch, self._reals[2]):
             left_by_a_blow_up.fill(0.0)
-        self._state[1 : cells + 1, :, :cells] = corners.reshape(cells, cells, layout.PLANES).transpose(0, 2, 1)
+        self._state[1 : rows + 1, :, :cells] = corners.reshape(rows, cells, layout.PLANES).transpose(0, 2, 1)
         self._run(layout.REFRESH, 1, 0.0)
 
     def get_streamfunction(self) -> Array:
-        return self._psi[: self._cells + 1, : self._cells + 1].copy()
+        return self._psi[: self._rows + 1, : self._cells + 1].copy()
 
     def advance(self, dt: float, steps: int, noise: Array | None) -> None:
         self._run(layout.FLOW if noise is None else layout.NOISY_FLOW, steps, dt, noise)
@@ -64,5 +65,5 @@ class StencilEngine:
         self._run(layout.FROZEN_FLOW, steps, dt, streamfunction)
 
 
-def create(cells: int, damping: float, forcing: Array, threads: int) -> StencilEngine:
-    return StencilEngine(cells, damping, forcing, threads)
+def create(cells: int, damping: float, forcing: Array, threads: int, beta: float = 0.0) -> StencilEngine:
+    return StencilEngine(cells, damping, forcing, threads, beta)

@@ -26,18 +26,18 @@ def row_pitch(cells: int) -> int:
     return STRIP * ((-(-cells // STRIP) + 1) | 1)
 
 
-def row_slots(cells: int, threads: int) -> Array:
+def row_slots(rows: int, threads: int) -> Array:
     """`[stage, row + 1]`: the slot of each row of cells, with slot 0 as the ghost row past either wall.
 
     The second stage overwrites rows of the first that are no longer needed, so a step touches two states, not three.
     """
-    slots = np.zeros((3, cells + 2), dtype=np.int64)
-    slots[0, 1:-1] = 1 + np.arange(cells)
-    slots[1, 1:-1] = 1 + cells + np.arange(cells)
+    slots = np.zeros((3, rows + 2), dtype=np.int64)
+    slots[0, 1:-1] = 1 + np.arange(rows)
+    slots[1, 1:-1] = 1 + rows + np.arange(rows)
     for thread in range(threads):
-        first, end = cells * thread // threads, cells * (thread + 1) // threads
+        first, end = rows * thread // threads, rows * (thread + 1) // threads
         for row in range(first, end):
-            spare = 1 + 2 * cells + SPARE_ROWS * thread + row - first
+            spare = 1 + 2 * rows + SPARE_ROWS * thread + row - first
             slots[2, row + 1] = spare if row - first < SPARE_ROWS else slots[1, row - 1]
     return slots
 
@@ -71,10 +71,11 @@ def trigonometric_table(length: int) -> Array:
     return np.concatenate([np.exp(-2j * angle).view(float), np.sin(angle)])
 
 
-def inverse_pivots(cells: int) -> Array:
-    """`[sine mode, x]`: the factorised tridiagonal system of each mode."""
-    pivots = np.zeros((cells, cells))
-    diagonal = 2 + 4 * np.sin(np.pi * np.arange(1, cells) / (2 * cells)) ** 2
+def inverse_pivots(cells: int, rows: int | None = None) -> Array:
+    """`[sine mode along y, x]`: the factorised tridiagonal system of each mode."""
+    rows = rows or cells
+    pivots = np.zeros((rows, cells))
+    diagonal = 2 + 4 * np.sin(np.pi * np.arange(1, rows) / (2 * rows)) ** 2
     for column in range(1, cells):
-        pivots[1:cells, column] = 1 / (diagonal - pivots[1:cells, column - 1])
+        pivots[1:, column] = 1 / (diagonal - pivots[1:, column - 1])
     return pivots

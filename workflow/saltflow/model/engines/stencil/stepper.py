@@ -15,9 +15,11 @@ _sched_yield = types.ExternalFunction("sched_yield", types.int32())
 
 class Workspace(NamedTuple):
     cells: int
+    rows: int
     pitch: int
     thread: int
     threads: int
+    tilt: float  # beta / cells
     state: Pointer
     psi: Pointer
     load: Pointer
@@ -46,16 +48,16 @@ def _barrier(work: Workspace) -> None:
 
 @kernel
 def _cell_row(work: Workspace, stage: int, row: int) -> Pointer:
-    return offset(work.state, work.slots[stage * (work.cells + 2) + row + 1] * PLANES * work.pitch)
+    return offset(work.state, work.slots[stage * (work.rows + 2) + row + 1] * PLANES * work.pitch)
 
 
 @kernel
 def _carrier_row(work: Workspace, row: int, task: int, extra: Pointer, dt: float) -> Pointer:
     """One row of the streamfunction that carries the vorticity."""
     psi = offset(work.psi, row * work.pitch)
-    if (task != NOISY_FLOW and task != FROZEN_FLOW) or row == 0 or row == work.cells:
+    if (task != NOISY_FLOW and task != FROZEN_FLOW) or row == 0 or row == work.rows:
         return psi
-    carrier = offset(work.scratch, 2 * STRIP * work.cells + (row % 2) * work.pitch)
+    carrier = offset(work.scratch, 2 * STRIP * work.rows + (row % 2) * work.pitch)
     own, added = (1.0, 1 / dt) if task == NOISY_FLOW else (0.0, 1.0)
     extra_row = offset(extra, row * (work.cells + 1))
     # The last vector runs into the next row of `extra`, which exists; those lanes are cleared below.
@@ -71,7 +73,7 @@ def _advect(
     work: Workspace, source: int, target: int, weights: tuple[float, ...], task: int, extra: Pointer, dt: float
 ) -> None:
     pitch = work.pitch
-    first, end = _share(work, work.cells)
+    first, end = _share(work, work.rows)
     load_south = offset(work.seams, work.thread * pitch)
     for i in range(0, work.cells, LANES):
         store(load_south, i, splat(0.0))
@@ -81,7 +83,7 @@ def _advect(
         rows = _cell_row(work, source, row - 1), _cell_row(work, source, row), _cell_row(work, source, row + 1)
         start, out = _cell_row(work, 0, row), _cell_row(work, target, row)
         forcing, load_north = offset(work.forcing, row * pitch), offset(work.load, (row + 1) * pitch)
-        advect_row(work.cells, pitch, rows, start, out, south, north, forcing, weights)
+        advect_row(work.cells, pitch, rows, start, out, south, north, forcing, weights, work.tilt)
         load_row(work.cells, pitch, out, load_south, load_north)  # while the row is still in cache
         south, load_south = north, load_north
 
@@ -89,24 +91,24 @@ def _advect(
 @kernel
 def _clear_walls(work: Workspace, field: Pointer, column: int) -> None:
     if column == 0:
-        for row in range(1, work.cells):
+        for row in range(1, work.rows):
             field[row * work.pitch] = 0.0
     for past in range(work.cells, column + STRIP):
-        for row in range(1, work.cells):
+        for row in range(1, work.rows):
             field[row * work.pitch + past] = 0.0
 
 
 @kernel
 def _join_seams(work: Workspace, column: int) -> None:
     for thread in range(1, work.threads):
-        row = work.cells * thread // work.threads
+        row = work.rows * thread // work.threads
         for i in range(column, column + STRIP):
             work.load[row * work.pitch + i] += work.seams[thread * work.pitch + i]
 
 
 @kernel
 def _solve_poisson(work: Workspace) -> None:
-    cells, pitch = work.cells, work.pitch
+    cells, rows, pitch = work.cells, work.rows, work.pitch
     first, end = _share(work, (cells + STRIP - 1) // STRIP)
     for forward in (True, False):
         target = work.load if forward else work.psi
@@ -115,13 +117,13 @@ def _solve_poisson(work: Workspace) -> None:
                 _join_seams(work, column)
                 _clear_walls(work, work.load, column)
             source = offset(work.load, column)
-            sine_transform(cells, pitch, source, offset(target, column), work.scratch, work.plan, work.table)
+            sine_transform(rows, pitch, source, offset(target, column), work.scratch, work.plan, work.table)
             _clear_walls(work, target, column)
         _barrier(work)
         if forward:
-            # K psi = -(area / 12) load, and the two transforms multiply by 2 cells.
-            scale = -1.0 / (48.0 * cells * cells * cells)
-            low, high = _share(work, (cells + 2) // 4)
+            # K psi = -(area / 12) load, and the two transforms multiply by 2 rows.
+            scale = -1.0 / (48.0 * cells * cells * rows)
+            low, high = _share(work, (rows + 2) // 4)
             for row in range(1 + 4 * low, 1 + 4 * high, 4):
                 solve_four_rows(cells, pitch, offset(work.load, row * pitch), offset(work.pivots, row * pitch), scale)
             _barrier(work)
@@ -141,6 +143,7 @@ def advance(
     plan: Pointer,
     arrivals: Pointer,
     cells: int,
+    rows: int,
     pitch: int,
     thread: int,
     threads: int,
@@ -148,15 +151,16 @@ def advance(
     steps: int,
     dt: float,
     damping: float,
+    beta: float,
 ) -> None:
     """The engine's one entry point. `extra` is the noise of each step, or the frozen streamfunction."""
     work = Workspace(
-        cells, pitch, thread, threads, state, psi, load_vector, seams, forcing, pivots, table, scratch, slots, plan,
-        arrivals,
+        cells, rows, pitch, thread, threads, beta / cells, state, psi, load_vector, seams, forcing, pivots, table,
+        scratch, slots, plan, arrivals,
     )  # fmt: skip
     sources = 0.0 if task == FROZEN_FLOW else 1.0
     for step in range(steps):
-        step_extra = offset(extra, step * (cells + 1) * (cells + 1) if task == NOISY_FLOW else 0)
+        step_extra = offset(extra, step * (rows + 1) * (cells + 1) if task == NOISY_FLOW else 0)
         # REFRESH is a stage of zero length: it leaves the state as it is and forms its load vector.
         for stage in range(1 if task == REFRESH else 3):
             old = 0.0 if stage == 0 else 0.75 if stage == 1 else 1.0 - 2.0 / 3.0
