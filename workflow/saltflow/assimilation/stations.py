@@ -1,0 +1,34 @@
+"""The observation operator: the flow's sine series, and its exact derivatives, at any points."""
+
+import numpy as np
+
+from saltflow.assimilation.observations import VARIABLES
+from saltflow.model.grid import Array
+
+
+def _waves(positions: Array, count: int, cells: int, differentiated: Array) -> Array:
+    numbers = np.pi * np.arange(1, count) * cells / count
+    phases = np.outer(positions, numbers)
+    return np.sqrt(2 / count) * np.where(differentiated[:, None], numbers * np.cos(phases), np.sin(phases))
+
+
+class Stations:
+    """Reads variables from `[..., y wave, x wave]` coefficients, as `elliptic.sine_coefficients` gives them."""
+
+    def __init__(self, x: Array, y: Array, variable: Array, rows: int, cells: int) -> None:
+        is_u, is_v = variable == VARIABLES.index("u"), variable == VARIABLES.index("v")
+        self._along_y = np.where(is_u, -1, 1)[:, None] * _waves(y, rows, cells, is_u)
+        self._along_x = _waves(x, cells, cells, is_v)
+
+    def read(self, coefficients: Array) -> Array:
+        """`[..., observation]`."""
+        return np.einsum("...ox,ox->...o", self._along_y @ coefficients, self._along_x)
+
+    def variances(self, wave_variances: Array) -> Array:
+        """Of each observed value, if the waves are independent."""
+        return (np.square(self._along_y) @ wave_variances * np.square(self._along_x)).sum(axis=1)
+
+    def waves(self, chosen: Array) -> Array:
+        """`[observation, wave]`: what each of the waves marked in `chosen` gives, at unit amplitude."""
+        along_y, along_x = np.nonzero(chosen)
+        return self._along_y[:, along_y] * self._along_x[:, along_x]
