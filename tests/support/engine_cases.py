@@ -6,6 +6,7 @@ import numpy as np
 
 import saltflow
 from saltflow.model import grid
+from saltflow.model.stability import Watch
 
 
 def run_cases(engine):
@@ -24,6 +25,15 @@ def run_cases(engine):
         results[f"noisy{cells}"], results[f"noisy_psi{cells}"] = solver.vorticity, solver.streamfunction
         solver.transport(grid.zero_on_walls(noises[0]) / cells**2, 0.03, 4)
         results[f"carried{cells}"], results[f"carried_psi{cells}"] = solver.vorticity, solver.streamfunction
+    # Some steps are whole and some are split, for a flow that quickens and for its noise.
+    solver = saltflow.Solver(12, engine, forcing="8*sin(2*pi*x)*y", vorticity="0", height=0.75, beta=2.0)
+    watch = Watch(solver, 0.1, 0.0, "the run", "")
+    watch.advance(20, grid.zero_on_walls(random.standard_normal((20, 10, 13))) * 2e-4)
+    results["split"], results["courant"] = solver.vorticity, np.array(watch.largest_courant)
+    results["splits"] = np.array([watch.split_steps, watch.most_substeps])
+    alone = saltflow.Solver(5, engine, distributed=False)
+    alone.advance(0.1, 2 + solver.rank)
+    results["alone"] = alone.vorticity
     return solver.rank, results
 
 

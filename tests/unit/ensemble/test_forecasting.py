@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from saltflow import InputError, Method, Physics, Solver, UnstableError, fit_amplitude, forecast
+from saltflow.ensemble.forecasting import Forecaster, solver_for
 from saltflow.ensemble.noise import AmplitudeLaw, CorrelatedNoise, Identity, WhiteNoise, rms_vorticity
 from saltflow.model import elliptic, grid
 from saltflow.model.stability import Watch
@@ -94,13 +95,26 @@ def test_an_amplitude_that_follows_the_vorticity_is_recovered():
 
 
 def test_a_blow_up_names_the_member_the_time_and_the_remedy():
-    with pytest.raises(UnstableError, match=r"member 0 of the start at 7 ett blew up .* at time 8 ett.*step_scale"):
-        members(Method(amplitude=1e3), start_ett=7)
+    with pytest.raises(UnstableError, match=r"member 0 of the start at 7 ett broke .* at time 7 ett.*step_scale"):
+        members(Method(amplitude=1e6), start_ett=7)
+    with pytest.raises(UnstableError, match="deforms member 0 is far too fast"):
+        members(Method(deformation_std=1e9))
 
 
-def test_a_cfl_violation_stops_before_the_first_step():
-    with pytest.raises(UnstableError, match=r"CFL limit .* at time 0 ett"):
-        members(physics=Physics(step_scale=20))
+def test_a_member_with_too_long_a_step_is_split():
+    truth, method = gentle_flow(16), Method("none", "analysis")
+    forecaster = Forecaster(solver_for(truth, Physics()), 20, method, None, None)
+    _, (psi, _) = forecaster.run(0 * truth, Identity(1, 0, 0), 1.0, 1, state=method.starting_state(truth))
+    expected = forecast(truth, method=method, length_ett=1).streamfunction[0, 1]
+    np.testing.assert_allclose(psi, expected, atol=1e-4 * np.abs(expected).max())
+    assert forecaster.watch.split_steps == 2
+    assert forecaster.watch.most_substeps >= forecaster.watch.largest_courant / 0.25 > 4
+
+
+def test_steps_taken_outside_a_watch_are_held_to_the_cfl_limit():
+    solver = Solver(16, forcing="0", vorticity="40*sin(pi*x)*sin(pi*y)")
+    with pytest.raises(UnstableError, match="broke the CFL limit"):
+        Watch(solver, 0.08, 0, "the run", "").check(1)
 
 
 def test_growth_that_is_still_finite_is_caught():

@@ -1,21 +1,20 @@
 """One ensemble member: its start, then the stochastic model."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from saltflow.calibration import coarse
 from saltflow.calibration.modes import Modes
 from saltflow.ensemble.noise import DEFORMATION_STREAM, PROCESSES, AmplitudeLaw, Identity
-from saltflow.errors import InputError
+from saltflow.errors import InputError, UnstableError
 from saltflow.model import checks, elliptic, grid
 from saltflow.model.grid import Array
 from saltflow.model.physics import ETT, Physics, steps_to_cover
 from saltflow.model.solver import Solver
-from saltflow.model.stability import STEPS_BETWEEN_CHECKS, Watch, courant_number
+from saltflow.model.stability import MOST_SUBSTEPS, STEPS_BETWEEN_CHECKS, SUBSTEP_COURANT, Watch, courant_number
 
-_DEFORMATION_COURANT = 0.25
 _NOISE_BLOCK_VALUES = 2**23  # bounds the memory for the noise of a block of steps
 _REMEDY = "Lower forecast.step_scale, or the ensemble's amplitude or forecast.deformation_std."
 
@@ -25,7 +24,7 @@ class Method:
     """How members are made. The defaults are the paper's method."""
 
     noise: str = "white"  # none, white or correlated
-    start: str = "deformed"  # or exact
+    start: str = "deformed"  # exact, or analysis: an exact start from a member of a filter
     deconvolve: bool = False
     amplitude: float = 1.0
     filter: str = "helmholtz"  # the filter that made the truth, which deconvolution undoes
@@ -34,7 +33,7 @@ class Method:
 
     def __post_init__(self) -> None:
         checks.one_of("noise", self.noise, ("none", *PROCESSES))
-        checks.one_of("start", self.start, ("deformed", "exact"))
+        checks.one_of("start", self.start, ("deformed", "exact", "analysis"))
         checks.one_of("filter", self.filter, coarse.FILTERS)
         for name in ("amplitude", "deformation_std", "deformation_ett"):
             checks.real_number(name, getattr(self, name), zero_allowed=True)
@@ -42,11 +41,16 @@ class Method:
     def starting_flow(self, truth: Array) -> Array:
         return coarse.deconvolve(truth, self.filter) if self.deconvolve else truth
 
+    def starting_state(self, truth: Array) -> Array:
+        """The corner vorticity from which the model sets out."""
+        # The filter is what takes vorticity to zero on the walls, so undoing it brings that back too.
+        return grid.to_corners(elliptic.vorticity_of(self.starting_flow(truth), reaching_walls=self.deconvolve))
+
     def scaled_by(self, law: AmplitudeLaw, truth: Array) -> "Method":
         return replace(self, amplitude=law.at(self.starting_flow(truth)))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Forecaster:
     """A coarse model that can run any member from any start."""
 
@@ -55,6 +59,7 @@ class Forecaster:
     method: Method
     modes: Modes | None
     history: Sequence[Array] | Array | None  # truths before the start, from which a deforming flow is drawn
+    watch: Watch = field(init=False, repr=False, compare=False)  # that of the latest run, once it has begun
 
     def __post_init__(self) -> None:
         checks.real_number("step_scale", self.step_scale)
@@ -71,10 +76,10 @@ class Forecaster:
         flow = beta * self.history[int(random.random() * len(self.history))]
         duration = self.method.deformation_ett * ETT
         if duration:
-            steps = max(
-                steps_to_cover(duration, self.step_scale / self.solver.cells),
-                steps_to_cover(courant_number(flow, duration), _DEFORMATION_COURANT),
-            )
+            usual = steps_to_cover(duration, self.step_scale / self.solver.cells)
+            steps = max(usual, steps_to_cover(courant_number(flow, duration), SUBSTEP_COURANT))
+            if steps > MOST_SUBSTEPS * usual:
+                raise UnstableError(f"the flow that deforms member {identity.member} is far too fast. {_REMEDY}")
             self.solver.transport(flow, duration / steps, steps)
 
     def _observed(self) -> tuple[Array, Array]:
@@ -83,17 +88,21 @@ class Forecaster:
         streamfunction = coarse.reconvolve(self.solver.streamfunction, self.method.filter)
         return streamfunction, grid.to_corners(elliptic.vorticity_of(streamfunction))
 
-    def run(self, truth: Array, identity: Identity, every_ett: float, outputs: int) -> Iterator[tuple[Array, Array]]:
-        """Yield the streamfunction and the corner vorticity at lead 0 and after each of `outputs` intervals."""
+    def run(
+        self, truth: Array, identity: Identity, every_ett: float, outputs: int, state: Array | None = None
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield the streamfunction and the corner vorticity at lead 0 and after each of `outputs` intervals.
+
+        `state` replaces the start made from `truth`: a corner vorticity in the model's own, deconvolved, variables.
+        """
         solver, method, modes = self.solver, self.method, self.modes
-        start = method.starting_flow(truth)
-        # The filter is what takes vorticity to zero on the walls, so undoing it brings that back too.
-        solver.vorticity = grid.to_corners(elliptic.vorticity_of(start, reaching_walls=method.deconvolve))
+        solver.vorticity = method.starting_state(truth) if state is None else state
         if method.start == "deformed":
             self._deform(identity)
         steps = steps_to_cover(every_ett * ETT, self.step_scale / solver.cells)
         dt, time = every_ett * ETT / steps, identity.start_ett * ETT
-        watch = Watch(solver, dt, time, f"member {identity.member} of the start at {identity.start_ett:g} ett", _REMEDY)
+        subject = f"member {identity.member} of the start at {identity.start_ett:g} ett"
+        watch = self.watch = Watch(solver, dt, time, subject, _REMEDY)
         process = PROCESSES[method.noise](modes, identity) if modes and method.noise != "none" else None
         block = max(1, min(STEPS_BETWEEN_CHECKS, _NOISE_BLOCK_VALUES // truth.size))
         yield self._observed()
@@ -102,21 +111,19 @@ class Forecaster:
                 count, noise = min(block, steps - done), None
                 if modes and process:
                     noise = np.tensordot(method.amplitude * process.increments(dt, count), modes.zeta, axes=1)
-                solver.advance(dt, count, noise)
-                time += count * dt
-                watch.check(time)
+                watch.advance(count, noise, check=done + count == steps)
             yield self._observed()
 
 
-def solver_for(field: Array, physics: Physics, engine: str = "stencil", precision: str = "double") -> Solver:
+def solver_for(like: Array, physics: Physics, engine: str = "stencil", precision: str = "double") -> Solver:
     """A solver at rest on the grid of a vertex field."""
     return Solver(
-        grid.cells_of(field),
+        grid.cells_of(like),
         engine,
         physics.damping,
         forcing=physics.forcing,
         vorticity="0",
-        height=grid.height_of(field),
+        height=grid.height_of(like),
         beta=physics.beta,
         precision=precision,
     )

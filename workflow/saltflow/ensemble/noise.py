@@ -66,22 +66,27 @@ class CorrelatedNoise(WhiteNoise):
 
     def __init__(self, modes: Modes, identity: Identity) -> None:
         super().__init__(modes, identity)
-        self._times = modes.correlation_times
-        self._to_velocity = 1 / np.sqrt(modes.step)  # modes are displacements over sqrt(step)
-        self._amplitudes = self._normals()
+        self._modes, self._amplitudes = modes, self._normals()
 
     def increments(self, dt: float, steps: int) -> Array:
-        ratio, normals = dt / self._times, self._normals(steps, 2)
-        decay, kicks = np.exp(-ratio), np.sqrt(-np.expm1(-2 * ratio)) * normals[:, 0]
-        path = np.empty((steps + 1, len(ratio)))
-        path[0] = self._amplitudes
-        for step in range(steps):
-            path[step + 1] = decay * path[step] + kicks[step]
-        self._amplitudes = path[-1]
-        # Given both ends, the integral is normal.
-        half = np.tanh(ratio / 2)
-        deviation = np.sqrt(np.maximum(2 * ratio - 4 * half, 0))
-        return self._to_velocity * self._times * (half * (path[:-1] + path[1:]) + deviation * normals[:, 1])
+        increments, self._amplitudes = correlated_increments(self._modes, self._amplitudes, dt, self._normals(steps, 2))
+        return increments
+
+
+def correlated_increments(modes: Modes, amplitudes: Array, dt: float, normals: Array) -> tuple[Array, Array]:
+    """The `[step, mode]` increments and the last amplitudes, from the first ones and `[step, 2, mode]` normals."""
+    times, steps = modes.correlation_times, len(normals)
+    ratio = dt / times
+    decay, kicks = np.exp(-ratio), np.sqrt(-np.expm1(-2 * ratio)) * normals[:, 0]
+    path = np.empty((steps + 1, len(ratio)))
+    path[0] = amplitudes
+    for step in range(steps):
+        path[step + 1] = decay * path[step] + kicks[step]
+    # Given both ends, the integral is normal.
+    half = np.tanh(ratio / 2)
+    deviation = np.sqrt(np.maximum(2 * ratio - 4 * half, 0))
+    to_velocity = 1 / np.sqrt(modes.step)  # modes are displacements over sqrt(step)
+    return to_velocity * times * (half * (path[:-1] + path[1:]) + deviation * normals[:, 1]), path[-1]
 
 
 PROCESSES = {"white": WhiteNoise, "correlated": CorrelatedNoise}

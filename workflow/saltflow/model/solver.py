@@ -2,6 +2,8 @@
 
 from importlib import import_module
 
+import numpy as np
+
 from saltflow.errors import InputError
 from saltflow.model import checks, formula, grid
 from saltflow.model.engines.base import Engine
@@ -18,7 +20,8 @@ class Solver:
 
     `forcing` is a formula in x and y or a vertex field; `vorticity`, the start, may also be a corner field.
     Vorticity is relative; the flow and the noise also carry the planetary vorticity `beta` y.
-    `threads` applies to `stencil`. Under MPI every rank makes the same calls and sees whole arrays.
+    `threads` applies to `stencil`. Under MPI every rank makes the same calls and sees whole arrays;
+    without `distributed`, each rank has a solver of its own.
     """
 
     def __init__(
@@ -33,6 +36,7 @@ class Solver:
         height: float = 1.0,
         beta: float = 0.0,
         precision: str = "double",
+        distributed: bool = True,
     ) -> None:
         self.cells = checks.whole_number("cells", cells, 2, MAX_CELLS)
         self.rows = checks.whole_rows(self.cells, height, MAX_CELLS)
@@ -54,7 +58,7 @@ class Solver:
                 f"the {engine} engine needs the package {error.name}, which this Python lacks; "
                 "see 'Engines' in docs/python.md"
             ) from None
-        self._engine: Engine = module.create(self.cells, self.damping, self.forcing, threads, self.beta)
+        self._engine: Engine = module.create(self.cells, self.damping, self.forcing, threads, self.beta, distributed)
         self.vorticity = vorticity
 
     def _vertex_field(self, name: str, field: Array | str) -> Array:
@@ -90,8 +94,21 @@ class Solver:
         """`steps` steps in one call; `noise` is `[step, y, x]`."""
         dt, steps = checks.real_number("dt", dt), checks.whole_number("steps", steps, 0)
         if noise is not None:
-            noise = checks.closed_streamfunction("noise", noise, (steps, *self._vertex_shape))
+            noise = self.checked_noise(noise, steps)
         self._engine.advance(dt, steps, noise)
+
+    def checked_noise(self, noise: Array, steps: int) -> Array:
+        """`[step, y, x]` noise as the engine takes it."""
+        return checks.closed_streamfunction("noise", noise, (steps, *self._vertex_shape))
+
+    def advance_below(self, limit: float, dt: float, steps: int, checked_noise: Array | None) -> tuple[int, float]:
+        """Advance, but stop before a step whose Courant number, noise included, is over `limit`. `Watch` builds on it.
+
+        Returns the steps taken and the largest Courant number met, which is that step's if there was one.
+        """
+        if checked_noise is not None:  # the kernel trusts its shape and type
+            checked_noise = np.ascontiguousarray(checked_noise, float).reshape(steps, *self._vertex_shape)
+        return self._engine.advance_below(limit, checks.real_number("dt", dt), steps, checked_noise)
 
     def transport(self, streamfunction: Array, dt: float, steps: int) -> None:
         """Carry relative plus planetary vorticity along the frozen flow of `streamfunction`, with no sources."""

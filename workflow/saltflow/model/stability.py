@@ -1,16 +1,26 @@
-"""Stops a run that has broken the CFL limit or blown up."""
+"""Guarded time stepping: splits the steps that a fast flow cannot take whole, and stops a run that has blown up."""
+
+import math
 
 import numpy as np
 
 from saltflow.errors import UnstableError
 from saltflow.model import grid
 from saltflow.model.grid import Array
-from saltflow.model.physics import ETT
+from saltflow.model.physics import ETT, rossby_frequency
 from saltflow.model.solver import Solver
 
-# Uniform flow is stable up to 0.28. A narrow jet may pass that, because errors leave it before they grow.
-COURANT_LIMIT = 0.5
+STABLE_COURANT = 0.277  # uniform flow in any direction is linearly stable up to here
+ALWAYS_SPLIT_COURANT = 0.33  # in between, a narrow jet may be unharmed, because errors leave it before they grow
+SUBSTEP_COURANT = 0.25
+SPLIT_TOLERANCE = 0.02  # of the largest vorticity: how far a whole step in between may be from its sub-steps
+MOST_SUBSTEPS = 256
+COURANT_LIMIT = 0.5  # for steps taken outside a watch
 STEPS_BETWEEN_CHECKS = 125
+_ROSSBY_RADIANS = 0.2  # a step this long takes less than 1e-4 off a wave's amplitude
+_COURANT_PER_DAMPING = (
+    1 / 9
+)  # the first mode to turn unstable decays at 9 x the Courant number, and damping adds to that
 _ENSTROPHY_SLACK = 1.02
 
 
@@ -22,27 +32,99 @@ def courant_number(streamfunction: Array, dt: float) -> float:
 
 
 class Watch:
-    """Checks a solver as it runs. Transport cannot raise the L2 norm of potential vorticity; only sources may."""
+    """Advances a solver by steps of `dt`, and checks it as it runs.
+
+    Whether a step is split depends only on the state before it and on its noise, so restarts, threads and ranks agree.
+    Transport cannot raise the L2 norm of potential vorticity, so a rise beyond that from the sources is a blow-up.
+    """
 
     def __init__(self, solver: Solver, dt: float, time: float, subject: str, remedy: str) -> None:
-        self._solver, self._dt, self._time, self._subject, self._remedy = solver, dt, time, subject, remedy
-        planetary = solver.beta * (grid.vertices(solver.cells, solver.height)[1] - solver.height / 2)
-        self._planetary = grid.to_corners(planetary) if solver.beta else 0.0
+        self._solver, self._dt, self._subject, self._remedy = solver, dt, subject, remedy
+        planetary = solver.beta * (grid.axis(solver.cells, solver.rows) - solver.height / 2)[:, None]
+        self._planetary = grid.to_corners(np.broadcast_to(planetary, solver.forcing.shape)) if solver.beta else None
         # Damping spares the planetary part, which makes it a source of potential vorticity.
         self._forcing_norm = grid.l2_norm(grid.to_corners(solver.forcing + solver.damping * planetary))
-        self._norm = grid.l2_norm(solver.vorticity + self._planetary)
-        self.largest_courant = 0.0
-        self.check(time)
+        self._damping = _COURANT_PER_DAMPING * solver.damping * dt
+        self._wave_steps = rossby_frequency(solver.beta, solver.height) * dt / _ROSSBY_RADIANS
+        self.largest_courant = 0.0  # of a whole step, with its noise
+        self.split_steps = 0
+        self.most_substeps = 1
+        self.restart(time)
+
+    def restart(self, time: float) -> None:
+        """Go on from the state that the solver has been given since. The three counts are kept."""
+        self.time = self._checked_time = time
+        self._norm, self._unchecked_steps = self._vorticity_norm(), 0
+
+    def advance(self, steps: int, noise: Array | None = None, *, check: bool = True) -> None:
+        """Take `steps` steps, with `noise` as `[step, y, x]`. Without `check`, the last few may go unchecked."""
+        if noise is not None:
+            noise = self._solver.checked_noise(noise, steps)
+        # A negative limit stops at every step, to be split for the waves' sake.
+        limit, done = STABLE_COURANT - self._damping if self._wave_steps <= 1 else -1.0, 0
+        while done < steps:
+            count = min(steps - done, STEPS_BETWEEN_CHECKS - self._unchecked_steps)
+            block = None if noise is None else noise[done : done + count]
+            taken, courant = self._solver.advance_below(limit, self._dt, count, block)
+            self.largest_courant = max(self.largest_courant, courant)
+            self.time += taken * self._dt
+            if taken < count:
+                self._fast_step(courant, None if block is None else block[taken])
+                self.time += self._dt
+                taken += 1
+            done += taken
+            self._unchecked_steps += taken
+            if self._unchecked_steps == STEPS_BETWEEN_CHECKS:
+                self.check(self.time)
+        if check and self._unchecked_steps:
+            self.check(self.time)
+
+    def _fast_step(self, courant: float, noise: Array | None) -> None:
+        solver, whole = self._solver, None
+        if courant + self._damping <= ALWAYS_SPLIT_COURANT and self._wave_steps <= 1:
+            start = solver.vorticity
+            solver.step(self._dt, noise)
+            whole, solver.vorticity = solver.vorticity, start
+        substeps = self._split(courant, noise)
+        if whole is not None:
+            split = solver.vorticity
+            if np.abs(whole - split).max() <= SPLIT_TOLERANCE * np.abs(split).max():
+                solver.vorticity = whole
+                return
+        self.split_steps += 1
+        self.most_substeps = max(self.most_substeps, substeps)
+
+    def _split(self, courant: float, noise: Array | None) -> int:
+        """One step in equal parts, each with its share of the noise. If the flow quickens, the rest is split anew."""
+        left, substeps = 1.0, 0
+        while left:
+            needed = left * max((courant + self._damping) / SUBSTEP_COURANT, self._wave_steps)
+            if not substeps + needed <= MOST_SUBSTEPS:
+                self._stop(f"broke the CFL limit even in {MOST_SUBSTEPS} sub-steps (Courant number {courant:.3g})")
+            parts = max(1, math.ceil(needed))
+            share = left / parts
+            shares = None if noise is None else np.repeat(share * noise[None], parts, axis=0)
+            limit = STABLE_COURANT - share * self._damping
+            taken, reached = self._solver.advance_below(limit, share * self._dt, parts, shares)
+            left, substeps, courant = (parts - taken) * share, substeps + taken, reached / share
+        return substeps
+
+    def _vorticity_norm(self) -> float:
+        vorticity = self._solver.vorticity
+        with np.errstate(all="ignore"):
+            return grid.l2_norm(vorticity if self._planetary is None else vorticity + self._planetary)
 
     def check(self, time: float) -> None:
-        with np.errstate(all="ignore"):
-            norm = grid.l2_norm(self._solver.vorticity + self._planetary)
+        """Raise if the state at `time` has blown up, or if steps taken outside this watch broke the CFL limit."""
+        unguarded, self.time, norm = abs(time - self.time) > self._dt / 2, time, self._vorticity_norm()
+        if not norm <= _ENSTROPHY_SLACK * (self._norm + (time - self._checked_time) * self._forcing_norm):
+            self._stop(f"blew up (the vorticity norm went from {self._norm:.3g} to {norm:.3g})")
+        if unguarded:
             courant = courant_number(self._solver.streamfunction, self._dt)
-        if not norm <= _ENSTROPHY_SLACK * (self._norm + (time - self._time) * self._forcing_norm):
-            self._stop(f"blew up (the vorticity norm went from {self._norm:.3g} to {norm:.3g})", time)
-        if not courant <= COURANT_LIMIT:
-            self._stop(f"broke the CFL limit (Courant number {courant:.2f} > {COURANT_LIMIT})", time)
-        self._norm, self._time, self.largest_courant = norm, time, max(self.largest_courant, courant)
+            if not courant <= COURANT_LIMIT:
+                self._stop(f"broke the CFL limit (Courant number {courant:.2f} > {COURANT_LIMIT})")
+            self.largest_courant = max(self.largest_courant, courant)
+        self._norm, self._checked_time, self._unchecked_steps = norm, time, 0
 
-    def _stop(self, what: str, time: float) -> None:
-        raise UnstableError(f"{self._subject} {what} at time {time / ETT:.4g} ett. {self._remedy}")
+    def _stop(self, what: str) -> None:
+        raise UnstableError(f"{self._subject} {what} at time {self.time / ETT:.4g} ett. {self._remedy}")

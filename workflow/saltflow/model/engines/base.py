@@ -17,5 +17,8 @@ class Engine(Protocol):
     def advance(self, dt: float, steps: int, noise: Array | None) -> None:
         """Take SSPRK3 steps; `noise` is `[step, y, x]`."""
 
+    def advance_below(self, limit: float, dt: float, steps: int, noise: Array | None) -> tuple[int, float]:
+        """Stop before a step whose Courant number is over `limit`; return the steps taken and the largest met."""
+
     def transport(self, streamfunction: Array, dt: float, steps: int) -> None:
         """Carry the vorticity along a frozen flow, with no forcing or damping."""

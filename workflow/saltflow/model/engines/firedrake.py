@@ -76,13 +76,19 @@ def _corner_numbering(space: Any, cells: int, rows: int) -> _Numbering:
 
 
 class FiredrakeEngine:
-    def __init__(self, cells: int, damping: float, forcing: Array, beta: float = 0.0) -> None:
+    def __init__(
+        self, cells: int, damping: float, forcing: Array, beta: float = 0.0, comm: Any = MPI.COMM_WORLD
+    ) -> None:
         rows = rows_of(forcing)
-        mesh = fd.RectangleMesh(cells, rows, 1.0, rows / cells, diagonal="left", comm=MPI.COMM_WORLD)
+        mesh = fd.RectangleMesh(cells, rows, 1.0, rows / cells, diagonal="left", comm=comm)
         self.rank: int = mesh.comm.rank
         continuous, broken = fd.FunctionSpace(mesh, "CG", 1), fd.FunctionSpace(mesh, "DG", 1, variant="equispaced")
         self._vertices = _vertex_numbering(continuous, cells, rows)
         self._corners = _corner_numbering(broken, cells, rows)
+        # Every edge off the walls belongs to a lower triangle.
+        lower = self._corners.owned[broken.cell_node_map().values[:, 0]] // 3 % 2 == 0
+        self._triangles = continuous.cell_node_map().values[lower].T.astype(np.intp, order="C")
+        self._cells, self._comm = cells, comm
         self._damping, self._forcing = damping, self._corners.local(to_corners(forcing))
         self._interior = self._vertices.local(zero_on_walls(np.ones_like(forcing)))
         self._q, self._psi, self._carrier = fd.Function(broken), fd.Function(continuous), fd.Function(continuous)
@@ -135,8 +141,27 @@ class FiredrakeEngine:
 
     def advance(self, dt: float, steps: int, noise: Array | None) -> None:
         for step in range(steps):
-            added_flow = 0.0 if noise is None else self._vertices.local(noise[step]) * self._interior / dt
+            self._step(dt, self._noise_flow(noise, step, dt), frozen=False)
+
+    def _noise_flow(self, noise: Array | None, step: int, dt: float) -> Array | float:
+        return 0.0 if noise is None else self._vertices.local(noise[step]) * self._interior / dt
+
+    def _courant_number(self, dt: float, added_flow: Array | float) -> float:
+        self._carrier.dat.data_wo[:] = self._psi.dat.data_ro + added_flow
+        flux = np.ptp(self._carrier.dat.data_ro_with_halos[self._triangles], axis=0).max(initial=0.0)
+        # MPI's maximum of a NaN may differ between ranks.
+        return dt * self._cells**2 * self._comm.allreduce(float(np.nan_to_num(flux, nan=np.inf)), MPI.MAX)
+
+    def advance_below(self, limit: float, dt: float, steps: int, noise: Array | None) -> tuple[int, float]:
+        largest = 0.0
+        for step in range(steps):
+            added_flow = self._noise_flow(noise, step, dt)
+            courant = self._courant_number(dt, added_flow)
+            largest = max(largest, courant)
+            if courant > limit:
+                return step, largest
             self._step(dt, added_flow, frozen=False)
+        return steps, largest
 
     def transport(self, streamfunction: Array, dt: float, steps: int) -> None:
         flow = self._vertices.local(streamfunction) * self._interior
@@ -146,12 +171,12 @@ class FiredrakeEngine:
 
 
 @contextmanager
-def _one_job_compiles() -> Iterator[None]:
+def _one_job_compiles(comm: Any) -> Iterator[None]:
     """Jobs that start together on a cold kernel cache can hang, so the first holds a lock until it has filled it."""
     key = hashlib.sha256(Path(__file__).read_bytes() + fd.__file__.encode()).hexdigest()[:20]
     warm = cache_folder() / "kernels" / f"firedrake-{key}.warm"
     with ExitStack() as held:
-        if MPI.COMM_WORLD.rank == 0 and not warm.exists():
+        if comm.rank == 0 and not warm.exists():
             with suppress(OSError):
                 warm.parent.mkdir(parents=True, exist_ok=True)
                 fcntl.flock(held.enter_context(warm.with_suffix(".lock").open("w")), fcntl.LOCK_EX)
@@ -162,6 +187,9 @@ def _one_job_compiles() -> Iterator[None]:
             warm.touch()
 
 
-def create(cells: int, damping: float, forcing: Array, _threads: int, beta: float = 0.0) -> FiredrakeEngine:
-    with _one_job_compiles():
-        return FiredrakeEngine(cells, damping, forcing, beta)
+def create(
+    cells: int, damping: float, forcing: Array, _threads: int, beta: float = 0.0, distributed: bool = True
+) -> FiredrakeEngine:
+    comm = MPI.COMM_WORLD if distributed else MPI.COMM_SELF
+    with _one_job_compiles(comm):
+        return FiredrakeEngine(cells, damping, forcing, beta, comm)

@@ -7,6 +7,8 @@ from saltflow.model.engines.stencil.simd import (
     fma,
     kernel,
     load,
+    maximum,
+    minimum,
     positive_part,
     shift_in,
     splat,
@@ -84,6 +86,15 @@ def advect_row(
         _combine(start, out, at3, upper[0], rate[0], force * load(forcing, i + pitch + 1), weights)
         _combine(start, out, at4, upper[1], rate[1], force_nw, weights)
         _combine(start, out, at5, upper[2], rate[2], force_se, weights)
+
+
+@kernel
+def largest_flux(cells: int, psi_south: Pointer, psi_north: Pointer, largest: Vector) -> Vector:
+    """Raise `largest` to the fluxes through a row's lower triangles. Every edge off the walls belongs to one."""
+    for i in range(0, cells, LANES):
+        sw, se, nw = load(psi_south, i), load(psi_south, i + 1), load(psi_north, i)
+        largest = maximum(largest, maximum(maximum(sw, se), nw) - minimum(minimum(sw, se), nw))
+    return largest
 
 
 @kernel

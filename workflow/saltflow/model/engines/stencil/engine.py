@@ -1,5 +1,7 @@
 """The stencil engine: owns the arrays and hands them to the compiled kernel."""
 
+import math
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -31,15 +33,20 @@ class StencilEngine:
         self._reals = [self._state, self._psi, load_vector, seams, padded_forcing, pivots, table]
         self._integers = [layout.row_slots(rows, threads), layout.fft_plan(rows), np.zeros(1, dtype=np.int64)]
         self._scratch = layout.aligned_zeros(threads, 2 * layout.STRIP * rows + 2 * pitch)
-        self._helpers = ThreadPoolExecutor(max(1, threads - 1))
+        self._fluxes, self._outcome = np.zeros(threads * layout.LANES), np.zeros(2)
+        self._helpers: dict[int, ThreadPoolExecutor] = {}  # by process, since a forked child inherits no threads
 
-    def _run(self, task: int, steps: int, dt: float, extra: Array | None = None) -> None:
+    def _run(self, task: int, steps: int, dt: float, extra: Array | None = None, limit: float = math.inf) -> None:
         def run_share(thread: int) -> None:
-            arrays = [*self._reals, self._scratch[thread], self._psi if extra is None else extra, *self._integers]
+            arrays = [*self._reals, self._scratch[thread], self._psi if extra is None else extra]
+            arrays += [self._fluxes, self._outcome, *self._integers]
             sizes = self._cells, self._rows, self._pitch, thread, self._threads
-            self._kernel(*(array.ctypes.data for array in arrays), *sizes, task, steps, dt, self._damping, self._beta)
+            numbers = dt, self._damping, self._beta, limit
+            self._kernel(*(array.ctypes.data for array in arrays), *sizes, task, steps, *numbers)
 
-        shares = [self._helpers.submit(run_share, thread) for thread in range(1, self._threads)]
+        if self._threads > 1 and os.getpid() not in self._helpers:
+            self._helpers = {os.getpid(): ThreadPoolExecutor(self._threads - 1)}
+        shares = [self._helpers[os.getpid()].submit(run_share, thread) for thread in range(1, self._threads)]
         run_share(0)
         for share in shares:
             share.result()
@@ -61,9 +68,16 @@ class StencilEngine:
     def advance(self, dt: float, steps: int, noise: Array | None) -> None:
         self._run(layout.FLOW if noise is None else layout.NOISY_FLOW, steps, dt, noise)
 
+    def advance_below(self, limit: float, dt: float, steps: int, noise: Array | None) -> tuple[int, float]:
+        self._outcome.fill(0.0)
+        self._run(layout.FLOW if noise is None else layout.NOISY_FLOW, steps, dt, noise, limit)
+        return int(self._outcome[0]), float(self._outcome[1])
+
     def transport(self, streamfunction: Array, dt: float, steps: int) -> None:
         self._run(layout.FROZEN_FLOW, steps, dt, streamfunction)
 
 
-def create(cells: int, damping: float, forcing: Array, threads: int, beta: float = 0.0) -> StencilEngine:
+def create(
+    cells: int, damping: float, forcing: Array, threads: int, beta: float = 0.0, _distributed: bool = True
+) -> StencilEngine:
     return StencilEngine(cells, damping, forcing, threads, beta)

@@ -84,6 +84,16 @@ def positive_part(_typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def maximum(_typing: Any, a: Any, b: Any) -> Any:
+    return _emit(_vector(_vector, _vector), lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
+
+
+@intrinsic
+def minimum(_typing: Any, a: Any, b: Any) -> Any:
+    return _emit(_vector(_vector, _vector), lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))
+
+
+@intrinsic
 def shift_in(_typing: Any, previous: Any, current: Any) -> Any:
     """The last lane of `previous`, then all but the last of `current`."""
     lanes = _INDICES(list(range(LANES - 1, 2 * LANES - 1)))

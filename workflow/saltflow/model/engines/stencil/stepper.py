@@ -1,10 +1,11 @@
 """SSPRK3 steps. Every thread runs `advance` on its share of each phase and meets the others at barriers."""
 
+import math
 from typing import NamedTuple
 
 from numba import types
 
-from saltflow.model.engines.stencil.advection import advect_row, load_row
+from saltflow.model.engines.stencil.advection import advect_row, largest_flux, load_row
 from saltflow.model.engines.stencil.layout import FROZEN_FLOW, LANES, NOISY_FLOW, PLANES, REFRESH, STRIP
 from saltflow.model.engines.stencil.simd import Pointer, atomic_add, fma, kernel, load, offset, splat, store
 from saltflow.model.engines.stencil.sine import sine_transform
@@ -89,6 +90,22 @@ def _advect(
 
 
 @kernel
+def _courant_number(work: Workspace, fluxes: Pointer, task: int, extra: Pointer, dt: float) -> float:
+    """That of the next step. `fluxes` has room for a vector from each thread."""
+    first, end = _share(work, work.rows)
+    south, largest = _carrier_row(work, first, task, extra, dt), splat(0.0)
+    for row in range(first, end):
+        north = _carrier_row(work, row + 1, task, extra, dt)
+        south, largest = north, largest_flux(work.cells, south, north, largest)
+    store(fluxes, work.thread * LANES, largest)
+    _barrier(work)
+    flux = 0.0
+    for i in range(work.threads * LANES):
+        flux = max(flux, fluxes[i])
+    return dt * (work.cells * work.cells) * flux
+
+
+@kernel
 def _clear_walls(work: Workspace, field: Pointer, column: int) -> None:
     if column == 0:
         for row in range(1, work.rows):
@@ -139,6 +156,8 @@ def advance(
     table: Pointer,
     scratch: Pointer,
     extra: Pointer,
+    fluxes: Pointer,
+    outcome: Pointer,
     slots: Pointer,
     plan: Pointer,
     arrivals: Pointer,
@@ -152,8 +171,13 @@ def advance(
     dt: float,
     damping: float,
     beta: float,
+    limit: float,
 ) -> None:
-    """The engine's one entry point. `extra` is the noise of each step, or the frozen streamfunction."""
+    """The engine's one entry point. `extra` is the noise of each step, or the frozen streamfunction.
+
+    With a finite `limit`, it stops before a step whose Courant number is over that. `outcome` holds the number of steps
+    taken and the largest Courant number met.
+    """
     work = Workspace(
         cells, rows, pitch, thread, threads, beta / cells, state, psi, load_vector, seams, forcing, pivots, table,
         scratch, slots, plan, arrivals,
@@ -161,6 +185,12 @@ def advance(
     sources = 0.0 if task == FROZEN_FLOW else 1.0
     for step in range(steps):
         step_extra = offset(extra, step * (rows + 1) * (cells + 1) if task == NOISY_FLOW else 0)
+        if limit < math.inf:
+            courant = _courant_number(work, fluxes, task, step_extra, dt)
+            if thread == 0:
+                outcome[0], outcome[1] = step + (courant <= limit), max(outcome[1], courant)
+            if not courant <= limit:
+                return
         # REFRESH is a stage of zero length: it leaves the state as it is and forms its load vector.
         for stage in range(1 if task == REFRESH else 3):
             old = 0.0 if stage == 0 else 0.75 if stage == 1 else 1.0 - 2.0 / 3.0
