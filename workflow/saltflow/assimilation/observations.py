@@ -21,8 +21,9 @@ class Fate(IntEnum):
     OUTSIDE_THE_BASIN = 4
     GROSS_OUTLIER = 5
     OUTSIDE_THE_PERIOD = 6
-    ERROR_NOT_POSITIVE = 7
+    NEGATIVE_ERROR = 7
     OTHER_VARIABLE = 8
+    CONFLICTING_DUPLICATE = 9
 
     @property
     def reason(self) -> str:

@@ -6,8 +6,8 @@ from saltflow.assimilation.observations import VARIABLES
 from saltflow.model.grid import Array
 
 
-def _waves(positions: Array, count: int, cells: int, differentiated: Array) -> Array:
-    numbers = np.pi * np.arange(1, count) * cells / count
+def _waves(positions: Array, count: int, length: float, differentiated: Array) -> Array:
+    numbers = np.pi * np.arange(1, count) / length
     phases = np.outer(positions, numbers)
     return np.sqrt(2 / count) * np.where(differentiated[:, None], numbers * np.cos(phases), np.sin(phases))
 
@@ -15,10 +15,10 @@ def _waves(positions: Array, count: int, cells: int, differentiated: Array) -> A
 class Stations:
     """Reads variables from `[..., y wave, x wave]` coefficients, as `elliptic.sine_coefficients` gives them."""
 
-    def __init__(self, x: Array, y: Array, variable: Array, rows: int, cells: int) -> None:
+    def __init__(self, x: Array, y: Array, variable: Array, rows: int, cells: int, height: float) -> None:
         is_u, is_v = variable == VARIABLES.index("u"), variable == VARIABLES.index("v")
-        self._along_y = np.where(is_u, -1, 1)[:, None] * _waves(y, rows, cells, is_u)
-        self._along_x = _waves(x, cells, cells, is_v)
+        self._along_y = np.where(is_u, -1, 1)[:, None] * _waves(y, rows, height, is_u)
+        self._along_x = _waves(x, cells, 1.0, is_v)
 
     def read(self, coefficients: Array) -> Array:
         """`[..., observation]`."""

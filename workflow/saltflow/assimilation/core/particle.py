@@ -75,7 +75,7 @@ def analyse(
     values: Array,
     variances: Array,
     random: np.random.Generator,
-    tempering: Tempering = Tempering(),  # noqa: B008
+    tempering: Tempering = Tempering(),
     model_error: ModelError | None = None,
 ) -> tuple[Array, Diagnostics]:
     """Equally weighted particles after seeing `values`, whose errors are independent with these `variances`."""

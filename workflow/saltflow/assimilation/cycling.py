@@ -1,0 +1,174 @@
+"""The filter for the flow: forecast to the next observations, screen them, analyse, and learn from them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from saltflow.assimilation import twin
+from saltflow.assimilation.climate import Climate, first_truths
+from saltflow.assimilation.core import letkf, particle
+from saltflow.assimilation.core.model_error import ModelError
+from saltflow.assimilation.flow import Flow, Task
+from saltflow.assimilation.observations import VARIABLES, Fate, Observations
+from saltflow.assimilation.patches import Patches
+from saltflow.assimilation.settings import Filter
+from saltflow.assimilation.stations import Stations
+from saltflow.assimilation.team import Team
+from saltflow.assimilation.tuning import Tuning
+from saltflow.model.grid import Array
+
+_STREAM = 2  # ensembles use 0 and 1
+_LONGEST_LEG_ETT = 2.0  # bounds the memory for a gap's random numbers
+_OUTLIER_DEVIATIONS = 8.0
+_OUTLIER_RECORDS = 4.0  # times the largest value of the calibration period
+_UNRESOLVED_SHARE = 1.0
+
+
+@dataclass(frozen=True)
+class State:
+    """All that a later cycle needs of the earlier ones."""
+
+    members: Array
+    cycles: int = 0
+    time_ett: float = math.nan
+    tuning: Tuning = Tuning()  # noqa: RUF009
+
+
+@dataclass(frozen=True)
+class Cycle:
+    state: State
+    streamfunction: Array  # [member, y, x]
+    by_observation: dict[str, Array]
+    diagnostics: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Cycler:
+    settings: Filter
+    flow: Flow
+    climate: Climate
+    team: Team
+    representation: Array | None = None  # variances measured on a fine run, as in `twin`
+
+    def _random(self, cycle: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=(_STREAM, cycle)))
+
+    def start(self, history: Array) -> State:
+        random = self._random(0)
+        return State(self.flow.states_of(first_truths(history, self.settings.members, random), random))
+
+    def run(self, state: State, observations: Observations) -> Iterator[Cycle]:
+        """A cycle for each time of `observations`, which are usable and in order."""
+        for batch in observations.by_time():
+            yield (cycle := self._cycle(state, batch))
+            state = cycle.state
+
+    def _amplitude(self, tuning: Tuning) -> float:
+        return tuning.amplitude if self.settings.amplitude is None else self.settings.amplitude
+
+    def _forecast(self, state: State, time: float, random: np.random.Generator) -> tuple[particle.Paths, particle.Step]:
+        """The last leg of the way to `time`, and how to run it again. The first members are already there."""
+        count, amplitude = len(state.members), self._amplitude(state.tuning)
+        paths = particle.Paths(state.members, np.zeros((count, 0)), state.members)
+        legs = math.ceil((time - state.time_ett) / _LONGEST_LEG_ETT) if state.cycles else 0
+        duration = round((time - state.time_ett) / max(legs, 1), 10)
+
+        def step(states: Array, normals: Array) -> Array:
+            pairs = zip(states, normals, strict=True)
+            return np.array(self.team([Task(*pair, amplitude, begun, duration) for pair in pairs]))
+
+        for leg in range(legs):
+            begun = state.time_ett + leg * duration
+            normals = random.standard_normal((count, *self.flow.normals_shape(duration)))
+            paths = particle.Paths(paths.ends, normals, step(paths.ends, normals))
+        return paths, step
+
+    def _representation(self, batch: Observations, stations: Stations) -> Array:
+        if (given := self.settings.representation_std) is not None:
+            return np.square(
+                given / np.where(batch.variable == VARIABLES.index("streamfunction"), 3 * self.flow.cells, 1)
+            )
+        if self.representation is not None:
+            return twin.interpolate(self.representation, batch.x, batch.y, batch.variable, self.flow.height)
+        return _UNRESOLVED_SHARE * stations.variances(self.climate.unresolved)
+
+    def _model_error(self, stations: Stations) -> ModelError | None:
+        chosen = self.climate.error > 0
+        deviations = np.sqrt(self.climate.error[chosen])
+
+        def add(states: Array, weights: Array) -> Array:
+            waves = np.zeros((len(weights), *chosen.shape))
+            waves[:, chosen] = weights * deviations
+            return self.flow.shifted(states, waves)
+
+        return ModelError(stations.waves(chosen) * deviations, add) if self.settings.nudging else None
+
+    def _letkf(
+        self, members: Array, predicted: Array, used: Observations, variances: Array, tuning: Tuning
+    ) -> tuple[Array, dict[str, float]]:
+        settings, flow = self.settings, self.flow
+        half_width = settings.half_width or tuning.half_width(self.climate.eddy_length, flow.height, len(members))
+        relaxation = tuning.relaxation if settings.relaxation is None else settings.relaxation
+        patches = Patches(used.x, used.y, half_width, flow.rows, flow.cells)
+        members = letkf.analyse(members, predicted, used.value, variances, patches, relaxation=relaxation)
+        return members, {"half_width": half_width, "relaxation": relaxation}
+
+    def _cycle(self, state: State, batch: Observations) -> Cycle:
+        settings, flow, time = self.settings, self.flow, float(batch.time_ett[0])
+        random, tuning = self._random(state.cycles + 1), state.tuning
+        paths, step = self._forecast(state, time, random)
+        stations = flow.stations(batch.x, batch.y, batch.variable)
+        members, waves = paths.ends, flow.waves(paths.ends)
+        prior, representation = stations.read(waves), self._representation(batch, stations)
+        variances = np.square(batch.error_std) + math.exp(tuning.error) * representation
+        innovations = batch.value - prior.mean(axis=0)
+        deviations = innovations / np.sqrt(variances + prior.var(axis=0, ddof=1))
+        diagnostics = {"amplitude": self._amplitude(tuning) * (settings.noise != "none")}
+
+        fate, offered = batch.fate.copy(), batch.fate == Fate.ASSIMILATED
+        if offered.any():
+            tuning = tuning.with_surprise(deviations[offered])
+        unheard_of = _OUTLIER_RECORDS * self.climate.largest[batch.variable] + _OUTLIER_DEVIATIONS * batch.error_std
+        gross = (np.abs(deviations) > _OUTLIER_DEVIATIONS * tuning.surprise) | (np.abs(batch.value) > unheard_of)
+        fate[gross] = Fate.GROSS_OUTLIER
+        kept = fate == Fate.ASSIMILATED
+
+        if settings.method != "none" and kept.any():
+            used, since = batch[kept], time - state.time_ett if state.cycles else math.inf
+            tuning = tuning.with_network(len(np.unique(used.x + 1j * used.y)), since)
+            if settings.method == "letkf":
+                members, found = self._letkf(members, prior[:, kept], used, variances[kept], tuning)
+                tuning = tuning.with_spread(deviations[kept])
+            else:
+                reading = flow.stations(used.x, used.y, used.variable)
+                members, outcome = particle.analyse(
+                    paths,
+                    step,
+                    lambda states: reading.read(flow.waves(states)),
+                    used.value,
+                    variances[kept],
+                    random,
+                    settings.tempering(),
+                    self._model_error(reading),
+                )
+                found = asdict(outcome)
+            waves, diagnostics = flow.waves(members), diagnostics | found
+        posterior = stations.read(waves)
+        if settings.method == "letkf" and settings.representation_std is None and kept.any():
+            residuals = batch.value - posterior.mean(axis=0)
+            tuning = tuning.with_error(innovations[kept], residuals[kept], variances[kept])
+
+        by_observation = {
+            "fate": fate,
+            "forecast": prior.mean(axis=0),
+            "forecast_spread": prior.std(axis=0, ddof=1),
+            "analysis": posterior.mean(axis=0),
+            "analysis_spread": posterior.std(axis=0, ddof=1),
+            "climate": stations.read(self.climate.mean),
+            "representation_std": np.sqrt(math.exp(state.tuning.error) * representation),
+        }
+        return Cycle(
+            State(members, state.cycles + 1, time, tuning), flow.streamfunctions(waves), by_observation, diagnostics
+        )

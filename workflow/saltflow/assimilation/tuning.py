@@ -1,0 +1,59 @@
+"""What a filter learns from its innovations. Each analysis uses only what was learnt before it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from saltflow.model.grid import Array
+
+_RELAXATION, _AMPLITUDE = 0.55, 0.6
+_SPREAD_RATE, _SPREAD_BOUNDS = 0.15, (-1.5, 1.5)
+_ERROR_RATE, _ERROR_BOUNDS = 0.05, (-4.0, 4.6)
+_FULL_SAMPLE = 50  # observations; fewer teach less
+_NETWORK_ETT = 0.4  # stations that report within about this time count as one network
+_REACH = 8.0
+_CLIPPED = 16.0  # squared deviations, so that one wild value teaches little
+MEDIAN_DEVIATION = 0.6745  # of a standard normal
+
+
+@dataclass(frozen=True)
+class Tuning:
+    spread: float = 0.0  # above 0 while the members have been too sure of themselves
+    error: float = 0.0  # the logarithm of the factor on the variance of representation
+    surprise: float = 1.0  # the size of recent innovations, over what was expected of them
+    stations: float = 0.0
+
+    @property
+    def relaxation(self) -> float:
+        odds = _RELAXATION / (1 - _RELAXATION) * math.exp(self.spread)
+        return odds / (1 + odds)
+
+    @property
+    def amplitude(self) -> float:
+        return _AMPLITUDE * math.exp(self.spread / 2)
+
+    def half_width(self, eddy_length: float, area: float, members: int) -> float:
+        """Between the stations' spacing and the eddies' reach; more members can tell more distant correlations."""
+        spacing = math.sqrt(area / max(self.stations, 1.0))
+        return math.sqrt(min(spacing, _REACH * eddy_length) * _REACH * eddy_length) * (members / 32) ** 0.25
+
+    def with_network(self, stations: int, since_ett: float) -> "Tuning":
+        return replace(self, stations=stations + self.stations * max(0.0, 1 - since_ett / _NETWORK_ETT))
+
+    def with_surprise(self, deviations: Array) -> "Tuning":
+        """`deviations` are innovations over their expected size. A few cannot outvote the past."""
+        share = len(deviations) / (len(deviations) + 8)
+        found = float(np.clip(np.median(np.abs(deviations)) / MEDIAN_DEVIATION, 1, 100))
+        return replace(self, surprise=self.surprise ** (1 - share) * found**share)
+
+    def with_spread(self, deviations: Array) -> "Tuning":
+        excess = min(1.0, np.minimum(np.square(deviations), _CLIPPED).mean() - 1)
+        spread = self.spread + _SPREAD_RATE * min(1, len(deviations) / _FULL_SAMPLE) * excess
+        return replace(self, spread=float(np.clip(spread, *_SPREAD_BOUNDS)))
+
+    def with_error(self, innovations: Array, residuals: Array, variances: Array) -> "Tuning":
+        """Innovation times residual has the observation's error variance as its mean (Desroziers and others, 2005)."""
+        excess = np.clip(np.minimum(innovations * residuals / variances, _CLIPPED).mean() - 1, -1, 1)
+        error = self.error + _ERROR_RATE * min(1, len(variances) / _FULL_SAMPLE) * excess
+        return replace(self, error=float(np.clip(error, *_ERROR_BOUNDS)))
