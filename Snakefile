@@ -7,31 +7,38 @@ from snakemake.utils import min_version
 
 min_version("9.27")
 
-if Path(workflow.basedir, "workflow", "saltflow").is_dir():
-    sys.path.insert(0, str(Path(workflow.basedir, "workflow")))
+ROOT = Path(str(workflow.current_basedir))
+if (ROOT / "workflow" / "saltflow").is_dir():
+    sys.path.insert(0, str(ROOT / "workflow"))
 
 from saltflow.campaign import session
-
-
-configfile: str(Path(workflow.basedir, "config", "config.yaml"))
+from saltflow.campaign.rules import Campaign
+from saltflow.campaign.stages.calibration import Calibration
+from saltflow.campaign.stages.ensemble import Merge
+from saltflow.campaign.stages.job import paths_of
+from saltflow.campaign.stages.record import segments
+from saltflow.campaign.stages.verification import products
 
 
 report: "workflow/captions/campaign.rst"
 
 
-plan = session.load(config)
+# Lays the config over config/config.yaml, and checks it.
+campaign = Campaign(workflow, config, rules)
+plan = campaign.plan
 
 
 rule all:
-    default_target: True
     input:
         plan.report,
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/start.smk"
 include: "workflow/rules/fine.smk"
 include: "workflow/rules/source.smk"
 include: "workflow/rules/calibration.smk"
+include: "workflow/rules/assimilation.smk"
 include: "workflow/rules/ensemble.smk"
 include: "workflow/rules/verification.smk"
 include: "workflow/rules/report.smk"
@@ -39,26 +46,22 @@ include: "workflow/rules/report.smk"
 
 rule fine_run:
     input:
-        plan.segments(),
+        paths_of(segments(plan)),
 
 
 rule calibrations:
     input:
-        [plan.calibration(cells) for cells in plan.resolutions],
+        [Calibration(plan, cells).path for cells in plan.resolutions],
 
 
 rule ensembles:
     input:
-        [plan.product(f"ensemble_{name}") for name in plan.entries],
+        [Merge(plan, name).path for name in plan.entries],
 
 
 rule products:
     input:
-        [plan.product(name) for name in plan.product_names],
-
-
-onstart:
-    session.begin(plan, config, workflow.overwrite_configfiles)
+        paths_of(products(plan)),
 
 
 onsuccess:

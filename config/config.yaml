@@ -10,9 +10,11 @@ physics:
   damping: 0.01 # linear damping rate, per time unit
   forcing: null # a formula in x and y, or {file: ..., variable: ...}; null is the paper's 0.1*sin(8*pi*x)
   vorticity: null # where spin-up starts, in the same forms; null is the paper's
+  height: 1 # of the basin, whose width is 1; cells are square, so height x cells is a whole number
+  beta: 0 # northward gradient of the planetary vorticity
 
 fine:
-  cells: 256 # along each side of the unit square
+  cells: 256 # across the width of the basin
   engine: stencil # or firedrake
   ranks: 1 # MPI ranks, for firedrake
   threads: 2 # for stencil; results do not depend on it
@@ -37,6 +39,7 @@ calibration:
 
 forecast:
   engine: stencil # or firedrake, one rank a particle
+  precision: double # or single, which is faster, on stencil
   step_scale: 1.28 # the time step is the longest within step_scale / cells that divides output_every_ett
   first_start_ett: null # null is the end of the calibration period
   starts: 3
@@ -64,6 +67,8 @@ ensembles:
   - {name: n32_exact_correlated, cells: 32, members: 12, start: exact, noise: correlated}
   - {name: n32_deconvolved, cells: 32, members: 12, start: exact, noise: correlated, deconvolve: true, amplitude: fit}
 
+assimilations: [] # filters; see docs/assimilation.md
+
 verification:
   lagrangian_paths: 200 # stochastic paths from each point in the Lagrangian test
   consistency_paths: 16 # Brownian paths in the convergence tests
@@ -77,5 +82,6 @@ cluster: # used with --profile workflow/profiles/slurm; see docs/cluster.md
   partition: null
   account: null
   mpi_launcher: null # null is `srun --mpi=pmix` inside a SLURM job and `mpiexec` elsewhere
+  ranks_per_node: null # null lets SLURM place the MPI ranks
   particles_per_job: 1 # particles run one after another in each submission
   resources: {} # in place of the estimates, by rule: {particle: {mem_mb: 2000, runtime_minutes: 30}}

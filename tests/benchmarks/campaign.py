@@ -9,9 +9,10 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from saltflow.campaign.stages.settings import JobSettings
+
 from saltflow import Solver
 from saltflow.campaign import environment
-from saltflow.campaign.stages.settings import JobSettings
 from saltflow.files import modes, truth
 from saltflow.model.schedule import Schedule
 from support import merging

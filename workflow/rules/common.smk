@@ -1,26 +1,16 @@
-# Shared helpers.
-#
-# Every job has two params that Snakemake tracks: `settings`, its slice of the config, and `code`, a digest of the code
-# that it runs. Params that say only how to run a job are functions of `resources`, which Snakemake does not track.
+# What all rules share. Each names its stage in saltflow.campaign.stages, which holds its paths, settings and cost.
 
 import re
 
-from saltflow.campaign import environment
-from saltflow.campaign.stages import gallery
-from saltflow.campaign.stages.costs import Costs
-from saltflow.campaign.state.fingerprint import LIBRARY, fingerprint
-from saltflow.campaign.stages.settings import JobSettings
-from saltflow.model.solver import ENGINES
+CONDA_ENVIRONMENT = str(ROOT / "envs" / "campaign.yaml")
 
-settings = JobSettings(plan)
-costs = Costs(plan)
-fine = plan.config.fine
-forecast = plan.config.forecast
-CONDA_ENVIRONMENT = str(environment.ROOT / "envs" / "campaign.yaml")
+
+resource_scopes:
+    particle_slots="local",
 
 
 wildcard_constraints:
-    index=r"\d+",
+    index=r"\d{4}",
     cells=r"\d+",
     member=r"\d+",
     start=r"[\d.e+-]+",
@@ -29,23 +19,16 @@ wildcard_constraints:
     ensemble="|".join(re.escape(name) for name in plan.entries),
 
 
-def code(script, *loaded_by_name):
-    return fingerprint(environment.SCRIPTS / script, *loaded_by_name)
-
-
-def verbatim(value):
-    """Keeps Snakemake from reading braces in a param as wildcards."""
-    return lambda wildcards: value
-
-
-def untracked(value):
-    return lambda wildcards, resources: value
-
-
-def python_for(engine, ranks=1):
-    launcher = plan.config.cluster.mpi_launcher
-    return untracked(environment.python_command(engine, ranks, launcher))
-
-
-def particle_folder(wildcards, resources):
-    return str(plan.particle_folder(plan.entries[wildcards.ensemble].parent))
+rule stage:
+    """Run one job of a stage."""
+    log:
+        plan.logs / "stage.log",
+    conda:
+        CONDA_ENVIRONMENT
+    threads: campaign.threads
+    resources:
+        **campaign.resources,
+    params:
+        command=campaign.command,
+    shell:
+        "{params.command} > {log:q} 2>&1"

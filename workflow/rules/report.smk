@@ -1,52 +1,47 @@
-# Figures, and the report that ends every run.
+# The verdicts, the figures, and the report that ends every run.
 
-FIGURE_JOBS = gallery.figure_jobs(plan)
+from saltflow.campaign.stages.report import Claims, Report, plots
 
-for figure_job in FIGURE_JOBS:
 
+# Judge each claim, and tabulate the scores.
+use rule stage as claims with:
+    input:
+        campaign.inputs(Claims),
+    output:
+        [report(path, category="Summary") for path in campaign.outputs(Claims)],
+    log:
+        campaign.log(Claims),
+
+
+for plot in plots(plan):
+
+    # Written out, since `use rule` cannot take its name from a loop.
     rule:
         """Draw one family of figures."""
         name:
-            f"plot_{figure_job.name}"
+            f"plot_{plot.family}"
         input:
-            products=[plan.product(name) for name in figure_job.products],
+            campaign.inputs(plot),
         output:
-            [report(plan.figures / f"{name}.png", category=figure_job.section) for name in figure_job.figures],
+            [report(path, category=plot.figures.section) for path in campaign.outputs(plot)],
         log:
-            plan.logs / "plot" / f"{figure_job.name}.log",
+            campaign.log(plot),
         conda:
             CONDA_ENVIRONMENT
+        threads: campaign.threads
         resources:
-            **costs.resources("plot"),
+            **campaign.resources,
         params:
-            settings=verbatim(figure_job.settings),
-            code=code("draw_figures.py", f"saltflow.report.figures.{figure_job.module}"),
-            module=f"saltflow.report.figures.{figure_job.module}",
+            command=campaign.command,
         shell:
-            'python "$SALTFLOW_SCRIPTS/draw_figures.py" --settings {params.settings:q}'
-            " --module {params.module:q} --products {input.products:q} --outputs {output:q}"
-            " > {log:q} 2>&1"
+            "{params.command} > {log:q} 2>&1"
 
 
-rule html_report:
-    """Write the self-contained report."""
+# Write the self-contained report.
+use rule stage as html_report with:
     input:
-        claims=rules.claims.output.claims,
-        skill=rules.claims.output.skill,
-        figures=[plan.figures / f"{name}.png" for job in FIGURE_JOBS for name in job.figures],
+        campaign.inputs(Report),
     output:
-        report(plan.report, category="Summary"),
+        [report(path, category="Summary") for path in campaign.outputs(Report)],
     log:
-        plan.logs / "html_report" / "report.log",
-    conda:
-        CONDA_ENVIRONMENT
-    resources:
-        **costs.resources("html_report"),
-    params:
-        settings=verbatim(settings.campaign()),
-        code=code("write_report.py", LIBRARY / "report" / "page.html"),
-        sections=verbatim(gallery.sections(FIGURE_JOBS)),
-    shell:
-        'python "$SALTFLOW_SCRIPTS/write_report.py" --settings {params.settings:q}'
-        " --sections {params.sections:q} --claims {input.claims:q} --skill {input.skill:q}"
-        " --figures {input.figures:q} --output {output:q} > {log:q} 2>&1"
+        campaign.log(Report),

@@ -1,173 +1,81 @@
 # The products behind every figure and verdict.
 
+from saltflow.campaign.stages.verification import (
+    Compare,
+    Consistency,
+    FineSummary,
+    Flow,
+    Lagrangian,
+    ModesSummary,
+    Scores,
+)
 
-rule fine_summary:
-    """Collect the starting vorticity and the energy series."""
+
+# Collect the starting vorticity and the energy series.
+use rule stage as fine_summary with:
     input:
-        start=plan.fine_start,
-        segments=plan.spin_up + plan.segments(),
+        campaign.inputs(FineSummary),
     output:
-        plan.product("fine"),
+        campaign.outputs(FineSummary),
     log:
-        plan.logs / "fine_summary" / "fine.log",
-    conda:
-        CONDA_ENVIRONMENT
-    resources:
-        **costs.resources("fine_summary"),
-    params:
-        settings=verbatim(settings.fine_summary()),
-        code=code("summarise_fine.py"),
-    shell:
-        'python "$SALTFLOW_SCRIPTS/summarise_fine.py" --settings {params.settings:q}'
-        " --start {input.start:q} --segments {input.segments:q} --output {output:q}"
-        " > {log:q} 2>&1"
+        campaign.log(FineSummary),
 
 
-rule flow:
-    """Put the fine flow beside its truth at the first and the last time."""
+# Put the fine flow beside its truth at the first and the last time.
+use rule stage as flow with:
     input:
-        before=plan.state_before_segment(0),
-        first=plan.segments()[0],
-        last=plan.segments()[-1],
+        campaign.inputs(Flow),
     output:
-        plan.product("flow_n{cells}"),
+        campaign.outputs(Flow),
     log:
-        plan.logs / "flow" / "n{cells}.log",
-    conda:
-        CONDA_ENVIRONMENT
-    resources:
-        **costs.resources("flow"),
-    params:
-        settings=lambda w: settings.flow(int(w.cells)),
-        code=code("compare_flow.py"),
-    shell:
-        'python "$SALTFLOW_SCRIPTS/compare_flow.py" --settings {params.settings:q}'
-        " --before {input.before:q} --first {input.first:q} --last {input.last:q}"
-        " --output {output:q} > {log:q} 2>&1"
+        campaign.log(Flow),
 
 
-rule modes:
-    """Collect the EOF spectra and the leading modes."""
+# Collect the EOF spectra and the leading modes.
+use rule stage as modes with:
     input:
-        calibration=plan.calibration("{cells}"),
-        samples=[plan.displacements("{cells}", span) for span in (plan.calibration_span, plan.later_span)],
+        campaign.inputs(ModesSummary),
     output:
-        plan.product("modes_n{cells}"),
+        campaign.outputs(ModesSummary),
     log:
-        plan.logs / "modes" / "n{cells}.log",
-    conda:
-        CONDA_ENVIRONMENT
-    resources:
-        **costs.resources("modes"),
-    params:
-        settings=lambda w: settings.calibration(int(w.cells)),
-        code=code("summarise_modes.py"),
-    shell:
-        'python "$SALTFLOW_SCRIPTS/summarise_modes.py" --settings {params.settings:q}'
-        " --calibration {input.calibration:q} --samples {input.samples:q} --output {output:q}"
-        " > {log:q} 2>&1"
+        campaign.log(ModesSummary),
 
 
-rule lagrangian:
-    """Test stochastic paths against the true one."""
+# Test stochastic paths against the true one.
+use rule stage as lagrangian with:
     input:
-        calibration=plan.calibration("{cells}"),
-        segments=[plan.segment_holding(step) for step in plan.lagrangian_samples],
+        campaign.inputs(Lagrangian),
     output:
-        plan.product("lagrangian_n{cells}"),
+        campaign.outputs(Lagrangian),
     log:
-        plan.logs / "lagrangian" / "n{cells}.log",
-    conda:
-        CONDA_ENVIRONMENT
-    resources:
-        **costs.resources("lagrangian"),
-    params:
-        settings=lambda w: settings.lagrangian(int(w.cells)),
-        code=code("trace_paths.py"),
-    shell:
-        'python "$SALTFLOW_SCRIPTS/trace_paths.py" --settings {params.settings:q}'
-        " --calibration {input.calibration:q} --segments {input.segments:q} --output {output:q}"
-        " > {log:q} 2>&1"
+        campaign.log(Lagrangian),
 
 
-rule consistency:
-    """Measure the scheme's orders of convergence."""
-    output:
-        plan.product("consistency"),
-    log:
-        plan.logs / "consistency" / "consistency.log",
-    conda:
-        CONDA_ENVIRONMENT
-    resources:
-        **costs.resources("consistency"),
-    params:
-        settings=verbatim(settings.consistency()),
-        code=code("measure_consistency.py", ENGINES["stencil"]),
-    shell:
-        'python "$SALTFLOW_SCRIPTS/measure_consistency.py" --settings {params.settings:q}'
-        " --output {output:q} > {log:q} 2>&1"
-
-
-rule scores:
-    """Verify an ensemble against the truth."""
+# Measure the scheme's orders of convergence.
+use rule stage as consistency with:
     input:
-        merged=plan.product("ensemble_{ensemble}"),
-        members=lambda w: plan.particles(w.ensemble),
+        campaign.inputs(Consistency),
     output:
-        plan.product("scores_{ensemble}"),
+        campaign.outputs(Consistency),
     log:
-        plan.logs / "scores" / "{ensemble}.log",
-    conda:
-        CONDA_ENVIRONMENT
-    resources:
-        **costs.resources("scores"),
-    params:
-        settings=verbatim(settings.scores()),
-        code=code("score_ensemble.py"),
-        folder=particle_folder,
-    shell:
-        'python "$SALTFLOW_SCRIPTS/score_ensemble.py" --settings {params.settings:q}'
-        " --merged {input.merged:q} --folder {params.folder:q} --output {output:q}"
-        " > {log:q} 2>&1"
+        campaign.log(Consistency),
 
 
-rule compare:
-    """Compare every ensemble with the paper's method."""
+# Verify an ensemble against the truth.
+use rule stage as scores with:
     input:
-        scores=[plan.product(f"scores_{name}") for name in plan.entries],
+        campaign.inputs(Scores),
     output:
-        plan.product("comparison"),
+        campaign.outputs(Scores),
     log:
-        plan.logs / "compare" / "comparison.log",
-    conda:
-        CONDA_ENVIRONMENT
-    resources:
-        **costs.resources("compare"),
-    params:
-        settings=verbatim(settings.comparison()),
-        code=code("compare_ensembles.py"),
-    shell:
-        'python "$SALTFLOW_SCRIPTS/compare_ensembles.py" --settings {params.settings:q}'
-        " --scores {input.scores:q} --output {output:q} > {log:q} 2>&1"
+        campaign.log(Scores),
 
 
-rule claims:
-    """Judge each claim of the paper, and tabulate the scores."""
+# Compare every ensemble with the paper's method.
+use rule stage as compare with:
     input:
-        products=[plan.product(name) for name in plan.product_names],
+        campaign.inputs(Compare),
     output:
-        claims=report(plan.results / "tables" / "claims.csv", category="Summary"),
-        skill=report(plan.results / "tables" / "skill.csv", category="Summary"),
+        campaign.outputs(Compare),
     log:
-        plan.logs / "claims" / "claims.log",
-    conda:
-        CONDA_ENVIRONMENT
-    resources:
-        **costs.resources("claims"),
-    params:
-        settings=verbatim(settings.campaign()),
-        code=code("judge_claims.py"),
-    shell:
-        'python "$SALTFLOW_SCRIPTS/judge_claims.py" --settings {params.settings:q}'
-        " --products {input.products:q} --claims {output.claims:q} --skill {output.skill:q}"
-        " > {log:q} 2>&1"
+        campaign.log(Compare),

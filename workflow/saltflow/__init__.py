@@ -5,7 +5,7 @@ from typing import Any
 
 from saltflow import moved
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Imported on first use, so that a short job pays only for the modules it needs.
 _PUBLIC = {

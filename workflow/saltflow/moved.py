@@ -13,17 +13,16 @@ MODULES: dict[str, tuple[str, ...]] = {
     "atomic": ("system.atomic",),
     "cache": ("system.cache",),
     "calibration": ("calibration.eofs",),
-    "campaign.accounts": ("campaign.stages.accounts",),
     "campaign.consistency": ("campaign.config.constraints",),
-    "campaign.costs": ("campaign.stages.costs",),
+    "campaign.costs": ("campaign.earlier.costs", "campaign.stages.registry"),
     "campaign.fingerprint": ("campaign.state.fingerprint",),
     "campaign.gallery": ("campaign.stages.gallery",),
     "campaign.overlays": ("campaign.config.overlays",),
     "campaign.ownership": ("campaign.state.ownership",),
-    "campaign.plan": ("campaign.config.plan",),
-    "campaign.provenance": ("campaign.state.provenance",),
-    "campaign.schema": ("campaign.config.schema",),
-    "campaign.settings": ("campaign.stages.settings",),
+    "campaign.plan": ("campaign.config.plan", "campaign.stages.calibration"),
+    "campaign.provenance": ("campaign.earlier.provenance",),
+    "campaign.schema": ("campaign.config.schema", "campaign.config.values", "campaign.config.physics"),
+    "campaign.settings": ("campaign.earlier.settings", "campaign.config.schema"),
     "campaign.validation": ("campaign.config.validation",),
     "catalogue": ("ensemble.catalogue",),
     "checks": ("model.checks",),
@@ -51,7 +50,7 @@ MODULES: dict[str, tuple[str, ...]] = {
 _STILL_PACKAGES = ("calibration",)  # these offer their old names themselves, through `old_names`
 
 
-def _homes(old: str) -> list[str]:
+def homes_of(old: str) -> list[str]:
     package, _, path = old.partition(".")
     first, _, rest = path.partition(".")
     if package != "saltflow":
@@ -67,7 +66,7 @@ def old_names(old: str) -> Callable[[str], Any]:
     def find(name: str) -> Any:
         # A probe for a submodule must not import the homes, which may be importing this package.
         if name == "__all__" or not (name.startswith("__") or (old in _PACKAGES and find_spec(f"{old}.{name}"))):
-            modules = [import_module(home) for home in _homes(old)]
+            modules = [import_module(home) for home in homes_of(old)]
             if name == "__all__":
                 return [each for module in modules for each in vars(module) if not each.startswith("_")]
             for module in modules:
@@ -85,7 +84,7 @@ class _OldPaths:
     """Finds and loads an old path. A module that moved whole is the same object under both names."""
 
     def find_spec(self, name: str, _path: Any = None, _target: Any = None) -> ModuleSpec | None:
-        if name in _PACKAGES or not (homes := _homes(name)) or not (new := find_spec(homes[0])):
+        if name in _PACKAGES or not (homes := homes_of(name)) or not (new := find_spec(homes[0])):
             return None
         loader: Any = self
         return ModuleSpec(name, loader, origin=new.origin, is_package=new.submodule_search_locations is not None)
@@ -94,7 +93,7 @@ class _OldPaths:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        first, *others = _homes(module.__name__)
+        first, *others = homes_of(module.__name__)
         if others:
             vars(module)["__getattr__"] = old_names(module.__name__)
         else:
@@ -102,7 +101,7 @@ class _OldPaths:
 
     def get_code(self, name: str) -> CodeType:
         """For `python -m` with an old path."""
-        new: Any = find_spec(_homes(name)[0])
+        new: Any = find_spec(homes_of(name)[0])
         code: CodeType = new.loader.get_code(new.name)
         return code
 

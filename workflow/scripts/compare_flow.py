@@ -2,13 +2,14 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import Settings, run_job
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.verification import FlowSettings
 from saltflow.files import fine, product
 from saltflow.model.schedule import Schedule
 from saltflow.verification.flow import fine_against_truth
 
 
-def main(settings: Settings, before: Path, first: Path, last: Path, output: Path) -> None:
+def main(settings: FlowSettings, before: Path, first: Path, last: Path, output: Path) -> None:
     record, states = fine.Record([first, last]), {0: before, settings["last"]: last}
     flows = [
         (record.frame(step), record.vorticity(step) if settings["imported"] else fine.read_variable(path, "vorticity"))

@@ -2,21 +2,21 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import Settings, run_job
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.ensemble import AmplitudeSettings
 from saltflow.ensemble.forecasting import Method
 from saltflow.ensemble.hindcast import fit_amplitude
 from saltflow.files import amplitude, modes, truth
-from saltflow.model.physics import Physics
 
 
-def main(settings: Settings, history: Path, calibration: Path, output: Path) -> None:
+def main(settings: AmplitudeSettings, history: Path, calibration: Path, output: Path) -> None:
     fit = fit_amplitude(
         truth.read_snapshots(history, settings["every_ett"])[0],
-        modes.read(calibration, settings["variance"]),
+        modes.read(calibration, settings["variance"] or 1.0),
         Method(**settings["method"]),
         every_ett=settings["every_ett"],
         history=truth.History(history),
-        physics=Physics(settings["damping"], truth.read_forcing(history), settings["step_scale"]),
+        physics=truth.read_physics(history, settings["damping"], settings["beta"], settings["step_scale"]),
         seed=settings["seed"],
         engine=settings["engine"],
         **settings["hindcast"],

@@ -2,13 +2,14 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import Settings, run_job
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.source import ImportSettings
 from saltflow.files import fine, netcdf, source_index
 from saltflow.files.external.series import Series
 from saltflow.model.schedule import Schedule
 
 
-def main(settings: Settings, index: Path, output: Path) -> None:
+def main(settings: ImportSettings, index: Path, output: Path) -> None:
     schedule, series = Schedule(**settings["schedule"]), Series(source_index.read(index), settings["source"])
     steps = schedule.frames(settings["first"], settings["last"])
     with netcdf.create(output, fine.KIND, settings, settings["cells"]) as dataset:

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import Settings, run_job
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.verification import CampaignSettings
 from saltflow.ensemble.catalogue import from_settings
 from saltflow.files import product, table
 from saltflow.verification.claims import PAPER_CLAIMS
@@ -10,7 +11,7 @@ from saltflow.verification.evidence import Evidence
 from saltflow.verification.targets import TARGETS, skill_rows
 
 
-def main(settings: Settings, products: list[Path], claims: Path, skill: Path) -> None:
+def main(settings: CampaignSettings, products: list[Path], claims: Path, skill: Path) -> None:
     evidence = Evidence(
         {path.stem: product.read(path) for path in products}, from_settings(settings), settings["config"]
     )

@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import Settings, run_job
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.start import StartSettings
 from saltflow.files import fine
 from saltflow.files.external.field import field_on_grid
 
 
-def main(settings: Settings, output: Path) -> None:
-    forcing, vorticity = (
-        field_on_grid(settings[name], settings["cells"], f"physics.{name}") for name in ("forcing", "vorticity")
-    )
+def main(settings: StartSettings, output: Path) -> None:
+    forcing = field_on_grid(settings["forcing"], settings["cells"], "physics.forcing")
+    vorticity = field_on_grid(settings["vorticity"], settings["cells"], "physics.vorticity")
     fine.write_start(output, settings, settings["time_unit"] ** 2 * forcing, vorticity)
 
 

@@ -2,14 +2,15 @@
 
 from pathlib import Path
 
-from saltflow.calibration.coarse import coarse_grain
-from saltflow.campaign.job import Settings, run_job
+from saltflow.calibration.coarse import coarse_grain, sample_on
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.calibration import TruthSettings
 from saltflow.files import fine, truth
 from saltflow.model.grid import Array
 from saltflow.model.schedule import Schedule
 
 
-def main(settings: Settings, start: Path, segments: list[Path], output: Path) -> None:
+def main(settings: TruthSettings, start: Path, segments: list[Path], output: Path) -> None:
     schedule, span, record = (
         Schedule(**settings["schedule"]),
         (settings["first"], settings["last"]),
@@ -19,9 +20,11 @@ def main(settings: Settings, start: Path, segments: list[Path], output: Path) ->
     def truth_at(step: int) -> Array:
         return coarse_grain(record.frame(step), settings["cells"], settings["filter"])
 
-    forcing = fine.read_variable(start, "forcing")[:: settings["ratio"], :: settings["ratio"]]
+    forcing = sample_on(fine.read_variable(start, "forcing"), settings["cells"])
     samples = schedule.samples(*span) if span[0] == 0 else []  # only deformation uses them, and only those before t0
-    truth.write(output, settings, forcing, schedule, schedule.snapshots(*span), samples, truth_at)
+    truth.write(
+        output, settings, forcing, schedule, schedule.snapshots(*span), samples, truth_at, fine.read_fitted(start)
+    )
 
 
 if __name__ == "__main__":

@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import Settings, run_job
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.verification import PathSettings
 from saltflow.files import product
 from saltflow.verification.consistency import measure
 
 
-def main(settings: Settings, output: Path) -> None:
+def main(settings: PathSettings, output: Path) -> None:
     product.write(output, "consistency", settings, measure(settings["paths"], settings["seed"]))
 
 

@@ -2,20 +2,23 @@
 
 from pathlib import Path
 
+from saltflow.calibration.coarse import coarse_rows
 from saltflow.calibration.trajectories import displacement
-from saltflow.campaign.job import Settings, run_job
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.calibration import DisplacementSettings
 from saltflow.files import displacements, fine
 from saltflow.model.schedule import Schedule
 
 
-def main(settings: Settings, segments: list[Path], output: Path) -> None:
+def main(settings: DisplacementSettings, segments: list[Path], output: Path) -> None:
     schedule, record = Schedule(**settings["schedule"]), fine.Record(segments)
     cells, ratio, steps = settings["cells"], settings["ratio"], schedule.samples(settings["first"], settings["last"])
     samples = (
         displacement(record.window(step, ratio), schedule.dt, cells, settings["filter"], settings["resolved"])
         for step in steps
     )
-    displacements.write(output, settings, cells, ratio * schedule.dt, [schedule.ett(step) for step in steps], samples)
+    times, rows = [schedule.ett(step) for step in steps], coarse_rows(record.frame(steps[0]), cells)
+    displacements.write(output, settings, cells, ratio * schedule.dt, times, samples, rows)
 
 
 if __name__ == "__main__":

@@ -2,13 +2,16 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import Settings, run_job
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.ensemble import MergeSettings
 from saltflow.ensemble.catalogue import particle_path
 from saltflow.files import product, truth
 from saltflow.files.merge import merge_ensemble
 
 
-def main(settings: Settings, folder: Path, targets: list[Path], scheduler: str, workers: int, output: Path) -> None:
+def main(
+    settings: MergeSettings, folder: Path, targets: list[Path], scheduler: str, workers: int, output: Path
+) -> None:
     numbers = range(settings["ensemble"]["members"])
     members = {start: [particle_path(folder, start, member) for member in numbers] for start in settings["starts"]}
     truths = (truth.read_snapshots(path, settings["model"]["every_ett"]) for path in targets)

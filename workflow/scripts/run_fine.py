@@ -3,7 +3,8 @@
 from collections import deque
 from pathlib import Path
 
-from saltflow.campaign.job import Settings, run_job
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.fine import FineSettings
 from saltflow.files import fine, netcdf
 from saltflow.model.fine import REMEDY, visit
 from saltflow.model.schedule import Schedule
@@ -11,7 +12,7 @@ from saltflow.model.solver import Solver
 from saltflow.model.stability import Watch
 
 
-def main(settings: Settings, start: Path, previous: Path, output: Path, threads: int) -> None:
+def main(settings: FineSettings, start: Path, previous: Path, output: Path, threads: int) -> None:
     schedule, first, last = Schedule(**settings["schedule"]), settings["first"], settings["last"]
     forcing, vorticity = fine.read_variable(start, "forcing"), fine.read_variable(previous, "vorticity")
     solver = Solver(
@@ -21,6 +22,8 @@ def main(settings: Settings, start: Path, previous: Path, output: Path, threads:
         forcing=forcing,
         vorticity=vorticity,
         threads=threads,
+        height=settings["height"],
+        beta=settings["beta"],
     )
     recording = first >= 0
     watch = Watch(solver, schedule.dt, first * schedule.dt, "the fine run" if recording else "the spin-up", REMEDY)
@@ -30,7 +33,7 @@ def main(settings: Settings, start: Path, previous: Path, output: Path, threads:
         deque(visited, maxlen=0)
         _ = solver.vorticity  # gathering it takes every rank
         return
-    with netcdf.create(output, fine.KIND, settings, solver.cells) as dataset:
+    with netcdf.create_on(output, fine.KIND, settings, forcing) as dataset:
         fine.add_frames(dataset, schedule, stored, visited)
         fine.add_state(dataset, solver.vorticity)
     print(f"largest Courant number: {watch.largest_courant:.3f}")

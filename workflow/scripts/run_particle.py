@@ -2,22 +2,28 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import Settings, run_job
-from saltflow.ensemble.forecasting import Forecaster, Method
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.ensemble import ParticleSettings
+from saltflow.ensemble.forecasting import Forecaster, Method, solver_for
 from saltflow.ensemble.noise import Identity
 from saltflow.files import amplitude, modes, particle, truth
-from saltflow.model.solver import Solver
 
 
 def main(
-    settings: Settings, target: Path, history: Path | None, calibration: Path | None, fit: Path | None, output: Path
+    settings: ParticleSettings,
+    target: Path,
+    history: Path | None,
+    calibration: Path | None,
+    fit: Path | None,
+    output: Path,
 ) -> None:
     psi, vorticity = truth.read_snapshots(target, settings["every_ett"])
     method = Method(**settings["method"])
     if fit:
         method = method.scaled_by(amplitude.read(fit), psi[0])
-    solver = Solver(settings["cells"], settings["engine"], settings["damping"], forcing=truth.read_forcing(target))
-    noise_modes = modes.read(calibration, settings["variance"]) if calibration else None
+    physics = truth.read_physics(target, settings["damping"], settings["beta"], settings["step_scale"])
+    solver = solver_for(psi[0], physics, settings["engine"], settings["precision"])
+    noise_modes = modes.read(calibration, settings["variance"] or 1.0) if calibration else None
     forecaster = Forecaster(
         solver, settings["step_scale"], method, noise_modes, truth.History(history) if history else None
     )

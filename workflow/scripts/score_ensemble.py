@@ -3,14 +3,15 @@
 import sys
 from pathlib import Path
 
-from saltflow.campaign.job import Settings, run_job
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.verification import BootstrapSettings
 from saltflow.ensemble.catalogue import particle_path
 from saltflow.files import product
 from saltflow.verification.bootstrap import Bootstrap
 from saltflow.verification.distributions import describe_points
 
 
-def main(settings: Settings, merged: Path, folder: Path, output: Path) -> None:
+def main(settings: BootstrapSettings, merged: Path, folder: Path, output: Path) -> None:
     # If scoringrules finds Numba, it spends seconds compiling kernels that are not used here.
     sys.modules["numba"] = None  # type: ignore[assignment]
     from saltflow.verification.scores import score_ensemble

@@ -4,12 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from saltflow.campaign.job import Settings, run_job
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.verification import ModesSettings
 from saltflow.files import displacements, modes, product
 from saltflow.verification.spectrum import summarise_modes
 
 
-def main(settings: Settings, calibration: Path, samples: list[Path], output: Path) -> None:
+def main(settings: ModesSettings, calibration: Path, samples: list[Path], output: Path) -> None:
     whole_record = np.concatenate([displacements.read(path)[0] for path in samples])
     summary = summarise_modes(modes.read(calibration), modes.read_divergence_free_share(calibration), whole_record)
     product.write(output, "modes summary", settings, summary)

@@ -1,8 +1,8 @@
 import pytest
+from saltflow.campaign.stages.costs import Costs
 
 from saltflow import InputError
 from saltflow.campaign.config import overlays, schema
-from saltflow.campaign.stages.costs import Costs
 from support.campaign import ROOT, plan_of
 
 

@@ -1,5 +1,4 @@
 # Applied to every run.
 scheduler: greedy # the default solves an integer program before each job, which takes longer than a particle
 scheduler-subsample: 100 # choosing among thousands of ready particles does too
-rerun-incomplete: true
 show-failed-logs: true

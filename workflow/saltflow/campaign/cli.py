@@ -12,14 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from saltflow import __version__
-from saltflow.campaign import session
+from saltflow.campaign import accounts, inspection, interrupt, session
 from saltflow.campaign.config import overlays
 from saltflow.campaign.config.plan import Plan
-from saltflow.campaign.config.validation import checked_plan
+from saltflow.campaign.config.validation import plan_from
 from saltflow.campaign.console import BriefLog
 from saltflow.campaign.environment import ROOT, WORK_FOLDER
-from saltflow.campaign.stages import accounts
-from saltflow.campaign.state import provenance
 from saltflow.errors import InputError
 from saltflow.system.atomic import write_text
 
@@ -31,6 +29,9 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"saltflow {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("init", help="make a campaign folder with a config to edit").add_argument("folder", type=Path)
+    inspection.add_arguments(
+        commands.add_parser("inspect", help="say what another model's files hold, and propose a config")
+    )
     run = commands.add_parser(
         "run",
         help="run the campaign",
@@ -64,53 +65,33 @@ def initialise(folder: Path) -> None:
 
 def _freeze(plan: Plan, files: list[Path]) -> Path:
     """Cluster jobs read the config again when they start; a frozen copy keeps later edits from reaching them."""
-    text = json.dumps(plan.config.model_dump() | {session.ORIGIN_KEY: session.origin_of(files)}, indent=1)
+    text = json.dumps(
+        plan.config.model_dump() | {session.ORIGIN_KEY: session.origin_of(files)}, indent=1, ensure_ascii=False
+    )
     path = WORK_FOLDER / f"config-{hashlib.sha256(text.encode()).hexdigest()[:12]}.json"
     if not path.exists():
         write_text(path, text)
     return path
 
 
-def _run_snakemake(plan: Plan, frozen: Path, passed_on: list[str]) -> bool:
+def _run_snakemake(frozen: Path, passed_on: list[str]) -> bool:
     # Slow to import, so a bad config is refused first.
     from snakemake import cli
     from snakemake.exceptions import print_exception
 
-    def given(option: str) -> bool:
-        return any(argument.startswith(option) for argument in passed_on)
-
     own = ["--snakefile", str(ROOT / "Snakefile"), f"--configfile={frozen}"]
-    if not given("--workflow-profile"):
+    if not any(argument.startswith("--workflow-profile") for argument in passed_on):
         own += ["--workflow-profile", str(ROOT / "workflow" / "profiles" / "default")]
     try:
-        _, asked = cli.parse_args([*passed_on, *own])
-        submits = asked.executor not in (None, "local", "dryrun", "touch")
-        if submits and (packed := plan.config.cluster.particles_per_job) > 1:
-            own += ["--groups", "particle=particles", "--group-components", f"particles={packed}"]
-            own += ["--cores", "1"] * (asked.cores is None)  # so that a group runs its particles in turn
-        elif not submits and asked.cores is None and asked.jobs is None:
-            own += ["--cores", "all"]
         parser, options = cli.parse_args([*passed_on, *own])
-        if not given("--max-jobs-per"):
-            # With its default rate limit, Snakemake 9.27 gains a timer with every job, and soon takes a whole core.
-            options.max_jobs_per_timespan = None
+        if options.executor in (None, "local", "dryrun", "touch") and options.cores is None and options.jobs is None:
+            parser, options = cli.parse_args([*passed_on, *own, "--cores", "all"])
         if not (options.dryrun or options.quiet is not None or options.verbose or options.printshellcmds):
             logging.getLogger("snakemake.logging").addFilter(BriefLog())
-        if not (options.forceall or options.touch or options.unlock):
-            with session.plain_errors():
-                provenance.refuse_untraceable_changes(plan)
         return bool(cli.args_to_api(options, parser))
     except Exception as error:
         print_exception(error)
         return False
-
-
-def _explain_lock() -> str:
-    command = f"{os.environ.get('SALTFLOW_COMMAND', 'saltflow run')} --unlock -d {shlex.quote(str(Path.cwd()))}"
-    return (
-        "saltflow: an earlier run holds a lock here. If it was killed, and none of its jobs is still queued or "
-        f"running, free the lock with this, then repeat your command:\n    {command}"
-    )
 
 
 def run(arguments: argparse.Namespace, passed_on: list[str]) -> None:
@@ -121,13 +102,13 @@ def run(arguments: argparse.Namespace, passed_on: list[str]) -> None:
     if FOLDER_CONFIG.is_file() and FOLDER_CONFIG.absolute() not in files:
         files.insert(0, FOLDER_CONFIG.absolute())
     layers = [*map(overlays.read_file, files), *map(overlays.read_assignment, arguments.config)]
-    plan = checked_plan(overlays.merge(overlays.read_file(ROOT / "config" / "config.yaml"), layers))
+    plan = plan_from(layers)
     if arguments.estimate or arguments.usage:
         print(accounts.estimate(plan) if arguments.estimate else accounts.measured(plan))
         return
-    earlier_locks = list(Path(".snakemake/locks").glob("*"))
-    if not _run_snakemake(plan, _freeze(plan, files), passed_on):
-        sys.exit(_explain_lock() if any(lock.exists() for lock in earlier_locks) else 1)
+    interrupt.on_interrupt()
+    if not _run_snakemake(_freeze(plan, files), passed_on):
+        sys.exit(1)
 
 
 def main() -> None:
@@ -138,5 +119,7 @@ def main() -> None:
             run(arguments, passed_on)
         elif passed_on:
             parser.error(f"unrecognized arguments: {' '.join(passed_on)}")
+        elif arguments.command == "inspect":
+            inspection.main(arguments)
         else:
             initialise(arguments.folder)

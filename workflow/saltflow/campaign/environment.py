@@ -9,10 +9,10 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from saltflow.campaign.state.fingerprint import LIBRARY
 from saltflow.errors import InputError, SaltflowError
 from saltflow.system.cache import cache_folder
 
+LIBRARY = Path(__file__).resolve().parents[1]
 SITE_PYTHON = "SALTFLOW_FIREDRAKE_PYTHON"
 WORK_FOLDER = Path(".saltflow")
 
@@ -33,39 +33,53 @@ def _library_folder() -> Path:
     return folder
 
 
-def _prepend(variable: str, folder: Path) -> None:
+def _prepended(variable: str, folder: Path) -> str:
     others = [part for part in os.environ.get(variable, "").split(os.pathsep) if part and part != str(folder)]
-    os.environ[variable] = os.pathsep.join([str(folder), *others])
+    return os.pathsep.join([str(folder), *others])
+
+
+def job_variables() -> dict[str, str]:
+    defaults = {
+        "HDF5_USE_FILE_LOCKING": "FALSE",  # no file is read while it is written, and some file systems have no locks
+        "OMPI_MCA_rmaps_base_oversubscribe": "1",  # Open MPI 4
+        "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",  # Open MPI 5
+    }
+    if os.geteuid() == 0:
+        defaults |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+    chosen = {name: os.environ.get(name, value) for name, value in defaults.items()}
+    return {"PYTHONPATH": _prepended("PYTHONPATH", _library_folder()), **chosen}
 
 
 def prepare_for_jobs() -> None:
-    _prepend("PATH", Path(sys.executable).parent)
-    _prepend("PYTHONPATH", _library_folder())
-    os.environ["SALTFLOW_SCRIPTS"] = str(SCRIPTS)
-    # No file is read while it is written, and HDF5's locks fail on some network file systems.
-    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
-    os.environ.setdefault("OMPI_MCA_rmaps_base_oversubscribe", "1")
-    if os.geteuid() == 0:
-        os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
+    """For a program that starts job scripts itself."""
+    os.environ.update(
+        job_variables(), PATH=_prepended("PATH", Path(sys.executable).parent), SALTFLOW_SCRIPTS=str(SCRIPTS)
+    )
+
+
+def keep_slurm_conf() -> None:
+    """In a submitted job, see that srun reaches the cluster that the job runs on."""
+    conf, stand_in = os.environ.get("SLURM_CONF"), SCRIPTS / "bin" / "srun"
+    if conf and (srun := shutil.which("srun")) and srun != str(stand_in):
+        os.environ.update(SALTFLOW_SLURM_CONF=conf, SALTFLOW_SRUN=srun, PATH=_prepended("PATH", stand_in.parent))
 
 
 def firedrake_python() -> str:
     return os.environ.get(SITE_PYTHON) or str(cache_folder() / "firedrake" / "bin" / "python")
 
 
-def python_command(engine: str, ranks: int = 1, launcher: str | None = None) -> list[str]:
-    """What to put before a script that runs `engine`."""
+def python_command(engine: str, ranks: int = 1, launcher: str | None = None, python: str = "python") -> list[str]:
+    """What to put before a script that runs `engine`. `python` is the interpreter for all but Firedrake."""
     # Snakemake sizes thread pools by the cores that a job reserves, but here those go to ranks or to the kernel.
     command = ["OMP_NUM_THREADS=1", "OPENBLAS_NUM_THREADS=1"]
-    if engine != "firedrake":
-        return ["env", *command, "python"]
-    if ranks == 1:
-        # Seeing these, MPI would take itself to be launched by srun, and fail to find its peers.
-        inherited = sorted(name for name in os.environ if name.startswith(("SLURM_", "PMI_", "PMIX_")))
-        return ["env", *(f"--unset={name}" for name in inherited), *command, firedrake_python()]
-    launcher = launcher or ("srun --mpi=pmix" if "SLURM_JOB_ID" in os.environ else "mpiexec")
-    # With -m mpi4py, even a failed import on one rank aborts them all.
-    return ["env", *command, *shlex.split(launcher), "-n", str(ranks), firedrake_python(), "-m", "mpi4py"]
+    python = firedrake_python() if engine == "firedrake" else python
+    if ranks > 1:
+        launcher = launcher or ("srun --mpi=pmix" if "SLURM_JOB_ID" in os.environ else "mpiexec")
+        # With -m mpi4py, even a failed import on one rank aborts them all.
+        return ["env", *command, *shlex.split(launcher), "-n", str(ranks), python, "-m", "mpi4py"]
+    # Seeing these, MPI would take itself to be launched by srun, and fail to find its peers.
+    inherited = sorted(name for name in os.environ if name.startswith(("SLURM_", "PMI_", "PMIX_")))
+    return ["env", *(f"--unset={name}" for name in inherited if engine == "firedrake"), *command, python]
 
 
 def ensure_firedrake() -> None:

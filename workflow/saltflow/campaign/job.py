@@ -9,9 +9,13 @@ import time
 import traceback
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, is_typeddict
 
+from saltflow.campaign.stages.job import ADDED_SETTINGS
+from saltflow.campaign.state.lock import join_run
 from saltflow.errors import SaltflowError
+from saltflow.files import stamp
+from saltflow.files.stamp import Stamp
 
 Settings = dict[str, Any]
 USAGE_PREFIX = "usage of this job: "
@@ -38,16 +42,39 @@ def _fail() -> NoReturn:
     sys.exit(1)
 
 
+def _parser(main: Callable[..., None]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=sys.modules[main.__module__].__doc__)
+    for name, kind in _parameters(main).items():
+        option = _OPTIONS.get(Settings if is_typeddict(kind) else kind, {"type": kind, "required": True})
+        parser.add_argument(f"--{name.replace('_', '-')}", **option)
+    parser.add_argument("--stamp", type=Stamp.from_json, help="what the outputs are to say of their making")
+    parser.add_argument("--stamp-beside", help="the outputs that cannot hold that themselves", **_OPTIONS[list[Path]])
+    parser.add_argument("--run-leases", help="the locks of the run that this job belongs to", **_OPTIONS[list[Path]])
+    return parser
+
+
+def _parameters(main: Callable[..., None]) -> dict[str, Any]:
+    return {name: parameter.annotation for name, parameter in inspect.signature(main).parameters.items()}
+
+
+def _run(main: Callable[..., None], arguments: dict[str, Any]) -> None:
+    made, beside = arguments.pop("stamp"), arguments.pop("stamp_beside")
+    join_run(arguments.pop("run_leases"), Path(sys.argv[0]).name)
+    keys = getattr(_parameters(main).get("settings"), "__required_keys__", ())
+    if added := {key: value for key, value in ADDED_SETTINGS.items() if key in keys}:
+        arguments["settings"] = added | arguments["settings"]
+    stamp.being_made = made
+    main(**arguments)
+    for path in beside:
+        stamp.write_beside(path, made)
+
+
 def run_job(main: Callable[..., None]) -> None:
     started = time.monotonic() - time.process_time()  # counts the imports, which are all computation
-    parser = argparse.ArgumentParser(description=sys.modules[main.__module__].__doc__)
-    for name, parameter in inspect.signature(main).parameters.items():
-        option = _OPTIONS.get(parameter.annotation, {"type": parameter.annotation, "required": True})
-        parser.add_argument(f"--{name.replace('_', '-')}", **option)
-    arguments = vars(parser.parse_args())
+    arguments = vars(_parser(main).parse_args())
     del sys.argv[1:]  # or PETSc would take them for its own
     try:
-        main(**arguments)
+        _run(main, arguments)
     except (SaltflowError, OSError) as error:
         print(f"saltflow: {error}", file=sys.stderr, flush=True)
         _fail()

@@ -2,15 +2,18 @@
 
 import os
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from saltflow.campaign import environment
 from saltflow.campaign.config.plan import Plan
-from saltflow.campaign.config.validation import checked_plan
-from saltflow.campaign.stages.gallery import figure_jobs
+from saltflow.campaign.config.validation import plan_from
+from saltflow.campaign.stages.job import paths_of
+from saltflow.campaign.stages.record import segments
+from saltflow.campaign.stages.report import plots
+from saltflow.campaign.stages.verification import products
 from saltflow.campaign.state import ownership
 from saltflow.errors import SaltflowError
 
@@ -22,16 +25,25 @@ def plain_errors() -> Iterator[None]:
     try:
         yield
     except (SaltflowError, OSError) as error:
-        sys.exit(f"saltflow: {error}")
+        advice = " Make room, then repeat the command." * ("No space left" in str(error))
+        sys.exit(f"saltflow: {error}{advice}")
+
+
+def say(notice: str) -> None:
+    print(f"saltflow: {notice}", file=sys.stderr, flush=True)
+
+
+def load_layers(layers: Sequence[Mapping[str, Any]]) -> Plan:
+    with plain_errors():
+        plan = plan_from([{key: value for key, value in layer.items() if key != ORIGIN_KEY} for layer in layers])
+    # Snakemake follows the chain of segments recursively.
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), 10_000 + 10 * (plan.spin_up_segments + len(segments(plan)))))
+    return plan
 
 
 def load(config: Mapping[str, Any]) -> Plan:
-    with plain_errors():
-        plan = checked_plan({key: value for key, value in config.items() if key != ORIGIN_KEY})
-        environment.prepare_for_jobs()
-    # Snakemake follows the chain of segments recursively.
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), 1000 + 10 * (plan.spin_up_segments + len(plan.segments()))))
-    return plan
+    environment.prepare_for_jobs()
+    return load_layers([config])
 
 
 def origin_of(config_files: Iterable[Path | str]) -> list[str]:
@@ -39,13 +51,10 @@ def origin_of(config_files: Iterable[Path | str]) -> list[str]:
 
 
 def begin(plan: Plan, config: Mapping[str, Any], config_files: Iterable[Path | str]) -> None:
-    figures = [plan.figures / f"{name}.png" for job in figure_jobs(plan) for name in job.figures]
     with plain_errors():
-        if plan.uses_firedrake:
-            environment.ensure_firedrake()
         origin = config.get(ORIGIN_KEY, origin_of(config_files))
-        for notice in ownership.claim(plan, origin, [*map(plan.product, plan.product_names), *figures]):
-            print(f"saltflow: {notice}", file=sys.stderr)
+        for notice in ownership.claim(plan, origin, paths_of([*products(plan), *plots(plan)])):
+            say(notice)
 
 
 def finish(plan: Plan) -> None:

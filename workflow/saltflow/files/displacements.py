@@ -17,8 +17,9 @@ def write(
     step: float,
     times_ett: Sequence[float],
     samples: Iterable[Array],
+    rows: int | None = None,
 ) -> None:
-    with netcdf.create(path, KIND, settings, cells) as dataset:
+    with netcdf.create(path, KIND, settings, cells, rows) as dataset:
         netcdf.add_coordinate(dataset, "sample_ett", times_ett)
         netcdf.add_coordinate(dataset, "component", [0, 1])
         netcdf.add(dataset, "step", (), "duration of each path, in time units", step)

@@ -15,16 +15,16 @@ KIND = "fine run"
 
 
 def add_state(dataset: netcdf.Dataset, vorticity: Array) -> None:
-    centres = (np.arange(len(vorticity)) + 0.5) / len(vorticity)
-    netcdf.add_coordinate(dataset, "y_cell", centres, "y of the cell's centre")
-    netcdf.add_coordinate(dataset, "x_cell", centres, "x of the cell's centre")
+    for name, count in zip("yx", vorticity.shape, strict=False):
+        centres = (np.arange(count) + 0.5) / vorticity.shape[1]
+        netcdf.add_coordinate(dataset, f"{name}_cell", centres, f"{name} of the cell's centre")
     netcdf.add_coordinate(dataset, "triangle", [0, 1], "0 for the lower left triangle, 1 for the upper right")
     netcdf.add_coordinate(dataset, "corner", [0, 1, 2], "corner, anticlockwise from the right angle")
     netcdf.add(dataset, "vorticity", ("y_cell", "x_cell", "triangle", "corner"), "vorticity at the end", vorticity)
 
 
 def write_start(path: Path, settings: Mapping[str, Any], forcing: Array, vorticity: Array) -> None:
-    with netcdf.create(path, KIND, settings, grid.cells_of(forcing)) as dataset:
+    with netcdf.create_on(path, KIND, settings, forcing) as dataset:
         netcdf.add(dataset, "forcing", ("y", "x"), "forcing of the vorticity", forcing)
         add_state(dataset, grid.to_corners(vorticity))
 
@@ -50,6 +50,12 @@ def add_frames(
 def read_variable(path: Path, name: str) -> Array:
     with netcdf.read(path, KIND) as dataset:
         return dataset[name][...]
+
+
+def read_fitted(start: Path) -> dict[str, float]:
+    """The physical constants that were fitted to a source, if any."""
+    with netcdf.read(start, KIND) as dataset:
+        return {name: float(dataset[name][...]) for name in ("damping", "beta") if name in dataset.variables}
 
 
 class Record:

@@ -8,14 +8,13 @@ import numpy as np
 
 from saltflow.calibration.modes import Modes, count_modes
 from saltflow.files import netcdf
-from saltflow.model import grid
 from saltflow.model.grid import Array
 
 KIND = "modes"
 
 
 def write(path: Path, settings: Mapping[str, Any], modes: Modes, xi: Array, divergence_free_share: float) -> None:
-    with netcdf.create(path, KIND, settings, grid.cells_of(xi)) as dataset:
+    with netcdf.create_on(path, KIND, settings, xi) as dataset:
         netcdf.add_coordinate(dataset, "mode", np.arange(1, len(xi) + 1))
         netcdf.add_coordinate(dataset, "component", [0, 1])
         netcdf.add(dataset, "eigenvalue", ("mode",), "variance of the mode", modes.eigenvalues)

@@ -3,7 +3,7 @@
 import json
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from saltflow import __version__
 from saltflow.errors import InputError, SaltflowError
+from saltflow.files import stamp
 from saltflow.model import grid
 from saltflow.system.atomic import atomic_path
 
@@ -56,10 +57,13 @@ def check_format(path: Path, attributes: Mapping[str, Any], kind: str | None) ->
 
 @contextmanager
 def writing(path: Path) -> Iterator[Path]:
-    """An atomic write, with the NetCDF library's bare 'HDF error' explained."""
+    """An atomic, stamped write, with the NetCDF library's bare 'HDF error' explained."""
     with atomic_path(path) as partial:
         try:
             yield partial
+            if stamp.being_made:
+                with netCDF4.Dataset(partial, "a") as dataset:
+                    stamp.seal(dataset, stamp.being_made)
         except (RuntimeError, PermissionError) as error:
             if isinstance(error, RuntimeError) and "NetCDF" not in str(error):
                 raise
@@ -70,14 +74,26 @@ def writing(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def create(path: Path, kind: str, settings: Mapping[str, Any], cells: int | None = None) -> Iterator[Dataset]:
+def create(
+    path: Path, kind: str, settings: Mapping[str, Any], cells: int | None = None, rows: int | None = None
+) -> Iterator[Dataset]:
     with writing(path) as partial, netCDF4.Dataset(partial, "w") as dataset:
         dataset.set_fill_off()
         dataset.setncatts(global_attributes(kind, settings))
         if cells:
-            add_coordinate(dataset, "y", grid.axis(cells))
+            add_coordinate(dataset, "y", grid.axis(cells, rows))
             add_coordinate(dataset, "x", grid.axis(cells))
         yield dataset
+
+
+def create_on(path: Path, kind: str, settings: Mapping[str, Any], field: grid.Array) -> AbstractContextManager[Dataset]:
+    """A new file with the axes of a vertex field."""
+    return create(path, kind, settings, grid.cells_of(field), grid.rows_of(field))
+
+
+def read_attributes(path: Path) -> dict[str, Any]:
+    with netCDF4.Dataset(path) as dataset:
+        return dict(dataset.__dict__)
 
 
 @contextmanager

@@ -23,7 +23,7 @@ def write(
 ) -> None:
     """Store vertex fields. Distances from the truth are taken here, while the vorticity's jumps are still known."""
     true_psi, true_vorticity = truth
-    with netcdf.create(path, KIND, settings, grid.cells_of(true_psi)) as dataset:
+    with netcdf.create_on(path, KIND, settings, true_psi) as dataset:
         netcdf.add_coordinate(dataset, "lead", np.round(every_ett * np.arange(len(true_psi)), 10))
         netcdf.add(dataset, "amplitude", (), "factor on the noise", amplitude)
         psi_out = netcdf.add(dataset, "streamfunction", ("lead", "y", "x"), "streamfunction", dtype="f4")

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from saltflow.files import netcdf
-from saltflow.model import elliptic, grid
+from saltflow.model import elliptic
 from saltflow.model.grid import Array
+from saltflow.model.physics import Physics
 from saltflow.model.schedule import Schedule
 
 KIND = "truth"
@@ -22,9 +23,12 @@ def write(
     snapshots: Sequence[int],
     samples: Sequence[int],
     truth_at: Callable[[int], Array],
+    fitted: Mapping[str, float] | None = None,
 ) -> None:
-    with netcdf.create(path, KIND, settings, grid.cells_of(forcing)) as dataset:
+    with netcdf.create_on(path, KIND, settings, forcing) as dataset:
         netcdf.add(dataset, "forcing", ("y", "x"), "forcing of the vorticity", forcing)
+        for name, value in (fitted or {}).items():
+            netcdf.add(dataset, name, (), f"{name}, as fitted to the source", value)
         netcdf.add_coordinate(dataset, "time_ett", [schedule.ett(step) for step in snapshots])
         psi = netcdf.add(dataset, "streamfunction", ("time_ett", "y", "x"), "coarse-grained streamfunction")
         vorticity = netcdf.add(dataset, "vorticity", ("time_ett", "y", "x"), "coarse-grained vorticity")
@@ -51,6 +55,17 @@ def read_snapshots(path: Path, every_ett: float) -> tuple[Array, Array]:
 def read_forcing(path: Path) -> Array:
     with netcdf.read(path, KIND) as dataset:
         return dataset["forcing"][...]
+
+
+def read_physics(path: Path, damping: float | None, beta: float | None, step_scale: float) -> Physics:
+    """With the file's forcing, and its fitted value of any constant that is given as None."""
+    with netcdf.read(path, KIND) as dataset:
+        return Physics(
+            float(dataset["damping"][...]) if damping is None else damping,
+            dataset["forcing"][...],
+            step_scale,
+            float(dataset["beta"][...]) if beta is None else beta,
+        )
 
 
 class History(Sequence[Array]):

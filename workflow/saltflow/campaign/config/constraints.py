@@ -1,18 +1,17 @@
 """Rules that span several config keys."""
 
 import difflib
+import math
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
 
 from saltflow.calibration.eofs import MIN_SAMPLES
+from saltflow.campaign.config import assimilation, physics, source
 from saltflow.campaign.config.plan import Plan
-from saltflow.campaign.stages.costs import RULES
-from saltflow.errors import InputError
-from saltflow.model import formula
+from saltflow.campaign.config.values import MAX_CELLS
+from saltflow.campaign.stages.registry import RULES
 from saltflow.model.checks import whole_multiple
 from saltflow.model.physics import ETT
-from saltflow.system.paths import matching_files
 
 MAX_PARTICLES = 200_000
 MAX_SEGMENTS = 2_000
@@ -82,19 +81,46 @@ def _forecast_times(plan: Plan) -> Iterator[str]:
             yield f"{key}: {plan.hindcast_ett:g} ett does not fit in the calibration period of {until:g} ett"
 
 
-def _ensembles(plan: Plan) -> Iterator[str]:
+def _rows(plan: Plan) -> Iterator[str]:
+    cells, height = plan.config.fine.cells, plan.config.physics.height
+    if not math.isclose(cells * height, rows := max(4, round(cells * height)), rel_tol=1e-6):
+        yield (
+            f"physics.height: cells are square, so {height:g} x fine.cells ({cells}) must be a whole number of at "
+            f"least 4; the nearest height is {rows / cells:.10g}"
+        )
+    elif rows > MAX_CELLS:
+        yield f"physics.height: gives {rows} rows of cells; the limit is {MAX_CELLS}"
+
+
+def resolution_problems(plan: Plan, key: str, cells: int) -> Iterator[str]:
+    """A run of our own is coarsened exactly. A source's grid is as it comes, so any coarser one will do."""
     fine = plan.config.fine
-    ratios = [ratio for ratio in range(2, fine.cells) if fine.cells % (4 * ratio) == 0]
-    usable = ", ".join(str(fine.cells // ratio) for ratio in ratios if ratio <= fine.window_steps) or "none"
+
+    def fits(count: int) -> bool:
+        rows = count * plan.height
+        nests = count % 4 == 0 and fine.cells % count == 0 and math.isclose(rows, round(rows))
+        return count < fine.cells and round(rows) >= 2 and (nests or bool(plan.config.source))
+
+    if fits(cells) and plan.ratio(cells) <= fine.window_steps:
+        return
+    counts = [count for count in range(fine.cells, 3, -1) if fits(count) and plan.ratio(count) <= fine.window_steps]
+    usable = f"{counts[-1]} to {counts[0]}" if counts and plan.config.source else ", ".join(map(str, counts)) or "none"
+    if fits(cells):
+        yield f"{key}: {cells} needs fine.window_steps of {plan.ratio(cells)}; without that, usable: {usable}"
+    elif plan.config.source:
+        yield f"{key}: {cells} must be below fine.cells ({fine.cells}) and give two rows or more; usable: {usable}"
+    else:
+        whole_rows = ", with a whole number of rows" * (plan.height != 1)
+        yield (
+            f"{key}: {cells} must be a multiple of 4 that is below fine.cells ({fine.cells}) and divides it"
+            f"{whole_rows}; usable: {usable}"
+        )
+
+
+def _ensembles(plan: Plan) -> Iterator[str]:
     for index, ensemble in enumerate(plan.config.ensembles):
-        key, ratio = f"ensembles[{index}]", fine.cells / ensemble.cells
-        if ratio not in ratios:
-            yield (
-                f"{key}.cells: {ensemble.cells} must be a multiple of 4 that is below fine.cells ({fine.cells}) "
-                f"and divides it; usable: {usable}"
-            )
-        elif ratio > fine.window_steps:
-            yield f"{key}.cells: {ensemble.cells} needs fine.window_steps of {ratio:g}; without that, usable: {usable}"
+        key = f"ensembles[{index}]"
+        yield from resolution_problems(plan, f"{key}.cells", ensemble.cells)
         if ensemble.noise == "none" and ensemble.amplitude == "fit":
             yield f"{key}.amplitude: cannot be fitted with `noise: none`"
         if any(size >= ensemble.members for size in ensemble.subsets):
@@ -107,30 +133,12 @@ def _ensembles(plan: Plan) -> Iterator[str]:
         yield f"ensembles: members x forecast.starts is {plan.particle_count} jobs; the limit is {MAX_PARTICLES}"
 
 
-def _flow(plan: Plan) -> Iterator[str]:
-    config = plan.config
-    for key, field in (("physics.forcing", config.physics.forcing), ("physics.vorticity", config.physics.vorticity)):
-        if isinstance(field, str):
-            try:
-                formula.evaluate(field, min(config.fine.cells, 512))
-            except InputError as error:
-                yield f"{key}: {error}" + ("; for a file, write {file: ...}" if field.endswith(".nc") else "")
-        elif field and not Path(field.file).expanduser().is_file():
-            yield f"{key}.file: there is no file {field.file}"
-    if plan.damping * config.forecast.step_scale / min(plan.resolutions) > 1:
-        yield "physics.damping: removes the flow within one coarse step; with a source, give it per second"
-    if source := config.source:
-        yield from (f"source.files: nothing matches {name}" for name in source.files if not matching_files([name]))
-        if config.physics.forcing is None:
-            yield "physics.forcing: forecasts need the forcing of the model that made source.files; give it, or 0"
-        if bool(source.u) != bool(source.v) or (source.u and source.streamfunction):
-            yield "source: name either streamfunction, or both u and v"
-
-
 def _machines(plan: Plan) -> Iterator[str]:
     config = plan.config
     if config.fine.ranks > 1 and config.fine.engine != "firedrake":
         yield "fine.ranks: only the firedrake engine runs under MPI; set it to 1, and use fine.threads for stencil"
+    if config.forecast.precision == "single" and config.forecast.engine != "stencil":
+        yield "forecast.precision: only the stencil engine has single precision; set it to double"
     for rule in config.cluster.resources.keys() - RULES:
         close = difflib.get_close_matches(rule, RULES, n=1)
         yield f"cluster.resources.{rule}: no such rule; " + (
@@ -144,4 +152,11 @@ def _machines(plan: Plan) -> Iterator[str]:
 def problems(plan: Plan) -> list[str]:
     """Later checks on times make sense only once the earlier ones pass."""
     times = list(_fine_times(plan)) or list(_record(plan)) or list(_forecast_times(plan))
-    return [*times, *_ensembles(plan), *_flow(plan), *_machines(plan)]
+    return [
+        *times,
+        *(list(_rows(plan)) or _ensembles(plan)),
+        *physics.problems(plan),
+        *source.problems(plan),
+        *assimilation.problems(plan),
+        *_machines(plan),
+    ]

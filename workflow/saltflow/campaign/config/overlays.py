@@ -2,13 +2,20 @@
 
 import codecs
 from collections.abc import Iterable, Mapping
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from saltflow.campaign.config.schema import Config
+from saltflow.campaign.config.values import kinds_in, sections_in
 from saltflow.errors import InputError
 
+_NULL = "tag:yaml.org,2002:null"
+_SECTIONS = (
+    "physics fine calibration hindcast forecast ensembles assimilations verification dask cluster resources".split()
+)
 _MAX_BYTES = 1_000_000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -50,9 +57,39 @@ def _decode(data: bytes) -> str:
     return data.decode("utf-8-sig")
 
 
-def _parse(text: str, origin: str) -> Any:
+def _annotation(within: Any, key: str) -> Any:
+    fields = (section.model_fields.get(key) for section in sections_in(within))
+    return next((field.annotation for field in fields if field), Any)
+
+
+def _is_bare_section(node: Any, annotation: Any) -> bool:
+    is_section = bool(sections_in(annotation)) and str not in kinds_in(annotation)
+    return is_section and node.tag == _NULL and not node.value
+
+
+def _follow_schema(node: Any, annotation: Any) -> None:
+    """Keep the values of text keys as they were typed, and drop sections that hold only comments."""
+    if annotation is Any:
+        return
+    if isinstance(node, yaml.MappingNode):
+        pairs = [(key, value, _annotation(annotation, str(key.value))) for key, value in node.value]
+        node.value = [(key, value) for key, value, inner in pairs if not _is_bare_section(value, inner)]
+        for _, value, inner in pairs:
+            _follow_schema(value, inner)
+    elif isinstance(node, yaml.SequenceNode):
+        for item in node.value:
+            _follow_schema(item, annotation)
+    elif node.tag != _NULL and set(kinds_in(annotation)) <= {str, type(None)}:
+        node.tag = "tag:yaml.org,2002:str"
+
+
+def _parse(text: str, origin: str, annotation: Any = Config) -> Any:
     try:
-        return yaml.load(text, _Loader)
+        loader = _Loader(text)
+        if (document := loader.get_single_node()) is None:
+            return None
+        _follow_schema(document, annotation)
+        return loader.construct_document(document)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         hint = "; indent with spaces, not tabs" if "\\t" in str(error.problem) else ""
@@ -84,7 +121,8 @@ def read_assignment(text: str) -> dict[str, Any]:
     keys, equals, written = text.partition("=")
     if not equals:
         raise InputError(f"--config takes key=value, not {text!r}; put targets before --config")
-    overlay: Any = written if keys in ("results", "fine.folder") else _parse(written, f"--config {keys}")
+    annotation = reduce(_annotation, keys.split("."), Config)
+    overlay: Any = written if keys in ("results", "fine.folder") else _parse(written, f"--config {keys}", annotation)
     for key in reversed(keys.split(".")):
         overlay = {key: overlay}
     return dict(overlay)
@@ -94,6 +132,8 @@ def merge(base: Mapping[str, Any], overlays: Iterable[Mapping[str, Any]]) -> dic
     merged = dict(base)
     for overlay in overlays:
         for key, value in overlay.items():
+            if value is None and isinstance(merged.get(key), Mapping | list) and key in _SECTIONS:
+                continue  # as another YAML reader gives a section that holds only comments
             both_nested = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
             merged[key] = merge(merged[key], [value]) if both_nested else value
     return merged

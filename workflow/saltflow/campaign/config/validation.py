@@ -2,30 +2,26 @@
 
 import difflib
 import reprlib
-from collections.abc import Iterator, Mapping
-from typing import Any, get_args
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from saltflow.campaign.config import overlays, source
 from saltflow.campaign.config.constraints import problems
 from saltflow.campaign.config.plan import Plan
 from saltflow.campaign.config.schema import Config
+from saltflow.campaign.config.values import sections_in
+from saltflow.campaign.environment import ROOT
 from saltflow.errors import InputError
 
 _MOST_LINES = 6
 
 
-def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    for argument in get_args(annotation):
-        yield from _sections(argument)
-
-
 def _known_keys(section: type[BaseModel] = Config, prefix: str = "") -> Iterator[str]:
     for name, field in section.model_fields.items():
         yield prefix + name
-        for inner in _sections(field.annotation):
+        for inner in sections_in(field.annotation):
             yield from _known_keys(inner, f"{prefix}{name}.")
 
 
@@ -72,6 +68,7 @@ def _describe(error: ValidationError, values: Mapping[str, Any]) -> list[str]:
 
 
 def checked_plan(values: Mapping[str, Any]) -> Plan:
+    """The plan of a whole config."""
     try:
         plan = Plan(Config.model_validate(values))
         lines = problems(plan)
@@ -81,3 +78,9 @@ def checked_plan(values: Mapping[str, Any]) -> Plan:
         more = [f"and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
         raise InputError("\n  ".join(["the config cannot be used:", *lines[:_MOST_LINES], *more]))
     return plan
+
+
+def plan_from(layers: Sequence[Mapping[str, Any]]) -> Plan:
+    """The plan of some overlays on the defaults; later ones win."""
+    values = overlays.merge(overlays.read_file(ROOT / "config" / "config.yaml"), layers)
+    return checked_plan(source.completed(values, overlays.merge({}, layers)))

@@ -1,12 +1,17 @@
 """Which figures a campaign draws, and from which products."""
 
+from __future__ import annotations
+
 import json
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from saltflow.campaign.config.plan import Plan
+from saltflow.campaign.stages import assimilation
 from saltflow.ensemble.catalogue import COMPARED, Entry, differing_in, one_of_each_method
 from saltflow.model.grid import VARIABLES
+
+if TYPE_CHECKING:
+    from saltflow.campaign.config.plan import Plan
 
 _PAPER_LEADS_ETT = (0, 3, 5)
 
@@ -86,7 +91,7 @@ def _ensemble_jobs(plan: Plan) -> list[FigureJob]:
 
 def figure_jobs(plan: Plan) -> list[FigureJob]:
     consistency = FigureJob("consistency", "consistency", "The scheme", ["consistency"], ["consistency"])
-    return [*_flow_jobs(plan), *_ensemble_jobs(plan), consistency]
+    return [*_flow_jobs(plan), *assimilation.figures(plan), *_ensemble_jobs(plan), consistency]
 
 
 def sections(jobs: list[FigureJob]) -> str:

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from saltflow.campaign.config.plan import Plan
-from saltflow.campaign.stages.settings import OPERATIONAL
 from saltflow.errors import InputError
 from saltflow.system.atomic import write_text
 
 MANIFEST = "manifest.json"
 _FORMAT_VERSION = 1
 _MAY_GROW = ("members", "record_ett", "starts")  # more of these only adds to what is there
+_LISTS = ("ensembles", "assimilations")
+_ADDED_KEYS = {"physics.height": 1.0, "physics.beta": 0.0, "forecast.precision": "double"}  # 0.1.0 had no choice
 _FINE_KEYS = ("physics.", "fine.", "source")
 
 
@@ -26,10 +27,9 @@ def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
 
 
 def _defining_values(plan: Plan) -> dict[str, Any]:
-    values = plan.config.model_dump(exclude=OPERATIONAL)
-    values["ensembles"] = {
-        entry["name"]: {k: v for k, v in entry.items() if k != "subsets"} for entry in values["ensembles"]
-    }
+    values = plan.defining_config
+    for key in _LISTS:
+        values[key] = {entry["name"]: {k: v for k, v in entry.items() if k != "subsets"} for entry in values[key]}
     values["calibration"]["until_ett"] = plan.until_ett
     return dict(_flatten(values))
 
@@ -37,17 +37,16 @@ def _defining_values(plan: Plan) -> dict[str, Any]:
 def _read(folder: Path) -> dict[str, Any]:
     try:
         return dict(json.loads((folder / MANIFEST).read_text(encoding="utf-8")))
-    except FileNotFoundError:
+    except (FileNotFoundError, ValueError, TypeError):  # a damaged one is written again
         return {"origin": [], "values": {}, "published": []}
-    except ValueError:
-        raise InputError(f"{folder / MANIFEST} is damaged; delete it, and it will be written again") from None
 
 
 def _replaced(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     changes = []
-    for key, before in old.items():
+    implied = {key: value for key, value in _ADDED_KEYS.items() if old and key in new}
+    for key, before in (implied | dict(old)).items():
         if key not in new:
-            if not key.startswith("ensembles.") or key.endswith(".name"):
+            if not key.startswith(_LISTS) or key.endswith(".name"):
                 changes.append(f"{key.removesuffix('.name')}: dropped")
         elif new[key] != before and not (key.endswith(_MAY_GROW) and "hindcast" not in key and new[key] > before):
             changes.append(f"{key}: {json.dumps(before)} -> {json.dumps(new[key])}")
@@ -70,8 +69,9 @@ def claim(plan: Plan, origin: list[str], published: Iterable[Path]) -> list[str]
 
     A config may replace its own results, and add to another's. Replacing another's takes `overwrite: true`.
     """
-    claims, changes, notices = _claims(plan), pending_changes(plan), []
+    claims, notices = _claims(plan), []
     before = {folder: _read(folder) for folder in claims}
+    changes = {folder: _replaced(before[folder]["values"], values) for folder, values in claims.items()}
     for folder in reversed(claims):
         if changes[folder] and any(folder.rglob("*.nc")):
             summary = "; ".join(changes[folder][:4]) + ("; ..." if len(changes[folder]) > 4 else "")
@@ -87,14 +87,14 @@ def claim(plan: Plan, origin: list[str], published: Iterable[Path]) -> list[str]
     for folder, values in claims.items():
         # A config that only shares a fine run does not take it over.
         shares = folder != plan.results and before[folder]["values"] and not changes[folder]
-        owner = before[folder]["origin"] if shares else origin
         manifest = {
             "format": _FORMAT_VERSION,
-            "origin": owner,
+            "origin": origin,
             "values": values,
             "published": names * (folder == plan.results),
         }
-        write_text(folder / MANIFEST, json.dumps(manifest, indent=1))
+        if not shares:
+            write_text(folder / MANIFEST, json.dumps(manifest, indent=1))
     return notices
 
 

@@ -1,0 +1,1 @@
+# Observations, and the filters that assimilate them.

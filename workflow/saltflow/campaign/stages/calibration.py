@@ -1,0 +1,173 @@
+"""Truth, displacements and noise modes for each resolution. Calibration's inputs end where its period does."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, TypedDict
+
+import numpy as np
+
+from saltflow.campaign.stages.fine import ScheduleSettings, schedule_settings
+from saltflow.campaign.stages.job import Cost, Inputs, Job
+from saltflow.campaign.stages.record import segment_holding, segments
+from saltflow.campaign.stages.sizes import field_mb
+from saltflow.campaign.stages.start import FineStart
+from saltflow.model.grid import Array
+
+if TYPE_CHECKING:
+    from saltflow.campaign.config.plan import Plan
+
+RESOLVED_FLOW = {"unresolved": "filtered", "residual": "deconvolved"}
+
+
+class CoarseSettings(TypedDict):
+    cells: int
+    ratio: int  # fine steps in a coarse one
+    filter: str
+    schedule: ScheduleSettings
+
+
+class TruthSettings(CoarseSettings):
+    first: int
+    last: int
+
+
+class DisplacementSettings(TruthSettings):
+    resolved: str
+
+
+class CalibrationSettings(TypedDict):
+    cells: int
+    filter: str
+    until_ett: float
+
+
+def coarse_settings(plan: Plan, cells: int) -> CoarseSettings:
+    kind = plan.config.calibration.filter
+    return CoarseSettings(cells=cells, ratio=plan.ratio(cells), filter=kind, schedule=schedule_settings(plan))
+
+
+def _window(plan: Plan, step: int, steps: int) -> Array:
+    from saltflow.files.fine import Record
+
+    return Record([segment_holding(plan, step).path]).window(step, steps)
+
+
+def _alike(stored: Array, now: Array) -> bool:
+    return bool(np.abs(stored - now).max() <= 1e-8 * np.abs(now).max())
+
+
+@dataclass(frozen=True)
+class Truth(Job):
+    cells: int
+    span: str
+
+    rule, script, revision = "truth", "make_truth.py", 1
+
+    @property
+    def path(self) -> Path:
+        return self.plan.results / "truth" / f"n{self.cells}" / f"{self.span}.nc"
+
+    @property
+    def log(self) -> Path:
+        return self.plan.logs / self.rule / f"n{self.cells}_{self.span}.log"
+
+    def inputs(self) -> Inputs:
+        return {"start": [FineStart(self.plan)], "segments": segments(self.plan, self.span)}
+
+    def settings(self) -> TruthSettings:
+        first, last = self.plan.span_steps(self.span)
+        return {**coarse_settings(self.plan, self.cells), "first": first, "last": last}
+
+    def cost(self) -> Cost:
+        plan, (first, last) = self.plan, self.plan.span_steps(self.span)
+        snapshots = len(plan.schedule.snapshots(first, last))
+        samples = len(plan.schedule.samples(first, last)) * (first == 0)
+        seconds = 1 + 0.01 * (snapshots + samples) * field_mb(plan)
+        return Cost(seconds, 200 + 20 * field_mb(plan), (2 * snapshots + samples) * field_mb(plan, self.cells))
+
+    def follows_from_inputs(self) -> bool:
+        from saltflow.calibration.coarse import coarse_grain
+        from saltflow.files import netcdf, truth
+
+        settings = self.settings()
+        now = coarse_grain(_window(self.plan, settings["first"], 0)[0], self.cells, settings["filter"])
+        with netcdf.read(self.path, truth.KIND) as dataset:
+            return _alike(dataset["streamfunction"][0], now)
+
+
+@dataclass(frozen=True)
+class Displacements(Job):
+    cells: int
+    span: str
+    modes: str = "unresolved"
+
+    rule, script, revision = "displacements", "measure_displacements.py", 1
+
+    @property
+    def path(self) -> Path:
+        return self.plan.results / "displacements" / f"n{self.cells}_{self.modes}" / f"{self.span}.nc"
+
+    @property
+    def log(self) -> Path:
+        return self.plan.logs / self.rule / f"n{self.cells}_{self.modes}_{self.span}.log"
+
+    def inputs(self) -> Inputs:
+        return {"segments": segments(self.plan, self.span)}
+
+    def settings(self) -> DisplacementSettings:
+        return {**Truth(self.plan, self.cells, self.span).settings(), "resolved": RESOLVED_FLOW[self.modes]}
+
+    def _samples(self) -> range:
+        return self.plan.schedule.samples(*self.plan.span_steps(self.span))
+
+    def cost(self) -> Cost:
+        frames, samples = self.plan.ratio(self.cells) + 1, len(self._samples())
+        fine_mb, coarse_mb = field_mb(self.plan), field_mb(self.plan, self.cells)
+        seconds = 1 + samples * frames * (0.015 * fine_mb + 0.06 * coarse_mb)
+        return Cost(seconds, 200 + (20 + 8 * frames) * fine_mb, 2 * samples * coarse_mb)
+
+    def follows_from_inputs(self) -> bool:
+        from saltflow.calibration.trajectories import displacement
+        from saltflow.files import displacements, netcdf
+
+        settings = self.settings()
+        window = _window(self.plan, self._samples()[0], settings["ratio"])
+        now = displacement(window, self.plan.schedule.dt, self.cells, settings["filter"], settings["resolved"])
+        with netcdf.read(self.path, displacements.KIND) as dataset:
+            return _alike(dataset["displacement"][0], now)
+
+
+@dataclass(frozen=True)
+class Calibration(Job):
+    cells: int
+    modes: str = "unresolved"
+
+    rule, script, revision = "calibration", "calibrate_modes.py", 1
+
+    @property
+    def path(self) -> Path:
+        return self.plan.results / "calibration" / f"n{self.cells}_{self.modes}.nc"
+
+    def _samples(self) -> Displacements:
+        return Displacements(self.plan, self.cells, self.plan.calibration_span, self.modes)
+
+    def inputs(self) -> Inputs:
+        return {"samples": [self._samples()]}
+
+    def settings(self) -> CalibrationSettings:
+        kind = self.plan.config.calibration.filter
+        return CalibrationSettings(cells=self.cells, filter=kind, until_ett=self.plan.until_ett)
+
+    def cost(self) -> Cost:
+        samples = self.plan.calibration_samples
+        data_mb = 2 * samples * field_mb(self.plan, self.cells)
+        return Cost(1 + 0.03 * data_mb + 1e-9 * samples**3, 200 + 5 * data_mb + 4e-5 * samples**2, data_mb)
+
+    def follows_from_inputs(self) -> bool:
+        from saltflow.files import displacements, modes, netcdf
+
+        variance = displacements.read(self._samples().path)[0].var(axis=0, ddof=1).sum()
+        with netcdf.read(self.path, modes.KIND) as dataset:
+            return _alike(dataset["eigenvalue"][:].sum(), variance)

@@ -1,0 +1,219 @@
+"""The fit of an ensemble's noise, one job for each of its particles, and their merge."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from saltflow.campaign.stages.calibration import Calibration, Truth
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, spelt
+from saltflow.campaign.stages.sizes import SECONDS_PER_FLOP, field_mb, stepping
+from saltflow.model.physics import ETT
+
+if TYPE_CHECKING:
+    from saltflow.campaign.config.plan import Plan
+
+
+class ModelSettings(TypedDict):
+    engine: str
+    precision: str
+    step_scale: float
+    cells: int
+    damping: float | None  # None: as fitted, which the truth's file holds
+    beta: float | None
+    every_ett: float
+    method: dict[str, Any]  # the arguments of `Method`
+    seed: int
+    variance: float | None
+
+
+class HindcastSettings(TypedDict):
+    starts: int
+    members: int
+    length_ett: float
+
+
+class AmplitudeSettings(ModelSettings):
+    hindcast: HindcastSettings
+
+
+class ParticleSettings(ModelSettings):
+    start_ett: float
+    member: int
+
+
+class ProductSettings(TypedDict):
+    scales: dict[str, Any] | None  # the user's units, in which the product is written
+
+
+class MergeSettings(ProductSettings):
+    ensemble: dict[str, Any]  # the fields of `Entry`
+    model: ModelSettings
+    starts: list[float]
+
+
+def model_settings(plan: Plan, name: str) -> ModelSettings:
+    ensemble, forecast = plan.ensembles[name], plan.config.forecast
+    method: dict[str, Any] = {key: getattr(ensemble, key) for key in ("noise", "start", "deconvolve")}
+    method["filter"] = plan.config.calibration.filter
+    if ensemble.amplitude != "fit":
+        method["amplitude"] = ensemble.amplitude
+    if ensemble.start == "deformed":
+        method |= {"deformation_std": forecast.deformation_std, "deformation_ett": forecast.deformation_ett}
+    return ModelSettings(
+        engine=forecast.engine,
+        precision=forecast.precision,
+        step_scale=forecast.step_scale,
+        cells=ensemble.cells,
+        damping=plan.damping,
+        beta=plan.beta,
+        every_ett=forecast.output_every_ett,
+        method=method,
+        seed=plan.config.seed,
+        variance=None if ensemble.noise == "none" else ensemble.variance,
+    )
+
+
+def target(plan: Plan, cells: int, start: float) -> Truth:
+    """The truth over one forecast."""
+    return Truth(plan, cells, plan.forecast_span(start))
+
+
+def particle_folder(plan: Plan, name: str) -> Path:
+    return plan.results / "particles" / name
+
+
+def _member_cost(plan: Plan, name: str, length_ett: float) -> tuple[float, float]:
+    ensemble, forecast = plan.ensembles[name], plan.config.forecast
+    steps, one_mb = length_ett * ETT * ensemble.cells / forecast.step_scale, field_mb(plan, ensemble.cells)
+    seconds, memory = stepping(plan, forecast.engine, ensemble.cells, steps)
+    modes = 0 if ensemble.noise == "none" else 0.7 * ensemble.variance * plan.calibration_samples
+    noise_seconds = 2 * modes * ensemble.cells**2 * plan.height * steps * SECONDS_PER_FLOP
+    return seconds + noise_seconds, memory + 70 + (modes + 2 * plan.leads) * one_mb
+
+
+@dataclass(frozen=True)
+class FitAmplitude(Job):
+    ensemble: str
+
+    rule, script, revision = "fit_amplitude", "fit_noise_amplitude.py", 1
+
+    @property
+    def path(self) -> Path:
+        return self.plan.results / "calibration" / f"amplitude_{self.ensemble}.nc"
+
+    @property
+    def log(self) -> Path:
+        return self.plan.logs / self.rule / f"{self.ensemble}.log"
+
+    def inputs(self) -> Inputs:
+        plan, chosen = self.plan, self.plan.ensembles[self.ensemble]
+        history = Truth(plan, chosen.cells, plan.calibration_span)
+        return {"history": [history], "calibration": [Calibration(plan, chosen.cells, chosen.modes)]}
+
+    def settings(self) -> AmplitudeSettings:
+        asked = self.plan.config.calibration.hindcast
+        hindcast = HindcastSettings(starts=asked.starts, members=asked.members, length_ett=self.plan.hindcast_ett)
+        return {**model_settings(self.plan, self.ensemble), "hindcast": hindcast}
+
+    def launch(self) -> Launch:
+        return Launch(self.plan.config.forecast.engine)
+
+    def cost(self) -> Cost:
+        plan, hindcast, trials = self.plan, self.plan.config.calibration.hindcast, 5
+        seconds, memory = _member_cost(
+            plan, self.ensemble, trials * hindcast.starts * hindcast.members * plan.hindcast_ett
+        )
+        fields = 2 * plan.calibration_samples + 20 * hindcast.members
+        return Cost(seconds, memory + fields * field_mb(plan, plan.ensembles[self.ensemble].cells))
+
+
+@dataclass(frozen=True)
+class Particle(Job):
+    ensemble: str
+    start: float
+    member: int
+
+    rule, script, revision = "particle", "run_particle.py", 1
+
+    @property
+    def path(self) -> Path:
+        name = f"start_{spelt(self.start, '.10g')}/member_{self.member}.nc"
+        return particle_folder(self.plan, self.ensemble) / name
+
+    @property
+    def log(self) -> Path:
+        name = f"start_{spelt(self.start, '.10g')}_member_{self.member}.log"
+        return self.plan.logs / self.rule / self.ensemble / name
+
+    def inputs(self) -> Inputs:
+        plan, chosen = self.plan, self.plan.ensembles[self.ensemble]
+        return {
+            "target": [target(plan, chosen.cells, self.start)],
+            "history": [Truth(plan, chosen.cells, plan.calibration_span)] * (chosen.start == "deformed"),
+            "calibration": [Calibration(plan, chosen.cells, chosen.modes)] * (chosen.noise != "none"),
+            "fit": [FitAmplitude(plan, self.ensemble)] * (chosen.amplitude == "fit"),
+        }
+
+    def settings(self) -> ParticleSettings:
+        return {**model_settings(self.plan, self.ensemble), "start_ett": self.start, "member": self.member}
+
+    def launch(self) -> Launch:
+        return Launch(self.plan.config.forecast.engine)
+
+    def cost(self) -> Cost:
+        plan = self.plan
+        stored_mb = plan.leads * field_mb(plan, plan.ensembles[self.ensemble].cells) + 0.02
+        return Cost(*_member_cost(plan, self.ensemble, plan.config.forecast.length_ett), stored_mb)
+
+
+def particles(plan: Plan, name: str) -> list[Job]:
+    entry = plan.entries[name]
+    return [Particle(plan, entry.parent, start, member) for start in plan.starts for member in range(entry.members)]
+
+
+@dataclass(frozen=True)
+class Merge(Job):
+    ensemble: str
+
+    rule, script = "merge", "merge_ensemble.py"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.product(f"ensemble_{self.ensemble}")
+
+    @property
+    def log(self) -> Path:
+        return self.plan.logs / self.rule / f"{self.ensemble}.log"
+
+    def _targets(self) -> list[Truth]:
+        return [target(self.plan, self.plan.entries[self.ensemble].cells, start) for start in self.plan.starts]
+
+    def inputs(self) -> Inputs:
+        return {"members": particles(self.plan, self.ensemble), "targets": self._targets()}
+
+    def settings(self) -> MergeSettings:
+        plan, entry = self.plan, self.plan.entries[self.ensemble]
+        model = model_settings(plan, entry.parent)
+        return MergeSettings(ensemble=asdict(entry), model=model, starts=plan.starts, scales=plan.scales)
+
+    def launch(self) -> Launch:
+        return Launch(threads=self.plan.config.dask.workers)
+
+    def arguments(self, threads: int) -> dict[str, Any]:
+        return {
+            # Members are named by their folder, since thousands overflow a command.
+            "folder": particle_folder(self.plan, self.plan.entries[self.ensemble].parent),
+            "targets": [truth.path for truth in self._targets()],
+            "scheduler": self.plan.config.dask.scheduler or "",
+            "workers": threads,
+            "output": self.path,
+        }
+
+    def cost(self) -> Cost:
+        plan, entry, starts = self.plan, self.plan.entries[self.ensemble], len(self.plan.starts)
+        member_mb, points_mb = plan.leads * field_mb(plan, entry.cells), 4e-4 * plan.leads * entry.members * starts
+        seconds = 2 + starts * entry.members * (0.01 + 0.02 * member_mb)
+        memory = plan.config.dask.workers * (300 + 60 * member_mb) + 12 * starts * member_mb + 3 * points_mb
+        return Cost(seconds, memory, (6 * starts + 4) * member_mb + points_mb)

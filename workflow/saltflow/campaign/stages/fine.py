@@ -1,0 +1,134 @@
+"""The fine run: spin-up, then the record, each in segments that restart from one another."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, spelt
+from saltflow.campaign.stages.sizes import field_mb, stepping
+from saltflow.campaign.stages.start import FineStart
+
+if TYPE_CHECKING:
+    from saltflow.campaign.config.plan import Plan
+
+
+class ScheduleSettings(TypedDict):
+    dt: float
+    sample_steps: int
+    snapshot_steps: int
+    window_steps: int
+
+
+class FineSettings(TypedDict):
+    cells: int
+    height: float
+    schedule: ScheduleSettings
+    first: int
+    last: int
+    engine: str
+    damping: float
+    beta: float
+
+
+def schedule_settings(plan: Plan) -> ScheduleSettings:
+    values: Any = asdict(plan.schedule)
+    return values
+
+
+@dataclass(frozen=True)
+class _Segment(Job):
+    index: int
+
+    script, revision = "run_fine.py", 1
+
+    def previous(self) -> Job:
+        raise NotImplementedError
+
+    def steps(self) -> tuple[int, int]:
+        raise NotImplementedError
+
+    def inputs(self) -> Inputs:
+        return {"start": [FineStart(self.plan)], "previous": [self.previous()]}
+
+    def settings(self) -> FineSettings:
+        plan, (first, last) = self.plan, self.steps()
+        assert plan.damping is not None and plan.beta is not None  # only a source's are fitted
+        return FineSettings(
+            cells=plan.config.fine.cells,
+            height=plan.height,
+            schedule=schedule_settings(plan),
+            first=first,
+            last=last,
+            engine=plan.config.fine.engine,
+            damping=plan.damping,
+            beta=plan.beta,
+        )
+
+    def launch(self) -> Launch:
+        fine = self.plan.config.fine
+        return Launch(fine.engine, fine.ranks, fine.threads if fine.engine == "stencil" else 1)
+
+    def arguments(self, threads: int) -> dict[str, Any]:
+        return super().arguments(threads) | {"threads": threads}
+
+    def cost(self) -> Cost:
+        plan, fine = self.plan, self.plan.config.fine
+        return Cost(*stepping(plan, fine.engine, fine.cells, plan.segment_steps, fine.ranks), 6 * field_mb(plan))
+
+    def follows_from_inputs(self) -> bool:
+        from saltflow.files.fine import read_variable
+
+        if isinstance(previous := self.previous(), FineStart):
+            return True
+        return math.isclose(read_variable(previous.path, "energy")[-1], read_variable(self.path, "energy")[0])
+
+
+@dataclass(frozen=True)
+class SpinUp(_Segment):
+    rule = "spin_up"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.fine_folder / "spin_up" / f"{spelt(self.index, '04')}.nc"
+
+    def previous(self) -> Job:
+        return before_spin_up(self.plan, self.index)
+
+    def steps(self) -> tuple[int, int]:
+        plan = self.plan
+        first = self.index * plan.segment_steps - plan.schedule.step_at(plan.config.fine.spin_up_ett)
+        return first, min(0, first + plan.segment_steps)
+
+
+@dataclass(frozen=True)
+class FineSegment(_Segment):
+    rule = "fine_segment"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.fine_folder / "segments" / f"{spelt(self.index, '04')}.nc"
+
+    def previous(self) -> Job:
+        return before_segment(self.plan, self.index)
+
+    def steps(self) -> tuple[int, int]:
+        return self.index * self.plan.segment_steps, (self.index + 1) * self.plan.segment_steps
+
+    def cost(self) -> Cost:
+        run = super().cost()
+        return replace(run, disk_mb=run.disk_mb + self.plan.segment_frames * field_mb(self.plan))
+
+
+def before_spin_up(plan: Plan, index: int) -> Job:
+    return SpinUp(plan, index - 1) if index else FineStart(plan)
+
+
+def before_segment(plan: Plan, index: int) -> Job:
+    return FineSegment(plan, index - 1) if index else before_spin_up(plan, plan.spin_up_segments)
+
+
+def spin_up(plan: Plan) -> list[Job]:
+    return [SpinUp(plan, index) for index in range(plan.spin_up_segments)]

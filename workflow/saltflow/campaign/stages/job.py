@@ -1,0 +1,129 @@
+"""What every stage has in common. A stage is a class, and each of its instances is one job."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
+
+if TYPE_CHECKING:
+    from saltflow.campaign.config.plan import Plan
+
+# Settings that 0.1.0 lacked, each with the value that gives its numbers. At that value a key counts as absent, so
+# adding one here reruns nothing.
+ADDED_SETTINGS: dict[str, Any] = {"height": 1.0, "beta": 0.0, "precision": "double", "scales": None}
+
+# What a job reads, by the name of the script's argument: other jobs' outputs, or the user's own files.
+Inputs: TypeAlias = "dict[str, Sequence[Job | Path]]"
+
+
+@dataclass(frozen=True)
+class Cost:
+    core_seconds: float
+    memory_mb: float = 400  # of all its ranks together
+    disk_mb: float = 0.1
+
+
+@dataclass(frozen=True)
+class Launch:
+    """How a job runs. Only the engine bears on its numbers."""
+
+    engine: str | None = None
+    ranks: int = 1
+    threads: int = 1
+
+
+@dataclass(frozen=True)
+class Job:
+    """The fields after `plan` are the rule's wildcards."""
+
+    plan: Plan
+
+    rule: ClassVar[str]
+    script: ClassVar[str]
+    # A dear stage raises its revision when a release changes its numbers, and is otherwise kept across upgrades.
+    # A cheap one has none, and reruns whenever its code differs.
+    revision: ClassVar[int | None] = None
+
+    @classmethod
+    def of(cls, plan: Plan, wildcards: Mapping[str, Any]) -> Self:
+        return cls(plan, *(kind(wildcards[name]) for name, kind in _wildcards(cls).items()))
+
+    @classmethod
+    def pattern(cls, plan: Plan) -> Self:
+        """The job whose paths are the rule's patterns."""
+        return cls(plan, *(f"{{{name}}}" for name in _wildcards(cls)))
+
+    @property
+    def path(self) -> Path:
+        raise NotImplementedError
+
+    def outputs(self) -> list[Path]:
+        return [self.path]
+
+    @property
+    def log(self) -> Path:
+        return self.plan.logs / self.rule / f"{self.path.stem}.log"
+
+    def inputs(self) -> Inputs:
+        return {}
+
+    def settings(self) -> Mapping[str, Any]:
+        """All else that the numbers depend on, and nothing more, since a change reruns the job."""
+        raise NotImplementedError
+
+    def cost(self) -> Cost:
+        return Cost(3, 600)
+
+    def launch(self) -> Launch:
+        return Launch()
+
+    def arguments(self, threads: int) -> dict[str, Any]:
+        """The script's arguments besides its settings."""
+        return {role: paths_of(items) for role, items in self.inputs().items()} | {"output": self.path}
+
+    def unimported_code(self) -> tuple[str, ...]:
+        """Library files that the script uses, but that its imports and its engine do not show."""
+        return ()
+
+    def comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Settings in the form in which two sets are equal if they give the same numbers."""
+        return {key: value for key, value in settings.items() if ADDED_SETTINGS.get(key, ...) != value}
+
+    def follows_from_inputs(self) -> bool:
+        """A spot check of a file from 0.1.0, which does not name its inputs, when one of them is the newer."""
+        return True
+
+
+def _wildcards(stage: type[Job]) -> dict[str, type]:
+    kinds = {"int": int, "float": float, "str": str}
+    return {field.name: kinds[getattr(field.type, "__name__", str(field.type))] for field in fields(stage)[1:]}
+
+
+def spelt(wildcard: float | str, form: str) -> str:
+    """A number as it stands in a file name; a pattern's placeholder stays as it is."""
+    return wildcard if isinstance(wildcard, str) else format(wildcard, form)
+
+
+def as_json(settings: Mapping[str, Any]) -> str:
+    return json.dumps(settings, sort_keys=True)
+
+
+def paths_of(items: Iterable[Job | Path]) -> list[Path]:
+    return [path for item in items for path in ([item] if isinstance(item, Path) else item.outputs())]
+
+
+def upstream_first(targets: Iterable[Job], known: Container[Job] = ()) -> Iterator[tuple[Job, Inputs]]:
+    """The targets and all that they need, each once and after its inputs, stopping at `known` jobs."""
+    pending: list[tuple[Job, Inputs | None]] = [(job, None) for job in targets]
+    seen: set[Job] = set()
+    while pending:  # a loop, since a chain of segments is too long for recursion
+        job, inputs = pending.pop()
+        if inputs is not None:
+            yield job, inputs
+        elif job not in seen and job not in known:
+            seen.add(job)
+            pending.append((job, inputs := job.inputs()))
+            pending += [(item, None) for items in inputs.values() for item in items if isinstance(item, Job)]

@@ -1,0 +1,26 @@
+"""Every stage, and every job of a campaign."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from saltflow.campaign.stages import assimilation, calibration, ensemble, fine, report, source, start, verification
+from saltflow.campaign.stages.job import Job, upstream_first
+
+if TYPE_CHECKING:
+    from saltflow.campaign.config.plan import Plan
+
+_IN_ORDER: tuple[type[Job], ...] = (
+    *(start.FineStart, fine.SpinUp, fine.FineSegment, *source.STAGES),
+    *(calibration.Truth, calibration.Displacements, calibration.Calibration, *assimilation.STAGES),
+    *(ensemble.FitAmplitude, ensemble.Particle, ensemble.Merge, verification.Scores, verification.Compare),
+    *(verification.FineSummary, verification.Flow, verification.ModesSummary, verification.Lagrangian),
+    *(verification.Consistency, report.Claims, report.Plot, report.Report),
+)
+STAGES = {stage.rule: stage for stage in _IN_ORDER}
+RULES = list(STAGES)
+
+
+def all_jobs(plan: Plan) -> list[Job]:
+    """The jobs of a campaign that starts from nothing, each after those that it needs."""
+    return [job for job, _ in upstream_first([report.Report(plan)])]

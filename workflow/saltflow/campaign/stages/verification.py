@@ -1,0 +1,242 @@
+"""The products behind every figure and verdict."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from saltflow.campaign.stages import assimilation, source
+from saltflow.campaign.stages.calibration import (
+    Calibration,
+    CalibrationSettings,
+    CoarseSettings,
+    Displacements,
+    coarse_settings,
+)
+from saltflow.campaign.stages.ensemble import Merge, ProductSettings, particle_folder, particles
+from saltflow.campaign.stages.fine import before_segment, spin_up
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch
+from saltflow.campaign.stages.record import segment_holding, segments
+from saltflow.campaign.stages.sizes import field_mb
+from saltflow.campaign.stages.start import FineStart
+
+if TYPE_CHECKING:
+    from saltflow.campaign.config.plan import Plan
+
+
+class FineSummarySettings(ProductSettings):
+    cells: int
+    imported: bool
+
+
+class FlowSettings(CoarseSettings, ProductSettings):
+    last: int
+    imported: bool
+
+
+class ModesSettings(CalibrationSettings, ProductSettings):
+    pass
+
+
+class PathSettings(TypedDict):
+    seed: int
+    paths: int
+
+
+class LagrangianSettings(CoarseSettings, PathSettings, ProductSettings):
+    samples: list[int]
+
+
+class BootstrapSettings(ProductSettings):
+    seed: int
+    bootstrap_samples: int
+
+
+class ComparisonSettings(BootstrapSettings):
+    catalogue: list[dict[str, Any]]
+
+
+class CampaignSettings(ProductSettings):
+    config: dict[str, Any]
+    catalogue: list[dict[str, Any]]
+    starts: list[float]
+    until_ett: float
+
+
+def bootstrap_settings(plan: Plan) -> BootstrapSettings:
+    samples = plan.config.verification.bootstrap_samples
+    return BootstrapSettings(seed=plan.config.seed, bootstrap_samples=samples, scales=plan.scales)
+
+
+def campaign_settings(plan: Plan) -> CampaignSettings:
+    return CampaignSettings(
+        config=plan.defining_config,
+        catalogue=[asdict(entry) for entry in plan.catalogue],
+        starts=plan.starts,
+        until_ett=plan.until_ett,
+        scales=plan.scales,
+    )
+
+
+@dataclass(frozen=True)
+class FineSummary(Job):
+    rule, script = "fine_summary", "summarise_fine.py"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.product("fine")
+
+    def inputs(self) -> Inputs:
+        return {"start": [FineStart(self.plan)], "segments": spin_up(self.plan) + segments(self.plan)}
+
+    def settings(self) -> FineSummarySettings:
+        config = self.plan.config
+        return FineSummarySettings(cells=config.fine.cells, imported=bool(config.source), scales=self.plan.scales)
+
+    def cost(self) -> Cost:
+        return FineStart(self.plan).cost()
+
+
+@dataclass(frozen=True)
+class _ByResolution(Job):
+    cells: int
+
+    @property
+    def path(self) -> Path:
+        return self.plan.product(f"{self.rule}_n{self.cells}")
+
+    @property
+    def log(self) -> Path:
+        return self.plan.logs / self.rule / f"n{self.cells}.log"
+
+
+@dataclass(frozen=True)
+class Flow(_ByResolution):
+    rule, script = "flow", "compare_flow.py"
+
+    def inputs(self) -> Inputs:
+        record = segments(self.plan)
+        return {"before": [before_segment(self.plan, 0)], "first": record[:1], "last": record[-1:]}
+
+    def settings(self) -> FlowSettings:
+        plan = self.plan
+        last, imported = plan.span_steps(plan.whole_span)[1], bool(plan.config.source)
+        return {**coarse_settings(plan, self.cells), "last": last, "imported": imported, "scales": plan.scales}
+
+    def cost(self) -> Cost:
+        return FineStart(self.plan).cost()
+
+
+@dataclass(frozen=True)
+class ModesSummary(_ByResolution):
+    rule, script = "modes", "summarise_modes.py"
+
+    def inputs(self) -> Inputs:
+        plan = self.plan
+        samples = [Displacements(plan, self.cells, span) for span in (plan.calibration_span, plan.later_span)]
+        return {"calibration": [Calibration(plan, self.cells)], "samples": samples}
+
+    def settings(self) -> ModesSettings:
+        return {**Calibration(self.plan, self.cells).settings(), "scales": self.plan.scales}
+
+    def cost(self) -> Cost:
+        fine, one_mb = self.plan.config.fine, field_mb(self.plan, self.cells)
+        samples = fine.record_ett / fine.sample_every_ett
+        return Cost(2 + 0.02 * samples * one_mb, 300 + 7 * samples * one_mb + 4e-5 * samples**2, 4 * one_mb)
+
+
+@dataclass(frozen=True)
+class Lagrangian(_ByResolution):
+    rule, script = "lagrangian", "trace_paths.py"
+
+    def inputs(self) -> Inputs:
+        holding = [segment_holding(self.plan, step) for step in self.plan.lagrangian_samples]
+        return {"calibration": [Calibration(self.plan, self.cells)], "segments": holding}
+
+    def settings(self) -> LagrangianSettings:
+        plan = self.plan
+        return {
+            **coarse_settings(plan, self.cells),
+            "samples": plan.lagrangian_samples,
+            "seed": plan.config.seed,
+            "paths": plan.config.verification.lagrangian_paths,
+            "scales": plan.scales,
+        }
+
+    def cost(self) -> Cost:
+        plan = self.plan
+        modes_mb = 2 * plan.calibration_samples * field_mb(plan, self.cells)
+        seconds = 3 + plan.config.verification.lagrangian_paths * (0.005 + 2e-4 * modes_mb)
+        return Cost(seconds, 400 + 2 * modes_mb + 60 * field_mb(plan))
+
+
+@dataclass(frozen=True)
+class Consistency(Job):
+    rule, script = "consistency", "measure_consistency.py"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.product("consistency")
+
+    def settings(self) -> PathSettings:
+        return PathSettings(seed=self.plan.config.seed, paths=self.plan.config.verification.consistency_paths)
+
+    def launch(self) -> Launch:
+        return Launch("stencil")
+
+    def cost(self) -> Cost:
+        return Cost(3 + 0.1 * self.plan.config.verification.consistency_paths)
+
+
+@dataclass(frozen=True)
+class Scores(Job):
+    ensemble: str
+
+    rule, script = "scores", "score_ensemble.py"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.product(f"scores_{self.ensemble}")
+
+    @property
+    def log(self) -> Path:
+        return self.plan.logs / self.rule / f"{self.ensemble}.log"
+
+    def inputs(self) -> Inputs:
+        return {"merged": [Merge(self.plan, self.ensemble)], "members": particles(self.plan, self.ensemble)}
+
+    def settings(self) -> BootstrapSettings:
+        return bootstrap_settings(self.plan)
+
+    def arguments(self, threads: int) -> dict[str, Any]:
+        folder = particle_folder(self.plan, self.plan.entries[self.ensemble].parent)
+        return {"merged": Merge(self.plan, self.ensemble).path, "folder": folder, "output": self.path}
+
+    def cost(self) -> Cost:
+        plan, entry = self.plan, self.plan.entries[self.ensemble]
+        memory = 900 + 0.3 * entry.members + 30 * plan.leads * field_mb(plan, entry.cells)
+        return Cost(2 * Merge(plan, self.ensemble).cost().core_seconds, memory, 1)
+
+
+@dataclass(frozen=True)
+class Compare(Job):
+    rule, script = "compare", "compare_ensembles.py"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.product("comparison")
+
+    def inputs(self) -> Inputs:
+        return {"scores": [Scores(self.plan, name) for name in self.plan.entries]}
+
+    def settings(self) -> ComparisonSettings:
+        return {**bootstrap_settings(self.plan), "catalogue": [asdict(entry) for entry in self.plan.catalogue]}
+
+
+def products(plan: Plan) -> list[Job]:
+    """Every job that writes to products/."""
+    by_resolution = [stage(plan, cells) for stage in (Flow, ModesSummary, Lagrangian) for cells in plan.resolutions]
+    by_ensemble = [stage(plan, name) for stage in (Merge, Scores) for name in plan.entries]
+    usual = [FineSummary(plan), *by_resolution, *by_ensemble, Compare(plan), Consistency(plan)]
+    return [*usual, *source.products(plan), *assimilation.products(plan)]

@@ -1,0 +1,90 @@
+"""What the files on disk say of themselves."""
+
+import errno
+import hashlib
+import json
+import sys
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from saltflow.campaign.environment import WORK_FOLDER
+from saltflow.files import stamp
+from saltflow.files.stamp import Stamp, digest
+from saltflow.system.atomic import write_text
+
+_PASSING_FAULTS = (errno.EIO, errno.ESTALE, errno.EMFILE, errno.ENFILE, errno.ENOMEM)
+_SETTLED_SECONDS = 2  # a file changed more recently could change again within one tick of its clock
+_NOTICE_BYTES = 1e9
+_ONE_READER = threading.Lock()  # the NetCDF library is not thread-safe, and Snakemake has threads
+
+
+@dataclass(frozen=True)
+class Found:
+    stamp: Stamp | None = None
+    settings: dict[str, Any] | None = None  # of a NetCDF file without a stamp
+    damaged: bool = False
+
+
+def _version(path: Path) -> tuple[int, ...]:
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _from_attributes(path: Path) -> Found:
+    from saltflow.files import netcdf  # slow to import, and a new campaign does without
+
+    try:
+        with _ONE_READER:
+            attributes = netcdf.read_attributes(path)
+    except (OSError, RuntimeError, AttributeError, UnicodeError) as error:
+        if getattr(error, "errno", None) in _PASSING_FAULTS:
+            raise
+        return Found(damaged=True)
+    if "saltflow_kind" not in attributes:
+        return Found(damaged=True)
+    netcdf.check_format(path, attributes, None)
+    try:
+        if stamp.ATTRIBUTE in attributes:
+            return Found(Stamp.from_json(attributes[stamp.ATTRIBUTE]))
+        return Found(settings=json.loads(attributes["saltflow_settings"]))
+    except (ValueError, TypeError, KeyError):
+        return Found(damaged=True)
+
+
+@cache
+def _read(path: Path, _version: tuple[int, ...]) -> Found:
+    beside, intact = stamp.read_beside(path) or (None, False)
+    if intact:
+        return Found(beside)
+    return _from_attributes(path) if path.suffix == ".nc" else Found(damaged=beside is not None)
+
+
+def read(path: Path) -> Found | None:
+    """None if there is no such file."""
+    try:
+        return _read(path, _version(path))
+    except FileNotFoundError:
+        return None
+
+
+def own_file_digest(path: Path) -> str:
+    """Of all the bytes of one of the user's files. It is remembered for as long as the file is untouched."""
+    version, note = digest(_version(path)), WORK_FOLDER / "digests" / digest(str(path.absolute()))
+    with suppress(OSError, ValueError):
+        known, value = note.read_text(encoding="utf-8").split()
+        if known == version:
+            return value
+    settled = time.time() - path.stat().st_ctime > _SETTLED_SECONDS
+    if path.stat().st_size > _NOTICE_BYTES:
+        print(f"saltflow: reading {path} once, to know it again", file=sys.stderr)
+    with path.open("rb") as file:
+        value = hashlib.file_digest(file, "sha256").hexdigest()[:20]
+    if settled:
+        with suppress(OSError):
+            write_text(note, f"{version} {value}")
+    return value

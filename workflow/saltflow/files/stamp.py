@@ -1,0 +1,87 @@
+"""A file's own record of what made it. NetCDF files hold it as attributes; others have it in `.made/` beside them."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from saltflow.system.atomic import write_text
+
+ATTRIBUTE = "saltflow_stamp"
+_END_BYTES = 2**16
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """Digests."""
+
+    recipe: str  # of the settings, the code and the inputs' recipes: the whole history that the config asks for
+    settings: str
+    code: str
+    inputs: Mapping[str, str | None]  # of the inputs' contents, by role
+    content: str = ""
+    adopted: bool = False  # written by 0.1.0, which stamped nothing
+
+    def as_json(self) -> str:
+        return json.dumps(asdict(self), sort_keys=True)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Stamp":
+        return cls(**json.loads(text))
+
+
+being_made: Stamp | None = None  # the stamp of the job that this process runs
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def _numbers_digest(group: Any) -> str:
+    running = hashlib.sha256()
+    group.set_auto_maskandscale(False)
+    for name, variable in sorted(group.variables.items()):
+        running.update(name.encode())
+        # A field at a time, so that memory stays flat.
+        for index in range(len(variable)) if variable.ndim > 2 and variable.size > 2**20 else [...]:
+            values = np.asarray(variable[index])
+            running.update(repr(values.tolist()).encode() if values.dtype == object else values.tobytes())
+    return running.hexdigest()[:20]
+
+
+def seal(dataset: Any, stamp: Stamp) -> None:
+    """Stamp a NetCDF file that is complete."""
+    dataset.setncattr(ATTRIBUTE, replace(stamp, content=_numbers_digest(dataset)).as_json())
+
+
+def bytes_digest(path: Path) -> str:
+    """Of all of a file; or, since NetCDF files may be huge, of their size and their two ends."""
+    with path.open("rb") as file:
+        if path.suffix != ".nc":
+            return hashlib.file_digest(file, "sha256").hexdigest()[:20]
+        head, size = file.read(_END_BYTES), file.seek(0, 2)
+        file.seek(max(0, size - _END_BYTES))
+        return hashlib.sha256(b"%d" % size + head + file.read()).hexdigest()[:20]
+
+
+def _beside(path: Path) -> Path:
+    return path.parent / ".made" / f"{path.name}.json"
+
+
+def write_beside(path: Path, stamp: Stamp) -> None:
+    tied_to = bytes_digest(path)
+    stamp = replace(stamp, content=stamp.content or tied_to)
+    write_text(_beside(path), json.dumps({"file": tied_to, "stamp": asdict(stamp)}))
+
+
+def read_beside(path: Path) -> tuple[Stamp, bool] | None:
+    """The stamp beside a file, and whether the file is still the one that it was written for."""
+    try:
+        stored = json.loads(_beside(path).read_text(encoding="utf-8"))
+        return Stamp(**stored["stamp"]), stored["file"] == bytes_digest(path)
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None

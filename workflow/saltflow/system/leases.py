@@ -1,0 +1,130 @@
+"""Who is at work in a folder. A lease is a small file that names a process; it needs no file locks."""
+
+import json
+import os
+import socket
+import subprocess
+import threading
+import time
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from saltflow.system.atomic import write_text
+
+BEAT_SECONDS = 5.0
+SILENCE_SECONDS = 60.0  # after which a process on another machine counts as dead
+_PAUSED_STATES = ("SUSPENDED", "STOPPED")
+
+
+def _machine() -> str:
+    """Equal for two processes only if a process number means the same to both."""
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip() + os.readlink("/proc/self/ns/pid")
+    except OSError:
+        return ""
+
+
+def _birth(pid: int) -> str | None:
+    """Tells a running process from a later one with its number."""
+    try:
+        state, *rest = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    except OSError:
+        return None
+    return None if state in "ZX" else rest[18]
+
+
+def _slurm_state(job: str) -> str | None:
+    """Empty if the job has ended; None if SLURM cannot say."""
+    try:
+        command = ["squeue", "--noheader", "--format=%T", f"--jobs={job}"]
+        asked = subprocess.run(command, capture_output=True, text=True, timeout=30, check=False)
+    except (OSError, subprocess.TimeoutExpired):
+        return None
+    return asked.stdout.strip() if asked.returncode == 0 or "Invalid job id" in asked.stderr else None
+
+
+@dataclass(frozen=True)
+class Holder:
+    what: str
+    writes: bool
+    folder: int  # the folder's inode, so that a copy of the folder is not held too
+    host: str
+    machine: str
+    pid: int
+    birth: str | None
+    since: str
+    slurm_job: str | None
+
+    def __str__(self) -> str:
+        job = f", SLURM job {self.slurm_job}" if self.slurm_job else ""
+        return f"process {self.pid} on {self.host}{job}, since {self.since}: {self.what}"
+
+    @property
+    def is_this_process(self) -> bool:
+        return (self.machine, self.host, self.pid) == (_machine(), socket.gethostname(), os.getpid())
+
+
+class Lease:
+    """This process's own lease, kept fresh until it is released."""
+
+    def __init__(self, folder: Path, kind: str, what: str, *, writes: bool = True) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self.path = folder.absolute() / f"{kind}-{os.urandom(8).hex()}.json"
+        pid, since, job = os.getpid(), time.strftime("%Y-%m-%d %H:%M:%S"), os.environ.get("SLURM_JOB_ID")
+        holder = Holder(
+            what, writes, folder.stat().st_ino, socket.gethostname(), _machine(), pid, _birth(pid), since, job
+        )
+        write_text(self.path, json.dumps(asdict(holder)))
+        self._released = threading.Event()
+        threading.Thread(target=self._beat, daemon=True).start()
+
+    def _beat(self) -> None:
+        while not self._released.wait(BEAT_SECONDS):
+            with suppress(OSError):
+                os.utime(self.path)
+
+    def release(self) -> None:
+        self._released.set()
+        with suppress(OSError):
+            self.path.unlink()
+
+    def _is_alive(self, path: Path, holder: Holder) -> bool:
+        if holder.folder != path.parent.stat().st_ino:
+            return False
+        if holder.machine and holder.machine == _machine():
+            return _birth(holder.pid) == holder.birth
+        if holder.slurm_job and (state := _slurm_state(holder.slurm_job)) in ("", *_PAUSED_STATES):
+            return bool(state)
+        # Both times come from the file system's clock, so the two machines' clocks may differ.
+        first = _last_beat(path)
+        while (beat := _last_beat(path)) == first:
+            os.utime(self.path)
+            if _last_beat(self.path) - beat > SILENCE_SECONDS:
+                return False
+            time.sleep(BEAT_SECONDS / 10)
+        return True
+
+    def others(self, kind: str) -> list[Holder]:
+        """The other live holders in this folder. The leases of the dead are removed."""
+        living = []
+        for path in sorted(self.path.parent.glob(f"{kind}-*.json")):
+            with suppress(FileNotFoundError):
+                holder = _holder(path)
+                if holder is None or not self._is_alive(path, holder):
+                    path.unlink()
+                elif not holder.is_this_process:
+                    living.append(holder)
+        return living
+
+
+def _holder(path: Path) -> Holder | None:
+    try:
+        return Holder(**json.loads(path.read_text(encoding="utf-8")))
+    except (ValueError, TypeError):
+        return None
+
+
+def _last_beat(path: Path) -> float:
+    with path.open("rb") as file:  # opening makes NFS ask its server
+        return os.fstat(file.fileno()).st_mtime
