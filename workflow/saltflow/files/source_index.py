@@ -18,8 +18,11 @@ def write(path: Path, settings: Mapping[str, Any], index: Index) -> None:
         dataset.createVariable("path", str, ("source",))[:] = np.array(index.paths, dtype=object)
         dataset["path"].long_name = "name of the file"
         netcdf.add_coordinate(dataset, "time", index.times, "time since the start of the record, in time units")
-        netcdf.add(dataset, "file", ("time",), "number of the file that holds the frame", index.files, "i4")
-        netcdf.add(dataset, "position", ("time",), "index of the frame in its file", index.positions, "i4")
+        shape = ("time", "piece")[: index.files.ndim]
+        if index.files.ndim > 1:
+            dataset.createDimension("piece", index.files.shape[1])
+        netcdf.add(dataset, "file", shape, "number of the file that holds the frame", index.files, "i4")
+        netcdf.add(dataset, "position", shape, "index of the frame in its file", index.positions, "i4")
 
 
 def read(path: Path) -> Index:

@@ -22,7 +22,7 @@ SI = {
     "stress": "Pa",
 }
 # What oceanographers mean, where UDUNITS understands something else (Sv is the sievert) or nothing.
-_RESPELLINGS = {r"\bsv\b": "sverdrup", r"\bhrs\b": "h", r"\b([ck]?m\^?[23]?)(s\^?-1)": r"\1 \2", r"\s*/\s*": "/"}
+_RESPELLINGS = {r"\bsv\b": "sverdrup", r"\bhrs\b": "h", r"\b([ck]?m\^?[23]?)(s\^?-1)": r"\1 \2", r" *([/*]) *": r"\1"}
 
 
 def stated(variable: xr.DataArray) -> str:

@@ -1,0 +1,31 @@
+"""What a user may say about a source's files: the keys of the config's `source`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Options:
+    streamfunction: str | None = None
+    u: str | None = None
+    v: str | None = None
+    x: str | None = None
+    y: str | None = None
+    time: str | None = None
+    mesh: Sequence[str] = ()
+    level: int | str = "surface"
+    depth: float | None = None
+    density: float = 1035.0
+    ett_seconds: float = 2.5
+    skip_ett: float = 0.0
+    flip_sign: bool = False
+    ignore_units: bool = False
+    wall_tolerance: float = 0.02
+    divergence_tolerance: float = 0.5
+    flatness_tolerance: float = 0.1
+    max_cells_per_frame: float = 4.0
+
+    @classmethod
+    def of(cls, source: Mapping[str, Any]) -> "Options":
+        return cls(**{key.name: source[key.name] for key in fields(cls) if source.get(key.name) is not None})
