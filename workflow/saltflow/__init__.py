@@ -19,6 +19,8 @@ _PUBLIC = {
     "Method": "ensemble.forecasting",
     "forecast": "ensemble.forecasting",
     "fit_amplitude": "ensemble.hindcast",
+    "open_flow": "campaign.opening",
+    "assimilate": "files.observations.entry",
     "SaltflowError": "errors",
     "InputError": "errors",
     "UnstableError": "errors",

@@ -19,6 +19,7 @@ def main(settings: AmplitudeSettings, history: Path, calibration: Path, output: 
         physics=truth.read_physics(history, settings["damping"], settings["beta"], settings["step_scale"]),
         seed=settings["seed"],
         engine=settings["engine"],
+        precision=settings["precision"],
         **settings["hindcast"],
     )
     print(f"{fit.law}; spread over error by lead {fit.spread_over_error[-1].round(2)}")

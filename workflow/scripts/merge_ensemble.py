@@ -15,7 +15,8 @@ def main(
     numbers = range(settings["ensemble"]["members"])
     members = {start: [particle_path(folder, start, member) for member in numbers] for start in settings["starts"]}
     truths = (truth.read_snapshots(path, settings["model"]["every_ett"]) for path in targets)
-    product.write(output, "ensemble", settings, merge_ensemble(members, truths, scheduler or None, workers))
+    merged = merge_ensemble(members, truths, scheduler or None, workers, folder.name)
+    product.write(output, "ensemble", settings, merged)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from saltflow.campaign.job import run_job
 from saltflow.campaign.stages.fine import FineSettings
-from saltflow.files import fine, netcdf
+from saltflow.files import fine, netcdf, substeps
 from saltflow.model.fine import REMEDY, visit
 from saltflow.model.schedule import Schedule
 from saltflow.model.solver import Solver
@@ -36,7 +36,8 @@ def main(settings: FineSettings, start: Path, previous: Path, output: Path, thre
     with netcdf.create_on(output, fine.KIND, settings, forcing) as dataset:
         fine.add_frames(dataset, schedule, stored, visited)
         fine.add_state(dataset, solver.vorticity)
-    print(f"largest Courant number: {watch.largest_courant:.3f}")
+        dataset.setncatts(substeps.attributes(watch))
+    print(f"largest Courant number: {watch.largest_courant:.3f}; steps split: {watch.split_steps}")
 
 
 if __name__ == "__main__":

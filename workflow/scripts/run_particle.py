@@ -6,7 +6,7 @@ from saltflow.campaign.job import run_job
 from saltflow.campaign.stages.ensemble import ParticleSettings
 from saltflow.ensemble.forecasting import Forecaster, Method, solver_for
 from saltflow.ensemble.noise import Identity
-from saltflow.files import amplitude, modes, particle, truth
+from saltflow.files import amplitude, modes, particle, substeps, truth
 
 
 def main(
@@ -29,7 +29,15 @@ def main(
     )
     identity = Identity(settings["seed"], settings["start_ett"], settings["member"])
     states = forecaster.run(psi[0], identity, settings["every_ett"], len(psi) - 1)
-    particle.write(output, settings, settings["every_ett"], method.amplitude, (psi, vorticity), states)
+    particle.write(
+        output,
+        settings,
+        settings["every_ett"],
+        method.amplitude,
+        (psi, vorticity),
+        states,
+        lambda: substeps.attributes(forecaster.watch),
+    )
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import numpy as np
 
 from saltflow.campaign.job import run_job
 from saltflow.campaign.stages.verification import FineSummarySettings
-from saltflow.files import fine, product
+from saltflow.files import fine, netcdf, product, substeps
 from saltflow.verification.flow import summarise_run
 
 
@@ -17,9 +17,9 @@ def main(settings: FineSummarySettings, start: Path, segments: list[Path], outpu
     vorticity = (
         fine.Record(segments[:1]).vorticity(0) if settings["imported"] else fine.read_variable(start, "vorticity")
     )
-    product.write(
-        output, "fine", settings, summarise_run(times, energy, fine.read_variable(start, "forcing"), vorticity)
-    )
+    summary = summarise_run(times, energy, fine.read_variable(start, "forcing"), vorticity)
+    split = substeps.summary("The fine flow", (substeps.counts(netcdf.read_attributes(path)) for path in segments))
+    product.write(output, "fine", settings, summary.assign_attrs(split))
 
 
 if __name__ == "__main__":

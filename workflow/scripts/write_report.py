@@ -3,14 +3,14 @@
 from pathlib import Path
 
 from saltflow.campaign.job import Settings, run_job
-from saltflow.campaign.stages.verification import CampaignSettings
-from saltflow.files import table
+from saltflow.campaign.stages.report import ReportSettings
+from saltflow.files import product, table
 from saltflow.report.page import render
 from saltflow.system.atomic import write_text
 
 
 def main(
-    settings: CampaignSettings,
+    settings: ReportSettings,
     sections: Settings,
     claims: Path,
     skill: Path,
@@ -20,7 +20,8 @@ def main(
 ) -> None:
     paths = {path.stem: path for path in figures}
     by_section = {title: [paths[name] for name in names] for title, names in sections.items()}
-    write_text(output, render(settings, table.read(claims), table.read(skill), by_section))
+    opened = {path.stem: product.read(path) for path in products if path.suffix == ".nc"}
+    write_text(output, render(settings, table.read(claims), table.read(skill), by_section, opened))
 
 
 if __name__ == "__main__":

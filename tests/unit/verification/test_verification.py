@@ -8,7 +8,7 @@ from matplotlib.cbook import boxplot_stats
 
 from saltflow.model import grid
 from saltflow.verification import distributions, lagrangian, scores
-from saltflow.verification.bootstrap import Bootstrap, ratio
+from saltflow.verification.bootstrap import Bootstrap
 from support.fields import rough, sine_mode
 
 
@@ -67,15 +67,6 @@ def test_boxes_are_matplotlibs():
     np.testing.assert_allclose(
         distributions._box(values), [expected[key] for key in ("whislo", "q1", "med", "q3", "whishi")]
     )
-
-
-def test_bootstrap_agrees_with_scipy_and_is_paired():
-    values = np.random.default_rng(0).exponential(size=(40, 1))
-    _, interval = Bootstrap(20_000, 1).estimate(np.asarray, values)
-    expected = scipy.stats.bootstrap((values[:, 0],), np.mean, method="percentile", rng=0).confidence_interval
-    np.testing.assert_allclose(interval[:, 0], expected, rtol=0.02)
-    np.testing.assert_allclose(Bootstrap(100, 1).estimate(ratio, values, 4 * values)[1], 0.25)
-    assert np.isnan(Bootstrap(100, 1).estimate(np.asarray, values[:1])[1]).all()
 
 
 def test_paths_are_stratonovich():

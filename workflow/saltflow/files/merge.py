@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from dask.base import compute
 from dask.delayed import delayed
 
 from saltflow.errors import InputError, SaltflowError
-from saltflow.files import product
+from saltflow.files import product, substeps
 from saltflow.files.product import coordinates, described
 from saltflow.model import grid
 from saltflow.model.grid import NORMED_FIELDS, VARIABLES, Array
@@ -32,6 +32,7 @@ class Summary:
     squared_deviations: Array
     at_points: list[Array]  # for each member, [variable, lead, point]
     distances: list[Array]  # for each member, [field, lead]
+    split: list[tuple[int, int]] = field(default_factory=list)  # for each member, its counts of sub-steps
 
     def absorb(self, other: "Summary") -> None:
         """The pairwise update of Chan, Golub and LeVeque, which loses nothing to cancellation."""
@@ -43,6 +44,7 @@ class Summary:
         )
         self.at_points += other.at_points
         self.distances += other.distances
+        self.split += other.split
 
 
 def _stacked(streamfunction: Array, vorticity: Array) -> Array:
@@ -50,7 +52,7 @@ def _stacked(streamfunction: Array, vorticity: Array) -> Array:
 
 
 def _at_points(fields: Array) -> Array:
-    rows, columns = grid.observation_indices(grid.cells_of(fields))
+    rows, columns = grid.observation_indices(grid.cells_of(fields), grid.rows_of(fields))
     return fields[..., rows, columns]
 
 
@@ -60,7 +62,7 @@ def _read_member(path: str) -> Summary:
         distances = np.stack([member[f"{name}_distance"].values for name in NORMED_FIELDS])
     if not np.isfinite(fields).all():
         raise InputError(f"{path} holds values that are not finite; delete it and run again to remake it")
-    return Summary(fields, np.zeros(()), [_at_points(fields)], [distances])
+    return Summary(fields, np.zeros(()), [_at_points(fields)], [distances], [substeps.counts(member.attrs)])
 
 
 def _amplitude(path: str) -> float:
@@ -148,14 +150,16 @@ def merge_ensemble(
     truths: Iterator[tuple[Array, Array]],
     scheduler: str | None = None,
     workers: int = 1,
+    name_in_notes: str = "the ensemble",
 ) -> xr.Dataset:
     """`truths` gives the streamfunction and vorticity at every lead, for each start in turn."""
     with _scheduler(scheduler, workers) as (width, options):
-        # Rounded as the members are, so that an exact start ties with the truth.
-        parts = [
-            _one_start(_summarise(paths, width, options), _stacked(*(field.astype("f4") for field in truth)))
-            for paths, truth in zip(members_by_start.values(), truths, strict=True)
-        ]
+        parts, split = [], []
+        for paths, truth in zip(members_by_start.values(), truths, strict=True):
+            summary = _summarise(paths, width, options)
+            # Rounded as the members are, so that an exact start ties with the truth.
+            parts.append(_one_start(summary, _stacked(*(values.astype("f4") for values in truth))))
+            split += summary.split
     merged, first_members = xr.concat(parts, "start"), next(iter(members_by_start.values()))
     examples = np.stack([_read_member(path).mean.astype("f4") for path in first_members[:EXAMPLE_MEMBERS]], axis=1)
     for name, fields in zip(VARIABLES, examples, strict=True):
@@ -163,14 +167,15 @@ def merge_ensemble(
             ("example", "lead", "y", "x"), fields, f"{name}: first members of the first start"
         )
     with product.read(Path(first_members[0])) as member:
-        leads, axis = member["lead"].values, member["x"].values
+        leads, y, x = (member[name].values for name in ("lead", "y", "x"))
     amplitudes = [_amplitude(paths[0]) for paths in members_by_start.values()]
     merged["amplitude"] = described("start", amplitudes, "factor on the noise")
-    rows, columns = grid.observation_indices(len(axis) - 1)
-    axes = coordinates(start=list(members_by_start), member=np.arange(len(first_members)), lead=leads, y=axis, x=axis)
+    rows, columns = grid.observation_indices(len(x) - 1, len(y) - 1)
+    axes = coordinates(start=list(members_by_start), member=np.arange(len(first_members)), lead=leads, y=y, x=x)
+    merged.attrs |= substeps.summary(f"The flow of {name_in_notes}", split)
     return merged.assign_coords(axes).assign_coords(
         example=described("example", np.arange(EXAMPLE_MEMBERS), "member number"),
         point=described("point", np.arange(len(rows)), "observation point"),
-        point_x=described("point", axis[columns], "x of the observation point"),
-        point_y=described("point", axis[rows], "y of the observation point"),
+        point_x=described("point", x[columns], "x of the observation point"),
+        point_y=described("point", y[rows], "y of the observation point"),
     )

@@ -1,6 +1,6 @@
 """One member's forecast."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ def write(
     amplitude: float,
     truth: tuple[Array, Array],
     states: Iterable[tuple[Array, Array]],
+    final_attributes: Callable[[], Mapping[str, Any]] = dict,
 ) -> None:
     """Store vertex fields. Distances from the truth are taken here, while the vorticity's jumps are still known."""
     true_psi, true_vorticity = truth
@@ -34,6 +35,7 @@ def write(
             true_corners = grid.to_corners(true_vorticity[lead])
             error = grid.field_norms(psi - true_psi[lead], corners - true_corners)
             distances.append(error / grid.field_norms(true_psi[lead], true_corners))
+        dataset.setncatts(final_attributes())
         for name, values in zip(grid.NORMED_FIELDS, np.transpose(distances), strict=True):
             netcdf.add(dataset, f"{name}_distance", ("lead",), f"relative L2 distance of {name} from the truth", values)
 

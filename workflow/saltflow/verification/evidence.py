@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 
 from saltflow.ensemble.catalogue import Entry
+from saltflow.model.formula import evaluate
+from saltflow.model.physics import PAPER_FORCING, Physics
 
 HOLDS, FAILS, UNTESTED = "holds", "does not hold", "not tested by this config"
 
@@ -29,6 +31,15 @@ class Evidence:
     def resolutions(self) -> list[int]:
         return sorted({entry.cells for entry in self.entries})
 
+    @property
+    def is_papers_flow(self) -> bool:
+        """Any starting vorticity will do, since the spin-up forgets it."""
+        physics, forcing = self.config["physics"], self.config["physics"]["forcing"]
+        constants = physics["damping"], physics.get("height", 1), physics.get("beta", 0)
+        if self.config["source"] or constants != (Physics().damping, 1, 0) or not isinstance(forcing, str | None):
+            return False
+        return bool(np.allclose(*(evaluate(text, 37) for text in (forcing or PAPER_FORCING, PAPER_FORCING))))
+
     def scores(self, entry: Entry) -> xr.Dataset:
         return self.products[f"scores_{entry.name}"]
 
@@ -47,7 +58,8 @@ class Claim:
     measure: Callable[[Evidence], Outcome]
 
     def judge(self, evidence: Evidence) -> dict[str, str]:
-        measured, passes = self.measure(evidence) or ("", None)
+        applies = self.source != "paper" or evidence.is_papers_flow
+        measured, passes = (self.measure(evidence) if applies else None) or ("", None)
         verdict = UNTESTED if passes is None else HOLDS if passes else FAILS
         return {
             "source": self.source,

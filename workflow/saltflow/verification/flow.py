@@ -11,16 +11,19 @@ from saltflow.model import elliptic, grid
 from saltflow.model.grid import Array
 
 
+def grid_axes(field: Array) -> dict[str, Array]:
+    return {"y": grid.axis(grid.cells_of(field), grid.rows_of(field)), "x": grid.axis(grid.cells_of(field))}
+
+
 def summarise_run(times_ett: Array, energy: Array, forcing: Array, start: Array) -> xr.Dataset:
     """`start` is a corner field. Times may repeat where segments meet."""
     times, first = np.unique(times_ett, return_index=True)
-    axis = grid.axis(grid.cells_of(forcing))
     variables = {
         "energy": described("time_ett", energy[first], "kinetic energy"),
         "forcing": described(("y", "x"), forcing, "forcing of the vorticity"),
         "starting_vorticity": described(("y", "x"), grid.vertex_mean(start), "vorticity at the first time"),
     }
-    return xr.Dataset(variables, coordinates(time_ett=times, y=axis, x=axis))
+    return xr.Dataset(variables, coordinates(time_ett=times, **grid_axes(forcing)))
 
 
 def fine_against_truth(
@@ -41,9 +44,9 @@ def fine_against_truth(
             grid.NORMED_FIELDS, np.transpose([grid.field_norms(*pair) for pair in pairs]), strict=True
         ):
             variables[f"{name}_norm_{version}"] = described("time_ett", norms, f"L2 norm of {name}: {version}")
-    axes = coordinates(time_ett=times_ett, y=grid.axis(cells), x=grid.axis(cells))
+    axes = coordinates(time_ett=times_ett, **grid_axes(truths[0]))
     axes |= {
-        f"{name}_fine": described(f"{name}_fine", grid.axis(grid.cells_of(states[0][0])), f"{name} on the fine grid")
-        for name in "xy"
+        f"{name}_fine": described(f"{name}_fine", values, f"{name} on the fine grid")
+        for name, values in grid_axes(states[0][0]).items()
     }
     return xr.Dataset(variables, axes)

@@ -35,16 +35,22 @@ def lagrangian_test(
     windows: Mapping[float, Array], dt: float, xi: Array, kind: str, paths: int, seed: int
 ) -> xr.Dataset:
     """`windows` maps a time in ett to the fine streamfunctions of one coarse step from it."""
-    cells, random = grid.cells_of(xi), np.random.default_rng(seed)
-    indices = np.union1d(grid.interior_indices(cells, _TESTED_CELLS), grid.observation_indices(cells)[0])
-    starts = np.stack(np.meshgrid(indices, indices)).reshape(2, -1) / cells
+    cells, rows, random = grid.cells_of(xi), grid.rows_of(xi), np.random.default_rng(seed)
+    along_y, along_x = (
+        np.union1d(grid.interior_indices(count, _TESTED_CELLS), quarters)
+        for count, quarters in zip((rows, cells), grid.observation_indices(cells, rows), strict=True)
+    )
+    indices = np.stack(np.meshgrid(along_x, along_y)).reshape(2, -1)
+    starts = indices / cells
+    # Where the coarse rows are rounded, the fine basin is a little taller or shorter.
+    fine_starts = starts * [[1.0], [grid.height_of(next(iter(windows.values()))) / grid.height_of(xi)]]
     filtered, true, stochastic = [], [], []
     for window in windows.values():
         smooth = [path_velocity(coarse.smooth(frame, cells, kind)) for frame in window]
         increments = np.sqrt(dt) * random.standard_normal((paths, len(window) - 1, len(xi)))
-        filtered.append(travel(smooth, dt, starts))
-        true.append(travel([path_velocity(frame) for frame in window], dt, starts))
-        stochastic.append(stratonovich_paths(smooth, xi, dt, starts, increments))
+        filtered.append(travel(smooth, dt, fine_starts))
+        true.append(travel([path_velocity(frame) for frame in window], dt, fine_starts))
+        stochastic.append(stratonovich_paths(smooth, xi, dt, fine_starts, increments))
     ends, true_ends = np.array(stochastic) - np.array(filtered)[:, None], np.array(true) - filtered
     captured = ((ends.min(axis=1) <= true_ends) & (true_ends <= ends.max(axis=1))).all(axis=1)
     vector = ("sample_ett", "component", "point")
@@ -68,4 +74,4 @@ def lagrangian_test(
         name: described(name, np.arange(count), f"{name} number")
         for name, count in (("path", paths), ("point", starts.shape[1]))
     }
-    return xr.Dataset(variables, axes, {"cells": cells})
+    return xr.Dataset(variables, axes, {"cells": cells, "rows": rows})

@@ -34,27 +34,26 @@ def ranks(members: Array, truth: Array, random: np.random.Generator) -> Array:
 
 def energy_spectrum(streamfunction: Array) -> Array:
     """Kinetic energy `[..., shell]`, where shell k holds the sine modes whose wavenumber rounds to (k + 1) pi."""
-    cells = grid.cells_of(streamfunction)
-    numbers = np.arange(1, cells)
-    shells = np.rint(np.hypot(numbers[:, None], numbers)).astype(int).ravel() - 1
-    energies = (
-        0.5 * elliptic.stiffness_eigenvalues(cells) * elliptic.sine_coefficients(streamfunction.astype(float)) ** 2
-    )
+    cells, rows = grid.cells_of(streamfunction), grid.rows_of(streamfunction)
+    along_y = np.arange(1, rows) / grid.height_of(streamfunction)
+    shells = np.rint(np.hypot(along_y[:, None], np.arange(1, cells))).astype(int).ravel() - 1
+    coefficients = elliptic.sine_coefficients(streamfunction.astype(float))
+    energies = 0.5 * elliptic.stiffness_eigenvalues(cells, rows) * coefficients**2
     spectra = [np.bincount(shells, row) for row in energies.reshape(-1, shells.size)]
     return np.reshape(spectra, (*streamfunction.shape[:-2], -1))
 
 
-def _by_lead(paths: Sequence[str], leads: int, cells: int) -> Iterator[tuple[Array, Array]]:
+def _by_lead(paths: Sequence[str], leads: int, scored: tuple[Array, ...]) -> Iterator[tuple[Array, Array]]:
     """For each lead, `[variable, member, point]` and the members' mean spectrum. Reads as many leads as fit."""
-    scored = grid.interior_indices(cells, SCORED_CELLS)
-    at_once = max(1, int(_HELD_VALUES // (len(VARIABLES) * len(paths) * len(scored) ** 2)))
+    points = scored[0].size * scored[1].size
+    at_once = max(1, int(_HELD_VALUES // (len(VARIABLES) * len(paths) * points)))
     for first in range(0, leads, at_once):
         count, spectra = min(at_once, leads - first), np.zeros(())
-        values = np.empty((count, len(VARIABLES), len(paths), len(scored) ** 2), dtype="f4")
+        values = np.empty((count, len(VARIABLES), len(paths), points), dtype="f4")
         for member, path in enumerate(paths):
             psi, vorticity = particle.read_fields(Path(path), slice(first, first + count))
             for index, field in enumerate(grid.vertex_variables(psi, vorticity).values()):
-                values[:, index, member] = field[:, scored[:, None], scored].reshape(count, -1)
+                values[:, index, member] = field[:, *scored].reshape(count, -1)
             spectra = spectra + energy_spectrum(psi) / len(paths)
         yield from zip(values, spectra, strict=True)
 
@@ -84,6 +83,7 @@ def _summaries(name: str, means: Array, members: int, bootstrap: Bootstrap) -> d
     variables = {f"{name}_crps_by_start": described(("start", "lead"), crps, f"{name}: fair CRPS")}
     for key, (meaning, statistic, parts) in statistics.items():
         value, interval = bootstrap.estimate(statistic, *parts)
+        interval = np.minimum(interval, 1) if key.endswith("coverage") else interval
         variables[f"{name}_{key}"] = described("lead", value, f"{name}: {meaning}")
         variables[f"{name}_{key}_interval"] = described(
             ("percentile", "lead"), interval, f"{name}: {meaning}, 95% interval"
@@ -92,22 +92,25 @@ def _summaries(name: str, means: Array, members: int, bootstrap: Bootstrap) -> d
 
 
 def score_ensemble(merged: xr.Dataset, members_by_start: Sequence[Sequence[str]], bootstrap: Bootstrap) -> xr.Dataset:
-    starts, members, leads, cells = *(merged.sizes[name] for name in ("start", "member", "lead")), merged.sizes["x"] - 1
-    scored, random = grid.interior_indices(cells, SCORED_CELLS), np.random.default_rng(bootstrap.seed)
+    starts, members, leads = (merged.sizes[name] for name in ("start", "member", "lead"))
+    scored = np.ix_(*(grid.interior_indices(merged.sizes[name] - 1, SCORED_CELLS) for name in "yx"))
+    random, unchanged = np.random.default_rng(bootstrap.seed), np.zeros((len(VARIABLES), starts, leads, 2))
     bins = min(members + 1, RANK_BINS)
     means, counts = np.zeros((len(VARIABLES), starts, leads, 5)), np.zeros((len(VARIABLES), leads, bins))
     spectra: list[list[Any]] = []
     for start, paths in enumerate(members_by_start):
         truths = [merged[f"{name}_truth"][start].values for name in VARIABLES]
         member_spectra = []
-        for lead, (values, spectrum) in enumerate(_by_lead(paths, leads, cells)):
+        for lead, (values, spectrum) in enumerate(_by_lead(paths, leads, scored)):
             member_spectra.append(spectrum)
             for index, truth in enumerate(truths):
                 ensemble, observed = (
                     values[index].astype(float),
-                    truth[lead][scored[:, None], scored].ravel().astype(float),
+                    truth[lead][scored].ravel().astype(float),
                 )
                 means[index, start, lead] = _point_means(ensemble, observed)
+                change = observed - truth[0][scored].ravel()
+                unchanged[index, start, lead] = np.abs(change).mean(), np.square(change).mean()
                 # A uniform draw within each rank keeps a flat histogram flat for any number of bins.
                 position = (ranks(ensemble, observed, random) + random.random(observed.size)) / (members + 1)
                 counts[index, lead] += np.histogram(position, bins, (0, 1))[0]
@@ -118,6 +121,10 @@ def score_ensemble(merged: xr.Dataset, members_by_start: Sequence[Sequence[str]]
     variables = {"amplitude": described((), merged["amplitude"].mean(), "factor on the noise, averaged over starts")}
     for name, indices in QUANTITIES.items():
         variables |= _summaries(name, means[indices].mean(axis=0), members, bootstrap)
+        absolute, squared = unchanged[indices].mean(axis=(0, 1)).T
+        for key, values in (("crps", absolute), ("error", np.sqrt(squared))):
+            meaning = f"{name}: {key} of the truth at the start, taken as the forecast"
+            variables[f"{name}_persistence_{key}"] = described("lead", values, meaning)
         histogram = counts[indices].sum(axis=0)
         shares = histogram / histogram.sum(axis=-1, keepdims=True)
         variables[f"{name}_rank_histogram"] = described(("lead", "rank"), shares, f"{name}: share of the truth's ranks")

@@ -6,9 +6,9 @@ import xarray as xr
 from saltflow.calibration.eofs import decompose
 from saltflow.calibration.modes import Modes, count_modes
 from saltflow.files.product import coordinates, described
-from saltflow.model import grid
 from saltflow.model.grid import Array
 from saltflow.model.physics import ETT
+from saltflow.verification.flow import grid_axes
 
 VARIANCE_LEVELS = (0.5, 0.7, 0.9)
 LEADING_MODES = 4
@@ -19,8 +19,7 @@ def summarise_modes(modes: Modes, divergence_free_share: float, whole_record: Ar
         "": ("mode", modes.eigenvalues, "calibration period"),
         "_whole": ("mode_whole", decompose(whole_record)[0], "whole record"),
     }
-    variables, axis = {}, grid.axis(grid.cells_of(modes.zeta))
-    axes = coordinates(y=axis, x=axis)
+    variables, axes = {}, coordinates(**grid_axes(modes.zeta))
     for suffix, (dimension, eigenvalues, period) in spectra.items():
         axes[dimension] = described(dimension, np.arange(1, len(eigenvalues) + 1), f"mode number, {period}")
         variables[f"variance_share{suffix}"] = described(

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from saltflow.ensemble.catalogue import Entry, baseline_of
+from saltflow.verification.bootstrap import LEAST_STARTS
 from saltflow.verification.evidence import Claim, Evidence, Outcome
 
 
@@ -34,22 +35,26 @@ def improved(evidence: Evidence) -> Entry | None:
     return next((entry for entry in candidates if baseline_of(entry, evidence.entries)), None)
 
 
+def _if_enough_starts(evidence: Evidence, entry: Entry, measured: str, passes: bool) -> Outcome:
+    if evidence.scores(entry).sizes["start"] < LEAST_STARTS:
+        return f"{measured}; a verdict needs {LEAST_STARTS} starts", None
+    return measured, passes
+
+
 def _crps_ratio(lead: float, most: float, evidence: Evidence) -> Outcome:
     if not (entry := improved(evidence)) or not evidence.has_leads(lead):
         return None
     row = _row(evidence, entry).sel(lead=lead)
-    return f"{entry.name}, from the {entry.start} start: {_with_interval(row, 'crps_ratio')}", bool(
-        row["crps_ratio"] <= most
-    )
+    measured = f"{entry.name}, from the {entry.start} start: {_with_interval(row, 'crps_ratio')}"
+    return _if_enough_starts(evidence, entry, measured, bool(row["crps_ratio"] <= most))
 
 
 def _reliable(evidence: Evidence) -> Outcome:
     if not (entry := improved(evidence)) or not evidence.has_leads(1, 5):
         return None
     ratios = _row(evidence, entry)["spread_over_error"].sel(lead=slice(1, 5)).values
-    return f"{entry.name}: from {ratios.min():.2f} to {ratios.max():.2f}", bool(
-        ratios.min() >= 0.8 and ratios.max() <= 1.2
-    )
+    measured = f"{entry.name}: from {ratios.min():.2f} to {ratios.max():.2f}"
+    return _if_enough_starts(evidence, entry, measured, bool(ratios.min() >= 0.8 and ratios.max() <= 1.2))
 
 
 TARGETS = [

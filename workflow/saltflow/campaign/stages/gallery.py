@@ -89,9 +89,22 @@ def _ensemble_jobs(plan: Plan) -> list[FigureJob]:
     return jobs
 
 
+def headline(plan: Plan) -> tuple[Entry, int]:
+    """The ensemble and the output with which the report opens. They follow from the config, never from the scores."""
+    improved = (entry for entry in plan.catalogue if entry.deconvolve and entry.noise == "correlated")
+    return next(improved, plan.catalogue[0]), next(lead for lead in _shown_leads(plan) if lead)
+
+
+def _opening(plan: Plan) -> FigureJob:
+    entry, lead = headline(plan)
+    settings = _about([entry], lead=lead, scales=plan.scales)
+    return FigureJob("opening", "opening", "Forecast", [f"ensemble_{entry.name}"], ["forecast_beside_truth"], settings)
+
+
 def figure_jobs(plan: Plan) -> list[FigureJob]:
     consistency = FigureJob("consistency", "consistency", "The scheme", ["consistency"], ["consistency"])
-    return [*_flow_jobs(plan), *assimilation.figures(plan), *_ensemble_jobs(plan), consistency]
+    ensembles = sorted(_ensemble_jobs(plan), key=lambda job: job.module != "skill")
+    return [_opening(plan), *assimilation.figures(plan), *ensembles, *_flow_jobs(plan), consistency]
 
 
 def sections(jobs: list[FigureJob]) -> str:

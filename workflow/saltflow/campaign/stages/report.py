@@ -89,6 +89,10 @@ def plots(plan: Plan) -> list[Plot]:
     return [Plot(plan, family) for family in _families(plan)]
 
 
+class ReportSettings(CampaignSettings):
+    headline: tuple[str, int]  # an ensemble, and the number of an output
+
+
 @dataclass(frozen=True)
 class Report(Job):
     rule, script = "html_report", "write_report.py"
@@ -100,8 +104,9 @@ class Report(Job):
     def inputs(self) -> Inputs:
         return {"tables": [Claims(self.plan)], "figures": plots(self.plan), "products": products(self.plan)}
 
-    def settings(self) -> CampaignSettings:
-        return campaign_settings(self.plan)
+    def settings(self) -> ReportSettings:
+        entry, lead = gallery.headline(self.plan)
+        return {**campaign_settings(self.plan), "headline": (entry.name, lead)}
 
     def arguments(self, threads: int) -> dict[str, Any]:
         files = super().arguments(threads)

@@ -3,14 +3,14 @@
 import numpy as np
 import xarray as xr
 
-from saltflow.report.figures.maps import signed_map
+from saltflow.report.figures.maps import map_height, signed_map
 from saltflow.report.figures.style import COLOURS, Drawn, Settings, panels
 
 
 def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
     (run,) = products
-    figure, ((panel,),) = panels(1, 1, (5.6, 4.6))
     start = run["starting_vorticity"].values
+    figure, ((panel,),) = panels(1, 1, (5.6, 0.6 + map_height(start, 4)))
     figure.colorbar(signed_map(panel, start, np.abs(start).max()), label="vorticity")
     yield figure, "The vorticity from which the fine run starts."
 

@@ -3,15 +3,17 @@
 import numpy as np
 import xarray as xr
 
+from saltflow.model import grid
 from saltflow.report.figures.style import COLOURS, Drawn, Settings, legend_below, point_panels
-
-_QUARTERS = (0.25, 0.5, 0.75)
 
 
 def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
     for test in products:
         cells = test.attrs["cells"]
-        shown = test.isel(sample_ett=0, point=np.isin(test["point_x"], _QUARTERS) & np.isin(test["point_y"], _QUARTERS))
+        rows, columns = grid.observation_indices(cells, test.attrs["rows"])
+        x, y = (np.rint(cells * test[name].values) for name in ("point_x", "point_y"))
+        nearest = [np.hypot(x - column, y - row).argmin() for row, column in zip(rows, columns, strict=True)]
+        shown = test.isel(sample_ett=0, point=nearest)
         figure, axes = point_panels(shown, "x offset (coarse cells)", "y offset (coarse cells)", sharey=True)
         for point, panel in enumerate(axes):
             ends, true_end = (cells * shown[name].isel(point=point).values for name in ("stochastic_end", "true_end"))

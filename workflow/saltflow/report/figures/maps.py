@@ -1,4 +1,4 @@
-"""Maps of fields on the unit square."""
+"""Maps of fields in the basin."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,38 +6,56 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from saltflow.model import grid
 from saltflow.model.grid import Array
 from saltflow.report.figures.style import DIVERGING, SEQUENTIAL, panels
+from saltflow.report.units import labelled
 
 _ARROWS = 16
 
 
-def _show(panel: Any, field: Array, **colours: Any) -> Any:
-    half = 0.5 / (len(field) - 1)
-    image = panel.imshow(field, extent=(-half, 1 + half, -half, 1 + half), **colours)
-    panel.set(xlim=(0, 1), ylim=(0, 1), xticks=(0, 0.5, 1), yticks=(0, 0.5, 1), xlabel="x", ylabel="y")
+def map_height(field: Array, width: float) -> float:
+    """In inches, for a map that may be `width` wide. A tall basin is drawn narrower."""
+    return width * float(np.clip(grid.height_of(field), 0.35, 1.4))
+
+
+def _places(field: Array, width: float = 1.0) -> tuple[Array, Array]:
+    return width * grid.axis(grid.cells_of(field)), width * grid.axis(grid.cells_of(field), grid.rows_of(field))
+
+
+def show_map(panel: Any, field: Array, width: float = 1.0, unit: str = "", **colours: Any) -> Any:
+    half, height = 0.5 * width / grid.cells_of(field), width * grid.height_of(field)
+    image = panel.imshow(field, extent=(-half, width + half, -half, height + half), **colours)
+    panel.set(xlim=(0, width), ylim=(0, height), xlabel=labelled("x", unit), ylabel=labelled("y", unit))
+    for axis, length in ((panel.xaxis, width), (panel.yaxis, height)):
+        axis.set_ticks(
+            (0, length / 2, length), [f"{tick:.4g}" if unit else f"{tick:.2g}" for tick in (0, length / 2, length)]
+        )
     panel.label_outer()
     return image
 
 
 def signed_map(panel: Any, field: Array, limit: float) -> Any:
-    return _show(panel, field, cmap=DIVERGING, vmin=-(limit or 1), vmax=limit or 1)
+    return show_map(panel, field, cmap=DIVERGING, vmin=-(limit or 1), vmax=limit or 1)
+
+
+def streamlines(panel: Any, streamfunction: Array, limit: float, colour: str, width: float = 1.0) -> None:
+    levels = np.linspace(-1, 1, 12) * (limit or 1)
+    panel.contour(*_places(streamfunction, width), streamfunction, levels, colors=colour, linewidths=0.4)
 
 
 def _velocity_map(panel: Any, u: Array, v: Array, limit: float) -> Any:
-    image = _show(panel, np.hypot(u, v), cmap=SEQUENTIAL, vmin=0, vmax=limit)
-    stride = max(1, (len(u) - 1) // _ARROWS)
+    image = show_map(panel, np.hypot(u, v), cmap=SEQUENTIAL, vmin=0, vmax=limit)
+    stride = max(1, (max(u.shape) - 1) // _ARROWS)
     chosen = slice(max(1, stride // 2), -1, stride)
-    places = np.linspace(0, 1, len(u))[chosen]
-    panel.quiver(
-        places, places, u[chosen, chosen], v[chosen, chosen], color="white", scale=10 * limit, width=0.005, pivot="mid"
-    )
+    x, y = (along[chosen] for along in _places(u))
+    panel.quiver(x, y, u[chosen, chosen], v[chosen, chosen], color="white", scale=10 * limit, width=0.005, pivot="mid")
     return image
 
 
 def flow_maps(rows: Mapping[str, Mapping[str, Array]], title: str) -> Figure:
     """Vorticity, velocity and streamfunction, a row for each flow, with one colour scale a column."""
-    figure, axes = panels(len(rows), 3, (10, 1.2 + 3.1 * len(rows)))
+    figure, axes = panels(len(rows), 3, (10, 1.2 + (0.3 + map_height(next(iter(rows.values()))["u"], 2.8)) * len(rows)))
     vorticity = max(np.percentile(np.abs(flow["vorticity"]), 99.8) for flow in rows.values())
     speed = max(np.hypot(flow["u"], flow["v"]).max() for flow in rows.values())
     psi = max(np.abs(flow["streamfunction"]).max() for flow in rows.values())
@@ -47,8 +65,7 @@ def flow_maps(rows: Mapping[str, Mapping[str, Array]], title: str) -> Figure:
             "speed": _velocity_map(row[1], flow["u"], flow["v"], speed),
             "streamfunction": signed_map(row[2], flow["streamfunction"], psi),
         }
-        places = np.linspace(0, 1, len(flow["streamfunction"]))
-        row[2].contour(places, places, flow["streamfunction"], np.linspace(-psi, psi, 12), colors="k", linewidths=0.4)
+        streamlines(row[2], flow["streamfunction"], psi, "k")
         for panel, quantity in zip(row, ("vorticity", "velocity", "streamfunction"), strict=True):
             panel.set_title(f"{name}: {quantity}")
     for column, (label, image) in zip(axes.T, images.items(), strict=True):

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from saltflow.report.figures.maps import signed_map
+from saltflow.report.figures.maps import map_height, signed_map
 from saltflow.report.figures.style import COLOURS, DASHES, MARKERS, Drawn, Settings, panels
 
 _PERIODS = {"": "calibration period", "_whole": "whole record"}
@@ -31,7 +31,11 @@ def _spectra(products: list[xr.Dataset]) -> Drawn:
 def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
     yield from _spectra(products)
     columns = min(modes.sizes["leading_mode"] for modes in products)
-    figure, axes = panels(len(products), columns, (1.5 + 2.3 * columns, 0.5 + 2.5 * len(products)))
+    figure, axes = panels(
+        len(products),
+        columns,
+        (1.5 + 2.3 * columns, 0.5 + (0.5 + map_height(products[0]["zeta"].values, 2)) * len(products)),
+    )
     for row, modes in zip(axes, products, strict=True):
         zeta = modes["zeta"].values
         for index, panel in enumerate(row):

@@ -30,6 +30,8 @@ def _scores(ensembles: Labelled) -> Drawn:
             panel.fill_between(
                 later["lead"], *later[f"velocity_{score}_interval"], color=style["color"], alpha=0.15, linewidth=0
             )
+        if len({scores.sizes["wavenumber"] for scores in ensembles.values()}) == 1 and not ideal:
+            panel.plot(later["lead"], later[f"velocity_persistence_{score}"], color="0.6", label="persistence")
         if ideal:
             panel.axhline(ideal, color="k", linewidth=0.8)
         panel.set(ylabel=meaning, ylim=(0, None))
@@ -38,7 +40,7 @@ def _scores(ensembles: Labelled) -> Drawn:
     legend_below(figure, axes[0, 0], 1)
     caption = (
         "Velocity forecasts at interior vertices. Lower CRPS and error are better; thin black lines mark a reliable "
-        "Gaussian ensemble. Bands are 95% bootstrap intervals over the starts, where there are several. "
+        "Gaussian ensemble. Bands are 95% bootstrap intervals over the starts, where there are enough. "
         "An exact start is the truth itself, which a real forecaster does not have."
     )
     yield figure, caption

@@ -47,15 +47,19 @@ def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -
 
 
 def legend_below(figure: Figure, axes: Any, columns: int = 2) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+    place = "outside lower center" if figure.get_layout_engine() else "lower center"
+    figure.legend(*axes.get_legend_handles_labels(), loc=place, ncols=columns)
 
 
 def point_panels(dataset: xr.Dataset, x_label: str, y_label: str, **options: Any) -> tuple[Figure, Sequence[Any]]:
     """A panel for each observation point, placed as the points lie in the box."""
-    figure, axes = panels(3, 3, (10, 7.2), sharex=True, **options)
+    # Fixed margins: most figures are of this kind, and a computed layout would double the time to draw them.
+    figure = Figure((10, 7.2))
+    margins = {"left": 0.095, "right": 0.985, "bottom": 0.16, "top": 0.96, "wspace": 0.3, "hspace": 0.25}
+    axes = figure.subplots(3, 3, sharex=True, gridspec_kw=margins, **options)
     by_point = list(axes[::-1].flat)
     for panel, x, y in zip(by_point, dataset["point_x"].values, dataset["point_y"].values, strict=True):
-        panel.set_title(f"x = {x:g}, y = {y:g}", y=1)
+        panel.set_title(f"x = {x:.3g}, y = {y:.3g}", y=1)
         panel.locator_params(nbins=5)
     for bottom, left in zip(axes[-1], axes[:, 0], strict=True):
         bottom.set_xlabel(x_label)
