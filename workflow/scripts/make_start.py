@@ -9,8 +9,8 @@ from saltflow.files.external.field import field_on_grid
 
 
 def main(settings: StartSettings, output: Path) -> None:
-    forcing = field_on_grid(settings["forcing"], settings["cells"], "physics.forcing")
-    vorticity = field_on_grid(settings["vorticity"], settings["cells"], "physics.vorticity")
+    forcing = field_on_grid(settings["forcing"], settings["cells"], "physics.forcing", settings["height"])
+    vorticity = field_on_grid(settings["vorticity"], settings["cells"], "physics.vorticity", settings["height"])
     fine.write_start(output, settings, settings["time_unit"] ** 2 * forcing, vorticity)
 
 

@@ -127,3 +127,12 @@ def test_a_field_is_interpolated_to_the_grid(tmp_path):
     xr.Dataset({"q": x / 7 * (1 + 2 * y / 7)}, {"x": x, "y": y}).to_netcdf(tmp_path / "q.nc")
     found = field_on_grid({"file": tmp_path / "q.nc", "variable": None, "x": None, "y": None}, 8, "physics.forcing")
     np.testing.assert_allclose(found, field_on_grid("x*(1 + 2*y)", 8, "physics.forcing"), atol=1e-14)
+
+
+def test_a_field_fills_an_oblong_basin_of_its_own_shape(tmp_path):
+    x, y = xr.DataArray(np.linspace(0, 8, 5), dims="x"), xr.DataArray(np.linspace(0, 6, 12), dims="y")
+    xr.Dataset({"q": x / 8 * (1 + 2 * y / 8)}, {"x": x, "y": y}).to_netcdf(tmp_path / "q.nc")
+    spec = {"file": tmp_path / "q.nc", "variable": None, "x": None, "y": None}
+    np.testing.assert_allclose(field_on_grid(spec, 8, "key", 0.75), field_on_grid("x*(1 + 2*y)", 8, "key", 0.75))
+    with pytest.raises(InputError, match="needs a square"):
+        field_on_grid(spec, 8, "key")

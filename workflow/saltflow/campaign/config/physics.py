@@ -47,7 +47,7 @@ def problems(plan: "Plan") -> Iterator[str]:
     for key, field in (("physics.forcing", config.physics.forcing), ("physics.vorticity", config.physics.vorticity)):
         if isinstance(field, str):
             try:
-                formula.evaluate(field, min(config.fine.cells, 512))
+                formula.evaluate(field, min(config.fine.cells, 512), plan.height)
             except InputError as error:
                 yield f"{key}: {error}" + ("; for a file, write {file: ...}" if field.endswith(".nc") else "")
         elif field and not Path(field.file).expanduser().is_file():

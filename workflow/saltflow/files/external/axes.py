@@ -1,4 +1,4 @@
-"""Finding the variables and axes of a foreign file, and checking that its grid is a uniform square."""
+"""Finding the variables and axes of a foreign file, and checking that its grid is uniform."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -60,7 +60,7 @@ def find_axis(
 
 def _even_length(coordinate: xr.DataArray, path: Path) -> float:
     if "degree" in str(coordinate.attrs.get("units", "")):
-        raise InputError(f"{coordinate.name} in {path} is in degrees; regrid the data to a Cartesian square")
+        raise InputError(f"{coordinate.name} in {path} is in degrees; regrid the data to a Cartesian grid")
     values = coordinate.values.astype(float)
     steps, length = np.diff(values), values[-1] - values[0]
     rounding = 2 * np.finfo(np.float32).eps * np.abs(values).max() * (coordinate.dtype == np.float32)
@@ -70,15 +70,19 @@ def _even_length(coordinate: xr.DataArray, path: Path) -> float:
 
 
 def on_square(
-    field: xr.DataArray, x: xr.DataArray, y: xr.DataArray, path: Path, *leading: str
+    field: xr.DataArray, x: xr.DataArray, y: xr.DataArray, path: Path, *leading: str, shape: float = 1.0
 ) -> tuple[xr.DataArray, float]:
-    """The field, still unread, as `[*leading, y, x]` with ascending axes; and the side of its box."""
+    """The field, still unread, as `[*leading, y, x]` with ascending axes; and the width of its box.
+
+    `shape` is the height that the box must have, over its width.
+    """
     lengths = {x.dims[0]: _even_length(x, path), y.dims[0]: _even_length(y, path)}
     if len(lengths) < 2:
         raise InputError(f"x and y in {path} run along the same dimension; the data must be on a grid")
     width, height = (abs(length) for length in lengths.values())
-    if abs(width - height) > 1e-3 * width:
-        raise InputError(f"the box in {path} is {width:g} by {height:g}; saltflow needs a square")
+    if abs(shape * width - height) > (1e-3 if shape == 1 else 0.02) * shape * width:  # a source's rows are rounded
+        wanted = "a square" if shape == 1 else f"one whose height is {shape:.6g} of its width"
+        raise InputError(f"the box in {path} is {width:g} by {height:g}; with this physics.height it needs {wanted}")
     others = [dimension for dimension in field.dims if dimension not in (*lengths, *leading)]
     for dimension in others:
         if field.sizes[dimension] > 1:
