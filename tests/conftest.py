@@ -1,3 +1,6 @@
+import fcntl
+import os
+
 import pytest
 from hypothesis import settings
 
@@ -10,8 +13,14 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory):
     """The tiny campaign, run to its report. Tests that change anything take `copy`."""
-    campaign = Campaign(tmp_path_factory.mktemp("finished"))
-    campaign.output = campaign.run().stdout
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    with (shared / "finished.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        campaign, output = Campaign(shared / "finished"), shared / "finished.txt"
+        if not output.exists():
+            output.write_text(campaign.run().stdout)
+    campaign.output = output.read_text()
     return campaign
 
 

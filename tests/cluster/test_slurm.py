@@ -1,16 +1,19 @@
 """Campaigns on a real SLURM."""
 
-import pytest
+import os
+import signal
 
-from support.campaign import ONE_ENSEMBLE, ROOT, Campaign, assert_same_values, wait_for
-from support.slurm import private_slurm
+import pytest
+import yaml
+
+from support.campaign import ONE_ENSEMBLE, Campaign, assert_same_values, blocks, wait_for
+from support.kills import kill_trials
+from support.slurm import SUBMIT, private_slurm
 
 pytestmark = pytest.mark.system
 
 PRODUCT = "products/ensemble_n8_v90.nc"
-# The private cluster has no accounting, and its jobs are short.
-SUBMIT = ["--profile", ROOT / "workflow/profiles/slurm", "--slurm-status-command", "squeue", "--latency-wait", 2]
-SUBMIT += ["--slurm-init-seconds-before-status-checks", 1, "--seconds-between-status-checks", 1]
+STATE = "fine/spin_up/0000.nc"
 
 
 @pytest.fixture
@@ -23,25 +26,25 @@ def submitted(slurm, rule):
     return [job for job in slurm.jobs() if rule in job["rule"]]
 
 
-def test_two_rank_fine_run_and_serial_firedrake_particles(slurm, tmp_path, finished):
+def test_a_segment_across_two_nodes_and_a_serial_firedrake_particle(slurm, copy, finished, tmp_path):
     campaign = Campaign(tmp_path / "on the cluster")
-    campaign.environment = slurm.environment
-    overlay = ONE_ENSEMBLE | {
-        "fine": {"engine": "firedrake", "ranks": 2},
-        "forecast": {"engine": "firedrake"},
-        "cluster": {"partition": "chosen", "resources": {"merge": {"mem_mb": 1234}}},
-    }
-    campaign.run("ensembles", *SUBMIT, "--retries", 0, overlay=overlay)
-    assert_same_values(finished.load(PRODUCT), campaign.load(PRODUCT), 1e-6)
+    campaign.environment = copy.environment = slurm.environment
+    overlay = {"fine": {"engine": "firedrake", "ranks": 2}, "cluster": {"partition": "compute", "ranks_per_node": 1}}
+    segment, member = "fine/segments/0000.nc", "particles/n8_v90/start_3.2/member_0.nc"
+    campaign.run(f"results/tiny/{segment}", *SUBMIT, "--retries", 0, "--cores", 1, overlay=overlay)
+    assert_same_values(finished.load(segment), campaign.load(segment), 1e-10)
     assert (campaign.results / "logs/fine_segment/0000.log").read_text().count("usage of this job") == 2
-    assert [job["cpus"] for job in submitted(slurm, "fine_segment")] == ["2"] * 3
-    assert [job["cpus"] for job in submitted(slurm, "particle")] == ["1"] * 4
-    assert [job["memory"] for job in submitted(slurm, "merge")] == ["1234M"]
-    assert {job["partition"] for job in slurm.jobs()} == {"chosen"}
+    assert [(job["cpus"], job["nodes"]) for job in submitted(slurm, "fine_segment")] == [("2", "2")]
+    assert {job["partition"] for job in slurm.jobs()} == {"compute"}
+
+    overlay = {"forecast": {"engine": "firedrake"}, "cluster": {"resources": {"particle": {"mem_mb": 1234}}}}
+    copy.run(f"results/tiny/{member}", *SUBMIT, "--retries", 0, overlay=overlay)
+    assert_same_values(finished.load(member), copy.load(member), 1e-6)
+    assert [(job["cpus"], job["memory"]) for job in submitted(slurm, "particle")] == [("1", "1234M")]
 
 
 def test_one_rank_survives_scancel_and_retries_with_more_memory(slurm, fresh, finished):
-    fresh.environment, state = slurm.environment, "fine/spin_up/0000.nc"
+    fresh.environment, state = slurm.environment, STATE
     arguments, overlay = [f"results/tiny/{state}", *SUBMIT], {"fine": {"engine": "firedrake", "ranks": 1}}
     process = fresh.start(*arguments, overlay=overlay)
     wait_for((fresh.results / "logs/spin_up/0000.log").exists)
@@ -53,10 +56,48 @@ def test_one_rank_survives_scancel_and_retries_with_more_memory(slurm, fresh, fi
     assert_same_values(finished.load(state), fresh.load(state), 1e-10)
 
 
-def test_grouped_particles_match_a_local_run_bit_for_bit(slurm, copy, finished):
-    copy.environment = slurm.environment
-    overlay = ONE_ENSEMBLE | {"cluster": {"particles_per_job": 2}}
-    copy.run("ensembles", *SUBMIT, "--forcerun", "particle", overlay=overlay)
-    assert [job["cpus"] for job in slurm.jobs()] == ["1"] * 3  # two groups and the merge
+def test_the_manuals_first_trial_packs_particles_and_matches_a_local_run(slurm, copy, finished):
+    """Three particles and a lone one, under plain Snakemake."""
+    copy.environment, site = slurm.environment, yaml.safe_load(blocks("cluster.md", "yaml")[0])
+    site["cluster"] |= {"particles_per_job": 3, "account": None}
+    copy.run("ensembles", *SUBMIT, "--forcerun", "particle", overlay=ONE_ENSEMBLE | site, plain=True)
+    *packed, merge = slurm.jobs()
+    assert sorted(job["minutes"] for job in packed) == ["11:00", "13:00"]
+    assert len({(job["cpus"], job["memory"]) for job in packed}) == 1
+    assert (packed[0]["cpus"], merge["cpus"]) == ("1", "1")
     assert_same_values(finished.load(PRODUCT), copy.load(PRODUCT))
-    assert copy.planned("ensembles", overlay=overlay) == {}
+    assert copy.planned("ensembles", overlay=ONE_ENSEMBLE) == {}
+
+
+def test_cores_do_not_cap_a_job_and_a_job_that_outlives_its_head_is_kept(slurm, copy):
+    copy.environment, log = slurm.environment, copy.results / "logs/spin_up/0000.log"
+    arguments = [f"results/tiny/{STATE}", *SUBMIT, "--cores", 1]
+    overlay = {"fine": {"threads": 2}, "physics": {"damping": 0.02}}
+    log.unlink()
+    head = copy.start(*arguments, overlay=overlay)
+    wait_for(log.exists)
+    (job,) = slurm.jobs()
+    slurm.ask("scontrol", "suspend", job["id"])
+    os.killpg(head.pid, signal.SIGKILL)
+    again = copy.start(*arguments, overlay=overlay)
+    wait_for(lambda: f"SLURM job {job['id']}" in (copy.folder / "started.log").read_text() or again.poll() is not None)
+    assert again.poll() is None
+    slurm.ask("scontrol", "resume", job["id"])
+    assert again.wait(600) == 0, (copy.folder / "started.log").read_text()
+    assert {each["cpus"] for each in slurm.jobs()} == {"2"}
+    assert copy.planned(arguments[0], overlay=overlay) == {}
+
+
+def test_ctrl_c_cancels_what_was_submitted(slurm, fresh):
+    fresh.environment = slurm.environment
+    slurm.ask("scontrol", "update", "PartitionName=main", "State=DOWN")
+    head = fresh.start("fine_run", *SUBMIT[:4])
+    wait_for(lambda: "has been submitted" in (fresh.folder / "started.log").read_text())
+    head.send_signal(signal.SIGINT)
+    assert head.wait(30) != 0
+    assert (fresh.folder / "started.log").read_text().endswith("repeat the same command to go on.\n")
+    assert [job["state"] for job in slurm.jobs()] == ["CANCELLED"]
+
+
+def test_seeded_kills(slurm, tmp_path, finished):
+    assert kill_trials(tmp_path, finished, kills=3, seed=2, target="fine_run", slurm=slurm).total() == 3

@@ -13,7 +13,7 @@ import xarray as xr
 import yaml
 
 from saltflow.campaign.config import overlays
-from saltflow.campaign.config.validation import checked_plan
+from saltflow.campaign.config.validation import plan_from
 
 ROOT = Path(__file__).resolve().parents[2]
 TINY = ROOT / "config" / "tiny.yaml"
@@ -21,8 +21,11 @@ ONE_ENSEMBLE = {"ensembles": [{"name": "n8_v90", "cells": 8, "variance": 0.9, "m
 
 
 def plan_of(*layers, configs=(TINY,)):
-    files = map(overlays.read_file, configs)
-    return checked_plan(overlays.merge(overlays.read_file(ROOT / "config" / "config.yaml"), [*files, *layers]))
+    return plan_from([*map(overlays.read_file, configs), *layers])
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
 class Campaign:
@@ -32,11 +35,13 @@ class Campaign:
         self.folder, self.results, self.root = folder, folder / "results" / "tiny", root
         self.environment = {}
         folder.mkdir(parents=True, exist_ok=True)
-        shutil.copy(TINY, folder)
+        if not (folder / TINY.name).exists():
+            shutil.copy(TINY, folder)
 
-    def command(self, *arguments, overlay=None, files=("tiny.yaml", "overlay.yaml")):
+    def command(self, *arguments, overlay=None, files=("tiny.yaml", "overlay.yaml"), plain=False):
         (self.folder / "overlay.yaml").write_text(yaml.safe_dump(overlay or {}))
-        return [sys.executable, "-m", "saltflow", "run", *map(str, arguments), "--configfile", *map(str, files)]
+        program = ["snakemake", "--snakefile", str(self.root / "Snakefile")] if plain else ["saltflow", "run"]
+        return [sys.executable, "-m", *program, *map(str, arguments), "--configfile", *map(str, files)]
 
     def _options(self):
         environment = os.environ | {"PYTHONPATH": str(self.root / "workflow")} | self.environment
@@ -62,6 +67,9 @@ class Campaign:
     def copied_to(self, folder):
         shutil.copytree(self.folder, folder)
         return Campaign(folder)
+
+    def times(self, *folders):
+        return {path: path.stat().st_mtime_ns for name in folders for path in (self.results / name).rglob("*.nc")}
 
     def load(self, name):
         return xr.load_dataset(self.results / name)

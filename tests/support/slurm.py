@@ -1,4 +1,4 @@
-"""A private one-node SLURM on loopback, with its own config, ports, key and daemons."""
+"""A private two-node SLURM on loopback, with its own config, ports, key and daemons."""
 
 import getpass
 import os
@@ -10,7 +10,11 @@ import tempfile
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from support.campaign import wait_for
+from support.campaign import ROOT, wait_for
+
+# The private cluster has no accounting, and its jobs are short.
+SUBMIT = ["--profile", ROOT / "workflow/profiles/slurm", "--slurm-status-command", "squeue", "--latency-wait", 2]
+SUBMIT += ["--slurm-init-seconds-before-status-checks", 1, "--seconds-between-status-checks", 1]
 
 _CLIENTS = ("sbatch", "srun", "squeue", "scancel", "sinfo", "scontrol", "sacct", "sacctmgr", "sshare")
 _CONFIG = """\
@@ -18,14 +22,14 @@ ClusterName=saltflowtest
 SlurmctldHost={host}(127.0.0.1)
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
 SlurmUser={user}
 SlurmdUser={user}
 AuthInfo=socket={folder}/munge.socket
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
+SlurmdSpoolDir={folder}/%n
+TmpFS={folder}/%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
+SlurmdPidFile={folder}/%n.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 JobAcctGatherType=jobacct_gather/none
@@ -35,9 +39,11 @@ SchedulerParameters=batch_sched_delay=0,sched_interval=1
 SlurmdParameters=config_overrides
 MinJobAge=3600
 ReturnToService=2
-NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=20000
-PartitionName=main Nodes={host} Default=YES State=UP
-PartitionName=chosen Nodes={host} State=UP
+KillWait=3
+NodeName=n1 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[1]} CPUs=2 RealMemory=8000
+NodeName=n2 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[2]} CPUs=2 RealMemory=8000
+PartitionName=main Nodes=n1,n2 Default=YES State=UP
+PartitionName=compute Nodes=n1,n2 State=UP
 """
 
 
@@ -48,23 +54,32 @@ def _program(name):
 
 
 def _free_ports():
-    with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
-        return one.getsockname()[1], other.getsockname()[1]
+    with ExitStack() as stack:
+        return [stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(3)]
 
 
 class Slurm:
     def __init__(self, folder):
         self._tools = folder / "bin"
         self._tools.mkdir()
-        self.environment = {"PATH": f"{self._tools}:{os.environ['PATH']}"}
-        # Snakemake's job-step plugin removes SLURM_CONF, and a client without it would reach the machine's own cluster.
+        self.environment = {
+            "PATH": f"{self._tools}:{os.environ['PATH']}",
+            "SLURM_CONF": str(folder / "slurm.conf"),
+            # Both nodes are this machine, so their ranks must not meet in shared memory.
+            "OMPI_MCA_btl": "self,tcp",
+            "OMPI_MCA_btl_tcp_if_include": "lo",
+            "OMPI_MCA_mpi_yield_when_idle": "1",
+        }
+        # A client that had lost SLURM_CONF would reach the machine's own cluster, so it fails instead.
+        config = shlex.quote(self.environment["SLURM_CONF"])
+        guard = f'[ "$SLURM_CONF" = {config} ] || {{ echo no SLURM_CONF >&2; exit 1; }}'
         for name in _CLIENTS:
-            config, program = shlex.quote(str(folder / "slurm.conf")), shlex.quote(_program(name))
-            (self._tools / name).write_text(f'#!/bin/sh\nSLURM_CONF={config} exec {program} "$@"\n')
+            (self._tools / name).write_text(f'#!/bin/sh\n{guard}\nexec {shlex.quote(_program(name))} "$@"\n')
             (self._tools / name).chmod(0o755)
 
     def ask(self, client, *arguments):
-        return subprocess.run([self._tools / client, *arguments], capture_output=True, text=True).stdout
+        command = [self._tools / client, *arguments]
+        return subprocess.run(command, capture_output=True, text=True, env=os.environ | self.environment).stdout
 
     def jobs(self, states="all"):
         fields = {
@@ -75,6 +90,8 @@ class Slurm:
             "partition": "%P",
             "account": "%a",
             "rule": "%k",
+            "minutes": "%l",
+            "nodes": "%D",
         }
         lines = self.ask(
             "squeue", "--noheader", f"--states={states}", "--sort=i", "--format=" + "|".join(fields.values())
@@ -89,7 +106,7 @@ class Slurm:
 @contextmanager
 def _daemon(folder, name, *arguments):
     environment = os.environ | {"SLURM_CONF": str(folder / "slurm.conf")}
-    with (folder / f"{name}.log").open("w") as log:
+    with (folder / f"{name}.log").open("a") as log:
         process = subprocess.Popen([_program(name), *arguments], stdout=log, stderr=log, env=environment, cwd=folder)
     try:
         yield
@@ -105,7 +122,7 @@ def _daemon(folder, name, *arguments):
 def private_slurm():
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm")))  # sockets need short paths
-        for name in ("state", "spool"):
+        for name in ("state", "n1", "n2"):
             (folder / name).mkdir()
         (folder / "munge.key").touch(0o600)
         (folder / "munge.key").write_bytes(os.urandom(128))
@@ -118,7 +135,8 @@ def private_slurm():
         stack.enter_context(_daemon(folder, "munged", "--foreground", "--force", *options))
         wait_for((folder / "munge.socket").exists, 30)
         stack.enter_context(_daemon(folder, "slurmctld", "-D"))
-        stack.enter_context(_daemon(folder, "slurmd", "-D"))
+        for node in ("n1", "n2"):
+            stack.enter_context(_daemon(folder, "slurmd", "-D", "-N", node))
         slurm = Slurm(folder)
         try:
             wait_for(lambda: slurm.ask("sinfo", "--noheader", "--format=%T").strip() == "idle", 60)

@@ -122,6 +122,20 @@ def test_verdicts(finished, claim, verdict):
     assert [row["verdict"] for row in rows if claim in row["claim"]] == [verdict]
 
 
+def test_the_report_opens_with_a_sentence_and_a_picture(finished):
+    page, scores = (finished.results / "report.html").read_text(), finished.load("products/scores_n16_fitted.nc")
+    opening = page[: page.index("<h2")]
+    assert f"misses the true velocity by {float(scores.velocity_error[2]):.2g}" in opening
+    assert opening.count("<img") == 1
+    assert "<table" not in opening
+
+
+def test_persistence_is_scored(finished):
+    velocity = grid.vertex_velocity(finished.load("truth/n8/3.2_to_4.4.nc").streamfunction.values)[..., 1:-1, 1:-1]
+    scores = finished.load("products/scores_n8_v90.nc")
+    np.testing.assert_allclose(scores.velocity_persistence_crps, abs(velocity - velocity[0]).mean((1, 2, 3)), rtol=1e-4)
+
+
 def test_snakemakes_own_report(copy):
     copy.run("--report", "made.html")
     assert "spread_vorticity.png" in (copy.folder / "made.html").read_text()

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from support.campaign import ROOT, job_counts
+from support.campaign import ONE_ENSEMBLE, ROOT, job_counts
 
 PAPER, WORKSTATION, SKILL = (ROOT / "config" / f"{name}.yaml" for name in ("paper", "workstation", "skill"))
 
@@ -47,6 +47,14 @@ def test_plain_snakemake_checks_the_config_too(fresh):
     assert "Traceback" not in refusal
 
 
+def test_plain_snakemake_reads_text_and_empty_sections_as_saltflow_does(fresh):
+    (fresh.folder / "site.yaml").write_text("fine:\n  # cells: 64\ncluster:\n  partition: 0755\n")
+    options = {"files": ["tiny.yaml", "site.yaml"], "plain": True}
+    output = fresh.run("fine_run", "-n", "-p", "--config", "cluster={account: 0123}", **options).stdout
+    assert "slurm_partition=0755, slurm_account=0123" in output
+    assert '"cells": 32' in output
+
+
 def test_a_bad_config_is_refused_in_two_lines(fresh):
     output = fresh.run("--config", "fine.cels=64", succeeds=False).stdout
     assert output == "saltflow: the config cannot be used:\n  fine.cels: unknown key; did you mean cells?\n"
@@ -59,17 +67,26 @@ def test_a_missing_site_firedrake_stops_the_run_before_any_job(fresh):
     assert not list(fresh.folder.rglob("*.nc"))
 
 
-def test_a_fine_run_past_the_cfl_limit_says_what_to_do(fresh):
-    output = fresh.run("fine_run", overlay={"physics": {"vorticity": "40*sin(pi*x)"}}, succeeds=False).stdout
+def test_a_fast_flow_finishes_and_says_so(fresh):
+    overlay = ONE_ENSEMBLE | {"physics": {"forcing": "0.6*sin(8*pi*x)", "vorticity": "12*sin(pi*x)*sin(2*pi*y)"}}
+    fresh.run("ensembles", "results/tiny/products/fine.nc", overlay=overlay)
+    for name in ("fine", "ensemble_n8_v90"):
+        assert "too fast for its time step" in fresh.load(f"products/{name}.nc").notes
+    assert fresh.load("fine/spin_up/0000.nc").most_substeps > 1
+    assert fresh.load("particles/n8_v90/start_3.2/member_0.nc").split_steps > 0
+
+
+def test_a_fine_run_past_all_help_says_what_to_do(fresh):
+    output = fresh.run("fine_run", overlay={"physics": {"vorticity": "1e5*sin(pi*x)"}}, succeeds=False).stdout
     assert "the spin-up broke the CFL limit" in output
     assert "at time -0.8 ett. Lower fine.step_scale" in output
     assert "Traceback" not in output
 
 
 def test_a_member_that_blows_up_fails_the_ensemble(copy):
-    wild = {"ensembles": [{"name": "wild", "cells": 8, "members": 2, "amplitude": 1e5}]}
+    wild = {"ensembles": [{"name": "wild", "cells": 8, "members": 2, "amplitude": 1e8}]}
     output = copy.run("ensembles", "--keep-going", overlay=wild, succeeds=False).stdout
-    assert "member 1 of the start at 3.2 ett blew up" in output
+    assert "member 1 of the start at 3.2 ett broke the CFL limit" in output
     assert not list(copy.results.rglob("*wild*.nc"))
 
 

@@ -1,12 +1,15 @@
 """Holds the campaign to the table in docs/reruns.md, by dry run."""
 
+import os
 import re
 import shutil
+import time
 
+import numpy as np
 import pytest
 import yaml
 
-from support.campaign import ROOT, TINY
+from support.campaign import ROOT, TINY, assert_same_values
 
 FIRST, SECOND = yaml.safe_load(TINY.read_text())["ensembles"]
 STAGES = ("spin_up", "fine_segment", "truth", "displacements", "calibration", "fit_amplitude", "particle", "merge")
@@ -84,10 +87,16 @@ def test_comments_and_unused_code_rerun_nothing(copy, name, addition):
     assert copy.planned() == {}
 
 
-def test_results_can_be_kept_across_an_upgrade(copy):
+def test_touch_accepts_edited_code_but_not_other_settings(copy):
     edit_library(copy, "model/solver.py")
-    copy.run("ensembles", "--touch")
-    assert not {"spin_up", "fine_segment", "particle"} & set(copy.planned())
+    copy.run("ensembles", "--touch", overlay={"seed": 2})
+    assert copy.planned("ensembles") == {}
+    assert copy.planned("ensembles", overlay={"seed": 2}) == {
+        "fit_amplitude": 1,
+        "particle": 7,
+        "merge": 2,
+        "ensembles": 1,
+    }
 
 
 def test_a_second_campaign_shares_the_fine_run(copy):
@@ -96,8 +105,45 @@ def test_a_second_campaign_shares_the_fine_run(copy):
     assert not {"fine_start", "spin_up", "fine_segment"} & set(jobs)
 
 
-def test_results_without_their_records_are_used_but_never_go_stale(copy):
+@pytest.mark.parametrize("how", [{"plain": True}, {}], ids=["snakemake", "saltflow"])
+def test_a_record_that_lies_is_not_believed(copy, finished, how):
+    state, damped = "results/tiny/fine/spin_up/0000.nc", {"physics": {"damping": 0.05}}
+    copy.run(state, "--cores", 1, overlay=damped, **how)
     shutil.rmtree(copy.folder / ".snakemake")
+    shutil.copytree(finished.folder / ".snakemake", copy.folder / ".snakemake")
+    assert copy.planned("fine_run", overlay=damped, **how) == {"fine_segment": 3, "fine_run": 1}
+    assert "0000.nc holds other settings" in copy.run(state, "--cores", 1, **how).stdout
+    assert_same_values(finished.load("fine/spin_up/0000.nc"), copy.load("fine/spin_up/0000.nc"))
+
+
+@pytest.mark.parametrize("backend", ["file", "db"])
+def test_a_copy_with_any_file_times_and_no_record_is_current_until_the_config_changes(copy, backend):
+    shutil.rmtree(copy.folder / ".snakemake")
+    random = np.random.default_rng(0)
+    for path in sorted(copy.results.rglob("*")):
+        os.utime(path, (0, time.time() + random.uniform(-1e6, 1e6)))
+    options = ["--persistence-backend", backend]
+    assert "Nothing to be done" in copy.run(*options, "--cores", 1, plain=True).stdout
+    jobs = copy.planned(*options, overlay={"physics": {"forcing": "x"}}, plain=True)
+    assert (jobs["fine_segment"], jobs["particle"], jobs["html_report"]) == (3, 7, 1)
+    assert copy.planned("ensembles", *options, "--forcerun", "calibration")["merge"] == 2
+
+
+def test_damaged_files_are_remade_and_named(copy, finished):
+    names = ["particles/n8_v90/start_3.2/member_1.nc", "products/ensemble_n16_fitted.nc", "figures/energy.png"]
+    for name, kept in zip(names, (-100, 0, 2000), strict=True):
+        (copy.results / name).write_bytes((copy.results / name).read_bytes()[:kept])
+    before = copy.times("fine", "particles/n16_fitted")
+    output = copy.run("ensembles", "results/tiny/figures/energy.png").stdout
+    for name in names:
+        assert f"{name} is truncated or unreadable, and will be remade" in output
+    assert before == copy.times("fine", "particles/n16_fitted")
+    for name in names[:2]:
+        assert finished.load(name).identical(copy.load(name))
+
+
+def test_deleted_working_files_are_not_missed_until_they_are_needed(copy):
+    for folder in ("fine/segments", "particles"):
+        shutil.rmtree(copy.results / folder)
     assert copy.planned() == {}
-    assert "no record of results/tiny/" in copy.run(overlay={"seed": 2}, succeeds=False).stdout
-    assert copy.planned("--forceall", overlay={"seed": 2})["particle"] == 7
+    assert copy.planned(overlay={"fine": {"spin_up_ett": 1.6}})["particle"] == 7

@@ -1,9 +1,9 @@
 import pytest
-from saltflow.campaign.stages.costs import Costs
+import yaml
 
 from saltflow import InputError
 from saltflow.campaign.config import overlays, schema
-from support.campaign import ROOT, plan_of
+from support.campaign import ROOT, blocks, plan_of
 
 
 def ensemble(**changes):
@@ -48,6 +48,8 @@ REFUSED = [
     ({"forecast": {"first_start_ett": 2}}, "inside the calibration period"),
     ({"calibration": {"until_ett": 1.2}}, "holds 3 samples"),
     ({"calibration": {"hindcast": {"length_ett": 4}}}, "does not fit in the calibration period"),
+    ({"physics": {"height": 0.7}}, "the nearest height is 0.6875"),
+    ({"physics": {"height": 0.6875}}, "with a whole number of rows; usable: 16"),
     ({"fine": {"ranks": 2}}, "fine.ranks: only the firedrake engine"),
     ({"cluster": {"resources": {"particles": {"mem_mb": 1}}}}, "did you mean particle?"),
     ({"cluster": {"partition": "a; b"}}, "cluster.partition"),
@@ -106,14 +108,33 @@ def test_the_shipped_schema_is_current():
     assert (ROOT / "config" / "schema.json").read_text() == schema.overlay_schema(), "see config/README.md"
 
 
-def test_resources_follow_size_grow_on_retry_and_can_be_overridden():
-    paper = {"configs": [ROOT / "config" / "paper.yaml"]}
-    estimated = Costs(plan_of(**paper)).resources("particle")
-    for name in ("mem_mb", "runtime"):
-        small, large = (estimated[name]({"ensemble": ensemble}, 1) for ensemble in ("n64_v90", "n256_v90"))
-        assert small < large == estimated[name]({"ensemble": "n256_v90"}, 2) / 2
-    assert "mpi" not in estimated
-    given = Costs(plan_of({"cluster": {"account": 1234, "resources": {"spin_up": {"mem_mb": 7}}}}, **paper)).resources(
-        "spin_up"
+@pytest.mark.parametrize("text", ["0123", "1e3", "1.10", "no", "1_000", "2020-01-01"])
+def test_text_keys_stay_text(tmp_path, text):
+    (tmp_path / "my.yaml").write_text(f"results: {text}\nensembles:\n- {{name: {text}, cells: 8, members: 2}}")
+    texts = [f"cluster.account={text}", f"cluster={{partition: {text}}}"]
+    config = plan_of(overlays.read_file(tmp_path / "my.yaml"), *map(overlays.read_assignment, texts)).config
+    assert {config.results, config.ensembles[0].name, config.cluster.account, config.cluster.partition} == {text}
+
+
+def test_a_section_of_comments_changes_nothing_but_null_still_resets(tmp_path):
+    lines = [
+        "fine:",
+        "  # cells: 64",
+        "ensembles:",
+        "source:",
+        "calibration:",
+        "  hindcast:",
+        "cluster:",
+        "  resources:",
+    ]
+    (tmp_path / "my.yaml").write_text("\n".join(lines))
+    assert (
+        plan_of(overlays.read_file(tmp_path / "my.yaml")).config == plan_of().config == plan_of({"fine": None}).config
     )
-    assert (given["mem_mb"]({}, 1), given["tasks"], given["slurm_account"]) == (7, 8, "1234")
+    assert plan_of({"physics": {"forcing": {"file": "a"}}}, {"physics": {"forcing": None}}).config == plan_of().config
+
+
+def test_the_manuals_site_file_suits_the_trial_and_the_paper():
+    site = yaml.safe_load(blocks("cluster.md", "yaml")[0])
+    for name in ("tiny", "paper"):
+        assert plan_of(site, configs=[ROOT / "config" / f"{name}.yaml"]).config.cluster.partition == "compute"

@@ -40,7 +40,7 @@ def render(
     sections: Mapping[str, Sequence[Path]],
     products: Mapping[str, xr.Dataset] | None = None,
 ) -> str:
-    """The first of `sections` opens the page. Without `products` there is no sentence on skill, and there are no notes."""
+    """The first of `sections` opens the page. `products` give the sentence on skill and the notes."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
     )

@@ -12,7 +12,7 @@ from saltflow.files.product import described
 from saltflow.model.grid import Array
 
 PERCENTILES = (2.5, 97.5)
-LEAST_STARTS = 6  # with fewer, no interval of a skewed score holds its level
+LEAST_STARTS = 5  # with fewer, an interval of a skewed score covers too little or says nothing
 _NUDGE = 1e-6
 
 
@@ -67,4 +67,6 @@ class Bootstrap:
         student = stdtrit(starts - 1, PERCENTILES[1] / 100)
         low, high = value - error * np.maximum(above, student), value + error * np.maximum(-below, student)
         never_negative = np.all([values.min(axis=0) >= 0 for values in by_start], axis=0)
-        return value, np.stack([np.where(never_negative, np.maximum(low, 0), low), high])
+        # A few starts tend to miss the long tail of a positive score; Student's interval for its log allows for that.
+        tail = np.nan_to_num(value * np.exp(ratio(student * error, np.where(never_negative, value, 0))), nan=-np.inf)
+        return value, np.stack([np.where(never_negative, np.maximum(low, 0), low), np.maximum(high, tail)])

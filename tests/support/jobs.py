@@ -1,0 +1,26 @@
+"""Runs a campaign's jobs in this process, which is far quicker than through Snakemake."""
+
+import runpy
+import shlex
+import sys
+from unittest.mock import patch
+
+from saltflow.campaign import environment
+from saltflow.campaign.command import shell_command
+from saltflow.campaign.stages.job import upstream_first
+from saltflow.campaign.state.audit import Audit
+from saltflow.files import stamp
+
+
+def run_job(job, stamped=True):
+    bookkeeping = {"stamp": Audit().stamp_for(job).as_json()} if stamped else {}
+    words = shlex.split(shell_command(job, 1, sys.executable, bookkeeping))
+    script = str(environment.SCRIPTS / job.script)
+    with patch.object(sys, "argv", words[words.index(script) :]), patch.object(stamp, "being_made", None):
+        runpy.run_path(script, run_name="__main__")
+
+
+def make(*targets, stamped=True):
+    """The targets and all that they need."""
+    for job, _ in upstream_first(targets):
+        run_job(job, stamped)
