@@ -104,6 +104,7 @@ def fit_amplitude(
     physics: Physics = Physics(),
     seed: int = 1,
     engine: str = "stencil",
+    precision: str = "double",
 ) -> AmplitudeFit:
     """Fit the amplitude so that the largest and the smallest spread over error of velocity have a product of one.
 
@@ -121,7 +122,7 @@ def fit_amplitude(
     checks.whole_number("starts", starts, 1)
     truths = checks.closed_streamfunction("truths", truths, (len(truths), *modes.zeta.shape[1:]))
     firsts = np.unique(np.linspace(0, len(truths) - 1 - leads, starts).round().astype(int))
-    solver = solver_for(truths, physics, engine)
+    solver = solver_for(truths, physics, engine, precision)
     forecaster = Forecaster(solver, physics.step_scale, method, modes, history)
     hindcasts = _Hindcasts(forecaster, truths, firsts, leads, every_ett, members, seed)
 
