@@ -92,7 +92,7 @@ class Audit:
         self._accepted[path] = accepted
         if self._recording:
             try:
-                stamp.write_beside(path, accepted)
+                reading.write_beside(path, accepted)
             except PermissionError:
                 self._recording = False  # another user's fine run, which is then judged afresh each time
 

@@ -6,6 +6,7 @@ import json
 import sys
 import threading
 import time
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -21,6 +22,7 @@ _PASSING_FAULTS = (errno.EIO, errno.ESTALE, errno.EMFILE, errno.ENFILE, errno.EN
 _SETTLED_SECONDS = 2  # a file changed more recently could change again within one tick of its clock
 _NOTICE_BYTES = 1e9
 _ONE_READER = threading.Lock()  # the NetCDF library is not thread-safe, and Snakemake has threads
+_rewritten: Counter[Path] = Counter()  # a new stamp beside a file leaves the file itself as it was
 
 
 @dataclass(frozen=True)
@@ -64,10 +66,15 @@ def _read(path: Path, _version: tuple[int, ...]) -> Found:
     return _from_attributes(path) if path.suffix == ".nc" else Found(damaged=beside is not None)
 
 
+def write_beside(path: Path, accepted: Stamp) -> None:
+    stamp.write_beside(path, accepted)
+    _rewritten[path] += 1
+
+
 def read(path: Path) -> Found | None:
     """None if there is no such file."""
     try:
-        return _read(path, _version(path))
+        return _read(path, (*_version(path), _rewritten[path]))
     except FileNotFoundError:
         return None
 
