@@ -9,7 +9,9 @@ pins=$(cat "$here/firedrake.txt" "$here/uv.txt" | cksum)
 
 mkdir -p "$(dirname "$prefix")"
 exec 9>"$prefix.lock"
-flock -n 9 || { echo "saltflow: waiting for another Firedrake build" >&2 && flock 9; }
+# Any other failure means a file system without locks, where the build goes on unguarded.
+flock --nonblock --conflict-exit-code 75 9 2>/dev/null ||
+    if (($? == 75)); then echo "saltflow: waiting for another Firedrake build" >&2 && flock 9; fi
 [[ -x $prefix/bin/python && $(cat "$prefix/steps/ready" 2>/dev/null) == "$pins" ]] && exit 0
 
 # shellcheck source=envs/apt.sh

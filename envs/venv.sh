@@ -19,7 +19,7 @@ need_environment() (
     cd "$root/envs" || exit
     if command -v flock >/dev/null; then
         exec 9<.
-        flock 9 || true
+        flock 9 2>/dev/null || true
     fi
     # An environment holds absolute paths, so one that was moved is made again.
     if [[ ! -x $venv/bin/python || $(cat "$venv/made-in" 2>/dev/null) != "$root" ]]; then
