@@ -8,11 +8,20 @@ from saltflow.model.grid import Array
 _MASS_ITERATIONS = 75  # the error shrinks by at least 0.6 each time
 
 
+def _sine_transform(values: Array, factor: float) -> Array:
+    """Along the last axis, from the FFT of the odd extension. Importing SciPy's takes as long as a whole forecast."""
+    count = values.shape[-1]
+    odd = np.zeros((*values.shape[:-1], 2 * count + 2), np.result_type(values, np.float32))
+    odd[..., 1 : count + 1] = values
+    np.negative(odd[..., count:0:-1], out=odd[..., count + 2 :])
+    return np.fft.rfft(odd).imag[..., 1:-1] * -factor
+
+
 def sine_coefficients(field: Array) -> Array:
     """Orthonormal sine transform of the interior values."""
-    from scipy.fft import dstn  # slow to import, and most particle jobs do without
-
-    return dstn(field[..., 1:-1, 1:-1], type=1, axes=(-2, -1), norm="ortho")
+    norm = float(1 / np.sqrt(np.longdouble(4 * grid.cells_of(field) * grid.rows_of(field))))
+    along_y = _sine_transform(field[..., 1:-1, 1:-1].swapaxes(-1, -2), norm)
+    return _sine_transform(along_y.swapaxes(-1, -2), 1.0)
 
 
 def scale_modes(field: Array, factors: Array) -> Array:
@@ -45,12 +54,27 @@ def vorticity_of(streamfunction: Array, *, reaching_walls: bool = False) -> Arra
     q = np.zeros(streamfunction.shape)
     if reaching_walls:
         q[...] = np.pad(target, [(0, 0)] * (q.ndim - 2) + [(1, 1)] * 2, mode="edge")
-    inside = q[..., 1:-1, 1:-1]
+    # Rows are laid end to end, so that every operation is one pass over unbroken memory.
+    width = grid.cells_of(q) + 1
+    flat, wanted = q.reshape(*q.shape[:-2], -1), np.zeros(q.shape)
+    wanted[..., 1:-1, 1:-1] = target
+    end = flat.shape[-1] - width - 1
+    shifts = 0, -width, width, -1, 1, width - 1, 1 - width
+    inside, south, north, west, east, north_west, south_east = (flat[..., width + 1 + by : end + by] for by in shifts)
+    target = wanted.reshape(flat.shape)[..., width + 1 : end]
     # Richardson iteration: cells^2 M has its eigenvalues in [1/4, 1], for which 1.6 is the best factor.
+    factor = 1.6 * grid.zero_on_walls(np.ones(q.shape[-2:])).ravel()[width + 1 : end]
+    ring, change = np.empty((2, *inside.shape))
     for _ in range(_MASS_ITERATIONS):
-        ring = q[..., :-2, 1:-1] + q[..., 2:, 1:-1] + q[..., 1:-1, :-2] + q[..., 1:-1, 2:]
-        ring += q[..., 2:, :-2] + q[..., :-2, 2:]
-        inside += 1.6 * (target - inside / 2 - ring / 12)
+        np.add(south, north, out=ring)
+        ring += west
+        ring += east
+        ring += np.add(north_west, south_east, out=change)
+        ring /= 12
+        np.subtract(target, np.multiply(inside, 0.5, out=change), out=change)
+        change -= ring
+        change *= factor
+        inside += change
     return q
 
 
