@@ -7,7 +7,7 @@ import numpy as np
 
 from saltflow.calibration import coarse
 from saltflow.calibration.modes import Modes
-from saltflow.ensemble.noise import DEFORMATION_STREAM, PROCESSES, AmplitudeLaw, Identity
+from saltflow.ensemble.noise import DEFORMATION_STREAM, PROCESSES, AmplitudeLaw, Identity, synthesise
 from saltflow.errors import InputError, UnstableError
 from saltflow.model import checks, elliptic, grid
 from saltflow.model.grid import Array
@@ -68,6 +68,8 @@ class Forecaster:
             raise InputError(f"{self.method.noise} noise needs modes calibrated at {cells} cells and {rows} rows")
         if self.method.start == "deformed" and (self.history is None or len(self.history) == 0):
             raise InputError("a deformed start needs history: truths from before the start; or choose start='exact'")
+        if self.modes:
+            self.modes = replace(self.modes, zeta=np.ascontiguousarray(self.modes.zeta, self.solver.dtype))
 
     def _deform(self, identity: Identity) -> None:
         assert self.history is not None
@@ -105,12 +107,13 @@ class Forecaster:
         watch = self.watch = Watch(solver, dt, time, subject, _REMEDY)
         process = PROCESSES[method.noise](modes, identity) if modes and method.noise != "none" else None
         block = max(1, min(STEPS_BETWEEN_CHECKS, _NOISE_BLOCK_VALUES // truth.size))
+        room = np.empty((min(block, steps), *solver.forcing.shape), solver.dtype)
         yield self._observed()
         for _ in range(outputs):
             for done in range(0, steps, block):
                 count, noise = min(block, steps - done), None
                 if modes and process:
-                    noise = np.tensordot(method.amplitude * process.increments(dt, count), modes.zeta, axes=1)
+                    noise = synthesise(method.amplitude * process.increments(dt, count), modes.zeta, room)
                 watch.advance(count, noise, check=done + count == steps)
             yield self._observed()
 
@@ -149,6 +152,7 @@ def forecast(
     seed: int = 1,
     start_ett: float = 0.0,
     engine: str = "stencil",
+    precision: str = "double",
 ) -> Forecast:
     """An ensemble from the coarse streamfunction `truth`: the same members that a campaign's particle jobs give.
 
@@ -163,7 +167,7 @@ def forecast(
     )
     if not outputs:
         raise InputError(f"length_ett ({length_ett:g}) must be a multiple of every_ett ({every_ett:g})")
-    solver = solver_for(truth, physics, engine)
+    solver = solver_for(truth, physics, engine, precision)
     forecaster = Forecaster(solver, physics.step_scale, method, modes, history)
     fields = np.empty((2, members, outputs + 1, *truth.shape))
     for member in range(members):

@@ -89,4 +89,11 @@ def correlated_increments(modes: Modes, amplitudes: Array, dt: float, normals: A
     return to_velocity * times * (half * (path[:-1] + path[1:]) + deviation * normals[:, 1]), path[-1]
 
 
+def synthesise(increments: Array, zeta: Array, out: Array | None = None) -> Array:
+    """The `[step, y, x]` noise from `[step, mode]` increments, in the precision of `zeta`; `out` may be longer."""
+    steps, by_mode = len(increments), zeta.reshape(len(zeta), -1)
+    target = None if out is None else out[:steps].reshape(steps, -1)
+    return np.dot(increments.astype(zeta.dtype, copy=False), by_mode, out=target).reshape(steps, *zeta.shape[1:])
+
+
 PROCESSES = {"white": WhiteNoise, "correlated": CorrelatedNoise}

@@ -53,10 +53,10 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> None:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
 
-def finite_array(name: str, values: Any, shape: tuple[int, ...]) -> Array:
+def finite_array(name: str, values: Any, shape: tuple[int, ...], dtype: str = "float64") -> Array:
     if np.iscomplexobj(values) or np.ma.is_masked(values):
         raise InputError(f"{name} must hold real numbers, with none missing")
-    array = np.ascontiguousarray(values, dtype=float)
+    array = np.ascontiguousarray(values, dtype=dtype)
     if array.shape != shape:
         raise InputError(f"{name} must have shape {shape}, not {array.shape}")
     if not np.isfinite(array).all():
@@ -64,11 +64,15 @@ def finite_array(name: str, values: Any, shape: tuple[int, ...]) -> Array:
     return array
 
 
-def closed_streamfunction(name: str, values: Any, shape: tuple[int, ...] | None = None) -> Array:
+def closed_streamfunction(
+    name: str, values: Any, shape: tuple[int, ...] | None = None, dtype: str = "float64"
+) -> Array:
     """Vertex fields that are zero on the walls, to round-off. Without `shape`, one field of any size."""
-    if shape is None and (len(shape := np.shape(values)) != 2 or min(shape) < 3):
-        raise InputError(f"{name} must have shape [y, x], with at least 3 vertices each way, not {shape}")
-    array = finite_array(name, values, shape)
+    if shape is None:
+        shape = np.shape(values)
+        if len(shape) != 2 or min(shape) < 3:
+            raise InputError(f"{name} must have shape [y, x], with at least 3 vertices each way, not {shape}")
+    array = finite_array(name, values, shape, dtype)
     on_walls = max(np.abs(array[..., [0, -1], :]).max(initial=0), np.abs(array[..., [0, -1]]).max(initial=0))
     if on_walls and on_walls > WALL_TOLERANCE * np.abs(array).max():
         raise InputError(f"{name} must be zero on the walls, or fluid would cross them; it reaches {on_walls:.3g}")

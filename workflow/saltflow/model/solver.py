@@ -6,12 +6,12 @@ import numpy as np
 
 from saltflow.errors import InputError
 from saltflow.model import checks, formula, grid
-from saltflow.model.engines.base import Engine
+from saltflow.model.engines.base import Engine, Options
 from saltflow.model.grid import Array
 from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY
 
 MAX_CELLS = 8192
-PRECISIONS = ("double",)
+PRECISIONS = {"double": "float64", "single": "float32"}
 ENGINES = {"stencil": "saltflow.model.engines.stencil.engine", "firedrake": "saltflow.model.engines.firedrake"}
 
 
@@ -20,7 +20,8 @@ class Solver:
 
     `forcing` is a formula in x and y or a vertex field; `vorticity`, the start, may also be a corner field.
     Vorticity is relative; the flow and the noise also carry the planetary vorticity `beta` y.
-    `threads` applies to `stencil`. Under MPI every rank makes the same calls and sees whole arrays;
+    `threads` and single `precision` are for `stencil`; fields come back as float64 in any case.
+    Under MPI every rank makes the same calls and sees whole arrays;
     without `distributed`, each rank has a solver of its own.
     """
 
@@ -43,7 +44,9 @@ class Solver:
         self.height = self.rows / self.cells
         self.beta = checks.signed_number("beta", beta)
         checks.one_of("precision", precision, PRECISIONS)
-        self.precision = precision
+        if precision != "double" and engine != "stencil":
+            raise InputError(f"{precision} precision needs the stencil engine; {engine} works in double only")
+        self.precision, self.dtype = precision, PRECISIONS[precision]
         self.damping = checks.real_number("damping", damping, zero_allowed=True)
         checks.one_of("engine", engine, ENGINES)
         checks.whole_number("threads", threads, 1)
@@ -58,7 +61,8 @@ class Solver:
                 f"the {engine} engine needs the package {error.name}, which this Python lacks; "
                 "see 'Engines' in docs/python.md"
             ) from None
-        self._engine: Engine = module.create(self.cells, self.damping, self.forcing, threads, self.beta, distributed)
+        options = Options(self.beta, self.dtype, distributed)
+        self._engine: Engine = module.create(self.cells, self.damping, self.forcing, threads, options)
         self.vorticity = vorticity
 
     def _vertex_field(self, name: str, field: Array | str) -> Array:
@@ -99,7 +103,7 @@ class Solver:
 
     def checked_noise(self, noise: Array, steps: int) -> Array:
         """`[step, y, x]` noise as the engine takes it."""
-        return checks.closed_streamfunction("noise", noise, (steps, *self._vertex_shape))
+        return checks.closed_streamfunction("noise", noise, (steps, *self._vertex_shape), self.dtype)
 
     def advance_below(self, limit: float, dt: float, steps: int, checked_noise: Array | None) -> tuple[int, float]:
         """Advance, but stop before a step whose Courant number, noise included, is over `limit`. `Watch` builds on it.
@@ -107,7 +111,7 @@ class Solver:
         Returns the steps taken and the largest Courant number met, which is that step's if there was one.
         """
         if checked_noise is not None:  # the kernel trusts its shape and type
-            checked_noise = np.ascontiguousarray(checked_noise, float).reshape(steps, *self._vertex_shape)
+            checked_noise = np.ascontiguousarray(checked_noise, self.dtype).reshape(steps, *self._vertex_shape)
         return self._engine.advance_below(limit, checks.real_number("dt", dt), steps, checked_noise)
 
     def transport(self, streamfunction: Array, dt: float, steps: int) -> None:

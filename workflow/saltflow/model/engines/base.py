@@ -1,8 +1,19 @@
-"""What `Solver` needs of an engine. Arguments arrive checked, as C-ordered float64."""
+"""What `Solver` needs of an engine. Arguments arrive checked, as C-ordered float64; noise may be float32."""
 
+from dataclasses import dataclass
 from typing import Protocol
 
 from saltflow.model.grid import Array
+
+
+@dataclass(frozen=True)
+class Options:
+    beta: float = 0.0
+    dtype: str = "float64"
+    distributed: bool = True
+
+
+DEFAULT_OPTIONS = Options()
 
 
 class Engine(Protocol):

@@ -1,9 +1,8 @@
 """The Firedrake engine: the weak forms in UFL, on any number of MPI ranks."""
 
-import fcntl
 import hashlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,9 @@ from firedrake.assemble import get_assembler
 from mpi4py import MPI
 from scipy.linalg.blas import daxpy, dgemm
 
+from saltflow.model.engines.base import DEFAULT_OPTIONS, Options
 from saltflow.model.engines.cholesky import direct_solver
+from saltflow.model.engines.turns import turn_to_make
 from saltflow.model.grid import CORNER_OFFSETS, Array, rows_of, to_corners, zero_on_walls
 from saltflow.system.cache import cache_folder
 
@@ -171,25 +172,19 @@ class FiredrakeEngine:
 
 
 @contextmanager
-def _one_job_compiles(comm: Any) -> Iterator[None]:
-    """Jobs that start together on a cold kernel cache can hang, so the first holds a lock until it has filled it."""
-    key = hashlib.sha256(Path(__file__).read_bytes() + fd.__file__.encode()).hexdigest()[:20]
+def _one_job_compiles(comm: Any, beta: float) -> Iterator[None]:
+    """Jobs that start together on a cold kernel cache can hang, so the others wait until the first has filled it."""
+    key = hashlib.sha256(Path(__file__).read_bytes() + f"{fd.__file__} {bool(beta)}".encode()).hexdigest()[:20]
     warm = cache_folder() / "kernels" / f"firedrake-{key}.warm"
-    with ExitStack() as held:
-        if comm.rank == 0 and not warm.exists():
-            with suppress(OSError):
-                warm.parent.mkdir(parents=True, exist_ok=True)
-                fcntl.flock(held.enter_context(warm.with_suffix(".lock").open("w")), fcntl.LOCK_EX)
-            if warm.exists():
-                held.close()
+    with turn_to_make(warm, lambda: comm.rank > 0 or warm.exists()):
         yield
         with suppress(OSError):
             warm.touch()
 
 
 def create(
-    cells: int, damping: float, forcing: Array, _threads: int, beta: float = 0.0, distributed: bool = True
+    cells: int, damping: float, forcing: Array, _threads: int, options: Options = DEFAULT_OPTIONS
 ) -> FiredrakeEngine:
-    comm = MPI.COMM_WORLD if distributed else MPI.COMM_SELF
-    with _one_job_compiles(comm):
-        return FiredrakeEngine(cells, damping, forcing, beta, comm)
+    comm = MPI.COMM_WORLD if options.distributed else MPI.COMM_SELF
+    with _one_job_compiles(comm, options.beta):
+        return FiredrakeEngine(cells, damping, forcing, options.beta, comm)

@@ -1,19 +1,25 @@
 """One Runge-Kutta stage of upwind DG1 advection, and the load vector of the Poisson solve that follows it."""
 
-from saltflow.model.engines.stencil.layout import LANES
+from saltflow.model.engines.stencil.layout import LANES, PLANES
 from saltflow.model.engines.stencil.simd import (
     Pointer,
     Vector,
     fma,
     kernel,
+    lanes,
     load,
     maximum,
     minimum,
+    offset,
     positive_part,
+    prefetch,
     shift_in,
+    shift_out,
     splat,
     store,
 )
+
+_LINES_AHEAD = 36  # how far the two streams that come from memory are fetched ahead
 
 Triple = tuple[Vector, Vector, Vector]
 Pair = tuple[Vector, Vector]
@@ -32,8 +38,8 @@ def _triangle_rate(q: Triple, psi: Triple, across01: Pair, across12: Pair, acros
     jump01, jump12, jump20 = fma(inflow01, b01, a01), fma(inflow12, b12, a12), fma(inflow20, b20, a20)
     shared = (jump01 + jump12) + (jump20 - fma(q[0], inward12, fma(q[1], inward20, q[2] * inward01)))
     if tilt:
-        shared = fma(splat(tilt), inward01, shared)
-    four = splat(4.0)
+        shared = fma(splat(shared, tilt), inward01, shared)
+    four = splat(shared, 4.0)
     return (
         fma(four, fma(inflow20, b20, a01) - jump12, shared),
         fma(four, fma(inflow01, b01, a12) - jump20, shared),
@@ -42,11 +48,80 @@ def _triangle_rate(q: Triple, psi: Triple, across01: Pair, across12: Pair, acros
 
 
 @kernel
+def _plane(block: Pointer, plane: int) -> Vector:
+    """One corner's values in a block of cells. Planes below 0 or past the last are those of the next block along."""
+    return load(block, plane * lanes(block))
+
+
+@kernel
 def _combine(
-    start: Pointer, out: Pointer, at: int, q: Vector, rate: Vector, source: Vector, weights: tuple[float, ...]
+    start: Pointer,
+    out: Pointer,
+    plane: int,
+    q: Vector,
+    rate: Vector,
+    source: Vector,
+    weights: tuple[Vector, ...],
+    first: bool,
 ) -> None:
-    value = fma(splat(weights[1]), q, fma(splat(weights[2]), rate, source))
-    store(out, at, fma(splat(weights[0]), load(start, at), value))
+    value = fma(weights[1], q, fma(weights[2], rate, source))
+    if lanes(out) == LANES:
+        value = value if first else fma(weights[0], _plane(start, plane), value)
+    elif first:
+        value = q + value
+    else:
+        old = _plane(start, plane)
+        value = old + fma(weights[0], q - old, value)
+    store(out, plane * lanes(out), value)
+
+
+@kernel
+def _advect_blocks(
+    cells: int,
+    pitch: int,
+    rows: tuple[Pointer, Pointer, Pointer],
+    start: Pointer,
+    out: Pointer,
+    psi_south: Pointer,
+    psi_north: Pointer,
+    forcing: Pointer,
+    weights: tuple[Vector, ...],
+    tilt: float,
+    first: bool,
+) -> None:
+    """out = weights . (start, q, rate, forcing) for one row of cells; `rows` is q below, in and above it.
+
+    In single precision they weigh (q - start, q, rate, forcing), which gives the change from `start`: rounding a third
+    of the whole would make total vorticity drift, and weak damping would be lost beside 1.
+    `tilt` is beta / cells. The `first` stage has no part of `start`.
+    Values past a wall are read but meet no inflow, since psi is zero there.
+    """
+    for i in range(0, cells, lanes(out)):
+        at = PLANES * i
+        below, here, above = offset(rows[0], at), offset(rows[1], at), offset(rows[2], at)
+        old, new = offset(start, at), offset(out, at)
+        for line in range(3):  # a block is three cache lines
+            prefetch(above, (_LINES_AHEAD + line) * 2 * lanes(out))
+            prefetch(new if first else old, (_LINES_AHEAD + line) * 2 * lanes(out))
+        sw, se, nw, ne = load(psi_south, i), load(psi_south, i + 1), load(psi_north, i), load(psi_north, i + 1)
+        force = weights[3]
+        force_se, force_nw = force * load(forcing, i + 1), force * load(forcing, i + pitch)
+        lower = _plane(here, 0), _plane(here, 1), _plane(here, 2)
+        upper = _plane(here, 3), _plane(here, 4), _plane(here, 5)
+
+        south = _plane(below, 4), _plane(below, 3)
+        west = shift_in(_plane(here, 3 - PLANES), upper[0]), shift_in(_plane(here, 5 - PLANES), upper[2])
+        rate = _triangle_rate(lower, (sw, se, nw), south, (upper[2], upper[1]), west, -tilt)
+        _combine(old, new, 0, lower[0], rate[0], force * load(forcing, i), weights, first)
+        _combine(old, new, 1, lower[1], rate[1], force_se, weights, first)
+        _combine(old, new, 2, lower[2], rate[2], force_nw, weights, first)
+
+        north = _plane(above, 1), _plane(above, 0)
+        east = shift_out(lower[0], _plane(here, PLANES)), shift_out(lower[2], _plane(here, PLANES + 2))
+        rate = _triangle_rate(upper, (ne, nw, se), north, (lower[2], lower[1]), east, tilt)
+        _combine(old, new, 3, upper[0], rate[0], force * load(forcing, i + pitch + 1), weights, first)
+        _combine(old, new, 4, upper[1], rate[1], force_nw, weights, first)
+        _combine(old, new, 5, upper[2], rate[2], force_se, weights, first)
 
 
 @kernel
@@ -59,51 +134,34 @@ def advect_row(
     psi_south: Pointer,
     psi_north: Pointer,
     forcing: Pointer,
-    weights: tuple[float, ...],
+    weights: tuple[Vector, ...],
     tilt: float,
+    first: bool,
 ) -> None:
-    """out = weights . (start, q, rate, forcing) for one row of cells; `rows` is q below, in and above it.
-
-    `tilt` is beta / cells. Values past a wall are read but meet no inflow, since psi is zero there.
-    """
-    below, here, above = rows
-    for i in range(0, cells, LANES):
-        sw, se, nw, ne = load(psi_south, i), load(psi_south, i + 1), load(psi_north, i), load(psi_north, i + 1)
-        force = splat(weights[3])
-        force_se, force_nw = force * load(forcing, i + 1), force * load(forcing, i + pitch)
-        at0, at1, at2, at3, at4, at5 = i, i + pitch, i + 2 * pitch, i + 3 * pitch, i + 4 * pitch, i + 5 * pitch
-        lower = load(here, at0), load(here, at1), load(here, at2)
-        upper = load(here, at3), load(here, at4), load(here, at5)
-
-        south, west = (load(below, at4), load(below, at3)), (load(here, at3 - 1), load(here, at5 - 1))
-        rate = _triangle_rate(lower, (sw, se, nw), south, (upper[2], upper[1]), west, -tilt)
-        _combine(start, out, at0, lower[0], rate[0], force * load(forcing, i), weights)
-        _combine(start, out, at1, lower[1], rate[1], force_se, weights)
-        _combine(start, out, at2, lower[2], rate[2], force_nw, weights)
-
-        north, east = (load(above, at1), load(above, at0)), (load(here, at0 + 1), load(here, at2 + 1))
-        rate = _triangle_rate(upper, (ne, nw, se), north, (lower[2], lower[1]), east, tilt)
-        _combine(start, out, at3, upper[0], rate[0], force * load(forcing, i + pitch + 1), weights)
-        _combine(start, out, at4, upper[1], rate[1], force_nw, weights)
-        _combine(start, out, at5, upper[2], rate[2], force_se, weights)
+    """The second call is compiled for its constant, so a flow without beta pays nothing for it."""
+    if tilt != 0:
+        _advect_blocks(cells, pitch, rows, start, out, psi_south, psi_north, forcing, weights, tilt, first)
+    else:
+        _advect_blocks(cells, pitch, rows, start, out, psi_south, psi_north, forcing, weights, 0.0, first)
 
 
 @kernel
 def largest_flux(cells: int, psi_south: Pointer, psi_north: Pointer, largest: Vector) -> Vector:
     """Raise `largest` to the fluxes through a row's lower triangles. Every edge off the walls belongs to one."""
-    for i in range(0, cells, LANES):
+    for i in range(0, cells, lanes(largest)):
         sw, se, nw = load(psi_south, i), load(psi_south, i + 1), load(psi_north, i)
         largest = maximum(largest, maximum(maximum(sw, se), nw) - minimum(minimum(sw, se), nw))
     return largest
 
 
 @kernel
-def load_row(cells: int, pitch: int, row: Pointer, load_south: Pointer, load_north: Pointer) -> None:
+def load_row(cells: int, row: Pointer, load_south: Pointer, load_north: Pointer) -> None:
     """A row's share of the load vector, over area / 12: added to `load_south` and stored in `load_north`."""
-    last_se = last_ne = splat(0.0)
-    for i in range(0, cells, LANES):
-        q0, q1, q2 = load(row, i), load(row, i + pitch), load(row, i + 2 * pitch)
-        q3, q4, q5 = load(row, i + 3 * pitch), load(row, i + 4 * pitch), load(row, i + 5 * pitch)
+    last_se = last_ne = splat(row, 0.0)
+    for i in range(0, cells, lanes(row)):
+        block = offset(row, PLANES * i)
+        q0, q1, q2 = _plane(block, 0), _plane(block, 1), _plane(block, 2)
+        q3, q4, q5 = _plane(block, 3), _plane(block, 4), _plane(block, 5)
         lower_sum, upper_sum = q0 + q1 + q2, q3 + q4 + q5
         both = lower_sum + upper_sum
         load_se, load_ne = both + (q1 + q5), upper_sum + q3

@@ -1,29 +1,33 @@
 """How the stencil engine lays out memory, and the tables that its kernels read."""
 
+import math
+
 import numpy as np
+from numpy.typing import DTypeLike
 
 from saltflow.model.grid import Array
 
-LANES = 4
-STRIP = 2 * LANES  # columns in one sine transform: a vector of real and a vector of imaginary parts
-PLANES = 6  # a row of cells holds one unit-stride plane per triangle and corner
+VECTOR_BYTES = 32
+LANES = VECTOR_BYTES // 8  # in double precision; single has twice as many
+STRIP = 2 * LANES  # columns in one sine transform: a vector of real and a vector of imaginary parts, or a cache line
+PLANES = 6  # a row of cells is a run of blocks, each with one vector per triangle and corner
 SPARE_ROWS = 3
 
 # What one call of the kernel does.
 REFRESH, FLOW, NOISY_FLOW, FROZEN_FLOW = range(4)
 
 
-def aligned_zeros(*shape: int) -> Array:
+def aligned_zeros(*shape: int, dtype: DTypeLike = float) -> Array:
     """Zeros that start on a cache line."""
-    size = int(np.prod(shape))
-    memory = np.zeros(size + STRIP)
-    first = (-memory.ctypes.data % 64) // 8
+    size = math.prod(shape)
+    memory = np.zeros(size + 2 * STRIP, dtype)
+    first = (-memory.ctypes.data % 64) // memory.itemsize
     return memory[first : first + size].reshape(shape)
 
 
-def row_pitch(cells: int) -> int:
+def row_pitch(cells: int, strip: int = STRIP) -> int:
     """An odd number of cache lines, so that a column spreads over all cache sets."""
-    return STRIP * ((-(-cells // STRIP) + 1) | 1)
+    return strip * ((-(-cells // strip) + 1) | 1)
 
 
 def row_slots(rows: int, threads: int) -> Array:

@@ -5,7 +5,6 @@ a few hundredths of a second.
 """
 
 import ctypes
-import fcntl
 import hashlib
 import warnings
 from contextlib import suppress
@@ -33,8 +32,8 @@ def _target_machine() -> Any:
     return llvm.Target.from_triple(triple).create_target_machine(cpu=cpu, features=features, opt=3, jit=True)
 
 
-def object_path(host: tuple[str, str, str]) -> Path:
-    key = hashlib.sha256(repr((host, llvmlite.__version__)).encode())
+def object_path(host: tuple[str, str, str], dtype: str = "float64") -> Path:
+    key = hashlib.sha256(repr((host, dtype, llvmlite.__version__)).encode())
     for source in sorted(Path(__file__).parent.glob("*.py")):
         key.update(source.read_bytes())
     return cache_folder() / "kernels" / f"{host[1]}-{key.hexdigest()[:20]}.bin"
@@ -49,36 +48,34 @@ def _read(path: Path) -> bytes | None:
     return None
 
 
-def _compile() -> bytes:
+def _compile(dtype: str) -> bytes:
     from saltflow.model.engines.stencil.compiler import compile_object
 
-    return compile_object(_target_machine(), _SYMBOL)
+    return compile_object(_target_machine(), _SYMBOL, dtype)
 
 
-def _compile_once(path: Path) -> bytes:
-    code = None
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.with_suffix(".lock").open("w") as lock:
-            with suppress(OSError):  # where locks are not offered, jobs compile side by side
-                fcntl.flock(lock, fcntl.LOCK_EX)
-            code = _read(path)
-            if code is None:
-                code = _compile()
-                with atomic_path(path) as partial:
-                    partial.write_bytes(hashlib.sha256(code).digest() + code)
-    except OSError as error:
-        warnings.warn(f"cannot cache the kernels ({error}); set XDG_CACHE_HOME to a writable folder", stacklevel=2)
-    return code or _compile()
+def _compile_once(path: Path, dtype: str) -> bytes:
+    from saltflow.model.engines.turns import turn_to_make
+
+    with turn_to_make(path, lambda: _read(path)):
+        if code := _read(path):
+            return code
+        code = _compile(dtype)
+        try:
+            with atomic_path(path) as partial:
+                partial.write_bytes(hashlib.sha256(code).digest() + code)
+        except OSError as error:
+            warnings.warn(f"cannot cache the kernels ({error}); set XDG_CACHE_HOME to a writable folder", stacklevel=2)
+    return code
 
 
 @cache
-def load_kernel() -> Any:
+def load_kernel(dtype: str = "float64") -> Any:
     """`stepper.advance` as a C function, which releases the interpreter lock while it runs."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    path = object_path(_host())
-    code = _read(path) or _compile_once(path)
+    path = object_path(_host(), dtype)
+    code = _read(path) or _compile_once(path, dtype)
     runtime = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
     runtime.add_object_file(llvm.ObjectFileRef.from_data(code))
     runtime.finalize_object()

@@ -1,11 +1,11 @@
-"""Four-lane float64 vectors for Numba kernels.
+"""Vectors for Numba kernels: four lanes of float64 or eight of float32, as the pointers that they come from.
 
 LLVM will not vectorise loops with this many streams of its own accord. Written out, they always are, and the order
 of operations is fixed, so results do not depend on the number of threads.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from llvmlite import ir
@@ -13,37 +13,49 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from saltflow.model.engines.stencil.layout import LANES
+from saltflow.model.engines.stencil.layout import VECTOR_BYTES
 
 Pointer = Any
 Vector = Any
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_INDICES = ir.VectorType(ir.IntType(32), LANES)
+_INT32 = ir.IntType(32)
 
 kernel: Any = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class _VectorType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="float64x4")
-
-
-_vector = _VectorType()
+    def __init__(self, dtype: Any) -> None:
+        self.dtype, self.lanes = dtype, 8 * VECTOR_BYTES // dtype.bitwidth
+        self.llvm = ir.VectorType(ir.DoubleType() if dtype == types.float64 else ir.FloatType(), self.lanes)
+        super().__init__(name=f"{dtype}x{self.lanes}")
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, numba_type.llvm)
 
 
 def _emit(signature: Any, build: Callable[..., Any]) -> tuple[Any, Any]:
     return signature, lambda _context, builder, _signature, arguments: build(builder, *arguments)
 
 
-def _address(builder: Any, pointer: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(pointer, [index]), _VECTOR.as_pointer())
+def _address(builder: Any, vector: Any, pointer: Any, index: Any) -> Any:
+    return builder.bitcast(builder.gep(pointer, [index]), vector.llvm.as_pointer())
+
+
+def _load(builder: Any, vector: Any, pointer: Any, index: Any) -> Any:
+    return builder.load(_address(builder, vector, pointer, index), align=4, typ=vector.llvm)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: Iterable[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_INT32, first.type.count)(list(picks)))
+
+
+@intrinsic
+def lanes(_typing: Any, like: Any) -> Any:
+    """The lanes of a vector, or of those behind a pointer: a constant."""
+    return _emit(types.int64(like), lambda _builder, _like: ir.IntType(64)(_VectorType(like.dtype).lanes))
 
 
 @intrinsic
@@ -53,61 +65,107 @@ def offset(_typing: Any, pointer: Any, index: Any) -> Any:
 
 @intrinsic
 def load(_typing: Any, pointer: Any, index: Any) -> Any:
-    return _emit(
-        _vector(pointer, types.int64),
-        lambda builder, p, i: builder.load(_address(builder, p, i), align=8, typ=_VECTOR),
-    )
+    vector = _VectorType(pointer.dtype)
+    return _emit(vector(pointer, types.int64), lambda builder, p, i: _load(builder, vector, p, i))
 
 
 @intrinsic
 def store(_typing: Any, pointer: Any, index: Any, value: Any) -> Any:
+    vector = _VectorType(pointer.dtype)
+
     def build(builder: Any, p: Any, i: Any, v: Any) -> Any:
-        builder.store(v, _address(builder, p, i), align=8)
+        builder.store(v, _address(builder, vector, p, i), align=4)
         return v
 
-    return _emit(_vector(pointer, types.int64, _vector), build)
+    return _emit(vector(pointer, types.int64, vector), build)
 
 
 @intrinsic
-def splat(_typing: Any, value: Any) -> Any:
-    def build(builder: Any, scalar: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, _INDICES([0] * LANES))
+def prefetch(_typing: Any, pointer: Any, index: Any) -> Any:
+    """Start to bring a cache line near. Any address will do."""
 
-    return _emit(_vector(types.float64), build)
+    def build(builder: Any, p: Any, i: Any) -> Any:
+        address = builder.bitcast(builder.gep(p, [i]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT32(0), _INT32(2), _INT32(1)])  # to read, into the second level, data
+        return i
+
+    return _emit(types.int64(pointer, types.int64), build)
 
 
 @intrinsic
-def positive_part(_typing: Any, value: Any) -> Any:
-    zero = _VECTOR([0.0] * LANES)
-    return _emit(_vector(_vector), lambda builder, v: builder.select(builder.fcmp_ordered(">", v, zero), v, zero))
+def splat(_typing: Any, like: Any, value: Any) -> Any:
+    """A number in every lane, with the precision of a vector or pointer."""
+    vector = _VectorType(like.dtype)
+
+    def build(builder: Any, _like: Any, scalar: Any) -> Any:
+        first = builder.insert_element(vector.llvm(ir.Undefined), scalar, _INT32(0))
+        return _shuffle(builder, first, first, [0] * vector.lanes)
+
+    return _emit(vector(like, vector.dtype), build)
 
 
 @intrinsic
 def maximum(_typing: Any, a: Any, b: Any) -> Any:
-    return _emit(_vector(_vector, _vector), lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
+    return _emit(a(a, a), lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
 
 
 @intrinsic
 def minimum(_typing: Any, a: Any, b: Any) -> Any:
-    return _emit(_vector(_vector, _vector), lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))
+    return _emit(a(a, a), lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))
+
+
+@kernel
+def positive_part(value: Vector) -> Vector:
+    return maximum(value, splat(value, 0.0))
 
 
 @intrinsic
 def shift_in(_typing: Any, previous: Any, current: Any) -> Any:
     """The last lane of `previous`, then all but the last of `current`."""
-    lanes = _INDICES(list(range(LANES - 1, 2 * LANES - 1)))
-    return _emit(_vector(_vector, _vector), lambda builder, a, b: builder.shuffle_vector(a, b, lanes))
+    picks = range(current.lanes - 1, 2 * current.lanes - 1)
+    return _emit(current(current, current), lambda builder, a, b: _shuffle(builder, a, b, picks))
+
+
+@intrinsic
+def shift_out(_typing: Any, current: Any, following: Any) -> Any:
+    """All but the first lane of `current`, then the first of `following`."""
+    picks = range(1, current.lanes + 1)
+    return _emit(current(current, current), lambda builder, a, b: _shuffle(builder, a, b, picks))
+
+
+@intrinsic
+def transpose(_typing: Any, source: Any, source_pitch: Any, target: Any, target_pitch: Any) -> Any:
+    """Copy a square of as many vectors as they have lanes, rows to columns."""
+    vector = _VectorType(source.dtype)
+    count = vector.lanes
+
+    def build(builder: Any, source: Any, source_pitch: Any, target: Any, target_pitch: Any) -> Any:
+        rows = [_load(builder, vector, source, builder.mul(source_pitch, source_pitch.type(k))) for k in range(count)]
+        # Swap each bit of the row number with the same bit of the lane number.
+        for bit in (1 << power for power in range(count.bit_length() - 1)):
+            low = [lane - bit + count if lane & bit else lane for lane in range(count)]
+            rows = [
+                _shuffle(builder, rows[k & ~bit], rows[k | bit], [pick + (k & bit) for pick in low])
+                for k in range(count)
+            ]
+        for k, row in enumerate(rows):
+            builder.store(
+                row, _address(builder, vector, target, builder.mul(target_pitch, target_pitch.type(k))), align=4
+            )
+        return target
+
+    return _emit(target(source, types.int64, target, types.int64), build)
 
 
 @intrinsic
 def fma(_typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c for vectors or scalars, in one instruction where the CPU has it."""
-    name = "llvm.fmuladd.v4f64" if a == _vector else "llvm.fmuladd.f64"
+    """a * b + c, in one instruction where the CPU has it."""
+    name = f"llvm.fmuladd.v{a.lanes}f{a.dtype.bitwidth}"
 
     def build(builder: Any, *values: Any) -> Any:
-        kind = values[0].type
-        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name)
+        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(a.llvm, [a.llvm] * 3), name)
         return builder.call(function, values)
 
     return _emit(a(a, a, a), build)
@@ -122,11 +180,11 @@ def atomic_add(_typing: Any, pointer: Any, amount: Any) -> Any:
 def _define_operator(python_operator: Any, instruction: str) -> None:
     @intrinsic
     def apply(_typing: Any, a: Any, b: Any) -> Any:
-        return _emit(_vector(_vector, _vector), lambda builder, x, y: getattr(builder, instruction)(x, y))
+        return _emit(a(a, a), lambda builder, x, y: getattr(builder, instruction)(x, y))
 
     @overload(python_operator, jit_options={"forceinline": True})
     def _for_vectors(a, b):  # type: ignore[no-untyped-def]  # Numba compares this signature with the lambda's
-        return (lambda a, b: apply(a, b)) if a == b == _vector else None
+        return (lambda a, b: apply(a, b)) if a == b and isinstance(a, _VectorType) else None
 
 
 _define_operator(operator.add, "fadd")

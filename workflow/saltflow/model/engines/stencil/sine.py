@@ -3,26 +3,36 @@
 The strip's two vectors of columns ride as the real and imaginary parts of one complex FFT of the same length.
 """
 
-from saltflow.model.engines.stencil.layout import LANES, STRIP
-from saltflow.model.engines.stencil.simd import Pointer, Vector, fma, kernel, load, offset, splat, store
+from saltflow.model.engines.stencil.simd import (
+    Pointer,
+    Vector,
+    fma,
+    kernel,
+    lanes,
+    load,
+    offset,
+    prefetch,
+    splat,
+    store,
+)
 
 Complex = tuple[Vector, Vector]
 
 
 @kernel
 def _get(z: Pointer, index: int) -> Complex:
-    return load(z, STRIP * index), load(z, STRIP * index + LANES)
+    return load(z, 2 * index * lanes(z)), load(z, (2 * index + 1) * lanes(z))
 
 
 @kernel
 def _put(z: Pointer, index: int, value: Complex) -> None:
-    store(z, STRIP * index, value[0])
-    store(z, STRIP * index + LANES, value[1])
+    store(z, 2 * index * lanes(z), value[0])
+    store(z, (2 * index + 1) * lanes(z), value[1])
 
 
 @kernel
 def _rotate(value: Complex, roots: Pointer, power: int) -> Complex:
-    real, imaginary = splat(roots[2 * power]), splat(roots[2 * power + 1])
+    real, imaginary = splat(roots, roots[2 * power]), splat(roots, roots[2 * power + 1])
     return value[0] * real - value[1] * imaginary, fma(value[0], imaginary, value[1] * real)
 
 
@@ -68,7 +78,7 @@ def _last_pass2(z: Pointer, length: int) -> None:
 
 @kernel
 def _odd_pass(z: Pointer, length: int, span: int, radix: int, roots: Pointer) -> None:
-    inputs, stride, unit = offset(z, STRIP * length), length // (radix * span), length // radix
+    inputs, stride, unit = offset(z, 2 * length * lanes(z)), length // (radix * span), length // radix
     for first in range(stride):
         block = radix * span * first
         for j in range(span):
@@ -90,10 +100,13 @@ def sine_transform(
     cells: int, pitch: int, source: Pointer, target: Pointer, z: Pointer, plan: Pointer, table: Pointer
 ) -> None:
     """target[k] = 2 sum_j source[j] sin(pi j k / cells) over the interior rows; `z` is scratch for 2 * cells rows."""
-    zero, half = splat(0.0), splat(0.5)
+    zero, half = splat(z, 0.0), splat(z, 0.5)
     _put(z, 0, (zero, zero))
     for j in range(1, cells // 2 + 1):
-        sine = splat(table[2 * cells + j])
+        # The next strip's rows are too far apart for the hardware to foresee.
+        prefetch(source, j * pitch + 2 * lanes(z))
+        prefetch(source, (cells - j) * pitch + 2 * lanes(z))
+        sine = splat(z, table[2 * cells + j])
         even, odd = _sum_and_difference(
             _get(offset(source, j * pitch), 0), _get(offset(source, (cells - j) * pitch), 0)
         )
@@ -117,6 +130,8 @@ def sine_transform(
     running = _get(z, 0)
     _put(offset(target, pitch), 0, running)
     for k in range(1, (cells + 1) // 2):
+        prefetch(target, 2 * k * pitch + 2 * lanes(z))
+        prefetch(target, (2 * k + 1) * pitch + 2 * lanes(z))
         a, b = _get(z, plan[k]), _get(z, plan[cells - k])
         _put(offset(target, 2 * k * pitch), 0, (b[1] - a[1], a[0] - b[0]))
         running = running[0] + (a[0] + b[0]), running[1] + (a[1] + b[1])

@@ -1,33 +1,33 @@
 """The tridiagonal solves along x that lie between the two sine transforms."""
 
-from saltflow.model.engines.stencil.simd import Pointer, fma, kernel
+from saltflow.model.engines.stencil.simd import Pointer, fma, kernel, lanes, load, offset, splat, store, transpose
 
 
 @kernel
-def _eliminate(values: Pointer, pivots: Pointer, at: int, scale: float, previous: float) -> float:
-    result = fma(pivots[at], previous, pivots[at] * scale * values[at])
-    values[at] = result
-    return result
+def solve_rows(cells: int, pitch: int, values: Pointer, pivots: Pointer, scale: float, turned: Pointer) -> None:
+    """Solve a strip of rows in place for `scale * values`, each row in a lane of one of two vectors.
+
+    `pivots` and the scratch space `turned` are `[x, row of the strip]`. Zero pivots clear the walls.
+    """
+    width = lanes(values)
+    strip, upper, factor = 2 * width, offset(values, width * pitch), splat(values, scale)
+    a = b = splat(values, 0.0)
+    for first in range(0, cells, width):
+        block, factors = offset(turned, first * strip), offset(pivots, first * strip)
+        transpose(offset(values, first), pitch, block, strip)
+        transpose(offset(upper, first), pitch, offset(block, width), strip)
+        for at in range(0, width * strip, strip):
+            pivot_a, pivot_b = load(factors, at), load(factors, at + width)
+            a = store(block, at, fma(pivot_a, a, pivot_a * factor * load(block, at)))
+            b = store(block, at + width, fma(pivot_b, b, pivot_b * factor * load(block, at + width)))
+    a = b = splat(values, 0.0)
+    for first in range((cells - 1) // width * width, -1, -width):
+        block, factors = offset(turned, first * strip), offset(pivots, first * strip)
+        for at in range((width - 1) * strip, -1, -strip):
+            a = store(block, at, fma(load(factors, at), a, load(block, at)))
+            b = store(block, at + width, fma(load(factors, at + width), b, load(block, at + width)))
+        transpose(block, strip, offset(values, first), pitch)
+        transpose(offset(block, width), strip, offset(upper, first), pitch)
 
 
-@kernel
-def _substitute(values: Pointer, pivots: Pointer, at: int, following: float) -> float:
-    result = fma(pivots[at], following, values[at])
-    values[at] = result
-    return result
-
-
-@kernel
-def solve_four_rows(cells: int, pitch: int, values: Pointer, pivots: Pointer, scale: float) -> None:
-    """Solve in place for `scale * values`. Four independent recurrences keep the floating-point units busy."""
-    a = b = c = d = 0.0
-    for i in range(1, cells):
-        a = _eliminate(values, pivots, i, scale, a)
-        b = _eliminate(values, pivots, i + pitch, scale, b)
-        c = _eliminate(values, pivots, i + 2 * pitch, scale, c)
-        d = _eliminate(values, pivots, i + 3 * pitch, scale, d)
-    for i in range(cells - 2, 0, -1):
-        a = _substitute(values, pivots, i, a)
-        b = _substitute(values, pivots, i + pitch, b)
-        c = _substitute(values, pivots, i + 2 * pitch, c)
-        d = _substitute(values, pivots, i + 3 * pitch, d)
+solve_four_rows = solve_rows  # its name in 0.1.0

@@ -1,0 +1,27 @@
+"""Lets one job at a time fill a kernel cache, on any file system."""
+
+import random
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from saltflow.system.leases import Lease
+
+_LONGEST_PAUSE_SECONDS = 0.5
+
+
+@contextmanager
+def turn_to_make(path: Path, is_made: Callable[[], object]) -> Iterator[None]:
+    """Wait until `path` is made, or no other live job is making it. In an unwritable folder, do not wait."""
+    with ExitStack() as held:
+        with suppress(OSError):
+            while not is_made():
+                lease = Lease(path.parent, path.stem, f"making {path.name}")
+                held.callback(lease.release)
+                if not lease.others(path.stem):
+                    break
+                # Two that ask together both stand back, and for different times.
+                held.close()
+                time.sleep(random.SystemRandom().uniform(0, _LONGEST_PAUSE_SECONDS))
+        yield
