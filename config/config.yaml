@@ -53,7 +53,8 @@ forecast:
 #   name, cells, members  required; members counts for each start
 #   variance: 0.9         share of the displacements' variance that the noise modes hold
 #   noise: white          none, white or correlated
-#   start: deformed       or exact
+#   start: deformed       or exact, or analysis: from the members of a filter
+#   assimilation: null    the name of that filter, if there are several
 #   deconvolve: false     true undoes the filter before the run and applies it to the output
 #   amplitude: 1          factor on the noise, or `fit`
 #   modes: unresolved     or residual: what the deconvolved flow still misses
@@ -66,8 +67,17 @@ ensembles:
   - {name: n32_exact_white, cells: 32, members: 12, start: exact}
   - {name: n32_exact_correlated, cells: 32, members: 12, start: exact, noise: correlated}
   - {name: n32_deconvolved, cells: 32, members: 12, start: exact, noise: correlated, deconvolve: true, amplitude: fit}
+  - {name: n32_from_analyses, cells: 32, members: 4, start: analysis, noise: correlated, deconvolve: true, amplitude: 0.4}
 
-assimilations: [] # filters; see docs/assimilation.md
+# Filters; docs/assimilation.md has every key. This one and n32_from_analyses go together: an overlay that replaces
+# only one of the two lists drops them both.
+#   name, cells           required
+#   method: letkf         or particle, or none for a free run
+#   members: 32
+#   observations: null    CSV or NetCDF files; null samples the fine run at `stations`
+#   stations: 7           so many across the basin, or a list of [x, y]
+assimilations:
+  - {name: letkf, cells: 32, members: 16, free_members: 4, stations: 15, block_ett: 20}
 
 verification:
   lagrangian_paths: 200 # stochastic paths from each point in the Lagrangian test

@@ -16,7 +16,7 @@ wildcard_constraints:
     start=r"[\d.e+-]+",
     span=r"[\d.e+-]+_to_[\d.e+-]+",
     modes="unresolved|residual",
-    ensemble="|".join(re.escape(name) for name in plan.entries),
+    ensemble="|".join(re.escape(name) for name in [*plan.entries, *plan.ensembles]),
 
 
 rule stage:

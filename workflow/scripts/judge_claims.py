@@ -16,7 +16,7 @@ def main(settings: CampaignSettings, products: list[Path], claims: Path, skill: 
         {path.stem: product.read(path) for path in products}, from_settings(settings), settings["config"]
     )
     table.write(claims, [claim.judge(evidence) for claim in (*PAPER_CLAIMS, *TARGETS)])
-    table.write(skill, skill_rows(evidence))
+    table.write(skill, skill_rows(evidence) if evidence.entries else [])
 
 
 if __name__ == "__main__":

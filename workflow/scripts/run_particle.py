@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
+from saltflow.assimilation.launch import state_at_start
 from saltflow.campaign.job import run_job
 from saltflow.campaign.stages.ensemble import ParticleSettings
 from saltflow.ensemble.forecasting import Forecaster, Method, solver_for
 from saltflow.ensemble.noise import Identity
-from saltflow.files import amplitude, modes, particle, substeps, truth
+from saltflow.files import amplitude, analyses, modes, particle, substeps, truth
 
 
 def main(
@@ -15,12 +16,14 @@ def main(
     history: Path | None,
     calibration: Path | None,
     fit: Path | None,
+    analysis: Path | None,
     output: Path,
 ) -> None:
     psi, vorticity = truth.read_snapshots(target, settings["every_ett"])
     method = Method(**settings["method"])
+    analysed = analyses.read_member(analysis, settings["member"], settings["start_ett"]) if analysis else None
     if fit:
-        method = method.scaled_by(amplitude.read(fit), psi[0])
+        method = method.scaled_by(amplitude.read(fit), analysed[1] if analysed else psi[0])
     physics = truth.read_physics(target, settings["damping"], settings["beta"], settings["step_scale"])
     solver = solver_for(psi[0], physics, settings["engine"], settings["precision"])
     noise_modes = modes.read(calibration, settings["variance"] or 1.0) if calibration else None
@@ -28,7 +31,8 @@ def main(
         solver, settings["step_scale"], method, noise_modes, truth.History(history) if history else None
     )
     identity = Identity(settings["seed"], settings["start_ett"], settings["member"])
-    states = forecaster.run(psi[0], identity, settings["every_ett"], len(psi) - 1)
+    state = state_at_start(forecaster, identity, *analysed) if analysed else None
+    states = forecaster.run(psi[0], identity, settings["every_ett"], len(psi) - 1, state)
     particle.write(
         output,
         settings,

@@ -14,6 +14,7 @@ from saltflow.assimilation.flow import Flow, Task
 from saltflow.assimilation.observations import VARIABLES, Fate, Observations
 from saltflow.assimilation.patches import Patches
 from saltflow.assimilation.settings import Filter
+from saltflow.assimilation.state import Cycle, State
 from saltflow.assimilation.stations import Stations
 from saltflow.assimilation.team import Team
 from saltflow.assimilation.tuning import Tuning
@@ -24,24 +25,6 @@ _LONGEST_LEG_ETT = 2.0  # bounds the memory for a gap's random numbers
 _OUTLIER_DEVIATIONS = 8.0
 _OUTLIER_RECORDS = 4.0  # times the largest value of the calibration period
 _UNRESOLVED_SHARE = 1.0
-
-
-@dataclass(frozen=True)
-class State:
-    """All that a later cycle needs of the earlier ones."""
-
-    members: Array
-    cycles: int = 0
-    time_ett: float = math.nan
-    tuning: Tuning = Tuning()  # noqa: RUF009
-
-
-@dataclass(frozen=True)
-class Cycle:
-    state: State
-    streamfunction: Array  # [member, y, x]
-    by_observation: dict[str, Array]
-    diagnostics: dict[str, float]
 
 
 @dataclass(frozen=True)

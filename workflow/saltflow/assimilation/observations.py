@@ -1,6 +1,7 @@
 """Observations in the model's units, and what became of each."""
 
-from collections.abc import Iterator
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
 from typing import Any
@@ -56,8 +57,19 @@ class Observations:
         order = np.lexsort((self.error_std, self.value, self.x, self.y, self.variable, self.time_ett))
         return order[self.fate[order] <= Fate.WITHHELD]
 
+    def between(self, first_ett: float, last_ett: float) -> "Observations":
+        return self[(self.time_ett >= first_ett) & (self.time_ett <= last_ett)]
+
+    def digest(self) -> str:
+        return hashlib.sha256(np.array(list(self.columns().values()), dtype="<f8").tobytes()).hexdigest()[:20]
+
     def by_time(self) -> Iterator["Observations"]:
         """The observations of each time, if they are in order of time."""
         firsts = np.unique(self.time_ett, return_index=True)[1]
         for first, last in zip(firsts, [*firsts[1:], len(self)], strict=False):
             yield self[first:last]
+
+
+def joined(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+    """Tables with the same columns, one after another."""
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -1,18 +1,20 @@
 """Measurements of a fine flow: synthetic observations, and what a coarse grid cannot represent of them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 from saltflow.assimilation.flow import waves_of
-from saltflow.assimilation.observations import VARIABLES
+from saltflow.assimilation.observations import TIME_DECIMALS, VARIABLES, Fate, Observations
 from saltflow.assimilation.stations import Stations
 from saltflow.calibration import coarse
 from saltflow.calibration.trajectories import path_velocity
 from saltflow.model import grid
 from saltflow.model.grid import Array
 
+_STREAM = 3
 _MAP_POINTS = 42  # along each axis; 41 is prime, so they do not favour the coarse vertices
 
 
@@ -31,6 +33,33 @@ def interpolate(fields: Array, x: Array, y: Array, variable: Array, height: floa
 def measure(fine: Array, x: Array, y: Array, variable: Array) -> Array:
     """What perfect instruments would read in the unfiltered flow of the streamfunction `fine`."""
     return interpolate(np.concatenate([path_velocity(fine), fine[None]]), x, y, variable, grid.height_of(fine))
+
+
+@dataclass(frozen=True)
+class Network:
+    seed: int
+    stations: int | list[list[float]]  # so many across the basin, about as far apart along y; or each x and y
+    withheld: int  # further stations, placed at random, that serve only to score the filter
+    error_std: Mapping[str, float]  # of each variable that is observed
+
+    def _random(self, *key: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(_STREAM, *key)))
+
+    def observe(self, fine: Array, step: int, time_ett: float) -> Observations:
+        """The errors depend only on the seed, the fine `step`, the variable and the station's place in the list."""
+        height = grid.height_of(fine)
+        if isinstance(self.stations, int):
+            given = np.array(lattice(self.stations, max(1, round((self.stations + 1) * height) - 1), height))
+        else:
+            given = np.transpose(self.stations)
+        places = np.hstack([given, (self._random().uniform(0.05, 0.95, (self.withheld, 2)) * [1, height]).T])
+        count, observed = places.shape[1], sorted(map(VARIABLES.index, self.error_std))
+        (x, y), variable = np.tile(places, len(observed)), np.repeat(observed, count)
+        deviation = np.repeat([self.error_std[VARIABLES[index]] for index in observed], count)
+        errors = deviation * np.concatenate([self._random(step, index).standard_normal(count) for index in observed])
+        fate = np.tile(np.where(np.arange(count) < given.shape[1], Fate.ASSIMILATED, Fate.WITHHELD), len(observed))
+        times = np.full(len(x), round(time_ett, TIME_DECIMALS))
+        return Observations(times, x, y, variable, measure(fine, x, y, variable) + errors, deviation, fate)
 
 
 def representation_variances(frames: Iterable[Array], cells: int, kind: str) -> Array:

@@ -10,10 +10,17 @@ from saltflow.system.atomic import atomic_path
 
 
 def write(path: Path, figure: Any, caption: str) -> None:
-    drawn = io.BytesIO()
-    figure.savefig(drawn, format="png", pil_kwargs={"compress_level": 0})
+    """`figure` may also be a list of images, the frames of an animated PNG."""
     text = PngImagePlugin.PngInfo()
     text.add_itxt("Description", caption)
+    if isinstance(figure, list):
+        palette = figure[-1].quantize(method=Image.Quantize.MAXCOVERAGE)
+        first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in figure)
+        with atomic_path(path) as partial:
+            first.save(partial, format="png", pnginfo=text, save_all=True, append_images=rest, duration=250, loop=0)
+        return
+    drawn = io.BytesIO()
+    figure.savefig(drawn, format="png", pil_kwargs={"compress_level": 0})
     with atomic_path(path) as partial, Image.open(drawn) as image:
         image.convert("RGB").save(partial, format="png", pnginfo=text)
 

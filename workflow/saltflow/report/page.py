@@ -46,8 +46,8 @@ def render(
     )
     papers = [claim for claim in claims if claim["source"] == "paper"]
     entries, products, units = from_settings(settings), products or {}, Units(settings.get("scales"))
-    name, lead = settings.get("headline", (entries[0].name, 1))
-    headline = next(entry for entry in entries if entry.name == name)
+    name, lead = settings.get("headline") or (entries[0].name, 1)
+    headline = next((entry for entry in entries if entry.name == name), None)
     notes = (line for each in products.values() for line in each.attrs.get("notes", "").splitlines())
     return environment.get_template("page.html").render(
         config=settings["config"],
@@ -55,7 +55,7 @@ def render(
         until_ett=settings["until_ett"],
         entries=entries,
         units=units,
-        sentence=skill_sentence(headline, entries, lead, products, units) if products else "",
+        sentence=skill_sentence(headline, entries, lead, products, units) if products and headline else "",
         notes=list(dict.fromkeys(notes)),
         is_papers_flow=Evidence(products, entries, settings["config"]).is_papers_flow,
         least_starts=LEAST_STARTS,

@@ -58,7 +58,7 @@ class Claim:
     measure: Callable[[Evidence], Outcome]
 
     def judge(self, evidence: Evidence) -> dict[str, str]:
-        applies = self.source != "paper" or evidence.is_papers_flow
+        applies = evidence.entries and (self.source != "paper" or evidence.is_papers_flow)
         measured, passes = (self.measure(evidence) if applies else None) or ("", None)
         verdict = UNTESTED if passes is None else HOLDS if passes else FAILS
         return {

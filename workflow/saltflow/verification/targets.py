@@ -32,7 +32,9 @@ def _noise_adds_spread(evidence: Evidence) -> Outcome:
 def improved(evidence: Evidence) -> Entry | None:
     """The first deconvolved ensemble with correlated noise that has a baseline; never the best after the fact."""
     candidates = (entry for entry in evidence.entries if entry.deconvolve and entry.noise == "correlated")
-    return next((entry for entry in candidates if baseline_of(entry, evidence.entries)), None)
+    return next(
+        (entry for entry in candidates if entry.start != "analysis" and baseline_of(entry, evidence.entries)), None
+    )
 
 
 def _if_enough_starts(evidence: Evidence, entry: Entry, measured: str, passes: bool) -> Outcome:

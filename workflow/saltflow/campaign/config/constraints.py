@@ -157,6 +157,6 @@ def problems(plan: Plan) -> list[str]:
         *(list(_rows(plan)) or _ensembles(plan)),
         *physics.problems(plan),
         *source.problems(plan),
-        *assimilation.problems(plan),
+        *assimilation.problems(plan, times_hold=not times),
         *_machines(plan),
     ]

@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from saltflow.campaign.config import physics, source
+from saltflow.campaign.config import assimilation, physics, source
 from saltflow.campaign.config.physics import FieldFile
 from saltflow.campaign.config.schema import OPERATIONAL, Config
 from saltflow.campaign.earlier.paths import StagePaths
@@ -69,6 +69,7 @@ class Plan(StagePaths):
                 **ensemble.model_dump(exclude={"name", "members", "subsets", "assimilation"}),
             )
             for ensemble in self.config.ensembles
+            if assimilation.is_scored(self, ensemble)
             for name, members in [
                 (ensemble.name, ensemble.members),
                 *((f"{ensemble.name}_first{m}", m) for m in ensemble.subsets),

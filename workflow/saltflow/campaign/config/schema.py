@@ -30,6 +30,7 @@ OPERATIONAL: dict[str, Any] = {
     "overwrite": True,
     "dask": True,
     "cluster": True,
+    "assimilations": {"__all__": {"ranks", "threads"}},
     "fine": {"ranks", "threads", "folder"},
 }
 

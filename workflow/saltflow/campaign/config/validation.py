@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from saltflow.campaign.config import overlays, source
+from saltflow.campaign.config import assimilation, overlays, source
 from saltflow.campaign.config.constraints import problems
 from saltflow.campaign.config.plan import Plan
 from saltflow.campaign.config.schema import Config
@@ -60,7 +60,7 @@ def _describe(error: ValidationError, values: Mapping[str, Any]) -> list[str]:
             message = f"must hold keys and values, not {reprlib.repr(item['input'])}"
         else:
             reason = item["msg"].removeprefix("Value error, ").replace("Input should", "must")
-            alternative = ", or `fit`" if key.endswith(".amplitude") else ""
+            alternative = ", or `fit`" if key.startswith("ensembles") and key.endswith(".amplitude") else ""
             message = f"{reason}{alternative} (found {reprlib.repr(item['input'])})"
         if not any(other.startswith(f"{key}.") for other in lines):
             lines.setdefault(key, message)
@@ -83,4 +83,5 @@ def checked_plan(values: Mapping[str, Any]) -> Plan:
 def plan_from(layers: Sequence[Mapping[str, Any]]) -> Plan:
     """The plan of some overlays on the defaults; later ones win."""
     values = overlays.merge(overlays.read_file(ROOT / "config" / "config.yaml"), layers)
-    return checked_plan(source.completed(values, overlays.merge({}, layers)))
+    given = overlays.merge({}, layers)
+    return checked_plan(source.completed(assimilation.without_demo(values, given), given))

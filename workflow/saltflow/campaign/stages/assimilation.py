@@ -1,26 +1,212 @@
-"""Observations, and the filters that assimilate them."""
+"""The filters, a job for each block of cycles, and what is made of their analyses."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict
 
-from saltflow.campaign.stages.job import Job
+from saltflow.campaign.stages.calibration import Calibration, Truth
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, as_json
+from saltflow.campaign.stages.observing import (
+    InBlocks,
+    Observe,
+    ReadingSettings,
+    Representation,
+    blocks,
+    entry_named,
+    files_of,
+    in_model_units,
+    reading_settings,
+    segments_with,
+    stored_steps,
+)
+from saltflow.campaign.stages.sizes import SECONDS_PER_FLOP, field_mb, stepping
+from saltflow.model.physics import ETT
 
 if TYPE_CHECKING:
     from saltflow.campaign.config.plan import Plan
     from saltflow.campaign.stages.gallery import FigureJob
 
-STAGES: tuple[type[Job], ...] = ()
+_SHARED_KEYS = {"method", "members", "noise", "deconvolve", "amplitude"}
+_METHOD_KEYS = {
+    "letkf": {"nudging", "half_width", "relaxation"},
+    "particle": {"nudging", "threshold", "moves", "correlation", "most_stages"},
+    "none": set(),
+}
+_USUAL_STAGES = 5
+
+
+class FilterSettings(TypedDict):
+    filter: dict[str, Any]  # the fields of `Filter`
+    free_members: int
+    variance: float | None
+    history_every_ett: float
+    engine: str
+    precision: str
+    step_scale: float
+    damping: float | None
+    beta: float | None
+    height: float
+
+
+class SummarySettings(FilterSettings):
+    name: str
+    truths: list[list[float]]  # the fine step and the time of each analysis that can be scored
+    scales: dict[str, Any] | None
+
+
+def filter_settings(plan: Plan, name: str) -> FilterSettings:
+    entry, config = entry_named(plan, name), plan.config
+    chosen = entry.model_dump(include=_SHARED_KEYS | _METHOD_KEYS[entry.method])
+    if entry.representation_std is not None:
+        chosen["representation_std"] = float(in_model_units(plan, entry.representation_std, "velocity"))
+    return FilterSettings(
+        filter=chosen | {"seed": config.seed, "filter": config.calibration.filter},
+        free_members=0 if entry.method == "none" else entry.free_members,
+        variance=None if entry.noise == "none" else entry.variance,
+        history_every_ett=config.fine.sample_every_ett,
+        engine=config.forecast.engine,
+        precision=config.forecast.precision,
+        step_scale=config.forecast.step_scale,
+        damping=plan.damping,
+        beta=plan.beta,
+        height=plan.height,
+    )
+
+
+@dataclass(frozen=True)
+class FilterBlock(InBlocks):
+    rule, script, revision = "filter", "run_filter.py", 1
+
+    def _previous(self) -> list[FilterBlock]:
+        earlier = [index for index in blocks(self.plan, self.assimilation) if index < self.block]
+        return [FilterBlock(self.plan, self.assimilation, index) for index in earlier[-1:]]
+
+    def inputs(self) -> Inputs:
+        plan, entry = self.plan, self.entry
+        return {
+            "observations": [Observe(plan, self.assimilation, self.block)],
+            "previous": self._previous(),
+            "history": [Truth(plan, entry.cells, plan.calibration_span)],
+            "calibration": [Calibration(plan, entry.cells, entry.modes)] * (entry.noise != "none"),
+            "representation": [Representation(plan, entry.cells)] * (entry.representation_std is None),
+        }
+
+    def settings(self) -> FilterSettings:
+        return filter_settings(self.plan, self.assimilation)
+
+    def launch(self) -> Launch:
+        return Launch(self.plan.config.forecast.engine, self.entry.ranks, self.entry.threads)
+
+    def arguments(self, threads: int) -> dict[str, Any]:
+        is_last = self.block == max(blocks(self.plan, self.assimilation))
+        return super().arguments(threads) | {"ranks": self.entry.ranks, "threads": threads, "may_grow": int(is_last)}
+
+    def cost(self) -> Cost:
+        plan, entry, times, forecast = self.plan, self.entry, self.own.times, self.plan.config.forecast
+        begun = next((job.own.times[-1] for job in self._previous()), times[0])
+        members, one_mb = entry.members + self.settings()["free_members"], field_mb(plan, entry.cells)
+        reruns = entry.moves * min(entry.most_stages, _USUAL_STAGES) if entry.method == "particle" else 0
+        runs = members + reruns * entry.members
+        steps = runs * max(len(times), (times[-1] - begun) * ETT * entry.cells / forecast.step_scale)
+        seconds, memory = stepping(plan, forecast.engine, entry.cells, steps)
+        modes = 0 if entry.noise == "none" else entry.variance * plan.calibration_samples
+        seconds += 2 * modes * entry.cells**2 * plan.height * steps * SECONDS_PER_FLOP
+        seconds += entry.ranks + len(times) * (0.02 + 0.08 * runs * one_mb) + 3e-5 * self.own.count
+        memory = entry.ranks * (entry.threads * (memory + 125 * one_mb) + 4 * plan.calibration_samples * one_mb)
+        memory += 80 * members * one_mb + 0.05 * self.own.count / len(times)
+        return Cost(seconds, memory, members * one_mb * (6 + len(times) / 2))
+
+
+def filter_blocks(plan: Plan, name: str) -> list[FilterBlock]:
+    return [FilterBlock(plan, name, index) for index in blocks(plan, name)]
+
+
+@dataclass(frozen=True)
+class _OfFilter(Job):
+    assimilation: str
+
+    @property
+    def log(self) -> Path:
+        return self.plan.logs / self.rule / f"{self.assimilation}.log"
+
+
+@dataclass(frozen=True)
+class Rejections(_OfFilter):
+    rule, script = "rejections", "list_rejections.py"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.results / "tables" / f"rejected_{self.assimilation}.csv"
+
+    def inputs(self) -> Inputs:
+        return {"blocks": filter_blocks(self.plan, self.assimilation), "files": files_of(self.plan, self.assimilation)}
+
+    def settings(self) -> ReadingSettings:
+        return reading_settings(self.plan, self.assimilation)
+
+    def cost(self) -> Cost:
+        rows = sum(block.count for block in blocks(self.plan, self.assimilation).values())
+        return Cost(0.5 + 5e-5 * rows, 200 + 2e-3 * rows)
+
+
+@dataclass(frozen=True)
+class AnalysisSummary(_OfFilter):
+    rule, script = "analysis", "summarise_analyses.py"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.product(f"analysis_{self.assimilation}")
+
+    def _times(self) -> list[float]:
+        return [time for block in blocks(self.plan, self.assimilation).values() for time in block.times]
+
+    def _truths(self) -> list[list[float]]:
+        return stored_steps(self.plan, self._times()) if entry_named(self.plan, self.assimilation).has_truth else []
+
+    def inputs(self) -> Inputs:
+        return {
+            "blocks": filter_blocks(self.plan, self.assimilation),
+            "rejections": [Rejections(self.plan, self.assimilation)],
+            "segments": segments_with(self.plan, (step for step, _ in self._truths())),
+        }
+
+    def settings(self) -> SummarySettings:
+        plan, name = self.plan, self.assimilation
+        return {**filter_settings(plan, name), "name": name, "truths": self._truths(), "scales": plan.scales}
+
+    def cost(self) -> Cost:
+        entry = entry_named(self.plan, self.assimilation)
+        series_mb = len(self._times()) * field_mb(self.plan, entry.cells)
+        seconds = 2 + 0.04 * entry.members * series_mb + 0.01 * len(self._truths()) * field_mb(self.plan)
+        return Cost(seconds, 400 + 20 * series_mb, 6 * series_mb)
+
+
+STAGES: tuple[type[Job], ...] = (Observe, Representation, FilterBlock, Rejections, AnalysisSummary)
 
 
 def products(plan: Plan) -> list[Job]:
-    return []
+    return [AnalysisSummary(plan, entry.name) for entry in plan.config.assimilations]
 
 
 def figures(plan: Plan) -> list[FigureJob]:
-    return []
+    """Each kind of figure has a first word of its own, so that no filter's name can make two alike."""
+    from saltflow.campaign.stages.gallery import FigureJob
+
+    def job(family: str, module: str, names: list[str], drawn: list[str]) -> FigureJob:
+        settings = as_json({"names": names, "scales": plan.scales})
+        return FigureJob(family, module, "Assimilation", [f"analysis_{name}" for name in names], drawn, settings)
+
+    entries = plan.config.assimilations
+    scored = [entry.name for entry in entries if entry.has_truth]
+    return [job("filters", "filters", scored, ["filters"])] * (len(scored) > 1) + [
+        job(f"filter_{index}", "analysis", [entry.name], [f"cycles_{entry.name}", f"animation_{entry.name}"])
+        for index, entry in enumerate(entries)
+    ]
 
 
-def analysis_for(plan: Plan, ensemble: str, start: float) -> Job:
-    """The job whose file holds the members from which an ensemble with `start: analysis` begins."""
-    raise NotImplementedError
+def analysis_for(plan: Plan, ensemble: str, start: float) -> FilterBlock:
+    """The block that holds the latest analysis not after `start`."""
+    name = plan.ensembles[ensemble].assimilation or plan.config.assimilations[0].name
+    return FilterBlock(plan, name, max(k for k, block in blocks(plan, name).items() if block.times[0] <= start + 1e-6))

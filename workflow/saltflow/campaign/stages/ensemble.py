@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
+from saltflow.campaign.stages.assimilation import analysis_for
 from saltflow.campaign.stages.calibration import Calibration, Truth
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, spelt
 from saltflow.campaign.stages.sizes import SECONDS_PER_FLOP, field_mb, stepping
@@ -154,6 +155,7 @@ class Particle(Job):
             "history": [Truth(plan, chosen.cells, plan.calibration_span)] * (chosen.start == "deformed"),
             "calibration": [Calibration(plan, chosen.cells, chosen.modes)] * (chosen.noise != "none"),
             "fit": [FitAmplitude(plan, self.ensemble)] * (chosen.amplitude == "fit"),
+            "analysis": [analysis_for(plan, self.ensemble, self.start)] if chosen.start == "analysis" else [],
         }
 
     def settings(self) -> ParticleSettings:

@@ -6,7 +6,7 @@ import json
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from saltflow.campaign.stages import assimilation
+from saltflow.campaign.stages import assimilation, outlook
 from saltflow.ensemble.catalogue import COMPARED, Entry, differing_in, one_of_each_method
 from saltflow.model.grid import VARIABLES
 
@@ -103,8 +103,17 @@ def _opening(plan: Plan) -> FigureJob:
 
 def figure_jobs(plan: Plan) -> list[FigureJob]:
     consistency = FigureJob("consistency", "consistency", "The scheme", ["consistency"], ["consistency"])
+    if not plan.catalogue:  # every ensemble starts from real observations
+        return [*outlook.figures(plan), *assimilation.figures(plan), *_flow_jobs(plan), consistency]
     ensembles = sorted(_ensemble_jobs(plan), key=lambda job: job.module != "skill")
-    return [_opening(plan), *assimilation.figures(plan), *ensembles, *_flow_jobs(plan), consistency]
+    return [
+        _opening(plan),
+        *outlook.figures(plan),
+        *assimilation.figures(plan),
+        *ensembles,
+        *_flow_jobs(plan),
+        consistency,
+    ]
 
 
 def sections(jobs: list[FigureJob]) -> str:

@@ -4,7 +4,17 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from saltflow.campaign.stages import assimilation, calibration, ensemble, fine, report, source, start, verification
+from saltflow.campaign.stages import (
+    assimilation,
+    calibration,
+    ensemble,
+    fine,
+    outlook,
+    report,
+    source,
+    start,
+    verification,
+)
 from saltflow.campaign.stages.job import Job, upstream_first
 
 if TYPE_CHECKING:
@@ -14,6 +24,7 @@ _IN_ORDER: tuple[type[Job], ...] = (
     *(start.FineStart, fine.SpinUp, fine.FineSegment, *source.STAGES),
     *(calibration.Truth, calibration.Displacements, calibration.Calibration, *assimilation.STAGES),
     *(ensemble.FitAmplitude, ensemble.Particle, ensemble.Merge, verification.Scores, verification.Compare),
+    *outlook.STAGES,
     *(verification.FineSummary, verification.Flow, verification.ModesSummary, verification.Lagrangian),
     *(verification.Consistency, report.Claims, report.Plot, report.Report),
 )

@@ -105,8 +105,8 @@ class Report(Job):
         return {"tables": [Claims(self.plan)], "figures": plots(self.plan), "products": products(self.plan)}
 
     def settings(self) -> ReportSettings:
-        entry, lead = gallery.headline(self.plan)
-        return {**campaign_settings(self.plan), "headline": (entry.name, lead)}
+        entry, lead = gallery.headline(self.plan) if self.plan.catalogue else (None, 0)
+        return {**campaign_settings(self.plan), "headline": (entry.name if entry else "", lead)}
 
     def arguments(self, threads: int) -> dict[str, Any]:
         files = super().arguments(threads)

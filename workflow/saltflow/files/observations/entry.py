@@ -14,7 +14,7 @@ from saltflow.assimilation import alarm, screening
 from saltflow.assimilation.climate import climate_of
 from saltflow.assimilation.cycling import Cycler
 from saltflow.assimilation.flow import Flow
-from saltflow.assimilation.observations import VARIABLES, Fate
+from saltflow.assimilation.observations import VARIABLES, Fate, joined
 from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.team import on_threads
 from saltflow.calibration.modes import Modes
@@ -95,18 +95,16 @@ def assimilate(
             streamfunction[index] = cycle.streamfunction
             results.append(cycle.by_observation)
             diagnostics.append(cycle.diagnostics)
-    joined = {name: np.concatenate([part[name] for part in results]) for name in results[0]}
-    lost = alarm.lost(seen, joined)
+    found = joined(results)
+    lost = alarm.lost(seen, found)
 
     columns = given.observations.columns()
-    columns["fate"][order] = joined.pop("fate")
+    columns["fate"][order] = found.pop("fate")
     if rejected := screening.tally(columns["fate"]):
         warnings.warn(f"observations were rejected ({rejected}); `rejected` lists them", stacklevel=2)
     if lost.any() and method != "none":
         warnings.warn(f"the filter {alarm.sentence(times, lost)}", stacklevel=2)
     columns["variable"] = np.array([*VARIABLES, "other"])[columns["variable"]]
     columns["fate"] = np.array([fate.reason for fate in Fate])[columns["fate"]]
-    table = pd.DataFrame({"place": given.places, "station": given.stations, **columns}).join(
-        pd.DataFrame(joined, order)
-    )
+    table = pd.DataFrame({"place": given.places, "station": given.stations, **columns}).join(pd.DataFrame(found, order))
     return Analysis(times, streamfunction, lost, table, pd.DataFrame(diagnostics, pd.Index(times, name="time_ett")))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from saltflow.assimilation import screening
-from saltflow.assimilation.observations import TIME_DECIMALS, VARIABLES, Observations
+from saltflow.assimilation.observations import TIME_DECIMALS, VARIABLES, Observations, joined
 from saltflow.errors import InputError
 from saltflow.files.observations import cf, dates, delimited, numbers
 from saltflow.files.observations.table import Table, variable_named
@@ -49,7 +49,7 @@ def _tables(source: Any) -> list[Table]:
     return cf.read_netcdf(path) if is_netcdf else [delimited.read_csv(path)]
 
 
-def _converted(values: Array, quantity: str, units: str, calendar: str | None, scales: Scales | None) -> Array:
+def converted(values: Array, quantity: str, units: str, calendar: str | None, scales: Scales | None) -> Array:
     """`quantity` is time, x, y, velocity or streamfunction."""
     if units.lower() in (("ett",) if scales else _MODEL_UNITS):
         return values
@@ -99,7 +99,7 @@ def _observations(table: Table, scales: Scales | None, error_std: float | None) 
             rows = (quantities == quantity) & (units[name] == stated) & ~np.isnan(column)
             try:
                 if quantity and rows.any():
-                    column[rows] = _converted(column[rows], quantity, str(stated).strip(), calendar, scales)
+                    column[rows] = converted(column[rows], quantity, str(stated).strip(), calendar, scales)
             except InputError as error:
                 raise InputError(f"{table.origin}: {error}") from None
     time = np.round(values.pop("time"), TIME_DECIMALS)
@@ -124,7 +124,7 @@ def read(
     """`error_std` serves where a value has none. `period` is in ett."""
     tables = [table for source in sources for table in _tables(source)]
     parts = [_observations(table, scales, error_std).columns() for table in tables]
-    given = Observations(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+    given = Observations(**joined(parts))
     names = np.array([name for table in tables for name in _names(table)], dtype=object)
     screened = screening.screen(given, names, height, period)
     if not len(screened.usable()):
@@ -135,3 +135,18 @@ def read(
         )
     places = [f"{Path(table.origin).name}, {place}" for table in tables for place in table.places]
     return Reading(screening.withhold(screened, names, withhold), names, np.array(places, dtype=object))
+
+
+def scales_from(stated: Mapping[str, Any] | None) -> Scales | None:
+    if not stated:
+        return None
+    from saltflow.files.external.scales import Scales
+
+    return Scales(**stated)
+
+
+def read_as(files: Sequence[Path], settings: Mapping[str, Any]) -> Reading:
+    """`read`, with its arguments as a campaign's JSON gives them."""
+    first, last = settings["period"]
+    chosen = {"scales": scales_from(settings["scales"]), "period": (first, math.inf if last is None else last)}
+    return read(files, **{**settings, **chosen})

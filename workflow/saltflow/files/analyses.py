@@ -1,0 +1,132 @@
+"""A filter's own files: its observations, its blocks of cycles, and the error of representation."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from saltflow.assimilation.observations import Observations
+from saltflow.assimilation.state import BY_OBSERVATION, DIAGNOSTICS, Cycle, State
+from saltflow.assimilation.tuning import Tuning
+from saltflow.files import netcdf
+from saltflow.model.grid import Array
+
+KIND = "analyses"
+RUNS = ("filter", "free")
+_COLUMNS = {
+    "time_ett": "time of the observation, in eddy turnover times",
+    "x": "x of the observation",
+    "y": "y of the observation",
+    "variable": "0 for u, 1 for v, 2 for the streamfunction",
+    "value": "observed value",
+    "error_std": "standard deviation of the instrument's error",
+    "fate": "0 if it is offered to the filter, 1 if it is withheld",
+}
+
+
+def _add_observations(dataset: netcdf.Dataset, observations: Observations) -> None:
+    dataset.createDimension("observation", len(observations))
+    for name, column in observations.columns().items():
+        kind = "f8" if column.dtype.kind == "f" else "i1"
+        netcdf.add(dataset, f"observed_{name}", ("observation",), _COLUMNS[name], column, kind)
+
+
+def write_observations(path: Path, settings: Mapping[str, Any], observations: Observations) -> None:
+    with netcdf.create(path, "observations", settings) as dataset:
+        _add_observations(dataset, observations)
+
+
+def read_observations(path: Path, kind: str = KIND) -> Observations:
+    with netcdf.read(path, kind) as dataset:
+        return Observations(**{name: dataset[f"observed_{name}"][:] for name in _COLUMNS})
+
+
+def write_representation(path: Path, settings: Mapping[str, Any], variances: Array) -> None:
+    with netcdf.create(path, "representation", settings) as dataset:
+        netcdf.add_coordinate(dataset, "variable", np.arange(len(variances)), _COLUMNS["variable"])
+        for name, count in zip(("north", "east"), variances.shape[1:], strict=True):
+            netcdf.add_coordinate(dataset, name, np.linspace(0, 1, count), f"share of the way to the {name} wall")
+        netcdf.add(dataset, "variance", ("variable", "north", "east"), "variance of representation", variances)
+
+
+def read_representation(path: Path) -> Array:
+    with netcdf.read(path, "representation") as dataset:
+        return dataset["variance"][...]
+
+
+def _add_run(dataset: netcdf.Dataset, run: str, cycles: Iterable[Cycle]) -> None:
+    def add(name: str, dimensions: tuple[str, ...], meaning: str, values: Any = None, kind: str = "f8") -> Any:
+        return netcdf.add(dataset, f"{run}_{name}", dimensions, meaning, values, kind)
+
+    results, diagnostics = [], []
+    for index, cycle in enumerate(cycles):
+        if not index:
+            netcdf.add_coordinate(dataset, f"{run}_member", np.arange(len(cycle.streamfunction)), "member number")
+            psi = add("streamfunction", ("time_ett", f"{run}_member", "y", "x"), "streamfunction", kind="f4")
+        psi[index] = cycle.streamfunction
+        results.append(cycle.by_observation)
+        diagnostics.append(cycle.diagnostics)
+    for name, meaning in BY_OBSERVATION.items():
+        add(name, ("observation",), meaning, np.concatenate([part[name] for part in results]))
+    for name, meaning in DIAGNOSTICS.items():
+        add(name, ("time_ett",), meaning, [part.get(name, np.nan) for part in diagnostics])
+    state = cycle.state
+    dataset.createDimension(f"{run}_value", state.members.shape[1])
+    add("state", (f"{run}_member", f"{run}_value"), "corner vorticity and noise amplitudes at the end", state.members)
+    add("cycles", (), "cycles since the start", state.cycles, "i4")
+    for name, value in asdict(state.tuning).items():
+        add(f"tuning_{name}", (), f"{name}, as tuned at the end", value)
+
+
+def write(
+    path: Path,
+    settings: Mapping[str, Any],
+    like: Array,
+    observations: Observations,
+    runs: Mapping[str, Iterable[Cycle]],
+    origin: str,
+) -> None:
+    """Cycles are written as they come. `origin` is a digest of all that they depend on but their observations."""
+    with netcdf.create_on(path, KIND, settings, like) as dataset:
+        dataset.saltflow_origin = origin
+        netcdf.add_coordinate(dataset, "time_ett", np.unique(observations.time_ett))
+        _add_observations(dataset, observations)
+        for run, cycles in runs.items():
+            _add_run(dataset, run, cycles)
+
+
+def read_state(path: Path, run: str) -> State:
+    with netcdf.read(path, KIND) as dataset:
+        tuning = Tuning(*(float(dataset[f"{run}_tuning_{field.name}"][...]) for field in fields(Tuning)))
+        cycles, time = int(dataset[f"{run}_cycles"][...]), float(dataset["time_ett"][-1])
+        return State(dataset[f"{run}_state"][...], cycles, time, tuning)
+
+
+def read_results(path: Path, run: str, names: Iterable[str] = BY_OBSERVATION) -> dict[str, Array]:
+    with netcdf.read(path, KIND) as dataset:
+        return {name: dataset[f"{run}_{name}"][:] for name in names}
+
+
+def read_members(path: Path, run: str) -> Iterator[Array]:
+    """`[member, y, x]` at each time in turn."""
+    with netcdf.read(path, KIND) as dataset:
+        yield from dataset[f"{run}_streamfunction"]
+
+
+def read_cycles(path: Path, run: str) -> Iterator[Cycle]:
+    """Each with the block's last state, since no other is stored."""
+    state, times = read_state(path, run), read_observations(path).time_ett
+    results, diagnostics = read_results(path, run), read_results(path, run, DIAGNOSTICS)
+    for index, (time, members) in enumerate(zip(np.unique(times), read_members(path, run), strict=True)):
+        own = {name: column[times == time] for name, column in results.items()}
+        yield Cycle(state, members, own, {name: column[index] for name, column in diagnostics.items()})
+
+
+def read_member(path: Path, member: int, by_ett: float = np.inf) -> tuple[float, Array]:
+    """The time of the latest analysis not after `by_ett`, and one member's streamfunction then."""
+    with netcdf.read(path, KIND) as dataset:
+        times = dataset["time_ett"][:]
+        index = np.searchsorted(times, by_ett + 1e-6, "right") - 1
+        return float(times[index]), dataset["filter_streamfunction"][index, member].astype(float)

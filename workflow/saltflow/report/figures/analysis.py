@@ -1,0 +1,83 @@
+"""How a filter fared, cycle by cycle."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from saltflow.report.figures.animation import animate
+from saltflow.report.figures.style import Settings, line_style, panels
+from saltflow.report.units import Units, labelled
+
+TIME_LABEL = "time (ett)"
+_ERRORS = {
+    "analysis_error": "analysis: error",
+    "analysis_spread": "analysis: spread",
+    "free_error": "free run: error",
+    "free_spread": "free run: spread",
+}
+_INNOVATIONS = {
+    "innovation_rms": "observation minus forecast",
+    "innovation_expected": "as the filter expects it",
+    "residual_rms": "observation minus analysis",
+    "observation_error": "error of the observations",
+}
+_WITHHELD = {
+    "withheld_analysis_rms": "minus analysis",
+    "withheld_expected": "as the filter expects it",
+    "withheld_free_rms": "minus free run",
+    "withheld_forecast_rms": "minus forecast",
+}
+_TUNING = {
+    "relaxation": "relaxation",
+    "amplitude": "noise amplitude",
+    "half_width": "half-width",
+    "model_error": "model error",
+    "acceptance": "jitter moves accepted",
+}
+_PARTICLES = {"effective_size": "effective sample size", "stages": "tempering stages"}
+
+
+def _lines(panel: Any, summary: xr.Dataset, series: Mapping[str, str], factor: float) -> None:
+    for index, (name, label) in enumerate(series.items()):
+        known = summary[name].dropna("time_ett")
+        style = line_style(index) | ({"marker": ""} if len(known) > 20 else {})
+        panel.plot(known["time_ett"], factor * known, label=label, linewidth=1.1, **style)
+    panel.legend(ncols=2, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.1)
+
+
+def _cycles(summary: xr.Dataset, name: str, units: Units) -> tuple[Figure, str]:
+    factor, unit = units.speed
+    shown = [("velocity", _ERRORS, labelled("velocity", unit), factor)]
+    for quantity, shown_unit, scale in (("velocity", unit, factor), ("streamfunction", "", 1.0)):
+        shown.append((quantity, _INNOVATIONS, labelled(f"innovations: {quantity}", shown_unit), scale))
+        shown.append((quantity, _WITHHELD, labelled(f"withheld: {quantity}", shown_unit), scale))
+    shown += [("", _TUNING, "tuning", 1.0), ("", _PARTICLES, "count", 1.0)]
+    chosen = []
+    for quantity, series, label, scale in shown:
+        named = {f"{quantity}_{key}".lstrip("_"): text for key, text in series.items()}
+        if present := {key: text for key, text in named.items() if key in summary}:
+            chosen.append((present, label, scale, bool(quantity)))
+    rows = (len(chosen) + 1) // 2
+    figure, axes = panels(rows, 2, (10, 0.3 + 2.9 * rows))
+    times, lost = summary["time_ett"].values, summary["lost"].values > 0
+    for panel, (series, label, scale, logarithmic) in zip(axes.flat, chosen, strict=False):
+        _lines(panel, summary, series, scale)
+        panel.set(xlabel=TIME_LABEL, ylabel=label, **({"yscale": "log"} if logarithmic else {"ylim": (0, None)}))
+        if lost.any():
+            panel.plot(times[lost], np.full(lost.sum(), 0.02), "k|", transform=panel.get_xaxis_transform())
+    for panel in axes.flat[len(chosen) :]:
+        panel.remove()
+    caption = (
+        f"The filter {name}. Curves of velocity are rms values of one component. A filter that knows its error has "
+        "innovations as large as it expects. Withheld stations are never assimilated."
+    )
+    return figure, caption + " Black ticks mark the times at which the flow was lost." * bool(lost.any())
+
+
+def draw(products: list[xr.Dataset], settings: Settings) -> Iterator[tuple[Any, str]]:
+    (summary,), (name,), units = products, settings["names"], Units(settings["scales"])
+    yield _cycles(summary, name, units)
+    yield animate(summary, name, units)

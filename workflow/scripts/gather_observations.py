@@ -1,0 +1,30 @@
+"""Gather one block's observations, from the user's files or from the fine run."""
+
+from pathlib import Path
+
+from saltflow.assimilation.observations import Observations, joined
+from saltflow.assimilation.twin import Network
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.observing import ObserveSettings, ReadingSettings
+from saltflow.errors import InputError
+from saltflow.files import analyses, fine
+from saltflow.files.observations import reading
+
+
+def main(
+    settings: ObserveSettings, segments: list[Path], files: list[Path], how: ReadingSettings, output: Path
+) -> None:
+    if twin := settings["twin"]:
+        network, record = Network(**twin), fine.Record(segments)
+        parts = [network.observe(record.frame(int(step)), int(step), time) for step, time in settings["steps"]]
+        given = Observations(**joined([part.columns() for part in parts]))
+    else:
+        given = reading.read_as(files, how).observations.between(*settings["times"])
+    seen = given[given.usable()]
+    if not twin and seen.digest() != settings["digest"]:
+        raise InputError(f"{', '.join(map(str, files))} changed while the campaign ran; repeat the command")
+    analyses.write_observations(output, settings, seen)
+
+
+if __name__ == "__main__":
+    run_job(main)

@@ -1,0 +1,18 @@
+"""Measure what a coarse grid misses of the fine flow."""
+
+from pathlib import Path
+
+from saltflow.assimilation.twin import representation_variances
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.observing import RepresentationSettings
+from saltflow.files import analyses, fine
+
+
+def main(settings: RepresentationSettings, segments: list[Path], output: Path) -> None:
+    frames = map(fine.Record(segments).frame, settings["steps"])
+    variances = representation_variances(frames, settings["cells"], settings["filter"])
+    analyses.write_representation(output, settings, variances)
+
+
+if __name__ == "__main__":
+    run_job(main)

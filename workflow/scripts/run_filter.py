@@ -1,0 +1,74 @@
+"""Run one block of a filter's cycles, and of its free run."""
+
+from collections.abc import Iterator
+from dataclasses import astuple, replace
+from pathlib import Path
+
+import numpy as np
+
+from saltflow.assimilation.climate import climate_of
+from saltflow.assimilation.cycling import Cycler
+from saltflow.assimilation.flow import Flow
+from saltflow.assimilation.ranks import lead_or_serve
+from saltflow.assimilation.settings import Filter
+from saltflow.assimilation.state import Cycle, State
+from saltflow.assimilation.team import Team, on_threads
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.assimilation import FilterBlock, FilterSettings
+from saltflow.files import analyses, modes, resuming, truth
+from saltflow.model import grid
+
+
+def main(
+    settings: FilterSettings,
+    observations: Path,
+    previous: Path | None,
+    history: Path,
+    calibration: Path | None,
+    representation: Path | None,
+    ranks: int,
+    threads: int,
+    may_grow: int,
+    output: Path,
+) -> None:
+    filters = {"filter": (chosen := Filter(**settings["filter"]))}
+    if settings["free_members"]:
+        filters["free"] = replace(chosen, method="none", members=settings["free_members"])
+    physics = truth.read_physics(history, settings["damping"], settings["beta"], settings["step_scale"])
+    noise = modes.read(calibration, settings["variance"] or 1) if calibration else None
+    like = np.asarray(physics.forcing)
+    basin = grid.rows_of(like), grid.cells_of(like), settings["height"]
+    flow = Flow(*basin, noise, chosen.model_method(), physics, settings["engine"], settings["precision"])
+
+    def lead(team: Team) -> None:
+        frames, seen = truth.History(history)[:], analyses.read_observations(observations, "observations")
+        climate = climate_of(frames, settings["history_every_ett"], chosen.filter)
+        variances = analyses.read_representation(representation) if representation else None
+        cyclers = {run: Cycler(each, flow, climate, team, variances) for run, each in filters.items()}
+        states = {
+            run: analyses.read_state(previous, run) if previous else cyclers[run].start(frames) for run in cyclers
+        }
+        depended_on = [FilterBlock.revision, frames, variances, *astuple(physics), *(astuple(noise) if noise else ())]
+        for state in states.values():
+            depended_on += [state.members, state.cycles, state.time_ett, astuple(state.tuning)]
+        origin = resuming.origin_of(settings, depended_on)
+        begun = resuming.beginning_of(output, origin, seen)
+
+        def cycles(run: str, state: State) -> Iterator[Cycle]:
+            left = seen
+            if begun:
+                yield from analyses.read_cycles(begun, run)
+                state = analyses.read_state(begun, run)
+                left = seen[seen.time_ett > state.time_ett]
+            print(f"{run}: {len(np.unique(left.time_ett))} new cycles", flush=True)
+            yield from cyclers[run].run(state, left)
+
+        analyses.write(output, settings, like, seen, {run: cycles(run, state) for run, state in states.items()}, origin)
+        resuming.keep(output, may_grow=bool(may_grow))
+
+    with on_threads(flow, threads) as local:
+        lead_or_serve(local, ranks, lead)
+
+
+if __name__ == "__main__":
+    run_job(main)
