@@ -117,7 +117,8 @@ class Audit:
             return False
         if not all(path.exists() for path in made):
             return self._same_config
-        if all(path.stat().st_mtime <= job.path.stat().st_mtime for path in paths_of(items)):
+        ours = all(isinstance(item, Job) for item in items)  # a user's file may change and keep its time
+        if ours and all(path.stat().st_mtime <= job.path.stat().st_mtime for path in made):
             return True
         try:
             return job.follows_from_inputs()
