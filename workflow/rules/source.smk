@@ -1,6 +1,6 @@
 # Another model's flow, in place of the fine run.
 
-from saltflow.campaign.stages.source import ImportSegment, IndexSource
+from saltflow.campaign.stages.source import DescribeSource, ExportNoise, ImportSegment, IndexSource
 
 if plan.config.source:
 
@@ -21,3 +21,21 @@ if plan.config.source:
             campaign.outputs(ImportSegment),
         log:
             campaign.log(ImportSegment),
+
+    # Say what was found, assumed and fitted.
+    use rule stage as describe_source with:
+        input:
+            campaign.inputs(DescribeSource),
+        output:
+            campaign.outputs(DescribeSource),
+        log:
+            campaign.log(DescribeSource),
+
+    # Put an ensemble's noise on the source's own grid.
+    use rule stage as export_noise with:
+        input:
+            campaign.inputs(ExportNoise),
+        output:
+            campaign.outputs(ExportNoise),
+        log:
+            campaign.log(ExportNoise),

@@ -5,15 +5,19 @@ from pathlib import Path
 from saltflow.campaign.job import run_job
 from saltflow.campaign.stages.source import ImportSettings
 from saltflow.files import fine, netcdf, source_index
-from saltflow.files.external.series import Series
+from saltflow.files.external.series import Series, square_rows
 from saltflow.model.schedule import Schedule
 
 
 def main(settings: ImportSettings, index: Path, output: Path) -> None:
     schedule, series = Schedule(**settings["schedule"]), Series(source_index.read(index), settings["source"])
     steps = schedule.frames(settings["first"], settings["last"])
-    with netcdf.create(output, fine.KIND, settings, settings["cells"]) as dataset:
+    with (
+        series.flow.shelf,
+        netcdf.create(output, fine.KIND, settings, settings["cells"], square_rows(series.flow)) as dataset,
+    ):
         fine.add_frames(dataset, schedule, steps, ((step, series.streamfunction(step * schedule.dt)) for step in steps))
+        dataset.dropped_divergence = series.dropped
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Put the forcing and the starting vorticity on the fine grid."""
+"""Put the forcing and the starting vorticity on the fine grid. A source's physics may be fitted here."""
 
 from pathlib import Path
 
@@ -8,10 +8,16 @@ from saltflow.files import fine
 from saltflow.files.external.field import field_on_grid
 
 
-def main(settings: StartSettings, output: Path) -> None:
-    forcing = field_on_grid(settings["forcing"], settings["cells"], "physics.forcing", settings["height"])
-    vorticity = field_on_grid(settings["vorticity"], settings["cells"], "physics.vorticity", settings["height"])
-    fine.write_start(output, settings, settings["time_unit"] ** 2 * forcing, vorticity)
+def main(settings: StartSettings, index: Path | None, output: Path) -> None:
+    cells, height = settings["cells"], settings["height"]
+    forcing = settings["time_unit"] ** 2 * field_on_grid(settings["forcing"], cells, "physics.forcing", height)
+    vorticity = field_on_grid(settings["vorticity"], cells, "physics.vorticity", height)
+    if index is None:
+        fine.write_start(output, settings, forcing, vorticity)
+    else:
+        from saltflow.files import source_start  # imports xarray, which a formula does without
+
+        print(*source_start.write(output, settings, index, forcing, vorticity), sep="\n")
 
 
 if __name__ == "__main__":

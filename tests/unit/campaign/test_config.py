@@ -56,7 +56,7 @@ REFUSED = [
     ({"results": "out/{x}"}, "results: must be a path without braces"),
     ({"results": str(ROOT / "README.md" / "out")}, "is a file"),
     ({"source": {"files": "absent*.nc"}}, "source.files: nothing matches"),
-    ({"source": {"files": str(ROOT / "README.md")}}, "physics.forcing: forecasts need the forcing"),
+    ({"source": {"files": str(ROOT / "README.md")}}, "README.md as NetCDF"),
     ({"fine": {"cells": 2**20}}, "fine.cells: must be less than or equal to 8192"),
     (ensemble(members=10**9), "less than or equal to 100000"),
     (ensemble(members=100_000) | {"forecast": {"starts": 3, "length_ett": 0.4}}, "the limit is 200000"),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from saltflow.files import netcdf
+from saltflow.files import netcdf, product_units
 
 
 def described(dimensions: str | tuple[str, ...], values: Any, meaning: str) -> xr.Variable:
@@ -20,13 +20,16 @@ def coordinates(**values: Any) -> dict[str, xr.Variable]:
 
 
 def write(path: Path, kind: str, settings: Mapping[str, Any], dataset: xr.Dataset) -> None:
+    """With `scales` among the settings, the file is in the source's metres, seconds and dates."""
+    if scales := settings.get("scales"):
+        dataset = product_units.in_users_units(dataset, scales)
     dataset = dataset.drop_encoding().assign_attrs(netcdf.global_attributes(kind, settings))
     with netcdf.writing(path) as partial:
         dataset.to_netcdf(partial, engine="netcdf4", encoding={name: {"_FillValue": None} for name in dataset.coords})
 
 
 def read(path: Path) -> xr.Dataset:
-    """Open a product; values are read when they are used."""
-    dataset = xr.open_dataset(path, engine="netcdf4")
+    """Open a product in the model's units; values are read when they are used."""
+    dataset = xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
     netcdf.check_format(path, dataset.attrs, None)
-    return dataset
+    return product_units.in_model_units(dataset)

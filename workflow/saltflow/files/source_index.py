@@ -1,6 +1,7 @@
 """The index of another model's files."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,14 @@ import numpy as np
 
 from saltflow.files import netcdf
 from saltflow.files.external.series import Index
+from saltflow.system.paths import matching_files
 
 KIND = "source index"
 
 
-def write(path: Path, settings: Mapping[str, Any], index: Index) -> None:
+def write(path: Path, settings: Mapping[str, Any], index: Index, notes: Sequence[str] = ()) -> None:
     with netcdf.create(path, KIND, settings) as dataset:
+        dataset.notes = "\n".join(notes)
         dataset.createDimension("source", len(index.paths))
         dataset.createVariable("path", str, ("source",))[:] = np.array(index.paths, dtype=object)
         dataset["path"].long_name = "name of the file"
@@ -26,5 +29,9 @@ def write(path: Path, settings: Mapping[str, Any], index: Index) -> None:
 
 
 def read(path: Path) -> Index:
+    """The user's files are known by their bytes and their order, so they may have been renamed since."""
     with netcdf.read(path, KIND) as dataset:
-        return Index(list(dataset["path"][:]), dataset["time"][:], dataset["file"][:], dataset["position"][:])
+        then = list(dataset["path"][:])
+        now = [str(each) for each in matching_files(json.loads(dataset.saltflow_settings).get("files", []))]
+        paths = now if len(now) == len(then) else then
+        return Index(paths, dataset["time"][:], dataset["file"][:], dataset["position"][:])

@@ -4,13 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
-from saltflow.campaign.stages.job import Cost, Inputs, Job
+from saltflow.campaign.stages.job import Cost, Inputs, Job, paths_of
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY
+
+
+class FitSettings(TypedDict):
+    until_ett: float
+    forcing: bool
+    damping: float | None  # in model units, where they are not fitted
+    beta: float | None
 
 
 class StartSettings(TypedDict):
@@ -19,6 +26,9 @@ class StartSettings(TypedDict):
     forcing: str | dict[str, Any]
     vorticity: str | dict[str, Any]
     time_unit: float
+    source: NotRequired[dict[str, Any]]  # these three only where they are used
+    wind_stress: NotRequired[dict[str, Any]]
+    fit: NotRequired[FitSettings]
 
 
 def _field(field: Any, default: str) -> Any:
@@ -36,23 +46,41 @@ class FineStart(Job):
         return self.plan.fine_start
 
     def inputs(self) -> Inputs:
-        return {"fields": self.plan.field_files}
+        from saltflow.campaign.stages.source import IndexSource  # which needs the stages that need this one
+
+        physics = self.plan.config.physics
+        winds = [Path(name).expanduser() for each in physics.stresses.values() if (name := getattr(each, "file", None))]
+        index = [IndexSource(self.plan)] if physics.fitted or physics.wind_stress else []
+        return {"fields": [*self.plan.field_files, *winds], "index": index}
 
     def arguments(self, threads: int) -> dict[str, Any]:
-        return {"output": self.path}
+        return {"index": paths_of(self.inputs()["index"]), "output": self.path}
 
     def settings(self) -> StartSettings:
-        physics = self.plan.config.physics
-        return StartSettings(
+        plan, physics = self.plan, self.plan.config.physics
+        settings = StartSettings(
             cells=self.plan.config.fine.cells,
             height=self.plan.height,
-            forcing=_field(physics.forcing, PAPER_FORCING),
+            forcing="0" if physics.forcing == "fit" else _field(physics.forcing, PAPER_FORCING),
             vorticity=_field(physics.vorticity, PAPER_VORTICITY),
             time_unit=self.plan.time_unit,
         )
+        if plan.config.source and (physics.fitted or physics.wind_stress):
+            settings["source"] = plan.config.source.model_dump(exclude={"files"})
+        if physics.wind_stress:
+            settings["wind_stress"] = physics.wind_stress.model_dump()
+        if physics.fitted:
+            settings["fit"] = FitSettings(
+                until_ett=plan.until_ett, forcing=physics.forcing == "fit", damping=plan.damping, beta=plan.beta
+            )
+        return settings
 
     def cost(self) -> Cost:
-        return Cost(2, 400 + 40 * field_mb(self.plan), 6 * field_mb(self.plan))
+        return Cost(
+            2 + 30 * bool(self.plan.config.physics.fitted) * (0.3 + field_mb(self.plan)),
+            400 + 40 * field_mb(self.plan),
+            6 * field_mb(self.plan),
+        )
 
     def follows_from_inputs(self) -> bool:
         from saltflow.files import fine

@@ -5,6 +5,7 @@ import numpy as np
 from saltflow.files.external import levels, series, tiles, units
 from saltflow.files.external.flow import Flow
 
+_EARTH_ROTATION = 7.292e-5
 _PLACES = {
     "faces": "on the faces of a C-grid, summed to the streamfunction on the corners",
     "corners": "both on the corners of the cells, turned into the nearest streamfunction, which smooths a little",
@@ -53,13 +54,8 @@ def _basin(flow: Flow) -> list[str]:
         notes.append(
             f"Land or ghost cells around it are left out of {flow.cells_in_file[1]} by {flow.cells_in_file[0]}."
         )
-    lacking = np.ravel(flow.staggering.padding) * [
-        flow.basin.rows.start == 0,
-        flow.basin.rows.stop == flow.cells_in_file[0],
-        flow.basin.columns.start == 0,
-        flow.basin.columns.stop == flow.cells_in_file[1],
-    ]
-    if sides := [side for side, absent in zip(("south", "north", "west", "east"), lacking, strict=True) if absent]:
+    names = "south", "north", "west", "east"
+    if sides := [side for side, absent in zip(names, flow.lacking_walls, strict=True) if absent]:
         notes.append(
             f"The files stop short of the {' and '.join(sides)} wall{'s' * (len(sides) > 1)}, taken as closed."
         )
@@ -87,13 +83,32 @@ def _times(flow: Flow) -> str:
     return f"There are {len(seconds)} frames, {apart} apart, over {span(np.ptp(seconds))}{start}."
 
 
-def notes(flow: Flow) -> list[str]:
+def divergence(dropped: float, frames: str) -> str:
+    share = f"up to {100 * dropped:.2g}%" if dropped > 1e-6 else "under a millionth"
+    return f"The dropped divergence is {share} of the rms velocity, in {frames}."
+
+
+def findings(flow: Flow) -> list[str]:
     with flow.shelf:
         found = [*_variables(flow), *(note for each in flow.components.values() for note in each.notes), *_basin(flow)]
-    found += [_times(flow), *flow.frames.notes]
-    if flow.staggering.kind == "faces":
-        found.append(
-            f"The dropped divergence is up to {100 * max(frame.dropped for frame in flow.examples):.2g}% of the "
-            f"rms velocity, in the {len(flow.examples)} frame(s) examined."
-        )
-    return list(dict.fromkeys(filter(None, found)))
+    return list(dict.fromkeys(filter(None, [*found, _times(flow), *flow.frames.notes])))
+
+
+def notes(flow: Flow) -> list[str]:
+    """The findings, and the divergence of the few frames that have been read."""
+    dropped = divergence(max(frame.dropped for frame in flow.examples), f"the {len(flow.examples)} frame(s) examined")
+    return findings(flow) + [dropped] * (flow.staggering.kind == "faces")
+
+
+def planetary_gradient(flow: Flow) -> tuple[float, float] | None:
+    """Of the Coriolis parameter, along y and x: from a map of it in the files, or else from the latitude."""
+    shape, (rows, columns) = flow.geometry, flow.basin.shape
+    with flow.shelf:
+        coriolis = flow.open_mesh().coriolis()
+    if coriolis is not None and np.abs(np.subtract(coriolis.shape, flow.cells_in_file)).max() <= 1:
+        inside = flow.basin.crop(coriolis, "faces", "centres")
+        along_y, along_x = (float(np.nanmean(np.diff(inside, axis=axis))) for axis in (0, 1))
+        return along_y * rows / shape.height, along_x * columns / shape.width
+    if shape.latitudes is not None:
+        return float(2 * _EARTH_ROTATION * np.ptp(np.sin(np.radians(shape.latitudes))) / shape.height), 0.0
+    return None

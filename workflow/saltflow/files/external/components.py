@@ -102,7 +102,7 @@ def describe(role: str, tile: Tile, kind: str, mesh: Mesh, sea: Array | None, op
     """Works out, once, how to read a variable."""
     quantity, level, count = _quantity(role, tile, options), levels.chosen(tile, options.level), levels.count(tile)
     units.factor(tile.data, quantity, ignore=options.ignore_units)
-    per_depth, notes = _POWERS[quantity] > (role == "streamfunction"), []
+    per_depth, notes = _POWERS[quantity] > (role == "streamfunction"), list[str]()
     if per_depth and kind == "corners":
         raise InputError(f"{tile.data.name} in {tile.path} is a transport, but does not lie on the faces of a C-grid")
     if level is not None and not per_depth:

@@ -42,7 +42,10 @@ class Epoch:
         if self.calendar != other.calendar:
             if {self.calendar, other.calendar} != {"standard", "proleptic_gregorian"}:
                 raise ValueError(f"its calendar is {self.calendar}, but that of the other files is {other.calendar}")
-            mine = mine.change_calendar(other.calendar)
+            if 0 in (mine.year, theirs.year):  # a model that has a year 0 does not mix calendars
+                mine, theirs = (Epoch(each.date, "proleptic_gregorian")._start() for each in (self, other))
+            else:
+                mine = mine.change_calendar(other.calendar)
         return float((mine - theirs).total_seconds())
 
     def shifted(self, seconds: float) -> "Epoch":

@@ -1,7 +1,8 @@
 """Another model's flow: surveys its files once, then reads any frame as a streamfunction on the wet cells' corners."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,7 @@ from saltflow.files.external.frames import Frames
 from saltflow.files.external.mesh import Mesh, MeshNeededError
 from saltflow.files.external.options import Options
 from saltflow.files.external.shelf import Shelf
-from saltflow.files.external.tiles import Tile
+from saltflow.files.external.tiles import Tile, refuse_missing_tiles
 from saltflow.model import elliptic, grid
 from saltflow.model.grid import Array
 from saltflow.system.paths import matching_files
@@ -112,6 +113,7 @@ class Flow:
             raise InputError(
                 f"{lead[0].data.name} in {where} has only missing values, or one row, at this source.level"
             )
+        refuse_missing_tiles(lead)
         if "u" in tiles:
             self.staggering = staggering.of_velocity(tiles["u"], tiles["v"], *samples)
         else:
@@ -142,7 +144,7 @@ class Flow:
         """Sets `basin`, and returns the mask within it at the level that is read."""
         level = levels.chosen(tile, self.options.level)
         if sea is not None:
-            sea = sea[level] if level is not None and len(sea) == levels.count(tile) else sea.any(axis=0)
+            sea = sea[level] if level is not None and len(sea) == levels.count(tile) else np.asarray(sea.any(axis=0))
         self.basin = walls.find_basin(self.staggering.kind, samples, sea, _faint(tile, samples), where)
         return None if sea is None else self.basin.crop(sea, "faces", "centres")
 
@@ -172,6 +174,30 @@ class Flow:
         rows, columns = self.basin.shape
         aspect = self.geometry.height / rows / (self.geometry.width / columns)
         return 1.0 if abs(aspect - 1) <= _SQUARE else aspect
+
+    @property
+    def lacking_walls(self) -> list[bool]:
+        """Whether the files stop short of the south, north, west and east wall."""
+        (rows, columns), basin = self.cells_in_file, self.basin
+        at_edge = (
+            basin.rows.start == 0,
+            basin.rows.stop == rows,
+            basin.columns.start == 0,
+            basin.columns.stop == columns,
+        )
+        return [bool(lacks and edge) for lacks, edge in zip(np.ravel(self.staggering.padding), at_edge, strict=True)]
+
+    @cached_property
+    def _closed_in_the_depth_mean(self) -> bool:
+        """At one level, water that sinks beside a wall looks as if it went through."""
+        component = self.components["u"]
+        if component.level is None or len(component.thickness) == 1:
+            return False
+        try:
+            Flow(self.frames, replace(self.options, level="mean"))
+        except InputError:
+            return False
+        return True
 
     def _fields(self, frame: int, time_unit: float, where: str) -> list[Array]:
         kind, width, fields = self.staggering.kind, self.geometry.width, []
@@ -209,7 +235,10 @@ class Flow:
             leaks.refuse_leak(kind, fluxes, speed, tolerance, where)
             return Frame(elliptic.nearest_streamfunction(np.stack([u, v])), speed, 0.0)
         speed = float(np.hypot((u[:, 1:] + u[:, :-1]) / aspect, v[1:] + v[:-1]).max() / 2)
-        leaks.refuse_leak(kind, fluxes, speed, tolerance, where)
+        unstored = leaks.unstored_leak(fluxes, self.lacking_walls)
+        if unstored > tolerance * speed and self._closed_in_the_depth_mean:
+            unstored = 0.0
+        leaks.refuse_leak(kind, fluxes, speed, tolerance, where, unstored)
         psi, dropped = summation.sum_fluxes(u / cells, v / cells, aspect)
         return Frame(psi, speed, dropped)
 

@@ -116,7 +116,7 @@ def _from_degrees(found: Positions, basin: Basin, where: str) -> Geometry | None
     if not _is_even(x[0], found.variables[0]):
         raise _uneven(found.variables[0], where)
     mercator = np.degrees(np.arcsinh(np.tan(np.radians(y[:, 0]))))
-    lon = np.linspace(*_at_corners(x[0, [0, -1]], columns[[0, -1]], basin.shape[1])[[0, -1]], basin.shape[1] + 1)
+    lon = _at_corners(x[0, [0, -1]], columns[[0, -1]], basin.shape[1])
     if _is_even(y[:, 0], found.variables[1]):
         lat = _at_corners(y[[0, -1], 0], rows[[0, -1]], basin.shape[0])
     elif _is_even(mercator, found.variables[1]):

@@ -83,9 +83,9 @@ def _from_interfaces(tile: Tile, coordinate: xr.DataArray, mesh: Mesh) -> Array 
         return np.asarray(np.ptp(tile.dataset[bounds].transpose(tile.level, ...).values, axis=1))
     centres = coordinate.values.astype(float)
     for other in mesh.variables(lambda name, variable: variable.shape == (len(centres) + 1,)):
-        edges = other.values
-        if edges.dtype.kind == "f" and ((edges[:-1] - centres) * (edges[1:] - centres) < 0).all():
-            return np.abs(np.diff(edges))
+        stated = other.values
+        if stated.dtype.kind == "f" and ((stated[:-1] - centres) * (stated[1:] - centres) < 0).all():
+            return np.abs(np.diff(stated))
     if len(centres) < 2:
         return None
     order = np.argsort(np.abs(centres))

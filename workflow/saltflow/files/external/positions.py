@@ -50,14 +50,14 @@ def _pairs(maps: Iterable[xr.DataArray]) -> list[tuple[xr.DataArray, xr.DataArra
     return sorted(pairs, key=lambda pair: _in_degrees(pair[0]))
 
 
-def _own_pairs(tile: Tile) -> list[tuple[xr.DataArray, xr.DataArray]]:
+def own_pairs(tile: Tile) -> list[tuple[xr.DataArray, xr.DataArray]]:
     plane = set(tile.data.dims[-2:])
     return _pairs(tile.dataset[name] for name, each in tile.dataset.variables.items() if set(each.dims) == plane)
 
 
 def own_maps(tile: Tile) -> Array | None:
     """`[x or y, y, x]` of the tile's points, in the file's units."""
-    for pair in _own_pairs(tile):
+    for pair in own_pairs(tile):
         return np.stack([each.transpose(*tile.data.dims[-2:]).values.astype(float) for each in pair])
     return None
 
@@ -79,7 +79,7 @@ def candidates(
             yield Positions(x.values[None, :].astype(float), y.values[:, None].astype(float), (x, y), first)
         else:
             yield Positions(columns[None, :] / x_unit, rows[:, None] / y_unit, (x, y), first)
-    for pair in _own_pairs(along_y[0]):
+    for pair in own_pairs(along_y[0]):
         yield Positions(*(mesh.array(each.name)[0] for each in pair), pair, own_first)  # type: ignore[call-arg]
     for pair in _pairs(mesh.variables(lambda name, variable: _map_axis(name, variable) in ("x", "y"))):
         x_map, y_map = (mesh.array(each.name)[0] for each in pair)

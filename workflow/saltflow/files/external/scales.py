@@ -17,6 +17,7 @@ class Scales:
     length_m: float  # one model length: the basin's width
     time_s: float  # one model time unit
     height: float = 1.0  # of the basin, in model lengths
+    height_m: float | None = None  # differs a little if the source's cells are not square
     west_m: float = 0.0  # the source's x and y at the south-west corner
     south_m: float = 0.0
     longitudes: Sequence[float] | None = None  # of the west and east walls, if the source is in degrees
@@ -29,6 +30,10 @@ class Scales:
     def epoch(self) -> dates.Epoch | None:
         return dates.Epoch(self.start_date, self.calendar or "standard") if self.start_date else None
 
+    @property
+    def y_unit_m(self) -> float:
+        return self.height_m / self.height if self.height_m else self.length_m
+
     def unit(self, metres: int, seconds: int) -> float:
         """One model unit of a quantity in m^metres s^seconds: `unit(1, -1)` for a velocity."""
         return float(self.length_m**metres * self.time_s**seconds)
@@ -37,8 +42,8 @@ class Scales:
         """Model x or y, from a length on the source's own axis (metres if it has no units) or from degrees."""
         values = position.values.astype(float)
         if not units.in_degrees(position):
-            wall = self.west_m if axis == "x" else self.south_m
-            return (values * units.factor(position, "length", ignore=False) - wall) / self.length_m
+            wall, size = (self.west_m, self.length_m) if axis == "x" else (self.south_m, self.y_unit_m)
+            return (values * units.factor(position, "length", ignore=False) - wall) / size
         if not (self.longitudes and self.latitudes):
             raise InputError(f"{position.name} is in degrees, but the source's grid is not; give it in metres")
         if axis == "y":

@@ -1,6 +1,6 @@
 """A series of streamfunction or velocity from another model, in saltflow's units: a unit width, and 2.5 to an ett."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -80,6 +80,7 @@ class Series:
 
     def __init__(self, index: Index, source: Mapping[str, Any]) -> None:
         self._index, self._options = index, Options.of(source)
+        self.dropped = 0.0  # the largest divergent share of any frame read so far
         self.frame = lru_cache(maxsize=2)(self._read_frame)
 
     @cached_property
@@ -94,7 +95,19 @@ class Series:
         where = f"{flow.frames.paths[flow.frames.files[frame, 0]]} at {self._index.times[frame] / ETT:.6g} ett"
         found = flow.read(frame, self._options.ett_seconds / ETT, where)
         psi = grid.zero_on_walls(on_square_cells(found.streamfunction, square_rows(flow)))
+        self.dropped = max(self.dropped, found.dropped)
         return Frame(psi, found.speed, found.dropped)
+
+    def neighbours(self, until: float, most: int) -> Iterator[tuple[Array, Array, float]]:
+        """Up to `most` pairs of consecutive frames from [0, until], spread over it, each with the time between."""
+        times = self._index.times
+        (inside,) = np.nonzero((times[:-1] >= -_SAME_TIME) & (times[1:] <= until + _rounding(times, until)))
+        if not len(inside):
+            raise InputError("the calibration period holds fewer than two frames to fit from; give the physics' values")
+        gaps = np.diff(times)
+        close = inside[gaps[inside] <= 1.5 * np.median(gaps[inside])]
+        for frame in close[np.unique(np.linspace(0, len(close) - 1, most).astype(int))]:
+            yield self.frame(int(frame)).streamfunction, self.frame(int(frame) + 1).streamfunction, float(gaps[frame])
 
     def streamfunction(self, time: float) -> Array:
         """The flow at any time in the record, linear between frames."""

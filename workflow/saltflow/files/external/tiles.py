@@ -142,3 +142,17 @@ def join(tiles: Sequence[Tile], values: Sequence[Array]) -> Array:
             raise InputError(f"{tiles[0].path} and the other files of its time are not tiles of one grid")
         place[...] = part
     return whole
+
+
+def refuse_missing_tiles(tiles: Sequence[Tile]) -> None:
+    """MITgcm states the size of its grid and of a tile. The edge of a tile may hold zeros, and so pass for a wall."""
+    stated = tiles[0].dataset.attrs
+    if not {"Nx", "Ny", "sNx", "sNy"} <= stated.keys():
+        return
+    count = stated["Nx"] * stated["Ny"] // (stated["sNx"] * stated["sNy"])
+    glued = any(size > stated[f"sN{axis}"] + 1 for axis, size in zip("yx", tiles[0].shape, strict=True))
+    if len(tiles) < count and not glued:
+        raise InputError(
+            f"{tiles[0].path} is of a run in {count} tiles, of which source.files holds {len(tiles)}; give all of its "
+            "tiles, with a pattern such as state.*.t*.nc"
+        )

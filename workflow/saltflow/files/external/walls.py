@@ -105,7 +105,7 @@ def refuse_land(kind: str, samples: Sequence[Array], sea: Array | None, faint: f
     from scipy import ndimage
 
     around = _around_cells(kind, samples)
-    land = np.isnan(around).all(axis=0)
+    land = np.asarray(np.isnan(around).all(axis=0))
     if kind == "streamfunction":  # walls of fill values leave a corner cell with one value, and no velocity
         land[:: len(land) - 1, :: land.shape[1] - 1] = False
     activity = largest(around, 0)

@@ -1,0 +1,31 @@
+"""Say what was found in another model's files, what was assumed, and how well its physics was fitted."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from saltflow.campaign.job import run_job
+from saltflow.campaign.stages.source import DescriptionSettings
+from saltflow.files import fine, netcdf, product
+from saltflow.files.external import account
+from saltflow.files.product import described
+
+
+def main(settings: DescriptionSettings, index: Path, start: Path, segments: list[Path], output: Path) -> None:
+    dropped = max(netcdf.read_attributes(path).get("dropped_divergence", 0.0) for path in segments)
+    found, fitted = (netcdf.read_attributes(path).get("notes", "").splitlines() for path in (index, start))
+    notes = [*found, *[account.divergence(dropped, "the record")] * bool(dropped), *fitted]
+    variables = {"dropped_divergence": described((), dropped, "largest divergent share of a frame's rms velocity")}
+    for name, given in (("damping", settings["damping"]), ("beta", settings["beta"])):
+        value = fine.read_variable(start, name) if given is None else given
+        variables[name] = described((), value, f"{name} of the forecasts, {'fitted' if given is None else 'as given'}")
+    with netcdf.read(start, fine.KIND) as dataset:
+        if "explained" in dataset.variables:
+            meaning = "share of the mean square change of the velocity that the fitted equation explains"
+            variables["explained"] = described((), dataset["explained"][...], meaning)
+    print(*notes, sep="\n")
+    product.write(output, "source", settings, xr.Dataset(variables, attrs={"notes": "\n".join(notes)}))
+
+
+if __name__ == "__main__":
+    run_job(main)
