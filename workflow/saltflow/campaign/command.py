@@ -23,5 +23,7 @@ def shell_command(job: Job, threads: int, python: str, bookkeeping: Mapping[str,
     # In the command, since Snakemake clears PYTHONPATH for conda, and a module must not change other rules' jobs.
     variables = [f"{name}={value}" for name, value in environment.job_variables().items()]
     start = environment.python_command(launch.engine or "", launch.ranks, job.plan.config.cluster.mpi_launcher, python)
+    if launch.ranks == 1 and launch.engine != "firedrake":  # which needs its objects collected before MPI ends
+        start += ["-P", "-m", "saltflow.campaign.boot"]
     arguments = {"settings": as_json(job.settings()), **job.arguments(threads), **bookkeeping}
     return shlex.join(["env", *variables, *start, str(environment.SCRIPTS / job.script), *_options(arguments)])

@@ -1,6 +1,7 @@
 """Turns a script's `main` into a command line: one option for each of its parameters."""
 
 import argparse
+import gc
 import inspect
 import json
 import resource
@@ -71,6 +72,9 @@ def _run(main: Callable[..., None], arguments: dict[str, Any]) -> None:
 
 def run_job(main: Callable[..., None]) -> None:
     started = time.monotonic() - time.process_time()  # counts the imports, which are all computation
+    if not gc.isenabled():
+        gc.freeze()  # what was imported stays, so later collections need not look at it
+        gc.enable()
     arguments = vars(_parser(main).parse_args())
     del sys.argv[1:]  # or PETSc would take them for its own
     try:
