@@ -98,6 +98,7 @@ class Campaign:
         cluster = self.plan.config.cluster
         fixed = {"slurm_partition": cluster.partition, "slurm_account": cluster.account}
         sized = {name: resource(name) for name in (*scheduler.SIZED, PARTICLE_SLOTS)}
+        sized["mem"] = sized.pop("mem_mb")  # also in MB; only under this name may it be None, as it is for MPI jobs
         return sized | {name: value for name, value in fixed.items() if value}
 
     def threads(self, wildcards: Any, rulename: str) -> int:
