@@ -13,6 +13,7 @@ if (ROOT / "workflow" / "saltflow").is_dir():
 
 from saltflow.campaign import session
 from saltflow.campaign.rules import Campaign
+from saltflow.campaign.stages import assimilation as assimilation_stages, outlook as outlook_stages
 from saltflow.campaign.stages.calibration import Calibration
 from saltflow.campaign.stages.ensemble import Merge
 from saltflow.campaign.stages.job import paths_of
@@ -54,9 +55,15 @@ rule calibrations:
         [Calibration(plan, cells).path for cells in plan.resolutions],
 
 
+rule analyses:
+    input:
+        paths_of(assimilation_stages.products(plan)),
+
+
 rule ensembles:
     input:
         [Merge(plan, name).path for name in plan.entries],
+        paths_of(outlook_stages.products(plan)),
 
 
 rule products:

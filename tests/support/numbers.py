@@ -12,6 +12,7 @@ from support.campaign import ROOT, plan_of
 from support.jobs import run_job
 
 LEDGER = ROOT / "tests" / "data" / "numbers.json"
+MOORINGS = ROOT / "tests" / "data" / "moorings.csv"
 TOLERANCE = 1e-5  # of a variable's size; particles are stored in single precision
 RESIDUAL = {"name": "residual", "cells": 8, "members": 2, "modes": "residual", "deconvolve": True, "amplitude": 0.5}
 CAMPAIGNS = {
@@ -20,6 +21,13 @@ CAMPAIGNS = {
         "physics": {"height": 0.75, "beta": 3, "vorticity": "9*sin(pi*x)*sin(8*y)", "damping": 0.2},
         "calibration": {"filter": "box"},
         "ensembles": [RESIDUAL, {"name": "quiet", "cells": 16, "members": 2, "noise": "none"}],
+    },
+    "filters": {
+        "assimilations": [
+            {"name": "letkf", "cells": 8, "members": 4, "free_members": 2, "stations": 3, "block_ett": 0.8},
+            {"name": "particle", "cells": 8, "members": 4, "method": "particle", "observations": str(MOORINGS)},
+        ],
+        "ensembles": [RESIDUAL | {"name": f, "start": "analysis", "assimilation": f} for f in ("letkf", "particle")],
     },
     "imported": {
         "source": {"files": "tiny/fine/segments/*.nc"},

@@ -14,7 +14,7 @@ from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.state import Cycle, State
 from saltflow.assimilation.team import Team, on_threads
 from saltflow.campaign.job import run_job
-from saltflow.campaign.stages.assimilation import FilterBlock, FilterSettings
+from saltflow.campaign.stages.assimilation import FilterSettings
 from saltflow.files import analyses, modes, resuming, truth
 from saltflow.model import grid
 
@@ -48,7 +48,7 @@ def main(
         states = {
             run: analyses.read_state(previous, run) if previous else cyclers[run].start(frames) for run in cyclers
         }
-        depended_on = [FilterBlock.revision, frames, variances, *astuple(physics), *(astuple(noise) if noise else ())]
+        depended_on = [frames, variances, *astuple(physics), *(astuple(noise) if noise else ())]
         for state in states.values():
             depended_on += [state.members, state.cycles, state.time_ett, astuple(state.tuning)]
         origin = resuming.origin_of(settings, depended_on)

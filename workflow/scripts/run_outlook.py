@@ -6,13 +6,13 @@ from saltflow.campaign.job import run_job
 from saltflow.campaign.stages.outlook import OutlookSettings
 from saltflow.ensemble.forecasting import Forecaster, Method, solver_for
 from saltflow.ensemble.noise import Identity
-from saltflow.files import amplitude, analyses, modes, outlook, truth
+from saltflow.files import amplitude, analysed_member, modes, outlook, truth
 
 
 def main(
     settings: OutlookSettings, analysis: Path, history: Path, calibration: Path | None, fit: Path | None, output: Path
 ) -> None:
-    time, start = analyses.read_member(analysis, settings["member"])
+    time, start = analysed_member.read(analysis, settings["member"])
     method = Method(**settings["method"])
     if fit:
         method = method.scaled_by(amplitude.read(fit), start)

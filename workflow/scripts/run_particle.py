@@ -7,7 +7,7 @@ from saltflow.campaign.job import run_job
 from saltflow.campaign.stages.ensemble import ParticleSettings
 from saltflow.ensemble.forecasting import Forecaster, Method, solver_for
 from saltflow.ensemble.noise import Identity
-from saltflow.files import amplitude, analyses, modes, particle, substeps, truth
+from saltflow.files import amplitude, analysed_member, modes, particle, substeps, truth
 
 
 def main(
@@ -21,7 +21,7 @@ def main(
 ) -> None:
     psi, vorticity = truth.read_snapshots(target, settings["every_ett"])
     method = Method(**settings["method"])
-    analysed = analyses.read_member(analysis, settings["member"], settings["start_ett"]) if analysis else None
+    analysed = analysed_member.read(analysis, settings["member"], settings["start_ett"]) if analysis else None
     if fit:
         method = method.scaled_by(amplitude.read(fit), analysed[1] if analysed else psi[0])
     physics = truth.read_physics(target, settings["damping"], settings["beta"], settings["step_scale"])

@@ -12,7 +12,7 @@ from saltflow.assimilation.stations import Stations
 from saltflow.calibration import coarse
 from saltflow.calibration.modes import Modes
 from saltflow.ensemble.forecasting import Method
-from saltflow.ensemble.noise import correlated_increments
+from saltflow.ensemble.noise import correlated_increments, synthesise
 from saltflow.model import elliptic, grid
 from saltflow.model.grid import Array
 from saltflow.model.physics import ETT, Physics, steps_to_cover
@@ -116,6 +116,8 @@ class Runner:
             precision=flow.precision,
             distributed=False,
         )
+        self._zeta = np.ascontiguousarray(flow.modes.zeta, self._solver.dtype) if flow.modes else None
+        self._room = np.empty((STEPS_BETWEEN_CHECKS, flow.rows + 1, flow.cells + 1), self._solver.dtype)
 
     def __call__(self, task: Task) -> Array:
         flow, steps = self._flow, len(task.normals)
@@ -129,7 +131,7 @@ class Runner:
         watch = Watch(self._solver, dt, task.start_ett * ETT, "a member of the filter", _REMEDY)
         for done in range(0, steps, STEPS_BETWEEN_CHECKS):
             count, noise = min(STEPS_BETWEEN_CHECKS, steps - done), None
-            if flow.modes and increments is not None:
-                noise = np.tensordot(task.amplitude * increments[done : done + count], flow.modes.zeta, axes=1)
-            watch.advance(count, noise)
+            if self._zeta is not None and increments is not None:
+                noise = synthesise(task.amplitude * increments[done : done + count], self._zeta, self._room)
+            watch.advance(count, noise, check=done + count == steps)
         return np.append(self._solver.vorticity, amplitudes)

@@ -11,9 +11,9 @@ from saltflow.assimilation.observations import Observations
 from saltflow.assimilation.state import BY_OBSERVATION, DIAGNOSTICS, Cycle, State
 from saltflow.assimilation.tuning import Tuning
 from saltflow.files import netcdf
+from saltflow.files.analysed_member import KIND
 from saltflow.model.grid import Array
 
-KIND = "analyses"
 RUNS = ("filter", "free")
 _COLUMNS = {
     "time_ett": "time of the observation, in eddy turnover times",
@@ -122,11 +122,3 @@ def read_cycles(path: Path, run: str) -> Iterator[Cycle]:
     for index, (time, members) in enumerate(zip(np.unique(times), read_members(path, run), strict=True)):
         own = {name: column[times == time] for name, column in results.items()}
         yield Cycle(state, members, own, {name: column[index] for name, column in diagnostics.items()})
-
-
-def read_member(path: Path, member: int, by_ett: float = np.inf) -> tuple[float, Array]:
-    """The time of the latest analysis not after `by_ett`, and one member's streamfunction then."""
-    with netcdf.read(path, KIND) as dataset:
-        times = dataset["time_ett"][:]
-        index = np.searchsorted(times, by_ett + 1e-6, "right") - 1
-        return float(times[index]), dataset["filter_streamfunction"][index, member].astype(float)

@@ -15,12 +15,13 @@ import numpy as np
 
 from saltflow.assimilation.observations import Observations
 from saltflow.errors import InputError
-from saltflow.files import analyses, netcdf
+from saltflow.files import analyses, netcdf, stamp
 from saltflow.system.atomic import atomic_path
 
 
 def origin_of(settings: Mapping[str, Any], arrays: Iterable[Any]) -> str:
-    running = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
+    code = stamp.being_made.code if stamp.being_made else ""
+    running = hashlib.sha256(json.dumps([settings, code], sort_keys=True).encode())
     for array in arrays:
         running.update(np.asarray(array, dtype=float).tobytes())
     return running.hexdigest()[:20]

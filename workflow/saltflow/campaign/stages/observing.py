@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from saltflow.campaign.config.plan import Plan
 
 _TWIN_ERRORS = {"velocity": 2e-3, "streamfunction": 1e-4}
-_MOST_FRAMES = 100  # for the error of representation
+_MOST_FRAMES = 40  # for the error of representation
 
 
 class ReadingSettings(TypedDict):

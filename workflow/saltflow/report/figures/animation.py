@@ -32,7 +32,7 @@ def animate(summary: xr.Dataset, name: str, units: Units) -> tuple[Sequence[Imag
         flows = {"truth": shown["vorticity_truth"].values} | flows
         doubts = {"error": factor * np.hypot(*((shown[f"{c}_mean"] - shown[f"{c}_truth"]).values for c in "uv"))}
     (first, *_), (doubt,) = flows.values(), doubts.values()
-    figure, (axes,) = panels(1, len(flows) + 1, (3.2 * (len(flows) + 1), 1.55 + map_height(first, 2.8)))
+    figure, (axes,) = panels(1, len(flows) + 1, (3.2 * (len(flows) + 1), 1.4 + map_height(first, 2.8)))
     limit, most = np.percentile(np.abs(first), 99.5) or 1, np.percentile(doubt[len(doubt) // 2 :], 99.8) or 1
     colours = [{"cmap": DIVERGING, "vmin": -limit, "vmax": limit}] * len(flows) + [
         {"cmap": "Greys", "vmin": 0, "vmax": most}
@@ -47,7 +47,7 @@ def animate(summary: xr.Dataset, name: str, units: Units) -> tuple[Sequence[Imag
         images[0], ax=axes[:-1], location="bottom", label="vorticity", aspect=20 * len(flows), extend="both"
     )
     figure.colorbar(images[-1], ax=axes[-1], location="bottom", label=labelled(f"velocity {title}", unit), extend="max")
-    clock, canvas = figure.suptitle("ett"), FigureCanvasAgg(figure)
+    clock, heading, canvas = axes[0].title, axes[0].get_title(), FigureCanvasAgg(figure)
 
     # Only what moves is drawn again, which is ten times as fast.
     clock.set_alpha(0)
@@ -61,7 +61,7 @@ def animate(summary: xr.Dataset, name: str, units: Units) -> tuple[Sequence[Imag
         for index, mark in enumerate(marks):
             here = (site_cycle == cycle) & (withheld == index % 2)
             mark.set_data(width * x[here], width * y[here])
-        clock.set_text(f"{name} at {float(shown['time_ett'][frame]):.1f} ett")
+        clock.set_text(f"{heading} at {float(shown['time_ett'][frame]):.1f} ett")
         canvas.restore_region(still)
         for artist in (*images, *marks, clock):
             figure.draw_artist(artist)

@@ -15,7 +15,7 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
         units.speed,
         units.length,
     )
-    times, psi = shown["time_ett"].values, shown["streamfunction_mean"].values
+    times, psi = shown["time_ett"].values.tolist(), shown["streamfunction_mean"].values
     figure, axes = panels(2, len(times), (10, 0.9 + 2 * map_height(psi, 8 / len(times))))
     kinds = ("mean", "speed of the mean", SEQUENTIAL), ("spread", "spread of velocity", "magma")
     for row, (kind, label, colours) in zip(axes, kinds, strict=True):

@@ -1,0 +1,180 @@
+"""Filters in the campaign."""
+
+import contextlib
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from PIL import Image
+
+import saltflow
+from saltflow.campaign import accounts
+from saltflow.campaign.stages import outlook
+from saltflow.campaign.stages.assimilation import AnalysisSummary, FilterBlock, filter_blocks
+from saltflow.campaign.stages.ensemble import Merge
+from saltflow.campaign.stages.job import upstream_first
+from saltflow.campaign.stages.report import plots
+from saltflow.campaign.state.audit import Audit
+from saltflow.errors import InputError
+from saltflow.files import analyses, modes, truth
+from saltflow.model import grid
+from support.campaign import Campaign, assert_same_values, plan_of
+from support.jobs import run_job
+
+FILTER = {"name": "f", "cells": 16, "members": 6, "free_members": 2, "block_ett": 0.8}
+FORECAST = {"name": "ahead", "cells": 16, "members": 3, "start": "analysis", "noise": "correlated", "deconvolve": True}
+PRODUCT = "products/analysis_f.nc"
+
+
+def overlay(**keys):
+    return {"assimilations": [FILTER | keys], "ensembles": [FORECAST]}
+
+
+def update(*targets):
+    """Runs what is not current, and returns its rules."""
+    audit = Audit()
+    jobs = [job for job, _ in upstream_first(targets) if not audit.verdict(job).current]
+    for job in jobs:
+        run_job(job)
+    return [job.rule for job in jobs]
+
+
+def members(plan):
+    return np.array([each for job in filter_blocks(plan, "f") for each in analyses.read_members(job.path, "filter")])
+
+
+def rows(times):
+    """Two drifters and a mooring."""
+    random = np.random.default_rng(1)
+    table = [
+        (time, x + drift * time, y, variable, 0.004 * random.normal(), 0.002, station)
+        for time in times
+        for station, x, y, drift in (("A", 0.1, 0.3, 0.05), ("B", 0.9, 0.7, -0.03), ("=C", 0.5, 0.5, 0))
+        for variable in "uv"
+    ]
+    return pd.DataFrame(table, columns="time x y variable value error_std station".split())
+
+
+@pytest.fixture(scope="module")
+def twin(tmp_path_factory):
+    campaign = Campaign(tmp_path_factory.mktemp("twin"))
+    with contextlib.chdir(campaign.folder):
+        plan = plan_of(overlay())
+        update(AnalysisSummary(plan, "f"), Merge(plan, "ahead"))
+    return campaign
+
+
+@pytest.fixture
+def own(twin, tmp_path):
+    campaign = twin.copied_to(tmp_path / "own")
+    with contextlib.chdir(campaign.folder):
+        yield campaign
+
+
+def test_forecasts_set_out_from_the_members_and_the_product_scores_them(own):
+    analysed, summary = members(plan_of(overlay())), own.load(PRODUCT)
+    np.testing.assert_allclose(summary["time_ett"], [3.2, 3.6, 4.0, 4.4, 4.8])
+    for member in range(3):
+        particle = own.load(f"particles/ahead/start_3.2/member_{member}.nc")
+        np.testing.assert_allclose(particle["streamfunction"][0], analysed[0, member], atol=1e-8)
+    truths = own.load("products/ensemble_ahead.nc")["streamfunction_truth"].values[0]
+    errors = grid.vertex_velocity(analysed[:4].mean(axis=1) - truths)[..., 1:-1, 1:-1]
+    np.testing.assert_allclose(summary["velocity_analysis_error"][:4], np.sqrt(np.square(errors).mean((1, 2, 3))), 1e-4)
+    assert summary["velocity_analysis_error"][-1] < summary["velocity_free_error"][-1]
+    assert "filter" in accounts.estimate(plan_of(overlay())).split()
+
+
+def test_blocks_change_no_number_and_a_new_network_reruns_no_fine_run(own):
+    in_two, one = own.load(PRODUCT), plan_of(overlay(block_ett=5))
+    assert update(AnalysisSummary(one, "f")) == ["observe", "filter", "rejections", "analysis"]
+    assert_same_values(in_two, own.load(PRODUCT))
+    other = plan_of(overlay(method="particle", stations=[[0.3, 0.4], [0.7, 0.6]], variables=["streamfunction"]))
+    assert set(update(AnalysisSummary(other, "f"))) == {"observe", "filter", "rejections", "analysis"}
+    assert {"effective_size", "stages", "acceptance", "streamfunction_innovation_rms"} <= set(own.load(PRODUCT))
+
+
+def test_appended_observations_run_only_their_cycles(own):
+    keys, table = overlay(observations="drifters.csv", threads=2), rows([3.3, 3.9, 4.25, 4.7, 5.5])
+    table[table["time"] < 4.5].to_csv("drifters.csv", index=False)
+    update(AnalysisSummary(plan_of(keys), "f"))
+    first = own.results / "assimilation/f/filter_0000.nc"
+    made = first.stat().st_mtime_ns
+    table[::-1].to_csv("drifters.csv", index=False)
+    own.run("analyses", "--cores", 2, overlay=keys)
+    assert first.stat().st_mtime_ns == made
+    assert "filter: 1 new cycles" in (own.results / "logs/filter/f_0001.log").read_text()
+    appended = own.load(PRODUCT)
+    shutil.rmtree(own.results / "assimilation")
+    update(*filter_blocks(plan := plan_of(keys), "f"))
+    run_job(AnalysisSummary(plan, "f"))
+    assert_same_values(appended, own.load(PRODUCT))
+
+
+def test_a_users_file_gives_what_the_function_gives_and_an_outlook(own):
+    table = rows([3.3, 3.9, 4.25, 5.5])
+    faults = table.iloc[-4:].assign(x=[0.2, 1.5, 0.5, 0.4], value=[np.nan, 0, table["value"].iloc[-2], 9])
+    pd.concat([table, faults]).to_csv("drifters.csv", index=False)
+    keys = {"representation_std": 0.003, "withhold": ["A"]}
+    plan = plan_of(overlay(observations="drifters.csv", **keys))
+    figures = [job for job in plots(plan) if job.family.startswith(("filter", "outlook"))]
+    update(*figures)
+
+    history = own.results / "truth/n16/0_to_3.2.nc"
+    noise = modes.read(own.results / "calibration/n16_unresolved.nc", 0.99)
+    keys["physics"] = saltflow.Physics(forcing=truth.read_forcing(history))
+    with pytest.warns(UserWarning, match="rejected"):
+        analysis = saltflow.assimilate("drifters.csv", noise, truth.History(history)[:], members=6, **keys)
+    np.testing.assert_allclose(members(plan), analysis.streamfunction, atol=1e-8)
+
+    listed = pd.read_csv(own.results / "tables/rejected_f.csv")
+    assert list(listed["reason"]) == ["missing value", "outside the basin", "duplicate", "gross outlier"]
+    assert list(listed["place"]) == [f"drifters.csv, line {line}" for line in range(26, 30)]
+    assert listed["station"].iloc[-1] == "'=C"
+    summary, ahead = own.load(PRODUCT), xr.load_dataset(outlook.products(plan)[0].path)
+    assert "velocity_analysis_error" not in summary
+    assert "velocity_withheld_analysis_rms" in summary
+    assert "rejected 4 observations" in summary.notes
+    np.testing.assert_allclose(ahead["time_ett"], [5.5, 5.9, 6.3, 6.7])
+    np.testing.assert_allclose(ahead["streamfunction_mean"][0], analysis.streamfunction[-1, :3].mean(0), atol=1e-8)
+    with Image.open(own.results / "figures/animation_f.png") as animation:
+        assert animation.n_frames == 4
+
+
+def test_the_product_is_cf(twin):
+    checker = Path(sys.executable).with_name("compliance-checker")
+    done = subprocess.run([checker, "--test=cf:1.11", twin.results / PRODUCT], capture_output=True, text=True)
+    assert "All tests passed!" in done.stdout, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"first_ett": 2}, "inside the calibration period"),
+        ({"first_ett": 4}, "has no analysis until 4"),
+        ({"every_ett": 0.3}, "a twin observes stored frames"),
+        ({"members": 2}, "has only 2 to start from"),
+        ({"cells": 8}, "must be the 8 of the filter"),
+        ({"stations": [[0.5, 2]]}, "outside the basin"),
+        ({"observations": "absent.csv"}, "nothing matches absent.csv"),
+    ],
+)
+def test_a_filter_that_cannot_run_is_refused(keys, message):
+    with pytest.raises(InputError, match=message):
+        plan_of(overlay(**keys))
+
+
+@pytest.mark.system
+@pytest.mark.parametrize(("engine", "ranks", "tolerance"), [("stencil", 4, 0), ("firedrake", 2, 1e-6)])
+@pytest.mark.parametrize("method", ["letkf", "particle"])
+def test_ranks_and_engines_agree(own, method, engine, ranks, tolerance):
+    update(block := FilterBlock(plan_of(overlay(method=method)), "f", 0))
+    alone = xr.load_dataset(block.path)
+    block.path.unlink()
+    own.run(block.path, overlay=overlay(method=method, ranks=ranks) | {"forecast": {"engine": engine}})
+    assert block.log.read_text().count("usage of this job") == ranks
+    assert_same_values(alone, xr.load_dataset(block.path), tolerance)
