@@ -70,7 +70,7 @@ ensembles:
   - {name: n32_from_analyses, cells: 32, members: 4, start: analysis, noise: correlated, deconvolve: true, amplitude: 0.4}
 
 # Filters; docs/assimilation.md has every key. This one and n32_from_analyses go together: an overlay that replaces
-# only one of the two lists drops them both.
+# only one of the two lists, or names a source, drops them both.
 #   name, cells           required
 #   method: letkf         or particle, or none for a free run
 #   members: 32

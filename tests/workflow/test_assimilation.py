@@ -145,6 +145,37 @@ def test_a_users_file_gives_what_the_function_gives_and_an_outlook(own):
         assert animation.n_frames == 4
 
 
+def test_a_source_takes_observations_in_si_units_and_dates(own):
+    width, unit, west = 2e6, 86400.0, 5e5  # so one ett is 2.5 days
+    psi = xr.concat(
+        [xr.load_dataset(path)["streamfunction"] for path in sorted(own.results.glob("fine/segments/*"))], "time"
+    )
+    psi = (psi.drop_duplicates("time") * width**2 / unit).drop_attrs().assign_attrs(units="m2 s-1")
+    psi.assign_coords(
+        x=("x", west + width * psi["x"].values, {"units": "m"}),
+        y=("y", width * psi["y"].values, {"units": "m"}),
+        time=("time", psi["time"].values, {"units": "days since 2001-03-01"}),
+    ).to_netcdf("ocean.nc")
+    table = rows([3.4, 3.8, 5.2])
+    dates = pd.Timestamp("2001-03-01") + pd.to_timedelta(2.5 * table["time"], "D")
+    speeds = {name: table[name] * width / unit for name in ("value", "error_std")}
+    table.assign(time=dates, x=west + width * table["x"], y=width * table["y"], **speeds).to_csv("si.csv", index=False)
+    source = {"results": "si", "source": {"files": "ocean.nc", "ett_seconds": 2.5 * unit}}
+    plan = plan_of(overlay(observations="si.csv"), source)
+    update(summary := AnalysisSummary(plan, "f"), *outlook.products(plan))
+
+    seen = [analyses.read_observations(job.path) for job in filter_blocks(plan, "f")]
+    expected = table.sort_values(["time", "variable", "y"])
+    for ours, theirs in {"time_ett": "time", "x": "x", "y": "y", "value": "value", "error_std": "error_std"}.items():
+        np.testing.assert_allclose(np.concatenate([getattr(part, ours) for part in seen]), expected[theirs])
+    product = xr.load_dataset(summary.path)
+    np.testing.assert_array_equal(product["time"], dates.unique())
+    assert product["u_mean"].units == product["velocity_innovation_rms"].units == "m s-1"
+    speed = grid.vertex_velocity(members(plan).mean(axis=1))[:, 0] * width / unit
+    np.testing.assert_allclose(product["u_mean"], speed, atol=1e-6)
+    assert xr.load_dataset(outlook.products(plan)[0].path)["time"][0] == product["time"][-1]
+
+
 def test_the_product_is_cf(twin):
     checker = Path(sys.executable).with_name("compliance-checker")
     done = subprocess.run([checker, "--test=cf:1.11", twin.results / PRODUCT], capture_output=True, text=True)

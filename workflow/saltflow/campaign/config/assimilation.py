@@ -77,16 +77,14 @@ class Assimilation(Section):
 
 
 def without_demo(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[str, Any]:
-    """The demo's filter and its ensemble go together: an overlay, `given`, that replaces one list drops the other."""
-    own_ensembles, own_filters = (given.get(key) is not None for key in ("ensembles", "assimilations"))
-    if own_ensembles == own_filters or not isinstance(values["ensembles"], list):
+    """The demo's filter and its ensemble go together, and with its flow. `given` is the user's overlays."""
+    if not isinstance(ensembles := values["ensembles"], list):
         return values
-    others = [
-        each for each in values["ensembles"] if not (isinstance(each, Mapping) and each.get("start") == "analysis")
-    ]
-    if own_filters:
-        return {**values, "ensembles": others}
-    return values if len(others) < len(values["ensembles"]) else {**values, "assimilations": []}
+    own_ensembles, own_filters = (given.get(key) is not None for key in ("ensembles", "assimilations"))
+    others = [each for each in ensembles if not (isinstance(each, Mapping) and each.get("start") == "analysis")]
+    if not own_ensembles and (own_filters or given.get("source")):
+        values = {**values, "ensembles": (ensembles := others)}
+    return values if own_filters or len(others) < len(ensembles) else {**values, "assimilations": []}
 
 
 def filter_of(plan: "Plan", ensemble: Any) -> Assimilation | None:

@@ -64,9 +64,9 @@ def survey(plan: "Plan") -> Survey:
     return surveyed(plan.config.source.model_dump())
 
 
-def scales(plan: "Plan") -> dict[str, Any] | None:
+def scales(plan: "Plan", *, even_without_units: bool = False) -> dict[str, Any] | None:
     """The fields of `files.external.scales.Scales`; None where there are no units."""
-    if not plan.config.source or not (found := survey(plan)).has_units:
+    if not plan.config.source or not ((found := survey(plan)).has_units or even_without_units):
         return None
     from saltflow.files.external.dates import Epoch
 

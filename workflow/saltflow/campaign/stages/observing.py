@@ -67,21 +67,29 @@ def files_of(plan: Plan, name: str) -> list[Path]:
     return matching_files(entry_named(plan, name).observations or [])
 
 
+@cache
+def _scales(plan: Plan) -> dict[str, Any] | None:
+    """Observations are in a source's own lengths and times, even if its files do not name them."""
+    from saltflow.campaign.config import source
+
+    return source.scales(plan, even_without_units=True)
+
+
 def reading_settings(plan: Plan, name: str) -> ReadingSettings:
     entry = entry_named(plan, name)
     period = [entry.first_ett or plan.until_ett, entry.last_ett]
     return ReadingSettings(
-        height=plan.height, scales=plan.scales, error_std=entry.error_std, withhold=entry.withhold, period=period
+        height=plan.height, scales=_scales(plan), error_std=entry.error_std, withhold=entry.withhold, period=period
     )
 
 
 def in_model_units(plan: Plan, values: Any, quantity: str) -> Array:
-    """A config's numbers, which are SI if the source has units."""
-    if not plan.scales:
+    """A config's numbers, which are SI with a source."""
+    if not plan.config.source:
         return np.asarray(values, dtype=float)
     from saltflow.files.observations import reading
 
-    return reading.converted(np.asarray(values, dtype=float), quantity, "", None, reading.scales_from(plan.scales))
+    return reading.converted(np.asarray(values, dtype=float), quantity, "", None, reading.scales_from(_scales(plan)))
 
 
 def twin_settings(plan: Plan, name: str) -> TwinSettings:

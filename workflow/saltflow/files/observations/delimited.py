@@ -77,7 +77,7 @@ def read_csv(path: Path) -> Table:
         raise InputError(f"cannot read {path} as CSV ({error}); look for a quote that is not closed") from None
     found = find_columns(titles, str(path))
     units = {name: stated for name, (_, stated) in found.items()}
-    places, kept = [], []
+    places, kept = [], list[list[str]]()
     for number, row in rows:
         named_first = found.get("station", (1,))[0] == 0 and len(row) == len(titles)
         if not any(row) or row == titles or (row[0].startswith("#") and not (is_missing(row[0]) or named_first)):
