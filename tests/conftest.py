@@ -26,9 +26,11 @@ def finished(tmp_path_factory):
 
 @pytest.fixture
 def copy(finished, tmp_path):
-    return finished.copied_to(tmp_path / "copy")
+    yield (campaign := finished.copied_to(tmp_path / "copy"))
+    campaign.kill_started()
 
 
 @pytest.fixture
 def fresh(tmp_path):
-    return Campaign(tmp_path / "fresh")
+    yield (campaign := Campaign(tmp_path / "fresh"))
+    campaign.kill_started()

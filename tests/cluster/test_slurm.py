@@ -59,12 +59,12 @@ def test_one_rank_survives_scancel_and_retries_with_more_memory(slurm, fresh, fi
 def test_the_manuals_first_trial_packs_particles_and_matches_a_local_run(slurm, copy, finished):
     """Three particles and a lone one, under plain Snakemake."""
     copy.environment, site = slurm.environment, yaml.safe_load(blocks("cluster.md", "yaml")[0])
-    site["cluster"] |= {"particles_per_job": 3, "account": None}
+    site["cluster"] |= {"particles_per_job": 3}
     copy.run("ensembles", *SUBMIT, "--forcerun", "particle", overlay=ONE_ENSEMBLE | site, plain=True)
     *packed, merge = slurm.jobs()
     assert sorted(job["minutes"] for job in packed) == ["11:00", "13:00"]
     assert len({(job["cpus"], job["memory"]) for job in packed}) == 1
-    assert (packed[0]["cpus"], merge["cpus"]) == ("1", "1")
+    assert (packed[0]["cpus"], merge["cpus"], merge["account"]) == ("1", "1", site["cluster"]["account"])
     assert_same_values(finished.load(PRODUCT), copy.load(PRODUCT))
     assert copy.planned("ensembles", overlay=ONE_ENSEMBLE) == {}
 

@@ -3,9 +3,11 @@
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +35,7 @@ class Campaign:
 
     def __init__(self, folder, root=ROOT):
         self.folder, self.results, self.root = folder, folder / "results" / "tiny", root
-        self.environment = {}
+        self.environment, self.started = {}, []
         folder.mkdir(parents=True, exist_ok=True)
         if not (folder / TINY.name).exists():
             shutil.copy(TINY, folder)
@@ -58,7 +60,15 @@ class Campaign:
     def start(self, *arguments, **options):
         with (self.folder / "started.log").open("w") as log:
             command = self.command(*arguments, **options)
-            return subprocess.Popen(command, stdout=log, start_new_session=True, **self._options())
+            # A test run in the background would hand on its deafness to Ctrl-C.
+            command = ["env", "--default-signal=INT", *command]
+            self.started.append(subprocess.Popen(command, stdout=log, start_new_session=True, **self._options()))
+            return self.started[-1]
+
+    def kill_started(self):
+        for process in self.started:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
 
     def planned(self, *arguments, **options):
         """Jobs by rule, from a dry run."""

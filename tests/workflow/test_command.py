@@ -15,7 +15,7 @@ PAPER, WORKSTATION, SKILL = (ROOT / "config" / f"{name}.yaml" for name in ("pape
         ([PAPER], 1650),
         ([PAPER, WORKSTATION, SKILL], 1200),
         ([ROOT / "config/firedrake.yaml"], 64),
-        (["overlay.yaml"], 252),
+        (["overlay.yaml"], 264),
     ],
 )
 def test_dry_runs_need_no_firedrake(fresh, tmp_path, files, particles):

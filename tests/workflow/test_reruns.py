@@ -89,14 +89,11 @@ def test_comments_and_unused_code_rerun_nothing(copy, name, addition):
 
 def test_touch_accepts_edited_code_but_not_other_settings(copy):
     edit_library(copy, "model/solver.py")
-    copy.run("ensembles", "--touch", overlay={"seed": 2})
+    copy.run("ensembles", "--touch")
     assert copy.planned("ensembles") == {}
-    assert copy.planned("ensembles", overlay={"seed": 2}) == {
-        "fit_amplitude": 1,
-        "particle": 7,
-        "merge": 2,
-        "ensembles": 1,
-    }
+    copy.run("ensembles", "--touch", overlay={"seed": 2})
+    remade = {"fit_amplitude": 1, "particle": 7, "merge": 2, "ensembles": 1}
+    assert copy.planned("ensembles", overlay={"seed": 2}) == remade
 
 
 def test_a_second_campaign_shares_the_fine_run(copy):
