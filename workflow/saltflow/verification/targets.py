@@ -1,5 +1,6 @@
 """Questions that the paper does not ask: what its noise does, and how much better the improved forecasts are."""
 
+import json
 from functools import partial
 
 import numpy as np
@@ -80,13 +81,15 @@ TARGETS = [
 
 
 def skill_rows(evidence: Evidence) -> list[dict[str, str]]:
-    """Velocity scores of every ensemble at the leads nearest to 1, 3, 5 and 10 ett."""
+    """Velocity scores of every ensemble at the leads nearest to 1, 3, 5 and 10 ett; CRPS in m/s if there are units."""
+    scales = json.loads(evidence.products["comparison"].attrs.get("saltflow_settings", "{}")).get("scales")
+    speed = scales["length_m"] / scales["time_s"] if scales else 1.0
     later = evidence.products["comparison"]["lead"][1:]
     rows = []
     for entry in evidence.entries:
         for lead in np.unique(later.sel(lead=[1, 3, 5, 10], method="nearest")):
             row = _row(evidence, entry).sel(lead=lead)
-            scaled = row[["crps", "crps_interval"]] * 1e3
+            scaled = row[["crps", "crps_interval"]] * 1e3 * speed
             rows.append(
                 {
                     "ensemble": entry.name,

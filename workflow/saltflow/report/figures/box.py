@@ -3,7 +3,8 @@
 import xarray as xr
 
 from saltflow.ensemble.catalogue import from_settings
-from saltflow.report.figures.style import COLOURS, LEAD_LABEL, NAMES, Drawn, Settings, nearest_lead, point_panels
+from saltflow.report.figures.style import COLOURS, NAMES, Drawn, Settings, nearest_lead, point_panels
+from saltflow.report.units import Units, labelled
 
 _PARTS = ("whislo", "q1", "med", "q3", "whishi")
 
@@ -11,10 +12,12 @@ _PARTS = ("whislo", "q1", "med", "q3", "whishi")
 def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
     (entry,), leads = from_settings(settings), sorted({nearest_lead(products[0], lead) for lead in range(1, 6)})
     scores = products[0].sel(lead=leads).transpose("point", "lead", ...)
+    units = Units.of(scores)
     for variable, name in NAMES.items():
-        figure, axes = point_panels(scores, LEAD_LABEL, name)
+        factor, unit = units.quantity(variable)
+        figure, axes = point_panels(scores, units.lead_label, labelled(name, unit))
         for panel, boxes, members in zip(
-            axes, scores[f"{variable}_box"].values, scores[f"{variable}_ordered"].values, strict=True
+            axes, factor * scores[f"{variable}_box"].values, factor * scores[f"{variable}_ordered"].values, strict=True
         ):
             drawn = [
                 dict(zip(_PARTS, box, strict=True), fliers=values[(values < box[0]) | (values > box[-1])])
@@ -23,7 +26,7 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
             panel.bxp(
                 drawn, manage_ticks=False, widths=0.5, medianprops={"color": COLOURS[1]}, flierprops={"markersize": 3}
             )
-        axes[0].set_xticks(range(1, len(leads) + 1), [f"{lead:g}" for lead in leads])
+        axes[0].set_xticks(range(1, len(leads) + 1), [f"{units.time[0] * lead:.5g}" for lead in leads])
         caption = (
             f"Members of {entry.name} for {name}, from the first start. Boxes span the quartiles; "
             "circles lie more than 1.5 box heights beyond them."

@@ -5,6 +5,7 @@ import xarray as xr
 
 from saltflow.model import grid
 from saltflow.report.figures.style import COLOURS, Drawn, Settings, legend_below, point_panels
+from saltflow.report.units import Units
 
 
 def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
@@ -20,10 +21,11 @@ def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
             panel.plot(*ends.T, ".", color=COLOURS[0], alpha=0.5, label="stochastic paths")
             panel.plot(*true_end, "X", color=COLOURS[1], markersize=10, markeredgecolor="k", label="true path")
         legend_below(figure, axes[0])
-        (inside, after), (first, second) = test["captured_share"].values, test["sample_ett"].values
+        inside, after = test["captured_share"].values
+        first, second = map(Units.of(test).time_text, test["sample_ett"].values)
         caption = (
             f"Where {test.sizes['path']} Stratonovich paths and the true path end after one step on {cells} cells at "
-            f"{first:g} ett, measured from the end of the filtered path. Of {test.sizes['point']} points, {inside:.0%} "
-            f"have the true end within the paths' range; at {second:g} ett, past calibration, {after:.0%} do."
+            f"{first}, measured from the end of the filtered path. Of {test.sizes['point']} points, {inside:.0%} "
+            f"have the true end within the paths' range; at {second}, past calibration, {after:.0%} do."
         )
         yield figure, caption

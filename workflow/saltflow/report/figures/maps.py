@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from saltflow.model import grid
 from saltflow.model.grid import Array
 from saltflow.report.figures.style import DIVERGING, SEQUENTIAL, panels
-from saltflow.report.units import labelled
+from saltflow.report.units import MODEL_UNITS, Units, labelled
 
 _ARROWS = 16
 
@@ -35,8 +35,8 @@ def show_map(panel: Any, field: Array, width: float = 1.0, unit: str = "", **col
     return image
 
 
-def signed_map(panel: Any, field: Array, limit: float) -> Any:
-    return show_map(panel, field, cmap=DIVERGING, vmin=-(limit or 1), vmax=limit or 1)
+def signed_map(panel: Any, field: Array, limit: float, units: Units = MODEL_UNITS) -> Any:
+    return show_map(panel, field, *units.length, cmap=DIVERGING, vmin=-(limit or 1), vmax=limit or 1)
 
 
 def streamlines(panel: Any, streamfunction: Array, limit: float, colour: str, width: float = 1.0) -> None:
@@ -44,32 +44,34 @@ def streamlines(panel: Any, streamfunction: Array, limit: float, colour: str, wi
     panel.contour(*_places(streamfunction, width), streamfunction, levels, colors=colour, linewidths=0.4)
 
 
-def _velocity_map(panel: Any, u: Array, v: Array, limit: float) -> Any:
-    image = show_map(panel, np.hypot(u, v), cmap=SEQUENTIAL, vmin=0, vmax=limit)
+def _velocity_map(panel: Any, u: Array, v: Array, limit: float, units: Units) -> Any:
+    image = show_map(panel, np.hypot(u, v), *units.length, cmap=SEQUENTIAL, vmin=0, vmax=limit)
     stride = max(1, (max(u.shape) - 1) // _ARROWS)
     chosen = slice(max(1, stride // 2), -1, stride)
-    x, y = (along[chosen] for along in _places(u))
+    x, y = (along[chosen] for along in _places(u, units.length[0]))
     panel.quiver(x, y, u[chosen, chosen], v[chosen, chosen], color="white", scale=10 * limit, width=0.005, pivot="mid")
     return image
 
 
-def flow_maps(rows: Mapping[str, Mapping[str, Array]], title: str) -> Figure:
+def flow_maps(rows: Mapping[str, Mapping[str, Array]], title: str, units: Units = MODEL_UNITS) -> Figure:
     """Vorticity, velocity and streamfunction, a row for each flow, with one colour scale a column."""
+    rows = {row: {name: flow[name] * units.quantity(name)[0] for name in flow} for row, flow in rows.items()}
     figure, axes = panels(len(rows), 3, (10, 1.2 + (0.3 + map_height(next(iter(rows.values()))["u"], 2.8)) * len(rows)))
     vorticity = max(np.percentile(np.abs(flow["vorticity"]), 99.8) for flow in rows.values())
     speed = max(np.hypot(flow["u"], flow["v"]).max() for flow in rows.values())
     psi = max(np.abs(flow["streamfunction"]).max() for flow in rows.values())
     for (name, flow), row in zip(rows.items(), axes, strict=True):
         images = {
-            "vorticity": signed_map(row[0], flow["vorticity"], vorticity),
-            "speed": _velocity_map(row[1], flow["u"], flow["v"], speed),
-            "streamfunction": signed_map(row[2], flow["streamfunction"], psi),
+            "vorticity": signed_map(row[0], flow["vorticity"], vorticity, units),
+            "speed": _velocity_map(row[1], flow["u"], flow["v"], speed, units),
+            "streamfunction": signed_map(row[2], flow["streamfunction"], psi, units),
         }
-        streamlines(row[2], flow["streamfunction"], psi, "k")
+        streamlines(row[2], flow["streamfunction"], psi, "k", units.length[0])
         for panel, quantity in zip(row, ("vorticity", "velocity", "streamfunction"), strict=True):
             panel.set_title(f"{name}: {quantity}")
-    for column, (label, image) in zip(axes.T, images.items(), strict=True):
-        extend = "both" if label == "vorticity" else "neither"
+    for column, (name, image) in zip(axes.T, images.items(), strict=True):
+        extend = "both" if name == "vorticity" else "neither"
+        label = labelled(name, units.quantity("u" if name == "speed" else name)[1])
         bar = figure.colorbar(image, ax=column, location="bottom", label=label, shrink=0.85, pad=0.02, extend=extend)
         bar.ax.locator_params(nbins=4)
     figure.suptitle(title)

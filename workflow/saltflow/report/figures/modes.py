@@ -5,6 +5,7 @@ import xarray as xr
 
 from saltflow.report.figures.maps import map_height, signed_map
 from saltflow.report.figures.style import COLOURS, DASHES, MARKERS, Drawn, Settings, panels
+from saltflow.report.units import Units, labelled
 
 _PERIODS = {"": "calibration period", "_whole": "whole record"}
 
@@ -30,6 +31,8 @@ def _spectra(products: list[xr.Dataset]) -> Drawn:
 
 def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
     yield from _spectra(products)
+    units = Units.of(products[0])
+    factor, unit = units.quantity("noise")
     columns = min(modes.sizes["leading_mode"] for modes in products)
     figure, axes = panels(
         len(products),
@@ -37,12 +40,13 @@ def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
         (1.5 + 2.3 * columns, 0.5 + (0.5 + map_height(products[0]["zeta"].values, 2)) * len(products)),
     )
     for row, modes in zip(axes, products, strict=True):
-        zeta = modes["zeta"].values
+        zeta = factor * modes["zeta"].values
         for index, panel in enumerate(row):
-            image = signed_map(panel, zeta[index], np.abs(zeta).max())
+            image = signed_map(panel, zeta[index], np.abs(zeta).max(), units)
             share, time = float(modes["variance_share"][index]), float(modes["correlation_ett"][index])
-            panel.set_title(f"{modes.sizes['x'] - 1} cells, mode {index + 1}\n{share:.1%}, {time:.3g} ett")
-        figure.colorbar(image, ax=row, label="streamfunction", shrink=0.85)
+            lasts = f"{time * units.time[0]:.3g} {units.time[1]}"
+            panel.set_title(f"{modes.sizes['x'] - 1} cells, mode {index + 1}\n{share:.1%}, {lasts}")
+        figure.colorbar(image, ax=row, label=labelled("streamfunction", unit), shrink=0.85)
     yield (
         figure,
         "Streamfunctions of the leading noise modes, each with its share of the variance and its correlation time.",

@@ -4,11 +4,12 @@ import xarray as xr
 
 from saltflow.ensemble.catalogue import from_settings
 from saltflow.report.figures.style import COLOURS, NAMES, Drawn, Settings, nearest_lead, point_panels
+from saltflow.report.units import Units
 
 
 def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
     (entry,), lead = from_settings(settings), nearest_lead(products[0], 4)
-    scores = products[0].sel(lead=lead)
+    scores, when = products[0].sel(lead=lead), Units.of(products[0]).time_text(lead)
     for variable, name in NAMES.items():
         figure, axes = point_panels(scores, "Gaussian quantile", f"standardised {name}", sharey=True)
         for panel, quantiles, p_value in zip(
@@ -18,7 +19,7 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
             panel.plot(scores["normal_quantile"], quantiles, ".", color=COLOURS[0])
             panel.text(0.04, 0.95, f"p = {p_value:.2g}", transform=panel.transAxes, va="top")
         caption = (
-            f"Members of {entry.name} against a Gaussian (the line) for {name}, {lead:g} ett after the first start. "
+            f"Members of {entry.name} against a Gaussian (the line) for {name}, {when} after the first start. "
             "p is from the Shapiro-Wilk test, corrected for multiple testing."
         )
         yield figure, caption

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from saltflow.ensemble.catalogue import from_settings
-from saltflow.report.figures.style import LEAD_LABEL, Drawn, Settings, legend_below, line_style, nearest_lead, panels
+from saltflow.report.figures.style import Drawn, Settings, legend_below, line_style, nearest_lead, panels
+from saltflow.report.units import Units, labelled
 
 Labelled = Mapping[str, xr.Dataset]
 _SCORES = {
@@ -21,22 +22,27 @@ def _shown_leads(ensembles: Labelled) -> list[float]:
     return sorted({nearest_lead(next(iter(ensembles.values())), lead) for lead in (1, 5, 10)})
 
 
+def _units(ensembles: Labelled) -> Units:
+    return Units.of(next(iter(ensembles.values())))
+
+
 def _scores(ensembles: Labelled) -> Drawn:
     figure, axes = panels(2, 2, (10, 6.6 + 0.2 * len(ensembles)), sharex=True)
+    units = _units(ensembles)
     for panel, (score, (meaning, ideal)) in zip(axes.flat, _SCORES.items(), strict=True):
+        factor, unit = (1.0, "") if ideal else units.speed
         for index, (label, scores) in enumerate(ensembles.items()):
             later, style = scores.isel(lead=slice(1, None)), line_style(index)
-            panel.plot(later["lead"], later[f"velocity_{score}"], label=label, **style)
-            panel.fill_between(
-                later["lead"], *later[f"velocity_{score}_interval"], color=style["color"], alpha=0.15, linewidth=0
-            )
+            leads, interval = units.time[0] * later["lead"], factor * later[f"velocity_{score}_interval"]
+            panel.plot(leads, factor * later[f"velocity_{score}"], label=label, **style)
+            panel.fill_between(leads, *interval, color=style["color"], alpha=0.15, linewidth=0)
         if len({scores.sizes["wavenumber"] for scores in ensembles.values()}) == 1 and not ideal:
-            panel.plot(later["lead"], later[f"velocity_persistence_{score}"], color="0.6", label="persistence")
+            panel.plot(leads, factor * later[f"velocity_persistence_{score}"], color="0.6", label="persistence")
         if ideal:
             panel.axhline(ideal, color="k", linewidth=0.8)
-        panel.set(ylabel=meaning, ylim=(0, None))
+        panel.set(ylabel=labelled(meaning, unit), ylim=(0, None))
     for panel in axes[-1]:
-        panel.set_xlabel(LEAD_LABEL)
+        panel.set_xlabel(units.lead_label)
     legend_below(figure, axes[0, 0], 1)
     caption = (
         "Velocity forecasts at interior vertices. Lower CRPS and error are better; thin black lines mark a reliable "
@@ -54,7 +60,8 @@ def _ranks(ensembles: Labelled) -> Drawn:
             density = scores.sizes["rank"] * scores["velocity_rank_histogram"].sel(lead=lead)
             panel.semilogy(scores["rank"], density, drawstyle="steps-mid", label=label, **line_style(index))
         panel.axhline(1, color="k", linewidth=0.8)
-        panel.set(title=f"lead {lead:g} ett", xlabel="rank of the truth (0 lowest, 1 highest)", xlim=(0, 1))
+        panel.set_title(f"lead {_units(ensembles).time_text(lead)}")
+        panel.set(xlabel="rank of the truth (0 lowest, 1 highest)", xlim=(0, 1))
     axes[0].set_ylabel("frequency over that expected")
     legend_below(figure, axes[0], 1)
     yield (
@@ -67,31 +74,35 @@ def _ranks(ensembles: Labelled) -> Drawn:
 def _spectra(ensembles: Labelled) -> Drawn:
     leads = _shown_leads(ensembles)
     figure, (axes,) = panels(1, len(leads), (10, 3.8 + 0.2 * len(ensembles)), sharey=True)
+    units = _units(ensembles)
+    factor, unit = units.quantity("energy")
     for panel, lead in zip(axes, leads, strict=True):
         truths = {scores.sizes["wavenumber"]: scores["spectrum_truth"].sel(lead=lead) for scores in ensembles.values()}
         for index, truth in enumerate(truths.values()):
-            panel.loglog(truth["wavenumber"], truth, color="0.7", linewidth=4, label=None if index else "truth")
+            label = None if index else "truth"
+            panel.loglog(truth["wavenumber"], factor * truth, color="0.7", linewidth=4, label=label)
         for index, (label, scores) in enumerate(ensembles.items()):
             style = line_style(index) | {"markevery": 0.2}
-            panel.loglog(scores["wavenumber"], scores["spectrum_members"].sel(lead=lead), label=label, **style)
-        panel.set(title=f"lead {lead:g} ett", xlabel="wavenumber over π")
-    axes[0].set_ylabel("kinetic energy in the shell")
+            panel.loglog(scores["wavenumber"], factor * scores["spectrum_members"].sel(lead=lead), label=label, **style)
+        panel.set(title=f"lead {units.time_text(lead)}", xlabel="half waves in a basin width")
+    axes[0].set_ylabel(labelled("kinetic energy in the shell", unit))
     legend_below(figure, axes[0], 1)
     yield figure, "Energy spectra, averaged over members and starts, beside the truth's on each grid."
 
 
 def _shape(ensembles: Labelled) -> Drawn:
+    units = _units(ensembles)
     figure, (axes,) = panels(1, 3, (10, 3.4 + 0.2 * len(ensembles)))
     for index, (label, scores) in enumerate(ensembles.items()):
         later = scores.isel(lead=slice(1, None))
         skewness, kurtosis = (np.concatenate([later[f"{c}_{name}"] for c in "uv"]) for name in ("skewness", "kurtosis"))
         series = np.abs(skewness).mean(axis=(0, 2)), kurtosis.mean(axis=(0, 2)), later["non_gaussian_share"]
         for panel, values in zip(axes, series, strict=True):
-            panel.plot(later["lead"], values, label=label, **line_style(index))
+            panel.plot(units.time[0] * later["lead"], values, label=label, **line_style(index))
     for panel, meaning in zip(
         axes, ("mean absolute skewness", "mean excess kurtosis", "share rejecting normality"), strict=True
     ):
-        panel.set(xlabel=LEAD_LABEL, ylabel=meaning)
+        panel.set(xlabel=units.lead_label, ylabel=meaning)
     axes[-1].set_ylim(-0.03, 1.03)
     legend_below(figure, axes[0], 1)
     caption = (

@@ -6,24 +6,26 @@ from saltflow.ensemble.catalogue import from_settings
 from saltflow.report.figures.style import (
     COLOURS,
     DASHES,
-    LEAD_LABEL,
     NAMES,
     Drawn,
     Settings,
     legend_below,
     point_panels,
 )
+from saltflow.report.units import Units, labelled
 
 
 def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
-    entries = from_settings(settings)
+    entries, units = from_settings(settings), Units.of(products[0])
     one_truth = len({entry.cells for entry in entries}) == 1
     for variable, name in NAMES.items():
-        figure, axes = point_panels(products[0], LEAD_LABEL, name)
+        factor, unit = units.quantity(variable)
+        figure, axes = point_panels(products[0], units.lead_label, labelled(name, unit))
         for index, (entry, merged) in enumerate(zip(entries, products, strict=True)):
-            colour, dash, leads = COLOURS[index % len(COLOURS)], DASHES[index % len(DASHES)], merged["lead"].values
+            colour, dash = COLOURS[index % len(COLOURS)], DASHES[index % len(DASHES)]
+            leads = units.time[0] * merged["lead"].values
             mean, spread, truth = (
-                merged[f"{variable}_{part}_at_points"][0].values.T for part in ("mean", "spread", "truth")
+                factor * merged[f"{variable}_{part}_at_points"][0].values.T for part in ("mean", "spread", "truth")
             )
             for panel, low, high, true in zip(axes, mean - spread, mean + spread, truth, strict=True):
                 panel.fill_between(
@@ -36,6 +38,6 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
         legend_below(figure, axes[0], 3)
         caption = (
             f"The truth (thick) and one standard deviation about the ensemble mean (shaded) for {name}, from the start "
-            f"at {float(products[0]['start'][0]):g} ett: {', '.join(entry.name for entry in entries)}."
+            f"at {units.time_text(float(products[0]['start'][0]))}: {', '.join(entry.name for entry in entries)}."
         )
         yield figure, caption

@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from saltflow.report.units import Units
+
 Settings = dict[str, Any]
 Drawn = Iterator[tuple[Figure, str]]
 
@@ -58,8 +60,10 @@ def point_panels(dataset: xr.Dataset, x_label: str, y_label: str, **options: Any
     margins = {"left": 0.095, "right": 0.985, "bottom": 0.16, "top": 0.96, "wspace": 0.3, "hspace": 0.25}
     axes = figure.subplots(3, 3, sharex=True, gridspec_kw=margins, **options)
     by_point = list(axes[::-1].flat)
+    width, unit = Units.of(dataset).length
     for panel, x, y in zip(by_point, dataset["point_x"].values, dataset["point_y"].values, strict=True):
-        panel.set_title(f"x = {x:.3g}, y = {y:.3g}", y=1)
+        place = f"x = {width * x:.4g}, y = {width * y:.4g} {unit}" if unit else f"x = {x:.3g}, y = {y:.3g}"
+        panel.set_title(place, y=1)
         panel.locator_params(nbins=5)
     for bottom, left in zip(axes[-1], axes[:, 0], strict=True):
         bottom.set_xlabel(x_label)
