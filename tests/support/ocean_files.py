@@ -204,11 +204,15 @@ def oceananigans(psi, names=("z_aac", "y_aca", "y_afa", "x_caa", "x_faa"), secon
 
 
 def oceananigans_with_halos(psi):
-    data = oceananigans(psi)[0]
-    halo = data.pad(y_aca=1, x_caa=1, mode="edge").pad(y_afa=1, x_faa=1, constant_values=0)
-    return [
-        halo.assign_coords(axes(METRES, **{name: widened(data[name].values) for name in data.dims if name[0] in "xy"}))
-    ]
+    """Three wide on every side, the top too. Only the first mirrors the flow along a wall."""
+    (data,) = oceananigans(psi)
+    centres = dict.fromkeys(("z_aac", "y_aca", "x_caa"), 1)
+    wide = data.pad(centres, mode="edge").pad(dict.fromkeys(centres, 2), constant_values=0)
+    wide = wide.pad(y_afa=3, x_faa=3, constant_values=0)
+    for name in (*centres, "y_afa", "x_faa"):
+        along = data[name].values
+        wide[name] = name, along[0] + (along[1] - along[0]) * np.arange(-3, len(along) + 3), METRES
+    return [wide.assign({name: wide[name].assign_attrs(SPEED) for name in "uv"})]
 
 
 def sgrid(psi):
@@ -244,6 +248,11 @@ LAYOUTS = {
     "NEMO 4": nemo,
     "NEMO 5": lambda psi: nemo(psi, ("uo", "vo"), ("_grid_U", "_grid_V")),
     "NEMO without degrees": lambda psi: nemo(psi, degrees=False),
+    "NEMO from north to south": changed(nemo, lambda data: data.isel(y=slice(None, None, -1))),
+    "NEMO with a file a frame": lambda psi: [
+        *(data.isel(time_counter=frame) for data in nemo(psi)[:2] for frame in (2, 0, 3, 1)),
+        nemo(psi)[2],
+    ],
     "NEMO by process": nemo_by_process,
     "MOM6": mom6,
     "MOM6, not symmetric": changed(mom6, lambda data: data.isel(xq=slice(1, None), yq=slice(1, None))),
@@ -257,7 +266,13 @@ LAYOUTS = {
     ),
     "ROMS": roms,
     "ROMS with a grid file": roms_with_a_grid_file,
+    "ROMS backwards": changed(
+        roms, lambda data: data.isel({name: slice(None, None, -1) for name in data.dims if name[:2] in ("xi", "et")})
+    ),
     "CROCO": croco,
+    "CROCO without coordinates": changed(
+        croco, lambda data: data.rename_vars(time="scrum_time").drop_vars(["xi_rho", "xi_u", "eta_rho", "eta_v"])
+    ),
     "Veros": veros,
     "Veros from north to south": changed(veros, lambda data: data.sortby(["yt", "yu"], ascending=False)),
     "Oceananigans": oceananigans,

@@ -35,6 +35,25 @@ def test_each_layout_gives_the_known_flow(tmp_path, layout):
     assert "Assumed" not in mean.notes
 
 
+def test_packing_with_an_offset_hides_no_land(tmp_path):
+    def packed(psi):
+        (data,) = made.mitgcm(psi)
+        for name in "UV":
+            data[name].encoding = {"dtype": "i2", "scale_factor": 1e-5, "add_offset": 0.012343, "_FillValue": -32767}
+        return written(tmp_path, [data])
+
+    assert_reads(open_flow(packed(PSI)), PSI, 1e-4)
+    with pytest.raises(InputError, match="island"):
+        open_flow(packed(ISLAND))
+
+
+def test_water_that_rises_at_a_wall_which_the_file_lacks_is_no_leak(tmp_path):
+    (data,) = made.veros(PSI)
+    drift = 0.01 * np.linspace(1, 0, ROWS)[:, None]
+    data["v"].values += np.stack([-drift, drift])
+    assert_reads(open_flow(written(tmp_path, [data])), PSI)
+
+
 def test_a_level_is_an_index_in_the_file(tmp_path):
     paths = written(tmp_path, made.veros(PSI))
     assert_reads(open_flow(paths, level=0), PSI / 2)

@@ -12,7 +12,7 @@ from saltflow.model.grid import Array
 _AXIS_NAMES = {
     "x": ("x", "xc", "xg", "xq", "x_coord", "easting", "lon", "longitude", "projection_x_coordinate"),
     "y": ("y", "yc", "yg", "yq", "y_coord", "northing", "lat", "latitude", "projection_y_coordinate"),
-    "time": ("time", "t", "times", "date", "ocean_time", "time_counter", "valid_time"),
+    "time": ("time", "t", "times", "date", "ocean_time", "scrum_time", "time_counter", "valid_time"),
 }
 _UNWRITTEN = 1e30  # NetCDF's default fill value lies above this
 

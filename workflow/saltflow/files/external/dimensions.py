@@ -19,6 +19,10 @@ _NAMES = {
     "z": r"n?z([a-z]|p1|_\w+|[a-z]*\d+)?|s_(rho|w)|s[tw]_ocean|k|nk|depth\w*|\w*lev(els?)?|layers?|sigma\w*|rho\w*",
     "t": r"t|\w*time\w*|date|record",
 }
+_MAP_NAMES = {
+    "x": r"x([cg]|_\w+)?|(nav_|geo)?lon(gitude)?(_\w+)?|glamt",
+    "y": r"y([cg]|_\w+)?|(nav_|geo)?lat(gitude|itude)?(_\w+)?|gphit",
+}
 
 
 def _sgrid_entries(dataset: xr.Dataset) -> list[tuple[str, str, str, str]]:
@@ -43,6 +47,14 @@ def declared_axis(variable: xr.Variable | xr.DataArray) -> str | None:
     if towards := re.match(r"degrees?[_ ]?([en])", str(attributes.get("units", "")).lower()):
         return "x" if towards[1] == "e" else "y"
     return "z" if "positive" in attributes else None
+
+
+def map_axis(name: object, variable: xr.Variable | xr.DataArray) -> str | None:
+    """x or y, if the variable is a map of that coordinate."""
+    if sum(size > 1 for size in variable.shape) != 2 or "bound" in str(name):
+        return None
+    named = (axis for axis, pattern in _MAP_NAMES.items() if re.fullmatch(pattern, str(name).lower()))
+    return declared_axis(variable) or next(named, None)
 
 
 def axis_of(dataset: xr.Dataset, dimension: Hashable) -> str | None:

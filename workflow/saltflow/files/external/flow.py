@@ -95,9 +95,13 @@ class Flow:
         options, samples = self.options, {}
         for frame in np.unique(np.linspace(self.first_frame, len(self.frames.seconds) - 1, _SAMPLES).astype(int)):
             fields = []
-            for pieces in self.pieces(frame).values():
+            for role, pieces in self.pieces(frame).items():
                 level = levels.chosen(pieces[0][0], options.level)
-                fields.append(components.raw(pieces, levels.top(pieces[0][0]) if level is None else level)[0])
+                values = components.raw(pieces, levels.top(pieces[0][0]) if level is None else level)[0]
+                if role != "streamfunction":  # packing with an offset moves the zeros of land
+                    step = max(abs(tile.data.encoding.get("scale_factor", 0)) for tile, _ in pieces)
+                    values[np.abs(values) <= 0.501 * step] = 0
+                fields.append(values)
             samples[int(frame)] = fields
         # Land is missing in every frame. Frames that miss more are faulty, and are refused if they are ever used.
         gaps = {frame: sum(np.isnan(each).sum() for each in fields) for frame, fields in samples.items()}
@@ -118,6 +122,8 @@ class Flow:
             self.staggering = staggering.of_velocity(tiles["u"], tiles["v"], *samples)
         else:
             self.staggering = staggering.of_streamfunction(lead, samples[0])
+        if self.staggering.kind == "faces" and not any(walls.largest(each) for each in samples):
+            raise InputError(f"nothing moves in {where} at this source.level, so walls cannot be told; choose another")
         kind, ((south, _), (west, _)) = self.staggering.kind, self.staggering.padding
         samples = [self.staggering.lined_up(role, each) for role, each in zip(tiles, samples, strict=True)]
         self.cells_in_file = samples[-1].shape[1] - 1, samples[0].shape[2] - 1

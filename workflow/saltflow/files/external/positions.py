@@ -12,11 +12,6 @@ from saltflow.files.external.mesh import Mesh
 from saltflow.files.external.tiles import Tile
 from saltflow.model.grid import Array
 
-_MAP_NAMES = {
-    "x": r"x([cg]|_\w+)?|(nav_|geo)?lon(gitude)?(_\w+)?|glamt",
-    "y": r"y([cg]|_\w+)?|(nav_|geo)?lat(gitude|itude)?(_\w+)?|gphit",
-}
-
 
 @dataclass(frozen=True)
 class Positions:
@@ -35,17 +30,10 @@ def _in_degrees(variable: xr.DataArray) -> bool:
     return units.in_degrees(variable) or (unlabelled_map and bool(re.search("lon|lat|glam|gphi", str(variable.name))))
 
 
-def _map_axis(name: object, variable: xr.Variable | xr.DataArray) -> str | None:
-    if sum(size > 1 for size in variable.shape) != 2 or "bound" in str(name):
-        return None
-    named = (axis for axis, pattern in _MAP_NAMES.items() if re.fullmatch(pattern, str(name).lower()))
-    return dimensions.declared_axis(variable) or next(named, None)
-
-
 def _pairs(maps: Iterable[xr.DataArray]) -> list[tuple[xr.DataArray, xr.DataArray]]:
     """Those in lengths come first."""
     maps = list(maps)
-    xs, ys = ([each for each in maps if _map_axis(each.name, each) == axis] for axis in "xy")
+    xs, ys = ([each for each in maps if dimensions.map_axis(each.name, each) == axis] for axis in "xy")
     pairs = [(x, y) for x in xs for y in ys if x.dims == y.dims and _in_degrees(x) == _in_degrees(y)]
     return sorted(pairs, key=lambda pair: _in_degrees(pair[0]))
 
@@ -81,7 +69,7 @@ def candidates(
             yield Positions(columns[None, :] / x_unit, rows[:, None] / y_unit, (x, y), first)
     for pair in own_pairs(along_y[0]):
         yield Positions(*(mesh.array(each.name)[0] for each in pair), pair, own_first)  # type: ignore[call-arg]
-    for pair in _pairs(mesh.variables(lambda name, variable: _map_axis(name, variable) in ("x", "y"))):
+    for pair in _pairs(mesh.variables(lambda name, variable: dimensions.map_axis(name, variable) in ("x", "y"))):
         x_map, y_map = (mesh.array(each.name)[0] for each in pair)
         if x_map.shape == (len(rows), len(columns)):
             yield Positions(x_map, y_map, pair, first)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from saltflow.errors import InputError
-from saltflow.files.external import axes, dimensions, units
+from saltflow.files.external import axes, dimensions, trimming, units
 from saltflow.files.external.options import Options
 from saltflow.model.grid import Array
 
@@ -108,9 +108,8 @@ def tile(dataset: xr.Dataset, name: str, options: Options, path: Path, *, by_ord
                 f"{name} in {path} also varies along {each}; select one {each} first or, if that is the vertical, "
                 "set source.level to an index"
             )
-    backwards = [each.dims[0] for each in (x, y) if each is not None and each.size and each[0] > each[-1]]
-    flips = dict.fromkeys(backwards, slice(None, None, -1))
-    dataset = dataset.isel(flips | {each: 0 for each in unclaimed if each != level})
+    kept = trimming.ascending(dataset, (along_x, along_y), x, y) | trimming.without_halo(dataset, level)
+    dataset = dataset.isel(kept | {each: 0 for each in unclaimed if each != level})
     data = dataset[name].transpose(*(each for each in (time, level) if each), along_y, along_x)
     x, y = (
         _subdomain_indices(dataset, dimension, axis) if coordinate is None else dataset[coordinate.name]
