@@ -178,15 +178,16 @@ def roms_with_a_grid_file(psi):
     return [data[["u", "v"]], xr.Dataset(sizes)]
 
 
-def veros(psi):
+def veros(psi, seconds=SECONDS):
     u, v = (each[:, ::-1] for each in filled_walls(*faces(psi)))
-    grid = axes({"units": "km"}, xt=X_CENTRES / 1e3, xu=X_FACES[1:] / 1e3, yt=Y_CENTRES / 1e3, yu=Y_FACES[1:] / 1e3)
-    grid |= axes({"units": "days", "time_origin": "01-JAN-1900 00:00:00"}, Time=SECONDS / DAY)
+    yu, xu = (CELL / 1e3 * np.arange(1, count) for count in psi.shape[1:])
+    grid = axes({"units": "km"}, xt=xu - CELL / 2e3, xu=xu, yt=yu - CELL / 2e3, yu=yu)
+    grid |= axes({"units": "days", "time_origin": "01-JAN-1900 00:00:00"}, Time=seconds / DAY)
     fields = {
         "u": (("Time", "zt", "yt", "xu"), u[..., 1:], SPEED),
         "v": (("Time", "zt", "yu", "xt"), v[..., 1:, :], SPEED),
         "psi": (("Time", "yu", "xu"), 0.75 * DEPTH * psi[:, 1:, 1:], {"units": "m^3/s"}),
-        "ht": (("yt", "xt"), np.full((ROWS, COLUMNS), DEPTH), METRES),
+        "ht": (("yt", "xt"), np.full((len(yu), len(xu)), DEPTH), METRES),
     }
     data = xr.Dataset(fields, grid | axes({"units": "m", "positive": "up"}, zt=[-375.0, -125.0]))
     for name in "uv":

@@ -1,14 +1,15 @@
 import re
-import subprocess
 import sys
 
 import netCDF4
 import numpy as np
+import pytest
 import xarray as xr
 
 from saltflow import Solver
 from saltflow.model import grid
 from saltflow.model.physics import PAPER_FORCING
+from support import ocean_files
 from support.campaign import ROOT, assert_same_values
 
 CALIBRATED = ["calibration/n8_unresolved.nc", "calibration/n16_unresolved.nc", "calibration/amplitude_n16_fitted.nc"]
@@ -61,14 +62,38 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
-def test_the_tutorial_runs_to_a_report(fresh):
-    subprocess.run([sys.executable, "-c", blocks("own-flow.md", "python")[0]], cwd=fresh.folder, check=True)
-    (fresh.folder / "basin.yaml").write_text(blocks("own-flow.md", "yaml")[-1])
-    fresh.run("--config", "verification={consistency_paths: 2, lagrangian_paths: 10}", files=["basin.yaml"])
-    assert "A flow from another model" in (fresh.folder / "results" / "basin" / "report.html").read_text()
-    scores = xr.load_dataset(fresh.folder / "results/basin/products/scores_improved.nc")
-    speed = xr.load_dataset(fresh.folder / "results/basin/products/ensemble_improved.nc").u_truth.std()
-    assert scores.velocity_error[1] < 0.3 * speed  # wrong units would leave no skill
+def test_an_ocean_models_file_goes_to_a_report_in_its_own_units(fresh):
+    """By the commands of docs/own-flow.md, on a file in Veros's layout whose physics is known."""
+    width, time_unit = 24 * ocean_files.CELL, 4 * ocean_files.DAY
+    start = "2*sin(2*pi*x)*sin(pi*y/0.75)"
+    solver, frames = Solver(24, height=0.75, beta=3.0, damping=0.05, forcing="0.1*sin(pi*y/0.375)", vorticity=start), []
+    for _ in range(61):
+        frames.append(solver.streamfunction * width**2 / time_unit)
+        solver.advance(0.05, 5)
+    (data,) = ocean_files.veros(np.array(frames), ocean_files.DAY * np.arange(61))
+    data.to_netcdf(fresh.folder / "gyre.nc")
+    inspect = [sys.executable, "-m", "saltflow", "inspect", "gyre.nc", "--set", "ett_seconds=864000"]
+    (fresh.folder / "basin.yaml").write_text(fresh.call(inspect).stdout)
+    best = {"start": "exact", "noise": "correlated", "deconvolve": True, "amplitude": "fit"}
+    overlay = {
+        "calibration": {"hindcast": {"starts": 2}},
+        "forecast": {"starts": 1, "length_ett": 1},
+        "ensembles": [{"name": "improved", "cells": 14, "members": 3, **best}],
+        "verification": {"consistency_paths": 2, "lagrangian_paths": 10},
+    }
+    fresh.run(overlay=overlay, files=["basin.yaml", "overlay.yaml"])
+    results = fresh.folder / "results" / "basin"
+    assert "The fitted equation explains" in (results / "report.html").read_text()
+    source, merged, scores, noise = (
+        xr.load_dataset(results / "products" / f"{name}.nc", decode_timedelta=False)
+        for name in ("source", "ensemble_improved", "scores_improved", "noise_improved")
+    )
+    assert float(source.beta) == pytest.approx(3 / width / time_unit, rel=0.1)
+    assert merged.start[0] == np.datetime64("1900-01-31")
+    np.testing.assert_allclose([merged.x[-1], merged.y[-1], merged.lead[-1]], [width, 0.75 * width, 864000])
+    assert float(abs(merged.streamfunction_truth[0, 0]).max()) == pytest.approx(abs(frames[30]).max(), rel=0.3)
+    assert scores.velocity_error[-1] < 0.3 * scores.velocity_persistence_error[-1]  # wrong units would leave no skill
+    assert (noise.u.dims[1:], noise.u.shape[1:]) == (data.u.dims[2:], data.u.shape[2:])
 
 
 def test_the_python_examples_run(copy):

@@ -1,5 +1,7 @@
 """A source's forcing from a fit or a wind stress, and what goes back to it in its own units."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -23,7 +25,7 @@ def pairs():
     for _ in range(80):
         solver.advance(0.02, 5)
         frames.append(solver.streamfunction)
-    return [(earlier, later, 0.1) for earlier, later in zip(frames, frames[1:], strict=False)]
+    return [(earlier, later, 0.1) for earlier, later in pairwise(frames)]
 
 
 def test_the_fit_finds_the_physics_of_a_run(pairs):
@@ -59,7 +61,7 @@ def test_a_noise_mode_goes_back_on_the_points_of_the_source(tmp_path, name):
     """A mode that is the source's own first frame must come back as the source's own first velocities."""
     datasets, time_unit, step = made.LAYOUTS[name](answer()), 2 * DAY, 0.04
     zeta = answer(columns=8, rows=6)[:1] * time_unit / WIDTH**2 * np.sqrt(step)
-    modes = Modes(xi=np.zeros((1, 2, 7, 9)), zeta=zeta, eigenvalues=np.ones(1), correlation_times=np.ones(1), step=step)
+    modes = Modes(zeta=zeta, eigenvalues=np.ones(1), correlation_times=np.ones(1), step=step)
     noise = export.noise_modes(flow_of(tmp_path, datasets, ett_seconds=2.5 * time_unit), modes, 1.0, "correlated")
     assert noise.correlation_time[0] == time_unit
     for role in "uv":

@@ -80,6 +80,6 @@ def closed_streamfunction(
 
 
 def whole_multiple(value: float, unit: float) -> int | None:
-    """value / unit if that is a whole number, up to the rounding of decimal fractions."""
+    """value / unit if that is a whole number, up to the rounding of times to ten decimals."""
     count = round(value / unit)
-    return count if math.isclose(count * unit, value, rel_tol=1e-9) else None
+    return count if math.isclose(count * unit, value, rel_tol=1e-9, abs_tol=1e-10 * bool(count)) else None

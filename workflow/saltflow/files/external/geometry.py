@@ -76,6 +76,10 @@ def _curved(evidence: str, where: str) -> InputError:
     return InputError(f"the grid in {where} is curved (curvilinear): {evidence}; interpolate it to a rectangular one")
 
 
+def _to_the_walls(span: float, steps: int, cells: int) -> float:
+    return span + span / steps * (cells - steps)  # in this order, round sizes stay round
+
+
 def _from_lengths(found: Positions, basin: Basin, options: Options, where: str) -> Geometry:
     x, y, (rows, columns) = _inside(found, basin)
     x_unit, y_unit = (units.factor(each, "length", ignore=options.ignore_units) for each in found.variables)
@@ -84,8 +88,8 @@ def _from_lengths(found: Positions, basin: Basin, options: Options, where: str) 
         for values, variable in zip((x[0], y[:, 0]), found.variables, strict=True):
             if not _is_even(values, variable):
                 raise _uneven(variable, where)
-        width = float(x[0, -1] - x[0, 0]) * x_unit * (basin.shape[1] / (len(columns) - 1))
-        height = float(y[-1, 0] - y[0, 0]) * y_unit * (basin.shape[0] / (len(rows) - 1))
+        width = _to_the_walls(float(x[0, -1] - x[0, 0]) * x_unit, len(columns) - 1, basin.shape[1])
+        height = _to_the_walls(float(y[-1, 0] - y[0, 0]) * y_unit, len(rows) - 1, basin.shape[0])
         west = x[0, 0] * x_unit - columns[0] * width / basin.shape[1]
         south = y[0, 0] * y_unit - rows[0] * height / basin.shape[0]
         return Geometry(width, height, float(west), float(south), has_units=known)
