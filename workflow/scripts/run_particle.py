@@ -26,7 +26,7 @@ def main(
         method = method.scaled_by(amplitude.read(fit), analysed[1] if analysed else psi[0])
     physics = truth.read_physics(target, settings["damping"], settings["beta"], settings["step_scale"])
     solver = solver_for(psi[0], physics, settings["engine"], settings["precision"])
-    noise_modes = modes.read(calibration, settings["variance"] or 1.0) if calibration else None
+    noise_modes = modes.read(calibration, settings["variance"] or 1.0, solver.dtype) if calibration else None
     forecaster = Forecaster(
         solver, settings["step_scale"], method, noise_modes, truth.History(history) if history else None
     )

@@ -1,5 +1,6 @@
 """What happens once in a run: before its jobs, and after them."""
 
+import compileall
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -55,6 +56,8 @@ def begin(plan: Plan, config: Mapping[str, Any], config_files: Iterable[Path | s
         origin = config.get(ORIGIN_KEY, origin_of(config_files))
         for notice in ownership.claim(plan, origin, paths_of([*products(plan), *plots(plan)])):
             say(notice)
+    # Under PYTHONDONTWRITEBYTECODE each of thousands of jobs would compile the library anew.
+    compileall.compile_dir(environment.LIBRARY, quiet=2)
 
 
 def finish(plan: Plan) -> None:

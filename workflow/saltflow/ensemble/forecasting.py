@@ -68,8 +68,9 @@ class Forecaster:
             raise InputError(f"{self.method.noise} noise needs modes calibrated at {cells} cells and {rows} rows")
         if self.method.start == "deformed" and (self.history is None or len(self.history) == 0):
             raise InputError("a deformed start needs history: truths from before the start; or choose start='exact'")
-        if self.modes:
-            self.modes = replace(self.modes, zeta=np.ascontiguousarray(self.modes.zeta, self.solver.dtype))
+        if self.modes and self.method.noise != "none":  # checked once, so that no sum of them needs to be
+            zeta = checks.closed_streamfunction("modes", self.modes.zeta, self.modes.zeta.shape, self.solver.dtype)
+            self.modes = replace(self.modes, zeta=zeta)
 
     def _deform(self, identity: Identity) -> None:
         assert self.history is not None
@@ -114,7 +115,7 @@ class Forecaster:
                 count, noise = min(block, steps - done), None
                 if modes and process:
                     noise = synthesise(method.amplitude * process.increments(dt, count), modes.zeta, room)
-                watch.advance(count, noise, check=done + count == steps)
+                watch.advance_trusting(count, noise, check=done + count == steps)
             yield self._observed()
 
 

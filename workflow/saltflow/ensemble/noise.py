@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from saltflow.calibration.modes import Modes
-from saltflow.model import elliptic, grid
+from saltflow.model import checks, elliptic, grid
 from saltflow.model.grid import Array
 
 DEFORMATION_STREAM, NOISE_STREAM = 0, 1
@@ -92,8 +92,9 @@ def correlated_increments(modes: Modes, amplitudes: Array, dt: float, normals: A
 def synthesise(increments: Array, zeta: Array, out: Array | None = None) -> Array:
     """The `[step, y, x]` noise from `[step, mode]` increments, in the precision of `zeta`; `out` may be longer."""
     steps, by_mode = len(increments), zeta.reshape(len(zeta), -1)
+    increments = checks.finite_array("noise", increments, (steps, len(zeta)), zeta.dtype.name)
     target = None if out is None else out[:steps].reshape(steps, -1)
-    return np.dot(increments.astype(zeta.dtype, copy=False), by_mode, out=target).reshape(steps, *zeta.shape[1:])
+    return np.dot(increments, by_mode, out=target).reshape(steps, *zeta.shape[1:])
 
 
 PROCESSES = {"white": WhiteNoise, "correlated": CorrelatedNoise}

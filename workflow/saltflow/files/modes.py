@@ -11,6 +11,7 @@ from saltflow.files import netcdf
 from saltflow.model.grid import Array
 
 KIND = "modes"
+_CACHED_VALUES = 2**17  # read at a time, so that they are converted while still in cache
 
 
 def write(path: Path, settings: Mapping[str, Any], modes: Modes, xi: Array, divergence_free_share: float) -> None:
@@ -25,11 +26,15 @@ def write(path: Path, settings: Mapping[str, Any], modes: Modes, xi: Array, dive
         netcdf.add(dataset, "divergence_free_share", (), "share of the variance that zeta keeps", divergence_free_share)
 
 
-def read(path: Path, variance: float = 1.0) -> Modes:
-    """The leading modes that hold the share `variance`."""
+def read(path: Path, variance: float = 1.0, dtype: str = "float64") -> Modes:
+    """The leading modes that hold the share `variance`, with `zeta` as `dtype`."""
     with netcdf.read(path, KIND) as dataset:
-        kept = slice(count_modes(dataset["eigenvalue"][:], variance))
-        zeta, eigenvalues, times = (dataset[name][kept] for name in ("zeta", "eigenvalue", "correlation_time"))
+        count, stored = count_modes(dataset["eigenvalue"][:], variance), dataset["zeta"]
+        zeta = np.empty((count, *stored.shape[1:]), dtype)
+        at_once = max(1, _CACHED_VALUES // zeta[0].size)
+        for first in range(0, count, at_once):
+            zeta[first : first + at_once] = stored[first : min(count, first + at_once)]
+        eigenvalues, times = (dataset[name][:count] for name in ("eigenvalue", "correlation_time"))
         return Modes(zeta, eigenvalues, times, float(dataset["step"][...]))
 
 

@@ -58,8 +58,10 @@ class Watch:
 
     def advance(self, steps: int, noise: Array | None = None, *, check: bool = True) -> None:
         """Take `steps` steps, with `noise` as `[step, y, x]`. Without `check`, the last few may go unchecked."""
-        if noise is not None:
-            noise = self._solver.checked_noise(noise, steps)
+        self.advance_trusting(steps, None if noise is None else self._solver.checked_noise(noise, steps), check=check)
+
+    def advance_trusting(self, steps: int, noise: Array | None, *, check: bool = True) -> None:
+        """The same, for noise that is known to be finite and zero on the walls."""
         # A negative limit stops at every step, to be split for the waves' sake.
         limit, done = STABLE_COURANT - self._damping if self._wave_steps <= 1 else -1.0, 0
         while done < steps:
@@ -80,17 +82,17 @@ class Watch:
             self.check(self.time)
 
     def _fast_step(self, courant: float, noise: Array | None) -> None:
-        solver, whole = self._solver, None
-        if courant + self._damping <= ALWAYS_SPLIT_COURANT and self._wave_steps <= 1:
-            start = solver.vorticity
-            solver.step(self._dt, noise)
-            whole, solver.vorticity = solver.vorticity, start
+        solver = self._solver
+        in_between = courant + self._damping <= ALWAYS_SPLIT_COURANT and self._wave_steps <= 1
+        # Trying both ways costs more than splitting. It keeps the numbers of 0.1.0, which had only double precision.
+        start = solver.vorticity if in_between and solver.precision == "double" else None
         substeps = self._split(courant, noise)
-        if whole is not None:
-            split = solver.vorticity
-            if np.abs(whole - split).max() <= SPLIT_TOLERANCE * np.abs(split).max():
-                solver.vorticity = whole
+        if start is not None:
+            split, solver.vorticity = solver.vorticity, start
+            solver.step(self._dt, noise)
+            if np.abs(solver.vorticity - split).max() <= SPLIT_TOLERANCE * np.abs(split).max():
                 return
+            solver.vorticity = split
         self.split_steps += 1
         self.most_substeps = max(self.most_substeps, substeps)
 
