@@ -1,12 +1,11 @@
-import os
-import subprocess
 
 import numpy as np
 import pytest
 
-from saltflow.campaign import environment
+from saltflow.campaign.stages.sizes import solve_traffic
 from saltflow.model import grid
-from support import engine_cases
+from support.parallel import engine_cases
+from support.ranks import poisson_counts, run_on
 
 pytestmark = pytest.mark.system
 
@@ -14,14 +13,10 @@ pytestmark = pytest.mark.system
 @pytest.fixture(scope="module")
 def by_ranks(tmp_path_factory):
     results = {}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(os, "environ", dict(os.environ))
-        environment.prepare_for_jobs()
-        for ranks, solver in ((1, "petsc"), (2, "petsc"), (3, "petsc"), (2, "mumps")):
-            output = tmp_path_factory.mktemp("firedrake") / "cases.npz"
-            command = [*environment.python_command("firedrake", ranks), engine_cases.__file__, "firedrake", output]
-            subprocess.run([*command, solver], env=os.environ, check=True, timeout=600)
-            results[ranks if solver == "petsc" else solver] = dict(np.load(output))
+    for ranks in (1, 2, 3):
+        output = tmp_path_factory.mktemp("firedrake") / "cases.npz"
+        run_on(ranks, engine_cases.__file__, "firedrake", output)
+        results[ranks] = dict(np.load(output))
     return results
 
 
@@ -42,7 +37,33 @@ def test_engines_agree_from_rough_fields_with_noise(by_ranks):
     assert_agree(by_ranks[1], engine_cases.run_cases("stencil")[1])
 
 
-@pytest.mark.parametrize("parallel", [2, 3, "mumps"])
+@pytest.mark.parametrize("parallel", [2, 3])
 def test_parallel_runs_agree_with_one_rank(by_ranks, parallel):
     assert_agree(by_ranks[1], by_ranks[parallel])
     assert np.array_equal(by_ranks[parallel]["given33"], by_ranks[parallel]["returned33"])
+
+
+def test_each_rank_does_less_as_ranks_are_added():
+    few, many = (poisson_counts(ranks, 97) for ranks in (4, 16))
+    for name in ("operations", "bytes_held"):
+        assert many[name] == pytest.approx(few[name] / 4, rel=0.02)
+    assert many["bytes_sent"] < few["bytes_sent"] / 2
+    for ranks, counts in ((4, few), (16, many)):
+        assert counts["error"] < 1e-12
+        assert (counts["messages"], counts["bytes_sent"]) == pytest.approx(solve_traffic(97, 97, ranks), rel=0.3)
+
+
+def test_the_direct_solver_of_0_1_0_still_solves():
+    script = """
+import firedrake as fd
+from saltflow.engines.cholesky import direct_solver
+mesh = fd.UnitSquareMesh(9, 9)
+space = fd.FunctionSpace(mesh, "CG", 1)
+u, v = fd.TrialFunction(space), fd.TestFunction(space)
+matrix = fd.assemble((fd.dot(fd.grad(u), fd.grad(v)) + u * v) * fd.dx).petscmat
+given, load = matrix.createVecs()
+given.setRandom()
+matrix.mult(given, load)
+print(abs(direct_solver(matrix, mesh.comm)(load.array) - given.array).max())
+"""
+    assert float(run_on(1, "-c", script)) < 1e-10

@@ -10,6 +10,7 @@ from saltflow.campaign.config.plan import Plan
 from saltflow.campaign.job import USAGE_PREFIX
 from saltflow.campaign.stages.job import Job, paths_of
 from saltflow.campaign.stages.registry import RULES, all_jobs
+from saltflow.campaign.stages.sizes import rank_warnings
 
 
 def _table(header: list[str], rows: dict[str, list[float]]) -> str:
@@ -35,7 +36,7 @@ def estimate(plan: Plan) -> str:
     for rule, jobs in _by_rule(plan).items():
         seconds, memory, disk = zip(*(astuple(job.cost()) for job in jobs), strict=True)
         rows[rule] = [len(jobs), sum(seconds) / 3600, sum(disk) / 1000, max(memory)]
-    return _table(["jobs", "core-hours", "disk GB", "MB a job"], rows)
+    return "\n".join([_table(["jobs", "core-hours", "disk GB", "MB a job"], rows), *rank_warnings(plan)])
 
 
 def _usages(logs: Iterable[Path]) -> list[list[dict[str, float]]]:

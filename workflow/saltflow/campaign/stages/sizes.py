@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,10 @@ if TYPE_CHECKING:
     from saltflow.campaign.config.plan import Plan
 
 SECONDS_PER_FLOP = 2.5e-11
+SHARE_OF_DOUBLE = {"double": 1.0, "single": 0.5}  # of the time and memory that arithmetic takes
+# Assumed, for a cluster's network.
+_SECONDS_PER_MESSAGE, _SECONDS_PER_BYTE = 5e-6, 5e-10
+_STAGES, _HALO_EXCHANGES, _MOST_NEIGHBOURS = 3, 4, 6
 
 
 @dataclass(frozen=True)
@@ -32,8 +37,44 @@ def field_mb(plan: Plan, cells: int | None = None) -> float:
     return 8e-6 * (cells + 1) * (cells * plan.height + 1)
 
 
-def stepping(plan: Plan, engine: str, cells: int, steps: float, ranks: int = 1) -> tuple[float, float]:
+def solve_traffic(cells: int, rows: float, ranks: int) -> tuple[float, float]:
+    """The messages and bytes that a rank sends in one of Firedrake's Poisson solves."""
+    # To rows of vertices and back, a rank meets those along one side of the basin; to sine modes and back, all.
+    sharing = max(1, min(ranks, cells - 1, rows - 1))
+    messages = 2 * (sharing - 1) + 2 * min(ranks - 1, math.sqrt(ranks))
+    return messages, 4 * 8 * cells * rows / sharing * (1 - 1 / ranks)
+
+
+def step_seconds(engine: str, cells: int, height: float, ranks: int = 1, precision: str = "double") -> float:
+    """The wall time of a step, with a core for each rank."""
+    cost, rows = _ENGINES[engine], cells * height
+    messages, sent = solve_traffic(cells, rows, ranks)
+    messages += _HALO_EXCHANGES * min(ranks - 1, _MOST_NEIGHBOURS)
+    # A rank also assembles the ring of cells round its own.
+    own = cells * rows / ranks
+    work = (own + 4 * math.sqrt(own) * (1 - 1 / ranks)) * cost.step_seconds_per_cell * SHARE_OF_DOUBLE[precision]
+    return cost.step_seconds + work + _STAGES * (messages * _SECONDS_PER_MESSAGE + sent * _SECONDS_PER_BYTE)
+
+
+def stepping(
+    plan: Plan, engine: str, cells: int, steps: float, ranks: int = 1, precision: str = "double"
+) -> tuple[float, float]:
     """Core-seconds and MB, over all ranks."""
     cost, area = _ENGINES[engine], cells**2 * plan.height
-    seconds = ranks * (cost.start_seconds + steps * cost.step_seconds) + steps * cost.step_seconds_per_cell * area
+    seconds = ranks * (cost.start_seconds + steps * step_seconds(engine, cells, plan.height, ranks, precision))
     return seconds, ranks * (cost.base_mb + 20 * field_mb(plan, cells)) + cost.mb_per_cell * area
+
+
+def rank_warnings(plan: Plan) -> list[str]:
+    fine = plan.config.fine
+    if plan.config.source or fine.engine != "firedrake":
+        return []
+    seconds = {ranks: step_seconds(fine.engine, fine.cells, plan.height, ranks) for ranks in range(1, fine.ranks + 1)}
+    best = min(seconds, key=seconds.__getitem__)
+    if seconds[fine.ranks] < 1.02 * seconds[best]:
+        return []
+    return [
+        f"warning: at {fine.cells} cells, {fine.ranks} ranks should be slower than {best}, because of their messages "
+        f"({1e3 * seconds[fine.ranks]:.3g} ms a step against {1e3 * seconds[best]:.3g}); "
+        f"set fine.ranks to {best} or fewer"
+    ]

@@ -1,4 +1,4 @@
-"""Direct solves with a distributed stiffness matrix, for the Firedrake engine.
+"""Direct solves with a distributed stiffness matrix, on any mesh. Public since 0.1.0; the engine uses `poisson`.
 
 PETSc's own triangular solves are several times faster than MUMPS's, but serial. So each rank factorises the inside of
 its part of the mesh, and the unknowns between the parts are found from their dense Schur complement.

@@ -13,11 +13,12 @@ from mpi4py import MPI
 from scipy.linalg.blas import daxpy, dgemm
 
 from saltflow.model.engines.base import DEFAULT_OPTIONS, Options
-from saltflow.model.engines.cholesky import direct_solver
+from saltflow.model.engines.poisson import SineSolver
 from saltflow.model.engines.turns import turn_to_make
 from saltflow.model.grid import CORNER_OFFSETS, Array, rows_of, to_corners, zero_on_walls
 from saltflow.system.cache import cache_folder
 
+_POISSON_TOLERANCE = 1e-10
 _SSPRK3_OLD_WEIGHTS = (0.0, 0.75, 1.0 - 2.0 / 3.0)
 
 
@@ -94,10 +95,7 @@ class FiredrakeEngine:
         self._interior = self._vertices.local(zero_on_walls(np.ones_like(forcing)))
         self._q, self._psi, self._carrier = fd.Function(broken), fd.Function(continuous), fd.Function(continuous)
 
-        phi, psi = fd.TestFunction(continuous), fd.TrialFunction(continuous)
-        v, q = fd.TestFunction(broken), fd.TrialFunction(broken)
-        walls = fd.DirichletBC(continuous, 0, "on_boundary")
-        stiffness = fd.assemble(fd.dot(fd.grad(phi), fd.grad(psi)) * fd.dx, bcs=walls).petscmat
+        phi, v, q = fd.TestFunction(continuous), fd.TestFunction(broken), fd.TrialFunction(broken)
         self._load_matrix = fd.assemble(-phi * q * fd.dx).petscmat
         self._load = self._load_matrix.createVecLeft()
         # The triangles are congruent and each one's unknowns are consecutive, so one mass block serves all.
@@ -108,12 +106,22 @@ class FiredrakeEngine:
         self._advection = get_assembler(advection_form(self._q, self._carrier, beta))
         self._advection.assemble(tensor=self._residual)
 
-        self._poisson = direct_solver(stiffness, mesh.comm)
+        self._poisson = SineSolver(self._load, self._vertices.owned, cells, rows, comm)
+        self._check_poisson(fd.dot(fd.grad(phi), fd.grad(self._psi)) * fd.dx)
+
+    def _check_poisson(self, stiffness: Any) -> None:
+        """The solve relies on the mesh being uniform, so hold it to the weak form for a rough load."""
+        self._q.dat.data_wo[:] = np.sin(np.square(self._corners.owned, dtype=float))
+        self._solve_poisson()
+        misfit = (fd.assemble(stiffness).dat.data_ro - self._load.array_r) * self._interior
+        if not np.abs(misfit).max(initial=0.0) <= _POISSON_TOLERANCE * self._load.norm():
+            raise RuntimeError("the sine transform does not invert this mesh's stiffness matrix")
 
     def _solve_poisson(self) -> None:
         with self._q.dat.vec_ro as q:
             self._load_matrix.mult(q, self._load)
-        self._psi.dat.data_wo[:] = self._poisson(self._load.array_r * self._interior)
+        with self._psi.dat.vec_wo as psi:
+            self._poisson.solve(self._load, psi)
 
     def _step(self, dt: float, added_flow: Array | float, *, frozen: bool) -> None:
         start = self._q.dat.data_ro.copy()

@@ -1,4 +1,4 @@
-"""Runs fixed cases on one engine: engine_cases.py ENGINE OUTPUT.npz [mumps]. Firedrake's Python runs this too."""
+"""Runs fixed cases on one engine: engine_cases.py ENGINE OUTPUT.npz. Firedrake's Python runs this too."""
 
 import sys
 
@@ -38,12 +38,6 @@ def run_cases(engine):
 
 
 if __name__ == "__main__":
-    if "mumps" in sys.argv:
-        import firedrake  # noqa: F401  # it must be the one to start PETSc
-
-        from saltflow.model.engines import cholesky
-
-        cholesky.MOST_INTERFACE_UNKNOWNS = 0
     rank, arrays = run_cases(sys.argv[1])
     if rank == 0:
         np.savez(sys.argv[2], **arrays)

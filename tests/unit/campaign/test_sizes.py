@@ -1,0 +1,23 @@
+import re
+
+import pytest
+
+from saltflow.campaign import accounts
+from support.campaign import plan_of
+
+
+def estimate(cells, ranks):
+    fine = {"engine": "firedrake", "cells": cells, "ranks": ranks, "window_steps": cells // 8}
+    return accounts.estimate(plan_of({"fine": fine}))
+
+
+@pytest.mark.parametrize("ranks", [1, 8, 32])
+def test_ranks_that_pay_get_no_warning(ranks):
+    assert "warning" not in estimate(512, ranks)
+
+
+@pytest.mark.parametrize(("cells", "ranks"), [(512, 256), (64, 32), (32, 4096)])
+def test_too_many_ranks_are_told_a_count_that_is_faster(cells, ranks):
+    advised = int(re.search(r"set fine.ranks to (\d+)", estimate(cells, ranks))[1])
+    assert advised < ranks
+    assert "warning" not in estimate(cells, advised)
