@@ -32,10 +32,10 @@ source: null # another model's output in place of the fine run; see docs/own-flo
 calibration:
   until_ett: null # nothing later is used in calibration; null is half of the record
   filter: helmholtz # or box
-  hindcast: # for ensembles with `amplitude: fit`
+  hindcast: # for ensembles with `amplitude: fit` or `tracked`
     starts: 12 # from 8 on, the amplitude also follows the vorticity of each start
     members: 4
-    length_ett: null # null is 5 ett, or what the calibration period allows
+    length_ett: null # null is 5 ett (for `tracked`, the forecast's length), or what the calibration period allows
 
 forecast:
   engine: stencil # or firedrake, one rank a particle
@@ -56,7 +56,7 @@ forecast:
 #   start: deformed       or exact, or analysis: from the members of a filter
 #   assimilation: null    the name of that filter, if there are several
 #   deconvolve: false     true undoes the filter before the run and applies it to the output
-#   amplitude: 1          factor on the noise, or `fit`
+#   amplitude: 1          factor on the noise; `fit`; or `tracked`, which follows the lead and the latest errors
 #   modes: unresolved     or residual: what the deconvolved flow still misses
 #   subsets: []           also merge and verify the first so many members
 ensembles:

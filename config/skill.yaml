@@ -21,6 +21,7 @@ ensembles:
   - {name: exact_white, cells: 64, members: 20, start: exact}
   - {name: exact_correlated, cells: 64, members: 20, start: exact, noise: correlated}
   - {name: deconvolved, cells: 64, members: 20, start: exact, noise: correlated, deconvolve: true, amplitude: fit}
+  - {name: tracked, cells: 64, members: 20, start: exact, noise: correlated, deconvolve: true, amplitude: tracked}
   - name: deconvolved_residual
     cells: 64
     members: 20

@@ -19,6 +19,7 @@ _PUBLIC = {
     "Method": "ensemble.forecasting",
     "forecast": "ensemble.forecasting",
     "fit_amplitude": "ensemble.hindcast",
+    "track_amplitude": "ensemble.tracking",
     "open_flow": "campaign.opening",
     "assimilate": "files.observations.entry",
     "SaltflowError": "errors",

@@ -1,16 +1,19 @@
 """Fit an ensemble's noise amplitude from hindcasts inside the calibration period."""
 
 from pathlib import Path
+from typing import Any
 
 from saltflow.campaign.job import run_job
 from saltflow.campaign.stages.ensemble import AmplitudeSettings
 from saltflow.ensemble.forecasting import Method
 from saltflow.ensemble.hindcast import fit_amplitude
+from saltflow.ensemble.tracking import track_amplitude
 from saltflow.files import amplitude, modes, truth
 
 
 def main(settings: AmplitudeSettings, history: Path, calibration: Path, output: Path) -> None:
-    fit = fit_amplitude(
+    fitter: Any = track_amplitude if settings["tracked"] else fit_amplitude
+    fit = fitter(
         truth.read_snapshots(history, settings["every_ett"])[0],
         modes.read(calibration, settings["variance"] or 1.0),
         Method(**settings["method"]),
@@ -23,7 +26,10 @@ def main(settings: AmplitudeSettings, history: Path, calibration: Path, output: 
         **settings["hindcast"],
     )
     print(f"{fit.law}; spread over error by lead {fit.spread_over_error[-1].round(2)}")
-    amplitude.write(output, settings, fit.law, fit.amplitudes, fit.lead_ett, fit.spread_over_error)
+    if settings["tracked"]:
+        amplitude.write_tracking(output, settings, fit)
+    else:
+        amplitude.write(output, settings, fit.law, fit.amplitudes, fit.lead_ett, fit.spread_over_error)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 COMPARED = ("variance", "members", "cells")
+_FITTED: dict[float | str, str] = {"fit": "fitted amplitude", "tracked": "tracked amplitude"}
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Entry:
         parts = [f"{self.start} start", "no noise" if self.noise == "none" else f"{self.noise} noise"]
         parts += ["deconvolved"] * self.deconvolve + ["residual modes"] * (self.modes == "residual")
         if self.amplitude != 1:
-            parts.append("fitted amplitude" if self.amplitude == "fit" else f"amplitude {self.amplitude}")
+            parts.append(_FITTED.get(self.amplitude, f"amplitude {self.amplitude}"))
         return ", ".join(parts) + " (the paper's)" * self.is_papers
 
     @property

@@ -30,6 +30,7 @@ class Method:
     filter: str = "helmholtz"  # the filter that made the truth, which deconvolution undoes
     deformation_std: float = 0.25
     deformation_ett: float = 1.0
+    growth: tuple[tuple[float, float], ...] = ()  # (lead in ett, factor on the amplitude), joined by lines
 
     def __post_init__(self) -> None:
         checks.one_of("noise", self.noise, ("none", *PROCESSES))
@@ -37,6 +38,13 @@ class Method:
         checks.one_of("filter", self.filter, coarse.FILTERS)
         for name in ("amplitude", "deformation_std", "deformation_ett"):
             checks.real_number(name, getattr(self, name), zero_allowed=True)
+        if len(self.growth):
+            leads, factors = checks.finite_array("growth", self.growth, (len(self.growth), 2)).T
+            if (np.diff(leads) <= 0).any() or (factors < 0).any():
+                raise InputError("growth must be pairs of a lead and a factor >= 0, in the order of the leads")
+
+    def amplitude_at(self, lead_ett: float) -> float:
+        return self.amplitude * (float(np.interp(lead_ett, *np.transpose(self.growth))) if len(self.growth) else 1.0)
 
     def starting_flow(self, truth: Array) -> Array:
         return coarse.deconvolve(truth, self.filter) if self.deconvolve else truth
@@ -85,11 +93,9 @@ class Forecaster:
                 raise UnstableError(f"the flow that deforms member {identity.member} is far too fast. {_REMEDY}")
             self.solver.transport(flow, duration / steps, steps)
 
-    def _observed(self) -> tuple[Array, Array]:
-        if not self.method.deconvolve:
-            return self.solver.streamfunction, self.solver.vorticity
-        streamfunction = coarse.reconvolve(self.solver.streamfunction, self.method.filter)
-        return streamfunction, grid.to_corners(elliptic.vorticity_of(streamfunction))
+    def _flow(self) -> Array:
+        psi = self.solver.streamfunction
+        return coarse.reconvolve(psi, self.method.filter) if self.method.deconvolve else psi
 
     def run(
         self, truth: Array, identity: Identity, every_ett: float, outputs: int, state: Array | None = None
@@ -98,6 +104,13 @@ class Forecaster:
 
         `state` replaces the start made from `truth`: a corner vorticity in the model's own, deconvolved, variables.
         """
+        for psi in self.flows(truth, identity, every_ett, outputs, state):
+            yield psi, grid.to_corners(elliptic.vorticity_of(psi)) if self.method.deconvolve else self.solver.vorticity
+
+    def flows(
+        self, truth: Array, identity: Identity, every_ett: float, outputs: int, state: Array | None = None
+    ) -> Iterator[Array]:
+        """The streamfunctions of `run` alone, which are cheaper."""
         solver, method, modes = self.solver, self.method, self.modes
         solver.vorticity = method.starting_state(truth) if state is None else state
         if method.start == "deformed":
@@ -109,14 +122,15 @@ class Forecaster:
         process = PROCESSES[method.noise](modes, identity) if modes and method.noise != "none" else None
         block = max(1, min(STEPS_BETWEEN_CHECKS, _NOISE_BLOCK_VALUES // truth.size))
         room = np.empty((min(block, steps), *solver.forcing.shape), solver.dtype)
-        yield self._observed()
-        for _ in range(outputs):
+        yield self._flow()
+        for output in range(outputs):
+            amplitude = method.amplitude_at((output + 0.5) * every_ett)
             for done in range(0, steps, block):
                 count, noise = min(block, steps - done), None
                 if modes and process:
-                    noise = synthesise(method.amplitude * process.increments(dt, count), modes.zeta, room)
+                    noise = synthesise(amplitude * process.increments(dt, count), modes.zeta, room)
                 watch.advance_trusting(count, noise, check=done + count == steps)
-            yield self._observed()
+            yield self._flow()
 
 
 def solver_for(like: Array, physics: Physics, engine: str = "stencil", precision: str = "double") -> Solver:

@@ -74,7 +74,7 @@ def _forecast_times(plan: Plan) -> Iterator[str]:
         )
     if until < fine.record_ett and not plan.schedule.samples(*plan.span_steps(plan.later_span)):
         yield "calibration.until_ett: leaves no later sample for the Lagrangian test; lower it or lengthen the record"
-    if any(ensemble.amplitude == "fit" for ensemble in plan.config.ensembles):
+    if any(ensemble.fits_amplitude for ensemble in plan.config.ensembles):
         key = "calibration.hindcast.length_ett"
         yield from _off_multiple(key, plan.hindcast_ett, forecast.output_every_ett, "forecast.output_every_ett")
         if plan.hindcast_ett > until:
@@ -121,8 +121,10 @@ def _ensembles(plan: Plan) -> Iterator[str]:
     for index, ensemble in enumerate(plan.config.ensembles):
         key = f"ensembles[{index}]"
         yield from resolution_problems(plan, f"{key}.cells", ensemble.cells)
-        if ensemble.noise == "none" and ensemble.amplitude == "fit":
+        if ensemble.noise == "none" and ensemble.fits_amplitude:
             yield f"{key}.amplitude: cannot be fitted with `noise: none`"
+        if ensemble.start == "analysis" and ensemble.amplitude == "tracked":
+            yield f"{key}.amplitude: `tracked` needs the truth before each start, which an analysis lacks; use `fit`"
         if any(size >= ensemble.members for size in ensemble.subsets):
             yield f"{key}.subsets: each must be smaller than members ({ensemble.members})"
     # Some file systems ignore case.

@@ -39,9 +39,10 @@ class Plan(StagePaths):
         self.segment_steps = self.schedule.step_at(fine.segment_ett)
         self.spin_up_segments = 0 if config.source else math.ceil(fine.spin_up_ett / fine.segment_ett - 1e-9)
         self.until_ett = config.calibration.until_ett or _round_down(fine.record_ett / 2, fine.snapshot_every_ett)
-        self.hindcast_ett = config.calibration.hindcast.length_ett or max(
-            forecast.output_every_ett,
-            _round_down(min(_DEFAULT_HINDCAST_ETT, self.until_ett / 2), forecast.output_every_ett),
+        self.hindcast_ett, self.tracked_hindcast_ett = (
+            config.calibration.hindcast.length_ett
+            or max(forecast.output_every_ett, _round_down(min(wanted, self.until_ett / 2), forecast.output_every_ett))
+            for wanted in (_DEFAULT_HINDCAST_ETT, forecast.length_ett)
         )
         first_start = forecast.first_start_ett or self.until_ett
         self.starts = [round(first_start + k * forecast.start_every_ett, 10) for k in range(forecast.starts)]
@@ -116,6 +117,9 @@ class Plan(StagePaths):
 
     def forecast_span(self, start: float) -> str:
         return span_name(start, start + self.config.forecast.length_ett)
+
+    def span_before(self, start: float, length_ett: float) -> str:
+        return span_name(abs(round(start - length_ett, 10)), start)
 
     def span_steps(self, span: str) -> tuple[int, int]:
         first, last = span.split("_to_")

@@ -84,9 +84,13 @@ class Ensemble(Section):
     start: Literal["deformed", "exact", "analysis"] = "deformed"
     assimilation: Name | None = None
     deconvolve: bool = False
-    amplitude: Positive | Literal["fit"] = 1.0
+    amplitude: Positive | Literal["fit", "tracked"] = 1.0
     modes: Literal["unresolved", "residual"] = "unresolved"
     subsets: list[Members] = []
+
+    @property
+    def fits_amplitude(self) -> bool:
+        return isinstance(self.amplitude, str)
 
 
 class Verification(Section):

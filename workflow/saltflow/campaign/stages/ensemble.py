@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from saltflow.campaign.stages.assimilation import analysis_for
 from saltflow.campaign.stages.calibration import Calibration, Truth
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, spelt
-from saltflow.campaign.stages.sizes import SECONDS_PER_FLOP, field_mb, stepping
+from saltflow.campaign.stages.sizes import SECONDS_PER_FLOP, SHARE_OF_DOUBLE, field_mb, stepping
+from saltflow.ensemble.tracking import recent_intervals
 from saltflow.model.physics import ETT
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ class HindcastSettings(TypedDict):
 
 class AmplitudeSettings(ModelSettings):
     hindcast: HindcastSettings
+    tracked: bool
 
 
 class ParticleSettings(ModelSettings):
@@ -58,7 +60,7 @@ def model_settings(plan: Plan, name: str) -> ModelSettings:
     ensemble, forecast = plan.ensembles[name], plan.config.forecast
     method: dict[str, Any] = {key: getattr(ensemble, key) for key in ("noise", "start", "deconvolve")}
     method["filter"] = plan.config.calibration.filter
-    if ensemble.amplitude != "fit":
+    if not ensemble.fits_amplitude:
         method["amplitude"] = ensemble.amplitude
     if ensemble.start == "deformed":
         method |= {"deformation_std": forecast.deformation_std, "deformation_ett": forecast.deformation_ett}
@@ -81,6 +83,13 @@ def target(plan: Plan, cells: int, start: float) -> Truth:
     return Truth(plan, cells, plan.forecast_span(start))
 
 
+def _recent(plan: Plan, cells: int, start: float) -> Truth:
+    """The truth that leads up to a start."""
+    every = plan.config.forecast.output_every_ett
+    intervals = min(recent_intervals(every), int(start / every + 1e-9))
+    return Truth(plan, cells, plan.span_before(start, intervals * every))
+
+
 def particle_folder(plan: Plan, name: str) -> Path:
     return plan.results / "particles" / name
 
@@ -88,9 +97,11 @@ def particle_folder(plan: Plan, name: str) -> Path:
 def _member_cost(plan: Plan, name: str, length_ett: float) -> tuple[float, float]:
     ensemble, forecast = plan.ensembles[name], plan.config.forecast
     steps, one_mb = length_ett * ETT * ensemble.cells / forecast.step_scale, field_mb(plan, ensemble.cells)
-    seconds, memory = stepping(plan, forecast.engine, ensemble.cells, steps)
+    seconds, memory = stepping(plan, forecast.engine, ensemble.cells, steps, precision=forecast.precision)
     modes = 0 if ensemble.noise == "none" else 0.7 * ensemble.variance * plan.calibration_samples
-    noise_seconds = 2 * modes * ensemble.cells**2 * plan.height * steps * SECONDS_PER_FLOP
+    noise_seconds = (
+        2 * modes * ensemble.cells**2 * plan.height * steps * SECONDS_PER_FLOP * SHARE_OF_DOUBLE[forecast.precision]
+    )
     return seconds + noise_seconds, memory + 70 + (modes + 2 * plan.leads) * one_mb
 
 
@@ -113,10 +124,18 @@ class FitAmplitude(Job):
         history = Truth(plan, chosen.cells, plan.calibration_span)
         return {"history": [history], "calibration": [Calibration(plan, chosen.cells, chosen.modes)]}
 
+    @property
+    def _tracked(self) -> bool:
+        return self.plan.ensembles[self.ensemble].amplitude == "tracked"
+
+    @property
+    def _length_ett(self) -> float:
+        return self.plan.tracked_hindcast_ett if self._tracked else self.plan.hindcast_ett
+
     def settings(self) -> AmplitudeSettings:
         asked = self.plan.config.calibration.hindcast
-        hindcast = HindcastSettings(starts=asked.starts, members=asked.members, length_ett=self.plan.hindcast_ett)
-        return {**model_settings(self.plan, self.ensemble), "hindcast": hindcast}
+        hindcast = HindcastSettings(starts=asked.starts, members=asked.members, length_ett=self._length_ett)
+        return {**model_settings(self.plan, self.ensemble), "hindcast": hindcast, "tracked": self._tracked}
 
     def launch(self) -> Launch:
         return Launch(self.plan.config.forecast.engine)
@@ -124,7 +143,7 @@ class FitAmplitude(Job):
     def cost(self) -> Cost:
         plan, hindcast, trials = self.plan, self.plan.config.calibration.hindcast, 5
         seconds, memory = _member_cost(
-            plan, self.ensemble, trials * hindcast.starts * hindcast.members * plan.hindcast_ett
+            plan, self.ensemble, trials * hindcast.starts * hindcast.members * self._length_ett
         )
         fields = 2 * plan.calibration_samples + 20 * hindcast.members
         return Cost(seconds, memory + fields * field_mb(plan, plan.ensembles[self.ensemble].cells))
@@ -154,7 +173,8 @@ class Particle(Job):
             "target": [target(plan, chosen.cells, self.start)],
             "history": [Truth(plan, chosen.cells, plan.calibration_span)] * (chosen.start == "deformed"),
             "calibration": [Calibration(plan, chosen.cells, chosen.modes)] * (chosen.noise != "none"),
-            "fit": [FitAmplitude(plan, self.ensemble)] * (chosen.amplitude == "fit"),
+            "fit": [FitAmplitude(plan, self.ensemble)] * chosen.fits_amplitude,
+            "recent": [_recent(plan, chosen.cells, self.start)] if chosen.amplitude == "tracked" else [],
             "analysis": [analysis_for(plan, self.ensemble, self.start)] if chosen.start == "analysis" else [],
         }
 

@@ -174,12 +174,12 @@ class ExportNoise(Job):
         return {
             "index": [IndexSource(plan)],
             "calibration": [Calibration(plan, chosen.cells, chosen.modes)],
-            "fit": [FitAmplitude(plan, self.ensemble)] * (chosen.amplitude == "fit"),
+            "fit": [FitAmplitude(plan, self.ensemble)] * chosen.fits_amplitude,
         }
 
     def settings(self) -> NoiseSettings:
         chosen = self.plan.ensembles[self.ensemble]
-        amplitude = None if chosen.amplitude == "fit" else chosen.amplitude
+        amplitude = None if isinstance(chosen.amplitude, str) else chosen.amplitude
         return NoiseSettings(
             source=source_keys(self.plan), variance=chosen.variance, noise=chosen.noise, amplitude=amplitude
         )

@@ -1,0 +1,121 @@
+"""A noise amplitude that follows the model's latest errors, and changes with the lead as hindcasts ask.
+
+One amplitude cannot suit all leads, because a model's error persists and so outgrows the spread. Nor can it suit all
+times, because the flow passes through calm and lively spells that are longer than a calibration period can average.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from saltflow.calibration.modes import Modes
+from saltflow.ensemble.forecasting import Forecaster, Method
+from saltflow.ensemble.hindcast import AMPLITUDE_BOUNDS, FIRST_GUESS, Hindcasts, hindcasts_for
+from saltflow.ensemble.noise import Identity
+from saltflow.errors import InputError
+from saltflow.model import checks, grid
+from saltflow.model.grid import Array
+
+RECENT_ETT = 5.0
+_MOST_FACTOR = 4.0  # either way, on the amplitude of a start with the typical error
+_MOST_TRIALS, _TOLERANCE = 6, 0.02
+_FIRST_RESPONSE = 0.8  # of log(spread / error) to log(amplitude): spread saturates, and noise adds to the error
+_CAUTION = 1e-3  # damps changes of shape that the hindcasts hardly feel
+
+
+def recent_intervals(every_ett: float) -> int:
+    return math.ceil(RECENT_ETT / every_ett - 1e-9)
+
+
+def interval_errors(forecaster: Forecaster, truths: Array, every_ett: float) -> Array:
+    """The mean square error of velocity of the model without noise, from each truth to the next."""
+    quiet, errors = replace(forecaster, method=replace(forecaster.method, noise="none", start="exact")), []
+    for before, after in pairwise(truths):
+        _, reached = quiet.flows(before, Identity(0, 0.0, 0), every_ett, 1)
+        errors.append(np.square(grid.vertex_velocity(reached - after)[..., 1:-1, 1:-1]).mean())
+    return np.array(errors)
+
+
+@dataclass(frozen=True)
+class TrackingLaw:
+    typical_error: float  # root mean square, over one interval in the calibration period
+    every_ett: float
+    amplitudes: Array  # in each interval of a forecast whose start follows typical errors
+
+    def applied(self, method: Method, errors: Array) -> Method:
+        """`errors` are the `interval_errors` that end at the start."""
+        recent = math.sqrt(errors[-recent_intervals(self.every_ett) :].mean())
+        factor = float(np.clip(recent / self.typical_error, 1 / _MOST_FACTOR, _MOST_FACTOR))
+        leads, first = self.every_ett * (np.arange(len(self.amplitudes)) + 0.5), float(self.amplitudes[0])
+        growth = tuple(zip(leads.tolist(), (self.amplitudes / first).tolist(), strict=True))
+        return replace(method, amplitude=factor * first, growth=growth)
+
+    def method_for(self, forecaster: Forecaster, recent: Array) -> Method:
+        recent = recent[-1 - recent_intervals(self.every_ett) :]
+        return self.applied(forecaster.method, interval_errors(forecaster, recent, self.every_ett))
+
+
+@dataclass(frozen=True)
+class TrackingFit:
+    law: TrackingLaw
+    forecaster: Forecaster
+    amplitudes: Array  # [trial, interval]; the last trial is the law's
+    spread_over_error: Array  # [trial, lead], for velocity
+    lead_ett: Array
+
+    def method_for(self, recent: Sequence[Array] | Array) -> Method:
+        """The method for a forecast from the last of the `recent` truths, spaced as those of the fit were."""
+        if np.ndim(recent) != 3 or len(recent) < 2:
+            raise InputError("recent must be [time, y, x]: the truth at the start, after at least one earlier truth")
+        shape = (len(recent), *self.forecaster.solver.forcing.shape)
+        return self.law.method_for(self.forecaster, checks.closed_streamfunction("recent", recent, shape))
+
+
+def _spread_over_error(hindcasts: Hindcasts, law: TrackingLaw, errors: Array) -> Array:
+    method = hindcasts.forecaster.method
+    # The first truth has no past, so it borrows the interval after it.
+    variance, squared_error = hindcasts.run(lambda first: law.applied(method, errors[: max(first, 1)]))
+    return np.sqrt(variance.mean(axis=0) / squared_error.mean(axis=0))
+
+
+def _search(ratios_for: Callable[[Array], Array], count: int) -> list[tuple[Array, Array]]:
+    """Trials of amplitudes, each with its ratios of spread to error; the best is last.
+
+    The logarithm of the amplitude is a parabola in that of the lead, found by Broyden's method for least squares.
+    """
+    lags = np.subtract.outer(np.arange(count), np.arange(count))
+    shapes = np.vander(np.log(np.arange(count) + 0.5), min(3, count), increasing=True)
+    shares = np.sqrt(np.maximum(lags + 1, 0))  # spread owes most to the noise that has had time to grow
+    response = _FIRST_RESPONSE * (shares / shares.sum(axis=1, keepdims=True)) @ shapes
+    amplitudes = np.full(count, FIRST_GUESS)
+    trials = [(amplitudes, ratios_for(amplitudes))]
+    while np.abs(misfit := np.log(trials[-1][1])).max() > _TOLERANCE and len(trials) < _MOST_TRIALS:
+        normal = response.T @ response + _CAUTION * count * np.eye(shapes.shape[1])
+        wanted = shapes @ np.linalg.solve(normal, -response.T @ misfit)
+        before, amplitudes = amplitudes, np.clip(amplitudes * np.exp(np.clip(wanted, -2, 2)), *AMPLITUDE_BOUNDS)
+        step = np.linalg.lstsq(shapes, np.log(amplitudes / before), rcond=None)[0]
+        if np.abs(response @ step).max() < _TOLERANCE / 2:
+            break
+        trials.append((amplitudes, ratios_for(amplitudes)))
+        response += np.outer(np.log(trials[-1][1]) - misfit - response @ step, step) / (step @ step)
+    return sorted(trials, key=lambda trial: -np.square(np.log(trial[1])).sum())
+
+
+def track_amplitude(truths: Array, modes: Modes, method: Method, **options: Any) -> TrackingFit:
+    """Fit an amplitude for each lead, in proportion to the model's error in the `RECENT_ETT` before a start.
+
+    The arguments are those of `fit_amplitude`. Past `length_ett`, the amplitude stays as it is.
+    """
+    hindcasts = hindcasts_for(truths, modes, method, **options)
+    errors = interval_errors(hindcasts.forecaster, hindcasts.truths, hindcasts.every_ett)
+    if not errors.any():
+        raise InputError("the model makes no error on these truths, so there is no amplitude to fit")
+    law_of = partial(TrackingLaw, math.sqrt(errors.mean()), hindcasts.every_ett)
+    trials = _search(lambda amplitudes: _spread_over_error(hindcasts, law_of(amplitudes), errors), hindcasts.leads)
+    tried, ratios = np.swapaxes(trials, 0, 1)
+    return TrackingFit(law_of(tried[-1]), hindcasts.forecaster, tried, ratios, hindcasts.lead_ett)
