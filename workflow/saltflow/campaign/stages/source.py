@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
-from saltflow.campaign.config import source
 from saltflow.campaign.stages.fine import FineSegment, ScheduleSettings, schedule_settings
 from saltflow.campaign.stages.job import Cost, Inputs, Job
 from saltflow.campaign.stages.sizes import field_mb
@@ -52,7 +51,7 @@ def source_keys(plan: Plan) -> dict[str, Any]:
     """Added keys are left out at their defaults, so that what an earlier release imported is kept."""
     if not (given := plan.config.source):
         return {}
-    usual = {key for key in _ADDED_KEYS if getattr(given, key) == source.Source.model_fields[key].default}
+    usual = {key for key in _ADDED_KEYS if getattr(given, key) == type(given).model_fields[key].default}
     return given.model_dump(exclude={"files", *usual})
 
 
@@ -69,6 +68,8 @@ class IndexSource(Job):
         return self.plan.fine_folder / "source_index.nc"
 
     def inputs(self) -> Inputs:
+        from saltflow.campaign.config import source  # which Firedrake's Python cannot import
+
         return {"files": self.plan.source_files, "mesh": [Path(name) for name in source.survey(self.plan).mesh]}
 
     def settings(self) -> IndexSettings:
