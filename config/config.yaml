@@ -12,6 +12,7 @@ physics:
   vorticity: null # where spin-up starts, in the same forms; null is the paper's
   height: 1 # of the basin, whose width is 1; cells are square, so height x cells is a whole number
   beta: 0 # northward gradient of the planetary vorticity
+  wind_stress: null # with a source, where these keys are in SI units or `fit`; see docs/sources.md
 
 fine:
   cells: 256 # across the width of the basin

@@ -34,7 +34,15 @@ class Units:
         if not self.scales:
             return 1.0, ""
         metres, seconds, unit = _QUANTITIES[name]
-        return self.scales["length_m"] ** metres * self.scales["time_s"] ** seconds, unit
+        size = self.scales["length_m"] ** metres * self.scales["time_s"] ** seconds
+        if name == "vorticity" and size < 1e-4:  # as in any ocean; an axis's own exponent would run into its title
+            return size * 1e6, "10⁻⁶/s"
+        return size, unit
+
+    @property
+    def top(self) -> float | None:
+        """The basin's height, in the unit of `length`. A coarse grid's rounded rows stand for it."""
+        return self.scales["height_m"] / self.scales["length_m"] * self.length[0] if self.scales else None
 
     @property
     def time(self) -> tuple[float, str]:

@@ -1,5 +1,6 @@
 """Fills the keys that a user leaves open from the source's files."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,7 +19,10 @@ _SECTIONS = ("source", "physics", "fine", "calibration", "forecast")
 
 def default_ensembles(survey: Survey) -> list[dict[str, Any]]:
     """The best method, the paper's, and the control, on a grid two or three times coarser."""
-    cells = max(4, min(64, 4 * round(survey.cells / 10)), -(-2 * survey.cells // survey.rows))
+    height = survey.rows / survey.cells
+    least = max(4, min(64, round(survey.cells / 2.5)), math.ceil(2 / height))
+    near = range(least, least + least // 4 + 1)
+    cells = min(near, key=lambda count: round(abs(round(count * height) / count - height), 3))  # rows are rounded
     common = {"cells": min(cells, survey.cells - 1), "members": 12}
     best = {"start": "exact", "noise": "correlated", "deconvolve": True, "amplitude": "fit"}
     return [

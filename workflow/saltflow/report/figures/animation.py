@@ -39,7 +39,7 @@ def animate(summary: xr.Dataset, name: str, units: Units) -> tuple[Sequence[Imag
     ]
     images, marks = [], []
     for panel, (title, fields), scale in zip(axes, (flows | doubts).items(), colours, strict=True):
-        images.append(show_map(panel, fields[0], width, length_unit, interpolation="bilinear", **scale))
+        images.append(show_map(panel, fields[0], width, length_unit, units.top, interpolation="bilinear", **scale))
         panel.set_title(title)
     for panel, colour in zip(axes[-2:], ("k", "#D55E00"), strict=True):
         marks += [panel.plot([], [], marker, color=colour, markersize=size)[0] for marker, size in ((".", 3), ("x", 4))]

@@ -23,20 +23,21 @@ def _places(field: Array, width: float = 1.0) -> tuple[Array, Array]:
     return width * grid.axis(grid.cells_of(field)), width * grid.axis(grid.cells_of(field), grid.rows_of(field))
 
 
-def show_map(panel: Any, field: Array, width: float = 1.0, unit: str = "", **colours: Any) -> Any:
+def show_map(
+    panel: Any, field: Array, width: float = 1.0, unit: str = "", top: float | None = None, **colours: Any
+) -> Any:
     half, height = 0.5 * width / grid.cells_of(field), width * grid.height_of(field)
     image = panel.imshow(field, extent=(-half, width + half, -half, height + half), **colours)
     panel.set(xlim=(0, width), ylim=(0, height), xlabel=labelled("x", unit), ylabel=labelled("y", unit))
-    for axis, length in ((panel.xaxis, width), (panel.yaxis, height)):
-        axis.set_ticks(
-            (0, length / 2, length), [f"{tick:.4g}" if unit else f"{tick:.2g}" for tick in (0, length / 2, length)]
-        )
+    for axis, length, named in ((panel.xaxis, width, width), (panel.yaxis, height, top or height)):
+        labels = [f"{tick:.4g}" if unit else f"{tick:.2g}" for tick in (0, named / 2, named)]
+        axis.set_ticks((0, length / 2, length), labels)
     panel.label_outer()
     return image
 
 
 def signed_map(panel: Any, field: Array, limit: float, units: Units = MODEL_UNITS) -> Any:
-    return show_map(panel, field, *units.length, cmap=DIVERGING, vmin=-(limit or 1), vmax=limit or 1)
+    return show_map(panel, field, *units.length, units.top, cmap=DIVERGING, vmin=-(limit or 1), vmax=limit or 1)
 
 
 def streamlines(panel: Any, streamfunction: Array, limit: float, colour: str, width: float = 1.0) -> None:
@@ -45,7 +46,7 @@ def streamlines(panel: Any, streamfunction: Array, limit: float, colour: str, wi
 
 
 def _velocity_map(panel: Any, u: Array, v: Array, limit: float, units: Units) -> Any:
-    image = show_map(panel, np.hypot(u, v), *units.length, cmap=SEQUENTIAL, vmin=0, vmax=limit)
+    image = show_map(panel, np.hypot(u, v), *units.length, units.top, cmap=SEQUENTIAL, vmin=0, vmax=limit)
     stride = max(1, (max(u.shape) - 1) // _ARROWS)
     chosen = slice(max(1, stride // 2), -1, stride)
     x, y = (along[chosen] for along in _places(u, units.length[0]))

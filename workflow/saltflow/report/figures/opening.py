@@ -28,7 +28,7 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
     ):
         limit = max(np.percentile(field, 99.8) for field in fields.values()) or 1
         for panel, (title, field) in zip(row, fields.items(), strict=True):
-            image = show_map(panel, field, width, length_unit, cmap=colours, vmin=0, vmax=limit)
+            image = show_map(panel, field, width, length_unit, units.top, cmap=colours, vmin=0, vmax=limit)
             panel.set_title(title)
         figure.colorbar(image, ax=row, label=labelled(name, unit), shrink=0.9, extend="max")
     for panel, part in zip(axes[0], ("truth", "mean"), strict=True):

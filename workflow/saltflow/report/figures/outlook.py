@@ -21,7 +21,7 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
     for row, (kind, label, colours) in zip(axes, kinds, strict=True):
         fields = factor * np.hypot(shown[f"u_{kind}"].values, shown[f"v_{kind}"].values)
         for panel, field in zip(row, fields, strict=True):
-            image = show_map(panel, field, width, length_unit, cmap=colours, vmin=0, vmax=fields.max() or 1)
+            image = show_map(panel, field, width, length_unit, units.top, cmap=colours, vmin=0, vmax=fields.max() or 1)
         figure.colorbar(image, ax=row, label=labelled(label, unit), shrink=0.9)
     for panel, time, field in zip(axes[0], times, psi, strict=True):
         streamlines(panel, field, np.abs(psi).max(), "w", width)

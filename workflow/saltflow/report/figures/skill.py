@@ -80,10 +80,11 @@ def _spectra(ensembles: Labelled) -> Drawn:
         truths = {scores.sizes["wavenumber"]: scores["spectrum_truth"].sel(lead=lead) for scores in ensembles.values()}
         for index, truth in enumerate(truths.values()):
             label = None if index else "truth"
-            panel.loglog(truth["wavenumber"], factor * truth, color="0.7", linewidth=4, label=label)
+            panel.loglog(truth["wavenumber"], factor * truth.where(truth > 0), color="0.7", linewidth=4, label=label)
         for index, (label, scores) in enumerate(ensembles.items()):
             style = line_style(index) | {"markevery": 0.2}
-            panel.loglog(scores["wavenumber"], factor * scores["spectrum_members"].sel(lead=lead), label=label, **style)
+            members = scores["spectrum_members"].sel(lead=lead)  # a low basin has no wave in the first shells
+            panel.loglog(scores["wavenumber"], factor * members.where(members > 0), label=label, **style)
         panel.set(title=f"lead {units.time_text(lead)}", xlabel="half waves in a basin width")
     axes[0].set_ylabel(labelled("kinetic energy in the shell", unit))
     legend_below(figure, axes[0], 1)
