@@ -1,0 +1,7 @@
+# Laid over the config that `inspect` prints for the Veros gyre. See docs/own-flow.md.
+forecast: {length_ett: 5}
+ensembles:
+  - {name: improved, cells: 32, members: 8, start: exact, deconvolve: true, noise: correlated, amplitude: fit}
+  - {name: improved_no_noise, cells: 32, members: 2, start: exact, deconvolve: true, noise: none}
+  - {name: paper, cells: 32, members: 8}
+  - {name: paper_no_noise, cells: 32, members: 8, noise: none}
