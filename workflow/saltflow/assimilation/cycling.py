@@ -9,8 +9,8 @@ import numpy as np
 from saltflow.assimilation import twin
 from saltflow.assimilation.climate import Climate, first_truths
 from saltflow.assimilation.core import letkf, particle
-from saltflow.assimilation.core.model_error import ModelError
 from saltflow.assimilation.flow import Flow, Task
+from saltflow.assimilation.nudging import Nudging
 from saltflow.assimilation.observations import VARIABLES, Fate, Observations
 from saltflow.assimilation.patches import Patches
 from saltflow.assimilation.settings import Filter
@@ -24,7 +24,9 @@ _STREAM = 2  # ensembles use 0 and 1
 _LONGEST_LEG_ETT = 2.0  # bounds the memory for a gap's random numbers
 _OUTLIER_DEVIATIONS = 8.0
 _OUTLIER_RECORDS = 4.0  # times the largest value of the calibration period
-_UNRESOLVED_SHARE = 1.0
+_LEAST_ERROR = 1e-5  # of that value, so that a perfect instrument still has a weight
+_UNRESOLVED_SHARE = 0.5  # of the variance of the shortest waves, which the grid holds but cannot follow
+_ADRIFT_ETT, _ADRIFT_SURPRISE, _ADRIFT_SIZE = 4.0, 3.0, 0.3
 
 
 @dataclass(frozen=True)
@@ -73,30 +75,50 @@ class Cycler:
             return np.square(
                 given / np.where(batch.variable == VARIABLES.index("streamfunction"), 3 * self.flow.cells, 1)
             )
+        variances = _UNRESOLVED_SHARE * stations.variances(self.climate.unresolved)
         if self.representation is not None:
-            return twin.interpolate(self.representation, batch.x, batch.y, batch.variable, self.flow.height)
-        return _UNRESOLVED_SHARE * stations.variances(self.climate.unresolved)
-
-    def _model_error(self, stations: Stations) -> ModelError | None:
-        chosen = self.climate.error > 0
-        deviations = np.sqrt(self.climate.error[chosen])
-
-        def add(states: Array, weights: Array) -> Array:
-            waves = np.zeros((len(weights), *chosen.shape))
-            waves[:, chosen] = weights * deviations
-            return self.flow.shifted(states, waves)
-
-        return ModelError(stations.waves(chosen) * deviations, add) if self.settings.nudging else None
+            variances += twin.interpolate(self.representation, batch.x, batch.y, batch.variable, self.flow.height)
+        return variances
 
     def _letkf(
-        self, members: Array, predicted: Array, used: Observations, variances: Array, tuning: Tuning
+        self,
+        members: Array,
+        predicted: Array,
+        towards: Nudging,
+        tuning: Tuning,
+        since_ett: float,
+        random: np.random.Generator,
     ) -> tuple[Array, dict[str, float]]:
-        settings, flow = self.settings, self.flow
+        settings, flow, used, size = self.settings, self.flow, towards.used, 0.0
         half_width = settings.half_width or tuning.half_width(self.climate.eddy_length, flow.height, len(members))
-        relaxation = tuning.relaxation if settings.relaxation is None else settings.relaxation
-        patches = Patches(used.x, used.y, half_width, flow.rows, flow.cells)
-        members = letkf.analyse(members, predicted, used.value, variances, patches, relaxation=relaxation)
-        return members, {"half_width": half_width, "relaxation": relaxation}
+        spread = predicted.var(axis=0, ddof=1)
+        expected = spread + towards.variances
+        tuned = tuning.relaxation_given((used.value - predicted.mean(axis=0)) / np.sqrt(expected), spread / expected)
+        relaxation = tuned if settings.relaxation is None else settings.relaxation
+        # Local weights on the vorticity of unrelated flows make far-reaching currents that no station asked for.
+        if settings.nudging and (since_ett > _ADRIFT_ETT or tuning.surprise > _ADRIFT_SURPRISE):
+            members, size = towards.apply(members, predicted, random, _ADRIFT_SIZE)
+        if not size:
+            patches = Patches(used.x, used.y, half_width, flow.rows, flow.cells)
+            members = letkf.analyse(members, predicted, used.value, towards.variances, patches, relaxation=relaxation)
+        return members, {"half_width": half_width, "relaxation": relaxation, "model_error": size}
+
+    def _particle(
+        self, paths: particle.Paths, step: particle.Step, towards: Nudging, random: np.random.Generator
+    ) -> tuple[Array, dict[str, float]]:
+        flow, used = self.flow, towards.used
+        stations = flow.stations(used.x, used.y, used.variable)
+        members, outcome = particle.analyse(
+            paths,
+            step,
+            lambda states: stations.read(flow.waves(states)),
+            used.value,
+            towards.variances,
+            random,
+            self.settings.tempering(),
+            towards.model_error() if self.settings.nudging else None,
+        )
+        return members, asdict(outcome)
 
     def _cycle(self, state: State, batch: Observations) -> Cycle:
         settings, flow, time = self.settings, self.flow, float(batch.time_ett[0])
@@ -106,8 +128,9 @@ class Cycler:
         members, waves = paths.ends, flow.waves(paths.ends)
         prior, representation = stations.read(waves), self._representation(batch, stations)
         variances = np.square(batch.error_std) + math.exp(tuning.error) * representation
-        innovations = batch.value - prior.mean(axis=0)
-        deviations = innovations / np.sqrt(variances + prior.var(axis=0, ddof=1))
+        variances = np.maximum(variances, np.square(_LEAST_ERROR * self.climate.largest[batch.variable]))
+        innovations, prior_variances = batch.value - prior.mean(axis=0), prior.var(axis=0, ddof=1)
+        deviations = innovations / np.sqrt(expected := variances + prior_variances)
         diagnostics = {"amplitude": self._amplitude(tuning) * (settings.noise != "none")}
 
         fate, offered = batch.fate.copy(), batch.fate == Fate.ASSIMILATED
@@ -118,30 +141,26 @@ class Cycler:
         fate[gross] = Fate.GROSS_OUTLIER
         kept = fate == Fate.ASSIMILATED
 
+        posterior = prior
         if settings.method != "none" and kept.any():
             used, since = batch[kept], time - state.time_ett if state.cycles else math.inf
             tuning = tuning.with_network(len(np.unique(used.x + 1j * used.y)), since)
+            towards = Nudging(flow, self.climate, used, variances[kept])
             if settings.method == "letkf":
-                members, found = self._letkf(members, prior[:, kept], used, variances[kept], tuning)
-                tuning = tuning.with_spread(deviations[kept])
+                members, found = self._letkf(members, prior[:, kept], towards, tuning, since, random)
             else:
-                reading = flow.stations(used.x, used.y, used.variable)
-                members, outcome = particle.analyse(
-                    paths,
-                    step,
-                    lambda states: reading.read(flow.waves(states)),
-                    used.value,
-                    variances[kept],
-                    random,
-                    settings.tempering(),
-                    self._model_error(reading),
-                )
-                found = asdict(outcome)
-            waves, diagnostics = flow.waves(members), diagnostics | found
-        posterior = stations.read(waves)
-        if settings.method == "letkf" and settings.representation_std is None and kept.any():
-            residuals = batch.value - posterior.mean(axis=0)
-            tuning = tuning.with_error(innovations[kept], residuals[kept], variances[kept])
+                members, found = self._particle(paths, step, towards, random)
+            posterior = stations.read(waves := flow.waves(members))
+            if settings.method == "letkf" and settings.nudging and not found["model_error"]:
+                members, found["model_error"] = towards.apply(members, posterior[:, kept], random)
+                if found["model_error"]:
+                    posterior = stations.read(waves := flow.waves(members))
+            if settings.method == "letkf" and not found["model_error"]:
+                tuning = tuning.with_spread(deviations[kept], prior_variances[kept] / expected[kept])
+                if settings.representation_std is None:
+                    products = innovations[kept] * (used.value - posterior[:, kept].mean(axis=0)) / towards.variances
+                    tuning = tuning.with_error(products, 1 - np.square(used.error_std) / towards.variances)
+            diagnostics |= found
 
         by_observation = {
             "fate": fate,

@@ -8,8 +8,9 @@ from saltflow.model.grid import Array
 
 def _waves(positions: Array, count: int, length: float, differentiated: Array) -> Array:
     numbers = np.pi * np.arange(1, count) / length
-    phases = np.outer(positions, numbers)
-    return np.sqrt(2 / count) * np.where(differentiated[:, None], numbers * np.cos(phases), np.sin(phases))
+    waves = np.sqrt(2 / count) * np.sin(np.outer(positions, numbers) + np.pi / 2 * differentiated[:, None])
+    waves[differentiated] *= numbers
+    return waves
 
 
 class Stations:
@@ -22,7 +23,9 @@ class Stations:
 
     def read(self, coefficients: Array) -> Array:
         """`[..., observation]`."""
-        return np.einsum("...ox,ox->...o", self._along_y @ coefficients, self._along_x)
+        if coefficients.ndim > 2:  # one at a time stays in the cache
+            return np.array([self.read(each) for each in coefficients])
+        return np.einsum("ox,ox->o", self._along_y @ coefficients, self._along_x)
 
     def variances(self, wave_variances: Array) -> Array:
         """Of each observed value, if the waves are independent."""

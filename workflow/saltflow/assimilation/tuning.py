@@ -7,13 +7,15 @@ import numpy as np
 
 from saltflow.model.grid import Array
 
-_RELAXATION, _AMPLITUDE = 0.55, 0.6
-_SPREAD_RATE, _SPREAD_BOUNDS = 0.15, (-1.5, 1.5)
-_ERROR_RATE, _ERROR_BOUNDS = 0.05, (-4.0, 4.6)
+_RELAXATION, _AMPLITUDE = 0.57, 0.6
+_SPREAD_RATE, _SPREAD_BOUNDS = 0.3, (-1.5, 1.5)
+_SPREAD_LESSON = -0.05, 0.5  # a wide start must not teach the filter to be narrow for long after
+_SPREAD_RETURN, _ERROR_RETURN = 0.08, 0.25  # draw each back to 0 where the innovations cannot tell them apart
+_ERROR_RATE, _ERROR_BOUNDS = 0.2, (-4.0, 4.6)
 _FULL_SAMPLE = 50  # observations; fewer teach less
 _NETWORK_ETT = 0.4  # stations that report within about this time count as one network
-_REACH = 8.0
-_CLIPPED = 16.0  # squared deviations, so that one wild value teaches little
+_REACH = 4.3  # eddy lengths
+CLIPPED = 16.0  # squared deviations, so that one wild value teaches little
 MEDIAN_DEVIATION = 0.6745  # of a standard normal
 
 
@@ -33,10 +35,15 @@ class Tuning:
     def amplitude(self) -> float:
         return _AMPLITUDE * math.exp(self.spread / 2)
 
+    def relaxation_given(self, deviations: Array, shares: Array) -> float:
+        """Less, at once, if the members are too wide beyond doubt, as they are after a climatological start."""
+        most = np.minimum(np.square(deviations), CLIPPED).mean() + 2 * math.sqrt(2 / len(deviations))
+        return self.relaxation * float(np.clip(1 + (most - 1) / max(shares.mean(), 0.2), 0.25, 1))
+
     def half_width(self, eddy_length: float, area: float, members: int) -> float:
         """Between the stations' spacing and the eddies' reach; more members can tell more distant correlations."""
         spacing = math.sqrt(area / max(self.stations, 1.0))
-        return math.sqrt(min(spacing, _REACH * eddy_length) * _REACH * eddy_length) * (members / 32) ** 0.25
+        return math.sqrt(spacing * _REACH * eddy_length) * (members / 32) ** 0.25
 
     def with_network(self, stations: int, since_ett: float) -> "Tuning":
         return replace(self, stations=stations + self.stations * max(0.0, 1 - since_ett / _NETWORK_ETT))
@@ -47,13 +54,20 @@ class Tuning:
         found = float(np.clip(np.median(np.abs(deviations)) / MEDIAN_DEVIATION, 1, 100))
         return replace(self, surprise=self.surprise ** (1 - share) * found**share)
 
-    def with_spread(self, deviations: Array) -> "Tuning":
-        excess = min(1.0, np.minimum(np.square(deviations), _CLIPPED).mean() - 1)
-        spread = self.spread + _SPREAD_RATE * min(1, len(deviations) / _FULL_SAMPLE) * excess
-        return replace(self, spread=float(np.clip(spread, *_SPREAD_BOUNDS)))
+    def with_spread(self, deviations: Array, shares: Array) -> "Tuning":
+        """`shares` are the members' part of each innovation's expected variance."""
+        excess = np.clip(np.mean(shares * (np.minimum(np.square(deviations), CLIPPED) - 1)), *_SPREAD_LESSON)
+        change = _SPREAD_RATE * min(1, len(deviations) / _FULL_SAMPLE) * (excess - _SPREAD_RETURN * self.spread)
+        return replace(self, spread=float(np.clip(self.spread + change, *_SPREAD_BOUNDS)))
 
-    def with_error(self, innovations: Array, residuals: Array, variances: Array) -> "Tuning":
-        """Innovation times residual has the observation's error variance as its mean (Desroziers and others, 2005)."""
-        excess = np.clip(np.minimum(innovations * residuals / variances, _CLIPPED).mean() - 1, -1, 1)
-        error = self.error + _ERROR_RATE * min(1, len(variances) / _FULL_SAMPLE) * excess
+    def with_error(self, products: Array, shares: Array) -> "Tuning":
+        """Innovation times residual has the observation's error variance as its mean (Desroziers and others, 2005).
+
+        `products` are over the variance that was assumed, and `shares` are representation's part of that.
+        """
+        found = np.minimum(products, CLIPPED).mean()
+        # A logarithm lets a far too large error fall quickly, but is biased for a few observations.
+        excess = math.log(max(found, 0.05)) if len(products) >= _FULL_SAMPLE // 2 else found - 1
+        excess = np.clip(excess / max(shares.mean(), 0.2), -3, 1.5)
+        error = self.error + _ERROR_RATE * min(1, len(products) / _FULL_SAMPLE) * (excess - _ERROR_RETURN * self.error)
         return replace(self, error=float(np.clip(error, *_ERROR_BOUNDS)))

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 _SHARED_KEYS = {"method", "members", "noise", "deconvolve", "amplitude"}
 _METHOD_KEYS = {
-    "letkf": {"half_width", "relaxation"},
+    "letkf": {"nudging", "half_width", "relaxation"},
     "particle": {"nudging", "threshold", "moves", "correlation", "most_stages"},
     "none": set(),
 }

@@ -64,6 +64,11 @@ def converted(values: Array, quantity: str, units: str, calendar: str | None, sc
 
     if quantity in ("x", "y") and not units and scales.longitudes and np.median(np.abs(values)) <= 360:
         units = "degrees"  # as the source's own axes are; in metres, they would all lie against one wall
+    if quantity == "time" and not units and scales.start_date and values.min() > 1e4 and values.max() < 8e4:
+        raise InputError(
+            f"the time {values[0]:g} may be seconds or a spreadsheet's day number; write dates as 2001-01-31T12:00:00, "
+            "or give the column its units, as in `time (s)` or `time (days since 1899-12-30)`"
+        )
     labelled = xr.DataArray(values, name=quantity, attrs={"units": units, "calendar": calendar or "standard"})
     if quantity == "time":
         return scales.model_time(labelled) / ETT

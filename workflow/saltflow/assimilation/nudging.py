@@ -1,0 +1,54 @@
+"""Corrections along the climate's waves, for errors that the members do not span."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from saltflow.assimilation.climate import Climate
+from saltflow.assimilation.core.model_error import Misfit, ModelError
+from saltflow.assimilation.flow import Flow
+from saltflow.assimilation.observations import Observations
+from saltflow.assimilation.tuning import CLIPPED
+from saltflow.model.grid import Array
+
+_LEAST_OBSERVATIONS = 8  # fewer cannot size an error that covers the basin
+
+
+@dataclass(frozen=True)
+class Nudging:
+    """Towards the observations `used`, whose errors have these `variances`."""
+
+    flow: Flow
+    climate: Climate
+    used: Observations
+    variances: Array
+
+    def model_error(self) -> ModelError:
+        chosen = self.climate.error > 0
+        deviations = np.sqrt(self.climate.error[chosen])
+
+        def add(states: Array, weights: Array) -> Array:
+            waves = np.zeros((len(weights), *chosen.shape))
+            waves[:, chosen] = weights * deviations
+            return self.flow.shifted(states, waves)
+
+        stations = self.flow.stations(self.used.x, self.used.y, self.used.variable)
+        return ModelError(stations.waves(chosen) * deviations, add)
+
+    def apply(
+        self, members: Array, predicted: Array, random: np.random.Generator, least_size: float = 0.0
+    ) -> tuple[Array, float]:
+        """Members with a draw of the model error given their misses, and its size; 0 if they are left as they are.
+
+        They are, unless their mean misses the observations by clearly more than chance.
+        """
+        misses, count = self.used.value - predicted, len(self.used)
+        excess = np.minimum(np.square(misses.mean(axis=0)) / self.variances, CLIPPED).mean() - 1
+        if count < _LEAST_OBSERVATIONS or excess < 0.2 + 4 * math.sqrt(2 / count):
+            return members, 0.0
+        error = self.model_error()
+        misfit = Misfit(self.variances, error, misses.mean(axis=0, keepdims=True))
+        if misfit.size <= least_size:
+            return members, 0.0
+        return error.add(members, misfit.draw(misses, random)), misfit.size
