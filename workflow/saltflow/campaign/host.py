@@ -1,5 +1,6 @@
 """All that saltflow asks of, and sets in, the running Snakemake. Check this module when Snakemake's pin moves."""
 
+import os
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from saltflow.campaign.config import overlays
 from saltflow.errors import InputError
 
 PARTICLE_SLOTS = "particle_slots"  # a resource that keeps the particles of one submission from all running at once
+_SLOTS_VARIABLE = "SALTFLOW_PARTICLE_SLOTS"  # the SLURM plugin passes no --resources on to a submitted job
 _PACKED = "saltflow_particles"
 _DEFAULT_RATE = (100, 1)
 
@@ -21,6 +23,8 @@ class Host:
         self.is_head: bool = workflow.is_main_process
         if workflow.modifier.path_modifier.modifies_prefixes:
             raise InputError("saltflow's module takes no `prefix`; set `results` in its config instead")
+        if not self.is_head and _SLOTS_VARIABLE in os.environ:
+            workflow.register_resource(PARTICLE_SLOTS, int(os.environ[_SLOTS_VARIABLE]))
 
     @property
     def config_files(self) -> list[Path]:
@@ -83,4 +87,6 @@ class Host:
         workflow.parent_groupids[group] = _PACKED
         workflow.group_settings.group_components = {**workflow.group_settings.group_components, _PACKED: size}
         if self.is_head:
-            workflow.register_resource(PARTICLE_SLOTS, min(size, workflow.resource_settings.cores or 1))
+            slots = min(size, workflow.resource_settings.cores or 1)
+            workflow.register_resource(PARTICLE_SLOTS, slots)
+            os.environ[_SLOTS_VARIABLE] = str(slots)

@@ -86,7 +86,7 @@ class Campaign:
 
     @property
     def _packs(self) -> bool:
-        return self.plan.config.cluster.particles_per_job > 1 and self._host.submits
+        return self.plan.config.cluster.particles_per_job > 1 and (self._host.submits or not self._host.is_head)
 
     @property
     def resources(self) -> dict[str, Any]:
