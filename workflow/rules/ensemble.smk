@@ -23,6 +23,8 @@ use rule stage as particle with:
         campaign.log(Particle),
     group:
         campaign.submission
+    resources:
+        **campaign.particle_resources,
 
 
 # Merge an ensemble with xarray and Dask.

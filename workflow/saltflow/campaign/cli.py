@@ -1,6 +1,7 @@
 """The `saltflow` command."""
 
 import argparse
+import gc
 import hashlib
 import json
 import logging
@@ -22,6 +23,7 @@ from saltflow.errors import InputError
 from saltflow.system.atomic import write_text
 
 FOLDER_CONFIG = Path("config.yaml")
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # a DAG is built of many objects that all stay
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -75,6 +77,7 @@ def _freeze(plan: Plan, files: list[Path]) -> Path:
 
 
 def _run_snakemake(frozen: Path, passed_on: list[str]) -> bool:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # Slow to import, so a bad config is refused first.
     from snakemake import cli
     from snakemake.exceptions import print_exception

@@ -88,18 +88,29 @@ class Campaign:
     def _packs(self) -> bool:
         return self.plan.config.cluster.particles_per_job > 1 and (self._host.submits or not self._host.is_head)
 
-    @property
-    def resources(self) -> dict[str, Any]:
+    def _resources(self, *names: str) -> dict[str, Any]:
         def resource(name: str) -> Callable[..., Any]:
-            return lambda wildcards, attempt, rulename: self._request(rulename, tuple(wildcards.items()), attempt).get(
-                name
-            )
+            def of_job(wildcards: Any, attempt: int, rulename: str) -> Any:
+                return self._request(rulename, tuple(wildcards.items()), attempt).get(name)
+
+            return of_job
 
         cluster = self.plan.config.cluster
         fixed = {"slurm_partition": cluster.partition, "slurm_account": cluster.account}
-        sized = {name: resource(name) for name in (*scheduler.SIZED, PARTICLE_SLOTS)}
+        sized = {name: resource(name) for name in names}
         sized["mem"] = sized.pop("mem_mb")  # also in MB; only under this name may it be None, as it is for MPI jobs
         return sized | {name: value for name, value in fixed.items() if value}
+
+    @property
+    def resources(self) -> dict[str, Any]:
+        return self._resources(*scheduler.SIZED)
+
+    @property
+    def particle_resources(self) -> dict[str, Any]:
+        """No more than a serial job needs, since Snakemake evaluates each for thousands of jobs."""
+        return self._resources(
+            "mem_mb", "runtime", *[PARTICLE_SLOTS] * (self.plan.config.cluster.particles_per_job > 1)
+        )
 
     def threads(self, wildcards: Any, rulename: str) -> int:
         launch = self._job_of_rule(rulename, wildcards).launch()
