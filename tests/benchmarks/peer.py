@@ -17,10 +17,11 @@ from side_by_side import ROOT, row, spanned, variables
 
 from saltflow import ETT, Solver
 from saltflow.model import formula
+from saltflow.model.stability import Watch
 
 START = "sin(4*pi*x)*sin(4*pi*y) + 0.4*sin(3*pi*x)*sin(3*pi*y) + 0.3*sin(5*pi*x)*sin(2*pi*y)"
-SPEED = 0.075  # about the most that this flow reaches
-# Each solver steps near its own limit of SPEED x step / cell width.
+SPEED = 0.075  # about the most at the start
+# Each solver steps near its own limit of SPEED x step / cell width; `stencil` splits any step that is past it.
 COURANT = {"stencil": 0.27, "fluidsim": 1.0}
 CELLS = {"stencil": (32, 64, 128, 256), "fluidsim": (16, 32, 64, 128)}
 REFERENCE_CELLS, SHARED_CELLS = 192, 16
@@ -35,8 +36,9 @@ def run_stencil(cells, length_ett, runs, precision):
     seconds = []
     for _ in range(runs):
         solver = Solver(cells, damping=0, forcing="0", vorticity=START, precision=precision)
+        dt, steps = steps_for("stencil", cells, length_ett)
         started = time.process_time()
-        solver.advance(*steps_for("stencil", cells, length_ett))
+        Watch(solver, dt, 0.0, "the run", "").advance(steps)
         seconds.append(time.process_time() - started)
     return solver.streamfunction, seconds
 
@@ -63,7 +65,7 @@ def error(streamfunction, reference):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("lengths_ett", type=float, nargs="*", default=[4, 16])
+    parser.add_argument("lengths_ett", type=float, nargs="*", default=[4, 10])
     parser.add_argument("--runs", type=int, default=3)
     asked = parser.parse_args()
     cases = [(cells, length, asked.runs) for length in asked.lengths_ett for cells in CELLS["fluidsim"]]

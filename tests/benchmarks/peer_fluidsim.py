@@ -18,9 +18,7 @@ def simulation(vorticity, dt):
     params.init_fields.type = "in_script"
     params.time_stepping.USE_CFL, params.time_stepping.deltat0, params.time_stepping.deltat_max = False, dt, dt
     params.output.HAS_TO_SAVE, params.output.periods_print.print_stdout = False, 0
-    made = Simul(params)
-    made.time_stepping.prepare()
-    return made
+    return Simul(params)
 
 
 def solve(vorticity, dt, steps, runs):

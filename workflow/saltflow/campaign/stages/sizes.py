@@ -27,7 +27,7 @@ class _EngineCost:
 
 _ENGINES = {
     "stencil": _EngineCost(0.3, 0.0, 3.2e-8, 100, 2e-4),
-    "firedrake": _EngineCost(5.0, 1.5e-3, 8e-7, 350, 3.5e-3),
+    "firedrake": _EngineCost(5.0, 1.5e-3, 6.5e-7, 350, 3.5e-3),
 }
 
 
