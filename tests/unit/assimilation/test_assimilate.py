@@ -1,6 +1,7 @@
 """The filters on the flow, through the public function."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -56,6 +57,15 @@ def test_both_filters_track_a_twin_from_a_climatological_start(case, keywords):
     assert error < 0.15 * free
     assert 0.6 < spread < 1.5
     assert experiment.scores(experiment.assimilate(experiment.first(14), "particle", 8, **keywords))[0] < 0.25 * free
+
+
+def test_the_letkf_finds_a_flow_that_is_unlike_its_history():
+    experiment = small_twin()
+    unlike = replace(experiment, history=-experiment.history[:, ::-1, ::-1].swapaxes(1, 2))
+    seen = experiment.first(10)
+    with warnings.catch_warnings(action="ignore"):
+        plain, _ = unlike.scores(unlike.assimilate(seen, nudging=False), skipped=5)
+    assert unlike.scores(unlike.assimilate(seen), skipped=5)[0] < 0.5 * plain
 
 
 def test_tempering_and_jitter_alone_track_a_truth_from_the_stochastic_model():

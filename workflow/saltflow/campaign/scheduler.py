@@ -35,7 +35,7 @@ def request(job: Job, attempt: int, *, opens_submission: bool = True) -> dict[st
         "cpus_per_task": launch.threads if launch.threads > 1 else None,  # unlike `threads`, not capped by --cores
     }
     if launch.ranks > 1:
-        asked |= _placement(launch.ranks, cluster.ranks_per_node)
+        asked |= _placement(launch.ranks, cluster.ranks_per_node) | {"cpus_per_task": launch.threads}
     return {name: value for name, value in asked.items() if value}
 
 

@@ -1,5 +1,6 @@
 """The `assimilations` list: the keys of an entry, and their checks."""
 
+import shutil
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -127,6 +128,9 @@ def _entry_problems(plan: "Plan", entry: Assimilation, key: str) -> Iterator[str
         yield f"{key}.free_members: a spread needs 2 or more; 0 leaves out the free run"
     if entry.threads > 1 and plan.config.forecast.engine == "firedrake":
         yield f"{key}.threads: Firedrake cannot share a process between threads; use ranks"
+    launched = plan.config.cluster.mpi_launcher or plan.uses_firedrake or any(map(shutil.which, ("mpiexec", "srun")))
+    if entry.ranks > 1 and not launched:
+        yield f"{key}.ranks: there is no mpiexec here; install MPI, set cluster.mpi_launcher, or use threads"
     if entry.observations is None:
         yield from _twin_problems(plan, entry, key)
         return
