@@ -138,3 +138,9 @@ def test_the_manuals_site_file_suits_the_trial_and_the_paper():
     site = yaml.safe_load(blocks("cluster.md", "yaml")[0])
     for name in ("tiny", "paper"):
         assert plan_of(site, configs=[ROOT / "config" / f"{name}.yaml"]).config.cluster.partition == "compute"
+
+
+def test_the_demos_filter_gives_way_to_an_overlay_on_a_copied_config():
+    copied = [ROOT / "config" / "config.yaml"]
+    assert [each.name for each in plan_of(configs=copied).config.assimilations] == ["letkf"]
+    assert plan_of(configs=[*copied, ROOT / "config" / "tiny.yaml"]).config.assimilations == []

@@ -81,6 +81,8 @@ class Campaign:
 
     def _uncached_request(self, name: str, wildcards: tuple[tuple[str, str], ...], attempt: int) -> dict[str, Any]:
         job = self._job_of_rule(name, dict(wildcards))
+        if isinstance(job, Particle):
+            self.submission(dict(wildcards))  # Snakemake asks for a job's resources before its group
         asked = scheduler.request(job, attempt, opens_submission=self._packing.opens_submission(job))
         return asked | {PARTICLE_SLOTS: 1 if isinstance(job, Particle) and self._packs else None}
 

@@ -16,6 +16,7 @@ from saltflow.campaign.environment import ROOT
 from saltflow.errors import InputError
 
 _MOST_LINES = 6
+_LISTS = ("ensembles", "assimilations")
 
 
 def _known_keys(section: type[BaseModel] = Config, prefix: str = "") -> Iterator[str]:
@@ -80,8 +81,15 @@ def checked_plan(values: Mapping[str, Any]) -> Plan:
     return plan
 
 
+def _without_copied_lists(layer: Mapping[str, Any], demo: Mapping[str, Any]) -> Mapping[str, Any]:
+    """`saltflow init` copies the demo's lists, which are not the user's choice until one of them is edited."""
+    copied = all(layer.get(key) == demo[key] for key in _LISTS)
+    return {key: value for key, value in layer.items() if not (copied and key in _LISTS)}
+
+
 def plan_from(layers: Sequence[Mapping[str, Any]]) -> Plan:
     """The plan of some overlays on the defaults; later ones win."""
-    values = overlays.merge(overlays.read_file(ROOT / "config" / "config.yaml"), layers)
-    given = overlays.merge({}, layers)
+    demo = overlays.read_file(ROOT / "config" / "config.yaml")
+    values = overlays.merge(demo, layers)
+    given = overlays.merge({}, [_without_copied_lists(layer, demo) for layer in layers])
     return checked_plan(source.completed(assimilation.without_demo(values, given), given))
