@@ -38,7 +38,8 @@ def make_inputs(folder, cells):
 
 def run(checkout, folder, settings):
     """Wall seconds and CPU seconds."""
-    command = [checkout / ".venv/bin/python", checkout / "workflow/scripts/run_particle.py", "--output", "member.nc"]
+    command = [checkout / ".venv/bin/python", *["-P", "-m", "saltflow.campaign.boot"] * (checkout == ROOT)]
+    command += [checkout / "workflow/scripts/run_particle.py", "--output", "member.nc"]
     command += ["--target", "truth.nc", "--history", "truth.nc", "--calibration", "modes.nc"]
     if checkout == ROOT:
         command += ["--stamp", Stamp("", "", "", {}).as_json(), "--run-leases", "run.json"]

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from saltflow.assimilation.launch import state_at_start
 from saltflow.campaign.job import run_job
-from saltflow.campaign.stages.ensemble import ParticleSettings
+from saltflow.campaign.stages.member import ParticleSettings
 from saltflow.ensemble.forecasting import Forecaster, Method, solver_for
 from saltflow.ensemble.noise import Identity
 from saltflow.files import amplitude, analysed_member, modes, particle, substeps, truth

@@ -9,25 +9,13 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from saltflow.campaign.stages.assimilation import analysis_for
 from saltflow.campaign.stages.calibration import Calibration, Truth
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, spelt
+from saltflow.campaign.stages.member import ModelSettings, ParticleSettings
 from saltflow.campaign.stages.sizes import SECONDS_PER_FLOP, SHARE_OF_DOUBLE, field_mb, stepping
 from saltflow.ensemble.tracking import recent_intervals
 from saltflow.model.physics import ETT
 
 if TYPE_CHECKING:
     from saltflow.campaign.config.plan import Plan
-
-
-class ModelSettings(TypedDict):
-    engine: str
-    precision: str
-    step_scale: float
-    cells: int
-    damping: float | None  # None: as fitted, which the truth's file holds
-    beta: float | None
-    every_ett: float
-    method: dict[str, Any]  # the arguments of `Method`
-    seed: int
-    variance: float | None
 
 
 class HindcastSettings(TypedDict):
@@ -39,11 +27,6 @@ class HindcastSettings(TypedDict):
 class AmplitudeSettings(ModelSettings):
     hindcast: HindcastSettings
     tracked: bool
-
-
-class ParticleSettings(ModelSettings):
-    start_ett: float
-    member: int
 
 
 class ProductSettings(TypedDict):

@@ -102,6 +102,7 @@ class FiredrakeEngine:
         mass = fd.assemble(v * q * fd.dx).petscmat
         first_triangle = range(mass.owner_range[0], mass.owner_range[0] + 3)
         self._inverse_mass = np.linalg.inv(mass.getValues(first_triangle, first_triangle))
+        self._start = np.empty_like(self._q.dat.data_ro)  # kept, since fresh memory is slow to touch
         self._residual = fd.Cofunction(broken.dual())
         self._advection = get_assembler(advection_form(self._q, self._carrier, beta))
         self._advection.assemble(tensor=self._residual)
@@ -124,9 +125,10 @@ class FiredrakeEngine:
             self._poisson.solve(self._load, psi)
 
     def _step(self, dt: float, added_flow: Array | float, *, frozen: bool) -> None:
-        start = self._q.dat.data_ro.copy()
+        start = self._start
+        np.copyto(start, self._q.dat.data_ro)
         for old in _SSPRK3_OLD_WEIGHTS:
-            self._carrier.dat.data_wo[:] = added_flow if frozen else self._psi.dat.data_ro + added_flow
+            np.add(0.0 if frozen else self._psi.dat.data_ro, added_flow, out=self._carrier.dat.data_wo)
             self._advection.assemble(tensor=self._residual)
             # q = old * start + new * (q + dt * rate), in place and in as few passes over memory as BLAS allows
             q, new, damping = self._q.dat.data, 1 - old, 0.0 if frozen else self._damping
