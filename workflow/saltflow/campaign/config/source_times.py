@@ -56,7 +56,8 @@ def _snapshot(frame: Fraction, cover: float, multiples: Fraction) -> Fraction:
     spacings = [count * frame for count in _ROUND if count * frame <= longest * (1 + 1e-9)]
     spacings += [Fraction(1)] * (longest >= 1 and not 1 % frame)
     fitting = [spacing for spacing in spacings if not multiples % spacing]
-    return max(fitting or [multiples / math.ceil(multiples / longest - 1e-9)])
+    parts = math.ceil(float(multiples) / longest - 1e-9)
+    return max(fitting) if fitting else multiples / parts
 
 
 def _sample(snapshot: Fraction, frame: Fraction, until: float, window: float) -> Fraction:

@@ -55,7 +55,7 @@ def refuse_periodic(
 ) -> None:
     """With `unstored`, flow is known to leave through a wall that the file lacks."""
     u, v = _velocities(kind, fields)
-    least = tolerance * max(largest(u), largest(v))
+    least = tolerance * max(float(largest(u)), float(largest(v)))
     axes = {"x": (u.T, v.T), "y": (v, u)}
     if along := [axis for axis, both in axes.items() if _crosses(*both, least, unstored=unstored) and _wraps(both[0])]:
         raise InputError(
@@ -72,7 +72,7 @@ def refuse_leak(
         leak = 0.0 if np.isnan(ring).all() else float(np.ptp(ring[~np.isnan(ring)]))
     else:
         u, v = fields
-        leak = float(max(largest(u[:, [0, -1]]), largest(v[[0, -1]]), unstored))
+        leak = max(float(largest(u[:, [0, -1]])), float(largest(v[[0, -1]])), unstored)
     if leak > tolerance * speed:
         refuse_periodic(kind, fields, tolerance, where, unstored=unstored > 0)
         advice = "with all of its tiles given" if kind == "faces" else "with the outermost points on its walls"
