@@ -56,8 +56,10 @@ def _snapshot(frame: Fraction, cover: float, multiples: Fraction) -> Fraction:
     spacings = [count * frame for count in _ROUND if count * frame <= longest * (1 + 1e-9)]
     spacings += [Fraction(1)] * (longest >= 1 and not 1 % frame)
     fitting = [spacing for spacing in spacings if not multiples % spacing]
-    parts = math.ceil(float(multiples) / longest - 1e-9)
-    return max(fitting) if fitting else multiples / parts
+    if fitting:
+        return max(fitting)
+    parts: int = math.ceil(float(multiples) / longest - 1e-9)
+    return multiples / parts
 
 
 def _sample(snapshot: Fraction, frame: Fraction, until: float, window: float) -> Fraction:
@@ -65,7 +67,7 @@ def _sample(snapshot: Fraction, frame: Fraction, until: float, window: float) ->
     longest = max(min(0.4, until / 100), min(1.5 * window, until / 8))
     frames = snapshot / frame
     if frames.denominator > 1:
-        return snapshot / math.ceil(snapshot / max(longest, frame))
+        return snapshot / math.ceil(float(snapshot) / max(longest, float(frame)) - 1e-9)
     divisors = (count for count in range(min(int(longest / frame), int(frames)), 0, -1) if not frames % count)
     return frame * next(divisors, 1)
 
