@@ -36,6 +36,7 @@ def test_the_numbers_are_the_same_bit_for_bit(stored, finished):
 def test_it_carries_on_with_nothing_dear_redone(stored, finished, tmp_path):
     campaign = stored.copied_to(tmp_path / "upgraded")
     assert campaign.planned("ensembles", plain=True) == {"merge": 2, "ensembles": 1}
+    assert "particle" not in campaign.planned("ensembles", overlay={"forecast": {"precision": "single"}})
     for age, path in enumerate(campaign.times(*DEAR)):  # as a copy might leave them: each older than its inputs
         os.utime(path, (0, time.time() - 100 * age))
     before, (first, second) = campaign.times(*DEAR), yaml.safe_load(TINY.read_text())["ensembles"]

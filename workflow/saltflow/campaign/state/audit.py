@@ -128,7 +128,9 @@ class Audit:
     def _fault_of_unstamped(self, job: Job, inputs: Inputs, found: reading.Found, expected: Stamp) -> str | None:
         if found.settings is None or not (expected.code == _FIRST_REVISION or (self._accept_code and job.revision)):
             return "was made by other code"
-        if digest(job.comparable(found.settings)) != expected.settings:
+        # 0.1.0 had only double precision, which serves where a shipped config has since come to ask for single.
+        asked = {key: value for key, value in job.settings().items() if key == "precision"}
+        if digest(job.comparable(asked | found.settings)) != expected.settings:
             return "holds other settings"
         if not self._follows_unstamped(job, inputs):
             return "was made from other inputs"

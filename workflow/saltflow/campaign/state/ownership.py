@@ -14,7 +14,7 @@ MANIFEST = "manifest.json"
 _FORMAT_VERSION = 1
 _MAY_GROW = ("members", "record_ett", "starts")  # more of these only adds to what is there
 _LISTS = ("ensembles", "assimilations")
-_ADDED_KEYS = {"physics.height": 1.0, "physics.beta": 0.0, "forecast.precision": "double"}  # 0.1.0 had no choice
+_ADDED_KEYS = {"physics.height": 1.0, "physics.beta": 0.0}  # 0.1.0 had no choice
 _FINE_KEYS = ("physics.", "fine.", "source")
 
 
