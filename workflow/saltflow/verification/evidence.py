@@ -38,7 +38,7 @@ class Evidence:
         constants = physics["damping"], physics.get("height", 1), physics.get("beta", 0)
         if self.config["source"] or constants != (Physics().damping, 1, 0) or not isinstance(forcing, str | None):
             return False
-        return bool(np.allclose(*(evaluate(text, 37) for text in (forcing or PAPER_FORCING, PAPER_FORCING))))
+        return bool(np.allclose(evaluate(forcing or PAPER_FORCING, 37), evaluate(PAPER_FORCING, 37)))
 
     def scores(self, entry: Entry) -> xr.Dataset:
         return self.products[f"scores_{entry.name}"]

@@ -53,7 +53,7 @@ def _by_lead(paths: Sequence[str], leads: int, scored: tuple[Array, ...]) -> Ite
         for member, path in enumerate(paths):
             psi, vorticity = particle.read_fields(Path(path), slice(first, first + count))
             for index, field in enumerate(grid.vertex_variables(psi, vorticity).values()):
-                values[:, index, member] = field[:, *scored].reshape(count, -1)
+                values[:, index, member] = field[:, scored[0], scored[1]].reshape(count, -1)
             spectra = spectra + energy_spectrum(psi) / len(paths)
         yield from zip(values, spectra, strict=True)
 

@@ -49,7 +49,7 @@ def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -
 
 
 def legend_below(figure: Figure, axes: Any, columns: int = 2) -> None:
-    place = "outside lower center" if figure.get_layout_engine() else "lower center"
+    place: Any = "outside lower center" if figure.get_layout_engine() else "lower center"
     figure.legend(*axes.get_legend_handles_labels(), loc=place, ncols=columns)
 
 
