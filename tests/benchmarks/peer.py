@@ -22,7 +22,7 @@ from saltflow.model.stability import Watch
 START = "sin(4*pi*x)*sin(4*pi*y) + 0.4*sin(3*pi*x)*sin(3*pi*y) + 0.3*sin(5*pi*x)*sin(2*pi*y)"
 SPEED = 0.075  # about the most at the start
 # Each solver steps near its own limit of SPEED x step / cell width; `stencil` splits any step that is past it.
-COURANT = {"stencil": 0.27, "fluidsim": 1.0}
+COURANT = {"stencil": 0.22, "fluidsim": 1.0}
 CELLS = {"stencil": (32, 64, 128, 256), "fluidsim": (16, 32, 64, 128)}
 REFERENCE_CELLS, SHARED_CELLS = 192, 16
 

@@ -83,6 +83,13 @@ class Solver:
     def vorticity(self, corners: Array) -> None:
         self._engine.set_vorticity(checks.finite_array("vorticity", corners, (self.rows, self.cells, 2, 3)))
 
+    def snapshot(self) -> Array:
+        """The state in the engine's own order, which is quicker to copy and `restore` than `vorticity`."""
+        return self._engine.snapshot()
+
+    def restore(self, snapshot: Array) -> None:
+        self._engine.restore(snapshot)
+
     @property
     def streamfunction(self) -> Array:
         """The streamfunction of the present vorticity, `[y, x]` on the vertices."""

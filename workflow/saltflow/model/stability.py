@@ -85,14 +85,17 @@ class Watch:
         solver = self._solver
         in_between = courant + self._damping <= ALWAYS_SPLIT_COURANT and self._wave_steps <= 1
         # Trying both ways costs more than splitting. It keeps the numbers of 0.1.0, which had only double precision.
-        start = solver.vorticity if in_between and solver.precision == "double" else None
+        start = solver.snapshot() if in_between and solver.precision == "double" else None
         substeps = self._split(courant, noise)
         if start is not None:
-            split, solver.vorticity = solver.vorticity, start
+            split = solver.snapshot()
+            solver.restore(start)
             solver.step(self._dt, noise)
-            if np.abs(solver.vorticity - split).max() <= SPLIT_TOLERANCE * np.abs(split).max():
+            difference = solver.snapshot()
+            difference -= split
+            if np.abs(difference, out=difference).max() <= SPLIT_TOLERANCE * max(split.max(), -split.min()):
                 return
-            solver.vorticity = split
+            solver.restore(split)
         self.split_steps += 1
         self.most_substeps = max(self.most_substeps, substeps)
 

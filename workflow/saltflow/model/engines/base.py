@@ -23,6 +23,11 @@ class Engine(Protocol):
 
     def set_vorticity(self, corners: Array) -> None: ...
 
+    def snapshot(self) -> Array:
+        """The vorticity's values, and perhaps zeros, in whatever order is quickest to copy."""
+
+    def restore(self, snapshot: Array, /) -> None: ...
+
     def get_streamfunction(self) -> Array: ...
 
     def advance(self, dt: float, steps: int, noise: Array | None) -> None:

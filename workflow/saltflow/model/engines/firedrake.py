@@ -147,6 +147,8 @@ class FiredrakeEngine:
         self._q.dat.data_wo[:] = self._corners.local(corners)
         self._solve_poisson()
 
+    snapshot, restore = get_vorticity, set_vorticity
+
     def get_streamfunction(self) -> Array:
         return self._vertices.gather(self._psi)
 

@@ -83,6 +83,15 @@ class StencilEngine:
             state[...] = part
         self._run(layout.REFRESH, 1, 0.0)
 
+    def snapshot(self) -> Array:
+        kept, (full, rest) = self._state[1 : self._rows + 1].copy(), divmod(self._cells, self._state.shape[-1])
+        kept[:, full, :, rest:] = kept[:, full + 1 :] = 0.0  # past the wall
+        return kept
+
+    def restore(self, snapshot: Array) -> None:
+        self._state[1 : self._rows + 1] = snapshot
+        self._run(layout.REFRESH, 1, 0.0)
+
     def get_streamfunction(self) -> Array:
         return self._psi[: self._rows + 1, : self._cells + 1].astype(float)
 
