@@ -22,7 +22,15 @@ PLAIN = """time,x,y,variable,value,error_std,station
 """
 ROWS = [(30.4, 0.125, 0.25, 0, -0.0412, 0.002), (30.8, 0.5, 0.75, 0, 0.011, 0.003), (30.4, 0.125, 0.25, 1, 0.03, 0.002)]
 # One ett is one day, and the model's unit of velocity is 2 m/s.
-SCALES = Scales(69120.0, 34560.0, 1.0, 1000.0, 0.0, (350, 352), (40, 41), 0.0, "2001-01-01 00:00:00", "360_day")
+SCALES = Scales(
+    69120.0,
+    34560.0,
+    west_m=1000.0,
+    longitudes=(350, 352),
+    latitudes=(40, 41),
+    start_date="2001-01-01 00:00:00",
+    calendar="360_day",
+)
 
 
 def rows_of(reading):
