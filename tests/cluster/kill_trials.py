@@ -1,4 +1,7 @@
-"""Many kills, locally and under a private SLURM: .venv/bin/python tests/cluster/kill_trials.py [LOCAL [SLURM]]"""
+"""Many kills, locally and under a private SLURM.
+
+.venv/bin/python tests/cluster/kill_trials.py [LOCAL [SLURM [SEED]]]
+"""
 
 import sys
 import tempfile
@@ -10,13 +13,13 @@ from support.campaign import ONE_ENSEMBLE, Campaign
 from support.kills import kill_trials
 from support.slurm import private_slurm
 
-local, submitted = [*map(int, sys.argv[1:]), *(70, 30)[len(sys.argv) - 1 :]]
+local, submitted, seed = [*map(int, sys.argv[1:]), *(70, 30, 100)[len(sys.argv) - 1 :]]
 with tempfile.TemporaryDirectory() as temporary:
     folder = Path(temporary)
     undisturbed = Campaign(folder / "undisturbed")
     undisturbed.run("products", overlay=ONE_ENSEMBLE)
     if local:
-        print("locally:", dict(kill_trials(folder / "local", undisturbed, local, 100, "products")))
+        print("locally:", dict(kill_trials(folder / "local", undisturbed, local, seed, "products")))
     if submitted:
         with private_slurm() as slurm:
-            print("under SLURM:", dict(kill_trials(folder / "slurm", undisturbed, submitted, 200, "ensembles", slurm)))
+            print("under SLURM:", dict(kill_trials(folder / "slurm", undisturbed, submitted, seed, "ensembles", slurm)))

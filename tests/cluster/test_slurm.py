@@ -2,11 +2,14 @@
 
 import os
 import signal
+import subprocess
+import sys
 
 import pytest
 import yaml
 
-from support.campaign import ONE_ENSEMBLE, Campaign, assert_same_values, blocks, wait_for
+from saltflow.system.leases import Lease
+from support.campaign import ONE_ENSEMBLE, ROOT, Campaign, assert_same_values, blocks, wait_for
 from support.kills import kill_trials
 from support.slurm import SUBMIT, private_slurm
 
@@ -101,3 +104,20 @@ def test_ctrl_c_cancels_what_was_submitted(slurm, fresh):
 
 def test_seeded_kills(slurm, tmp_path, finished):
     assert kill_trials(tmp_path, finished, kills=3, seed=2, target="fine_run", slurm=slurm).total() == 3
+
+
+def test_a_process_that_outlives_its_slurm_job_holds_nothing(slurm, tmp_path, monkeypatch):
+    """As when Snakemake hangs on the signal that cancels it, and the node does not clear it away."""
+    for name, value in slurm.environment.items():
+        monkeypatch.setenv(name, value)
+    job = slurm.ask("sbatch", "--parsable", "--output=/dev/null", "--wrap=sleep 600").strip()
+    hold = "import sys, pathlib; from saltflow.system.leases import Lease; Lease(pathlib.Path('.'), 'job', ''); input()"
+    environment = os.environ | {"SLURM_JOB_ID": job, "PYTHONPATH": str(ROOT / "workflow")}
+    with subprocess.Popen([sys.executable, "-c", hold], cwd=tmp_path, env=environment, stdin=subprocess.PIPE) as hung:
+        wait_for(lambda: any(tmp_path.glob("job-*.json")))
+        own = Lease(tmp_path, "run", "")
+        assert [holder.pid for holder in own.others("job")] == [hung.pid]
+        slurm.cancel_all()
+        assert (own.others("job"), hung.poll()) == ([], None)
+        own.release()
+        hung.kill()

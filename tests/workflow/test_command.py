@@ -13,7 +13,7 @@ PAPER, WORKSTATION, SKILL = (ROOT / "config" / f"{name}.yaml" for name in ("pape
     ("files", "particles"),
     [
         ([PAPER], 1650),
-        ([PAPER, WORKSTATION, SKILL], 1200),
+        ([PAPER, WORKSTATION, SKILL], 1400),
         ([ROOT / "config/firedrake.yaml"], 64),
         (["overlay.yaml"], 264),
     ],

@@ -92,10 +92,15 @@ class Lease:
     def _is_alive(self, path: Path, holder: Holder) -> bool:
         if holder.folder != path.parent.stat().st_ino:
             return False
-        if holder.machine and holder.machine == _machine():
-            return _birth(holder.pid) == holder.birth
-        if holder.slurm_job and (state := _slurm_state(holder.slurm_job)) in ("", *_PAUSED_STATES):
+        here = bool(holder.machine) and holder.machine == _machine()
+        if here and _birth(holder.pid) != holder.birth:
+            return False
+        # A cancelled job can leave a hung process behind, so SLURM has the last word on jobs, wherever they run.
+        ask_slurm = not here or path.name.startswith("job-")
+        if holder.slurm_job and ask_slurm and (state := _slurm_state(holder.slurm_job)) in ("", *_PAUSED_STATES):
             return bool(state)
+        if here:
+            return True
         # Both times come from the file system's clock, so the two machines' clocks may differ.
         first = _last_beat(path)
         while (beat := _last_beat(path)) == first:

@@ -33,14 +33,14 @@ def _take(folder: Path, what: str, writes: bool) -> Lease:
 
 
 def _await_orphans(lease: Lease) -> None:
-    told = False
+    told, pause = False, 0.25
     while jobs := lease.others("job"):
         if not told:
             print(
                 f"saltflow: waiting for the jobs of an earlier run to finish ({jobs[0]})", file=sys.stderr, flush=True
             )
         told = True
-        time.sleep(0.25)
+        time.sleep(pause := min(1.2 * pause, 10))  # each look may ask the scheduler
 
 
 class RunLock:
