@@ -38,13 +38,13 @@ def test_a_fine_run_exported_and_read_back_gives_the_same_calibration(fresh, fin
         psi.assign_coords(x=2 * psi.x, y=2 * psi.y, time=psi.time + 100).to_netcdf(fresh.folder / f"flow {number}.nc")
     overlay = {"source": {"files": "flow *.nc"}, "physics": {"forcing": PAPER_FORCING}}
     assert not {"spin_up", "fine_segment"} & set(fresh.planned(overlay=overlay))
+    fresh.run("fine_run", overlay=overlay | {"fine": {"record_ett": 3.2}, "calibration": {"until_ett": 1.6}})
+    assert fresh.planned("fine_run", overlay=overlay) == {"import_segment": 1, "fine_run": 1}
     fresh.run("ensembles", overlay=overlay)
     for name in (*CALIBRATED, "products/ensemble_n8_v90.nc"):
         assert_same_values(finished.load(name), fresh.load(name), 1e-9)
-    assert fresh.planned("fine_run", overlay=overlay | {"fine": {"record_ett": 6.4}}) == {
-        "import_segment": 1,
-        "fine_run": 1,
-    }
+    longer = overlay | {"fine": {"record_ett": 6.4}}
+    assert "source.files cover 4.8 ett" in fresh.run("fine_run", overlay=longer, succeeds=False).stdout
 
 
 def test_forcing_from_a_file_and_a_start_from_a_formula(fresh):
