@@ -48,7 +48,11 @@ def climate_of(history: Array, every_ett: float, kind: str) -> Climate:
 
 
 def first_truths(history: Array, members: int, random: np.random.Generator) -> Array:
-    """Frames from equal stretches of the history; where it has too few, also mixtures with its mean and covariance."""
+    """Frames from equal stretches of the history; where it has too few, also mixtures with its mean and covariance.
+
+    Its last fifth is left out: those frames are nearly the truth at the start, which would flatter the filter.
+    """
+    history = history[: len(history) - len(history) // 5]
     count = min(members, len(history))
     frames = history[((np.arange(count) + random.random()) * len(history) / count).astype(int)]
     mean, weights = history.mean(axis=0), random.standard_normal((members - count, len(history)))

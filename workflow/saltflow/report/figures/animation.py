@@ -32,7 +32,7 @@ def animate(summary: xr.Dataset, name: str, units: Units) -> tuple[Sequence[Imag
         flows = {"truth": shown["vorticity_truth"].values} | flows
         doubts = {"error": factor * np.hypot(*((shown[f"{c}_mean"] - shown[f"{c}_truth"]).values for c in "uv"))}
     (first, *_), (doubt,) = flows.values(), doubts.values()
-    figure, (axes,) = panels(1, len(flows) + 1, (3.2 * (len(flows) + 1), 1.4 + map_height(first, 2.8)))
+    figure, (axes,) = panels(1, len(flows) + 1, (3.2 * (len(flows) + 1), 1.8 + map_height(first, 2.8)))
     limit, most = np.percentile(np.abs(first), 99.5) or 1, np.percentile(doubt[len(doubt) // 2 :], 99.8) or 1
     colours = [{"cmap": DIVERGING, "vmin": -limit, "vmax": limit}] * len(flows) + [
         {"cmap": "Greys", "vmin": 0, "vmax": most}
