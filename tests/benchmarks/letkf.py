@@ -2,14 +2,19 @@
 
 Run envs/build-dapper.sh first, and then, on one thread:
 
-    OPENBLAS_NUM_THREADS=1 PYTHONPATH=workflow:tests .venv/bin/python tests/benchmarks/letkf.py
+    OPENBLAS_NUM_THREADS=1 .venv/bin/python tests/benchmarks/letkf.py
 """
 
+import sys
 import time
+from pathlib import Path
 
 import numpy as np
 
 import saltflow
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
 from saltflow.assimilation.climate import climate_of
 from saltflow.assimilation.core import letkf
 from saltflow.assimilation.cycling import Cycler

@@ -14,7 +14,7 @@ from saltflow.campaign.host import Host
 from saltflow.campaign.stages.job import Job, upstream_first
 from saltflow.campaign.stages.record import segments
 from saltflow.campaign.stages.start import FineStart
-from saltflow.campaign.state import ownership
+from saltflow.campaign.state import ownership, reading
 from saltflow.campaign.state.audit import DAMAGED, Audit, Verdict
 from saltflow.campaign.state.lock import RunLock, join_run
 from saltflow.files.stamp import digest
@@ -57,6 +57,7 @@ class Run:
         """Not in `onstart`, which a module does not have, and which comes after the jobs are chosen."""
         host, self._begun = self._host, True
         host.disregard_records()
+        reading.remember_stamps()
         same_config = not any(ownership.pending_changes(self._plan).values())
         if host.executes:
             self._lock(same_config)

@@ -1,11 +1,11 @@
 """What the files on disk say of themselves."""
 
+import atexit
 import errno
 import hashlib
 import json
 import sys
 import threading
-import time
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,14 +14,15 @@ from pathlib import Path
 from typing import Any
 
 from saltflow.campaign.environment import WORK_FOLDER
+from saltflow.campaign.state.memo import Memo, is_settled, version
 from saltflow.files import stamp
 from saltflow.files.stamp import Stamp, digest
 from saltflow.system.atomic import write_text
 
 _PASSING_FAULTS = (errno.EIO, errno.ESTALE, errno.EMFILE, errno.ENFILE, errno.ENOMEM)
-_SETTLED_SECONDS = 2  # a file changed more recently could change again within one tick of its clock
 _NOTICE_BYTES = 1e9
 _ONE_READER = threading.Lock()  # the NetCDF library is not thread-safe, and Snakemake has threads
+_stamps = Memo()  # opening thousands of NetCDF files would double the time of a dry run
 _rewritten: Counter[Path] = Counter()  # a new stamp beside a file leaves the file itself as it was
 
 
@@ -32,12 +33,17 @@ class Found:
     damaged: bool = False
 
 
-def _version(path: Path) -> tuple[int, ...]:
-    status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+def remember_stamps() -> None:
+    store = WORK_FOLDER.absolute() / "stamps.json"
+    _stamps.load(store)
+    atexit.register(_stamps.save, store)
 
 
 def _from_attributes(path: Path) -> Found:
+    if known := _stamps.recall(path):
+        with suppress(ValueError, TypeError):
+            return Found(Stamp.from_json(known))
+    read_at = version(path)
     from saltflow.files import netcdf  # slow to import, and a new campaign does without
 
     try:
@@ -52,6 +58,7 @@ def _from_attributes(path: Path) -> Found:
     netcdf.check_format(path, attributes, None)
     try:
         if stamp.ATTRIBUTE in attributes:
+            _stamps.note(path, read_at, attributes[stamp.ATTRIBUTE])
             return Found(Stamp.from_json(attributes[stamp.ATTRIBUTE]))
         return Found(settings=json.loads(attributes["saltflow_settings"]))
     except (ValueError, TypeError, KeyError):
@@ -74,24 +81,24 @@ def write_beside(path: Path, accepted: Stamp) -> None:
 def read(path: Path) -> Found | None:
     """None if there is no such file."""
     try:
-        return _read(path, (*_version(path), _rewritten[path]))
+        return _read(path, (*version(path), _rewritten[path]))
     except FileNotFoundError:
         return None
 
 
 def own_file_digest(path: Path) -> str:
     """Of all the bytes of one of the user's files. It is remembered for as long as the file is untouched."""
-    version, note = digest(_version(path)), WORK_FOLDER / "digests" / digest(str(path.absolute()))
+    now, note = digest(version(path)), WORK_FOLDER / "digests" / digest(str(path.absolute()))
     with suppress(OSError, ValueError):
         known, value = note.read_text(encoding="utf-8").split()
-        if known == version:
+        if known == now:
             return value
-    settled = time.time() - path.stat().st_ctime > _SETTLED_SECONDS
+    settled = is_settled(path)
     if path.stat().st_size > _NOTICE_BYTES:
         print(f"saltflow: reading {path} once, to know it again", file=sys.stderr)
     with path.open("rb") as file:
         value = hashlib.file_digest(file, "sha256").hexdigest()[:20]
     if settled:
         with suppress(OSError):
-            write_text(note, f"{version} {value}")
+            write_text(note, f"{now} {value}")
     return value
