@@ -71,7 +71,7 @@ def observed(truths):
 
 
 @cache
-def small_twin(height=1.0, beta=0.0, noise="correlated"):
+def small_twin(height=1.0, beta=0.0, noise="correlated", cycles=25):
     random, physics = np.random.default_rng(0), saltflow.Physics(0.02, "0.1*sin(4*pi*x)", beta=beta)
     x, y = grid.vertices(CELLS, height)
     waves = [
@@ -83,6 +83,6 @@ def small_twin(height=1.0, beta=0.0, noise="correlated"):
     modes = saltflow.Modes(zeta, np.ones(len(zeta)), np.full(len(zeta), 2.0), 0.08)
     method = saltflow.Method(noise, "exact", deconvolve=True, amplitude=AMPLITUDE)
     start = grid.zero_on_walls(0.003 * np.tensordot(random.normal(size=len(waves)), waves, 1))
-    run = saltflow.forecast(start, modes, method, length_ett=60, every_ett=0.4, physics=physics, seed=9)
-    history, truths = run.streamfunction[0, 40:110], run.streamfunction[0, -25:]
+    run = saltflow.forecast(start, modes, method, length_ett=50 + 0.4 * cycles, every_ett=0.4, physics=physics, seed=9)
+    history, truths = run.streamfunction[0, 40:110], run.streamfunction[0, -cycles:]
     return Twin(physics, modes, history, truths, observed(truths))

@@ -51,7 +51,7 @@ def test_weights_that_vary_as_a_cubic_reach_each_cell_exactly():
     [({}, {}), ({"height": 0.75, "beta": 2.0}, {}), ({"noise": "white"}, {"noise": "white"}), ({}, {"noise": "none"})],
 )
 def test_both_filters_track_a_twin_from_a_climatological_start(case, keywords):
-    experiment = small_twin(**case)
+    experiment = small_twin(**case, cycles=50)  # long enough for the spread to settle
     free, _ = experiment.scores(experiment.assimilate(method="none", **keywords))
     error, spread = experiment.scores(experiment.assimilate(**keywords))
     assert error < 0.15 * free
