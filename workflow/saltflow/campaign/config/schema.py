@@ -118,6 +118,9 @@ class Cluster(Section):
     ranks_per_node: Annotated[Count, Field(le=4096)] | None = None
 
 
+NAMED_LISTS = ("ensembles", "assimilations")  # the keys whose entries each have a name
+
+
 class Config(Section):
     results: Location
     seed: Annotated[Whole, Field(ge=0, lt=2**63)]

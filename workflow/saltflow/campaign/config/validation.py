@@ -10,13 +10,12 @@ from pydantic import BaseModel, ValidationError
 from saltflow.campaign.config import assimilation, overlays, source
 from saltflow.campaign.config.constraints import problems
 from saltflow.campaign.config.plan import Plan
-from saltflow.campaign.config.schema import Config
+from saltflow.campaign.config.schema import NAMED_LISTS, Config
 from saltflow.campaign.config.values import sections_in
 from saltflow.campaign.environment import ROOT
 from saltflow.errors import InputError
 
 _MOST_LINES = 6
-_LISTS = ("ensembles", "assimilations")
 
 
 def _known_keys(section: type[BaseModel] = Config, prefix: str = "") -> Iterator[str]:
@@ -83,8 +82,8 @@ def checked_plan(values: Mapping[str, Any]) -> Plan:
 
 def _without_copied_lists(layer: Mapping[str, Any], demo: Mapping[str, Any]) -> Mapping[str, Any]:
     """`saltflow init` copies the demo's lists, which are not the user's choice until one of them is edited."""
-    copied = all(layer.get(key) == demo[key] for key in _LISTS)
-    return {key: value for key, value in layer.items() if not (copied and key in _LISTS)}
+    copied = all(layer.get(key) == demo[key] for key in NAMED_LISTS)
+    return {key: value for key, value in layer.items() if not (copied and key in NAMED_LISTS)}
 
 
 def plan_from(layers: Sequence[Mapping[str, Any]]) -> Plan:

@@ -50,7 +50,7 @@ class OutlookParticle(Job):
             "analysis": [analysis_for(plan, self.outlook, _LAST)],
             "history": [Truth(plan, chosen.cells, plan.calibration_span)],
             "calibration": [Calibration(plan, chosen.cells, chosen.modes)] * (chosen.noise != "none"),
-            "fit": [FitAmplitude(plan, self.outlook)] * (chosen.amplitude == "fit"),
+            "fit": [FitAmplitude(plan, self.outlook)] * chosen.fits_amplitude,
         }
 
     def settings(self) -> OutlookSettings:

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from saltflow.campaign.config.plan import Plan
+from saltflow.campaign.config.schema import NAMED_LISTS
 from saltflow.errors import InputError
 from saltflow.system.atomic import write_text
 
 MANIFEST = "manifest.json"
 _FORMAT_VERSION = 1
 _MAY_GROW = ("members", "record_ett", "starts")  # more of these only adds to what is there
-_LISTS = ("ensembles", "assimilations")
 _ADDED_KEYS = {"physics.height": 1.0, "physics.beta": 0.0}  # 0.1.0 had no choice
 _FINE_KEYS = ("physics.", "fine.", "source")
 
@@ -28,7 +28,7 @@ def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
 
 def _defining_values(plan: Plan) -> dict[str, Any]:
     values = plan.defining_config
-    for key in _LISTS:
+    for key in NAMED_LISTS:
         values[key] = {entry["name"]: {k: v for k, v in entry.items() if k != "subsets"} for entry in values[key]}
     values["calibration"]["until_ett"] = plan.until_ett
     return dict(_flatten(values))
@@ -46,7 +46,7 @@ def _replaced(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     implied = {key: value for key, value in _ADDED_KEYS.items() if old and key in new}
     for key, before in (implied | dict(old)).items():
         if key not in new:
-            if not key.startswith(_LISTS) or key.endswith(".name"):
+            if not key.startswith(NAMED_LISTS) or key.endswith(".name"):
                 changes.append(f"{key.removesuffix('.name')}: dropped")
         elif new[key] != before and not (key.endswith(_MAY_GROW) and "hindcast" not in key and new[key] > before):
             changes.append(f"{key}: {json.dumps(before)} -> {json.dumps(new[key])}")

@@ -6,7 +6,6 @@ import hashlib
 import json
 import sys
 import threading
-from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -23,7 +22,6 @@ _PASSING_FAULTS = (errno.EIO, errno.ESTALE, errno.EMFILE, errno.ENFILE, errno.EN
 _NOTICE_BYTES = 1e9
 _ONE_READER = threading.Lock()  # the NetCDF library is not thread-safe, and Snakemake has threads
 _stamps = Memo()  # opening thousands of NetCDF files would double the time of a dry run
-_rewritten: Counter[Path] = Counter()  # a new stamp beside a file leaves the file itself as it was
 
 
 @dataclass(frozen=True)
@@ -75,13 +73,13 @@ def _read(path: Path, _version: tuple[int, ...]) -> Found:
 
 def write_beside(path: Path, accepted: Stamp) -> None:
     stamp.write_beside(path, accepted)
-    _rewritten[path] += 1
+    _read.cache_clear()  # the file itself is as it was, so its version does not show the new stamp
 
 
 def read(path: Path) -> Found | None:
     """None if there is no such file."""
     try:
-        return _read(path, (*version(path), _rewritten[path]))
+        return _read(path, version(path))
     except FileNotFoundError:
         return None
 
