@@ -43,6 +43,9 @@ def job_variables() -> dict[str, str]:
         "HDF5_USE_FILE_LOCKING": "FALSE",  # no file is read while it is written, and some file systems have no locks
         "OMPI_MCA_rmaps_base_oversubscribe": "1",  # Open MPI 4
         "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",  # Open MPI 5
+        # Or glibc returns each large array to the system, and a third of an array job goes to page faults.
+        "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+        "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
     }
     if os.geteuid() == 0:
         defaults |= {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}

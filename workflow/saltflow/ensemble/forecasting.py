@@ -15,7 +15,7 @@ from saltflow.model.physics import ETT, Physics, steps_to_cover
 from saltflow.model.solver import Solver
 from saltflow.model.stability import MOST_SUBSTEPS, STEPS_BETWEEN_CHECKS, SUBSTEP_COURANT, Watch, courant_number
 
-_NOISE_BLOCK_VALUES = 2**23  # bounds the memory for the noise of a block of steps
+_NOISE_BLOCK_VALUES = 2**23  # in double precision; bounds the memory for the noise of a block of steps
 _REMEDY = "Lower forecast.step_scale, or the ensemble's amplitude or forecast.deformation_std."
 
 
@@ -121,6 +121,7 @@ class Forecaster:
         watch = self.watch = Watch(solver, dt, time, subject, _REMEDY)
         process = PROCESSES[method.noise](modes, identity) if modes and method.noise != "none" else None
         block = max(1, min(STEPS_BETWEEN_CHECKS, _NOISE_BLOCK_VALUES // truth.size))
+        block *= 8 // np.dtype(solver.dtype).itemsize  # a longer block reads the modes less often
         room = np.empty((min(block, steps), *solver.forcing.shape), solver.dtype)
         yield self._flow()
         for output in range(outputs):

@@ -1,6 +1,8 @@
 """Files of the fine run: its forcing, its restart states and its stored streamfunctions."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -76,4 +78,8 @@ class Record:
         return grid.to_corners(elliptic.vorticity_of(self.frame(step)))
 
     def window(self, first: int, steps: int) -> Array:
-        return np.stack([self.frame(first + k) for k in range(steps + 1)])
+        frames = []
+        for path, places in groupby((self._places[first + k] for k in range(steps + 1)), itemgetter(0)):
+            with netcdf.read(path, KIND) as dataset:
+                frames += [dataset["streamfunction"][index] for _, index in places]
+        return np.stack(frames)

@@ -93,7 +93,7 @@ def _advect_blocks(
 
     In single precision they weigh (q - start, q, rate, forcing), which gives the change from `start`: rounding a third
     of the whole would make total vorticity drift, and weak damping would be lost beside 1.
-    `tilt` is beta / cells. The `first` stage has no part of `start`.
+    `pitch` is that of `forcing`, and `tilt` is beta / cells. The `first` stage has no part of `start`.
     Values past a wall are read but meet no inflow, since psi is zero there.
     """
     for i in range(0, cells, lanes(out)):
@@ -111,17 +111,17 @@ def _advect_blocks(
 
         south = _plane(below, 4), _plane(below, 3)
         west = shift_in(_plane(here, 3 - PLANES), upper[0]), shift_in(_plane(here, 5 - PLANES), upper[2])
-        rate = _triangle_rate(lower, (sw, se, nw), south, (upper[2], upper[1]), west, -tilt)
-        _combine(old, new, 0, lower[0], rate[0], force * load(forcing, i), weights, first)
-        _combine(old, new, 1, lower[1], rate[1], force_se, weights, first)
-        _combine(old, new, 2, lower[2], rate[2], force_nw, weights, first)
-
         north = _plane(above, 1), _plane(above, 0)
         east = shift_out(lower[0], _plane(here, PLANES)), shift_out(lower[2], _plane(here, PLANES + 2))
-        rate = _triangle_rate(upper, (ne, nw, se), north, (lower[2], lower[1]), east, tilt)
-        _combine(old, new, 3, upper[0], rate[0], force * load(forcing, i + pitch + 1), weights, first)
-        _combine(old, new, 4, upper[1], rate[1], force_nw, weights, first)
-        _combine(old, new, 5, upper[2], rate[2], force_se, weights, first)
+        # Both come before any store, which lets their long chains of operations overlap.
+        lower_rate = _triangle_rate(lower, (sw, se, nw), south, (upper[2], upper[1]), west, -tilt)
+        upper_rate = _triangle_rate(upper, (ne, nw, se), north, (lower[2], lower[1]), east, tilt)
+        _combine(old, new, 0, lower[0], lower_rate[0], force * load(forcing, i), weights, first)
+        _combine(old, new, 1, lower[1], lower_rate[1], force_se, weights, first)
+        _combine(old, new, 2, lower[2], lower_rate[2], force_nw, weights, first)
+        _combine(old, new, 3, upper[0], upper_rate[0], force * load(forcing, i + pitch + 1), weights, first)
+        _combine(old, new, 4, upper[1], upper_rate[1], force_nw, weights, first)
+        _combine(old, new, 5, upper[2], upper_rate[2], force_se, weights, first)
 
 
 @kernel

@@ -11,7 +11,7 @@ from saltflow.model.engines.stencil.stepper import advance
 def compile_object(machine: Any, symbol: str, dtype: str = "float64") -> bytes:
     reals, integers = types.CPointer(getattr(types, dtype)), types.CPointer(types.int64)
     outcome = types.CPointer(types.float64)
-    signature = types.void(*[reals] * 10, outcome, *[integers] * 3, *[types.int64] * 7, *[types.float64] * 4)
+    signature = types.void(*[reals] * 10, outcome, *[integers] * 4, *[types.int64] * 8, *[types.float64] * 4)
     compiled = cfunc(signature, error_model="numpy", forceinline=True)(advance)
     module = llvm.parse_assembly(compiled.inspect_llvm())
     for function in module.functions:

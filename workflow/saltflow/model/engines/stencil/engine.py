@@ -36,13 +36,16 @@ class StencilEngine:
         self._state = block[:state_rows].reshape(-1, pitch // lanes, layout.PLANES, lanes)
         self._psi, self._load, padded_forcing, pivots = block[state_rows:].reshape(4, field_rows, pitch)
         padded_forcing[: rows + 1, : cells + 1] = forcing
+        self._forcing_pitch = 0 if (forcing == forcing[0]).all() else pitch
         pivots[: rows - 1, :cells] = layout.inverse_pivots(cells, rows)[1:]
+        settled = layout.settled_columns(pivots[: rows - 1, :cells], strip)
         pivots[:] = pivots.reshape(-1, strip, pitch).swapaxes(1, 2).reshape(pivots.shape)
         seams, table = zeros(threads, pitch), layout.trigonometric_table(rows).astype(dtype)
         self._scratch = zeros(threads, strip * max(2 * rows, pitch))
         self._outcome = np.zeros(2)
         shared = [self._state, self._psi, self._load, seams, padded_forcing, pivots, table, zeros(threads * lanes)]
-        shared += [self._outcome, layout.row_slots(rows, threads), layout.fft_plan(rows), np.zeros(1, dtype=np.int64)]
+        shared += [self._outcome, layout.row_slots(rows, threads), layout.fft_plan(rows), settled]
+        shared += [np.zeros(1, dtype=np.int64)]
         self._arguments = [[array.ctypes.data_as(c_void_p) for array in (own, *shared)] for own in self._scratch]
         self._helpers: dict[int, ThreadPoolExecutor] = {}  # by process, since a forked child inherits no threads
 
@@ -50,7 +53,8 @@ class StencilEngine:
         given = self._psi if extra is None else extra.astype(self._psi.dtype, copy=False)
 
         def run_share(thread: int) -> None:
-            sizes, numbers = (self._cells, self._rows, self._pitch), (dt, self._damping, self._beta, limit)
+            sizes = self._cells, self._rows, self._pitch, self._forcing_pitch
+            numbers = dt, self._damping, self._beta, limit
             self._kernel(
                 given.ctypes.data, *self._arguments[thread], *sizes, thread, self._threads, task, steps, *numbers
             )

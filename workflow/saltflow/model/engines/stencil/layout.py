@@ -83,3 +83,9 @@ def inverse_pivots(cells: int, rows: int | None = None) -> Array:
     for column in range(1, cells):
         pivots[1:, column] = 1 / (diagonal - pivots[1:, column - 1])
     return pivots
+
+
+def settled_columns(pivots: Array, strip: int) -> Array:
+    """For each strip of rows of `[sine mode, x]` pivots, the first column from which none of them changes."""
+    last_change = ((pivots != pivots[:, -1:]) * np.arange(pivots.shape[1])).max(axis=1)
+    return np.maximum.reduceat(last_change, np.arange(0, len(pivots), strip)).astype(np.int64) + 1

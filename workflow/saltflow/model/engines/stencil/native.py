@@ -19,7 +19,7 @@ from saltflow.system.atomic import atomic_path
 from saltflow.system.cache import cache_folder
 
 _SYMBOL = "saltflow_advance"
-_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 14, *[ctypes.c_int64] * 7, *[ctypes.c_double] * 4)
+_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 15, *[ctypes.c_int64] * 8, *[ctypes.c_double] * 4)
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 

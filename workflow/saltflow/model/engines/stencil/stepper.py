@@ -29,6 +29,7 @@ class Workspace(NamedTuple):
     cells: int
     rows: int
     pitch: int
+    forcing_pitch: int  # zero if all its rows are the same, which spares the cache
     thread: int
     threads: int
     tilt: float  # beta / cells
@@ -42,6 +43,7 @@ class Workspace(NamedTuple):
     scratch: Pointer
     slots: Pointer
     plan: Pointer
+    settled: Pointer
     arrivals: Pointer
 
 
@@ -94,8 +96,10 @@ def _advect(
         north = _carrier_row(work, row + 1, task, extra, dt)
         rows = _cell_row(work, source, row - 1), _cell_row(work, source, row), _cell_row(work, source, row + 1)
         start, out = _cell_row(work, 0, row), _cell_row(work, target, row)
-        forcing, load_north = offset(work.forcing, row * pitch), offset(work.load, (row + 1) * pitch)
-        advect_row(work.cells, pitch, rows, start, out, south, north, forcing, weights, work.tilt, source == 0)
+        forcing, load_north = offset(work.forcing, row * work.forcing_pitch), offset(work.load, (row + 1) * pitch)
+        advect_row(
+            work.cells, work.forcing_pitch, rows, start, out, south, north, forcing, weights, work.tilt, source == 0
+        )
         load_row(work.cells, out, load_south, load_north)  # while the row is still in cache
         south, load_south = north, load_north
 
@@ -155,7 +159,7 @@ def _solve_poisson(work: Workspace) -> None:
             low, high = _share(work, (rows + strip - 2) // strip)
             for row in range(strip * low, strip * high, strip):
                 values, pivots = offset(work.load, (row + 1) * pitch), offset(work.pivots, row * pitch)
-                solve_rows(cells, pitch, values, pivots, scale, work.scratch)
+                solve_rows(cells, pitch, values, pivots, scale, work.scratch, work.settled[row // strip])
             _barrier(work)
 
 
@@ -173,10 +177,12 @@ def advance(
     outcome: Pointer,
     slots: Pointer,
     plan: Pointer,
+    settled: Pointer,
     arrivals: Pointer,
     cells: int,
     rows: int,
     pitch: int,
+    forcing_pitch: int,
     thread: int,
     threads: int,
     task: int,
@@ -192,8 +198,8 @@ def advance(
     taken and the largest Courant number met.
     """
     work = Workspace(
-        cells, rows, pitch, thread, threads, beta / cells, state, psi, load_vector, seams, forcing, pivots, table,
-        scratch, slots, plan, arrivals,
+        cells, rows, pitch, forcing_pitch, thread, threads, beta / cells, state, psi, load_vector, seams, forcing,
+        pivots, table, scratch, slots, plan, settled, arrivals,
     )  # fmt: skip
     sources = 0.0 if task == FROZEN_FLOW else 1.0
     for step in range(steps):

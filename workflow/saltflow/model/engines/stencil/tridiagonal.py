@@ -4,16 +4,25 @@ from saltflow.model.engines.stencil.simd import Pointer, fma, kernel, lanes, loa
 
 
 @kernel
-def solve_rows(cells: int, pitch: int, values: Pointer, pivots: Pointer, scale: float, turned: Pointer) -> None:
+def _pivots_from(pivots: Pointer, column: int, cells: int, settled: int) -> Pointer:
+    holds_wall = column + lanes(pivots) > cells
+    return offset(pivots, (column if holds_wall else min(column, settled)) * 2 * lanes(pivots))
+
+
+@kernel
+def solve_rows(
+    cells: int, pitch: int, values: Pointer, pivots: Pointer, scale: float, turned: Pointer, settled: int = 2**62
+) -> None:
     """Solve a strip of rows in place for `scale * values`, each row in a lane of one of two vectors.
 
-    `pivots` and the scratch space `turned` are `[x, row of the strip]`. Zero pivots clear the walls.
+    `pivots` and the scratch space `turned` are `[x, row of the strip]`. Zero pivots clear the walls. From column
+    `settled` on they no longer change, so the same few are read again.
     """
     width = lanes(values)
     strip, upper, factor = 2 * width, offset(values, width * pitch), splat(values, scale)
     a = b = splat(values, 0.0)
     for first in range(0, cells, width):
-        block, factors = offset(turned, first * strip), offset(pivots, first * strip)
+        block, factors = offset(turned, first * strip), _pivots_from(pivots, first, cells, settled)
         transpose(offset(values, first), pitch, block, strip)
         transpose(offset(upper, first), pitch, offset(block, width), strip)
         for at in range(0, width * strip, strip):
@@ -22,7 +31,7 @@ def solve_rows(cells: int, pitch: int, values: Pointer, pivots: Pointer, scale: 
             b = store(block, at + width, fma(pivot_b, b, pivot_b * factor * load(block, at + width)))
     a = b = splat(values, 0.0)
     for first in range((cells - 1) // width * width, -1, -width):
-        block, factors = offset(turned, first * strip), offset(pivots, first * strip)
+        block, factors = offset(turned, first * strip), _pivots_from(pivots, first, cells, settled)
         for at in range((width - 1) * strip, -1, -strip):
             a = store(block, at, fma(load(factors, at), a, load(block, at)))
             b = store(block, at + width, fma(load(factors, at + width), b, load(block, at + width)))
