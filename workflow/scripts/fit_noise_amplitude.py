@@ -1,5 +1,6 @@
 """Fit an ensemble's noise amplitude from hindcasts inside the calibration period."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,11 +9,13 @@ from saltflow.campaign.stages.ensemble import AmplitudeSettings
 from saltflow.ensemble.forecasting import Method
 from saltflow.ensemble.hindcast import fit_amplitude
 from saltflow.ensemble.tracking import track_amplitude
-from saltflow.files import amplitude, modes, truth
+from saltflow.files import amplitude, displacements, modes, truth
 
 
-def main(settings: AmplitudeSettings, history: Path, calibration: Path, output: Path) -> None:
-    fitter: Any = track_amplitude if settings["tracked"] else fit_amplitude
+def main(settings: AmplitudeSettings, history: Path, calibration: Path, samples: Path | None, output: Path) -> None:
+    fitter: Any = fit_amplitude
+    if settings["tracked"]:
+        fitter = partial(track_amplitude, calibration=displacements.calibration_of(samples) if samples else None)
     fit = fitter(
         truth.read_snapshots(history, settings["every_ett"])[0],
         modes.read(calibration, settings["variance"] or 1.0),

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from saltflow import InputError, Method, Physics, forecast, track_amplitude
+from saltflow import InputError, Method, Physics, calibrate, forecast, track_amplitude
 from saltflow.campaign.stages.ensemble import FitAmplitude, Particle
-from saltflow.files import modes, truth
+from saltflow.files import displacements, modes, truth
 from support.campaign import plan_of
 from support.fields import gentle_flow, sine_mode, some_modes
 from support.jobs import make
@@ -53,6 +53,31 @@ def test_an_error_that_persists_gets_noise_that_grows():
     assert fit.law.amplitudes[-1] / fit.law.amplitudes[0] == pytest.approx(np.sqrt(7), rel=0.3)
 
 
+@pytest.mark.parametrize(("begin", "end", "left_out"), [(2.5, 5.5, [3, 4, 5]), (-90, 91, range(6)), (50, 60, [])])
+def test_held_out_modes_are_those_of_the_other_samples(begin, end, left_out):
+    samples = np.random.default_rng(3).standard_normal((12, 2, 7, 7)).cumsum(axis=0)
+    found = calibrate(samples, 0.1, 1.0).modes_without(begin, end)
+    expected = calibrate(np.delete(samples, list(left_out), axis=0), 0.1, 1.0).modes
+    for name in ("zeta", "eigenvalues", "correlation_times"):
+        np.testing.assert_allclose(getattr(found, name), getattr(expected, name), atol=1e-10)
+
+
+def test_a_hindcast_does_not_feel_the_samples_of_its_own_time():
+    samples, truths = 1e-3 * np.random.default_rng(4).standard_normal((60, 2, 13, 13)), planted([1, 1])
+    loud = samples.copy()
+    loud[:3] *= 30
+
+    def amplitude(displacements, held_out):
+        measured = calibrate(displacements, 0.1, 1.0)
+        options = {"every_ett": 0.4, "length_ett": 0.8, "physics": CALM, "calibration": measured if held_out else None}
+        return track_amplitude(truths, measured.modes, WHITE, **options).law.amplitudes.mean()
+
+    assert amplitude(loud, True) == pytest.approx(amplitude(samples, True), rel=1e-3)
+    assert amplitude(loud, False) < 0.5 * amplitude(samples, False)
+    with pytest.raises(InputError, match="that the modes came from"):
+        track_amplitude(truths, MODES, WHITE, length_ett=1, calibration=calibrate(samples[..., :5, :5], 0.1, 1.0))
+
+
 def test_a_campaign_gives_the_member_that_python_does(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plan = plan_of({"ensembles": [TRACKED], "calibration": {"hindcast": {"starts": 3}}})
@@ -67,7 +92,9 @@ def test_a_campaign_gives_the_member_that_python_does(tmp_path, monkeypatch):
         "length_ett": 1.2,
         "physics": Physics(forcing=truth.read_forcing(inputs["target"][0].path)),
     }
-    fit = track_amplitude(truths, noise, replace(WHITE, deconvolve=True), starts=3, members=3, **options)
+    measured = displacements.calibration_of(inputs["samples"][0].path)
+    method = replace(WHITE, deconvolve=True)
+    fit = track_amplitude(truths, noise, method, calibration=measured, starts=3, members=3, **options)
     expected = forecast(truths[-1], noise, fit.method_for(truths), members=2, start_ett=plan.starts[0], **options)
     with xr.open_dataset(particle.path) as stored:
         assert np.array_equal(stored["streamfunction"], expected.streamfunction[1].astype("f4"))

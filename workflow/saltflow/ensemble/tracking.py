@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +20,10 @@ from saltflow.ensemble.noise import Identity
 from saltflow.errors import InputError
 from saltflow.model import checks, grid
 from saltflow.model.grid import Array
+from saltflow.model.physics import ETT
+
+if TYPE_CHECKING:
+    from saltflow.calibration.eofs import Calibration
 
 RECENT_ETT = 5.0
 _MOST_FACTOR = 4.0  # either way, on the amplitude of a start with the typical error
@@ -106,12 +110,32 @@ def _search(ratios_for: Callable[[Array], Array], count: int) -> list[tuple[Arra
     return sorted(trials, key=lambda trial: -np.square(np.log(trial[1])).sum())
 
 
-def track_amplitude(truths: Array, modes: Modes, method: Method, **options: Any) -> TrackingFit:
+def _held_out(hindcasts: Hindcasts, modes: Modes, calibration: "Calibration") -> Hindcasts:
+    """Modes lie on the eddies that they were measured from, and spread those more than they will any later ones."""
+    count, eigenvalues = len(modes.zeta), calibration.modes.eigenvalues
+    if not len(calibration.components) or calibration.modes.zeta[:count].shape != modes.zeta.shape:
+        raise InputError("calibration must be the result of `calibrate` that the modes came from")
+    share = min(1.0, eigenvalues[:count].sum() / eigenvalues.sum())
+
+    def modes_at(first: int) -> Modes:
+        begin, end = (ETT * hindcasts.every_ett * index for index in (first, first + hindcasts.leads))
+        return calibration.modes_without(begin - ETT * RECENT_ETT, end + ETT * RECENT_ETT).leading(share)
+
+    return replace(hindcasts, modes_at=modes_at)
+
+
+def track_amplitude(
+    truths: Array, modes: Modes, method: Method, *, calibration: "Calibration | None" = None, **options: Any
+) -> TrackingFit:
     """Fit an amplitude for each lead, in proportion to the model's error in the `RECENT_ETT` before a start.
 
-    The arguments are those of `fit_amplitude`. Past `length_ett`, the amplitude stays as it is.
+    The options are those of `fit_amplitude`. Past `length_ett`, the amplitude stays as it is. If the modes were
+    measured over these same truths, from the first on, give their `calibration`: each hindcast then leaves out the
+    samples of its own time.
     """
     hindcasts = hindcasts_for(truths, modes, method, **options)
+    if calibration:
+        hindcasts = _held_out(hindcasts, modes, calibration)
     errors = interval_errors(hindcasts.forecaster, hindcasts.truths, hindcasts.every_ett)
     if not errors.any():
         raise InputError("the model makes no error on these truths, so there is no amplitude to fit")

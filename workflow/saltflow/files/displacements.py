@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from saltflow.calibration.eofs import Calibration, calibrate
 from saltflow.files import netcdf
 from saltflow.model.grid import Array
+from saltflow.model.physics import ETT
 
 KIND = "displacements"
 
@@ -33,3 +35,8 @@ def read(path: Path) -> tuple[Array, float, Array]:
     """The displacements, the duration of each, and their times in ett."""
     with netcdf.read(path, KIND) as dataset:
         return dataset["displacement"][...], float(dataset["step"][...]), dataset["sample_ett"][...]
+
+
+def calibration_of(path: Path) -> Calibration:
+    values, step, times_ett = read(path)
+    return calibrate(values, step, ETT * (times_ett[1] - times_ett[0]))

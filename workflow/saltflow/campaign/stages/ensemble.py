@@ -105,7 +105,8 @@ class FitAmplitude(Job):
     def inputs(self) -> Inputs:
         plan, chosen = self.plan, self.plan.ensembles[self.ensemble]
         history = Truth(plan, chosen.cells, plan.calibration_span)
-        return {"history": [history], "calibration": [Calibration(plan, chosen.cells, chosen.modes)]}
+        calibration = Calibration(plan, chosen.cells, chosen.modes)
+        return {"history": [history], "calibration": [calibration]} | (calibration.inputs() if self._tracked else {})
 
     @property
     def _tracked(self) -> bool:
@@ -128,7 +129,7 @@ class FitAmplitude(Job):
         seconds, memory = _member_cost(
             plan, self.ensemble, trials * hindcast.starts * hindcast.members * self._length_ett
         )
-        fields = 2 * plan.calibration_samples + 20 * hindcast.members
+        fields = (10 if self._tracked else 2) * plan.calibration_samples + 20 * hindcast.members
         return Cost(seconds, memory + fields * field_mb(plan, plan.ensembles[self.ensemble].cells))
 
 
