@@ -16,10 +16,14 @@ from side_by_side import ROOT, parser, ratios, row, spanned, variables
 sys.path.insert(0, str(ROOT / "tests"))
 
 from saltflow import Solver
+from saltflow.campaign import boot
+from saltflow.campaign.command import start_fork_server
+from saltflow.campaign.environment import job_variables
 from saltflow.campaign.stages.ensemble import Particle
 from saltflow.files import modes, truth
 from saltflow.files.stamp import Stamp
 from saltflow.model.schedule import Schedule
+from saltflow.model.solver import ENGINES
 from support.campaign import plan_of
 from support.fields import gentle_flow, some_modes
 
@@ -36,16 +40,17 @@ def make_inputs(folder, cells):
     (folder / "run.json").touch()
 
 
-def run(checkout, folder, settings):
-    """Wall seconds and CPU seconds."""
-    command = [checkout / ".venv/bin/python", *["-P", "-m", "saltflow.campaign.boot"] * (checkout == ROOT)]
+def run(checkout, folder, settings, server=""):
+    """Wall seconds and CPU seconds; the latter leave out a forked job."""
+    command = [checkout / ".venv/bin/python", *["-P", boot.__file__] * (checkout == ROOT)]
     command += [checkout / "workflow/scripts/run_particle.py", "--output", "member.nc"]
     command += ["--target", "truth.nc", "--history", "truth.nc", "--calibration", "modes.nc"]
     if checkout == ROOT:
         command += ["--stamp", Stamp("", "", "", {}).as_json(), "--run-leases", "run.json"]
     started, before = time.perf_counter(), os.times()
     command += ["--settings", json.dumps(settings)]
-    subprocess.run(command, cwd=folder, env=variables(checkout), stdout=subprocess.DEVNULL, check=True)
+    environment = variables(checkout) | (job_variables() | {boot.SERVER_VARIABLE: server} if checkout == ROOT else {})
+    subprocess.run(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL, check=True)
     return time.perf_counter() - started, sum(os.times()[2:4]) - sum(before[2:4])
 
 
@@ -55,6 +60,8 @@ def main():
     asked = asking.parse_args()
     cases = {"earlier": (asked.against.resolve(), "double")} if asked.against else {}
     cases |= {precision: (ROOT, precision) for precision in ("double", "single")}
+    servers = {} if asked.cpu_time else {"single, forked": f"{start_fork_server()} {ENGINES['stencil']}"}
+    cases |= dict.fromkeys(servers, (ROOT, "single"))
     plan = plan_of(configs=[ROOT / "config" / "paper.yaml"])
     compileall.compile_dir(ROOT / "workflow" / "saltflow", quiet=2)  # as a campaign does
     for checkout, precision in cases.values():  # so that no measured job compiles the kernels
@@ -65,9 +72,12 @@ def main():
         seconds, settings = defaultdict(list), Particle(plan, f"n{cells}_v90", 73, 0).settings() | {"variance": 1.0}
         with tempfile.TemporaryDirectory() as temporary:
             make_inputs(Path(temporary), cells)
+            for server in servers.values():  # its first job pays for the imports
+                run(ROOT, temporary, settings | {"precision": "single"}, server)
             for _ in range(asked.runs if cells < 256 else min(asked.runs, 2)):
                 for name, (checkout, precision) in cases.items():
-                    seconds[name].append(run(checkout, temporary, settings | {"precision": precision})[asked.cpu_time])
+                    times = run(checkout, temporary, settings | {"precision": precision}, servers.get(name, ""))
+                    seconds[name].append(times[asked.cpu_time])
         for name, values in seconds.items():
             row(cells, name, spanned(values), ratios(next(iter(seconds.values())), values))
 

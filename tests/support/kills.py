@@ -15,9 +15,17 @@ from support.slurm import SUBMIT
 VICTIMS = ("head", "jobs", "both")
 
 
+def _is_a_job(process):
+    """Fork servers are there between jobs too."""
+    with suppress(psutil.NoSuchProcess):
+        return any(word.endswith("boot.py") for word in process.cmdline())
+    return False
+
+
 def _kill(head, victim, slurm):
     """Whether there was anything to kill."""
     jobs = [job["id"] for job in slurm.jobs("RUNNING")] if slurm else psutil.Process(head.pid).children(recursive=True)
+    at_work = bool(jobs) if slurm else any(map(_is_a_job, jobs))
     if victim != "jobs":
         head.kill()
     if victim != "head":
@@ -27,7 +35,7 @@ def _kill(head, victim, slurm):
             else:
                 with suppress(psutil.NoSuchProcess):
                     job.kill()
-    return victim != "jobs" or bool(jobs)
+    return victim != "jobs" or at_work
 
 
 def _await_moment(head, campaign, chance):

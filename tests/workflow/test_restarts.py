@@ -47,6 +47,7 @@ def test_ctrl_c_ends_a_long_job_with_one_line(fresh):
     process = fresh.start("fine_run", overlay=overlay)
     wait_for(lambda: any(fresh.results.glob("fine/spin_up/.*.partial")) or process.poll() is not None)
     before, jobs = (fresh.folder / "started.log").read_text(), psutil.Process(process.pid).children(recursive=True)
+    assert any("fork_server" in job.parent().cmdline()[-2] for job in jobs if job.ppid() != process.pid)
     process.send_signal(signal.SIGINT)
     assert process.wait(30) == 130
     assert (fresh.folder / "started.log").read_text().removeprefix(before).strip() == MESSAGE

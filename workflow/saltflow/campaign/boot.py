@@ -1,14 +1,64 @@
-"""Runs a job's script with no garbage collection during its imports or at its exit, which saves a fifth of a short job.
+"""Starts a job's script: in the run's fork server if one answers, and otherwise here.
 
-python -m saltflow.campaign.boot SCRIPT [OPTIONS]
+python boot.py SCRIPT [OPTIONS]
+
+Every job pays for what this file imports, so it imports nothing of saltflow.
 """
 
 import gc
-import runpy
+import marshal
+import os
+import socket
+import struct
 import sys
+from contextlib import suppress
+
+SERVER_VARIABLE = "SALTFLOW_FORK_SERVER"  # its name, then any modules that the script loads late
+STARTED = b"s"
+_KILLED = 137
+
+
+def is_own(connection: socket.socket) -> bool:
+    """Whether the other end is this user's. An abstract socket has no permissions."""
+    credentials = struct.Struct("iII")
+    _, user, _ = credentials.unpack(connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, credentials.size))
+    return bool(user == os.geteuid())
+
+
+def _accepted(connection: socket.socket, name: str, modules: list[str], arguments: list[str]) -> bool:
+    with suppress(OSError):
+        connection.connect(f"\0{name}")
+        if is_own(connection):
+            socket.send_fds(connection, [b"."], [1, 2])
+            connection.sendall(marshal.dumps((arguments, modules, os.getcwd(), dict(os.environ))))
+            return connection.recv(1) == STARTED
+    return False
+
+
+def run_in_server(server: str, arguments: list[str]) -> int | None:
+    """The job's exit status, or None if it was not started."""
+    name, *modules = server.split()
+    with socket.socket(socket.AF_UNIX) as connection:
+        if not _accepted(connection, name, modules, arguments):
+            return None
+        if status := connection.recv(1):
+            return status[0]
+    print("saltflow: the job's process was killed, perhaps for lack of memory", file=sys.stderr)
+    return _KILLED
+
+
+def run_here(arguments: list[str]) -> None:
+    """With no garbage collection during the imports or at the exit, which saves a fifth of a short job."""
+    import runpy
+
+    gc.disable()  # until `run_job`
+    sys.argv[:] = arguments
+    runpy.run_path(arguments[0], run_name="__main__")
+    gc.freeze()
+
 
 if __name__ == "__main__":
-    gc.disable()  # until `run_job`
-    del sys.argv[0]
-    runpy.run_path(sys.argv[0], run_name="__main__")
-    gc.freeze()
+    server = os.environ.pop(SERVER_VARIABLE, "")
+    if server and (status := run_in_server(server, sys.argv[1:])) is not None:
+        sys.exit(status)
+    run_here(sys.argv[1:])

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from saltflow.campaign.config.source import Source
 from saltflow.campaign.config.source_survey import open_source
+from saltflow.campaign.config.validation import reworded
 from saltflow.errors import InputError
 from saltflow.files.external import lazy
 from saltflow.files.external.flow import Flow
@@ -29,7 +30,7 @@ def checked_source(files: Paths, **keys: Any) -> Source:
         raise InputError("files and mesh must each be a path, a pattern or a list of those") from None
     except ValidationError as error:
         fault = error.errors()[0]
-        reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        reason = reworded(fault["msg"])
         if fault["type"] == "extra_forbidden":
             reason = f"unknown key; the keys are {', '.join(Source.model_fields)}"
         raise InputError(f"{fault['loc'][0]}: {reason}") from None

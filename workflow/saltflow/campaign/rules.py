@@ -10,7 +10,7 @@ from typing import Any
 from snakemake.io import ancient
 
 from saltflow.campaign import scheduler, session
-from saltflow.campaign.command import shell_command
+from saltflow.campaign.command import shell_command, start_fork_server
 from saltflow.campaign.host import PARTICLE_SLOTS, Host
 from saltflow.campaign.run import Run
 from saltflow.campaign.stages.ensemble import Particle
@@ -39,6 +39,7 @@ class Campaign:
         self._rules = rules
         self._stages: dict[str, Stage] = {}
         self._jobs: dict[str, Job] = {}
+        self._fork_servers: dict[bool, str] = {}
         self._packing = scheduler.Packing(self.plan.config.cluster.particles_per_job)
         self._request = lru_cache(maxsize=256)(self._uncached_request)
 
@@ -126,6 +127,15 @@ class Campaign:
         self._host.pack(group := self._packing.add(job), self.plan.config.cluster.particles_per_job)
         return group
 
+    def _fork_server(self, job: Job) -> str | None:
+        """Particles have one to themselves, since a process that has imported less is quicker to fork."""
+        host, kind = self._host, isinstance(job, Particle)
+        if not (host.is_head and host.executes) or host.submits or host.uses_conda or host.is_module or host.touches:
+            return None
+        if kind not in self._fork_servers:
+            self._fork_servers[kind] = start_fork_server()
+        return self._fork_servers[kind]
+
     def command(self, wildcards: Any, output: Any, threads: int) -> str:
         job = self._jobs[str(output[0])]
         # A submitted job was given all its threads, whatever --cores says.
@@ -137,4 +147,5 @@ class Campaign:
                 "stamp_beside": [path for path in job.outputs() if path.suffix != ".nc"],
                 "run_leases": self._run.leases,
             }
-        return shell_command(job, threads, "python" if self._host.uses_conda else sys.executable, bookkeeping)
+        python = "python" if self._host.uses_conda else sys.executable
+        return shell_command(job, threads, python, bookkeeping, self._fork_server(job))

@@ -1,9 +1,9 @@
 """Figures as PNG files that carry their own caption."""
 
-import io
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from PIL import Image, PngImagePlugin
 
 from saltflow.system.atomic import atomic_path
@@ -19,9 +19,12 @@ def write(path: Path, figure: Any, caption: str) -> None:
         with atomic_path(path) as partial:
             first.save(partial, format="png", pnginfo=text, save_all=True, append_images=rest, duration=250, loop=0)
         return
-    drawn = io.BytesIO()
-    figure.savefig(drawn, format="png", pil_kwargs={"compress_level": 0})
-    with atomic_path(path) as partial, Image.open(drawn) as image:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # `savefig` would go through a figure with a computed layout twice
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba()))
+    with atomic_path(path) as partial:
         image.convert("RGB").save(partial, format="png", pnginfo=text)
 
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 import saltflow.files.external
+from saltflow.campaign.state.memo import version
 from saltflow.errors import InputError
 from saltflow.files.external.options import Options
 from saltflow.system.atomic import write_text
@@ -87,9 +88,7 @@ def survey_of(flow: "Flow") -> Survey:
 
 
 def _states(paths: Sequence[Path]) -> list[Any]:
-    """With the time of the last change, which unlike that of modification no copy can preserve."""
-    states = ((path, path.stat()) for path in paths)
-    return [[str(path.absolute()), each.st_ino, each.st_size, each.st_ctime_ns] for path, each in states]
+    return [[str(path.absolute()), *version(path)] for path in paths]
 
 
 @cache

@@ -45,6 +45,11 @@ def _suggestion(parts: list[int | str]) -> str:
     return f"did you mean {' or '.join(matches)}?" if matches else f"the keys here are {', '.join(siblings)}"
 
 
+def reworded(message: str) -> str:
+    """Pydantic's message, to follow a key."""
+    return message.removeprefix("Value error, ").replace("Input should", "must")
+
+
 def _describe(error: ValidationError, values: Mapping[str, Any]) -> list[str]:
     lines: dict[str, str] = {}
     for item in sorted(error.errors(), key=lambda item: item["type"] != "extra_forbidden"):
@@ -59,9 +64,10 @@ def _describe(error: ValidationError, values: Mapping[str, Any]) -> list[str]:
                 continue  # the formula branch of the union says it better
             message = f"must hold keys and values, not {reprlib.repr(item['input'])}"
         else:
-            reason = item["msg"].removeprefix("Value error, ").replace("Input should", "must")
-            alternative = ", or `fit`" if key.startswith("ensembles") and key.endswith(".amplitude") else ""
-            message = f"{reason}{alternative} (found {reprlib.repr(item['input'])})"
+            alternative = (
+                ", or `fit` or `tracked`" if key.startswith("ensembles") and key.endswith(".amplitude") else ""
+            )
+            message = f"{reworded(item['msg'])}{alternative} (found {reprlib.repr(item['input'])})"
         if not any(other.startswith(f"{key}.") for other in lines):
             lines.setdefault(key, message)
     return [f"{key}: {message}" for key, message in lines.items()]

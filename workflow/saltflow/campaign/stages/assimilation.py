@@ -21,7 +21,7 @@ from saltflow.campaign.stages.observing import (
     segments_with,
     stored_steps,
 )
-from saltflow.campaign.stages.sizes import SECONDS_PER_FLOP, field_mb, stepping
+from saltflow.campaign.stages.sizes import field_mb, noise_seconds, stepping
 from saltflow.model.physics import ETT
 
 if TYPE_CHECKING:
@@ -110,9 +110,9 @@ class FilterBlock(InBlocks):
         reruns = entry.moves * min(entry.most_stages, _USUAL_STAGES) if entry.method == "particle" else 0
         runs = members + reruns * entry.members
         steps = runs * max(len(times), (times[-1] - begun) * ETT * entry.cells / forecast.step_scale)
-        seconds, memory = stepping(plan, forecast.engine, entry.cells, steps)
+        seconds, memory = stepping(plan, forecast.engine, entry.cells, steps, precision=forecast.precision)
         modes = 0 if entry.noise == "none" else entry.variance * plan.calibration_samples
-        seconds += 2 * modes * entry.cells**2 * plan.height * steps * SECONDS_PER_FLOP
+        seconds += noise_seconds(plan, entry.cells, modes, steps)
         seconds += entry.ranks + len(times) * (0.02 + 0.08 * runs * one_mb) + 3e-5 * self.own.count
         memory = entry.ranks * (entry.threads * (memory + 125 * one_mb) + 4 * plan.calibration_samples * one_mb)
         memory += 80 * members * one_mb + 0.05 * self.own.count / len(times)

@@ -10,7 +10,7 @@ from saltflow.campaign.stages.assimilation import analysis_for
 from saltflow.campaign.stages.calibration import Calibration, Truth
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, spelt
 from saltflow.campaign.stages.member import ModelSettings, ParticleSettings
-from saltflow.campaign.stages.sizes import SECONDS_PER_FLOP, SHARE_OF_DOUBLE, field_mb, stepping
+from saltflow.campaign.stages.sizes import field_mb, noise_seconds, stepping
 from saltflow.ensemble.tracking import recent_intervals
 from saltflow.model.physics import ETT
 
@@ -82,10 +82,7 @@ def _member_cost(plan: Plan, name: str, length_ett: float) -> tuple[float, float
     steps, one_mb = length_ett * ETT * ensemble.cells / forecast.step_scale, field_mb(plan, ensemble.cells)
     seconds, memory = stepping(plan, forecast.engine, ensemble.cells, steps, precision=forecast.precision)
     modes = 0 if ensemble.noise == "none" else 0.7 * ensemble.variance * plan.calibration_samples
-    noise_seconds = (
-        2 * modes * ensemble.cells**2 * plan.height * steps * SECONDS_PER_FLOP * SHARE_OF_DOUBLE[forecast.precision]
-    )
-    return seconds + noise_seconds, memory + 70 + (modes + 2 * plan.leads) * one_mb
+    return seconds + noise_seconds(plan, ensemble.cells, modes, steps), memory + 70 + (modes + 2 * plan.leads) * one_mb
 
 
 @dataclass(frozen=True)
@@ -106,7 +103,8 @@ class FitAmplitude(Job):
         plan, chosen = self.plan, self.plan.ensembles[self.ensemble]
         history = Truth(plan, chosen.cells, plan.calibration_span)
         calibration = Calibration(plan, chosen.cells, chosen.modes)
-        return {"history": [history], "calibration": [calibration]} | (calibration.inputs() if self._tracked else {})
+        samples = calibration.inputs()["samples"] if self._tracked else []
+        return {"history": [history], "calibration": [calibration], "samples": samples}
 
     @property
     def _tracked(self) -> bool:

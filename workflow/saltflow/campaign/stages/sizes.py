@@ -65,6 +65,11 @@ def stepping(
     return seconds, ranks * (cost.base_mb + 20 * field_mb(plan, cells)) + cost.mb_per_cell * area
 
 
+def noise_seconds(plan: Plan, cells: int, modes: float, steps: float) -> float:
+    flops = 2 * modes * cells**2 * plan.height * steps
+    return flops * SECONDS_PER_FLOP * SHARE_OF_DOUBLE[plan.config.forecast.precision]
+
+
 def rank_warnings(plan: Plan) -> list[str]:
     fine = plan.config.fine
     if plan.config.source or fine.engine != "firedrake":
