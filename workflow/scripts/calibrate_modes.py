@@ -2,13 +2,14 @@
 
 from pathlib import Path
 
+from saltflow.calibration.eofs import calibrate
 from saltflow.campaign.job import run_job
 from saltflow.campaign.stages.calibration import CalibrationSettings
 from saltflow.files import displacements, modes
 
 
 def main(settings: CalibrationSettings, samples: Path, output: Path) -> None:
-    result = displacements.calibration_of(samples)
+    result = calibrate(*displacements.read_with_interval(samples))
     modes.write(output, settings, result.modes, result.xi, result.divergence_free_share)
 
 

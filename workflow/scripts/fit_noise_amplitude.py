@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from saltflow.calibration.eofs import calibrate
 from saltflow.campaign.job import run_job
 from saltflow.campaign.stages.ensemble import AmplitudeSettings
 from saltflow.ensemble.forecasting import Method
@@ -15,7 +16,8 @@ from saltflow.files import amplitude, displacements, modes, truth
 def main(settings: AmplitudeSettings, history: Path, calibration: Path, samples: Path | None, output: Path) -> None:
     fitter: Any = fit_amplitude
     if settings["tracked"]:
-        fitter = partial(track_amplitude, calibration=displacements.calibration_of(samples) if samples else None)
+        measured = calibrate(*displacements.read_with_interval(samples)) if samples else None
+        fitter = partial(track_amplitude, calibration=measured)
     fit = fitter(
         truth.read_snapshots(history, settings["every_ett"])[0],
         modes.read(calibration, settings["variance"] or 1.0),

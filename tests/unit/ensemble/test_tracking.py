@@ -92,7 +92,7 @@ def test_a_campaign_gives_the_member_that_python_does(tmp_path, monkeypatch):
         "length_ett": 1.2,
         "physics": Physics(forcing=truth.read_forcing(inputs["target"][0].path)),
     }
-    measured = displacements.calibration_of(inputs["samples"][0].path)
+    measured = calibrate(*displacements.read_with_interval(inputs["samples"][0].path))
     method = replace(WHITE, deconvolve=True)
     fit = track_amplitude(truths, noise, method, calibration=measured, starts=3, members=3, **options)
     expected = forecast(truths[-1], noise, fit.method_for(truths), members=2, start_ett=plan.starts[0], **options)

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from saltflow.calibration.eofs import Calibration, calibrate
 from saltflow.files import netcdf
 from saltflow.model.grid import Array
 from saltflow.model.physics import ETT
@@ -37,6 +36,7 @@ def read(path: Path) -> tuple[Array, float, Array]:
         return dataset["displacement"][...], float(dataset["step"][...]), dataset["sample_ett"][...]
 
 
-def calibration_of(path: Path) -> Calibration:
+def read_with_interval(path: Path) -> tuple[Array, float, float]:
+    """The arguments of `calibrate`."""
     values, step, times_ett = read(path)
-    return calibrate(values, step, ETT * (times_ett[1] - times_ett[0]))
+    return values, step, ETT * (times_ett[1] - times_ett[0])
