@@ -22,4 +22,6 @@ jobs:
           for config in config/*.yaml; do
             ./run --dry-run --quiet rules --configfile "$config"
           done
-          ./run --dry-run --quiet rules --configfile config/paper.yaml config/workstation.yaml config/skill.yaml
+          for config in config/{skill,assimilation,spread}.yaml; do
+            ./run --dry-run --quiet rules --configfile config/paper.yaml config/workstation.yaml "$config"
+          done

@@ -13,13 +13,19 @@ from support.campaign import ONE_ENSEMBLE, Campaign
 from support.kills import kill_trials
 from support.slurm import private_slurm
 
+OVERLAY = {
+    "assimilations": [{"name": "f", "cells": 8, "members": 6, "free_members": 2, "block_ett": 0.8}],
+    "ensembles": [*ONE_ENSEMBLE["ensembles"], {"name": "ahead", "cells": 8, "members": 2, "start": "analysis"}],
+}
+
 local, submitted, seed = [*map(int, sys.argv[1:]), *(70, 30, 100)[len(sys.argv) - 1 :]]
 with tempfile.TemporaryDirectory() as temporary:
     folder = Path(temporary)
     undisturbed = Campaign(folder / "undisturbed")
-    undisturbed.run("products", overlay=ONE_ENSEMBLE)
+    undisturbed.run("products", overlay=OVERLAY)
     if local:
-        print("locally:", dict(kill_trials(folder / "local", undisturbed, local, seed, "products")))
+        print("locally:", dict(kill_trials(folder / "local", undisturbed, local, seed, "products", None, OVERLAY)))
     if submitted:
         with private_slurm() as slurm:
-            print("under SLURM:", dict(kill_trials(folder / "slurm", undisturbed, submitted, seed, "ensembles", slurm)))
+            kills = kill_trials(folder / "slurm", undisturbed, submitted, seed, "ensembles", slurm, OVERLAY)
+            print("under SLURM:", dict(kills))

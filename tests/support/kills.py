@@ -55,7 +55,7 @@ def _compare(campaign, undisturbed):
         assert undisturbed.load(name).identical(campaign.load(name)), name
 
 
-def kill_trials(folder, undisturbed, kills, seed, target, slurm=None):
+def kill_trials(folder, undisturbed, kills, seed, target, slurm=None, overlay=ONE_ENSEMBLE):
     """Runs campaigns until `kills` kills have been made. Returns how many of each kind."""
     chance, done = random.Random(seed), Counter()
     arguments = [target, *SUBMIT, "--retries", 0] if slurm else [target]
@@ -65,7 +65,7 @@ def kill_trials(folder, undisturbed, kills, seed, target, slurm=None):
         campaign = Campaign(folder / f"campaign {number}")
         campaign.environment = slurm.environment if slurm else {}
         while True:
-            head, killed = campaign.start(*arguments, overlay=ONE_ENSEMBLE), False
+            head, killed = campaign.start(*arguments, overlay=overlay), False
             victim = VICTIMS[done.total() % len(VICTIMS)]
             try:
                 while done.total() < kills and not killed and head.poll() is None:
