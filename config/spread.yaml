@@ -12,7 +12,7 @@ fine:
 
 calibration:
   until_ett: 73
-  hindcast: {starts: 24, members: 5}
+  hindcast: {starts: 32, members: 8}
 
 forecast: {starts: 22, start_every_ett: 3, length_ett: 10}
 

@@ -29,6 +29,10 @@ CAMPAIGNS = {
         ],
         "ensembles": [RESIDUAL | {"name": f, "start": "analysis", "assimilation": f} for f in ("letkf", "particle")],
     },
+    "tracked": {
+        "calibration": {"hindcast": {"starts": 2}},
+        "ensembles": [{"name": "t", "cells": 8, "members": 2, "noise": "correlated", "amplitude": "tracked"}],
+    },
     "imported": {
         "source": {"files": "tiny/fine/segments/*.nc"},
         "physics": {"forcing": "x"},

@@ -1,6 +1,6 @@
 # One job for each member of each start, and one merge for each ensemble.
 
-from saltflow.campaign.stages.ensemble import FitAmplitude, Merge, Particle
+from saltflow.campaign.stages.ensemble import FitAmplitude, Merge, Particle, TrackAmplitude
 
 
 # Fit an ensemble's noise amplitude from hindcasts.
@@ -11,6 +11,16 @@ use rule stage as fit_amplitude with:
         campaign.outputs(FitAmplitude),
     log:
         campaign.log(FitAmplitude),
+
+
+# Scale a tracked amplitude for one start.
+use rule stage as track_amplitude with:
+    input:
+        campaign.inputs(TrackAmplitude),
+    output:
+        campaign.outputs(TrackAmplitude),
+    log:
+        campaign.log(TrackAmplitude),
 
 
 # Run one member: its start, then the stochastic model.

@@ -6,10 +6,12 @@ from saltflow.calibration.eofs import calibrate
 from saltflow.campaign.job import run_job
 from saltflow.campaign.stages.calibration import CalibrationSettings
 from saltflow.files import displacements, modes
+from saltflow.model.physics import ETT
 
 
 def main(settings: CalibrationSettings, samples: Path, output: Path) -> None:
-    result = calibrate(*displacements.read_with_interval(samples))
+    values, step, times_ett = displacements.read(samples)
+    result = calibrate(values, step, ETT * (times_ett[1] - times_ett[0]))
     modes.write(output, settings, result.modes, result.xi, result.divergence_free_share)
 
 

@@ -1,23 +1,18 @@
 """Fit an ensemble's noise amplitude from hindcasts inside the calibration period."""
 
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from saltflow.calibration.eofs import calibrate
 from saltflow.campaign.job import run_job
 from saltflow.campaign.stages.ensemble import AmplitudeSettings
 from saltflow.ensemble.forecasting import Method
 from saltflow.ensemble.hindcast import fit_amplitude
 from saltflow.ensemble.tracking import track_amplitude
-from saltflow.files import amplitude, displacements, modes, truth
+from saltflow.files import amplitude, modes, truth
 
 
-def main(settings: AmplitudeSettings, history: Path, calibration: Path, samples: Path | None, output: Path) -> None:
-    fitter: Any = fit_amplitude
-    if settings["tracked"]:
-        measured = calibrate(*displacements.read_with_interval(samples)) if samples else None
-        fitter = partial(track_amplitude, calibration=measured)
+def main(settings: AmplitudeSettings, history: Path, calibration: Path, output: Path) -> None:
+    fitter: Any = track_amplitude if settings["tracked"] else fit_amplitude
     fit = fitter(
         truth.read_snapshots(history, settings["every_ett"])[0],
         modes.read(calibration, settings["variance"] or 1.0),

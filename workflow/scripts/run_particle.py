@@ -17,13 +17,15 @@ def main(
     calibration: Path | None,
     fit: Path | None,
     analysis: Path | None,
-    recent: Path | None,
+    tracked: Path | None,
     output: Path,
 ) -> None:
     psi, vorticity = truth.read_snapshots(target, settings["every_ett"])
     method = Method(**settings["method"])
     analysed = analysed_member.read(analysis, settings["member"], settings["start_ett"]) if analysis else None
-    if fit and not recent:
+    if tracked:
+        method = amplitude.read_for_start(tracked, method)
+    if fit:
         method = method.scaled_by(amplitude.read(fit), analysed[1] if analysed else psi[0])
     physics = truth.read_physics(target, settings["damping"], settings["beta"], settings["step_scale"])
     solver = solver_for(psi[0], physics, settings["engine"], settings["precision"])
@@ -31,9 +33,6 @@ def main(
     forecaster = Forecaster(
         solver, settings["step_scale"], method, noise_modes, truth.History(history) if history else None
     )
-    if fit and recent:
-        before = truth.read_snapshots(recent, settings["every_ett"])[0]
-        method = forecaster.method = amplitude.read_tracking(fit).method_for(forecaster, before)
     identity = Identity(settings["seed"], settings["start_ett"], settings["member"])
     state = state_at_start(forecaster, identity, *analysed) if analysed else None
     states = forecaster.run(psi[0], identity, settings["every_ett"], len(psi) - 1, state)

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from saltflow import InputError, Method, Physics, calibrate, forecast, track_amplitude
+from saltflow import InputError, Method, Physics, forecast, track_amplitude
 from saltflow.campaign.stages.ensemble import FitAmplitude, Particle
-from saltflow.files import displacements, modes, truth
+from saltflow.ensemble.tracking import TrackingLaw
+from saltflow.files import modes, truth
 from support.campaign import plan_of
 from support.fields import gentle_flow, sine_mode, some_modes
 from support.jobs import make
@@ -36,13 +37,19 @@ def test_growth_scales_the_noise_of_each_interval():
 
 
 def test_it_follows_a_spell_that_the_calibration_never_saw():
-    truths = planted([0.5] * 60 + [1.5] * 40)
+    truths = planted([0.5] * 60 + [1.5] * 50)
     fit = track_amplitude(truths[:61], MODES, WHITE, every_ett=0.4, length_ett=0.4, starts=60, physics=CALM)
-    for starts, amplitude in ((range(20, 60, 8), 0.5), (range(75, 101, 5), 1.5)):
+    for starts, amplitude in ((range(20, 60, 8), 0.5), (range(85, 111, 5), 1.5)):
         found = [fit.method_for(truths[: start + 1]).amplitude for start in starts]
         assert np.mean(found) == pytest.approx(amplitude, rel=0.3)
     with pytest.raises(InputError, match="at least one earlier truth"):
         fit.method_for(truths[0])
+
+
+def test_a_flow_that_the_noise_spreads_more_gets_less_of_it():
+    law = TrackingLaw(typical_error=2.0, every_ett=1.0, amplitudes=np.array([0.5]))
+    usual, livelier, touchier = (np.tile(squares, (10, 1)) for squares in ([4.0, 1], [16.0, 4], [4.0, 4]))
+    assert [law.applied(WHITE, errors).amplitude for errors in (usual, livelier, touchier)] == [0.5, 0.5, 0.25]
 
 
 def test_an_error_that_persists_gets_noise_that_grows():
@@ -51,31 +58,6 @@ def test_an_error_that_persists_gets_noise_that_grows():
     fit = track_amplitude(planted([0] * 12, drift=2e-5), MODES, WHITE, **options)
     np.testing.assert_allclose(fit.spread_over_error[-1], 1, atol=0.06)
     assert fit.law.amplitudes[-1] / fit.law.amplitudes[0] == pytest.approx(np.sqrt(7), rel=0.3)
-
-
-@pytest.mark.parametrize(("begin", "end", "left_out"), [(2.5, 5.5, [3, 4, 5]), (-90, 91, range(6)), (50, 60, [])])
-def test_held_out_modes_are_those_of_the_other_samples(begin, end, left_out):
-    samples = np.random.default_rng(3).standard_normal((12, 2, 7, 7)).cumsum(axis=0)
-    found = calibrate(samples, 0.1, 1.0).modes_without(begin, end)
-    expected = calibrate(np.delete(samples, list(left_out), axis=0), 0.1, 1.0).modes
-    for name in ("zeta", "eigenvalues", "correlation_times"):
-        np.testing.assert_allclose(getattr(found, name), getattr(expected, name), atol=1e-10)
-
-
-def test_a_hindcast_does_not_feel_the_samples_of_its_own_time():
-    samples, truths = 1e-3 * np.random.default_rng(4).standard_normal((60, 2, 13, 13)), planted([1, 1])
-    loud = samples.copy()
-    loud[:3] *= 30
-
-    def amplitude(displacements, held_out):
-        measured = calibrate(displacements, 0.1, 1.0)
-        options = {"every_ett": 0.4, "length_ett": 0.8, "physics": CALM, "calibration": measured if held_out else None}
-        return track_amplitude(truths, measured.modes, WHITE, **options).law.amplitudes.mean()
-
-    assert amplitude(loud, True) == pytest.approx(amplitude(samples, True), rel=1e-3)
-    assert amplitude(loud, False) < 0.5 * amplitude(samples, False)
-    with pytest.raises(InputError, match="that the modes came from"):
-        track_amplitude(truths, MODES, WHITE, length_ett=1, calibration=calibrate(samples[..., :5, :5], 0.1, 1.0))
 
 
 def test_a_campaign_gives_the_member_that_python_does(tmp_path, monkeypatch):
@@ -92,13 +74,14 @@ def test_a_campaign_gives_the_member_that_python_does(tmp_path, monkeypatch):
         "length_ett": 1.2,
         "physics": Physics(forcing=truth.read_forcing(inputs["target"][0].path)),
     }
-    measured = calibrate(*displacements.read_with_interval(inputs["samples"][0].path))
-    method = replace(WHITE, deconvolve=True)
-    fit = track_amplitude(truths, noise, method, calibration=measured, starts=3, members=3, **options)
+    fit = track_amplitude(truths, noise, replace(WHITE, deconvolve=True), starts=3, members=3, **options)
     expected = forecast(truths[-1], noise, fit.method_for(truths), members=2, start_ett=plan.starts[0], **options)
     with xr.open_dataset(particle.path) as stored:
         assert np.array_equal(stored["streamfunction"], expected.streamfunction[1].astype("f4"))
-    assert plan.span_steps(inputs["recent"][0].span)[1] == plan.span_steps(inputs["target"][0].span)[0]
+    assert (
+        plan.span_steps(inputs["tracked"][0].inputs()["recent"][0].span)[1]
+        == plan.span_steps(inputs["target"][0].span)[0]
+    )
 
 
 def test_an_analysis_cannot_be_tracked():

@@ -1,6 +1,6 @@
 """From Lagrangian displacements to noise modes, by empirical orthogonal functions (EOFs)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,23 +19,6 @@ class Calibration:
     modes: Modes
     xi: Array  # [mode, component, y, x]: sqrt(eigenvalue) x unit eigenvector
     divergence_free_share: float  # of the modes' squared L2 norm, what their streamfunctions keep
-    components: Array = field(default_factory=lambda: np.empty((0, 0)))  # [sample, mode], each of unit variance
-    interval: float = 0.0  # between samples
-
-    def modes_without(self, begin: float, end: float) -> Modes:
-        """The modes of all samples but those from `begin` to `end` after the first.
-
-        If those are over half of the samples, the half in their middle is left out.
-        """
-        count = len(self.components)
-        distance = np.abs(self.interval * np.arange(count) - (begin + end) / 2)
-        left_out = min(int((distance <= (end - begin) / 2).sum()), count // 2)
-        kept = self.components[np.sort(np.argsort(distance, kind="stable")[left_out:])]
-        # The samples are decomposed in the basis of the present modes, which spares all work in space.
-        sizes = np.sqrt(self.modes.eigenvalues)
-        eigenvalues, components, anomalies = decompose(kept * sizes)
-        zeta = np.tensordot(components.T @ (anomalies / sizes) / (len(kept) - 1), self.modes.zeta, 1)
-        return Modes(zeta, eigenvalues, correlation_times(components, self.interval), self.modes.step)
 
 
 def decompose(samples: Array) -> tuple[Array, Array, Array]:
@@ -78,4 +61,4 @@ def calibrate(displacements: Array, step: float, interval: float) -> Calibration
     zeta = np.stack([elliptic.nearest_streamfunction(mode) for mode in xi])
     whole = sum(grid.l2_norm(grid.to_corners(component)) ** 2 for mode in xi for component in mode)
     modes = Modes(zeta, eigenvalues, correlation_times(components, interval), step)
-    return Calibration(modes, xi, sum(2 * grid.energy(mode) for mode in zeta) / whole, components, interval)
+    return Calibration(modes, xi, sum(2 * grid.energy(mode) for mode in zeta) / whole)

@@ -41,7 +41,6 @@ class Hindcasts:
     every_ett: float
     members: int
     seed: int
-    modes_at: Callable[[int], Modes] | None = None  # in place of the forecaster's, for each start
 
     @property
     def lead_ett(self) -> Array:
@@ -49,8 +48,7 @@ class Hindcasts:
 
     def _one(self, method: Method, first: int) -> tuple[Array, Array]:
         start, later = self.truths[first], self.truths[first + 1 : first + self.leads + 1]
-        modes = self.modes_at(first) if self.modes_at else self.forecaster.modes
-        forecaster = replace(self.forecaster, method=method, modes=modes)
+        forecaster = replace(self.forecaster, method=method)
         identities = (Identity(self.seed, first * self.every_ett, member) for member in range(self.members))
         state = method.starting_state(start)
         runs = [list(forecaster.flows(start, who, self.every_ett, self.leads, state)) for who in identities]

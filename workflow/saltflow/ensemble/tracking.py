@@ -2,6 +2,7 @@
 
 One amplitude cannot suit all leads, because a model's error persists and so outgrows the spread. Nor can it suit all
 times, because the flow passes through calm and lively spells that are longer than a calibration period can average.
+Those change both the error and how far a given noise spreads the flow, so it is their ratio that is followed.
 """
 
 import math
@@ -9,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -20,13 +21,9 @@ from saltflow.ensemble.noise import Identity
 from saltflow.errors import InputError
 from saltflow.model import checks, grid
 from saltflow.model.grid import Array
-from saltflow.model.physics import ETT
 
-if TYPE_CHECKING:
-    from saltflow.calibration.eofs import Calibration
-
-RECENT_ETT = 5.0
-_MOST_FACTOR = 4.0  # either way, on the amplitude of a start with the typical error
+RECENT_ETT = 10.0
+_MOST_FACTOR = 4.0  # either way, on the amplitude of a typical start
 _MOST_TRIALS, _TOLERANCE = 6, 0.02
 _FIRST_RESPONSE = 0.8  # of log(spread / error) to log(amplitude): spread saturates, and noise adds to the error
 _CAUTION = 1e-3  # damps changes of shape that the hindcasts hardly feel
@@ -37,23 +34,34 @@ def recent_intervals(every_ett: float) -> int:
 
 
 def interval_errors(forecaster: Forecaster, truths: Array, every_ett: float) -> Array:
-    """The mean square error of velocity of the model without noise, from each truth to the next."""
-    quiet, errors = replace(forecaster, method=replace(forecaster.method, noise="none", start="exact")), []
-    for before, after in pairwise(truths):
-        _, reached = quiet.flows(before, Identity(0, 0.0, 0), every_ett, 1)
-        errors.append(np.square(grid.vertex_velocity(reached - after)[..., 1:-1, 1:-1]).mean())
-    return np.array(errors)
+    """`[interval, 2]` mean squares of velocity, from each truth to the next.
+
+    They are the error of the model without noise, and the change that a standard noise makes to it.
+    """
+    method, squares = replace(forecaster.method, start="exact", amplitude=FIRST_GUESS, growth=()), []
+    runs = [replace(forecaster, method=each) for each in (replace(method, noise="none"), method)]
+    for index, (before, after) in enumerate(pairwise(truths)):
+        state = method.starting_state(before)
+        quiet, noisy = (list(run.flows(before, Identity(0, 0.0, index), every_ett, 1, state))[1] for run in runs)
+        velocities = grid.vertex_velocity(np.array([after, noisy]) - quiet)[..., 1:-1, 1:-1]
+        squares.append(np.square(velocities).mean(axis=(1, 2, 3)))
+    return np.array(squares)
+
+
+def _error_over_response(errors: Array) -> float:
+    error, response = errors.mean(axis=0)
+    return math.sqrt(error / response) if response else math.inf
 
 
 @dataclass(frozen=True)
 class TrackingLaw:
-    typical_error: float  # root mean square, over one interval in the calibration period
+    typical_error: float  # over the response to the standard noise, in the calibration period
     every_ett: float
     amplitudes: Array  # in each interval of a forecast whose start follows typical errors
 
     def applied(self, method: Method, errors: Array) -> Method:
         """`errors` are the `interval_errors` that end at the start."""
-        recent = math.sqrt(errors[-recent_intervals(self.every_ett) :].mean())
+        recent = _error_over_response(errors[-recent_intervals(self.every_ett) :])
         factor = float(np.clip(recent / self.typical_error, 1 / _MOST_FACTOR, _MOST_FACTOR))
         leads, first = self.every_ett * (np.arange(len(self.amplitudes)) + 0.5), float(self.amplitudes[0])
         growth = tuple(zip(leads.tolist(), (self.amplitudes / first).tolist(), strict=True))
@@ -110,36 +118,18 @@ def _search(ratios_for: Callable[[Array], Array], count: int) -> list[tuple[Arra
     return sorted(trials, key=lambda trial: -np.square(np.log(trial[1])).sum())
 
 
-def _held_out(hindcasts: Hindcasts, modes: Modes, calibration: "Calibration") -> Hindcasts:
-    """Modes lie on the eddies that they were measured from, and spread those more than they will any later ones."""
-    count, eigenvalues = len(modes.zeta), calibration.modes.eigenvalues
-    if not len(calibration.components) or calibration.modes.zeta[:count].shape != modes.zeta.shape:
-        raise InputError("calibration must be the result of `calibrate` that the modes came from")
-    share = min(1.0, eigenvalues[:count].sum() / eigenvalues.sum())
+def track_amplitude(truths: Array, modes: Modes, method: Method, **options: Any) -> TrackingFit:
+    """Fit an amplitude for each lead, scaled by the model's error over its spread in the `RECENT_ETT` before a start.
 
-    def modes_at(first: int) -> Modes:
-        begin, end = (ETT * hindcasts.every_ett * index for index in (first, first + hindcasts.leads))
-        return calibration.modes_without(begin - ETT * RECENT_ETT, end + ETT * RECENT_ETT).leading(share)
-
-    return replace(hindcasts, modes_at=modes_at)
-
-
-def track_amplitude(
-    truths: Array, modes: Modes, method: Method, *, calibration: "Calibration | None" = None, **options: Any
-) -> TrackingFit:
-    """Fit an amplitude for each lead, in proportion to the model's error in the `RECENT_ETT` before a start.
-
-    The options are those of `fit_amplitude`. Past `length_ett`, the amplitude stays as it is. If the modes were
-    measured over these same truths, from the first on, give their `calibration`: each hindcast then leaves out the
-    samples of its own time.
+    The arguments are those of `fit_amplitude`. Past `length_ett`, the amplitude stays as it is.
     """
     hindcasts = hindcasts_for(truths, modes, method, **options)
-    if calibration:
-        hindcasts = _held_out(hindcasts, modes, calibration)
     errors = interval_errors(hindcasts.forecaster, hindcasts.truths, hindcasts.every_ett)
-    if not errors.any():
-        raise InputError("the model makes no error on these truths, so there is no amplitude to fit")
-    law_of = partial(TrackingLaw, math.sqrt(errors.mean()), hindcasts.every_ett)
+    if not errors.any(axis=0).all():
+        raise InputError(
+            "the model makes no error on these truths, or the noise does nothing, so there is no amplitude to fit"
+        )
+    law_of = partial(TrackingLaw, _error_over_response(errors), hindcasts.every_ett)
     trials = _search(lambda amplitudes: _spread_over_error(hindcasts, law_of(amplitudes), errors), hindcasts.leads)
     tried, ratios = np.swapaxes(trials, 0, 1)
     return TrackingFit(law_of(tried[-1]), hindcasts.forecaster, tried, ratios, hindcasts.lead_ett)

@@ -1,11 +1,13 @@
 """A fitted noise amplitude, with the trials that led to it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from saltflow.ensemble.forecasting import Method
 from saltflow.ensemble.noise import AmplitudeLaw
 from saltflow.ensemble.tracking import TrackingFit, TrackingLaw
 from saltflow.files import netcdf
@@ -43,7 +45,8 @@ def write_tracking(path: Path, settings: Mapping[str, Any], fit: TrackingFit) ->
         _add_trials(dataset, AmplitudeLaw(0.0, 0.0, 1.0), fit.amplitudes[:, 0], fit.lead_ett, fit.spread_over_error)
         meaning = "factor on the noise in the interval before each lead, after typical errors"
         netcdf.add(dataset, "amplitude_by_lead", ("trial", "lead"), meaning, fit.amplitudes)
-        netcdf.add(dataset, "typical_error", (), "of velocity, over one interval without noise", fit.law.typical_error)
+        meaning = "error of velocity over one interval without noise, over the change that a standard noise makes"
+        netcdf.add(dataset, "typical_error", (), meaning, fit.law.typical_error)
 
 
 def read_tracking(path: Path) -> TrackingLaw:
@@ -51,3 +54,17 @@ def read_tracking(path: Path) -> TrackingLaw:
         return TrackingLaw(
             float(dataset["typical_error"][...]), float(dataset["lead"][0]), dataset["amplitude_by_lead"][-1]
         )
+
+
+def write_for_start(path: Path, settings: Mapping[str, Any], method: Method) -> None:
+    leads, factors = np.transpose(method.growth)
+    with netcdf.create(path, KIND, settings) as dataset:
+        netcdf.add_coordinate(dataset, "lead", leads)
+        netcdf.add(dataset, "amplitude", (), "factor on the noise in the first interval", method.amplitude)
+        netcdf.add(dataset, "growth", ("lead",), "further factor at each lead", factors)
+
+
+def read_for_start(path: Path, method: Method) -> Method:
+    with netcdf.read(path, KIND) as dataset:
+        growth = zip(dataset["lead"][:].tolist(), dataset["growth"][:].tolist(), strict=True)
+        return replace(method, amplitude=float(dataset["amplitude"][...]), growth=tuple(growth))

@@ -6,7 +6,6 @@ from typing import Any
 
 from saltflow.files import netcdf
 from saltflow.model.grid import Array
-from saltflow.model.physics import ETT
 
 KIND = "displacements"
 
@@ -34,9 +33,3 @@ def read(path: Path) -> tuple[Array, float, Array]:
     """The displacements, the duration of each, and their times in ett."""
     with netcdf.read(path, KIND) as dataset:
         return dataset["displacement"][...], float(dataset["step"][...]), dataset["sample_ett"][...]
-
-
-def read_with_interval(path: Path) -> tuple[Array, float, float]:
-    """The arguments of `calibrate`."""
-    values, step, times_ett = read(path)
-    return values, step, ETT * (times_ett[1] - times_ett[0])

@@ -11,7 +11,7 @@ from saltflow.campaign.stages.calibration import Calibration, Truth
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, spelt
 from saltflow.campaign.stages.member import ModelSettings, ParticleSettings
 from saltflow.campaign.stages.sizes import field_mb, noise_seconds, stepping
-from saltflow.ensemble.tracking import recent_intervals
+from saltflow.ensemble.tracking import RECENT_ETT, recent_intervals
 from saltflow.model.physics import ETT
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class HindcastSettings(TypedDict):
 
 class AmplitudeSettings(ModelSettings):
     hindcast: HindcastSettings
-    tracked: bool
+    tracked: float  # the ett before a start that it follows; False for a plain fit
 
 
 class ProductSettings(TypedDict):
@@ -102,9 +102,7 @@ class FitAmplitude(Job):
     def inputs(self) -> Inputs:
         plan, chosen = self.plan, self.plan.ensembles[self.ensemble]
         history = Truth(plan, chosen.cells, plan.calibration_span)
-        calibration = Calibration(plan, chosen.cells, chosen.modes)
-        samples = calibration.inputs()["samples"] if self._tracked else []
-        return {"history": [history], "calibration": [calibration], "samples": samples}
+        return {"history": [history], "calibration": [Calibration(plan, chosen.cells, chosen.modes)]}
 
     @property
     def _tracked(self) -> bool:
@@ -117,7 +115,8 @@ class FitAmplitude(Job):
     def settings(self) -> AmplitudeSettings:
         asked = self.plan.config.calibration.hindcast
         hindcast = HindcastSettings(starts=asked.starts, members=asked.members, length_ett=self._length_ett)
-        return {**model_settings(self.plan, self.ensemble), "hindcast": hindcast, "tracked": self._tracked}
+        tracked = RECENT_ETT if self._tracked else False
+        return {**model_settings(self.plan, self.ensemble), "hindcast": hindcast, "tracked": tracked}
 
     def launch(self) -> Launch:
         return Launch(self.plan.config.forecast.engine)
@@ -127,8 +126,38 @@ class FitAmplitude(Job):
         seconds, memory = _member_cost(
             plan, self.ensemble, trials * hindcast.starts * hindcast.members * self._length_ett
         )
-        fields = (10 if self._tracked else 2) * plan.calibration_samples + 20 * hindcast.members
+        fields = 2 * plan.calibration_samples + 20 * hindcast.members
         return Cost(seconds, memory + fields * field_mb(plan, plan.ensembles[self.ensemble].cells))
+
+
+@dataclass(frozen=True)
+class TrackAmplitude(Job):
+    ensemble: str
+    start: float
+
+    rule, script, revision = "track_amplitude", "track_amplitude.py", 1
+
+    @property
+    def path(self) -> Path:
+        return self.plan.results / "calibration" / "tracked" / self.ensemble / f"start_{spelt(self.start, '.10g')}.nc"
+
+    @property
+    def log(self) -> Path:
+        return self.plan.logs / self.rule / self.ensemble / f"{self.path.stem}.log"
+
+    def inputs(self) -> Inputs:
+        fit, cells = FitAmplitude(self.plan, self.ensemble), self.plan.ensembles[self.ensemble].cells
+        recent = _recent(self.plan, cells, self.start)
+        return {"recent": [recent], "calibration": fit.inputs()["calibration"], "fit": [fit]}
+
+    def settings(self) -> ModelSettings:
+        return model_settings(self.plan, self.ensemble)
+
+    def launch(self) -> Launch:
+        return Launch(self.plan.config.forecast.engine)
+
+    def cost(self) -> Cost:
+        return Cost(*_member_cost(self.plan, self.ensemble, 2 * RECENT_ETT))
 
 
 @dataclass(frozen=True)
@@ -155,8 +184,8 @@ class Particle(Job):
             "target": [target(plan, chosen.cells, self.start)],
             "history": [Truth(plan, chosen.cells, plan.calibration_span)] * (chosen.start == "deformed"),
             "calibration": [Calibration(plan, chosen.cells, chosen.modes)] * (chosen.noise != "none"),
-            "fit": [FitAmplitude(plan, self.ensemble)] * chosen.fits_amplitude,
-            "recent": [_recent(plan, chosen.cells, self.start)] if chosen.amplitude == "tracked" else [],
+            "fit": [FitAmplitude(plan, self.ensemble)] * (chosen.amplitude == "fit"),
+            "tracked": [TrackAmplitude(plan, self.ensemble, self.start)] * (chosen.amplitude == "tracked"),
             "analysis": [analysis_for(plan, self.ensemble, self.start)] if chosen.start == "analysis" else [],
         }
 

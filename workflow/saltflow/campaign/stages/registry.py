@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 _IN_ORDER: tuple[type[Job], ...] = (
     *(start.FineStart, fine.SpinUp, fine.FineSegment, *source.STAGES),
     *(calibration.Truth, calibration.Displacements, calibration.Calibration, *assimilation.STAGES),
-    *(ensemble.FitAmplitude, ensemble.Particle, ensemble.Merge, verification.Scores, verification.Compare),
+    *(ensemble.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, ensemble.Merge),
+    *(verification.Scores, verification.Compare),
     *outlook.STAGES,
     *(verification.FineSummary, verification.Flow, verification.ModesSummary, verification.Lagrangian),
     *(verification.Consistency, report.Claims, report.Plot, report.Report),
