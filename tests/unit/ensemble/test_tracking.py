@@ -46,6 +46,13 @@ def test_it_follows_a_spell_that_the_calibration_never_saw():
         fit.method_for(truths[0])
 
 
+def test_a_steady_flow_keeps_its_fitted_amplitude():
+    """It would not if a start measured the response with other random numbers than the calibration did."""
+    truths = np.array([gentle_flow(12)] * 11)
+    fit = track_amplitude(truths, MODES, WHITE, every_ett=5, length_ett=5, starts=1, physics=CALM)
+    assert fit.method_for(truths).amplitude == pytest.approx(fit.law.amplitudes[0], rel=1e-9)
+
+
 def test_a_flow_that_the_noise_spreads_more_gets_less_of_it():
     law = TrackingLaw(typical_error=2.0, every_ett=1.0, amplitudes=np.array([0.5]))
     usual, livelier, touchier = (np.tile(squares, (10, 1)) for squares in ([4.0, 1], [16.0, 4], [4.0, 4]))

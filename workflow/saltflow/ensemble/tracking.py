@@ -41,8 +41,9 @@ def interval_errors(forecaster: Forecaster, truths: Array, every_ett: float) -> 
     method, squares = replace(forecaster.method, start="exact", amplitude=FIRST_GUESS, growth=()), []
     runs = [replace(forecaster, method=each) for each in (replace(method, noise="none"), method)]
     for index, (before, after) in enumerate(pairwise(truths)):
-        state = method.starting_state(before)
-        quiet, noisy = (list(run.flows(before, Identity(0, 0.0, index), every_ett, 1, state))[1] for run in runs)
+        # Every recent span gets the same draws, so that their luck cancels between a start and the calibration.
+        identity, state = Identity(0, 0.0, index % recent_intervals(every_ett)), method.starting_state(before)
+        quiet, noisy = (list(run.flows(before, identity, every_ett, 1, state))[1] for run in runs)
         velocities = grid.vertex_velocity(np.array([after, noisy]) - quiet)[..., 1:-1, 1:-1]
         squares.append(np.square(velocities).mean(axis=(1, 2, 3)))
     return np.array(squares)
