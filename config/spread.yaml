@@ -2,7 +2,7 @@
 #     ./run --configfile config/paper.yaml config/workstation.yaml config/spread.yaml
 results: results/spread
 
-physics: {vorticity: "sin(7*pi*x)*sin(9*pi*y) + 0.4*cos(5*pi*x)*cos(6*pi*y)"}
+physics: {vorticity: "sin(9*pi*x)*sin(6*pi*y) + 0.4*cos(7*pi*x)*cos(4*pi*y)"}
 
 fine:
   cells: 512
