@@ -72,6 +72,7 @@ def test_a_fast_flow_finishes_and_says_so(fresh):
     fresh.run("ensembles", "results/tiny/products/fine.nc", overlay=overlay)
     for name in ("fine", "ensemble_n8_v90"):
         assert "too fast for its time step" in fresh.load(f"products/{name}.nc").notes
+    assert "4 members of n8_v90" in fresh.load("products/ensemble_n8_v90.nc").notes  # a subset has a note too
     assert fresh.load("fine/spin_up/0000.nc").most_substeps > 1
     assert fresh.load("particles/n8_v90/start_3.2/member_0.nc").split_steps > 0
 

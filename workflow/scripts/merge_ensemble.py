@@ -15,7 +15,7 @@ def main(
     numbers = range(settings["ensemble"]["members"])
     members = {start: [particle_path(folder, start, member) for member in numbers] for start in settings["starts"]}
     truths = (truth.read_snapshots(path, settings["model"]["every_ett"]) for path in targets)
-    merged = merge_ensemble(members, truths, scheduler or None, workers, folder.name)
+    merged = merge_ensemble(members, truths, scheduler or None, workers, f"{len(numbers)} members of {folder.name}")
     product.write(output, "ensemble", settings, merged)
 
 
