@@ -11,8 +11,8 @@ ROOT = Path(str(workflow.current_basedir))
 if (ROOT / "workflow" / "saltflow").is_dir():
     sys.path.insert(0, str(ROOT / "workflow"))
 
-from saltflow.campaign import session
-from saltflow.campaign.rules import Campaign
+from saltflow.campaign.driver import session
+from saltflow.campaign.driver.rules import Campaign
 from saltflow.campaign.stages import assimilation as assimilation_stages, outlook as outlook_stages
 from saltflow.campaign.stages.calibration import Calibration
 from saltflow.campaign.stages.ensemble import Merge

@@ -9,6 +9,7 @@ dependencies:
       - attrs==26.1.0
       - certifi==2026.10.19.post1
       - cf-units==3.3.1
+      - cf-xarray==0.11.3
       - cftime==1.6.6.1
       - charset-normalizer==3.5.3
       - click==8.5.1
@@ -21,12 +22,14 @@ dependencies:
       - dask==2026.11.0
       - distributed==2026.11.0
       - docutils==0.22.4
+      - donfig==0.8.1.post1
       - dpath==2.2.0
       - fastjsonschema==2.22.3
       - fonttools==4.69.1
       - fsspec==2026.9.0
       - gitdb==4.0.12
       - gitpython==3.2.1
+      - google-crc32c==1.9.1
       - greenlet==3.5.6
       - humanfriendly==10.1
       - idna==3.22
@@ -42,11 +45,12 @@ dependencies:
       - locket==1.0.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
+      - mpi4py==4.1.2
       - msgpack==1.2.4
       - nbformat==5.11.1
-      - mpi4py==4.1.2
       - netcdf4==1.7.5.1.post1
       - numba==0.68.1
+      - numcodecs==0.16.6
       - numpy==2.4.6
       - packaging==25.0
       - pandas==3.1.2
@@ -57,7 +61,9 @@ dependencies:
       - pulp==3.3.2
       - pydantic==2.14.4
       - pydantic-core==2.50.5
+      - pygments==2.21.0
       - pyparsing==3.3.4
+      - pyproj==3.7.2
       - python-dateutil==4.0.0
       - pyyaml==6.0.5
       - referencing==0.37.0
@@ -93,5 +99,6 @@ dependencies:
       - wrapt==2.5.2
       - xarray==2026.9.0
       - yte==1.9.4
+      - zarr==3.1.6
       - zict==3.0.0
       - zipp==4.1.2

@@ -8,7 +8,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 
-from saltflow.campaign import environment
+from saltflow.campaign.launch import environment
 from support import merging
 from support.campaign import ROOT, Campaign
 

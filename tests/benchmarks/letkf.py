@@ -19,11 +19,11 @@ from saltflow.assimilation.climate import climate_of
 from saltflow.assimilation.core import letkf
 from saltflow.assimilation.cycling import Cycler
 from saltflow.assimilation.flow import Flow
-from saltflow.assimilation.observations import Observations
 from saltflow.assimilation.patches import Patches
 from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.team import on_threads
 from saltflow.model import grid
+from saltflow.observations.records import Observations
 from support.dapper_analysis import ask_dapper
 
 CELLS, MODES, REPEATS = 64, 150, 3

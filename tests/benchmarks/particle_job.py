@@ -16,9 +16,9 @@ from side_by_side import ROOT, parser, ratios, row, spanned, variables
 sys.path.insert(0, str(ROOT / "tests"))
 
 from saltflow import Solver
-from saltflow.campaign import boot
-from saltflow.campaign.command import start_fork_server
-from saltflow.campaign.environment import job_variables
+from saltflow.campaign.launch import boot
+from saltflow.campaign.launch.command import start_fork_server
+from saltflow.campaign.launch.environment import job_variables
 from saltflow.campaign.stages.ensemble import Particle
 from saltflow.files import modes, truth
 from saltflow.files.stamp import Stamp

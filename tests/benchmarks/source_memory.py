@@ -10,7 +10,7 @@ import netCDF4
 import numpy as np
 import yaml
 
-from saltflow.campaign.config.validation import plan_from
+from saltflow.campaign.checks.validation import plan_from
 
 COLUMNS, ROWS, CELL, DAY = 80, 60, 15e3, 86400.0
 USUAL_FRAMES = 500

@@ -14,8 +14,8 @@ import numpy as np
 import xarray as xr
 import yaml
 
+from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.config import overlays
-from saltflow.campaign.config.validation import plan_from
 
 ROOT = Path(__file__).resolve().parents[2]
 TINY = ROOT / "config" / "tiny.yaml"

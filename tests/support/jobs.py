@@ -5,8 +5,8 @@ import shlex
 import sys
 from unittest.mock import patch
 
-from saltflow.campaign import environment
-from saltflow.campaign.command import shell_command
+from saltflow.campaign.launch import environment
+from saltflow.campaign.launch.command import shell_command
 from saltflow.campaign.stages.job import upstream_first
 from saltflow.campaign.state.audit import Audit
 from saltflow.files import stamp

@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 
-from saltflow.campaign.job import USAGE_PREFIX
+from saltflow.campaign.launch.job import USAGE_PREFIX
 from saltflow.files import particle, truth
 from saltflow.model import grid
 from saltflow.model.schedule import Schedule

@@ -5,7 +5,7 @@ import os
 import subprocess
 from pathlib import Path
 
-from saltflow.campaign import environment
+from saltflow.campaign.launch import environment
 
 
 def run_on(ranks, script, *arguments):

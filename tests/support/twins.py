@@ -8,8 +8,8 @@ import pandas as pd
 
 import saltflow
 from saltflow.assimilation import twin
+from saltflow.assimilation.entry import assimilate
 from saltflow.calibration import coarse
-from saltflow.files.observations.entry import assimilate
 from saltflow.model import elliptic, grid
 
 CELLS, AMPLITUDE = 16, 0.6

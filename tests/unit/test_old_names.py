@@ -1,4 +1,4 @@
-"""Programs written against saltflow 0.1.0 keep working."""
+"""Programs written against an earlier release keep working."""
 
 import inspect
 import subprocess
@@ -8,7 +8,7 @@ from importlib import import_module
 
 import pytest
 
-from saltflow.campaign import environment
+from saltflow.campaign.launch import environment
 from support.campaign import ROOT
 
 # A line for each module of 0.1.0: its path, then each name that it defined, with a function's parameters.
@@ -34,6 +34,20 @@ def test_the_firedrake_names_are_still_there():
     command = ["env", f"PYTHONPATH={ROOT / 'workflow'}", *environment.python_command("firedrake"), "-c", script]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_every_module_path_of_the_second_release_imports():
+    paths = (ROOT / "tests/data/module_paths.txt").read_text().split()
+    assert len(paths) > 150
+    for path in paths:
+        if not path.endswith(("engines.firedrake", "engines.cholesky", "engines.poisson")):
+            import_module(path)
+    from saltflow.campaign.config.validation import plan_from
+    from saltflow.files.external import axes
+    from saltflow.files.external.scales import Scales
+
+    assert (axes.__name__, Scales.__module__) == ("saltflow.sources.conventions.axes", "saltflow.sources.scales")
+    assert plan_from([]).calibration(32).name == "n32_unresolved.nc"
 
 
 def test_a_moved_module_is_one_module():

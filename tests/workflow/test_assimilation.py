@@ -13,7 +13,7 @@ import xarray as xr
 from PIL import Image
 
 import saltflow
-from saltflow.campaign import accounts
+from saltflow.campaign.command_line import accounts
 from saltflow.campaign.stages import outlook
 from saltflow.campaign.stages.assimilation import AnalysisSummary, FilterBlock, filter_blocks
 from saltflow.campaign.stages.ensemble import Merge

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-from saltflow import moved
+from saltflow.compat import paths as _old_paths
 
 __version__ = "0.2.0"
 
@@ -20,19 +20,19 @@ _PUBLIC = {
     "forecast": "ensemble.forecasting",
     "fit_amplitude": "ensemble.hindcast",
     "track_amplitude": "ensemble.tracking",
-    "open_flow": "campaign.opening",
-    "assimilate": "files.observations.entry",
+    "open_flow": "sources.opening",
+    "assimilate": "assimilation.entry",
     "SaltflowError": "errors",
     "InputError": "errors",
     "UnstableError": "errors",
 }
 __all__ = list(_PUBLIC)
 
-moved.install()
+_old_paths.install()
 
 
 def __getattr__(name: str) -> Any:
-    if name in moved.MODULES:
+    if name in _old_paths.MODULES:
         return import_module(f"saltflow.{name}")
     if name not in _PUBLIC:
         raise AttributeError(f"module 'saltflow' has no attribute {name!r}")

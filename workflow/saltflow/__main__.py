@@ -1,3 +1,3 @@
-from saltflow.campaign.cli import main
+from saltflow.campaign.command_line.main import main
 
 main()

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from saltflow.calibration.eofs import calibrate
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.calibration import CalibrationSettings
 from saltflow.files import displacements, modes
 from saltflow.model.physics import ETT

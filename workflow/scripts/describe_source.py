@@ -4,11 +4,11 @@ from pathlib import Path
 
 import xarray as xr
 
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.source import DescriptionSettings
 from saltflow.files import fine, netcdf, product
-from saltflow.files.external import account
 from saltflow.files.product import described
+from saltflow.sources import account
 
 
 def main(settings: DescriptionSettings, index: Path, start: Path, segments: list[Path], output: Path) -> None:

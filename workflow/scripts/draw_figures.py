@@ -3,7 +3,7 @@
 from importlib import import_module
 from pathlib import Path
 
-from saltflow.campaign.job import Settings, run_job
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.files import picture, product
 
 

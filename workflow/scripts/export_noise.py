@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import run_job
-from saltflow.campaign.stages.source import NoiseSettings
+from saltflow.campaign.launch.job import run_job
+from saltflow.campaign.stages.export import NoiseSettings
 from saltflow.files import amplitude, modes, product, source_index
-from saltflow.files.external.export import noise_modes
-from saltflow.files.external.series import Series
+from saltflow.sources.export import noise_modes
+from saltflow.sources.series import Series
 
 
 def main(settings: NoiseSettings, index: Path, calibration: Path, fit: Path | None, output: Path) -> None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.ensemble import AmplitudeSettings
 from saltflow.ensemble.forecasting import Method
 from saltflow.ensemble.hindcast import fit_amplitude

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from saltflow.assimilation.observations import Observations, joined
 from saltflow.assimilation.twin import Network
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.observing import ObserveSettings, ReadingSettings
 from saltflow.errors import InputError
 from saltflow.files import analyses, fine
-from saltflow.files.observations import reading
+from saltflow.observations import reading
+from saltflow.observations.records import Observations, joined
 
 
 def main(

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.source import ImportSettings
 from saltflow.files import fine, netcdf, source_index
-from saltflow.files.external.series import Series, square_rows
 from saltflow.model.schedule import Schedule
+from saltflow.sources.series import Series, square_rows
 
 
 def main(settings: ImportSettings, index: Path, output: Path) -> None:

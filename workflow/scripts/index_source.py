@@ -2,20 +2,17 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import run_job
-from saltflow.campaign.stages.source import IndexSettings
+from saltflow.campaign.launch.job import run_job
+from saltflow.campaign.stages.source_index import IndexSettings
 from saltflow.files import source_index
-from saltflow.files.external import account
-from saltflow.files.external.flow import Flow
-from saltflow.files.external.frames import scan
-from saltflow.files.external.options import Options
-from saltflow.files.external.series import index_of
+from saltflow.sources import account
+from saltflow.sources.flow import open_source
+from saltflow.sources.series import index_of
 from saltflow.system.paths import matching_files
 
 
 def main(settings: IndexSettings, record_ett: float, output: Path) -> None:
-    paths, options = matching_files(settings["files"]), Options.of(settings["source"])
-    flow = Flow(scan(paths, options), options)
+    flow = open_source(matching_files(settings["files"]), settings["source"])
     source_index.write(output, settings, index_of(flow, settings["cells"], record_ett), account.findings(flow))
 
 

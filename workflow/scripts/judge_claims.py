@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.verification import CampaignSettings
 from saltflow.ensemble.catalogue import from_settings
 from saltflow.files import product, table

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from saltflow.assimilation.observations import Observations, joined
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.observing import ReadingSettings
 from saltflow.errors import InputError
-from saltflow.files import analyses
-from saltflow.files.observations import reading, rejected
+from saltflow.files import analyses, rejected
+from saltflow.observations import reading
+from saltflow.observations.records import Observations, joined
 
 
 def main(settings: ReadingSettings, blocks: list[Path], files: list[Path], output: Path) -> None:

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.start import StartSettings
 from saltflow.files import fine
-from saltflow.files.external.field import field_on_grid
+from saltflow.sources.field import field_on_grid
 
 
 def main(settings: StartSettings, index: Path | None, output: Path) -> None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from saltflow.calibration.coarse import coarse_grain, sample_on
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.calibration import TruthSettings
 from saltflow.files import fine, truth
 from saltflow.model.grid import Array

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.verification import PathSettings
 from saltflow.files import product
 from saltflow.verification.consistency import measure

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from saltflow.calibration.coarse import coarse_rows
 from saltflow.calibration.trajectories import displacement
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.calibration import DisplacementSettings
 from saltflow.files import displacements, fine
 from saltflow.model.schedule import Schedule

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from saltflow.assimilation.twin import representation_variances
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.observing import RepresentationSettings
 from saltflow.files import analyses, fine
 

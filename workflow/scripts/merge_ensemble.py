@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.ensemble import MergeSettings
 from saltflow.ensemble.catalogue import particle_path
 from saltflow.files import product, truth

@@ -13,7 +13,7 @@ from saltflow.assimilation.ranks import lead_or_serve
 from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.state import Cycle, State
 from saltflow.assimilation.team import Team, on_threads
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.assimilation import FilterSettings
 from saltflow.files import analyses, modes, resuming, truth
 from saltflow.model import grid

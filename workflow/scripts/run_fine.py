@@ -3,7 +3,7 @@
 from collections import deque
 from pathlib import Path
 
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.fine import FineSettings
 from saltflow.files import fine, netcdf, substeps
 from saltflow.model.fine import REMEDY, visit

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.outlook import OutlookSettings
 from saltflow.ensemble.forecasting import Forecaster, Method, solver_for
 from saltflow.ensemble.noise import Identity

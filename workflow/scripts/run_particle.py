@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from saltflow.assimilation.launch import state_at_start
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.member import ParticleSettings
 from saltflow.ensemble.forecasting import Forecaster, Method, solver_for
 from saltflow.ensemble.noise import Identity

@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.verification import BootstrapSettings
 from saltflow.ensemble.catalogue import particle_path
 from saltflow.files import product

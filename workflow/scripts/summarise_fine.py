@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.verification import FineSummarySettings
 from saltflow.files import fine, netcdf, product, substeps
 from saltflow.verification.flow import summarise_run

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from saltflow.campaign.job import run_job
+from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.verification import ModesSettings
 from saltflow.files import displacements, modes, product
 from saltflow.verification.spectrum import summarise_modes

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from saltflow.campaign.job import Settings, run_job
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.campaign.stages.report import ReportSettings
 from saltflow.files import product, table
 from saltflow.report.page import render

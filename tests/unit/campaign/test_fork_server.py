@@ -6,8 +6,8 @@ import sys
 import psutil
 import pytest
 
-from saltflow.campaign import boot
-from saltflow.campaign.environment import LIBRARY, SCRIPTS
+from saltflow.campaign.folders import LIBRARY, SCRIPTS
+from saltflow.campaign.launch import boot
 from support.campaign import wait_for
 
 HEAD = "from saltflow.campaign.command import start_fork_server; print(start_fork_server(), flush=True); input()"

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from saltflow.campaign.environment import LIBRARY, SCRIPTS
+from saltflow.campaign.folders import LIBRARY, SCRIPTS
 
 ABSENT = ("pydantic", "yaml", "xarray", "snakemake", "dask", "matplotlib", "cf_units", "numba")
 

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from saltflow.campaign import accounts
+from saltflow.campaign.command_line import accounts
 from support.campaign import plan_of
 
 

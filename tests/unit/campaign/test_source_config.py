@@ -10,11 +10,12 @@ import pytest
 import yaml
 
 from saltflow import InputError
-from saltflow.campaign import inspection
-from saltflow.campaign.config import source, source_completion
-from saltflow.campaign.config.validation import plan_from
+from saltflow.campaign.checks import completion as source_completion
+from saltflow.campaign.checks.validation import plan_from
+from saltflow.campaign.command_line import inspection
+from saltflow.campaign.planning import plan
 from saltflow.files import source_index
-from saltflow.files.external.series import Series, build_index
+from saltflow.sources.series import Series, build_index
 from support import ocean_files as made
 from support.ocean_files import CELL, COLUMNS, DAY, ROWS, answer, written
 
@@ -53,12 +54,12 @@ def test_keys_that_contradict_the_files_are_refused(files, message, overlay):
 
 
 def test_any_record_gets_times_that_fit_together(files, monkeypatch):
-    real = source.survey(plan_from([{"source": {"files": files}}]))
+    real = plan_from([{"source": {"files": files}}]).survey
     cases = itertools.product((12, 97, 3001), (3600, 5 * DAY, 30.4375 * DAY), (0.02, 1.3), (None, 7 * DAY), (30, 257))
     for frames, gap, speed, ett, cells in cases:
         record = {"frames": frames, "gap_s": gap, "longest_gap_s": gap, "span_s": gap * (frames - 1)}
         survey = replace(real, cells=cells, rows=cells - 7, width=cells * CELL, top_speed=speed, **record)
-        for module in (source, source_completion):
+        for module in (plan, source_completion):
             monkeypatch.setattr(module, "surveyed", lambda _, survey=survey: survey)
         config = plan_from([{"source": {"files": files} | ({"ett_seconds": ett} if ett else {})}]).config
         assert 0.8 < config.fine.record_ett * config.source.ett_seconds / survey.span_s < 1 + 1e-6

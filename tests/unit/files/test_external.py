@@ -4,9 +4,9 @@ import xarray as xr
 
 from saltflow import InputError
 from saltflow.campaign.config.schema import Source
-from saltflow.files.external.field import field_on_grid
-from saltflow.files.external.series import Series, build_index
 from saltflow.model import grid
+from saltflow.sources.field import field_on_grid
+from saltflow.sources.series import Series, build_index
 from support.fields import gentle_flow
 
 CELLS, TIMES = 32, np.arange(11) * 0.25

@@ -10,10 +10,10 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from saltflow.assimilation.observations import Fate
 from saltflow.errors import InputError
-from saltflow.files.external.scales import Scales
-from saltflow.files.observations.reading import read
+from saltflow.observations.reading import read
+from saltflow.observations.records import Fate
+from saltflow.sources.scales import Scales
 
 PLAIN = """time,x,y,variable,value,error_std,station
 30.4,0.125,0.25,u,-0.0412,0.002,A1

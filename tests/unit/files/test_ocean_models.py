@@ -6,10 +6,10 @@ import pytest
 import xarray as xr
 
 from saltflow import InputError
-from saltflow.campaign.opening import open_flow
 from saltflow.files import source_index
-from saltflow.files.external import units
-from saltflow.files.external.series import Series, build_index
+from saltflow.sources.conventions import units
+from saltflow.sources.opening import open_flow
+from saltflow.sources.series import Series, build_index
 from support import ocean_files as made
 from support.ocean_files import CELL, COLUMNS, DAY, LAYOUTS, ROWS, SECONDS, answer, written
 

@@ -8,9 +8,9 @@ import xarray as xr
 
 from saltflow import Modes, Solver
 from saltflow.calibration import budget
-from saltflow.campaign.opening import checked_source, opened
-from saltflow.files.external import export, wind
 from saltflow.model import grid
+from saltflow.sources import export, wind
+from saltflow.sources.opening import checked_source, opened
 from support import ocean_files as made
 from support.ocean_files import CELL, COLUMNS, DAY, DEPTH, ROWS, answer, written
 

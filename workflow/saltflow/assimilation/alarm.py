@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from saltflow.assimilation.observations import Observations
 from saltflow.assimilation.tuning import MEDIAN_DEVIATION
 from saltflow.model.grid import Array
+from saltflow.observations.records import Observations
 
 _SETTLING_ETT = 2.0  # a climatological start has not lost the flow: it has yet to find it
 _SAMPLE = 60

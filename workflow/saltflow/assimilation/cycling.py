@@ -11,7 +11,6 @@ from saltflow.assimilation.climate import Climate, first_truths
 from saltflow.assimilation.core import letkf, particle
 from saltflow.assimilation.flow import Flow, Task
 from saltflow.assimilation.nudging import Nudging
-from saltflow.assimilation.observations import VARIABLES, Fate, Observations
 from saltflow.assimilation.patches import Patches
 from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.state import Cycle, State
@@ -19,6 +18,7 @@ from saltflow.assimilation.stations import Stations
 from saltflow.assimilation.team import Team
 from saltflow.assimilation.tuning import Tuning
 from saltflow.model.grid import Array
+from saltflow.observations.records import VARIABLES, Fate, Observations
 
 _STREAM = 2  # ensembles use 0 and 1
 _LONGEST_LEG_ETT = 2.0  # bounds the memory for a gap's random numbers

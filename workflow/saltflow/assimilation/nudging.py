@@ -8,9 +8,9 @@ import numpy as np
 from saltflow.assimilation.climate import Climate
 from saltflow.assimilation.core.model_error import Misfit, ModelError
 from saltflow.assimilation.flow import Flow
-from saltflow.assimilation.observations import Observations
 from saltflow.assimilation.tuning import CLIPPED
 from saltflow.model.grid import Array
+from saltflow.observations.records import Observations
 
 _LEAST_OBSERVATIONS = 8  # fewer cannot size an error that covers the basin
 

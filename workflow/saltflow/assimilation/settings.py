@@ -9,7 +9,6 @@ from saltflow.model import checks
 
 METHODS = ("letkf", "particle", "none")
 MOST_MEMBERS = 2000
-LONGEST_GAP_ETT = 1000.0
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from saltflow.assimilation.observations import VARIABLES
 from saltflow.model.grid import Array
+from saltflow.observations.records import VARIABLES
 
 
 def _waves(positions: Array, count: int, length: float, differentiated: Array) -> Array:

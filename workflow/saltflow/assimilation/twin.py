@@ -7,12 +7,12 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 from saltflow.assimilation.flow import waves_of
-from saltflow.assimilation.observations import TIME_DECIMALS, VARIABLES, Fate, Observations
 from saltflow.assimilation.stations import Stations
 from saltflow.calibration import coarse
 from saltflow.calibration.trajectories import path_velocity
 from saltflow.model import grid
 from saltflow.model.grid import Array
+from saltflow.observations.records import TIME_DECIMALS, VARIABLES, Fate, Observations
 
 _STREAM = 3
 _MAP_POINTS = 42  # along each axis; 41 is prime, so they do not favour the coarse vertices

@@ -1,1 +1,1 @@
-"""Our file formats, one module each, and merging; `external` reads others'. May import `assimilation` and below."""
+"""Our file formats, one module each, and merging."""

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from saltflow.assimilation.observations import Observations
 from saltflow.assimilation.state import BY_OBSERVATION, DIAGNOSTICS, Cycle, State
 from saltflow.assimilation.tuning import Tuning
 from saltflow.files import netcdf
 from saltflow.files.analysed_member import KIND
 from saltflow.model.grid import Array
+from saltflow.observations.records import Observations
 
 RUNS = ("filter", "free")
 _COLUMNS = {

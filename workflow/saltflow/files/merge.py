@@ -2,10 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass, field
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +11,10 @@ import xarray as xr
 from dask.base import compute
 from dask.delayed import delayed
 
-from saltflow.errors import InputError, SaltflowError
+from saltflow.errors import InputError
 from saltflow.files import product, substeps
 from saltflow.files.product import coordinates, described
+from saltflow.files.workers import dask_workers
 from saltflow.model import grid
 from saltflow.model.grid import NORMED_FIELDS, VARIABLES, Array
 
@@ -92,30 +90,6 @@ def _summarise(paths: Sequence[str], width: int, options: Mapping[str, Any]) -> 
     return total
 
 
-@contextmanager
-def _scheduler(address: str | None, workers: int) -> Iterator[tuple[int, dict[str, Any]]]:
-    """How many batches to run at once, and where. Never Dask's threads: the NetCDF library is not thread-safe."""
-    if address:
-        from distributed import Client
-
-        try:
-            client = Client(address, set_as_default=False)
-        except OSError as error:
-            raise SaltflowError(
-                f"no Dask scheduler answers at {address} ({error}); start it, or set dask.scheduler to null"
-            ) from None
-        with client:
-            threads = client.nthreads()
-            if not threads or max(threads.values()) > 1:
-                raise SaltflowError(f"the Dask scheduler at {address} needs workers, each started with --nthreads 1")
-            yield min(len(threads), workers * 8), {"scheduler": client}
-    elif workers > 1:
-        with ProcessPoolExecutor(workers, mp_context=get_context("spawn")) as pool:
-            yield workers, {"scheduler": "processes", "pool": pool, "chunksize": 1}
-    else:
-        yield 1, {"scheduler": "synchronous"}
-
-
 def _one_start(summary: Summary, truth: Array) -> xr.Dataset:
     members, distances = np.stack(summary.at_points, axis=1), np.stack(summary.distances, axis=1)
     spread = np.sqrt(summary.squared_deviations / (members.shape[1] - 1))
@@ -153,7 +127,7 @@ def merge_ensemble(
     name_in_notes: str = "the ensemble",
 ) -> xr.Dataset:
     """`truths` gives the streamfunction and vorticity at every lead, for each start in turn."""
-    with _scheduler(scheduler, workers) as (width, options):
+    with dask_workers(scheduler, workers) as (width, options):
         parts, split = [], []
         for paths, truth in zip(members_by_start.values(), truths, strict=True):
             summary = _summarise(paths, width, options)

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from saltflow.assimilation.observations import Observations
 from saltflow.errors import InputError
 from saltflow.files import analyses, netcdf, stamp
+from saltflow.observations.records import Observations
 from saltflow.system.atomic import atomic_path
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from saltflow.files import netcdf
-from saltflow.files.external.series import Index
+from saltflow.sources.series import Index
 from saltflow.system.paths import matching_files
 
 KIND = "source index"

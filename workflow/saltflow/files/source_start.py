@@ -8,12 +8,12 @@ import numpy as np
 
 from saltflow.calibration import budget
 from saltflow.files import fine, netcdf, source_index
-from saltflow.files.external import wind
-from saltflow.files.external.flow import Flow
-from saltflow.files.external.series import Series
 from saltflow.model import grid
 from saltflow.model.grid import Array
 from saltflow.model.physics import ETT
+from saltflow.sources import wind
+from saltflow.sources.flow import Flow
+from saltflow.sources.series import Series
 
 _MOST_PAIRS = 2000
 _POOR = 0.5

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from saltflow.assimilation import alarm
-from saltflow.assimilation.observations import VARIABLES as OBSERVED
-from saltflow.assimilation.observations import Fate, Observations, joined
 from saltflow.assimilation.state import DIAGNOSTICS
 from saltflow.files import analyses, outlook
 from saltflow.files.product import coordinates, described
 from saltflow.model import elliptic, grid
 from saltflow.model.grid import VARIABLES, Array
+from saltflow.observations.records import VARIABLES as OBSERVED
+from saltflow.observations.records import Fate, Observations, joined
 
 TruthAt = Callable[[float, int], Array | None]  # of a time and a number of cells
 _MEANINGS = {"mean": "ensemble mean", "spread": "ensemble standard deviation", "truth": "truth"}

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from saltflow.assimilation import alarm, screening
-from saltflow.files.observations.reading import scales_from
+from saltflow.assimilation import alarm
 from saltflow.model.grid import Array
+from saltflow.observations import screening
+from saltflow.observations.reading import scales_from
 
 SETTLING_ETT = 5.0
 

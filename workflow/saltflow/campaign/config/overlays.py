@@ -9,8 +9,8 @@ from typing import Any
 import yaml
 
 from saltflow.campaign.config.schema import Config
-from saltflow.campaign.config.values import kinds_in, sections_in
 from saltflow.errors import InputError
+from saltflow.keys.values import kinds_in, sections_in
 
 _NULL = "tag:yaml.org,2002:null"
 _SECTIONS = (

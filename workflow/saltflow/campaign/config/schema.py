@@ -7,8 +7,7 @@ from pydantic import Field
 
 from saltflow.campaign.config.assimilation import Assimilation
 from saltflow.campaign.config.physics import Physics
-from saltflow.campaign.config.source import Source
-from saltflow.campaign.config.values import (
+from saltflow.keys.values import (
     Cells,
     Command,
     Count,
@@ -23,6 +22,7 @@ from saltflow.campaign.config.values import (
     SlurmName,
     Whole,
 )
+from saltflow.sources.keys import Source
 
 # Keys that say where and how a campaign runs, and change none of its numbers.
 OPERATIONAL: dict[str, Any] = {

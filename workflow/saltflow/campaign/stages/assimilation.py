@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from saltflow.campaign.stages.calibration import Calibration, Truth
+from saltflow.campaign.stages.figure import FigureJob
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, as_json
 from saltflow.campaign.stages.observing import (
     InBlocks,
@@ -25,8 +26,7 @@ from saltflow.campaign.stages.sizes import field_mb, noise_seconds, stepping
 from saltflow.model.physics import ETT
 
 if TYPE_CHECKING:
-    from saltflow.campaign.config.plan import Plan
-    from saltflow.campaign.stages.gallery import FigureJob
+    from saltflow.campaign.planning.plan import Plan
 
 _SHARED_KEYS = {"method", "members", "noise", "deconvolve", "amplitude"}
 _METHOD_KEYS = {
@@ -192,7 +192,6 @@ def products(plan: Plan) -> list[Job]:
 
 def figures(plan: Plan) -> list[FigureJob]:
     """Each kind of figure has a first word of its own, so that no filter's name can make two alike."""
-    from saltflow.campaign.stages.gallery import FigureJob
 
     def job(family: str, module: str, names: list[str], drawn: list[str]) -> FigureJob:
         settings = as_json({"names": names, "scales": plan.scales})

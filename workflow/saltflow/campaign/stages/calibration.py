@@ -6,17 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
 
-import numpy as np
-
 from saltflow.campaign.stages.fine import ScheduleSettings, schedule_settings
 from saltflow.campaign.stages.job import Cost, Inputs, Job
-from saltflow.campaign.stages.record import segment_holding, segments
+from saltflow.campaign.stages.record import segments
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.start import FineStart
-from saltflow.model.grid import Array
 
 if TYPE_CHECKING:
-    from saltflow.campaign.config.plan import Plan
+    from saltflow.campaign.planning.plan import Plan
 
 RESOLVED_FLOW = {"unresolved": "filtered", "residual": "deconvolved"}
 
@@ -48,16 +45,6 @@ def coarse_settings(plan: Plan, cells: int) -> CoarseSettings:
     return CoarseSettings(cells=cells, ratio=plan.ratio(cells), filter=kind, schedule=schedule_settings(plan))
 
 
-def _window(plan: Plan, step: int, steps: int) -> Array:
-    from saltflow.files.fine import Record
-
-    return Record([segment_holding(plan, step).path]).window(step, steps)
-
-
-def _alike(stored: Array, now: Array) -> bool:
-    return bool(np.abs(stored - now).max() <= 1e-8 * np.abs(now).max())
-
-
 @dataclass(frozen=True)
 class Truth(Job):
     cells: int
@@ -86,15 +73,6 @@ class Truth(Job):
         samples = len(plan.schedule.samples(first, last)) * (first == 0)
         seconds = 1 + 0.01 * (snapshots + samples) * field_mb(plan)
         return Cost(seconds, 200 + 20 * field_mb(plan), (2 * snapshots + samples) * field_mb(plan, self.cells))
-
-    def follows_from_inputs(self) -> bool:
-        from saltflow.calibration.coarse import coarse_grain
-        from saltflow.files import netcdf, truth
-
-        settings = self.settings()
-        now = coarse_grain(_window(self.plan, settings["first"], 0)[0], self.cells, settings["filter"])
-        with netcdf.read(self.path, truth.KIND) as dataset:
-            return _alike(dataset["streamfunction"][0], now)
 
 
 @dataclass(frozen=True)
@@ -128,16 +106,6 @@ class Displacements(Job):
         seconds = 1 + samples * frames * (0.015 * fine_mb + 0.06 * coarse_mb)
         return Cost(seconds, 200 + (20 + 8 * frames) * fine_mb, 2 * samples * coarse_mb)
 
-    def follows_from_inputs(self) -> bool:
-        from saltflow.calibration.trajectories import displacement
-        from saltflow.files import displacements, netcdf
-
-        settings = self.settings()
-        window = _window(self.plan, self._samples()[0], settings["ratio"])
-        now = displacement(window, self.plan.schedule.dt, self.cells, settings["filter"], settings["resolved"])
-        with netcdf.read(self.path, displacements.KIND) as dataset:
-            return _alike(dataset["displacement"][0], now)
-
 
 @dataclass(frozen=True)
 class Calibration(Job):
@@ -164,10 +132,3 @@ class Calibration(Job):
         samples = self.plan.calibration_samples
         data_mb = 2 * samples * field_mb(self.plan, self.cells)
         return Cost(1 + 0.03 * data_mb + 1e-9 * samples**3, 200 + 5 * data_mb + 4e-5 * samples**2, data_mb)
-
-    def follows_from_inputs(self) -> bool:
-        from saltflow.files import displacements, modes, netcdf
-
-        variance = displacements.read(self._samples().path)[0].var(axis=0, ddof=1).sum()
-        with netcdf.read(self.path, modes.KIND) as dataset:
-            return _alike(dataset["eigenvalue"][:].sum(), variance)

@@ -15,7 +15,7 @@ from saltflow.ensemble.tracking import RECENT_ETT, recent_intervals
 from saltflow.model.physics import ETT
 
 if TYPE_CHECKING:
-    from saltflow.campaign.config.plan import Plan
+    from saltflow.campaign.planning.plan import Plan
 
 
 class HindcastSettings(TypedDict):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
@@ -12,7 +11,7 @@ from saltflow.campaign.stages.sizes import field_mb, stepping
 from saltflow.campaign.stages.start import FineStart
 
 if TYPE_CHECKING:
-    from saltflow.campaign.config.plan import Plan
+    from saltflow.campaign.planning.plan import Plan
 
 
 class ScheduleSettings(TypedDict):
@@ -77,13 +76,6 @@ class _Segment(Job):
     def cost(self) -> Cost:
         plan, fine = self.plan, self.plan.config.fine
         return Cost(*stepping(plan, fine.engine, fine.cells, plan.segment_steps, fine.ranks), 6 * field_mb(plan))
-
-    def follows_from_inputs(self) -> bool:
-        from saltflow.files.fine import read_variable
-
-        if isinstance(previous := self.previous(), FineStart):
-            return True
-        return math.isclose(read_variable(previous.path, "energy")[-1], read_variable(self.path, "energy")[0])
 
 
 @dataclass(frozen=True)

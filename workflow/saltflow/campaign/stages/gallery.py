@@ -3,27 +3,18 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from saltflow.campaign.stages import assimilation, outlook
+from saltflow.campaign.stages.figure import FigureJob
 from saltflow.ensemble.catalogue import COMPARED, Entry, differing_in, one_of_each_method
 from saltflow.model.grid import VARIABLES
 
 if TYPE_CHECKING:
-    from saltflow.campaign.config.plan import Plan
+    from saltflow.campaign.planning.plan import Plan
 
 _PAPER_LEADS_ETT = (0, 3, 5)
-
-
-@dataclass(frozen=True)
-class FigureJob:
-    name: str
-    module: str  # in saltflow.report.figures; its `draw` yields one figure for each of `figures`
-    section: str
-    products: list[str]
-    figures: list[str]
-    settings: str = "{}"
 
 
 def _about(entries: list[Entry], **settings: Any) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 if TYPE_CHECKING:
-    from saltflow.campaign.config.plan import Plan
+    from saltflow.campaign.planning.plan import Plan
 
 # Settings that 0.1.0 lacked, each with the value that gives its numbers. At that value a key counts as absent, so
 # adding one here reruns nothing.
@@ -91,10 +91,6 @@ class Job:
     def comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """Settings in the form in which two sets are equal if they give the same numbers."""
         return {key: value for key, value in settings.items() if ADDED_SETTINGS.get(key, ...) != value}
-
-    def follows_from_inputs(self) -> bool:
-        """A spot check of a file from 0.1.0, which does not name its inputs, when one of them is the newer."""
-        return True
 
 
 def _wildcards(stage: type[Job]) -> dict[str, type]:

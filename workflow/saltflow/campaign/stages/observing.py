@@ -20,7 +20,7 @@ from saltflow.system.paths import matching_files
 
 if TYPE_CHECKING:
     from saltflow.campaign.config.assimilation import Assimilation
-    from saltflow.campaign.config.plan import Plan
+    from saltflow.campaign.planning.plan import Plan
 
 _TWIN_ERRORS = {"velocity": 2e-3, "streamfunction": 1e-4}
 _MOST_FRAMES = 40  # for the error of representation
@@ -67,19 +67,11 @@ def files_of(plan: Plan, name: str) -> list[Path]:
     return matching_files(entry_named(plan, name).observations or [])
 
 
-@cache
-def _scales(plan: Plan) -> dict[str, Any] | None:
-    """Observations are in a source's own lengths and times, even if its files do not name them."""
-    from saltflow.campaign.config import source
-
-    return source.scales(plan, even_without_units=True)
-
-
 def reading_settings(plan: Plan, name: str) -> ReadingSettings:
     entry = entry_named(plan, name)
     period = [entry.first_ett or plan.until_ett, entry.last_ett]
     return ReadingSettings(
-        height=plan.height, scales=_scales(plan), error_std=entry.error_std, withhold=entry.withhold, period=period
+        height=plan.height, scales=plan.source_scales, error_std=entry.error_std, withhold=entry.withhold, period=period
     )
 
 
@@ -87,9 +79,11 @@ def in_model_units(plan: Plan, values: Any, quantity: str) -> Array:
     """A config's numbers, which are SI with a source."""
     if not plan.config.source:
         return np.asarray(values, dtype=float)
-    from saltflow.files.observations import reading
+    from saltflow.observations import reading
 
-    return reading.converted(np.asarray(values, dtype=float), quantity, "", None, reading.scales_from(_scales(plan)))
+    return reading.converted(
+        np.asarray(values, dtype=float), quantity, "", None, reading.scales_from(plan.source_scales)
+    )
 
 
 def twin_settings(plan: Plan, name: str) -> TwinSettings:
@@ -135,7 +129,7 @@ def blocks(plan: Plan, name: str) -> dict[int, Block]:
         stations = twin["stations"] ** 2 if isinstance(twin["stations"], int) else len(twin["stations"])
         count = (stations + twin["withheld"]) * len(entry.variables)
         return {k: Block(times, count * len(times)) for k, times in _by_block(_twin_times(plan, entry), *cut).items()}
-    from saltflow.files.observations import reading
+    from saltflow.observations import reading
 
     given = reading.read_as(files_of(plan, name), reading_settings(plan, name)).observations
     seen, found = given[given.usable()], {}

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from saltflow.campaign.stages.assimilation import analysis_for
 from saltflow.campaign.stages.calibration import Calibration, Truth
 from saltflow.campaign.stages.ensemble import FitAmplitude, ModelSettings, Particle, model_settings
+from saltflow.campaign.stages.figure import FigureJob
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, as_json
 from saltflow.campaign.stages.sizes import field_mb
 
 if TYPE_CHECKING:
-    from saltflow.campaign.config.plan import Plan
-    from saltflow.campaign.stages.gallery import FigureJob
+    from saltflow.campaign.planning.plan import Plan
 
 _LAST = float("inf")
 
@@ -110,7 +110,6 @@ def products(plan: Plan) -> list[Job]:
 
 
 def figures(plan: Plan) -> list[FigureJob]:
-    from saltflow.campaign.stages.gallery import FigureJob
 
     return [
         FigureJob(

@@ -9,7 +9,7 @@ from saltflow.campaign.stages.job import Job
 from saltflow.campaign.stages.source import ImportSegment
 
 if TYPE_CHECKING:
-    from saltflow.campaign.config.plan import Plan
+    from saltflow.campaign.planning.plan import Plan
 
 
 def segment_holding(plan: Plan, step: int) -> Job:

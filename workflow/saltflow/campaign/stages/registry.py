@@ -8,20 +8,20 @@ from saltflow.campaign.stages import (
     assimilation,
     calibration,
     ensemble,
+    export,
     fine,
     outlook,
     report,
-    source,
     start,
     verification,
 )
 from saltflow.campaign.stages.job import Job, upstream_first
 
 if TYPE_CHECKING:
-    from saltflow.campaign.config.plan import Plan
+    from saltflow.campaign.planning.plan import Plan
 
 _IN_ORDER: tuple[type[Job], ...] = (
-    *(start.FineStart, fine.SpinUp, fine.FineSegment, *source.STAGES),
+    *(start.FineStart, fine.SpinUp, fine.FineSegment, *export.STAGES),
     *(calibration.Truth, calibration.Displacements, calibration.Calibration, *assimilation.STAGES),
     *(ensemble.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, ensemble.Merge),
     *(verification.Scores, verification.Compare),

@@ -14,7 +14,7 @@ from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.verification import CampaignSettings, campaign_settings, products
 
 if TYPE_CHECKING:
-    from saltflow.campaign.config.plan import Plan
+    from saltflow.campaign.planning.plan import Plan
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
-import numpy as np
-
 from saltflow.campaign.stages.job import Cost, Inputs, Job, paths_of
 from saltflow.campaign.stages.sizes import field_mb
+from saltflow.campaign.stages.source_index import IndexSource
 from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY
 
 
@@ -46,8 +45,6 @@ class FineStart(Job):
         return self.plan.fine_start
 
     def inputs(self) -> Inputs:
-        from saltflow.campaign.stages.source import IndexSource  # which needs the stages that need this one
-
         physics = self.plan.config.physics
         winds = [Path(name).expanduser() for each in physics.stresses.values() if (name := getattr(each, "file", None))]
         index = [IndexSource(self.plan)] if physics.fitted or physics.wind_stress else []
@@ -81,14 +78,3 @@ class FineStart(Job):
             400 + 40 * field_mb(self.plan),
             6 * field_mb(self.plan),
         )
-
-    def follows_from_inputs(self) -> bool:
-        from saltflow.files import fine
-        from saltflow.files.external.field import field_on_grid
-        from saltflow.model.grid import to_corners
-
-        settings = self.settings()
-        forcing = settings["time_unit"] ** 2 * field_on_grid(settings["forcing"], settings["cells"], "physics.forcing")
-        vorticity = to_corners(field_on_grid(settings["vorticity"], settings["cells"], "physics.vorticity"))
-        pairs = {"forcing": forcing, "vorticity": vorticity}
-        return all(np.allclose(fine.read_variable(self.path, name), now, 1e-12, 1e-14) for name, now in pairs.items())

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
-from saltflow.campaign.stages import assimilation, outlook, source
+from saltflow.campaign.stages import assimilation, export, outlook
 from saltflow.campaign.stages.calibration import (
     Calibration,
     CalibrationSettings,
@@ -22,7 +22,7 @@ from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.start import FineStart
 
 if TYPE_CHECKING:
-    from saltflow.campaign.config.plan import Plan
+    from saltflow.campaign.planning.plan import Plan
 
 
 class FineSummarySettings(ProductSettings):
@@ -239,4 +239,4 @@ def products(plan: Plan) -> list[Job]:
     by_resolution = [stage(plan, cells) for stage in (Flow, ModesSummary, Lagrangian) for cells in plan.resolutions]
     by_ensemble = [stage(plan, name) for stage in (Merge, Scores) for name in plan.entries]
     usual = [FineSummary(plan), *by_resolution, *by_ensemble, *[Compare(plan)] * bool(by_ensemble), Consistency(plan)]
-    return [*usual, *source.products(plan), *assimilation.products(plan), *outlook.products(plan)]
+    return [*usual, *export.products(plan), *assimilation.products(plan), *outlook.products(plan)]

@@ -120,8 +120,10 @@ class Audit:
         ours = all(isinstance(item, Job) for item in items)  # a user's file may change and keep its time
         if ours and all(path.stat().st_mtime <= job.path.stat().st_mtime for path in made):
             return True
+        from saltflow.campaign.state.first_release import follows_from_inputs  # imports xarray, 0.7 s
+
         try:
-            return job.follows_from_inputs()
+            return follows_from_inputs(job)
         except SaltflowError:
             return False
 

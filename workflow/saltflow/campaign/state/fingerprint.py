@@ -11,8 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from saltflow import moved
-from saltflow.campaign.environment import LIBRARY, SCRIPTS
+from saltflow.campaign.folders import LIBRARY, SCRIPTS
 from saltflow.campaign.stages.job import Job
 from saltflow.files.stamp import digest
 from saltflow.model.solver import ENGINES
@@ -20,7 +19,7 @@ from saltflow.model.solver import ENGINES
 RELEASED = Path(__file__).with_name("released.json")
 
 
-def _module_file(name: str) -> Path | None:
+def module_file(name: str) -> Path | None:
     package, *parts = name.split(".")
     # What `campaign` decides reaches a job through its settings, which are compared themselves.
     if package != "saltflow" or not parts or parts[0] == "campaign":
@@ -59,10 +58,10 @@ def _inspect(path: Path, _version: tuple[int, int]) -> tuple[str, frozenset[Path
             names += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom) and node.module:
             names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-    return digest(_outline(tree)), frozenset(filter(None, map(_module_file, names)))
+    return digest(_outline(tree)), frozenset(filter(None, map(module_file, names)))
 
 
-def _digests(first: Iterable[Path]) -> dict[str, str]:
+def digests_of(first: Iterable[Path]) -> dict[str, str]:
     """Of some files and all that they import, by names that are the same in a checkout and in a wheel."""
     pending, found = list(first), {}
     while pending:
@@ -76,17 +75,9 @@ def _digests(first: Iterable[Path]) -> dict[str, str]:
     }
 
 
-def fingerprint(script: Path, *loaded_by_name: str | Path) -> str:
-    """Covers the script and all that it imports. `loaded_by_name` adds modules or files that imports do not show."""
-    extra = (
-        item if isinstance(item, Path) else _module_file([*moved.homes_of(item), item][0]) for item in loaded_by_name
-    )
-    return digest(sorted(_digests([script, *filter(None, extra)]).values()))
-
-
 def _code_files(job: Job) -> list[Path]:
     engine = job.launch().engine
-    engine_file = _module_file(ENGINES[engine]) if engine else None
+    engine_file = module_file(ENGINES[engine]) if engine else None
     return [SCRIPTS / job.script, *filter(None, [engine_file]), *(LIBRARY / name for name in job.unimported_code())]
 
 
@@ -96,7 +87,7 @@ def _released() -> dict[str, str]:
 
 
 def code_identity(job: Job) -> str:
-    digests = _digests(_code_files(job))
+    digests = digests_of(_code_files(job))
     if job.revision is None:
         return digest(sorted(digests.values()))
     edits = {name: value for name, value in digests.items() if _released().get(name) != value}
@@ -107,6 +98,6 @@ def release_table(stages: Iterable[type[Job]]) -> str:
     """What `released.json` must hold for the code as it stands."""
     scripts = [SCRIPTS / stage.script for stage in stages if stage.revision is not None]
     return (
-        json.dumps(_digests([*scripts, *filter(None, map(_module_file, ENGINES.values()))]), indent=1, sort_keys=True)
+        json.dumps(digests_of([*scripts, *filter(None, map(module_file, ENGINES.values()))]), indent=1, sort_keys=True)
         + "\n"
     )

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from saltflow.campaign.config.plan import Plan
 from saltflow.campaign.config.schema import NAMED_LISTS
+from saltflow.campaign.planning.plan import Plan
 from saltflow.errors import InputError
 from saltflow.system.atomic import write_text
 

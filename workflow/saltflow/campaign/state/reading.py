@@ -1,6 +1,5 @@
 """What the files on disk say of themselves."""
 
-import atexit
 import errno
 import hashlib
 import json
@@ -12,16 +11,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from saltflow.campaign.environment import WORK_FOLDER
-from saltflow.campaign.state.memo import Memo, is_settled, version
+from saltflow.campaign.folders import WORK_FOLDER
 from saltflow.files import stamp
-from saltflow.files.stamp import Stamp, digest
-from saltflow.system.atomic import write_text
+from saltflow.files.stamp import Stamp
+from saltflow.system.memo import Memo, memo_in, version, versions
 
 _PASSING_FAULTS = (errno.EIO, errno.ESTALE, errno.EMFILE, errno.ENFILE, errno.ENOMEM)
 _NOTICE_BYTES = 1e9
 _ONE_READER = threading.Lock()  # the NetCDF library is not thread-safe, and Snakemake has threads
-_stamps = Memo()  # opening thousands of NetCDF files would double the time of a dry run
 
 
 @dataclass(frozen=True)
@@ -31,17 +28,15 @@ class Found:
     damaged: bool = False
 
 
-def remember_stamps() -> None:
-    store = WORK_FOLDER.absolute() / "stamps.json"
-    _stamps.load(store)
-    atexit.register(_stamps.save, store)
+def _memo(name: str) -> Memo:
+    return memo_in(WORK_FOLDER.absolute() / f"{name}.jsonl")
 
 
 def _from_attributes(path: Path) -> Found:
-    if known := _stamps.recall(path):
+    if known := _memo("stamps").recall(str(path)):  # opening thousands of files would double the time of a dry run
         with suppress(ValueError, TypeError):
             return Found(Stamp.from_json(known))
-    read_at = version(path)
+    read_at = versions([path])
     from saltflow.files import netcdf  # slow to import, and a new campaign does without
 
     try:
@@ -56,7 +51,7 @@ def _from_attributes(path: Path) -> Found:
     netcdf.check_format(path, attributes, None)
     try:
         if stamp.ATTRIBUTE in attributes:
-            _stamps.note(path, read_at, attributes[stamp.ATTRIBUTE])
+            _memo("stamps").note(str(path), attributes[stamp.ATTRIBUTE], read_at)
             return Found(Stamp.from_json(attributes[stamp.ATTRIBUTE]))
         return Found(settings=json.loads(attributes["saltflow_settings"]))
     except (ValueError, TypeError, KeyError):
@@ -86,17 +81,12 @@ def read(path: Path) -> Found | None:
 
 def own_file_digest(path: Path) -> str:
     """Of all the bytes of one of the user's files. It is remembered for as long as the file is untouched."""
-    now, note = digest(version(path)), WORK_FOLDER / "digests" / digest(str(path.absolute()))
-    with suppress(OSError, ValueError):
-        known, value = note.read_text(encoding="utf-8").split()
-        if known == now:
-            return value
-    settled = is_settled(path)
+    if known := _memo("digests").recall(name := str(path.absolute())):
+        return str(known)
+    read_at = versions([path])
     if path.stat().st_size > _NOTICE_BYTES:
         print(f"saltflow: reading {path} once, to know it again", file=sys.stderr)
     with path.open("rb") as file:
         value = hashlib.file_digest(file, "sha256").hexdigest()[:20]
-    if settled:
-        with suppress(OSError):
-            write_text(note, f"{now} {value}")
+    _memo("digests").note(name, value, read_at)
     return value

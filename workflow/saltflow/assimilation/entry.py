@@ -1,0 +1,110 @@
+"""`saltflow.assimilate`: a filter from end to end, in memory."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from saltflow.assimilation import alarm
+from saltflow.assimilation.climate import climate_of
+from saltflow.assimilation.cycling import Cycler
+from saltflow.assimilation.flow import Flow
+from saltflow.assimilation.settings import Filter
+from saltflow.assimilation.team import on_threads
+from saltflow.calibration.modes import Modes
+from saltflow.errors import InputError
+from saltflow.model import checks, grid
+from saltflow.model.grid import Array
+from saltflow.model.physics import Physics
+from saltflow.observations import reading, screening
+from saltflow.observations.records import VARIABLES, Fate, joined
+
+if TYPE_CHECKING:
+    from saltflow.sources.scales import Scales
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """In the model's units."""
+
+    time_ett: Array  # one entry for each time observed
+    streamfunction: Array  # [time, member, y, x], coarse-grained like the history
+    lost: Array  # [time]: whether the innovations show that the filter has lost the flow
+    observations: pd.DataFrame  # every row given, with its `fate` and what the filter made of it
+    diagnostics: pd.DataFrame  # by time: the tuning, and how the particle filter fared
+
+    @property
+    def rejected(self) -> pd.DataFrame:
+        return self.observations[~self.observations["fate"].isin([Fate.ASSIMILATED.reason, Fate.WITHHELD.reason])]
+
+
+def _checked_history(history: Any, modes: Modes | None, noise: str) -> Array:
+    shape = np.shape(history)
+    if len(shape) != 3 or shape[0] < 2 or min(shape[1:]) < 5:
+        raise InputError(f"history must be [frame, y, x], with at least 2 frames of at least 4 cells, not {shape}")
+    if noise != "none" and (not isinstance(modes, Modes) or modes.zeta.shape[1:] != shape[1:]):
+        raise InputError(f"{noise} noise needs `calibrate(...).modes` on the history's grid of {shape[1:]} vertices")
+    return checks.closed_streamfunction("history", history, shape)
+
+
+def assimilate(
+    observations: Any,
+    modes: Modes | None,
+    history: Array,
+    method: str = "letkf",
+    members: int = 32,
+    seed: int = 1,
+    *,
+    every_ett: float = 0.4,
+    physics: Physics = Physics(),
+    engine: str = "stencil",
+    precision: str = "double",
+    threads: int = 1,
+    scales: Scales | None = None,
+    error_std: float | None = None,
+    withhold: float | Sequence[str] = 0.0,
+    **refinements: Any,
+) -> Analysis:
+    """Estimate the flow at each time of `observations`: a CSV file, a CF NetCDF file or a DataFrame.
+
+    `history` is `[frame, y, x]`, coarse-grained streamfunctions `every_ett` apart, from which the first members are
+    drawn. `refinements` are the other fields of `Filter`. Rejected observations and a lost flow raise warnings.
+    """
+    if unknown := set(refinements) - {field.name for field in fields(Filter)}:
+        raise InputError(f"assimilate has no keyword {', '.join(sorted(unknown))}; see docs/assimilation.md")
+    settings = Filter(method, members, seed, **refinements)
+    history = _checked_history(history, modes, settings.noise)
+    height = scales.height if scales else grid.height_of(history)
+    given = reading.read([observations], height, scales=scales, error_std=error_std, withhold=withhold)
+    order = given.observations.usable()
+    seen = given.observations[order]
+    climate = climate_of(history, checks.real_number("every_ett", every_ett), settings.filter)
+    shape = grid.rows_of(history), grid.cells_of(history)
+    flow = Flow(*shape, height, modes, settings.model_method(), physics, engine, precision)
+
+    times, results, diagnostics = np.unique(seen.time_ett), [], []
+    streamfunction = np.empty((len(times), members, *history.shape[1:]))
+    with on_threads(flow, threads) as team:
+        cycler = Cycler(settings, flow, climate, team)
+        for index, cycle in enumerate(cycler.run(cycler.start(history), seen)):
+            streamfunction[index] = cycle.streamfunction
+            results.append(cycle.by_observation)
+            diagnostics.append(cycle.diagnostics)
+    found = joined(results)
+    lost = alarm.lost(seen, found)
+
+    columns = given.observations.columns()
+    columns["fate"][order] = found.pop("fate")
+    if rejected := screening.tally(columns["fate"]):
+        warnings.warn(f"observations were rejected ({rejected}); `rejected` lists them", stacklevel=2)
+    if lost.any() and method != "none":
+        warnings.warn(f"the filter {alarm.sentence(times, lost)}", stacklevel=2)
+    columns["variable"] = np.array([*VARIABLES, "other"])[columns["variable"]]
+    columns["fate"] = np.array([fate.reason for fate in Fate])[columns["fate"]]
+    table = pd.DataFrame({"place": given.places, "station": given.stations, **columns}).join(pd.DataFrame(found, order))
+    return Analysis(times, streamfunction, lost, table, pd.DataFrame(diagnostics, pd.Index(times, name="time_ett")))

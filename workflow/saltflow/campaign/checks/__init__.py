@@ -1,0 +1,1 @@
+"""From overlays to a checked plan. Some checks ask the stages."""

@@ -1,0 +1,140 @@
+"""Rules that span several config keys."""
+
+import difflib
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+from saltflow.calibration.eofs import MIN_SAMPLES
+from saltflow.campaign.checks import assimilation, physics, source
+from saltflow.campaign.checks.resolution import resolution_problems
+from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.stages.registry import RULES
+from saltflow.keys.values import MAX_CELLS
+from saltflow.model.checks import whole_multiple
+from saltflow.model.physics import ETT
+
+MAX_PARTICLES = 200_000
+MAX_SEGMENTS = 2_000
+MAX_SAMPLES = 20_000
+MAX_OUTPUTS = 2_000
+
+
+def _off_multiple(key: str, value: float, unit: float, unit_name: str) -> Iterator[str]:
+    if whole_multiple(value, unit) is None:
+        nearest = max(1, round(value / unit)) * unit
+        yield f"{key}: {value:.10g} is not a multiple of {unit_name} ({unit:.10g} ett); the nearest is {nearest:.10g}"
+
+
+def _fine_times(plan: Plan) -> Iterator[str]:
+    fine = plan.config.fine
+    step = fine.step_scale / fine.cells / ETT
+    for key in ("spin_up_ett", "segment_ett", "sample_every_ett", "snapshot_every_ett"):
+        yield from _off_multiple(f"fine.{key}", getattr(fine, key), step, f"the time step at {fine.cells} cells")
+
+
+def _record(plan: Plan) -> Iterator[str]:
+    fine = plan.config.fine
+    for key in ("sample_every_ett", "snapshot_every_ett"):
+        yield from _off_multiple("fine.segment_ett", fine.segment_ett, getattr(fine, key), f"fine.{key}")
+    yield from _off_multiple("fine.record_ett", fine.record_ett, fine.segment_ett, "fine.segment_ett")
+    if fine.window_steps > plan.schedule.sample_steps:
+        yield f"fine.window_steps: must not exceed the {plan.schedule.sample_steps} steps of fine.sample_every_ett"
+    if (fine.spin_up_ett + fine.record_ett) / fine.segment_ett > MAX_SEGMENTS:
+        yield f"fine.segment_ett: spin-up and record may have {MAX_SEGMENTS} segments at most; lengthen the segments"
+    if fine.record_ett / min(fine.sample_every_ett, fine.snapshot_every_ett) > MAX_SAMPLES:
+        yield f"fine.record_ett: may hold {MAX_SAMPLES} samples or snapshots at most; space them more widely"
+
+
+def _forecast_times(plan: Plan) -> Iterator[str]:
+    fine, forecast, until = plan.config.fine, plan.config.forecast, plan.until_ett
+    on_snapshots = {
+        "calibration.until_ett": until,
+        "forecast.first_start_ett": forecast.first_start_ett or 0,
+        "forecast.start_every_ett": forecast.start_every_ett if forecast.starts > 1 else 0,
+        "forecast.output_every_ett": forecast.output_every_ett,
+    }
+    for key, value in on_snapshots.items():
+        yield from _off_multiple(key, value, fine.snapshot_every_ett, "fine.snapshot_every_ett")
+    yield from _off_multiple(
+        "forecast.length_ett", forecast.length_ett, forecast.output_every_ett, "forecast.output_every_ett"
+    )
+    if forecast.length_ett / forecast.output_every_ett > MAX_OUTPUTS:
+        yield f"forecast.output_every_ett: a forecast may have {MAX_OUTPUTS} outputs at most"
+    if plan.starts[0] < until:
+        yield f"forecast.first_start_ett: lies inside the calibration period; start at {until:g} ett or later"
+    if (end := plan.starts[-1] + forecast.length_ett) > fine.record_ett * (1 + 1e-9):
+        yield (
+            f"forecast.length_ett: the last forecast, from {plan.starts[-1]:g} ett, ends at {end:g} ett, past "
+            f"fine.record_ett ({fine.record_ett:g}); shorten it, lower forecast.starts or lengthen the record"
+        )
+    if (samples := len(plan.schedule.samples(0, plan.schedule.step_at(until)))) < MIN_SAMPLES:
+        yield (
+            f"calibration.until_ett: {until:g} ett holds {samples} samples, and calibration needs {MIN_SAMPLES}; "
+            "lengthen it or lower fine.sample_every_ett"
+        )
+    if until < fine.record_ett and not plan.schedule.samples(*plan.span_steps(plan.later_span)):
+        yield "calibration.until_ett: leaves no later sample for the Lagrangian test; lower it or lengthen the record"
+    if any(ensemble.fits_amplitude for ensemble in plan.config.ensembles):
+        key = "calibration.hindcast.length_ett"
+        yield from _off_multiple(key, plan.hindcast_ett, forecast.output_every_ett, "forecast.output_every_ett")
+        if plan.hindcast_ett > until:
+            yield f"{key}: {plan.hindcast_ett:g} ett does not fit in the calibration period of {until:g} ett"
+
+
+def _rows(plan: Plan) -> Iterator[str]:
+    cells, height = plan.config.fine.cells, plan.config.physics.height
+    if not math.isclose(cells * height, rows := max(4, round(cells * height)), rel_tol=1e-6):
+        yield (
+            f"physics.height: cells are square, so {height:g} x fine.cells ({cells}) must be a whole number of at "
+            f"least 4; the nearest height is {rows / cells:.10g}"
+        )
+    elif rows > MAX_CELLS:
+        yield f"physics.height: gives {rows} rows of cells; the limit is {MAX_CELLS}"
+
+
+def _ensembles(plan: Plan) -> Iterator[str]:
+    for index, ensemble in enumerate(plan.config.ensembles):
+        key = f"ensembles[{index}]"
+        yield from resolution_problems(plan, f"{key}.cells", ensemble.cells)
+        if ensemble.noise == "none" and ensemble.fits_amplitude:
+            yield f"{key}.amplitude: cannot be fitted with `noise: none`"
+        if ensemble.start == "analysis" and ensemble.amplitude == "tracked":
+            yield f"{key}.amplitude: `tracked` needs the truth before each start, which an analysis lacks; use `fit`"
+        if any(size >= ensemble.members for size in ensemble.subsets):
+            yield f"{key}.subsets: each must be smaller than members ({ensemble.members})"
+    # Some file systems ignore case.
+    for name, count in Counter(entry.name.lower() for entry in plan.catalogue).items():
+        if count > 1:
+            yield f"ensembles: the name {name} is used {count} times; give each ensemble its own"
+    if plan.particle_count > MAX_PARTICLES:
+        yield f"ensembles: members x forecast.starts is {plan.particle_count} jobs; the limit is {MAX_PARTICLES}"
+
+
+def _machines(plan: Plan) -> Iterator[str]:
+    config = plan.config
+    if config.fine.ranks > 1 and config.fine.engine != "firedrake":
+        yield "fine.ranks: only the firedrake engine runs under MPI; set it to 1, and use fine.threads for stencil"
+    if config.forecast.precision == "single" and config.forecast.engine != "stencil":
+        yield "forecast.precision: only the stencil engine has single precision; set it to double"
+    for rule in config.cluster.resources.keys() - RULES:
+        close = difflib.get_close_matches(rule, RULES, n=1)
+        yield f"cluster.resources.{rule}: no such rule; " + (
+            f"did you mean {close[0]}?" if close else f"use {', '.join(RULES)}"
+        )
+    for key, folder in (("results", plan.results), ("fine.folder", plan.fine_folder)):
+        if blocker := next((path for path in (folder, *folder.parents) if path.is_file()), None):
+            yield f"{key}: {blocker} is a file; name a folder"
+
+
+def problems(plan: Plan) -> list[str]:
+    """Later checks on times make sense only once the earlier ones pass."""
+    times = list(_fine_times(plan)) or list(_record(plan)) or list(_forecast_times(plan))
+    return [
+        *times,
+        *(list(_rows(plan)) or _ensembles(plan)),
+        *physics.problems(plan),
+        *source.problems(plan),
+        *assimilation.problems(plan, times_hold=not times),
+        *_machines(plan),
+    ]

@@ -1,0 +1,29 @@
+"""Checks of the `source` section against its files."""
+
+from collections.abc import Iterator
+
+from saltflow.campaign.planning.plan import Plan
+from saltflow.sources.keys import Source
+from saltflow.system.paths import matching_files
+
+
+def _against_the_files(plan: Plan, source: Source) -> Iterator[str]:
+    found, config = plan.survey, plan.config
+    if config.fine.cells != found.cells:
+        yield f"fine.cells: the basin in source.files is {found.cells} cells wide; set that, or leave it out"
+    elif round(plan.height * found.cells) != found.rows:
+        yield f"physics.height: that of source.files is {found.rows / found.cells:.10g}; set that, or leave it out"
+    if (cover := found.span_s / source.ett_seconds - source.skip_ett) < config.fine.record_ett * (1 - 1e-6):
+        yield (
+            f"fine.record_ett: source.files cover {cover:.6g} ett of {source.ett_seconds:g} s, but the record needs "
+            f"{config.fine.record_ett:.6g}; lower it or leave it out, or correct source.ett_seconds"
+        )
+    if config.physics.wind_stress and not found.depth:
+        yield "physics.wind_stress: the files do not say how deep the water is; set source.depth, in metres"
+
+
+def problems(plan: Plan) -> Iterator[str]:
+    if source := plan.config.source:
+        lines = [f"source.files: nothing matches {name}" for name in source.files if not matching_files([name])]
+        lines += [f"source: {source.clashes}"] * bool(source.clashes)
+        yield from lines or _against_the_files(plan, source)

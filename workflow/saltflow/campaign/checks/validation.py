@@ -1,0 +1,55 @@
+"""Checks a merged config, and says what is wrong in a line for each key."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pydantic import ValidationError
+
+from saltflow.campaign.checks.completion import completed
+from saltflow.campaign.checks.constraints import problems
+from saltflow.campaign.config import overlays
+from saltflow.campaign.config.schema import NAMED_LISTS, Config
+from saltflow.campaign.folders import ROOT
+from saltflow.campaign.planning.plan import Plan
+from saltflow.errors import InputError
+from saltflow.keys.faults import described
+
+_MOST_LINES = 6
+
+
+def checked_plan(values: Mapping[str, Any]) -> Plan:
+    """The plan of a whole config."""
+    try:
+        plan = Plan(Config.model_validate(values))
+        lines = problems(plan)
+    except ValidationError as error:
+        lines = described(error, Config, values)
+    if lines:
+        more = [f"and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
+        raise InputError("\n  ".join(["the config cannot be used:", *lines[:_MOST_LINES], *more]))
+    return plan
+
+
+def _without_copied_lists(layer: Mapping[str, Any], demo: Mapping[str, Any]) -> Mapping[str, Any]:
+    """`saltflow init` copies the demo's lists, which are not the user's choice until one of them is edited."""
+    copied = all(layer.get(key) == demo[key] for key in NAMED_LISTS)
+    return {key: value for key, value in layer.items() if not (copied and key in NAMED_LISTS)}
+
+
+def _without_demo(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The demo's filter and its ensemble go together, and with its flow. `given` is the user's overlays."""
+    if not isinstance(ensembles := values["ensembles"], list):
+        return values
+    own_ensembles, own_filters = (given.get(key) is not None for key in ("ensembles", "assimilations"))
+    others = [each for each in ensembles if not (isinstance(each, Mapping) and each.get("start") == "analysis")]
+    if not own_ensembles and (own_filters or given.get("source")):
+        values = {**values, "ensembles": (ensembles := others)}
+    return values if own_filters or len(others) < len(ensembles) else {**values, "assimilations": []}
+
+
+def plan_from(layers: Sequence[Mapping[str, Any]]) -> Plan:
+    """The plan of some overlays on the defaults; later ones win."""
+    demo = overlays.read_file(ROOT / "config" / "config.yaml")
+    given = overlays.merge({}, [_without_copied_lists(layer, demo) for layer in layers])
+    values = _without_demo(overlays.merge(demo, layers), given)
+    return checked_plan(completed(values, given) if values.get("source") else values)

@@ -1,0 +1,129 @@
+"""The `saltflow` command."""
+
+import argparse
+import gc
+import hashlib
+import json
+import logging
+import os
+import shlex
+import shutil
+import sys
+from pathlib import Path
+from typing import Any
+
+from saltflow import __version__
+from saltflow.campaign.checks.validation import plan_from
+from saltflow.campaign.command_line import accounts, inspection
+from saltflow.campaign.config import overlays
+from saltflow.campaign.driver import interrupt, session
+from saltflow.campaign.driver.console import BriefLog
+from saltflow.campaign.folders import ROOT, WORK_FOLDER
+from saltflow.campaign.planning.plan import Plan
+from saltflow.errors import InputError
+from saltflow.system.atomic import write_text
+
+FOLDER_CONFIG = Path("config.yaml")
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # a DAG is built of many objects that all stay
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="saltflow", description="Stochastic Lie transport campaigns.")
+    parser.add_argument("--version", action="version", version=f"saltflow {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    commands.add_parser("init", help="make a campaign folder with a config to edit").add_argument("folder", type=Path)
+    inspection.add_arguments(
+        commands.add_parser("inspect", help="say what another model's files hold, and propose a config")
+    )
+    run = commands.add_parser(
+        "run",
+        help="run the campaign",
+        allow_abbrev=False,
+        epilog="Other arguments go to Snakemake, such as -n for a dry run, --cores 4, "
+        "-p for its full log, or targets (put these first).",
+    )
+    many: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    run.add_argument(
+        "--configfile", "--configfiles", type=Path, metavar="FILE", help="overlays; later ones win", **many
+    )
+    run.add_argument("--config", "-C", metavar="KEY=VALUE", help="single keys, such as fine.cells=128", **many)
+    run.add_argument("--directory", "-d", type=Path, help="work in this folder")
+    run.add_argument("--estimate", action="store_true", help="show expected core-hours and disk by stage, and stop")
+    run.add_argument("--usage", action="store_true", help="show what the finished jobs used, and stop")
+    return parser
+
+
+def initialise(folder: Path) -> None:
+    copies = {folder / FOLDER_CONFIG: ROOT / "config" / "config.yaml"}
+    for source in [*ROOT.glob("config/*.yaml"), *ROOT.glob("workflow/profiles/slurm/*")]:
+        if source not in copies.values():
+            copies[folder / source.relative_to(ROOT)] = source
+    if existing := [target for target in copies if target.exists()]:
+        raise InputError(f"{existing[0]} exists already, and nothing was changed; name a new folder")
+    for target, source in copies.items():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, target)
+    print(f"Edit {folder / FOLDER_CONFIG}, then: cd {shlex.quote(str(folder))} && saltflow run")
+
+
+def _freeze(plan: Plan, files: list[Path]) -> Path:
+    """Cluster jobs read the config again when they start; a frozen copy keeps later edits from reaching them."""
+    text = json.dumps(
+        plan.config.model_dump() | {session.ORIGIN_KEY: session.origin_of(files)}, indent=1, ensure_ascii=False
+    )
+    path = WORK_FOLDER / f"config-{hashlib.sha256(text.encode()).hexdigest()[:12]}.json"
+    if not path.exists():
+        write_text(path, text)
+    return path
+
+
+def _run_snakemake(frozen: Path, passed_on: list[str]) -> bool:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # Slow to import, so a bad config is refused first.
+    from snakemake import cli
+    from snakemake.exceptions import print_exception
+
+    own = ["--snakefile", str(ROOT / "Snakefile"), f"--configfile={frozen}"]
+    if not any(argument.startswith("--workflow-profile") for argument in passed_on):
+        own += ["--workflow-profile", str(ROOT / "workflow" / "profiles" / "default")]
+    try:
+        parser, options = cli.parse_args([*passed_on, *own])
+        if options.executor in (None, "local", "dryrun", "touch") and options.cores is None and options.jobs is None:
+            parser, options = cli.parse_args([*passed_on, *own, "--cores", "all"])
+        if not (options.dryrun or options.quiet is not None or options.verbose or options.printshellcmds):
+            logging.getLogger("snakemake.logging").addFilter(BriefLog())
+        return bool(cli.args_to_api(options, parser))
+    except Exception as error:
+        print_exception(error)
+        return False
+
+
+def run(arguments: argparse.Namespace, passed_on: list[str]) -> None:
+    files = [path.absolute() for path in arguments.configfile]
+    if arguments.directory:
+        arguments.directory.mkdir(parents=True, exist_ok=True)
+        os.chdir(arguments.directory)
+    if FOLDER_CONFIG.is_file() and FOLDER_CONFIG.absolute() not in files:
+        files.insert(0, FOLDER_CONFIG.absolute())
+    layers = [*map(overlays.read_file, files), *map(overlays.read_assignment, arguments.config)]
+    plan = plan_from(layers)
+    if arguments.estimate or arguments.usage:
+        print(accounts.estimate(plan) if arguments.estimate else accounts.measured(plan))
+        return
+    interrupt.on_interrupt()
+    if not _run_snakemake(_freeze(plan, files), passed_on):
+        sys.exit(1)
+
+
+def main() -> None:
+    parser = _parser()
+    arguments, passed_on = parser.parse_known_args()
+    with session.plain_errors():
+        if arguments.command == "run":
+            run(arguments, passed_on)
+        elif passed_on:
+            parser.error(f"unrecognized arguments: {' '.join(passed_on)}")
+        elif arguments.command == "inspect":
+            inspection.main(arguments)
+        else:
+            initialise(arguments.folder)

@@ -1,0 +1,152 @@
+"""Turns the stages into what Snakemake's rules are made of."""
+
+import os
+import sys
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from snakemake.io import ancient
+
+from saltflow.campaign.driver import session
+from saltflow.campaign.driver.run import Run
+from saltflow.campaign.host import PARTICLE_SLOTS, Host
+from saltflow.campaign.launch import scheduler
+from saltflow.campaign.launch.command import shell_command, start_fork_server
+from saltflow.campaign.stages.ensemble import Particle
+from saltflow.campaign.stages.job import Job, paths_of
+from saltflow.campaign.stages.report import Plot
+
+Stage = type[Job] | Plot  # a family of figures has a rule to itself
+
+
+def _times(path: Path) -> list[float]:
+    try:
+        return [path.stat().st_mtime, path.lstat().st_mtime]
+    except FileNotFoundError:
+        return []
+
+
+class Campaign:
+    """`workflow`, `config` and `rules` are the Snakefile's own."""
+
+    def __init__(self, workflow: Any, config: dict[str, Any], rules: Any) -> None:
+        os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+        with session.plain_errors():
+            self._host = Host(workflow)
+            self.plan = session.load_layers(self._host.config_layers(config))
+            self._run = Run(self.plan, self._host, config)
+        self._rules = rules
+        self._stages: dict[str, Stage] = {}
+        self._jobs: dict[str, Job] = {}
+        self._fork_servers: dict[bool, str] = {}
+        self._packing = scheduler.Packing(self.plan.config.cluster.particles_per_job)
+        self._request = lru_cache(maxsize=256)(self._uncached_request)
+
+    def _pattern(self, stage: Stage) -> Job:
+        return stage if isinstance(stage, Job) else stage.pattern(self.plan)
+
+    def _job(self, stage: Stage, wildcards: Any) -> Job:
+        return stage if isinstance(stage, Job) else stage.of(self.plan, wildcards)
+
+    def outputs(self, stage: Stage) -> list[Path]:
+        return self._pattern(stage).outputs()
+
+    def log(self, stage: Stage) -> Path:
+        return self._pattern(stage).log
+
+    def inputs(self, stage: Stage) -> Callable[[Any], list[Any]]:
+        """The rule's input function, which also decides whether the job is current."""
+        self._stages[f"plot_{stage.family}" if isinstance(stage, Plot) else stage.rule] = stage
+
+        def of_job(wildcards: Any) -> list[Any]:
+            job = self._job(stage, wildcards)
+            self._jobs[str(job.path)] = job
+            paths = list(dict.fromkeys(path for items in job.inputs().values() for path in paths_of(items)))
+            if not self._host.is_head or self._run.decide(job).stale:
+                return paths
+            # Times mean nothing here, so one that would start the job is hidden from Snakemake.
+            oldest = min((time for path in job.outputs() for time in _times(path)), default=0)
+            return [ancient(str(path)) if max(_times(path), default=0) >= oldest else path for path in paths]
+
+        return of_job
+
+    def _job_of_rule(self, name: str, wildcards: Any) -> Job:
+        if name not in self._stages:  # renamed by the Snakefile that uses this one as a module
+            self._stages |= {
+                getattr(self._rules, own).rule.name: stage
+                for own, stage in self._stages.items()
+                if hasattr(self._rules, own)
+            }
+        return self._job(self._stages[name], wildcards)
+
+    def _uncached_request(self, name: str, wildcards: tuple[tuple[str, str], ...], attempt: int) -> dict[str, Any]:
+        job = self._job_of_rule(name, dict(wildcards))
+        if isinstance(job, Particle):
+            self.submission(dict(wildcards))  # Snakemake asks for a job's resources before its group
+        asked = scheduler.request(job, attempt, opens_submission=self._packing.opens_submission(job))
+        return asked | {PARTICLE_SLOTS: 1 if isinstance(job, Particle) and self._packs else None}
+
+    @property
+    def _packs(self) -> bool:
+        return self.plan.config.cluster.particles_per_job > 1 and (self._host.submits or not self._host.is_head)
+
+    def _resources(self, *names: str) -> dict[str, Any]:
+        def resource(name: str) -> Callable[..., Any]:
+            def of_job(wildcards: Any, attempt: int, rulename: str) -> Any:
+                return self._request(rulename, tuple(wildcards.items()), attempt).get(name)
+
+            return of_job
+
+        cluster = self.plan.config.cluster
+        fixed = {"slurm_partition": cluster.partition, "slurm_account": cluster.account}
+        sized = {name: resource(name) for name in names}
+        sized["mem"] = sized.pop("mem_mb")  # also in MB; only under this name may it be None, as it is for MPI jobs
+        return sized | {name: value for name, value in fixed.items() if value}
+
+    @property
+    def resources(self) -> dict[str, Any]:
+        return self._resources(*scheduler.SIZED)
+
+    @property
+    def particle_resources(self) -> dict[str, Any]:
+        """No more than a serial job needs, since Snakemake evaluates each for thousands of jobs."""
+        return self._resources(
+            "mem_mb", "runtime", *[PARTICLE_SLOTS] * (self.plan.config.cluster.particles_per_job > 1)
+        )
+
+    def threads(self, wildcards: Any, rulename: str) -> int:
+        launch = self._job_of_rule(rulename, wildcards).launch()
+        return launch.ranks * launch.threads
+
+    def submission(self, wildcards: Any) -> str | None:
+        """The group of a particle that shares its submission with others."""
+        job = Particle.of(self.plan, wildcards)
+        if not self._packs or (self._host.is_head and self._run.decide(job).current):
+            return None
+        self._host.pack(group := self._packing.add(job), self.plan.config.cluster.particles_per_job)
+        return group
+
+    def _fork_server(self, job: Job) -> str | None:
+        """Particles have one to themselves, since a process that has imported less is quicker to fork."""
+        host, kind = self._host, isinstance(job, Particle)
+        if not (host.is_head and host.executes) or host.submits or host.uses_conda or host.is_module or host.touches:
+            return None
+        if kind not in self._fork_servers:
+            self._fork_servers[kind] = start_fork_server()
+        return self._fork_servers[kind]
+
+    def command(self, wildcards: Any, output: Any, threads: int) -> str:
+        job = self._jobs[str(output[0])]
+        # A submitted job was given all its threads, whatever --cores says.
+        threads = min(threads, job.launch().threads) if self._host.is_head else job.launch().threads
+        bookkeeping: dict[str, Any] = {}
+        if self._host.executes:
+            bookkeeping = {
+                "stamp": self._run.audit.stamp_for(job).as_json(),
+                "stamp_beside": [path for path in job.outputs() if path.suffix != ".nc"],
+                "run_leases": self._run.leases,
+            }
+        python = "python" if self._host.uses_conda else sys.executable
+        return shell_command(job, threads, python, bookkeeping, self._fork_server(job))

@@ -1,0 +1,1 @@
+"""How jobs start: their commands, interpreters and requests to a scheduler."""

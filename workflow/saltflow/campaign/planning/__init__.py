@@ -1,0 +1,1 @@
+"""What a config implies: its times, its ensembles and its folders."""

@@ -1,0 +1,180 @@
+"""What a config implies: its times, its ensembles and its folders."""
+
+import math
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from saltflow.campaign.config.assimilation import Assimilation
+from saltflow.campaign.config.physics import FieldFile
+from saltflow.campaign.config.schema import OPERATIONAL, Config, Ensemble
+from saltflow.ensemble.catalogue import Entry
+from saltflow.model.physics import ETT
+from saltflow.model.schedule import Schedule
+from saltflow.sources.conventions.dates import Epoch
+from saltflow.sources.survey import Survey, surveyed
+from saltflow.system.paths import matching_files
+
+_DEFAULT_HINDCAST_ETT = 5.0
+
+
+def _round_down(time: float, unit: float) -> float:
+    return round(math.floor(time / unit + 1e-9) * unit, 10)
+
+
+class Plan:
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        fine, forecast = config.fine, config.forecast
+        self.results = Path(config.results).expanduser()
+        self.fine_folder = Path(fine.folder).expanduser() if fine.folder else self.results / "fine"
+        self.products, self.figures, self.logs = (self.results / name for name in ("products", "figures", "logs"))
+        self.report = self.results / "report.html"
+        self.fine_start = self.fine_folder / "start.nc"
+
+        dt = fine.step_scale / fine.cells
+        sample_steps, snapshot_steps = (
+            round(ett * ETT / dt) for ett in (fine.sample_every_ett, fine.snapshot_every_ett)
+        )
+        self.schedule = Schedule(dt, sample_steps, snapshot_steps, fine.window_steps)
+        self.segment_steps = self.schedule.step_at(fine.segment_ett)
+        self.spin_up_segments = 0 if config.source else math.ceil(fine.spin_up_ett / fine.segment_ett - 1e-9)
+        self.until_ett = config.calibration.until_ett or _round_down(fine.record_ett / 2, fine.snapshot_every_ett)
+        self.hindcast_ett, self.tracked_hindcast_ett = (
+            config.calibration.hindcast.length_ett
+            or max(forecast.output_every_ett, _round_down(min(wanted, self.until_ett / 2), forecast.output_every_ett))
+            for wanted in (_DEFAULT_HINDCAST_ETT, forecast.length_ett)
+        )
+        first_start = forecast.first_start_ett or self.until_ett
+        self.starts = [round(first_start + k * forecast.start_every_ett, 10) for k in range(forecast.starts)]
+        self.calibration_span = span_name(0, self.until_ett)
+        self.calibration_samples = self.until_ett / fine.sample_every_ett
+        self.whole_span = span_name(0, fine.record_ett)
+        self.later_span = span_name(self.until_ett, fine.record_ett)
+
+        self.time_unit = config.source.ett_seconds / ETT if config.source else 1.0
+        self.height = round(fine.cells * config.physics.height) / fine.cells
+        self.leads = round(forecast.length_ett / forecast.output_every_ett) + 1
+        self.ensembles = {ensemble.name: ensemble for ensemble in config.ensembles}
+        self.resolutions = sorted({ensemble.cells for ensemble in config.ensembles})
+        self.particle_count = len(self.starts) * sum(ensemble.members for ensemble in config.ensembles)
+        self.uses_firedrake = forecast.engine == "firedrake" or (fine.engine == "firedrake" and not config.source)
+
+    def filter_of(self, ensemble: Ensemble) -> Assimilation | None:
+        """The filter from whose analyses an ensemble starts."""
+        named = [each for each in self.config.assimilations if ensemble.assimilation in (None, each.name)]
+        return named[0] if ensemble.start == "analysis" and len(named) == 1 else None
+
+    @cached_property
+    def catalogue(self) -> list[Entry]:
+        """Every ensemble that is merged and verified: each configured one, then its subsets."""
+        return [
+            Entry(
+                name=name,
+                parent=ensemble.name,
+                members=members,
+                **ensemble.model_dump(exclude={"name", "members", "subsets", "assimilation"}),
+            )
+            for ensemble in self.config.ensembles
+            if (origin := self.filter_of(ensemble)) is None or origin.has_truth
+            for name, members in [
+                (ensemble.name, ensemble.members),
+                *((f"{ensemble.name}_first{m}", m) for m in ensemble.subsets),
+            ]
+        ]
+
+    @cached_property
+    def entries(self) -> dict[str, Entry]:
+        return {entry.name: entry for entry in self.catalogue}
+
+    @property
+    def source_files(self) -> list[Path]:
+        return matching_files(self.config.source.files if self.config.source else [])
+
+    @property
+    def field_files(self) -> list[Path]:
+        fields = self.config.physics.forcing, self.config.physics.vorticity
+        return [Path(field.file).expanduser() for field in fields if isinstance(field, FieldFile)]
+
+    @cached_property
+    def survey(self) -> Survey:
+        assert self.config.source
+        return surveyed(self.config.source.model_dump())
+
+    @cached_property
+    def damping(self) -> float | None:
+        """In the model's units; None if it is to be fitted."""
+        given = self.config.physics.damping
+        return None if given == "fit" else given * self.time_unit
+
+    @cached_property
+    def beta(self) -> float | None:
+        """In the model's units; None if it is to be fitted."""
+        if (given := self.config.physics.beta) == "fit":
+            return None
+        return given * self.survey.width * self.time_unit if given and self.config.source else given
+
+    @cached_property
+    def source_scales(self) -> dict[str, Any] | None:
+        """The fields of `Scales`, in a source's own lengths and times, even if its files do not name them."""
+        if not (source := self.config.source):
+            return None
+        found = self.survey
+        start = found.first_s + source.skip_ett * source.ett_seconds
+        epoch = Epoch(*found.epoch).shifted(start) if found.epoch else None
+        return {
+            "length_m": found.width,
+            "time_s": self.time_unit,
+            "height": self.height,
+            "height_m": found.height,
+            "west_m": found.west,
+            "south_m": found.south,
+            "longitudes": found.longitudes,
+            "latitudes": found.latitudes,
+            "start_s": start,
+            "start_date": epoch and epoch.date,
+            "calendar": epoch and epoch.calendar,
+        }
+
+    @property
+    def scales(self) -> dict[str, Any] | None:
+        """Those in which products are written; None where there are no units."""
+        return self.source_scales if self.config.source and self.survey.has_units else None
+
+    @cached_property
+    def segment_frames(self) -> int:
+        return len(self.schedule.frames(0, self.segment_steps))
+
+    @property
+    def defining_config(self) -> dict[str, Any]:
+        """The keys that bear on the numbers."""
+        return self.config.model_dump(exclude=OPERATIONAL)
+
+    def ratio(self, cells: int) -> int:
+        """Fine steps in one coarse step."""
+        return max(1, round(self.config.fine.cells / cells))
+
+    def forecast_span(self, start: float) -> str:
+        return span_name(start, start + self.config.forecast.length_ett)
+
+    def span_before(self, start: float, length_ett: float) -> str:
+        return span_name(abs(round(start - length_ett, 10)), start)
+
+    def span_steps(self, span: str) -> tuple[int, int]:
+        first, last = span.split("_to_")
+        return self.schedule.step_at(float(first)), self.schedule.step_at(float(last))
+
+    @property
+    def lagrangian_samples(self) -> list[int]:
+        """The steps of the middle sample of the calibration period, and of the first after it."""
+        inside, after = (
+            self.schedule.samples(*self.span_steps(span)) for span in (self.calibration_span, self.later_span)
+        )
+        return [inside[len(inside) // 2], after[0]]
+
+    def product(self, name: str) -> Path:
+        return self.products / f"{name}.nc"
+
+
+def span_name(first_ett: float, last_ett: float) -> str:
+    return f"{first_ett:.10g}_to_{last_ett:.10g}"

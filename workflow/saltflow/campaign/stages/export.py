@@ -1,0 +1,62 @@
+"""What a campaign with a source publishes besides the usual."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from saltflow.campaign.stages.calibration import Calibration
+from saltflow.campaign.stages.ensemble import FitAmplitude
+from saltflow.campaign.stages.job import Cost, Inputs, Job
+from saltflow.campaign.stages.sizes import field_mb
+from saltflow.campaign.stages.source import DescribeSource, ImportSegment
+from saltflow.campaign.stages.source_index import IndexSource, source_keys
+
+if TYPE_CHECKING:
+    from saltflow.campaign.planning.plan import Plan
+
+
+class NoiseSettings(TypedDict):
+    source: dict[str, Any]
+    variance: float
+    noise: str
+    amplitude: float | None
+
+
+@dataclass(frozen=True)
+class ExportNoise(Job):
+    ensemble: str
+
+    rule, script = "export_noise", "export_noise.py"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.product(f"noise_{self.ensemble}")
+
+    def inputs(self) -> Inputs:
+        plan, chosen = self.plan, self.plan.ensembles[self.ensemble]
+        return {
+            "index": [IndexSource(plan)],
+            "calibration": [Calibration(plan, chosen.cells, chosen.modes)],
+            "fit": [FitAmplitude(plan, self.ensemble)] * chosen.fits_amplitude,
+        }
+
+    def settings(self) -> NoiseSettings:
+        chosen = self.plan.ensembles[self.ensemble]
+        amplitude = None if isinstance(chosen.amplitude, str) else chosen.amplitude
+        return NoiseSettings(
+            source=source_keys(self.plan), variance=chosen.variance, noise=chosen.noise, amplitude=amplitude
+        )
+
+    def cost(self) -> Cost:
+        most_mb = 1.5 * self.plan.calibration_samples * field_mb(self.plan)
+        return Cost(4 + 0.05 * most_mb, 500 + 3 * most_mb, most_mb / 2)
+
+
+STAGES: tuple[type[Job], ...] = (IndexSource, ImportSegment, DescribeSource, ExportNoise)
+
+
+def products(plan: Plan) -> list[Job]:
+    noisy = [name for name, ensemble in plan.ensembles.items() if ensemble.noise != "none"]
+    return [DescribeSource(plan), *(ExportNoise(plan, name) for name in noisy)] if plan.config.source else []

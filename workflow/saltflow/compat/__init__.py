@@ -1,0 +1,1 @@
+"""Import paths and names of earlier releases. Only `saltflow/__init__.py` imports this package."""

@@ -1,1 +1,0 @@
-"""Reading NetCDF files that other programs wrote. May import `model` and below."""

@@ -1,0 +1,1 @@
+"""The values that users' keys take, and the wording of their faults."""

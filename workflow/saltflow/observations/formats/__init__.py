@@ -1,0 +1,1 @@
+"""CSV, CF NetCDF and DataFrames, each read into one table."""

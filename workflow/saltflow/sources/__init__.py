@@ -1,0 +1,1 @@
+"""Other programs' gridded files, and `open_flow`."""

@@ -1,0 +1,1 @@
+"""What a file's names and attributes mean: variables, axes, units and dates."""

@@ -1,0 +1,88 @@
+"""The units that a flow's file may state, as factors to metres and seconds. UDUNITS parses them."""
+
+import re
+from functools import cache
+
+import cf_units
+import numpy as np
+import xarray as xr
+
+from saltflow.errors import InputError
+from saltflow.model.grid import Array
+from saltflow.sources.conventions import dates
+
+_UNITLESS = ("", "1", "-", "none", "nondimensional", "non-dimensional", "dimensionless")
+SI = {
+    "length": "m",
+    "time": "s",
+    "velocity": "m s-1",
+    "streamfunction": "m2 s-1",
+    "transport": "m3 s-1",
+    "mass transport": "kg s-1",
+    "stress": "Pa",
+}
+# What oceanographers mean, where UDUNITS understands something else (Sv is the sievert) or nothing.
+_RESPELLINGS = {r"\bsv\b": "sverdrup", r"\bhrs\b": "h", r"\b([ck]?m\^?[23]?)(s\^?-1)": r"\1 \2", r" *([/*]) *": r"\1"}
+
+
+def stated(variable: xr.DataArray) -> str:
+    """Empty if the variable has no units."""
+    text = str(variable.attrs.get("units", "")).strip()
+    return "" if text.lower() in _UNITLESS else text
+
+
+def in_degrees(variable: xr.DataArray) -> bool:
+    return stated(variable).lower().startswith(("deg", "°"))
+
+
+@cache
+def in_si(text: str, quantity: str) -> float | None:
+    """The size of a unit, or None if it does not measure that quantity."""
+    respelt = text.lower()
+    for spelling, meaning in _RESPELLINGS.items():
+        respelt = re.sub(spelling, meaning, respelt)
+    for attempt in (respelt, text):
+        try:
+            with cf_units.suppress_errors():
+                unit = cf_units.Unit(attempt)
+                # UDUNITS would also convert a unit to its reciprocal, which a ratio rules out.
+                if (ratio := unit / cf_units.Unit(SI[quantity])).is_dimensionless():
+                    return float(f"{ratio.convert(1.0, '1'):.15g}")
+        except ValueError:
+            continue
+    return None
+
+
+def factor(variable: xr.DataArray, quantity: str, *, ignore: bool) -> float:
+    """`quantity` is a key of SI. Values without units are taken as they stand."""
+    if ignore or not (text := stated(variable)):
+        return 1.0
+    if (size := in_si(text, quantity)) is None:
+        raise InputError(
+            f"{variable.name} has the units {text!r}, which are not known as a {quantity}; correct them, "
+            "or set source.ignore_units: true if all the file's numbers are in one system of units"
+        )
+    return size
+
+
+class Clock:
+    """Turns the times of any number of files into seconds on one scale, which starts at the first file's epoch."""
+
+    def __init__(self, *, ignore_units: bool, epoch: dates.Epoch | None = None) -> None:
+        self._ignore_units, self.epoch = ignore_units, epoch
+
+    def seconds(self, time: xr.DataArray) -> Array:
+        values = np.atleast_1d(time.values)
+        if values.dtype.kind not in "fiu" or not (np.abs(values) < 1e30).all():
+            raise InputError(f"{time.name} must hold numbers, with none missing; give dates as 'seconds since ...'")
+        unit, *since = re.split(r"\s+since\s+", stated(time), maxsplit=1, flags=re.IGNORECASE)
+        try:
+            epoch = dates.epoch_of(time.attrs, *since)
+            self.epoch = self.epoch or epoch
+            # Only the epochs go through dates, which would round each time to a microsecond.
+            shift = epoch.seconds_after(self.epoch) if epoch and self.epoch else 0.0
+            size = dates.calendar_unit(unit, epoch.calendar) if epoch else None
+        except ValueError as error:
+            raise InputError(f"cannot read the dates of {time.name} ({stated(time)!r}): {error}") from None
+        size = size or factor(time.assign_attrs(units=unit), "time", ignore=self._ignore_units and not since)
+        return np.asarray(shift + size * values.astype(float))

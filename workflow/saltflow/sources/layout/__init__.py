@@ -1,0 +1,1 @@
+"""Where the values lie: positions, sizes, walls and levels."""

@@ -1,0 +1,138 @@
+"""The vertical: which level is the surface, how thick the levels are, and the mean over them."""
+
+import re
+
+import numpy as np
+import xarray as xr
+
+from saltflow.errors import InputError
+from saltflow.model.grid import Array
+from saltflow.sources.conventions import dimensions, units, variables
+from saltflow.sources.layout.mesh import Mesh
+from saltflow.sources.storage.tiles import Tile
+
+_PROFILES = "drf|dzt?|e3t_1d|e3t_0|δz_aac|cell_z_size|cell_thickness"
+_LAYERS = "h|h[uv]|e3[uvt]|thkcell[ouv]|hz|cell_thickness"
+
+
+def count(tile: Tile) -> int:
+    return tile.data.sizes[tile.level] if tile.level else 1
+
+
+def _coordinate(tile: Tile) -> xr.DataArray | None:
+    return tile.dataset[tile.level] if tile.level in tile.dataset.variables else None
+
+
+def _surface(tile: Tile) -> int:
+    coordinate = _coordinate(tile)
+    if coordinate is None or dimensions.is_index(coordinate):
+        return count(tile) - 1 if str(tile.level).startswith("s_") else 0  # ROMS counts from the bottom
+    values = coordinate.values
+    if (values <= 0).all():  # whatever `positive` says: xmitgcm's is wrong
+        return int(values.argmax())
+    words = f"{tile.level} {coordinate.attrs.get('long_name')} {coordinate.attrs.get('standard_name')}".lower()
+    if "depth" in words or "density" in words or "kg" in units.stated(coordinate):  # MOM6 calls density positive up
+        return int(values.argmin())
+    upward = re.fullmatch(r"z_aa[cf]|z[CF]|s_rho", str(tile.level))
+    positive = str(coordinate.attrs.get("positive", "up" if upward else "down")).lower()
+    return int(values.argmax() if positive == "up" else values.argmin())
+
+
+def chosen(tile: Tile, level: int | str) -> int | None:
+    """The index of the level to read, or None for all of them."""
+    if isinstance(level, str):
+        return 0 if count(tile) == 1 else None if level == "mean" else _surface(tile)
+    if not -count(tile) <= level < count(tile):
+        raise InputError(
+            f"source.level is {level}, but {tile.data.name} in {tile.path} has {count(tile)} level(s), counted from 0"
+        )
+    return level % count(tile)
+
+
+def top(tile: Tile) -> int:
+    return 0 if count(tile) == 1 else _surface(tile)
+
+
+def layer_variable(tile: Tile) -> str | None:
+    """The thickness of each cell, if the file holds it beside the flow. One on the flow's own points is best."""
+    found = [
+        (set(variable.dims) != set(tile.data.dims), str(name))
+        for name, variable in tile.dataset.variables.items()
+        if variables.goes_by(_LAYERS, name, variable)
+        and tile.level in variable.dims
+        and variable.ndim >= 3
+        and (set(variable.dims) == set(tile.data.dims) or str(name)[-1] not in "uv")
+    ]
+    return min(found)[1] if found else None
+
+
+def _terrain_following(tile: Tile, mesh: Mesh) -> Array | None:
+    """ROMS's levels, for a flat sea surface and the mean depth."""
+    known = {str(each.name): each.values for each in mesh.named("s_w|sc_w|cs_w|hc|vtransform") if each.ndim < 2}
+    known = dict(tile.dataset.attrs) | known  # CROCO keeps them in attributes
+    if (depths := mesh.depths()) is None or "Cs_w" not in known or np.size(known["Cs_w"]) != count(tile) + 1:
+        return None
+    depth, critical = depths.mean(), float(known.get("hc", 0))
+    stretched = depth - critical if known.get("Vtransform", 2) == 1 else depth
+    thickness = critical / count(tile) + stretched * np.diff(known["Cs_w"])
+    return np.asarray(thickness * depth / thickness.sum())
+
+
+def _from_interfaces(tile: Tile, coordinate: xr.DataArray, mesh: Mesh) -> Array | None:
+    if (bounds := coordinate.attrs.get("bounds")) in tile.dataset.variables:
+        return np.asarray(np.ptp(tile.dataset[bounds].transpose(tile.level, ...).values, axis=1))
+    centres = coordinate.values.astype(float)
+    for other in mesh.variables(lambda name, variable: variable.shape == (len(centres) + 1,)):
+        stated = other.values
+        if stated.dtype.kind == "f" and ((stated[:-1] - centres) * (stated[1:] - centres) < 0).all():
+            return np.abs(np.diff(stated))
+    if len(centres) < 2:
+        return None
+    order = np.argsort(np.abs(centres))
+    depths, thickness = np.abs(centres)[order], np.empty(len(centres))
+    edges = [0.0]
+    for depth in depths:  # each centre lies midway between its interfaces
+        edges.append(2 * depth - edges[-1])
+    if not (np.diff(edges) > 0).all() or np.abs(np.diff(np.log(np.diff(edges)), 2)).max(initial=0) > 1.5:
+        edges = [0.0, *(depths[1:] + depths[:-1]) / 2, 1.5 * depths[-1] - 0.5 * depths[-2]]
+    thickness[order] = np.diff(edges)
+    return thickness
+
+
+def profile(tile: Tile, mesh: Mesh) -> Array | None:
+    """The thickness of each level in metres, if the files tell. Without a level dimension, of the model's levels."""
+    for variable in mesh.named(_PROFILES):
+        if variable.ndim > 2:
+            values = np.nanmax(mesh.array(variable.name), axis=(1, 2))
+        else:
+            values = np.ravel(variable.values).astype(float)
+        if "diag_levels" in tile.dataset.variables and tile.dataset["diag_levels"].max() <= len(values):
+            values = values[tile.dataset["diag_levels"].values.astype(int) - 1]  # MITgcm may save some levels only
+        if len(values) == count(tile) or tile.level is None:
+            return np.asarray(values * mesh.metres(variable))
+    if (found := _terrain_following(tile, mesh)) is not None:
+        return found
+    coordinate = _coordinate(tile)
+    if coordinate is not None and units.in_si(units.stated(coordinate), "length"):
+        found = _from_interfaces(tile, coordinate, mesh)
+        return None if found is None else found * mesh.metres(coordinate)
+    return None
+
+
+def shares(tile: Tile, mesh: Mesh) -> Array | None:
+    """Thicknesses up to a factor, from a coordinate that runs from -1 at the bottom to 0."""
+    coordinate = _coordinate(tile)
+    if coordinate is not None and ((coordinate > -1) & (coordinate < 0)).all():
+        return _from_interfaces(tile, coordinate, mesh)
+    return None
+
+
+def mean(values: Array, thickness: Array, wet: Array | None) -> Array:
+    """Over the first axis. Where no mask and no fill value marks the sea floor, exact zeros do."""
+    missing = np.isnan(values)
+    if wet is None:
+        wet = ~missing if missing[:, 1:-1, 1:-1].any() else values != 0
+    weights = np.where(wet & ~missing, np.nan_to_num(thickness), 0)
+    total = weights.sum(axis=0)
+    result = (weights * np.nan_to_num(values)).sum(axis=0) / np.where(total > 0, total, 1)
+    return np.where(missing.all(axis=0), np.nan, result)

@@ -1,0 +1,126 @@
+"""Where a flow's values lie on the cells, and how to line them up with those cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from saltflow.errors import InputError
+from saltflow.model.grid import Array
+from saltflow.sources.conventions import dimensions
+from saltflow.sources.layout import positions, walls
+from saltflow.sources.storage import tiles
+from saltflow.sources.storage.tiles import Tile
+
+Padding = tuple[tuple[int, int], tuple[int, int]]  # lines that the file lacks: (south, north), (west, east)
+_NONE = (0, 0)
+
+
+@dataclass(frozen=True)
+class Staggering:
+    """`faces` is a C-grid. `corners` and `streamfunction` have all their values on the corners of the cells."""
+
+    kind: str
+    padding: Padding = (_NONE, _NONE)
+    note: str = ""
+
+    def padding_of(self, role: str) -> Padding:
+        if self.kind != "faces":
+            return self.padding
+        return (_NONE, self.padding[1]) if role == "u" else (self.padding[0], _NONE)
+
+    def lined_up(self, role: str, values: Array) -> Array:
+        """With NaN for the walls that the file lacks, so that n cells have n + 1 faces or corners."""
+        return np.pad(values, [*[_NONE] * (values.ndim - 2), *self.padding_of(role)], constant_values=np.nan)
+
+
+def _from_coordinates(u: Sequence[Tile], v: Sequence[Tile]) -> Array | None:
+    """Where the first v and the first u lie from the first cell's centre, along y and x, in cells."""
+    if all(each is not None and not dimensions.is_index(each) for each in (u[0].x, u[0].y, v[0].x, v[0].y)):
+        (yu, xu), (yv, xv) = ([tiles.joined_positions(some, axis) for axis in "yx"] for some in (u, v))
+        return np.array([(yv[0] - yu[0]) / (yu[1] - yu[0]), (xu[0] - xv[0]) / (xv[1] - xv[0])])
+    at_u, at_v = (positions.own_maps(some[0]) for some in (u, v))
+    if at_u is None or at_v is None or len(u) > 1:
+        return None
+    row, column = (min(one, other) // 2 - 1 for one, other in zip(at_u.shape[1:], at_v.shape[1:], strict=True))
+    steps = np.stack([at_u[:, row + 1, column], at_u[:, row, column + 1]], axis=1) - at_u[:, row, column, None]
+    along_y, along_x = np.linalg.lstsq(steps, at_u[:, row, column] - at_v[:, row, column])[0]
+    return np.array([-along_y, along_x])
+
+
+def _from_attributes(u: Tile, v: Tile, shapes: Sequence[tuple[int, ...]]) -> Array | None:
+    offsets = []
+    for axis, (faces, centres) in enumerate([(v, u), (u, v)]):
+        surplus = shapes[1 - axis][axis] - shapes[axis][axis]
+        along = axis - 2
+        declared = dimensions.declared_offset(
+            faces.dataset, faces.data.dims[along], centres.dataset, centres.data.dims[along]
+        )
+        offsets.append(-surplus / 2 if surplus else declared)
+    return None if None in offsets else np.array(offsets)
+
+
+def _from_flow(u: Array, v: Array) -> Array | None:
+    """The offset at which the flow is far nearer to free of divergence than at the other, if there is one."""
+    u, v, misfits = np.nan_to_num(u), np.nan_to_num(v), {}
+    for offset, inner in ((0.5, slice(1, None)), (-0.5, slice(-1))):
+        across, along = np.diff(u, axis=2)[:, inner].ravel(), np.diff(v, axis=1)[:, :, inner].ravel()
+        # By their correlation, since the cells' shape is not yet known.
+        scale = float(across @ across) * float(along @ along)
+        misfits[offset] = 1 - float(across @ along) ** 2 / scale if scale else 1.0
+    best = min(misfits, key=misfits.__getitem__)
+    return np.array([best, best]) if misfits[best] + 1e-12 < 0.2 * misfits[-best] else None
+
+
+def of_velocity(u: Sequence[Tile], v: Sequence[Tile], u_samples: Array, v_samples: Array) -> Staggering:
+    shapes, note = (u_samples.shape[1:], v_samples.shape[1:]), ""
+    refusal = InputError(
+        f"{u[0].data.name} in {u[0].path} and {v[0].data.name} in {v[0].path} are on different grids, and not as on a "
+        "C-grid; give both on the faces of the same cells, or both on their corners"
+    )
+    offsets = _from_coordinates(u, v)
+    if offsets is None or np.abs(offsets).max() < 0.1:
+        coincide = offsets is not None and u[0].x is not None
+        offsets = _from_attributes(u[0], v[0], shapes)
+        if offsets is None and shapes[0] == shapes[1] and (offsets := _from_flow(u_samples, v_samples)) is not None:
+            sides = "east and north" if offsets[0] > 0 else "west and south"
+            note = f"The files do not say where u and v lie; their divergence shows them to be on the {sides} faces."
+        if offsets is None:
+            renamed = u[0].path == v[0].path and u[0].data.dims[-2:] != v[0].data.dims[-2:]
+            if shapes[0] != shapes[1] or renamed or not (coincide or u[0].path == v[0].path):
+                raise refusal
+            return Staggering("corners")
+    padding = []
+    for axis, offset in enumerate(offsets):
+        before = int(offset > 0)
+        after = shapes[axis][axis] + 1 - before - shapes[1 - axis][axis]
+        if abs(abs(offset) - 0.5) > 0.2 or after not in (0, 1):
+            raise refusal
+        padding.append((before, after))
+    return Staggering("faces", (padding[0], padding[1]), note)
+
+
+def _lacking_wall(tile: Tile, corners: Array, axis: str, lines: Array) -> tuple[int, int]:
+    """A model that stores as many corners as cells leaves out one wall. `lines` is `[line, sample, along it]`."""
+    for name in tile.dataset.dims:
+        if name in tile.dataset.variables and dimensions.axis_of(tile.dataset, name) == axis:
+            centres = tile.dataset[name].values
+            own = getattr(tile, axis)
+            if own is not None and len(centres) == len(own):
+                offset = float(centres.min() - own[0]) / float(own[1] - own[0])
+                if abs(abs(offset) - 0.5) < 0.1:
+                    return (1, 0) if offset < 0 else (0, 1)
+    if len(corners) > 3 and not np.isnan(lines).any():
+        for ends, (edge, inner, far) in (((1, 0), lines[[0, 1, -1]]), ((0, 1), lines[[-1, -2, 0]])):
+            beyond = np.ptp(2 * edge - inner, axis=-1).max()
+            if walls.is_level(far, lines) and not walls.is_level(edge, lines) and beyond < np.ptp(edge, -1).max() / 2:
+                return ends
+    return _NONE
+
+
+def of_streamfunction(psi: Sequence[Tile], samples: Array) -> Staggering:
+    south_north, west_east = (
+        _lacking_wall(psi[0], tiles.joined_positions(psi, axis), axis, np.moveaxis(samples, along, 0))
+        for axis, along in (("y", 1), ("x", 2))
+    )
+    return Staggering("streamfunction", (south_north, west_east))

@@ -1,0 +1,129 @@
+"""A series of streamfunction or velocity from another model, in saltflow's units: a unit width, and 2.5 to an ett."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from saltflow.errors import InputError
+from saltflow.model import grid
+from saltflow.model.grid import Array
+from saltflow.model.physics import ETT
+from saltflow.sources.flow import Flow, Frame, open_source
+from saltflow.sources.options import Options
+from saltflow.sources.storage.frames import Frames
+
+_SAME_TIME = 1e-9  # in time units
+
+
+@dataclass(frozen=True)
+class Index:
+    """Where each frame lies, in order of time. Frames in several files have a column for each."""
+
+    paths: list[str]
+    times: Array  # in time units since the start of the record
+    files: Array
+    positions: Array
+
+
+def _rounding(times: Array, time: float) -> float:
+    """How far times that were stored in single precision may miss."""
+    return max(_SAME_TIME, 2e-7 * (time - times[0]))
+
+
+def _check_cover(times: Array, time: float, options: Options) -> None:
+    if time > times[-1] + _rounding(times, time):
+        raise InputError(
+            f"source.files cover {times[-1] / ETT:.6g} ett of {options.ett_seconds:g} s, but the record needs "
+            f"{time / ETT:.6g}; lower fine.record_ett, or correct source.ett_seconds"
+        )
+
+
+def square_rows(flow: Flow) -> int:
+    """The rows of square cells that fill the basin most nearly."""
+    return max(2, round(flow.basin.shape[0] * flow.aspect))
+
+
+def on_square_cells(values: Array, rows: int) -> Array:
+    """A vertex field with that many rows of cells between the same walls, by cubic splines."""
+    if rows == grid.rows_of(values):
+        return values
+    from scipy.interpolate import CubicSpline
+
+    return np.asarray(CubicSpline(grid.axis(grid.rows_of(values)), values)(grid.axis(rows)))
+
+
+def index_of(flow: Flow, cells: int, record_ett: float) -> Index:
+    frames, options, (rows, columns) = flow.frames, flow.options, flow.basin.shape
+    if columns != cells:
+        raise InputError(
+            f"the basin in {frames.paths[frames.files[0, 0]]} has {columns} by {rows} cells, but fine.cells is "
+            f"{cells}; set fine.cells to {columns}, or leave it out"
+        )
+    times = ETT * ((frames.seconds - frames.seconds[0]) / options.ett_seconds - options.skip_ett)
+    _check_cover(times, record_ett * ETT, options)
+    pieces = 0 if frames.files.shape[1] == 1 else slice(None)
+    return Index([str(path) for path in frames.paths], times, frames.files[:, pieces], frames.positions[:, pieces])
+
+
+def build_index(paths: Sequence[Path], source: Mapping[str, Any], cells: int, record_ett: float) -> Index:
+    return index_of(open_source(paths, source), cells, record_ett)
+
+
+class Series:
+    """Reads a frame or two at a time. Inside `with series.flow.shelf`, files stay open between frames."""
+
+    def __init__(self, index: Index, source: Mapping[str, Any]) -> None:
+        self._index, self._options = index, Options.of(source)
+        self.dropped = 0.0  # the largest divergent share of any frame read so far
+        self.frame = lru_cache(maxsize=2)(self._read_frame)
+
+    @cached_property
+    def flow(self) -> Flow:
+        index = self._index
+        files, positions = (np.reshape(each, (len(index.times), -1)) for each in (index.files, index.positions))
+        seconds = np.asarray(index.times) / ETT * self._options.ett_seconds
+        return Flow(Frames([Path(path) for path in index.paths], seconds, files, positions), self._options)
+
+    def _read_frame(self, frame: int) -> Frame:
+        flow = self.flow
+        where = f"{flow.frames.paths[flow.frames.files[frame, 0]]} at {self._index.times[frame] / ETT:.6g} ett"
+        found = flow.read(frame, self._options.ett_seconds / ETT, where)
+        psi = grid.zero_on_walls(on_square_cells(found.streamfunction, square_rows(flow)))
+        self.dropped = max(self.dropped, found.dropped)
+        return Frame(psi, found.speed, found.dropped)
+
+    def neighbours(self, until: float, most: int) -> Iterator[tuple[Array, Array, float]]:
+        """Up to `most` pairs of consecutive frames from [0, until], spread over it, each with the time between."""
+        times = self._index.times
+        (inside,) = np.nonzero((times[:-1] >= -_SAME_TIME) & (times[1:] <= until + _rounding(times, until)))
+        if not len(inside):
+            raise InputError("the calibration period holds fewer than two frames to fit from; give the physics' values")
+        gaps = np.diff(times)
+        close = inside[gaps[inside] <= 1.5 * np.median(gaps[inside])]
+        for frame in close[np.unique(np.linspace(0, len(close) - 1, most).astype(int))]:
+            yield self.frame(int(frame)).streamfunction, self.frame(int(frame) + 1).streamfunction, float(gaps[frame])
+
+    def streamfunction(self, time: float) -> Array:
+        """The flow at any time in the record, linear between frames."""
+        times = self._index.times
+        _check_cover(times, time, self._options)
+        after = min(int(np.searchsorted(times, time - _SAME_TIME)), len(times) - 1)
+        gap = times[after] - times[max(after - 1, 0)]
+        for nearest in (after, max(after - 1, 0)):
+            if abs(times[nearest] - time) <= _rounding(times, time):
+                return self.frame(nearest).streamfunction
+        before = self.frame(after - 1)
+        earlier, later = before.streamfunction, self.frame(after).streamfunction
+        crossed, most = before.speed * gap * grid.cells_of(later), self._options.max_cells_per_frame
+        if crossed > most:
+            seconds = gap / ETT * self._options.ett_seconds
+            raise InputError(
+                f"source.files are sampled too coarsely for trajectories: near {time / ETT:.6g} ett the frames are "
+                f"{seconds:.4g} s apart, in which the flow crosses {crossed:.1f} cells (source.max_cells_per_frame is "
+                f"{most:g}); save a frame at least every {seconds * most / crossed:.3g} s"
+            )
+        return later + (times[after] - time) / gap * (earlier - later)

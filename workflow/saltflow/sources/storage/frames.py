@@ -1,0 +1,144 @@
+"""Lists the frames of any number of files: which tiles and components make up each time."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from saltflow.errors import InputError
+from saltflow.model.grid import Array
+from saltflow.sources.conventions import axes, units
+from saltflow.sources.conventions.dates import Epoch
+from saltflow.sources.conventions.variables import ROLES, Choice
+from saltflow.sources.options import Options
+from saltflow.sources.storage import tiles
+from saltflow.sources.storage.shelf import Shelf
+
+_SAME_TIME = 1e-6  # of the mean time between frames
+
+
+@dataclass(frozen=True)
+class Frames:
+    paths: list[Path]  # those that no frame uses may hold the mesh
+    seconds: Array
+    files: Array  # [frame, piece]
+    positions: Array
+    epoch: Epoch | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Run:
+    """One variable of one file."""
+
+    number: int
+    role: str
+    choice: Choice
+    extent: Array
+    seconds: Array
+
+
+def _runs(paths: Sequence[Path], options: Options, clock: units.Clock) -> list[_Run]:
+    runs, dated = [], {}
+    for number, path in enumerate(paths):
+        with Shelf(options) as shelf:
+            for role, (choice, tile) in shelf.flow(path).items():
+                time = tiles.time_of(tile.dataset, choice.name, options, path)
+                runs.append(_Run(number, role, choice, tile.extent, clock.seconds(time)))
+                own = units.Clock(ignore_units=options.ignore_units)
+                own.seconds(time)
+                dated[own.epoch is not None] = path
+    if len(dated) == 2:
+        raise InputError(f"the times in {dated[True]} are dates, but those in {dated[False]} are not; give all a date")
+    return runs
+
+
+def _explain_absence(paths: Sequence[Path], options: Options, runs: Sequence[_Run]) -> InputError:
+    held = {run.role: run for run in runs}
+    with axes.open_file(paths[0]) as dataset:
+        for role in ROLES:
+            if (name := getattr(options, role)) and role not in held:
+                axes.named_variable(dataset, name, paths[0], f"source.{role}")
+        names = ", ".join(map(str, dataset.data_vars))
+    if runs:
+        return InputError(
+            f"{paths[runs[0].number]} holds {runs[0].choice.name}, but no file holds the other component; add its file "
+            "to source.files, or set source.streamfunction, or source.u and source.v"
+        )
+    return InputError(
+        f"cannot tell which variable of {paths[0]} is the flow; set source.streamfunction, or source.u and source.v, "
+        f"from: {names}"
+    )
+
+
+def _best(runs: Sequence[_Run], role: str) -> list[_Run]:
+    """The best variable for a role, and those that carry it on under another name. Two of one period would mix."""
+    kept: list[_Run] = []
+    for choice in sorted({run.choice for run in runs if run.role == role}):
+        group = [run for run in runs if (run.role, run.choice) == (role, choice)]
+        mine, theirs = (np.concatenate([[], *(run.seconds for run in some)]) for some in (group, kept))
+        if not kept or mine.min() >= theirs.max() or mine.max() <= theirs.min():
+            kept += group
+    return kept
+
+
+def _chosen(paths: Sequence[Path], options: Options, runs: Sequence[_Run]) -> list[_Run]:
+    psi, u, v = (_best(runs, role) for role in ROLES)
+    if psi and (psi[0].choice.rank == 0 or not (u and v)):
+        return psi
+    if not (u and v):
+        raise _explain_absence(paths, options, runs)
+    return u + v
+
+
+def _streams(runs: Sequence[_Run]) -> list[list[_Run]]:
+    """The runs of each role and tile, with the file that began later, as a restart does, last."""
+    streams: dict[tuple[str, int], list[_Run]] = defaultdict(list)
+    extents: list[Array] = []
+    for run in sorted(runs, key=lambda run: (run.seconds.min(), run.number)):
+        known = next((k for k, extent in enumerate(extents) if tiles.same_extent(extent, run.extent)), len(extents))
+        extents += [run.extent] * (known == len(extents))
+        streams[run.role, known].append(run)
+    return list(streams.values())
+
+
+def scan(paths: Sequence[Path], options: Options) -> Frames:
+    """Reads times and coordinates only. Of a time that was written twice, the later frame is taken."""
+    clock = units.Clock(ignore_units=options.ignore_units)
+    found = _runs(paths, options, clock)
+    if found and not any(len(run.seconds) for run in found):
+        raise InputError(f"{paths[found[0].number]} holds no times")
+    found = [run for run in found if len(run.seconds)]
+    runs = _chosen(paths, options, found)
+    every = np.sort(np.concatenate([run.seconds for run in runs]))
+    seconds = every[np.diff(every, prepend=-np.inf) > _SAME_TIME * np.ptp(every) / len(np.unique(every))]
+
+    streams = _streams(runs)
+    files, positions = np.full((2, len(seconds), len(streams)), -1)
+    repeated = np.zeros(len(seconds), bool)
+    for piece, stream in enumerate(streams):
+        for run in stream:
+            for position, frame in enumerate(np.searchsorted(seconds, run.seconds, side="right") - 1):
+                repeated[frame] |= files[frame, piece] >= 0
+                files[frame, piece], positions[frame, piece] = run.number, position
+    whole = np.flatnonzero((files >= 0).all(axis=1))
+    if not len(whole) or np.ptp(whole) >= len(whole):
+        frame = whole[np.argmax(np.diff(whole) > 1)] + 1 if len(whole) else 0
+        having, lacking = paths[files[frame].max()], streams[files[frame].argmin()][0]
+        raise InputError(
+            f"{having} has a frame at {seconds[frame]:.10g} s that {lacking.choice.name} of {paths[lacking.number]} "
+            "and its like have not; the files must lie on one grid, and its tiles and components have the same times"
+        )
+
+    notes = []
+    if left_out := sorted({run.number for run in found} - {run.number for run in runs}):
+        names = ", ".join(dict.fromkeys(run.choice.name for run in found if run.number in left_out))
+        notes.append(f"Left out {names}, in {len(left_out)} other file(s); source.u and source.v choose.")
+    if repeated.any():
+        notes.append(f"{repeated.sum()} times were written more than once; the later frames are used.")
+    if len(whole) < len(seconds):
+        notes.append(f"Left out {len(seconds) - len(whole)} times at the ends, for which a tile or a component lacks.")
+    pieces = np.sort(np.unique(np.vstack([files[whole], positions[whole]]), axis=1, return_index=True)[1])
+    return Frames(list(paths), seconds[whole], files[whole][:, pieces], positions[whole][:, pieces], clock.epoch, notes)

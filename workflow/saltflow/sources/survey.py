@@ -1,0 +1,101 @@
+"""What planning needs to know of a source's files. Every cluster job plans again, so the answer is cached."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from saltflow.errors import InputError
+from saltflow.system.cache import cache_folder
+from saltflow.system.memo import memo_in, versions
+from saltflow.system.paths import matching_files
+
+if TYPE_CHECKING:
+    from saltflow.sources.flow import Flow
+
+
+@dataclass(frozen=True)
+class Survey:
+    """In metres and seconds, or in the files' own units if they state none."""
+
+    cells: int
+    rows: int  # of square cells
+    width: float
+    height: float
+    west: float
+    south: float
+    longitudes: list[float] | None
+    latitudes: list[float] | None
+    has_units: bool
+    plain: bool  # a square with its values on the corners, as a run of our own is
+    frames: int
+    first_s: float
+    span_s: float
+    gap_s: float  # the usual time between frames
+    longest_gap_s: float
+    epoch: list[str] | None
+    top_speed: float
+    depth: float | None
+    mesh: list[str]  # the mesh files that were named, or found beside the flow
+
+
+def survey_of(flow: "Flow") -> Survey:
+    from saltflow.sources.series import square_rows
+
+    shape, seconds, epoch = flow.geometry, flow.frames.seconds, flow.frames.epoch
+    gaps = np.diff(seconds) if len(seconds) > 1 else np.zeros(1)
+    even = np.ptp(gaps) < 1e-3 * gaps.mean()
+    longitudes, latitudes = (
+        None if each is None else each[[0, -1]].tolist() for each in (shape.longitudes, shape.latitudes)
+    )
+    return Survey(
+        cells=flow.basin.shape[1],
+        rows=square_rows(flow),
+        width=shape.width,
+        height=shape.height,
+        west=shape.west,
+        south=shape.south,
+        longitudes=longitudes,
+        latitudes=latitudes,
+        has_units=flow.has_units,
+        plain=flow.staggering.kind != "faces" and flow.basin.shape[1] == square_rows(flow),
+        frames=len(seconds),
+        first_s=float(seconds[0]),
+        span_s=float(np.ptp(seconds)),
+        gap_s=float(f"{gaps.mean() if even else np.median(gaps):.6g}"),
+        longest_gap_s=float(gaps.max()),
+        epoch=epoch and [epoch.date, epoch.calendar],  # type: ignore[arg-type]
+        top_speed=max(frame.speed for frame in flow.examples) * shape.width,
+        depth=flow.depth,
+        mesh=[str(path) for path in (*matching_files(flow.options.mesh), *flow.found_mesh)],
+    )
+
+
+@cache
+def _reader_digest() -> str:
+    return hashlib.sha256(
+        b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    ).hexdigest()
+
+
+def surveyed(source: Mapping[str, Any]) -> Survey:
+    """Raises InputError if the files cannot be used."""
+    if not (paths := matching_files(source["files"])):
+        raise InputError(f"source.files: nothing matches {', '.join(source['files'])}")
+    keys = dict(source) | {"ett_seconds": source["ett_seconds"] * source["skip_ett"]}  # only the skipped time matters
+    named = [path.absolute() for path in (*paths, *matching_files(source["mesh"]))]
+    identity = json.dumps([_reader_digest(), keys, list(map(str, named))], sort_keys=True)
+    memo = memo_in(cache_folder() / "sources" / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.jsonl")
+    if known := memo.recall("survey"):
+        return Survey(**known)
+    from saltflow.sources.flow import open_source  # imports xarray, 0.7 s, which a remembered survey does without
+
+    read_at = versions(named)
+    survey = survey_of(open_source(paths, source))
+    memo.note("survey", asdict(survey), versions(map(Path, survey.mesh)) | read_at)
+    return survey

@@ -1,0 +1,64 @@
+"""What was worked out from files that have not been touched since, kept between runs. It only ever saves time."""
+
+import json
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from saltflow.system.atomic import write_text
+
+_SETTLED_SECONDS = 2  # a file changed more recently could change again within one tick of its clock
+Versions = dict[str, list[int]]
+
+
+def version(path: Path) -> tuple[int, ...]:
+    """Changes with every write, also where the writer sets the file's time back."""
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def versions(paths: Iterable[Path]) -> Versions:
+    """To be taken before the files are read."""
+    return {str(path.absolute()): list(version(path)) for path in paths}
+
+
+class Memo:
+    """Its store has a line for each note, so a note is safe at once, and several processes may add theirs."""
+
+    def __init__(self, store: Path) -> None:
+        self._store, self._notes, lines = store, dict[str, tuple[Any, Versions]](), []
+        with suppress(OSError):
+            lines = store.read_bytes().splitlines()
+        for line in lines:
+            with suppress(ValueError, TypeError):
+                name, value, read_at = json.loads(line)
+                self._notes[name] = value, dict(read_at)
+        if len(lines) > 2 * len(self._notes):
+            with suppress(OSError):
+                write_text(store, "".join(map(self._line, self._notes)))
+
+    def _line(self, name: str) -> str:
+        return json.dumps([name, *self._notes[name]]) + "\n"
+
+    def recall(self, name: str) -> Any:
+        """None if there is no such note, or one of its files has been touched."""
+        with suppress(KeyError, OSError):
+            value, read_at = self._notes[name]
+            return value if versions(map(Path, read_at)) == read_at else None
+        return None
+
+    def note(self, name: str, value: Any, read_at: Versions) -> None:
+        self._notes[name] = value, read_at
+        if all(time.time() - changed / 1e9 > _SETTLED_SECONDS for *_, changed in read_at.values()):
+            with suppress(OSError):
+                self._store.parent.mkdir(parents=True, exist_ok=True)
+                with self._store.open("a", encoding="utf-8") as file:
+                    file.write(self._line(name))
+
+
+@cache
+def memo_in(store: Path) -> Memo:
+    return Memo(store)
