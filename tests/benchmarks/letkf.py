@@ -53,7 +53,7 @@ def replaying(team):
 
 def dappers_seconds(states, predicted, seen, half_width):
     """The same members, observations, nodes and tapers. DAPPER gives a cell its nearest node's weights."""
-    patches, variances = Patches(seen.x, seen.y, half_width, CELLS, CELLS), np.square(seen.error_std)
+    patches, variances = Patches(seen.x, seen.y, half_width, saltflow.Basin(CELLS)), np.square(seen.error_std)
     side = round(len(patches.tapers) ** 0.5)
     node_y, node_x = np.indices((side, side)).reshape(2, -1, 1) / (side - 1)
     nearest = np.rint((np.arange(CELLS) + 0.5) / CELLS * (side - 1)).astype(int)
@@ -73,10 +73,13 @@ def main():
         history.append(saltflow.coarse_grain(solver.streamfunction, CELLS))
     history = np.array(history)
     zeta = grid.zero_on_walls(1e-8 * random.normal(size=(MODES, CELLS + 1, CELLS + 1)))
-    modes, climate = saltflow.Modes(zeta, np.ones(MODES), np.ones(MODES), 0.02), climate_of(history, 0.4, "helmholtz")
+    modes, climate = (
+        saltflow.Modes(zeta, np.ones(MODES), np.ones(MODES), 0.02),
+        climate_of(solver.basin, history, 0.4, "helmholtz"),
+    )
     teams = {}
     for precision in ("double", "single"):
-        flow = Flow(CELLS, CELLS, 1.0, modes, Filter().model_method(), saltflow.Physics(), "stencil", precision)
+        flow = Flow(solver.basin, 1.0, modes, Filter().model_method(), saltflow.Physics(), "stencil", precision)
         with on_threads(flow, 1) as team:
             teams[precision] = replaying(team)
             cycler = Cycler(Filter(method="none"), flow, climate, teams[precision])

@@ -9,6 +9,7 @@ __version__ = "0.2.0"
 
 # Imported on first use, so that a short job pays only for the modules it needs.
 _PUBLIC = {
+    "Basin": "model.basin",
     "Solver": "model.solver",
     "Physics": "model.physics",
     "ETT": "model.physics",

@@ -5,14 +5,15 @@ from pathlib import Path
 from saltflow.calibration.eofs import calibrate
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.calibration import CalibrationSettings
-from saltflow.files import displacements, modes
+from saltflow.files import displacements, modes, netcdf
 from saltflow.model.physics import ETT
 
 
 def main(settings: CalibrationSettings, samples: Path, output: Path) -> None:
     values, step, times_ett = displacements.read(samples)
-    result = calibrate(values, step, ETT * (times_ett[1] - times_ett[0]))
-    modes.write(output, settings, result.modes, result.xi, result.divergence_free_share)
+    basin = netcdf.read_basin(samples)
+    result = calibrate(values, step, ETT * (times_ett[1] - times_ett[0]), basin=basin)
+    modes.write(output, settings, result.modes, result.xi, result.divergence_free_share, basin)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,8 @@ def main(settings: FlowSettings, before: Path, first: Path, last: Path, output: 
         for step, path in states.items()
     ]
     times = [Schedule(**settings["schedule"]).ett(step) for step in states]
-    product.write(output, "flow", settings, fine_against_truth(times, flows, settings["cells"], settings["filter"]))
+    compared = fine_against_truth(times, flows, settings["cells"], settings["filter"], record.basin)
+    product.write(output, "flow", settings, compared)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from saltflow.calibration.coarse import coarse_grain, sample_on
+from saltflow.calibration.coarse import coarse_grain
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.calibration import TruthSettings
 from saltflow.files import fine, truth
@@ -18,13 +18,12 @@ def main(settings: TruthSettings, start: Path, segments: list[Path], output: Pat
     )
 
     def truth_at(step: int) -> Array:
-        return coarse_grain(record.frame(step), settings["cells"], settings["filter"])
+        return coarse_grain(record.frame(step), settings["cells"], settings["filter"], basin=record.basin)
 
-    forcing = sample_on(fine.read_variable(start, "forcing"), settings["cells"])
+    forcing = record.basin.resample(fine.read_variable(start, "forcing"), settings["cells"])
     samples = schedule.samples(*span) if span[0] == 0 else []  # only deformation uses them, and only those before t0
-    truth.write(
-        output, settings, forcing, schedule, schedule.snapshots(*span), samples, truth_at, fine.read_fitted(start)
-    )
+    fitted, basin = fine.read_fitted(start), record.basin.coarser(settings["cells"])
+    truth.write(output, settings, forcing, schedule, schedule.snapshots(*span), samples, truth_at, fitted, basin)
 
 
 if __name__ == "__main__":

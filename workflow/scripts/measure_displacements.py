@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from saltflow.calibration.coarse import coarse_rows
 from saltflow.calibration.trajectories import displacement
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.calibration import DisplacementSettings
@@ -14,11 +13,13 @@ def main(settings: DisplacementSettings, segments: list[Path], output: Path) -> 
     schedule, record = Schedule(**settings["schedule"]), fine.Record(segments)
     cells, ratio, steps = settings["cells"], settings["ratio"], schedule.samples(settings["first"], settings["last"])
     samples = (
-        displacement(record.window(step, ratio), schedule.dt, cells, settings["filter"], settings["resolved"])
+        displacement(
+            record.window(step, ratio), schedule.dt, cells, settings["filter"], settings["resolved"], basin=record.basin
+        )
         for step in steps
     )
-    times, rows = [schedule.ett(step) for step in steps], coarse_rows(record.frame(steps[0]), cells)
-    displacements.write(output, settings, cells, ratio * schedule.dt, times, samples, rows)
+    times = [schedule.ett(step) for step in steps]
+    displacements.write(output, settings, record.basin.coarser(cells), ratio * schedule.dt, times, samples)
 
 
 if __name__ == "__main__":

@@ -9,8 +9,9 @@ from saltflow.files import analyses, fine
 
 
 def main(settings: RepresentationSettings, segments: list[Path], output: Path) -> None:
-    frames = map(fine.Record(segments).frame, settings["steps"])
-    variances = representation_variances(frames, settings["cells"], settings["filter"])
+    record = fine.Record(segments)
+    frames = map(record.frame, settings["steps"])
+    variances = representation_variances(record.basin, frames, settings["cells"], settings["filter"])
     analyses.write_representation(output, settings, variances)
 
 

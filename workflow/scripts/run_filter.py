@@ -15,8 +15,7 @@ from saltflow.assimilation.state import Cycle, State
 from saltflow.assimilation.team import Team, on_threads
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.assimilation import FilterSettings
-from saltflow.files import analyses, modes, resuming, truth
-from saltflow.model import grid
+from saltflow.files import analyses, modes, netcdf, resuming, truth
 
 
 def main(
@@ -36,13 +35,12 @@ def main(
         filters["free"] = replace(chosen, method="none", members=settings["free_members"])
     physics = truth.read_physics(history, settings["damping"], settings["beta"], settings["step_scale"])
     noise = modes.read(calibration, settings["variance"] or 1) if calibration else None
-    like = np.asarray(physics.forcing)
-    basin = grid.rows_of(like), grid.cells_of(like), settings["height"]
-    flow = Flow(*basin, noise, chosen.model_method(), physics, settings["engine"], settings["precision"])
+    basin, height = netcdf.read_basin(history), settings["height"]
+    flow = Flow(basin, height, noise, chosen.model_method(), physics, settings["engine"], settings["precision"])
 
     def lead(team: Team) -> None:
         frames, seen = truth.History(history)[:], analyses.read_observations(observations, "observations")
-        climate = climate_of(frames, settings["history_every_ett"], chosen.filter)
+        climate = climate_of(basin, frames, settings["history_every_ett"], chosen.filter)
         variances = analyses.read_representation(representation) if representation else None
         cyclers = {run: Cycler(each, flow, climate, team, variances) for run, each in filters.items()}
         states = {
@@ -63,7 +61,9 @@ def main(
             print(f"{run}: {len(np.unique(left.time_ett))} new cycles", flush=True)
             yield from cyclers[run].run(state, left)
 
-        analyses.write(output, settings, like, seen, {run: cycles(run, state) for run, state in states.items()}, origin)
+        analyses.write(
+            output, settings, basin, seen, {run: cycles(run, state) for run, state in states.items()}, origin
+        )
         resuming.keep(output, may_grow=bool(may_grow))
 
     with on_threads(flow, threads) as local:

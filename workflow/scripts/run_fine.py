@@ -16,13 +16,12 @@ def main(settings: FineSettings, start: Path, previous: Path, output: Path, thre
     schedule, first, last = Schedule(**settings["schedule"]), settings["first"], settings["last"]
     forcing, vorticity = fine.read_variable(start, "forcing"), fine.read_variable(previous, "vorticity")
     solver = Solver(
-        settings["cells"],
-        settings["engine"],
-        settings["damping"],
+        basin=netcdf.read_basin(start),
+        engine=settings["engine"],
+        damping=settings["damping"],
         forcing=forcing,
         vorticity=vorticity,
         threads=threads,
-        height=settings["height"],
         beta=settings["beta"],
     )
     recording = first >= 0
@@ -33,7 +32,7 @@ def main(settings: FineSettings, start: Path, previous: Path, output: Path, thre
         deque(visited, maxlen=0)
         _ = solver.vorticity  # gathering it takes every rank
         return
-    with netcdf.create_on(output, fine.KIND, settings, forcing) as dataset:
+    with netcdf.create(output, fine.KIND, settings, solver.basin) as dataset:
         fine.add_frames(dataset, schedule, stored, visited)
         fine.add_state(dataset, solver.vorticity)
         dataset.setncatts(substeps.attributes(watch))

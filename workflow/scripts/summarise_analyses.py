@@ -15,7 +15,8 @@ def main(settings: SummarySettings, blocks: list[Path], rejections: Path, segmen
 
     def truth_at(time: float, cells: int) -> Array | None:
         step = steps.get(round(time, 6))
-        return None if step is None else coarse_grain(record.frame(step), cells, settings["filter"]["filter"])
+        kind = settings["filter"]["filter"]
+        return None if step is None else coarse_grain(record.frame(step), cells, kind, basin=record.basin)
 
     summary = analyses.summarise(blocks, truth_at, free_run=bool(settings["free_members"]))
     notes = analysis_notes.sentences(

@@ -17,7 +17,7 @@ def main(settings: FineSummarySettings, start: Path, segments: list[Path], outpu
     vorticity = (
         fine.Record(segments[:1]).vorticity(0) if settings["imported"] else fine.read_variable(start, "vorticity")
     )
-    summary = summarise_run(times, energy, fine.read_variable(start, "forcing"), vorticity)
+    summary = summarise_run(times, energy, fine.read_variable(start, "forcing"), vorticity, netcdf.read_basin(start))
     split = substeps.summary("The fine flow", (substeps.counts(netcdf.read_attributes(path)) for path in segments))
     product.write(output, "fine", settings, summary.assign_attrs(split))
 

@@ -6,13 +6,14 @@ import numpy as np
 
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.verification import ModesSettings
-from saltflow.files import displacements, modes, product
+from saltflow.files import displacements, modes, netcdf, product
 from saltflow.verification.spectrum import summarise_modes
 
 
 def main(settings: ModesSettings, calibration: Path, samples: list[Path], output: Path) -> None:
     whole_record = np.concatenate([displacements.read(path)[0] for path in samples])
-    summary = summarise_modes(modes.read(calibration), modes.read_divergence_free_share(calibration), whole_record)
+    share, basin = modes.read_divergence_free_share(calibration), netcdf.read_basin(calibration)
+    summary = summarise_modes(modes.read(calibration), share, whole_record, basin)
     product.write(output, "modes summary", settings, summary)
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.verification import LagrangianSettings
-from saltflow.files import fine, modes, product
+from saltflow.files import fine, modes, netcdf, product
 from saltflow.model.schedule import Schedule
 from saltflow.verification.lagrangian import VARIANCE, lagrangian_test
 
@@ -12,8 +12,8 @@ from saltflow.verification.lagrangian import VARIANCE, lagrangian_test
 def main(settings: LagrangianSettings, calibration: Path, segments: list[Path], output: Path) -> None:
     schedule, record = Schedule(**settings["schedule"]), fine.Record(segments)
     windows = {schedule.ett(step): record.window(step, settings["ratio"]) for step in settings["samples"]}
-    xi = modes.read_xi(calibration, VARIANCE)
-    test = lagrangian_test(windows, schedule.dt, xi, settings["filter"], settings["paths"], settings["seed"])
+    xi, basins = modes.read_xi(calibration, VARIANCE), (record.basin, netcdf.read_basin(calibration))
+    test = lagrangian_test(windows, schedule.dt, xi, settings["filter"], settings["paths"], settings["seed"], *basins)
     product.write(output, "lagrangian", settings, test)
 
 

@@ -13,6 +13,7 @@ from saltflow.assimilation.patches import Patches
 from saltflow.ensemble.forecasting import Method
 from saltflow.errors import InputError
 from saltflow.model import grid
+from saltflow.model.basin import Basin
 from saltflow.model.physics import Physics
 from support.twins import AMPLITUDE, small_twin
 
@@ -24,7 +25,7 @@ def test_the_operator_reads_an_analytic_flow_in_an_oblong_basin(deconvolve):
     def psi(x, y):
         return np.sin(3 * np.pi * x) * np.sin(4 * np.pi * y)
 
-    flow = Flow(8, 16, 0.5, None, Method("none", "exact", deconvolve), Physics())
+    flow = Flow(Basin(16, 0.5), 0.5, None, Method("none", "exact", deconvolve), Physics())
     truth = grid.zero_on_walls(psi(*grid.vertices(16, 0.5))) / (1 + 25 * np.pi**2 / 16**2)
     waves = flow.waves(flow.states_of(truth[None], np.random.default_rng(0)))
     x, y, variable = np.full(3, 0.41), np.full(3, 0.07), np.arange(3)
@@ -33,11 +34,11 @@ def test_the_operator_reads_an_analytic_flow_in_an_oblong_basin(deconvolve):
     np.testing.assert_allclose(flow.stations(x, y, variable).read(waves)[0], [u, v, psi(0.41, 0.07)], rtol=1e-9)
     np.testing.assert_allclose(flow.streamfunctions(waves)[0], truth, atol=1e-12)
     fine = psi(*grid.vertices(256, 0.5))
-    np.testing.assert_allclose(twin.measure(fine, x, y, variable), [u, v, psi(0.41, 0.07)], rtol=2e-3)
+    np.testing.assert_allclose(twin.measure(fine, x, y, variable, Basin(256, 0.5)), [u, v, psi(0.41, 0.07)], rtol=2e-3)
 
 
 def test_weights_that_vary_as_a_cubic_reach_each_cell_exactly():
-    patches = Patches(np.zeros(1), np.zeros(1), 0.5, 6, 12)
+    patches = Patches(np.zeros(1), np.zeros(1), 0.5, Basin(12, 0.5))
     x, y = np.meshgrid(np.linspace(0, 1, 5), np.linspace(0, 0.5, 4))
     anomalies = np.random.default_rng(0).normal(size=(2, 6 * 12 * 6 + 3))
     combined = patches.combine((x**3 + y * x).reshape(-1, 1, 1) * np.array([[0.0, 1], [0, 0]]), anomalies)

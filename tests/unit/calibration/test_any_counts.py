@@ -31,7 +31,7 @@ def test_coarse_vertices_that_are_fine_ones_take_the_fine_value():
 
 def test_a_forcing_keeps_its_wall_values():
     text = "1 + x*y + cos(2*pi*y) * exp(x)"
-    sampled = coarse.sample_on(formula.evaluate(text, 100, 0.75), 32)
+    sampled = saltflow.Basin(100, 0.75).resample(formula.evaluate(text, 100, 0.75), 32)
     np.testing.assert_allclose(sampled, formula.evaluate(text, 32, 0.75), atol=5e-4)
 
 

@@ -7,6 +7,7 @@ from saltflow import InputError, Method, Physics, Solver, UnstableError, fit_amp
 from saltflow.ensemble.forecasting import Forecaster, solver_for
 from saltflow.ensemble.noise import AmplitudeLaw, CorrelatedNoise, Identity, WhiteNoise, rms_vorticity
 from saltflow.model import elliptic, grid
+from saltflow.model.basin import Basin
 from saltflow.model.stability import Watch
 from support.fields import gentle_flow, rough, sine_mode, some_modes
 
@@ -103,7 +104,7 @@ def test_a_blow_up_names_the_member_the_time_and_the_remedy():
 
 def test_a_member_with_too_long_a_step_is_split():
     truth, method = gentle_flow(16), Method("none", "analysis")
-    forecaster = Forecaster(solver_for(truth, Physics()), 20, method, None, None)
+    forecaster = Forecaster(solver_for(Basin.of(truth), Physics()), 20, method, None, None)
     _, (psi, _) = forecaster.run(0 * truth, Identity(1, 0, 0), 1.0, 1, state=method.starting_state(truth))
     expected = forecast(truth, method=method, length_ett=1).streamfunction[0, 1]
     np.testing.assert_allclose(psi, expected, atol=1e-4 * np.abs(expected).max())

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 
 from saltflow.assimilation.flow import waves_of
 from saltflow.errors import InputError
-from saltflow.model import grid
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 
 _MOST_WAVES_OF_ERROR = 1500
@@ -16,7 +16,7 @@ _CHANGE_ETT = 2.0
 
 @dataclass(frozen=True)
 class Climate:
-    """Arrays are `[y wave, x wave]`."""
+    """Arrays have an entry for each of the basin's waves."""
 
     mean: Array
     unresolved: Array  # variances of the shortest waves, a guide to what lies beyond the grid
@@ -25,19 +25,18 @@ class Climate:
     largest: Array  # [variable]: the greatest magnitude that was reached
 
 
-def climate_of(history: Array, every_ett: float, kind: str) -> Climate:
-    waves, cells = waves_of(history, kind), grid.cells_of(history)
-    along_y, along_x = (np.arange(1, count) / count for count in (grid.rows_of(history), cells))
-    shortness = np.hypot(along_y[:, None], along_x)  # 1 for a wave of two cells
-    squared_number = np.square(np.pi * cells * shortness)
+def climate_of(basin: Basin, history: Array, every_ett: float, kind: str) -> Climate:
+    waves, shortness = waves_of(basin, history, kind), basin.waves.shortness
+    squared_number = np.square(np.pi * basin.cells * shortness)
     energy = waves.var(axis=0) * squared_number
     if not energy.sum() > 1e-20 * np.sum(np.square(waves[0]) * squared_number):
         raise InputError("history does not vary in time, so it gives no spread to start from; is the flow steady?")
     # A forecast errs in the waves that change while it runs.
     lag = int(np.clip(round(_CHANGE_ETT / every_ett), 1, len(waves) // 2))
-    change = gaussian_filter(np.square(waves[lag:] - waves[:-lag]).mean(axis=0) * squared_number, 1.0, mode="nearest")
+    change = np.square(waves[lag:] - waves[:-lag]).mean(axis=0) * squared_number
+    change = gaussian_filter(change, 1.0, mode="nearest", axes=(-2, -1))
     change[change < np.sort(change, axis=None)[-_MOST_WAVES_OF_ERROR:][0]] = 0
-    speed = max(np.abs(grid.vertex_velocity(frame)).max() for frame in history)
+    speed = max(np.abs(basin.velocity(frame)).max() for frame in history)
     return Climate(
         mean=waves.mean(axis=0),
         unresolved=np.square(waves).mean(axis=0) * (shortness > 0.5),

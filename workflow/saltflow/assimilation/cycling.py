@@ -14,10 +14,10 @@ from saltflow.assimilation.nudging import Nudging
 from saltflow.assimilation.patches import Patches
 from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.state import Cycle, State
-from saltflow.assimilation.stations import Stations
 from saltflow.assimilation.team import Team
 from saltflow.assimilation.tuning import Tuning
 from saltflow.model.grid import Array
+from saltflow.model.waves import Stations
 from saltflow.observations.records import VARIABLES, Fate, Observations
 
 _STREAM = 2  # ensembles use 0 and 1
@@ -73,7 +73,7 @@ class Cycler:
     def _representation(self, batch: Observations, stations: Stations) -> Array:
         if (given := self.settings.representation_std) is not None:
             return np.square(
-                given / np.where(batch.variable == VARIABLES.index("streamfunction"), 3 * self.flow.cells, 1)
+                given / np.where(batch.variable == VARIABLES.index("streamfunction"), 3 * self.flow.basin.cells, 1)
             )
         variances = _UNRESOLVED_SHARE * stations.variances(self.climate.unresolved)
         if self.representation is not None:
@@ -99,7 +99,7 @@ class Cycler:
         if settings.nudging and (since_ett > _ADRIFT_ETT or tuning.surprise > _ADRIFT_SURPRISE):
             members, size = towards.apply(members, predicted, random, _ADRIFT_SIZE)
         if not size:
-            patches = Patches(used.x, used.y, half_width, flow.rows, flow.cells)
+            patches = Patches(used.x, used.y, half_width, flow.basin)
             members = letkf.analyse(members, predicted, used.value, towards.variances, patches, relaxation=relaxation)
         return members, {"half_width": half_width, "relaxation": relaxation, "model_error": size}
 

@@ -18,7 +18,8 @@ from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.team import on_threads
 from saltflow.calibration.modes import Modes
 from saltflow.errors import InputError
-from saltflow.model import checks, grid
+from saltflow.model import checks
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 from saltflow.model.physics import Physics
 from saltflow.observations import reading, screening
@@ -30,26 +31,34 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Analysis:
-    """In the model's units."""
+    """What a filter found, in the model's units, at each `time_ett` that was observed.
 
-    time_ett: Array  # one entry for each time observed
-    streamfunction: Array  # [time, member, y, x], coarse-grained like the history
-    lost: Array  # [time]: whether the innovations show that the filter has lost the flow
-    observations: pd.DataFrame  # every row given, with its `fate` and what the filter made of it
-    diagnostics: pd.DataFrame  # by time: the tuning, and how the particle filter fared
+    - `streamfunction`: `[time, member, y, x]`, coarse-grained like the history.
+    - `lost`: `[time]`, whether the innovations show that the filter has lost the flow.
+    - `observations`: every row given, with its `fate` and what the filter made of it.
+    - `diagnostics`: by time, the tuning and how the particle filter fared.
+    """
+
+    time_ett: Array
+    streamfunction: Array
+    lost: Array
+    observations: pd.DataFrame
+    diagnostics: pd.DataFrame
 
     @property
     def rejected(self) -> pd.DataFrame:
+        """The rows of `observations` that were neither assimilated nor withheld."""
         return self.observations[~self.observations["fate"].isin([Fate.ASSIMILATED.reason, Fate.WITHHELD.reason])]
 
 
-def _checked_history(history: Any, modes: Modes | None, noise: str) -> Array:
+def _checked_history(history: Any, modes: Modes | None, noise: str, basin: Basin | None) -> tuple[Array, Basin]:
     shape = np.shape(history)
-    if len(shape) != 3 or shape[0] < 2 or min(shape[1:]) < 5:
+    if len(shape) < 3 or shape[0] < 2 or min(shape[-2:]) < 5:
         raise InputError(f"history must be [frame, y, x], with at least 2 frames of at least 4 cells, not {shape}")
     if noise != "none" and (not isinstance(modes, Modes) or modes.zeta.shape[1:] != shape[1:]):
         raise InputError(f"{noise} noise needs `calibrate(...).modes` on the history's grid of {shape[1:]} vertices")
-    return checks.closed_streamfunction("history", history, shape)
+    basin = Basin.of(history, basin)
+    return basin.checked("history", history, shape[0]), basin
 
 
 def assimilate(
@@ -68,24 +77,31 @@ def assimilate(
     scales: Scales | None = None,
     error_std: float | None = None,
     withhold: float | Sequence[str] = 0.0,
+    basin: Basin | None = None,
     **refinements: Any,
 ) -> Analysis:
     """Estimate the flow at each time of `observations`: a CSV file, a CF NetCDF file or a DataFrame.
 
-    `history` is `[frame, y, x]`, coarse-grained streamfunctions `every_ett` apart, from which the first members are
-    drawn. `refinements` are the other fields of `Filter`. Rejected observations and a lost flow raise warnings.
+    - `history`: coarse-grained streamfunctions `[frame, y, x]` on `basin`, `every_ett` apart. They start the members.
+    - `modes`, `members`, `seed`, `physics`, `engine`, `precision`: see `forecast`. `threads` share the members.
+    - `method`: `letkf`, `particle`, or `none` for a free run.
+    - `scales`: for observations in metres, degrees or dates. Without it they are in the model's units and in ett.
+    - `error_std`: the instruments' error, where the observations give none.
+    - `withhold`: a share of the stations, or their names. They only score the filter.
+    - `refinements`: `filter`, and a campaign's keys for a filter from `noise` down, but for `variance` and `modes`.
+
+    Rejected observations and a lost flow raise warnings.
     """
     if unknown := set(refinements) - {field.name for field in fields(Filter)}:
         raise InputError(f"assimilate has no keyword {', '.join(sorted(unknown))}; see docs/assimilation.md")
     settings = Filter(method, members, seed, **refinements)
-    history = _checked_history(history, modes, settings.noise)
-    height = scales.height if scales else grid.height_of(history)
+    history, basin = _checked_history(history, modes, settings.noise, basin)
+    height = scales.height if scales else basin.height
     given = reading.read([observations], height, scales=scales, error_std=error_std, withhold=withhold)
     order = given.observations.usable()
     seen = given.observations[order]
-    climate = climate_of(history, checks.real_number("every_ett", every_ett), settings.filter)
-    shape = grid.rows_of(history), grid.cells_of(history)
-    flow = Flow(*shape, height, modes, settings.model_method(), physics, engine, precision)
+    climate = climate_of(basin, history, checks.real_number("every_ett", every_ett), settings.filter)
+    flow = Flow(basin, height, modes, settings.model_method(), physics, engine, precision)
 
     times, results, diagnostics = np.unique(seen.time_ett), [], []
     streamfunction = np.empty((len(times), members, *history.shape[1:]))

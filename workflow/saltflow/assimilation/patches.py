@@ -7,6 +7,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from saltflow.assimilation.core.letkf import gaspari_cohn
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 
 _NODES_PER_HALF_WIDTH = 2.0
@@ -21,26 +22,26 @@ def _spline(nodes: int, count: int) -> Array:
 class Patches:
     """The weights act on vorticity. On the streamfunction, their roughness would be differentiated twice."""
 
-    def __init__(self, x: Array, y: Array, half_width: float, rows: int, cells: int) -> None:
-        self._rows, self._cells = rows, cells
+    def __init__(self, x: Array, y: Array, half_width: float, basin: Basin) -> None:
+        self._basin, rows, cells = basin, basin.rows, basin.cells
         along_y, along_x = (
             np.linspace(0, n / cells, 1 + max(3, min(n, math.ceil(_NODES_PER_HALF_WIDTH * n / cells / half_width))))
             for n in (rows, cells)
         )
         self._nodes = len(along_y), len(along_x)
-        squares = np.square(along_y[:, None, None] - y) + np.square(along_x[:, None] - x)
+        squares = basin.squared_distance((along_x[:, None], along_y[:, None, None]), (x, y))
         squares = squares.reshape(math.prod(self._nodes), len(x))
         self.tapers, near = np.zeros(squares.shape), squares < 4 * half_width**2
         self.tapers[near] = gaspari_cohn(np.sqrt(squares[near]), half_width)
 
     def combine(self, transforms: Array, anomalies: Array) -> Array:
         """Values after the vorticity, which belong to no place, are left as they are."""
-        members, rows, cells = len(anomalies), self._rows, self._cells
+        members, rows, cells = len(anomalies), self._basin.rows, self._basin.cells
         along_y, along_x = _spline(self._nodes[0], rows), _spline(self._nodes[1], cells)
         by_node_row = transforms.reshape(self._nodes[0], -1)
         combined = anomalies.copy()
-        for row in range(rows):
-            weights = along_x @ (along_y[row] @ by_node_row).reshape(self._nodes[1], -1)
+        for row in range(math.prod(self._basin.corner_shape[:-3])):
+            weights = along_x @ (along_y[row % rows] @ by_node_row).reshape(self._nodes[1], -1)
             values = slice(6 * cells * row, 6 * cells * (row + 1))
             old = anomalies[:, values].reshape(members, cells, 6).swapaxes(0, 1)
             combined[:, values] = (weights.reshape(cells, members, members) @ old).swapaxes(0, 1).reshape(members, -1)

@@ -4,18 +4,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, map_coordinates
+from scipy.ndimage import gaussian_filter
 
-from saltflow.assimilation.flow import waves_of
-from saltflow.assimilation.stations import Stations
-from saltflow.calibration import coarse
-from saltflow.calibration.trajectories import path_velocity
-from saltflow.model import grid
+from saltflow.assimilation.flow import stations_in, waves_of
+from saltflow.calibration.coarse import coarse_grain
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 from saltflow.observations.records import TIME_DECIMALS, VARIABLES, Fate, Observations
 
 _STREAM = 3
-_MAP_POINTS = 42  # along each axis; 41 is prime, so they do not favour the coarse vertices
+_MAP = Basin(41)  # a lattice that is stretched over the basin; 41 is prime, so it does not favour the coarse vertices
 
 
 def lattice(columns: int, rows: int, height: float) -> tuple[Array, Array]:
@@ -24,15 +22,14 @@ def lattice(columns: int, rows: int, height: float) -> tuple[Array, Array]:
     return x.ravel(), y.ravel()
 
 
-def interpolate(fields: Array, x: Array, y: Array, variable: Array, height: float) -> Array:
+def interpolate(fields: Array, x: Array, y: Array, variable: Array, height: float, basin: Basin = _MAP) -> Array:
     """Bilinear values of `[variable, y, x]` fields that reach from wall to wall."""
-    indices = variable, y / height * grid.rows_of(fields), x * grid.cells_of(fields)
-    return map_coordinates(fields, indices, order=1, mode="nearest")
+    return basin.sample(fields, np.stack([x, y]), height)[variable, np.arange(len(x))]
 
 
-def measure(fine: Array, x: Array, y: Array, variable: Array) -> Array:
+def measure(fine: Array, x: Array, y: Array, variable: Array, basin: Basin) -> Array:
     """What perfect instruments would read in the unfiltered flow of the streamfunction `fine`."""
-    return interpolate(np.concatenate([path_velocity(fine), fine[None]]), x, y, variable, grid.height_of(fine))
+    return interpolate(np.array([*basin.velocity(fine, along_walls=True), fine]), x, y, variable, basin.height, basin)
 
 
 @dataclass(frozen=True)
@@ -45,9 +42,10 @@ class Network:
     def _random(self, *key: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(_STREAM, *key)))
 
-    def observe(self, fine: Array, step: int, time_ett: float) -> Observations:
+    def observe(self, fine: Array, step: int, time_ett: float, basin: Basin | None = None) -> Observations:
         """The errors depend only on the seed, the fine `step`, the variable and the station's place in the list."""
-        height = grid.height_of(fine)
+        basin = Basin.of(fine, basin)
+        height = basin.height
         if isinstance(self.stations, int):
             given = np.array(lattice(self.stations, max(1, round((self.stations + 1) * height) - 1), height))
         else:
@@ -59,16 +57,15 @@ class Network:
         errors = deviation * np.concatenate([self._random(step, index).standard_normal(count) for index in observed])
         fate = np.tile(np.where(np.arange(count) < given.shape[1], Fate.ASSIMILATED, Fate.WITHHELD), len(observed))
         times = np.full(len(x), round(time_ett, TIME_DECIMALS))
-        return Observations(times, x, y, variable, measure(fine, x, y, variable) + errors, deviation, fate)
+        return Observations(times, x, y, variable, measure(fine, x, y, variable, basin) + errors, deviation, fate)
 
 
-def representation_variances(frames: Iterable[Array], cells: int, kind: str) -> Array:
+def representation_variances(basin: Basin, frames: Iterable[Array], cells: int, kind: str) -> Array:
     """`[variable, y, x]`: the mean square by which fine flows differ from the operator's reading of their truths."""
-    variable, y, x = np.indices((len(VARIABLES), _MAP_POINTS, _MAP_POINTS)).reshape(3, -1)
-    squares = []
+    variable, y, x = np.indices((len(VARIABLES), *_MAP.shape)).reshape(3, -1)
+    points, coarse = (x / _MAP.cells, y * basin.height / _MAP.rows, variable), basin.coarser(cells)
+    stations, squares = stations_in(coarse, *points, basin.height), []
     for fine in frames:
-        truth, height = coarse.coarse_grain(fine, cells, kind), grid.height_of(fine)
-        points = x / (_MAP_POINTS - 1), y * height / (_MAP_POINTS - 1), variable
-        read = Stations(*points, grid.rows_of(truth), cells, height).read(waves_of(truth, kind))
-        squares.append(np.square(measure(fine, *points) - read))
-    return gaussian_filter(np.mean(squares, axis=0).reshape(-1, _MAP_POINTS, _MAP_POINTS), (0, 1, 1), mode="nearest")
+        read = stations.read(waves_of(coarse, coarse_grain(fine, cells, kind, basin=basin), kind))
+        squares.append(np.square(measure(fine, *points, basin) - read))
+    return gaussian_filter(np.mean(squares, axis=0).reshape(-1, *_MAP.shape), (0, 1, 1), mode="nearest")

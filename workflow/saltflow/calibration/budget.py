@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saltflow.model import elliptic, grid
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 
 
@@ -21,24 +21,6 @@ class Fit:
     pairs: int
 
 
-def _along_x(field: Array) -> Array:
-    return (field[..., 2:] - field[..., :-2]) / 2
-
-
-def _along_y(field: Array) -> Array:
-    return (field[..., 2:, :] - field[..., :-2, :]) / 2
-
-
-def _terms(psi: Array) -> Array:
-    """q, v and u.grad(q) at the interior vertices; the last by Arakawa's Jacobian, with free slip."""
-    cells = grid.cells_of(psi)
-    q = -(cells**2) * elliptic.stiffness(psi)
-    (psi_x, q_x), (psi_y, q_y) = _along_x(np.stack([psi, q])), _along_y(np.stack([psi, q]))
-    advective = psi_x[1:-1] * q_y[:, 1:-1] - psi_y[:, 1:-1] * q_x[1:-1]
-    fluxes = _along_x(psi[1:-1] * q_y - q[1:-1] * psi_y) - _along_y(psi[:, 1:-1] * q_x - q[:, 1:-1] * psi_x)
-    return np.stack([q[1:-1, 1:-1], cells * psi_x[1:-1], cells**2 * (advective + fluxes) / 3])
-
-
 def _coefficients(gram: Array, damping: float | None, beta: float | None) -> Array:
     """Weights of q, v, advection and q_t. Those that are None are the least squares', with no negative damping."""
     weights = np.array([damping or 0.0, beta or 0.0, 1.0, 1.0])
@@ -48,25 +30,30 @@ def _coefficients(gram: Array, damping: float | None, beta: float | None) -> Arr
 
 
 def fit(
-    pairs: Iterable[tuple[Array, Array, float]], forcing: Array | None, damping: float | None, beta: float | None
+    pairs: Iterable[tuple[Array, Array, float]],
+    forcing: Array | None,
+    damping: float | None,
+    beta: float | None,
+    basin: Basin | None = None,
 ) -> Fit:
     """`pairs` gives two streamfunctions and the time between them. What is None is fitted; the forcing is steady."""
     count, total, gram = 0, np.zeros(()), np.zeros((4, 4))
     for earlier, later, gap in pairs:
+        basin = Basin.of(later, basin)
         if not count:
-            norm = elliptic.stiffness_eigenvalues(grid.cells_of(later), grid.rows_of(later)) ** -0.5
-        before, after = _terms(earlier), _terms(later)
-        terms = np.pad([*(before + after) / 2, (after[0] - before[0]) / gap], ((0, 0), (1, 1), (1, 1)))
+            waves, norm = basin.waves, basin.waves.stiffness**-0.5
+        before, after = basin.budget_terms(earlier), basin.budget_terms(later)
+        terms = np.array([*(before + after) / 2, (after[0] - before[0]) / gap])
         terms[2] -= 0 if forcing is None else forcing
-        modes = (elliptic.sine_coefficients(terms) * norm).reshape(4, -1)
+        modes = (waves.of(terms) * norm).reshape(4, -1)
         count, total, gram = count + 1, total + terms, gram + modes @ modes.T
     change, mean = gram[3, 3], total / count
     if forcing is None:
-        modes = (elliptic.sine_coefficients(mean) * norm).reshape(4, -1)
+        modes = (waves.of(mean) * norm).reshape(4, -1)
         scatter = gram - count * modes @ modes.T
         gram = np.where(np.abs(scatter) > 1e-10 * np.abs(gram), scatter, 0)  # a steady flow tells nothing
     weights = _coefficients(gram, damping, beta)
     if forcing is None:
-        forcing = np.pad(np.tensordot(weights, mean, axes=1)[1:-1, 1:-1], 1, mode="edge")
+        forcing = Basin.of(mean, basin).extended_to_walls(np.tensordot(weights, mean, axes=1))
     explained = 1 - weights @ gram @ weights / change if change else 0.0
     return Fit(forcing, float(weights[0]), float(weights[1]), float(explained), count)

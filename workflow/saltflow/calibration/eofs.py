@@ -6,8 +6,9 @@ import numpy as np
 
 from saltflow.calibration.modes import Modes
 from saltflow.errors import InputError
-from saltflow.model import checks, elliptic, grid
-from saltflow.model.grid import Array
+from saltflow.model import checks
+from saltflow.model.basin import Basin
+from saltflow.model.grid import Array, to_corners
 
 MIN_SAMPLES = 4
 # A lag-one correlation outside these bounds cannot be told from none, or from one, in a record of any usual length.
@@ -16,19 +17,25 @@ _CORRELATION_BOUNDS = (0.01, 0.999)
 
 @dataclass(frozen=True)
 class Calibration:
+    """The noise `modes`, and the EOFs `xi` that they come from: `[mode, (x, y), y, x]`, each times its deviation.
+
+    `divergence_free_share` is how much of the EOFs' squared L2 norm the modes' streamfunctions keep.
+    """
+
     modes: Modes
-    xi: Array  # [mode, component, y, x]: sqrt(eigenvalue) x unit eigenvector
-    divergence_free_share: float  # of the modes' squared L2 norm, what their streamfunctions keep
+    xi: Array
+    divergence_free_share: float
 
 
-def decompose(samples: Array) -> tuple[Array, Array, Array]:
+def decompose(samples: Array, basin: Basin | None = None) -> tuple[Array, Array, Array]:
     """Eigenvalues, unit-variance principal components `[sample, mode]` and the anomalies `[sample, value]`.
 
     Works on the sample-by-sample Gram matrix, never on the covariance in space.
     """
     count = len(samples)
     anomalies = (samples - samples.mean(axis=0)).reshape(count, -1)
-    eigenvalues, vectors = np.linalg.eigh(anomalies @ anomalies.T / (count - 1))
+    gram = basin.inner_products(anomalies.reshape(samples.shape)) if basin else anomalies @ anomalies.T
+    eigenvalues, vectors = np.linalg.eigh(gram / (count - 1))
     if not eigenvalues[-1] > 1e-24 * np.square(samples[0]).sum():
         raise InputError(
             "the displacements do not vary in time, so there is no noise to calibrate; is the flow steady?"
@@ -46,19 +53,22 @@ def correlation_times(components: Array, interval: float) -> Array:
     return -interval / np.log(np.clip(correlation, *_CORRELATION_BOUNDS))
 
 
-def calibrate(displacements: Array, step: float, interval: float) -> Calibration:
-    """Noise modes from `[sample, component, y, x]` displacements, as `saltflow.displacement` gives them.
+def calibrate(displacements: Array, step: float, interval: float, *, basin: Basin | None = None) -> Calibration:
+    """Noise modes, from the empirical orthogonal functions (EOFs) of what a coarse flow misses.
 
-    Each was measured over the time `step`, and they lie `interval` apart; both are in time units.
+    - `displacements`: `[sample, (x, y), y, x]` on the coarse `basin`, as `displacement` gives them; at least 4.
+    - `step`: the time over which each was measured, in time units.
+    - `interval`: the time from one sample to the next, in time units.
     """
     shape = np.shape(displacements)
-    if len(shape) != 4 or shape[0] < MIN_SAMPLES:
+    if len(shape) < 4 or shape[0] < MIN_SAMPLES:
         raise InputError(f"displacements must be [sample, 2, y, x] with at least {MIN_SAMPLES} samples, not {shape}")
-    samples = checks.finite_array("displacements", displacements, (shape[0], 2, *shape[2:]))
+    basin = Basin.of(displacements, basin)
+    samples = checks.finite_array("displacements", displacements, (shape[0], 2, *basin.shape))
     step, interval = checks.real_number("step", step), checks.real_number("interval", interval)
-    eigenvalues, components, anomalies = decompose(samples)
+    eigenvalues, components, anomalies = decompose(samples, basin)
     xi = (components.T @ anomalies / (len(samples) - 1)).reshape(-1, *shape[1:])
-    zeta = np.stack([elliptic.nearest_streamfunction(mode) for mode in xi])
-    whole = sum(grid.l2_norm(grid.to_corners(component)) ** 2 for mode in xi for component in mode)
+    zeta = np.stack([basin.nearest_streamfunction(mode) for mode in xi])
+    whole = sum(basin.norm(to_corners(component)) ** 2 for mode in xi for component in mode)
     modes = Modes(zeta, eigenvalues, correlation_times(components, interval), step)
-    return Calibration(modes, xi, sum(2 * grid.energy(mode) for mode in zeta) / whole)
+    return Calibration(modes, xi, sum(2 * basin.energy(mode) for mode in zeta) / whole)

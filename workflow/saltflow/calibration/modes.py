@@ -1,6 +1,6 @@
 """The spatial modes of the transport noise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,19 +17,20 @@ def count_modes(eigenvalues: Array, variance: float) -> int:
 
 @dataclass(frozen=True)
 class Modes:
-    """Noise modes, strongest first."""
+    """Noise modes, strongest first.
 
-    zeta: Array  # [mode, y, x] streamfunctions, zero on the walls
+    - `zeta`: their streamfunctions `[mode, y, x]`, zero on the walls, per root of a time unit.
+    - `eigenvalues`: `[mode]`, the variance that each holds.
+    - `correlation_times`: `[mode]`, in time units.
+    - `step`: the time over which the displacements were measured, in time units.
+    """
+
+    zeta: Array
     eigenvalues: Array
-    correlation_times: Array  # in time units
-    step: float  # the time over which the displacements were measured
+    correlation_times: Array
+    step: float
 
     def leading(self, variance: float) -> "Modes":
         """The fewest modes that hold the share `variance` of what these hold."""
         kept = slice(count_modes(self.eigenvalues, variance))
-        return replace(
-            self,
-            zeta=self.zeta[kept],
-            eigenvalues=self.eigenvalues[kept],
-            correlation_times=self.correlation_times[kept],
-        )
+        return Modes(self.zeta[kept], self.eigenvalues[kept], self.correlation_times[kept], self.step)

@@ -27,6 +27,7 @@ MODULES: dict[str, str] = {
     "noise": "ensemble.noise calibration.modes",
     "assimilation.observations": "observations.records",
     "assimilation.screening": "observations.screening",
+    "assimilation.stations": "model.waves",
     "files.external": "sources",
     **_moves("files.external.", "sources.conventions", "axes dates dimensions units variables"),
     **_moves("files.external.", "sources.storage", "frames shelf tiles trimming"),

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from saltflow.calibration import coarse
 from saltflow.calibration.modes import Modes
-from saltflow.ensemble.noise import DEFORMATION_STREAM, PROCESSES, AmplitudeLaw, Identity, synthesise
+from saltflow.ensemble.noise import DEFORMATION_STREAM, PROCESSES, AmplitudeLaw, Identity, drive
 from saltflow.errors import InputError, UnstableError
-from saltflow.model import checks, elliptic, grid
-from saltflow.model.grid import Array
+from saltflow.model import checks
+from saltflow.model.basin import FILTERS, Basin
+from saltflow.model.grid import Array, to_corners
 from saltflow.model.physics import ETT, Physics, steps_to_cover
 from saltflow.model.solver import Solver
 from saltflow.model.stability import MOST_SUBSTEPS, STEPS_BETWEEN_CHECKS, SUBSTEP_COURANT, Watch, courant_number
@@ -21,21 +22,29 @@ _REMEDY = "Lower forecast.step_scale, or the ensemble's amplitude or forecast.de
 
 @dataclass(frozen=True)
 class Method:
-    """How members are made. The defaults are the paper's method."""
+    """How members are made. The defaults are the paper's method.
 
-    noise: str = "white"  # none, white or correlated
-    start: str = "deformed"  # exact, or analysis: an exact start from a member of a filter
+    - `noise`: `white`, `correlated` in time, or `none`.
+    - `start`: `deformed`, `exact`, or `analysis`, which is an exact start from a member of a filter.
+    - `deconvolve`: whether the model runs with the `filter` that made the truth, `helmholtz` or `box`, undone.
+    - `amplitude`: a factor on the noise. `growth` holds pairs of a lead in ett and a further factor, joined by lines.
+    - `deformation_std`, `deformation_ett`: a deformed start is carried for so long by an earlier flow, times a normal
+      number with this deviation.
+    """
+
+    noise: str = "white"
+    start: str = "deformed"
     deconvolve: bool = False
     amplitude: float = 1.0
-    filter: str = "helmholtz"  # the filter that made the truth, which deconvolution undoes
+    filter: str = "helmholtz"
     deformation_std: float = 0.25
     deformation_ett: float = 1.0
-    growth: tuple[tuple[float, float], ...] = ()  # (lead in ett, factor on the amplitude), joined by lines
+    growth: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         checks.one_of("noise", self.noise, ("none", *PROCESSES))
         checks.one_of("start", self.start, ("deformed", "exact", "analysis"))
-        checks.one_of("filter", self.filter, coarse.FILTERS)
+        checks.one_of("filter", self.filter, FILTERS)
         for name in ("amplitude", "deformation_std", "deformation_ett"):
             checks.real_number(name, getattr(self, name), zero_allowed=True)
         if len(self.growth):
@@ -46,16 +55,18 @@ class Method:
     def amplitude_at(self, lead_ett: float) -> float:
         return self.amplitude * (float(np.interp(lead_ett, *np.transpose(self.growth))) if len(self.growth) else 1.0)
 
-    def starting_flow(self, truth: Array) -> Array:
-        return coarse.deconvolve(truth, self.filter) if self.deconvolve else truth
+    def starting_flow(self, truth: Array, basin: Basin | None = None) -> Array:
+        return Basin.of(truth, basin).deconvolve(truth, self.filter) if self.deconvolve else truth
 
-    def starting_state(self, truth: Array) -> Array:
-        """The corner vorticity from which the model sets out."""
+    def state_of(self, flow: Array, basin: Basin) -> Array:
         # The filter is what takes vorticity to zero on the walls, so undoing it brings that back too.
-        return grid.to_corners(elliptic.vorticity_of(self.starting_flow(truth), reaching_walls=self.deconvolve))
+        return to_corners(basin.vorticity_of(flow, reaching_walls=self.deconvolve))
 
-    def scaled_by(self, law: AmplitudeLaw, truth: Array) -> "Method":
-        return replace(self, amplitude=law.at(self.starting_flow(truth)))
+    def starting_state(self, truth: Array, basin: Basin | None = None) -> Array:
+        return self.state_of(self.starting_flow(truth, basin), Basin.of(truth, basin))
+
+    def scaled_by(self, law: AmplitudeLaw, truth: Array, basin: Basin | None = None) -> "Method":
+        return replace(self, amplitude=law.at(self.starting_flow(truth, basin), basin))
 
 
 @dataclass
@@ -71,14 +82,18 @@ class Forecaster:
 
     def __post_init__(self) -> None:
         checks.real_number("step_scale", self.step_scale)
-        cells, rows = self.solver.cells, self.solver.rows
-        if self.method.noise != "none" and (self.modes is None or self.modes.zeta.shape[1:] != (rows + 1, cells + 1)):
+        basin, cells, rows = self.basin, self.basin.cells, self.basin.rows
+        if self.method.noise != "none" and (self.modes is None or self.modes.zeta.shape[1:] != basin.shape):
             raise InputError(f"{self.method.noise} noise needs modes calibrated at {cells} cells and {rows} rows")
         if self.method.start == "deformed" and (self.history is None or len(self.history) == 0):
             raise InputError("a deformed start needs history: truths from before the start; or choose start='exact'")
         if self.modes and self.method.noise != "none":  # checked once, so that no sum of them needs to be
-            zeta = checks.closed_streamfunction("modes", self.modes.zeta, self.modes.zeta.shape, self.solver.dtype)
+            zeta = basin.checked("modes", self.modes.zeta, len(self.modes.zeta), dtype=self.solver.dtype)
             self.modes = replace(self.modes, zeta=zeta)
+
+    @property
+    def basin(self) -> Basin:
+        return self.solver.basin
 
     def _deform(self, identity: Identity) -> None:
         assert self.history is not None
@@ -95,7 +110,7 @@ class Forecaster:
 
     def _flow(self) -> Array:
         psi = self.solver.streamfunction
-        return coarse.reconvolve(psi, self.method.filter) if self.method.deconvolve else psi
+        return self.basin.reconvolve(psi, self.method.filter) if self.method.deconvolve else psi
 
     def run(
         self, truth: Array, identity: Identity, every_ett: float, outputs: int, state: Array | None = None
@@ -105,14 +120,14 @@ class Forecaster:
         `state` replaces the start made from `truth`: a corner vorticity in the model's own, deconvolved, variables.
         """
         for psi in self.flows(truth, identity, every_ett, outputs, state):
-            yield psi, grid.to_corners(elliptic.vorticity_of(psi)) if self.method.deconvolve else self.solver.vorticity
+            yield psi, to_corners(self.basin.vorticity_of(psi)) if self.method.deconvolve else self.solver.vorticity
 
     def flows(
         self, truth: Array, identity: Identity, every_ett: float, outputs: int, state: Array | None = None
     ) -> Iterator[Array]:
         """The streamfunctions of `run` alone, which are cheaper."""
         solver, method, modes = self.solver, self.method, self.modes
-        solver.vorticity = method.starting_state(truth) if state is None else state
+        solver.vorticity = method.starting_state(truth, self.basin) if state is None else state
         if method.start == "deformed":
             self._deform(identity)
         steps = steps_to_cover(every_ett * ETT, self.step_scale / solver.cells)
@@ -120,39 +135,37 @@ class Forecaster:
         subject = f"member {identity.member} of the start at {identity.start_ett:g} ett"
         watch = self.watch = Watch(solver, dt, time, subject, _REMEDY)
         process = PROCESSES[method.noise](modes, identity) if modes and method.noise != "none" else None
+        zeta = modes.zeta if modes and process else None
         block = max(1, min(STEPS_BETWEEN_CHECKS, _NOISE_BLOCK_VALUES // truth.size))
         block *= 8 // np.dtype(solver.dtype).itemsize  # a longer block reads the modes less often
-        room = np.empty((min(block, steps), *solver.forcing.shape), solver.dtype)
+        room = np.empty((min(block, steps), *self.basin.shape), solver.dtype)
+
+        def increments(_first: int, count: int) -> Array:
+            assert process
+            return amplitude * process.increments(dt, count)
+
         yield self._flow()
         for output in range(outputs):
             amplitude = method.amplitude_at((output + 0.5) * every_ett)
-            for done in range(0, steps, block):
-                count, noise = min(block, steps - done), None
-                if modes and process:
-                    noise = synthesise(amplitude * process.increments(dt, count), modes.zeta, room)
-                watch.advance_trusting(count, noise, check=done + count == steps)
+            drive(watch, steps, increments, zeta, room)
             yield self._flow()
 
 
-def solver_for(like: Array, physics: Physics, engine: str = "stencil", precision: str = "double") -> Solver:
-    """A solver at rest on the grid of a vertex field."""
-    return Solver(
-        grid.cells_of(like),
-        engine,
-        physics.damping,
-        forcing=physics.forcing,
-        vorticity="0",
-        height=grid.height_of(like),
-        beta=physics.beta,
-        precision=precision,
-    )
+def solver_for(
+    basin: Basin, physics: Physics, engine: str = "stencil", precision: str = "double", distributed: bool = True
+) -> Solver:
+    """A solver at rest."""
+    equations: dict[str, Any] = {"damping": physics.damping, "forcing": physics.forcing, "beta": physics.beta}
+    return Solver(basin=basin, engine=engine, vorticity="0", precision=precision, distributed=distributed, **equations)
 
 
 @dataclass(frozen=True)
 class Forecast:
+    """The `streamfunction` and the `vorticity`, `[member, lead, y, x]` on the vertices, at each of `lead_ett`."""
+
     lead_ett: Array
-    streamfunction: Array  # [member, lead, y, x]
-    vorticity: Array  # [member, lead, y, x], averaged at the vertices
+    streamfunction: Array
+    vorticity: Array
 
 
 def forecast(
@@ -169,12 +182,18 @@ def forecast(
     start_ett: float = 0.0,
     engine: str = "stencil",
     precision: str = "double",
+    basin: Basin | None = None,
 ) -> Forecast:
-    """An ensemble from the coarse streamfunction `truth`: the same members that a campaign's particle jobs give.
+    """An ensemble of `members`, made by `method`. With the same `seed` and `start_ett`, they are a campaign's.
 
-    A deformed start draws its flow from `history`, a sequence of earlier truths.
+    - `truth`: the coarse-grained streamfunction at the start, `[y, x]` on the coarse `basin`.
+    - `modes`: the noise, calibrated on that basin. It is not needed for a method with no noise.
+    - `length_ett`, `every_ett`: how long the members run, and how often they are kept. Lead 0 is kept too.
+    - `history`: earlier truths `[time, y, x]`, from which a deformed start draws its flow.
+    - `physics`: the equations. `engine` and `precision` are as in `Solver`.
     """
-    truth = checks.closed_streamfunction("truth", truth)
+    basin = Basin.of(truth, basin)
+    truth = basin.checked("truth", truth)
     checks.whole_number("members", members, 1)
     checks.whole_number("seed", seed, 0)
     checks.real_number("start_ett", start_ett, zero_allowed=True)
@@ -183,12 +202,11 @@ def forecast(
     )
     if not outputs:
         raise InputError(f"length_ett ({length_ett:g}) must be a multiple of every_ett ({every_ett:g})")
-    solver = solver_for(truth, physics, engine, precision)
-    forecaster = Forecaster(solver, physics.step_scale, method, modes, history)
+    forecaster = Forecaster(solver_for(basin, physics, engine, precision), physics.step_scale, method, modes, history)
     fields = np.empty((2, members, outputs + 1, *truth.shape))
     for member in range(members):
         for lead, (psi, corners) in enumerate(
             forecaster.run(truth, Identity(seed, start_ett, member), every_ett, outputs)
         ):
-            fields[:, member, lead] = psi, grid.vertex_mean(corners)
+            fields[:, member, lead] = psi, basin.vertex_mean(corners)
     return Forecast(every_ett * np.arange(outputs + 1), *fields)

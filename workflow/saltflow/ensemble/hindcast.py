@@ -7,9 +7,10 @@ import numpy as np
 
 from saltflow.calibration.modes import Modes
 from saltflow.ensemble.forecasting import Forecaster, Method, solver_for
-from saltflow.ensemble.noise import AmplitudeLaw, Identity, rms_vorticity
+from saltflow.ensemble.noise import AmplitudeLaw, Identity
 from saltflow.errors import InputError
-from saltflow.model import checks, grid
+from saltflow.model import checks
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 from saltflow.model.physics import Physics
 
@@ -21,40 +22,58 @@ _PRIOR_POWER_DEVIATION = 3.0
 
 @dataclass(frozen=True)
 class AmplitudeFit:
+    """The fitted `law` for a `method` on a `basin`, and the trials that led to it, of which the last is the fit.
+
+    `amplitudes` is `[trial]`. `spread_over_error` is that of velocity, `[trial, lead]`, at each of `lead_ett`.
+    """
+
     law: AmplitudeLaw
     method: Method
-    amplitudes: Array  # of every trial; the last is the law's
-    spread_over_error: Array  # [trial, lead], for velocity
+    amplitudes: Array
+    spread_over_error: Array
     lead_ett: Array
+    basin: Basin | None = None
 
     def method_for(self, truth: Array) -> Method:
-        """The fitted method for a forecast that starts from `truth`."""
-        return self.method.scaled_by(self.law, truth)
+        """The fitted method for a forecast that starts from the `[y, x]` streamfunction `truth`."""
+        return self.method.scaled_by(self.law, truth, self.basin)
 
 
-@dataclass(frozen=True)
 class Hindcasts:
-    forecaster: Forecaster
-    truths: Array
-    firsts: Array
-    leads: int
-    every_ett: float
-    members: int
-    seed: int
+    """Small ensembles from `starts` of the `truths`, spread evenly through them."""
 
-    @property
-    def lead_ett(self) -> Array:
-        return self.every_ett * np.arange(1, self.leads + 1)
+    def __init__(
+        self,
+        forecaster: Forecaster,
+        truths: Array,
+        every_ett: float,
+        length_ett: float,
+        starts: int,
+        members: int,
+        seed: int,
+    ) -> None:
+        length_ett, every_ett = checks.real_number("length_ett", length_ett), checks.real_number("every_ett", every_ett)
+        leads = checks.whole_multiple(length_ett, every_ett)
+        if not leads or leads >= len(truths):
+            raise InputError(f"length_ett must be a multiple of every_ett that the {len(truths)} truths can span")
+        if forecaster.method.noise == "none":
+            raise InputError("there is no amplitude to fit without noise; choose white or correlated")
+        self.forecaster, self.basin, self.every_ett, self.leads = forecaster, forecaster.basin, every_ett, leads
+        self.members, self.seed = checks.whole_number("members", members, 2), seed
+        self.truths = self.basin.checked("truths", truths, len(truths))
+        self.lead_ett = every_ett * np.arange(1, leads + 1)
+        firsts = np.linspace(0, len(truths) - 1 - leads, checks.whole_number("starts", starts, 1))
+        self.firsts = np.unique(firsts.round().astype(int))
 
     def _one(self, method: Method, first: int) -> tuple[Array, Array]:
         start, later = self.truths[first], self.truths[first + 1 : first + self.leads + 1]
         forecaster = replace(self.forecaster, method=method)
         identities = (Identity(self.seed, first * self.every_ett, member) for member in range(self.members))
-        state = method.starting_state(start)
+        state = method.starting_state(start, self.basin)
         runs = [list(forecaster.flows(start, who, self.every_ett, self.leads, state)) for who in identities]
-        errors = grid.vertex_velocity(np.array(runs)[:, 1:] - later)[..., 1:-1, 1:-1]
+        errors = self.basin.velocity(np.array(runs)[:, 1:] - later)
         variance = (self.members + 1) / self.members * errors.var(axis=0, ddof=1)
-        return variance.mean(axis=(1, 2, 3)), np.square(errors.mean(axis=0)).mean(axis=(1, 2, 3))
+        return self.basin.mean(variance, 1), self.basin.mean(np.square(errors.mean(axis=0)), 1)
 
     def run(self, method_at: Callable[[int], Method]) -> Array:
         """The velocity's variance and the squared error of its mean, each `[start, lead]`."""
@@ -85,7 +104,7 @@ class _Trial:
 
 def _try(hindcasts: Hindcasts, law: AmplitudeLaw) -> _Trial:
     method = hindcasts.forecaster.method
-    return _Trial(law, *hindcasts.run(lambda first: method.scaled_by(law, hindcasts.truths[first])))
+    return _Trial(law, *hindcasts.run(lambda first: method.scaled_by(law, hindcasts.truths[first], hindcasts.basin)))
 
 
 def _search(hindcasts: Hindcasts, law: AmplitudeLaw) -> list[_Trial]:
@@ -101,35 +120,17 @@ def _search(hindcasts: Hindcasts, law: AmplitudeLaw) -> list[_Trial]:
     return trials
 
 
-def hindcasts_for(
-    truths: Array,
-    modes: Modes,
-    method: Method,
-    *,
-    every_ett: float = 1.0,
-    length_ett: float = 5.0,
-    starts: int = 12,
-    members: int = 4,
-    history: Sequence[Array] | Array | None = None,
-    physics: Physics = Physics(),
-    seed: int = 1,
-    engine: str = "stencil",
-    precision: str = "double",
-) -> Hindcasts:
-    leads = checks.whole_multiple(
-        checks.real_number("length_ett", length_ett), checks.real_number("every_ett", every_ett)
-    )
-    if not leads or leads >= len(truths):
-        raise InputError(f"length_ett must be a multiple of every_ett that the {len(truths)} truths can span")
-    if method.noise == "none":
-        raise InputError("there is no amplitude to fit without noise; choose white or correlated")
-    checks.whole_number("members", members, 2)
-    checks.whole_number("starts", starts, 1)
-    truths = checks.closed_streamfunction("truths", truths, (len(truths), *modes.zeta.shape[1:]))
-    firsts = np.unique(np.linspace(0, len(truths) - 1 - leads, starts).round().astype(int))
-    solver = solver_for(truths, physics, engine, precision)
-    forecaster = Forecaster(solver, physics.step_scale, method, modes, history)
-    return Hindcasts(forecaster, truths, firsts, leads, every_ett, members, seed)
+def fit_to(hindcasts: Hindcasts) -> AmplitudeFit:
+    method, basin, members = hindcasts.forecaster.method, hindcasts.basin, hindcasts.members
+    logs = np.log([basin.rms_vorticity(method.starting_flow(hindcasts.truths[k], basin)) for k in hindcasts.firsts])
+    trials = _search(hindcasts, AmplitudeLaw(FIRST_GUESS, 0.0, float(np.exp(logs.mean()))))
+    if len(logs) >= LEAST_STARTS_FOR_POWER:
+        shortfall = np.log(trials[-1].squared_error / trials[-1].variance).mean(axis=1) / 2
+        # One part in members + 1 of the squared error is the ensemble's own sampling noise, which dilutes the slope.
+        power = _shrunk_slope(logs, shortfall * (members + 1) / members)
+        trials += _search(hindcasts, replace(trials[-1].law, power=power))
+    amplitudes, ratios = np.array([each.law.amplitude for each in trials]), np.array([each.ratios for each in trials])
+    return AmplitudeFit(trials[-1].law, method, amplitudes, ratios, hindcasts.lead_ett, basin)
 
 
 def fit_amplitude(
@@ -146,26 +147,16 @@ def fit_amplitude(
     seed: int = 1,
     engine: str = "stencil",
     precision: str = "double",
+    basin: Basin | None = None,
 ) -> AmplitudeFit:
-    """Fit the amplitude so that the largest and the smallest spread over error of velocity have a product of one.
+    """Fit the factor on the noise `modes`, so that hindcasts by `method` are as wide as they are wrong.
 
-    `truths` is `[time, y, x]`, `every_ett` apart. Hindcasts start at `starts` times spread evenly through it. From
-    eight starts on, the amplitude also follows the vorticity of the start.
+    The largest and the smallest spread over error of velocity, among the leads, get a product of one.
+
+    - `truths`: coarse-grained streamfunctions `[time, y, x]` on `basin`, `every_ett` apart.
+    - `starts`: how many hindcasts, spread evenly. From eight on, the amplitude also follows the vorticity of the start.
+    - `length_ett`, `members`: the size of each. `history`, `physics`, `seed`, `engine`, `precision`: see `forecast`.
     """
-    hindcasts = hindcasts_for(
-        truths, modes, method, every_ett=every_ett, length_ett=length_ett, starts=starts, members=members,
-        history=history, physics=physics, seed=seed, engine=engine, precision=precision,
-    )  # fmt: skip
-    truths, firsts = hindcasts.truths, hindcasts.firsts
-    logs = np.log([rms_vorticity(method.starting_flow(truths[first])) for first in firsts])
-    trials = _search(hindcasts, AmplitudeLaw(FIRST_GUESS, 0.0, float(np.exp(logs.mean()))))
-    if len(firsts) >= LEAST_STARTS_FOR_POWER:
-        shortfall = np.log(trials[-1].squared_error / trials[-1].variance).mean(axis=1) / 2
-        # One part in members + 1 of the squared error is the ensemble's own sampling noise, which dilutes the slope.
-        power = _shrunk_slope(logs, shortfall * (members + 1) / members)
-        trials += _search(hindcasts, replace(trials[-1].law, power=power))
-    amplitudes, ratios = (
-        np.array([trial.law.amplitude for trial in trials]),
-        np.array([trial.ratios for trial in trials]),
-    )
-    return AmplitudeFit(trials[-1].law, method, amplitudes, ratios, hindcasts.lead_ett)
+    solver = solver_for(Basin.of(truths, basin), physics, engine, precision)
+    forecaster = Forecaster(solver, physics.step_scale, method, modes, history)
+    return fit_to(Hindcasts(forecaster, truths, every_ett, length_ett, starts, members, seed))

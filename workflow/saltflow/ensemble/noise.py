@@ -1,20 +1,23 @@
 """The random amplitudes that drive the noise modes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from saltflow.calibration.modes import Modes
-from saltflow.model import checks, elliptic, grid
+from saltflow.model import checks
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
+from saltflow.model.stability import Watch
 
+Increments = Callable[[int, int], Array]
 DEFORMATION_STREAM, NOISE_STREAM = 0, 1
 _MOST_FACTOR = 2.0  # keeps a fitted power from running away on a start unlike any hindcast
 
 
 def rms_vorticity(streamfunction: Array) -> float:
-    norm = float(np.linalg.norm(elliptic.stiffness(streamfunction))) * grid.cells_of(streamfunction)
-    return norm / grid.height_of(streamfunction) ** 0.5
+    return Basin.of(streamfunction).rms_vorticity(streamfunction)
 
 
 @dataclass(frozen=True)
@@ -25,8 +28,8 @@ class AmplitudeLaw:
     power: float
     typical_vorticity: float
 
-    def at(self, streamfunction: Array) -> float:
-        factor = (rms_vorticity(streamfunction) / self.typical_vorticity) ** self.power
+    def at(self, streamfunction: Array, basin: Basin | None = None) -> float:
+        factor = (Basin.of(streamfunction, basin).rms_vorticity(streamfunction) / self.typical_vorticity) ** self.power
         return self.amplitude * float(np.clip(factor, 1 / _MOST_FACTOR, _MOST_FACTOR))
 
 
@@ -89,12 +92,18 @@ def correlated_increments(modes: Modes, amplitudes: Array, dt: float, normals: A
     return to_velocity * times * (half * (path[:-1] + path[1:]) + deviation * normals[:, 1]), path[-1]
 
 
-def synthesise(increments: Array, zeta: Array, out: Array | None = None) -> Array:
-    """The `[step, y, x]` noise from `[step, mode]` increments, in the precision of `zeta`; `out` may be longer."""
-    steps, by_mode = len(increments), zeta.reshape(len(zeta), -1)
-    increments = checks.finite_array("noise", increments, (steps, len(zeta)), zeta.dtype.name)
-    target = None if out is None else out[:steps].reshape(steps, -1)
-    return np.dot(increments, by_mode, out=target).reshape(steps, *zeta.shape[1:])
+def drive(watch: Watch, steps: int, increments: Increments, zeta: Array | None, room: Array) -> None:
+    """Take `steps` steps, making the noise for as many at a time as the `[step, y, x]` array `room` holds.
+
+    `increments(first, count)` gives the `[step, mode]` factors on the checked modes `zeta`. Without those, no noise.
+    """
+    for done in range(0, steps, len(room)):
+        count, noise = min(len(room), steps - done), None
+        if zeta is not None:
+            factors = checks.finite_array("noise", increments(done, count), (count, len(zeta)), zeta.dtype.name)
+            noise = room[:count]
+            np.dot(factors, zeta.reshape(len(zeta), -1), out=noise.reshape(count, -1))
+        watch.advance_trusting(count, noise, check=done + count == steps)
 
 
 PROCESSES = {"white": WhiteNoise, "correlated": CorrelatedNoise}

@@ -10,17 +10,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from saltflow.calibration.modes import Modes
-from saltflow.ensemble.forecasting import Forecaster, Method
-from saltflow.ensemble.hindcast import AMPLITUDE_BOUNDS, FIRST_GUESS, Hindcasts, hindcasts_for
+from saltflow.ensemble.forecasting import Forecaster, Method, solver_for
+from saltflow.ensemble.hindcast import AMPLITUDE_BOUNDS, FIRST_GUESS, Hindcasts
 from saltflow.ensemble.noise import Identity
 from saltflow.errors import InputError
-from saltflow.model import checks, grid
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
+from saltflow.model.physics import Physics
 
 RECENT_ETT = 10.0
 _MOST_FACTOR = 4.0  # either way, on the amplitude of a typical start
@@ -39,13 +39,13 @@ def interval_errors(forecaster: Forecaster, truths: Array, every_ett: float) -> 
     They are the error of the model without noise, and the change that a standard noise makes to it.
     """
     method, squares = replace(forecaster.method, start="exact", amplitude=FIRST_GUESS, growth=()), []
+    basin = forecaster.basin
     runs = [replace(forecaster, method=each) for each in (replace(method, noise="none"), method)]
     for index, (before, after) in enumerate(pairwise(truths)):
         # Every recent span gets the same draws, so that their luck cancels between a start and the calibration.
-        identity, state = Identity(0, 0.0, index % recent_intervals(every_ett)), method.starting_state(before)
+        identity, state = Identity(0, 0.0, index % recent_intervals(every_ett)), method.starting_state(before, basin)
         quiet, noisy = (list(run.flows(before, identity, every_ett, 1, state))[1] for run in runs)
-        velocities = grid.vertex_velocity(np.array([after, noisy]) - quiet)[..., 1:-1, 1:-1]
-        squares.append(np.square(velocities).mean(axis=(1, 2, 3)))
+        squares.append(basin.mean(np.square(basin.velocity(np.array([after, noisy]) - quiet)), 1))
     return np.array(squares)
 
 
@@ -75,18 +75,22 @@ class TrackingLaw:
 
 @dataclass(frozen=True)
 class TrackingFit:
+    """The fitted `law`, the `forecaster` that measures recent errors, and the trials, of which the last is the fit.
+
+    `amplitudes` and the `spread_over_error` of velocity are `[trial, lead]`, at each of `lead_ett`.
+    """
+
     law: TrackingLaw
     forecaster: Forecaster
-    amplitudes: Array  # [trial, interval]; the last trial is the law's
-    spread_over_error: Array  # [trial, lead], for velocity
+    amplitudes: Array
+    spread_over_error: Array
     lead_ett: Array
 
     def method_for(self, recent: Sequence[Array] | Array) -> Method:
-        """The method for a forecast from the last of the `recent` truths, spaced as those of the fit were."""
-        if np.ndim(recent) != 3 or len(recent) < 2:
+        """The method for a forecast from the last of the `recent` truths, `[time, y, x]` and spaced as in the fit."""
+        if np.ndim(recent) != 1 + len(self.forecaster.basin.shape) or len(recent) < 2:
             raise InputError("recent must be [time, y, x]: the truth at the start, after at least one earlier truth")
-        shape = (len(recent), *self.forecaster.solver.forcing.shape)
-        return self.law.method_for(self.forecaster, checks.closed_streamfunction("recent", recent, shape))
+        return self.law.method_for(self.forecaster, self.forecaster.basin.checked("recent", recent, len(recent)))
 
 
 def _spread_over_error(hindcasts: Hindcasts, law: TrackingLaw, errors: Array) -> Array:
@@ -119,12 +123,7 @@ def _search(ratios_for: Callable[[Array], Array], count: int) -> list[tuple[Arra
     return sorted(trials, key=lambda trial: -np.square(np.log(trial[1])).sum())
 
 
-def track_amplitude(truths: Array, modes: Modes, method: Method, **options: Any) -> TrackingFit:
-    """Fit an amplitude for each lead, scaled by the model's error over its spread in the `RECENT_ETT` before a start.
-
-    The arguments are those of `fit_amplitude`. Past `length_ett`, the amplitude stays as it is.
-    """
-    hindcasts = hindcasts_for(truths, modes, method, **options)
+def track_on(hindcasts: Hindcasts) -> TrackingFit:
     errors = interval_errors(hindcasts.forecaster, hindcasts.truths, hindcasts.every_ett)
     if not errors.any(axis=0).all():
         raise InputError(
@@ -134,3 +133,28 @@ def track_amplitude(truths: Array, modes: Modes, method: Method, **options: Any)
     trials = _search(lambda amplitudes: _spread_over_error(hindcasts, law_of(amplitudes), errors), hindcasts.leads)
     tried, ratios = np.swapaxes(trials, 0, 1)
     return TrackingFit(law_of(tried[-1]), hindcasts.forecaster, tried, ratios, hindcasts.lead_ett)
+
+
+def track_amplitude(
+    truths: Array,
+    modes: Modes,
+    method: Method,
+    *,
+    every_ett: float = 1.0,
+    length_ett: float = 5.0,
+    starts: int = 12,
+    members: int = 4,
+    history: Sequence[Array] | Array | None = None,
+    physics: Physics = Physics(),
+    seed: int = 1,
+    engine: str = "stencil",
+    precision: str = "double",
+    basin: Basin | None = None,
+) -> TrackingFit:
+    """Fit an amplitude for each lead, scaled by the model's error over its spread in the 10 ett before a start.
+
+    The arguments are those of `fit_amplitude`. Past `length_ett`, the amplitude stays as it is.
+    """
+    solver = solver_for(Basin.of(truths, basin), physics, engine, precision)
+    forecaster = Forecaster(solver, physics.step_scale, method, modes, history)
+    return track_on(Hindcasts(forecaster, truths, every_ett, length_ett, starts, members, seed))

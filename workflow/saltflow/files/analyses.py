@@ -11,6 +11,7 @@ from saltflow.assimilation.state import BY_OBSERVATION, DIAGNOSTICS, Cycle, Stat
 from saltflow.assimilation.tuning import Tuning
 from saltflow.files import netcdf
 from saltflow.files.analysed_member import KIND
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 from saltflow.observations.records import Observations
 
@@ -57,14 +58,14 @@ def read_representation(path: Path) -> Array:
 
 
 def _add_run(dataset: netcdf.Dataset, run: str, cycles: Iterable[Cycle]) -> None:
-    def add(name: str, dimensions: tuple[str, ...], meaning: str, values: Any = None, kind: str = "f8") -> Any:
+    def add(name: str, dimensions: tuple[Any, ...], meaning: str, values: Any = None, kind: str = "f8") -> Any:
         return netcdf.add(dataset, f"{run}_{name}", dimensions, meaning, values, kind)
 
     results, diagnostics = [], []
     for index, cycle in enumerate(cycles):
         if not index:
             netcdf.add_coordinate(dataset, f"{run}_member", np.arange(len(cycle.streamfunction)), "member number")
-            psi = add("streamfunction", ("time_ett", f"{run}_member", "y", "x"), "streamfunction", kind="f4")
+            psi = add("streamfunction", ("time_ett", f"{run}_member", ...), "streamfunction", kind="f4")
         psi[index] = cycle.streamfunction
         results.append(cycle.by_observation)
         diagnostics.append(cycle.diagnostics)
@@ -83,13 +84,13 @@ def _add_run(dataset: netcdf.Dataset, run: str, cycles: Iterable[Cycle]) -> None
 def write(
     path: Path,
     settings: Mapping[str, Any],
-    like: Array,
+    basin: Basin,
     observations: Observations,
     runs: Mapping[str, Iterable[Cycle]],
     origin: str,
 ) -> None:
     """Cycles are written as they come. `origin` is a digest of all that they depend on but their observations."""
-    with netcdf.create_on(path, KIND, settings, like) as dataset:
+    with netcdf.create(path, KIND, settings, basin) as dataset:
         dataset.saltflow_origin = origin
         netcdf.add_coordinate(dataset, "time_ett", np.unique(observations.time_ett))
         _add_observations(dataset, observations)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from saltflow.files import netcdf
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 
 KIND = "displacements"
@@ -13,18 +14,17 @@ KIND = "displacements"
 def write(
     path: Path,
     settings: Mapping[str, Any],
-    cells: int,
+    cells: Basin | int,
     step: float,
     times_ett: Sequence[float],
     samples: Iterable[Array],
-    rows: int | None = None,
 ) -> None:
-    with netcdf.create(path, KIND, settings, cells, rows) as dataset:
+    with netcdf.create(path, KIND, settings, cells) as dataset:
         netcdf.add_coordinate(dataset, "sample_ett", times_ett)
         netcdf.add_coordinate(dataset, "component", [0, 1])
         netcdf.add(dataset, "step", (), "duration of each path, in time units", step)
         meaning = "resolved path minus fine path, over the root of their duration"
-        variable = netcdf.add(dataset, "displacement", ("sample_ett", "component", "y", "x"), meaning)
+        variable = netcdf.add(dataset, "displacement", ("sample_ett", "component", ...), meaning)
         for index, sample in enumerate(samples):
             variable[index] = sample
 

@@ -1,6 +1,7 @@
 """Files of the fine run: its forcing, its restart states and its stored streamfunctions."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -9,26 +10,30 @@ from typing import Any
 import numpy as np
 
 from saltflow.files import netcdf
-from saltflow.model import elliptic, grid
-from saltflow.model.grid import Array
+from saltflow.model.basin import Basin
+from saltflow.model.grid import Array, to_corners
 from saltflow.model.schedule import Schedule
 
 KIND = "fine run"
 
 
 def add_state(dataset: netcdf.Dataset, vorticity: Array) -> None:
-    for name, count in zip("yx", vorticity.shape, strict=False):
-        centres = (np.arange(count) + 0.5) / vorticity.shape[1]
+    basin = netcdf.basin_of(dataset)
+    for name, count in (("y", basin.rows), ("x", basin.cells)):
+        centres = (np.arange(count) + 0.5) / basin.cells
         netcdf.add_coordinate(dataset, f"{name}_cell", centres, f"{name} of the cell's centre")
     netcdf.add_coordinate(dataset, "triangle", [0, 1], "0 for the lower left triangle, 1 for the upper right")
     netcdf.add_coordinate(dataset, "corner", [0, 1, 2], "corner, anticlockwise from the right angle")
-    netcdf.add(dataset, "vorticity", ("y_cell", "x_cell", "triangle", "corner"), "vorticity at the end", vorticity)
+    dimensions = (*list(basin.axes)[:-2], "y_cell", "x_cell", "triangle", "corner")
+    netcdf.add(dataset, "vorticity", dimensions, "vorticity at the end", vorticity)
 
 
-def write_start(path: Path, settings: Mapping[str, Any], forcing: Array, vorticity: Array) -> None:
-    with netcdf.create_on(path, KIND, settings, forcing) as dataset:
-        netcdf.add(dataset, "forcing", ("y", "x"), "forcing of the vorticity", forcing)
-        add_state(dataset, grid.to_corners(vorticity))
+def write_start(
+    path: Path, settings: Mapping[str, Any], forcing: Array, vorticity: Array, basin: Basin | None = None
+) -> None:
+    with netcdf.create_on(path, KIND, settings, forcing, basin) as dataset:
+        netcdf.add(dataset, "forcing", (...,), "forcing of the vorticity", forcing)
+        add_state(dataset, to_corners(vorticity))
 
 
 def add_frames(
@@ -39,10 +44,10 @@ def add_frames(
     if stored:
         netcdf.add_coordinate(dataset, "time", np.array(stored) * schedule.dt, "time since the end of spin-up")
         netcdf.add(dataset, "step", ("time",), "fine steps since the end of spin-up", stored, "i8")
-        frames = netcdf.add(dataset, "streamfunction", ("time", "y", "x"), "streamfunction")
-    energies = {}
+        frames = netcdf.add(dataset, "streamfunction", ("time", ...), "streamfunction")
+    energies, basin = {}, netcdf.basin_of(dataset)
     for step, streamfunction in visited:
-        energies[schedule.ett(step)] = grid.energy(streamfunction)
+        energies[schedule.ett(step)] = basin.energy(streamfunction)
         if step in position:
             frames[position[step]] = streamfunction
     netcdf.add_coordinate(dataset, "time_ett", list(energies))
@@ -68,6 +73,10 @@ class Record:
             int(step): (path, index) for path in segments for index, step in enumerate(read_variable(path, "step"))
         }
 
+    @cached_property
+    def basin(self) -> Basin:
+        return netcdf.read_basin(next(iter(self._places.values()))[0])
+
     def frame(self, step: int) -> Array:
         path, index = self._places[step]
         with netcdf.read(path, KIND) as dataset:
@@ -75,7 +84,7 @@ class Record:
 
     def vorticity(self, step: int) -> Array:
         """A corner field derived from the streamfunction, for a flow that was imported without its own."""
-        return grid.to_corners(elliptic.vorticity_of(self.frame(step)))
+        return to_corners(self.basin.vorticity_of(self.frame(step)))
 
     def window(self, first: int, steps: int) -> Array:
         frames = []

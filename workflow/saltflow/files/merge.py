@@ -12,10 +12,10 @@ from dask.base import compute
 from dask.delayed import delayed
 
 from saltflow.errors import InputError
-from saltflow.files import product, substeps
+from saltflow.files import netcdf, product, substeps
 from saltflow.files.product import coordinates, described
 from saltflow.files.workers import dask_workers
-from saltflow.model import grid
+from saltflow.model.basin import Basin
 from saltflow.model.grid import NORMED_FIELDS, VARIABLES, Array
 
 BATCH_MEMBERS = 25
@@ -45,22 +45,18 @@ class Summary:
         self.split += other.split
 
 
-def _stacked(streamfunction: Array, vorticity: Array) -> Array:
-    return np.stack(list(grid.vertex_variables(streamfunction, vorticity).values()), dtype=float)
-
-
-def _at_points(fields: Array) -> Array:
-    rows, columns = grid.observation_indices(grid.cells_of(fields), grid.rows_of(fields))
-    return fields[..., rows, columns]
+def _stacked(basin: Basin, streamfunction: Array, vorticity: Array) -> Array:
+    return np.stack(list(basin.variables(streamfunction, vorticity).values()), dtype=float)
 
 
 def _read_member(path: str) -> Summary:
     with product.read(Path(path)) as member:
-        fields = _stacked(member["streamfunction"].values, member["vorticity"].values)
+        basin = netcdf.basin_of(member)
+        fields = _stacked(basin, member["streamfunction"].values, member["vorticity"].values)
         distances = np.stack([member[f"{name}_distance"].values for name in NORMED_FIELDS])
     if not np.isfinite(fields).all():
         raise InputError(f"{path} holds values that are not finite; delete it and run again to remake it")
-    return Summary(fields, np.zeros(()), [_at_points(fields)], [distances], [substeps.counts(member.attrs)])
+    return Summary(fields, np.zeros(()), [basin.at_points(fields)], [distances], [substeps.counts(member.attrs)])
 
 
 def _amplitude(path: str) -> float:
@@ -90,7 +86,7 @@ def _summarise(paths: Sequence[str], width: int, options: Mapping[str, Any]) -> 
     return total
 
 
-def _one_start(summary: Summary, truth: Array) -> xr.Dataset:
+def _one_start(basin: Basin, summary: Summary, truth: Array) -> xr.Dataset:
     members, distances = np.stack(summary.at_points, axis=1), np.stack(summary.distances, axis=1)
     spread = np.sqrt(summary.squared_deviations / (members.shape[1] - 1))
     statistics = {
@@ -102,10 +98,10 @@ def _one_start(summary: Summary, truth: Array) -> xr.Dataset:
     for index, name in enumerate(VARIABLES):
         for suffix, (fields, meaning) in statistics.items():
             variables[f"{name}_{suffix}"] = described(
-                ("lead", "y", "x"), fields[index].astype("f4"), f"{name}: {meaning}"
+                ("lead", *basin.axes), fields[index].astype("f4"), f"{name}: {meaning}"
             )
             variables[f"{name}_{suffix}_at_points"] = described(
-                ("lead", "point"), _at_points(fields[index]), f"{name}: {meaning} at the observation points"
+                ("lead", "point"), basin.at_points(fields[index]), f"{name}: {meaning} at the observation points"
             )
         variables[f"{name}_at_points"] = described(
             ("member", "lead", "point"), members[index], f"{name}: each member at the observation points"
@@ -127,29 +123,30 @@ def merge_ensemble(
     name_in_notes: str = "the ensemble",
 ) -> xr.Dataset:
     """`truths` gives the streamfunction and vorticity at every lead, for each start in turn."""
+    first_members = next(iter(members_by_start.values()))
+    with product.read(Path(first_members[0])) as member:
+        basin, leads = netcdf.basin_of(member), member["lead"].values
     with dask_workers(scheduler, workers) as (width, options):
         parts, split = [], []
         for paths, truth in zip(members_by_start.values(), truths, strict=True):
             summary = _summarise(paths, width, options)
             # Rounded as the members are, so that an exact start ties with the truth.
-            parts.append(_one_start(summary, _stacked(*(values.astype("f4") for values in truth))))
+            parts.append(_one_start(basin, summary, _stacked(basin, *(values.astype("f4") for values in truth))))
             split += summary.split
-    merged, first_members = xr.concat(parts, "start"), next(iter(members_by_start.values()))
+    merged = xr.concat(parts, "start")
     examples = np.stack([_read_member(path).mean.astype("f4") for path in first_members[:EXAMPLE_MEMBERS]], axis=1)
     for name, fields in zip(VARIABLES, examples, strict=True):
         merged[f"{name}_example"] = described(
-            ("example", "lead", "y", "x"), fields, f"{name}: first members of the first start"
+            ("example", "lead", *basin.axes), fields, f"{name}: first members of the first start"
         )
-    with product.read(Path(first_members[0])) as member:
-        leads, y, x = (member[name].values for name in ("lead", "y", "x"))
     amplitudes = [_amplitude(paths[0]) for paths in members_by_start.values()]
     merged["amplitude"] = described("start", amplitudes, "factor on the noise")
-    rows, columns = grid.observation_indices(len(x) - 1, len(y) - 1)
-    axes = coordinates(start=list(members_by_start), member=np.arange(len(first_members)), lead=leads, y=y, x=x)
-    merged.attrs |= substeps.summary(f"The flow of {name_in_notes}", split)
+    x, y = basin.at_points(basin.vertices)
+    axes = coordinates(start=list(members_by_start), member=np.arange(len(first_members)), lead=leads, **basin.axes)
+    merged.attrs |= substeps.summary(f"The flow of {name_in_notes}", split) | netcdf.describing(basin)
     return merged.assign_coords(axes).assign_coords(
         example=described("example", np.arange(EXAMPLE_MEMBERS), "member number"),
-        point=described("point", np.arange(len(rows)), "observation point"),
-        point_x=described("point", x[columns], "x of the observation point"),
-        point_y=described("point", y[rows], "y of the observation point"),
+        point=described("point", np.arange(len(x)), "observation point"),
+        point_x=described("point", x, "x of the observation point"),
+        point_y=described("point", y, "y of the observation point"),
     )

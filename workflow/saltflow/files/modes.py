@@ -8,20 +8,28 @@ import numpy as np
 
 from saltflow.calibration.modes import Modes, count_modes
 from saltflow.files import netcdf
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 
 KIND = "modes"
 _CACHED_VALUES = 2**17  # read at a time, so that they are converted while still in cache
 
 
-def write(path: Path, settings: Mapping[str, Any], modes: Modes, xi: Array, divergence_free_share: float) -> None:
-    with netcdf.create_on(path, KIND, settings, xi) as dataset:
+def write(
+    path: Path,
+    settings: Mapping[str, Any],
+    modes: Modes,
+    xi: Array,
+    divergence_free_share: float,
+    basin: Basin | None = None,
+) -> None:
+    with netcdf.create_on(path, KIND, settings, xi, basin) as dataset:
         netcdf.add_coordinate(dataset, "mode", np.arange(1, len(xi) + 1))
         netcdf.add_coordinate(dataset, "component", [0, 1])
         netcdf.add(dataset, "eigenvalue", ("mode",), "variance of the mode", modes.eigenvalues)
         netcdf.add(dataset, "correlation_time", ("mode",), "e-folding time, in time units", modes.correlation_times)
-        netcdf.add(dataset, "zeta", ("mode", "y", "x"), "streamfunction of the mode", modes.zeta)
-        netcdf.add(dataset, "xi", ("mode", "component", "y", "x"), "EOF times the root of its eigenvalue", xi, "f4")
+        netcdf.add(dataset, "zeta", ("mode", ...), "streamfunction of the mode", modes.zeta)
+        netcdf.add(dataset, "xi", ("mode", "component", ...), "EOF times the root of its eigenvalue", xi, "f4")
         netcdf.add(dataset, "step", (), "duration of each displacement, in time units", modes.step)
         netcdf.add(dataset, "divergence_free_share", (), "share of the variance that zeta keeps", divergence_free_share)
 

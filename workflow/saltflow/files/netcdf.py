@@ -4,6 +4,7 @@ import json
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,13 @@ import numpy as np
 from saltflow import __version__
 from saltflow.errors import InputError, SaltflowError
 from saltflow.files import stamp
-from saltflow.model import grid
+from saltflow.model.basin import Basin
+from saltflow.model.grid import Array
 from saltflow.system.atomic import atomic_path
 
 FORMAT_VERSION = 1
 Dataset = Any
+_BASIN = "saltflow_basin"  # an attribute, since a new variable would change the digest of a file's contents
 
 # Everything is nondimensional: lengths in box widths, and times in ett or in time units as each name says.
 COORDINATES = {
@@ -73,22 +76,48 @@ def writing(path: Path) -> Iterator[Path]:
             ) from None
 
 
+def describing(basin: Basin, suffix: str = "") -> dict[str, str]:
+    """The attribute that describes a file's basin. A second basin has the `suffix` of its axes' names."""
+    return {_BASIN + suffix: json.dumps(asdict(basin))}
+
+
+def basin_of(dataset: Dataset, suffix: str = "") -> Basin:
+    """Of an open file, or of a product. One with no description is the closed rectangle that its axes span."""
+    if (description := getattr(dataset, _BASIN + suffix, None)) is None:
+        if "x" not in dataset.variables:  # the Lagrangian test has points in place of axes
+            return Basin(dataset.cells, dataset.rows / dataset.cells)
+        return Basin.of(np.empty([dataset[name + suffix].size for name in "yx"]))
+    try:
+        return Basin(**json.loads(description))
+    except (TypeError, ValueError):
+        raise InputError(f"saltflow {__version__} cannot use a file's basin, {description}; upgrade") from None
+
+
+def read_basin(path: Path) -> Basin:
+    with read(path, None) as dataset:
+        return basin_of(dataset)
+
+
 @contextmanager
 def create(
-    path: Path, kind: str, settings: Mapping[str, Any], cells: int | None = None, rows: int | None = None
+    path: Path, kind: str, settings: Mapping[str, Any], cells: Basin | int | None = None, rows: int | None = None
 ) -> Iterator[Dataset]:
+    """With the axes and the description of a basin. `cells` is that basin or, with `rows`, a rectangle's size."""
     with writing(path) as partial, netCDF4.Dataset(partial, "w") as dataset:
         dataset.set_fill_off()
         dataset.setncatts(global_attributes(kind, settings))
         if cells:
-            add_coordinate(dataset, "y", grid.axis(cells, rows))
-            add_coordinate(dataset, "x", grid.axis(cells))
+            basin = cells if isinstance(cells, Basin) else Basin(cells, (rows or cells) / cells)
+            dataset.setncatts(describing(basin))
+            for name, values in basin.axes.items():
+                add_coordinate(dataset, name, values)
         yield dataset
 
 
-def create_on(path: Path, kind: str, settings: Mapping[str, Any], field: grid.Array) -> AbstractContextManager[Dataset]:
-    """A new file with the axes of a vertex field."""
-    return create(path, kind, settings, grid.cells_of(field), grid.rows_of(field))
+def create_on(
+    path: Path, kind: str, settings: Mapping[str, Any], field: Array, basin: Basin | None = None
+) -> AbstractContextManager[Dataset]:
+    return create(path, kind, settings, Basin.of(field, basin))
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
@@ -97,7 +126,7 @@ def read_attributes(path: Path) -> dict[str, Any]:
 
 
 @contextmanager
-def read(path: Path, kind: str) -> Iterator[Dataset]:
+def read(path: Path, kind: str | None) -> Iterator[Dataset]:
     try:
         dataset = netCDF4.Dataset(path)
     except OSError as error:
@@ -109,9 +138,11 @@ def read(path: Path, kind: str) -> Iterator[Dataset]:
 
 
 def add(
-    dataset: Dataset, name: str, dimensions: tuple[str, ...], meaning: str, values: Any = None, dtype: str = "f8"
+    dataset: Dataset, name: str, dimensions: tuple[Any, ...], meaning: str, values: Any = None, dtype: str = "f8"
 ) -> Any:
-    variable = dataset.createVariable(name, dtype, dimensions)
+    """A last dimension of `...` stands for those of a vertex field in the file's basin."""
+    names = (*dimensions[:-1], *basin_of(dataset).axes) if dimensions[-1:] == (...,) else dimensions
+    variable = dataset.createVariable(name, dtype, names)
     variable.setncatts({"long_name": meaning, "units": "1"})
     if values is not None:
         variable[...] = values

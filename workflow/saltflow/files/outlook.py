@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 
 from saltflow.files import netcdf
-from saltflow.model import grid
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 
 KIND = "outlook particle"
+States = Iterable[tuple[Array, Array]]
 
 
 def write_member(
-    path: Path, settings: Mapping[str, Any], start_ett: float, every_ett: float, states: Iterable[tuple[Array, Array]]
+    path: Path, settings: Mapping[str, Any], basin: Basin, start_ett: float, every_ett: float, states: States
 ) -> None:
-    psi, vorticity = np.swapaxes([(field, grid.vertex_mean(corners)) for field, corners in states], 0, 1)
-    with netcdf.create_on(path, KIND, settings, psi) as dataset:
+    psi, vorticity = np.swapaxes([(field, basin.vertex_mean(corners)) for field, corners in states], 0, 1)
+    with netcdf.create(path, KIND, settings, basin) as dataset:
         netcdf.add_coordinate(dataset, "time_ett", np.round(start_ett + every_ett * np.arange(len(psi)), 10))
-        netcdf.add(dataset, "streamfunction", ("time_ett", "y", "x"), "streamfunction", psi, "f4")
-        netcdf.add(dataset, "vorticity", ("time_ett", "y", "x"), "vorticity, vertex mean", vorticity, "f4")
+        netcdf.add(dataset, "streamfunction", ("time_ett", ...), "streamfunction", psi, "f4")
+        netcdf.add(dataset, "vorticity", ("time_ett", ...), "vorticity, vertex mean", vorticity, "f4")
 
 
 def read_member(path: Path) -> tuple[Array, Array, Array]:

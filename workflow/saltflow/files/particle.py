@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from saltflow.files import netcdf
-from saltflow.model import grid
-from saltflow.model.grid import Array
+from saltflow.model.basin import Basin
+from saltflow.model.grid import NORMED_FIELDS, Array, to_corners
 
 KIND = "particle"
 
@@ -21,22 +21,24 @@ def write(
     truth: tuple[Array, Array],
     states: Iterable[tuple[Array, Array]],
     final_attributes: Callable[[], Mapping[str, Any]] = dict,
+    basin: Basin | None = None,
 ) -> None:
     """Store vertex fields. Distances from the truth are taken here, while the vorticity's jumps are still known."""
     true_psi, true_vorticity = truth
-    with netcdf.create_on(path, KIND, settings, true_psi) as dataset:
+    basin = Basin.of(true_psi, basin)
+    with netcdf.create(path, KIND, settings, basin) as dataset:
         netcdf.add_coordinate(dataset, "lead", np.round(every_ett * np.arange(len(true_psi)), 10))
         netcdf.add(dataset, "amplitude", (), "factor on the noise", amplitude)
-        psi_out = netcdf.add(dataset, "streamfunction", ("lead", "y", "x"), "streamfunction", dtype="f4")
-        vorticity_out = netcdf.add(dataset, "vorticity", ("lead", "y", "x"), "vorticity, vertex mean", dtype="f4")
+        psi_out = netcdf.add(dataset, "streamfunction", ("lead", ...), "streamfunction", dtype="f4")
+        vorticity_out = netcdf.add(dataset, "vorticity", ("lead", ...), "vorticity, vertex mean", dtype="f4")
         distances = []
         for lead, (psi, corners) in enumerate(states):
-            psi_out[lead], vorticity_out[lead] = psi, grid.vertex_mean(corners)
-            true_corners = grid.to_corners(true_vorticity[lead])
-            error = grid.field_norms(psi - true_psi[lead], corners - true_corners)
-            distances.append(error / grid.field_norms(true_psi[lead], true_corners))
+            psi_out[lead], vorticity_out[lead] = psi, basin.vertex_mean(corners)
+            true_corners = to_corners(true_vorticity[lead])
+            error = basin.norms(psi - true_psi[lead], corners - true_corners)
+            distances.append(error / basin.norms(true_psi[lead], true_corners))
         dataset.setncatts(final_attributes())
-        for name, values in zip(grid.NORMED_FIELDS, np.transpose(distances), strict=True):
+        for name, values in zip(NORMED_FIELDS, np.transpose(distances), strict=True):
             netcdf.add(dataset, f"{name}_distance", ("lead",), f"relative L2 distance of {name} from the truth", values)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from saltflow.files import netcdf
-from saltflow.model import elliptic
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 from saltflow.model.physics import Physics
 from saltflow.model.schedule import Schedule
@@ -24,21 +24,23 @@ def write(
     samples: Sequence[int],
     truth_at: Callable[[int], Array],
     fitted: Mapping[str, float] | None = None,
+    basin: Basin | None = None,
 ) -> None:
-    with netcdf.create_on(path, KIND, settings, forcing) as dataset:
-        netcdf.add(dataset, "forcing", ("y", "x"), "forcing of the vorticity", forcing)
+    basin = Basin.of(forcing, basin)
+    with netcdf.create(path, KIND, settings, basin) as dataset:
+        netcdf.add(dataset, "forcing", (...,), "forcing of the vorticity", forcing)
         for name, value in (fitted or {}).items():
             netcdf.add(dataset, name, (), f"{name}, as fitted to the source", value)
         netcdf.add_coordinate(dataset, "time_ett", [schedule.ett(step) for step in snapshots])
-        psi = netcdf.add(dataset, "streamfunction", ("time_ett", "y", "x"), "coarse-grained streamfunction")
-        vorticity = netcdf.add(dataset, "vorticity", ("time_ett", "y", "x"), "coarse-grained vorticity")
+        psi = netcdf.add(dataset, "streamfunction", ("time_ett", ...), "coarse-grained streamfunction")
+        vorticity = netcdf.add(dataset, "vorticity", ("time_ett", ...), "coarse-grained vorticity")
         for index, step in enumerate(snapshots):
             psi[index] = streamfunction = truth_at(step)
-            vorticity[index] = elliptic.vorticity_of(streamfunction)
+            vorticity[index] = basin.vorticity_of(streamfunction)
         if samples:
             netcdf.add_coordinate(dataset, "sample_ett", [schedule.ett(step) for step in samples])
             sampled = netcdf.add(
-                dataset, "sampled_streamfunction", ("sample_ett", "y", "x"), "streamfunction at the samples"
+                dataset, "sampled_streamfunction", ("sample_ett", ...), "streamfunction at the samples"
             )
             for index, step in enumerate(samples):
                 sampled[index] = truth_at(step)

@@ -1,1 +1,1 @@
-"""The equations: grid, physics, elliptic solves, stability, `Solver` and its engines. May import `system`."""
+"""The equations: `Basin` and its operators, physics, stability, `Solver` and its engines. May import `system`."""

@@ -1,11 +1,18 @@
 """Elliptic operators on vertex fields that are zero on the walls. M and K are the CG1 mass and stiffness matrices."""
 
+from typing import Literal
+
 import numpy as np
 
 from saltflow.model import grid
 from saltflow.model.grid import Array
 
 _MASS_ITERATIONS = 75  # the error shrinks by at least 0.6 each time
+
+
+def with_walls(inside: Array, mode: Literal["constant", "edge"] = "constant") -> Array:
+    """A vertex field from its interior values. The walls get zero, or their neighbours' values."""
+    return np.pad(inside, [(0, 0)] * (inside.ndim - 2) + [(1, 1)] * 2, mode=mode)
 
 
 def _sine_transform(values: Array, factor: float) -> Array:
@@ -53,7 +60,7 @@ def vorticity_of(streamfunction: Array, *, reaching_walls: bool = False) -> Arra
     target = -(grid.cells_of(streamfunction) ** 2) * stiffness(streamfunction)[..., 1:-1, 1:-1]
     q = np.zeros(streamfunction.shape)
     if reaching_walls:
-        q[...] = np.pad(target, [(0, 0)] * (q.ndim - 2) + [(1, 1)] * 2, mode="edge")
+        q[...] = with_walls(target, "edge")
     # Rows are laid end to end, so that every operation is one pass over unbroken memory.
     width = grid.cells_of(q) + 1
     flat, wanted = q.reshape(*q.shape[:-2], -1), np.zeros(q.shape)
@@ -86,3 +93,21 @@ def nearest_streamfunction(velocity: Array) -> Array:
     u_edges, v_edges = u[:, 1:, 0] + u[:, :-1, 1], v[1:, :, 0] + v[:-1, :, 1]
     load = np.pad(np.diff(u_edges, axis=0) - np.diff(v_edges, axis=1), 1) / (2 * cells)
     return scale_modes(load, 1 / stiffness_eigenvalues(cells, grid.rows_of(velocity)))
+
+
+def _along_x(field: Array) -> Array:
+    return (field[..., 2:] - field[..., :-2]) / 2
+
+
+def _along_y(field: Array) -> Array:
+    return (field[..., 2:, :] - field[..., :-2, :]) / 2
+
+
+def budget_terms(psi: Array) -> Array:
+    """q, v and u.grad(q) at the interior vertices; the last by Arakawa's Jacobian, with free slip."""
+    cells = grid.cells_of(psi)
+    q = -(cells**2) * stiffness(psi)
+    (psi_x, q_x), (psi_y, q_y) = _along_x(np.stack([psi, q])), _along_y(np.stack([psi, q]))
+    advective = psi_x[1:-1] * q_y[:, 1:-1] - psi_y[:, 1:-1] * q_x[1:-1]
+    fluxes = _along_x(psi[1:-1] * q_y - q[1:-1] * psi_y) - _along_y(psi[:, 1:-1] * q_x - q[:, 1:-1] * psi_x)
+    return with_walls(np.stack([q[1:-1, 1:-1], cells * psi_x[1:-1], cells**2 * (advective + fluxes) / 3]))

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from saltflow.model.grid import Array
 
-ETT = 2.5  # time units in one eddy turnover time
+ETT = 2.5
+"""The time units in one eddy turnover time. Names that end in `_ett` count in those."""
 STEP_SCALE = 1.28  # time step x cells
 PAPER_FORCING = "0.1*sin(8*pi*x)"
 PAPER_VORTICITY = (
@@ -16,12 +17,18 @@ PAPER_VORTICITY = (
 
 @dataclass(frozen=True)
 class Physics:
-    """`forcing` is a formula in x and y, or values at the vertices. The time step is at most `step_scale` / cells."""
+    """The equations of a coarse model, in the model's units.
+
+    - `damping`: the rate at which relative vorticity decays.
+    - `forcing`: the source of vorticity, as a formula in x and y or `[y, x]` on the vertices.
+    - `step_scale`: the time step is at most this over the cells across.
+    - `beta`: the northward gradient of the planetary vorticity.
+    """
 
     damping: float = 0.01
     forcing: Array | str = PAPER_FORCING
     step_scale: float = STEP_SCALE
-    beta: float = 0.0  # the northward gradient of the planetary vorticity
+    beta: float = 0.0
 
 
 def rossby_frequency(beta: float, height: float) -> float:

@@ -18,16 +18,15 @@ MOST_SUBSTEPS = 256
 COURANT_LIMIT = 0.5  # for steps taken outside a watch
 STEPS_BETWEEN_CHECKS = 125
 _ROSSBY_RADIANS = 0.2  # a step this long takes less than 1e-4 off a wave's amplitude
-_COURANT_PER_DAMPING = (
-    1 / 9
-)  # the first mode to turn unstable decays at 9 x the Courant number, and damping adds to that
+# The first mode to turn unstable decays at 9 x the Courant number, and damping adds to that.
+_COURANT_PER_DAMPING = 1 / 9
 _ENSTROPHY_SLACK = 1.02
 
 
 def courant_number(streamfunction: Array, dt: float) -> float:
     """dt x cells^2 x the largest flux through an edge: speed x dt / cell width, for flow along an axis."""
     psi = streamfunction
-    fluxes = np.diff(psi, axis=0), np.diff(psi, axis=1), psi[1:, :-1] - psi[:-1, 1:]
+    fluxes = np.diff(psi, axis=-2), np.diff(psi, axis=-1), psi[..., 1:, :-1] - psi[..., :-1, 1:]
     return dt * grid.cells_of(psi) ** 2 * float(np.max([np.abs(flux).max() for flux in fluxes]))
 
 
@@ -40,10 +39,10 @@ class Watch:
 
     def __init__(self, solver: Solver, dt: float, time: float, subject: str, remedy: str) -> None:
         self._solver, self._dt, self._subject, self._remedy = solver, dt, subject, remedy
-        planetary = solver.beta * (grid.axis(solver.cells, solver.rows) - solver.height / 2)[:, None]
+        planetary = solver.beta * (solver.basin.axes["y"] - solver.height / 2)[:, None]
         self._planetary = grid.to_corners(np.broadcast_to(planetary, solver.forcing.shape)) if solver.beta else None
         # Damping spares the planetary part, which makes it a source of potential vorticity.
-        self._forcing_norm = grid.l2_norm(grid.to_corners(solver.forcing + solver.damping * planetary))
+        self._forcing_norm = solver.basin.norm(grid.to_corners(solver.forcing + solver.damping * planetary))
         self._damping = _COURANT_PER_DAMPING * solver.damping * dt
         self._wave_steps = rossby_frequency(solver.beta, solver.height) * dt / _ROSSBY_RADIANS
         self.largest_courant = 0.0  # of a whole step, with its noise
@@ -117,7 +116,7 @@ class Watch:
     def _vorticity_norm(self) -> float:
         vorticity = self._solver.vorticity
         with np.errstate(all="ignore"):
-            return grid.l2_norm(vorticity if self._planetary is None else vorticity + self._planetary)
+            return self._solver.basin.norm(vorticity if self._planetary is None else vorticity + self._planetary)
 
     def check(self, time: float) -> None:
         """Raise if the state at `time` has blown up, or if steps taken outside this watch broke the CFL limit."""

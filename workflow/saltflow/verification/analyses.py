@@ -1,5 +1,6 @@
 """A filter's means and spreads, its innovations and, where there is a truth, its errors."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
@@ -9,9 +10,9 @@ import xarray as xr
 
 from saltflow.assimilation import alarm
 from saltflow.assimilation.state import DIAGNOSTICS
-from saltflow.files import analyses, outlook
+from saltflow.files import analyses, netcdf, outlook
 from saltflow.files.product import coordinates, described
-from saltflow.model import elliptic, grid
+from saltflow.model.basin import Basin
 from saltflow.model.grid import VARIABLES, Array
 from saltflow.observations.records import VARIABLES as OBSERVED
 from saltflow.observations.records import Fate, Observations, joined
@@ -20,31 +21,27 @@ TruthAt = Callable[[float, int], Array | None]  # of a time and a number of cell
 _MEANINGS = {"mean": "ensemble mean", "spread": "ensemble standard deviation", "truth": "truth"}
 
 
-def _variables(streamfunction: Array) -> Array:
+def _variables(basin: Basin, streamfunction: Array) -> Array:
     """`[variable, ..., y, x]`."""
     psi = streamfunction.astype(float)
-    return np.stack(list(grid.vertex_variables(psi, elliptic.vorticity_of(psi)).values()))
+    return np.stack(list(basin.variables(psi, basin.vorticity_of(psi)).values()))
 
 
-def _fields(statistics: Mapping[str, Array], times: Array) -> xr.Dataset:
+def _fields(basin: Basin, statistics: Mapping[str, Array], times: Array) -> xr.Dataset:
     """From `[variable, time, y, x]` arrays."""
-    like = statistics["mean"]
-    axes = coordinates(
-        time_ett=times, y=grid.axis(grid.cells_of(like), grid.rows_of(like)), x=grid.axis(grid.cells_of(like))
-    )
     fields = {
-        f"{name}_{kind}": described(("time_ett", "y", "x"), values[index].astype("f4"), f"{name}: {_MEANINGS[kind]}")
+        f"{name}_{kind}": described(("time_ett", *basin.axes), values[index].astype("f4"), f"{name}: {_MEANINGS[kind]}")
         for kind, values in statistics.items()
         for index, name in enumerate(VARIABLES)
     }
-    return xr.Dataset(fields, axes)
+    return xr.Dataset(fields, coordinates(time_ett=times, **basin.axes), netcdf.describing(basin))
 
 
-def _error_and_spread(members: Array, truth: Array | None) -> tuple[float, float]:
+def _error_and_spread(basin: Basin, members: Array, truth: Array | None) -> tuple[float, float]:
     """Of each component of velocity, at the interior vertices. The spread allows for the error of a finite mean."""
-    velocity = grid.vertex_velocity(members if truth is None else members - truth)[..., 1:-1, 1:-1]
-    spread = np.sqrt((1 + 1 / len(members)) * velocity.var(axis=0, ddof=1).mean())
-    return np.nan if truth is None else np.sqrt(np.square(velocity.mean(axis=0)).mean()), spread
+    velocity = basin.velocity(members if truth is None else members - truth)
+    spread = math.sqrt((1 + 1 / len(members)) * basin.mean(velocity.var(axis=0, ddof=1)))
+    return np.nan if truth is None else math.sqrt(basin.mean(np.square(velocity.mean(axis=0)))), spread
 
 
 def _innovations(seen: Observations, results: Mapping[str, Mapping[str, Array]]) -> dict[str, xr.Variable]:
@@ -96,18 +93,19 @@ def _sites(seen: Observations) -> dict[str, xr.Variable]:
 
 
 def summarise(blocks: Sequence[Path], truth_at: TruthAt, *, free_run: bool) -> xr.Dataset:
-    runs = analyses.RUNS[: 1 + free_run]
+    runs, basin = analyses.RUNS[: 1 + free_run], netcdf.read_basin(blocks[0])
     seen = Observations(**joined([analyses.read_observations(path).columns() for path in blocks]))
     times, statistics, scores = np.unique(seen.time_ett), [], []
     ensembles = [chain(*(analyses.read_members(path, run) for path in blocks)) for run in runs]
     for time, *by_run in zip(times.tolist(), *ensembles, strict=True):
-        fields, truth = _variables(by_run[0]), truth_at(time, grid.cells_of(by_run[0]))
-        true_fields = np.full_like(fields[:, 0], np.nan) if truth is None else _variables(truth)
+        fields, truth = _variables(basin, by_run[0]), truth_at(time, basin.cells)
+        true_fields = np.full_like(fields[:, 0], np.nan) if truth is None else _variables(basin, truth)
         statistics.append(np.array([fields.mean(axis=1), fields.std(axis=1, ddof=1), true_fields], dtype="f4"))
-        scores.append([_error_and_spread(members, truth) for members in by_run])
+        scores.append([_error_and_spread(basin, members, truth) for members in by_run])
     errors, spreads = np.transpose(scores)
     scored = bool(np.isfinite(errors).any())
-    summary = _fields(dict(zip(list(_MEANINGS)[: 2 + scored], np.stack(statistics, axis=2), strict=False)), times)
+    by_kind = dict(zip(list(_MEANINGS)[: 2 + scored], np.stack(statistics, axis=2), strict=False))
+    summary = _fields(basin, by_kind, times)
     for run, error, spread in zip(("analysis", "free"), errors, spreads, strict=False):
         summary[f"velocity_{run}_spread"] = described("time_ett", spread, f"rms spread of velocity: {run}")
         if scored:
@@ -125,8 +123,9 @@ def summarise(blocks: Sequence[Path], truth_at: TruthAt, *, free_run: bool) -> x
 def summarise_outlook(members: Sequence[Path]) -> xr.Dataset:
     """The mean and spread of members that are read one at a time."""
     mean = squares = np.zeros(())
+    basin = netcdf.read_basin(members[0])
     for count, path in enumerate(members, 1):
         times, psi, vorticity = outlook.read_member(path)
-        departure = np.stack(list(grid.vertex_variables(psi, vorticity).values()), dtype=float) - mean
+        departure = np.stack(list(basin.variables(psi, vorticity).values()), dtype=float) - mean
         mean, squares = mean + departure / count, squares + np.square(departure) * (count - 1) / count
-    return _fields({"mean": mean, "spread": np.sqrt(squares / (len(members) - 1))}, times)
+    return _fields(basin, {"mean": mean, "spread": np.sqrt(squares / (len(members) - 1))}, times)

@@ -6,51 +6,62 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from saltflow.calibration import coarse
-from saltflow.calibration.trajectories import path_velocity, sample, travel
+from saltflow.calibration.trajectories import travel
+from saltflow.files.netcdf import describing
 from saltflow.files.product import coordinates, described
-from saltflow.model import grid
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 
 VARIANCE = 0.9
 _TESTED_CELLS = 16
 
 
-def stratonovich_paths(velocities: list[Array], xi: Array, dt: float, starts: Array, increments: Array) -> Array:
+def stratonovich_paths(
+    velocities: list[Array],
+    xi: Array,
+    dt: float,
+    starts: Array,
+    increments: Array,
+    fine: Basin | None = None,
+    coarse: Basin | None = None,
+) -> Array:
     """`[path, component, point]`: how far dx = u dt + sum(xi o dW) moves each start, by Heun's method.
 
     `increments` is `[path, step, mode]`, with a step between each two of `velocities`.
     """
     moves = np.zeros((len(increments), *starts.shape))
+    flow_at, kick_at = Basin.of(velocities[0], fine).sample, Basin.of(xi, coarse).sample
     for moved, brownian in zip(moves, increments, strict=True):
         kicks = np.tensordot(brownian.astype(xi.dtype), xi, axes=1)
         for (before, after), kick in zip(pairwise(velocities), kicks, strict=True):
             here = starts + moved
-            guess = dt * sample(before, here) + sample(kick, here)
-            moved += (guess + dt * sample(after, here + guess) + sample(kick, here + guess)) / 2
+            guess = dt * flow_at(before, here) + kick_at(kick, here)
+            moved += (guess + dt * flow_at(after, here + guess) + kick_at(kick, here + guess)) / 2
     return moves
 
 
 def lagrangian_test(
-    windows: Mapping[float, Array], dt: float, xi: Array, kind: str, paths: int, seed: int
+    windows: Mapping[float, Array],
+    dt: float,
+    xi: Array,
+    kind: str,
+    paths: int,
+    seed: int,
+    fine: Basin | None = None,
+    coarse: Basin | None = None,
 ) -> xr.Dataset:
     """`windows` maps a time in ett to the fine streamfunctions of one coarse step from it."""
-    cells, rows, random = grid.cells_of(xi), grid.rows_of(xi), np.random.default_rng(seed)
-    along_y, along_x = (
-        np.union1d(grid.interior_indices(count, _TESTED_CELLS), quarters)
-        for count, quarters in zip((rows, cells), grid.observation_indices(cells, rows), strict=True)
-    )
-    indices = np.stack(np.meshgrid(along_x, along_y)).reshape(2, -1)
-    starts = indices / cells
+    fine, coarse = Basin.of(next(iter(windows.values())), fine), Basin.of(xi, coarse)
+    starts, random = coarse.lattice(_TESTED_CELLS), np.random.default_rng(seed)
     # Where the coarse rows are rounded, the fine basin is a little taller or shorter.
-    fine_starts = starts * [[1.0], [grid.height_of(next(iter(windows.values()))) / grid.height_of(xi)]]
+    fine_starts = starts * [[1.0], [fine.height / coarse.height]]
     filtered, true, stochastic = [], [], []
     for window in windows.values():
-        smooth = [path_velocity(coarse.smooth(frame, cells, kind)) for frame in window]
+        smooth = [fine.velocity(fine.smooth(frame, coarse.cells, kind), along_walls=True) for frame in window]
         increments = np.sqrt(dt) * random.standard_normal((paths, len(window) - 1, len(xi)))
-        filtered.append(travel(smooth, dt, fine_starts))
-        true.append(travel([path_velocity(frame) for frame in window], dt, fine_starts))
-        stochastic.append(stratonovich_paths(smooth, xi, dt, fine_starts, increments))
+        filtered.append(travel(smooth, dt, fine_starts, fine))
+        true.append(travel([fine.velocity(frame, along_walls=True) for frame in window], dt, fine_starts, fine))
+        stochastic.append(stratonovich_paths(smooth, xi, dt, fine_starts, increments, fine, coarse))
     ends, true_ends = np.array(stochastic) - np.array(filtered)[:, None], np.array(true) - filtered
     captured = ((ends.min(axis=1) <= true_ends) & (true_ends <= ends.max(axis=1))).all(axis=1)
     vector = ("sample_ett", "component", "point")
@@ -74,4 +85,4 @@ def lagrangian_test(
         name: described(name, np.arange(count), f"{name} number")
         for name, count in (("path", paths), ("point", starts.shape[1]))
     }
-    return xr.Dataset(variables, axes, {"cells": cells, "rows": rows})
+    return xr.Dataset(variables, axes, {"cells": coarse.cells, "rows": coarse.rows, **describing(coarse)})

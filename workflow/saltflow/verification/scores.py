@@ -8,9 +8,9 @@ import numpy as np
 import scoringrules
 import xarray as xr
 
-from saltflow.files import particle
+from saltflow.files import netcdf, particle
 from saltflow.files.product import coordinates, described
-from saltflow.model import elliptic, grid
+from saltflow.model.basin import Basin
 from saltflow.model.grid import VARIABLES, Array
 from saltflow.verification.bootstrap import Bootstrap, bound_coordinate, ratio
 
@@ -33,28 +33,21 @@ def ranks(members: Array, truth: Array, random: np.random.Generator) -> Array:
 
 
 def energy_spectrum(streamfunction: Array) -> Array:
-    """Kinetic energy `[..., shell]`, where shell k holds the sine modes whose wavenumber rounds to (k + 1) pi."""
-    cells, rows = grid.cells_of(streamfunction), grid.rows_of(streamfunction)
-    along_y = np.arange(1, rows) / grid.height_of(streamfunction)
-    shells = np.rint(np.hypot(along_y[:, None], np.arange(1, cells))).astype(int).ravel() - 1
-    coefficients = elliptic.sine_coefficients(streamfunction.astype(float))
-    energies = 0.5 * elliptic.stiffness_eigenvalues(cells, rows) * coefficients**2
-    spectra = [np.bincount(shells, row) for row in energies.reshape(-1, shells.size)]
-    return np.reshape(spectra, (*streamfunction.shape[:-2], -1))
+    return Basin.of(streamfunction).spectrum(streamfunction)
 
 
-def _by_lead(paths: Sequence[str], leads: int, scored: tuple[Array, ...]) -> Iterator[tuple[Array, Array]]:
+def _by_lead(basin: Basin, paths: Sequence[str], leads: int) -> Iterator[tuple[Array, Array]]:
     """For each lead, `[variable, member, point]` and the members' mean spectrum. Reads as many leads as fit."""
-    points = scored[0].size * scored[1].size
+    points = basin.interior(np.zeros(basin.shape), SCORED_CELLS).size
     at_once = max(1, int(_HELD_VALUES // (len(VARIABLES) * len(paths) * points)))
     for first in range(0, leads, at_once):
         count, spectra = min(at_once, leads - first), np.zeros(())
         values = np.empty((count, len(VARIABLES), len(paths), points), dtype="f4")
         for member, path in enumerate(paths):
             psi, vorticity = particle.read_fields(Path(path), slice(first, first + count))
-            for index, field in enumerate(grid.vertex_variables(psi, vorticity).values()):
-                values[:, index, member] = field[:, scored[0], scored[1]].reshape(count, -1)
-            spectra = spectra + energy_spectrum(psi) / len(paths)
+            for index, field in enumerate(basin.variables(psi, vorticity).values()):
+                values[:, index, member] = basin.interior(field, SCORED_CELLS).reshape(count, -1)
+            spectra = spectra + basin.spectrum(psi) / len(paths)
         yield from zip(values, spectra, strict=True)
 
 
@@ -93,30 +86,26 @@ def _summaries(name: str, means: Array, members: int, bootstrap: Bootstrap) -> d
 
 def score_ensemble(merged: xr.Dataset, members_by_start: Sequence[Sequence[str]], bootstrap: Bootstrap) -> xr.Dataset:
     starts, members, leads = (merged.sizes[name] for name in ("start", "member", "lead"))
-    scored = np.ix_(*(grid.interior_indices(merged.sizes[name] - 1, SCORED_CELLS) for name in "yx"))
+    basin = netcdf.basin_of(merged)
     random, unchanged = np.random.default_rng(bootstrap.seed), np.zeros((len(VARIABLES), starts, leads, 2))
     bins = min(members + 1, RANK_BINS)
     means, counts = np.zeros((len(VARIABLES), starts, leads, 5)), np.zeros((len(VARIABLES), leads, bins))
     spectra: list[list[Any]] = []
     for start, paths in enumerate(members_by_start):
-        truths = [merged[f"{name}_truth"][start].values for name in VARIABLES]
+        truths = [basin.interior(merged[f"{name}_truth"][start].values, SCORED_CELLS) for name in VARIABLES]
         member_spectra = []
-        for lead, (values, spectrum) in enumerate(_by_lead(paths, leads, scored)):
+        for lead, (values, spectrum) in enumerate(_by_lead(basin, paths, leads)):
             member_spectra.append(spectrum)
             for index, truth in enumerate(truths):
-                ensemble, observed = (
-                    values[index].astype(float),
-                    truth[lead][scored].ravel().astype(float),
-                )
+                ensemble, observed = values[index].astype(float), truth[lead].ravel().astype(float)
                 means[index, start, lead] = _point_means(ensemble, observed)
-                change = observed - truth[0][scored].ravel()
+                change = observed - truth[0].ravel()
                 unchanged[index, start, lead] = np.abs(change).mean(), np.square(change).mean()
                 # A uniform draw within each rank keeps a flat histogram flat for any number of bins.
                 position = (ranks(ensemble, observed, random) + random.random(observed.size)) / (members + 1)
                 counts[index, lead] += np.histogram(position, bins, (0, 1))[0]
-        spectra.append(
-            [member_spectra, energy_spectrum(merged["streamfunction_mean"][start].values), energy_spectrum(truths[0])]
-        )
+        whole = (basin.spectrum(merged[f"streamfunction_{part}"][start].values) for part in ("mean", "truth"))
+        spectra.append([member_spectra, *whole])
 
     variables = {"amplitude": described((), merged["amplitude"].mean(), "factor on the noise, averaged over starts")}
     for name, indices in QUANTITIES.items():

@@ -5,21 +5,25 @@ import xarray as xr
 
 from saltflow.calibration.eofs import decompose
 from saltflow.calibration.modes import Modes, count_modes
+from saltflow.files.netcdf import describing
 from saltflow.files.product import coordinates, described
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 from saltflow.model.physics import ETT
-from saltflow.verification.flow import grid_axes
 
 VARIANCE_LEVELS = (0.5, 0.7, 0.9)
 LEADING_MODES = 4
 
 
-def summarise_modes(modes: Modes, divergence_free_share: float, whole_record: Array) -> xr.Dataset:
+def summarise_modes(
+    modes: Modes, divergence_free_share: float, whole_record: Array, basin: Basin | None = None
+) -> xr.Dataset:
+    basin = Basin.of(modes.zeta, basin)
     spectra = {
         "": ("mode", modes.eigenvalues, "calibration period"),
-        "_whole": ("mode_whole", decompose(whole_record)[0], "whole record"),
+        "_whole": ("mode_whole", decompose(whole_record, basin)[0], "whole record"),
     }
-    variables, axes = {}, coordinates(**grid_axes(modes.zeta))
+    variables, axes = {}, coordinates(**basin.axes)
     for suffix, (dimension, eigenvalues, period) in spectra.items():
         axes[dimension] = described(dimension, np.arange(1, len(eigenvalues) + 1), f"mode number, {period}")
         variables[f"variance_share{suffix}"] = described(
@@ -31,11 +35,11 @@ def summarise_modes(modes: Modes, divergence_free_share: float, whole_record: Ar
     speed = np.sqrt(2 * np.einsum("scyx,scyx->", whole_record, whole_record) / whole_record.size / modes.step)
     variables |= {
         "correlation_ett": described("mode", modes.correlation_times / ETT, "correlation time, in eddy turnover times"),
-        "zeta": described(("leading_mode", "y", "x"), leading, "streamfunction of the mode"),
+        "zeta": described(("leading_mode", *basin.axes), leading, "streamfunction of the mode"),
         "divergence_free_share": described((), divergence_free_share, "share of the variance that zeta keeps"),
         "unresolved_speed": described((), speed, "root mean square unresolved speed, whole record"),
         "samples_whole": described((), len(whole_record), "number of samples in the whole record"),
     }
     axes["variance"] = described("variance", VARIANCE_LEVELS, "share of the variance")
     axes["leading_mode"] = described("leading_mode", np.arange(1, len(leading) + 1), "mode number")
-    return xr.Dataset(variables, axes)
+    return xr.Dataset(variables, axes, describing(basin))

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
+from saltflow.files.netcdf import basin_of
 from saltflow.model.grid import Array
 from saltflow.report.figures.maps import map_height, show_map
 from saltflow.report.figures.style import DIVERGING, panels
@@ -25,21 +26,21 @@ def animate(summary: xr.Dataset, name: str, units: Units) -> tuple[Sequence[Imag
     cycles = _shown_cycles(
         np.flatnonzero(summary["velocity_analysis_error" if scored else "velocity_analysis_spread"].notnull())
     )
-    shown, (factor, unit), (width, length_unit) = summary.isel(time_ett=cycles), units.speed, units.length
+    shown, (factor, unit), width, basin = summary.isel(time_ett=cycles), units.speed, units.length[0], basin_of(summary)
     flows = {"analysis": shown["vorticity_mean"].values}
     doubts = {"spread": factor * np.hypot(shown["u_spread"].values, shown["v_spread"].values)}
     if scored:
         flows = {"truth": shown["vorticity_truth"].values} | flows
         doubts = {"error": factor * np.hypot(*((shown[f"{c}_mean"] - shown[f"{c}_truth"]).values for c in "uv"))}
     (first, *_), (doubt,) = flows.values(), doubts.values()
-    figure, (axes,) = panels(1, len(flows) + 1, (3.2 * (len(flows) + 1), 1.8 + map_height(first, 2.8)))
+    figure, (axes,) = panels(1, len(flows) + 1, (3.2 * (len(flows) + 1), 1.8 + map_height(basin, 2.8)))
     limit, most = np.percentile(np.abs(first), 99.5) or 1, np.percentile(doubt[len(doubt) // 2 :], 99.8) or 1
     colours = [{"cmap": DIVERGING, "vmin": -limit, "vmax": limit}] * len(flows) + [
         {"cmap": "Greys", "vmin": 0, "vmax": most}
     ]
     images, marks = [], []
     for panel, (title, fields), scale in zip(axes, (flows | doubts).items(), colours, strict=True):
-        images.append(show_map(panel, fields[0], width, length_unit, units.top, interpolation="bilinear", **scale))
+        images.append(show_map(panel, basin, fields[0], units, interpolation="bilinear", **scale))
         panel.set_title(title)
     for panel, colour in zip(axes[-2:], ("k", "#D55E00"), strict=True):
         marks += [panel.plot([], [], marker, color=colour, markersize=size)[0] for marker, size in ((".", 3), ("x", 4))]

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from saltflow.files.netcdf import basin_of
 from saltflow.report.figures.maps import map_height, signed_map
 from saltflow.report.figures.style import COLOURS, Drawn, Settings, panels
 from saltflow.report.units import Units, labelled
@@ -10,11 +11,11 @@ from saltflow.report.units import Units, labelled
 
 def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
     (run,) = products
-    units = Units.of(run)
+    units, basin = Units.of(run), basin_of(run)
     (factor, unit), (per_ett, time_unit) = units.quantity("vorticity"), units.time
     start = factor * run["starting_vorticity"].values
-    figure, ((panel,),) = panels(1, 1, (5.6, 0.6 + map_height(start, 4)))
-    figure.colorbar(signed_map(panel, start, np.abs(start).max(), units), label=labelled("vorticity", unit))
+    figure, ((panel,),) = panels(1, 1, (5.6, 0.6 + map_height(basin, 4)))
+    figure.colorbar(signed_map(panel, start, np.abs(start).max(), units, basin), label=labelled("vorticity", unit))
     yield figure, "The vorticity from which the fine flow starts."
 
     factor, unit = units.quantity("energy")

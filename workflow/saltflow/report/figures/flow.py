@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from saltflow.files.netcdf import basin_of
 from saltflow.model.grid import VARIABLES
 from saltflow.report.figures.maps import flow_maps
 from saltflow.report.figures.style import Drawn, Settings
@@ -10,13 +11,12 @@ from saltflow.report.units import Units
 
 def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
     for flow in products:
-        units = Units.of(flow)
-        cells = {"fine": flow.sizes["x_fine"] - 1, "truth": flow.sizes["x"] - 1}
+        units, basins = Units.of(flow), {"fine": basin_of(flow, "_fine"), "truth": basin_of(flow)}
         for index, time in enumerate(flow["time_ett"].values):
             rows = {
-                f"{version}, {count} cells": {name: flow[f"{name}_{version}"][index].values for name in VARIABLES}
-                for version, count in cells.items()
+                f"{version}, {on.cells} cells": {name: flow[f"{name}_{version}"][index].values for name in VARIABLES}
+                for version, on in basins.items()
             }
             when = units.time_text(time)
-            caption = f"The fine flow (top) and the truth on {cells['truth']} cells (bottom) at {when}."
-            yield flow_maps(rows, f"time {when}", units), caption
+            caption = f"The fine flow (top) and the truth on {basins['truth'].cells} cells (bottom) at {when}."
+            yield flow_maps(rows, f"time {when}", units, list(basins.values())), caption

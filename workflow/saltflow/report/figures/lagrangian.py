@@ -1,19 +1,17 @@
 """Ends of stochastic paths around the true one."""
 
-import numpy as np
 import xarray as xr
 
-from saltflow.model import grid
+from saltflow.files.netcdf import basin_of
 from saltflow.report.figures.style import COLOURS, Drawn, Settings, legend_below, point_panels
 from saltflow.report.units import Units
 
 
 def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
     for test in products:
-        cells = test.attrs["cells"]
-        rows, columns = grid.observation_indices(cells, test.attrs["rows"])
-        x, y = (np.rint(cells * test[name].values) for name in ("point_x", "point_y"))
-        nearest = [np.hypot(x - column, y - row).argmin() for row, column in zip(rows, columns, strict=True)]
+        basin, starts = basin_of(test), (test["point_x"].values, test["point_y"].values)
+        nearest = [basin.squared_distance(starts, point).argmin() for point in basin.at_points(basin.vertices).T]
+        cells = basin.cells
         shown = test.isel(sample_ett=0, point=nearest)
         figure, axes = point_panels(shown, "x offset (coarse cells)", "y offset (coarse cells)", sharey=True)
         for point, panel in enumerate(axes):

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from saltflow.files.netcdf import basin_of
 from saltflow.report.figures.maps import map_height, signed_map
 from saltflow.report.figures.style import COLOURS, DASHES, MARKERS, Drawn, Settings, panels
 from saltflow.report.units import Units, labelled
@@ -19,7 +20,7 @@ def _spectra(products: list[xr.Dataset]) -> Drawn:
             panel.semilogy(1 + np.arange(len(shares)), shares, DASHES[index], color=COLOURS[index], label=label)
             for marker, count in zip(MARKERS, counts, strict=False):
                 panel.plot(count, shares[count - 1], marker, color=COLOURS[index], markersize=7, markeredgecolor="k")
-        panel.set(title=f"{modes.sizes['x'] - 1} cells", xlabel="mode number")
+        panel.set(title=f"{basin_of(modes).cells} cells", xlabel="mode number")
         panel.legend(title="modes for 50 / 70 / 90%", loc="upper center", bbox_to_anchor=(0.5, -0.2))
     axes[0].set_ylabel("share of the variance")
     caption = (
@@ -34,18 +35,15 @@ def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
     units = Units.of(products[0])
     factor, unit = units.quantity("noise")
     columns = min(modes.sizes["leading_mode"] for modes in products)
-    figure, axes = panels(
-        len(products),
-        columns,
-        (1.5 + 2.3 * columns, 0.5 + (0.5 + map_height(products[0]["zeta"].values, 2)) * len(products)),
-    )
+    height = 0.5 + (0.5 + map_height(basin_of(products[0]), 2)) * len(products)
+    figure, axes = panels(len(products), columns, (1.5 + 2.3 * columns, height))
     for row, modes in zip(axes, products, strict=True):
         zeta = factor * modes["zeta"].values
         for index, panel in enumerate(row):
-            image = signed_map(panel, zeta[index], np.abs(zeta).max(), units)
+            image = signed_map(panel, zeta[index], np.abs(zeta).max(), units, basin_of(modes))
             share, time = float(modes["variance_share"][index]), float(modes["correlation_ett"][index])
             lasts = f"{time * units.time[0]:.3g} {units.time[1]}"
-            panel.set_title(f"{modes.sizes['x'] - 1} cells, mode {index + 1}\n{share:.1%}, {lasts}")
+            panel.set_title(f"{basin_of(modes).cells} cells, mode {index + 1}\n{share:.1%}, {lasts}")
         figure.colorbar(image, ax=row, label=labelled("streamfunction", unit), shrink=0.85)
     yield (
         figure,

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from saltflow.files.netcdf import basin_of
 from saltflow.report.figures.maps import map_height, show_map, streamlines
 from saltflow.report.figures.style import SEQUENTIAL, Drawn, Settings, panels
 from saltflow.report.units import Units, labelled
@@ -10,21 +11,18 @@ from saltflow.report.units import Units, labelled
 
 def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
     last, units = products[0].sizes["time_ett"] - 1, Units(settings["scales"])
-    shown, (factor, unit), (width, length_unit) = (
-        products[0].isel(time_ett=sorted({0, last // 2, last})),
-        units.speed,
-        units.length,
-    )
+    shown = products[0].isel(time_ett=sorted({0, last // 2, last}))
+    (factor, unit), basin = units.speed, basin_of(shown)
     times, psi = shown["time_ett"].values.tolist(), shown["streamfunction_mean"].values
-    figure, axes = panels(2, len(times), (10, 0.9 + 2 * map_height(psi, 8 / len(times))))
+    figure, axes = panels(2, len(times), (10, 0.9 + 2 * map_height(basin, 8 / len(times))))
     kinds = ("mean", "speed of the mean", SEQUENTIAL), ("spread", "spread of velocity", "magma")
     for row, (kind, label, colours) in zip(axes, kinds, strict=True):
         fields = factor * np.hypot(shown[f"u_{kind}"].values, shown[f"v_{kind}"].values)
         for panel, field in zip(row, fields, strict=True):
-            image = show_map(panel, field, width, length_unit, units.top, cmap=colours, vmin=0, vmax=fields.max() or 1)
+            image = show_map(panel, basin, field, units, cmap=colours, vmin=0, vmax=fields.max() or 1)
         figure.colorbar(image, ax=row, label=labelled(label, unit), shrink=0.9)
     for panel, time, field in zip(axes[0], times, psi, strict=True):
-        streamlines(panel, field, np.abs(psi).max(), "w", width)
+        streamlines(panel, basin, field, np.abs(psi).max(), "w", units)
         panel.set_title(
             f"+ {units.duration_text(round(time - times[0], 6))}" if time > times[0] else "the last analysis"
         )

@@ -3,6 +3,7 @@
 import xarray as xr
 
 from saltflow.ensemble.catalogue import from_settings
+from saltflow.files.netcdf import basin_of
 from saltflow.model.grid import VARIABLES
 from saltflow.report.figures.maps import flow_maps
 from saltflow.report.figures.style import Drawn, Settings
@@ -18,4 +19,4 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
             rows[f"member {member}"] = {name: now[f"{name}_example"][member].values for name in VARIABLES}
         when = f"{units.time_text(float(now['lead']))} after the start at {units.time_text(float(now['start']))}"
         caption = f"The truth and two members of {entry.name}, {when}. Method: {entry.method_label}."
-        yield flow_maps(rows, when, units), caption
+        yield flow_maps(rows, when, units, [basin_of(now)] * len(rows)), caption
