@@ -11,7 +11,6 @@ ROOT = Path(str(workflow.current_basedir))
 if (ROOT / "workflow" / "saltflow").is_dir():
     sys.path.insert(0, str(ROOT / "workflow"))
 
-from saltflow.campaign.driver import session
 from saltflow.campaign.driver.rules import Campaign
 from saltflow.campaign.stages import assimilation as assimilation_stages, outlook as outlook_stages
 from saltflow.campaign.stages.calibration import Calibration
@@ -72,4 +71,4 @@ rule products:
 
 
 onsuccess:
-    session.finish(plan)
+    campaign.finish()

@@ -68,7 +68,7 @@ def own_docstring(name: str, value: Any) -> str:
     """Empty if there is none. A constant's follows its assignment, and one that `dataclass` made up does not count."""
     if callable(value):
         return ast.get_docstring(ast.parse(textwrap.dedent(inspect.getsource(value))).body[0]) or ""
-    source = inspect.getsource(import_module(f"saltflow.{saltflow._PUBLIC[name]}"))
+    source = inspect.getsource(import_module(f"saltflow.{saltflow.HOMES[name]}"))
     found = re.search(rf'^{name} = .*\n"""(.*?)"""', source, re.MULTILINE)
     return found[1] if found else ""
 

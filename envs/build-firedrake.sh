@@ -12,6 +12,11 @@ exec 9>"$prefix.lock"
 # Any other failure means a file system without locks, where the build goes on unguarded.
 flock --nonblock --conflict-exit-code 75 9 2>/dev/null ||
     if (($? == 75)); then echo "saltflow: waiting for another Firedrake build" >&2 && flock 9; fi
+if [[ -e $prefix/steps/ready && (-e $prefix/bin/python || -L $prefix/bin/python) && ! -x $prefix/bin/python ]]; then
+    echo "saltflow: cannot execute $prefix/bin/python. Check its permissions, and that the Python it was made from" \
+        "is here; or delete $prefix to have it built again" >&2
+    exit 1
+fi
 [[ -x $prefix/bin/python && $(cat "$prefix/steps/ready" 2>/dev/null) == "$pins" ]] && exit 0
 
 # shellcheck source=envs/apt.sh

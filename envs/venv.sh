@@ -15,14 +15,23 @@ find_python() {
     return 1
 }
 
+# An environment holds absolute paths, so one that was moved or copied is made again.
+made_here() { [[ $(cat "$venv/made-in" 2>/dev/null) -ef $root ]]; }
+
 need_environment() (
     cd "$root/envs" || exit
     if command -v flock >/dev/null; then
         exec 9<.
         flock 9 2>/dev/null || true
     fi
-    # An environment holds absolute paths, so one that was moved is made again.
-    if [[ ! -x $venv/bin/python || $(cat "$venv/made-in" 2>/dev/null) != "$root" ]]; then
+    # Never cleared for that: it may work for its owner, or on another node, and be in use there.
+    if [[ -e $venv && ! (-r $venv && -x $venv) ]] ||
+        { [[ -e $venv/made-in && ! -r $venv/made-in ]] || { made_here && ! "$venv/bin/python" -c '' 2>/dev/null; }; }; then
+        echo "saltflow: cannot execute $venv/bin/python. Check its permissions, that its disk is not mounted noexec," \
+            "and that the Python it was made from is here; or delete $venv to have it made again" >&2
+        exit 1
+    fi
+    if ! made_here; then
         python=$(find_python)
         echo "saltflow: making an environment in $venv" >&2
         if ! "$python" -m venv --clear "$venv" >&2; then

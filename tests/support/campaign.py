@@ -74,6 +74,17 @@ class Campaign:
         """Jobs by rule, from a dry run."""
         return job_counts(self.run(*arguments, "--dry-run", "--quiet", "rules", **options).stdout)
 
+    def edit_library(self, name, addition="EDITED = True"):
+        """From now on this campaign runs a copy of the code, with a line added to one file."""
+        if self.root == ROOT:
+            self.root = self.folder.parent / "edited"
+            for part in ("workflow", "config", "envs"):
+                shutil.copytree(ROOT / part, self.root / part)
+            shutil.copy(ROOT / "Snakefile", self.root)
+        path = self.root / "workflow" / "saltflow" / name
+        path.write_text(f"{(ROOT / 'workflow' / 'saltflow' / name).read_text()}\n{addition}\n")
+        return path
+
     def copied_to(self, folder):
         shutil.copytree(self.folder, folder)
         return Campaign(folder)

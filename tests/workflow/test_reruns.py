@@ -43,15 +43,6 @@ CHANGES = {
 }
 
 
-def edit_library(campaign, name, addition="EDITED = True"):
-    campaign.root = campaign.folder.parent / "edited"
-    for part in ("workflow", "config", "envs"):
-        shutil.copytree(ROOT / part, campaign.root / part, ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copy(ROOT / "Snakefile", campaign.root)
-    with (campaign.root / "workflow" / "saltflow" / name).open("a") as file:
-        file.write(f"\n{addition}\n")
-
-
 def documented():
     rows = re.findall(r"^\| (.+?) \|(.+)\|$", (ROOT / "docs" / "reruns.md").read_text(), re.MULTILINE)
     return {
@@ -67,7 +58,7 @@ def test_the_table_has_these_rows():
 def test_what_reruns(copy, row):
     change, expected = CHANGES[row]
     if isinstance(change, str):
-        edit_library(copy, change)
+        copy.edit_library(change)
     jobs = copy.planned(overlay=None if isinstance(change, str) else change)
     assert tuple(jobs.get(stage, 0) for stage in STAGES) == expected
     columns = ["fine_segment", *STAGES[2:], "html_report"]
@@ -75,7 +66,7 @@ def test_what_reruns(copy, row):
 
 
 def test_plotting_code_reruns_only_its_figures(copy):
-    edit_library(copy, "report/figures/qq.py")
+    copy.edit_library("report/figures/qq.py")
     assert copy.planned() == {"plot_qq": 1, "html_report": 1}
 
 
@@ -83,12 +74,12 @@ def test_plotting_code_reruns_only_its_figures(copy):
     ("name", "addition"), [("model/solver.py", "# a comment"), ("model/engines/firedrake.py", "UNUSED_HERE = 1")]
 )
 def test_comments_and_unused_code_rerun_nothing(copy, name, addition):
-    edit_library(copy, name, addition)
+    copy.edit_library(name, addition)
     assert copy.planned() == {}
 
 
 def test_touch_accepts_edited_code_but_not_other_settings(copy):
-    edit_library(copy, "model/solver.py")
+    copy.edit_library("model/solver.py")
     copy.run("ensembles", "--touch")
     assert copy.planned("ensembles") == {}
     copy.run("ensembles", "--touch", overlay={"seed": 2})

@@ -3,12 +3,16 @@
 from importlib import import_module
 from typing import Any
 
-from saltflow.compat import paths as _old_paths
+from saltflow.system import loaded as _loaded
+
+_loaded.install()
+
+from saltflow.compat import paths as _old_paths  # noqa: E402
 
 __version__ = "0.2.0"
 
 # Imported on first use, so that a short job pays only for the modules it needs.
-_PUBLIC = {
+HOMES = {
     "Basin": "model.basin",
     "Solver": "model.solver",
     "Physics": "model.physics",
@@ -27,7 +31,7 @@ _PUBLIC = {
     "InputError": "errors",
     "UnstableError": "errors",
 }
-__all__ = list(_PUBLIC)
+__all__ = list(HOMES)
 
 _old_paths.install()
 
@@ -35,9 +39,9 @@ _old_paths.install()
 def __getattr__(name: str) -> Any:
     if name in _old_paths.MODULES:
         return import_module(f"saltflow.{name}")
-    if name not in _PUBLIC:
+    if name not in HOMES:
         raise AttributeError(f"module 'saltflow' has no attribute {name!r}")
-    return getattr(import_module(f"saltflow.{_PUBLIC[name]}"), name)
+    return getattr(import_module(f"saltflow.{HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -11,9 +11,11 @@ from saltflow.sources.series import index_of
 from saltflow.system.paths import matching_files
 
 
-def main(settings: IndexSettings, record_ett: float, output: Path) -> None:
-    flow = open_source(matching_files(settings["files"]), settings["source"])
-    source_index.write(output, settings, index_of(flow, settings["cells"], record_ett), account.findings(flow))
+def main(settings: IndexSettings, output: Path) -> None:
+    source = settings["source"]
+    skip_ett = source["skip_ett"] - settings["late_s"] / source["ett_seconds"]
+    flow = open_source(matching_files(settings["files"]), source | {"skip_ett": skip_ett})
+    source_index.write(output, settings, index_of(flow, settings["cells"], 0), account.findings(flow))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 import pytest
 
 from saltflow import InputError
-from saltflow.campaign.state.ownership import claim
+from saltflow.campaign.state.ownership import Ownership
 from support.campaign import ONE_ENSEMBLE, plan_of
 
 
@@ -11,7 +11,7 @@ def claimed(tmp_path):
 
     def again(overlay, origin="second.yaml", published=("products/old.nc",)):
         plan = plan_of({"results": str(tmp_path / "out")}, ONE_ENSEMBLE, overlay)
-        return claim(plan, [origin], [plan.results / name for name in published])
+        return Ownership(plan, [origin]).claim([plan.results / name for name in published])
 
     again({}, "first.yaml")
     for name in ("fine/start.nc", "products/old.nc"):

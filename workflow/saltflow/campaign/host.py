@@ -1,92 +1,281 @@
-"""All that saltflow asks of, and sets in, the running Snakemake. Check this module when Snakemake's pin moves."""
+"""All that saltflow asks of, and sets in, the running Snakemake and its SLURM plugin.
+
+Much of it is undocumented, so read this module against them when their pins move. It holds no decisions of its own.
+"""
 
 import os
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import nullcontext
+from functools import partial, reduce
+from importlib import import_module, metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from saltflow.campaign.config import overlays
-from saltflow.errors import InputError
+from saltflow.campaign.launch import tracking
+from saltflow.errors import InputError, SaltflowError
+from saltflow.system import slurm
 
+READ_AGAINST = {"snakemake": "9.27", "snakemake-executor-plugin-slurm": "2.8"}
 PARTICLE_SLOTS = "particle_slots"  # a resource that keeps the particles of one submission from all running at once
 _SLOTS_VARIABLE = "SALTFLOW_PARTICLE_SLOTS"  # the SLURM plugin passes no --resources on to a submitted job
 _PACKED = "saltflow_particles"
 _DEFAULT_RATE = (100, 1)
+_SILENT_ROUNDS = 3
+
+
+class Guest(Protocol):
+    """What Snakemake is made to ask before it acts. A job is known by its first output."""
+
+    def makes(self, path: Path) -> bool: ...
+    def is_to_run(self, path: Path) -> bool: ...
+    def is_made(self, path: Path) -> bool: ...
+    def has_changed(self, path: Path, kind: str) -> bool: ...
+    def deletable(self, paths: list[Path], *, dry: bool) -> set[Path]: ...
+    def before_removing_a_log(self) -> None: ...
+    def unlock(self) -> None: ...
+    def say(self, notice: str) -> None: ...
+
+
+def _get(owner: Any, name: str) -> Any:
+    try:
+        return reduce(getattr, name.split("."), owner)
+    except AttributeError:
+        found = " and ".join(f"{package} {metadata.version(package)}" for package in READ_AGAINST)
+        wanted = " ".join(f"'{package}=={version}.*'" for package, version in READ_AGAINST.items())
+        raise SaltflowError(f"{found} lack `{name}`, which saltflow needs; pip install {wanted}") from None
+
+
+def _set(owner: Any, name: str, value: Any) -> None:
+    """Setting an attribute that is gone would pass in silence."""
+    _get(owner, name)
+    path, _, last = name.rpartition(".")
+    setattr(_get(owner, path) if path else owner, last, value)
+
+
+def _wrap(owner: Any, name: str, wrapper: Callable[..., Any]) -> None:
+    """`wrapper` takes the original, and then its arguments."""
+    original = _get(owner, name)
+    _set(owner, name, lambda *arguments, **keywords: wrapper(original, *arguments, **keywords))
+
+
+def _keys(job: Any) -> list[Path]:
+    return [Path(each.output[0]) if each.output else Path() for each in (job.jobs if job.is_group() else [job])]
 
 
 class Host:
     """Wraps the `workflow` object of a Snakefile. In a module, the other Snakefile's settings are left alone."""
 
     def __init__(self, workflow: Any) -> None:
-        self._workflow = workflow
-        self.is_module: bool = not workflow.modifier.is_main_snakefile()
-        self.is_head: bool = workflow.is_main_process
-        if workflow.modifier.path_modifier.modifies_prefixes:
+        self._workflow, self._get, self._set = workflow, partial(_get, workflow), partial(_set, workflow)
+        self.is_module: bool = not self._get("modifier.is_main_snakefile")()
+        self.is_head: bool = self._get("is_main_process")
+        if self._get("modifier.path_modifier.modifies_prefixes"):
             raise InputError("saltflow's module takes no `prefix`; set `results` in its config instead")
         if not self.is_head and _SLOTS_VARIABLE in os.environ:
-            workflow.register_resource(PARTICLE_SLOTS, int(os.environ[_SLOTS_VARIABLE]))
+            self._get("register_resource")(PARTICLE_SLOTS, int(os.environ[_SLOTS_VARIABLE]))
 
     @property
     def config_files(self) -> list[Path]:
-        return [] if self.is_module else [Path(name) for name in self._workflow.overwrite_configfiles or ()]
+        return [] if self.is_module else [Path(name) for name in self._get("overwrite_configfiles") or ()]
 
     def config_layers(self, config: dict[str, Any]) -> list[dict[str, Any]]:
         """The overlays as the user typed them, since Snakemake's reader takes 0123 for 83."""
-        assignments = self._workflow.config_settings.config_args or ()
+        assignments = self._get("config_settings.config_args") or ()
         files = [overlays.read_file(path) for path in self.config_files]
         if self.is_module or any("__use_yte__" in layer for layer in files):
             return [config]
         return [*files, *map(overlays.read_assignment, assignments)]
 
+    def admit(self, guest: Guest) -> None:
+        """For the flags that act without a DAG."""
+
+        def unlock(original: Callable[[], None]) -> None:
+            guest.unlock()
+            if self.is_module:
+                original()
+
+        def forget(original: Callable[[Any], None], paths: Any) -> None:
+            guest.say("--cleanup-metadata has no effect: files carry their own record. --touch accepts edited code")
+            if self.is_module:
+                original(paths)
+
+        _wrap(self._workflow, "unlock", unlock)
+        _wrap(self._workflow, "cleanup_metadata", forget)
+
     # The rest is known only once the DAG is being built.
 
     @property
+    def schedules(self) -> bool:
+        """In a run or a dry run; not for --dag, --summary and the like."""
+        return self._get("executor_plugin") is not None
+
+    @property
     def executes(self) -> bool:
-        return self._workflow.executor_plugin is not None and not self._workflow.dryrun
+        return self.schedules and not self._get("dryrun")
 
     @property
     def touches(self) -> bool:
-        return bool(self._workflow.touch)
+        return bool(self._get("touch"))
 
     @property
     def submits(self) -> bool:
-        return bool(self._workflow.non_local_exec)
+        return bool(self._get("non_local_exec"))
+
+    @property
+    def prints_commands(self) -> bool:
+        return bool(self._get("output_settings.printshellcmds"))
 
     @property
     def uses_conda(self) -> bool:
-        return any(method.name == "CONDA" for method in self._workflow.deployment_settings.deployment_method)
+        return any(method.name == "CONDA" for method in self._get("deployment_settings.deployment_method"))
+
+    def flags(self) -> Iterator[str]:
+        """Those that were given, of the flags that concern what saltflow has taken over. Ask before `take_over`."""
+        triggers = self._get("dag_settings.rerun_triggers")
+        given = {
+            "--rerun-triggers": len(triggers) < len(_get(import_module("snakemake.settings.enums"), "RerunTrigger")),
+            "--consider-ancient": self._get("workflow_settings.consider_ancient"),
+            "--all-temp": self._get("storage_settings.all_temp"),
+            "--nolock": self.schedules and not self._get("execution_settings.lock"),
+            "--immediate-submit": self.schedules and self._get("remote_execution_settings.immediate_submit"),
+        }
+        return (flag for flag, is_given in given.items() if is_given)
 
     def is_forced(self, path: Path) -> bool:
-        dag = self._workflow.dag
-        return str(path) in dag.forcefiles or any(rule.is_producer(str(path)) for rule in dag.forcerules)
+        rules = self._get("dag.forcerules")
+        return str(path) in self._get("dag.forcefiles") or any(rule.is_producer(str(path)) for rule in rules)
 
     def force(self, paths: list[Path]) -> None:
-        self._workflow.dag.forcefiles.update(map(str, paths))
+        self._get("dag.forcefiles").update(map(str, paths))
 
-    def disregard_records(self) -> None:
+    def take_over(self, guest: Guest) -> None:
         """saltflow's files are whole or absent, say what made them, and have a lock of their own."""
-        if not self.is_module:
-            self._workflow.dag_settings.rerun_triggers = frozenset()
-            self._workflow.dag.ignore_incomplete = True
-            self._workflow.persistence.lock = nullcontext
-
-    def take_over(self, *, after_a_kill: bool) -> None:
-        workflow = self._workflow
-        if after_a_kill and self.is_module:  # the dead run held Snakemake's lock too
-            workflow.persistence.cleanup_locks()
-            workflow.persistence.lock = nullcontext
-            workflow.dag_settings.force_incomplete = True
-        rate = workflow.scheduling_settings.max_jobs_per_timespan
-        if rate and not self.is_module and (rate.max_jobs, rate.timespan) == _DEFAULT_RATE:
+        self._leave_files_to(guest)
+        if not self.is_head:
+            return
+        self._answer_for_changes(guest)
+        if self.executes and not self.touches:
+            self._ask_before_each_job(guest)
+            if self._get("executor_plugin.name") == "slurm":
+                _follow_slurm_jobs(guest)
+        if self.is_module:
+            return
+        self._set("dag_settings.rerun_triggers", frozenset())
+        self._set("dag.ignore_incomplete", True)
+        self._set("persistence.lock", nullcontext)
+        rate = self.executes and self._get("scheduling_settings.max_jobs_per_timespan")
+        if rate and (rate.max_jobs, rate.timespan) == _DEFAULT_RATE:
             # Under a rate limit the scheduler gains a timer with every job, and soon takes a whole core.
-            workflow.scheduling_settings.max_jobs_per_timespan = None
+            self._set("scheduling_settings.max_jobs_per_timespan", None)
+
+    def follow_a_kill(self) -> None:
+        if self.is_module:  # the dead run held Snakemake's lock too
+            self._get("persistence.cleanup_locks")()
+            self._set("persistence.lock", nullcontext)
+            self._set("dag_settings.force_incomplete", True)
+
+    def _leave_files_to(self, guest: Guest) -> None:
+        """Snakemake would remove a job's outputs before it runs and after it fails, and touch them in between."""
+        to_delete: set[Path] = set()
+
+        async def remove(original: Any, file: Any, *arguments: Any, **keywords: Any) -> None:
+            if not guest.makes(Path(file)):
+                guest.before_removing_a_log()
+            elif Path(file) not in to_delete:
+                return
+            await original(file, *arguments, **keywords)
+
+        async def clean_up(original: Any, job: Any, *arguments: Any) -> None:
+            if not guest.makes(_keys(job)[0]):
+                await original(job, *arguments)
+
+        async def check(original: Any, job: Any, **keywords: Any) -> None:
+            untimed = {"no_touch": True, "check_output_mtime": False} if guest.makes(_keys(job)[0]) else {}
+            await original(job, **keywords | untimed)
+
+        async def delete_all(original: Any, only_temp: bool, dryrun: bool) -> None:
+            jobs = self._get("dag._dependencies")
+            ours = [Path(file) for job in jobs for file in job.output if guest.makes(Path(file))]
+            to_delete.update([] if only_temp else guest.deletable(ours, dry=dryrun))
+            for job in [job for job in jobs if guest.makes(key := _keys(job)[0]) and key not in to_delete]:
+                del jobs[job]
+            await original(only_temp=only_temp, dryrun=dryrun)
+
+        _wrap(import_module("snakemake.io"), "_IOFile.remove", remove)
+        _wrap(import_module("snakemake.jobs"), "Job.cleanup", clean_up)
+        _wrap(self._workflow, "dag.check_and_touch_output", check)
+        _wrap(self._workflow, "dag.clean", delete_all)
+
+    def _answer_for_changes(self, guest: Guest) -> None:
+        """For --list-changes and --summary, and for Snakemake's own rerun triggers in a module."""
+
+        def changed(kind: str, original: Any, job: Any, file: Any = None) -> Any:
+            if not guest.makes(_keys(job)[0]):
+                return original(job, file=file)
+            asked = [] if self.schedules else [file] if file else job.output
+            return [each for each in asked if guest.has_changed(Path(each), kind)]
+
+        for kind in ("code", "input", "params"):
+            _wrap(self._workflow, f"persistence.{kind}_changed", partial(changed, kind))
+
+    def _ask_before_each_job(self, guest: Guest) -> None:
+        def run(original: Any, scheduler: Any, jobs: Any, executor: Any = None) -> None:
+            needed = []
+            for job in jobs:
+                if any([not guest.makes(key) or guest.is_to_run(key) for key in _keys(job)]):  # noqa: C419, asks each
+                    needed.append(job)
+                else:
+                    _get(scheduler, "finish_callback")(job)
+            original(scheduler, needed, executor)
+
+        _wrap(import_module("snakemake.scheduling.job_scheduler"), "JobScheduler.run", run)
 
     def pack(self, group: str, size: int) -> None:
         """Submit the jobs of a group together. They run in turn, or as many at a time as --cores says."""
-        workflow = self._workflow
-        workflow.parent_groupids[group] = _PACKED
-        workflow.group_settings.group_components = {**workflow.group_settings.group_components, _PACKED: size}
+        self._get("parent_groupids")[group] = _PACKED
+        self._set("group_settings.group_components", {**self._get("group_settings.group_components"), _PACKED: size})
         if self.is_head:
-            slots = min(size, workflow.resource_settings.cores or 1)
-            workflow.register_resource(PARTICLE_SLOTS, slots)
+            slots = min(size, self._get("resource_settings.cores") or 1)
+            self._get("register_resource")(PARTICLE_SLOTS, slots)
             os.environ[_SLOTS_VARIABLE] = str(slots)
+
+
+def _follow_slurm_jobs(guest: Guest) -> None:
+    """The plugin forgets all jobs when a query fails, and waits for ever on a state that it does not know."""
+    plugin, tracker, states = import_module("snakemake_executor_plugin_slurm"), tracking.Tracker(), dict[str, str]()
+    accounts_query = _get(plugin, "query_job_status_sacct")
+
+    async def query(*_: Any) -> tuple[dict[str, str], float]:
+        return {job: tracking.first_word(state) for job, state in states.items()}, 0.0
+
+    async def check(original: Any, executor: Any, active: list[Any]) -> AsyncIterator[Any]:
+        states.clear()
+        if active:
+            name, uses_accounts = _get(executor, "run_uuid"), _get(executor, "get_status_command")() == "sacct"
+            numbers = [each.external_jobid for each in active]
+            states.update(tracker.states(name, numbers, accounts_query(name) if uses_accounts else None))
+        if tracker.silent_rounds == _SILENT_ROUNDS:
+            guest.say("neither sacct nor squeue answers; the run goes on asking, and Ctrl-C stops it")
+        others = []
+        for each in active:
+            number, state = each.external_jobid, states.get(each.external_jobid, "")
+            if state == tracking.VANISHED and all(
+                not guest.makes(key) or guest.is_made(key) for key in _keys(each.job)
+            ):
+                executor.report_job_success(each)
+            elif tracking.first_word(state) in {*slurm.ENDED, tracking.VANISHED} - {"COMPLETED", "NODE_FAIL"}:
+                log = str(each.aux["slurm_logfile"])
+                executor.report_job_error(each, msg=f"{tracking.reason(number, state)} ", aux_logs=[log])
+            else:
+                others.append(each)
+        async for each in original(executor, others):
+            yield each
+
+    def tell_of_group(original: Any, group: Any, msg: str | None = None, **keywords: Any) -> None:
+        next(iter(group.jobs)).log_error(msg, **keywords)  # the group's own report leaves the reason out
+        original(group, msg, **keywords)
+
+    _wrap(import_module("snakemake.jobs"), "GroupJob.log_error", tell_of_group)
+    _set(plugin, "query_job_status", query)
+    _wrap(plugin, "Executor.check_active_jobs", check)

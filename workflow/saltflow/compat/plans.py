@@ -1,6 +1,6 @@
 """A plan that knows where each stage's files lie, and the functions that return one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from saltflow.campaign.launch import environment
 from saltflow.campaign.planning import plan
 from saltflow.campaign.stages import calibration, ensemble, fine, record, verification
 from saltflow.campaign.stages.job import paths_of
+from saltflow.campaign.state.ownership import Ownership
 
 
 class Plan(plan.Plan):
@@ -75,3 +76,7 @@ def plan_from(layers: Sequence[Mapping[str, Any]]) -> Plan:
 def load(config: Mapping[str, Any]) -> Plan:
     environment.prepare_for_jobs()
     return Plan(session.load_layers([config]).config)
+
+
+def begin(plan: plan.Plan, config: Mapping[str, Any], config_files: Iterable[Path | str]) -> None:
+    session.begin_with(plan, Ownership(plan, config.get(session.ORIGIN_KEY, session.origin_of(config_files))))

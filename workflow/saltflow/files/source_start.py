@@ -39,14 +39,9 @@ def _account(fit: budget.Fit, asked: Mapping[str, Any], flow: Flow, time_unit: f
     return notes
 
 
-def write(path: Path, settings: Mapping[str, Any], index: Path, forcing: Array, vorticity: Array) -> list[str]:
-    """`forcing` is what the config gives besides. Returns the file's notes."""
-    series, time_unit, notes, scalars = (
-        Series(source_index.read(index), settings["source"]),
-        settings["time_unit"],
-        [],
-        {},
-    )
+def physics_of(series: Series, settings: Mapping[str, Any], forcing: Array) -> tuple[Array, dict[str, Any], list[str]]:
+    """The whole forcing, the fitted numbers, and notes on them. `forcing` is what the config gives besides."""
+    time_unit, notes, scalars = settings["time_unit"], [], {}
     if "wind_stress" in settings:
         curl, note = wind.forcing(series.flow, settings["wind_stress"])
         forcing, notes = forcing + time_unit**2 * curl, [note]
@@ -56,6 +51,12 @@ def write(path: Path, settings: Mapping[str, Any], index: Path, forcing: Array, 
             fit = budget.fit(pairs, None if asked["forcing"] else forcing, asked["damping"], asked["beta"])
         forcing, scalars = fit.forcing, {"damping": fit.damping, "beta": fit.beta, "explained": fit.explained}
         notes += _account(fit, asked, series.flow, time_unit)
+    return forcing, scalars, notes
+
+
+def write(path: Path, settings: Mapping[str, Any], index: Path, forcing: Array, vorticity: Array) -> list[str]:
+    """Returns the file's notes."""
+    forcing, scalars, notes = physics_of(Series(source_index.read(index), settings["source"]), settings, forcing)
     with netcdf.create_on(path, fine.KIND, settings, forcing) as dataset:
         netcdf.add(dataset, "forcing", ("y", "x"), "forcing of the vorticity", forcing)
         fine.add_state(dataset, grid.to_corners(vorticity))

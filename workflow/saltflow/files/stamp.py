@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,17 +13,19 @@ from saltflow.system.atomic import write_text
 
 ATTRIBUTE = "saltflow_stamp"
 _END_BYTES = 2**16
+_PROVENANCE = (ATTRIBUTE, "history", "saltflow_version")
 
 
 @dataclass(frozen=True)
 class Stamp:
     """Digests."""
 
-    recipe: str  # of the settings, the code and the inputs' recipes: the whole history that the config asks for
+    recipe: str  # of the settings, the code and the inputs' recipes; it stands in for inputs that are not known
     settings: str
     code: str
     inputs: Mapping[str, str | None]  # of the inputs' contents, by role
-    content: str = ""
+    content: str = ""  # of the file's numbers
+    remarks: str = ""  # of its attributes, which only cheap stages pass on
     adopted: bool = False  # written by 0.1.0, which stamped nothing
 
     def as_json(self) -> str:
@@ -35,6 +37,7 @@ class Stamp:
 
 
 being_made: Stamp | None = None  # the stamp of the job that this process runs
+vouch: Callable[[Stamp], Stamp] = replace  # a job's own, which puts in the code that it has run by then
 
 
 def digest(*parts: Any) -> str:
@@ -53,9 +56,22 @@ def _numbers_digest(group: Any) -> str:
     return running.hexdigest()[:20]
 
 
+def _remarks_digest(dataset: Any) -> str:
+    parts = {"": dataset, **dataset.variables}
+    return digest(
+        {
+            f"{name}:{key}": str(np.asarray(part.getncattr(key)).tolist())
+            for name, part in parts.items()
+            for key in part.ncattrs()
+            if key not in _PROVENANCE
+        }
+    )
+
+
 def seal(dataset: Any, stamp: Stamp) -> None:
     """Stamp a NetCDF file that is complete."""
-    dataset.setncattr(ATTRIBUTE, replace(stamp, content=_numbers_digest(dataset)).as_json())
+    sealed = replace(vouch(stamp), content=_numbers_digest(dataset), remarks=_remarks_digest(dataset))
+    dataset.setncattr(ATTRIBUTE, sealed.as_json())
 
 
 def bytes_digest(path: Path) -> str:

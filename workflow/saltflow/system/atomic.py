@@ -3,14 +3,23 @@
 import glob
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+# Each raises if this process has lost its right to write. A lease adds one for as long as it is held.
+guards: list[Callable[[], None]] = []
+
+
+def check_guards() -> None:
+    for guard in guards:
+        guard()
 
 
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a temporary name, which becomes `path` if the block succeeds."""
+    check_guards()
     path.parent.mkdir(parents=True, exist_ok=True)
     for left_by_killed_job in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
         left_by_killed_job.unlink(missing_ok=True)
@@ -20,6 +29,7 @@ def atomic_path(path: Path) -> Iterator[Path]:
         # Network file systems may report a full disk only here.
         with partial.open("rb") as written:
             os.fsync(written.fileno())
+        check_guards()
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

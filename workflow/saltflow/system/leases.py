@@ -1,20 +1,23 @@
-"""Who is at work in a folder. A lease is a small file that names a process; it needs no file locks."""
+"""Who is at work in a folder. A lease is a small file that names a process; it needs no file locks.
 
+A holder counts as alive unless there is proof of its end. One that loses its lease all the same can write no more.
+"""
+
+import atexit
 import json
 import os
 import socket
-import subprocess
 import threading
 import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from saltflow.system.atomic import write_text
+from saltflow.errors import SaltflowError
+from saltflow.system import atomic, slurm
 
 BEAT_SECONDS = 5.0
 SILENCE_SECONDS = 60.0  # after which a process on another machine counts as dead
-_PAUSED_STATES = ("SUSPENDED", "STOPPED")
 
 
 def _machine() -> str:
@@ -26,22 +29,18 @@ def _machine() -> str:
 
 
 def _birth(pid: int) -> str | None:
-    """Tells a running process from a later one with its number."""
+    """Tells a running process from a later one with its number. Empty if it has ended; None if it is hidden."""
+    try:
+        os.kill(pid, 0)
+    except ProcessLookupError:
+        return ""
+    except PermissionError:
+        pass
     try:
         state, *rest = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     except OSError:
         return None
-    return None if state in "ZX" else rest[18]
-
-
-def _slurm_state(job: str) -> str | None:
-    """Empty if the job has ended; None if SLURM cannot say."""
-    try:
-        command = ["squeue", "--noheader", "--format=%T", f"--jobs={job}"]
-        asked = subprocess.run(command, capture_output=True, text=True, timeout=30, check=False)
-    except (OSError, subprocess.TimeoutExpired):
-        return None
-    return asked.stdout.strip() if asked.returncode == 0 or "Invalid job id" in asked.stderr else None
+    return "" if state in "ZX" else rest[18]
 
 
 @dataclass(frozen=True)
@@ -75,8 +74,11 @@ class Lease:
         holder = Holder(
             what, writes, folder.stat().st_ino, socket.gethostname(), _machine(), pid, _birth(pid), since, job
         )
-        write_text(self.path, json.dumps(asdict(holder)))
+        atomic.write_text(self.path, json.dumps(asdict(holder)))
         self._released = threading.Event()
+        atomic.guards.append(self._check)
+        _held.append(self)
+        atexit.register(self.release)
         threading.Thread(target=self._beat, daemon=True).start()
 
     def _beat(self) -> None:
@@ -84,24 +86,35 @@ class Lease:
             with suppress(OSError):
                 os.utime(self.path)
 
+    def _check(self) -> None:
+        try:
+            _last_beat(self.path)
+        except FileNotFoundError:
+            raise SaltflowError(
+                f"another run, or --unlock, has taken the lock on {self.path.parent.parent}; this one writes no more"
+            ) from None
+
     def release(self) -> None:
         self._released.set()
+        with suppress(ValueError):
+            atomic.guards.remove(self._check)
+            _held.remove(self)
         with suppress(OSError):
             self.path.unlink()
 
     def _is_alive(self, path: Path, holder: Holder) -> bool:
-        if holder.folder != path.parent.stat().st_ino:
-            return False
         here = bool(holder.machine) and holder.machine == _machine()
-        if here and _birth(holder.pid) != holder.birth:
+        if here and (holder.folder != path.parent.stat().st_ino or _birth(holder.pid) not in (holder.birth, None)):
             return False
         # A cancelled job can leave a hung process behind, so SLURM has the last word on jobs, wherever they run.
-        ask_slurm = not here or path.name.startswith("job-")
-        if holder.slurm_job and ask_slurm and (state := _slurm_state(holder.slurm_job)) in ("", *_PAUSED_STATES):
-            return bool(state)
-        if here:
-            return True
-        # Both times come from the file system's clock, so the two machines' clocks may differ.
+        if holder.slurm_job and (not here or path.name.startswith("job-")):
+            state = (slurm.queued(f"--jobs={holder.slurm_job}") or {}).get(holder.slurm_job)
+            if state in slurm.ENDED | slurm.PAUSED:
+                return state in slurm.PAUSED
+        return here or self._hears(path)
+
+    def _hears(self, path: Path) -> bool:
+        """Both times come from the file system's clock, so the two machines' clocks may differ."""
         first = _last_beat(path)
         while (beat := _last_beat(path)) == first:
             os.utime(self.path)
@@ -115,21 +128,29 @@ class Lease:
         living = []
         for path in sorted(self.path.parent.glob(f"{kind}-*.json")):
             with suppress(FileNotFoundError):
-                holder = _holder(path)
-                if holder is None or not self._is_alive(path, holder):
+                if not self._is_alive(path, holder := holder_of(path)):
                     path.unlink()
                 elif not holder.is_this_process:
                     living.append(holder)
         return living
 
 
-def _holder(path: Path) -> Holder | None:
+_held: list[Lease] = []
+
+
+def release_all() -> None:
+    for lease in list(_held):
+        lease.release()
+
+
+def holder_of(path: Path) -> Holder:
     try:
         return Holder(**json.loads(path.read_text(encoding="utf-8")))
-    except (ValueError, TypeError):
-        return None
+    except (ValueError, TypeError, PermissionError):
+        return Holder(f"{path} cannot be read", True, 0, "an unknown host", "", 0, None, "an unknown time", None)
 
 
 def _last_beat(path: Path) -> float:
-    with path.open("rb") as file:  # opening makes NFS ask its server
+    with suppress(PermissionError), path.open("rb") as file:  # opening makes NFS ask its server
         return os.fstat(file.fileno()).st_mtime
+    return path.stat().st_mtime

@@ -2,10 +2,12 @@
 
 import json
 import time
+import zlib
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from stat import S_ISDIR
 from typing import Any
 
 from saltflow.system.atomic import write_text
@@ -17,7 +19,14 @@ Versions = dict[str, list[int]]
 def version(path: Path) -> tuple[int, ...]:
     """Changes with every write, also where the writer sets the file's time back."""
     status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    if not S_ISDIR(status.st_mode):
+        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    parts = [(str(each.relative_to(path)), version(each)) for each in files_in(path)]
+    return zlib.crc32(repr(parts).encode()), max([status.st_ctime_ns, *(each[-1] for _, each in parts)])
+
+
+def files_in(path: Path) -> list[Path]:
+    return sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
 
 
 def versions(paths: Iterable[Path]) -> Versions:

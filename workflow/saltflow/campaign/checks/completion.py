@@ -11,10 +11,10 @@ from saltflow.campaign.config import overlays
 from saltflow.campaign.config.schema import Config
 from saltflow.campaign.planning import source_times
 from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.planning.record import SourceRecord
 from saltflow.errors import InputError
 from saltflow.model.physics import ETT
-from saltflow.sources.survey import Survey, surveyed
-from saltflow.system.paths import matching_files
+from saltflow.sources.survey import Survey
 
 _SECTIONS = ("source", "physics", "fine", "calibration", "forecast")
 
@@ -66,16 +66,15 @@ def completed(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[st
     except ValidationError:
         return values  # which the checks that follow describe
     source = config.source
-    if not source or source.clashes or not all(matching_files([name]) for name in source.files):
+    if not source or source.clashes:
         return values
     own = {
         name: {key: value for key, value in getattr(config, name) if (given.get(name) or {}).get(key) is not None}
         for name in _SECTIONS
     }
-    if source.skip_ett and "ett_seconds" not in own["source"]:
-        survey = surveyed(source.model_dump() | {"skip_ett": 0.0})
-    else:
-        survey = surveyed(source.model_dump())
+    unskipped = source.model_copy(update={"skip_ett": 0.0} if "ett_seconds" not in own["source"] else {})
+    record = SourceRecord(unskipped, [(plan := Plan(config)).results, plan.fine_folder])
+    survey = record.basis
     if _stands_as_it_is(config, survey):
         return values
     if survey.frames < 2:
@@ -98,4 +97,9 @@ def completed(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[st
         "forecast": source_times.forecast_times(fine, config.forecast.model_dump(), own),
         "ensembles": ensembles,
     }
+    if record.survey.span_s > survey.span_s and "record_ett" not in own["fine"]:
+        # Only the record's end moves, so all that was made from its earlier frames is kept.
+        until_ett = Plan(Config.model_validate(overlays.merge(values, [chosen]))).until_ett
+        chosen["calibration"] = {"until_ett": until_ett}
+        fine["record_ett"] = source_times.record_ett(record.survey, ett_seconds, source.skip_ett, fine["segment_ett"])
     return overlays.merge(values, [chosen])

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from saltflow.campaign.planning.plan import Plan
 from saltflow.sources.keys import Source
-from saltflow.system.paths import matching_files
 
 
 def _against_the_files(plan: Plan, source: Source) -> Iterator[str]:
@@ -24,6 +23,7 @@ def _against_the_files(plan: Plan, source: Source) -> Iterator[str]:
 
 def problems(plan: Plan) -> Iterator[str]:
     if source := plan.config.source:
-        lines = [f"source.files: nothing matches {name}" for name in source.files if not matching_files([name])]
-        lines += [f"source: {source.clashes}"] * bool(source.clashes)
-        yield from lines or _against_the_files(plan, source)
+        if source.clashes:
+            yield f"source: {source.clashes}"
+        else:
+            yield from _against_the_files(plan, source)

@@ -9,6 +9,8 @@ import os
 import shlex
 import shutil
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +22,12 @@ from saltflow.campaign.driver import interrupt, session
 from saltflow.campaign.driver.console import BriefLog
 from saltflow.campaign.folders import ROOT, WORK_FOLDER
 from saltflow.campaign.planning.plan import Plan
-from saltflow.errors import InputError
+from saltflow.errors import InputError, SaltflowError
+from saltflow.system import leases
 from saltflow.system.atomic import write_text
 
 FOLDER_CONFIG = Path("config.yaml")
+_SECOND_RUN = "SALTFLOW_SECOND_RUN"
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # a DAG is built of many objects that all stay
 
 
@@ -77,42 +81,78 @@ def _freeze(plan: Plan, files: list[Path]) -> Path:
     return path
 
 
-def _run_snakemake(frozen: Path, passed_on: list[str]) -> bool:
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    # Slow to import, so a bad config is refused first.
-    from snakemake import cli
-    from snakemake.exceptions import print_exception
+def _snakemake_options(passed_on: list[str]) -> tuple[Any, Any]:
+    """Snakemake's parser, and what it makes of the arguments and of their profiles."""
+    from snakemake import cli  # takes a second, so a bad config is refused first
 
-    own = ["--snakefile", str(ROOT / "Snakefile"), f"--configfile={frozen}"]
+    own = ["--snakefile", str(ROOT / "Snakefile")]
     if not any(argument.startswith("--workflow-profile") for argument in passed_on):
         own += ["--workflow-profile", str(ROOT / "workflow" / "profiles" / "default")]
+    parser, options = cli.parse_args([*own, *passed_on])
+    if options.executor in (None, "local", "dryrun", "touch") and options.cores is None and options.jobs is None:
+        options.cores = len(os.sched_getaffinity(0))
+    return parser, options
+
+
+def _run_snakemake(frozen: Path, parser: Any, options: Any) -> bool:
+    from snakemake import cli  # as above
+
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    options.configfile, options.config, options.directory = [frozen], None, None
+    if not (options.dryrun or options.quiet is not None or options.verbose or options.printshellcmds):
+        logging.getLogger("snakemake.logging").addFilter(BriefLog())
+    return bool(cli.args_to_api(options, parser))
+
+
+@contextmanager
+def _snakemakes_errors() -> Iterator[None]:
     try:
-        parser, options = cli.parse_args([*passed_on, *own])
-        if options.executor in (None, "local", "dryrun", "touch") and options.cores is None and options.jobs is None:
-            parser, options = cli.parse_args([*passed_on, *own, "--cores", "all"])
-        if not (options.dryrun or options.quiet is not None or options.verbose or options.printshellcmds):
-            logging.getLogger("snakemake.logging").addFilter(BriefLog())
-        return bool(cli.args_to_api(options, parser))
+        yield
+    except (SaltflowError, OSError):
+        raise
     except Exception as error:
+        from snakemake.exceptions import print_exception  # as above
+
         print_exception(error)
-        return False
+        sys.exit(1)
 
 
 def run(arguments: argparse.Namespace, passed_on: list[str]) -> None:
-    files = [path.absolute() for path in arguments.configfile]
-    if arguments.directory:
-        arguments.directory.mkdir(parents=True, exist_ok=True)
-        os.chdir(arguments.directory)
+    files, assignments, directory, parsed = arguments.configfile, arguments.config, arguments.directory, None
+    if "SNAKEMAKE_PROFILE" in os.environ or any(word.startswith(("--prof", "--workflow-prof")) for word in passed_on):
+        # A profile is found from where the command was typed. Its config lies under that of the command.
+        with _snakemakes_errors():
+            _, options = parsed = _snakemake_options(passed_on)
+        files, assignments = [*(options.configfile or []), *files], [*(options.config or []), *assignments]
+        directory = directory or options.directory
+    files = [Path(path).absolute() for path in files]
+    if directory:
+        Path(directory).mkdir(parents=True, exist_ok=True)
+        os.chdir(directory)
     if FOLDER_CONFIG.is_file() and FOLDER_CONFIG.absolute() not in files:
         files.insert(0, FOLDER_CONFIG.absolute())
-    layers = [*map(overlays.read_file, files), *map(overlays.read_assignment, arguments.config)]
-    plan = plan_from(layers)
+    plan = plan_from([*map(overlays.read_file, files), *map(overlays.read_assignment, assignments)])
     if arguments.estimate or arguments.usage:
         print(accounts.estimate(plan) if arguments.estimate else accounts.measured(plan))
         return
     interrupt.on_interrupt()
-    if not _run_snakemake(_freeze(plan, files), passed_on):
-        sys.exit(1)
+    with _snakemakes_errors():
+        if not _run_snakemake(_freeze(plan, files), *(parsed or _snakemake_options(passed_on))):
+            sys.exit(1)
+
+
+def _run_to_the_end(arguments: argparse.Namespace, passed_on: list[str]) -> None:
+    """A deleted file that is made again may come out otherwise. What rested on it then takes a second run."""
+    folder, variables = Path.cwd(), os.environ | {_SECOND_RUN: "1"}
+    try:
+        run(arguments, passed_on)
+    except SystemExit as stop:
+        if stop.code == session.AGAIN and _SECOND_RUN not in os.environ:
+            session.say("repeating it")
+            os.chdir(folder)
+            leases.release_all()
+            os.execve(sys.executable, sys.orig_argv, variables)
+        raise
 
 
 def main() -> None:
@@ -120,7 +160,7 @@ def main() -> None:
     arguments, passed_on = parser.parse_known_args()
     with session.plain_errors():
         if arguments.command == "run":
-            run(arguments, passed_on)
+            _run_to_the_end(arguments, passed_on)
         elif passed_on:
             parser.error(f"unrecognized arguments: {' '.join(passed_on)}")
         elif arguments.command == "inspect":

@@ -5,7 +5,7 @@ import signal
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NoReturn
 
 import psutil
 
@@ -39,3 +39,10 @@ def on_interrupt(release: Callable[[], None] = lambda: None, *, submits: bool = 
 
     if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
         signal.signal(signal.SIGINT, stop)
+
+
+def abandon(message: str) -> NoReturn:
+    """End at once, with none of Snakemake's tidying."""
+    os.write(2, f"{message}\n".encode())
+    _stop_children()
+    os._exit(1)

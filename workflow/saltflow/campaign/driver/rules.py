@@ -1,6 +1,7 @@
 """Turns the stages into what Snakemake's rules are made of."""
 
 import os
+import shlex
 import sys
 from collections.abc import Callable
 from functools import lru_cache
@@ -13,19 +14,13 @@ from saltflow.campaign.driver import session
 from saltflow.campaign.driver.run import Run
 from saltflow.campaign.host import PARTICLE_SLOTS, Host
 from saltflow.campaign.launch import scheduler
-from saltflow.campaign.launch.command import shell_command, start_fork_server
+from saltflow.campaign.launch.command import may_fork, shell_command, start_fork_server
+from saltflow.campaign.launch.ticket import Ticket
 from saltflow.campaign.stages.ensemble import Particle
 from saltflow.campaign.stages.job import Job, paths_of
 from saltflow.campaign.stages.report import Plot
 
 Stage = type[Job] | Plot  # a family of figures has a rule to itself
-
-
-def _times(path: Path) -> list[float]:
-    try:
-        return [path.stat().st_mtime, path.lstat().st_mtime]
-    except FileNotFoundError:
-        return []
 
 
 class Campaign:
@@ -39,7 +34,6 @@ class Campaign:
             self._run = Run(self.plan, self._host, config)
         self._rules = rules
         self._stages: dict[str, Stage] = {}
-        self._jobs: dict[str, Job] = {}
         self._fork_servers: dict[bool, str] = {}
         self._packing = scheduler.Packing(self.plan.config.cluster.particles_per_job)
         self._request = lru_cache(maxsize=256)(self._uncached_request)
@@ -61,14 +55,13 @@ class Campaign:
         self._stages[f"plot_{stage.family}" if isinstance(stage, Plot) else stage.rule] = stage
 
         def of_job(wildcards: Any) -> list[Any]:
-            job = self._job(stage, wildcards)
-            self._jobs[str(job.path)] = job
-            paths = list(dict.fromkeys(path for items in job.inputs().values() for path in paths_of(items)))
-            if not self._host.is_head or self._run.decide(job).stale:
+            self._run.add(job := self._job(stage, wildcards))
+            named = dict.fromkeys(path for items in job.inputs().values() for path in paths_of(items))
+            paths = [path for path in named if not self.plan.is_archived(path)]
+            if not self._host.is_head or not (self._run.decide(job).current or self._host.touches):
                 return paths
-            # Times mean nothing here, so one that would start the job is hidden from Snakemake.
-            oldest = min((time for path in job.outputs() for time in _times(path)), default=0)
-            return [ancient(str(path)) if max(_times(path), default=0) >= oldest else path for path in paths]
+            # Snakemake would start a current job for an input that is newer, or that is made again for another job.
+            return [ancient(str(path)) for path in paths if path.exists() or not self._host.schedules]
 
         return of_job
 
@@ -111,10 +104,10 @@ class Campaign:
 
     @property
     def particle_resources(self) -> dict[str, Any]:
-        """No more than a serial job needs, since Snakemake evaluates each for thousands of jobs."""
-        return self._resources(
-            "mem_mb", "runtime", *[PARTICLE_SLOTS] * (self.plan.config.cluster.particles_per_job > 1)
-        )
+        """Snakemake evaluates each function for thousands of jobs. Those that are None keep a site's defaults out."""
+        packs = self.plan.config.cluster.particles_per_job > 1
+        sized = self._resources("mem_mb", "runtime", *[PARTICLE_SLOTS] * packs)
+        return {name: None for name in scheduler.SIZED if name != "mem_mb"} | sized
 
     def threads(self, wildcards: Any, rulename: str) -> int:
         launch = self._job_of_rule(rulename, wildcards).launch()
@@ -133,20 +126,22 @@ class Campaign:
         host, kind = self._host, isinstance(job, Particle)
         if not (host.is_head and host.executes) or host.submits or host.uses_conda or host.is_module or host.touches:
             return None
+        if not may_fork(job):
+            return None
         if kind not in self._fork_servers:
             self._fork_servers[kind] = start_fork_server()
         return self._fork_servers[kind]
 
     def command(self, wildcards: Any, output: Any, threads: int) -> str:
-        job = self._jobs[str(output[0])]
+        host, job = self._host, self._run.jobs[Path(output[0])]
         # A submitted job was given all its threads, whatever --cores says.
-        threads = min(threads, job.launch().threads) if self._host.is_head else job.launch().threads
-        bookkeeping: dict[str, Any] = {}
-        if self._host.executes:
-            bookkeeping = {
-                "stamp": self._run.audit.stamp_for(job).as_json(),
-                "stamp_beside": [path for path in job.outputs() if path.suffix != ".nc"],
-                "run_leases": self._run.leases,
-            }
-        python = "python" if self._host.uses_conda else sys.executable
-        return shell_command(job, threads, python, bookkeeping, self._fork_server(job))
+        threads = min(threads, job.launch().threads) if host.is_head else job.launch().threads
+        ticket = None
+        if host.executes or host.prints_commands:
+            ticket = Ticket.for_job(job, self._run.audit.stamp_for(job), self._run.leases)
+        python = "python" if host.uses_conda else sys.executable
+        command = shell_command(job, threads, python, ticket, self._fork_server(job))
+        return command if host.executes else f"mkdir -p {shlex.quote(str(job.log.parent))} && {command}"
+
+    def finish(self) -> None:
+        self._run.finish()

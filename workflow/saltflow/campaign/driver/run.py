@@ -1,87 +1,209 @@
-"""One Snakemake process's part in a campaign: the lock, and which jobs it must run."""
+"""One Snakemake process's part in a campaign: the lock, which jobs it must run, and what it may remove."""
 
+import atexit
 import json
 import os
 import shlex
 import sys
+from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from saltflow.campaign.driver import interrupt, session
 from saltflow.campaign.host import Host
 from saltflow.campaign.launch import environment
+from saltflow.campaign.launch.ticket import IN_A_RUN
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.job import Job, upstream_first
 from saltflow.campaign.stages.record import segments
+from saltflow.campaign.stages.source_index import IndexSource
 from saltflow.campaign.stages.start import FineStart
-from saltflow.campaign.state import ownership
-from saltflow.campaign.state.audit import DAMAGED, Audit, Verdict
-from saltflow.campaign.state.lock import RunLock, join_run
+from saltflow.campaign.state import lock
+from saltflow.campaign.state.audit import Audit, Fault, Verdict
+from saltflow.campaign.state.ownership import Ownership
+from saltflow.errors import InputError, SaltflowError
 from saltflow.files.stamp import digest
+from saltflow.system import atomic
+
+_CHANGES = {"code": {Fault.CODE}, "params": {Fault.SETTINGS}, "input": {Fault.INPUTS, Fault.MISREAD}}
+_IDLE_FLAGS = {
+    "--rerun-triggers": "files say what made them, and that decides. Use --touch to accept edited code, or --forcerun",
+    "--consider-ancient": "file times play no part. Use --touch to accept edited code",
+    "--nolock": "a run always locks its results. Use --unlock if a dead run holds them",
+    "--all-temp": "results are kept. Delete working files once the run is over",
+}
 
 
 class Run:
+    """Answers `host.Guest`'s questions."""
+
+    say = staticmethod(session.say)
+
     def __init__(self, plan: Plan, host: Host, config: Mapping[str, Any]) -> None:
-        self._plan, self._host, self._config = plan, host, config
+        self._plan, self._host = plan, host
+        self._origin = config.get(session.ORIGIN_KEY, session.origin_of(host.config_files))
         self._begun, self._has_firedrake = False, False
         self._told: set[object] = set()
         self._variable = f"SALTFLOW_RUN_{digest(str(plan.results))}"  # hands the leases on to submitted jobs
+        self._ran: set[Job] = set()
+        self._kept = Counter[str]()
+        self.jobs: dict[Path, Job] = {}  # by each output
         self.audit = Audit()
         self.leases: list[Path] = []
+        host.admit(self)
         if not host.is_head:
             self.leases = [Path(name) for name in json.loads(os.environ.get(self._variable, "[]"))]
-            # Before Snakemake removes the job's old outputs, which may by now be a later run's.
-            join_run(self.leases, "a submitted job")
+            lock.join_run(self.leases, "a submitted job")
             environment.keep_slurm_conf()
 
-    def _writes_fine_run(self, same_config: bool) -> bool:
-        audit = Audit(self._host.is_forced, same_config=same_config)
+    @cached_property
+    def _ownership(self) -> Ownership:
+        return Ownership(self._plan, self._origin)
+
+    def _same_config(self) -> bool:
+        return not any(Ownership(self._plan, self._origin).pending_changes.values())
+
+    def _writes_fine_run(self) -> bool:
+        audit = Audit(self._host.is_forced, same_config=self._same_config())
         jobs = upstream_first([FineStart(self._plan), *segments(self._plan)])
         return not all(audit.verdict(job).current for job, _ in jobs)
 
-    def _lock(self, same_config: bool) -> None:
-        plan, host, lock = self._plan, self._host, RunLock()
+    def _lock(self, *, deleting: bool = False) -> None:
+        plan, host, held = self._plan, self._host, lock.RunLock()
         if not host.is_module:
-            interrupt.on_interrupt(lock.release, submits=host.submits)
-        what = (
-            f"{shlex.join([Path(sys.argv[0]).name.replace('__main__.py', 'saltflow'), *sys.argv[1:]])} in {Path.cwd()}"
-        )
-        lock.hold({plan.results: True}, what)
+            interrupt.on_interrupt(held.release, submits=host.executes and host.submits)
+        program = Path(sys.argv[0]).name.replace("__main__.py", "saltflow")
+        what = f"{shlex.join([program, *sys.argv[1:]])} in {Path.cwd()}"
+        held.hold({plan.results: True}, what)
         if plan.fine_folder != plan.results:
-            lock.hold({plan.fine_folder: self._writes_fine_run(same_config)}, what)
-        host.take_over(after_a_kill=lock.follows_a_kill)
-        self.leases = lock.written
-        os.environ[self._variable] = json.dumps([str(path) for path in self.leases])
+            writes = not Ownership(plan, self._origin).shares_fine_run if deleting else self._writes_fine_run()
+            held.hold({plan.fine_folder: writes}, what)
+        if held.follows_a_kill:
+            host.follow_a_kill()
+        self.leases = held.written
+        os.environ.update({self._variable: json.dumps([str(path) for path in self.leases]), IN_A_RUN: "1"})
 
     def _begin(self) -> None:
         """Not in `onstart`, which a module does not have, and which comes after the jobs are chosen."""
         host, self._begun = self._host, True
-        host.disregard_records()
-        same_config = not any(ownership.pending_changes(self._plan).values())
+        for flag in host.flags() if host.is_head else ():
+            if flag == "--immediate-submit":
+                raise InputError(f"{flag} cannot work, since jobs run under this process's lock; leave it out")
+            self.say(f"{flag} has no effect on saltflow's jobs: {_IDLE_FLAGS[flag]}")
+        host.take_over(self)
+        if not host.is_head:
+            return
         if host.executes:
-            self._lock(same_config)
-            session.begin(self._plan, self._config, host.config_files)
-        self.audit = Audit(host.is_forced, recording=host.executes, accept_code=host.touches, same_config=same_config)
+            self._lock()
+        options = {"recording": host.executes, "accept_code": host.touches, "same_config": self._same_config()}
+        self.audit = Audit(host.is_forced, **options)
+        if host.executes:
+            session.begin_with(self._plan, self._ownership)
+            atexit.register(self._save)
+
+    def _save(self) -> None:
+        with suppress(SaltflowError):  # the lock is another's by now
+            self.audit.save()
+
+    def add(self, job: Job) -> None:
+        """Snakemake has put this job in its DAG."""
+        self.jobs |= dict.fromkeys(job.outputs(), job)
+        if not self._begun:
+            with session.plain_errors():
+                self._begin()
 
     def _tell(self, job: Job, verdict: Verdict) -> None:
         """Of every damaged file, and of the first of each rule that is stale for each other reason."""
-        key = verdict.path if verdict.why == DAMAGED else (job.rule, verdict.why)
-        if verdict.why and key not in self._told:
+        key = verdict.path if verdict.why == Fault.DAMAGED else (job.rule, verdict.why)
+        if verdict.why and key not in self._told and self._host.schedules:
             self._told.add(key)
-            session.say(f"{verdict.path} {verdict.why}, and will be remade")
+            fate = "which --touch does not accept" if self._host.touches else "and will be remade"
+            self.say(f"{verdict.path} {verdict.why}, {fate}")
+
+    def _refuse_to_replace(self, job: Job, verdict: Verdict) -> None:
+        """Before any work, if a file that is there may not or cannot be made again."""
+        if job.in_fine_folder and not isinstance(job, IndexSource) and verdict.why != Fault.DAMAGED:
+            self._ownership.check_fine_file(f"replace ({job.path.name} {verdict.why or 'is to be remade'})")
+        if verdict.why or verdict.forced:
+            session.need_source_files(job, verdict.why or "is to be remade")
 
     def decide(self, job: Job) -> Verdict:
-        """Judge a job that Snakemake has put in its DAG, and see that it runs if it is stale."""
+        """Judge a job of the DAG, and see that it runs if it is stale."""
         with session.plain_errors():
-            if not self._begun:
-                self._begin()
-            verdict = self.audit.verdict(job)
-            self._tell(job, verdict)
-            if verdict.stale and any(path.exists() for path in job.outputs()):
+            verdict, runs = self.audit.verdict(job), self._host.executes and not self._host.touches
+            if verdict.stale and any(path.exists() for path in job.outputs()) and not self._host.touches:
+                if runs:
+                    self._refuse_to_replace(job, verdict)
                 self._host.force(job.outputs())
-            runs_firedrake = job.launch().engine == "firedrake" and self._host.executes and not verdict.current
-            if runs_firedrake and not (self._has_firedrake or self._host.touches):
+            self._tell(job, verdict)
+            if runs and job.launch().engine == "firedrake" and not (verdict.current or self._has_firedrake):
                 environment.ensure_firedrake()
                 self._has_firedrake = True
             return verdict
+
+    def makes(self, path: Path) -> bool:
+        return path in self.jobs
+
+    def is_made(self, path: Path) -> bool:
+        return self.audit.holds_now(self.jobs[path])
+
+    def before_removing_a_log(self) -> None:
+        try:
+            atomic.check_guards()
+        except SaltflowError as error:
+            interrupt.abandon(f"saltflow: {error}")
+
+    def is_to_run(self, path: Path) -> bool:
+        """Asked once a job's inputs are there. If they came out as they were, its files still hold."""
+        self.before_removing_a_log()
+        job = self.jobs[path]
+        with session.plain_errors():
+            if not self.audit.verdict(job).forced and self.audit.holds_now(job):
+                self._kept[job.rule] += 1
+                return False
+            session.need_source_files(job, "is needed")
+        if not self._ran:
+            self._save()
+        self._ran.add(job)
+        job.log.unlink(missing_ok=True)  # or it would be shown for a job that never starts
+        return True
+
+    def has_changed(self, path: Path, kind: str) -> bool:
+        return bool(_CHANGES[kind].intersection(self.audit.faults_now(self.jobs[path]).get(path, ())))
+
+    def deletable(self, paths: list[Path], *, dry: bool) -> set[Path]:
+        with session.plain_errors():
+            if not dry:
+                self._lock(deleting=True)
+            self._ownership.check_deletion()
+        if shared := self._ownership.shares_fine_run:
+            self.say(f"the fine run in {self._plan.fine_folder} is another campaign's, and stays")
+        only_copies = {path for path in paths if path.exists() and session.archived_inputs(self.jobs[path])}
+        if only_copies:
+            self.say(f"{len(only_copies)} files stay, since the source that they were made from is archived")
+        return {path for path in paths if not (shared and self.jobs[path].in_fine_folder)} - only_copies
+
+    def unlock(self) -> None:
+        """Others that share the fine run are left alone, if it is this campaign's own lock that is in the way."""
+        with session.plain_errors():
+            holders = lock.unlock(self._plan.results)
+            holders += lock.unlock(self._plan.fine_folder, {(each.host, each.pid) for each in holders})
+        for holder in dict.fromkeys(map(str, holders)):
+            self.say(f"took the lock from {holder}. If that still runs, it can write no more")
+        if not holders:
+            self.say(f"{self._plan.results} is not locked; --configfile names another campaign")
+
+    def finish(self) -> None:
+        """A run is done only if what it made, and what it took to be current, is current at its end."""
+        if self._ran:
+            with session.plain_errors():
+                before, self.audit = self.audit, Audit(recording=True, same_config=True)
+                before.save()
+                trusted = [job for job in self.jobs.values() if job in self._ran or before.verdict(job).current]
+                if stale := [job for job in trusted if self.audit.verdict(job).stale and job.path.exists()]:
+                    first = next(each for job, _ in upstream_first(stale) if (each := self.audit.verdict(job)).why)
+                    session.stop_unfinished(f"{first.path} {first.why}", again=first.why == Fault.INPUTS)
+        session.finish(self._plan, self._kept)

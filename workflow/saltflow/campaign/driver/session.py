@@ -1,23 +1,26 @@
 """What happens once in a run: before its jobs, and after them."""
 
-import compileall
 import os
+import py_compile
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.folders import LIBRARY
 from saltflow.campaign.planning.plan import Plan
-from saltflow.campaign.stages.job import paths_of
+from saltflow.campaign.stages.job import Job, paths_of
 from saltflow.campaign.stages.record import segments
 from saltflow.campaign.stages.report import plots
 from saltflow.campaign.stages.verification import products
-from saltflow.campaign.state import ownership
-from saltflow.errors import SaltflowError
+from saltflow.campaign.state.audit import Fault
+from saltflow.campaign.state.ownership import Ownership
+from saltflow.errors import InputError, SaltflowError
+from saltflow.system import loaded
 
+AGAIN = os.EX_TEMPFAIL  # the exit status of a run that a second one would finish
 ORIGIN_KEY = "_origin"  # `saltflow run` merges the config files itself, and passes their names under this key
 
 
@@ -46,16 +49,49 @@ def origin_of(config_files: Iterable[Path | str]) -> list[str]:
     return [os.path.relpath(path) for path in config_files]
 
 
-def begin(plan: Plan, config: Mapping[str, Any], config_files: Iterable[Path | str]) -> None:
+def _compile_library() -> None:
+    """Under PYTHONDONTWRITEBYTECODE each of thousands of jobs would compile it anew."""
+    was, sys.dont_write_bytecode = sys.dont_write_bytecode, False
+    for path in map(str, LIBRARY.rglob("*.py")):
+        with suppress(OSError, SyntaxError):  # which the job that needs the file will report
+            if path in loaded.FIRST:
+                py_compile.compile(path, invalidation_mode=py_compile.PycInvalidationMode.CHECKED_HASH, quiet=2)
+            else:
+                loaded.Loader(path, path).get_code(path)
+    sys.dont_write_bytecode = was
+
+
+def begin_with(plan: Plan, ownership: Ownership) -> None:
     with plain_errors():
-        origin = config.get(ORIGIN_KEY, origin_of(config_files))
-        for notice in ownership.claim(plan, origin, paths_of([*products(plan), *plots(plan)])):
+        for notice in ownership.claim(paths_of([*products(plan), *plots(plan)])):
             say(notice)
-    # Under PYTHONDONTWRITEBYTECODE each of thousands of jobs would compile the library anew.
-    compileall.compile_dir(LIBRARY, quiet=2)
+        if plan.config.source:
+            for notice in plan.record.remember([plan.results, *[plan.fine_folder] * (not ownership.shares_fine_run)]):
+                say(notice)
+    _compile_library()
 
 
-def finish(plan: Plan) -> None:
+def archived_inputs(job: Job) -> list[Path]:
+    given = (item for items in job.inputs().values() for item in items)
+    return [item for item in given if isinstance(item, Path) and job.plan.is_archived(item)]
+
+
+def need_source_files(job: Job, why: str) -> None:
+    if absent := archived_inputs(job):
+        fix = "put it back" + ", or accept the code with --touch" * (why == Fault.CODE)
+        raise InputError(f"{job.path} {why}, but {absent[0]} has been archived; {fix}")
+
+
+def stop_unfinished(why: str, *, again: bool) -> NoReturn:
+    say(f"not done: something changed while the campaign ran, and {why}. Repeat the command.")
+    sys.exit(AGAIN if again else 1)
+
+
+def finish(plan: Plan, kept: Mapping[str, int] | None = None) -> None:
+    """`kept` counts, by rule, the jobs that were planned but not needed."""
     places = {"report": plan.report, "figures": plan.figures, "NetCDF products": plan.products}
     lines = [f"  {what + ':':<17}{path}" for what, path in places.items() if path.exists()]
+    if kept:
+        counts = ", ".join(f"{count} {rule}" for rule, count in kept.items())
+        lines.append(f"  Kept, since their inputs came out the same: {counts}.")
     print("\n".join([f"\nsaltflow: done. The results are in {plan.results}", *lines]), file=sys.stderr)

@@ -8,12 +8,13 @@ import subprocess
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
+from saltflow.campaign.folders import LIBRARY, SCRIPTS
 from saltflow.campaign.launch import boot, environment
+from saltflow.campaign.launch.ticket import Ticket
 from saltflow.campaign.stages.job import Job, as_json
-from saltflow.model.solver import ENGINES
+from saltflow.campaign.state.fingerprint import loaded_by_name
 
 _SECONDS_TO_STOP = 2
 
@@ -56,20 +57,21 @@ def start_fork_server() -> str:
 
 
 def _late_modules(job: Job) -> list[str]:
-    files = [Path("saltflow", name) for name in job.unimported_code() if name.endswith(".py")]
-    engine = job.launch().engine
-    return [".".join(path.with_suffix("").parts) for path in files] + ([ENGINES[engine]] if engine else [])
+    files = (path.relative_to(LIBRARY.parent) for path in loaded_by_name(job) if path.suffix == ".py")
+    return [".".join(path.with_suffix("").parts) for path in files]
 
 
-def shell_command(
-    job: Job, threads: int, python: str, bookkeeping: Mapping[str, Any], fork_server: str | None = None
-) -> str:
-    """`bookkeeping` holds the options that every script takes; see `launch.job`."""
-    launch, variables = job.launch(), _variables()
-    start = environment.python_command(launch.engine or "", launch.ranks, job.plan.config.cluster.mpi_launcher, python)
-    if launch.ranks == 1 and launch.engine != "firedrake":  # which needs its objects collected before MPI ends
+def may_fork(job: Job) -> bool:
+    """Firedrake needs its objects collected before MPI ends."""
+    return job.launch().ranks == 1 and job.launch().engine != "firedrake"
+
+
+def shell_command(job: Job, threads: int, python: str, ticket: Ticket | None, fork_server: str | None = None) -> str:
+    launch, variables, launcher = job.launch(), _variables(), job.plan.config.cluster.mpi_launcher
+    start = environment.python_command(launch.engine or "", launch.ranks, launcher, python, launch.threads)
+    if may_fork(job):
         start += ["-P", boot.__file__]
         if fork_server:
             variables.append(f"{boot.SERVER_VARIABLE}={' '.join([fork_server, *_late_modules(job)])}")
-    arguments = {"settings": as_json(job.settings()), **job.arguments(threads), **bookkeeping}
-    return shlex.join([*variables, *start, str(environment.SCRIPTS / job.script), *_options(arguments)])
+    arguments = {"settings": as_json(job.settings()), **job.arguments(threads), "ticket": ticket and ticket.as_json()}
+    return shlex.join([*variables, *start, str(SCRIPTS / job.script), *_options(arguments)])

@@ -65,15 +65,19 @@ def firedrake_python() -> str:
     return os.environ.get(SITE_PYTHON) or str(cache_folder() / "firedrake" / "bin" / "python")
 
 
-def python_command(engine: str, ranks: int = 1, launcher: str | None = None, python: str = "python") -> list[str]:
+def python_command(
+    engine: str, ranks: int = 1, launcher: str | None = None, python: str = "python", threads: int = 1
+) -> list[str]:
     """What to put before a script that runs `engine`. `python` is the interpreter for all but Firedrake."""
     # Snakemake sizes thread pools by the cores that a job reserves, but here those go to ranks or to the kernel.
     command = ["OMP_NUM_THREADS=1", "OPENBLAS_NUM_THREADS=1"]
     python = firedrake_python() if engine == "firedrake" else python
     if ranks > 1:
-        launcher = launcher or ("srun --mpi=pmix" if "SLURM_JOB_ID" in os.environ else "mpiexec")
+        words = shlex.split(launcher or ("srun --mpi=pmix" if "SLURM_JOB_ID" in os.environ else "mpiexec"))
+        if Path(words[0]).name == "srun" and not any(word.startswith(("-c", "--cpus-per-task")) for word in words):
+            words.append(f"--cpus-per-task={threads}")  # since SLURM 22.05, srun does not inherit it
         # With -m mpi4py, even a failed import on one rank aborts them all.
-        return ["env", *command, *shlex.split(launcher), "-n", str(ranks), python, "-m", "mpi4py"]
+        return ["env", *command, *words, "-n", str(ranks), python, "-m", "mpi4py"]
     # Seeing these, MPI would take itself to be launched by srun, and fail to find its peers.
     inherited = sorted(name for name in os.environ if name.startswith(("SLURM_", "PMI_", "PMIX_")))
     return ["env", *(f"--unset={name}" for name in inherited if engine == "firedrake"), *command, python]

@@ -9,14 +9,14 @@ import sys
 import time
 import traceback
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
+from types import CodeType
 from typing import Any, NoReturn, is_typeddict
 
+from saltflow.campaign.launch.ticket import Ticket
 from saltflow.campaign.stages.job import ADDED_SETTINGS
-from saltflow.campaign.state.lock import join_run
 from saltflow.errors import SaltflowError
-from saltflow.files import stamp
-from saltflow.files.stamp import Stamp
 
 Settings = dict[str, Any]
 USAGE_PREFIX = "usage of this job: "
@@ -48,9 +48,7 @@ def _parser(main: Callable[..., None]) -> argparse.ArgumentParser:
     for name, kind in _parameters(main).items():
         option = _OPTIONS.get(Settings if is_typeddict(kind) else kind, {"type": kind, "required": True})
         parser.add_argument(f"--{name.replace('_', '-')}", **option)
-    parser.add_argument("--stamp", type=Stamp.from_json, help="what the outputs are to say of their making")
-    parser.add_argument("--stamp-beside", help="the outputs that cannot hold that themselves", **_OPTIONS[list[Path]])
-    parser.add_argument("--run-leases", help="the locks of the run that this job belongs to", **_OPTIONS[list[Path]])
+    parser.add_argument("--ticket", type=Ticket.from_json, help="what a run tells its job besides; see `launch.ticket`")
     return parser
 
 
@@ -58,16 +56,13 @@ def _parameters(main: Callable[..., None]) -> dict[str, Any]:
     return {name: parameter.annotation for name, parameter in inspect.signature(main).parameters.items()}
 
 
-def _run(main: Callable[..., None], arguments: dict[str, Any]) -> None:
-    made, beside = arguments.pop("stamp"), arguments.pop("stamp_beside")
-    join_run(arguments.pop("run_leases"), Path(sys.argv[0]).name)
+def _run(main: Callable[..., None], arguments: dict[str, Any], script: CodeType) -> None:
+    ticket = arguments.pop("ticket")
     keys = getattr(_parameters(main).get("settings"), "__required_keys__", ())
     if added := {key: value for key, value in ADDED_SETTINGS.items() if key in keys}:
         arguments["settings"] = added | arguments["settings"]
-    stamp.being_made = made
-    main(**arguments)
-    for path in beside:
-        stamp.write_beside(path, made)
+    with ticket.honoured(script, arguments) if ticket else nullcontext():
+        main(**arguments)
 
 
 def run_job(main: Callable[..., None]) -> None:
@@ -78,7 +73,7 @@ def run_job(main: Callable[..., None]) -> None:
     arguments = vars(_parser(main).parse_args())
     del sys.argv[1:]  # or PETSc would take them for its own
     try:
-        _run(main, arguments)
+        _run(main, arguments, inspect.currentframe().f_back.f_code)  # type: ignore[union-attr]
     except (SaltflowError, OSError) as error:
         print(f"saltflow: {error}", file=sys.stderr, flush=True)
         _fail()

@@ -8,11 +8,13 @@ from typing import Any
 from saltflow.campaign.config.assimilation import Assimilation
 from saltflow.campaign.config.physics import FieldFile
 from saltflow.campaign.config.schema import OPERATIONAL, Config, Ensemble
+from saltflow.campaign.planning.digests import own_file_digest
+from saltflow.campaign.planning.record import SourceRecord
 from saltflow.ensemble.catalogue import Entry
 from saltflow.model.physics import ETT
 from saltflow.model.schedule import Schedule
 from saltflow.sources.conventions.dates import Epoch
-from saltflow.sources.survey import Survey, surveyed
+from saltflow.sources.survey import Survey
 from saltflow.system.paths import matching_files
 
 _DEFAULT_HINDCAST_ETT = 5.0
@@ -97,9 +99,26 @@ class Plan:
         return [Path(field.file).expanduser() for field in fields if isinstance(field, FieldFile)]
 
     @cached_property
-    def survey(self) -> Survey:
+    def record(self) -> SourceRecord:
         assert self.config.source
-        return surveyed(self.config.source.model_dump())
+        return SourceRecord(self.config.source, [self.results, self.fine_folder])
+
+    @property
+    def survey(self) -> Survey:
+        return self.record.survey
+
+    def source_files_for(self, first_step: int, last_step: int) -> dict[str, list[Path]]:
+        source = self.config.source
+        assert source
+        times = ((source.skip_ett + self.schedule.ett(step)) * source.ett_seconds for step in (first_step, last_step))
+        return self.record.files_for(*times)
+
+    def is_archived(self, path: Path) -> bool:
+        return bool(self.config.source) and path in self.record.archived
+
+    def digest_of(self, path: Path) -> str:
+        """Of one of the user's files."""
+        return self.record.archived[path] if self.is_archived(path) else own_file_digest(path)
 
     @cached_property
     def damping(self) -> float | None:

@@ -80,6 +80,11 @@ def _segment(unit: Fraction, record: Fraction | None, cover: float, longest: flo
     return unit * min(counts, key=lambda count: units % count)
 
 
+def record_ett(survey: Survey, ett_seconds: float, skip_ett: float, segment_ett: Fraction | float) -> float:
+    """All the whole segments that the files cover."""
+    return float(_down((survey.span_s / ett_seconds - skip_ett) * (1 + 1e-7), _exact(segment_ett)))
+
+
 def fine_times(survey: Survey, ett_seconds: float, skip_ett: float, ratio: int, given: Given) -> dict[str, Any]:
     """`ratio` is the number of fine steps in a step of the coarsest ensemble."""
     own = {key: _exact(value) for key, value in given["fine"].items() if key.endswith("_ett") and value}
@@ -104,7 +109,7 @@ def fine_times(survey: Survey, ett_seconds: float, skip_ett: float, ratio: int, 
     segment = own.get("segment_ett") or _segment(unit, own.get("record_ett"), cover, longest)
     chosen = {
         "spin_up_ett": 0,
-        "record_ett": _down(cover * (1 + 1e-7), segment),
+        "record_ett": record_ett(survey, ett_seconds, skip_ett, segment),
         "segment_ett": segment,
         "sample_every_ett": sample,
         "snapshot_every_ett": snapshot,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
@@ -85,8 +86,17 @@ def _member_cost(plan: Plan, name: str, length_ett: float) -> tuple[float, float
     return seconds + noise_seconds(plan, ensemble.cells, modes, steps), memory + 70 + (modes + 2 * plan.leads) * one_mb
 
 
+class _Forecasting(Job):
+    def launch(self) -> Launch:
+        return Launch(self.plan.config.forecast.engine)
+
+    def unstamped(self, stored: Mapping[str, Any]) -> Mapping[str, Any]:
+        """0.1.0 had only double precision, which serves where a shipped config has since come to ask for single."""
+        return {"precision": self.plan.config.forecast.precision, **stored}
+
+
 @dataclass(frozen=True)
-class FitAmplitude(Job):
+class FitAmplitude(_Forecasting):
     ensemble: str
 
     rule, script, revision = "fit_amplitude", "fit_noise_amplitude.py", 1
@@ -118,9 +128,6 @@ class FitAmplitude(Job):
         tracked = RECENT_ETT if self._tracked else False
         return {**model_settings(self.plan, self.ensemble), "hindcast": hindcast, "tracked": tracked}
 
-    def launch(self) -> Launch:
-        return Launch(self.plan.config.forecast.engine)
-
     def cost(self) -> Cost:
         plan, hindcast, trials = self.plan, self.plan.config.calibration.hindcast, 5
         seconds, memory = _member_cost(
@@ -131,7 +138,7 @@ class FitAmplitude(Job):
 
 
 @dataclass(frozen=True)
-class TrackAmplitude(Job):
+class TrackAmplitude(_Forecasting):
     ensemble: str
     start: float
 
@@ -153,15 +160,12 @@ class TrackAmplitude(Job):
     def settings(self) -> ModelSettings:
         return model_settings(self.plan, self.ensemble)
 
-    def launch(self) -> Launch:
-        return Launch(self.plan.config.forecast.engine)
-
     def cost(self) -> Cost:
         return Cost(*_member_cost(self.plan, self.ensemble, 2 * RECENT_ETT))
 
 
 @dataclass(frozen=True)
-class Particle(Job):
+class Particle(_Forecasting):
     ensemble: str
     start: float
     member: int
@@ -191,9 +195,6 @@ class Particle(Job):
 
     def settings(self) -> ParticleSettings:
         return {**model_settings(self.plan, self.ensemble), "start_ett": self.start, "member": self.member}
-
-    def launch(self) -> Launch:
-        return Launch(self.plan.config.forecast.engine)
 
     def cost(self) -> Cost:
         plan = self.plan

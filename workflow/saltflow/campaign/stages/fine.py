@@ -42,6 +42,7 @@ class _Segment(Job):
     index: int
 
     script, revision = "run_fine.py", 1
+    in_fine_folder = True
 
     def previous(self) -> Job:
         raise NotImplementedError

@@ -46,6 +46,8 @@ class Job:
     # A dear stage raises its revision when a release changes its numbers, and is otherwise kept across upgrades.
     # A cheap one has none, and reruns whenever its code differs.
     revision: ClassVar[int | None] = None
+    in_fine_folder: ClassVar[bool] = False  # which other campaigns may share
+    aids: ClassVar[tuple[str, ...]] = ()  # the roles of inputs that it needs, but that do not bear on its numbers
 
     @classmethod
     def of(cls, plan: Plan, wildcards: Mapping[str, Any]) -> Self:
@@ -91,6 +93,10 @@ class Job:
     def comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """Settings in the form in which two sets are equal if they give the same numbers."""
         return {key: value for key, value in settings.items() if ADDED_SETTINGS.get(key, ...) != value}
+
+    def unstamped(self, stored: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The settings that a file of 0.1.0 counts as having."""
+        return stored
 
 
 def _wildcards(stage: type[Job]) -> dict[str, type]:

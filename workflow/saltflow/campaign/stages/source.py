@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from saltflow.campaign.stages.fine import FineSegment, ScheduleSettings, schedule_settings
 from saltflow.campaign.stages.job import Cost, Inputs, Job
 from saltflow.campaign.stages.sizes import field_mb
-from saltflow.campaign.stages.source_index import IndexSource, source_keys
+from saltflow.campaign.stages.source_index import IndexSource, source_keys, without_paths
 from saltflow.campaign.stages.start import FineStart
 
 if TYPE_CHECKING:
@@ -35,13 +36,22 @@ class ImportSegment(Job):
     index: int
 
     rule, script, revision = "import_segment", "import_segment.py", 1
+    in_fine_folder, aids = True, ("index",)
 
     @property
     def path(self) -> Path:
         return FineSegment(self.plan, self.index).path
 
     def inputs(self) -> Inputs:
-        return {"index": [IndexSource(self.plan)]}
+        first, last = FineSegment(self.plan, self.index).steps()
+        files = self.plan.source_files_for(first, max(self.plan.schedule.frames(first, last)))
+        return {"index": [IndexSource(self.plan)], **files}
+
+    def arguments(self, threads: int) -> dict[str, Any]:
+        return {"index": IndexSource(self.plan).path, "output": self.path}
+
+    def comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        return without_paths(super().comparable(settings))
 
     def settings(self) -> ImportSettings:
         plan, (first, last) = self.plan, FineSegment(self.plan, self.index).steps()

@@ -2,48 +2,66 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from saltflow.campaign.stages.job import Inputs, Job
+from saltflow.sources.options import Options
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
 
-_ADDED_KEYS = ("mesh", "level", "depth", "density", "divergence_tolerance", "flatness_tolerance")  # since 0.1.0
+_FIRST_KEYS = (
+    "streamfunction u v x y time ett_seconds skip_ett flip_sign ignore_units wall_tolerance max_cells_per_frame"
+)
 
 
 class IndexSettings(TypedDict):
     source: dict[str, Any]
     files: list[str]
     cells: int
+    late_s: float  # by which these files begin after the record, whose first files are archived
+
+
+def _without_defaults(source: Mapping[str, Any]) -> dict[str, Any]:
+    """Keys that 0.1.0 lacked are left out at their defaults, so that what an earlier release imported is kept."""
+    usual = {key: value for key, value in asdict(Options()).items() if key not in _FIRST_KEYS.split()} | {"mesh": []}
+    return {key: value for key, value in source.items() if key != "files" and usual.get(key, ...) != value}
 
 
 def source_keys(plan: Plan) -> dict[str, Any]:
-    """Added keys are left out at their defaults, so that what an earlier release imported is kept."""
-    if not (given := plan.config.source):
-        return {}
-    usual = {key for key in _ADDED_KEYS if getattr(given, key) == type(given).model_fields[key].default}
-    return given.model_dump(exclude={"files", *usual})
+    return _without_defaults(plan.config.source.model_dump()) if plan.config.source else {}
+
+
+def without_paths(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The user's files count by their bytes, not by their names."""
+
+    def bare(key: str, value: Any) -> Any:
+        if key == "file" or not isinstance(value, Mapping):
+            return bool(value) if key == "file" else value
+        return without_paths(_without_defaults({**value, "mesh": []}) if key == "source" else value)
+
+    return {key: bare(key, value) for key, value in settings.items()}
 
 
 @dataclass(frozen=True)
 class IndexSource(Job):
-    rule, script, revision = "index_source", "index_source.py", 1
+    rule, script, revision = "index_source", "index_source.py", 2
+    in_fine_folder = True
 
     @property
     def path(self) -> Path:
         return self.plan.fine_folder / "source_index.nc"
 
     def inputs(self) -> Inputs:
-        return {"files": self.plan.source_files, "mesh": [Path(name) for name in self.plan.survey.mesh]}
+        return {"files": self.plan.record.listed}
 
     def settings(self) -> IndexSettings:
         config = self.plan.config
-        patterns = config.source.files if config.source else []
-        return IndexSettings(source=source_keys(self.plan), files=patterns, cells=config.fine.cells)
+        patterns, late_s = (config.source.files, self.plan.record.late_s) if config.source else ([], 0.0)
+        return IndexSettings(source=source_keys(self.plan), files=patterns, cells=config.fine.cells, late_s=late_s)
 
     def arguments(self, threads: int) -> dict[str, Any]:
-        # The record's length is only checked, so a longer one keeps what is imported.
-        return {"record_ett": self.plan.config.fine.record_ett, "output": self.path}
+        return {"output": self.path}

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
 from saltflow.campaign.stages.job import Cost, Inputs, Job, paths_of
 from saltflow.campaign.stages.sizes import field_mb
-from saltflow.campaign.stages.source_index import IndexSource
+from saltflow.campaign.stages.source_index import IndexSource, without_paths
 from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY
 
 
@@ -39,19 +40,26 @@ def _field(field: Any, default: str) -> Any:
 @dataclass(frozen=True)
 class FineStart(Job):
     rule, script, revision = "fine_start", "make_start.py", 1
+    in_fine_folder, aids = True, ("index",)
 
     @property
     def path(self) -> Path:
         return self.plan.fine_start
 
     def inputs(self) -> Inputs:
-        physics = self.plan.config.physics
+        plan, physics = self.plan, self.plan.config.physics
         winds = [Path(name).expanduser() for each in physics.stresses.values() if (name := getattr(each, "file", None))]
-        index = [IndexSource(self.plan)] if physics.fitted or physics.wind_stress else []
-        return {"fields": [*self.plan.field_files, *winds], "index": index}
+        fields: Inputs = {"fields": [*plan.field_files, *winds]}
+        if not (physics.fitted or physics.wind_stress):
+            return fields | {"index": []}
+        last = plan.schedule.step_at(plan.until_ett) if physics.fitted else 0
+        return {**fields, "index": [IndexSource(plan)], **plan.source_files_for(0, last)}
 
     def arguments(self, threads: int) -> dict[str, Any]:
         return {"index": paths_of(self.inputs()["index"]), "output": self.path}
+
+    def comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        return without_paths(super().comparable(settings))
 
     def settings(self) -> StartSettings:
         plan, physics = self.plan, self.plan.config.physics

@@ -1,36 +1,60 @@
-"""Decides from the files themselves which jobs are current. File times and Snakemake's record play no part."""
+"""Decides which jobs are current. File times and Snakemake's record play no part.
+
+A file is current if the settings, the code and the inputs' contents that it was made from are those of its job. Its
+stamp says what they were. The ledger speaks for a deleted file, and for code that `--touch` accepted.
+"""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from pathlib import Path
 
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.job import Inputs, Job, paths_of, upstream_first
-from saltflow.campaign.state import reading
+from saltflow.campaign.state import earlier, reading
 from saltflow.campaign.state.fingerprint import code_identity
-from saltflow.errors import SaltflowError
+from saltflow.campaign.state.ledger import Ledger
+from saltflow.campaign.state.reading import Content, Found
 from saltflow.files import stamp
 from saltflow.files.stamp import Stamp, digest
 
-DAMAGED = "is truncated or unreadable"
-_FIRST_REVISION = "revision 1"  # the numbers of 0.1.0
+
+class Fault(StrEnum):
+    DAMAGED = "is truncated or unreadable"
+    SETTINGS = "holds other settings"
+    CODE = "was made by other code"
+    INPUTS = "was made from other inputs"
+    MISREAD = "differs from its source's files as they now read: an earlier release misread them, or they have changed"
 
 
 @dataclass(frozen=True)
 class Verdict:
     present: bool
     stale: bool = False  # it, or something that it follows from, is to be made again
-    why: str | None = None  # where the fault is its own
+    why: Fault | None = None  # where the fault is its own
     path: Path | None = None
+    forced: bool = False
 
     @property
     def current(self) -> bool:
         return self.present and not self.stale
 
 
+def _bearing(job: Job, inputs: Inputs) -> Inputs:
+    return {role: items for role, items in inputs.items() if items and role not in job.aids}
+
+
+def _name(job: Job, path: Path) -> str:
+    """The same wherever the folders lie."""
+    folder = job.plan.fine_folder if job.in_fine_folder else job.plan.results
+    return f"{job.rule}:{path.relative_to(folder)}"
+
+
 class Audit:
     """`forced` says which files the user wants made again. `accept_code` keeps files that only other code made.
 
-    With `recording`, what is accepted is written down. `same_config` says that this config last ran here.
+    With `recording`, what is learnt is written down. `same_config` says that this config last ran here.
     """
 
     def __init__(
@@ -46,7 +70,18 @@ class Audit:
         self._recipes: dict[Job, str] = {}
         self._verdicts: dict[Job, Verdict] = {}
         self._codes: dict[object, str] = {}
-        self._accepted: dict[Path, Stamp] = {}
+        self._ledgers: dict[Plan, Ledger] = {}
+        self._held: dict[Path, Content | None] = {}  # by each current file, there or not
+        self._adopted: dict[Path, Stamp] = {}
+
+    def _ledger(self, job: Job) -> Ledger:
+        if job.plan not in self._ledgers:
+            self._ledgers[job.plan] = Ledger(job.plan.results)
+        return self._ledgers[job.plan]
+
+    def save(self) -> None:
+        for ledger in self._ledgers.values() if self._recording else ():
+            ledger.save()
 
     def _code(self, job: Job) -> str:
         key = job.script, job.launch().engine, job.unimported_code()
@@ -57,105 +92,101 @@ class Audit:
     def _recipe(self, job: Job) -> str:
         for each, inputs in upstream_first([job], self._recipes):
             history = {
-                role: [
-                    self._recipes[item] if isinstance(item, Job) else reading.own_file_digest(item) for item in items
-                ]
-                for role, items in inputs.items()
-                if items
+                role: [self._recipes[item] if isinstance(item, Job) else job.plan.digest_of(item) for item in items]
+                for role, items in _bearing(each, inputs).items()
             }
-            self._recipes[each] = digest(each.rule, each.comparable(each.settings()), self._code(each), history)
+            self._recipes[each] = digest(each.rule, Job.comparable(each, each.settings()), self._code(each), history)
         return self._recipes[job]
 
-    def _stamp_of(self, path: Path) -> Stamp | None:
-        return self._accepted.get(path) or (found.stamp if (found := reading.read(path)) else None)
+    def _expected(self, job: Job, inputs: Inputs, content_of: Callable[[Path], Content | None]) -> Stamp:
+        def of(item: Job | Path) -> list[Content | None]:
+            return [(job.plan.digest_of(item), "")] if isinstance(item, Path) else [*map(content_of, item.outputs())]
 
-    def _contents(self, inputs: Inputs) -> dict[str, str | None]:
-        """By role; None where a file is not there to say."""
-
-        def of(item: Job | Path) -> list[str | None]:
-            if isinstance(item, Path):
-                return [reading.own_file_digest(item)]
-            return [found.content if (found := self._stamp_of(path)) else None for path in item.outputs()]
-
-        by_role = {role: [each for item in items for each in of(item)] for role, items in inputs.items() if items}
-        return {role: None if None in contents else digest(contents) for role, contents in by_role.items()}
-
-    def _expected(self, job: Job, inputs: Inputs) -> Stamp:
-        return Stamp(self._recipe(job), digest(job.comparable(job.settings())), self._code(job), self._contents(inputs))
+        contents = {
+            role: reading.joined((each for item in items for each in of(item)), dear=bool(job.revision))
+            for role, items in _bearing(job, inputs).items()
+        }
+        return Stamp(self._recipe(job), digest(job.comparable(job.settings())), self._code(job), contents)
 
     def stamp_for(self, job: Job) -> Stamp:
-        """For a job that starts now, from its inputs and its code as they are now."""
-        self._accepted.clear()
-        return replace(self._expected(job, job.inputs()), code=code_identity(job))
+        """For a job that starts now, from its inputs as they are on disk."""
+        return self._expected(job, job.inputs(), reading.content_of)
 
-    def _accept(self, path: Path, accepted: Stamp) -> None:
-        self._accepted[path] = accepted
-        if self._recording:
-            try:
-                reading.write_beside(path, accepted)
-            except PermissionError:
-                self._recording = False  # another user's fine run, which is then judged afresh each time
+    def _differences(self, job: Job, found: Found, made: Stamp, expected: Stamp) -> list[Fault]:
+        # A later release may compare settings more leniently than the one that stamped the file.
+        same_settings = expected.settings in (made.settings, found.settings and digest(job.comparable(found.settings)))
+        pairs = [(made.inputs.get(role), expected.inputs.get(role)) for role in {*made.inputs, *expected.inputs}]
+        same_inputs = all(then == now for then, now in pairs if then and now) and (
+            all(map(all, pairs)) or made.recipe == expected.recipe
+        )
+        checks = {Fault.SETTINGS: same_settings, Fault.CODE: made.code == expected.code, Fault.INPUTS: same_inputs}
+        return [fault for fault, passes in checks.items() if not passes]
 
-    def _fault_of_stamped(self, path: Path, found: Stamp, expected: Stamp) -> str | None:
-        if found.settings != expected.settings:
-            return "holds other settings"
-        pairs = ((found.inputs.get(role), now) for role, now in expected.inputs.items())
-        if any(then != now for then, now in pairs if then and now):
-            return "was made from other inputs"
-        if (found.recipe, found.code) == (expected.recipe, expected.code):
-            return None
-        if not self._accept_code:
-            return "was made by other code" if found.code != expected.code else "was made from other inputs"
-        self._accept(path, replace(found, recipe=expected.recipe, code=expected.code))
-        return None
+    def _faults(self, job: Job, path: Path, found: Found, expected: Stamp) -> list[Fault]:
+        if found.damaged:
+            return [Fault.DAMAGED]
+        if not found.stamps:
+            return self._adopt(job, found, expected)
+        ledger, name = self._ledger(job), _name(job, path)
+        faults = min((self._differences(job, found, made, expected) for made in found.stamps), key=len)
+        if not faults or found.content in ledger.contents(name, expected, any_code=self._accept_code):
+            return []
+        if faults == [Fault.INPUTS] and any(role in found.stamps[0].inputs for role in job.aids):
+            return [] if earlier.follows_from_inputs(job) else [Fault.MISREAD]  # its stamp names other roles
+        return [] if faults == [Fault.CODE] and self._accept_code else faults
 
-    def _follows_unstamped(self, job: Job, inputs: Inputs) -> bool:
-        """Whether a file of 0.1.0 was made from its inputs as they are."""
-        items = [item for each in inputs.values() for item in each]
+    def _adopt(self, job: Job, found: Found, expected: Stamp) -> list[Fault]:
+        """Stamps a file of 0.1.0, which stamped nothing, if it is current."""
+        if found.settings is None or not (expected.code == earlier.CODE or (self._accept_code and job.revision)):
+            return [Fault.CODE]
+        if digest(job.comparable(job.unstamped(found.settings))) != expected.settings:
+            return [Fault.SETTINGS]
+        items = [item for each in _bearing(job, job.inputs()).values() for item in each]
         made = paths_of(item for item in items if isinstance(item, Job))
-        if any((found := self._stamp_of(path)) and not found.adopted for path in made):
-            return False
-        if not all(path.exists() for path in made):
-            return self._same_config
-        ours = all(isinstance(item, Job) for item in items)  # a user's file may change and keep its time
-        if ours and all(path.stat().st_mtime <= job.path.stat().st_mtime for path in made):
-            return True
-        from saltflow.campaign.state.first_release import follows_from_inputs  # imports xarray, 0.7 s
+        own = [self._adopted.get(path) or next(iter((reading.read(path) or Found()).stamps), None) for path in made]
+        if not earlier.may_adopt(job, items, [each for each in own if each], same_config=self._same_config):
+            return [Fault.MISREAD if job.aids else Fault.INPUTS]
+        adopted = self._adopted[job.path] = replace(expected, content=stamp.bytes_digest(job.path), adopted=True)
+        if self._recording:
+            with suppress(PermissionError):  # another user's fine run, which is then judged afresh each time
+                reading.write_beside(job.path, adopted)
+        return []
 
-        try:
-            return follows_from_inputs(job)
-        except SaltflowError:
-            return False
+    def faults_now(self, job: Job) -> dict[Path, list[Fault]]:
+        """Of each output that is there, against its inputs as they are on disk, whether those are current or not."""
+        expected = self._expected(job, job.inputs(), lambda path: reading.content_of(path) or self._held.get(path))
+        there = {path: found for path in job.outputs() if (found := reading.read(path))}
+        return {path: self._faults(job, path, found, expected) for path, found in there.items()}
 
-    def _fault_of_unstamped(self, job: Job, inputs: Inputs, found: reading.Found, expected: Stamp) -> str | None:
-        if found.settings is None or not (expected.code == _FIRST_REVISION or (self._accept_code and job.revision)):
-            return "was made by other code"
-        # 0.1.0 had only double precision, which serves where a shipped config has since come to ask for single.
-        asked = {key: value for key, value in job.settings().items() if key == "precision"}
-        if digest(job.comparable(asked | found.settings)) != expected.settings:
-            return "holds other settings"
-        if not self._follows_unstamped(job, inputs):
-            return "was made from other inputs"
-        self._accept(job.path, replace(expected, content=stamp.bytes_digest(job.path), adopted=True))
-        return None
+    def holds_now(self, job: Job) -> bool:
+        faults = self.faults_now(job)
+        return len(faults) == len(job.outputs()) and not any(faults.values())
 
     def _judge(self, job: Job, inputs: Inputs) -> Verdict:
         files = {path: reading.read(path) for path in job.outputs()}
-        there = {path: found for path, found in files.items() if found}
-        present = len(there) == len(files)
-        if damaged := next((path for path, found in there.items() if found.damaged), None):
-            return Verdict(present, True, DAMAGED, damaged)
-        if any(self._verdicts[item].stale for items in inputs.values() for item in items if isinstance(item, Job)):
-            return Verdict(present, True)
-        for path, found in there.items():
-            expected = self._expected(job, inputs)
-            if found.stamp:
-                why = self._fault_of_stamped(path, found.stamp, expected)
+        present = all(files.values())
+        before = [
+            self._verdicts[each] for items in _bearing(job, inputs).values() for each in items if each in self._verdicts
+        ]
+        # As ever in Snakemake, what follows a forced job runs too; but a dear job does so only if its inputs differ.
+        forced = any(map(self._forced, files)) or (not job.revision and any(each.forced for each in before))
+        if damaged := next((path for path, found in files.items() if found and found.damaged), None):
+            return Verdict(present, True, Fault.DAMAGED, damaged, forced)
+        if any(each.stale for each in before):
+            return Verdict(present, True, forced=forced)
+        expected, ledger = self._expected(job, inputs, self._held.get), self._ledger(job)
+        for path, found in files.items():
+            if found and (faults := self._faults(job, path, found, expected)):
+                return Verdict(present, True, faults[0], path, forced)
+            content: Content | None
+            if found:
+                content = found.content or (self._adopted[path].content, "")
             else:
-                why = self._fault_of_unstamped(job, inputs, found, expected)
-            if why:
-                return Verdict(present, True, why, path)
-        return Verdict(present, any(map(self._forced, files)))
+                content = next(iter(ledger.contents(_name(job, path), expected, any_code=self._accept_code)), None)
+            self._held[path] = content
+            if content:
+                ledger.note(_name(job, path), expected, content)
+        return Verdict(present, forced, forced=forced)
 
     def verdict(self, job: Job) -> Verdict:
         for each, inputs in upstream_first([job], self._verdicts):

@@ -5,27 +5,39 @@ since the release, so an upgrade keeps its results and an edit does not.
 """
 
 import ast
+import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
-from saltflow.campaign.folders import LIBRARY, SCRIPTS
+import saltflow
+from saltflow.campaign.folders import LIBRARY, SCRIPTS, WORK_FOLDER
 from saltflow.campaign.stages.job import Job
 from saltflow.files.stamp import digest
 from saltflow.model.solver import ENGINES
+from saltflow.system.memo import memo_in
 
 RELEASED = Path(__file__).with_name("released.json")
+Reader = Callable[[Path], bytes]
+# What `campaign` decides reaches a job through its settings, which are compared themselves.
+_LEFT_OUT = ("campaign", "compat")
+_METHOD = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 
 
 def module_file(name: str) -> Path | None:
     package, *parts = name.split(".")
-    # What `campaign` decides reaches a job through its settings, which are compared themselves.
-    if package != "saltflow" or not parts or parts[0] == "campaign":
+    if package != "saltflow" or (parts and parts[0] in _LEFT_OUT):
         return None
-    path = LIBRARY.joinpath(*parts).with_suffix(".py")
-    return path if path.is_file() else None
+    stem = LIBRARY.joinpath(*parts)
+    return next(filter(Path.is_file, [stem / "__init__.py", *[stem.with_suffix(".py")] * bool(parts)]), None)
+
+
+def _name(path: Path) -> str:
+    """The same in a checkout and in a wheel."""
+    return str(path.relative_to(LIBRARY)) if path.is_relative_to(LIBRARY) and path.parent != SCRIPTS else path.name
 
 
 def _is_docstring(item: Any) -> bool:
@@ -47,38 +59,59 @@ def _outline(node: Any) -> Any:
     return node
 
 
-@cache
-def _inspect(path: Path, _version: tuple[int, int]) -> tuple[str, frozenset[Path]]:
-    """A digest of a file's code without comments, docstrings or layout, and the library files that it imports."""
-    if path.suffix != ".py":
-        return digest(path.read_text(encoding="utf-8")), frozenset()
-    tree, names = ast.parse(path.read_bytes(), path), []
+def _imported(tree: ast.Module, package: str) -> Iterator[str]:
+    """Names that may be modules. Those of the packages above them are implied."""
+    yield package
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-    return digest(_outline(tree)), frozenset(filter(None, map(module_file, names)))
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name) and node.value.id == "saltflow":
+            yield f"saltflow.{node.attr}"
 
 
-def digests_of(first: Iterable[Path]) -> dict[str, str]:
-    """Of some files and all that they import, by names that are the same in a checkout and in a wheel."""
+def _with_parents(name: str) -> list[str]:
+    if name.startswith("saltflow.") and (home := saltflow.HOMES.get(name.removeprefix("saltflow."))):
+        name = f"saltflow.{home}"
+    parts = name.split(".")
+    return [".".join(parts[:length]) for length in range(1, len(parts) + 1)]
+
+
+def _inspect(path: Path, source: bytes) -> tuple[str, list[str]]:
+    """A digest of a file's code without comments, docstrings or layout, and the library files that it imports."""
+    if path.suffix != ".py":
+        return digest(source.decode()), []
+    memo = memo_in(WORK_FOLDER.absolute() / "code.jsonl")
+    key = hashlib.sha256(f"{_METHOD} {_name(path)} ".encode() + source).hexdigest()[:20]
+    if not (known := memo.recall(key)):
+        tree, package = ast.parse(source, path), ".".join(["saltflow", *Path(_name(path)).parts[:-1]])
+        names = {name for name in _imported(tree, package) if name.split(".")[0] == "saltflow"}
+        memo.note(key, known := [digest(_outline(tree)), sorted(names)], {})
+    return known[0], known[1]
+
+
+@cache
+def _files_of(name: str) -> list[Path]:
+    return list(filter(None, map(module_file, _with_parents(name))))
+
+
+def digests_of(first: Iterable[Path], read: Reader = Path.read_bytes) -> dict[str, str]:
+    """Of some files and all that they import."""
     pending, found = list(first), {}
     while pending:
         if (path := pending.pop()) not in found:
-            status = path.stat()
-            found[path], imports = _inspect(path, (status.st_ctime_ns, status.st_size))
-            pending += imports
-    return {
-        str(path.relative_to(LIBRARY)) if path.is_relative_to(LIBRARY) and path.parent != SCRIPTS else path.name: value
-        for path, value in found.items()
-    }
+            found[path], imports = _inspect(path, read(path))
+            pending += [each for name in imports for each in _files_of(name)]
+    return {_name(path): value for path, value in found.items()}
 
 
-def _code_files(job: Job) -> list[Path]:
+def loaded_by_name(job: Job) -> list[Path]:
+    """The library files that a job's script uses, but that its imports do not show."""
     engine = job.launch().engine
     engine_file = module_file(ENGINES[engine]) if engine else None
-    return [SCRIPTS / job.script, *filter(None, [engine_file]), *(LIBRARY / name for name in job.unimported_code())]
+    return [*filter(None, [engine_file]), *(LIBRARY / name for name in job.unimported_code())]
 
 
 @cache
@@ -86,12 +119,17 @@ def _released() -> dict[str, str]:
     return dict(json.loads(RELEASED.read_text(encoding="utf-8")))
 
 
-def code_identity(job: Job) -> str:
-    digests = digests_of(_code_files(job))
-    if job.revision is None:
+def identity(files: Iterable[Path], revision: int | None, read: Reader = Path.read_bytes) -> str:
+    digests = digests_of(files, read)
+    if revision is None:
         return digest(sorted(digests.values()))
     edits = {name: value for name, value in digests.items() if _released().get(name) != value}
-    return f"revision {job.revision}" + (f", edited {digest(edits)}" if edits else "")
+    return f"revision {revision}" + (f", edited {digest(edits)}" if edits else "")
+
+
+def code_identity(job: Job) -> str:
+    """Of the code as it is on disk."""
+    return identity([SCRIPTS / job.script, *loaded_by_name(job)], job.revision)
 
 
 def release_table(stages: Iterable[type[Job]]) -> str:

@@ -4,16 +4,16 @@ A run first takes its lease and removes those of dead runs, and then looks for j
 then looks for its run's. So either the new run waits for the job, or the job sees that it is not wanted.
 """
 
-import atexit
 import errno
 import random
 import sys
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from saltflow.errors import SaltflowError
-from saltflow.system.leases import Lease
+from saltflow.system.leases import Holder, Lease, holder_of
 
 LOCK_FOLDER = ".lock"
 _TRIES = 4
@@ -28,7 +28,7 @@ def _take(folder: Path, what: str, writes: bool) -> Lease:
         time.sleep(random.uniform(0.02, 0.3))  # two runs that start together both step back; one then wins
     raise SaltflowError(
         f"another run is using {folder} ({rivals[0]}).\n"
-        "Wait for it or stop it, or give this one its own `results` folder."
+        "Wait for it or stop it, or give this one its own `results` folder. If it is dead, run once with --unlock."
     )
 
 
@@ -36,9 +36,8 @@ def _await_orphans(lease: Lease) -> None:
     told, pause = False, 0.25
     while jobs := lease.others("job"):
         if not told:
-            print(
-                f"saltflow: waiting for the jobs of an earlier run to finish ({jobs[0]})", file=sys.stderr, flush=True
-            )
+            notice = f"waiting for the jobs of an earlier run to finish ({jobs[0]}); if they are dead, use --unlock"
+            print(f"saltflow: {notice}", file=sys.stderr, flush=True)
         told = True
         time.sleep(pause := min(1.2 * pause, 10))  # each look may ask the scheduler
 
@@ -50,7 +49,6 @@ class RunLock:
         self._leases: list[Lease] = []
         self.written: list[Path] = []  # the leases that this run's jobs must join
         self.follows_a_kill = False
-        atexit.register(self.release)
 
     def hold(self, folders: Mapping[Path, bool], what: str) -> None:
         for folder, writes in folders.items():
@@ -74,8 +72,20 @@ class RunLock:
 def join_run(run_leases: Iterable[Path], what: str) -> None:
     """Count this process as a job of a run, unless that run has been stopped or replaced."""
     for path in run_leases:
-        atexit.register(Lease(path.parent, "job", what).release)
+        Lease(path.parent, "job", what)
         try:
             path.open("rb").close()
         except FileNotFoundError:
             raise SaltflowError("the run that started this job has ended, so the job does nothing") from None
+
+
+def unlock(folder: Path, only: Container[tuple[str, int]] = ()) -> list[Holder]:
+    """Take the leases from all holders, or from those with `only` these hosts and process numbers."""
+    evicted = []
+    for path in sorted((folder / LOCK_FOLDER).glob("*-*.json")):
+        with suppress(FileNotFoundError):
+            holder = holder_of(path)
+            if not only or (holder.host, holder.pid) in only:
+                path.unlink()
+                evicted.append(holder)
+    return evicted

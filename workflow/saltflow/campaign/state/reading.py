@@ -1,69 +1,67 @@
 """What the files on disk say of themselves."""
 
 import errno
-import hashlib
 import json
-import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from saltflow.campaign.folders import WORK_FOLDER
-from saltflow.files import stamp
-from saltflow.files.stamp import Stamp
-from saltflow.system.memo import Memo, memo_in, version, versions
+from saltflow.files import netcdf, stamp
+from saltflow.files.stamp import Stamp, digest
+from saltflow.system.memo import memo_in, version, versions
 
+Content = tuple[str, str]  # digests of a file's numbers, and of its attributes
 _PASSING_FAULTS = (errno.EIO, errno.ESTALE, errno.EMFILE, errno.ENFILE, errno.ENOMEM)
-_NOTICE_BYTES = 1e9
 _ONE_READER = threading.Lock()  # the NetCDF library is not thread-safe, and Snakemake has threads
 
 
 @dataclass(frozen=True)
 class Found:
-    stamp: Stamp | None = None
-    settings: dict[str, Any] | None = None  # of a NetCDF file without a stamp
+    stamps: tuple[Stamp, ...] = ()  # its own, and one beside it
+    settings: dict[str, Any] | None = None  # of a NetCDF file
     damaged: bool = False
 
+    @property
+    def content(self) -> Content | None:
+        return (self.stamps[0].content, self.stamps[0].remarks) if self.stamps else None
 
-def _memo(name: str) -> Memo:
-    return memo_in(WORK_FOLDER.absolute() / f"{name}.jsonl")
 
-
-def _from_attributes(path: Path) -> Found:
-    if known := _memo("stamps").recall(str(path)):  # opening thousands of files would double the time of a dry run
-        with suppress(ValueError, TypeError):
-            return Found(Stamp.from_json(known))
+def _texts(path: Path) -> list[str]:
+    """A NetCDF file's settings and its stamp, as far as it has them."""
+    memo = memo_in(WORK_FOLDER.absolute() / "stamps.jsonl")  # opening thousands of files would double a dry run
+    if known := memo.recall(name := str(path.absolute())):
+        return list(known)
     read_at = versions([path])
-    from saltflow.files import netcdf  # slow to import, and a new campaign does without
-
     try:
         with _ONE_READER:
             attributes = netcdf.read_attributes(path)
     except (OSError, RuntimeError, AttributeError, UnicodeError) as error:
         if getattr(error, "errno", None) in _PASSING_FAULTS:
             raise
-        return Found(damaged=True)
-    if "saltflow_kind" not in attributes:
-        return Found(damaged=True)
+        return []
+    if not {"saltflow_kind", "saltflow_settings"} <= attributes.keys():
+        return []
     netcdf.check_format(path, attributes, None)
-    try:
-        if stamp.ATTRIBUTE in attributes:
-            _memo("stamps").note(str(path), attributes[stamp.ATTRIBUTE], read_at)
-            return Found(Stamp.from_json(attributes[stamp.ATTRIBUTE]))
-        return Found(settings=json.loads(attributes["saltflow_settings"]))
-    except (ValueError, TypeError, KeyError):
-        return Found(damaged=True)
+    texts = [str(attributes[key]) for key in ("saltflow_settings", stamp.ATTRIBUTE) if key in attributes]
+    memo.note(name, texts, read_at)
+    return texts
 
 
 @cache
 def _read(path: Path, _version: tuple[int, ...]) -> Found:
     beside, intact = stamp.read_beside(path) or (None, False)
-    if intact:
-        return Found(beside)
-    return _from_attributes(path) if path.suffix == ".nc" else Found(damaged=beside is not None)
+    stamps = (beside,) if beside and intact else ()
+    if path.suffix != ".nc":
+        return Found(stamps, damaged=beside is not None and not intact)
+    texts = _texts(path)
+    try:
+        return Found((*map(Stamp.from_json, texts[1:]), *stamps), json.loads(texts[0]))
+    except (ValueError, TypeError, IndexError):
+        return Found(damaged=True)
 
 
 def write_beside(path: Path, accepted: Stamp) -> None:
@@ -79,14 +77,11 @@ def read(path: Path) -> Found | None:
         return None
 
 
-def own_file_digest(path: Path) -> str:
-    """Of all the bytes of one of the user's files. It is remembered for as long as the file is untouched."""
-    if known := _memo("digests").recall(name := str(path.absolute())):
-        return str(known)
-    read_at = versions([path])
-    if path.stat().st_size > _NOTICE_BYTES:
-        print(f"saltflow: reading {path} once, to know it again", file=sys.stderr)
-    with path.open("rb") as file:
-        value = hashlib.file_digest(file, "sha256").hexdigest()[:20]
-    _memo("digests").note(name, value, read_at)
-    return value
+def content_of(path: Path) -> Content | None:
+    return found.content if (found := read(path)) else None
+
+
+def joined(contents: Iterable[Content | None], *, dear: bool) -> str | None:
+    """One digest for a job's inputs in one role; None unless all are known. A dear stage takes only their numbers."""
+    parts = [each and (each[0] if dear else " ".join(each)) for each in contents]
+    return None if None in parts else digest(parts)

@@ -1,8 +1,7 @@
-"""Spot checks of 0.1.0's files, which do not name their inputs, for when an input is the newer."""
+"""Whether a file that an earlier release wrote follows from its inputs, by working some of it out again."""
 
 import math
-from functools import singledispatch
-from pathlib import Path
+from functools import cache, singledispatch
 
 import numpy as np
 
@@ -13,10 +12,10 @@ from saltflow.campaign.stages.calibration import Calibration, Displacements, Tru
 from saltflow.campaign.stages.fine import FineSegment, SpinUp
 from saltflow.campaign.stages.job import Job, paths_of
 from saltflow.campaign.stages.record import segment_holding
-from saltflow.campaign.stages.source import imported
-from saltflow.campaign.stages.source_index import IndexSource, source_keys
+from saltflow.campaign.stages.source import ImportSegment
+from saltflow.campaign.stages.source_index import source_keys
 from saltflow.campaign.stages.start import FineStart
-from saltflow.files import displacements, fine, modes, netcdf, source_index, truth
+from saltflow.files import displacements, fine, modes, netcdf, source_start, truth
 from saltflow.model.grid import Array, to_corners
 from saltflow.sources.field import field_on_grid
 from saltflow.sources.series import Series, build_index
@@ -38,10 +37,13 @@ def follows_from_inputs(job: Job) -> bool:
 @follows_from_inputs.register
 def _start(job: FineStart) -> bool:
     settings = job.settings()
-    forcing = settings["time_unit"] ** 2 * field_on_grid(settings["forcing"], settings["cells"], "physics.forcing")
-    vorticity = to_corners(field_on_grid(settings["vorticity"], settings["cells"], "physics.vorticity"))
-    pairs = {"forcing": forcing, "vorticity": vorticity}
-    return all(np.allclose(fine.read_variable(job.path, name), now, 1e-12, 1e-14) for name, now in pairs.items())
+    shape = settings["cells"], "physics", settings["height"]
+    forcing = settings["time_unit"] ** 2 * field_on_grid(settings["forcing"], *shape)
+    pairs = {"forcing": forcing, "vorticity": to_corners(field_on_grid(settings["vorticity"], *shape))}
+    if "source" in settings:
+        pairs["forcing"], scalars, _ = source_start.physics_of(_series(job.plan), settings, forcing)
+        pairs |= scalars
+    return all(np.allclose(fine.read_variable(job.path, name), now, 1e-9, 1e-14) for name, now in pairs.items())
 
 
 @follows_from_inputs.register
@@ -51,25 +53,19 @@ def _segment(job: SpinUp | FineSegment) -> bool:
     return math.isclose(fine.read_variable(previous.path, "energy")[-1], fine.read_variable(job.path, "energy")[0])
 
 
+@cache
+def _series(plan: Plan) -> Series:
+    keys = source_keys(plan)
+    return Series(build_index(plan.source_files, keys, plan.config.fine.cells, 0), keys)
+
+
 @follows_from_inputs.register
-def _index(job: IndexSource) -> bool:
-    """Not if a time was written twice with other values: 0.1.0 took the earlier frame."""
-    plan, keys = job.plan, source_keys(job.plan)
-    then, now = source_index.read(job.path), build_index(plan.source_files, keys, plan.config.fine.cells, 0)
-    if then.paths != now.paths or then.files.shape != now.files.shape or not _alike(then.times, now.times):
-        return False
-    old, new = Series(then, keys), Series(now, keys)
-    moved = np.flatnonzero((then.files != now.files) | (then.positions != now.positions))
-    if not all(_alike(old.frame(int(k)).streamfunction, new.frame(int(k)).streamfunction) for k in moved):
-        return False
-    if all(path.stat().st_ctime <= job.path.stat().st_mtime for path in plan.source_files):
-        return True
-    for path in filter(Path.exists, paths_of(imported(plan))):
-        with new.flow.shelf, netcdf.read(path, fine.KIND) as dataset:
-            stored = dataset["streamfunction"]
-            if not all(_alike(stored[k], new.streamfunction(time)) for k, time in enumerate(dataset["time"][:])):
-                return False
-    return True
+def _import(job: ImportSegment) -> bool:
+    """Every frame, since a release may have mended how some of them are read."""
+    series = _series(job.plan)
+    with series.flow.shelf, netcdf.read(job.path, fine.KIND) as dataset:
+        stored = dataset["streamfunction"]
+        return all(_alike(stored[k], series.streamfunction(time)) for k, time in enumerate(dataset["time"][:]))
 
 
 @follows_from_inputs.register

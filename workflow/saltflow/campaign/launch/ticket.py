@@ -1,0 +1,90 @@
+"""What a run tells a job besides its arguments: under which lock it writes, and how to stamp what it writes."""
+
+import json
+import os
+import shlex
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from functools import cache
+from pathlib import Path
+from types import CodeType
+from typing import Any
+
+from saltflow.campaign.stages.job import Job
+from saltflow.campaign.state import fingerprint, reading
+from saltflow.campaign.state.lock import RunLock, join_run
+from saltflow.files import stamp
+from saltflow.files.stamp import Stamp
+from saltflow.system.loaded import SOURCES
+
+IN_A_RUN = "SALTFLOW_IN_A_RUN"  # a run sets it for its jobs, so a command that was pasted lacks it
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
+
+
+@dataclass(frozen=True)
+class Ticket:
+    made: Stamp
+    beside: list[str]  # the outputs that cannot hold a stamp themselves
+    code: list[str]  # the files that the script loads by name
+    revision: int | None
+    leases: list[str]  # of the run
+    folder: str | None  # to lock, if there is no run
+
+    @classmethod
+    def for_job(cls, job: Job, made: Stamp, leases: list[Path], *, locks: bool = True) -> "Ticket":
+        beside = [str(path) for path in job.outputs() if path.suffix != ".nc"]
+        folder = str(job.plan.fine_folder if job.in_fine_folder else job.plan.results) if locks else None
+        return cls(
+            made, beside, [*map(str, fingerprint.loaded_by_name(job))], job.revision, [*map(str, leases)], folder
+        )
+
+    def as_json(self) -> str:
+        return json.dumps(asdict(self), sort_keys=True)
+
+    @classmethod
+    def from_json(cls, text: str) -> "Ticket":
+        values = json.loads(text)
+        return cls(**values | {"made": Stamp(**values["made"])})
+
+    def _take_lease(self) -> None:
+        leases = [*map(Path, self.leases)]
+        if IN_A_RUN in os.environ or (leases and all(map(Path.exists, leases))):
+            join_run(leases, Path(sys.argv[0]).name)
+        elif self.folder and all(os.environ.get(name, "0") == "0" for name in _RANK_VARIABLES):
+            RunLock().hold({Path(self.folder): True}, f"{shlex.quote(sys.argv[0])}, by hand")
+
+    def _with_own_inputs(self, arguments: Mapping[str, Any]) -> Stamp:
+        """By hand, the inputs may have changed since the command was printed. Any that it omits are unknown."""
+
+        def content(given: Any) -> str | None:
+            paths = [given] if isinstance(given, Path) else given or []
+            ours = paths and all(isinstance(path, Path) and path.suffix == ".nc" for path in paths)
+            return reading.joined(map(reading.content_of, paths), dear=bool(self.revision)) if ours else None
+
+        inputs = {role: content(arguments.get(role)) for role in self.made.inputs}
+        return (
+            self.made
+            if inputs == self.made.inputs and all(inputs.values())
+            else replace(self.made, inputs=inputs, recipe="")
+        )
+
+    @contextmanager
+    def honoured(self, script: CodeType, arguments: Mapping[str, Any]) -> Iterator[None]:
+        """The stamps name the code that this process has run, whatever is on disk by then."""
+        self._take_lease()
+        path, on_disk = Path(script.co_filename), cache(Path.read_bytes)
+        is_as_loaded = compile(on_disk(path), path, "exec", dont_inherit=True) == script
+
+        def vouch(made: Stamp) -> Stamp:
+            files = [path, *map(Path, self.code)]
+            code = fingerprint.identity(files, self.revision, lambda each: SOURCES.get(str(each)) or on_disk(each))
+            code = code if is_as_loaded else "edited as it started"
+            return made if code == made.code else replace(made, code=code, recipe="")
+
+        by_hand = self.folder and IN_A_RUN not in os.environ
+        stamp.being_made, stamp.vouch = vouch(self._with_own_inputs(arguments) if by_hand else self.made), vouch
+        yield
+        for name in self.beside:
+            stamp.write_beside(Path(name), vouch(stamp.being_made))

@@ -1,0 +1,128 @@
+"""A source's files over time. Later ones may be added, and those that were imported may be archived."""
+
+import json
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+import cftime
+
+from saltflow.campaign.planning.digests import own_file_digest
+from saltflow.errors import InputError
+from saltflow.sources.keys import Source
+from saltflow.sources.survey import Survey, surveyed
+from saltflow.system.atomic import write_text
+from saltflow.system.paths import matching_files
+
+STORE = "source.json"
+Span = list[float] | None  # a file's first and last frame, in seconds from the record's first; None for a mesh
+
+
+@dataclass(frozen=True)
+class _Known:
+    survey: Survey  # of the whole record
+    basis: Survey  # of the record before it grew, from which the defaults were chosen
+    spans: dict[str, Span]
+    listed: list[str]  # the files that were last there together
+    late_s: float = 0.0  # by which the first of those follows the record's first frame
+
+
+def _matches(name: str, patterns: Iterable[str]) -> bool:
+    name, whole = os.path.abspath(name), [os.path.abspath(os.path.expanduser(pattern)) for pattern in patterns]
+    return any(name == pattern or fnmatchcase(name, pattern) for pattern in whole)
+
+
+def _delay(earlier: Survey, later: Survey) -> float | None:
+    """From one's first frame to the other's, in seconds; None unless they are alike in their grid and their clock."""
+    grids = {(each.cells, each.rows, each.width, each.epoch and each.epoch[1]) for each in (earlier, later)}
+    if len(grids) > 1:
+        return None
+    if not (earlier.epoch and later.epoch):
+        return later.first_s - earlier.first_s
+    first, then = (cftime.num2date(s.first_s, f"seconds since {s.epoch[0]}", s.epoch[1]) for s in (earlier, later))  # type: ignore[index]
+    return float((then - first).total_seconds())
+
+
+class SourceRecord:
+    """What is known of the files that are there, and of those that an earlier run noted in one of `folders`."""
+
+    def __init__(self, source: Source, folders: Iterable[Path]) -> None:
+        self._source, self.archived = source, dict[Path, str]()
+        self._keys = source.model_dump(exclude={"files", "mesh", "ett_seconds", "skip_ett"}, exclude_defaults=True)
+        then, digests = self._recall(folders)
+        there = matching_files([*source.files, *source.mesh])
+        if gone := [name for name in digests if not Path(name).exists() and self._is_named(name, then)]:
+            renamed = {own_file_digest(path) for path in there if str(path) not in digests}
+            self.archived = {Path(name): digests[name] for name in gone if digests[name] not in renamed}
+        for key, patterns in (("files", source.files), ("mesh", source.mesh)):
+            for pattern in patterns:
+                if not matching_files([pattern]) and not any(_matches(str(path), [pattern]) for path in self.archived):
+                    raise InputError(f"source.{key}: nothing matches {pattern}")
+        holds_frames = then and any(then.spans.get(str(path), True) for path in matching_files(source.files))
+        self._known = then if then and self.archived and not holds_frames else self._with_present_files(then)
+        self.survey, self.basis, self.late_s = self._known.survey, self._known.basis, self._known.late_s
+
+    def _is_named(self, name: str, then: Any) -> bool:
+        return _matches(name, [*self._source.files, *self._source.mesh]) or name in then.survey.mesh
+
+    def _recall(self, folders: Iterable[Path]) -> tuple[_Known | None, dict[str, str]]:
+        for folder in folders:
+            with suppress(OSError, ValueError, TypeError, KeyError):
+                stored = json.loads((folder / STORE).read_bytes())
+                if stored["keys"] == self._keys:
+                    surveys = {key: Survey(**stored["known"][key]) for key in ("survey", "basis")}
+                    return _Known(**stored["known"] | surveys), stored["digests"]
+        return None, {}
+
+    def _with_present_files(self, then: _Known | None) -> _Known:
+        now = surveyed(self._source.model_dump())
+        paths = list(map(str, matching_files(self._source.files)))
+        spans: dict[str, Span] = dict(zip(paths, now.spans, strict=True)) | dict.fromkeys(now.mesh)
+        late = _delay(then.survey, now) if then else None
+        kept = {str(path): span for path in self.archived if then and (span := then.spans[str(path)])}
+        goes_on = then and late is not None and (late > then.survey.span_s or any(map(then.spans.get, paths)))
+        if then is None or late is None or not (kept and goes_on and late >= 0):
+            self.archived, grown = {}, then and late == 0 and now.span_s > then.basis.span_s
+            return _Known(now, then.basis if then and grown else now, spans, list(spans))
+        self.archived = {path: value for path, value in self.archived.items() if str(path) in kept}
+        whole = kept | {name: span and [late + each for each in span] for name, span in spans.items()}
+        survey = replace(then.survey, span_s=max(then.survey.span_s, late + now.span_s), mesh=now.mesh)
+        return _Known(survey, then.basis, whole, list(spans), late)
+
+    def _in_order(self) -> list[tuple[Path, list[float]]]:
+        return sorted(
+            ((Path(name), span) for name, span in self._known.spans.items() if span), key=lambda pair: pair[1]
+        )
+
+    @property
+    def listed(self) -> list[Path]:
+        return [*map(Path, self._known.listed)]
+
+    def files_for(self, first_s: float, last_s: float) -> dict[str, list[Path]]:
+        """By role, the files that the flow between these times is read from. The first sets the clock and the grid."""
+        files, slack = self._in_order(), 1e-4 * self.survey.gap_s
+        # A time that lies between two files needs them both.
+        first_s = max((min(last, first_s) for _, (first, last) in files if first <= first_s + slack), default=first_s)
+        last_s = min((max(first, last_s) for _, (first, last) in files if last >= last_s - slack), default=last_s)
+        return {
+            "frames": [path for path, (first, last) in files if first <= last_s + slack and last >= first_s - slack],
+            "first": [path for path, (first, _) in files if first == files[0][1][0]],
+            "mesh": [Path(name) for name, span in self._known.spans.items() if not span],
+        }
+
+    def remember(self, folders: Iterable[Path]) -> list[str]:
+        """Returns notices for the user."""
+        digests = {name: self.archived.get(Path(name)) or own_file_digest(Path(name)) for name in self._known.spans}
+        stores = [folder / STORE for folder in dict.fromkeys(folders)]
+        for store in stores:
+            write_text(store, json.dumps({"keys": self._keys, "known": asdict(self._known), "digests": digests}))
+        if not self.archived:
+            return []
+        return [
+            f"{len(self.archived)} of the source's files are gone, such as {next(iter(self.archived))}; what was "
+            f"imported from them serves. To drop them from the record, delete {' and '.join(map(str, stores))}"
+        ]
