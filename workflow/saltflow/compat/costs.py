@@ -1,6 +1,7 @@
 """Each job's cost, by one method a rule."""
 
 from collections.abc import Callable, Iterator
+from functools import partialmethod
 from typing import Any
 
 from saltflow.campaign.launch import scheduler
@@ -25,47 +26,32 @@ class Costs:
             raise AttributeError(rule)
         return lambda **wildcards: self._job(rule, wildcards).cost()
 
-    def plot(self, **_: Any) -> Cost:
-        return self._job("plot", {}).cost()
+    def _of_any(self, rule: str, /, **_: Any) -> Cost:
+        return self._job(rule, {}).cost()
 
-    def consistency(self, **_: Any) -> Cost:
-        return self._job("consistency", {}).cost()
+    def _of_span(self, rule: str, /, cells: Any, span: str, **_: Any) -> Cost:
+        return self._job(rule, {"cells": cells, "span": span}).cost()
 
-    def spin_up(self, **_: Any) -> Cost:
-        return self._job("spin_up", {}).cost()
+    def _of_cells(self, rule: str, /, cells: Any, **_: Any) -> Cost:
+        return self._job(rule, {"cells": cells}).cost()
 
-    def fine_segment(self, **_: Any) -> Cost:
-        return self._job("fine_segment", {}).cost()
+    def _of_ensemble(self, rule: str, /, ensemble: str, **_: Any) -> Cost:
+        return self._job(rule, {"ensemble": ensemble}).cost()
 
-    def import_segment(self, **_: Any) -> Cost:
-        return self._job("import_segment", {}).cost()
-
-    def truth(self, cells: Any, span: str, **_: Any) -> Cost:
-        return self._job("truth", {"cells": cells, "span": span}).cost()
-
-    def displacements(self, cells: Any, span: str, **_: Any) -> Cost:
-        return self._job("displacements", {"cells": cells, "span": span}).cost()
-
-    def calibration(self, cells: Any, **_: Any) -> Cost:
-        return self._job("calibration", {"cells": cells}).cost()
-
-    def modes(self, cells: Any, **_: Any) -> Cost:
-        return self._job("modes", {"cells": cells}).cost()
-
-    def lagrangian(self, cells: Any, **_: Any) -> Cost:
-        return self._job("lagrangian", {"cells": cells}).cost()
-
-    def particle(self, ensemble: str, **_: Any) -> Cost:
-        return self._job("particle", {"ensemble": ensemble}).cost()
-
-    def fit_amplitude(self, ensemble: str, **_: Any) -> Cost:
-        return self._job("fit_amplitude", {"ensemble": ensemble}).cost()
-
-    def merge(self, ensemble: str, **_: Any) -> Cost:
-        return self._job("merge", {"ensemble": ensemble}).cost()
-
-    def scores(self, ensemble: str, **_: Any) -> Cost:
-        return self._job("scores", {"ensemble": ensemble}).cost()
+    plot = partialmethod(_of_any, "plot")
+    consistency = partialmethod(_of_any, "consistency")
+    spin_up = partialmethod(_of_any, "spin_up")
+    fine_segment = partialmethod(_of_any, "fine_segment")
+    import_segment = partialmethod(_of_any, "import_segment")
+    truth = partialmethod(_of_span, "truth")
+    displacements = partialmethod(_of_span, "displacements")
+    calibration = partialmethod(_of_cells, "calibration")
+    modes = partialmethod(_of_cells, "modes")
+    lagrangian = partialmethod(_of_cells, "lagrangian")
+    particle = partialmethod(_of_ensemble, "particle")
+    fit_amplitude = partialmethod(_of_ensemble, "fit_amplitude")
+    merge = partialmethod(_of_ensemble, "merge")
+    scores = partialmethod(_of_ensemble, "scores")
 
     def all_jobs(self) -> Iterator[tuple[str, int, Cost]]:
         """(rule, jobs, the cost of each) for a campaign that starts from nothing."""

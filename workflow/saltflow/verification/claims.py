@@ -165,10 +165,7 @@ def _non_gaussian(evidence: Evidence) -> Outcome:
     return f"{share:.0%} of tests reject normality, with {entry.members} members", share > 0.25 if decisive else None
 
 
-def _paper(statement: str, test: str, measure: Callable[[Evidence], Outcome]) -> Claim:
-    return Claim("paper", statement, test, measure)
-
-
+_paper = partial(Claim, "paper")
 PAPER_CLAIMS = [
     _paper(
         "The stochastic scheme is consistent in mean square, of order 2",
@@ -186,15 +183,13 @@ PAPER_CLAIMS = [
         "fitted order from 2.7 to 3.3",
         partial(_within, "deterministic", 2.7, 3.3),
     ),
-    _paper(
-        "The discretisation conserves energy",
-        "relative change below 1e-4 in 4 ett without sources",
-        partial(_conserved, "energy"),
-    ),
-    _paper(
-        "The discretisation conserves enstrophy",
-        "relative change below 1e-4 in 4 ett without sources",
-        partial(_conserved, "enstrophy"),
+    *(
+        _paper(
+            f"The discretisation conserves {name}",
+            "relative change below 1e-4 in 4 ett without sources",
+            partial(_conserved, name),
+        )
+        for name in ("energy", "enstrophy")
     ),
     _paper(
         "Energy is near equilibrium after spin-up", "linear trend over the record below 20% of the mean", _equilibrium

@@ -97,11 +97,9 @@ class Displacements(Job):
     def settings(self) -> DisplacementSettings:
         return {**Truth(self.plan, self.cells, self.span).settings(), "resolved": RESOLVED_FLOW[self.modes]}
 
-    def _samples(self) -> range:
-        return self.plan.schedule.samples(*self.plan.span_steps(self.span))
-
     def cost(self) -> Cost:
-        frames, samples = self.plan.ratio(self.cells) + 1, len(self._samples())
+        frames = self.plan.ratio(self.cells) + 1
+        samples = len(self.plan.schedule.samples(*self.plan.span_steps(self.span)))
         fine_mb, coarse_mb = field_mb(self.plan), field_mb(self.plan, self.cells)
         seconds = 1 + samples * frames * (0.015 * fine_mb + 0.06 * coarse_mb)
         return Cost(seconds, 200 + (20 + 8 * frames) * fine_mb, 2 * samples * coarse_mb)
@@ -118,11 +116,8 @@ class Calibration(Job):
     def path(self) -> Path:
         return self.plan.results / "calibration" / f"n{self.cells}_{self.modes}.nc"
 
-    def _samples(self) -> Displacements:
-        return Displacements(self.plan, self.cells, self.plan.calibration_span, self.modes)
-
     def inputs(self) -> Inputs:
-        return {"samples": [self._samples()]}
+        return {"samples": [Displacements(self.plan, self.cells, self.plan.calibration_span, self.modes)]}
 
     def settings(self) -> CalibrationSettings:
         kind = self.plan.config.calibration.filter

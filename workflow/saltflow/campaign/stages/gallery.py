@@ -1,18 +1,14 @@
 """Which figures a campaign draws, and from which products."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import assimilation, outlook
 from saltflow.campaign.stages.figure import FigureJob
 from saltflow.ensemble.catalogue import COMPARED, Entry, differing_in, one_of_each_method
 from saltflow.model.grid import VARIABLES
-
-if TYPE_CHECKING:
-    from saltflow.campaign.planning.plan import Plan
 
 _PAPER_LEADS_ETT = (0, 3, 5)
 

@@ -1,9 +1,6 @@
 """Every stage, and every job of a campaign."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import (
     assimilation,
     calibration,
@@ -16,9 +13,6 @@ from saltflow.campaign.stages import (
     verification,
 )
 from saltflow.campaign.stages.job import Job, upstream_first
-
-if TYPE_CHECKING:
-    from saltflow.campaign.planning.plan import Plan
 
 _IN_ORDER: tuple[type[Job], ...] = (
     *(start.FineStart, fine.SpinUp, fine.FineSegment, *export.STAGES),

@@ -1,20 +1,16 @@
 """The verdicts, the figures, and the report that ends every run."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import gallery
 from saltflow.campaign.stages.job import Cost, Inputs, Job, paths_of
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.verification import CampaignSettings, campaign_settings, products
-
-if TYPE_CHECKING:
-    from saltflow.campaign.planning.plan import Plan
 
 
 @dataclass(frozen=True)
