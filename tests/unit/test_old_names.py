@@ -57,6 +57,17 @@ def test_a_moved_module_is_one_module():
         import_module("saltflow.engines.absent")
 
 
+@pytest.mark.parametrize(
+    "path, name", [("calibration.coarse", "deconvolve"), ("coarse", "FILTERS"), ("noise", "rms_vorticity")]
+)
+def test_a_star_import_brings_retired_names(path, name):
+    names = {}
+    exec(f"from saltflow.{path} import *", names)
+    assert names[name] is getattr(import_module("saltflow.compat.retired"), name)
+    assert "Array" in names
+    assert not hasattr(import_module(f"saltflow.{path}"), "read_forcing")
+
+
 def test_old_spellings_in_a_new_interpreter():
     script = "from saltflow.noise import *; from saltflow.calibration import *; import saltflow.merge, saltflow; "
     script += "print(count_modes.__name__, calibrate.__name__, saltflow.merge.BATCH_MEMBERS, saltflow.grid.axis(1))"

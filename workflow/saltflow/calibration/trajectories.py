@@ -13,14 +13,6 @@ from saltflow.model.grid import Array
 RESOLVED_FLOWS = ("filtered", "deconvolved")
 
 
-def path_velocity(streamfunction: Array) -> Array:
-    return Basin.of(streamfunction).velocity(streamfunction, along_walls=True)
-
-
-def sample(velocity: Array, positions: Array) -> Array:
-    return Basin.of(velocity).sample(velocity, positions)
-
-
 def travel(velocities: list[Array], dt: float, starts: Array, basin: Basin | None = None) -> Array:
     """How far each start moves, by classical Runge-Kutta through frames `dt` apart."""
     basin = Basin.of(velocities[0], basin)

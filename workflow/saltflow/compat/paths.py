@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 from importlib import import_module
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import find_spec
 from types import CodeType, ModuleType
 from typing import Any
@@ -63,6 +63,15 @@ MODULES: dict[str, str] = {
     "campaign.state.memo": "system.memo",
 }
 _REGROUPED = {"files.external", "files.observations", "external", "campaign.earlier"}  # their modules lie apart now
+# Module of today: the names that it still offers, from compat/retired.py.
+RETIRED = {
+    "saltflow.calibration.coarse": "FILTERS nesting_ratio smooth deconvolve reconvolve",
+    "saltflow.calibration.trajectories": "path_velocity sample",
+    "saltflow.ensemble.noise": "rms_vorticity",
+    "saltflow.files.truth": "read_forcing",
+    "saltflow.report.figures.style": "LEAD_LABEL",
+    "saltflow.verification.scores": "energy_spectrum",
+}
 
 
 def homes_of(old: str) -> list[str]:
@@ -75,6 +84,10 @@ def homes_of(old: str) -> list[str]:
     return []
 
 
+def _public_names(path: str) -> list[str]:
+    return [name for name in vars(import_module(path)) if not name.startswith("_")] + RETIRED.get(path, "").split()
+
+
 def _names_in(old: str, homes: list[str]) -> Callable[[str], Any]:
     """A module's `__getattr__`, which finds each name in the module's new homes."""
 
@@ -82,7 +95,7 @@ def _names_in(old: str, homes: list[str]) -> Callable[[str], Any]:
         # A probe for a submodule must not import the homes, which may be importing this package.
         is_module = "__path__" in vars(sys.modules[old]) and find_spec(f"{old}.{name}")
         if name == "__all__":
-            return [each for home in homes for each in vars(import_module(home)) if not each.startswith("_")]
+            return [each for home in homes for each in _public_names(home)]
         for home in [] if name.startswith("__") or is_module else homes:
             if hasattr(module := import_module(home), name):
                 return getattr(module, name)
@@ -91,10 +104,26 @@ def _names_in(old: str, homes: list[str]) -> Callable[[str], Any]:
     return find
 
 
+class _WithRetiredNames(SourceFileLoader):
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        vars(module)["__getattr__"] = self._find
+
+    def _find(self, name: str) -> Any:
+        if name == "__all__":
+            return _public_names(self.name)
+        if name in RETIRED[self.name].split():
+            return getattr(import_module("saltflow.compat.retired"), name)
+        raise AttributeError(f"module {self.name!r} has no attribute {name!r}")
+
+
 class _OldPaths:
     """Finds and loads an old path. A module that moved whole is the same object under both names."""
 
-    def find_spec(self, name: str, _path: Any = None, _target: Any = None) -> ModuleSpec | None:
+    def find_spec(self, name: str, path: Any = None, _target: Any = None) -> ModuleSpec | None:
+        if name in RETIRED and (spec := PathFinder.find_spec(name, path)) and spec.origin:
+            spec.loader = _WithRetiredNames(name, spec.origin)
+            return spec
         if not (homes := homes_of(name)) or not (new := find_spec(homes[0])):
             return None
         loader: Any = self

@@ -16,10 +16,6 @@ DEFORMATION_STREAM, NOISE_STREAM = 0, 1
 _MOST_FACTOR = 2.0  # keeps a fitted power from running away on a start unlike any hindcast
 
 
-def rms_vorticity(streamfunction: Array) -> float:
-    return Basin.of(streamfunction).rms_vorticity(streamfunction)
-
-
 @dataclass(frozen=True)
 class AmplitudeLaw:
     """A coarse model errs more from a start with more vorticity, so its noise follows a power of that."""

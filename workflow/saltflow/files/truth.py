@@ -54,11 +54,6 @@ def read_snapshots(path: Path, every_ett: float) -> tuple[Array, Array]:
         return dataset["streamfunction"][::stride], dataset["vorticity"][::stride]
 
 
-def read_forcing(path: Path) -> Array:
-    with netcdf.read(path, KIND) as dataset:
-        return dataset["forcing"][...]
-
-
 def read_physics(path: Path, damping: float | None, beta: float | None, step_scale: float) -> Physics:
     """With the file's forcing, and its fitted value of any constant that is given as None."""
     with netcdf.read(path, KIND) as dataset:

@@ -32,10 +32,6 @@ def ranks(members: Array, truth: Array, random: np.random.Generator) -> Array:
     return (members < truth).sum(axis=0) + random.integers((members == truth).sum(axis=0) + 1)
 
 
-def energy_spectrum(streamfunction: Array) -> Array:
-    return Basin.of(streamfunction).spectrum(streamfunction)
-
-
 def _by_lead(basin: Basin, paths: Sequence[str], leads: int) -> Iterator[tuple[Array, Array]]:
     """For each lead, `[variable, member, point]` and the members' mean spectrum. Reads as many leads as fit."""
     points = basin.interior(np.zeros(basin.shape), SCORED_CELLS).size

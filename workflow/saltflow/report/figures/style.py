@@ -18,7 +18,6 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5
 DASHES = ("-", "--", "-.", ":")
 MARKERS = ("o", "s", "^", "D", "v", "P")
 DIVERGING, SEQUENTIAL = "RdBu_r", "viridis"
-LEAD_LABEL = "lead time (ett)"
 NAMES = {"streamfunction": "streamfunction", "vorticity": "vorticity", "u": "x velocity", "v": "y velocity"}
 
 mpl.rcParams.update(
