@@ -76,6 +76,8 @@ ensembles:
 #   method: letkf         or particle, or none for a free run
 #   members: 32
 #   observations: null    CSV or NetCDF files; null samples the fine run at `stations`
+#   depth: null           of observations, in metres: one, or [top, bottom]
+#   flags: null           the quality flags that pass; null is [good, probably_good]
 #   stations: 7           so many across the basin, or a list of [x, y]
 assimilations:
   - {name: letkf, cells: 32, members: 16, free_members: 4, stations: 15, block_ett: 20}

@@ -1,6 +1,7 @@
 """The list of the observations that were not used."""
 
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,25 +9,28 @@ import numpy as np
 from saltflow.files import table
 from saltflow.model.grid import Array
 from saltflow.observations.reading import Reading
-from saltflow.observations.records import VARIABLES, Fate
+from saltflow.observations.records import Fate
 from saltflow.system.atomic import atomic_path
+
+_NEGATIVE_NUMBER = re.compile(r"-[\d.,]+([eE][-+]?\d+)?")
 
 
 def _inert(text: str) -> str:
     """A spreadsheet would run text that starts like a formula."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+    risky = text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{text}" if risky and not _NEGATIVE_NUMBER.fullmatch(text) else text
 
 
 def write(path: Path, given: Reading) -> None:
-    """The numbers are in the model's units, as they were understood; `place` leads to them as they were written."""
-    all_rows = given.observations
+    """Each row as it was written, and then as it was understood, in the model's units."""
+    which = np.flatnonzero(given.observations.fate > Fate.WITHHELD)
+    written = given.written(which)
     with atomic_path(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(["place", "station", "reason", "variable", "time_ett", "model_x", "model_y", "model_value"])
-        for index in np.flatnonzero(all_rows.fate > Fate.WITHHELD):
-            row = all_rows[index]
-            reason = Fate(int(row.fate)).reason
-            texts = given.places[index], given.stations[index], reason, (*VARIABLES, "")[row.variable]
+        writer.writerow(["place", "station", "reason", *written, "time_ett", "model_x", "model_y", "model_value"])
+        for index, cells in zip(which, written.to_numpy(), strict=True):
+            row = given.observations[index]
+            texts = given.places[index], given.stations[index], Fate(int(row.fate)).reason, *cells
             numbers = (
                 f"{number:.10g}" if np.isfinite(number) else "" for number in (row.time_ett, row.x, row.y, row.value)
             )

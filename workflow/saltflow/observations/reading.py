@@ -1,67 +1,78 @@
-"""From a file or a DataFrame to screened observations in the model's units."""
-
-from __future__ import annotations
+"""From files or DataFrames to screened observations in the model's units."""
 
 import math
-import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
 from saltflow.model.physics import ETT
-from saltflow.observations import screening
-from saltflow.observations.formats import cf, dates, delimited, numbers
-from saltflow.observations.formats.table import Table, variable_named
-from saltflow.observations.records import TIME_DECIMALS, VARIABLES, Observations, joined
+from saltflow.observations import depths, placement, screening, si
+from saltflow.observations.formats.table import Column
+from saltflow.observations.layout.request import Depth, Flags, Request
+from saltflow.observations.layout.rows import reject
+from saltflow.observations.layout.uncertainty import MEASURES, NO_UNITS
+from saltflow.observations.opening import stated_rows
+from saltflow.observations.records import TIME_DECIMALS, VARIABLES, Fate, Observations
+from saltflow.sources.scales import Scales
 
-if TYPE_CHECKING:
-    from saltflow.sources.scales import Scales
-
-_NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-_MODEL_UNITS = ("", "1", "-", "none", "ett", "model", "nondimensional", "non-dimensional", "dimensionless")
+WRITTEN = ("variable", "time", "x", "y", "value", "error_std")
 
 
 @dataclass(frozen=True)
 class Reading:
-    """Every row that was given, in its order."""
+    """Every row that was given at the depth asked for, in its order. The levels of a profile are one row."""
 
     observations: Observations
     stations: Array  # names, or empty text
     places: Array  # the file and its line, or its variable and index
+    rows: pd.DataFrame | None = None  # as the files state them; a twin has none
+    notes: Sequence[str] = ()  # what the files declare that could not be used
+
+    def written(self, which: Array) -> pd.DataFrame:
+        """Those rows as text, as the user wrote them, with the `detail` of what rejected them."""
+        if self.rows is None:
+            return pd.DataFrame("", which, ["detail", *WRITTEN]).assign(
+                variable=np.array(VARIABLES)[self.observations.variable[which]]
+            )
+        return as_written(self.rows.iloc[which])
 
 
-def _tables(source: Any) -> list[Table]:
-    if hasattr(source, "columns") and hasattr(source, "iloc"):
-        return [delimited.read_frame(source)]
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"observations must be a path or a pandas DataFrame, not a {type(source).__name__}")
-    path = Path(source).expanduser()
-    try:
-        with path.open("rb") as file:
-            is_netcdf = file.read(4) in _NETCDF_MARKS
-    except OSError as error:
-        raise InputError(f"cannot read the observations in {path}: {error.strerror}") from None
-    return cf.read_netcdf(path) if is_netcdf else [delimited.read_csv(path)]
+def as_written(rows: pd.DataFrame) -> pd.DataFrame:
+    """Of stated rows. A NetCDF file's times are shown as dates."""
+
+    def text(entry: object) -> str:
+        return entry if isinstance(entry, str) else str(Column("", np.array([entry], float), []).texts()[0])
+
+    found = pd.DataFrame(
+        {"detail": [reason.partition(": ")[2] for reason in rows["rejected"]]}, rows.index, dtype=object
+    )
+    for name in WRITTEN:
+        which, distinct = pd.factorize(rows[f"written_{name}"], use_na_sentinel=False)
+        found[name] = np.array([text(entry) for entry in distinct], dtype=object)[which]
+    counted = np.array([not isinstance(entry, str) for entry in rows["written_time"]], dtype=bool)
+    dated = rows[counted & rows["time"].notna() & rows["time_units"].astype(str).str.contains(" since ")]
+    for _, own in dated.groupby("origin"):
+        found.loc[own.index, "time"] = si.times(own).astype(str)
+    return found
 
 
 def converted(values: Array, quantity: str, units: str, calendar: str | None, scales: Scales | None) -> Array:
     """`quantity` is time, x, y, velocity or streamfunction."""
-    if units.lower() in (("ett",) if scales else _MODEL_UNITS):
+    if units.lower() in (("ett",) if scales else NO_UNITS):
         return values
     if scales is None:
         raise InputError(
             f"{quantity} is in {units!r}, but only a `source` with units says what those are in the model; "
             "without one, give times in ett and the rest in the model's units"
         )
-    import xarray as xr
-
-    from saltflow.sources.conventions.units import factor
-
     if quantity in ("x", "y") and not units and scales.longitudes and np.median(np.abs(values)) <= 360:
         units = "degrees"  # as the source's own axes are; in metres, they would all lie against one wall
     if quantity == "time" and not units and scales.start_date and values.min() > 1e4 and values.max() < 8e4:
@@ -74,47 +85,109 @@ def converted(values: Array, quantity: str, units: str, calendar: str | None, sc
         return scales.model_time(labelled) / ETT
     if quantity in ("x", "y"):
         return scales.model_position(labelled, quantity)
-    return values * factor(labelled, quantity, ignore=False) / scales.unit(1 if quantity == "velocity" else 2, -1)
+    return values * si.factor(units, quantity, quantity) / scales.unit(1 if quantity == "velocity" else 2, -1)
 
 
-def _observations(table: Table, scales: Scales | None, error_std: float | None) -> Observations:
-    count, columns = len(table.places), table.columns
-    if "error_std" not in columns and error_std is None:
-        raise InputError(f"{table.origin} gives no error_std, the instrument's error; add it there, or set error_std")
-    dated = columns["time"].dtype == object and any(map(dates.parts_of, set(columns["time"])))
-    numeric = [name for name in ("time", "x", "y", "value", "error_std")[dated:] if name in columns]
-    mark = numbers.decimal_mark(table, numeric)
-    values = {"error_std": np.full(count, np.nan)} | {name: numbers.numbers(table, name, mark) for name in numeric}
-    units = {name: table.units.get(name, np.full(count, "", dtype=object)) for name in ("time", "x", "y", "value")}
-    units["error_std"] = np.where((own := table.units.get("error_std", "")) == "", units["value"], own)
-    calendar = table.calendar or (scales.calendar if scales else None) or "standard"
-    if dated:
-        values["time"], since = dates.seconds_since(table, calendar)
-        units["time"] = np.full(count, since, dtype=object)
-
-    meanings = {text: variable_named(text) for text in set(columns["variable"])}
-    variable = np.array([VARIABLES.index(m) if (m := meanings[text]) else -1 for text in columns["variable"]], "i1")
-    measured = np.array(["velocity", "velocity", "streamfunction", ""])[variable]
-    if error_std is not None:
-        units["error_std"] = np.where(lacking := np.isnan(values["error_std"]), "", units["error_std"])
-        values["error_std"][lacking] = error_std
-    for name, column in values.items():
-        quantities = measured if name in ("value", "error_std") else np.full(count, name)
-        for quantity, stated in set(zip(quantities.tolist(), units[name], strict=True)):
-            rows = (quantities == quantity) & (units[name] == stated) & ~np.isnan(column)
+def _in_model_units(rows: pd.DataFrame, scales: Scales | None) -> pd.DataFrame:
+    found, known = {}, rows["variable"].isin(VARIABLES).to_numpy()
+    for name in ("time", "x", "y", "value", "error_std"):
+        column = found[name] = rows[name].to_numpy(float, copy=True)
+        of_values = name in ("value", "error_std")
+        keys = ["origin", f"{name}_units", "calendar", *["variable"] * of_values]
+        for (origin, units, calendar, *variable), at in rows.groupby(keys, sort=False).indices.items():
+            at = at[~np.isnan(column[at]) & (known[at] | (not of_values))]
             try:
-                if quantity and rows.any():
-                    column[rows] = converted(column[rows], quantity, str(stated).strip(), calendar, scales)
+                if len(at):
+                    quantity = MEASURES[variable[0]] if of_values else name
+                    column[at] = converted(column[at], quantity, units.strip(), calendar, scales)
             except InputError as error:
-                raise InputError(f"{table.origin}: {error}") from None
-    time = np.round(values.pop("time"), TIME_DECIMALS)
-    return Observations(time_ett=time, variable=variable, fate=np.zeros(count, "i1"), **values)
+                raise InputError(f"{origin}: {error}") from None
+    return rows[["origin", "station", "variable", "depth", "rejected"]].assign(**found)
 
 
-def _names(table: Table) -> list[str]:
-    given = table.columns.get("station", [""] * len(table.places))
-    texts = (f"{name:.15g}" if isinstance(name, float) else str(name).strip() for name in given)
-    return ["" if text in ("nan", "None", "<NA>") else text for text in texts]
+def _depth_means(model: pd.DataFrame) -> pd.DataFrame:
+    """A profile's first usable level takes the mean of all, and their mean error, since those are not independent."""
+    usable = model[(model["rejected"] == "") & model["depth"].notna() & model["error_std"].notna()]
+    levels = usable[usable.groupby(depths.PROFILE)["depth"].transform("nunique") > 1]
+    model = model.copy()
+    for fate, labels in screening.duplicates(levels, [*depths.PROFILE, "depth"]).items():
+        reject(model, model.index.isin(labels), fate)
+        levels = levels.drop(labels)
+    measured = ["value", "error_std"]
+    model.loc[levels.index, measured] = levels.groupby(depths.PROFILE)[measured].transform("mean")
+    return model.drop(levels.index[levels.duplicated(depths.PROFILE)])
+
+
+def _check_errors(rows: pd.DataFrame, request: Request) -> None:
+    wanting = rows[(rows["rejected"] == "") & rows["error_std"].isna()]
+    lacking = wanting[~wanting["has_errors"] | ~wanting["origin"].isin(rows["origin"][rows["error_std"].notna()])]
+    if len(lacking):
+        origin, variable = lacking[["origin", "variable"]].iloc[0]
+        why = "".join(
+            f" ({note.removeprefix(f'{origin}: ')})"
+            for note in request.notes
+            if note.startswith(origin) and "as an error" in note
+        )
+        raise InputError(
+            f"{origin} gives no error_std, the instrument's error, for {variable}{why}; add it there, or set error_std"
+        )
+
+
+def _nothing_usable(
+    origins: str,
+    rows: pd.DataFrame,
+    given: Observations,
+    height: float,
+    period: tuple[float, float],
+    scales: Scales | None,
+) -> InputError:
+    advice = f"they need u, v or streamfunction, inside the basin, at times from {period[0]:g} to {period[1]:g} ett"
+    if (outside := given.fate == Fate.OUTSIDE_THE_BASIN).any():
+        advice += f"; {placement.likely_cause(given.x[outside], given.y[outside], height, scales)}"
+    if (flagged := given.fate == Fate.QUALITY_FLAG).any():
+        advice += f"; `flags` says which flags pass ({rows['rejected'][flagged].iloc[0]})"
+    if (rows["variable"] == "height").any():
+        advice += "; height (sea level) cannot be assimilated"
+    return InputError(
+        f"{origins} holds no usable observation ({screening.tally(given.fate) or 'it has no rows'}); {advice}"
+    )
+
+
+def _read(
+    sources: Sequence[Any],
+    height: float,
+    scales: Scales | None,
+    error_std: float | None,
+    withhold: float | Sequence[str],
+    period: tuple[float, float],
+    depth: Depth = None,
+    flags: Flags = None,
+) -> Reading:
+    calendar = (scales.calendar if scales else None) or "standard"
+    request = Request(
+        error_std, flags, calendar, bool(scales and scales.longitudes), bool(scales and scales.start_date)
+    )
+    rows = depths.chosen(stated_rows(sources, request), depth, request)
+    reject(rows, rows["variable"] == "height", Fate.OTHER_VARIABLE, "height (sea level) cannot be assimilated")
+    _check_errors(rows, request)
+    model = _depth_means(_in_model_units(rows, scales))
+    rows = rows.loc[model.index].assign(rejected=model["rejected"]).reset_index(drop=True)
+    fates = {"": Fate.ASSIMILATED} | {fate.reason: fate for fate in Fate if fate > Fate.WITHHELD}
+    given = Observations(
+        time_ett=np.round(model["time"].to_numpy(), TIME_DECIMALS),
+        variable=pd.Index(VARIABLES).get_indexer(model["variable"]).astype("i1"),
+        fate=np.array([fates.get(text.partition(":")[0], Fate.QUALITY_FLAG) for text in model["rejected"]], "i1"),
+        **{name: model[name].to_numpy(float, copy=True) for name in ("x", "y", "value", "error_std")},
+    )
+    names = rows["station"].to_numpy(object)
+    screened = screening.screen(given, names, height, period)
+    if not len(screened.usable()):
+        origins = ", ".join(dict.fromkeys("the DataFrame" if hasattr(each, "iloc") else str(each) for each in sources))
+        raise _nothing_usable(origins, rows, screened, height, period, scales)
+    files = {origin: Path(origin).name for origin in rows["origin"].unique()}
+    places = [f"{files[origin]}, {place}" for origin, place in zip(rows["origin"], rows["place"], strict=True)]
+    kept = screening.withhold(screened, names, withhold)
+    return Reading(kept, names, np.array(places, dtype=object), rows, request.notes)
 
 
 def read(
@@ -125,33 +198,22 @@ def read(
     error_std: float | None = None,
     withhold: float | Sequence[str] = 0.0,
     period: tuple[float, float] = (-math.inf, math.inf),
+    depth: Depth = None,
+    flags: Flags = None,
 ) -> Reading:
-    """`error_std` serves where a value has none. `period` is in ett."""
-    tables = [table for source in sources for table in _tables(source)]
-    parts = [_observations(table, scales, error_std).columns() for table in tables]
-    given = Observations(**joined(parts))
-    names = np.array([name for table in tables for name in _names(table)], dtype=object)
-    screened = screening.screen(given, names, height, period)
-    if not len(screened.usable()):
-        origins = ", ".join(dict.fromkeys(table.origin for table in tables))
-        raise InputError(
-            f"{origins} holds no usable observation ({screening.tally(screened.fate) or 'it has no rows'}); they need "
-            f"u, v or streamfunction, inside the basin, at times from {period[0]:g} to {period[1]:g} ett"
-        )
-    places = [f"{Path(table.origin).name}, {place}" for table in tables for place in table.places]
-    return Reading(screening.withhold(screened, names, withhold), names, np.array(places, dtype=object))
+    """`error_std`, `depth` and `flags` are as for `open_observations`. `period` is in ett."""
+    found = _read(sources, height, scales, error_std, withhold, period, depth, flags)
+    for note in found.notes:
+        warnings.warn(note, stacklevel=3)
+    return found
 
 
 def scales_from(stated: Mapping[str, Any] | None) -> Scales | None:
-    if not stated:
-        return None
-    from saltflow.sources.scales import Scales
-
-    return Scales(**stated)
+    return Scales(**stated) if stated else None
 
 
 def read_as(files: Sequence[Path], settings: Mapping[str, Any]) -> Reading:
-    """`read`, with its arguments as a campaign's JSON gives them."""
+    """`read`, with its arguments as a campaign's JSON gives them. The campaign itself shows the notes."""
     first, last = settings["period"]
     chosen = {"scales": scales_from(settings["scales"]), "period": (first, math.inf if last is None else last)}
-    return read(files, **{**settings, **chosen})
+    return _read(files, **{**settings, **chosen})

@@ -10,7 +10,8 @@ import numpy as np
 
 from saltflow.model.grid import Array
 
-VARIABLES = ("u", "v", "streamfunction")
+VARIABLES = ("u", "v", "streamfunction")  # that a filter takes
+QUANTITIES = (*VARIABLES, "height")  # that are read
 TIME_DECIMALS = 6  # of an ett: times that round alike are one time
 
 
@@ -25,6 +26,7 @@ class Fate(IntEnum):
     NEGATIVE_ERROR = 7
     OTHER_VARIABLE = 8
     CONFLICTING_DUPLICATE = 9
+    QUALITY_FLAG = 10
 
     @property
     def reason(self) -> str:

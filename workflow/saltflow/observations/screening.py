@@ -1,10 +1,12 @@
 """The checks of observations that need no forecast."""
 
+import math
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
@@ -16,7 +18,7 @@ _WALL_TOLERANCE = 1e-6
 
 
 def screen(given: Observations, names: Array, height: float, period: tuple[float, float]) -> Observations:
-    """With the fate of each that cannot be used. `names` are the stations', or empty."""
+    """With the fate of each that cannot be used, if it has none yet. `names` are the stations', or empty."""
     fate = np.full(len(given), Fate.ASSIMILATED, dtype="i1")
     x, y = np.clip(given.x, 0, 1), np.clip(given.y, 0, height)
     faults = {
@@ -28,7 +30,10 @@ def screen(given: Observations, names: Array, height: float, period: tuple[float
     }
     for reason, found in reversed(faults.items()):
         fate[found] = reason
-    _mark_duplicates(given, names, fate)
+    fate = np.where(given.fate > Fate.WITHHELD, given.fate, fate)
+    rows = pd.DataFrame(given.columns() | {"station": names})[fate == Fate.ASSIMILATED]
+    for reason, labels in duplicates(rows, ["time_ett", "x", "y", "variable"]).items():
+        fate[labels] = reason
     usable = fate == Fate.ASSIMILATED
     times = np.unique(given.time_ett[usable])
     if len(gaps := np.flatnonzero(np.diff(times) > LONGEST_GAP_ETT)):
@@ -39,32 +44,46 @@ def screen(given: Observations, names: Array, height: float, period: tuple[float
     return replace(given, x=np.where(usable, x, given.x), y=np.where(usable, y, given.y), fate=fate)
 
 
-def _mark_duplicates(given: Observations, names: Array, fate: Array) -> None:
+def duplicates(rows: pd.DataFrame, thing: list[str]) -> dict[Fate, pd.Index]:
     """A value that is repeated counts once. If one station gives two values for one thing, neither is trusted."""
-    seen: dict[tuple[object, ...], int] = {}
-    by_station: dict[tuple[object, ...], list[int]] = {}
-    things = list(zip(*(c.tolist() for c in (given.time_ett, given.x, given.y, given.variable)), strict=True))
-    order = np.lexsort((names.astype(str), given.error_std))
-    for row in order[fate[order] == Fate.ASSIMILATED].tolist():
-        if seen.setdefault((*things[row], given.value[row]), row) != row:
-            fate[row] = Fate.DUPLICATE
-        else:
-            by_station.setdefault((*things[row], names[row]), []).append(row)
-    fate[[row for rows in by_station.values() if len(rows) > 1 for row in rows]] = Fate.CONFLICTING_DUPLICATE
+    rows = rows.sort_values(["error_std", "station"], kind="stable")
+    repeated = rows.duplicated([*thing, "value"])
+    conflicting = rows[~repeated].duplicated([*thing, "station"], keep=False)
+    return {Fate.DUPLICATE: rows.index[repeated], Fate.CONFLICTING_DUPLICATE: conflicting.index[conflicting]}
+
+
+def station_keys(given: Observations, names: Array) -> Array:
+    """A station is its name, wherever it drifts. One without a name is its position."""
+    keys = [name or f"{x:.6f} {y:.6f}" for name, x, y in zip(names, given.x.tolist(), given.y.tolist(), strict=True)]
+    return np.array(keys, dtype=object)
+
+
+def _share_of(given: Observations, keys: Array, share: float) -> set[str]:
+    """Stations draw lots as they first report, so that the share holds at every time and later rows change no lot."""
+    usable = given.fate == Fate.ASSIMILATED
+    firsts = pd.Series(given.time_ett[usable]).groupby(keys[usable]).min()
+    chosen, count = list[str](), 0
+    for _, newcomers in firsts.groupby(firsts):
+        count += len(newcomers)
+        due = min(math.floor(share * count + 0.5 + 1e-9), count - 1) - len(chosen)
+        chosen += sorted(newcomers.index, key=lambda key: zlib.crc32(key.encode()) * 2654435761 % 2**32)[:due]
+    return set(chosen)
 
 
 def withhold(given: Observations, names: Array, which: float | Sequence[str]) -> Observations:
-    """Keep from the filter the stations named, or about that share. No station's lot depends on the others."""
+    """Keep from the filter the stations named, or that share of them, to the nearest station."""
     if isinstance(which, int | float):
         if not 0 <= which < 1:
             raise InputError(f"withhold must be a share below 1 or a list of stations, not {which!r}")
-        keys = (name or f"{x:.6f} {y:.6f}" for name, x, y in zip(names, given.x, given.y, strict=True))
-        chosen = np.array([zlib.crc32(key.encode()) * 2654435761 % 2**32 < which * 2**32 for key in keys], dtype=bool)
+        if not which:
+            return given
+        names = station_keys(given, names)
+        wanted = _share_of(given, names, which)
     else:
         wanted = {which} if isinstance(which, str) else set(map(str, which))
         if unknown := sorted(wanted - set(names)):
             raise InputError(f"withhold names {', '.join(unknown)}, but the observations have no such station")
-        chosen = np.array([name in wanted for name in names], dtype=bool)
+    chosen = np.array([name in wanted for name in names], dtype=bool)
     return replace(given, fate=np.where(chosen & (given.fate == Fate.ASSIMILATED), Fate.WITHHELD, given.fate))
 
 

@@ -13,6 +13,7 @@ from saltflow.model.checks import whole_multiple
 from saltflow.system.paths import matching_files
 
 MOST_BLOCKS = 2000
+_MOST_NOTES = 5
 _TWIN_KEYS = {"stations", "variables", "every_ett", "withheld_stations", "streamfunction_error_std"}
 
 
@@ -28,6 +29,9 @@ def _twin_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
     for name in ("first_ett", "last_ett"):
         if (getattr(entry, name) or 0) > fine.record_ett:
             yield f"{key}.{name}: a twin cannot observe past fine.record_ett ({fine.record_ett:g})"
+    for name in ("depth", "flags"):
+        if getattr(entry, name) is not None:
+            yield f"{key}.{name}: is for `observations`; leave it out of a twin"
     if entry.withhold:
         yield f"{key}.withhold: is for `observations`; a twin has withheld_stations"
     if len(set(entry.variables)) < len(entry.variables):
@@ -98,3 +102,27 @@ def problems(plan: Plan, *, times_hold: bool = True) -> Iterator[str]:
     for index, entry in enumerate(entries):
         key = f"assimilations[{index}]"
         yield from list(_entry_problems(plan, entry, key)) or _observation_problems(plan, entry, key)
+
+
+def _entry_warnings(plan: Plan, entry: Assimilation) -> Iterator[str]:
+    from saltflow.observations import placement, reading, screening
+    from saltflow.observations.records import Fate
+
+    given = observing.reading_of(plan, entry.name)
+    rows, scales = given.observations, reading.scales_from(plan.source_scales)
+    if misplaced := placement.warning(rows, given.stations, plan.height, entry.cells, scales):
+        yield misplaced
+    if (flagged := int((rows.fate == Fate.QUALITY_FLAG).sum())) > len(rows.usable()):
+        yield f"quality flags reject {flagged} of {len(rows)} values; `flags` says which pass"
+    if entry.withhold and not (rows.fate == Fate.WITHHELD).any():
+        stations = len(set(screening.station_keys(rows, given.stations)[rows.usable()]))
+        yield f"withhold takes none of the {stations} usable stations, so nothing independent scores the filter"
+    yield from given.notes[:_MOST_NOTES]
+    if len(given.notes) > _MOST_NOTES:
+        yield f"`saltflow inspect` gives {len(given.notes) - _MOST_NOTES} more notes on the observations"
+
+
+def warnings(plan: Plan) -> list[str]:
+    """What does not stop a plan that has no problems, but changes what its results mean."""
+    entries = [entry for entry in plan.config.assimilations if entry.observations]
+    return [f"filter {entry.name}: {text}" for entry in entries for text in _entry_warnings(plan, entry)]

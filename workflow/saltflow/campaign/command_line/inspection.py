@@ -1,4 +1,4 @@
-"""`saltflow inspect`: what another model's files hold, and a config to start from."""
+"""`saltflow inspect`: what another model's files hold, and a config to start from; or what observations hold."""
 
 import argparse
 import textwrap
@@ -19,15 +19,24 @@ _MORE_STARTS = 8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.description = "All that is printed is a config, with the findings as comments: send it to a file and run it."
+    parser.description = (
+        "For a model's files, all that is printed is a config, with the findings as comments: send it to a file and "
+        "run it. For observations, it says what they hold and what would be rejected."
+    )
     parser.add_argument("files", nargs="+", help="files or patterns; mesh files may be among them")
     parser.add_argument("--level", help="surface (the default), mean, or the index of a level")
     parser.add_argument("--mesh", nargs="+", help="files that hold the grid")
-    parser.add_argument("--depth", help="of the water in metres, for transports")
+    parser.add_argument("--depth", help="in metres: of the water, for transports; of observations, as 15 or 10,30")
+    parser.add_argument("--as", dest="kind", choices=["flow", "observations"], help="if the files are misjudged")
     parser.add_argument(
-        "--set", nargs="+", default=[], action="extend", metavar="KEY=VALUE", help="other keys of source"
+        "--set",
+        nargs="+",
+        default=[],
+        action="extend",
+        metavar="KEY=VALUE",
+        help="other keys of source; for observations, error_std, flags and calendar",
     )
-    parser.add_argument("--figure", type=Path, default=Path("inspect.png"), help="where a frame is drawn")
+    parser.add_argument("--figure", type=Path, default=Path("inspect.png"), help="where a frame or a map is drawn")
 
 
 def _keys(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -101,6 +110,16 @@ def _config(source: dict[str, Any], survey: Survey) -> str:
 
 
 def main(arguments: argparse.Namespace) -> None:
+    from saltflow.campaign.command_line import observed
+
+    if arguments.kind == "observations" or (not arguments.kind and observed.are_observations(arguments.files)):
+        notes = observed.findings(arguments.files, _keys(arguments), arguments.figure)
+        print("".join(map(_comment, notes)), end="")
+    else:
+        _inspect_flow(arguments)
+
+
+def _inspect_flow(arguments: argparse.Namespace) -> None:
     from saltflow.report.figures import source as figure
     from saltflow.sources import account, lazy
     from saltflow.sources.opening import checked_source, opened

@@ -22,6 +22,8 @@ from saltflow.keys.values import (
 Share = Annotated[NonNegative, Field(lt=1)]
 Files = Annotated[list[Location], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)]
 Points = Annotated[list[tuple[Real, Real]], Field(min_length=1, max_length=10_000)]
+Labels = list[Annotated[str, BeforeValidator(number_as_text)]]
+Flags = Annotated[Labels, BeforeValidator(lambda v: [v] if isinstance(v, str | int) else v), Field(min_length=1)]
 
 
 class Assimilation(Section):
@@ -38,8 +40,10 @@ class Assimilation(Section):
 
     observations: Files | None = None  # None is a twin experiment
     truth: bool | None = None
-    withhold: Share | list[Annotated[str, BeforeValidator(number_as_text)]] = 0.0
+    withhold: Share | Labels = 0.0
     error_std: NonNegative | None = None
+    depth: NonNegative | tuple[Real, Real] | None = None  # metres
+    flags: Flags | None = None  # the quality flags that pass; None is good and probably good
     stations: Annotated[Count, Field(le=100)] | Points = 7
     variables: Annotated[list[Literal["u", "v", "streamfunction"]], Field(min_length=1)] = ["u", "v"]
     every_ett: Duration | None = None

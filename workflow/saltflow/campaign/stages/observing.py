@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
@@ -21,6 +21,7 @@ from saltflow.system.paths import matching_files
 if TYPE_CHECKING:
     from saltflow.campaign.config.assimilation import Assimilation
     from saltflow.campaign.planning.plan import Plan
+    from saltflow.observations.reading import Reading
 
 _TWIN_ERRORS = {"velocity": 2e-3, "streamfunction": 1e-4}
 _MOST_FRAMES = 40  # for the error of representation
@@ -32,6 +33,8 @@ class ReadingSettings(TypedDict):
     error_std: float | None
     withhold: float | list[str]
     period: list[float | None]
+    depth: float | list[float] | None
+    flags: list[str] | None
 
 
 class TwinSettings(TypedDict):
@@ -71,8 +74,22 @@ def reading_settings(plan: Plan, name: str) -> ReadingSettings:
     entry = entry_named(plan, name)
     period = [entry.first_ett or plan.until_ett, entry.last_ett]
     return ReadingSettings(
-        height=plan.height, scales=plan.source_scales, error_std=entry.error_std, withhold=entry.withhold, period=period
+        height=plan.height,
+        scales=plan.source_scales,
+        error_std=entry.error_std,
+        withhold=entry.withhold,
+        period=period,
+        depth=list(entry.depth) if isinstance(entry.depth, tuple) else entry.depth,
+        flags=entry.flags,
     )
+
+
+@cache
+def reading_of(plan: Plan, name: str) -> Reading:
+    from saltflow.observations import reading
+
+    # The rows as they were written are large, and only the list of rejections needs them.
+    return replace(reading.read_as(files_of(plan, name), reading_settings(plan, name)), rows=None)
 
 
 def in_model_units(plan: Plan, values: Any, quantity: str) -> Array:
@@ -129,9 +146,7 @@ def blocks(plan: Plan, name: str) -> dict[int, Block]:
         stations = twin["stations"] ** 2 if isinstance(twin["stations"], int) else len(twin["stations"])
         count = (stations + twin["withheld"]) * len(entry.variables)
         return {k: Block(times, count * len(times)) for k, times in _by_block(_twin_times(plan, entry), *cut).items()}
-    from saltflow.observations import reading
-
-    given = reading.read_as(files_of(plan, name), reading_settings(plan, name)).observations
+    given = reading_of(plan, name).observations
     seen, found = given[given.usable()], {}
     for index, times in _by_block(np.unique(seen.time_ett), *cut).items():
         own = seen.between(times[0], times[-1])

@@ -1,1 +1,1 @@
-"""CSV, CF NetCDF and DataFrames, each read into one table."""
+"""CSV, NetCDF and DataFrames, each opened as one sheet of named fields, and the text in them."""

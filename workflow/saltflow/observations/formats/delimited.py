@@ -6,13 +6,15 @@ import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from saltflow.errors import InputError
+from saltflow.observations.formats import names, zones
 from saltflow.observations.formats.numbers import is_missing
-from saltflow.observations.formats.table import Table, column_named, find_columns, variable_named
+from saltflow.observations.formats.table import Field, Sheet
+from saltflow.sources.conventions.units import in_si
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _LINES_BEFORE_HEADER = 200
@@ -23,13 +25,14 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _PACKED = {b"PK\x03\x04": "a workbook or a zip archive", b"\xd0\xcf\x11\xe0": "a workbook", b"\x1f\x8b": "compressed"}
+_ZONE_LINE = re.compile(r"\btime[ _]?zone\b[\"']?\s*[:=,;\t]\s*[\"']?([\w/]*(?: ?[-+][\d:.]+)?)", re.IGNORECASE)
 
 
 def _decode(path: Path) -> str:
     data = path.read_bytes()
     for mark, kind in _PACKED.items():
         if data.startswith(mark):
-            raise InputError(f"{path} is {kind}; save the observations as plain CSV")
+            raise InputError(f"it is {kind}; save the observations as plain CSV")
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:4]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -55,71 +58,89 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
         yield reader.line_num, [cell.strip() for cell in row]
 
 
-def _header(lines: list[str]) -> tuple[int, str]:
-    """The line and the delimiter that give the most columns that we know."""
+def _meaning(title: str) -> str | None:
+    name = names.split(title)[0]
+    return names.role_named(name) or names.quantity_named(name)[0]
 
-    def known(place: tuple[int, str]) -> int:
-        line = lines[place[0]][:2000].lstrip("# ")
-        return len({column_named(title)[0] for _, row in _rows([line], place[1]) for title in row} - {None})
+
+def _header(lines: list[str]) -> tuple[int, str]:
+    """The line and the delimiter that give the most columns that we know, with rows to match below them."""
+
+    def cells(line: str, delimiter: str) -> list[str]:
+        return [cell for _, row in _rows([line[:20_000].lstrip("# ")], delimiter) for cell in row]
+
+    def merit(place: tuple[int, str]) -> tuple[bool, int]:
+        titles = cells(lines[place[0]], place[1])
+        known = {_meaning(title) for title in titles if title[:1].isalpha() or title[:1] in "'\u200b"} - {None}
+        if len(known) < 4:
+            return False, len(known)
+        below = (line for line in lines[place[0] + 1 : place[0] + 20] if line.strip() and line[0] != "#")
+        return any(len(cells(line, place[1])) == len(titles) for line in below), len(known)
 
     # Of equals the first wins, so a comment that lists the columns must lose to the header itself.
     numbers = sorted(range(min(len(lines), _LINES_BEFORE_HEADER)), key=lambda number: lines[number].startswith("#"))
-    return max(((number, delimiter) for number in numbers for delimiter in _DELIMITERS), key=known)
+    return max(((number, delimiter) for number in numbers for delimiter in _DELIMITERS), key=merit)
 
 
-def read_csv(path: Path) -> Table:
+def _states_units(row: list[str], meanings: list[str | None]) -> bool:
+    """Servers such as ERDDAP put a row of units under the header."""
+    for cell, meaning in zip(row, meanings, strict=True):
+        if meaning == "variable" and names.quantity_named(names.key(cell))[0]:
+            return False
+        offset = meaning in ("time", "date") and ":" in cell and zones.is_zone(cell)
+        if meaning not in (None, "station") and re.match(r"[-+\u2212.,]*\d", cell) and cell != "1" and not offset:
+            return False
+    return any(re.search(r"[^\W\d]|-", cell) for cell, meaning in zip(row, meanings, strict=True) if meaning)
+
+
+def read_csv(path: Path) -> Sheet:
     lines = list(io.StringIO(_decode(path), newline=None)) or [""]
     try:
         first, delimiter = _header(lines)
         lines[first] = lines[first].lstrip("# ")
-        (_, titles), *rows = [*_rows(lines[first:], delimiter)]
+        (_, titles), *rows = [*_rows(lines[first:], delimiter)] or [(0, [])]
     except csv.Error as error:
-        raise InputError(f"cannot read {path} as CSV ({error}); look for a quote that is not closed") from None
-    found = find_columns(titles, str(path))
-    units = {name: stated for name, (_, stated) in found.items()}
+        raise InputError(f"it cannot be read as CSV ({error}); look for a quote that is not closed") from None
+    meanings, units = [_meaning(title) for title in titles], [""] * len(titles)
     places, kept = [], list[list[str]]()
     for number, row in rows:
-        named_first = found.get("station", (1,))[0] == 0 and len(row) == len(titles)
-        if not any(row) or row == titles or (row[0].startswith("#") and not (is_missing(row[0]) or named_first)):
+        if not any(row) or row == titles:
             continue
+        if row[0].startswith("#") and not is_missing(row[0]):
+            # NDBC writes its units as a comment, and a station's name may start like one.
+            as_units = not kept and any(in_si(cell, "velocity") for cell in row if cell.isprintable())
+            if len(row) != len(titles) or not (as_units or meanings[0] == "station"):
+                continue
+            row[0] = row[0].lstrip("# ") if as_units else row[0]
         if any(row[len(titles) :]) or any(cell.count(delimiter) > 3 and "\n" in cell for cell in row):
             raise InputError(
-                f"{path}, line {first + number}: the fields do not match the header's {len(titles)}; "
+                f"line {first + number}: the fields do not match the header's {len(titles)}; "
                 f"quote any field that holds {delimiter!r}, and close every quote"
             )
-        row += [""] * (len(titles) - len(row))
-        if not kept and _states_units({name: row[index] for name, (index, _) in found.items()}):
-            units |= {name: row[index].strip("()[]") for name, (index, _) in found.items() if row[index]}
+        row = (row + [""] * len(titles))[: len(titles)]
+        if not kept and _states_units(row, meanings):
+            units = [old if is_missing(new) else new.strip("()[]") for old, new in zip(units, row, strict=True)]
             continue
         places.append(f"line {first + number}")
         kept.append(row)
-    columns = {name: np.array([row[index] for row in kept], dtype=object) for name, (index, _) in found.items()}
-    return _table(str(path), places, columns, units)
+    cells = np.array(kept, dtype=object).reshape(len(kept), len(titles))
+    zone = _ZONE_LINE.search("".join(lines[:first]))
+    shared = {"time_zone": zone[1]} if zone else {}
+    fields = [Field(title, cells[:, k], attributes={"units": units[k], **shared}) for k, title in enumerate(titles)]
+    return Sheet(str(path), fields, np.array(places, dtype=object))
 
 
-def _states_units(row: dict[str, str]) -> bool:
-    """Servers such as ERDDAP put a row of units under the header."""
-    numeric = any(re.match(r"[-+\u2212.,]*\d", row[name]) and row[name] != "1" for name in ("x", "y", "time", "value"))
-    return not numeric and (is_missing(row["variable"]) or (row["x"] != "1" and not variable_named(row["variable"])))
+def _frame_field(title: str, series: pd.Series) -> Field:
+    if series.dtype.kind == "f" and series.dtype.itemsize < 8:
+        series = series.astype(str)  # the decimal that was meant: 30.4, not 30.399999618
+    if series.dtype.kind in "fiu" and _meaning(title) != "station":
+        return Field(title, series.to_numpy(float, na_value=np.nan))
+    calendar = next((getattr(entry, "calendar", "") for entry in series.dropna().iloc[:1]), "")
+    return Field(title, np.array([str(entry) for entry in series], dtype=object), attributes={"calendar": calendar})
 
 
-def _table(origin: str, places: list[str], columns: dict[str, Any], units: dict[str, str]) -> Table:
-    stated = {name: np.full(len(places), text, dtype=object) for name, text in units.items() if text}
-    if "units" in columns:
-        stated["value"] = np.array(["" if is_missing(text) else str(text) for text in columns.pop("units")], object)
-    return Table(origin, places, columns, stated)
-
-
-def read_frame(frame: Any) -> Table:
-    if any(column_named(name)[0] and name not in frame.columns for name in frame.index.names):
+def read_frame(frame: pd.DataFrame) -> Sheet:
+    if any(_meaning(str(name)) and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
-    found = find_columns(frame.columns, "the DataFrame")
-    columns = {}
-    for name, (index, _) in found.items():
-        series = frame.iloc[:, index]
-        if series.dtype.kind == "f" and series.dtype.itemsize < 8:
-            series = series.astype(str)  # the decimal that was meant: 30.4, not 30.399999618
-        numeric = series.dtype.kind in "fiu" and name != "station"
-        columns[name] = series.to_numpy(float, na_value=np.nan) if numeric else series.map(str).to_numpy(object)
-    units = {name: stated for name, (_, stated) in found.items()}
-    return _table("the DataFrame", [f"row {label}" for label in frame.index], columns, units)
+    fields = [_frame_field(str(title), series) for title, series in frame.items()]
+    return Sheet("the DataFrame", fields, np.array([f"row {label}" for label in frame.index], dtype=object))

@@ -5,10 +5,11 @@ import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
-from saltflow.observations.formats.table import Table
+from saltflow.observations.formats.table import Column
 
 _MISSING = {"", "-", "--", "\u2013", "\u2014", ".", "?", "<na>", "#n/a", "#value!", "#div/0!", "#num!", "\\n"}
 _MISSING |= set("na n/a n.a. nan -nan nat null none nil missing inf +inf -inf infinity -infinity".split())
@@ -16,7 +17,7 @@ _MISSING |= set("na n/a n.a. nan -nan nat null none nil missing inf +inf -inf in
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group} '\u2019]\d{{3}})+)"
-    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[ed][-+]?\d+)?")
+    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[ed][-+]?\d+)?", re.ASCII)
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -35,36 +36,38 @@ def is_number(text: str) -> bool:
     return any(pattern.fullmatch(_plain(text)) for pattern in _PATTERNS.values())
 
 
-def decimal_mark(table: Table, names: Iterable[str]) -> str:
+def decimal_mark(columns: Iterable[Column]) -> str:
     """A comma if some number needs it; else a point, unless that would make thousands of what may be decimals."""
     first: dict[tuple[str, ...], str] = {}
-    for name in names:
-        if table.columns[name].dtype != object:
-            continue
-        for place, text in zip(table.places, table.columns[name], strict=True):
+    for column in columns:
+        for text in pd.unique(column.values) if column.is_text else ():
             if "," in text or "." in text:
                 marks = tuple(mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(_plain(text)))
-                if len(marks) == 1 or (marks and "," in text):
-                    first.setdefault(marks, f"{text!r} ({place})")
+                if (len(marks) == 1 or (marks and "," in text)) and marks not in first:
+                    first[marks] = f"{text!r} ({column.place_of(text)})"
     point, comma, either = first.get((".",)), first.get((",",)), first.get((".", ","))
     if point and comma:
-        raise InputError(f"{table.origin} has both {point} and {comma}; use one decimal mark throughout")
+        raise InputError(f"it has both {point} and {comma}; use one decimal mark throughout")
     if either and not point and not comma:
-        raise InputError(f"in {table.origin}, {either} may be thousands or a decimal; write decimals with a point")
+        raise InputError(f"{either} may be thousands or a decimal; write decimals with a point")
     return "," if comma else "."
 
 
-def numbers(table: Table, name: str, mark: str) -> Array:
-    """A column as floats, with NaN for what is missing."""
-    column = table.columns[name]
-    if column.dtype == object:
-        texts, column = column, np.full(len(column), np.nan)
-        for row, text in enumerate(texts):
-            if _PATTERNS[mark].fullmatch(plain := _plain(text)):
-                column[row] = float(re.sub(rf"[^-+\ded{mark}]", "", plain).replace(",", ".").replace("d", "e"))
-            elif not is_missing(text):
-                raise InputError(
-                    f"{table.origin}, {table.places[row]}: {name} is {text[:60]!r}, which is not a number; "
-                    "correct it, or leave it empty if it is missing"
-                )
-    return np.where(np.isfinite(column), column, np.nan)
+def numbers(column: Column, mark: str) -> Array:
+    """As floats, with NaN for what is missing."""
+
+    def number(text: str) -> float:
+        if _PATTERNS[mark].fullmatch(plain := _plain(text)):
+            return float(re.sub(rf"[^-+\ded{mark}]", "", plain).replace(",", ".").replace("d", "e"))
+        if is_missing(text):
+            return np.nan
+        raise InputError(
+            f"{column.place_of(text)}: {column.title} is {text[:60]!r}, which is not a number; "
+            "correct it, or leave it empty if it is missing"
+        )
+
+    values = column.values
+    if column.is_text:
+        which, distinct = pd.factorize(values)
+        values = np.array([number(text) for text in distinct], dtype=float)[which]
+    return np.where(np.isfinite(values), values, np.nan)

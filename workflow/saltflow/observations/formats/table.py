@@ -1,75 +1,85 @@
-"""Observations as their file states them, before any units are converted."""
+"""A file as it stands: named fields with their attributes, whether columns or NetCDF variables."""
 
-import re
-from collections.abc import Iterable
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
-from saltflow.errors import InputError
+import numpy as np
+
 from saltflow.model.grid import Array
+from saltflow.observations.formats import names
 
-REQUIRED = ("time", "x", "y", "variable", "value")
-_COLUMNS = {
-    "time": "time t time_ett date datetime date_time timestamp",
-    "x": "x lon longitude easting projection_x_coordinate",
-    "y": "y lat latitude northing projection_y_coordinate",
-    "variable": "variable var",
-    "value": "value",
-    "error_std": "error_std errorstd error std sigma standard_error uncertainty",
-    "station": "station station_id station_name",
-    "units": "units unit",
-}
-_VARIABLES = {
-    "u": "u uo ucur eastward_sea_water_velocity sea_water_x_velocity surface_eastward_sea_water_velocity",
-    "v": "v vo vcur northward_sea_water_velocity sea_water_y_velocity surface_northward_sea_water_velocity",
-    "streamfunction": "streamfunction stream_function psi",
-}
-_IMPLIED_UNITS = {"time_ett": "ett"} | dict.fromkeys(["lon", "longitude", "lat", "latitude"], "degrees")
-_TITLE = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]])?", re.DOTALL)
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    title: str
+    values: Any  # numbers or text, to be sliced as an array is
+    dimensions: tuple[str, ...] = ("row",)
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+    def text(self, attribute: str) -> str:
+        return str(self.attributes.get(attribute, "")).strip()
+
+    def listed(self, attribute: str) -> list[str]:
+        return self.text(attribute).replace(",", " ").split()
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.values.shape)
+
+    @cached_property
+    def name(self) -> str:
+        return names.split(self.title)[0]
+
+    @cached_property
+    def units(self) -> str:
+        return self.text("units") or names.split(self.title)[1]
+
+    def slabs(self) -> Iterator[tuple[int, Array]]:
+        """The values, a few million at a time, each with its first index."""
+        if not self.dimensions:
+            yield 0, np.ma.atleast_1d(self.values[...])
+            return
+        step = max(1, 2**22 // max(1, math.prod(self.values.shape[1:])))
+        for first in range(0, self.values.shape[0], step):
+            yield first, self.values[first : first + step]
 
 
 @dataclass(frozen=True)
-class Table:
+class Sheet:
     origin: str  # the file, for messages
-    places: list[str]  # of each row in it
-    columns: dict[str, Array]  # of numbers or of text
-    units: dict[str, Array] = field(default_factory=dict)  # of each entry of a column, where they are stated
-    calendar: str | None = None
+    fields: list[Field]
+    places: Array | None = None  # of each row, if the fields are columns
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        return {
+            name: size for each in self.fields for name, size in zip(each.dimensions, each.values.shape, strict=True)
+        }
 
 
-def _key(name: object) -> str:
-    return re.sub(r"[\s\-.]+", "_", str(name).strip().strip("#\ufeff\u200b\"'").strip().lower())
+@dataclass(frozen=True)
+class Column:
+    """One field's entry for each observation: text, or floats with NaN for what is missing."""
 
+    title: str
+    values: Array
+    places: Sequence[str] | Array
 
-def _meaning(name: object, spellings: dict[str, str]) -> str | None:
-    return next((meaning for meaning, words in spellings.items() if _key(name) in words.split()), None)
+    @property
+    def is_text(self) -> bool:
+        return bool(self.values.dtype == object)
 
+    def place_of(self, text: str) -> str:
+        return str(self.places[int(np.argmax(self.values == text))])
 
-def variable_named(name: object) -> str | None:
-    return _meaning(name, _VARIABLES)
-
-
-def column_named(title: object) -> tuple[str | None, str]:
-    """The column that a title such as `X (km)` stands for, and the units that it states."""
-    parts = _TITLE.fullmatch(str(title).strip())
-    assert parts
-    return _meaning(parts[1], _COLUMNS), parts[2] or _IMPLIED_UNITS.get(_key(parts[1]), "")
-
-
-def find_columns(titles: Iterable[object], origin: str) -> dict[str, tuple[int, str]]:
-    """The position and the units of each known column. Its own name wins over another spelling."""
-    titles = list(titles)
-    found = {}
-    for name in _COLUMNS:
-        matches = [index for index, title in enumerate(titles) if column_named(title)[0] == name]
-        matches = [index for index in matches if _key(titles[index]) == name] or matches
-        if len(matches) > 1:
-            rivals = " and ".join(repr(titles[index]) for index in matches)
-            raise InputError(f"{origin} has the columns {rivals}, which both mean {name}; keep one")
-        if matches:
-            found[name] = matches[0], column_named(titles[matches[0]])[1]
-    if lacking := [name for name in REQUIRED if name not in found]:
-        raise InputError(
-            f"{origin} has no column {', '.join(lacking)}; it needs one row for each value, under the header "
-            "time,x,y,variable,value,error_std and, if you like, station"
-        )
-    return found
+    def texts(self) -> Array:
+        """Numbers as they would be written, with 701 for 701.0."""
+        if self.is_text:
+            return self.values
+        distinct, which = np.unique(self.values, return_inverse=True)
+        written = ["" if np.isnan(number) else repr(number).removesuffix(".0") for number in distinct.tolist()]
+        return np.array(written, dtype=object)[which]

@@ -176,8 +176,8 @@ def test_one_packed_mooring_in_si_units(tmp_path):
     assert reading.observations.fate[1] == Fate.MISSING_VALUE
 
 
-def test_a_profile_is_refused(tmp_path):
+def test_a_profile_needs_a_depth(tmp_path):
     coordinates = {"time": [1.0], "depth": [5.0, 50.0], "x": 0.5, "y": 0.5}
     xr.Dataset({"u": (("time", "depth"), [[0.1, 0.2]])}, coordinates).to_netcdf(tmp_path / "o.nc")
-    with pytest.raises(InputError, match="also varies along depth"):
+    with pytest.raises(InputError, match="lie at 5, 50 m"):
         read([tmp_path / "o.nc"], 1.0, error_std=0.1)

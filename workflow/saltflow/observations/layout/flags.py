@@ -1,0 +1,207 @@
+"""Quality flags: which fields they are, what their codes mean, and which rows they reject."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import cf_xarray  # noqa: F401 (gives arrays their `cf`)
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from saltflow.errors import InputError
+from saltflow.model.grid import Array
+from saltflow.observations.formats import names
+from saltflow.observations.formats.numbers import is_missing
+from saltflow.observations.formats.table import Column, Field
+from saltflow.observations.layout.request import Flags, Request
+from saltflow.observations.layout.samples import Samples
+from saltflow.observations.records import Fate
+
+DEFAULT = ("good", "probably_good")
+# The grade of a meaning is the first that matches some of its words.
+GRADES = {
+    "not_evaluated": "no_?qc|no_quality|not_(evaluated|checked|assessed|tested|applied)|unchecked|unknown",
+    "suspect": "probably_bad|correctable|suspect|questionable|doubtful|uncertain",
+    "bad": "bad|fail|failed|(not|no)_(good|ok|valid|acceptable|passed)|invalid|rejected|erroneous|poor",
+    "probably_good": "probably_good",
+    "good": "good|pass|passed|ok|valid|accepted|acceptable|excellent|correct|best|no_(problems?|errors?)",
+    "changed": "changed|adjusted",
+    "nominal": "nominal",
+    "interpolated": "interpolated|estimated",
+    "missing": "missing",
+}
+_OCEANSITES = "not_evaluated good probably_good suspect bad changed not_used nominal interpolated missing".split()
+_QARTOD = {"1": "good", "2": "not_evaluated", "3": "suspect", "4": "bad", "9": "missing"}
+_MARKS = {"qc", "qf", "qcflag", "qcflags", "flag", "flags", "quality", "qartod"}
+_FILLERS = {"control", "code", "status", "indicator", "agg", "aggregate", "primary", "overall", "operator", "data"}
+_FILLERS |= {"seadatanet", "sdn", "rollup", "summary"}
+_OF_CURRENTS = ("current", "currents", "velocity", "vel", "uv", "vector")
+_OF_PLACES = ("position", "pos", "location", "gps", "time", "date", "juld")
+
+
+@dataclass(frozen=True)
+class _Use:
+    field: Field
+    of_place: bool = False  # a nominal position or time passes
+    lenient: bool = False  # only suspect and bad fail, as for a depth or for one test of many
+
+
+def passing(flags: Flags) -> tuple[str, ...]:
+    given = DEFAULT if flags is None else [flags] if isinstance(flags, str | int) else flags
+    if not isinstance(given, list | tuple | set) or not given or not all(isinstance(f, str | int) for f in given):
+        raise InputError(f"flags must list the grades or the codes that pass, as in {list(DEFAULT)}, not {flags!r}")
+    return tuple(_code(str(each)) for each in given)
+
+
+def _code(text: str) -> str:
+    return "" if is_missing(text) else re.sub(r"^([-+]?\d+)[.,]0*$", r"\1", text.strip()).lower().replace(" ", "_")
+
+
+def _grade(meaning: str) -> str | None:
+    said = names.key(meaning)
+    return next((grade for grade, words in GRADES.items() if re.search(rf"(^|_)({words})(_|$)", said)), None)
+
+
+def _meanings(field: Field) -> list[str]:
+    return field.listed("flag_meanings")
+
+
+def is_flag(field: Field) -> bool:
+    marked = _MARKS & set(field.name.split("_")) or field.name.endswith("qc")
+    declared = field.text("standard_name").endswith(("status_flag", "quality_flag"))
+    return bool(marked or declared or {"good", "bad"} & set(map(_grade, _meanings(field))))
+
+
+def _subject(flag: Field) -> str:
+    """Its name without the words that make it a flag."""
+    return "_".join(word for word in flag.name.split("_") if word not in _MARKS | _FILLERS).removesuffix("qc")
+
+
+def _owners(flag: Field, fields: list[Field]) -> list[Field]:
+    """The fields that it describes, by their own word, by its name or by its standard_name."""
+    others = [each for each in fields if not is_flag(each)]
+    listing = [each for each in others if flag.title in each.listed("ancillary_variables")]
+    named = [each for each in others if each.name and f"{_subject(flag)}_".startswith(f"{each.name}_")]
+    named = [each for each in named if len(each.name) == max(len(other.name) for other in named)]
+    standard = [each for each in others if flag.text("standard_name") == f"{each.text('standard_name')} status_flag"]
+    return listing + named or standard
+
+
+def _uses(
+    samples: Samples, quantity: str | None, placing: list[Field], vertical: list[Field], request: Request
+) -> Iterator[_Use]:
+    for flag in filter(is_flag, samples.sheet.fields):
+        owners, subject = _owners(flag, samples.sheet.fields), _subject(flag)
+        spelt = names.quantity_named(subject)[0]
+        test = bool(re.search(r"_tests?(_|$)", f"{flag.name} {flag.text('standard_name')}".replace(" ", "_")))
+        general = not subject or (subject in _OF_CURRENTS and quantity != "height") or (spelt and spelt == quantity)
+        if samples.data in owners or (not owners and (general or (test and flag.name.startswith(("qc", "qartod"))))):
+            use = _Use(flag, lenient=test)
+        elif set(owners) & set(placing) or subject in _OF_PLACES:
+            use = _Use(flag, of_place=True, lenient=test)
+        elif set(owners) & set(vertical):
+            use = _Use(flag, lenient=True)
+        else:
+            if not owners and not spelt and subject not in _OF_CURRENTS:
+                request.note(
+                    samples.sheet.origin, f"the flag {flag.title} is not applied, as nothing says what it describes"
+                )
+            continue
+        if not samples.reaches(flag):
+            request.note(samples.sheet.origin, f"the flag {flag.title} is not applied, as it lies on other dimensions")
+        elif not flag.name.endswith("_tests"):  # IOOS's digits of every test, which its aggregate flag sums up
+            yield use
+
+
+def _numbers_in(field: Field, attribute: str) -> list[str]:
+    given = field.attributes.get(attribute, [])
+    listed = re.findall(r"-?\w+(?:\.\d*)?", given) if isinstance(given, str) else np.ravel(given).tolist()
+    return [re.sub(r"(?<=\d)b$", "", _code(str(each))) for each in listed]
+
+
+def _bits(field: Field, codes: list[str]) -> dict[str, list[str]]:
+    """CF's flag_masks let a code have several meanings, or none."""
+    meanings = _meanings(field)
+    attributes: dict[str, object] = {"flag_meanings": " ".join(f"m{k}" for k in range(len(meanings)))}
+    for key in {"flag_masks", "flag_values"} & field.attributes.keys():
+        attributes[key] = np.array(_numbers_in(field, key), dtype=int)
+    raised = xr.DataArray(np.array(codes, dtype=int), dims="code", attrs=attributes).cf.flags
+    return {
+        code: [m for k, m in enumerate(meanings) if raised[f"m{k}"][row]] or ["good"] for row, code in enumerate(codes)
+    }
+
+
+def _legend(field: Field, codes: list[str]) -> dict[str, list[str]]:
+    """The meanings of those codes that can be understood."""
+    if meanings := _meanings(field):
+        try:
+            if "flag_masks" in field.attributes:
+                return _bits(field, codes)
+            legend = dict(zip(_numbers_in(field, "flag_values"), meanings, strict=True))
+        except ValueError:
+            return {}
+        if not any(map(_grade, meanings)):
+            return {}
+        as_characters = {
+            chr(int(code)): meaning for code, meaning in legend.items() if code.isdigit() and 47 < int(code) < 58
+        }
+        return {
+            code: [(as_characters | legend).get(code, code if _grade(code) else "not among its flag_values")]
+            for code in codes
+        }
+    said = f"{field.name} {' '.join(map(str, field.attributes.values()))}".lower()
+    table = _QARTOD if re.search("qartod|qc_agg", said) else {str(k): meaning for k, meaning in enumerate(_OCEANSITES)}
+    if "0" in codes and set(codes) <= {"0", "1"} and not re.search("oceansites|argo|imos|seadatanet", said):
+        return {}  # as likely no fault and fault, as unchecked and good
+    return {code: [table.get(code, code)] for code in codes if code in table or _grade(code)}
+
+
+def _verdicts(use: _Use, column: Column, passes: tuple[str, ...]) -> Array:
+    which, texts = pd.factorize(column.texts())
+    codes, field = [_code(text) for text in texts], use.field
+    given = sorted(set(codes) - {""})
+    legend = _legend(field, given)
+    declared = dict(zip(_numbers_in(field, "flag_values"), map(_code, _meanings(field)), strict=False))
+    unknown = [code for code in given if code not in legend]
+    if unknown and not set(passes) & {*given, *declared.values()} - set(GRADES) and not any(map(str.isdigit, passes)):
+        shown = ", ".join(f"{code} ({declared[code]})" if code in declared else code for code in given[:8])
+        raise InputError(
+            f"the flag {field.title} holds {shown}, which cannot be understood; set `flags` to the codes that pass, "
+            "or to all"
+        )
+    if any(code.isdigit() for code in given):
+        legend[""] = ["not_evaluated"]
+
+    def passed(meaning: str) -> bool:
+        grade = _grade(meaning)
+        tolerated = (use.of_place and grade == "nominal") or (use.lenient and grade not in ("suspect", "bad"))
+        return tolerated or grade in passes or _code(meaning) in passes
+
+    def verdict(code: str) -> str:
+        meanings = legend.get(code, [declared.get(code, "unknown code")] if code else [])
+        if code in passes or (all(map(passed, meanings)) and (code not in unknown or declared.get(code) in passes)):
+            return ""
+        return f"{Fate.QUALITY_FLAG.reason}: {field.title} is {code or 'empty'} ({', '.join(meanings)})"
+
+    return np.array([verdict(code) for code in codes], dtype=object)[which]
+
+
+def rejections(
+    samples: Samples, quantity: str | None, placing: list[Field], vertical: list[Field], request: Request
+) -> Array:
+    """For each value, the first flag that rejects it, or empty text."""
+    passes, found = passing(request.flags), np.full(samples.count, "", dtype=object)
+    if "all" in passes:
+        return found
+    uses = sorted(_uses(samples, quantity, placing, vertical, request), key=lambda use: (use.of_place, use.lenient))
+    for use in uses:
+        found = np.where(found == "", _verdicts(use, samples.of(use.field), passes), found)
+    # OceanSITES may grade a whole variable in an attribute, in place of a flag for each value.
+    for field in (samples.data, *placing):
+        code = _code(field.text("QC_indicator"))
+        grade = _grade(_OCEANSITES[int(code)] if re.fullmatch("[0-9]", code) else code)
+        flagged = any(use.of_place != (field is samples.data) for use in uses)
+        if grade in ("suspect", "bad") and not flagged and not {grade, code} & set(passes):
+            found[found == ""] = f"{Fate.QUALITY_FLAG.reason}: the QC_indicator of {field.title} is {code} ({grade})"
+    return found

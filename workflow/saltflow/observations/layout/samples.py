@@ -1,0 +1,146 @@
+"""One entry of any field for each observed value: CF's discrete sampling geometries, as arrays or ragged, and grids."""
+
+from functools import cached_property
+
+import numpy as np
+
+from saltflow.errors import InputError
+from saltflow.model.grid import Array
+from saltflow.observations.formats import names
+from saltflow.observations.formats.numbers import is_missing
+from saltflow.observations.formats.table import Column, Field, Sheet
+from saltflow.observations.layout import roles
+
+_FEW_GAPS = 100
+
+
+def _check_valid_range(field: Field) -> None:
+    stated = field.attributes
+    ends = np.ravel(stated.get("valid_range", [stated.get("valid_min", -np.inf), stated.get("valid_max", np.inf)]))
+    if ends.dtype.kind in "fiu" and len(ends) == 2 and ends[0] > ends[1] and "_Unsigned" not in stated:
+        raise InputError(
+            f"{field.title} has a swapped valid range, with valid_min {ends[0]:g} above valid_max {ends[1]:g}, "
+            "which makes every value invalid; correct or delete those attributes"
+        )
+
+
+def _filled(field: Field) -> Array:
+    """The indices of the entries that are not empty, as [dimension, entry]."""
+    found = [np.zeros((max(1, len(field.dimensions)), 0), int)]
+    for first, slab in field.slabs():
+        data = np.ma.getdata(slab)
+        empty = np.vectorize(is_missing, [bool])(data) if data.dtype == object else np.isnan(data)
+        found.append(np.array(np.nonzero(~(empty | np.ma.getmaskarray(slab)))))
+        found[-1][0] += first
+    return np.concatenate(found, axis=1)
+
+
+def _taken(field: Field, indices: list[Array]) -> Array:
+    """Text, or floats with NaN where they are masked. A negative index gives an empty entry."""
+    _check_valid_range(field)
+    known = np.flatnonzero(np.min(indices, axis=0) >= 0)
+    taken, largest, single = np.full(len(indices[0]), np.nan), 0.0, False
+    for first, slab in field.slabs():
+        rows = known[(indices[0][known] >= first) & (indices[0][known] < first + len(slab))]
+        part = slab[(indices[0][rows] - first, *(index[rows] for index in indices[1:]))]
+        if slab.dtype == object and taken.dtype != object:
+            taken = np.full(len(taken), "", dtype=object)
+        taken[rows] = part if slab.dtype == object else np.ma.filled(part.astype(float), np.nan)
+        if single := slab.dtype == np.float32:
+            largest = max(largest, np.nanmax(np.abs(np.ma.compressed(slab)), initial=0))
+    if single and largest < 1e6:
+        distinct, which = np.unique(taken, return_inverse=True)
+        return (
+            distinct.astype("f4").astype(str).astype(float)[which]
+        )  # the decimal that was meant: 30.4, not 30.3999996
+    return taken
+
+
+class Samples:
+    """`data` is the field of values. `listed` keeps its empty entries, which are otherwise kept only in a series."""
+
+    def __init__(self, sheet: Sheet, known: dict[Field, str], data: Field, *, listed: bool = False) -> None:
+        self.sheet, self.roles, self.data = sheet, known, data
+        _check_valid_range(data)
+        shape = data.values.shape or (1,)
+        own = None if listed else _filled(data)
+        in_series = sum(size > 1 for size in shape) <= 1
+        if own is None or (in_series and data.size - own.shape[1] <= max(_FEW_GAPS, own.shape[1])):
+            own = np.indices(shape).reshape(len(shape), data.size)
+        self._own, self.count = own, own.shape[1]
+        self.indices = dict(zip(data.dimensions, own, strict=False))
+        self.parents: dict[str, str] = {}  # of each dimension that is reached through another
+        for _ in range(2):  # values belong to profiles, and those to stations
+            for link in sheet.fields:
+                self._follow(link)
+        self._align_positions()
+
+    def _follow(self, link: Field) -> None:
+        """Ragged arrays count the values of each station, or give the station of each value."""
+        if len(link.dimensions) != 1:
+            return
+        (own,), sizes = link.dimensions, self.sheet.sizes
+        along, instance = link.text("sample_dimension"), link.text("instance_dimension")
+        if not along and link.name in ("rowsize", "row_size"):
+            along = next((name for name in self.indices if sizes[name] == np.ma.sum(link.values[:])), "")
+        if along in self.indices and own not in self.indices:
+            ends = np.cumsum(np.ma.filled(link.values[:], 0).astype(int))
+            owners, target, through = np.searchsorted(ends, self.indices[along], "right"), own, along
+        elif instance in sizes and own in self.indices and instance not in self.indices:
+            owners = np.ma.filled(link.values[:].astype(int), -1)[self.indices[own]]
+            target, through = instance, own
+        else:
+            return
+        self.indices[target] = np.where((owners < sizes[target]) & (self.indices[through] >= 0), owners, -1)
+        self.parents[target] = through
+
+    def _align_positions(self) -> None:
+        """OceanSITES gives each time a position, but on dimensions named LATITUDE, LONGITUDE and POSITION."""
+        times = [each.dimensions[0] for each in self.having("time") if len(each.dimensions) == 1]
+        for name, size in self.sheet.sizes.items():
+            along = next((time for time in times if self.sheet.sizes[time] == size), None)
+            if along and name not in self.indices and names.key(name) in (*names.GEOGRAPHIC, "position"):
+                self.indices[name], self.parents[name] = self.indices.get(along, np.zeros(self.count, int)), along
+
+    def reaches(self, field: Field) -> bool:
+        return all(name in self.indices or self.sheet.sizes[name] == 1 for name in field.dimensions)
+
+    def spans(self, *fields: Field) -> set[str]:
+        """The dimensions of the values along which those fields vary."""
+        found = {name for field in fields for name in field.dimensions if self.sheet.sizes[name] > 1}
+        while found & self.parents.keys():
+            found = {self.parents.get(name, name) for name in found}
+        return found
+
+    @cached_property
+    def places(self) -> Array:
+        if self.sheet.places is not None:
+            return self.sheet.places[self._own[0]]
+        return np.array([f"{self.data.title}{index}" for index in self._own.T.tolist()], dtype=object)
+
+    def of(self, field: Field) -> Column:
+        zeros = np.zeros(self.count, int)
+        indices = [self.indices.get(name, zeros) for name in field.dimensions] or [zeros]
+        return Column(field.title, _taken(field, indices), self.places)
+
+    def having(self, role: str) -> list[Field]:
+        return [
+            each for each, own in self.roles.items() if own == role and each is not self.data and self.reaches(each)
+        ]
+
+    def best(self, role: str, among: list[Field] | None = None) -> Field | None:
+        """Where a station moves, CF gives a nominal position and a precise one. The one that varies most is taken."""
+
+        def merit(field: Field) -> tuple[int, ...]:
+            listed, named = field.title in self.data.listed("coordinates"), roles.named_role(field) == role
+            exact = names.key(field.title) == role, field.name == role, field.name != "t"
+            return listed, named, field.size, *exact, field.units.lower() in ("", "utc")
+
+        found = self.having(role) if among is None else among
+        best = [each for each in found if merit(each) == max(map(merit, found))]
+        return None if not best else best[0] if self.sheet.places is None else roles.only(best, role)
+
+    def lacks(self, role: str) -> InputError:
+        if self.sheet.places is None:
+            return InputError(f"cannot find the {role} of {self.data.title}; add a variable named {role}")
+        return InputError(f"it has no column {role}{ {'x': ' or lon', 'y': ' or lat'}.get(role, '') }; add one")

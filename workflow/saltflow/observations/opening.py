@@ -1,0 +1,143 @@
+"""`saltflow.open_observations`: the one reader of observations, for Python and for campaigns."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from saltflow.errors import InputError
+from saltflow.observations import depths, screening, si
+from saltflow.observations.formats import cf, delimited
+from saltflow.observations.formats.table import Sheet
+from saltflow.observations.layout.flags import passing
+from saltflow.observations.layout.request import Depth, Flags, Request
+from saltflow.observations.layout.rows import reject, rows_of
+from saltflow.observations.records import Fate
+from saltflow.system.paths import matching_files
+
+_FASTEST = 20.0  # m/s; the strongest tidal races reach half of that
+
+
+def _sources(files: Any) -> Iterator[Path | pd.DataFrame]:
+    several = isinstance(files, Sequence | Iterator) and not isinstance(files, str | bytes)
+    for source in files if several else [files]:
+        if isinstance(source, pd.DataFrame):
+            yield source
+        elif isinstance(source, str | os.PathLike):
+            yield from matching_files([os.fspath(source)]) or [Path(source)]
+        else:
+            raise InputError(f"observations must be a path or a pandas DataFrame, not a {type(source).__name__}")
+
+
+@contextmanager
+def opened(source: Path | pd.DataFrame) -> Iterator[Sheet]:
+    """An InputError that is raised while it is open gains the file's name."""
+    try:
+        if isinstance(source, pd.DataFrame):
+            yield delimited.read_frame(source)
+            return
+        with source.open("rb") as file:
+            is_netcdf = file.read(4) in cf.MARKS
+        if is_netcdf:
+            with cf.opened(source) as sheet:
+                yield sheet
+        else:
+            yield delimited.read_csv(source)
+    except OSError as error:
+        raise InputError(f"cannot read the observations in {source}: {error.strerror}") from None
+    except InputError as error:
+        raise InputError(f"{source if isinstance(source, Path) else 'the DataFrame'}: {error}") from None
+
+
+def stated_rows(files: Any, request: Request) -> pd.DataFrame:
+    """At all depths and in the files' own units, from which a campaign converts in one step. See `layout.rows`."""
+    error = request.error_std
+    if error is not None and (isinstance(error, bool) or not isinstance(error, Real) or not 0 <= error < math.inf):
+        raise InputError(f"error_std must be a number that is not negative, not {error!r}")
+    passing(request.flags)
+    parts = []
+    for source in _sources(files):
+        with opened(source) as sheet:
+            parts.append(rows_of(sheet, request))
+    if not parts:
+        raise InputError("no file of observations is given")
+    return pd.concat(parts, ignore_index=True)
+
+
+def _all_or_none(which: pd.Series, what: str) -> bool:
+    if which.any() and not which.all():
+        raise InputError(f"only some of these observations have {what}; give all alike, or open them apart")
+    return bool(which.any())
+
+
+def in_si_units(rows: pd.DataFrame) -> pd.DataFrame:
+    """The table that `open_observations` returns, from stated rows."""
+    x, y, value, error_std = (si.scaled(rows, name) for name in ("x", "y", "value", "error_std"))
+    in_degrees = _all_or_none(pd.concat([rows["x_units"], rows["y_units"]]) == "degrees", "positions in degrees")
+    in_ett = _all_or_none(rows["time_units"].isin(["ett", "ETT"]), "times in ett")
+    if in_degrees:
+        x = np.where(np.abs(x) <= 180, x, (x + 180) % 360 - 180)
+    table = pd.DataFrame({"time": si.times(rows), "x": x, "y": y}, rows.index).assign(
+        depth=rows["depth"], variable=rows["variable"], value=value, error_std=error_std
+    )
+    table = table.assign(station=rows["station"], rejected=rows["rejected"])
+    too_fast = table["variable"].isin(["u", "v"]) & (table["value"].abs() > _FASTEST)
+    reject(table, too_fast, Fate.GROSS_OUTLIER, f"over {_FASTEST:g} m/s, so a fill value or in other units")
+    usable = table[table["rejected"] == ""]
+    for fate, labels in screening.duplicates(usable, ["time", "x", "y", "depth", "variable"]).items():
+        reject(table, table.index.isin(labels), fate)
+    names = ({"x": "lon", "y": "lat"} if in_degrees else {}) | ({"time": "time_ett"} if in_ett else {})
+    return table.astype(dict.fromkeys(["variable", "station", "rejected"], str)).rename(columns=names)
+
+
+def open_observations(
+    files: Any,
+    depth: Depth = None,
+    error_std: float | None = None,
+    *,
+    flags: Flags = None,
+    calendar: str = "standard",
+) -> pd.DataFrame:
+    """Read currents, streamfunctions and sea level as their providers publish them. No campaign or basin is needed.
+
+    Args:
+        files: A CSV or NetCDF file, a pattern or a DataFrame, or a list of them.
+        depth: Metres below the surface. A number takes each profile's nearest level, and a pair `(top, bottom)` takes
+            every level between them. Rows at other depths are left out. Files with several depths need it.
+        error_std: The instrument's error, in m/s (m²/s for a streamfunction, m for sea level), for values that have
+            none of their own.
+        flags: The quality flags that pass, by default `["good", "probably_good"]`. The other grades are
+            `not_evaluated`, `suspect`, `bad`, `changed`, `nominal`, `interpolated` and `missing`. A file's own codes
+            and meanings may be listed too, and `"all"` ignores flags.
+        calendar: The CF calendar of dates that are written as text.
+
+    Returns:
+        A DataFrame with a row for each value, which `assimilate` and this function can read in turn.
+
+        - `time`: in UTC. Undated times are seconds, or stand as they are if they have no units. Times in ett are in
+          `time_ett` instead, and dates on a model's calendar are cftime's.
+        - `lon` and `lat`, in degrees east (-180 to 180) and north; or `x` and `y`, in metres.
+        - `depth`: in metres, or NaN if the file states none.
+        - `variable`: `u` (eastward), `v` (northward), `streamfunction` or `height` (sea level). A row of any other
+          variable keeps its name and is rejected.
+        - `value` and `error_std`: in m/s, m²/s or m. `error_std` is NaN if neither the file nor the caller gives it.
+        - `station`: the name of the mooring or drifter, or empty.
+        - `rejected`: empty for a usable row, and otherwise the reason.
+
+    Raises:
+        InputError: If a file cannot be read, or could be read in two ways. What a file declares but cannot be used,
+            such as an error without units, raises a warning.
+    """
+    depths.checked(depth)
+    request = Request(error_std, flags, calendar)
+    table = in_si_units(depths.chosen(stated_rows(files, request), depth, request))
+    for note in request.notes:
+        warnings.warn(note, stacklevel=2)
+    return table
