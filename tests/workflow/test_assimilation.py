@@ -135,6 +135,7 @@ def test_a_users_file_gives_what_the_function_gives_and_an_outlook(own):
     assert list(listed["reason"]) == ["missing value", "outside the basin", "duplicate", "gross outlier"]
     assert list(listed["place"]) == [f"drifters.csv, line {line}" for line in range(26, 30)]
     assert listed["station"].iloc[-1] == "'=C"
+    assert list(listed["x"]) == [0.2, 1.5, 0.5, 0.4]
     summary, ahead = own.load(PRODUCT), xr.load_dataset(outlook.products(plan)[0].path)
     assert "velocity_analysis_error" not in summary
     assert "velocity_withheld_analysis_rms" in summary

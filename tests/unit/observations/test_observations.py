@@ -48,6 +48,7 @@ def csv(tmp_path):
     return reading
 
 
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [

@@ -67,6 +67,8 @@ def test_erddaps_csv_gives_the_contracts_table(csv):
         ("date,time (s)", "2020-01-02,21600"),
         ("date,hour,T", "2020-01-02,6,18.5"),
         ("date,hour", "2020-01-02,0600"),
+        ("time,hour", "2020-01-02,6"),
+        ("date,min", "2020-01-02 06:00,0.5"),
         ("date,hour (UTC+5:30),minute", "2020-01-02,11,30"),
         ("date,time (AEST)", "2020-01-02,16:00"),
         ("date_utc,time_utc", "2020-01-02,06:00"),
@@ -116,6 +118,7 @@ def test_what_could_mean_two_things_is_refused(csv, text, message):
     ("titles", "cells"),
     [
         ("lon (°W),lat (°S),u", "31,41,0.1"),
+        ("lon (ºW),lat,u\uff08cm\xa0s⁻¹\uff09", "31,-41,10"),
         ("lon_w,lat (degrees_south),u_cm_s", "31,41,10"),
         ("Longitude (decimal degrees),lat (degrees),Eastward velocity [mm/s]", "329,-41,100"),
         ("x (km),y (km),lon,lat,water_u", "5,6,-31,-41,0.1"),
@@ -186,6 +189,8 @@ def test_flags(netcdf, variables, flags, passed):
 
 
 def test_a_flag_of_nothing_known_is_named(netcdf):
+    with pytest.warns(UserWarning, match="state is not understood"):
+        netcdf({"u": series(ancillary_variables="state"), "state": flag([1, 2, 1], "drogued undrogued", [1, 2])})
     with pytest.warns(UserWarning, match="GDOP_QC is not applied"):
         netcdf({"u": series(**EAST), "GDOP_QC": flag([4, 4, 4])})
 
@@ -241,6 +246,12 @@ def test_a_profilers_depths(netcdf, levels):
     for depth in (None, 100):
         with pytest.raises(InputError, match=r"lie at (9\.5, )?10, .*set `depth`"):
             netcdf(PROFILES | levels, depth=depth)
+
+
+def test_temperature_is_not_time_nor_the_sea_floor_a_depth(netcdf):
+    others = {"T": (("time", "bin"), np.ones((3, 3))), "depth": series([90] * 3, standard_name="sea_floor_depth")}
+    table = netcdf(PROFILES | others | {"z": ("bin", [-10, -14, -18])}, depth=10)
+    assert (table["time"][1], usable(table)) == (SIX, [0.1, 0.4, 0.7])
 
 
 def test_an_unexplained_dimension_is_refused(netcdf):

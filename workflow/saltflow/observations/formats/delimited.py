@@ -25,10 +25,12 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _PACKED = {b"PK\x03\x04": "a workbook or a zip archive", b"\xd0\xcf\x11\xe0": "a workbook", b"\x1f\x8b": "compressed"}
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _ZONE_LINE = re.compile(r"\btime[ _]?zone\b[\"']?\s*[:=,;\t]\s*[\"']?([\w/]*(?: ?[-+][\d:.]+)?)", re.IGNORECASE)
 
 
-def _decode(path: Path) -> str:
+def _decode(path: Path) -> tuple[str, bool]:
+    """With whether a code page had to be guessed."""
     data = path.read_bytes()
     for mark, kind in _PACKED.items():
         if data.startswith(mark):
@@ -37,17 +39,10 @@ def _decode(path: Path) -> str:
     if encoding == "utf-8" and b"\0" in data[:4]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding)
+        text, guessed = data.decode(encoding), False
     except UnicodeDecodeError:
-        text = "".join(map(_legacy_line, data.splitlines(keepends=True)))
-    return text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
-
-
-def _legacy_line(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")  # a wrong code page can garble only a station's name
+        text, guessed = data.decode(errors="surrogateescape").translate(_WESTERN), True
+    return text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a"), guessed
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -94,7 +89,8 @@ def _states_units(row: list[str], meanings: list[str | None]) -> bool:
 
 
 def read_csv(path: Path) -> Sheet:
-    lines = list(io.StringIO(_decode(path), newline=None)) or [""]
+    text, guessed = _decode(path)
+    lines = list(io.StringIO(text, newline=None)) or [""]
     try:
         first, delimiter = _header(lines)
         lines[first] = lines[first].lstrip("# ")
@@ -127,7 +123,8 @@ def read_csv(path: Path) -> Sheet:
     zone = _ZONE_LINE.search("".join(lines[:first]))
     shared = {"time_zone": zone[1]} if zone else {}
     fields = [Field(title, cells[:, k], attributes={"units": units[k], **shared}) for k, title in enumerate(titles)]
-    return Sheet(str(path), fields, np.array(places, dtype=object))
+    notes = ["it is not UTF-8, and is read as Windows-1252; if names look wrong, save it as UTF-8"] * guessed
+    return Sheet(str(path), fields, np.array(places, dtype=object), notes=notes)
 
 
 def _frame_field(title: str, series: pd.Series) -> Field:

@@ -1,6 +1,7 @@
 """What the titles of columns and the names of variables stand for."""
 
 import re
+import unicodedata
 from functools import lru_cache
 
 from saltflow.observations.formats import zones
@@ -76,6 +77,11 @@ _CLOCK_WORDS = r"(?:date[ _/]?time|timestamp|time|date|hour)"
 _ZONED = re.compile(rf"(?P<a>{_CLOCK_WORDS})[\s_,]+(?P<b>.+)|(?P<d>[a-z]+)[ _](?P<c>{_CLOCK_WORDS})", re.IGNORECASE)
 
 
+def plain(text: str) -> str:
+    """Without superscripts, wide brackets or no-break spaces."""
+    return unicodedata.normalize("NFKC", text.replace("º", "°")).replace("\u2212", "-")
+
+
 def key(name: object) -> str:
     return re.sub(r"[\s\-./]+", "_", str(name).strip().strip("#\ufeff\u200b\"'").strip().lower())
 
@@ -97,7 +103,7 @@ def quantity_named(name: str) -> tuple[str | None, int]:
 @lru_cache(4096)
 def split(title: str) -> tuple[str, str]:
     """The name in a title such as `X (km)`, `u_cm_s` or `time_utc`, and the units or the zone that it states."""
-    parts = _TITLE.fullmatch(title.strip()[:200])
+    parts = _TITLE.fullmatch(plain(title).strip()[:200])
     assert parts
     name, units = key(parts[1]), (parts[2] or "").strip()
     if role_named(name) or quantity_named(name)[0]:

@@ -35,7 +35,7 @@ class Field:
 
     @cached_property
     def units(self) -> str:
-        return self.text("units") or names.split(self.title)[1]
+        return names.plain(self.text("units")) or names.split(self.title)[1]
 
     def slabs(self) -> Iterator[tuple[int, Array]]:
         """The values, a few million at a time, each with its first index."""
@@ -53,6 +53,7 @@ class Sheet:
     fields: list[Field]
     places: Array | None = None  # of each row, if the fields are columns
     attributes: Mapping[str, Any] = field(default_factory=dict)
+    notes: Sequence[str] = ()
 
     @cached_property
     def sizes(self) -> dict[str, int]:

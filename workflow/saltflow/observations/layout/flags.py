@@ -64,7 +64,8 @@ def _grade(meaning: str) -> str | None:
 
 
 def _meanings(field: Field) -> list[str]:
-    return field.listed("flag_meanings")
+    stated = field.text("flag_meanings")
+    return ["_".join(words.split()) for words in stated.split(",")] if "," in stated else stated.split()
 
 
 def is_flag(field: Field) -> bool:
@@ -86,6 +87,19 @@ def _owners(flag: Field, fields: list[Field]) -> list[Field]:
     named = [each for each in named if len(each.name) == max(len(other.name) for other in named)]
     standard = [each for each in others if flag.text("standard_name") == f"{each.text('standard_name')} status_flag"]
     return listing + named or standard
+
+
+def _is_summed_up(flag: Field, fields: list[Field]) -> bool:
+    """IOOS gives a digit for every test in one field, and their verdict in another."""
+    return flag.name.endswith("_tests") and any(each.name == flag.name.replace("_tests", "_agg") for each in fields)
+
+
+def _name_other_states(samples: Samples, request: Request) -> None:
+    """They may bear on quality, but do not say so. OceanSITES' data mode, `_DM`, does not."""
+    for field in samples.sheet.fields:
+        coded = field.title in samples.data.listed("ancillary_variables") and _meanings(field)
+        if (coded or field.name.endswith(("status", "valid"))) and not is_flag(field) and field.name[-3:] != "_dm":
+            request.note(samples.sheet.origin, f"{field.title} is not understood as a quality flag, and is not applied")
 
 
 def _uses(
@@ -110,7 +124,7 @@ def _uses(
             continue
         if not samples.reaches(flag):
             request.note(samples.sheet.origin, f"the flag {flag.title} is not applied, as it lies on other dimensions")
-        elif not flag.name.endswith("_tests"):  # IOOS's digits of every test, which its aggregate flag sums up
+        elif not _is_summed_up(flag, samples.sheet.fields):
             yield use
 
 
@@ -194,6 +208,7 @@ def rejections(
     passes, found = passing(request.flags), np.full(samples.count, "", dtype=object)
     if "all" in passes:
         return found
+    _name_other_states(samples, request)
     uses = sorted(_uses(samples, quantity, placing, vertical, request), key=lambda use: (use.of_place, use.lenient))
     for use in uses:
         found = np.where(found == "", _verdicts(use, samples.of(use.field), passes), found)

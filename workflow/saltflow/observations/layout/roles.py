@@ -132,10 +132,18 @@ def named_role(field: Field) -> str | None:
     return names.role_named(field.name) or names.role_named(names.key(field.text("standard_name")))
 
 
+def _is_temperature(field: Field, sheet: Sheet) -> bool:
+    """T is the time only where nothing else can be."""
+    rivals = (each for each in sheet.fields if each.name != "t")
+    return field.name == "t" and any(
+        named_role(each) in ("time", "date", "year") or " since " in each.units for each in rivals
+    )
+
+
 def roles(sheet: Sheet) -> dict[Field, str]:
     found = declared(sheet.fields)
     for each in sheet.fields:
-        role = named_role(each)
+        role = None if _is_temperature(each, sheet) else named_role(each)
         if role and not (found.get(each) == "time" and (role in ("date", "day", "yearday") or " since " in each.units)):
             found[each] = "station" if found.get(each) == "station" else role
     # The axes of a rotated pole are not longitude and latitude.

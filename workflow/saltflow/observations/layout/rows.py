@@ -104,7 +104,9 @@ def reject(rows: pd.DataFrame, which: Any, fate: Fate, detail: Any = "") -> None
 def rows_of(sheet: Sheet, request: Request) -> pd.DataFrame:
     observed, parts = roles.observed(sheet), []
     known = {field: role for field, role in roles.roles(sheet).items() if field not in observed}
-    for data, quantity in observed.items():
+    for note in sheet.notes:
+        request.note(sheet.origin, note)
+    for data, quantity in sorted(observed.items(), key=lambda pair: pair[1] != "u"):
         try:
             parts.append(_of_field(sheet, known, data, quantity, request))
         except InputError as error:

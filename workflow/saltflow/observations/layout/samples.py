@@ -133,7 +133,7 @@ class Samples:
 
         def merit(field: Field) -> tuple[int, ...]:
             listed, named = field.title in self.data.listed("coordinates"), roles.named_role(field) == role
-            exact = names.key(field.title) == role, field.name == role, field.name != "t"
+            exact = names.key(field.title) == role, field.name == role
             return listed, named, field.size, *exact, field.units.lower() in ("", "utc")
 
         found = self.having(role) if among is None else among

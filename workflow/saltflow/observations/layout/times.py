@@ -31,7 +31,11 @@ def _parts(samples: Samples) -> dict[str, Field]:
     roles = ("date", "clock", "year", "month", "day", "yearday", *_SECONDS, "zone")
     found = {role: fields[0] for role in roles if (fields := samples.having(role))}
     free = [role for role in ("month", "minute") if role not in found and (role, "date" in found) != ("month", True)]
-    return found | dict(zip(free, samples.having("mm"), strict=False))
+    found |= dict(zip(free, samples.having("mm"), strict=False))
+    for finer, coarser in (("minute", "hour"), ("second", "minute")):
+        if coarser not in found:
+            found.pop(finer, None)  # `min` may be a minimum
+    return found
 
 
 def _numbers(column: Column) -> Array:
@@ -63,6 +67,10 @@ def _clock(column: Column, units: str) -> Array | float | None:
         f"beside a date, {column.title} may be hours, seconds or hhmm; write 06:00, "
         "or title it `time (h)` or `time (hhmm)`"
     )
+
+
+def _has_hours(texts: Array) -> bool:
+    return any(parts and parts["hour"] for parts in map(dates.parts_of, pd.unique(texts)))
 
 
 def _days(columns: dict[str, Column]) -> Array:
@@ -129,6 +137,12 @@ def _zone_attribute(field: Field) -> str:
     return field.text("time_zone") or field.text("timezone")
 
 
+def _name_unread_clocks(samples: Samples, request: Request) -> None:
+    for field in samples.sheet.fields:
+        if field not in samples.roles and re.search("time|hour|utc|gmt", field.name):
+            request.note(samples.sheet.origin, f"{field.title} is not read; if it is the time of day, name it time")
+
+
 def times_of(samples: Samples, request: Request) -> Times:
     parts = _parts(samples)
     if "date" in parts:
@@ -138,17 +152,21 @@ def times_of(samples: Samples, request: Request) -> Times:
     else:
         parts.pop("day", None)
     has_day = "date" in parts or ("year" in parts and bool(parts.keys() & {"day", "yearday"}))
-    # Beside a date, T is a temperature.
-    whole = [each for each in samples.having("time") if each.name != "t" or "since" in each.units or not has_day]
-    time = samples.best("time", whole)
+    time = samples.best("time")
     calendar = (time or parts.get("date") or samples.data).text("calendar") or request.calendar
     if time is None and "date" in parts and len(parts) == 1 and not _is_date(samples.of(parts["date"])):
         time = parts["date"]
     elif time is None:
         if has_day and (composed := _composed(samples, parts, calendar)):
+            if not parts.keys() & {"clock", "hour"} and not _has_hours(composed.written):
+                _name_unread_clocks(samples, request)
             return composed
         raise samples.lacks("time")
     column = samples.of(time)
+    if dates.holds_dates(column) and parts.keys() & {"clock", "hour"} and not _has_hours(column.values):
+        beside = {role: field for role, field in parts.items() if role in ("clock", *_SECONDS, "zone")}
+        if composed := _composed(samples, {"date": time} | beside, calendar):
+            return composed
     if dates.holds_dates(column):
         used = {"time": time} | {role: field for role, field in parts.items() if role == "zone"}
         return _from_text(samples, used, column.values, np.zeros(samples.count), column.values, calendar)

@@ -21,6 +21,11 @@ def _datum(field: Field) -> re.Match[str] | None:
     return re.search(rf"{_RELATIVE}({_SENSOR}|{_FLOOR})", said)
 
 
+def _is_floor(field: Field) -> bool:
+    labels = (names.key(text) for text in (field.name, field.text("standard_name"), field.text("long_name")))
+    return any(re.match(r"(sea_floor|ocean|bottom)_depth|water_depth$|bathymetry", label) for label in labels)
+
+
 def _size(field: Field) -> float | None:
     """Of its unit, in metres of water."""
     if field.units.lower() in ("dbar", "decibar", "decibars", "db"):
@@ -48,11 +53,7 @@ def _below_surface(samples: Samples, field: Field, mark: str) -> Array:
 def depths(samples: Samples, unplaced: set[str], mark: str) -> tuple[list[Field], Array]:
     """With the fields that give them; NaN if none does. `unplaced` are the dimensions that nothing else explains."""
     reached = [each for each in samples.sheet.fields if each is not samples.data and samples.reaches(each)]
-    floors = [
-        each
-        for each in reached
-        if re.match(r"sea_floor_depth|(water|bottom)_depth", each.text("standard_name") or each.name)
-    ]
+    floors = list(filter(_is_floor, reached))
     given = [*samples.having("depth"), *samples.having("pressure")]
     absolute = [each for each in given if _size(each) and not _datum(each) and each not in floors]
 
