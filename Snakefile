@@ -12,7 +12,7 @@ if (ROOT / "workflow" / "saltflow").is_dir():
     sys.path.insert(0, str(ROOT / "workflow"))
 
 from saltflow.campaign.driver.rules import Campaign
-from saltflow.campaign.stages import assimilation as assimilation_stages, outlook as outlook_stages
+from saltflow.campaign.stages import analysis as analysis_stages, outlook as outlook_stages
 from saltflow.campaign.stages.calibration import Calibration
 from saltflow.campaign.stages.ensemble import Merge
 from saltflow.campaign.stages.job import paths_of
@@ -56,7 +56,7 @@ rule calibrations:
 
 rule analyses:
     input:
-        paths_of(assimilation_stages.products(plan)),
+        paths_of(analysis_stages.products(plan)),
 
 
 rule ensembles:

@@ -15,7 +15,8 @@ from PIL import Image
 import saltflow
 from saltflow.campaign.command_line import accounts
 from saltflow.campaign.stages import outlook
-from saltflow.campaign.stages.assimilation import AnalysisSummary, FilterBlock, filter_blocks
+from saltflow.campaign.stages.analysis import AnalysisSummary
+from saltflow.campaign.stages.assimilation import FilterBlock, filter_blocks
 from saltflow.campaign.stages.ensemble import Merge
 from saltflow.campaign.stages.job import upstream_first
 from saltflow.campaign.stages.report import plots

@@ -26,6 +26,7 @@ HOMES = {
     "fit_amplitude": "ensemble.hindcast",
     "track_amplitude": "ensemble.tracking",
     "open_flow": "sources.opening",
+    "open_observations": "observations.opening",
     "assimilate": "assimilation.entry",
     "SaltflowError": "errors",
     "InputError": "errors",

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from saltflow.calibration.coarse import coarse_grain
 from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.assimilation import SummarySettings
+from saltflow.campaign.stages.analysis import SummarySettings
 from saltflow.files import fine, product, rejected
 from saltflow.model.grid import Array
 from saltflow.verification import analyses, analysis_notes

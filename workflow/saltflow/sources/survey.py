@@ -42,6 +42,7 @@ class Survey:
     top_speed: float
     depth: float | None
     mesh: list[str]  # the mesh files that were named, or found beside the flow
+    spans: list[list[float] | None]  # for each file, its first and last frame in seconds from `first_s`
 
 
 def survey_of(flow: "Flow") -> Survey:
@@ -53,6 +54,10 @@ def survey_of(flow: "Flow") -> Survey:
     longitudes, latitudes = (
         None if each is None else each[[0, -1]].tolist() for each in (shape.longitudes, shape.latitudes)
     )
+    spans: dict[int, list[float]] = {}
+    for time, numbers in zip((seconds - seconds[0]).tolist(), flow.frames.files.tolist(), strict=True):
+        for number in numbers:
+            spans.setdefault(number, [time, time])[1] = time
     return Survey(
         cells=flow.basin.shape[1],
         rows=square_rows(flow),
@@ -73,6 +78,7 @@ def survey_of(flow: "Flow") -> Survey:
         top_speed=max(frame.speed for frame in flow.examples) * shape.width,
         depth=flow.depth,
         mesh=[str(path) for path in (*matching_files(flow.options.mesh), *flow.found_mesh)],
+        spans=[spans.get(number) for number in range(len(flow.frames.paths))],
     )
 
 

@@ -1,26 +1,19 @@
-"""The filters, a job for each block of cycles, and what is made of their analyses."""
+"""The filters, a job for each block of cycles."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from saltflow.campaign.stages.calibration import Calibration, Truth
-from saltflow.campaign.stages.figure import FigureJob
-from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, as_json
+from saltflow.campaign.stages.job import Cost, Inputs, Launch
 from saltflow.campaign.stages.observing import (
     InBlocks,
     Observe,
-    ReadingSettings,
     Representation,
     blocks,
     entry_named,
-    files_of,
     in_model_units,
-    reading_settings,
-    segments_with,
-    stored_steps,
 )
 from saltflow.campaign.stages.sizes import field_mb, noise_seconds, stepping
 from saltflow.model.physics import ETT
@@ -48,12 +41,6 @@ class FilterSettings(TypedDict):
     damping: float | None
     beta: float | None
     height: float
-
-
-class SummarySettings(FilterSettings):
-    name: str
-    truths: list[list[float]]  # the fine step and the time of each analysis that can be scored
-    scales: dict[str, Any] | None
 
 
 def filter_settings(plan: Plan, name: str) -> FilterSettings:
@@ -121,88 +108,6 @@ class FilterBlock(InBlocks):
 
 def filter_blocks(plan: Plan, name: str) -> list[FilterBlock]:
     return [FilterBlock(plan, name, index) for index in blocks(plan, name)]
-
-
-@dataclass(frozen=True)
-class _OfFilter(Job):
-    assimilation: str
-
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / f"{self.assimilation}.log"
-
-
-@dataclass(frozen=True)
-class Rejections(_OfFilter):
-    rule, script = "rejections", "list_rejections.py"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "tables" / f"rejected_{self.assimilation}.csv"
-
-    def inputs(self) -> Inputs:
-        return {"blocks": filter_blocks(self.plan, self.assimilation), "files": files_of(self.plan, self.assimilation)}
-
-    def settings(self) -> ReadingSettings:
-        return reading_settings(self.plan, self.assimilation)
-
-    def cost(self) -> Cost:
-        rows = sum(block.count for block in blocks(self.plan, self.assimilation).values())
-        return Cost(0.5 + 5e-5 * rows, 200 + 2e-3 * rows)
-
-
-@dataclass(frozen=True)
-class AnalysisSummary(_OfFilter):
-    rule, script = "analysis", "summarise_analyses.py"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.product(f"analysis_{self.assimilation}")
-
-    def _times(self) -> list[float]:
-        return [time for block in blocks(self.plan, self.assimilation).values() for time in block.times]
-
-    def _truths(self) -> list[list[float]]:
-        return stored_steps(self.plan, self._times()) if entry_named(self.plan, self.assimilation).has_truth else []
-
-    def inputs(self) -> Inputs:
-        return {
-            "blocks": filter_blocks(self.plan, self.assimilation),
-            "rejections": [Rejections(self.plan, self.assimilation)],
-            "segments": segments_with(self.plan, (step for step, _ in self._truths())),
-        }
-
-    def settings(self) -> SummarySettings:
-        plan, name = self.plan, self.assimilation
-        return {**filter_settings(plan, name), "name": name, "truths": self._truths(), "scales": plan.scales}
-
-    def cost(self) -> Cost:
-        entry = entry_named(self.plan, self.assimilation)
-        series_mb = len(self._times()) * field_mb(self.plan, entry.cells)
-        seconds = 2 + 0.04 * entry.members * series_mb + 0.01 * len(self._truths()) * field_mb(self.plan)
-        return Cost(seconds, 400 + 20 * series_mb, 6 * series_mb)
-
-
-STAGES: tuple[type[Job], ...] = (Observe, Representation, FilterBlock, Rejections, AnalysisSummary)
-
-
-def products(plan: Plan) -> list[Job]:
-    return [AnalysisSummary(plan, entry.name) for entry in plan.config.assimilations]
-
-
-def figures(plan: Plan) -> list[FigureJob]:
-    """Each kind of figure has a first word of its own, so that no filter's name can make two alike."""
-
-    def job(family: str, module: str, names: list[str], drawn: list[str]) -> FigureJob:
-        settings = as_json({"names": names, "scales": plan.scales})
-        return FigureJob(family, module, "Assimilation", [f"analysis_{name}" for name in names], drawn, settings)
-
-    entries = plan.config.assimilations
-    scored = [entry.name for entry in entries if entry.has_truth]
-    return [job("filters", "filters", scored, ["filters"])] * (len(scored) > 1) + [
-        job(f"filter_{index}", "analysis", [entry.name], [f"cycles_{entry.name}", f"animation_{entry.name}"])
-        for index, entry in enumerate(entries)
-    ]
 
 
 def analysis_for(plan: Plan, ensemble: str, start: float) -> FilterBlock:

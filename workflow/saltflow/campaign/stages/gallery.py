@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from saltflow.campaign.planning.plan import Plan
-from saltflow.campaign.stages import assimilation, outlook
+from saltflow.campaign.stages import analysis, outlook
 from saltflow.campaign.stages.figure import FigureJob
 from saltflow.ensemble.catalogue import COMPARED, Entry, differing_in, one_of_each_method
 from saltflow.model.grid import VARIABLES
@@ -91,12 +91,12 @@ def _opening(plan: Plan) -> FigureJob:
 def figure_jobs(plan: Plan) -> list[FigureJob]:
     consistency = FigureJob("consistency", "consistency", "The scheme", ["consistency"], ["consistency"])
     if not plan.catalogue:  # every ensemble starts from real observations
-        return [*outlook.figures(plan), *assimilation.figures(plan), *_flow_jobs(plan), consistency]
+        return [*outlook.figures(plan), *analysis.figures(plan), *_flow_jobs(plan), consistency]
     ensembles = sorted(_ensemble_jobs(plan), key=lambda job: job.module != "skill")
     return [
         _opening(plan),
         *outlook.figures(plan),
-        *assimilation.figures(plan),
+        *analysis.figures(plan),
         *ensembles,
         *_flow_jobs(plan),
         consistency,

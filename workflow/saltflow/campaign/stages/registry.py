@@ -2,7 +2,7 @@
 
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import (
-    assimilation,
+    analysis,
     calibration,
     ensemble,
     export,
@@ -16,7 +16,7 @@ from saltflow.campaign.stages.job import Job, upstream_first
 
 _IN_ORDER: tuple[type[Job], ...] = (
     *(start.FineStart, fine.SpinUp, fine.FineSegment, *export.STAGES),
-    *(calibration.Truth, calibration.Displacements, calibration.Calibration, *assimilation.STAGES),
+    *(calibration.Truth, calibration.Displacements, calibration.Calibration, *analysis.STAGES),
     *(ensemble.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, ensemble.Merge),
     *(verification.Scores, verification.Compare),
     *outlook.STAGES,

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
-from saltflow.campaign.stages import assimilation, export, outlook
+from saltflow.campaign.stages import analysis, export, outlook
 from saltflow.campaign.stages.calibration import (
     Calibration,
     CalibrationSettings,
@@ -239,4 +239,4 @@ def products(plan: Plan) -> list[Job]:
     by_resolution = [stage(plan, cells) for stage in (Flow, ModesSummary, Lagrangian) for cells in plan.resolutions]
     by_ensemble = [stage(plan, name) for stage in (Merge, Scores) for name in plan.entries]
     usual = [FineSummary(plan), *by_resolution, *by_ensemble, *[Compare(plan)] * bool(by_ensemble), Consistency(plan)]
-    return [*usual, *export.products(plan), *assimilation.products(plan), *outlook.products(plan)]
+    return [*usual, *export.products(plan), *analysis.products(plan), *outlook.products(plan)]
