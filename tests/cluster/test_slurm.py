@@ -54,6 +54,7 @@ def test_one_rank_survives_scancel_and_retries_with_more_memory(slurm, fresh, fi
     slurm.ask("scancel", submitted(slurm, "spin_up")[0]["id"])
     assert process.wait(600) == 0, (fresh.folder / "started.log").read_text()
     cancelled, retried = submitted(slurm, "spin_up")
+    assert f"SLURM job {cancelled['id']} ended as CANCELLED" in (fresh.folder / "started.log").read_text()
     assert (cancelled["state"], retried["state"], retried["cpus"]) == ("CANCELLED", "COMPLETED", "1")
     assert int(retried["memory"][:-1]) == 2 * int(cancelled["memory"][:-1])
     assert_same_values(finished.load(state), fresh.load(state), 1e-10)
@@ -94,7 +95,7 @@ def test_cores_do_not_cap_a_job_and_a_job_that_outlives_its_head_is_kept(slurm, 
 def test_ctrl_c_cancels_what_was_submitted(slurm, fresh):
     fresh.environment = slurm.environment
     slurm.ask("scontrol", "update", "PartitionName=main", "State=DOWN")
-    head = fresh.start("fine_run", *SUBMIT[:4])
+    head = fresh.start("fine_run", *SUBMIT[:2])
     wait_for(lambda: "has been submitted" in (fresh.folder / "started.log").read_text())
     head.send_signal(signal.SIGINT)
     assert head.wait(30) != 0
@@ -116,8 +117,54 @@ def test_a_process_that_outlives_its_slurm_job_holds_nothing(slurm, tmp_path, mo
     with subprocess.Popen([sys.executable, "-c", hold], cwd=tmp_path, env=environment, stdin=subprocess.PIPE) as hung:
         wait_for(lambda: any(tmp_path.glob("job-*.json")))
         own = Lease(tmp_path, "run", "")
+        monkeypatch.setenv("SQUEUE_STATES", "FAILED")
+        monkeypatch.setenv("SQUEUE_PARTITION", "compute")
         assert [holder.pid for holder in own.others("job")] == [hung.pid]
+        monkeypatch.delenv("SQUEUE_STATES")
+        monkeypatch.delenv("SQUEUE_PARTITION")
         slurm.cancel_all()
         assert (own.others("job"), hung.poll()) == ([], None)
         own.release()
         hung.kill()
+
+
+START = "results/tiny/fine/start.nc"
+
+
+def test_accounts_that_fail_and_say_who_cancelled_do_not_hang_a_run(slurm, fresh):
+    accounts = f"""case "$*" in *JobIdRaw*) ;; *) exit 0;; esac
+        echo >> {fresh.folder}/asked; [ $(wc -l < {fresh.folder}/asked) -le 7 ] && exit 1
+        squeue --noheader --states=all --format='%i|%T' | sed 's/CANCELLED/CANCELLED by 1000/'"""
+    slurm.stand_in("sacct", accounts)
+    slurm.ask("scontrol", "update", "PartitionName=main", "State=DOWN")
+    fresh.environment = slurm.environment
+    (fresh.folder / "asked").write_text("\n" * 6)
+    head = fresh.start(START, *SUBMIT)
+    wait_for(lambda: len((fresh.folder / "asked").read_text()) >= 7)
+    slurm.ask("scancel", slurm.jobs()[0]["id"])
+    slurm.ask("scontrol", "update", "PartitionName=main", "State=UP")
+    assert head.wait(300) == 0
+    assert "ended as CANCELLED by 1000" in (fresh.folder / "started.log").read_text()
+
+
+def test_a_job_that_slurm_has_forgotten_is_judged_by_its_files(slurm, fresh):
+    slurm.stand_in("squeue", 'case "$*" in *--name=*) exit 0;; esac; exec /usr/bin/squeue "$@"')
+    slurm.stand_in("sbatch", 'job=$(/usr/bin/sbatch --wait "$@"); echo "$job"')
+    fresh.environment = slurm.environment
+    fresh.run(START, *SUBMIT, "--retries", 0)
+    assert fresh.planned(START) == {}
+
+
+def test_slurms_reason_is_shown_and_no_old_log(slurm, copy):
+    copy.environment, before = slurm.environment, copy.times("fine")
+    arguments = [START, *SUBMIT, "--retries", 0, "--force"]
+    output = copy.run(*arguments, overlay={"cluster": {"resources": {"fine_start": {"mem_mb": 10**7}}}}, succeeds=False)
+    assert "Memory specification can not be satisfied" in output.stdout
+    assert "usage of this job" not in output.stdout
+
+    slurm.stand_in("sacct", "case \"$*\" in *JobIdRaw*) squeue -h -t all -o '%i|OUT_OF_MEMORY';; esac")
+    slurm.ask("scontrol", "update", "PartitionName=main", "State=DOWN")
+    output = copy.run(*arguments, succeeds=False).stdout
+    assert "ended as OUT_OF_MEMORY" in output
+    assert "cluster.resources" in output
+    assert copy.times("fine") == before

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from support.campaign import ROOT, wait_for
 
-# The private cluster has no accounting, and its jobs are short.
-SUBMIT = ["--profile", ROOT / "workflow/profiles/slurm", "--slurm-status-command", "squeue", "--latency-wait", 2]
+# The private cluster's jobs are short. It has no accounting, which the profile must find out for itself.
+SUBMIT = ["--profile", ROOT / "workflow/profiles/slurm", "--latency-wait", 2]
 SUBMIT += ["--slurm-init-seconds-before-status-checks", 1, "--seconds-between-status-checks", 1]
 
 _CLIENTS = ("sbatch", "srun", "squeue", "scancel", "sinfo", "scontrol", "sacct", "sacctmgr", "sshare")
@@ -76,6 +76,10 @@ class Slurm:
         for name in _CLIENTS:
             (self._tools / name).write_text(f'#!/bin/sh\n{guard}\nexec {shlex.quote(_program(name))} "$@"\n')
             (self._tools / name).chmod(0o755)
+
+    def stand_in(self, client, script):
+        """For what this cluster cannot do, such as keep accounts."""
+        (self._tools / client).write_text(f"#!/bin/sh\n{script}\n")
 
     def ask(self, client, *arguments):
         command = [self._tools / client, *arguments]

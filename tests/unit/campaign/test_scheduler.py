@@ -1,5 +1,6 @@
 import pytest
 
+from saltflow.campaign.launch.environment import python_command
 from saltflow.campaign.launch.scheduler import Packing, request
 from saltflow.campaign.stages.ensemble import particles
 from saltflow.campaign.stages.fine import FineSegment
@@ -45,3 +46,11 @@ def test_every_submission_has_ten_minutes_to_start_in_and_no_more():
             minutes.get(group, 0) + request(job, 1, opens_submission=packing.opens_submission(job))["runtime"]
         )
     assert list(minutes.values()) == [43, 43, 43, 11]
+
+
+@pytest.mark.parametrize(
+    ("launcher", "added"), [(None, True), ("srun -v", True), ("srun -c4", False), ("mpiexec", False)]
+)
+def test_srun_is_told_the_cpus_of_a_task(monkeypatch, launcher, added):
+    monkeypatch.setenv("SLURM_JOB_ID", "1")
+    assert ("--cpus-per-task=3" in python_command("stencil", 2, launcher, threads=3)) == added

@@ -7,8 +7,9 @@ import sys
 import pytest
 
 from saltflow import SaltflowError
-from saltflow.campaign.state.lock import RunLock, join_run
+from saltflow.campaign.state.lock import RunLock, join_run, unlock
 from saltflow.system import leases
+from saltflow.system.atomic import atomic_path
 
 HOLD = """
 import sys, pathlib
@@ -87,3 +88,25 @@ def test_a_job_of_a_replaced_run_does_nothing(tmp_path):
     assert not refused(tmp_path)
     with pytest.raises(SaltflowError, match="has ended"):
         join_run([lease], "a job that starts after one")
+
+
+def test_a_process_that_has_lost_its_lease_writes_nothing(tmp_path):
+    lock = RunLock()
+    lock.hold({tmp_path: True}, "the first")
+    try:
+        with pytest.raises(SaltflowError, match="taken the lock"), atomic_path(tmp_path / "result") as partial:
+            partial.write_text("late")
+            assert [each.what for each in unlock(tmp_path)] == ["the first"]
+    finally:
+        lock.release()
+    assert not list(tmp_path.glob("*result*"))
+
+
+@pytest.mark.system
+def test_a_holder_that_hidepid_hides_is_alive(tmp_path):
+    hide = 'mount -t tmpfs tmpfs /proc/$0 && exec $1 -c "$2" $3 writes < /dev/null'
+    with holder(tmp_path) as first:
+        first.stdout.readline()
+        command = ["unshare", "--map-root-user", "--mount", "sh", "-c", hide, first.pid, sys.executable, HOLD, tmp_path]
+        second = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    assert "another run is using" in second.stderr
