@@ -25,17 +25,53 @@ _CALENDARS = {
 }
 _DAYS_IN_YEAR = {"360_day": 360, "noleap": 365, "all_leap": 366}
 DAY = 86400.0
+LONGEST = 3e13  # seconds from an epoch that dates can span: about a million years
+# cftime reads as far as it understands and drops the rest, such as CF's own example of a zone, -6:00.
+_REFERENCE = re.compile(
+    r"""(?: (?P<year>[+-]?\d{1,6}) (?:-(?P<month>\d\d?) (?:-(?P<day>\d\d?))?)? )
+    (?: (?:t|_|\s+) (?P<hour>\d\d?) (?::(?P<minute>\d\d?) (?::(?P<second>\d\d?) (?:\.(?P<fraction>\d*))?)?)? )?
+    \s* \(? (?:z|utc?|gmt)?
+    (?: (?:\s*(?P<sign>[+-])|\s+) (?P<zone_hours>\d\d?) (?::?(?P<zone_minutes>\d\d))? (?:\s*(?:utc|gmt))? )? \)?""",
+    re.VERBOSE | re.IGNORECASE | re.ASCII,
+)
+_RESPELLINGS = {
+    r"^(\d{4})[/.](\d\d?)[/.](\d\d?)": r"\1-\2-\3",
+    r"^(\d{4})(\d\d)(\d\d)(?!\d)": r"\1-\2-\3",
+    r"^(\d+-\d+-\d+)[Tt ](\d\d)(\d\d)(\d\d)(?![\d:])": r"\1 \2:\3:\4",
+    r"^(\d+-\d+-\d+)[Tt ](\d\d)(\d\d)(?![\d:])": r"\1 \2:\3",
+}
+
+
+def _day_and_time(text: str) -> tuple[str, timedelta]:
+    """The day that a reference time names, and the time since that day began in UTC."""
+    respelt = text.strip()
+    for spelling, meaning in _RESPELLINGS.items():
+        respelt = re.sub(spelling, meaning, respelt)
+    if not (found := _REFERENCE.fullmatch(respelt)):
+        raise ValueError(f"{text!r} is no date such as 2001-02-28 06:00:00, with any zone as an offset such as -06:00")
+    hour, minute, second, zone_hours, zone_minutes = (
+        int(found[name] or 0) for name in ("hour", "minute", "second", "zone_hours", "zone_minutes")
+    )
+    if (hour, minute, second) > (24, 0, 0) or max(minute, zone_minutes) > 59 or second > 60 or zone_hours > 14:
+        raise ValueError(f"{text!r} has no such time of day or zone")
+    microseconds = int((found["fraction"] or "").ljust(6, "0")[:6])
+    zone = timedelta(hours=zone_hours, minutes=zone_minutes) * (-1 if found["sign"] == "-" else 1)
+    day = f"{int(found['year'])}-{found['month'] or 1}-{found['day'] or 1}"
+    return day, timedelta(hours=hour, minutes=minute, seconds=second, microseconds=microseconds) - zone
 
 
 @dataclass(frozen=True)
 class Epoch:
+    """`date` may end in a zone; results are in UTC. The methods raise ValueError if it is no date of that calendar."""
+
     date: str
     calendar: str
 
     def _start(self) -> Any:
+        day, time = _day_and_time(self.date)
         with warnings.catch_warnings(action="ignore"):  # that CF has no year 0 in the Julian calendar
             year_zero = self.calendar != "standard"
-            return cftime.num2date(0, f"seconds since {self.date}", self.calendar, has_year_zero=year_zero)
+            return cftime.num2date(0, f"seconds since {day}", self.calendar, has_year_zero=year_zero) + time
 
     def seconds_after(self, other: "Epoch") -> float:
         mine, theirs = self._start(), other._start()
@@ -57,7 +93,7 @@ class Epoch:
 
     @property
     def attributes(self) -> dict[str, str]:
-        return {"units": f"seconds since {self.date}", "calendar": self.calendar}
+        return {"units": f"seconds since {self.shifted(0).date}", "calendar": self.calendar}
 
 
 def epoch_of(attributes: Mapping[Any, Any], since: str | None = None) -> Epoch | None:
@@ -65,13 +101,13 @@ def epoch_of(attributes: Mapping[Any, Any], since: str | None = None) -> Epoch |
     name = str(attributes.get("calendar") or attributes.get("calendar_type") or "standard").strip().lower()
     if name in ("none", "no_calendar"):
         name = "proleptic_gregorian"  # only differences matter
-    calendar = _CALENDARS.get(name, name)
+    calendar = _CALENDARS.get(name, name) or "standard"
     if since is None:
         try:  # Ferret's convention, which Veros follows
             since = str(datetime.strptime(str(attributes.get("time_origin")).strip(), "%d-%b-%Y %H:%M:%S"))
         except ValueError:
             return None
-    if calendar == "standard" and re.match(r"0+-", since):
+    if calendar == "standard" and re.match(r"\s*0+(-|$)", since):
         calendar = "proleptic_gregorian"  # the mixed calendar has no year 0
     return Epoch(since.strip(), calendar)
 

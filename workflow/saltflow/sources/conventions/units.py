@@ -20,6 +20,8 @@ SI = {
     "transport": "m3 s-1",
     "mass transport": "kg s-1",
     "stress": "Pa",
+    "mass per area": "kg m-2",
+    "frequency": "s-1",
 }
 # What oceanographers mean, where UDUNITS understands something else (Sv is the sievert) or nothing.
 _RESPELLINGS = {r"\bsv\b": "sverdrup", r"\bhrs\b": "h", r"\b([ck]?m\^?[23]?)(s\^?-1)": r"\1 \2", r" *([/*]) *": r"\1"}
@@ -47,7 +49,8 @@ def in_si(text: str, quantity: str) -> float | None:
                 unit = cf_units.Unit(attempt)
                 # UDUNITS would also convert a unit to its reciprocal, which a ratio rules out.
                 if (ratio := unit / cf_units.Unit(SI[quantity])).is_dimensionless():
-                    return float(f"{ratio.convert(1.0, '1'):.15g}")
+                    size = float(f"{ratio.convert(1.0, '1'):.15g}")
+                    return size if 0 < size < np.inf else None
         except ValueError:
             continue
     return None
@@ -65,6 +68,13 @@ def factor(variable: xr.DataArray, quantity: str, *, ignore: bool) -> float:
     return size
 
 
+def thickness_factor(variable: xr.DataArray, density: float, *, ignore: bool) -> float:
+    """To metres. A model that is not Boussinesq gives a layer's mass per area as its thickness."""
+    if not ignore and (mass := in_si(stated(variable), "mass per area")):
+        return mass / density
+    return in_si(stated(variable), "length") or factor(variable, "length", ignore=ignore)
+
+
 class Clock:
     """Turns the times of any number of files into seconds on one scale, which starts at the first file's epoch."""
 
@@ -75,7 +85,7 @@ class Clock:
         values = np.atleast_1d(time.values)
         if values.dtype.kind not in "fiu" or not (np.abs(values) < 1e30).all():
             raise InputError(f"{time.name} must hold numbers, with none missing; give dates as 'seconds since ...'")
-        unit, *since = re.split(r"\s+since\s+", stated(time), maxsplit=1, flags=re.IGNORECASE)
+        unit, *since = re.split(r"\s+(?:since|after|from|ref|@)\s+", stated(time), maxsplit=1, flags=re.IGNORECASE)
         try:
             epoch = dates.epoch_of(time.attrs, *since)
             self.epoch = self.epoch or epoch
@@ -85,4 +95,7 @@ class Clock:
         except ValueError as error:
             raise InputError(f"cannot read the dates of {time.name} ({stated(time)!r}): {error}") from None
         size = size or factor(time.assign_attrs(units=unit), "time", ignore=self._ignore_units and not since)
-        return np.asarray(shift + size * values.astype(float))
+        seconds = np.asarray(shift + size * values.astype(float))
+        if not (np.abs(seconds) < (dates.LONGEST if epoch else np.inf)).all():
+            raise InputError(f"{time.name} ({stated(time)!r}) holds times beyond any calendar; correct it or its units")
+        return seconds
