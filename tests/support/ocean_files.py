@@ -288,3 +288,7 @@ def written(folder, datasets):
     for dataset, path in zip(datasets, paths, strict=True):
         dataset.to_netcdf(path)
     return paths
+
+
+def assert_reads(flow, expected, tolerance=1e-11):
+    np.testing.assert_allclose(flow.values, expected, rtol=0, atol=tolerance * np.abs(expected).max())

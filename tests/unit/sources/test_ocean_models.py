@@ -11,13 +11,9 @@ from saltflow.sources.conventions import units
 from saltflow.sources.opening import open_flow
 from saltflow.sources.series import Series, build_index
 from support import ocean_files as made
-from support.ocean_files import CELL, COLUMNS, DAY, LAYOUTS, ROWS, SECONDS, answer, written
+from support.ocean_files import CELL, COLUMNS, DAY, LAYOUTS, ROWS, SECONDS, answer, assert_reads, written
 
 PSI = answer()
-
-
-def assert_reads(flow, expected, tolerance=1e-11):
-    np.testing.assert_allclose(flow.values, expected, rtol=0, atol=tolerance * np.abs(expected).max())
 
 
 @pytest.mark.parametrize("layout", LAYOUTS.values(), ids=LAYOUTS)

@@ -3,15 +3,17 @@
 import numpy as np
 
 from saltflow.sources import series
-from saltflow.sources.conventions import units
+from saltflow.sources.conventions import units, variables
 from saltflow.sources.flow import Flow
-from saltflow.sources.layout import levels
-from saltflow.sources.storage import tiles
+from saltflow.sources.layout import leaks, levels
+from saltflow.sources.sea_level import EARTH_ROTATION
+from saltflow.sources.storage import longitudes, tiles
+from saltflow.sources.storage.tiles import Tile
 
-_EARTH_ROTATION = 7.292e-5
 _PLACES = {
     "faces": "on the faces of a C-grid, summed to the streamfunction on the corners",
     "corners": "both on the corners of the cells, turned into the nearest streamfunction, which smooths a little",
+    "centres": "both at the centres of the cells, turned into the nearest streamfunction on the corners",
 }
 
 
@@ -24,12 +26,31 @@ def duration(seconds: float) -> str:
     return f"{seconds / size:.5g} {name}{'' if seconds == size else 's'}"
 
 
+def _directions(flow: Flow, tile: Tile) -> list[str]:
+    if flow.domain.angle is not None:
+        degrees = np.angle(np.nanmean(np.exp(1j * flow.domain.angle)), deg=True)
+        return [f"The components are turned by about {degrees:.0f} degrees, to lie along the grid."]
+    by_compass = variables.points_east_or_north(tile.data)
+    if flow.geometry.rotated and by_compass and flow.staggering.kind == "faces":
+        return ["Assumed that u and v lie along the turned grid, as on any C-grid, though they are called eastward."]
+    if flow.geometry.rotated and flow.staggering.kind != "faces" and "standard_name" not in tile.data.attrs:
+        return ["Assumed that u and v lie along the turned grid; a standard_name would say if they point east."] * (
+            not by_compass
+        )
+    backwards = "Both axes descend in the files; u and v are taken to point towards increasing x and y."
+    return [backwards] * tile.backwards
+
+
 def _variables(flow: Flow) -> list[str]:
     pieces = flow.pieces(flow.sampled[0])
     role, (tile, _) = next((role, some[0]) for role, some in pieces.items())
     names = " and ".join(str(some[0][0].data.name) for some in pieces.values())
     sign = "+" if flow.options.flip_sign else "-"
-    place = _PLACES.get(flow.staggering.kind, f"taken as a streamfunction with u = {sign}d(psi)/dy")
+    if role == "streamfunction":
+        place = "a sea level h" if flow.is_sea_level else f"taken as a streamfunction with u = {sign}d(psi)/dy"
+        place += ", and moved from the centres of the cells to their corners" * (flow.staggering.kind == "centres")
+    else:
+        place = _PLACES[flow.staggering.kind]
     tiled = f", in {len(pieces[role])} tiles" * (len(pieces[role]) > 1)
     notes = [f"The flow is {names} ({units.stated(tile.data) or 'no units'}{tiled}), {place}."]
     choice, level = flow.shelf.flow(tile.path)[role][0], flow.components[role].level
@@ -40,25 +61,33 @@ def _variables(flow: Flow) -> list[str]:
         notes.append(f"It is level {level} of {tile.level}, which has {levels.count(tile)}{surface}.")
     elif choice.sort == "barotropic" or (flow.components[role].per_depth and tile.level is None):
         notes.append("It is a mean over the depth.")
+    if "anomaly" in choice.sort:
+        notes.append("It is an anomaly, so it lacks the mean flow.")
+    if role == "streamfunction" and not flow.is_sea_level and variables.is_height(tile.data):
+        notes.append(f"Assumed that {names} is psi, by source.ignore_units; for a sea level h, psi is g h / f.")
+    if tile.x is not None and tile.x.encoding.get(longitudes.ASSUMED):
+        notes.append("Assumed degrees for x and y, by their names, as the files state no units.")
+    if role == "u":
+        notes += _directions(flow, tile)
     if choice.averaged:
         notes.append("The frames are means over time, which smooth the eddies.")
     time = tiles.time_of(tile.dataset, str(tile.data.name), flow.options, tile.path)
     bare = {"x and y": not flow.geometry.has_units, str(time.name): not units.stated(time)}
-    if units.stated(tile.data) and not flow.options.ignore_units:
+    bare[names] = not units.stated(tile.data)
+    if (units.stated(tile.data) or flow.has_units) and not flow.options.ignore_units:
         notes += [f"Assumed SI units for {name}, as the files state none." for name in bare if bare[name]]
     return notes
 
 
 def _basin(flow: Flow) -> list[str]:
-    shape, (rows, columns) = flow.geometry, flow.basin.shape
+    shape, (rows, columns) = flow.geometry, flow.wet_cells.shape
     size = length if shape.has_units else "{:.5g}".format
     notes = [f"The basin has {columns} by {rows} wet cells, and is {size(shape.width)} by {size(shape.height)}."]
-    if flow.basin.shape != flow.cells_in_file:
+    if flow.wet_cells.shape != flow.cells_in_file:
         notes.append(
             f"Land or ghost cells around it are left out of {flow.cells_in_file[1]} by {flow.cells_in_file[0]}."
         )
-    names = "south", "north", "west", "east"
-    if sides := [side for side, absent in zip(names, flow.lacking_walls, strict=True) if absent]:
+    if sides := [side for side, absent in zip(leaks.SIDES, flow.lacking_walls, strict=True) if absent]:
         notes.append(
             f"The files stop short of the {' and '.join(sides)} wall{'s' * (len(sides) > 1)}, taken as closed."
         )
@@ -100,18 +129,22 @@ def findings(flow: Flow) -> list[str]:
 def notes(flow: Flow) -> list[str]:
     """The findings, and the divergence of the few frames that have been read."""
     dropped = divergence(max(frame.dropped for frame in flow.examples), f"the {len(flow.examples)} frame(s) examined")
-    return findings(flow) + [dropped] * (flow.staggering.kind == "faces")
+    return findings(flow) + [dropped] * ("u" in flow.components)
 
 
 def planetary_gradient(flow: Flow) -> tuple[float, float] | None:
     """Of the Coriolis parameter, along y and x: from a map of it in the files, or else from the latitude."""
-    shape, (rows, columns) = flow.geometry, flow.basin.shape
+    shape, (rows, columns) = flow.geometry, flow.wet_cells.shape
     with flow.shelf:
         coriolis = flow.open_mesh().coriolis()
     if coriolis is not None and np.abs(np.subtract(coriolis.shape, flow.cells_in_file)).max() <= 1:
-        inside = flow.basin.crop(coriolis, "faces", "centres")
+        inside = flow.wet_cells.crop(coriolis, "centres", "")
         along_y, along_x = (float(np.nanmean(np.diff(inside, axis=axis))) for axis in (0, 1))
         return along_y * rows / shape.height, along_x * columns / shape.width
     if shape.latitudes is not None:
-        return float(2 * _EARTH_ROTATION * np.ptp(np.sin(np.radians(shape.latitudes))) / shape.height), 0.0
+        return float(2 * EARTH_ROTATION * np.ptp(np.sin(np.radians(shape.latitudes))) / shape.height), 0.0
+    if shape.maps:
+        coriolis = 2 * EARTH_ROTATION * np.sin(np.radians(shape.maps[1]))
+        along_y, along_x = (float(np.diff(coriolis, axis=axis).mean()) for axis in (0, 1))
+        return along_y * rows / shape.height, along_x * columns / shape.width
     return None

@@ -10,7 +10,8 @@ from saltflow.model import elliptic, grid
 from saltflow.model.grid import Array
 from saltflow.model.physics import ETT
 from saltflow.sources.flow import Flow
-from saltflow.sources.layout import positions
+from saltflow.sources.layout import positions, turning
+from saltflow.sources.layout.walls import more_points
 from saltflow.sources.storage import tiles
 from saltflow.sources.storage.tiles import Tile
 
@@ -34,18 +35,23 @@ def _on_source_corners(zeta: Array, shape: tuple[int, int]) -> Array:
 
 
 def _velocities(flow: Flow, psi: Array) -> list[Array]:
-    shape, (rows, columns) = flow.geometry, flow.basin.shape
+    shape, (rows, columns) = flow.geometry, flow.wet_cells.shape
     dx, dy = shape.width / columns, shape.height / rows
     if flow.staggering.kind == "faces":
         return [-np.diff(psi, axis=0) / (dy * shape.u_faces), np.diff(psi, axis=1) / (dx * shape.v_faces)]
-    return [-np.gradient(psi, dy, axis=0), np.gradient(psi, dx, axis=1) / shape.v_faces]
+    u_faces, v_faces = shape.sides(flow.staggering.kind)
+    if flow.staggering.kind == "centres":
+        u, v = -np.diff(psi, axis=0) / dy, np.diff(psi, axis=1) / dx
+        return [(u[:, 1:] + u[:, :-1]) / 2 / u_faces, (v[1:] + v[:-1]) / 2 / v_faces]
+    return [-np.gradient(psi, dy, axis=0) / u_faces, np.gradient(psi, dx, axis=1) / v_faces]
 
 
 def _in_the_files_grid(flow: Flow, role: str, values: Array) -> Array:
     """With zeros on the land around the basin, and without the walls that the files lack."""
     kind, (rows, columns) = flow.staggering.kind, flow.cells_in_file
-    whole = np.zeros((rows + (kind != "faces" or role == "v"), columns + (kind != "faces" or role == "u")), "f4")
-    flow.basin.crop(whole, kind, role)[...] = values
+    more_rows, more_columns = more_points(kind, role)
+    whole = np.zeros((rows + more_rows, columns + more_columns), "f4")
+    flow.wet_cells.crop(whole, kind, role)[...] = values
     (south, north), (west, east) = flow.staggering.padding_of(role)
     return whole[south : len(whole) - north, west : whole.shape[1] - east]
 
@@ -81,12 +87,13 @@ def noise_modes(flow: Flow, modes: Modes, factor: float, noise: str) -> xr.Datas
         * (-1 if flow.options.flip_sign and "u" in flow.components else 1)
     )
     fields: dict[str, list[Array]] = {"u": [], "v": []}
-    amplitudes = []
+    amplitudes, back = [], None if flow.domain.angle is None else -np.nan_to_num(flow.domain.angle)
     for zeta in modes.zeta:
-        velocities = _velocities(flow, scale * _on_source_corners(zeta, flow.basin.shape))
-        amplitudes.append(np.sqrt(sum(np.square(each).sum() for each in velocities) / np.prod(flow.basin.shape)))
-        for role, values in zip(fields, velocities, strict=True):
-            fields[role].append(_in_the_files_grid(flow, role, values))
+        velocities = _velocities(flow, scale * _on_source_corners(zeta, flow.wet_cells.shape))
+        amplitudes.append(np.sqrt(sum(np.square(each).sum() for each in velocities) / np.prod(flow.wet_cells.shape)))
+        placed = [_in_the_files_grid(flow, role, values) for role, values in zip(fields, velocities, strict=True)]
+        for role, values in zip(fields, turning.turned(placed, back), strict=True):
+            fields[role].append(values.astype("f4"))
     variables: dict[str, xr.Variable] = {}
     coordinates: dict[Hashable, xr.Variable] = {}
     with flow.shelf:
@@ -95,7 +102,8 @@ def noise_modes(flow: Flow, modes: Modes, factor: float, noise: str) -> xr.Datas
             some = [tile for tile, _ in pieces.get(role) or pieces["streamfunction"]]
             if role == "u" or flow.staggering.kind == "faces":
                 _coordinates(some, role, coordinates)
-            meaning = f"velocity of the mode along the grid's {axis}, at one standard deviation"
+            direction = f"along the grid's {axis}" if back is None else f"in the direction of the source's {role}"
+            meaning = f"velocity of the mode {direction}, at one standard deviation"
             variables[role] = xr.Variable(
                 ("mode", *some[0].data.dims[-2:]), np.stack(fields[role]), {"long_name": meaning, "units": speed}
             )

@@ -1,7 +1,7 @@
 """Another model's flow: surveys its files once, then reads any frame as a streamfunction on the wet cells' corners."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,36 +9,23 @@ from typing import Any
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.model import elliptic, grid
 from saltflow.model.grid import Array
-from saltflow.sources import components, summation
+from saltflow.sources import components, sea_level, summation
 from saltflow.sources.components import Pieces
 from saltflow.sources.conventions import units
-from saltflow.sources.layout import geometry, leaks, levels, mesh, positions, staggering, walls
+from saltflow.sources.layout import leaks, levels, mesh, walls
+from saltflow.sources.layout.domain import Domain
 from saltflow.sources.layout.mesh import Mesh, MeshNeededError
+from saltflow.sources.layout.walls import WetCells
 from saltflow.sources.options import Options
 from saltflow.sources.storage.frames import Frames, scan
 from saltflow.sources.storage.shelf import Shelf
-from saltflow.sources.storage.tiles import Tile, refuse_missing_tiles
+from saltflow.sources.storage.tiles import refuse_missing_tiles
+from saltflow.sources.summation import Frame as Frame
 from saltflow.system.paths import matching_files
 
 _SAMPLES = 5  # frames from which land is told, where no mask tells it
 _SQUARE = 1e-3
-
-
-@dataclass(frozen=True)
-class Frame:
-    """Lengths are in basin widths."""
-
-    streamfunction: Array
-    speed: float  # the largest
-    dropped: float  # the divergent share of the rms velocity
-
-
-def _faint(tile: Tile, samples: Sequence[Array]) -> float:
-    """The share of the flow that is lost in the steps of packed values."""
-    largest = max(np.abs(np.diff(np.nan_to_num(each))).max() for each in samples)
-    return float(8 * abs(tile.data.encoding.get("scale_factor", 0)) / (largest or 1))
 
 
 class Flow:
@@ -55,15 +42,37 @@ class Flow:
                 f"s, which source.skip_ett ({options.skip_ett:g}) leaves out altogether; lower it"
             )
         unused = [frames.paths[k] for k in np.setdiff1d(np.arange(len(frames.paths)), frames.files)]
-        self.mesh_paths, self.found_mesh = [*matching_files(options.mesh), *unused], []
+        self.mesh_paths, self.found_mesh = [*matching_files(options.mesh), *unused], list[Path]()
+        beside = [] if options.mesh else mesh.neighbours(frames.paths[frames.files[0, 0]])
+        self._beside = [path for path in beside if path not in frames.paths]
         with self.shelf:
+            samples = self._sample()
+            if self._is_better_with_the_mesh_beside(samples[0].shape[1:]):
+                self._take_the_mesh_beside()
             try:
-                self._survey()
+                self._survey(samples)
             except MeshNeededError:
-                if options.mesh or not (beside := mesh.neighbours(frames.paths[frames.files[0, 0]])):
+                if not self._beside:
                     raise
-                self.mesh_paths, self.found_mesh = [*self.mesh_paths, *beside], beside
-                self._survey()
+                self._take_the_mesh_beside()
+                self._survey(samples)
+
+    @property
+    def basin(self) -> WetCells:
+        """Another name for `wet_cells`."""
+        return self.wet_cells
+
+    def _is_better_with_the_mesh_beside(self, shape: tuple[int, ...]) -> bool:
+        """MOM6's degrees may be nominal, and a depth mean needs the sea floor, though both read without a mesh."""
+        tile = next(iter(self.pieces(self.sampled[0]).values()))[0][0]
+        if not self._beside or not (
+            mesh.is_mom6_geometry(self._beside[0]) or levels.chosen(tile, self.options.level) is None
+        ):
+            return False
+        return Mesh(self.shelf, [], self._beside, ignore_units=True).covers(shape)
+
+    def _take_the_mesh_beside(self) -> None:
+        self.mesh_paths, self.found_mesh, self._beside = [*self.mesh_paths, *self._beside], self._beside, []
 
     def pieces(self, frame: int) -> dict[str, Pieces]:
         """By role. Call it inside `with flow.shelf`."""
@@ -100,51 +109,35 @@ class Flow:
         self.sampled = [frame for frame in samples if gaps[frame] == min(gaps.values())]
         return [np.stack(each) for each in zip(*(samples[frame] for frame in self.sampled), strict=True)]
 
-    def _survey(self) -> None:
-        samples, options = self._sample(), self.options
+    def _survey(self, samples: Sequence[Array]) -> None:
+        options, pieces = self.options, self.pieces(self.sampled[0])
         where, extras = str(self._path(self.sampled[0])), self.open_mesh()
-        tiles = {role: [tile for tile, _ in pieces] for role, pieces in self.pieces(self.sampled[0]).items()}
-        lead = next(iter(tiles.values()))
+        tiles = {role: [tile for tile, _ in some] for role, some in pieces.items()}
+        role, lead = next(iter(tiles.items()))
         if min(samples[0].shape[1:]) < 2 or np.isnan(samples[0]).all():
             raise InputError(
                 f"{lead[0].data.name} in {where} has only missing values, or one row, at this source.level"
             )
         refuse_missing_tiles(lead)
-        if "u" in tiles:
-            self.staggering = staggering.of_velocity(tiles["u"], tiles["v"], *samples)
+        self.is_sea_level = self.shelf.flow(lead[0].path)[role][0].is_sea_level
+        self.domain = domain = Domain(
+            tiles, samples, extras, options, height=self.is_sea_level, last_try=not self._beside
+        )
+        self.staggering, self.geometry, self.wet_cells = domain.staggering, domain.geometry, domain.wet_cells
+        self.cells_in_file, self.lacking_walls, sea = domain.cells_in_file, domain.lacking_walls, domain.sea
+        if self.is_sea_level:
+            name = f"{lead[0].data.name} in {where}"
+            factor, note = sea_level.factor(name, self.geometry, extras, self.wet_cells, options)
+            self.components = {role: components.sea_level(lead[0], factor, note)}
         else:
-            self.staggering = staggering.of_streamfunction(lead, samples[0])
-        if self.staggering.kind == "faces" and not any(walls.largest(each) for each in samples):
-            raise InputError(f"nothing moves in {where} at this source.level, so walls cannot be told; choose another")
-        kind, ((south, _), (west, _)) = self.staggering.kind, self.staggering.padding
-        samples = [self.staggering.lined_up(role, each) for role, each in zip(tiles, samples, strict=True)]
-        self.cells_in_file = samples[-1].shape[1] - 1, samples[0].shape[2] - 1
-        sea = extras.sea(self.cells_in_file, must_fit=kind == "faces")
-        surface = self._find_basin(samples, lead[0], sea, where)
-        samples = [self.basin.crop(each, kind, role) for role, each in zip(tiles, samples, strict=True)]
-        first, own = ((0.5, 0.5), (0.5, west)) if kind == "faces" else ((south, west), (south, west))
-        try:
-            walls.refuse_land(kind, samples, surface, _faint(lead[0], samples), where)
-            found = positions.candidates(lead, tiles.get("v", lead), first, own, extras)
-            self.geometry = geometry.measure(found, self.basin, extras, options, where)
-        except InputError:
-            # Mending anything else would be in vain.
-            leaks.refuse_periodic(kind, [each[-1] for each in samples], options.wall_tolerance, where)
-            raise
-        self.components = {
-            role: components.describe(role, some[0], kind, extras, sea, options) for role, some in tiles.items()
-        }
+            self.components = {
+                role: components.describe(role, some, self.staggering, self.cells_in_file, extras, sea, options)
+                for role, some in pieces.items()
+            }
         self.depth = components.water_depth(lead[0], extras, sea, options)
-        self.has_units = self.geometry.has_units and bool(units.stated(lead[0].data))
+        # On the globe, a flow without units is taken to be in SI units.
+        self.has_units = self.geometry.has_units and bool(units.stated(lead[0].data) or self.geometry.on_the_globe)
         self.examples = self._examples()
-
-    def _find_basin(self, samples: Sequence[Array], tile: Tile, sea: Array | None, where: str) -> Array | None:
-        """Sets `basin`, and returns the mask within it at the level that is read."""
-        level = levels.chosen(tile, self.options.level)
-        if sea is not None:
-            sea = sea[level] if level is not None and len(sea) == levels.count(tile) else np.asarray(sea.any(axis=0))
-        self.basin = walls.find_basin(self.staggering.kind, samples, sea, _faint(tile, samples), where)
-        return None if sea is None else self.basin.crop(sea, "faces", "centres")
 
     def _examples(self) -> list[Frame]:
         """The sampled frames. A fault that all the moving ones have is the source's, and is raised now."""
@@ -156,34 +149,32 @@ class Flow:
                 faults.append(error)
         if faults and not any(frame.speed for frame in frames):
             raise faults[-1]
-        if (
-            dropped := min((frame.dropped for frame in frames if frame.speed), default=0)
-        ) > self.options.divergence_tolerance:
-            raise InputError(
-                f"the flow in {self._path(self.sampled[0])} is divergent: a streamfunction leaves out {dropped:.0%} of "
-                f"its rms velocity, and source.divergence_tolerance is {self.options.divergence_tolerance:g}; try "
-                "source.level: mean, and check source.u and source.v"
-            )
+        dropped = min((frame.dropped for frame in frames if frame.speed), default=0)
+        if dropped > self.options.divergence_tolerance:
+            raise self._divergent(dropped)
         return frames
+
+    def _divergent(self, dropped: float) -> InputError:
+        """An open boundary that is too weak to stand out may still be the cause."""
+        where, kind, options = str(self._path(self.sampled[0])), self.staggering.kind, self.options
+        fluxes = [each[None] for each in self._fluxes(self._fields(self.sampled[-1], 1.0, where))]
+        divergent = (
+            f"is divergent: a streamfunction leaves out {dropped:.0%} of its rms velocity, and "
+            f"source.divergence_tolerance is {options.divergence_tolerance:g}"
+        )
+        if clauses := self.domain.describe_edges(fluxes, leaks.shares_by_side(kind, fluxes)):
+            return self.domain.refusal([*clauses, f"the flow {divergent}"], where)
+        advice = "try source.level: mean, and " * any(
+            len(each.thickness) > 1 and each.level is not None for each in self.components.values()
+        )
+        return InputError(f"the flow in {where} {divergent}; {advice}check source.u and source.v")
 
     @property
     def aspect(self) -> float:
         """A cell's height over its width; exactly 1 if it is square to within rounding."""
-        rows, columns = self.basin.shape
+        rows, columns = self.wet_cells.shape
         aspect = self.geometry.height / rows / (self.geometry.width / columns)
         return 1.0 if abs(aspect - 1) <= _SQUARE else aspect
-
-    @property
-    def lacking_walls(self) -> list[bool]:
-        """Whether the files stop short of the south, north, west and east wall."""
-        (rows, columns), basin = self.cells_in_file, self.basin
-        at_edge = (
-            basin.rows.start == 0,
-            basin.rows.stop == rows,
-            basin.columns.start == 0,
-            basin.columns.stop == columns,
-        )
-        return [bool(lacks and edge) for lacks, edge in zip(np.ravel(self.staggering.padding), at_edge, strict=True)]
 
     @cached_property
     def _closed_in_the_depth_mean(self) -> bool:
@@ -198,58 +189,72 @@ class Flow:
         return True
 
     def _fields(self, frame: int, time_unit: float, where: str) -> list[Array]:
-        kind, width, fields = self.staggering.kind, self.geometry.width, []
-        scale = time_unit / width ** (1 + (kind == "streamfunction")) * (-1 if self.options.flip_sign else 1)
+        """Along the grid, and cropped to the wet cells."""
+        kind, width, sign = self.staggering.kind, self.geometry.width, -1 if self.options.flip_sign else 1
+        scale = time_unit / width ** (1 + ("streamfunction" in self.components)) * sign
         with self.shelf:
-            for role, pieces in self.pieces(frame).items():
-                values = self.components[role].read(pieces, self.staggering, self.shelf, self.options, scale)
-                values = self.basin.crop(values, kind, role)
-                inside = values[1:-1, 1:-1] if kind != "faces" else values[:, 1:-1] if role == "u" else values[1:-1]
-                if np.isnan(inside).any():
-                    raise InputError(
-                        f"{pieces[0][0].data.name} in {where} has {np.isnan(values).sum()} missing values, some away "
-                        "from the walls: an island, or a frame that was not written; the flow must fill the basin"
-                    )
-                fields.append(values)
+            pieces = self.pieces(frame)
+            fields = [
+                self.components[role].read(some, self.staggering, self.shelf, self.options, scale)
+                for role, some in pieces.items()
+            ]
+        fields = self.domain.along_the_grid(fields)
+        fields = [self.wet_cells.crop(values, kind, role) for role, values in zip(pieces, fields, strict=True)]
+        for (role, some), values in zip(pieces.items(), fields, strict=True):
+            if kind == "faces":
+                inside = values[:, 1:-1] if role == "u" else values[1:-1]
+            else:
+                inside = values if kind == "centres" else values[1:-1, 1:-1]
+            if np.isnan(inside).any():
+                raise InputError(
+                    f"{some[0][0].data.name} in {where} has {np.isnan(values).sum()} missing values, some away from "
+                    "the walls: fill values, or values outside its valid range; the flow must fill the basin"
+                )
         return fields
 
     def read(self, frame: int, time_unit: float = 1.0, where: str | None = None) -> Frame:
         """`time_unit` is in seconds."""
         where = where or f"{self._path(frame)} at {self.frames.seconds[frame]:.10g} s"
-        fields, kind, cells = self._fields(frame, time_unit, where), self.staggering.kind, self.basin.shape[1]
-        tolerance, aspect = self.options.wall_tolerance, self.aspect
-        if kind == "streamfunction":
-            (psi,) = fields
-            ring = np.concatenate([psi[0], psi[-1], psi[:, 0], psi[:, -1]])
-            closed = np.nan_to_num(psi - (0.0 if np.isnan(ring).all() else np.nanmedian(ring)))
-            u, v = grid.vertex_velocity(closed)
-            speed = float(np.hypot(u / aspect, v).max())
-            leaks.refuse_leak(kind, [psi * cells], speed, tolerance, where)
-            return Frame(grid.zero_on_walls(closed), speed, 0.0)
-        fluxes = self._fluxes(fields)
-        u, v = (np.nan_to_num(each) for each in fluxes)
-        if kind == "corners":
-            speed = float(np.hypot(u / aspect, v).max())
-            leaks.refuse_leak(kind, fluxes, speed, tolerance, where)
-            return Frame(elliptic.nearest_streamfunction(np.stack([u, v])), speed, 0.0)
-        speed = float(np.hypot((u[:, 1:] + u[:, :-1]) / aspect, v[1:] + v[:-1]).max() / 2)
-        unstored = leaks.unstored_leak(fluxes, self.lacking_walls)
-        if unstored > tolerance * speed and self._closed_in_the_depth_mean:
-            unstored = 0.0
-        leaks.refuse_leak(kind, fluxes, speed, tolerance, where, unstored)
-        psi, dropped = summation.sum_fluxes(u / cells, v / cells, aspect)
-        return Frame(psi, speed, dropped)
+        fields, kind, cells = self._fields(frame, time_unit, where), self.staggering.kind, self.wet_cells.shape[1]
+        if len(fields) == 1:
+            found = summation.from_streamfunction(kind, fields[0], self.aspect, height=self.is_sea_level)
+            fields = [fields[0] * cells]
+        else:
+            fields = self._fluxes(fields)
+            found = summation.from_fluxes(kind, np.nan_to_num(fields[0]), np.nan_to_num(fields[1]), self.aspect)
+        tolerance, frames = self.options.wall_tolerance, [each[None] for each in fields]
+        if (through := self._leaks(fields, found.speed)).max() > tolerance * found.speed:
+            through = np.maximum(through, leaks.by_side(kind, frames))
+            raise self.domain.refusal(
+                self.domain.describe_edges(frames, through / (found.speed or through.max())), where
+            )
+        return found
+
+    def _leaks(self, fields: Sequence[Array], speed: float) -> Array:
+        """The flow through each side."""
+        if self.staggering.kind == "streamfunction":
+            return leaks.along_the_ring(fields[0])
+        if self.staggering.kind != "faces":
+            return leaks.by_side(self.staggering.kind, [each[None] for each in fields])
+        u, v = fields
+        stored = np.array([walls.largest(line) for line in (v[0], v[-1], u[:, 0], u[:, -1])])
+        unstored = leaks.unstored_leaks(fields, self.lacking_walls, speed)
+        if unstored.max() > self.options.wall_tolerance * speed and self._closed_in_the_depth_mean:
+            return stored
+        return np.asarray(np.maximum(stored, unstored))
 
     def _fluxes(self, fields: Sequence[Array]) -> list[Array]:
         """Velocity times the length of its face, over the mean width of a cell."""
-        shape, fluxes = self.geometry, []
-        dx = shape.width / self.basin.shape[1]
-        lengths = self.aspect * shape.u_faces, shape.v_faces
-        if self.staggering.kind == "corners":
-            lengths = self.aspect, shape.v_faces
-        for component, values, length in zip(self.components.values(), fields, lengths, strict=True):
-            fluxes.append(values / dx if component.per_face else values * length)
-        return fluxes
+        dx, (u_faces, v_faces) = (
+            self.geometry.width / self.wet_cells.shape[1],
+            self.geometry.sides(self.staggering.kind),
+        )
+        return [
+            values / dx if component.per_face else values * length
+            for component, values, length in zip(
+                self.components.values(), fields, (self.aspect * u_faces, v_faces), strict=True
+            )
+        ]
 
 
 def open_source(paths: Sequence[Path], source: Mapping[str, Any]) -> Flow:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from saltflow.keys.values import Location, NonNegative, Positive, Section
 from saltflow.sources.options import Options
@@ -14,6 +14,12 @@ def _level(value: Any) -> Any:
     if not str(value).removeprefix("-").isdecimal():
         raise ValueError("must be surface, mean or the index of a level")
     return int(value)
+
+
+def _not_zero(value: float) -> float:
+    if not value:
+        raise ValueError("must not be 0")
+    return value
 
 
 Locations = Annotated[list[Location], BeforeValidator(lambda v: [v] if isinstance(v, str) else v or [])]
@@ -29,6 +35,8 @@ class Source(Section):
     y: str | None = None
     time: str | None = None
     level: Annotated[int | Literal["surface", "mean"], BeforeValidator(_level)] = "surface"
+    points: Literal["corners", "centres"] | None = None
+    coriolis: Annotated[float, Field(allow_inf_nan=False), AfterValidator(_not_zero)] | None = None
     depth: Positive | None = None
     density: Positive = Options.density
     ett_seconds: Positive = Options.ett_seconds

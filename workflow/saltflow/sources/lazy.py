@@ -21,7 +21,7 @@ class _Frames:
 
     def __init__(self, flow: Flow, first: int) -> None:
         self._flow, self._numbers = flow, range(first, len(flow.frames.seconds))
-        self.shape = (len(self._numbers), *(cells + 1 for cells in flow.basin.shape))
+        self.shape = (len(self._numbers), *(cells + 1 for cells in flow.wet_cells.shape))
 
     def __getitem__(self, key: tuple[slice | int, ...]) -> Array:
         numbers = self._numbers[key[0]]
@@ -58,11 +58,14 @@ def data_array(flow: Flow) -> xr.DataArray:
     if shape.longitudes is not None:
         coordinates["lon"] = xr.Variable("x", shape.longitudes, {"units": "degrees_east"})
         coordinates["lat"] = xr.Variable("y", shape.latitudes, {"units": "degrees_north"})
+    elif shape.maps:
+        coordinates["lon"] = xr.Variable(("y", "x"), shape.maps[0], {"units": "degrees_east"})
+        coordinates["lat"] = xr.Variable(("y", "x"), shape.maps[1], {"units": "degrees_north"})
     attributes = {
         "long_name": "streamfunction, with u = -d/dy and v = d/dx of it",
         "units": "m2 s-1" if flow.has_units else "1",
         "notes": "\n".join(account.notes(flow)),
     }
-    if flow.staggering.kind == "faces":
+    if "u" in flow.components:
         attributes["dropped_divergence"] = max(frame.dropped for frame in flow.examples)  # type: ignore[assignment]
     return xr.DataArray(values, coordinates, ("time", "y", "x"), "streamfunction", attributes)

@@ -15,6 +15,8 @@ class Options:
     time: str | None = None
     mesh: Sequence[str] = ()
     level: int | str = "surface"
+    points: str | None = None
+    coriolis: float | None = None
     depth: float | None = None
     density: float = 1035.0
     ett_seconds: float = 2.5

@@ -44,7 +44,7 @@ def _check_cover(times: Array, time: float, options: Options) -> None:
 
 def square_rows(flow: Flow) -> int:
     """The rows of square cells that fill the basin most nearly."""
-    return max(2, round(flow.basin.shape[0] * flow.aspect))
+    return max(2, round(flow.wet_cells.shape[0] * flow.aspect))
 
 
 def on_square_cells(values: Array, rows: int) -> Array:
@@ -57,7 +57,7 @@ def on_square_cells(values: Array, rows: int) -> Array:
 
 
 def index_of(flow: Flow, cells: int, record_ett: float) -> Index:
-    frames, options, (rows, columns) = flow.frames, flow.options, flow.basin.shape
+    frames, options, (rows, columns) = flow.frames, flow.options, flow.wet_cells.shape
     if columns != cells:
         raise InputError(
             f"the basin in {frames.paths[frames.files[0, 0]]} has {columns} by {rows} cells, but fine.cells is "

@@ -54,7 +54,7 @@ def survey_of(flow: "Flow") -> Survey:
         None if each is None else each[[0, -1]].tolist() for each in (shape.longitudes, shape.latitudes)
     )
     return Survey(
-        cells=flow.basin.shape[1],
+        cells=flow.wet_cells.shape[1],
         rows=square_rows(flow),
         width=shape.width,
         height=shape.height,
@@ -63,7 +63,7 @@ def survey_of(flow: "Flow") -> Survey:
         longitudes=longitudes,
         latitudes=latitudes,
         has_units=flow.has_units,
-        plain=flow.staggering.kind != "faces" and flow.basin.shape[1] == square_rows(flow),
+        plain=flow.staggering.kind in ("corners", "streamfunction") and flow.wet_cells.shape[1] == square_rows(flow),
         frames=len(seconds),
         first_s=float(seconds[0]),
         span_s=float(np.ptp(seconds)),

@@ -9,10 +9,11 @@ import numpy as np
 from saltflow.errors import InputError
 from saltflow.model import formula, grid
 from saltflow.model.grid import Array
-from saltflow.sources import components, series
-from saltflow.sources.conventions import units
+from saltflow.sources import series
+from saltflow.sources.conventions import units, variables
 from saltflow.sources.flow import Flow
 from saltflow.sources.layout.mesh import Mesh
+from saltflow.sources.layout.staggering import on_faces
 
 _ROLES = {"x": "u", "y": "v"}
 
@@ -28,6 +29,10 @@ def _on_faces(flow: Flow, axis: str, spec: Mapping[str, Any]) -> Array:
     )
     if (variable := next(mesh.variables(lambda found, each: found == name and each.ndim > 1), None)) is None:
         raise InputError(f"{key}: there is no map {name} in {spec['file'] or 'source.files or source.mesh'}")
+    if flow.domain.angle is not None and (flow.domain.angle.size == 1 or variables.points_east_or_north(variable)):
+        raise InputError(
+            f"{key}: the flow's components are turned to lie along its grid, but {name} cannot be; give a formula"
+        )
     stress = mesh.array(name)[:1] * units.factor(variable, "stress", ignore=ignore)
     (rows, columns), kind = flow.cells_in_file, flow.staggering.kind
     lined_up = flow.staggering.lined_up(role, stress)
@@ -35,11 +40,11 @@ def _on_faces(flow: Flow, axis: str, spec: Mapping[str, Any]) -> Array:
     along = 2 if role == "u" else 1
     if lined_up.shape[1:] == own or stress.shape[1:] == (rows + 1, columns + 1):
         stress, kind = (lined_up, kind) if lined_up.shape[1:] == own else (stress, "corners")
-        stress = flow.basin.crop(stress, kind, role)
+        stress = flow.wet_cells.crop(stress, kind, role)
         if kind != "faces":
             stress = (np.delete(stress, 0, 3 - along) + np.delete(stress, -1, 3 - along)) / 2
     elif stress.shape[1:] == (rows, columns):
-        stress = np.add(*components.on_faces(flow.basin.crop(stress, "faces", "centres"), role)) / 2
+        stress = np.add(*on_faces(flow.wet_cells.crop(stress, "faces", "centres"), role)) / 2
     else:
         raise InputError(
             f"{key}: {name} has {stress.shape[2]} by {stress.shape[1]} points, and is not on the flow's grid"
@@ -51,7 +56,7 @@ def _on_faces(flow: Flow, axis: str, spec: Mapping[str, Any]) -> Array:
 
 def _curl(flow: Flow, axis: str, spec: str | Mapping[str, Any]) -> Array:
     """That component's part of the curl at the corners of the square cells, per cell width."""
-    cells, rows = flow.basin.shape[1], series.square_rows(flow)
+    cells, rows = flow.wet_cells.shape[1], series.square_rows(flow)
     if isinstance(spec, str):
         halves = formula.evaluate(spec, 2 * cells, rows / cells)
         stress, aspect = halves[1::2, ::2] if axis == "x" else halves[::2, 1::2], 1.0

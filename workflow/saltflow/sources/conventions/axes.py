@@ -8,20 +8,14 @@ import xarray as xr
 
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
+from saltflow.sources.conventions import validity
+from saltflow.sources.conventions.formats import open_file as open_file
 
 _AXIS_NAMES = {
     "x": ("x", "xc", "xg", "xq", "x_coord", "easting", "lon", "longitude", "projection_x_coordinate"),
     "y": ("y", "yc", "yg", "yq", "y_coord", "northing", "lat", "latitude", "projection_y_coordinate"),
     "time": ("time", "t", "times", "date", "ocean_time", "scrum_time", "time_counter", "valid_time"),
 }
-_UNWRITTEN = 1e30  # NetCDF's default fill value lies above this
-
-
-def open_file(path: Path) -> xr.Dataset:
-    try:
-        return xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path} as NetCDF: {error}") from None
 
 
 def find_variable(dataset: xr.Dataset, usual_names: Sequence[str]) -> str | None:
@@ -92,8 +86,8 @@ def on_square(
 
 
 def complete_values(field: xr.DataArray, where: str) -> Array:
-    values = field.values.astype(float)
-    if missing := np.count_nonzero(~(np.abs(values) < _UNWRITTEN)):
+    values = validity.masked(field, field.values)
+    if missing := np.count_nonzero(np.isnan(values)):
         raise InputError(
             f"{field.name} in {where} has {missing} missing values; the flow must fill the box, so fill them"
         )

@@ -4,18 +4,20 @@ import re
 from collections.abc import Hashable
 
 import xarray as xr
+from cf_xarray.criteria import coordinate_criteria
 
 from saltflow.sources.conventions import units
 
-_STANDARD_NAMES = {
-    "x": "(grid_)?longitude|(projection|plane)_x_coordinate|x_grid_index",
-    "y": "(grid_)?latitude|(projection|plane)_y_coordinate|y_grid_index",
-    "z": "depth|height|altitude|z_grid_index|model_level_number|ocean_(s|sigma)_|sea_water_.*density",
-    "t": "time",
+_CF_AXES = {"X": "x", "longitude": "x", "Y": "y", "latitude": "y", "Z": "z", "vertical": "z", "T": "t"}
+_CF_ATTRIBUTES = ("axis", "cartesian_axis", "_CoordinateAxisType", "grads_dim", "standard_name", "units", "positive")
+_MODELS_STANDARD_NAMES = {
+    "x": "plane_x_coordinate|x_grid_index",
+    "y": "plane_y_coordinate|y_grid_index",
+    "z": "depth|height|z_grid_index|sea_water_.*density",
 }
 _NAMES = {
-    "x": r"n?x([a-z]|p1|_\w+|\d*)|xi_\w+|ni(_\w)?|lon\w*|λ\w*|easting",
-    "y": r"n?y([a-z]|p1|_\w+|\d*)|eta_\w+|nj(_\w)?|lat\w*|φ\w*|northing",
+    "x": r"n?x([a-z]|p1|_\w+|\d*)|xi_\w+|ni(_\w)?|r?lon\w*|λ\w*|easting",
+    "y": r"n?y([a-z]|p1|_\w+|\d*)|eta_\w+|nj(_\w)?|r?lat\w*|φ\w*|northing",
     "z": r"n?z([a-z]|p1|_\w+|[a-z]*\d+)?|s_(rho|w)|s[tw]_ocean|k|nk|depth\w*|\w*lev(els?)?|layers?|sigma\w*|rho\w*",
     "t": r"t|\w*time\w*|date|record",
 }
@@ -38,15 +40,25 @@ def _sgrid_entries(dataset: xr.Dataset) -> list[tuple[str, str, str, str]]:
 
 
 def declared_axis(variable: xr.Variable | xr.DataArray) -> str | None:
-    attributes = variable.attrs
-    if (marked := str(attributes.get("axis", attributes.get("cartesian_axis", ""))).lower()) in _NAMES:
-        return marked
-    for axis, pattern in _STANDARD_NAMES.items():
-        if re.match(pattern, str(attributes.get("standard_name", ""))):
+    """By cf_xarray's criteria, then by what models write beside CF."""
+    stated = {key: str(variable.attrs[key]).lower() for key in _CF_ATTRIBUTES if key in variable.attrs}
+    if "standard_name" in stated:
+        stated["standard_name"] = without_location(stated["standard_name"])
+    for key, value in stated.items():
+        for name, axis in _CF_AXES.items():
+            if value in map(str.lower, coordinate_criteria[name].get(key, ())):
+                return axis
+    for axis, pattern in _MODELS_STANDARD_NAMES.items():
+        if re.match(pattern, stated.get("standard_name", "")):
             return axis
-    if towards := re.match(r"degrees?[_ ]?([en])", str(attributes.get("units", "")).lower()):
+    if towards := re.match(r"degrees?[_ ]?([en])", stated.get("units", "")):
         return "x" if towards[1] == "e" else "y"
-    return "z" if "positive" in attributes else None
+    return None
+
+
+def without_location(standard_name: str) -> str:
+    """COMODO adds an ending such as _at_u_location."""
+    return re.sub(r"_at_\w+_location$", "", standard_name)
 
 
 def map_axis(name: object, variable: xr.Variable | xr.DataArray) -> str | None:

@@ -1,33 +1,22 @@
-"""Refuses flow through the walls, and says so if the domain is periodic.
+"""Finds flow through the edges of the water, and tells open boundaries from periodic ones.
 
-`fields` is one frame, cropped to the basin: psi over the cells' width, or u and v.
+`fields` is cropped to the wet cells, each `[sample, y, x]`: psi over the cells' width, or u and v.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from saltflow.errors import InputError
 from saltflow.model.grid import Array
 from saltflow.sources.layout.walls import largest
 
+SIDES = ("south", "north", "west", "east")
 _WIDEST_HALOS = 12
-Sides = Sequence[bool]  # south, north, west, east
+_BEYOND_UPWELLING = 0.25  # of the top speed
 
 
-def _wraps(lines: Array) -> bool:
-    """Whether the flow across the last line runs on into that across the first, or repeats it in a halo."""
-    lines = np.nan_to_num(lines[~np.isnan(lines).all(axis=1)])
-    if len(lines) < 3:
-        return False
-    first, last, jump = (np.linalg.norm(line) for line in (lines[0], lines[-1], lines[0] - lines[-1]))
-    step = np.linalg.norm(np.diff(lines, axis=0), axis=1).max()
-    repeats = any(np.allclose(lines[:k], lines[-k:], 1e-5, 0) for k in range(2, min(_WIDEST_HALOS, len(lines) // 2)))
-    return repeats or bool(min(first, last) > 0.1 * max(first, last) and jump <= 2 * step)
-
-
-def unstored_leak(fluxes: Sequence[Array], lacking: Sides) -> float:
-    """Through walls that the file lacks, by continuity; upwelling looks the same, so it must stand out."""
+def unstored_leaks(fluxes: Sequence[Array], lacking: Sequence[bool], speed: float) -> Array:
+    """By side, through walls that a C-grid lacks, by continuity; upwelling looks the same, so it must stand out."""
     u, v = map(np.nan_to_num, fluxes)
     outflow = np.abs(np.diff(u, axis=1) + np.diff(v, axis=0))
     beside = np.zeros(outflow.shape, bool)
@@ -35,48 +24,127 @@ def unstored_leak(fluxes: Sequence[Array], lacking: Sides) -> float:
     beside[:, 0] |= lacking[2]
     beside[:, -1] |= lacking[3]
     leak = outflow[beside].max(initial=0)
-    return float(leak) if leak > 5 * outflow[~beside].max(initial=0) else 0.0
+    if not leak > 5 * outflow[~beside].max(initial=0):
+        through = by_side("faces", [each[None] for each in fluxes]) * lacking
+        return np.where(through > _BEYOND_UPWELLING * speed, through, 0.0)
+    # A corner's cell is beside two walls, so it tells neither.
+    along = np.array([largest(line[1:-1]) for line in (outflow[0], outflow[-1], outflow[:, 0], outflow[:, -1])])
+    along = along * lacking if (along * lacking).any() else np.array(lacking, float)
+    return np.asarray(along * leak / along.max())
 
 
-def _velocities(kind: str, fields: Sequence[Array]) -> Sequence[Array]:
-    return [np.diff(fields[0], axis=axis) for axis in (0, 1)] if kind == "streamfunction" else fields
+def along_the_ring(psi: Array) -> Array:
+    """By side, for psi on corners: its range around all the walls, shared out by its range along each."""
+    sides = [line[~np.isnan(line)] for line in (psi[0], psi[-1], psi[:, 0], psi[:, -1])]
+    along = np.array([np.ptp(line) if len(line) else 0.0 for line in sides])
+    if not len(ring := np.concatenate(sides)):
+        return along
+    if not along.any():  # level walls that differ: the flow passes through those that have no values
+        along = np.array([not len(line) for line in sides], float) + 1e-9
+    return np.asarray(along * np.ptp(ring) / along.max())
 
 
-def _crosses(lines: Array, along: Array, least: float, *, unstored: bool) -> bool:
-    """Whether flow crosses the first or last line. `along` is the other component, between the lines."""
-    if largest(lines[[0, -1]]) > least or not unstored:
-        return bool(largest(lines[[0, -1]]) > least)
-    outflow = np.diff(np.nan_to_num(lines), axis=0) + np.diff(np.nan_to_num(along), axis=1)
-    return bool(largest(outflow[[0, -1], 2:-2]) > least)  # the corners are beside the other walls too
+def velocities(kind: str, fields: Sequence[Array]) -> Sequence[Array]:
+    if len(fields) == 2:
+        return fields
+    along_y, along_x = (
+        np.gradient(fields[0], axis=k) if kind == "centres" else np.diff(fields[0], axis=k) for k in (1, 2)
+    )
+    return [-along_y, along_x]
 
 
-def refuse_periodic(
-    kind: str, fields: Sequence[Array], tolerance: float, where: str, *, unstored: bool = False
-) -> None:
-    """With `unstored`, flow is known to leave through a wall that the file lacks."""
-    u, v = _velocities(kind, fields)
-    least = tolerance * max(float(largest(u)), float(largest(v)))
-    axes = {"x": (u.T, v.T), "y": (v, u)}
-    if along := [axis for axis, both in axes.items() if _crosses(*both, least, unstored=unstored) and _wraps(both[0])]:
-        raise InputError(
-            f"the flow in {where} goes through the walls and comes back on the other side: the domain looks periodic "
-            f"in {' and '.join(along)}; saltflow needs a closed basin"
-        ) from None
+def _lines(kind: str, fields: Sequence[Array]) -> dict[str, tuple[Array, Array]]:
+    """By axis: the flow across the lines that follow each other on it, and along them. Each is `[line, sample, :]`."""
+    u, v = velocities(kind, fields)
+    return {"y": (np.moveaxis(v, 1, 0), np.moveaxis(u, 1, 0)), "x": (np.moveaxis(u, 2, 0), np.moveaxis(v, 2, 0))}
 
 
-def refuse_leak(
-    kind: str, fields: Sequence[Array], speed: float, tolerance: float, where: str, unstored: float = 0.0
-) -> None:
-    if kind == "streamfunction":
-        ring = np.concatenate([fields[0][0], fields[0][-1], fields[0][:, 0], fields[0][:, -1]])
-        leak = 0.0 if np.isnan(ring).all() else float(np.ptp(ring[~np.isnan(ring)]))
+def _leak(kind: str, across: Array, along: Array) -> float:
+    """Through the edge at which the lines begin.
+
+    Where the file has no values on the edge, both extrapolation and continuity must show a flow through it, by more
+    than they could be wrong.
+    """
+    blank = np.isnan(across[0]).all() or (kind == "corners" and not largest(across[0]) and not largest(along[0]))
+    if kind == "streamfunction" or (kind != "centres" and not blank):
+        return float(largest(across[0]))
+    if len(across) < 5:
+        return 0.0
+    if kind == "faces":
+        (first, second), distance, shear, noise = across[1:3], 1.0, np.diff(along[0]), 0.0
     else:
-        u, v = fields
-        leak = max(float(largest(u[:, [0, -1]])), float(largest(v[[0, -1]])), unstored)
-    if leak > tolerance * speed:
-        refuse_periodic(kind, fields, tolerance, where, unstored=unstored > 0)
-        advice = "with all of its tiles given" if kind == "faces" else "with the outermost points on its walls"
-        raise InputError(
-            f"the flow in {where} goes through the walls ({leak / speed:.2g} of its top speed, and "
-            f"source.wall_tolerance is {tolerance:g}); the basin must be closed, without open boundaries and {advice}"
+        line, distance = (0, 0.5) if kind == "centres" else (1, 1.0)
+        (first, second, third), shear = across[line : line + 3], np.gradient(along[line], axis=1)
+        divergence = np.nan_to_num((third - first) / 2 + np.gradient(along[line + 1], axis=1))
+        noise = 3 * float(np.sqrt(np.square(divergence).mean()))
+    through = np.minimum(np.abs(first + distance * (first - second)), np.abs(first + distance * shear))
+    doubt = (np.abs(shear) + np.abs(second - first)) / 2 + noise
+    return float(np.nan_to_num(through - doubt).max(initial=0))
+
+
+def by_side(kind: str, fields: Sequence[Array]) -> Array:
+    """The fastest flow through each of SIDES."""
+    found = []
+    for across, along in _lines(kind, fields).values():
+        found += [_leak(kind, across, along), _leak(kind, -across[::-1], along[::-1])]
+    return np.array(found)
+
+
+def shares_by_side(kind: str, fields: Sequence[Array]) -> Array:
+    """The same, over the top speed."""
+    return by_side(kind, fields) / (max(float(largest(each)) for each in velocities(kind, fields)) or 1.0)
+
+
+def _sizes(lines: Array) -> Array:
+    return np.asarray(np.sqrt(np.square(lines).sum(axis=(1, 2))))
+
+
+def _runs_on(lines: Array) -> bool:
+    """Whether the lines are as smooth from the last to the first as they are nearby."""
+    for order in (1, 3):
+        seam = _sizes(np.diff(np.concatenate([lines[-order:], lines[:order]]), order, axis=0))
+        nearby = _sizes(np.diff(lines, order, axis=0))
+        if seam.max() > 1.5 * max(nearby[:4].max(), nearby[-4:].max()) + 1e-6 * _sizes(lines).max():
+            return False
+    return True
+
+
+def _wraps(kind: str, across: Array, along: Array) -> bool:
+    """Whether the last lines repeat the first, as in a halo, or run on into them."""
+    both_edges = kind == "faces" and not np.isnan(across[[0, -1]]).all(axis=(1, 2)).any()
+    across, along = (np.nan_to_num(each[~np.isnan(each).all(axis=(1, 2))]) for each in (across, along))
+    rounding = 1e-5 * float(largest(across))
+    if min(len(across), len(along)) < 6 or largest(across - across[0]) <= rounding:
+        return False
+    for halo in range(min(_WIDEST_HALOS, len(across) // 2 - 1), 0, -1):
+        if rounding < largest(across[:halo]) and largest(across[:halo] - across[-halo:]) <= rounding:
+            return _runs_on(across[:-halo])
+    # In a rough flow any two lines differ as much as neighbours do, and a smooth seam shows nothing.
+    any_two = np.sqrt(2 * np.square(_sizes(across - across.mean(axis=0))).mean())
+    alike = np.linalg.norm(across[0] - across[-1]) < 0.8 * min(any_two, np.linalg.norm(across[[0, -1]]))
+    return bool(not both_edges and alike and _runs_on(across) and _runs_on(along))
+
+
+def describe(kind: str, fields: Sequence[Array], shares: Array, tolerance: float, framed: Sequence[bool]) -> list[str]:
+    """A clause for periodic axes, and one for open sides. `shares` is each side's leak over the top speed.
+
+    A side that is `framed` has land beyond it, and so cannot be periodic.
+    """
+    leaking, periodic, clauses = shares > tolerance, [], []
+    for pair, (axis, lines) in zip((slice(2), slice(2, 4)), _lines(kind, fields).items(), strict=True):
+        if leaking[pair].any() and not any(framed[pair]) and _wraps(kind, *lines):
+            periodic.append(axis)
+            leaking[pair] = False
+    if leaking.any():
+        *others, last = (side for side, leaks in zip(SIDES, leaking, strict=True) if leaks)
+        clauses.append(
+            f"it has open boundaries in the {', '.join(others)}{' and ' * bool(others)}{last}, where the flow goes "
+            f"through the walls ({shares[leaking].max():.2g} of its top speed, and source.wall_tolerance is "
+            f"{tolerance:g})"
         )
+    if periodic:
+        clauses.append(
+            "the flow goes through the walls and comes back on the other side, so it looks periodic in "
+            + " and ".join(sorted(periodic))
+        )
+    return clauses

@@ -1,6 +1,7 @@
 """The vertical: which level is the surface, how thick the levels are, and the mean over them."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ from saltflow.sources.layout.mesh import Mesh
 from saltflow.sources.storage.tiles import Tile
 
 _PROFILES = "drf|dzt?|e3t_1d|e3t_0|δz_aac|cell_z_size|cell_thickness"
-_LAYERS = "h|h[uv]|e3[uvt]|thkcell[ouv]|hz|cell_thickness"
+_LAYERS = "h|h[uv]|e3[uvt]|thkcell[ouv]|hz|cell_thickness|masscello|sea_water_mass_per_unit_area"
 
 
 def count(tile: Tile) -> int:
@@ -88,15 +89,43 @@ def _from_interfaces(tile: Tile, coordinate: xr.DataArray, mesh: Mesh) -> Array 
             return np.abs(np.diff(stated))
     if len(centres) < 2:
         return None
-    order = np.argsort(np.abs(centres))
-    depths, thickness = np.abs(centres)[order], np.empty(len(centres))
+    depths = centres if centres.min() < 0 < centres.max() else np.abs(centres)
+    order, thickness = np.argsort(depths), np.empty(len(centres))
+    thickness[order] = np.diff(_edges(depths[order]))
+    return thickness
+
+
+def _edges(depths: Array) -> Sequence[float]:
+    """Of levels at those ascending depths. They start at the surface, unless there is room for a level above."""
     edges = [0.0]
     for depth in depths:  # each centre lies midway between its interfaces
         edges.append(2 * depth - edges[-1])
-    if not (np.diff(edges) > 0).all() or np.abs(np.diff(np.log(np.diff(edges)), 2)).max(initial=0) > 1.5:
-        edges = [0.0, *(depths[1:] + depths[:-1]) / 2, 1.5 * depths[-1] - 0.5 * depths[-2]]
-    thickness[order] = np.diff(edges)
-    return thickness
+    if (np.diff(edges) > 0).all() and np.abs(np.diff(np.log(np.diff(edges)), 2)).max(initial=0) <= 1.5:
+        return edges
+    first = 1.5 * depths[0] - 0.5 * depths[1]
+    from_the_surface = 0 <= depths[0] <= 1.01 * (depths[1] - depths[0])
+    return [0.0 if from_the_surface else first, *(depths[1:] + depths[:-1]) / 2, 1.5 * depths[-1] - 0.5 * depths[-2]]
+
+
+def saved(tile: Tile, values: Array) -> Array:
+    """Of values for each of the model's levels, those of the levels in the file: MITgcm may save only some."""
+    if "diag_levels" in tile.dataset.variables and tile.dataset["diag_levels"].max() <= len(values):
+        return np.asarray(values[tile.dataset["diag_levels"].values.astype(int) - 1])
+    return values
+
+
+def tops(tile: Tile, thickness: Array) -> Array | None:
+    """How far below the surface each level begins, in metres; None unless the levels are at stated depths."""
+    coordinate = _coordinate(tile)
+    if coordinate is None or not (metres := units.in_si(units.stated(coordinate), "length")):
+        return None
+    depths = np.abs(coordinate.values) * metres
+    order, found = np.argsort(depths), np.empty(len(depths))
+    if order[0] != top(tile) or coordinate.values.min() < 0 < coordinate.values.max():
+        return None
+    first, middle = thickness[order[0]], depths[order[0]]
+    found[order] = np.cumsum(thickness[order]) - thickness[order] + (middle - first / 2) * (middle > 1.4 * first)
+    return found
 
 
 def profile(tile: Tile, mesh: Mesh) -> Array | None:
@@ -106,8 +135,7 @@ def profile(tile: Tile, mesh: Mesh) -> Array | None:
             values = np.nanmax(mesh.array(variable.name), axis=(1, 2))
         else:
             values = np.ravel(variable.values).astype(float)
-        if "diag_levels" in tile.dataset.variables and tile.dataset["diag_levels"].max() <= len(values):
-            values = values[tile.dataset["diag_levels"].values.astype(int) - 1]  # MITgcm may save some levels only
+        values = saved(tile, values)
         if len(values) == count(tile) or tile.level is None:
             return np.asarray(values * mesh.metres(variable))
     if (found := _terrain_following(tile, mesh)) is not None:
@@ -128,11 +156,9 @@ def shares(tile: Tile, mesh: Mesh) -> Array | None:
 
 
 def mean(values: Array, thickness: Array, wet: Array | None) -> Array:
-    """Over the first axis. Where no mask and no fill value marks the sea floor, exact zeros do."""
+    """Over the first axis. Zeros are water at rest; only `wet`, missing values or no thickness mark the sea floor."""
     missing = np.isnan(values)
-    if wet is None:
-        wet = ~missing if missing[:, 1:-1, 1:-1].any() else values != 0
-    weights = np.where(wet & ~missing, np.nan_to_num(thickness), 0)
+    weights = np.where(~missing if wet is None else wet & ~missing, np.nan_to_num(thickness), 0)
     total = weights.sum(axis=0)
     result = (weights * np.nan_to_num(values)).sum(axis=0) / np.where(total > 0, total, 1)
     return np.where(missing.all(axis=0), np.nan, result)

@@ -1,5 +1,6 @@
 """Masks, cell sizes and depths, from the flow's own files or from mesh files."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -12,11 +13,13 @@ from saltflow.sources.conventions import units, variables
 from saltflow.sources.storage import tiles
 from saltflow.sources.storage.shelf import Shelf
 
-_NEIGHBOURS = ("mesh_mask*.nc", "domain_cfg*.nc", "grid.t[0-9]*.nc")
+_MOM6_NEIGHBOURS = ("ocean_geometry*.nc", "*ocean_static*.nc")
+_NEIGHBOURS = ("mesh_mask*.nc", "domain_cfg*.nc", "grid.t[0-9]*.nc", *_MOM6_NEIGHBOURS)
 _SEA_MASKS = "tmask|maskc|hfacc|mask_rho|maskt|wet|tmaskutil|top_level"
 _LAND_MASKS = "land_binary_mask|inactive_nodes_ccc"
 _DEPTHS = "ht|depth|deptho|depth_ocean|h|bathy_metry|bathymetry|sea_floor_depth\\w*|model_sea_floor_depth\\w*"
-_CORIOLIS = "f|ff|ff_t|ff_f|fcori|coriolis(_t)?|coriolis_parameter"
+_DESCRIBED_DEPTHS = "(basin|ocean|bottom|water|sea.?floor) depth|bathymetry"
+_CORIOLIS = "f|f0|ff|ff_t|ff_f|fcori|coriolis(_t)?|coriolis_parameter"
 
 
 class MeshNeededError(InputError):
@@ -26,6 +29,18 @@ class MeshNeededError(InputError):
 def neighbours(path: Path) -> list[Path]:
     """The mesh files that a model leaves beside its output."""
     return next((found for pattern in _NEIGHBOURS if (found := sorted(path.parent.glob(pattern)))), [])
+
+
+def is_mom6_geometry(path: Path) -> bool:
+    return any(path.match(pattern) for pattern in _MOM6_NEIGHBOURS)
+
+
+def _is_depth(name: str, variable: xr.Variable) -> bool:
+    if sum(size > 1 for size in variable.shape) != 2 or (name == "h" and variable.ndim > 2):
+        return False
+    described = re.fullmatch(_DESCRIBED_DEPTHS, str(variable.attrs.get("long_name", "")).lower())
+    in_lengths = units.in_si(str(variable.attrs.get("units", "")), "length")
+    return variables.goes_by(_DEPTHS, name, variable) or bool(in_lengths and (described or name == "D"))
 
 
 class Mesh:
@@ -61,6 +76,11 @@ class Mesh:
             if sum(size > 1 for size in variable.shape) >= 2 and variable.dtype.kind in "fiub":
                 yield variable, self.array(variable.name)
 
+    def covers(self, shape: tuple[int, ...]) -> bool:
+        """Whether its masks and depths are of a grid with that many rows and columns of points, give or take one."""
+        found = next(self.maps(f"{_SEA_MASKS}|{_DEPTHS}|d|dxt"), None)
+        return found is not None and np.abs(np.subtract(found[1].shape[1:], shape)).max() <= 1
+
     def metres(self, variable: xr.DataArray) -> float:
         return 1.0 if self._ignore_units else units.in_si(units.stated(variable), "length") or 1.0
 
@@ -78,13 +98,22 @@ class Mesh:
                     )
         return None
 
+    def sea_floor(self) -> Array | None:
+        """`[y, x]`: the depth in metres, which is 0 on land."""
+        for variable in self.variables(_is_depth):
+            values = self.array(variable.name)
+            if (values > 0).any():
+                return np.where(values > 0, values * self.metres(variable), 0).reshape(-1, values.shape[-1])
+        return None
+
     def depths(self) -> Array | None:
         """The depth of each column of water, in no order."""
-        for variable in self.named(_DEPTHS):
-            if sum(size > 1 for size in variable.shape) == 2 and (variable.ndim == 2 or variable.name != "h"):
-                values = self.array(variable.name)
-                if (values > 0).any():
-                    return np.asarray(values[values > 0] * self.metres(variable))
+        return None if (floor := self.sea_floor()) is None else floor[floor > 0]
+
+    def constant_coriolis(self) -> float | None:
+        for variable in self.named(_CORIOLIS):
+            if variable.size == 1 and variable.dtype.kind == "f" and 0 < abs(variable.values.item()) < 1e-2:
+                return float(variable.values.item())
         return None
 
     def coriolis(self) -> Array | None:

@@ -23,20 +23,21 @@ class Positions:
 
     @property
     def in_degrees(self) -> list[bool]:
-        return [_in_degrees(each) for each in self.variables]
+        return [in_degrees(each) for each in self.variables]
 
 
-def _in_degrees(variable: xr.DataArray) -> bool:
+def in_degrees(variable: xr.DataArray) -> bool:
     unlabelled_map = variable.ndim > 1 and not units.stated(variable)
-    return units.in_degrees(variable) or (unlabelled_map and bool(re.search("lon|lat|glam|gphi", str(variable.name))))
+    said = f"{variable.name} {variable.attrs.get('standard_name', '')}".lower()
+    return units.in_degrees(variable) or (unlabelled_map and bool(re.search("lon|lat|glam|gphi", said)))
 
 
 def _pairs(maps: Iterable[xr.DataArray]) -> list[tuple[xr.DataArray, xr.DataArray]]:
     """Those in lengths come first."""
     maps = list(maps)
     xs, ys = ([each for each in maps if dimensions.map_axis(each.name, each) == axis] for axis in "xy")
-    pairs = [(x, y) for x in xs for y in ys if x.dims == y.dims and _in_degrees(x) == _in_degrees(y)]
-    return sorted(pairs, key=lambda pair: _in_degrees(pair[0]))
+    pairs = [(x, y) for x in xs for y in ys if x.dims == y.dims and in_degrees(x) == in_degrees(y)]
+    return sorted(pairs, key=lambda pair: in_degrees(pair[0]))
 
 
 def own_pairs(tile: Tile) -> list[tuple[xr.DataArray, xr.DataArray]]:

@@ -7,9 +7,9 @@ import numpy as np
 
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
-from saltflow.sources.conventions import dimensions
+from saltflow.sources.conventions import dimensions, units
 from saltflow.sources.layout import positions, walls
-from saltflow.sources.storage import tiles
+from saltflow.sources.storage import longitudes, tiles
 from saltflow.sources.storage.tiles import Tile
 
 Padding = tuple[tuple[int, int], tuple[int, int]]  # lines that the file lacks: (south, north), (west, east)
@@ -18,7 +18,10 @@ _NONE = (0, 0)
 
 @dataclass(frozen=True)
 class Staggering:
-    """`faces` is a C-grid. `corners` and `streamfunction` have all their values on the corners of the cells."""
+    """`faces` is a C-grid. On the cells' corners, velocities are `corners` and psi is `streamfunction`.
+
+    `centres` is either of them at the cells' centres.
+    """
 
     kind: str
     padding: Padding = (_NONE, _NONE)
@@ -34,15 +37,25 @@ class Staggering:
         return np.pad(values, [*[_NONE] * (values.ndim - 2), *self.padding_of(role)], constant_values=np.nan)
 
 
+def on_faces(centred: Array, role: str) -> tuple[Array, Array]:
+    """The values of the cells on either side of each face."""
+    axis = 2 if role == "u" else 1
+    padded = np.pad(centred, [(0, 0), *[(int(axis == each),) * 2 for each in (1, 2)]], mode="edge")
+    return np.delete(padded, 0, axis), np.delete(padded, -1, axis)
+
+
 def _from_coordinates(u: Sequence[Tile], v: Sequence[Tile]) -> Array | None:
     """Where the first v and the first u lie from the first cell's centre, along y and x, in cells."""
     if all(each is not None and not dimensions.is_index(each) for each in (u[0].x, u[0].y, v[0].x, v[0].y)):
         (yu, xu), (yv, xv) = ([tiles.joined_positions(some, axis) for axis in "yx"] for some in (u, v))
-        return np.array([(yv[0] - yu[0]) / (yu[1] - yu[0]), (xu[0] - xv[0]) / (xv[1] - xv[0])])
+        east = longitudes.difference(xu[0], xv[0]) if units.in_degrees(u[0].x) else xu[0] - xv[0]  # type: ignore[arg-type]
+        return np.array([(yv[0] - yu[0]) / (yu[1] - yu[0]), east / (xv[1] - xv[0])])
     at_u, at_v = (positions.own_maps(some[0]) for some in (u, v))
     if at_u is None or at_v is None or len(u) > 1:
         return None
     row, column = (min(one, other) // 2 - 1 for one, other in zip(at_u.shape[1:], at_v.shape[1:], strict=True))
+    if positions.in_degrees(positions.own_pairs(u[0])[0][0]):
+        at_u[0], at_v[0] = (longitudes.difference(each[0], at_u[0, row, column]) for each in (at_u, at_v))
     steps = np.stack([at_u[:, row + 1, column], at_u[:, row, column + 1]], axis=1) - at_u[:, row, column, None]
     along_y, along_x = np.linalg.lstsq(steps, at_u[:, row, column] - at_v[:, row, column])[0]
     return np.array([-along_y, along_x])
@@ -76,7 +89,7 @@ def of_velocity(u: Sequence[Tile], v: Sequence[Tile], u_samples: Array, v_sample
     shapes, note = (u_samples.shape[1:], v_samples.shape[1:]), ""
     refusal = InputError(
         f"{u[0].data.name} in {u[0].path} and {v[0].data.name} in {v[0].path} are on different grids, and not as on a "
-        "C-grid; give both on the faces of the same cells, or both on their corners"
+        "C-grid; give both on the faces of the same cells, or both on the same points"
     )
     offsets = _from_coordinates(u, v)
     if offsets is None or np.abs(offsets).max() < 0.1:

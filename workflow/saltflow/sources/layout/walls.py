@@ -15,9 +15,14 @@ _STILL = 1e-12  # of the top speed
 _FAINT = 1e-4  # a flow that is weaker than this beside still water has died away there, not met land
 
 
+def more_points(kind: str, role: str) -> tuple[bool, bool]:
+    """Whether a variable has one more row, and one more column, than there are cells."""
+    return (role == "v", role == "u") if kind == "faces" else (kind != "centres", kind != "centres")
+
+
 @dataclass(frozen=True)
-class Basin:
-    """The wet cells."""
+class WetCells:
+    """The rectangle of a file's cells that holds the water."""
 
     rows: slice
     columns: slice
@@ -27,7 +32,7 @@ class Basin:
         return self.rows.stop - self.rows.start, self.columns.stop - self.columns.start
 
     def crop(self, values: Array, kind: str, role: str) -> Array:
-        more_rows, more_columns = (role == "v", role == "u") if kind == "faces" else (True, True)
+        more_rows, more_columns = more_points(kind, role)
         return values[
             ..., self.rows.start : self.rows.stop + more_rows, self.columns.start : self.columns.stop + more_columns
         ]
@@ -58,26 +63,61 @@ def _rim(kind: str, lines: Array, faint: float) -> int:
     return empty if not speeds[empty] else max(empty - 1, 0)
 
 
-def find_basin(kind: str, samples: Sequence[Array], sea: Array | None, faint: float, where: str) -> Basin:
+def line_activity(samples: Sequence[Array], axis: int) -> Array:
+    """For each line along an axis of `[sample, y, x]`: the top speed on it, or the largest step of psi along it."""
+    values = np.diff(samples[0], axis=3 - axis) if len(samples) == 1 else np.concatenate(samples)
+    return largest(values, (0, 3 - axis))
+
+
+def _holding_values(values: Array, axis: int) -> tuple[int, int]:
+    held = np.flatnonzero(~np.isnan(values).all(axis=(0, 3 - axis)))
+    return (int(held[0]), int(held[-1]) + 1) if len(held) else (0, 0)
+
+
+def _slips(across: Array, along: Array) -> bool:
+    """From each line's top speeds: whether the first is land, and the second a wall along which the water slips."""
+    if len(across) < 4 or across[0] or along[0]:
+        return False
+    return bool(across[1] < 0.05 * across[2] and along[1] > 0.5 * along[2])
+
+
+def _span(kind: str, samples: Sequence[Array], axis: int, faint: float) -> tuple[int, int]:
+    """The first cell of water along an axis, and the one after the last."""
+    if kind == "centres":
+        activity, (first, last) = line_activity(samples, axis), _holding_values(samples[0], axis)
+        if len(moving := np.flatnonzero(activity > _STILL * activity.max())):
+            first = int(moving[0]) if activity[moving[0]] > faint * activity.max() else first
+            last = int(moving[-1]) + 1 if activity[moving[-1]] > faint * activity.max() else last
+        return first, last
+    across = np.concatenate(samples) if kind == "corners" else samples[2 - axis if kind == "faces" else 0]
+    lines = np.moveaxis(across, axis, 0)
+    first, last = _rim(kind, lines, faint), len(lines) - 1 - _rim(kind, lines[::-1], faint)
+    if kind == "corners":
+        normal, along = (largest(samples[each], (0, 3 - axis)) for each in (2 - axis, axis - 1))
+        return first + _slips(normal[first:], along[first:]), last - _slips(normal[last::-1], along[last::-1])
+    if kind == "faces":  # cells without the other component are land, even if water crosses their edge
+        held = _holding_values(samples[axis - 1], axis)
+        return max(first, held[0]), min(last, held[1])
+    return first, last
+
+
+def find_water(kind: str, samples: Sequence[Array], sea: Array | None, faint: float, where: str) -> WetCells:
     """`samples` holds psi, or u and v, each `[sample, y, x]`. A wall is a line that nothing crosses."""
     spans = []
     for axis in (1, 2):
-        across = np.concatenate(samples) if kind == "corners" else samples[2 - axis if kind == "faces" else 0]
-        lines = np.moveaxis(across, axis, 0)
-        first, last = (
-            _rim(kind, lines, max(faint, _FAINT)),
-            len(lines) - 1 - _rim(kind, lines[::-1], max(faint, _FAINT)),
-        )
+        first, last = _span(kind, samples, axis, max(faint, _FAINT))
         if sea is not None and len(wet := np.flatnonzero(sea.any(axis=2 - axis))):
             first, last = max(first, int(wet[0])), min(last, int(wet[-1]) + 1)
         if last - first < 2 or (sea is not None and not sea.any()):
             raise InputError(f"{where} has no basin of at least two cells each way; is source.level all land?")
         spans.append(slice(first, last))
-    return Basin(*spans)
+    return WetCells(*spans)
 
 
 def _around_cells(kind: str, samples: Sequence[Array]) -> Array:
     """`[value, y cell, x cell]`: the velocities on each cell's edge."""
+    if kind == "centres":
+        return np.concatenate(samples)
     if kind == "corners":
         both = np.concatenate(samples)
         return np.concatenate([both[:, 1:, 1:], both[:, 1:, :-1], both[:, :-1, 1:], both[:, :-1, :-1]])
@@ -100,29 +140,35 @@ def _still_land(activity: Array, faint: float) -> Array:
     return land
 
 
-def refuse_land(kind: str, samples: Sequence[Array], sea: Array | None, faint: float, where: str) -> None:
-    """All arrays are cropped to the basin."""
-    from scipy import ndimage
-
+def find_land(kind: str, samples: Sequence[Array], sea: Array | None, faint: float) -> Array:
+    """Which cells are land. All arrays are cropped to the wet cells' rectangle."""
     around = _around_cells(kind, samples)
     land = np.asarray(np.isnan(around).all(axis=0))
     if kind == "streamfunction":  # walls of fill values leave a corner cell with one value, and no velocity
         land[:: len(land) - 1, :: land.shape[1] - 1] = False
     activity = largest(around, 0)
+    if kind == "centres" and len(samples) == 1:  # psi may be zero anywhere, but is level only on land
+        activity = largest(np.concatenate(np.gradient(np.nan_to_num(around), axis=(1, 2))), 0)
     if kind == "streamfunction":
         activity[np.isnan(around).all(axis=0)] = activity.max()
     land |= _still_land(activity, max(faint, _FAINT))
-    if sea is not None:
-        land |= ~sea
-    if not land.any():
-        return
-    islands = land & ndimage.binary_fill_holes(~land)
-    found = islands if islands.any() else land
-    row, column = np.argwhere(found)[0]
-    place = f"{found.sum()} cell(s), from column {column} and row {row} of the basin"
-    if islands.any():
-        raise InputError(f"{where} has an island ({place}); saltflow needs a rectangle of open water")
-    raise InputError(
-        f"the basin in {where} is not a rectangle: land, an island on its coast or a missing tile takes {place}; "
-        "saltflow needs a rectangle of open water"
-    )
+    return land if sea is None else land | ~sea
+
+
+def _place(cells: Array) -> str:
+    row, column = np.argwhere(cells)[0]
+    return f"{cells.sum()} cell(s), from column {column} and row {row} of the basin"
+
+
+def describe_land(land: Array, *, tiled: bool) -> list[str]:
+    """A clause for the islands, and one for the coast. Land that touches at a corner is one piece."""
+    from scipy import ndimage
+
+    pieces, _ = ndimage.label(land, np.ones((3, 3)))
+    coast = land & np.isin(pieces, np.concatenate([pieces[0], pieces[-1], pieces[:, 0], pieces[:, -1]]))
+    islands, clauses = land & ~coast, []
+    if count := len(np.unique(pieces[islands])):
+        clauses.append(f"it has {'an island' if count == 1 else f'{count} islands'} ({_place(islands)})")
+    if coast.any():
+        clauses.append(f"it is not a rectangle, for a coast{' or a missing tile' * tiled} takes {_place(coast)}")
+    return clauses

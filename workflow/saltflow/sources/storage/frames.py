@@ -9,7 +9,7 @@ import numpy as np
 
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
-from saltflow.sources.conventions import axes, units
+from saltflow.sources.conventions import axes, units, variables
 from saltflow.sources.conventions.dates import Epoch
 from saltflow.sources.conventions.variables import ROLES, Choice
 from saltflow.sources.options import Options
@@ -40,10 +40,15 @@ class _Run:
     seconds: Array
 
 
-def _runs(paths: Sequence[Path], options: Options, clock: units.Clock) -> list[_Run]:
+def _runs(paths: Sequence[Path], options: Options, clock: units.Clock, *, sea_level: bool = False) -> list[_Run]:
     runs, dated = [], {}
     for number, path in enumerate(paths):
         with Shelf(options) as shelf:
+            if any(
+                each.is_sea_level != sea_level
+                for each in variables.flow_variables(shelf.dataset(path), options).values()
+            ):
+                continue
             for role, (choice, tile) in shelf.flow(path).items():
                 time = tiles.time_of(tile.dataset, choice.name, options, path)
                 runs.append(_Run(number, role, choice, tile.extent, clock.seconds(time)))
@@ -86,7 +91,7 @@ def _best(runs: Sequence[_Run], role: str) -> list[_Run]:
 
 def _chosen(paths: Sequence[Path], options: Options, runs: Sequence[_Run]) -> list[_Run]:
     psi, u, v = (_best(runs, role) for role in ROLES)
-    if psi and (psi[0].choice.rank == 0 or not (u and v)):
+    if psi and (not (u and v) or psi[0].choice < u[0].choice):
         return psi
     if not (u and v):
         raise _explain_absence(paths, options, runs)
@@ -107,7 +112,7 @@ def _streams(runs: Sequence[_Run]) -> list[list[_Run]]:
 def scan(paths: Sequence[Path], options: Options) -> Frames:
     """Reads times and coordinates only. Of a time that was written twice, the later frame is taken."""
     clock = units.Clock(ignore_units=options.ignore_units)
-    found = _runs(paths, options, clock)
+    found = _runs(paths, options, clock) or _runs(paths, options, clock, sea_level=True)
     if found and not any(len(run.seconds) for run in found):
         raise InputError(f"{paths[found[0].number]} holds no times")
     found = [run for run in found if len(run.seconds)]

@@ -9,11 +9,9 @@ import xarray as xr
 
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
-from saltflow.sources.conventions import axes, dimensions, units
+from saltflow.sources.conventions import axes, dimensions, times, units, validity
 from saltflow.sources.options import Options
-from saltflow.sources.storage import trimming
-
-_FILLED = 1e15  # fill values lie above this, whether or not the file declares them
+from saltflow.sources.storage import longitudes, trimming
 
 
 @dataclass(frozen=True)
@@ -27,6 +25,7 @@ class Tile:
     y: xr.DataArray | None
     level: Hashable | None
     time: Hashable | None
+    backwards: bool = False  # whether maps of x and y showed both axes to descend, so that both were reversed
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -36,11 +35,10 @@ class Tile:
         """`[level, y, x]`, with NaN for what is missing."""
         chosen = {self.time: position, self.level: slice(None) if level is None else slice(level, level + 1)}
         try:
-            values = self.data.variable.isel({k: v for k, v in chosen.items() if k is not None}).values.astype(float)
-        except (RuntimeError, IndexError) as error:
+            values = self.data.variable.isel({k: v for k, v in chosen.items() if k is not None}).values
+        except (RuntimeError, IndexError, ValueError, OSError) as error:
             raise InputError(f"cannot read {self.data.name} in {self.path} ({error}); the file is damaged") from None
-        values[~(np.abs(values) < _FILLED)] = np.nan
-        return values.reshape(-1, *self.shape)
+        return validity.masked(self.data, values).reshape(-1, *self.shape)
 
     def positions(self, axis: str) -> Array:
         """In metres if the file says how; indices if it has no coordinate."""
@@ -61,6 +59,8 @@ def _coordinate(
     dataset: xr.Dataset, data: xr.DataArray, axis: str, given: str | None, path: Path
 ) -> tuple[Hashable | None, xr.DataArray | None]:
     """The dimension along an axis, and its coordinate."""
+    if axis == "time" and not given and (time := times.valid_time(dataset, data)) is not None:
+        return (time.dims[0] if time.ndim else None), time
     mine = given in dataset.variables and set(dataset[given].dims) <= set(data.dims) and dataset[given].ndim < 2
     try:
         found = axes.find_axis(dataset, data, axis, given if mine else None, path, "source")
@@ -109,20 +109,37 @@ def tile(dataset: xr.Dataset, name: str, options: Options, path: Path, *, by_ord
                 f"{name} in {path} also varies along {each}; select one {each} first or, if that is the vertical, "
                 "set source.level to an index"
             )
-    kept = trimming.ascending(dataset, (along_x, along_y), x, y) | trimming.without_halo(dataset, level)
+    if x is not None and y is not None:
+        dated = time is not None and time in dataset.variables and bool(units.stated(dataset[time]))
+        dataset = longitudes.labelled(
+            dataset, x, y, by_name=not options.ignore_units and (dated or bool(units.stated(data)))
+        )
+        dataset = longitudes.unwrapped(dataset, dataset[x.name])
+        x = dataset[x.name]
+    reversals = trimming.ascending(dataset, (along_x, along_y), x, y)
+    backwards = len(reversals) == 2 and x is None and y is None
+    kept = reversals | trimming.without_halo(dataset, level)
     dataset = dataset.isel(kept | {each: 0 for each in unclaimed if each != level})
     data = dataset[name].transpose(*(each for each in (time, level) if each), along_y, along_x)
     x, y = (
         _subdomain_indices(dataset, dimension, axis) if coordinate is None else dataset[coordinate.name]
         for axis, (dimension, coordinate) in found.items()
     )
-    return Tile(path, dataset, data, x, y, level, time)
+    return Tile(path, dataset, data, x, y, level, time, backwards)
+
+
+def _placed(tiles: Sequence[Tile], axis: str) -> list[Array]:
+    """Each tile's positions, on one side of the meridian at which longitudes start again."""
+    found = [each.positions(axis) for each in tiles]
+    if axis == "x" and tiles[0].x is not None and units.in_degrees(tiles[0].x):
+        return longitudes.together(found)
+    return found
 
 
 def joined_positions(tiles: Sequence[Tile], axis: str) -> Array:
     if len(tiles) == 1:
         return tiles[0].positions(axis)
-    every = np.sort(np.concatenate([each.positions(axis) for each in tiles]))
+    every = np.sort(np.concatenate(_placed(tiles, axis)))
     return every[np.diff(every, prepend=-np.inf) > 0.05 * np.diff(every).max()]
 
 
@@ -132,10 +149,11 @@ def join(tiles: Sequence[Tile], values: Sequence[Array]) -> Array:
         return values[0]
     y, x = (joined_positions(tiles, axis) for axis in "yx")
     whole = np.full((len(values[0]), len(y), len(x)), np.nan)
-    starts = [
-        tuple(int(np.abs(along - each.positions(axis)[0]).argmin()) for axis, along in zip("yx", (y, x), strict=True))
-        for each in tiles
-    ]
+    rows, columns = (
+        [int(np.abs(along - each[0]).argmin()) for each in _placed(tiles, axis)]
+        for axis, along in zip("yx", (y, x), strict=True)
+    )
+    starts = zip(rows, columns, strict=True)
     for (row, column), part in sorted(zip(starts, values, strict=True), key=lambda placed: placed[0]):
         place = whole[:, row : row + part.shape[1], column : column + part.shape[2]]
         if place.shape != part.shape:

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from saltflow.sources.conventions import dimensions
+from saltflow.sources.conventions import angles, dimensions
 
 _REVERSED = slice(None, None, -1)
 
@@ -33,16 +33,36 @@ def ascending(
     if (steps := _map_steps(dataset, plane)) is None:
         return {}
     along = np.diag(steps)
+    if (along < 0).all() and angles.faces_west(dataset):
+        return {}
     aligned = np.abs(steps - np.diag(along)).max() < 1e-3 * np.abs(along).min()
     if aligned or (np.linalg.det(steps) < 0 and along.prod() < 0):
         return {dimension: _REVERSED for dimension, step in zip(plane, along, strict=True) if step < 0}
     return {}
 
 
+def _halo_width(field: xr.DataArray, level: Hashable, most: int) -> int:
+    """A halo's first level repeats the water beside it. The others are blank, or mirror the water further in."""
+    field = field.isel({name: -1 for name in field.dims if dimensions.axis_of(field.coords.to_dataset(), name) == "t"})
+    widths = []
+    for inwards in (field, field.isel({level: _REVERSED})):
+        levels = np.nan_to_num(inwards.isel({level: slice(2 * most)}).transpose(level, ...).values)
+        blank = next((k for k in range(most) if levels[k].any()), most)
+        mirrored = (k for k in range(most, 0, -1) if np.array_equal(np.abs(levels[0]), np.abs(levels[2 * k - 1])))
+        widths.append(min(blank + 1, most) if blank else next(mirrored, 0))
+    return min(widths)
+
+
 def without_halo(dataset: xr.Dataset, level: Hashable | None) -> dict[Hashable, slice]:
-    """Oceananigans may write as many halo levels beyond the face at z = 0 as beyond the other end."""
+    """Oceananigans may write halo levels at both ends. Levels beyond z = 0 are those, unless they hold a flow."""
     if level not in dataset.variables or not re.fullmatch("z_aac|zC", str(level)):
         return {}
     heights = dataset[level].values
     halo = int(min((heights > 0).sum(), (heights < 0).sum()))
+    if not 0 < 2 * halo <= len(heights):
+        return {}
+    # One field decides for the whole file, so that all keep the same levels.
+    fields = [each for each in dataset.data_vars.values() if level in each.dims and each.ndim > 2]
+    if fields:
+        halo = _halo_width(max(fields, key=lambda each: (each.name in ("u", "v"), each.ndim)), level, halo)
     return {level: slice(halo, -halo)} if 0 < 2 * halo < len(heights) else {}
