@@ -30,6 +30,7 @@ AT_CENTRES = {
     "a rim of fill values": framed(CURRENTS),
     "a rim of zeros": framed(CURRENTS, 0.0),
     "an uneven rim": framed(CURRENTS, x=(3, 0), y=(0, 1)),
+    "zeros on two sides": framed(CURRENTS, 0.0, x=(0, 1), y=(0, 1)),
     "transposed and descending": framed(CURRENTS).transpose("x", "time", "y").sortby("y", ascending=False),
     "a streamfunction": CENTRES[["psi"]] + 700,
     "a streamfunction in a rim": framed(CENTRES[["psi"]]),
@@ -50,7 +51,7 @@ def test_values_at_the_centres(read, data):
 def test_corners_stay_corners_whichever_walls_are_stored(read):
     inside = CORNERS[["u", "v"]].isel(x=slice(1, -1), y=slice(1, -1))
     assert_reads(read(framed(CORNERS[["u", "v"]])), read(CORNERS[["u", "v"]]).values)
-    for data in (framed(inside), framed(inside, x=(0, 1), y=(0, 1))):
+    for data in (framed(inside), framed(inside, x=(0, 1), y=(0, 1)).assign_coords(xt=ocean_files.X_CENTRES)):
         assert_reads(read(data), read(framed(inside, 0.0), points="corners").values)
     assert_reads(read(framed(CORNERS[["psi"]].isel(x=slice(1, -1), y=slice(1, -1)))), PSI)
     assert read(framed(CURRENTS), points="corners").shape[1:] == (ROWS + 2, COLUMNS + 2)
@@ -224,6 +225,10 @@ def test_a_sea_level_needs_f(read, data):
     for named, keys in ((height, {}), (height.rename(zos="top"), {"streamfunction": "top"})):
         with pytest.raises(InputError, match=r"psi = g h / f.*source\.coriolis"):
             read(named, **keys)
+
+
+def test_a_sea_level_whose_land_is_zeros(read):
+    assert_reads(read(framed(sea_level(CENTRES, 1e-4), 0.0), coriolis=1e-4), PSI, 5e-3)
 
 
 def test_f_comes_from_the_latitude_but_not_at_the_equator(read):

@@ -5,7 +5,7 @@ itself, half a cell beyond it, or a whole cell. What the file declares decides w
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +27,7 @@ _AT_CENTRES = (
 class _Side:
     """Sizes of the flow across the first two lines of water, and of its extrapolations outwards."""
 
-    beyond: str  # what the file holds beyond the water: nothing, missing or still
+    beyond: str  # what the file holds beyond the water: nothing, missing, zeros, or a level line of psi
     first: float
     second: float
     half_a_cell_out: float
@@ -37,16 +37,20 @@ class _Side:
 
 def _sides(samples: Sequence[Array]) -> list[_Side] | None:
     """South, north, west and east; None if there are too few lines to tell."""
-    sides = []
+    sides, without_zeros = [], np.where(samples[0] == 0, np.nan, samples[0])  # zeros of psi may be land
     for axis in (1, 2):
-        across = np.diff(samples[0], axis=3 - axis) if len(samples) == 1 else samples[2 - axis]
-        across, activity = np.moveaxis(across, axis, 0), line_activity(samples, axis)
-        for lines, moving in ((across, activity), (across[::-1], activity[::-1])):
+        across = np.diff(without_zeros, axis=3 - axis) if len(samples) == 1 else samples[2 - axis]
+        across, held = np.moveaxis(across, axis, 0), np.moveaxis(samples[0], axis, 0)
+        for inwards in (slice(None), slice(None, None, -1)):
+            lines, values, moving = across[inwards], held[inwards], line_activity(samples, axis)[inwards]
             rim = int(np.argmax(moving > 1e-12 * moving.max()))
             if len(lines) < rim + 4:
                 return None
             one, two, three = np.nan_to_num(lines[rim : rim + 3])
-            beyond = "nothing" if not rim else "missing" if np.isnan(lines[rim - 1]).all() else "still"
+            outer = values[rim - 1]
+            beyond = (
+                "nothing" if not rim else "missing" if np.isnan(outer).all() else "level" if largest(outer) else "zeros"
+            )
             sizes = one, two, (15 * one - 10 * two + 3 * three) / 8, 3 * (one - two) + three
             first, second, half, whole = (float(np.linalg.norm(each)) for each in sizes)
             sides.append(_Side(beyond, first, second, half, whole, float(largest(one))))
@@ -69,41 +73,39 @@ def _declared(tile: Tile) -> str | None:
     return "centres" if bounded or "area: mean" in str(tile.data.attrs.get("cell_methods", "")) else None
 
 
+def _shown(sides: Sequence[_Side], *, margin: float) -> str | None:
+    """Where the flow shows the values to lie. Corners must fit better than centres by the `margin`."""
+    if all(side.half_a_cell_out < _CLEARLY * min(side.a_cell_out, 2 * side.first) for side in sides):
+        return "centres"
+    whole, half = sum(side.a_cell_out for side in sides), sum(side.half_a_cell_out for side in sides)
+    return "corners" if whole < margin * half else None
+
+
 def placed(
     on_corners: Staggering, samples: Sequence[Array], tile: Tile, options: Options, *, height: bool
 ) -> Staggering:
     """`on_corners` is the answer if they are on corners. `samples` holds psi or a `height`, or else u and v."""
-    centres, scalar = Staggering("centres"), len(samples) == 1
+    answers, psi = {"centres": Staggering("centres"), "corners": on_corners}, len(samples) == 1 and not height
     if options.points:
-        return centres if options.points == "centres" else on_corners
-    if (every := _sides(samples)) is None or (np.any(on_corners.padding) and not height):
+        return answers[options.points]
+    if (every := _sides(samples)) is None or (psi and np.any(on_corners.padding)):
         return on_corners
     sides = [side for side in every if side.second > 0.05 * max(each.second for each in every)]
-    if not sides or any(side.first <= 0.05 * side.second for side in sides):
-        return on_corners
     beyond, declared = {side.beyond for side in every}, _declared(tile)
-    if scalar and "still" in beyond and declared != "centres":
+    walled = len(samples) == 1 and ("level" in beyond or (psi and "zeros" in beyond)) and declared != "centres"
+    if walled or not sides or any(side.first <= 0.05 * side.second for side in sides):
         return on_corners
-    if all(side.half_a_cell_out < _CLEARLY * min(side.a_cell_out, 2 * side.first) for side in sides):
-        return centres
-    half, whole = (sum(getattr(side, name) for side in sides) for name in ("half_a_cell_out", "a_cell_out"))
-    if whole < _CLEARLY * half and not scalar:
+    shown = _shown(sides, margin=_CLEARLY if height else 0.8)
+    lacks_walls = shown == "corners" or (not shown and declared == "corners" and len(beyond) > 1)
+    if lacks_walls and len(samples) == 2:  # a B-grid stores no wall on one side of each axis
         south, north, west, east = (int(side.beyond == "nothing") for side in every)
         return Staggering("corners", ((south, north), (west, east)))
-    if whole < 0.8 * half and "nothing" not in beyond:
-        return on_corners
-    if height and declared != "centres":
-        declared = None if beyond == {"missing"} else "centres"
-    if declared:
-        return centres if declared == "centres" else on_corners
-    if "still" in beyond:
-        return on_corners
-    if beyond == {"nothing"}:
+    if place := shown or (None if height and declared == "corners" else declared):
+        return answers[place]
+    if beyond == {"nothing"} and not height:
         top_speed = max(float(largest(each)) for each in samples)
-        tight = max(side.fastest for side in every) <= options.wall_tolerance * top_speed
-        if scalar or tight:
+        if psi or max(side.fastest for side in every) <= options.wall_tolerance * top_speed:
             return on_corners
-    place = "corners" if scalar and not height else "centres"
+    place = "corners" if psi or ("zeros" in beyond and not height) else "centres"
     note = f"Assumed that the values lie at the cells' {place}, as the files do not show it; source.points says."
-    chosen = centres if place == "centres" else on_corners
-    return Staggering(chosen.kind, chosen.padding, note)
+    return replace(answers[place], note=note)

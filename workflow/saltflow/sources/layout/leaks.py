@@ -59,7 +59,7 @@ def _lines(kind: str, fields: Sequence[Array]) -> dict[str, tuple[Array, Array]]
     return {"y": (np.moveaxis(v, 1, 0), np.moveaxis(u, 1, 0)), "x": (np.moveaxis(u, 2, 0), np.moveaxis(v, 2, 0))}
 
 
-def _leak(kind: str, across: Array, along: Array) -> float:
+def _leak(kind: str, across: Array, along: Array, caution: float) -> float:
     """Through the edge at which the lines begin.
 
     Where the file has no values on the edge, both extrapolation and continuity must show a flow through it, by more
@@ -78,15 +78,15 @@ def _leak(kind: str, across: Array, along: Array) -> float:
         divergence = np.nan_to_num((third - first) / 2 + np.gradient(along[line + 1], axis=1))
         noise = 3 * float(np.sqrt(np.square(divergence).mean()))
     through = np.minimum(np.abs(first + distance * (first - second)), np.abs(first + distance * shear))
-    doubt = (np.abs(shear) + np.abs(second - first)) / 2 + noise
+    doubt = caution * (np.abs(shear) + np.abs(second - first)) + noise
     return float(np.nan_to_num(through - doubt).max(initial=0))
 
 
 def by_side(kind: str, fields: Sequence[Array]) -> Array:
     """The fastest flow through each of SIDES."""
-    found = []
+    found, caution = [], 0.5 if len(fields) == 2 else 1.0  # psi obeys continuity anyway, so it has one test less
     for across, along in _lines(kind, fields).values():
-        found += [_leak(kind, across, along), _leak(kind, -across[::-1], along[::-1])]
+        found += [_leak(kind, across, along, caution), _leak(kind, -across[::-1], along[::-1], caution)]
     return np.array(found)
 
 

@@ -73,16 +73,26 @@ def _from_attributes(u: Tile, v: Tile, shapes: Sequence[tuple[int, ...]]) -> Arr
     return None if None in offsets else np.array(offsets)
 
 
+def _misfit(across: Array, along: Array) -> float:
+    """How far du/dx and dv/dy are from cancelling: by their correlation, since the cells' shape is not yet known."""
+    known = ~np.isnan(across + along)
+    across, along = across[known], along[known]
+    scale = float(across @ across) * float(along @ along)
+    return 1 - float(across @ along) ** 2 / scale if scale else 1.0
+
+
 def _from_flow(u: Array, v: Array) -> Array | None:
     """The offset at which the flow is far nearer to free of divergence than at the other, if there is one."""
-    u, v, misfits = np.nan_to_num(u), np.nan_to_num(v), {}
-    for offset, inner in ((0.5, slice(1, None)), (-0.5, slice(-1))):
-        across, along = np.diff(u, axis=2)[:, inner].ravel(), np.diff(v, axis=1)[:, :, inner].ravel()
-        # By their correlation, since the cells' shape is not yet known.
-        scale = float(across @ across) * float(along @ along)
-        misfits[offset] = 1 - float(across @ along) ** 2 / scale if scale else 1.0
+    du, dv = np.diff(np.nan_to_num(u), axis=2), np.diff(np.nan_to_num(v), axis=1)
+    misfits = {
+        offset: _misfit(du[:, inner], dv[:, :, inner]) for offset, inner in ((0.5, slice(1, None)), (-0.5, slice(-1)))
+    }
     best = min(misfits, key=misfits.__getitem__)
-    return np.array([best, best]) if misfits[best] + 1e-12 < 0.2 * misfits[-best] else None
+    # Land on one side only also favours an offset, so it must beat having none, away from the land.
+    land = (u == 0) & (v == 0)
+    du, dv = np.diff(np.where(land, np.nan, u), axis=2), np.diff(np.where(land, np.nan, v), axis=1)
+    unstaggered = _misfit(du[:, 1:] + du[:, :-1], dv[:, :, 1:] + dv[:, :, :-1])
+    return np.array([best, best]) if misfits[best] + 1e-12 < min(0.2 * misfits[-best], unstaggered) else None
 
 
 def of_velocity(u: Sequence[Tile], v: Sequence[Tile], u_samples: Array, v_samples: Array) -> Staggering:
