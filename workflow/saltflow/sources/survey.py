@@ -59,7 +59,7 @@ def survey_of(flow: "Flow") -> Survey:
         for number in numbers:
             spans.setdefault(number, [time, time])[1] = time
     return Survey(
-        cells=flow.basin.shape[1],
+        cells=flow.wet_cells.shape[1],
         rows=square_rows(flow),
         width=shape.width,
         height=shape.height,
@@ -68,7 +68,7 @@ def survey_of(flow: "Flow") -> Survey:
         longitudes=longitudes,
         latitudes=latitudes,
         has_units=flow.has_units,
-        plain=flow.staggering.kind != "faces" and flow.basin.shape[1] == square_rows(flow),
+        plain=flow.staggering.kind in ("corners", "streamfunction") and flow.wet_cells.shape[1] == square_rows(flow),
         frames=len(seconds),
         first_s=float(seconds[0]),
         span_s=float(np.ptp(seconds)),
