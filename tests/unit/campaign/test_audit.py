@@ -47,6 +47,13 @@ def test_a_users_file_is_known_by_its_bytes(stamped):
     assert stale(target) == CHAIN
 
 
+def test_a_users_file_is_not_known_by_its_name():
+    write_wind(0.1)
+    make(Calibration(plan_of(FROM_A_FILE), 8))
+    shutil.move("wind.nc", "other.nc")
+    assert stale(Calibration(plan_of({"physics": {"forcing": {"file": os.path.abspath("other.nc")}}}), 8)) == []
+
+
 def test_the_same_recipe_with_other_numbers_makes_what_follows_stale():
     """As when a chaotic run is repeated on another number of ranks."""
     plan = plan_of()

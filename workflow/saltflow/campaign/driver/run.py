@@ -21,7 +21,7 @@ from saltflow.campaign.stages.job import Job, upstream_first
 from saltflow.campaign.stages.record import segments
 from saltflow.campaign.stages.source_index import IndexSource
 from saltflow.campaign.stages.start import FineStart
-from saltflow.campaign.state import lock
+from saltflow.campaign.state import lock, reading
 from saltflow.campaign.state.audit import Audit, Fault, Verdict
 from saltflow.campaign.state.ownership import Ownership
 from saltflow.errors import InputError, SaltflowError
@@ -35,6 +35,15 @@ _IDLE_FLAGS = {
     "--nolock": "a run always locks its results. Use --unlock if a dead run holds them",
     "--all-temp": "results are kept. Delete working files once the run is over",
 }
+
+
+def _which_settings(job: Job, verdict: Verdict) -> str:
+    found = verdict.path and verdict.why == Fault.SETTINGS and reading.read(verdict.path)
+    if not (found and found.settings):
+        return ""
+    then, now = job.comparable(found.settings), job.comparable(job.settings())
+    keys = [key for key in now if digest(then.get(key)) != digest(now[key])]
+    return f" ({'; '.join(dict.fromkeys(job.setting_meanings.get(key, key) for key in keys))})" if keys else ""
 
 
 class Run:
@@ -121,7 +130,7 @@ class Run:
         if verdict.why and key not in self._told and self._host.schedules:
             self._told.add(key)
             fate = "which --touch does not accept" if self._host.touches else "and will be remade"
-            self.say(f"{verdict.path} {verdict.why}, {fate}")
+            self.say(f"{verdict.path} {verdict.why}{_which_settings(job, verdict)}, {fate}")
 
     def _refuse_to_replace(self, job: Job, verdict: Verdict) -> None:
         """Before any work, if a file that is there may not or cannot be made again."""

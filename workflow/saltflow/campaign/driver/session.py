@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
+from saltflow.campaign.checks import assimilation
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.folders import LIBRARY
 from saltflow.campaign.planning.plan import Plan
@@ -68,6 +69,8 @@ def begin_with(plan: Plan, ownership: Ownership) -> None:
         if plan.config.source:
             for notice in plan.record.remember([plan.results, *[plan.fine_folder] * (not ownership.shares_fine_run)]):
                 say(notice)
+        for warning in assimilation.warnings(plan):
+            say(f"warning: {warning}")
     _compile_library()
 
 
@@ -94,4 +97,5 @@ def finish(plan: Plan, kept: Mapping[str, int] | None = None) -> None:
     if kept:
         counts = ", ".join(f"{count} {rule}" for rule, count in kept.items())
         lines.append(f"  Kept, since their inputs came out the same: {counts}.")
+    lines += [f"  Warning: {warning}" for warning in assimilation.warnings(plan)]
     print("\n".join([f"\nsaltflow: done. The results are in {plan.results}", *lines]), file=sys.stderr)

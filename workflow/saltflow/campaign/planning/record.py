@@ -61,6 +61,9 @@ class SourceRecord:
         for key, patterns in (("files", source.files), ("mesh", source.mesh)):
             for pattern in patterns:
                 if not matching_files([pattern]) and not any(_matches(str(path), [pattern]) for path in self.archived):
+                    from saltflow.sources.conventions.formats import refuse_mds  # imports xarray, 0.7 s
+
+                    refuse_mds(Path(pattern).expanduser())
                     raise InputError(f"source.{key}: nothing matches {pattern}")
         holds_frames = then and any(then.spans.get(str(path), True) for path in matching_files(source.files))
         self._known = then if then and self.archived and not holds_frames else self._with_present_files(then)

@@ -47,6 +47,7 @@ class Job:
     # A cheap one has none, and reruns whenever its code differs.
     revision: ClassVar[int | None] = None
     in_fine_folder: ClassVar[bool] = False  # which other campaigns may share
+    setting_meanings: ClassVar[dict[str, str]] = {}  # for a user, where a setting is not a key of the config
     aids: ClassVar[tuple[str, ...]] = ()  # the roles of inputs that it needs, but that do not bear on its numbers
 
     @classmethod
