@@ -148,8 +148,8 @@ def test_accounts_that_fail_and_say_who_cancelled_do_not_hang_a_run(slurm, fresh
 
 
 def test_a_job_that_slurm_has_forgotten_is_judged_by_its_files(slurm, fresh):
-    slurm.stand_in("squeue", 'case "$*" in *--name=*) exit 0;; esac; exec /usr/bin/squeue "$@"')
-    slurm.stand_in("sbatch", 'job=$(/usr/bin/sbatch --wait "$@"); echo "$job"')
+    slurm.stand_in("squeue", 'case "$*" in *--name=*) exit 0;; esac; exec real-squeue "$@"')
+    slurm.stand_in("sbatch", 'job=$(real-sbatch --wait "$@"); echo "$job"')
     fresh.environment = slurm.environment
     fresh.run(START, *SUBMIT, "--retries", 0)
     assert fresh.planned(START) == {}

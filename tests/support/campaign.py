@@ -116,3 +116,11 @@ def assert_same_values(one, other, tolerance=0.0):
     for name in one.variables:
         scale = np.abs(np.nan_to_num(one[name].values)).max()
         np.testing.assert_allclose(other[name], one[name], rtol=0, atol=tolerance * scale, err_msg=name)
+
+
+def release(commit, folder):
+    """The code of an earlier commit."""
+    folder.mkdir(exist_ok=True)
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", commit])
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder

@@ -78,8 +78,10 @@ class Slurm:
             (self._tools / name).chmod(0o755)
 
     def stand_in(self, client, script):
-        """For what this cluster cannot do, such as keep accounts."""
+        """For what this cluster cannot do, such as keep accounts. The script may call `real-` and the client's name."""
+        (self._tools / client).rename(self._tools / f"real-{client}")
         (self._tools / client).write_text(f"#!/bin/sh\n{script}\n")
+        (self._tools / client).chmod(0o755)
 
     def ask(self, client, *arguments):
         command = [self._tools / client, *arguments]

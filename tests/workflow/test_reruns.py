@@ -44,7 +44,7 @@ CHANGES = {
 
 
 def documented():
-    rows = re.findall(r"^\| (.+?) \|(.+)\|$", (ROOT / "docs" / "reruns.md").read_text(), re.MULTILINE)
+    rows = re.findall(r"^\| (.+?) \|(.+)\|$", (ROOT / "docs" / "reruns.md").read_text().split("\n## ")[0], re.MULTILINE)
     return {
         change: [bool(cell.strip()) for cell in cells.split("|")] for change, cells in rows[1:] if "---" not in change
     }

@@ -3,7 +3,6 @@
 import json
 import os
 import shutil
-import subprocess
 
 import netCDF4
 import numpy as np
@@ -13,7 +12,7 @@ import xarray as xr
 from saltflow.campaign.stages.ensemble import Particle
 from saltflow.campaign.stages.registry import all_jobs
 from saltflow.campaign.state.audit import Audit
-from support.campaign import ROOT, Campaign, plan_of
+from support.campaign import ROOT, Campaign, plan_of, release
 from support.ocean_files import DAY, answer
 
 OVERLAY = {
@@ -41,16 +40,9 @@ def particles_are_current():
     return verdict
 
 
-def first_release(folder):
-    folder.mkdir()
-    archive = subprocess.check_output(["git", "-C", ROOT, "archive", "9c9665a"])
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    return folder
-
-
-@pytest.mark.parametrize("release", ["this", pytest.param("0.1.0", marks=pytest.mark.system)])
-def test_only_other_values_remake_the_particles(tmp_path, monkeypatch, release):
-    made = make(tmp_path / "made", ROOT if release == "this" else first_release(tmp_path / "code"))
+@pytest.mark.parametrize("made_by", ["this", pytest.param("0.1.0", marks=pytest.mark.system)])
+def test_only_other_values_remake_the_particles(tmp_path, monkeypatch, made_by):
+    made = make(tmp_path / "made", ROOT if made_by == "this" else release("9c9665a", tmp_path / "code"))
     monkeypatch.chdir(made.folder)
     assert particles_are_current()
     shutil.copytree(made.folder, tmp_path / "copy", copy_function=shutil.copy)
@@ -86,7 +78,7 @@ def test_a_record_that_grows_or_is_archived_keeps_what_was_made(fresh, tmp_path)
     before = fresh.times("fine/segments", "calibration", "particles", "products")
 
     write_days(fresh.folder, "flow_2.nc", 61, 125)
-    assert fresh.planned("ensembles", **options) == {}
+    assert fresh.planned("ensembles", **options) == {"index_source": 1}
     (archive := tmp_path / "archive").mkdir()
     shutil.move(fresh.folder / "flow_0.nc", archive)
     assert "1 of the source's files are gone" in fresh.run("ensembles", "fine_run", **options).stdout

@@ -1,27 +1,27 @@
-"""A campaign that saltflow 0.1.0 made, by its own code from the repository's history."""
+"""Campaigns that earlier releases made, by their own code from the repository's history."""
 
 import os
 import shutil
-import subprocess
 import time
 
+import numpy as np
 import pytest
+import xarray as xr
 import yaml
 
-from support.campaign import ROOT, TINY, Campaign, assert_same_values
+from saltflow.campaign.stages.registry import STAGES
+from support.campaign import ONE_ENSEMBLE, ROOT, TINY, Campaign, assert_same_values, job_counts, release
+from support.ocean_files import DAY, answer
 
 pytestmark = pytest.mark.system
 
-FIRST_RELEASE = "9c9665a"
+FIRST_RELEASE, SECOND_RELEASE = "9c9665a", "b0232b9"
 DEAR = ("fine", "truth", "displacements", "calibration", "particles")
 
 
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
-    code = tmp_path_factory.mktemp("release")
-    archive = subprocess.check_output(["git", "-C", ROOT, "archive", FIRST_RELEASE])
-    subprocess.run(["tar", "-x", "-C", code], input=archive, check=True)
-    campaign = Campaign(tmp_path_factory.mktemp("stored"), code)
+    campaign = Campaign(tmp_path_factory.mktemp("stored"), release(FIRST_RELEASE, tmp_path_factory.mktemp("release")))
     campaign.run("ensembles")
     return campaign
 
@@ -49,3 +49,39 @@ def test_it_carries_on_with_nothing_dear_redone(stored, finished, tmp_path):
     shutil.rmtree(campaign.folder / ".snakemake")
     assert campaign.planned("ensembles", overlay=more) == {}
     assert campaign.planned("ensembles", overlay={"physics": {"forcing": "x"}})["particle"] == 7
+
+
+def test_the_second_release_keeps_its_filter_and_particles_also_without_its_segments(tmp_path):
+    twin = {"name": "twin", "cells": 8, "members": 4, "free_members": 2, "stations": 3, "block_ett": 0.8}
+    overlay = ONE_ENSEMBLE | {"assimilations": [twin], "physics": {"forcing": {"file": "wind.nc"}}}
+    campaign = Campaign(tmp_path / "stored", release(SECOND_RELEASE, tmp_path / "code"))
+    axis = np.linspace(0, 1, 33)
+    xr.DataArray(0.1 * np.outer(axis, axis), {"y": axis, "x": axis}, name="wind").to_netcdf(campaign.folder / "wind.nc")
+    campaign.run("ensembles", "analyses", overlay=overlay)
+    campaign.root = ROOT
+    shutil.rmtree(campaign.results / "fine/spin_up")
+    dear = {rule for rule, stage in STAGES.items() if stage.revision}
+    assert not dear & campaign.planned("ensembles", "analyses", overlay=overlay).keys()
+
+
+@pytest.mark.parametrize("misread", [False, True])
+def test_a_source_that_the_second_release_misread_is_remade_and_no_other(tmp_path, misread):
+    """That release took levels at rest for the sea floor, and left them out of the depth mean."""
+    campaign = Campaign(tmp_path / "stored", release(SECOND_RELEASE, tmp_path / "code"))
+    days, psi = np.arange(40.0), answer(DAY * np.arange(40.0), 24, 24)
+    levels = np.array([1, 0 if misread else 0.5])[:, None, None]
+    u, v = (levels * each[:, None] / 2e4 for each in (-np.diff(psi, axis=1), np.diff(psi, axis=2)))
+    speed, faces = {"units": "m s-1"}, 2e4 * np.arange(25)
+    axes = {"xu": faces, "yv": faces, "xt": faces[1:] - 1e4, "yt": faces[1:] - 1e4}
+    coordinates = {name: (name, values, {"units": "m", "axis": name[0].upper()}) for name, values in axes.items()}
+    coordinates["depth"] = "depth", [50.0, 150.0], {"units": "m", "positive": "down"}
+    coordinates["time"] = "time", days, {"units": "days since 2020-01-01"}
+    variables = {"u": (("time", "depth", "yt", "xu"), u, speed), "v": (("time", "depth", "yv", "xt"), v, speed)}
+    xr.Dataset(variables, coordinates).to_netcdf(campaign.folder / "flow.nc")
+    source = {"files": "flow.nc", "level": "mean", "ett_seconds": 10 * DAY}
+    overlay = {"results": "results/tiny", "source": source, "ensembles": [{"name": "one", "cells": 8, "members": 2}]}
+    options = {"overlay": overlay | {"forecast": {"starts": 1}}, "files": ["overlay.yaml"]}
+    campaign.run("ensembles", **options)
+    campaign.root = ROOT
+    output = campaign.run("ensembles", "-n", "--quiet", "rules", **options).stdout
+    assert ("an earlier release misread" in output, "particle" in job_counts(output)) == (misread, misread)

@@ -73,7 +73,11 @@ def test_an_edit_after_the_stamp_and_of_the_same_size_and_time_is_run_and_named(
 def test_an_edit_while_a_job_runs_is_not_in_its_stamp(start, victim):
     code, make = start
     script = code / "scripts/make_start.py"
-    edit = f"open({str(code / victim)!r}, 'a').write('LATER = 1\\n')\n"
+    edit = f"if Path('edit').exists(): open({str(code / victim)!r}, 'a').write('LATER = 1')\n"
     script.write_text(script.read_text().replace("if __name__", edit + "if __name__"))
-    assert make()[0] != make()[0] or victim.startswith("scripts")
-    assert victim.startswith("saltflow") or make()[0] == "edited as it started"
+    before = make()[0]
+    (code.parent / "edit").touch()
+    during = make()[0]
+    (code.parent / "edit").unlink()
+    assert during == (before if victim.startswith("saltflow") else "edited as it started")
+    assert make()[0] not in (before, during)

@@ -251,6 +251,7 @@ def _follow_slurm_jobs(guest: Guest) -> None:
 
     async def check(original: Any, executor: Any, active: list[Any]) -> AsyncIterator[Any]:
         states.clear()
+        pause = _get(executor, "workflow.executor_settings.init_seconds_before_status_checks")
         if active:
             name, uses_accounts = _get(executor, "run_uuid"), _get(executor, "get_status_command")() == "sacct"
             numbers = [each.external_jobid for each in active]
@@ -271,6 +272,8 @@ def _follow_slurm_jobs(guest: Guest) -> None:
                 others.append(each)
         async for each in original(executor, others):
             yield each
+        if tracker.is_in_doubt:  # the plugin waits longer each time that nothing has finished
+            _set(executor, "next_seconds_between_status_checks", pause)
 
     def tell_of_group(original: Any, group: Any, msg: str | None = None, **keywords: Any) -> None:
         next(iter(group.jobs)).log_error(msg, **keywords)  # the group's own report leaves the reason out

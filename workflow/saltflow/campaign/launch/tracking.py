@@ -24,6 +24,10 @@ class Tracker:
         self._doubts = Counter[str]()
         self.silent_rounds = 0  # in which neither sacct nor squeue has answered
 
+    @property
+    def is_in_doubt(self) -> bool:
+        return any(0 < rounds < _ROUNDS_OF_DOUBT for rounds in self._doubts.values())
+
     def states(self, run_name: str, jobs: Iterable[str], accounts_query: str | None) -> dict[str, str]:
         """Of the jobs whose state is known. squeue is asked for those that the accounts lack."""
         jobs = list(jobs)
