@@ -14,8 +14,8 @@ if (ROOT / "workflow" / "saltflow").is_dir():
 from saltflow.campaign.driver.rules import Campaign
 from saltflow.campaign.stages import analysis as analysis_stages, outlook as outlook_stages
 from saltflow.campaign.stages.calibration import Calibration
-from saltflow.campaign.stages.ensemble import Merge
 from saltflow.campaign.stages.job import paths_of
+from saltflow.campaign.stages.merge import Merge
 from saltflow.campaign.stages.record import segments
 from saltflow.campaign.stages.verification import products
 

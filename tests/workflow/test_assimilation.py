@@ -17,8 +17,8 @@ from saltflow.campaign.command_line import accounts
 from saltflow.campaign.stages import outlook
 from saltflow.campaign.stages.analysis import AnalysisSummary
 from saltflow.campaign.stages.assimilation import FilterBlock, filter_blocks
-from saltflow.campaign.stages.ensemble import Merge
 from saltflow.campaign.stages.job import upstream_first
+from saltflow.campaign.stages.merge import Merge
 from saltflow.campaign.stages.report import plots
 from saltflow.campaign.state.audit import Audit
 from saltflow.errors import InputError

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.ensemble import MergeSettings
+from saltflow.campaign.stages.merge import MergeSettings
 from saltflow.ensemble.catalogue import particle_path
 from saltflow.files import product, truth
 from saltflow.files.merge import merge_ensemble

@@ -8,7 +8,7 @@ from saltflow.campaign.checks import validation
 from saltflow.campaign.driver import session
 from saltflow.campaign.launch import environment
 from saltflow.campaign.planning import plan
-from saltflow.campaign.stages import calibration, ensemble, fine, record, verification
+from saltflow.campaign.stages import calibration, ensemble, fine, merge, record, verification
 from saltflow.campaign.stages.job import paths_of
 from saltflow.campaign.state.ownership import Ownership
 
@@ -52,7 +52,7 @@ class Plan(plan.Plan):
         return [str(job.path) for job in ensemble.particles(self, name)]
 
     def targets(self, name: str) -> list[Path]:
-        return paths_of(ensemble.Merge(self, name).inputs()["targets"])
+        return paths_of(merge.Merge(self, name).inputs()["targets"])
 
     def hindcast_inputs(self, name: str) -> dict[str, Path]:
         return {role: paths_of(jobs)[0] for role, jobs in ensemble.FitAmplitude(self, name).inputs().items()}

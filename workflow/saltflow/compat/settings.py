@@ -6,6 +6,7 @@ from functools import partialmethod
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import calibration, ensemble, fine, source, start, verification
 from saltflow.campaign.stages.job import Job, as_json
+from saltflow.campaign.stages.merge import Merge
 
 
 class JobSettings:
@@ -31,7 +32,7 @@ class JobSettings:
     imported_segment = partialmethod(_by_index, source.ImportSegment)
     calibration = partialmethod(_by_cells, calibration.Calibration)
     amplitude = partialmethod(_by_name, ensemble.FitAmplitude)
-    merge = partialmethod(_by_name, ensemble.Merge)
+    merge = partialmethod(_by_name, Merge)
     comparison = partialmethod(_only, verification.Compare)
     fine_summary = partialmethod(_only, verification.FineSummary)
     flow = partialmethod(_by_cells, verification.Flow)

@@ -1,9 +1,9 @@
-"""The fit of an ensemble's noise, one job for each of its particles, and their merge."""
+"""The fit of an ensemble's noise, and one job for each of its particles."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
@@ -32,12 +32,6 @@ class AmplitudeSettings(ModelSettings):
 
 class ProductSettings(TypedDict):
     scales: dict[str, Any] | None  # the user's units, in which the product is written
-
-
-class MergeSettings(ProductSettings):
-    ensemble: dict[str, Any]  # the fields of `Entry`
-    model: ModelSettings
-    starts: list[float]
 
 
 def model_settings(plan: Plan, name: str) -> ModelSettings:
@@ -205,49 +199,3 @@ class Particle(_Forecasting):
 def particles(plan: Plan, name: str) -> list[Job]:
     entry = plan.entries[name]
     return [Particle(plan, entry.parent, start, member) for start in plan.starts for member in range(entry.members)]
-
-
-@dataclass(frozen=True)
-class Merge(Job):
-    ensemble: str
-
-    rule, script = "merge", "merge_ensemble.py"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.product(f"ensemble_{self.ensemble}")
-
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / f"{self.ensemble}.log"
-
-    def _targets(self) -> list[Truth]:
-        return [target(self.plan, self.plan.entries[self.ensemble].cells, start) for start in self.plan.starts]
-
-    def inputs(self) -> Inputs:
-        return {"members": particles(self.plan, self.ensemble), "targets": self._targets()}
-
-    def settings(self) -> MergeSettings:
-        plan, entry = self.plan, self.plan.entries[self.ensemble]
-        model = model_settings(plan, entry.parent)
-        return MergeSettings(ensemble=asdict(entry), model=model, starts=plan.starts, scales=plan.scales)
-
-    def launch(self) -> Launch:
-        return Launch(threads=self.plan.config.dask.workers)
-
-    def arguments(self, threads: int) -> dict[str, Any]:
-        return {
-            # Members are named by their folder, since thousands overflow a command.
-            "folder": particle_folder(self.plan, self.plan.entries[self.ensemble].parent),
-            "targets": [truth.path for truth in self._targets()],
-            "scheduler": self.plan.config.dask.scheduler or "",
-            "workers": threads,
-            "output": self.path,
-        }
-
-    def cost(self) -> Cost:
-        plan, entry, starts = self.plan, self.plan.entries[self.ensemble], len(self.plan.starts)
-        member_mb, points_mb = plan.leads * field_mb(plan, entry.cells), 4e-4 * plan.leads * entry.members * starts
-        seconds = 2 + starts * entry.members * (0.01 + 0.02 * member_mb)
-        memory = plan.config.dask.workers * (300 + 60 * member_mb) + 12 * starts * member_mb + 3 * points_mb
-        return Cost(seconds, memory, (6 * starts + 4) * member_mb + points_mb)

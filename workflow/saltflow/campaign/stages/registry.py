@@ -7,6 +7,7 @@ from saltflow.campaign.stages import (
     ensemble,
     export,
     fine,
+    merge,
     outlook,
     report,
     start,
@@ -17,7 +18,7 @@ from saltflow.campaign.stages.job import Job, upstream_first
 _IN_ORDER: tuple[type[Job], ...] = (
     *(start.FineStart, fine.SpinUp, fine.FineSegment, *export.STAGES),
     *(calibration.Truth, calibration.Displacements, calibration.Calibration, *analysis.STAGES),
-    *(ensemble.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, ensemble.Merge),
+    *(ensemble.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, merge.Merge),
     *(verification.Scores, verification.Compare),
     *outlook.STAGES,
     *(verification.FineSummary, verification.Flow, verification.ModesSummary, verification.Lagrangian),

@@ -14,9 +14,10 @@ from saltflow.campaign.stages.calibration import (
     Displacements,
     coarse_settings,
 )
-from saltflow.campaign.stages.ensemble import Merge, ProductSettings, particle_folder, particles
+from saltflow.campaign.stages.ensemble import ProductSettings, particle_folder, particles
 from saltflow.campaign.stages.fine import before_segment, spin_up
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch
+from saltflow.campaign.stages.merge import Merge
 from saltflow.campaign.stages.record import segment_holding, segments
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.start import FineStart
