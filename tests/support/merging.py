@@ -8,9 +8,11 @@ import sys
 
 import numpy as np
 
+from saltflow.calibration.unsmoothing import Unsmoother
 from saltflow.campaign.launch.job import USAGE_PREFIX
-from saltflow.files import particle, truth
+from saltflow.files import particle, truth, unsmoothed
 from saltflow.model import grid
+from saltflow.model.basin import Basin
 from saltflow.model.schedule import Schedule
 from support.campaign import ROOT
 from support.fields import rough
@@ -25,6 +27,10 @@ def make_members(folder, count, cells, leads):
         folder / "truth.nc", {}, rough(cells), Schedule(2.5, 1, 1, 1), range(leads), [], lambda step: rough(cells, step)
     )
     target = truth.read_snapshots(folder / "truth.nc", 1)
+    basin = Basin(cells)
+    flow = np.ones((3, *basin.shape))
+    unsmoothed.write_unsmoother(folder / "unresolved.nc", {}, Unsmoother(basin, "helmholtz", 1.0, flow))
+    unsmoothed.write_truth(folder / "record.nc", {}, basin, np.arange(leads, dtype=float), [flow] * leads)
     for member in range(count):
         path = folder / "start_0" / f"member_{member}.nc"
         if member < DISTINCT:
@@ -39,6 +45,7 @@ def merge(folder, count, scheduler="", workers=1):
     settings = json.dumps({"ensemble": {"members": count}, "starts": [0], "model": {"every_ett": 1}})
     command = [sys.executable, ROOT / "workflow/scripts/merge_ensemble.py", "--settings", settings, "--folder", folder]
     command += ["--targets", folder / "truth.nc", f"--scheduler={scheduler}", f"--workers={workers}"]
+    command += ["--unresolved", folder / "unresolved.nc", "--unsmoothed-truths", folder / "record.nc"]
     return subprocess.run(
         [*command, "--output", folder / "merged.nc"],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256)),

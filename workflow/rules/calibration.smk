@@ -1,6 +1,7 @@
 # Truth, displacements and noise modes for each resolution.
 
 from saltflow.campaign.stages.calibration import Calibration, Displacements, Truth
+from saltflow.campaign.stages.unsmoothing import Unresolved, UnsmoothedTruth
 
 
 # Coarse-grain the fine run over a span of time.
@@ -31,3 +32,23 @@ use rule stage as calibration with:
         campaign.outputs(Calibration),
     log:
         campaign.log(Calibration),
+
+
+# Measure what a coarse grid cannot hold of the flow, for the uncertainty of products.
+use rule stage as unresolved with:
+    input:
+        campaign.inputs(Unresolved),
+    output:
+        campaign.outputs(Unresolved),
+    log:
+        campaign.log(Unresolved),
+
+
+# Take the unsmoothed record at a coarse grid's vertices, to score a forecast.
+use rule stage as unsmoothed_truth with:
+    input:
+        campaign.inputs(UnsmoothedTruth),
+    output:
+        campaign.outputs(UnsmoothedTruth),
+    log:
+        campaign.log(UnsmoothedTruth),

@@ -5,17 +5,29 @@ from pathlib import Path
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.merge import MergeSettings
 from saltflow.ensemble.catalogue import particle_path
-from saltflow.files import product, truth
+from saltflow.files import product, truth, unsmoothed
 from saltflow.files.merge import merge_ensemble
+from saltflow.files.users_units import Units
 
 
 def main(
-    settings: MergeSettings, folder: Path, targets: list[Path], scheduler: str, workers: int, output: Path
+    settings: MergeSettings,
+    folder: Path,
+    targets: list[Path],
+    unresolved: Path | None,
+    unsmoothed_truths: list[Path],
+    scheduler: str,
+    workers: int,
+    output: Path,
 ) -> None:
     numbers = range(settings["ensemble"]["members"])
     members = {start: [particle_path(folder, start, member) for member in numbers] for start in settings["starts"]}
     truths = (truth.read_snapshots(path, settings["model"]["every_ett"]) for path in targets)
-    merged = merge_ensemble(members, truths, scheduler or None, workers, f"{len(numbers)} members of {folder.name}")
+    unsmoother = unsmoothed.read_unsmoother(unresolved) if unresolved else None
+    name, records = f"{len(numbers)} members of {folder.name}", map(unsmoothed.read_truth, unsmoothed_truths)
+    merged = merge_ensemble(members, truths, scheduler or None, workers, name, unsmoother, records)
+    if unsmoother:
+        merged = unsmoothed.mark_smoothed(merged, unsmoother.basin.cells, unsmoother.kind, Units(settings["scales"]))
     product.write(output, "ensemble", settings, merged)
 
 

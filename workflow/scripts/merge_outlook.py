@@ -4,13 +4,18 @@ from pathlib import Path
 
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.outlook import OutlookMergeSettings
-from saltflow.files import product
+from saltflow.files import product, unsmoothed
+from saltflow.files.users_units import Units
 from saltflow.verification.analyses import summarise_outlook
 
 
-def main(settings: OutlookMergeSettings, folder: Path, output: Path) -> None:
+def main(settings: OutlookMergeSettings, folder: Path, unresolved: Path, output: Path) -> None:
     members = [folder / f"member_{member}.nc" for member in range(settings["members"])]
-    product.write(output, "outlook", settings, summarise_outlook(members))
+    unsmoother, units = unsmoothed.read_unsmoother(unresolved), Units(settings["scales"])
+    summary = unsmoothed.mark_smoothed(
+        summarise_outlook(members, unsmoother), settings["cells"], unsmoother.kind, units
+    )
+    product.write(output, "outlook", settings, summary)
 
 
 if __name__ == "__main__":

@@ -1,14 +1,17 @@
 """Verify an ensemble against the truth."""
 
+import json
 import sys
 from pathlib import Path
 
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.verification import BootstrapSettings
 from saltflow.ensemble.catalogue import particle_path
-from saltflow.files import product
+from saltflow.files import netcdf, product, unsmoothed
+from saltflow.files.users_units import Units
 from saltflow.verification.bootstrap import Bootstrap
 from saltflow.verification.distributions import describe_points
+from saltflow.verification.unsmoothed import score_unsmoothed
 
 
 def main(settings: BootstrapSettings, merged: Path, folder: Path, output: Path) -> None:
@@ -22,6 +25,10 @@ def main(settings: BootstrapSettings, merged: Path, folder: Path, output: Path) 
             [particle_path(folder, start, m) for m in ensemble["member"].values] for start in ensemble["start"].values
         ]
         scores = score_ensemble(ensemble, members, bootstrap).merge(describe_points(ensemble, bootstrap))
+        if "u_unsmoothed_mean" in ensemble:
+            kind = json.loads(ensemble.attrs["saltflow_settings"])["model"]["method"]["filter"]
+            scores = scores.assign(score_unsmoothed(ensemble, bootstrap))
+            scores = unsmoothed.mark_smoothed(scores, netcdf.basin_of(ensemble).cells, kind, Units(settings["scales"]))
         product.write(output, "scores", settings, scores)
 
 

@@ -3,27 +3,42 @@
 from pathlib import Path
 
 from saltflow.calibration.coarse import coarse_grain
+from saltflow.calibration.unsmoothing import flow_of_record
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.analysis import SummarySettings
-from saltflow.files import fine, product, rejected
+from saltflow.files import fine, product, rejected, unsmoothed, warnings
+from saltflow.files.users_units import Units
 from saltflow.model.grid import Array
 from saltflow.verification import analyses, analysis_notes
 
 
-def main(settings: SummarySettings, blocks: list[Path], rejections: Path, segments: list[Path], output: Path) -> None:
+def main(
+    settings: SummarySettings,
+    blocks: list[Path],
+    rejections: Path,
+    segments: list[Path],
+    unresolved: Path,
+    output: Path,
+) -> None:
     record, steps = fine.Record(segments), {round(time, 6): int(step) for step, time in settings["truths"]}
+    unsmoother, units = unsmoothed.read_unsmoother(unresolved), Units(settings["scales"])
+    cells, kind = unsmoother.basin.cells, unsmoother.kind
 
-    def truth_at(time: float, cells: int) -> Array | None:
-        step = steps.get(round(time, 6))
-        kind = settings["filter"]["filter"]
-        return None if step is None else coarse_grain(record.frame(step), cells, kind, basin=record.basin)
+    def truth_at(time: float) -> tuple[Array, Array] | None:
+        if (step := steps.get(round(time, 6))) is None:
+            return None
+        frame = record.frame(step)
+        return coarse_grain(frame, cells, kind, basin=record.basin), flow_of_record(record.basin, frame, cells)
 
-    summary = analyses.summarise(blocks, truth_at, free_run=bool(settings["free_members"]))
-    notes = analysis_notes.sentences(
-        summary, settings["name"], settings["filter"]["method"], rejected.read_fates(rejections), settings["scales"]
+    summary = analyses.summarise(blocks, unsmoother, truth_at, free_run=bool(settings["free_members"]))
+    name, method, fates = settings["name"], settings["filter"]["method"], rejected.read_fates(rejections)
+    said = warnings.attributes(
+        analysis_notes.warnings(summary, name, method, fates, units, has_truth=settings["has_truth"]),
+        analysis_notes.sentences(summary, name, fates, units),
     )
-    print(*notes, sep="\n")
-    product.write(output, "analysis", settings, summary.assign_attrs(notes="\n".join(notes)))
+    print(said.get("notes", ""))
+    summary = unsmoothed.mark_smoothed(summary, cells, kind, units)
+    product.write(output, "analysis", settings, summary.assign_attrs(said))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import numpy as np
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.verification import FineSummarySettings
 from saltflow.files import fine, netcdf, product, substeps
-from saltflow.verification.flow import summarise_run
+from saltflow.verification.flow import source_warnings, summarise_run
 
 
 def main(settings: FineSummarySettings, start: Path, segments: list[Path], output: Path) -> None:
@@ -18,8 +18,12 @@ def main(settings: FineSummarySettings, start: Path, segments: list[Path], outpu
         fine.Record(segments[:1]).vorticity(0) if settings["imported"] else fine.read_variable(start, "vorticity")
     )
     summary = summarise_run(times, energy, fine.read_variable(start, "forcing"), vorticity, netcdf.read_basin(start))
-    split = substeps.summary("The fine flow", (substeps.counts(netcdf.read_attributes(path)) for path in segments))
-    product.write(output, "fine", settings, summary.assign_attrs(split))
+    stored = [netcdf.read_attributes(path) for path in segments]
+    with netcdf.read(start, fine.KIND) as dataset:
+        explained = float(dataset["explained"][...]) if "explained" in dataset.variables else 1.0
+    doubts = source_warnings(explained, max(each.get("dropped_divergence", 0.0) for each in stored))
+    said = substeps.summary("The fine flow", map(substeps.counts, stored), *doubts)
+    product.write(output, "fine", settings, summary.assign_attrs(said))
 
 
 if __name__ == "__main__":

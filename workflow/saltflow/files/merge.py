@@ -1,8 +1,9 @@
 """Merges an ensemble's particle files with xarray and Dask, in memory that does not grow with the members."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,9 @@ import xarray as xr
 from dask.base import compute
 from dask.delayed import delayed
 
+from saltflow.calibration.unsmoothing import Unsmoother
 from saltflow.errors import InputError
-from saltflow.files import netcdf, product, substeps
+from saltflow.files import netcdf, product, substeps, unsmoothed
 from saltflow.files.product import coordinates, described
 from saltflow.files.workers import dask_workers
 from saltflow.model.basin import Basin
@@ -24,7 +26,7 @@ EXAMPLE_MEMBERS = 2
 
 @dataclass
 class Summary:
-    """Running statistics of some members. Fields are `[variable, lead, y, x]`."""
+    """Running statistics of some members. Fields are `[variable, lead, y, x]`: the smoothed, then any others."""
 
     mean: Array
     squared_deviations: Array
@@ -49,14 +51,17 @@ def _stacked(basin: Basin, streamfunction: Array, vorticity: Array) -> Array:
     return np.stack(list(basin.variables(streamfunction, vorticity).values()), dtype=float)
 
 
-def _read_member(path: str) -> Summary:
+def _read_member(path: str, unsmoother: Unsmoother | None = None) -> Summary:
     with product.read(Path(path)) as member:
         basin = netcdf.basin_of(member)
         fields = _stacked(basin, member["streamfunction"].values, member["vorticity"].values)
         distances = np.stack([member[f"{name}_distance"].values for name in NORMED_FIELDS])
     if not np.isfinite(fields).all():
         raise InputError(f"{path} holds values that are not finite; delete it and run again to remake it")
-    return Summary(fields, np.zeros(()), [basin.at_points(fields)], [distances], [substeps.counts(member.attrs)])
+    at_points = basin.at_points(fields)
+    if unsmoother:
+        fields = np.concatenate([fields, unsmoother.flow(fields[VARIABLES.index("streamfunction")])])
+    return Summary(fields, np.zeros(()), [at_points], [distances], [substeps.counts(member.attrs)])
 
 
 def _amplitude(path: str) -> float:
@@ -64,17 +69,18 @@ def _amplitude(path: str) -> float:
         return float(member["amplitude"])
 
 
-def _summarise_batch(paths: Sequence[str]) -> Summary:
-    total = _read_member(paths[0])
+def _summarise_batch(paths: Sequence[str], unsmoother: Unsmoother | None) -> Summary:
+    total = _read_member(paths[0], unsmoother)
     for path in paths[1:]:
-        total.absorb(_read_member(path))
+        total.absorb(_read_member(path, unsmoother))
     return total
 
 
-def _summarise(paths: Sequence[str], width: int, options: Mapping[str, Any]) -> Summary:
+def _summarise(paths: Sequence[str], width: int, options: Mapping[str, Any], unsmoother: Unsmoother | None) -> Summary:
     """Batches run `width` at a time and are joined in order, so the result is the same on any scheduler."""
+    summarise = partial(_summarise_batch, unsmoother=unsmoother)
     absolute = [os.path.abspath(path) for path in paths]
-    batches = [delayed(_summarise_batch)(absolute[k : k + BATCH_MEMBERS]) for k in range(0, len(paths), BATCH_MEMBERS)]
+    batches = [delayed(summarise)(absolute[k : k + BATCH_MEMBERS]) for k in range(0, len(paths), BATCH_MEMBERS)]
     total = None
     for first in range(0, len(batches), width):
         for part in compute(*batches[first : first + width], **options):
@@ -115,25 +121,38 @@ def _one_start(basin: Basin, summary: Summary, truth: Array) -> xr.Dataset:
     return xr.Dataset(variables)
 
 
+def _unsmoothed(unsmoother: Unsmoother, summary: Summary, truth: Array) -> dict[str, xr.Variable]:
+    members, own = len(summary.at_points), slice(len(VARIABLES), None)
+    uncertainty = unsmoother.uncertainty(summary.squared_deviations[own] / (members - 1), members)
+    return unsmoothed.variables(unsmoother.basin, "lead", mean=summary.mean[own], uncertainty=uncertainty, truth=truth)
+
+
 def merge_ensemble(
     members_by_start: Mapping[float, Sequence[str]],
     truths: Iterator[tuple[Array, Array]],
     scheduler: str | None = None,
     workers: int = 1,
     name_in_notes: str = "the ensemble",
+    unsmoother: Unsmoother | None = None,
+    unsmoothed_truths: Iterable[Array] = (),
 ) -> xr.Dataset:
-    """`truths` gives the streamfunction and vorticity at every lead, for each start in turn."""
+    """`truths` gives the streamfunction and vorticity at every lead, for each start in turn.
+
+    With an `unsmoother`, the product also has the unsmoothed flow, and `unsmoothed_truths` gives the record's likewise.
+    """
     first_members = next(iter(members_by_start.values()))
     with product.read(Path(first_members[0])) as member:
         basin, leads = netcdf.basin_of(member), member["lead"].values
     with dask_workers(scheduler, workers) as (width, options):
-        parts, split = [], []
+        parts, split, records = [], [], iter(unsmoothed_truths)
         for paths, truth in zip(members_by_start.values(), truths, strict=True):
-            summary = _summarise(paths, width, options)
+            summary = _summarise(paths, width, options, unsmoother)
             # Rounded as the members are, so that an exact start ties with the truth.
             parts.append(_one_start(basin, summary, _stacked(basin, *(values.astype("f4") for values in truth))))
+            if unsmoother:
+                parts[-1] = parts[-1].assign(_unsmoothed(unsmoother, summary, next(records)))
             split += summary.split
-    merged = xr.concat(parts, "start")
+    merged = xr.concat(parts, "start").assign(unsmoothed.unresolved_variables(unsmoother) if unsmoother else {})
     examples = np.stack([_read_member(path).mean.astype("f4") for path in first_members[:EXAMPLE_MEMBERS]], axis=1)
     for name, fields in zip(VARIABLES, examples, strict=True):
         merged[f"{name}_example"] = described(

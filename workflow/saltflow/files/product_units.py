@@ -13,8 +13,14 @@ from xarray.core import indexing
 from saltflow.model.physics import ETT
 
 RECORD = "saltflow_conversions"
-_RENAMED = {"time_ett": "time", "sample_ett": "sample_time", "correlation_ett": "correlation_time"}
-_DATES = {"time_ett": "time", "sample_ett": "time", "start": "forecast_reference_time"}  # with their standard names
+_RENAMED = {
+    "time_ett": "time",
+    "row_time_ett": "row_time",
+    "sample_ett": "sample_time",
+    "correlation_ett": "correlation_time",
+}
+# With their standard names.
+_DATES = {"time_ett": "time", "row_time_ett": "time", "sample_ett": "time", "start": "forecast_reference_time"}
 _PURE = r".*_(distance|coverage|over_error|histogram|captured|skewness|kurtosis|normality_p|quantiles|ratio|share)"
 _POWERS = {  # of metres and seconds
     r"(u|v|velocity)_norm_.*": (2, -1),
@@ -26,7 +32,7 @@ _POWERS = {  # of metres and seconds
     r"energy|spectrum_.*": (4, -2),
     r"forcing": (0, -2),
     r"beta": (-1, -1),
-    r"filtered_move|true_end|stochastic_end": (1, 0),
+    r"filtered_move|true_end|stochastic_end|taper_length": (1, 0),
 }
 _MODEL_WORDS = r",? in (box widths|basin widths|eddy turnover times|ett|time units)| since the end of spin-up"
 
@@ -47,7 +53,8 @@ def _units(metres: int, seconds: int) -> str:
 def _y_unit(dataset: xr.Dataset, name: str, scales: Mapping[str, Any]) -> float:
     """A coarse grid's rows are rounded, and then stretched to the source's walls."""
     axis = name if name == "y_fine" else "y"
-    height = float(dataset[axis][-1]) if axis in dataset.variables else scales["height"]
+    on_the_grid = axis in dataset.variables and name not in ("site_y", "row_y")  # stations keep their own places
+    height = float(dataset[axis][-1]) if on_the_grid else scales["height"]
     return float(scales["height_m"] / height)
 
 
@@ -66,7 +73,7 @@ def _rule(dataset: xr.Dataset, name: str, scales: Mapping[str, Any]) -> tuple[fl
         return ETT * time, scales["start_s"], {"units": "s"}
     if name == "lead" or stem.endswith(("_ett", "capture_time")):
         return ETT * time, 0.0, {"units": "s"} | ({"standard_name": "forecast_period"} if name == "lead" else {})
-    if axis := re.fullmatch(r"(?:point_|site_)?([xy])(?:_fine)?", name):
+    if axis := re.fullmatch(r"(?:point_|site_|row_)?([xy])(?:_fine)?", name):
         attributes = {"units": "m", "standard_name": f"projection_{axis[1]}_coordinate"}
         if name == axis[1]:
             attributes["axis"] = name.upper()

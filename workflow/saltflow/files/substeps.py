@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from saltflow.files import warnings
 from saltflow.model.stability import Watch
 
 
@@ -15,8 +16,9 @@ def counts(stored: Mapping[str, Any]) -> tuple[int, int]:
     return int(stored.get("split_steps", 0)), int(stored.get("most_substeps", 1))
 
 
-def summary(subject: str, by_file: Iterable[tuple[int, int]]) -> dict[str, Any]:
-    """The attributes of a product that is made from several files; the report prints its `notes`."""
+def summary(subject: str, by_file: Iterable[tuple[int, int]], *other_warnings: str) -> dict[str, Any]:
+    """The attributes of a product that is made from several files."""
     split, most = zip(*by_file, strict=True)
     note = f"{subject} was too fast for its time step in {sum(split)} steps, each taken in up to {max(most)} sub-steps."
-    return {"split_steps": sum(split), "most_substeps": max(most)} | ({"notes": note} if sum(split) else {})
+    said = warnings.attributes([*[note] * bool(sum(split)), *other_warnings])
+    return {"split_steps": sum(split), "most_substeps": max(most), **said}

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from saltflow.ensemble.catalogue import Entry, baseline_of
+from saltflow.files.netcdf import basin_of
 from saltflow.report.units import Units
 
 _STARTS = {"exact": "the exact truth", "deformed": "deformed copies of the truth", "analysis": "a filter's analysis"}
@@ -16,16 +17,21 @@ def skill_sentence(
 ) -> str:
     """`lead` is the number of an output."""
     scores, merged = (products[f"{kind}_{entry.name}"].isel(lead=lead) for kind in ("scores", "ensemble"))
-    inside = {"y": slice(1, -1), "x": slice(1, -1)}
-    typical = float(np.sqrt((merged["u_truth"] ** 2 + merged["v_truth"] ** 2).isel(inside).mean() / 2))
-    error, starts = float(scores["velocity_error"]), merged.sizes["start"]
-    rivals = [f"persistence misses by {units.speed_text(float(scores['velocity_persistence_error']))}"]
+    squares = np.stack([np.square(merged[f"{name}_unsmoothed_truth"].values) for name in "uv"])
+    typical, starts = float(np.sqrt(basin_of(merged).mean(squares))), merged.sizes["start"]
+
+    def size(score: str, of: xr.Dataset = scores) -> str:
+        return units.speed_text(float(of[f"velocity_{score}"]))
+
+    rivals = [f"persistence misses by {size('unsmoothed_persistence_error')}"]
     if (baseline := baseline_of(entry, entries)) and baseline != entry:
-        papers = float(products[f"scores_{baseline.name}"]["velocity_error"][lead])
-        rivals.append(f"the paper's method by {units.speed_text(papers)}")
+        papers = products[f"scores_{baseline.name}"].isel(lead=lead)
+        rivals.append(f"the paper's method by {size('unsmoothed_error', papers)}")
     return (
-        f"After {units.duration_text(float(scores['lead']))}, the mean of {entry.name} misses the true velocity by "
-        f"{units.speed_text(error)}, which is {error / typical:.0%} of its typical size; {', and '.join(rivals)}. "
-        f"The ensemble's spread is {float(scores['velocity_spread_over_error']):.2f} of its error, where 1 is right. "
+        f"After {units.duration_text(float(scores['lead']))}, the mean of {entry.name} misses the unsmoothed velocity "
+        f"by {size('unsmoothed_error')}, which is {float(scores['velocity_unsmoothed_error']) / typical:.0%} of its "
+        f"typical size; {', and '.join(rivals)}. Its stated uncertainty is {size('unsmoothed_uncertainty')}. "
+        f"With both smoothed, it misses the true velocity by {size('error')}, and its spread is "
+        f"{float(scores['velocity_spread_over_error']):.2f} of that, where 1 is right. "
         f"These are root mean squares over {starts} start{'s' * (starts > 1)} from {_STARTS[entry.start]}."
     )

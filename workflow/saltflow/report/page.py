@@ -14,13 +14,14 @@ import yaml
 
 from saltflow import __version__
 from saltflow.ensemble.catalogue import from_settings
-from saltflow.files import picture
+from saltflow.files import picture, warnings
 from saltflow.report.headline import skill_sentence
 from saltflow.report.units import Units
 from saltflow.verification.bootstrap import LEAST_STARTS
 from saltflow.verification.evidence import FAILS, HOLDS, UNTESTED, Evidence
 
 _PACKAGES = ("snakemake", "numpy", "scipy", "numba", "xarray", "netCDF4", "dask", "scoringrules", "matplotlib")
+_INSTANTS = ("until_ett", "first_start_ett", "first_ett", "last_ett")
 Rows = Sequence[Mapping[str, str]]
 
 
@@ -31,6 +32,33 @@ def _embedded(path: Path) -> dict[str, str]:
         "format": path.suffix[1:],
         "data": base64.b64encode(path.read_bytes()).decode(),
     }
+
+
+def _lines(products: Mapping[str, xr.Dataset], attribute: str) -> list[str]:
+    lines = (line for each in products.values() for line in each.attrs.get(attribute, "").splitlines())
+    return list(dict.fromkeys(lines))
+
+
+def _coarse_cells(config: Mapping[str, Any]) -> set[int]:
+    return {each["cells"] for key in ("ensembles", "assimilations") for each in config.get(key, ())}
+
+
+def _in_users_times(section: Any, units: Units) -> Any:
+    """A config, with each time as a date or a duration. `manifest.json` has it as it ran."""
+    if isinstance(section, list):
+        return [_in_users_times(each, units) for each in section]
+    if not (units.scales and isinstance(section, dict)):
+        return section
+    shown = {}
+    for key, value in section.items():
+        if key.endswith("_ett") and value is not None:
+            value = (units.instant_text if key in _INSTANTS else units.time_text)(value)
+        elif key == "ett_seconds":
+            key, value = "eddy_turnover_time", units.time_text(1)
+        name = key.removesuffix("_ett")
+        if shown.get(name) is None:
+            shown[name] = _in_users_times(value, units)
+    return shown
 
 
 def render(
@@ -48,7 +76,7 @@ def render(
     entries, products, units = from_settings(settings), products or {}, Units(settings.get("scales"))
     name, lead = settings.get("headline") or (entries[0].name, 1)
     headline = next((entry for entry in entries if entry.name == name), None)
-    notes = (line for each in products.values() for line in each.attrs.get("notes", "").splitlines())
+    warned = _lines(products, warnings.ATTRIBUTE)
     return environment.get_template("page.html").render(
         config=settings["config"],
         starts=settings["starts"],
@@ -56,7 +84,9 @@ def render(
         entries=entries,
         units=units,
         sentence=skill_sentence(headline, entries, lead, products, units) if products and headline else "",
-        notes=list(dict.fromkeys(notes)),
+        warnings=warned,
+        notes=[note for note in _lines(products, "notes") if note not in warned],
+        smoothings=[units.length_text(1 / cells) for cells in sorted(_coarse_cells(settings["config"]))],
         is_papers_flow=Evidence(products, entries, settings["config"]).is_papers_flow,
         least_starts=LEAST_STARTS,
         papers=papers,
@@ -65,7 +95,7 @@ def render(
         marks={HOLDS: "holds", FAILS: "fails", UNTESTED: "untested"},
         skill=skill,
         sections={title: [_embedded(path) for path in paths] for title, paths in sections.items()},
-        settings_text=yaml.safe_dump(settings["config"], allow_unicode=True),
+        settings_text=yaml.safe_dump(_in_users_times(settings["config"], units), allow_unicode=True),
         versions={"saltflow": __version__, "Python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES},
     )

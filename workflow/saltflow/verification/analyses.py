@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -10,15 +11,21 @@ import xarray as xr
 
 from saltflow.assimilation import alarm
 from saltflow.assimilation.state import DIAGNOSTICS
-from saltflow.files import analyses, netcdf, outlook
+from saltflow.calibration.unsmoothing import Unsmoother
+from saltflow.files import analyses, netcdf, outlook, unsmoothed
 from saltflow.files.product import coordinates, described
 from saltflow.model.basin import Basin
 from saltflow.model.grid import VARIABLES, Array
-from saltflow.observations.records import VARIABLES as OBSERVED
-from saltflow.observations.records import Fate, Observations, joined
+from saltflow.observations.records import Observations, joined
+from saltflow.verification.misfits import cycles_of, misfits
 
-TruthAt = Callable[[float, int], Array | None]  # of a time and a number of cells
-_MEANINGS = {"mean": "ensemble mean", "spread": "ensemble standard deviation", "truth": "truth"}
+TruthAt = Callable[[float], tuple[Array, Array] | None]  # the smoothed streamfunction and the unsmoothed flow
+_MEANINGS = {
+    "mean": "ensemble mean",
+    "spread": "ensemble standard deviation",
+    "truth": "truth",
+    "free_mean": "mean of the free run",
+}
 
 
 def _variables(basin: Basin, streamfunction: Array) -> Array:
@@ -44,88 +51,88 @@ def _error_and_spread(basin: Basin, members: Array, truth: Array | None) -> tupl
     return np.nan if truth is None else math.sqrt(basin.mean(np.square(velocity.mean(axis=0)))), spread
 
 
-def _innovations(seen: Observations, results: Mapping[str, Mapping[str, Array]]) -> dict[str, xr.Variable]:
-    own, (times, cycle) = results["filter"], np.unique(seen.time_ett, return_inverse=True)
-    used, aside = own["fate"] == Fate.ASSIMILATED, own["fate"] == Fate.WITHHELD
-
-    def mean(values: Array, chosen: Array) -> Array:
-        counts = np.bincount(cycle[chosen], minlength=len(times))
-        return np.bincount(cycle[chosen], values[chosen], len(times)) / np.where(counts, counts, np.nan)
-
-    noise = np.hypot(seen.error_std, own["representation_std"])
-    sizes = {
-        "innovation_rms": (seen.value - own["forecast"], used, "observation minus forecast"),
-        "innovation_expected": (np.hypot(noise, own["forecast_spread"]), used, "innovation that the filter expects"),
-        "residual_rms": (seen.value - own["analysis"], used, "observation minus analysis"),
-        "observation_error": (noise, used, "error of instrument and representation"),
-        "withheld_forecast_rms": (seen.value - own["forecast"], aside, "withheld observation minus forecast"),
-        "withheld_analysis_rms": (seen.value - own["analysis"], aside, "withheld observation minus analysis"),
-        "withheld_expected": (np.hypot(noise, own["analysis_spread"]), aside, "expected misfit where withheld"),
+def _one_time(
+    unsmoother: Unsmoother, by_run: Sequence[Array], truth: tuple[Array, Array] | None
+) -> dict[str, dict[str, Array]]:
+    """The smoothed and the unsmoothed statistics, each `[variable, y, x]`."""
+    (members, *free), basin = by_run, unsmoother.basin
+    fields, flows = _variables(basin, members), unsmoother.flow(members)
+    smoothed = {"mean": fields.mean(axis=1), "spread": fields.std(axis=1, ddof=1)}
+    itself = {
+        "mean": flows.mean(axis=1),
+        "uncertainty": unsmoother.uncertainty(flows.var(axis=1, ddof=1), len(members)),
     }
-    if "free" in results:
-        sizes["withheld_free_rms"] = (
-            seen.value - results["free"]["forecast"],
-            aside,
-            "withheld observation minus free run",
-        )
-    series = {"assimilated": described("time_ett", np.bincount(cycle, used).astype("i4"), "observations assimilated")}
-    is_psi = seen.variable == OBSERVED.index("streamfunction")
-    for quantity, of_kind in {"velocity": ~is_psi, "streamfunction": is_psi}.items():
-        if (used & of_kind).any():
-            bias = mean(seen.value - own["forecast"], used & of_kind)
-            series[f"{quantity}_innovation_mean"] = described("time_ett", bias, f"{quantity}: mean innovation")
-        for name, (values, chosen, meaning) in sizes.items():
-            if (chosen := chosen & of_kind).any():
-                rms = np.sqrt(mean(np.square(np.where(chosen, values, 0)), chosen))
-                series[f"{quantity}_{name}"] = described("time_ett", rms, f"{quantity}: rms {meaning}")
-    return series
+    smoothed["truth"] = _variables(basin, truth[0]) if truth else np.nan * smoothed["mean"]
+    itself["truth"] = truth[1] if truth else np.nan * itself["mean"]
+    for mean in (run.mean(axis=0, dtype=float) for run in free):
+        smoothed["free_mean"], itself["free_mean"] = _variables(basin, mean), unsmoother.flow(mean)
+    both = {"smoothed": smoothed, "unsmoothed": itself}
+    return {version: {kind: field.astype("f4") for kind, field in parts.items()} for version, parts in both.items()}
 
 
-def _sites(seen: Observations) -> dict[str, xr.Variable]:
-    cycle = np.unique(seen.time_ett, return_inverse=True)[1]
-    cycle, x, y, withheld = np.unique([cycle, seen.x, seen.y, seen.fate], axis=1)
+def _unsmoothed_series(basin: Basin, flows: Mapping[str, Array]) -> dict[str, xr.Variable]:
+    sizes = {"uncertainty": (flows["uncertainty"], "stated uncertainty")}
+    for name, kind, meaning in (("error", "mean", "error"), ("free_error", "free_mean", "error of the free run")):
+        if kind in flows and "truth" in flows:
+            sizes[name] = flows[kind] - flows["truth"], meaning
     return {
-        "site_cycle": described("site", cycle.astype("i4"), "index of the time at which a place was observed"),
-        "site_x": described("site", x, "x of that place"),
-        "site_y": described("site", y, "y of that place"),
-        "site_withheld": described("site", withheld.astype("i1"), "1 if it was withheld from the filter"),
+        f"velocity_unsmoothed_{name}": described(
+            "time_ett",
+            np.sqrt(basin.mean(np.square(flow[:2], dtype=float), 2).mean(0)),
+            f"unsmoothed velocity: rms {what}",
+        )
+        for name, (flow, what) in sizes.items()
     }
 
 
-def summarise(blocks: Sequence[Path], truth_at: TruthAt, *, free_run: bool) -> xr.Dataset:
-    runs, basin = analyses.RUNS[: 1 + free_run], netcdf.read_basin(blocks[0])
-    seen = Observations(**joined([analyses.read_observations(path).columns() for path in blocks]))
-    times, statistics, scores = np.unique(seen.time_ett), [], []
-    ensembles = [chain(*(analyses.read_members(path, run) for path in blocks)) for run in runs]
+def _times(block: Path) -> Array:
+    with netcdf.read(block, analyses.KIND) as dataset:
+        return dataset["time_ett"][:]
+
+
+def summarise(blocks: Sequence[Path], unsmoother: Unsmoother, truth_at: TruthAt, *, free_run: bool) -> xr.Dataset:
+    runs, basin = analyses.RUNS[: 1 + free_run], unsmoother.basin
+    times, statistics, scores = np.concatenate([*map(_times, blocks)]), [], []
+    ensembles = [chain(*[analyses.read_members(path, run) for path in blocks]) for run in runs]
     for time, *by_run in zip(times.tolist(), *ensembles, strict=True):
-        fields, truth = _variables(basin, by_run[0]), truth_at(time, basin.cells)
-        true_fields = np.full_like(fields[:, 0], np.nan) if truth is None else _variables(basin, truth)
-        statistics.append(np.array([fields.mean(axis=1), fields.std(axis=1, ddof=1), true_fields], dtype="f4"))
-        scores.append([_error_and_spread(basin, members, truth) for members in by_run])
+        statistics.append(_one_time(unsmoother, by_run, truth := truth_at(time)))
+        scores.append([_error_and_spread(basin, members, truth[0] if truth else None) for members in by_run])
     errors, spreads = np.transpose(scores)
     scored = bool(np.isfinite(errors).any())
-    by_kind = dict(zip(list(_MEANINGS)[: 2 + scored], np.stack(statistics, axis=2), strict=False))
-    summary = _fields(basin, by_kind, times)
+    smoothed, flows = (
+        {kind: np.stack([each[version][kind] for each in statistics], 1) for kind in first if scored or kind != "truth"}
+        for version, first in statistics[0].items()
+    )
+    summary = _fields(basin, smoothed, times).assign(unsmoothed.variables(basin, "time_ett", **flows))
+    summary = summary.assign(unsmoothed.unresolved_variables(unsmoother) | _unsmoothed_series(basin, flows))
     for run, error, spread in zip(("analysis", "free"), errors, spreads, strict=False):
         summary[f"velocity_{run}_spread"] = described("time_ett", spread, f"rms spread of velocity: {run}")
         if scored:
             summary[f"velocity_{run}_error"] = described("time_ett", error, f"rms error of the mean velocity: {run}")
 
+    seen = Observations(**joined([analyses.read_observations(path).columns() for path in blocks]))
     results = {run: joined([analyses.read_results(path, run) for path in blocks]) for run in runs}
     for name, values in joined([analyses.read_results(path, "filter", DIAGNOSTICS) for path in blocks]).items():
         if np.isfinite(values).any():
             summary[name] = described("time_ett", values, DIAGNOSTICS[name])
-    lost = alarm.lost(seen, results["filter"]).astype("i1")
+    if "half_width" in summary:
+        summary["taper_length"] = described("time_ett", summary["half_width"], DIAGNOSTICS["half_width"])
+    cycles, lost = cycles_of(seen, times), np.zeros(len(times), "i1")
+    lost[np.unique(cycles)] = alarm.lost(replace(seen, time_ett=times[cycles]), results["filter"])
     summary["lost"] = described("time_ett", lost, "1 where the innovations show that the flow is lost")
-    return summary.assign(_innovations(seen, results) | _sites(seen))
+    return summary.assign(misfits(summary, seen, results, unsmoother))
 
 
-def summarise_outlook(members: Sequence[Path]) -> xr.Dataset:
-    """The mean and spread of members that are read one at a time."""
+def summarise_outlook(members: Sequence[Path], unsmoother: Unsmoother) -> xr.Dataset:
+    """The statistics of members that are read one at a time."""
     mean = squares = np.zeros(())
-    basin = netcdf.read_basin(members[0])
+    basin = unsmoother.basin
     for count, path in enumerate(members, 1):
         times, psi, vorticity = outlook.read_member(path)
-        departure = np.stack(list(basin.variables(psi, vorticity).values()), dtype=float) - mean
+        departure = np.stack([*basin.variables(psi, vorticity).values(), *unsmoother.flow(psi)], dtype=float) - mean
         mean, squares = mean + departure / count, squares + np.square(departure) * (count - 1) / count
-    return _fields(basin, {"mean": mean, "spread": np.sqrt(squares / (len(members) - 1))}, times)
+    variance, own = squares / (len(members) - 1), slice(len(VARIABLES), None)
+    uncertainty = unsmoother.uncertainty(variance[own], len(members))
+    flows = unsmoothed.variables(basin, "time_ett", mean=mean[own], uncertainty=uncertainty)
+    summary = _fields(basin, {"mean": mean, "spread": np.sqrt(variance)}, times)
+    return summary.assign(flows | unsmoothed.unresolved_variables(unsmoother))

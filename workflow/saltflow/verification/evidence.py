@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from saltflow.ensemble.catalogue import Entry
+from saltflow.files.users_units import Units
 from saltflow.model.formula import evaluate
 from saltflow.model.physics import PAPER_FORCING, Physics
 
@@ -22,6 +23,7 @@ class Evidence:
     products: Mapping[str, xr.Dataset]
     entries: list[Entry]
     config: Mapping[str, Any]
+    units: Units = Units(None)  # noqa: RUF009
 
     @property
     def papers(self) -> list[Entry]:
@@ -61,10 +63,6 @@ class Claim:
         applies = evidence.entries and (self.source != "paper" or evidence.is_papers_flow)
         measured, passes = (self.measure(evidence) if applies else None) or ("", None)
         verdict = UNTESTED if passes is None else HOLDS if passes else FAILS
-        return {
-            "source": self.source,
-            "claim": self.statement,
-            "test": self.test,
-            "measured": measured,
-            "verdict": verdict,
-        }
+        texts = {"claim": self.statement, "test": self.test, "measured": measured}
+        said = {column: evidence.units.reworded(text, leads=True) for column, text in texts.items()}
+        return {"source": self.source, **said, "verdict": verdict}

@@ -11,6 +11,25 @@ from saltflow.files.product import coordinates, described
 from saltflow.model.basin import Basin
 from saltflow.model.grid import NORMED_FIELDS, Array, to_corners
 
+_LEAST_EXPLAINED = 0.5
+_MOST_DIVERGENCE = 0.2
+
+
+def source_warnings(explained: float, dropped_divergence: float) -> list[str]:
+    """Of a source that saltflow's equations do not describe."""
+    found = []
+    if explained < _LEAST_EXPLAINED:
+        found.append(
+            f"The fitted physics explains only {max(explained, 0):.0%} of the source's change between frames, so "
+            "forecasts may be poor. The flow has physics that saltflow lacks, or its frames are too far apart."
+        )
+    if dropped_divergence > _MOST_DIVERGENCE:
+        found.append(
+            f"Up to {dropped_divergence:.0%} of the source's rms velocity is divergent, and is left out of every "
+            "product and uncertainty. A mean over the depth has less divergence than one level."
+        )
+    return found
+
 
 def summarise_run(
     times_ett: Array, energy: Array, forcing: Array, start: Array, basin: Basin | None = None

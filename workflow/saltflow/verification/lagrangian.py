@@ -66,8 +66,8 @@ def lagrangian_test(
     captured = ((ends.min(axis=1) <= true_ends) & (true_ends <= ends.max(axis=1))).all(axis=1)
     vector = ("sample_ett", "component", "point")
     variables = {
-        "filtered_move": described(vector, filtered, "displacement by the filtered flow"),
-        "true_end": described(vector, true_ends, "end of the true path, from that of the filtered one"),
+        "filtered_move": described(vector, filtered, "displacement by the smoothed flow"),
+        "true_end": described(vector, true_ends, "end of the true path, from that of the smoothed one"),
         "stochastic_end": described(
             ("sample_ett", "path", *vector[1:]), ends.astype("f4"), "the same for each stochastic path"
         ),

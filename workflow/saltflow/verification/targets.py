@@ -1,12 +1,12 @@
 """Questions that the paper does not ask: what its noise does, and how much better the improved forecasts are."""
 
-import json
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from saltflow.ensemble.catalogue import Entry, baseline_of
+from saltflow.files.users_units import Units
 from saltflow.verification.bootstrap import LEAST_STARTS
 from saltflow.verification.evidence import Claim, Evidence, Outcome
 
@@ -80,11 +80,24 @@ TARGETS = [
 ]
 
 
+def _beside_comparison(scores: xr.Dataset, speed: float) -> dict[str, str]:
+    """The columns that come from an ensemble's own scores at one lead."""
+    sizes = ["error", "persistence_crps", "persistence_error"]
+    sizes += [
+        f"unsmoothed_{name}" for name in ("crps", "error", "uncertainty", "persistence_crps", "persistence_error")
+    ]
+    columns = {f"{name}_times_1000": (name, 1e3 * speed) for name in sizes}
+    columns |= {name: (name, 1.0) for name in ("unsmoothed_uncertainty_over_error", "unsmoothed_coverage")}
+    return {
+        column: f"{factor * float(scores[f'velocity_{name}']):.2f}" if f"velocity_{name}" in scores else ""
+        for column, (name, factor) in columns.items()
+    }
+
+
 def skill_rows(evidence: Evidence) -> list[dict[str, str]]:
-    """Velocity scores of every ensemble at the leads nearest to 1, 3, 5 and 10 ett; CRPS in m/s if there are units."""
-    scales = json.loads(evidence.products["comparison"].attrs.get("saltflow_settings", "{}")).get("scales")
-    speed = scales["length_m"] / scales["time_s"] if scales else 1.0
-    later = evidence.products["comparison"]["lead"][1:]
+    """Velocity scores of every ensemble at the leads nearest to 1, 3, 5 and 10 ett; in mm/s if there are units."""
+    units = Units.of(evidence.products["comparison"])
+    speed, later = units.speed[0], evidence.products["comparison"]["lead"][1:]
     rows = []
     for entry in evidence.entries:
         for lead in np.unique(later.sel(lead=[1, 3, 5, 10], method="nearest")):
@@ -100,6 +113,8 @@ def skill_rows(evidence: Evidence) -> list[dict[str, str]]:
                     "crps_over_paper": _with_interval(row, "crps_ratio") if np.isfinite(row["crps_ratio"]) else "",
                     "spread_over_error": _with_interval(row, "spread_over_error"),
                     "coverage": f"{float(row['coverage']):.2f}",
+                    f"lead_{units.time[1]}": f"{lead * units.time[0]:g}",
+                    **_beside_comparison(evidence.scores(entry).sel(lead=lead), speed),
                 }
             )
     return rows

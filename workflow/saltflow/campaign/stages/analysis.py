@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from saltflow.campaign.stages import unsmoothing
 from saltflow.campaign.stages.assimilation import FilterBlock, FilterSettings, filter_blocks, filter_settings
 from saltflow.campaign.stages.figure import FigureJob
 from saltflow.campaign.stages.job import Cost, Inputs, Job, as_json
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 class SummarySettings(FilterSettings):
     name: str
     truths: list[list[float]]  # the fine step and the time of each analysis that can be scored
+    has_truth: bool
     scales: dict[str, Any] | None
 
 
@@ -79,20 +81,27 @@ class AnalysisSummary(_OfFilter):
             "blocks": filter_blocks(self.plan, self.assimilation),
             "rejections": [Rejections(self.plan, self.assimilation)],
             "segments": segments_with(self.plan, (step for step, _ in self._truths())),
+            "unresolved": [unsmoothing.Unresolved(self.plan, entry_named(self.plan, self.assimilation).cells)],
         }
 
     def settings(self) -> SummarySettings:
         plan, name = self.plan, self.assimilation
-        return {**filter_settings(plan, name), "name": name, "truths": self._truths(), "scales": plan.scales}
+        return {
+            **filter_settings(plan, name),
+            "name": name,
+            "truths": self._truths(),
+            "has_truth": entry_named(plan, name).has_truth,
+            "scales": plan.scales,
+        }
 
     def cost(self) -> Cost:
         entry = entry_named(self.plan, self.assimilation)
         series_mb = len(self._times()) * field_mb(self.plan, entry.cells)
-        seconds = 2 + 0.04 * entry.members * series_mb + 0.01 * len(self._truths()) * field_mb(self.plan)
-        return Cost(seconds, 400 + 20 * series_mb, 6 * series_mb)
+        seconds = 2 + 0.08 * entry.members * series_mb + 0.01 * len(self._truths()) * field_mb(self.plan)
+        return Cost(seconds, 400 + 45 * series_mb, 13 * series_mb)
 
 
-STAGES: tuple[type[Job], ...] = (Observe, Representation, FilterBlock, Rejections, AnalysisSummary)
+STAGES: tuple[type[Job], ...] = (*unsmoothing.STAGES, Observe, Representation, FilterBlock, Rejections, AnalysisSummary)
 
 
 def products(plan: Plan) -> list[Job]:

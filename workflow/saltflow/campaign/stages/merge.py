@@ -8,9 +8,10 @@ from typing import Any
 
 from saltflow.campaign.stages.calibration import Truth
 from saltflow.campaign.stages.ensemble import ProductSettings, model_settings, particle_folder, particles, target
-from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, paths_of
 from saltflow.campaign.stages.member import ModelSettings
 from saltflow.campaign.stages.sizes import field_mb
+from saltflow.campaign.stages.unsmoothing import Unresolved, UnsmoothedTruth
 
 
 class MergeSettings(ProductSettings):
@@ -36,8 +37,16 @@ class Merge(Job):
     def _targets(self) -> list[Truth]:
         return [target(self.plan, self.plan.entries[self.ensemble].cells, start) for start in self.plan.starts]
 
+    def _of_the_record(self) -> Inputs:
+        targets = self._targets()
+        return {
+            "targets": targets,
+            "unresolved": [Unresolved(self.plan, targets[0].cells)],
+            "unsmoothed_truths": [UnsmoothedTruth(self.plan, truth.cells, truth.span) for truth in targets],
+        }
+
     def inputs(self) -> Inputs:
-        return {"members": particles(self.plan, self.ensemble), "targets": self._targets()}
+        return {"members": particles(self.plan, self.ensemble), **self._of_the_record()}
 
     def settings(self) -> MergeSettings:
         plan, entry = self.plan, self.plan.entries[self.ensemble]
@@ -51,7 +60,7 @@ class Merge(Job):
         return {
             # Members are named by their folder, since thousands overflow a command.
             "folder": particle_folder(self.plan, self.plan.entries[self.ensemble].parent),
-            "targets": [truth.path for truth in self._targets()],
+            **{role: paths_of(jobs) for role, jobs in self._of_the_record().items()},
             "scheduler": self.plan.config.dask.scheduler or "",
             "workers": threads,
             "output": self.path,
@@ -60,6 +69,6 @@ class Merge(Job):
     def cost(self) -> Cost:
         plan, entry, starts = self.plan, self.plan.entries[self.ensemble], len(self.plan.starts)
         member_mb, points_mb = plan.leads * field_mb(plan, entry.cells), 4e-4 * plan.leads * entry.members * starts
-        seconds = 2 + starts * entry.members * (0.01 + 0.02 * member_mb)
-        memory = plan.config.dask.workers * (300 + 60 * member_mb) + 12 * starts * member_mb + 3 * points_mb
-        return Cost(seconds, memory, (6 * starts + 4) * member_mb + points_mb)
+        seconds = 2 + starts * entry.members * (0.01 + 0.05 * member_mb)
+        memory = plan.config.dask.workers * (300 + 110 * member_mb) + 21 * starts * member_mb + 3 * points_mb
+        return Cost(seconds, memory, (10.5 * starts + 4) * member_mb + points_mb)

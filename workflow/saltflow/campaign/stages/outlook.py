@@ -12,6 +12,7 @@ from saltflow.campaign.stages.ensemble import FitAmplitude, ModelSettings, Parti
 from saltflow.campaign.stages.figure import FigureJob
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, as_json
 from saltflow.campaign.stages.sizes import field_mb
+from saltflow.campaign.stages.unsmoothing import Unresolved
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
@@ -77,9 +78,13 @@ class Outlook(Job):
     def log(self) -> Path:
         return self.plan.logs / self.rule / f"{self.outlook}.log"
 
+    def _unresolved(self) -> Unresolved:
+        return Unresolved(self.plan, self.plan.ensembles[self.outlook].cells)
+
     def inputs(self) -> Inputs:
         count = self.plan.ensembles[self.outlook].members
-        return {"members": [OutlookParticle(self.plan, self.outlook, member) for member in range(count)]}
+        members = [OutlookParticle(self.plan, self.outlook, member) for member in range(count)]
+        return {"members": members, "unresolved": [self._unresolved()]}
 
     def settings(self) -> OutlookMergeSettings:
         plan = self.plan
@@ -90,12 +95,13 @@ class Outlook(Job):
         }
 
     def arguments(self, threads: int) -> dict[str, Any]:
-        return {"folder": OutlookParticle(self.plan, self.outlook, 0).path.parent, "output": self.path}
+        folder = OutlookParticle(self.plan, self.outlook, 0).path.parent
+        return {"folder": folder, "unresolved": self._unresolved().path, "output": self.path}
 
     def cost(self) -> Cost:
         chosen = self.plan.ensembles[self.outlook]
         member_mb = self.plan.leads * field_mb(self.plan, chosen.cells)
-        return Cost(2 + chosen.members * (0.01 + 0.02 * member_mb), 300 + 60 * member_mb, 4 * member_mb)
+        return Cost(2 + chosen.members * (0.01 + 0.05 * member_mb), 300 + 110 * member_mb, 7 * member_mb)
 
 
 STAGES: tuple[type[Job], ...] = (OutlookParticle, Outlook)

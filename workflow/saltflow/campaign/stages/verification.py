@@ -217,7 +217,7 @@ class Scores(Job):
     def cost(self) -> Cost:
         plan, entry = self.plan, self.plan.entries[self.ensemble]
         memory = 900 + 0.3 * entry.members + 30 * plan.leads * field_mb(plan, entry.cells)
-        return Cost(2 * Merge(plan, self.ensemble).cost().core_seconds, memory, 1)
+        return Cost(Merge(plan, self.ensemble).cost().core_seconds, memory, 1)
 
 
 @dataclass(frozen=True)

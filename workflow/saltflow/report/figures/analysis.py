@@ -9,10 +9,14 @@ from matplotlib.figure import Figure
 
 from saltflow.report.figures.animation import animate
 from saltflow.report.figures.style import Settings, line_style, panels
-from saltflow.report.units import Units, labelled
+from saltflow.report.units import Units, labelled, time_axis
 
-TIME_LABEL = "time (ett)"
 _ERRORS = {
+    "unsmoothed_error": "unsmoothed: error",
+    "unsmoothed_uncertainty": "unsmoothed: uncertainty",
+    "unsmoothed_free_error": "free run: error",
+}
+_SMOOTHED = {
     "analysis_error": "analysis: error",
     "analysis_spread": "analysis: spread",
     "free_error": "free run: error",
@@ -25,36 +29,40 @@ _INNOVATIONS = {
     "observation_error": "error of the observations",
 }
 _WITHHELD = {
-    "withheld_analysis_rms": "minus analysis",
-    "withheld_expected": "as the filter expects it",
+    "withheld_unsmoothed_rms": "minus unsmoothed analysis",
+    "withheld_unsmoothed_expected": "as its uncertainty expects",
     "withheld_free_rms": "minus free run",
     "withheld_forecast_rms": "minus forecast",
 }
 _TUNING = {
     "relaxation": "relaxation",
     "amplitude": "noise amplitude",
-    "half_width": "half-width",
     "model_error": "model error",
     "acceptance": "jitter moves accepted",
 }
 _PARTICLES = {"effective_size": "effective sample size", "stages": "tempering stages"}
 
 
-def _lines(panel: Any, summary: xr.Dataset, series: Mapping[str, str], factor: float) -> None:
+def _lines(panel: Any, summary: xr.Dataset, series: Mapping[str, str], factor: float, units: Units) -> None:
     for index, (name, label) in enumerate(series.items()):
         known = summary[name].dropna("time_ett")
         style = line_style(index) | ({"marker": ""} if len(known) > 20 else {})
-        panel.plot(known["time_ett"], factor * known, label=label, linewidth=1.1, **style)
+        panel.plot(units.clock(known["time_ett"].values), factor * known, label=label, linewidth=1.1, **style)
     panel.legend(ncols=2, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.1)
 
 
 def _cycles(summary: xr.Dataset, name: str, units: Units) -> tuple[Figure, str]:
     factor, unit = units.speed
     shown = [("velocity", _ERRORS, labelled("velocity", unit), factor)]
-    for quantity, shown_unit, scale in (("velocity", unit, factor), ("streamfunction", "", 1.0)):
+    shown.append(("velocity", _SMOOTHED, labelled("smoothed velocity", unit), factor))
+    for quantity in ("velocity", "streamfunction"):
+        scale, shown_unit = units.quantity(quantity)
         shown.append((quantity, _INNOVATIONS, labelled(f"innovations: {quantity}", shown_unit), scale))
         shown.append((quantity, _WITHHELD, labelled(f"withheld: {quantity}", shown_unit), scale))
     shown += [("", _TUNING, "tuning", 1.0), ("", _PARTICLES, "count", 1.0)]
+    shown.append(
+        ("", {"taper_length": "half-width of the taper"}, labelled("length", units.length[1]), units.length[0])
+    )
     chosen = []
     for quantity, series, label, scale in shown:
         named = {f"{quantity}_{key}".lstrip("_"): text for key, text in series.items()}
@@ -62,10 +70,11 @@ def _cycles(summary: xr.Dataset, name: str, units: Units) -> tuple[Figure, str]:
             chosen.append((present, label, scale, bool(quantity)))
     rows = (len(chosen) + 1) // 2
     figure, axes = panels(rows, 2, (10, 0.3 + 2.9 * rows))
-    times, lost = summary["time_ett"].values, summary["lost"].values > 0
+    times, lost = units.clock(summary["time_ett"].values), summary["lost"].values > 0
     for panel, (series, label, scale, logarithmic) in zip(axes.flat, chosen, strict=False):
-        _lines(panel, summary, series, scale)
-        panel.set(xlabel=TIME_LABEL, ylabel=label, **({"yscale": "log"} if logarithmic else {"ylim": (0, None)}))
+        _lines(panel, summary, series, scale, units)
+        panel.set(ylabel=label, **({"yscale": "log"} if logarithmic else {"ylim": (0, None)}))
+        time_axis(panel, units)
         if lost.any():
             panel.plot(times[lost], np.full(lost.sum(), 0.02), "k|", transform=panel.get_xaxis_transform())
     for panel in axes.flat[len(chosen) :]:

@@ -28,7 +28,7 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
             )
         axes[0].set_xticks(range(1, len(leads) + 1), [f"{units.time[0] * lead:.5g}" for lead in leads])
         caption = (
-            f"Members of {entry.name} for {name}, from the first start. Boxes span the quartiles; "
+            f"Members of {entry.name} for smoothed {name}, from the first start. Boxes span the quartiles; "
             "circles lie more than 1.5 box heights beyond them."
         )
         yield figure, caption

@@ -32,7 +32,8 @@ def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
     axes[1, 1].set(title="mean step against the Ito term", ylabel="relative distance", ylim=(1e-4, 1))
     axes[1, 2].remove()
     caption = (
-        "The consistency lemma, measured. Errors in time are against the same Brownian path in finer steps, with two "
+        "The consistency lemma, measured on a test problem without units. "
+        "Errors in time are against the same Brownian path in finer steps, with two "
         "noise modes that do not commute. In the exact case, noise with circular streamlines turns a passive field."
     )
     yield figure, caption

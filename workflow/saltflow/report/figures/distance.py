@@ -19,4 +19,4 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
         panel.set(title=field, xlabel=units.lead_label, ylim=(0, None))
     axes[0].set_ylabel("minimum relative L2 distance")
     legend_below(figure, axes[0])
-    yield figure, "Relative L2 distance from the truth to the nearest member, averaged over the starts."
+    yield figure, "Relative L2 distance from the smoothed truth to the nearest member, averaged over the starts."

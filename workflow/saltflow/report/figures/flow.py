@@ -17,6 +17,6 @@ def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
                 f"{version}, {on.cells} cells": {name: flow[f"{name}_{version}"][index].values for name in VARIABLES}
                 for version, on in basins.items()
             }
-            when = units.time_text(time)
-            caption = f"The fine flow (top) and the truth on {basins['truth'].cells} cells (bottom) at {when}."
-            yield flow_maps(rows, f"time {when}", units, list(basins.values())), caption
+            when = units.instant_text(time)
+            caption = f"The fine flow (top) and the smoothed truth on {basins['truth'].cells} cells (bottom) at {when}."
+            yield flow_maps(rows, when, units, list(basins.values())), caption

@@ -20,10 +20,10 @@ def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
             panel.plot(*true_end, "X", color=COLOURS[1], markersize=10, markeredgecolor="k", label="true path")
         legend_below(figure, axes[0])
         inside, after = test["captured_share"].values
-        first, second = map(Units.of(test).time_text, test["sample_ett"].values)
+        first, second = map(Units.of(test).instant_text, test["sample_ett"].values)
         caption = (
             f"Where {test.sizes['path']} Stratonovich paths and the true path end after one step on {cells} cells at "
-            f"{first}, measured from the end of the filtered path. Of {test.sizes['point']} points, {inside:.0%} "
+            f"{first}, measured from the end of the smoothed path. Of {test.sizes['point']} points, {inside:.0%} "
             f"have the true end within the paths' range; at {second}, past calibration, {after:.0%} do."
         )
         yield figure, caption

@@ -13,21 +13,21 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
     last, units = products[0].sizes["time_ett"] - 1, Units(settings["scales"])
     shown = products[0].isel(time_ett=sorted({0, last // 2, last}))
     (factor, unit), basin = units.speed, basin_of(shown)
-    times, psi = shown["time_ett"].values.tolist(), shown["streamfunction_mean"].values
-    figure, axes = panels(2, len(times), (10, 0.9 + 2 * map_height(basin, 8 / len(times))))
-    kinds = ("mean", "speed of the mean", SEQUENTIAL), ("spread", "spread of velocity", "magma")
+    times, psi = shown["time_ett"].values.tolist(), shown["streamfunction_unsmoothed_mean"].values
+    figure, axes = panels(2, len(times), (10, 1.1 + 2 * map_height(basin, 8 / len(times))))
+    kinds = ("mean", "speed", SEQUENTIAL), ("uncertainty", "uncertainty of velocity", "magma")
     for row, (kind, label, colours) in zip(axes, kinds, strict=True):
-        fields = factor * np.hypot(shown[f"u_{kind}"].values, shown[f"v_{kind}"].values)
+        fields = factor * np.hypot(*(shown[f"{name}_unsmoothed_{kind}"].values for name in "uv"))
         for panel, field in zip(row, fields, strict=True):
             image = show_map(panel, basin, field, units, cmap=colours, vmin=0, vmax=fields.max() or 1)
         figure.colorbar(image, ax=row, label=labelled(label, unit), shrink=0.9)
     for panel, time, field in zip(axes[0], times, psi, strict=True):
         streamlines(panel, basin, field, np.abs(psi).max(), "w", units)
-        panel.set_title(
-            f"+ {units.duration_text(round(time - times[0], 6))}" if time > times[0] else "the last analysis"
-        )
+        lead = f"+ {units.duration_text(round(time - times[0], 6))}" if time > times[0] else "the last analysis"
+        panel.set_title(f"{units.instant_text(time)}\n{lead}")
     caption = (
-        f"The forecast {settings['name']} from the last analysis, at {times[0]:g} ett, with streamlines. "
-        "Its spread is the error that it expects; there is no truth to score it against."
+        f"The forecast {settings['name']} from the last analysis, at {units.instant_text(times[0])}: "
+        "the unsmoothed flow, with streamlines. Its uncertainty is the error that it expects, including what the grid "
+        "cannot hold. There is no record to score it against."
     )
     yield figure, caption

@@ -17,6 +17,6 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
         rows = {"truth": {name: now[f"{name}_truth"].values for name in VARIABLES}}
         for member in now["example"].values:
             rows[f"member {member}"] = {name: now[f"{name}_example"][member].values for name in VARIABLES}
-        when = f"{units.time_text(float(now['lead']))} after the start at {units.time_text(float(now['start']))}"
-        caption = f"The truth and two members of {entry.name}, {when}. Method: {entry.method_label}."
+        when = f"{units.time_text(float(now['lead']))} after the start at {units.instant_text(float(now['start']))}"
+        caption = f"The truth and two members of {entry.name}, all smoothed, {when}. Method: {entry.method_label}."
         yield flow_maps(rows, when, units, [basin_of(now)] * len(rows)), caption

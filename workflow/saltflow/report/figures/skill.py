@@ -7,7 +7,7 @@ import xarray as xr
 
 from saltflow.ensemble.catalogue import from_settings
 from saltflow.report.figures.style import Drawn, Settings, legend_below, line_style, nearest_lead, panels
-from saltflow.report.units import Units, labelled
+from saltflow.report.units import Units, labelled, plain_log_ticks
 
 Labelled = Mapping[str, xr.Dataset]
 _SCORES = {
@@ -45,7 +45,7 @@ def _scores(ensembles: Labelled) -> Drawn:
         panel.set_xlabel(units.lead_label)
     legend_below(figure, axes[0, 0], 1)
     caption = (
-        "Velocity forecasts at interior vertices. Lower CRPS and error are better; thin black lines mark a reliable "
+        "Smoothed velocity at interior vertices. Lower CRPS and error are better; thin black lines mark a reliable "
         "Gaussian ensemble. Bands are 95% bootstrap intervals over the starts, where there are enough. "
         "An exact start is the truth itself, which a real forecaster does not have."
     )
@@ -66,7 +66,7 @@ def _ranks(ensembles: Labelled) -> Drawn:
     legend_below(figure, axes[0], 1)
     yield (
         figure,
-        "Rank histograms of velocity, walls left out and ties broken at random. "
+        "Rank histograms of smoothed velocity, walls left out and ties broken at random. "
         "Flat is reliable, a U too narrow, a dome too wide.",
     )
 
@@ -76,19 +76,29 @@ def _spectra(ensembles: Labelled) -> Drawn:
     figure, (axes,) = panels(1, len(leads), (10, 3.8 + 0.2 * len(ensembles)), sharey=True)
     units = _units(ensembles)
     factor, unit = units.quantity("energy")
+    label_of_waves = f"wavelength ({units.length[1]})" if units.scales else "half waves in a basin width"
+
+    def along(spectrum: xr.DataArray) -> xr.DataArray:
+        return 2 * units.length[0] / spectrum["wavenumber"] if units.scales else spectrum["wavenumber"]
+
     for panel, lead in zip(axes, leads, strict=True):
         truths = {scores.sizes["wavenumber"]: scores["spectrum_truth"].sel(lead=lead) for scores in ensembles.values()}
         for index, truth in enumerate(truths.values()):
             label = None if index else "truth"
-            panel.loglog(truth["wavenumber"], factor * truth.where(truth > 0), color="0.7", linewidth=4, label=label)
+            panel.loglog(along(truth), factor * truth.where(truth > 0), color="0.7", linewidth=4, label=label)
         for index, (label, scores) in enumerate(ensembles.items()):
             style = line_style(index) | {"markevery": 0.2}
             members = scores["spectrum_members"].sel(lead=lead)  # a low basin has no wave in the first shells
-            panel.loglog(scores["wavenumber"], factor * members.where(members > 0), label=label, **style)
-        panel.set(title=f"lead {units.time_text(lead)}", xlabel="half waves in a basin width")
+            panel.loglog(along(members), factor * members.where(members > 0), label=label, **style)
+        panel.set(title=f"lead {units.time_text(lead)}", xlabel=label_of_waves)
+        panel.xaxis.set_inverted(bool(units.scales))
+        plain_log_ticks(panel.xaxis)
     axes[0].set_ylabel(labelled("kinetic energy in the shell", unit))
     legend_below(figure, axes[0], 1)
-    yield figure, "Energy spectra, averaged over members and starts, beside the truth's on each grid."
+    yield (
+        figure,
+        "Energy spectra of the smoothed flow, averaged over members and starts, beside the truth's on each grid.",
+    )
 
 
 def _shape(ensembles: Labelled) -> Drawn:

@@ -37,7 +37,8 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
                     panel.plot(leads, true, color="k", linewidth=2, label="truth")
         legend_below(figure, axes[0], 3)
         caption = (
-            f"The truth (thick) and one standard deviation about the ensemble mean (shaded) for {name}, from the start "
-            f"at {units.time_text(float(products[0]['start'][0]))}: {', '.join(entry.name for entry in entries)}."
+            f"The truth (thick) and one standard deviation about the ensemble mean (shaded) for smoothed {name}, "
+            f"from the start at {units.instant_text(float(products[0]['start'][0]))}: "
+            f"{', '.join(entry.name for entry in entries)}."
         )
         yield figure, caption
