@@ -10,6 +10,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,7 +83,10 @@ def run(tmp_path_factory):
 
     with contextlib.chdir(folder), contextlib.redirect_stdout(printed), patch.object(Text, "set_text", noted):
         moorings(flow := ocean())
-        make(Report(plan_of(CONFIG, configs=())), stamped=False)
+        plan = plan_of(CONFIG, configs=())
+        with pytest.MonkeyPatch.context() as patched:
+            patched.setitem(sys.modules, "numba", numba)  # the scoring job hides it, which must not outlast the jobs
+            make(Report(plan), stamped=False)
     results = folder / CONFIG["results"]
     page = html.unescape(re.sub(r"<[^>]*>", " ", (results / "report.html").read_text()))
     return SimpleNamespace(

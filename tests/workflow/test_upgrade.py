@@ -30,12 +30,18 @@ def test_the_numbers_are_the_same_bit_for_bit(stored, finished):
     names = [path.relative_to(stored.results) for path in stored.results.rglob("*.nc")]
     assert len(names) > 20
     for name in names:
-        assert_same_values(stored.load(name), finished.load(name))
+        then, now = stored.load(name), finished.load(name)
+        assert_same_values(then, now[list(then.data_vars)] if name.parts[0] == "products" else now)
 
 
 def test_it_carries_on_with_nothing_dear_redone(stored, finished, tmp_path):
     campaign = stored.copied_to(tmp_path / "upgraded")
-    assert campaign.planned("ensembles", plain=True) == {"merge": 2, "ensembles": 1}
+    assert campaign.planned("ensembles", plain=True) == {
+        "unresolved": 2,
+        "unsmoothed_truth": 2,
+        "merge": 2,
+        "ensembles": 1,
+    }
     assert "particle" not in campaign.planned("ensembles", overlay={"forecast": {"precision": "single"}})
     for age, path in enumerate(campaign.times(*DEAR)):  # as a copy might leave them: each older than its inputs
         os.utime(path, (0, time.time() - 100 * age))

@@ -46,17 +46,18 @@ class Unsmoother:
 
         They are exact for the basin's waves; differences between vertices would smooth the velocity again.
         """
-        basin, matrices = self.basin, []
-        x, y = basin.axes["x"], basin.axes["y"] * self.height / basin.height
-        of_y, of_x = np.indices(basin.waves.stiffness.shape[-2:])
-        column, row = (np.full_like(y, 0.5), y), (x, np.full_like(x, self.height / 2))
-        for line, waves, is_u in ((column, of_x == 0, True), (row, of_y == 0, False)):
+        basin, (of_y, of_x) = self.basin, np.indices(self.basin.waves.stiffness.shape[-2:])
+
+        def derivative(x: Array, y: Array, waves: Array, variable: str) -> Array:
             velocity, psi = (
-                basin.waves.stations(*line, *(np.full(len(line[0]), flag) for flag in flags), self.height).waves(waves)
-                for flags in ((is_u, not is_u), (False, False))
+                basin.waves.stations(x, y, np.full(len(x), name == "u"), np.full(len(x), name == "v"), self.height)
+                for name in (variable, "streamfunction")
             )
-            matrices.append(velocity @ np.linalg.pinv(psi))
-        return matrices[0], matrices[1]
+            return velocity.waves(waves) @ np.linalg.pinv(psi.waves(waves))
+
+        x, y = basin.axes["x"], basin.axes["y"] * self.height / basin.height
+        to_u = derivative(np.full_like(y, 0.5), y, of_x == 0, "u")
+        return to_u, derivative(x, np.full_like(x, self.height / 2), of_y == 0, "v")
 
     def flow(self, smoothed: Array) -> Array:
         """`[variable, ..., y, x]`, from smoothed streamfunctions `[..., y, x]`."""

@@ -34,9 +34,9 @@ def _embedded(path: Path) -> dict[str, str]:
     }
 
 
-def _lines(products: Mapping[str, xr.Dataset], attribute: str) -> list[str]:
+def _lines(products: Mapping[str, xr.Dataset], attribute: str, units: Units) -> list[str]:
     lines = (line for each in products.values() for line in each.attrs.get(attribute, "").splitlines())
-    return list(dict.fromkeys(lines))
+    return list(dict.fromkeys(map(units.reworded, lines)))
 
 
 def _coarse_cells(config: Mapping[str, Any]) -> set[int]:
@@ -49,7 +49,7 @@ def _in_users_times(section: Any, units: Units) -> Any:
         return [_in_users_times(each, units) for each in section]
     if not (units.scales and isinstance(section, dict)):
         return section
-    shown = {}
+    shown: dict[str, Any] = {}
     for key, value in section.items():
         if key.endswith("_ett") and value is not None:
             value = (units.instant_text if key in _INSTANTS else units.time_text)(value)
@@ -76,7 +76,7 @@ def render(
     entries, products, units = from_settings(settings), products or {}, Units(settings.get("scales"))
     name, lead = settings.get("headline") or (entries[0].name, 1)
     headline = next((entry for entry in entries if entry.name == name), None)
-    warned = _lines(products, warnings.ATTRIBUTE)
+    warned = _lines(products, warnings.ATTRIBUTE, units)
     return environment.get_template("page.html").render(
         config=settings["config"],
         starts=settings["starts"],
@@ -85,7 +85,7 @@ def render(
         units=units,
         sentence=skill_sentence(headline, entries, lead, products, units) if products and headline else "",
         warnings=warned,
-        notes=[note for note in _lines(products, "notes") if note not in warned],
+        notes=[note for note in _lines(products, "notes", units) if note not in warned],
         smoothings=[units.length_text(1 / cells) for cells in sorted(_coarse_cells(settings["config"]))],
         is_papers_flow=Evidence(products, entries, settings["config"]).is_papers_flow,
         least_starts=LEAST_STARTS,

@@ -23,7 +23,7 @@ def time_axis(panel: Any, units: Units) -> None:
         panel.set_xlabel(f"time ({units.time[1]})")
         return
     spans_days = np.ptp(panel.get_xlim()) > 2
-    steps: Sequence[float] = (1, 2, 3, 5, 10) if spans_days else (1.25, 2.5, 5, 10)
+    steps: Sequence[float] = (1, 1.5, 2, 3, 4, 5, 7, 10) if spans_days else (1.25, 2.5, 5, 10)
     panel.xaxis.set_major_locator(MaxNLocator(4, steps=steps, integer=spans_days))
     panel.xaxis.set_major_formatter(FuncFormatter(lambda day, _: units.date_on_clock(day).replace(" ", "\n")))
     panel.set_xlabel("date")

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from saltflow.report.figures.animation import animate
 from saltflow.report.figures.style import Settings, line_style, panels
-from saltflow.report.units import Units, labelled, time_axis
+from saltflow.report.units import Units, labelled, plain_log_ticks, time_axis
 
 _ERRORS = {
     "unsmoothed_error": "unsmoothed: error",
@@ -75,6 +75,8 @@ def _cycles(summary: xr.Dataset, name: str, units: Units) -> tuple[Figure, str]:
         _lines(panel, summary, series, scale, units)
         panel.set(ylabel=label, **({"yscale": "log"} if logarithmic else {"ylim": (0, None)}))
         time_axis(panel, units)
+        if logarithmic:
+            plain_log_ticks(panel.yaxis)
         if lost.any():
             panel.plot(times[lost], np.full(lost.sum(), 0.02), "k|", transform=panel.get_xaxis_transform())
     for panel in axes.flat[len(chosen) :]:
