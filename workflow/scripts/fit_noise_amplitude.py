@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.ensemble import AmplitudeSettings
+from saltflow.campaign.stages.amplitude import AmplitudeSettings
 from saltflow.ensemble.hindcast import Hindcasts, fit_to
 from saltflow.ensemble.tracking import track_on
 from saltflow.files import amplitude, forecaster, truth

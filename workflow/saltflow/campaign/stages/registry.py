@@ -2,6 +2,7 @@
 
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import (
+    amplitude,
     analysis,
     calibration,
     ensemble,
@@ -17,7 +18,7 @@ from saltflow.campaign.stages.job import Job, upstream_first
 _IN_ORDER: tuple[type[Job], ...] = (
     *(start.FineStart, fine.SpinUp, fine.FineSegment, *export.STAGES),
     *(calibration.Truth, calibration.Displacements, calibration.Calibration, *analysis.STAGES),
-    *(ensemble.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, ensemble.Merge),
+    *(amplitude.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, ensemble.Merge),
     *(verification.Scores, verification.Compare),
     *outlook.STAGES,
     *(verification.FineSummary, verification.Flow, verification.ModesSummary, verification.Lagrangian),
