@@ -15,16 +15,18 @@ _MOST_OF_CLIMATE = 0.7
 _LEAST_SIGNAL = 3.0
 
 
-def lost(seen: Observations, results: Mapping[str, Array]) -> Array:
-    """For each time, whether the latest forecasts were far worse than the filter believed, or little better than none.
+def lost(seen: Observations, results: Mapping[str, Array], analysis_ett: Array | None = None) -> Array:
+    """For each analysis, whether recent forecasts were far worse than the filter believed, or little better than none.
 
-    Medians ignore a few wild values, and notice a filter that takes everything for one.
+    Medians ignore a few wild values, and notice a filter that takes everything for one. `analysis_ett` is the time
+    of each observation's analysis, if that is not its own.
     """
     misses, plain_misses = np.abs(seen.value - results["forecast"]), np.abs(seen.value - results["climate"])
     noise = np.maximum(np.hypot(seen.error_std, results["representation_std"]), 1e-300)
     surprise = misses / np.hypot(noise, results["forecast_spread"])
-    times, firsts = np.unique(seen.time_ett, return_index=True)
-    settled = np.searchsorted(seen.time_ett, times[0] + _SETTLING_ETT - 1e-9)
+    analysed = seen.time_ett if analysis_ett is None else analysis_ett
+    times, firsts = np.unique(analysed, return_index=True)
+    settled = np.searchsorted(analysed, times[0] + _SETTLING_ETT - 1e-9)
     verdicts = np.zeros(len(times), dtype=bool)
     for index, (first, end) in enumerate(zip(firsts, [*firsts[1:], len(seen)], strict=True)):
         latest = slice(max(settled, min(first, end - _SAMPLE)), end)

@@ -1,15 +1,15 @@
 """The filter for the flow: forecast to the next observations, screen them, analyse, and learn from them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from saltflow.assimilation import twin
+from saltflow.assimilation import lags, twin
 from saltflow.assimilation.climate import Climate, first_truths
 from saltflow.assimilation.core import letkf, particle
-from saltflow.assimilation.flow import Flow, Task
+from saltflow.assimilation.flow import Flow, Glance, Task
 from saltflow.assimilation.nudging import Nudging
 from saltflow.assimilation.patches import Patches
 from saltflow.assimilation.settings import Filter
@@ -18,6 +18,8 @@ from saltflow.assimilation.team import Team
 from saltflow.assimilation.tuning import Tuning
 from saltflow.model.grid import Array
 from saltflow.model.waves import Stations
+from saltflow.observations import averaging, windows
+from saltflow.observations.averaging import Means
 from saltflow.observations.records import VARIABLES, Fate, Observations
 
 _STREAM = 2  # ensembles use 0 and 1
@@ -44,31 +46,52 @@ class Cycler:
         random = self._random(0)
         return State(self.flow.states_of(first_truths(history, self.settings.members, random), random))
 
-    def run(self, state: State, observations: Observations) -> Iterator[Cycle]:
-        """A cycle for each time of `observations`, which are usable and in order."""
-        for batch in observations.by_time():
-            yield (cycle := self._cycle(state, batch))
+    def run(self, state: State, observations: Observations, analysis_ett: Array | None = None) -> Iterator[Cycle]:
+        """A cycle for each window of `observations`, which are usable and in order.
+
+        `analysis_ett` is the last time in each one's window. Without it, each time is a window.
+        """
+        for window in windows.slices(observations.time_ett if analysis_ett is None else analysis_ett):
+            yield (cycle := self._cycle(state, observations[window]))
             state = cycle.state
 
     def _amplitude(self, tuning: Tuning) -> float:
         return tuning.amplitude if self.settings.amplitude is None else self.settings.amplitude
 
-    def _forecast(self, state: State, time: float, random: np.random.Generator) -> tuple[particle.Paths, particle.Step]:
-        """The last leg of the way to `time`, and how to run it again. The first members are already there."""
+    def _forecast(
+        self, state: State, batch: Observations, random: np.random.Generator
+    ) -> tuple[particle.Paths, particle.Step]:
+        """The last leg of the way to the window's end, and how to run it again. The first members are at its start."""
         count, amplitude = len(state.members), self._amplitude(state.tuning)
-        paths = particle.Paths(state.members, np.zeros((count, 0)), state.members)
-        legs = math.ceil((time - state.time_ett) / _LONGEST_LEG_ETT) if state.cycles else 0
-        duration = round((time - state.time_ett) / max(legs, 1), 10)
+        first, time = batch.time_ett[[0, -1]].tolist()
+        start, members = state.time_ett if state.cycles else first, state.members
+        legs = math.ceil((time - start) / _LONGEST_LEG_ETT)
+        duration = round((time - start) / max(legs, 1), 10)
+        glances: list[list[Glance]] = [[]] * legs
+        if first < time:
+            members = np.hstack([members, np.zeros((count, len(batch)))])
+            glances = lags.glances(self.flow, batch, start, legs, self.flow.steps(duration))
+        paths = particle.Paths(members, np.zeros((count, 0)), members)
 
         def step(states: Array, normals: Array) -> Array:
             pairs = zip(states, normals, strict=True)
-            return np.array(self.team([Task(*pair, amplitude, begun, duration) for pair in pairs]))
+            return np.array(self.team([Task(*pair, amplitude, begun, duration, glances[leg]) for pair in pairs]))
 
         for leg in range(legs):
-            begun = state.time_ett + leg * duration
+            begun = start + leg * duration
             normals = random.standard_normal((count, *self.flow.normals_shape(duration)))
             paths = particle.Paths(paths.ends, normals, step(paths.ends, normals))
         return paths, step
+
+    def _lags(self, states: Array, rows: Array | slice = slice(None)) -> Array | float:
+        carried = states[:, self.flow.value_count :]
+        return carried[:, rows] if carried.size else 0.0
+
+    def _means(self, batch: Observations, kept: Array, variances: Array) -> Means:
+        grid = self.flow.basin.cells, self.flow.height
+        if self.settings.average and averaging.is_dense(batch, *grid):
+            return averaging.by_cell(batch[kept], variances[kept], *grid)
+        return averaging.unaveraged(batch[kept], variances[kept])
 
     def _representation(self, batch: Observations, stations: Stations) -> Array:
         if (given := self.settings.representation_std) is not None:
@@ -83,6 +106,7 @@ class Cycler:
     def _letkf(
         self,
         members: Array,
+        batch: Observations,
         predicted: Array,
         towards: Nudging,
         tuning: Tuning,
@@ -99,20 +123,28 @@ class Cycler:
         if settings.nudging and (since_ett > _ADRIFT_ETT or tuning.surprise > _ADRIFT_SURPRISE):
             members, size = towards.apply(members, predicted, random, _ADRIFT_SIZE)
         if not size:
-            patches = Patches(used.x, used.y, half_width, flow.basin)
+            lags_at = (batch.x, batch.y) if members.shape[1] > flow.value_count else None
+            patches = Patches(used.x, used.y, half_width, flow.basin, lags_at)
             members = letkf.analyse(members, predicted, used.value, towards.variances, patches, relaxation=relaxation)
         return members, {"half_width": half_width, "relaxation": relaxation, "model_error": size}
 
+    def _observer(self, batch: Observations, kept: Array, means: Means) -> Callable[[Array], Array]:
+        stations = self.flow.stations(batch.x[kept], batch.y[kept], batch.variable[kept])
+        return lambda states: means.of(stations.read(self.flow.waves(states)) + self._lags(states, kept))
+
     def _particle(
-        self, paths: particle.Paths, step: particle.Step, towards: Nudging, random: np.random.Generator
+        self,
+        paths: particle.Paths,
+        step: particle.Step,
+        observe: Callable[[Array], Array],
+        towards: Nudging,
+        random: np.random.Generator,
     ) -> tuple[Array, dict[str, float]]:
-        flow, used = self.flow, towards.used
-        stations = flow.stations(used.x, used.y, used.variable)
         members, outcome = particle.analyse(
             paths,
             step,
-            lambda states: stations.read(flow.waves(states)),
-            used.value,
+            observe,
+            towards.used.value,
             towards.variances,
             random,
             self.settings.tempering(),
@@ -121,16 +153,16 @@ class Cycler:
         return members, asdict(outcome)
 
     def _cycle(self, state: State, batch: Observations) -> Cycle:
-        settings, flow, time = self.settings, self.flow, float(batch.time_ett[0])
+        settings, flow, time = self.settings, self.flow, float(batch.time_ett[-1])
         random, tuning = self._random(state.cycles + 1), state.tuning
-        paths, step = self._forecast(state, time, random)
+        paths, step = self._forecast(state, batch, random)
         stations = flow.stations(batch.x, batch.y, batch.variable)
         members, waves = paths.ends, flow.waves(paths.ends)
-        prior, representation = stations.read(waves), self._representation(batch, stations)
+        prior, representation = stations.read(waves) + self._lags(members), self._representation(batch, stations)
         variances = np.square(batch.error_std) + math.exp(tuning.error) * representation
         variances = np.maximum(variances, np.square(_LEAST_ERROR * self.climate.largest[batch.variable]))
         innovations, prior_variances = batch.value - prior.mean(axis=0), prior.var(axis=0, ddof=1)
-        deviations = innovations / np.sqrt(expected := variances + prior_variances)
+        deviations = innovations / np.sqrt(variances + prior_variances)
         diagnostics = {"amplitude": self._amplitude(tuning) * (settings.noise != "none")}
 
         fate, offered = batch.fate.copy(), batch.fate == Fate.ASSIMILATED
@@ -143,23 +175,27 @@ class Cycler:
 
         posterior = prior
         if settings.method != "none" and kept.any():
-            used, since = batch[kept], time - state.time_ett if state.cycles else math.inf
-            tuning = tuning.with_network(len(np.unique(used.x + 1j * used.y)), since)
-            towards = Nudging(flow, self.climate, used, variances[kept])
+            means, since = self._means(batch, kept, variances), time - state.time_ett if state.cycles else math.inf
+            tuning = tuning.with_network(means.places, since)
+            towards = Nudging(flow, self.climate, means.observations, means.variances)
+            predicted = means.of(prior[:, kept])
             if settings.method == "letkf":
-                members, found = self._letkf(members, prior[:, kept], towards, tuning, since, random)
+                members, found = self._letkf(members, batch, predicted, towards, tuning, since, random)
             else:
-                members, found = self._particle(paths, step, towards, random)
-            posterior = stations.read(waves := flow.waves(members))
+                members, found = self._particle(paths, step, self._observer(batch, kept, means), towards, random)
+            posterior = stations.read(waves := flow.waves(members)) + self._lags(members)
             if settings.method == "letkf" and settings.nudging and not found["model_error"]:
-                members, found["model_error"] = towards.apply(members, posterior[:, kept], random)
+                members, found["model_error"] = towards.apply(members, means.of(posterior[:, kept]), random)
                 if found["model_error"]:
-                    posterior = stations.read(waves := flow.waves(members))
+                    posterior = stations.read(waves := flow.waves(members)) + self._lags(members)
             if settings.method == "letkf" and not found["model_error"]:
-                tuning = tuning.with_spread(deviations[kept], prior_variances[kept] / expected[kept])
-                if settings.representation_std is None:
-                    products = innovations[kept] * (used.value - posterior[:, kept].mean(axis=0)) / towards.variances
-                    tuning = tuning.with_error(products, 1 - np.square(used.error_std) / towards.variances)
+                spread = prior_variances[kept] if means.weights is None else predicted.var(axis=0, ddof=1)
+                expected = means.variances + spread
+                tuning = tuning.with_spread(means.of(innovations[kept]) / np.sqrt(expected), spread / expected)
+                if settings.representation_std is None:  # that of a single row, so it is learnt from the rows
+                    used, assumed = batch[kept], variances[kept]
+                    products = innovations[kept] * (used.value - posterior[:, kept].mean(axis=0)) / assumed
+                    tuning = tuning.with_error(products, 1 - np.square(used.error_std) / assumed)
             diagnostics |= found
 
         by_observation = {
@@ -171,6 +207,5 @@ class Cycler:
             "climate": stations.read(self.climate.mean),
             "representation_std": np.sqrt(math.exp(state.tuning.error) * representation),
         }
-        return Cycle(
-            State(members, state.cycles + 1, time, tuning), flow.streamfunctions(waves), by_observation, diagnostics
-        )
+        after = State(members[:, : flow.value_count], state.cycles + 1, time, tuning)
+        return Cycle(after, flow.streamfunctions(waves), by_observation, diagnostics)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +22,8 @@ from saltflow.model import checks
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 from saltflow.model.physics import Physics
-from saltflow.observations import reading, screening
+from saltflow.observations import reading, screening, windows
+from saltflow.observations.layout.request import Depth, Flags
 from saltflow.observations.records import VARIABLES, Fate, joined
 
 if TYPE_CHECKING:
@@ -31,11 +32,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Analysis:
-    """What a filter found, in the model's units, at each `time_ett` that was observed.
+    """What a filter found, in the model's units, at the `time_ett` of each analysis: the last in its window.
 
     - `streamfunction`: `[time, member, y, x]`, coarse-grained like the history.
     - `lost`: `[time]`, whether the innovations show that the filter has lost the flow.
-    - `observations`: every row given, with its `fate` and what the filter made of it.
+    - `observations`: every row given, with its `fate`, its `analysis_ett`, and the members at its own time.
     - `diagnostics`: by time, the tuning and how the particle filter fared.
     """
 
@@ -44,11 +45,19 @@ class Analysis:
     lost: Array
     observations: pd.DataFrame
     diagnostics: pd.DataFrame
+    _written: pd.DataFrame | None = field(default=None, repr=False)  # the text of the rejected rows
 
     @property
     def rejected(self) -> pd.DataFrame:
-        """The rows of `observations` that were neither assimilated nor withheld."""
-        return self.observations[~self.observations["fate"].isin([Fate.ASSIMILATED.reason, Fate.WITHHELD.reason])]
+        """The rows of `observations` that were neither assimilated nor withheld.
+
+        `written_time`, `written_x` and so on hold each as it was written, and `detail` what rejected it.
+        """
+        rows = self.observations[~self.observations["fate"].isin([Fate.ASSIMILATED.reason, Fate.WITHHELD.reason])]
+        if self._written is None:
+            return rows
+        first = ["place", "station", "fate"]
+        return pd.concat([rows[first], self._written, rows.drop(columns=first)], axis=1)
 
 
 def _checked_history(history: Any, modes: Modes | None, noise: str, basin: Basin | None) -> tuple[Array, Basin]:
@@ -78,9 +87,12 @@ def assimilate(
     error_std: float | None = None,
     withhold: float | Sequence[str] = 0.0,
     basin: Basin | None = None,
+    depth: Depth = None,
+    flags: Flags = None,
+    window_ett: float | None = None,
     **refinements: Any,
 ) -> Analysis:
-    """Estimate the flow at each time of `observations`: a CSV file, a CF NetCDF file or a DataFrame.
+    """Estimate the flow from `observations`: a CSV file, a CF NetCDF file or a DataFrame.
 
     - `history`: coarse-grained streamfunctions `[frame, y, x]` on `basin`, `every_ett` apart. They start the members.
     - `modes`, `members`, `seed`, `physics`, `engine`, `precision`: see `forecast`. `threads` share the members.
@@ -88,31 +100,40 @@ def assimilate(
     - `scales`: for observations in metres, degrees or dates. Without it they are in the model's units and in ett.
     - `error_std`: the instruments' error, where the observations give none.
     - `withhold`: a share of the stations, or their names. They only score the filter.
-    - `refinements`: `filter`, and a campaign's keys for a filter from `noise` down, but for `variance` and `modes`.
+    - `depth`, `flags`: the depth to use and the quality flags that pass, as for `open_observations`.
+    - `window_ett`: observations within so long share an analysis; 0 gives each time its own. By default it is 0.4, and
+      less if the instruments report in quicker rounds.
+    - `refinements`: `filter`, `average`, and a campaign's keys for a filter from `noise` down, but for `variance` and
+      `modes`. `amplitude` is a number here, which `fit_amplitude` can find.
 
     Rejected observations and a lost flow raise warnings.
     """
-    if unknown := set(refinements) - {field.name for field in fields(Filter)}:
+    if unknown := set(refinements) - {each.name for each in fields(Filter)}:
         raise InputError(f"assimilate has no keyword {', '.join(sorted(unknown))}; see docs/assimilation.md")
     settings = Filter(method, members, seed, **refinements)
+    if window_ett is not None:
+        checks.real_number("window_ett", window_ett, zero_allowed=True)
     history, basin = _checked_history(history, modes, settings.noise, basin)
     height = scales.height if scales else basin.height
-    given = reading.read([observations], height, scales=scales, error_std=error_std, withhold=withhold)
+    given = reading.read(
+        [observations], height, scales=scales, error_std=error_std, withhold=withhold, depth=depth, flags=flags
+    )
     order = given.observations.usable()
     seen = given.observations[order]
     climate = climate_of(basin, history, checks.real_number("every_ett", every_ett), settings.filter)
     flow = Flow(basin, height, modes, settings.model_method(), physics, engine, precision)
 
-    times, results, diagnostics = np.unique(seen.time_ett), [], []
+    analysis_ett = windows.analysis_times(seen, window_ett)
+    times, results, diagnostics = np.unique(analysis_ett), [], []
     streamfunction = np.empty((len(times), members, *history.shape[1:]))
     with on_threads(flow, threads) as team:
         cycler = Cycler(settings, flow, climate, team)
-        for index, cycle in enumerate(cycler.run(cycler.start(history), seen)):
+        for index, cycle in enumerate(cycler.run(cycler.start(history), seen, analysis_ett)):
             streamfunction[index] = cycle.streamfunction
             results.append(cycle.by_observation)
             diagnostics.append(cycle.diagnostics)
-    found = joined(results)
-    lost = alarm.lost(seen, found)
+    found = {"analysis_ett": analysis_ett} | joined(results)
+    lost = alarm.lost(seen, found, analysis_ett)
 
     columns = given.observations.columns()
     columns["fate"][order] = found.pop("fate")
@@ -120,7 +141,10 @@ def assimilate(
         warnings.warn(f"observations were rejected ({rejected}); `rejected` lists them", stacklevel=2)
     if lost.any() and method != "none":
         warnings.warn(f"the filter {alarm.sentence(times, lost)}", stacklevel=2)
+    written = given.written(np.flatnonzero(columns["fate"] > Fate.WITHHELD))
+    written = written.rename(columns={name: f"written_{name}" for name in reading.WRITTEN})
     columns["variable"] = np.array([*VARIABLES, "other"])[columns["variable"]]
     columns["fate"] = np.array([fate.reason for fate in Fate])[columns["fate"]]
     table = pd.DataFrame({"place": given.places, "station": given.stations, **columns}).join(pd.DataFrame(found, order))
-    return Analysis(times, streamfunction, lost, table, pd.DataFrame(diagnostics, pd.Index(times, name="time_ett")))
+    by_time = pd.DataFrame(diagnostics, pd.Index(times, name="time_ett"))
+    return Analysis(times, streamfunction, lost, table, by_time, written)

@@ -5,6 +5,7 @@ the coefficients of the unfiltered streamfunction in the basin's waves, which is
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +37,11 @@ class Flow:
     def corner_count(self) -> int:
         return math.prod(self.basin.corner_shape)
 
+    @property
+    def value_count(self) -> int:
+        """Of a state, without any lags that it carries."""
+        return self.corner_count + (self.normals_shape(1.0)[2] if self.method.noise == "correlated" else 0)
+
     def stations(self, x: Array, y: Array, variable: Array) -> Stations:
         return stations_in(self.basin, x, y, variable, self.height)
 
@@ -51,8 +57,7 @@ class Flow:
         return self.method.state_of(streamfunctions, self.basin).reshape(len(streamfunctions), -1)
 
     def states_of(self, truths: Array, random: np.random.Generator) -> Array:
-        count = self.normals_shape(1.0)[2] if self.method.noise == "correlated" else 0
-        amplitudes = random.standard_normal((len(truths), count))
+        amplitudes = random.standard_normal((len(truths), self.value_count - self.corner_count))
         return np.hstack([self._vorticity(self.method.starting_flow(truths, self.basin)), amplitudes])
 
     def streamfunctions(self, waves: Array) -> Array:
@@ -81,6 +86,16 @@ def stations_in(basin: Basin, x: Array, y: Array, variable: Array, height: float
 
 
 @dataclass(frozen=True)
+class Glance:
+    """After so many steps, the stations' readings times `weights` are added to the lags of these `rows`; see `lags`."""
+
+    step: int
+    rows: Array
+    weights: Array
+    stations: Stations
+
+
+@dataclass(frozen=True)
 class Task:
     """One member over one interval."""
 
@@ -89,6 +104,7 @@ class Task:
     amplitude: float
     start_ett: float
     duration_ett: float
+    glances: Sequence[Glance] = ()
 
 
 class Runner:
@@ -103,7 +119,7 @@ class Runner:
 
     def __call__(self, task: Task) -> Array:
         flow, steps = self._flow, len(task.normals)
-        corners, amplitudes = np.split(task.state, [flow.corner_count])
+        corners, amplitudes, lags = np.split(task.state.copy(), [flow.corner_count, flow.value_count])
         self._solver.vorticity = corners.reshape(flow.basin.corner_shape)
         dt, increments = task.duration_ett * ETT / steps, np.empty((steps, 0))
         if flow.modes and flow.method.noise == "correlated":
@@ -111,5 +127,16 @@ class Runner:
         elif flow.method.noise == "white":
             increments = np.sqrt(dt) * task.normals[:, 0]
         watch = Watch(self._solver, dt, task.start_ett * ETT, "a member of the filter", _REMEDY)
-        drive(watch, steps, lambda first, count: task.amplitude * increments[first:][:count], self._zeta, self._room)
-        return np.append(self._solver.vorticity, amplitudes)
+
+        def advance(done: int, until: int) -> None:
+            factors = task.amplitude * increments[done:until]
+            drive(watch, until - done, lambda first, count: factors[first:][:count], self._zeta, self._room)
+
+        done = 0
+        for glance in task.glances:
+            advance(done, glance.step)
+            done = glance.step
+            waves = flow.waves(self._solver.vorticity.reshape(1, -1))[0]
+            lags[glance.rows] += glance.weights * glance.stations.read(waves)
+        advance(done, steps)
+        return np.concatenate([self._solver.vorticity.ravel(), amplitudes, lags])

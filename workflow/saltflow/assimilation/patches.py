@@ -13,16 +13,25 @@ from saltflow.model.grid import Array
 _NODES_PER_HALF_WIDTH = 2.0
 
 
+def _cubics(nodes: int, count: int, positions: Array) -> Array:
+    """`[position, node]`: cubic interpolation from nodes that are evenly spaced over `count` cells."""
+    return make_interp_spline(np.linspace(0, count, nodes), np.eye(nodes))(positions)
+
+
 @lru_cache(maxsize=64)
 def _spline(nodes: int, count: int) -> Array:
-    """`[cell, node]`: cubic interpolation from evenly spaced nodes to the centres of the cells."""
-    return make_interp_spline(np.linspace(0, count, nodes), np.eye(nodes))(np.arange(count) + 0.5)
+    """To the centres of the cells."""
+    return _cubics(nodes, count, np.arange(count) + 0.5)
 
 
 class Patches:
     """The weights act on vorticity. On the streamfunction, their roughness would be differentiated twice."""
 
-    def __init__(self, x: Array, y: Array, half_width: float, basin: Basin) -> None:
+    def __init__(
+        self, x: Array, y: Array, half_width: float, basin: Basin, lags_at: tuple[Array, Array] | None = None
+    ) -> None:
+        """`lags_at` is the x and y of each lag that the states end with."""
+        self._lags_at = lags_at
         self._basin, rows, cells = basin, basin.rows, basin.cells
         along_y, along_x = (
             np.linspace(0, n / cells, 1 + max(3, min(n, math.ceil(_NODES_PER_HALF_WIDTH * n / cells / half_width))))
@@ -35,7 +44,7 @@ class Patches:
         self.tapers[near] = gaspari_cohn(np.sqrt(squares[near]), half_width)
 
     def combine(self, transforms: Array, anomalies: Array) -> Array:
-        """Values after the vorticity, which belong to no place, are left as they are."""
+        """The noise's amplitudes, which belong to no place, are left as they are."""
         members, rows, cells = len(anomalies), self._basin.rows, self._basin.cells
         along_y, along_x = _spline(self._nodes[0], rows), _spline(self._nodes[1], cells)
         by_node_row = transforms.reshape(self._nodes[0], -1)
@@ -45,4 +54,15 @@ class Patches:
             values = slice(6 * cells * row, 6 * cells * (row + 1))
             old = anomalies[:, values].reshape(members, cells, 6).swapaxes(0, 1)
             combined[:, values] = (weights.reshape(cells, members, members) @ old).swapaxes(0, 1).reshape(members, -1)
+        if self._lags_at:
+            x, y = self._lags_at
+            combined[:, -len(x) :] = self._at_places(transforms, anomalies[:, -len(x) :], x, y)
+        return combined
+
+    def _at_places(self, transforms: Array, anomalies: Array, x: Array, y: Array) -> Array:
+        rows, cells = self._basin.rows, self._basin.cells
+        along_y, along_x = _cubics(self._nodes[0], rows, y * cells).T, _cubics(self._nodes[1], cells, x * cells).T
+        combined = np.zeros_like(anomalies)
+        for (row, column), transform in zip(np.ndindex(self._nodes), transforms, strict=True):
+            combined += along_y[row] * along_x[column] * (transform @ anomalies)
         return combined

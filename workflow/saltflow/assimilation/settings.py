@@ -30,6 +30,7 @@ class Filter:
     moves: int = 1
     correlation: float = 0.9
     most_stages: int = 8
+    average: bool = True  # dense observations, over each cell
 
     def __post_init__(self) -> None:
         checks.one_of("method", self.method, METHODS)

@@ -107,33 +107,31 @@ def open_observations(
 ) -> pd.DataFrame:
     """Read currents, streamfunctions and sea level as their providers publish them. No campaign or basin is needed.
 
-    Args:
-        files: A CSV or NetCDF file, a pattern or a DataFrame, or a list of them.
-        depth: Metres below the surface. A number takes each profile's nearest level, and a pair `(top, bottom)` takes
-            every level between them. Rows at other depths are left out. Files with several depths need it.
-        error_std: The instrument's error, in m/s (m²/s for a streamfunction, m for sea level), for values that have
-            none of their own.
-        flags: The quality flags that pass, by default `["good", "probably_good"]`. The other grades are
-            `not_evaluated`, `suspect`, `bad`, `changed`, `nominal`, `interpolated` and `missing`. A file's own codes
-            and meanings may be listed too, and `"all"` ignores flags.
-        calendar: The CF calendar of dates that are written as text.
+    - `files`: a CSV or NetCDF file, a pattern or a DataFrame, or a list of them.
+    - `depth`: metres below the surface. A number takes each profile's nearest level, and a pair `(top, bottom)` takes
+      every level between them. Rows at other depths are left out. Files with several depths need it.
+    - `error_std`: the instrument's error, in m/s (m²/s for a streamfunction, m for sea level), for values that have
+      none of their own.
+    - `flags`: the quality flags that pass, by default `["good", "probably_good"]`. The other grades are
+      `not_evaluated`, `suspect`, `bad`, `changed`, `nominal`, `interpolated` and `missing`. A file's own codes
+      and meanings may be listed too, and `"all"` ignores flags.
+    - `calendar`: the CF calendar of dates that are written as text.
 
-    Returns:
-        A DataFrame with a row for each value, which `assimilate` and this function can read in turn.
+    Returns a DataFrame with a row for each value, which `assimilate` and this function can read in turn.
 
-        - `time`: in UTC. Undated times are seconds, or stand as they are if they have no units. Times in ett are in
-          `time_ett` instead, and dates on a model's calendar are cftime's.
-        - `lon` and `lat`, in degrees east (-180 to 180) and north; or `x` and `y`, in metres.
-        - `depth`: in metres, or NaN if the file states none.
-        - `variable`: `u` (eastward), `v` (northward), `streamfunction` or `height` (sea level). A row of any other
-          variable keeps its name and is rejected.
-        - `value` and `error_std`: in m/s, m²/s or m. `error_std` is NaN if neither the file nor the caller gives it.
-        - `station`: the name of the mooring or drifter, or empty.
-        - `rejected`: empty for a usable row, and otherwise the reason.
+    - `time`: in UTC. Undated times are seconds, or stand as they are if they have no units. Times in ett are in
+      `time_ett` instead, and dates on a model's calendar are cftime's.
+    - `lon` and `lat`, in degrees east (-180 to 180) and north; or `x` and `y`, in metres.
+    - `depth`: in metres, or NaN if the file states none.
+    - `variable`: `u` (eastward), `v` (northward), `streamfunction` or `height` (sea level). A row of any other
+      variable keeps its name and is rejected.
+    - `value` and `error_std`: in m/s, m²/s or m. `error_std` is NaN if neither the file nor the caller gives it.
+    - `station`: the name of the mooring or drifter, or empty.
+    - `rejected`: empty for a usable row, and otherwise the reason.
 
     Raises:
-        InputError: If a file cannot be read, or could be read in two ways. What a file declares but cannot be used,
-            such as an error without units, raises a warning.
+    InputError: If a file cannot be read, or could be read in two ways. What a file declares but cannot be used,
+        such as an error without units, raises a warning.
     """
     depths.checked(depth)
     request = Request(error_std, flags, calendar)

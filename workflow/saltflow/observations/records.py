@@ -1,7 +1,7 @@
 """Observations in the model's units, and what became of each."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
 from typing import Any
@@ -64,12 +64,6 @@ class Observations:
 
     def digest(self) -> str:
         return hashlib.sha256(np.array(list(self.columns().values()), dtype="<f8").tobytes()).hexdigest()[:20]
-
-    def by_time(self) -> Iterator["Observations"]:
-        """The observations of each time, if they are in order of time."""
-        firsts = np.unique(self.time_ett, return_index=True)[1]
-        for first, last in zip(firsts, [*firsts[1:], len(self)], strict=False):
-            yield self[first:last]
 
 
 def joined(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
