@@ -1,6 +1,7 @@
 """Filters in the campaign."""
 
 import contextlib
+import io
 import shutil
 import subprocess
 import sys
@@ -14,15 +15,17 @@ from PIL import Image
 
 import saltflow
 from saltflow.campaign.command_line import accounts
-from saltflow.campaign.stages import outlook
+from saltflow.campaign.stages import observing, outlook
+from saltflow.campaign.stages.amplitude import FitAmplitude, FitFilterAmplitude
 from saltflow.campaign.stages.analysis import AnalysisSummary
 from saltflow.campaign.stages.assimilation import FilterBlock, filter_blocks
 from saltflow.campaign.stages.ensemble import Merge
 from saltflow.campaign.stages.job import upstream_first
 from saltflow.campaign.stages.report import plots
+from saltflow.campaign.stages.source_frames import source_frames
 from saltflow.campaign.state.audit import Audit
 from saltflow.errors import InputError
-from saltflow.files import analyses, modes, truth
+from saltflow.files import amplitude, analyses, fine, modes, truth, truth_frames
 from saltflow.model import grid
 from support.campaign import Campaign, assert_same_values, plan_of
 from support.jobs import run_job
@@ -116,6 +119,58 @@ def test_appended_observations_run_only_their_cycles(own):
     assert_same_values(appended, own.load(PRODUCT))
 
 
+def test_windows_keep_to_one_block_and_resume_when_the_last_one_grows(own):
+    table = rows([3.3, 3.95, 4.4, 4.55, 4.7])
+    table["time"] += table["station"].map({"A": 0, "B": 0.03, "=C": 0.06}) * np.where(table["time"] < 4, 1, 0.01)
+    for until, new in ((4.4, 1), (4.5501, 2), (4.6, 1), (5, 1)):
+        table[table["time"] <= until].to_csv("drifters.csv", index=False)
+        with contextlib.redirect_stdout(io.StringIO()) as said:
+            update(*filter_blocks(plan := plan_of(overlay(observations="drifters.csv")), "f"))
+        assert said.getvalue().split("filter: ")[-1].startswith(f"{new} new cycles")
+    first, second = filter_blocks(plan, "f")
+    np.testing.assert_allclose(analyses.read_analysis_times(first.path), np.repeat([3.36, 4.01], 6))
+    np.testing.assert_allclose(analyses.read_observations(first.path).time_ett, table["time"][:12])
+    assert second.own.times == [4.4006, 4.5506, 4.7006]
+    resumed = members(plan)
+    update(*filter_blocks(whole := plan_of(overlay(observations="drifters.csv", block_ett=5)), "f"))
+    np.testing.assert_array_equal(members(whole), resumed)
+
+
+def test_only_what_is_gathered_or_averaged_has_other_settings(own):
+    def settings(table, **keys):
+        table.to_csv("given.csv", index=False)
+        block = FilterBlock(plan_of(overlay(observations="given.csv", **keys)), "f", 0)
+        return block.inputs()["observations"][0].settings().get("windows"), block.settings()["filter"].get("average")
+
+    assert settings(rows([3.3, 3.31, 3.32])) == (None, None)
+    staggered = rows([3.2]).assign(time=np.repeat([3.2, 3.21, 3.22], 2))
+    assert settings(staggered) == ([[3.2, 3.22]], None)
+    assert settings(staggered, window_ett=0) == (None, None)
+    assert settings(staggered, truth=True) == ([[3.21, 3.22]], None)  # a forecast starts at 3.2
+    radar = pd.concat([rows([3.3]).assign(y=0.3 + 1e-3 * k) for k in range(20)])
+    assert settings(radar) == (None, True)
+    assert settings(radar, average=False) == (None, None)
+    assert FilterBlock(plan_of(overlay(window_ett=0.5)), "f", 0).own.times == [3.2, 3.6, 4.4]
+
+
+def test_a_filters_amplitude_is_fitted_as_an_ensembles_is(own):
+    keys = overlay(amplitude="fit")
+    keys["ensembles"] = [FORECAST | {"name": "f", "start": "exact", "variance": 0.99, "amplitude": "fit"}]
+    update(block := FilterBlock(plan := plan_of(keys), "f", 0), FitAmplitude(plan, "f"))
+    law = amplitude.read(FitAmplitude(plan, "f").path)
+    assert amplitude.read(FitFilterAmplitude(plan, "f").path) == law
+    assert set(analyses.read_results(block.path, "filter", ["amplitude"])["amplitude"]) == {law.amplitude}
+
+
+def test_every_stored_frame_can_score(own):
+    plan = plan_of(overlay())
+    stored = {int(step) for path in own.results.glob("fine/segments/*") for step in fine.read_variable(path, "step")}
+    found = observing.stored_steps(plan, [plan.schedule.ett(step) + 1e-3 for step in range(max(stored) + 9)])
+    assert [step for step, _ in found] == sorted(stored)
+    for step in stored:
+        assert step in fine.read_variable(observing.segments_with(plan, [step])[0].path, "step")
+
+
 def test_a_users_file_gives_what_the_function_gives_and_an_outlook(own):
     table = rows([3.3, 3.9, 4.25, 5.5])
     faults = table.iloc[-4:].assign(x=[0.2, 1.5, 0.5, 0.4], value=[np.nan, 0, table["value"].iloc[-2], 9])
@@ -177,6 +232,21 @@ def test_a_source_takes_observations_in_si_units_and_dates(own):
     np.testing.assert_allclose(product["u_mean"], speed, atol=1e-6)
     assert xr.load_dataset(outlook.products(plan)[0].path)["time"][0] == product["time"][-1]
 
+    # A record with half of the source's frames
+    rows([3.2, 3.6, 3.9, 4.4, 5.2]).rename(columns={"time": "time (ett)"}).assign(x=1e6, y=1e6).query(
+        "station == 'A'"
+    ).to_csv("si.csv", index=False)
+    sparse = {"results": "sparse", "fine": {"sample_every_ett": 0.8, "snapshot_every_ett": 0.8}}
+    sparse["forecast"] = {"output_every_ett": 0.8, "length_ett": 0.8}
+    plan = plan_of(overlay(observations="si.csv", truth=True), source, sparse)
+    stored = observing.stored_steps(plan, times := [3.2, 3.6, 3.9, 4.4, 5.2])
+    segments, fetched = observing.segments_with(plan, (step for step, _ in stored)), source_frames(plan, "f")
+    update(*segments, *fetched)
+    truths = truth_frames.Truths([job.path for job in segments], stored, [job.path for job in fetched])
+    assert ([time for _, time in stored], truths.lacking(times)) == ([3.2], [3.9, 5.2])
+    for time in (3.2, 3.6, 4.4):
+        np.testing.assert_allclose(truths.at(time), psi.sel(time=2.5 * time, method="nearest") * unit / width**2)
+
 
 def test_the_product_is_cf(twin):
     checker = Path(sys.executable).with_name("compliance-checker")
@@ -190,6 +260,7 @@ def test_the_product_is_cf(twin):
         ({"first_ett": 2}, "inside the calibration period"),
         ({"first_ett": 4}, "has no analysis until 4"),
         ({"every_ett": 0.3}, "a twin observes stored frames"),
+        ({"amplitude": "fit", "noise": "none"}, "cannot be fitted"),
         ({"members": 2}, "has only 2 to start from"),
         ({"cells": 8}, "must be the 8 of the filter"),
         ({"stations": [[0.5, 2]]}, "outside the basin"),

@@ -1,9 +1,11 @@
 # Filters, in restartable blocks of cycles, and forecasts from the last analysis of real observations.
 
+from saltflow.campaign.stages.amplitude import FitFilterAmplitude
 from saltflow.campaign.stages.analysis import AnalysisSummary, Rejections
 from saltflow.campaign.stages.assimilation import FilterBlock
 from saltflow.campaign.stages.observing import Observe, Representation
 from saltflow.campaign.stages.outlook import Outlook, OutlookParticle
+from saltflow.campaign.stages.source_frames import SourceFrames
 
 
 wildcard_constraints:
@@ -32,6 +34,16 @@ use rule stage as representation with:
         campaign.log(Representation),
 
 
+# Fit a filter's noise amplitude from hindcasts.
+use rule stage as fit_filter_amplitude with:
+    input:
+        campaign.inputs(FitFilterAmplitude),
+    output:
+        campaign.outputs(FitFilterAmplitude),
+    log:
+        campaign.log(FitFilterAmplitude),
+
+
 # Run one block of cycles.
 use rule stage as filter with:
     input:
@@ -40,6 +52,16 @@ use rule stage as filter with:
         campaign.outputs(FilterBlock),
     log:
         campaign.log(FilterBlock),
+
+
+# Fetch the source's frames at the times of one block's analyses, to score them.
+use rule stage as source_frames with:
+    input:
+        campaign.inputs(SourceFrames),
+    output:
+        campaign.outputs(SourceFrames),
+    log:
+        campaign.log(SourceFrames),
 
 
 # List the observations that were not used, with the reasons.

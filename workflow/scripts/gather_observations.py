@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from saltflow.assimilation.twin import Network
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.observing import ObserveSettings, ReadingSettings
@@ -23,7 +25,10 @@ def main(
     seen = given[given.usable()]
     if not twin and seen.digest() != settings["digest"]:
         raise InputError(f"{', '.join(map(str, files))} changed while the campaign ran; repeat the command")
-    analyses.write_observations(output, settings, seen)
+    analysis_ett = seen.time_ett.copy()
+    for first, last in settings.get("windows", []):
+        analysis_ett[np.searchsorted(seen.time_ett, first) : np.searchsorted(seen.time_ett, last)] = last
+    analyses.write_observations(output, settings, seen, analysis_ett)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import astuple, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from saltflow.assimilation.state import Cycle, State
 from saltflow.assimilation.team import Team, on_threads
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.assimilation import FilterSettings
-from saltflow.files import analyses, modes, netcdf, resuming, truth
+from saltflow.files import amplitude, analyses, modes, netcdf, resuming, truth
 
 
 def main(
@@ -25,12 +26,14 @@ def main(
     history: Path,
     calibration: Path | None,
     representation: Path | None,
+    fit: Path | None,
     ranks: int,
     threads: int,
     may_grow: int,
     output: Path,
 ) -> None:
-    filters = {"filter": (chosen := Filter(**settings["filter"]))}
+    fitted = {"amplitude": amplitude.read(fit).amplitude} if fit else {}
+    filters = {"filter": (chosen := Filter(**{"average": False} | settings["filter"] | fitted))}
     if settings["free_members"]:
         filters["free"] = replace(chosen, method="none", members=settings["free_members"])
     physics = truth.read_physics(history, settings["damping"], settings["beta"], settings["step_scale"])
@@ -40,31 +43,33 @@ def main(
 
     def lead(team: Team) -> None:
         frames, seen = truth.History(history)[:], analyses.read_observations(observations, "observations")
+        analysis_ett = analyses.read_analysis_times(observations, "observations")
         climate = climate_of(basin, frames, settings["history_every_ett"], chosen.filter)
         variances = analyses.read_representation(representation) if representation else None
         cyclers = {run: Cycler(each, flow, climate, team, variances) for run, each in filters.items()}
         states = {
             run: analyses.read_state(previous, run) if previous else cyclers[run].start(frames) for run in cyclers
         }
-        depended_on = [frames, variances, *astuple(physics), *(astuple(noise) if noise else ())]
+        depended_on = [frames, variances, *astuple(physics), *(astuple(noise) if noise else ()), *fitted.values()]
         for state in states.values():
             depended_on += [state.members, state.cycles, state.time_ett, astuple(state.tuning)]
         origin = resuming.origin_of(settings, depended_on)
-        begun = resuming.beginning_of(output, origin, seen)
+        begun, before_last = resuming.beginning_of(output, origin, seen, analysis_ett), {}
 
         def cycles(run: str, state: State) -> Iterator[Cycle]:
-            left = seen
+            left = np.full(len(seen), True)
             if begun:
-                yield from analyses.read_cycles(begun, run)
-                state = analyses.read_state(begun, run)
-                left = seen[seen.time_ett > state.time_ett]
-            print(f"{run}: {len(np.unique(left.time_ett))} new cycles", flush=True)
-            yield from cyclers[run].run(state, left)
+                state = analyses.read_state(begun.states, run)
+                left = analysis_ett > state.time_ett
+                yield from islice(analyses.read_cycles(begun.cycles, run), len(np.unique(analysis_ett[~left])))
+            print(f"{run}: {len(np.unique(analysis_ett[left]))} new cycles", flush=True)
+            for cycle in cyclers[run].run(state, seen[left], analysis_ett[left]):
+                before_last[run], state = state, cycle.state
+                yield cycle
 
-        analyses.write(
-            output, settings, basin, seen, {run: cycles(run, state) for run, state in states.items()}, origin
-        )
-        resuming.keep(output, may_grow=bool(may_grow))
+        runs = {run: cycles(run, state) for run, state in states.items()}
+        analyses.write(output, settings, basin, seen, runs, origin, analysis_ett)
+        resuming.keep(output, before_last, may_grow=bool(may_grow))
 
     with on_threads(flow, threads) as local:
         lead_or_serve(local, ranks, lead)

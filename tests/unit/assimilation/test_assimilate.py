@@ -113,7 +113,7 @@ def test_stations_may_move_and_report_at_odd_times():
     late = sparse.sample(20, random_state=3).index
     sparse.loc[late, "time"] += 1e-3
     analysis = experiment.assimilate(sparse)
-    np.testing.assert_allclose(analysis.time_ett, np.unique(sparse["time"].round(6)))
+    np.testing.assert_allclose(analysis.time_ett, sparse.groupby(sparse["time"].round(1))["time"].max())
     last = grid.vertex_velocity(analysis.streamfunction[-1].mean(axis=0) - experiment.truths[-1])
     assert np.sqrt(np.square(last).mean()) < 4e-3
 
@@ -142,6 +142,7 @@ def test_errors_that_were_understated_are_found_from_the_innovations():
         ({"method": "4dvar"}, "method must be one of"),
         ({"members": 1}, "members must be"),
         ({"relaxation": 1}, "below 1"),
+        ({"window_ett": -1}, "window_ett must be"),
         ({"radius": 0.1}, "no keyword radius"),
         ({"withhold": ["nowhere"]}, "no such station"),
         ({"observations": "absent.csv"}, "cannot read the observations"),

@@ -16,6 +16,7 @@ from saltflow.model.grid import Array
 from saltflow.observations.records import Observations
 
 RUNS = ("filter", "free")
+_ANALYSIS_TIME = "observed_analysis_ett"  # left out where each row has its own time
 _COLUMNS = {
     "time_ett": "time of the observation, in eddy turnover times",
     "x": "x of the observation",
@@ -27,16 +28,26 @@ _COLUMNS = {
 }
 
 
-def _add_observations(dataset: netcdf.Dataset, observations: Observations) -> None:
+def _add_observations(dataset: netcdf.Dataset, observations: Observations, analysis_ett: Array | None) -> None:
     dataset.createDimension("observation", len(observations))
     for name, column in observations.columns().items():
         kind = "f8" if column.dtype.kind == "f" else "i1"
         netcdf.add(dataset, f"observed_{name}", ("observation",), _COLUMNS[name], column, kind)
+    if analysis_ett is not None and (analysis_ett != observations.time_ett).any():
+        netcdf.add(dataset, _ANALYSIS_TIME, ("observation",), "time of the analysis that takes it", analysis_ett)
 
 
-def write_observations(path: Path, settings: Mapping[str, Any], observations: Observations) -> None:
+def write_observations(
+    path: Path, settings: Mapping[str, Any], observations: Observations, analysis_ett: Array | None = None
+) -> None:
     with netcdf.create(path, "observations", settings) as dataset:
-        _add_observations(dataset, observations)
+        _add_observations(dataset, observations, analysis_ett)
+
+
+def read_analysis_times(path: Path, kind: str = KIND) -> Array:
+    """For each row of `read_observations`, the time of the analysis that takes it, which is never before its own."""
+    with netcdf.read(path, kind) as dataset:
+        return dataset[_ANALYSIS_TIME if _ANALYSIS_TIME in dataset.variables else "observed_time_ett"][:]
 
 
 def read_observations(path: Path, kind: str = KIND) -> Observations:
@@ -73,12 +84,17 @@ def _add_run(dataset: netcdf.Dataset, run: str, cycles: Iterable[Cycle]) -> None
         add(name, ("observation",), meaning, np.concatenate([part[name] for part in results]))
     for name, meaning in DIAGNOSTICS.items():
         add(name, ("time_ett",), meaning, [part.get(name, np.nan) for part in diagnostics])
-    state = cycle.state
+    add_state(dataset, run, cycle.state)
+
+
+def add_state(dataset: netcdf.Dataset, run: str, state: State) -> None:
+    """The file has the dimension of the run's members, and the state's time is the last of its `time_ett`."""
     dataset.createDimension(f"{run}_value", state.members.shape[1])
-    add("state", (f"{run}_member", f"{run}_value"), "corner vorticity and noise amplitudes at the end", state.members)
-    add("cycles", (), "cycles since the start", state.cycles, "i4")
+    meaning = "corner vorticity and noise amplitudes at the end"
+    netcdf.add(dataset, f"{run}_state", (f"{run}_member", f"{run}_value"), meaning, state.members, "f8")
+    netcdf.add(dataset, f"{run}_cycles", (), "cycles since the start", state.cycles, "i4")
     for name, value in asdict(state.tuning).items():
-        add(f"tuning_{name}", (), f"{name}, as tuned at the end", value)
+        netcdf.add(dataset, f"{run}_tuning_{name}", (), f"{name}, as tuned at the end", value, "f8")
 
 
 def write(
@@ -88,12 +104,15 @@ def write(
     observations: Observations,
     runs: Mapping[str, Iterable[Cycle]],
     origin: str,
+    analysis_ett: Array | None = None,
 ) -> None:
     """Cycles are written as they come. `origin` is a digest of all that they depend on but their observations."""
     with netcdf.create(path, KIND, settings, basin) as dataset:
         dataset.saltflow_origin = origin
-        netcdf.add_coordinate(dataset, "time_ett", np.unique(observations.time_ett))
-        _add_observations(dataset, observations)
+        netcdf.add_coordinate(
+            dataset, "time_ett", np.unique(observations.time_ett if analysis_ett is None else analysis_ett)
+        )
+        _add_observations(dataset, observations, analysis_ett)
         for run, cycles in runs.items():
             _add_run(dataset, run, cycles)
 
@@ -118,7 +137,7 @@ def read_members(path: Path, run: str) -> Iterator[Array]:
 
 def read_cycles(path: Path, run: str) -> Iterator[Cycle]:
     """Each with the block's last state, since no other is stored."""
-    state, times = read_state(path, run), read_observations(path).time_ett
+    state, times = read_state(path, run), read_analysis_times(path)
     results, diagnostics = read_results(path, run), read_results(path, run, DIAGNOSTICS)
     for index, (time, members) in enumerate(zip(np.unique(times), read_members(path, run), strict=True)):
         own = {name: column[times == time] for name, column in results.items()}

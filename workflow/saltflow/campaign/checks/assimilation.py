@@ -38,12 +38,25 @@ def _twin_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
         yield f"{key}.variables: names one twice"
 
 
+def _fit_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
+    every = plan.config.forecast.output_every_ett
+    if entry.noise == "none":
+        yield f"{key}.amplitude: cannot be fitted with `noise: none`"
+    if not whole_multiple(plan.hindcast_ett, every) or plan.hindcast_ett > plan.until_ett:
+        yield (
+            f"{key}.amplitude: `fit` needs a calibration.hindcast.length_ett that is a multiple of "
+            f"forecast.output_every_ett ({every:g}) and at most the calibration period ({plan.until_ett:g} ett)"
+        )
+
+
 def _entry_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
     yield from resolution_problems(plan, f"{key}.cells", entry.cells)
     if (entry.first_ett or plan.until_ett) < plan.until_ett:
         yield f"{key}.first_ett: lies inside the calibration period; start at {plan.until_ett:g} ett or later"
     if entry.last_ett and entry.last_ett < (entry.first_ett or plan.until_ett):
         yield f"{key}.last_ett: comes before the filter's start at {entry.first_ett or plan.until_ett:g} ett"
+    if entry.fits_amplitude:
+        yield from _fit_problems(plan, entry, key)
     if entry.free_members == 1:
         yield f"{key}.free_members: a spread needs 2 or more; 0 leaves out the free run"
     if entry.threads > 1 and plan.config.forecast.engine == "firedrake":

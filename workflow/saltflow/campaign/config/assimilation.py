@@ -35,6 +35,8 @@ class Assimilation(Section):
     first_ett: Positive | None = None
     last_ett: Positive | None = None
     block_ett: Duration = 10.0
+    window_ett: NonNegative | None = None  # None follows the observations; 0 is an analysis at each time
+    average: bool | None = None  # dense observations, over each cell; None is true, but for a twin
     threads: Annotated[Count, Field(le=1024)] = 1
     ranks: Annotated[Count, Field(le=2000)] = 1
 
@@ -54,7 +56,7 @@ class Assimilation(Section):
     noise: Literal["none", "white", "correlated"] = "correlated"
     modes: Literal["unresolved", "residual"] = "unresolved"
     deconvolve: bool = True
-    amplitude: Positive | None = None
+    amplitude: Positive | Literal["fit"] | None = None
     representation_std: NonNegative | None = None
     nudging: bool = True
     half_width: Positive | None = None
@@ -63,6 +65,10 @@ class Assimilation(Section):
     moves: Annotated[Whole, Field(ge=0, le=1000)] = 1
     correlation: Share = 0.9
     most_stages: Annotated[Count, Field(le=1000)] = 8
+
+    @property
+    def fits_amplitude(self) -> bool:
+        return self.amplitude == "fit"
 
     @property
     def has_truth(self) -> bool:

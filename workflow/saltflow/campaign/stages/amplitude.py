@@ -7,14 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
 
 from saltflow.campaign.stages.calibration import Calibration, Truth
-from saltflow.campaign.stages.forecasting import Forecasting, member_cost, model_settings
+from saltflow.campaign.stages.forecasting import Forecasting, cost_of, settings_of
 from saltflow.campaign.stages.job import Cost, Inputs
 from saltflow.campaign.stages.member import ModelSettings
+from saltflow.campaign.stages.observing import entry_named
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.ensemble.tracking import RECENT_ETT
 
 if TYPE_CHECKING:
-    pass
+    from saltflow.campaign.config.assimilation import Assimilation
+    from saltflow.campaign.config.schema import Ensemble
 
 
 class HindcastSettings(TypedDict):
@@ -28,28 +30,21 @@ class AmplitudeSettings(ModelSettings):
     tracked: float  # the ett before a start that it follows; False for a plain fit
 
 
-@dataclass(frozen=True)
-class FitAmplitude(Forecasting):
-    ensemble: str
-
-    rule, script, revision = "fit_amplitude", "fit_noise_amplitude.py", 1
+class _Fit(Forecasting):
+    script, revision = "fit_noise_amplitude.py", 1
 
     @property
-    def path(self) -> Path:
-        return self.plan.results / "calibration" / f"amplitude_{self.ensemble}.nc"
-
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / f"{self.ensemble}.log"
+    def _chosen(self) -> Ensemble | Assimilation:
+        raise NotImplementedError
 
     def inputs(self) -> Inputs:
-        plan, chosen = self.plan, self.plan.ensembles[self.ensemble]
+        plan, chosen = self.plan, self._chosen
         history = Truth(plan, chosen.cells, plan.calibration_span)
         return {"history": [history], "calibration": [Calibration(plan, chosen.cells, chosen.modes)]}
 
     @property
     def _tracked(self) -> bool:
-        return self.plan.ensembles[self.ensemble].amplitude == "tracked"
+        return self._chosen.amplitude == "tracked"
 
     @property
     def _length_ett(self) -> float:
@@ -59,12 +54,48 @@ class FitAmplitude(Forecasting):
         asked = self.plan.config.calibration.hindcast
         hindcast = HindcastSettings(starts=asked.starts, members=asked.members, length_ett=self._length_ett)
         tracked = RECENT_ETT if self._tracked else False
-        return {**model_settings(self.plan, self.ensemble), "hindcast": hindcast, "tracked": tracked}
+        return {**settings_of(self.plan, self._chosen), "hindcast": hindcast, "tracked": tracked}
 
     def cost(self) -> Cost:
         plan, hindcast, trials = self.plan, self.plan.config.calibration.hindcast, 5
-        seconds, memory = member_cost(
-            plan, self.ensemble, trials * hindcast.starts * hindcast.members * self._length_ett
-        )
+        seconds, memory = cost_of(plan, self._chosen, trials * hindcast.starts * hindcast.members * self._length_ett)
         fields = 2 * plan.calibration_samples + 20 * hindcast.members
-        return Cost(seconds, memory + fields * field_mb(plan, plan.ensembles[self.ensemble].cells))
+        return Cost(seconds, memory + fields * field_mb(plan, self._chosen.cells))
+
+
+@dataclass(frozen=True)
+class FitAmplitude(_Fit):
+    ensemble: str
+
+    rule = "fit_amplitude"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.results / "calibration" / f"amplitude_{self.ensemble}.nc"
+
+    @property
+    def log(self) -> Path:
+        return self.plan.logs / self.rule / f"{self.ensemble}.log"
+
+    @property
+    def _chosen(self) -> Ensemble:
+        return self.plan.ensembles[self.ensemble]
+
+
+@dataclass(frozen=True)
+class FitFilterAmplitude(_Fit):
+    assimilation: str
+
+    rule = "fit_filter_amplitude"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.results / "assimilation" / self.assimilation / "amplitude.nc"
+
+    @property
+    def log(self) -> Path:
+        return self.plan.logs / self.rule / f"{self.assimilation}.log"
+
+    @property
+    def _chosen(self) -> Assimilation:
+        return entry_named(self.plan, self.assimilation)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypedDict
 
+from saltflow.campaign.stages.amplitude import FitFilterAmplitude
 from saltflow.campaign.stages.calibration import Calibration, Truth
 from saltflow.campaign.stages.job import Cost, Inputs, Launch
 from saltflow.campaign.stages.observing import (
@@ -31,7 +32,7 @@ _USUAL_STAGES = 5
 
 
 class FilterSettings(TypedDict):
-    filter: dict[str, Any]  # the fields of `Filter`
+    filter: dict[str, Any]  # the fields of `Filter`; `average` only where a block has something to average
     free_members: int
     variance: float | None
     history_every_ett: float
@@ -46,6 +47,8 @@ class FilterSettings(TypedDict):
 def filter_settings(plan: Plan, name: str) -> FilterSettings:
     entry, config = entry_named(plan, name), plan.config
     chosen = entry.model_dump(include=_SHARED_KEYS | _METHOD_KEYS[entry.method])
+    if entry.fits_amplitude:
+        del chosen["amplitude"]
     if entry.representation_std is not None:
         chosen["representation_std"] = float(in_model_units(plan, entry.representation_std, "velocity"))
     return FilterSettings(
@@ -78,10 +81,14 @@ class FilterBlock(InBlocks):
             "history": [Truth(plan, entry.cells, plan.calibration_span)],
             "calibration": [Calibration(plan, entry.cells, entry.modes)] * (entry.noise != "none"),
             "representation": [Representation(plan, entry.cells)] * (entry.representation_std is None),
+            "fit": [FitFilterAmplitude(plan, entry.name)] * entry.fits_amplitude,
         }
 
     def settings(self) -> FilterSettings:
-        return filter_settings(self.plan, self.assimilation)
+        settings = filter_settings(self.plan, self.assimilation)
+        if self.own.averaged:
+            settings["filter"]["average"] = True
+        return settings
 
     def launch(self) -> Launch:
         return Launch(self.plan.config.forecast.engine, self.entry.ranks, self.entry.threads)
@@ -92,7 +99,7 @@ class FilterBlock(InBlocks):
 
     def cost(self) -> Cost:
         plan, entry, times, forecast = self.plan, self.entry, self.own.times, self.plan.config.forecast
-        begun = next((job.own.times[-1] for job in self._previous()), times[0])
+        begun = next((job.own.times[-1] for job in self._previous()), self.own.windows[0][0])
         members, one_mb = entry.members + self.settings()["free_members"], field_mb(plan, entry.cells)
         reruns = entry.moves * min(entry.most_stages, _USUAL_STAGES) if entry.method == "particle" else 0
         runs = members + reruns * entry.members

@@ -11,16 +11,23 @@ from saltflow.campaign.stages.sizes import field_mb, noise_seconds, stepping
 from saltflow.model.physics import ETT
 
 if TYPE_CHECKING:
+    from saltflow.campaign.config.assimilation import Assimilation
+    from saltflow.campaign.config.schema import Ensemble
     from saltflow.campaign.planning.plan import Plan
 
 
 def model_settings(plan: Plan, name: str) -> ModelSettings:
-    ensemble, forecast = plan.ensembles[name], plan.config.forecast
-    method: dict[str, Any] = {key: getattr(ensemble, key) for key in ("noise", "start", "deconvolve")}
+    return settings_of(plan, plan.ensembles[name])
+
+
+def settings_of(plan: Plan, ensemble: Ensemble | Assimilation) -> ModelSettings:
+    """A filter's model is taken to start from the truth, as it does in hindcasts."""
+    forecast, start = plan.config.forecast, getattr(ensemble, "start", "exact")
+    method: dict[str, Any] = {"noise": ensemble.noise, "start": start, "deconvolve": ensemble.deconvolve}
     method["filter"] = plan.config.calibration.filter
     if not ensemble.fits_amplitude:
         method["amplitude"] = ensemble.amplitude
-    if ensemble.start == "deformed":
+    if start == "deformed":
         method |= {"deformation_std": forecast.deformation_std, "deformation_ett": forecast.deformation_ett}
     return ModelSettings(
         engine=forecast.engine,
@@ -37,7 +44,12 @@ def model_settings(plan: Plan, name: str) -> ModelSettings:
 
 
 def member_cost(plan: Plan, name: str, length_ett: float) -> tuple[float, float]:
-    ensemble, forecast = plan.ensembles[name], plan.config.forecast
+    return cost_of(plan, plan.ensembles[name], length_ett)
+
+
+def cost_of(plan: Plan, ensemble: Ensemble | Assimilation, length_ett: float) -> tuple[float, float]:
+    """The seconds and the memory of one member."""
+    forecast = plan.config.forecast
     steps, one_mb = length_ett * ETT * ensemble.cells / forecast.step_scale, field_mb(plan, ensemble.cells)
     seconds, memory = stepping(plan, forecast.engine, ensemble.cells, steps, precision=forecast.precision)
     modes = 0 if ensemble.noise == "none" else 0.7 * ensemble.variance * plan.calibration_samples

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from saltflow.campaign.stages.record import segment_holding
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
+from saltflow.observations.records import TIME_DECIMALS
 from saltflow.system.paths import matching_files
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
     from saltflow.observations.reading import Reading
 
+NEAR_ETT = 0.005  # a frame this near to an analysis scores it, since the flow has hardly changed
 _TWIN_ERRORS = {"velocity": 2e-3, "streamfunction": 1e-4}
 _MOST_FRAMES = 40  # for the error of representation
 
@@ -49,6 +51,7 @@ class ObserveSettings(TypedDict):
     digest: str | None  # of the user's observations in that time
     twin: TwinSettings | None
     steps: list[list[float]]  # of a twin: each fine step and its time
+    windows: NotRequired[list[list[float]]]  # the first and the last time of each that has several
 
 
 class RepresentationSettings(CoarseSettings):
@@ -57,9 +60,15 @@ class RepresentationSettings(CoarseSettings):
 
 @dataclass(frozen=True)
 class Block:
-    times: list[float]
+    windows: list[list[float]]  # the times that are observed in each
     count: int  # of observations
     digest: str | None = None
+    averaged: bool = False  # whether any window is
+
+    @cached_property
+    def times(self) -> list[float]:
+        """Of its analyses."""
+        return [window[-1] for window in self.windows]
 
 
 def entry_named(plan: Plan, name: str) -> Assimilation:
@@ -129,39 +138,76 @@ def _twin_times(plan: Plan, entry: Assimilation) -> list[float]:
     return [schedule.ett(step) for step in (first, *range(first - first % every + every, last + 1, every))]
 
 
-def _by_block(times: Any, first_ett: float, block_ett: float) -> dict[int, list[float]]:
-    grouped: dict[int, list[float]] = {}
-    for time in times:
-        grouped.setdefault(max(0, math.ceil((time - first_ett) / block_ett - 1e-7) - 1), []).append(float(time))
+def _by_block(plan: Plan, entry: Assimilation, times: Array, analysis_ett: Array) -> dict[int, list[list[float]]]:
+    """A window belongs whole to the block in which it opens, so blocks change no number, and it never changes block."""
+    gathered: dict[float, list[float]] = {}
+    times, rows = np.unique(times, return_index=True)
+    for time, end in zip(times.tolist(), analysis_ett[rows].tolist(), strict=True):
+        gathered.setdefault(end, []).append(time)
+    first_ett, grouped = entry.first_ett or plan.until_ett, dict[int, list[list[float]]]()
+    for window in gathered.values():
+        grouped.setdefault(max(0, math.ceil((window[0] - first_ett) / entry.block_ett - 1e-7) - 1), []).append(window)
     return grouped
+
+
+def _in_time_for_forecasts(plan: Plan, entry: Assimilation, times: Array, analysis_ett: Array) -> Array:
+    """A forecast needs an analysis at or before its start, so the first window is cut if one starts inside it."""
+    early = times <= plan.starts[0] + 1e-6
+    starts_inside = early[0] and analysis_ett[0] > times[early][-1]
+    if starts_inside and entry.has_truth and any(plan.filter_of(each) == entry for each in plan.config.ensembles):
+        return np.where(early, times[early][-1], analysis_ett)
+    return analysis_ett
+
+
+def _twin_blocks(plan: Plan, entry: Assimilation) -> dict[int, Block]:
+    twin = twin_settings(plan, entry.name)
+    stations = twin["stations"] ** 2 if isinstance(twin["stations"], int) else len(twin["stations"])
+    count = (stations + twin["withheld"]) * len(entry.variables)
+    times = analysis_ett = np.array(_twin_times(plan, entry))
+    if entry.window_ett:
+        from saltflow.observations import windows
+
+        analysis_ett = _in_time_for_forecasts(plan, entry, times, windows.ends(times, entry.window_ett))
+    grouped = _by_block(plan, entry, times, analysis_ett)
+    return {
+        index: Block(own, count * sum(map(len, own)), averaged=bool(entry.average)) for index, own in grouped.items()
+    }
 
 
 @cache
 def blocks(plan: Plan, name: str) -> dict[int, Block]:
     """Those that hold observations, in order."""
     entry = entry_named(plan, name)
-    cut = entry.first_ett or plan.until_ett, entry.block_ett
     if entry.observations is None:
-        twin = twin_settings(plan, name)
-        stations = twin["stations"] ** 2 if isinstance(twin["stations"], int) else len(twin["stations"])
-        count = (stations + twin["withheld"]) * len(entry.variables)
-        return {k: Block(times, count * len(times)) for k, times in _by_block(_twin_times(plan, entry), *cut).items()}
+        return _twin_blocks(plan, entry)
+    from saltflow.observations import averaging, windows
+
     given = reading_of(plan, name).observations
     seen, found = given[given.usable()], {}
-    for index, times in _by_block(np.unique(seen.time_ett), *cut).items():
-        own = seen.between(times[0], times[-1])
-        found[index] = Block(times, len(own), own.digest())
+    analysis_ett = _in_time_for_forecasts(plan, entry, seen.time_ett, windows.analysis_times(seen, entry.window_ett))
+    may_average = entry.average is not False and entry.method != "none"
+    for index, gathered in _by_block(plan, entry, seen.time_ett, analysis_ett).items():
+        inside = (seen.time_ett >= gathered[0][0]) & (seen.time_ett <= gathered[-1][-1])
+        own = seen[inside]
+        dense = (
+            averaging.is_dense(own[rows], entry.cells, plan.height) for rows in windows.slices(analysis_ett[inside])
+        )
+        found[index] = Block(gathered, len(own), own.digest(), may_average and any(dense))
     return found
 
 
-def stored_steps(plan: Plan, times: list[float]) -> list[list[float]]:
-    """The fine step and the time of each of `times` at which the record holds a frame."""
+def stored_steps(plan: Plan, times: list[float], near_ett: float = NEAR_ETT) -> list[list[float]]:
+    """For each of `times` that is near a frame of the record, the nearest frame's fine step and that time."""
     schedule, pairs = plan.schedule, []
+    end = schedule.step_at(plan.config.fine.record_ett)
     for time in times:
-        step = schedule.step_at(time)
-        stored = step % schedule.sample_steps == 0 or step % schedule.snapshot_steps == 0
-        if stored and abs(schedule.ett(step) - time) < 1e-4 and time <= plan.config.fine.record_ett:
-            pairs.append([step, time])
+        step = min(schedule.step_at(time), end)
+        sample, snapshot = step - step % schedule.sample_steps, step - step % schedule.snapshot_steps
+        around = min(step, sample + schedule.window_steps), sample + schedule.sample_steps
+        stored = [each for each in (*around, snapshot, snapshot + schedule.snapshot_steps) if each <= end]
+        distance, nearest = min((abs(schedule.ett(each) - time), each) for each in stored)
+        if distance <= near_ett:
+            pairs.append([nearest, time])
     return pairs
 
 
@@ -197,15 +243,19 @@ class Observe(InBlocks):
     rule, script, revision = "observe", "gather_observations.py", 1
 
     def _steps(self) -> list[list[float]]:
-        return [] if self.entry.observations else stored_steps(self.plan, self.own.times)
+        observed = [time for window in self.own.windows for time in window]
+        return [] if self.entry.observations else stored_steps(self.plan, observed)
 
     def inputs(self) -> Inputs:
         return {"segments": segments_with(self.plan, (step for step, _ in self._steps()))}
 
     def settings(self) -> ObserveSettings:
         twin = None if self.entry.observations else twin_settings(self.plan, self.assimilation)
-        times = [self.own.times[0], self.own.times[-1]]
-        return ObserveSettings(times=times, digest=self.own.digest, twin=twin, steps=self._steps())
+        times = [self.own.windows[0][0], self.own.windows[-1][-1]]
+        settings = ObserveSettings(times=times, digest=self.own.digest, twin=twin, steps=self._steps())
+        if gathered := [[round(each[k], TIME_DECIMALS) for k in (0, -1)] for each in self.own.windows if len(each) > 1]:
+            settings["windows"] = gathered
+        return settings
 
     def arguments(self, threads: int) -> dict[str, Any]:
         # The user's files are not inputs, or a row added to them would rerun every block.

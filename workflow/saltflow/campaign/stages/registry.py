@@ -10,6 +10,7 @@ from saltflow.campaign.stages import (
     fine,
     outlook,
     report,
+    source_frames,
     start,
     verification,
 )
@@ -18,6 +19,7 @@ from saltflow.campaign.stages.job import Job, upstream_first
 _IN_ORDER: tuple[type[Job], ...] = (
     *(start.FineStart, fine.SpinUp, fine.FineSegment, *export.STAGES),
     *(calibration.Truth, calibration.Displacements, calibration.Calibration, *analysis.STAGES),
+    *(source_frames.SourceFrames, amplitude.FitFilterAmplitude),
     *(amplitude.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, ensemble.Merge),
     *(verification.Scores, verification.Compare),
     *outlook.STAGES,

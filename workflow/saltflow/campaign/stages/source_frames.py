@@ -1,0 +1,75 @@
+"""Frames that a source has at the times of analyses, and that the imported record left out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from saltflow.campaign.stages.job import Cost, Inputs
+from saltflow.campaign.stages.observing import NEAR_ETT, InBlocks, blocks, entry_named, stored_steps
+from saltflow.campaign.stages.sizes import field_mb
+from saltflow.campaign.stages.source_index import IndexSource, source_keys, without_paths
+
+if TYPE_CHECKING:
+    from saltflow.campaign.planning.plan import Plan
+
+
+class FramesSettings(TypedDict):
+    source: dict[str, Any]
+    cells: int
+    height: float
+    times: list[float]
+    near_ett: float
+
+
+@dataclass(frozen=True)
+class SourceFrames(InBlocks):
+    """Dear, since the source's files may be archived once they are read."""
+
+    rule, script, revision = "source_frames", "fetch_source_frames.py", 1
+    aids = ("index",)
+
+    def wanted(self) -> list[float]:
+        """The block's analysis times that the source spans, but for those at which the record has a frame."""
+        plan, source = self.plan, self.plan.config.source
+        assert source
+        stored = {time for _, time in stored_steps(plan, self.own.times, near_ett=1e-6)}
+        end = plan.survey.span_s / source.ett_seconds - source.skip_ett + NEAR_ETT
+        return [time for time in self.own.times if time <= end and time not in stored]
+
+    def is_possible(self) -> bool:
+        """Files that were archived before they were read leave their times unscored, and do not stop the campaign."""
+        if not self.wanted():
+            return False
+        files = (item for items in self.inputs().values() for item in items if isinstance(item, Path))
+        return self.path.exists() or not any(map(self.plan.is_archived, files))
+
+    def inputs(self) -> Inputs:
+        times, step_at = self.wanted(), self.plan.schedule.step_at
+        files = self.plan.source_files_for(step_at(times[0] - NEAR_ETT), step_at(times[-1] + NEAR_ETT))
+        return {"index": [IndexSource(self.plan)], **files}
+
+    def arguments(self, threads: int) -> dict[str, Any]:
+        return {"index": IndexSource(self.plan).path, "output": self.path}
+
+    def comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        return without_paths(super().comparable(settings))
+
+    def settings(self) -> FramesSettings:
+        plan, cells = self.plan, self.plan.config.fine.cells
+        return FramesSettings(
+            source=source_keys(plan), cells=cells, height=plan.height, times=self.wanted(), near_ett=NEAR_ETT
+        )
+
+    def cost(self) -> Cost:
+        count, one_mb = len(self.wanted()), field_mb(self.plan)
+        return Cost(3 + count * (0.005 + 0.03 * one_mb), 400 + 40 * one_mb, count * one_mb)
+
+
+def source_frames(plan: Plan, name: str) -> list[SourceFrames]:
+    """The jobs that complete a filter's truth; none if it has no truth, or the campaign no source."""
+    if not (plan.config.source and entry_named(plan, name).has_truth):
+        return []
+    return [job for index in blocks(plan, name) if (job := SourceFrames(plan, name, index)).is_possible()]

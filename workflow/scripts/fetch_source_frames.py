@@ -1,0 +1,28 @@
+"""Store the frames that another model's files have at the times of a block's analyses."""
+
+from pathlib import Path
+
+import numpy as np
+
+from saltflow.campaign.launch.job import run_job
+from saltflow.campaign.stages.source_frames import FramesSettings
+from saltflow.files import source_index, truth_frames
+from saltflow.model.basin import Basin
+from saltflow.model.physics import ETT
+from saltflow.sources.series import Series
+
+
+def main(settings: FramesSettings, index: Path, output: Path) -> None:
+    listed, frames = source_index.read(index), {}
+    for time in settings["times"]:
+        frame = int(np.abs(listed.times / ETT - time).argmin())
+        if abs(listed.times[frame] / ETT - time) <= settings["near_ett"]:
+            frames[time] = frame
+    print(f"the source has a frame at {len(frames)} of the {len(settings['times'])} times that the record lacks")
+    basin, series = Basin(settings["cells"], settings["height"]), Series(listed, settings["source"])
+    read = (series.frame(frame).streamfunction for frame in frames.values())
+    truth_frames.write(output, settings, basin, list(frames), read)
+
+
+if __name__ == "__main__":
+    run_job(main)
