@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,6 +38,7 @@ class Analysis:
     - `lost`: `[time]`, whether the innovations show that the filter has lost the flow.
     - `observations`: every row given, with its `fate`, its `analysis_ett`, and the members at its own time.
     - `diagnostics`: by time, the tuning and how the particle filter fared.
+    - `written`: the text of the rejected rows, which `rejected` includes.
     """
 
     time_ett: Array
@@ -45,7 +46,7 @@ class Analysis:
     lost: Array
     observations: pd.DataFrame
     diagnostics: pd.DataFrame
-    _written: pd.DataFrame | None = field(default=None, repr=False)  # the text of the rejected rows
+    written: pd.DataFrame | None = None
 
     @property
     def rejected(self) -> pd.DataFrame:
@@ -54,10 +55,10 @@ class Analysis:
         `written_time`, `written_x` and so on hold each as it was written, and `detail` what rejected it.
         """
         rows = self.observations[~self.observations["fate"].isin([Fate.ASSIMILATED.reason, Fate.WITHHELD.reason])]
-        if self._written is None:
+        if self.written is None:
             return rows
         first = ["place", "station", "fate"]
-        return pd.concat([rows[first], self._written, rows.drop(columns=first)], axis=1)
+        return pd.concat([rows[first], self.written, rows.drop(columns=first)], axis=1)
 
 
 def _checked_history(history: Any, modes: Modes | None, noise: str, basin: Basin | None) -> tuple[Array, Basin]:

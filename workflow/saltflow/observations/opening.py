@@ -129,9 +129,8 @@ def open_observations(
     - `station`: the name of the mooring or drifter, or empty.
     - `rejected`: empty for a usable row, and otherwise the reason.
 
-    Raises:
-    InputError: If a file cannot be read, or could be read in two ways. What a file declares but cannot be used,
-        such as an error without units, raises a warning.
+    Raises `InputError` if a file cannot be read, or could be read in two ways. What a file declares but cannot be used,
+    such as an error without units, raises a warning.
     """
     depths.checked(depth)
     request = Request(error_std, flags, calendar)
