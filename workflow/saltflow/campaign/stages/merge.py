@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from saltflow.campaign.stages.calibration import Truth
-from saltflow.campaign.stages.ensemble import ProductSettings, model_settings, particle_folder, particles, target
+from saltflow.campaign.stages.ensemble import ProductSettings, particle_folder, particles, target
+from saltflow.campaign.stages.forecasting import model_settings
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, paths_of
 from saltflow.campaign.stages.member import ModelSettings
 from saltflow.campaign.stages.sizes import field_mb

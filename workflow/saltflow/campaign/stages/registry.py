@@ -2,6 +2,7 @@
 
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import (
+    amplitude,
     analysis,
     calibration,
     ensemble,
@@ -10,6 +11,7 @@ from saltflow.campaign.stages import (
     merge,
     outlook,
     report,
+    source_frames,
     start,
     verification,
 )
@@ -18,7 +20,8 @@ from saltflow.campaign.stages.job import Job, upstream_first
 _IN_ORDER: tuple[type[Job], ...] = (
     *(start.FineStart, fine.SpinUp, fine.FineSegment, *export.STAGES),
     *(calibration.Truth, calibration.Displacements, calibration.Calibration, *analysis.STAGES),
-    *(ensemble.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, merge.Merge),
+    *(source_frames.SourceFrames, amplitude.FitFilterAmplitude),
+    *(amplitude.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, merge.Merge),
     *(verification.Scores, verification.Compare),
     *outlook.STAGES,
     *(verification.FineSummary, verification.Flow, verification.ModesSummary, verification.Lagrangian),
