@@ -63,12 +63,14 @@ def ocean():
 
 
 def moorings(flow):
-    """The last time lies past the record."""
+    """Every other station reports an hour before the analysis. The last time lies past the record."""
     random = np.random.default_rng(3)
     names = {"station": [f"<i>é&{number}" for number in range(50)]}
     x, y = (xr.DataArray(WIDTH * side * random.uniform(0.05, 0.95, 50), names) for side in (1, 0.75))
-    rows = flow.isel(time=slice(42, None, 2)).interp(x=x, y=y).to_dataarray().to_dataframe("value").reset_index()
-    rows = pd.concat([rows, rows[rows["time"] == rows["time"].max()].assign(time=FIRST + pd.Timedelta(days=80.25))])
+    early = xr.DataArray(pd.to_timedelta(np.arange(50) % 2, "h"), names)
+    times = flow["time"][42::2].drop_vars("time").rename(time="round") - early
+    rows = flow.interp(time=times, x=x, y=y).to_dataarray().to_dataframe("value").reset_index().drop(columns="round")
+    rows = pd.concat([rows, rows[rows["time"] == rows["time"].max()].assign(time=FIRST + pd.Timedelta(days=82.25))])
     rows["value"] += random.normal(0, ERROR, len(rows))
     rows.assign(error_std=ERROR).to_csv(OWN["observations"], index=False)
 
@@ -243,5 +245,5 @@ def test_the_user_meets_no_ett_and_no_basin_width(run):
 def test_a_time_that_could_not_be_scored_is_a_warning(run):
     (warning,) = [line for line in warnings.of((run.results / "products").iterdir()) if "not scored" in line]
     assert "Filter scored" in warning
-    assert "1 of its 21 times, the first being 2001-05-20 06:00" in warning
+    assert "1 of its 21 times, the first being 2001-05-22 06:00" in warning
     assert run.page.index(warning) < run.page.index("What was run")

@@ -84,7 +84,7 @@ def test_a_deleted_file_that_comes_out_the_same_costs_only_itself(copy):
     shutil.rmtree(copy.results / "fine/segments")
     before, more = copy.times("calibration", "particles"), {"forecast": {"starts": 2}}
     jobs = copy.planned("ensembles", overlay=more)
-    assert jobs == {"fine_segment": 3, "truth": 2, "particle": 7, "merge": 2, "ensembles": 1}
+    assert jobs == {"fine_segment": 3, "truth": 2, "unsmoothed_truth": 2, "particle": 7, "merge": 2, "ensembles": 1}
     copy.run("ensembles", overlay=more)
     assert before.items() < copy.times("calibration", "particles").items()
     assert copy.planned("ensembles", overlay=more) == {}

@@ -6,7 +6,7 @@ from saltflow.calibration.coarse import coarse_grain
 from saltflow.calibration.unsmoothing import flow_of_record
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.analysis import SummarySettings
-from saltflow.files import fine, product, rejected, unsmoothed, warnings
+from saltflow.files import product, rejected, truth_frames, unsmoothed, warnings
 from saltflow.files.users_units import Units
 from saltflow.model.grid import Array
 from saltflow.verification import analyses, analysis_notes
@@ -17,18 +17,19 @@ def main(
     blocks: list[Path],
     rejections: Path,
     segments: list[Path],
+    frames: list[Path],
     unresolved: Path,
     output: Path,
 ) -> None:
-    record, steps = fine.Record(segments), {round(time, 6): int(step) for step, time in settings["truths"]}
+    truths = truth_frames.Truths(segments, settings["truths"], frames)
     unsmoother, units = unsmoothed.read_unsmoother(unresolved), Units(settings["scales"])
     cells, kind = unsmoother.basin.cells, unsmoother.kind
 
     def truth_at(time: float) -> tuple[Array, Array] | None:
-        if (step := steps.get(round(time, 6))) is None:
+        if (frame := truths.at(time)) is None:
             return None
-        frame = record.frame(step)
-        return coarse_grain(frame, cells, kind, basin=record.basin), flow_of_record(record.basin, frame, cells)
+        fine = truths.basin
+        return coarse_grain(frame, cells, kind, basin=fine), flow_of_record(fine, frame, cells)
 
     summary = analyses.summarise(blocks, unsmoother, truth_at, free_run=bool(settings["free_members"]))
     name, method, fates = settings["name"], settings["filter"]["method"], rejected.read_fates(rejections)

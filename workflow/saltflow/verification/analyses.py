@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -17,7 +16,7 @@ from saltflow.files.product import coordinates, described
 from saltflow.model.basin import Basin
 from saltflow.model.grid import VARIABLES, Array
 from saltflow.observations.records import Observations, joined
-from saltflow.verification.misfits import cycles_of, misfits
+from saltflow.verification.misfits import misfits
 
 TruthAt = Callable[[float], tuple[Array, Array] | None]  # the smoothed streamfunction and the unsmoothed flow
 _MEANINGS = {
@@ -85,14 +84,10 @@ def _unsmoothed_series(basin: Basin, flows: Mapping[str, Array]) -> dict[str, xr
     }
 
 
-def _times(block: Path) -> Array:
-    with netcdf.read(block, analyses.KIND) as dataset:
-        return dataset["time_ett"][:]
-
-
 def summarise(blocks: Sequence[Path], unsmoother: Unsmoother, truth_at: TruthAt, *, free_run: bool) -> xr.Dataset:
     runs, basin = analyses.RUNS[: 1 + free_run], unsmoother.basin
-    times, statistics, scores = np.concatenate([*map(_times, blocks)]), [], []
+    analysed = np.concatenate([*map(analyses.read_analysis_times, blocks)])
+    times, statistics, scores = np.unique(analysed), [], []
     ensembles = [chain(*[analyses.read_members(path, run) for path in blocks]) for run in runs]
     for time, *by_run in zip(times.tolist(), *ensembles, strict=True):
         statistics.append(_one_time(unsmoother, by_run, truth := truth_at(time)))
@@ -117,8 +112,7 @@ def summarise(blocks: Sequence[Path], unsmoother: Unsmoother, truth_at: TruthAt,
             summary[name] = described("time_ett", values, DIAGNOSTICS[name])
     if "half_width" in summary:
         summary["taper_length"] = described("time_ett", summary["half_width"], DIAGNOSTICS["half_width"])
-    cycles, lost = cycles_of(seen, times), np.zeros(len(times), "i1")
-    lost[np.unique(cycles)] = alarm.lost(replace(seen, time_ett=times[cycles]), results["filter"])
+    lost = alarm.lost(seen, results["filter"], analysed).astype("i1")
     summary["lost"] = described("time_ett", lost, "1 where the innovations show that the flow is lost")
     return summary.assign(misfits(summary, seen, results, unsmoother))
 

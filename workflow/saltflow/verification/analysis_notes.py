@@ -146,6 +146,6 @@ def warnings(
     if has_truth and len(unscored := times[np.isnan(errors)]):
         found.append(
             f"is not scored against the record at {len(unscored)} of its {len(times)} times, the first being "
-            f"{units.instant_text(unscored[0])}: the stored record has no frame at those times"
+            f"{units.instant_text(unscored[0])}: neither the record nor a source at hand has a frame then"
         )
     return [f"Filter {name} {text}." for text in found if text]

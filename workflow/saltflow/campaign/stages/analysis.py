@@ -22,6 +22,7 @@ from saltflow.campaign.stages.observing import (
     stored_steps,
 )
 from saltflow.campaign.stages.sizes import field_mb
+from saltflow.campaign.stages.source_frames import source_frames
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
@@ -81,6 +82,7 @@ class AnalysisSummary(_OfFilter):
             "blocks": filter_blocks(self.plan, self.assimilation),
             "rejections": [Rejections(self.plan, self.assimilation)],
             "segments": segments_with(self.plan, (step for step, _ in self._truths())),
+            "frames": source_frames(self.plan, self.assimilation),
             "unresolved": [unsmoothing.Unresolved(self.plan, entry_named(self.plan, self.assimilation).cells)],
         }
 
