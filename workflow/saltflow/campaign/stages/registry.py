@@ -2,13 +2,16 @@
 
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import (
+    amplitude,
     analysis,
     calibration,
     ensemble,
     export,
     fine,
+    merge,
     outlook,
     report,
+    source_frames,
     start,
     verification,
 )
@@ -17,7 +20,8 @@ from saltflow.campaign.stages.job import Job, upstream_first
 _IN_ORDER: tuple[type[Job], ...] = (
     *(start.FineStart, fine.SpinUp, fine.FineSegment, *export.STAGES),
     *(calibration.Truth, calibration.Displacements, calibration.Calibration, *analysis.STAGES),
-    *(ensemble.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, ensemble.Merge),
+    *(source_frames.SourceFrames, amplitude.FitFilterAmplitude),
+    *(amplitude.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, merge.Merge),
     *(verification.Scores, verification.Compare),
     *outlook.STAGES,
     *(verification.FineSummary, verification.Flow, verification.ModesSummary, verification.Lagrangian),

@@ -14,9 +14,10 @@ from saltflow.campaign.stages.calibration import (
     Displacements,
     coarse_settings,
 )
-from saltflow.campaign.stages.ensemble import Merge, ProductSettings, particle_folder, particles
+from saltflow.campaign.stages.ensemble import ProductSettings, particle_folder, particles
 from saltflow.campaign.stages.fine import before_segment, spin_up
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch
+from saltflow.campaign.stages.merge import Merge
 from saltflow.campaign.stages.record import segment_holding, segments
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.start import FineStart
@@ -216,7 +217,7 @@ class Scores(Job):
     def cost(self) -> Cost:
         plan, entry = self.plan, self.plan.entries[self.ensemble]
         memory = 900 + 0.3 * entry.members + 30 * plan.leads * field_mb(plan, entry.cells)
-        return Cost(2 * Merge(plan, self.ensemble).cost().core_seconds, memory, 1)
+        return Cost(Merge(plan, self.ensemble).cost().core_seconds, memory, 1)
 
 
 @dataclass(frozen=True)
