@@ -1,6 +1,7 @@
 # The demo, and the default of every key. An overlay changes only the keys it names:
 #     ./run --configfile my.yaml
-# Times are in eddy turnover times (ett); 1 ett is 2.5 time units.
+# Keys that end in _ett are in eddy turnover times (ett); 1 ett is 2.5 of the model's time units.
+# With a source, you can leave off the _ett and write a duration or a date: `length: 30 days`, `until: 1901-03-01`.
 
 results: results/demo # where all output goes
 seed: 1 # with its start and its number, this fixes a member's random numbers
@@ -14,26 +15,26 @@ physics:
   beta: 0 # northward gradient of the planetary vorticity
   wind_stress: null # with a source, where these keys are in SI units or `fit`; see docs/sources.md
 
-fine:
+fine: # the run that stands for the truth
   cells: 256 # across the width of the basin
   engine: stencil # or firedrake
   ranks: 1 # MPI ranks, for firedrake
   threads: 2 # for stencil; results do not depend on it
   folder: null # null is <results>/fine; name another campaign's to share its fine run
   step_scale: 1.28 # the time step is step_scale / cells
-  spin_up_ett: 32
-  record_ett: 40 # a whole number of segments
+  spin_up_ett: 32 # run first, and not used
+  record_ett: 40 # the part that is stored and used; a whole number of segments
   segment_ett: 8 # one job, and the most that a crash can lose
-  sample_every_ett: 0.4 # calibration samples
-  snapshot_every_ett: 1 # times at which forecasts can start and be verified
+  sample_every_ett: 0.4 # times that calibration uses
+  snapshot_every_ett: 1 # times at which forecasts can start and be scored
   window_steps: 8 # fine steps stored at each sample: the coarsest ensemble has cells / window_steps cells
 
 source: null # another model's output in place of the fine run; see docs/own-flow.md
 
-calibration:
+calibration: # finds the noise, from what a coarse grid misses of the fine run
   until_ett: null # nothing later is used in calibration; null is half of the record
-  filter: helmholtz # or box
-  hindcast: # for ensembles with `amplitude: fit` or `tracked`
+  filter: helmholtz # the kind of smoothing that takes the fine flow to a coarse grid; or box
+  hindcast: # trial forecasts in the calibration period, which find `amplitude: fit` or `tracked`
     starts: 12 # from 8 on, the amplitude also follows the vorticity of each start
     members: 4
     length_ett: null # null is 5 ett (for `tracked`, the forecast's length), or what the calibration period allows
@@ -43,23 +44,23 @@ forecast:
   precision: double # or single, which is faster, on stencil
   step_scale: 1.28 # the time step is the longest within step_scale / cells that divides output_every_ett
   first_start_ett: null # null is the end of the calibration period
-  starts: 3
+  starts: 3 # how many times each ensemble is started
   start_every_ett: 5
   length_ett: 10
   output_every_ett: 1
-  deformation_std: 0.25 # of the factor on the flow that deforms a start
+  deformation_std: 0.25 # a deformed start is the truth, moved by a flow times a random factor of this spread
   deformation_ett: 1 # how long that flow acts
 
 # A list, so an overlay replaces it whole. The first ensemble gets the detailed figures.
 #   name, cells, members  required; members counts for each start
 #   variance: 0.9         share of the displacements' variance that the noise modes hold
 #   noise: white          none, white or correlated
-#   start: deformed       or exact, or analysis: from the members of a filter
+#   start: deformed       or exact: the smoothed truth; or analysis: the members of a filter
 #   assimilation: null    the name of that filter, if there are several
-#   deconvolve: false     true undoes the filter before the run and applies it to the output
+#   deconvolve: false     true undoes the smoothing before the run, and smooths the output again
 #   amplitude: 1          factor on the noise; `fit`; or `tracked`, which follows the lead and the latest errors
-#   modes: unresolved     or residual: what the deconvolved flow still misses
-#   subsets: []           also merge and verify the first so many members
+#   modes: unresolved     or residual: what is still missing once the smoothing is undone
+#   subsets: []           also merge and score the first so many members
 ensembles:
   - {name: n32_v90, cells: 32, variance: 0.9, members: 12, subsets: [6]}
   - {name: n32_v50, cells: 32, variance: 0.5, members: 12}
@@ -70,10 +71,11 @@ ensembles:
   - {name: n32_deconvolved, cells: 32, members: 12, start: exact, noise: correlated, deconvolve: true, amplitude: fit}
   - {name: n32_from_analyses, cells: 32, members: 4, start: analysis, noise: correlated, deconvolve: true, amplitude: 0.4}
 
-# Filters; docs/assimilation.md has every key. This one and n32_from_analyses go together: an overlay that replaces
-# only one of the two lists, or names a source, drops them both.
+# Filters, which keep an ensemble close to observations; docs/assimilation.md has every key.
+# This one and n32_from_analyses go together: an overlay that replaces only one of the two lists, or names a source,
+# drops them both.
 #   name, cells           required
-#   method: letkf         or particle, or none for a free run
+#   method: letkf         a Kalman filter; or particle; or none, for a run that ignores the observations
 #   members: 32
 #   observations: null    CSV or NetCDF files; null samples the fine run at `stations`
 #   depth: null           of observations, in metres: one, or [top, bottom]

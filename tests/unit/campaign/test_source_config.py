@@ -10,10 +10,9 @@ import pytest
 import yaml
 
 from saltflow import InputError
-from saltflow.campaign.checks import completion as source_completion
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.command_line import inspection
-from saltflow.campaign.planning import plan
+from saltflow.campaign.planning import record as source_record
 from saltflow.files import source_index
 from saltflow.sources.series import Series, build_index
 from support import ocean_files as made
@@ -59,8 +58,7 @@ def test_any_record_gets_times_that_fit_together(files, monkeypatch):
     for frames, gap, speed, ett, cells in cases:
         record = {"frames": frames, "gap_s": gap, "longest_gap_s": gap, "span_s": gap * (frames - 1)}
         survey = replace(real, cells=cells, rows=cells - 7, width=cells * CELL, top_speed=speed, **record)
-        for module in (plan, source_completion):
-            monkeypatch.setattr(module, "surveyed", lambda _, survey=survey: survey)
+        monkeypatch.setattr(source_record, "surveyed", lambda _, survey=survey: survey)
         config = plan_from([{"source": {"files": files} | ({"ett_seconds": ett} if ett else {})}]).config
         assert 0.8 < config.fine.record_ett * config.source.ett_seconds / survey.span_s < 1 + 1e-6
 

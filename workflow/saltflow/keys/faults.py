@@ -7,12 +7,14 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from saltflow.keys.times import SUFFIX, twin_of
 from saltflow.keys.values import sections_in
 
 
 def _known_keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for name, field in section.model_fields.items():
-        yield prefix + name
+        if field.repr:  # the others are not the user's to set
+            yield prefix + name
         for inner in sections_in(field.annotation):
             yield from _known_keys(inner, f"{prefix}{name}.")
 
@@ -27,9 +29,9 @@ def _key(location: tuple[Any, ...], values: Any, missing: bool) -> list[int | st
     return [*parts, location[-1]] if missing else parts
 
 
-def _suggestion(parts: list[int | str], model: type[BaseModel]) -> str:
+def _suggestion(parts: list[int | str], keys: list[str]) -> str:
     *parents, wrong = (str(part) for part in parts if isinstance(part, str))
-    known = [key.rpartition(".") for key in _known_keys(model)]
+    known = [key.rpartition(".") for key in keys]
     while not (siblings := [name for parent, _, name in known if parent == ".".join(parents)]):
         parents.pop()  # a name of the user's own, such as a rule's
     elsewhere = ["".join(key) for key in known if key[2] == wrong]
@@ -37,22 +39,26 @@ def _suggestion(parts: list[int | str], model: type[BaseModel]) -> str:
     return f"did you mean {' or '.join(matches)}?" if matches else f"the keys here are {', '.join(siblings)}"
 
 
-def described(error: ValidationError, model: type[BaseModel], values: Mapping[str, Any]) -> list[str]:
+def described(
+    error: ValidationError, model: type[BaseModel], values: Mapping[str, Any], *, with_twins: bool = False
+) -> list[str]:
+    keys = list(_known_keys(model))
+    keys += [twin_of(key) for key in keys if with_twins and key.endswith(SUFFIX)]
     faults: dict[str, list[Any]] = {}
     for item in sorted(error.errors(), key=lambda each: each["type"] != "extra_forbidden"):
         parts = _key(item["loc"], values, item["type"] == "missing")
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
         if not any(other.startswith(f"{key}.") for other in faults):
             faults.setdefault(key, []).append({**item, "parts": parts})
-    return [f"{key}: {_message(items, model)}" for key, items in faults.items()]
+    return [f"{key}: {_message(items, keys)}" for key, items in faults.items()]
 
 
-def _message(items: list[Any], model: type[BaseModel]) -> str:
+def _message(items: list[Any], keys: list[str]) -> str:
     """A key that takes several kinds of value has a fault for each kind."""
     first, *others = sorted(items, key=lambda item: item["type"] == "model_type")
     found = reprlib.repr(first["input"])
     if first["type"] == "extra_forbidden":
-        return f"unknown key; {_suggestion(first['parts'], model)}"
+        return f"unknown key; {_suggestion(first['parts'], keys)}"
     if first["type"] == "missing":
         return "is required"
     if first["type"] == "model_type":

@@ -1,5 +1,6 @@
 """The kinds of value that config keys take."""
 
+import os
 import re
 import shlex
 from collections.abc import Iterator
@@ -36,6 +37,8 @@ def _safe_name(name: str) -> str:
 def _usable_path(path: str) -> str:
     if not path.strip() or path.startswith("-") or re.search(r"[{}\x00-\x1f]", path):
         raise ValueError("must be a path without braces or control characters that does not start with -")
+    if os.path.expanduser(first := os.path.normpath(path).partition("/")[0]).startswith("~"):
+        raise ValueError(f"starts with {first}, which is no user's home folder; write ~/ for yours, or the full path")
     return path
 
 

@@ -2,21 +2,22 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
-from pydantic import ValidationError
-
 from saltflow.campaign.checks import constraints
+from saltflow.campaign.checks.written_times import drafted, in_ett, validated
 from saltflow.campaign.config import overlays
 from saltflow.campaign.config.schema import Config
 from saltflow.campaign.planning import source_times
-from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.planning.plan import Plan, round_down
 from saltflow.campaign.planning.record import SourceRecord
 from saltflow.errors import InputError
+from saltflow.model.checks import whole_multiple
 from saltflow.model.physics import ETT
 from saltflow.sources.survey import Survey
 
-_SECTIONS = ("source", "physics", "fine", "calibration", "forecast")
+_SECTIONS = ("physics", "fine", "calibration", "forecast")
 
 
 def default_ensembles(survey: Survey) -> list[dict[str, Any]]:
@@ -38,13 +39,15 @@ def _model_speed(survey: Survey, ett_seconds: float) -> float:
     return survey.top_speed / survey.width * ett_seconds / ETT
 
 
-def _stands_as_it_is(config: Config, survey: Survey) -> bool:
+def _stands_as_it_is(values: Mapping[str, Any], survey: Survey) -> bool:
     """Whether the defaults of the built-in model fit, in which case they hold, as they did before files were asked."""
+    config = drafted(values)
     assert config.source
-    covered = survey.span_s / config.source.ett_seconds - config.source.skip_ett >= config.fine.record_ett * (1 - 1e-6)
     sensible = not survey.has_units or not 0 < _model_speed(survey, config.source.ett_seconds) < 1e-3
-    fits = survey.plain and config.physics.forcing is not None and config.fine.cells == survey.cells
-    return fits and covered and sensible and not constraints.problems(Plan(config))
+    if sensible and survey.plain and config.physics.forcing is not None and config.fine.cells == survey.cells:
+        with suppress(InputError):
+            return not constraints.problems(Plan(validated(in_ett(values))))
+    return False
 
 
 def _physics(config: Config, survey: Survey, ett_seconds: float, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -59,39 +62,67 @@ def _physics(config: Config, survey: Survey, ett_seconds: float, given: Mapping[
     return {key: value for key, value in chosen.items() if key not in given}
 
 
+def _misfits(config: Config, fine: Mapping[str, Any]) -> list[float]:
+    """The times of hindcasts and twin experiments, if some do not fall on the frames that `fine` would store."""
+    sample, snapshot = fine["sample_every_ett"], fine["snapshot_every_ett"]
+    twins = [entry for entry in config.assimilations if entry.observations is None]
+    needs = [(time, (sample, snapshot)) for entry in twins for time in (entry.first_ett, entry.every_ett) if time]
+    if (hindcast := config.calibration.hindcast.length_ett) is not None:
+        needs.append((hindcast, (snapshot, snapshot)))
+    fit = all(any(whole_multiple(time, unit) for unit in units) for time, units in needs)
+    return [] if fit else [time for time, _ in needs]
+
+
+def _earlier_end_of_calibration(config: Config, fine: Mapping[str, Any]) -> float | None:
+    """Where a forecast or a filter is to start before the record's middle, at which calibration would end."""
+    starts = [config.forecast.first_start_ett, *(entry.first_ett for entry in config.assimilations)]
+    if config.calibration.until_ett or not any(starts):
+        return None
+    first, middle = (
+        round_down(time, fine["snapshot_every_ett"]) for time in (min(filter(None, starts)), fine["record_ett"] / 2)
+    )
+    return first if first < middle else None
+
+
 def completed(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[str, Any]:
     """The merged config, with keys that the user's own overlays, `given`, leave open taken from the files."""
-    try:
-        config = Config.model_validate(values)
-    except ValidationError:
-        return values  # which the checks that follow describe
+    has_own_ett = isinstance(given["source"], Mapping) and "ett_seconds" in given["source"]
+    config = drafted(values := in_ett(values) if has_own_ett else values)
     source = config.source
-    if not source or source.clashes:
-        return values
-    own = {
-        name: {key: value for key, value in getattr(config, name) if (given.get(name) or {}).get(key) is not None}
-        for name in _SECTIONS
-    }
-    unskipped = source.model_copy(update={"skip_ett": 0.0} if "ett_seconds" not in own["source"] else {})
+    assert source
+    unskipped = source.model_copy(update={} if has_own_ett else {"skip_ett": 0.0})
     record = SourceRecord(unskipped, [(plan := Plan(config)).results, plan.fine_folder])
     survey = record.basis
-    if _stands_as_it_is(config, survey):
+    if _stands_as_it_is(values, survey):
         return values
     if survey.frames < 2:
         raise InputError(
             "source.files hold one frame; a campaign needs a record of ten or more, and hundreds to be of use"
         )
     ett_seconds = source.ett_seconds
-    if "ett_seconds" not in own["source"] and not 0.05 < _model_speed(survey, ett_seconds) < 0.5:
+    if not has_own_ett and not 0.05 < _model_speed(survey, ett_seconds) < 0.5:
         ett_seconds = source_times.proposed_ett_seconds(survey)
     if survey.gap_s < 1e-6 * ett_seconds:
         raise InputError(f"source.ett_seconds: {ett_seconds:g} is over a million frames; lower it, or leave it out")
+    values = in_ett(overlays.merge(values, [{"source": {"ett_seconds": ett_seconds}}]))
+    config = validated(values)
+    skip_ett = config.source.skip_ett if config.source else 0.0
+    own = {
+        name: {key: value for key, value in getattr(config, name) if (given.get(name) or {}).get(key) is not None}
+        for name in _SECTIONS
+    }
     ensembles = values["ensembles"] if given.get("ensembles") else default_ensembles(survey)
     coarsest = min(int(float(each["cells"])) for each in [*ensembles, *(values.get("assimilations") or [])])
     ratio = max(1, round(survey.cells / coarsest))
-    fine = {"cells": survey.cells} | source_times.fine_times(survey, ett_seconds, source.skip_ett, ratio, own)
+    fine = source_times.fine_times(survey, ett_seconds, skip_ett, ratio, own)
+    if misfits := _misfits(config, fine):
+        fine = source_times.fine_times(survey, ett_seconds, skip_ett, ratio, own, misfits)
+    if until_ett := _earlier_end_of_calibration(config, fine):
+        own["calibration"]["until_ett"] = until_ett
+        fine = source_times.fine_times(survey, ett_seconds, skip_ett, ratio, own, misfits)
+    fine = {"cells": survey.cells} | fine
     chosen = {
-        "source": {"ett_seconds": ett_seconds},
+        "calibration": {"until_ett": until_ett} if until_ett else {},
         "physics": _physics(config, survey, ett_seconds, own["physics"]),
         "fine": fine,
         "forecast": source_times.forecast_times(fine, config.forecast.model_dump(), own),
@@ -99,7 +130,7 @@ def completed(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[st
     }
     if record.survey.span_s > survey.span_s and "record_ett" not in own["fine"]:
         # Only the record's end moves, so all that was made from its earlier frames is kept.
-        until_ett = Plan(Config.model_validate(overlays.merge(values, [chosen]))).until_ett
+        until_ett = Plan(validated(overlays.merge(values, [chosen]))).until_ett
         chosen["calibration"] = {"until_ett": until_ett}
-        fine["record_ett"] = source_times.record_ett(record.survey, ett_seconds, source.skip_ett, fine["segment_ett"])
+        fine["record_ett"] = source_times.record_ett(record.survey, ett_seconds, skip_ett, fine["segment_ett"])
     return overlays.merge(values, [chosen])

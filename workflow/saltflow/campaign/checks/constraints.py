@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from saltflow.calibration.eofs import MIN_SAMPLES
-from saltflow.campaign.checks import assimilation, physics, source
+from saltflow.campaign.checks import assimilation, paths, physics, source
 from saltflow.campaign.checks.resolution import resolution_problems
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.registry import RULES
@@ -61,19 +61,22 @@ def _forecast_times(plan: Plan) -> Iterator[str]:
     )
     if forecast.length_ett / forecast.output_every_ett > MAX_OUTPUTS:
         yield f"forecast.output_every_ett: a forecast may have {MAX_OUTPUTS} outputs at most"
-    if plan.starts[0] < until:
+    if plan.starts[0] < until - 1e-9:
         yield f"forecast.first_start_ett: lies inside the calibration period; start at {until:g} ett or later"
-    if (end := plan.starts[-1] + forecast.length_ett) > fine.record_ett * (1 + 1e-9):
+    if until > fine.record_ett * (1 - 1e-9):
+        yield f"calibration.until_ett: must come before the record's end at {fine.record_ett:g} ett"
+    # An outlook is not scored, so it needs no record.
+    elif plan.catalogue and (end := plan.starts[-1] + forecast.length_ett) > fine.record_ett * (1 + 1e-9):
         yield (
             f"forecast.length_ett: the last forecast, from {plan.starts[-1]:g} ett, ends at {end:g} ett, past "
             f"fine.record_ett ({fine.record_ett:g}); shorten it, lower forecast.starts or lengthen the record"
         )
     if (samples := len(plan.schedule.samples(0, plan.schedule.step_at(until)))) < MIN_SAMPLES:
         yield (
-            f"calibration.until_ett: {until:g} ett holds {samples} samples, and calibration needs {MIN_SAMPLES}; "
-            "lengthen it or lower fine.sample_every_ett"
+            f"calibration.until_ett: the record until {until:g} ett holds {samples} samples, and calibration needs "
+            f"{MIN_SAMPLES}; lengthen it or lower fine.sample_every_ett"
         )
-    if until < fine.record_ett and not plan.schedule.samples(*plan.span_steps(plan.later_span)):
+    if until <= fine.record_ett * (1 - 1e-9) and not plan.schedule.samples(*plan.span_steps(plan.later_span)):
         yield "calibration.until_ett: leaves no later sample for the Lagrangian test; lower it or lengthen the record"
     if any(ensemble.fits_amplitude for ensemble in plan.config.ensembles):
         key = "calibration.hindcast.length_ett"
@@ -122,9 +125,6 @@ def _machines(plan: Plan) -> Iterator[str]:
         yield f"cluster.resources.{rule}: no such rule; " + (
             f"did you mean {close[0]}?" if close else f"use {', '.join(RULES)}"
         )
-    for key, folder in (("results", plan.results), ("fine.folder", plan.fine_folder)):
-        if blocker := next((path for path in (folder, *folder.parents) if path.is_file()), None):
-            yield f"{key}: {blocker} is a file; name a folder"
 
 
 def problems(plan: Plan) -> list[str]:
@@ -137,4 +137,5 @@ def problems(plan: Plan) -> list[str]:
         *source.problems(plan),
         *assimilation.problems(plan, times_hold=not times),
         *_machines(plan),
+        *paths.problems(plan),
     ]

@@ -3,30 +3,21 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pydantic import ValidationError
-
 from saltflow.campaign.checks.completion import completed
 from saltflow.campaign.checks.constraints import problems
+from saltflow.campaign.checks.written_times import in_ett, refusal, validated
 from saltflow.campaign.config import overlays
 from saltflow.campaign.config.schema import NAMED_LISTS, Config
 from saltflow.campaign.folders import ROOT
 from saltflow.campaign.planning.plan import Plan
-from saltflow.errors import InputError
-from saltflow.keys.faults import described
-
-_MOST_LINES = 6
+from saltflow.keys.times import Respelling
 
 
 def checked_plan(values: Mapping[str, Any]) -> Plan:
     """The plan of a whole config."""
-    try:
-        plan = Plan(Config.model_validate(values))
-        lines = problems(plan)
-    except ValidationError as error:
-        lines = described(error, Config, values)
-    if lines:
-        more = [f"and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
-        raise InputError("\n  ".join(["the config cannot be used:", *lines[:_MOST_LINES], *more]))
+    plan = Plan(validated(in_ett(values)))
+    if lines := problems(plan):
+        raise refusal([plan.wording.line(line) for line in lines])
     return plan
 
 
@@ -50,6 +41,10 @@ def _without_demo(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mappin
 def plan_from(layers: Sequence[Mapping[str, Any]]) -> Plan:
     """The plan of some overlays on the defaults; later ones win."""
     demo = overlays.read_file(ROOT / "config" / "config.yaml")
+    respelling = Respelling()
+    layers = [respelling.of(layer, Config) for layer in layers]
+    if respelling.faults:
+        raise refusal(respelling.faults)
     given = overlays.merge({}, [_without_copied_lists(layer, demo) for layer in layers])
-    values = _without_demo(overlays.merge(demo, layers), given)
+    values = _without_demo(overlays.merge(demo | {"typed_in_ett": sorted(respelling.typed_in_ett)}, layers), given)
     return checked_plan(completed(values, given) if values.get("source") else values)

@@ -31,12 +31,18 @@ def _by_rule(plan: Plan) -> dict[str, list[Job]]:
     return jobs
 
 
+def timeline(plan: Plan) -> str:
+    record, until = plan.config.fine.record_ett, plan.until_ett
+    return plan.wording.line(f"The record runs from 0 to {record:.10g} ett. Calibration ends at {until:.10g} ett.")
+
+
 def estimate(plan: Plan) -> str:
     rows: dict[str, list[float]] = {}
     for rule, jobs in _by_rule(plan).items():
         seconds, memory, disk = zip(*(astuple(job.cost()) for job in jobs), strict=True)
         rows[rule] = [len(jobs), sum(seconds) / 3600, sum(disk) / 1000, max(memory)]
-    return "\n".join([_table(["jobs", "core-hours", "disk GB", "MB a job"], rows), *rank_warnings(plan)])
+    table = _table(["jobs", "core-hours", "disk GB", "MB a job"], rows)
+    return "\n".join([table, *([timeline(plan)] if plan.clock else []), *rank_warnings(plan)])
 
 
 def _usages(logs: Iterable[Path]) -> list[list[dict[str, float]]]:

@@ -1,14 +1,16 @@
 """`saltflow inspect`: what another model's files hold, and a config to start from; or what observations hold."""
 
 import argparse
-import textwrap
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import yaml
-
 from saltflow.campaign.checks.validation import plan_from
+from saltflow.campaign.command_line import accounts
+from saltflow.campaign.command_line.printing import comments, config_text
+from saltflow.campaign.config.clock import Clock
 from saltflow.campaign.planning import source_times
+from saltflow.campaign.planning.plan import Plan
 from saltflow.errors import InputError
 from saltflow.sources.survey import Survey, survey_of
 
@@ -16,17 +18,29 @@ if TYPE_CHECKING:
     from saltflow.sources.flow import Flow
 
 _MORE_STARTS = 8
+_OBSERVATION_KEYS = ("depth", "error_std", "flags")
+_REMARKS = {
+    "source.ett_seconds": "one eddy turnover time (ett)",
+    "source.skip": "the record starts here",
+    "physics.forcing": "or a formula in s-2; or replace it by wind_stress",
+    "physics.damping": "or s-1",
+    "physics.beta": "or m-1 s-1",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.description = (
         "For a model's files, all that is printed is a config, with the findings as comments: send it to a file and "
-        "run it. For observations, it says what they hold and what would be rejected."
+        "run it. With --observations, that config goes on to a forecast from them. For observations alone, it says "
+        "what they hold and what would be rejected."
     )
     parser.add_argument("files", nargs="+", help="files or patterns; mesh files may be among them")
+    parser.add_argument("--observations", nargs="+", metavar="FILE", help="to forecast from, in the model's basin")
+    parser.add_argument("--error-std", help="of observations that state no error, in m/s")
+    parser.add_argument("--flags", help="the observations' quality flags that pass, as good,not_evaluated")
     parser.add_argument("--level", help="surface (the default), mean, or the index of a level")
     parser.add_argument("--mesh", nargs="+", help="files that hold the grid")
-    parser.add_argument("--depth", help="in metres: of the water, for transports; of observations, as 15 or 10,30")
+    parser.add_argument("--depth", help="in metres: of observations, as 15 or 10,30; without any, of the water")
     parser.add_argument("--as", dest="kind", choices=["flow", "observations"], help="if the files are misjudged")
     parser.add_argument(
         "--set",
@@ -34,34 +48,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         action="extend",
         metavar="KEY=VALUE",
-        help="other keys of source; for observations, error_std, flags and calendar",
+        help="other keys of source, such as skip=200days; for observations alone, calendar",
     )
     parser.add_argument("--figure", type=Path, default=Path("inspect.png"), help="where a frame or a map is drawn")
 
 
 def _keys(arguments: argparse.Namespace) -> dict[str, Any]:
-    keys = {key: value for key in ("level", "mesh", "depth") if (value := getattr(arguments, key))}
+    keys = {key: value for key in ("level", "mesh", *_OBSERVATION_KEYS) if (value := getattr(arguments, key))}
     for setting in arguments.set:
         key, equals, value = setting.partition("=")
         if not equals:
             raise InputError(f"--set takes KEY=VALUE, such as u=uo, not {setting!r}")
-        keys[key.removeprefix("source.")] = value
+        keys[key] = value
     return keys
 
 
-def _comment(text: str) -> str:
-    printable = "".join(character if character.isprintable() else " " for character in text)
-    return textwrap.fill(printable, 118, initial_indent="# ", subsequent_indent="#   ", break_long_words=False) + "\n"
-
-
-def _section(name: str, values: dict[str, Any], remarks: dict[str, str]) -> str:
-    lines = [f"{name}:\n"]
-    for key, value in values.items():
-        if isinstance(value, float) and value.is_integer():
-            value = int(value)
-        text = yaml.safe_dump({key: value}, width=10**9).rstrip()
-        lines.append(textwrap.indent(text, "  ") + (f" # {remarks[key]}" if key in remarks else "") + "\n")
-    return "".join(lines)
+def _parted_keys(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The source's and the observations'. With both, the water's depth is `source.depth`."""
+    keys = _keys(arguments)
+    observed = {key: keys.pop(key) for key in _OBSERVATION_KEYS if key in keys and arguments.observations}
+    if unused := keys.keys() & {"error_std", "flags"}:
+        raise InputError(f"{min(unused)} is for observations; name them with --observations")
+    return {key.removeprefix("source."): value for key, value in keys.items()}, observed
 
 
 def _beta(flow: "Flow") -> list[str]:
@@ -75,46 +83,73 @@ def _beta(flow: "Flow") -> list[str]:
     return notes
 
 
-def _config(source: dict[str, Any], survey: Survey) -> str:
-    from saltflow.sources.account import duration
+def _skip_keys(plan: Plan) -> dict[str, Any]:
+    source = plan.config.source
+    assert source
+    if not plan.clock:
+        return {"ett_seconds": source.ett_seconds, "skip_ett": source.skip_ett}
+    return {"skip": plan.clock.moment(0, 12) if plan.clock.epoch else plan.clock.duration(source.skip_ett, 12)}
 
-    source = {"ett_seconds": source_times.proposed_ett_seconds(survey)} | source
-    source = {"files": source.pop("files")} | source
-    remarks = {
-        "ett_seconds": "one eddy turnover time (ett)" + f": {duration(source['ett_seconds'])}" * survey.has_units
-    }
+
+def _source_section(source: dict[str, Any], survey: Survey, remarks: dict[str, str]) -> dict[str, Any]:
+    if not (survey.has_units or survey.epoch):
+        source = source | {"ett_seconds": source.get("ett_seconds") or source_times.proposed_ett_seconds(survey)}
+    elif "ett_seconds" in source:
+        remarks["source.ett_seconds"] += f": {Clock(source['ett_seconds']).duration(1)}"
     crossed = survey.top_speed * survey.longest_gap_s * survey.cells / survey.width
     if crossed > 3.5 and "max_cells_per_frame" not in source:
-        source["max_cells_per_frame"] = round(2 * crossed)
-        remarks["max_cells_per_frame"] = f"WARNING: water crosses {crossed:.1f} cells between frames; save more often"
-    text = "results: results/basin\n" + _section("source", source, remarks)
-    try:
-        config = plan_from([{"source": source}]).config
-    except InputError as error:
-        return text + _comment(f"These files cannot make a campaign as they are: {error}")
-    text += _section(
-        "physics",
-        dict.fromkeys(("forcing", "damping", "beta"), "fit"),
-        {"forcing": "or a formula in s-2; or replace it by wind_stress", "damping": "or s-1", "beta": "or m-1 s-1"},
-    )
-    forecast = config.forecast
+        source = source | {"max_cells_per_frame": round(2 * crossed)}
+        remarks["source.max_cells_per_frame"] = (
+            f"WARNING: water crosses {crossed:.1f} cells between frames; save more often"
+        )
+    return source
+
+
+def _forecast_keys(plan: Plan) -> dict[str, Any]:
+    config, forecast = plan.config, plan.config.forecast
     spare = round((forecast.starts - 1) * forecast.start_every_ett / config.fine.snapshot_every_ett)
-    text += _section("forecast", {"starts": min(_MORE_STARTS, spare + 1), "length_ett": forecast.length_ett}, {})
-    text += _comment(
-        f"From the files: fine.cells {survey.cells}, physics.height {config.physics.height:.6g}, and fine.record_ett "
-        f"{config.fine.record_ett:g}, of which the first half calibrates."
-    )
-    ensembles = [each.model_dump(exclude_defaults=True) for each in config.ensembles]
-    flows = (yaml.safe_dump(each, default_flow_style=True, sort_keys=False, width=10**9) for each in ensembles)
-    return text + "ensembles:\n" + "".join(f"  - {line}" for line in flows)
+    length = {"length": plan.clock.duration(forecast.length_ett, 12)} if plan.clock else {}
+    return {
+        "forecast": {"starts": min(_MORE_STARTS, spare + 1)} | (length or {"length_ett": forecast.length_ett}),
+        "ensembles": [each.model_dump(exclude_defaults=True) for each in config.ensembles],
+    }
+
+
+def _config(source: dict[str, Any], survey: Survey, observations: list[str] | None, options: dict[str, Any]) -> str:
+    from saltflow.campaign.command_line import observed, outlook_config
+
+    remarks = _REMARKS | outlook_config.REMARKS
+    config: dict[str, Any] = {
+        "results": "results/outlook" if observations else "results/basin",
+        "source": _source_section(source, survey, remarks),
+        "physics": dict.fromkeys(("forcing", "damping", "beta"), "fit"),
+    }
+    if observations:
+        proposal = outlook_config.proposed(config, observations, observed.options(options))
+        for warning in proposal.warnings:  # the config goes to a file, where these may not be read
+            print(f"saltflow: warning: {warning}", file=sys.stderr)
+        notes = [*proposal.notes, *(f"WARNING: {warning}." for warning in proposal.warnings)]
+        return comments(notes) + config_text(proposal.config, remarks)
+    try:
+        config |= _forecast_keys(plan_from([config]))
+        note = accounts.timeline(plan_from([config]))
+    except InputError as error:
+        note = f"These files cannot make a campaign as they are: {error}"
+    del remarks["forecast.length"]
+    return comments([note]) + config_text(config, remarks)
 
 
 def main(arguments: argparse.Namespace) -> None:
     from saltflow.campaign.command_line import observed
 
     if arguments.kind == "observations" or (not arguments.kind and observed.are_observations(arguments.files)):
+        if arguments.observations:
+            raise InputError(
+                f"{arguments.files[0]} holds observations; name the model's files first, and observations after "
+                "--observations. If it is a model's, add --as flow"
+            )
         notes = observed.findings(arguments.files, _keys(arguments), arguments.figure)
-        print("".join(map(_comment, notes)), end="")
+        print(comments(notes), end="")
     else:
         _inspect_flow(arguments)
 
@@ -125,8 +160,13 @@ def _inspect_flow(arguments: argparse.Namespace) -> None:
     from saltflow.sources.opening import checked_source, opened
     from saltflow.system.atomic import atomic_path
 
-    keys = _keys(arguments)
+    keys, options = _parted_keys(arguments)
+    skips = {key: keys.pop(key) for key in ("skip", "skip_ett") if key in keys}
     source = checked_source(arguments.files, **keys)
+    written = source.model_dump(include={"files", *keys})
+    if skips:  # which only a clock can read
+        plan = plan_from([{"source": written | skips}])
+        source, written = plan.config.source or source, written | _skip_keys(plan)
     flow = opened(source)
     survey = survey_of(flow)
     notes = [*account.notes(flow), f"The top speed is {survey.top_speed:.3g}{' m/s' * survey.has_units}.", *_beta(flow)]
@@ -137,4 +177,4 @@ def _inspect_flow(arguments: argparse.Namespace) -> None:
         notes.append(f"A late frame is drawn in {arguments.figure}.")
     except (OSError, ValueError, InputError) as error:
         notes.append(f"No frame is drawn ({error}); --figure names the file.")
-    print("".join(map(_comment, notes)) + _config(source.model_dump(include={"files", *keys}), survey), end="")
+    print(comments(notes) + _config(written, survey, arguments.observations, options), end="")

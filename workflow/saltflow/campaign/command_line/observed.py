@@ -19,23 +19,24 @@ def are_observations(patterns: Sequence[str]) -> bool:
     return bool(files) and all(map(account.holds_observations, files))
 
 
-def _options(keys: Mapping[str, Any]) -> dict[str, Any]:
+def options(keys: Mapping[str, Any]) -> dict[str, Any]:
     """From text such as `10,30` or `[good, suspect]`."""
     if unknown := sorted(keys.keys() - set(_KEYS)):
         raise InputError(f"observations take {', '.join(_KEYS)}, not {', '.join(unknown)}; for a model, add --as flow")
-    options: dict[str, Any] = {key: re.split(r"[,:\s]+|(?<=\d)-", text.strip("[] ")) for key, text in keys.items()}
+    found: dict[str, Any] = {key: re.split(r"[,:\s]+|(?<=\d)-", text.strip("[] ")) for key, text in keys.items()}
     try:
         if "depth" in keys:
-            options["depth"] = [float(end) for end in options["depth"]]
+            ends = [float(end) for end in found["depth"]]
+            found["depth"] = ends[0] if len(ends) == 1 else ends
         if "error_std" in keys:
-            options["error_std"] = float(keys["error_std"])
+            found["error_std"] = float(keys["error_std"])
     except ValueError as error:
         raise InputError(f"depth and error_std take numbers, in m and m/s ({error})") from None
-    return options | {key: keys[key] for key in keys.keys() & {"calendar"}}
+    return found | {key: keys[key] for key in keys.keys() & {"calendar"}}
 
 
 def findings(patterns: Sequence[str], keys: Mapping[str, Any], figure: Path) -> list[str]:
-    found = account.survey(patterns, **_options(keys))
+    found = account.survey(patterns, **options(keys))
     notes = account.sentences(found)
     if found.stations.empty:
         return notes

@@ -4,9 +4,11 @@ import json
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
+from pydantic.json_schema import SkipJsonSchema
 
 from saltflow.campaign.config.assimilation import Assimilation
 from saltflow.campaign.config.physics import Physics
+from saltflow.keys.times import add_twins
 from saltflow.keys.values import (
     Cells,
     Command,
@@ -28,6 +30,7 @@ from saltflow.sources.keys import Source
 OPERATIONAL: dict[str, Any] = {
     "results": True,
     "overwrite": True,
+    "typed_in_ett": True,
     "dask": True,
     "cluster": True,
     "assimilations": {"__all__": {"ranks", "threads"}},
@@ -135,6 +138,8 @@ class Config(Section):
     dask: Dask
     cluster: Cluster
     assimilations: Annotated[list[Assimilation], Field(max_length=50)] = []
+    # For messages: the keys that the user wrote as `X_ett`. A frozen copy of the config has no other trace of that.
+    typed_in_ett: SkipJsonSchema[list[str]] = Field(default=[], repr=False)
 
 
 def overlay_schema() -> str:
@@ -142,6 +147,7 @@ def overlay_schema() -> str:
     schema = Config.model_json_schema()
     schema.pop("required")
     for name, section in schema["$defs"].items():
+        add_twins(section)
         if name not in ("Ensemble", "Assimilation", "Source", "FieldFile"):
             section.pop("required", None)
     return json.dumps(schema, indent=1) + "\n"

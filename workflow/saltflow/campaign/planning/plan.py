@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from saltflow.campaign.config.assimilation import Assimilation
+from saltflow.campaign.config.clock import Clock
 from saltflow.campaign.config.physics import FieldFile
 from saltflow.campaign.config.schema import OPERATIONAL, Config, Ensemble
+from saltflow.campaign.config.wording import Wording
 from saltflow.campaign.planning.digests import own_file_digest
 from saltflow.campaign.planning.record import SourceRecord
 from saltflow.ensemble.catalogue import Entry
@@ -20,7 +22,7 @@ from saltflow.system.paths import matching_files
 _DEFAULT_HINDCAST_ETT = 5.0
 
 
-def _round_down(time: float, unit: float) -> float:
+def round_down(time: float, unit: float) -> float:
     return round(math.floor(time / unit + 1e-9) * unit, 10)
 
 
@@ -41,10 +43,10 @@ class Plan:
         self.schedule = Schedule(dt, sample_steps, snapshot_steps, fine.window_steps)
         self.segment_steps = self.schedule.step_at(fine.segment_ett)
         self.spin_up_segments = 0 if config.source else math.ceil(fine.spin_up_ett / fine.segment_ett - 1e-9)
-        self.until_ett = config.calibration.until_ett or _round_down(fine.record_ett / 2, fine.snapshot_every_ett)
+        self.until_ett = config.calibration.until_ett or round_down(fine.record_ett / 2, fine.snapshot_every_ett)
         self.hindcast_ett, self.tracked_hindcast_ett = (
             config.calibration.hindcast.length_ett
-            or max(forecast.output_every_ett, _round_down(min(wanted, self.until_ett / 2), forecast.output_every_ett))
+            or max(forecast.output_every_ett, round_down(min(wanted, self.until_ett / 2), forecast.output_every_ett))
             for wanted in (_DEFAULT_HINDCAST_ETT, forecast.length_ett)
         )
         first_start = forecast.first_start_ett or self.until_ett
@@ -159,6 +161,19 @@ class Plan:
     def scales(self) -> dict[str, Any] | None:
         """Those in which products are written; None where there are no units."""
         return self.source_scales if self.config.source and self.survey.has_units else None
+
+    @cached_property
+    def clock(self) -> Clock | None:
+        """What gives times in days, and perhaps dates; None where there is only the model's own time."""
+        source = self.config.source
+        if not source or source.clashes or not (self.survey.has_units or self.survey.epoch):
+            return None
+        scales = self.source_scales or {}
+        return Clock(source.ett_seconds, Epoch(scales["start_date"], scales["calendar"]) if self.survey.epoch else None)
+
+    @property
+    def wording(self) -> Wording:
+        return Wording(self.clock, self.config.typed_in_ett)
 
     @cached_property
     def segment_frames(self) -> int:

@@ -85,8 +85,10 @@ def record_ett(survey: Survey, ett_seconds: float, skip_ett: float, segment_ett:
     return float(_down((survey.span_s / ett_seconds - skip_ett) * (1 + 1e-7), _exact(segment_ett)))
 
 
-def fine_times(survey: Survey, ett_seconds: float, skip_ett: float, ratio: int, given: Given) -> dict[str, Any]:
-    """`ratio` is the number of fine steps in a step of the coarsest ensemble."""
+def fine_times(
+    survey: Survey, ett_seconds: float, skip_ett: float, ratio: int, given: Given, others: Iterable[float] = ()
+) -> dict[str, Any]:
+    """`ratio` is the number of fine steps in a step of the coarsest ensemble. Snapshots fall on `others` too."""
     own = {key: _exact(value) for key, value in given["fine"].items() if key.endswith("_ett") and value}
     cover, frame = survey.span_s / ett_seconds - skip_ett, _exact(survey.gap_s / ett_seconds)
     speed = survey.top_speed / survey.width * ett_seconds / ETT
@@ -96,6 +98,7 @@ def fine_times(survey: Survey, ett_seconds: float, skip_ett: float, ratio: int, 
         frame = _exact(step_ett) * max(1, round(frame / step_ett))
     window = given["fine"].get("window_steps", ratio)
     multiples = _gcd(_exact(given[section].get(key) or 0) for section, keys in _ON_SNAPSHOTS.items() for key in keys)
+    multiples = _gcd([multiples, *map(_exact, others)])
     snapshot = own.get("snapshot_every_ett") or _snapshot(frame, cover, multiples)
     until = given["calibration"].get("until_ett") or float(own.get("record_ett", cover)) / 2
     sample = own.get("sample_every_ett") or _sample(snapshot, frame, until, window * step_ett)
