@@ -56,6 +56,8 @@ REFUSED = [
     ({"results": "out/{x}"}, "results: must be a path without braces"),
     ({"results": "out/a<b>"}, "results: Snakemake would take the `<b>` in out/a<b> for a placeholder"),
     ({"fine": {"folder": "<results>/fine"}}, "fine.folder: Snakemake would take the `<results>`"),
+    ({"results": "out\\run"}, "for part of a Windows path"),
+    ({"results": " out"}, "would drop the space"),
     ({"results": "~nobody_here/out"}, "which is no user's home folder"),
     ({"results": str(ROOT / "README.md" / "out")}, "is a file"),
     ({"source": {"files": "absent*.nc"}}, "source.files: nothing matches"),

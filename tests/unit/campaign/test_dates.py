@@ -112,6 +112,12 @@ def test_defaults_fit_the_times_given(dated, overlay):
         ({"forecast": {"length": "1 month"}}, "no fixed length in the standard calendar"),
         ({"forecast": {"length": "0 days"}}, "forecast.length: must be more than 0 days"),
         ({"forecast": {"length": "1900-03-01"}}, "takes a duration"),
+        ({"forecast": {"length": None}}, "forecast.length: must be a duration"),
+        (
+            {"calibration": {"until": "1900-03-01 18:00"}, "fine": {"snapshot_every": "1 day"}},
+            "until: 1900-03-01 18:00 does not follow the record's start by a multiple of fine.snapshot_every (1 day); "
+            "the nearest is 1900-03-02",
+        ),
         ({"forecast": {"lenght": "3 days"}}, "did you mean length?"),
         (
             {"forecast": {"length": "90 days", "starts": 1}},

@@ -47,10 +47,10 @@ def _is_number(value: Any) -> bool:
 
 
 def _kept_or_written(key: str, value: Any, field: FieldInfo) -> Any:
-    if value is None or (key.endswith(SUFFIX) and _is_number(value)):
+    if key.endswith(SUFFIX) and (value is None or _is_number(value)):
         return value
     written = Written(key, value, field)
-    return written if _is_number(value) or written.fault_of(value) else value  # a word that the key takes
+    return written if _is_number(value) or written.fault_of(value) else value  # null, or a word that the key takes
 
 
 class Respelling:

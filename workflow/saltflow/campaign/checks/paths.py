@@ -1,11 +1,23 @@
-"""Paths that Snakemake would read as patterns. It has no way to escape either kind."""
+"""Paths that Snakemake or the NetCDF library would misread. Neither has a way to escape them."""
 
+import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 from saltflow.campaign.planning.plan import Plan
 
-_PLACEHOLDER = re.compile(r"<[a-z][a-z0-9_]*>|[{}]")  # a path variable, or part of a wildcard
+_MISREADINGS = {
+    r"<[a-z][a-z0-9_]*>|[{}]": "Snakemake would take the `{part}` in {path} for a placeholder",
+    r"\\|^[A-Za-z]:(?=/|$)": "the NetCDF library would take the `{part}` in {path} for part of a Windows path",
+    r"^ ": "the NetCDF library would drop the space that begins `{path}`",
+}
+
+
+def _misreadings(paths: Iterable[Path]) -> Iterator[str]:
+    for path, (pattern, cause) in itertools.product(paths, _MISREADINGS.items()):
+        if found := re.search(pattern, str(path)):
+            yield cause.format(part=found[0], path=path)
 
 
 def problems(plan: Plan) -> Iterator[str]:
@@ -14,12 +26,9 @@ def problems(plan: Plan) -> Iterator[str]:
     folders = {"results": [plan.results], "fine.folder": [plan.fine_folder] * bool(plan.config.fine.folder)}
     files = {"physics": plan.field_files, "source": plan.record.listed if source and not source.clashes else []}
     for key, paths in (folders | files).items():
-        if found := next(filter(None, (_PLACEHOLDER.search(str(path)) for path in paths)), None):
+        if cause := next(_misreadings(paths), None):
             fix = "choose another name" if key in folders else "rename it"
-            yield (
-                f"{key}: Snakemake would take the `{found[0]}` in {found.string} for a placeholder; {fix}, or give "
-                "the path of a symbolic link to it"
-            )
+            yield f"{key}: {cause}; {fix}, or give the path of a symbolic link to it"
     for key, paths in folders.items():
         if blocker := next((each for path in paths for each in (path, *path.parents) if each.is_file()), None):
             yield f"{key}: {blocker} is a file; name a folder"

@@ -108,7 +108,7 @@ def _source_section(source: dict[str, Any], survey: Survey, remarks: dict[str, s
 def _forecast_keys(plan: Plan) -> dict[str, Any]:
     config, forecast = plan.config, plan.config.forecast
     spare = round((forecast.starts - 1) * forecast.start_every_ett / config.fine.snapshot_every_ett)
-    length = {"length": plan.clock.duration(forecast.length_ett, 12)} if plan.clock else {}
+    length: dict[str, Any] = {"length": plan.clock.duration(forecast.length_ett, 12)} if plan.clock else {}
     return {
         "forecast": {"starts": min(_MORE_STARTS, spare + 1)} | (length or {"length_ett": forecast.length_ett}),
         "ensembles": [each.model_dump(exclude_defaults=True) for each in config.ensembles],

@@ -36,7 +36,7 @@ _LONGEST_TEXT = 100
 
 def plain(value: Any) -> str:
     """Whether YAML read it as a date or as text."""
-    return " ".join(str(value).split())
+    return " ".join(str("" if value is None else value).split())
 
 
 def is_date(text: str) -> bool:

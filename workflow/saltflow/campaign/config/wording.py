@@ -67,6 +67,7 @@ class Wording:
                 return found[0]
             return f"{found['lead']} {time(found['bare'], found['lead'] == 'starts at' or is_moment(subject))}"
 
+        text = _TIMES.sub(reworded, text if with_ett else text.replace(", or correct source.ett_seconds", ""))
         if is_moment(subject):
-            text = text.replace("is not a multiple of", "does not follow the record's start by a multiple of")
-        return _TIMES.sub(reworded, text if with_ett else text.replace(", or correct source.ett_seconds", ""))
+            return text.replace("is not a multiple of", "does not follow the record's start by a multiple of")
+        return text
