@@ -102,6 +102,12 @@ def test_unreadable_files(tmp_path, data, message):
         overlays.read_file(tmp_path / "my.yaml")
 
 
+def test_an_input_that_snakemake_would_misread_is_refused_also_behind_a_pattern(tmp_path):
+    (tmp_path / "a<b>.csv").write_text("time,x,y,u,error_std\n4,0.5,0.5,0.1,0.01\n")
+    with pytest.raises(InputError, match=r"assimilations\[0\].observations: Snakemake would take the `<b>`"):
+        plan_of({"assimilations": [{"name": "a", "cells": 8, "observations": str(tmp_path / "*.csv")}]})
+
+
 def test_command_line_values():
     texts = ["physics={damping: 1e-3}", "fine.threads=2", "results=2024", "ensembles=[{name: b, cells: 8, members: 2}]"]
     config = plan_of(*map(overlays.read_assignment, texts)).config

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from saltflow.campaign.planning.plan import Plan
+from saltflow.system.paths import matching_files
 
 _MISREADINGS = {
     r"<[a-z][a-z0-9_]*>|[{}]": "Snakemake would take the `{part}` in {path} for a placeholder",
@@ -21,10 +22,11 @@ def _misreadings(paths: Iterable[Path]) -> Iterator[str]:
 
 
 def problems(plan: Plan) -> Iterator[str]:
-    """Observations are not among these, since their paths never reach Snakemake's rules."""
     source = plan.config.source
     folders = {"results": [plan.results], "fine.folder": [plan.fine_folder] * bool(plan.config.fine.folder)}
     files = {"physics": plan.field_files, "source": plan.record.listed if source and not source.clashes else []}
+    for index, entry in enumerate(plan.config.assimilations):
+        files[f"assimilations[{index}].observations"] = matching_files(entry.observations or [])
     for key, paths in (folders | files).items():
         if cause := next(_misreadings(paths), None):
             fix = "choose another name" if key in folders else "rename it"
