@@ -54,6 +54,11 @@ REFUSED = [
     ({"cluster": {"resources": {"particles": {"mem_mb": 1}}}}, "did you mean particle?"),
     ({"cluster": {"partition": "a; b"}}, "cluster.partition"),
     ({"results": "out/{x}"}, "results: must be a path without braces"),
+    ({"results": "out/a<b>"}, "results: Snakemake would take the `<b>` in out/a<b> for a placeholder"),
+    ({"fine": {"folder": "<results>/fine"}}, "fine.folder: Snakemake would take the `<results>`"),
+    ({"results": "out\\run"}, "for part of a Windows path"),
+    ({"results": " out"}, "would drop the space"),
+    ({"results": "~nobody_here/out"}, "which is no user's home folder"),
     ({"results": str(ROOT / "README.md" / "out")}, "is a file"),
     ({"source": {"files": "absent*.nc"}}, "source.files: nothing matches"),
     ({"source": {"files": str(ROOT / "README.md")}}, "README.md as NetCDF"),
@@ -95,6 +100,12 @@ def test_unreadable_files(tmp_path, data, message):
     (tmp_path / "my.yaml").write_bytes(data)
     with pytest.raises(InputError, match=message):
         overlays.read_file(tmp_path / "my.yaml")
+
+
+def test_an_input_that_snakemake_would_misread_is_refused_also_behind_a_pattern(tmp_path):
+    (tmp_path / "a<b>.csv").write_text("time,x,y,u,error_std\n4,0.5,0.5,0.1,0.01\n")
+    with pytest.raises(InputError, match=r"assimilations\[0\].observations: Snakemake would take the `<b>`"):
+        plan_of({"assimilations": [{"name": "a", "cells": 8, "observations": str(tmp_path / "*.csv")}]})
 
 
 def test_command_line_values():
