@@ -38,6 +38,23 @@ CAMPAIGNS = {
         "physics": {"forcing": "x"},
         "ensembles": [RESIDUAL | {"cells": 12}],
     },
+    "scored": {
+        "source": {"files": "tiny/fine/segments/*.nc"},
+        "fine": {"sample_every_ett": 0.8, "snapshot_every_ett": 0.8},
+        "forecast": {"output_every_ett": 0.8, "length_ett": 0.8},
+        "calibration": {"hindcast": {"starts": 2}},
+        "ensembles": [RESIDUAL],
+        "assimilations": [
+            {
+                "name": "f",
+                "cells": 8,
+                "members": 2,
+                "amplitude": "fit",
+                "truth": True,
+                "observations": str(MOORINGS.with_stem("moorings_ett")),
+            }
+        ],
+    },
 }
 
 

@@ -3,10 +3,12 @@
 import sys
 from collections.abc import Callable
 from importlib import import_module
-from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
 from types import CodeType, ModuleType
 from typing import Any
+
+from saltflow.system.loaded import Loader
 
 
 def _moves(old: str, new: str, names: str) -> dict[str, str]:
@@ -48,7 +50,7 @@ MODULES: dict[str, str] = {
     "campaign.earlier.paths": "compat.plans",
     "campaign.gallery": "campaign.stages.gallery",
     "campaign.opening": "sources.opening",
-    "campaign.ownership": "campaign.state.ownership",
+    "campaign.ownership": "campaign.state.ownership compat.ownership",
     "campaign.schema": "campaign.config.schema keys.values campaign.config.physics",
     "campaign.session": "campaign.driver.session compat.plans",
     "campaign.settings": "compat.settings campaign.config.schema",
@@ -104,7 +106,7 @@ def _names_in(old: str, homes: list[str]) -> Callable[[str], Any]:
     return find
 
 
-class _WithRetiredNames(SourceFileLoader):
+class _WithRetiredNames(Loader):
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
         vars(module)["__getattr__"] = self._find

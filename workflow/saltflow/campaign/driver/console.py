@@ -3,6 +3,7 @@
 import logging
 import re
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 
 _HIDDEN_EVENTS = ("job_info", "group_info", "job_started", "workflow_started")
@@ -28,8 +29,10 @@ def _slurm_errors(log: Path) -> str:
 
 
 class BriefLog(logging.Filter):
-    def __init__(self) -> None:
+    def __init__(self, reworded: Callable[[str], str] = str) -> None:
+        """`reworded` puts a line of a job's log into the user's dates."""
         super().__init__()
+        self._reworded = reworded
         self._last_rule = ""
         self._reported: set[int] = set()
 
@@ -47,7 +50,7 @@ class BriefLog(logging.Filter):
             from_scheduler = (details.get("rule_msg") or "").split("For further error details")[0]
             from_scheduler = from_scheduler.split("    sbatch call:")[0].strip() if "SLURM" in from_scheduler else ""
             own, *others = map(Path, details["log"])
-            logs = [_end_of(own), *map(_slurm_errors, others)]
+            logs = [self._reworded(_end_of(own)), *map(_slurm_errors, others)]
             message = "\n".join(
                 filter(None, [f"saltflow: a {details['rule_name']} job failed. {from_scheduler}", *logs])
             )

@@ -19,6 +19,7 @@ from saltflow.campaign.stages.verification import products
 from saltflow.campaign.state.audit import Fault
 from saltflow.campaign.state.ownership import Ownership
 from saltflow.errors import InputError, SaltflowError
+from saltflow.files import warnings
 from saltflow.system import loaded
 
 AGAIN = os.EX_TEMPFAIL  # the exit status of a run that a second one would finish
@@ -70,7 +71,7 @@ def begin_with(plan: Plan, ownership: Ownership) -> None:
             for notice in plan.record.remember([plan.results, *[plan.fine_folder] * (not ownership.shares_fine_run)]):
                 say(notice)
         for warning in assimilation.warnings(plan):
-            say(f"warning: {warning}")
+            say(f"warning: {plan.wording.line(warning)}")
     _compile_library()
 
 
@@ -97,5 +98,6 @@ def finish(plan: Plan, kept: Mapping[str, int] | None = None) -> None:
     if kept:
         counts = ", ".join(f"{count} {rule}" for rule, count in kept.items())
         lines.append(f"  Kept, since their inputs came out the same: {counts}.")
-    lines += [f"  Warning: {warning}" for warning in assimilation.warnings(plan)]
+    concerns = [*map(plan.wording.line, assimilation.warnings(plan)), *warnings.of(paths_of(products(plan)))]
+    lines += [f"  Warning: {concern}" for concern in dict.fromkeys(concerns)]
     print("\n".join([f"\nsaltflow: done. The results are in {plan.results}", *lines]), file=sys.stderr)

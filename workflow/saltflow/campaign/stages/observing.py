@@ -81,7 +81,8 @@ def files_of(plan: Plan, name: str) -> list[Path]:
 
 def reading_settings(plan: Plan, name: str) -> ReadingSettings:
     entry = entry_named(plan, name)
-    period = [entry.first_ett or plan.until_ett, entry.last_ett]
+    # Rounded as the observations' times are, or one at either end could fall outside.
+    period = [time and round(time, TIME_DECIMALS) for time in (entry.first_ett or plan.until_ett, entry.last_ett)]
     return ReadingSettings(
         height=plan.height,
         scales=plan.source_scales,
@@ -241,6 +242,10 @@ class InBlocks(Job):
 @dataclass(frozen=True)
 class Observe(InBlocks):
     rule, script, revision = "observe", "gather_observations.py", 1
+    setting_meanings = dict.fromkeys(
+        ("digest", "times"),
+        "the observations now read otherwise: their files or keys have changed, or an earlier release misread them",
+    )
 
     def _steps(self) -> list[list[float]]:
         observed = [time for window in self.own.windows for time in window]
