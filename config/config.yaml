@@ -80,6 +80,9 @@ ensembles:
 #   observations: null    CSV or NetCDF files; null samples the fine run at `stations`
 #   depth: null           of observations, in metres: one, or [top, bottom]
 #   flags: null           the quality flags that pass; null is [good, probably_good]
+#   window_ett: null      observations within so long share an analysis; null is up to 0.4, 0 is one for each time
+#   average: null         dense observations are averaged over each cell; null is true, but for a twin
+#   amplitude: null       factor on the noise; null is tuned as it runs, and `fit` is found from hindcasts
 #   stations: 7           so many across the basin, or a list of [x, y]
 assimilations:
   - {name: letkf, cells: 32, members: 16, free_members: 4, stations: 15, block_ett: 20}
@@ -90,7 +93,7 @@ verification:
   bootstrap_samples: 2000 # resamplings of the start dates
 
 dask:
-  scheduler: null # address of a dask.distributed scheduler, such as tcp://host:8786; null merges within the job
+  scheduler: null # address of a dask.distributed scheduler, such as tls://host:8786; null merges within the job
   workers: 1 # processes of a merge job when there is no scheduler
 
 cluster: # used with --profile workflow/profiles/slurm; see docs/cluster.md

@@ -190,7 +190,7 @@ class Run:
             self._ownership.check_deletion()
         if shared := self._ownership.shares_fine_run:
             self.say(f"the fine run in {self._plan.fine_folder} is another campaign's, and stays")
-        only_copies = {path for path in paths if path.exists() and session.archived_inputs(self.jobs[path])}
+        only_copies = {path for path in paths if path.exists() and self.jobs[path].archived_inputs()}
         if only_copies:
             self.say(f"{len(only_copies)} files stay, since the source that they were made from is archived")
         return {path for path in paths if not (shared and self.jobs[path].in_fine_folder)} - only_copies

@@ -32,7 +32,8 @@ def plain_errors() -> Iterator[None]:
         yield
     except (SaltflowError, OSError) as error:
         advice = " Make room, then repeat the command." * ("No space left" in str(error))
-        sys.exit(f"saltflow: {error}{advice}")
+        say(f"{error}{advice}")  # not left to sys.exit, whose message Snakemake's scheduler would swallow
+        sys.exit(1)
 
 
 def say(notice: str) -> None:
@@ -75,13 +76,8 @@ def begin_with(plan: Plan, ownership: Ownership) -> None:
     _compile_library()
 
 
-def archived_inputs(job: Job) -> list[Path]:
-    given = (item for items in job.inputs().values() for item in items)
-    return [item for item in given if isinstance(item, Path) and job.plan.is_archived(item)]
-
-
 def need_source_files(job: Job, why: str) -> None:
-    if absent := archived_inputs(job):
+    if absent := job.archived_inputs():
         fix = "put it back" + ", or accept the code with --touch" * (why == Fault.CODE)
         raise InputError(f"{job.path} {why}, but {absent[0]} has been archived; {fix}")
 

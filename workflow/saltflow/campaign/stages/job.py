@@ -73,6 +73,11 @@ class Job:
     def inputs(self) -> Inputs:
         return {}
 
+    def archived_inputs(self) -> list[Path]:
+        """The source's files that it would have to read, but that are gone. The `first` only fixed the clock."""
+        read = (item for role, items in self.inputs().items() if role != "first" for item in items)
+        return [item for item in read if isinstance(item, Path) and self.plan.is_archived(item)]
+
     def settings(self) -> Mapping[str, Any]:
         """All else that the numbers depend on, and nothing more, since a change reruns the job."""
         raise NotImplementedError

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from saltflow.campaign.stages.job import Cost, Inputs
@@ -41,10 +40,7 @@ class SourceFrames(InBlocks):
 
     def is_possible(self) -> bool:
         """Files that were archived before they were read leave their times unscored, and do not stop the campaign."""
-        if not self.wanted():
-            return False
-        files = (item for items in self.inputs().values() for item in items if isinstance(item, Path))
-        return self.path.exists() or not any(map(self.plan.is_archived, files))
+        return bool(self.wanted()) and (self.path.exists() or not self.archived_inputs())
 
     def inputs(self) -> Inputs:
         times, step_at = self.wanted(), self.plan.schedule.step_at
