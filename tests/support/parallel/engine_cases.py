@@ -9,6 +9,37 @@ from saltflow.model import grid
 from saltflow.model.stability import Watch
 
 
+def seas():
+    """Layers, channels and coasts, alone and together. The last has too many islands for a capacitance matrix."""
+    two, three = saltflow.Layers((1, 3), (0, 60, 0), (0.02, -0.01)), saltflow.Layers((1, 2, 4), (3, 90, 40, 10))
+    wet = np.ones((10, 15), bool)
+    wet[:3, 4:7] = wet[5:7, 9:11] = wet[6, [0, -1]] = False
+    specks, barred = np.ones((12, 16), bool), wet.copy()
+    specks[2:-1:3, 1::3] = barred[:, 13] = False
+    yield saltflow.Basin(9, 7 / 9, layers=saltflow.Layers((1,), (0, 100)))
+    yield saltflow.Basin(12, 0.5, True)
+    yield saltflow.Basin(13, 9 / 13, True, layers=two)
+    yield saltflow.Basin(15, 10 / 15, False, wet, three)
+    yield saltflow.Basin(15, 10 / 15, True, wet, three)
+    yield saltflow.Basin(15, 10 / 15, True, barred)
+    yield saltflow.Basin(16, 0.75, True, specks, saltflow.Layers((1, 3), (0, 60, 0)))
+
+
+def run_sea(basin, engine):
+    random, results = np.random.default_rng(basin.cells), {}
+    forcing, frozen, *noises = basin.coasts.sealed(random.standard_normal((6, *basin.shape)))
+    physics = {"damping": random.random(basin.layer_count), "beta": 3.0, "stress": 0.1 * basin.coasts.is_channel}
+    solver = saltflow.Solver(basin=basin, engine=engine, forcing=forcing, **physics)
+    solver.vorticity = 0.3 * random.standard_normal(basin.corner_shape)
+    results["first_psi"], watch = solver.streamfunction, Watch(solver, 0.02, 0.0, "the run", "")
+    watch.advance(4, np.array(noises) * 0.1 / basin.cells**2)
+    results["noisy"], results["noisy_psi"] = solver.vorticity, solver.streamfunction
+    results["courant"], results["splits"] = np.array(watch.largest_courant), np.array(watch.split_steps)
+    solver.transport(frozen / basin.cells**2, 0.03, 2)
+    results["carried"], results["carried_psi"] = solver.vorticity, solver.streamfunction
+    return results
+
+
 def run_cases(engine):
     solver = saltflow.Solver(cells=32, engine=engine, damping=0.01)
     for _ in range(100):
@@ -31,6 +62,8 @@ def run_cases(engine):
     watch.advance(20, grid.zero_on_walls(random.standard_normal((20, 10, 13))) * 2e-4)
     results["split"], results["courant"] = solver.vorticity, np.array(watch.largest_courant)
     results["splits"] = np.array([watch.split_steps, watch.most_substeps])
+    for number, basin in enumerate(seas()):
+        results |= {f"sea{number}_{name}": values for name, values in run_sea(basin, engine).items()}
     alone = saltflow.Solver(5, engine, distributed=False)
     alone.advance(0.1, 2 + solver.rank)
     results["alone"] = alone.vorticity

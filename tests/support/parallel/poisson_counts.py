@@ -29,7 +29,7 @@ def own_vertices():
     """This rank's solver, a vector to give it, and its vertices."""
     if ON_MESH:
         engine = saltflow.Solver(CELLS, "firedrake")._engine
-        return engine._poisson, engine._load, engine._vertices.owned
+        return engine._modes[0].held, engine._modes[0].load, engine._space.vertices.owned
     down, across = MPI.Compute_dims(COMM.size, 2)
     band = np.array_split(np.arange((CELLS + 1) ** 2).reshape(CELLS + 1, -1), down)[COMM.rank // across]
     vertices = np.array_split(band, across, axis=1)[COMM.rank % across].ravel()

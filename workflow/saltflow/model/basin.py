@@ -1,7 +1,10 @@
-"""The one place that knows the geometry. `grid`, `elliptic` and `waves` are how a closed rectangle answers."""
+"""The one place that knows the geometry. `elliptic` and `waves` answer for the plain box, and `seas` for the rest."""
 
+import base64
 import math
-from dataclasses import dataclass
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -9,31 +12,117 @@ import numpy as np
 from saltflow.errors import InputError
 from saltflow.model import checks, elliptic, grid
 from saltflow.model.grid import Array
-from saltflow.model.waves import Waves, interpolation
+from saltflow.model.layers import ONE_LAYER, Layers
+from saltflow.model.seas import coarsening, fields, filters, inversion, places, state
+from saltflow.model.seas.coarsening import CoastChanges
+from saltflow.model.seas.coasts import Coasts, coasts_of
+from saltflow.model.seas.waves import SeaWaves
+from saltflow.model.waves import Waves
 
 FILTERS = ("helmholtz", "box")
 _MOST_CELLS = 2**16
 
 
-@dataclass(frozen=True)
+def _packed(wet: Any, rows: int, cells: int) -> bytes:
+    """A bit for each cell, or nothing if all are wet."""
+    if wet is None:
+        return b""
+    if np.shape(wet) != (rows, cells):
+        raise InputError(
+            f"wet must have shape {(rows, cells)}, [y cell, x cell], for these cells and height, not {np.shape(wet)}"
+        )
+    if np.ma.is_masked(wet) or not np.isin(wet, (0, 1)).all():
+        raise InputError("wet must hold only True, for water, and False, for land")
+    return b"" if np.all(wet) else np.packbits(np.asarray(wet, bool)).tobytes()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Basin:
-    """A closed rectangle, 1 wide and `height` high, with `cells` square cells across and a whole number of rows.
+    """A rectangle, 1 wide and `height` high, with `cells` square cells across and a whole number of rows.
+
+    - `periodic`: joins east to west, which makes a channel. A vertex field's last column then repeats its first.
+    - `wet`: `[y cell, x cell]`, False on land. Water that is cut off from the largest sea is left out, and counted in
+      `lakes`. It is None if there is no land.
+    - `layers`: a `Layers`. Every field then has a layer axis before y, top first.
 
     A vertex field is `[..., y, x]`. A corner field, which may jump between triangles, is
     `[..., y cell, x cell, triangle, corner]`. Positions are `[(x, y), ...]`. All are in the model's units.
+    A streamfunction is constant over each coast; in the `plain` box it is zero on the walls. Basins can be compared
+    and hashed. docs/basins.md explains the equations, and the model's state.
     """
 
     cells: int
     height: float = 1.0
+    periodic: bool = False
+    wet: Array | None = None
+    layers: Layers | None = None
 
     def __post_init__(self) -> None:
-        cells = checks.whole_number("cells", self.cells, 2, _MOST_CELLS)
-        object.__setattr__(self, "cells", cells)
-        object.__setattr__(self, "height", checks.whole_rows(cells, self.height, _MOST_CELLS) / cells)
+        if not isinstance(self.periodic, bool | np.bool_):
+            raise InputError(f"periodic must be True or False, not {self.periodic!r}")
+        if not isinstance(self.layers, Layers | None):
+            raise InputError(f"layers must be a saltflow.Layers, not {self.layers!r}")
+        cells = checks.whole_number("cells", self.cells, 2 + int(self.periodic), _MOST_CELLS)
+        rows = checks.whole_rows(cells, self.height, _MOST_CELLS)
+        packed = _packed(self.wet, rows, cells)
+        coasts = coasts_of(rows, cells, bool(self.periodic), packed)
+        vars(self).update(
+            cells=cells, height=rows / cells, periodic=coasts.periodic, wet=coasts.wet if packed else None
+        )
+        vars(self).update(_coasts=coasts, _sea=_packed(self.wet, rows, cells) if coasts.lakes else packed)
+        if any(self.stack.flow) and not (self.periodic and (not packed or (coasts.wet == coasts.wet[:, :1]).all())):
+            raise InputError(
+                "an imposed flow would run into a wall or a coast: it needs periodic=True, and no land but whole rows. "
+                "Leave flow out, and drive this basin by its forcing"
+            )
+
+    def _identity(self) -> tuple[Any, ...]:
+        return self.cells, self.height, self.periodic, vars(self)["_sea"], self.layers
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Basin) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Basin.from_description, (self.description,)
+
+    def __repr__(self) -> str:
+        wet = "" if self.wet is None else f", wet=<{self.wet.sum()} of {self.wet.size} cells>"
+        layers = f", layers={self.layers}" if self.layers else ""
+        return f"Basin(cells={self.cells}, height={self.height}{', periodic=True' * self.periodic}{wet}{layers})"
+
+    @property
+    def description(self) -> dict[str, Any]:
+        """Plain data for JSON, from which `from_description` rebuilds the basin. Defaults are left out."""
+        described: dict[str, Any] = {"cells": self.cells, "height": self.height}
+        if self.periodic:
+            described["periodic"] = True
+        if self.wet is not None:
+            described["wet"] = base64.b64encode(zlib.compress(np.packbits(self.coasts.given).tobytes())).decode()
+        if self.layers:
+            described["layers"] = {name: list(values) for name, values in asdict(self.layers).items()}
+        return described
+
+    @classmethod
+    def from_description(cls, description: Mapping[str, Any]) -> "Basin":
+        """The basin that has this `description`."""
+        try:
+            keys = dict(description)
+            if keys.get("layers") is not None:
+                keys["layers"] = Layers(**keys["layers"])
+            if keys.get("wet") is not None:
+                shape = cls(keys["cells"], keys["height"]).corner_shape[:2]
+                bits = np.unpackbits(np.frombuffer(zlib.decompress(base64.b64decode(keys["wet"])), np.uint8))
+                keys["wet"] = bits[: math.prod(shape)].reshape(shape)
+            return cls(**keys)
+        except (TypeError, ValueError, KeyError, zlib.error) as error:
+            raise InputError(f"this is not the description of a basin ({error}): {str(description)[:200]}") from None
 
     @classmethod
     def of(cls, field: Any, given: "Basin | None" = None) -> "Basin":
-        """The basin `given`, checked against the vertex `field`; without one, the rectangle of that field's shape."""
+        """The basin `given`, checked against the vertex `field`; without one, the plain box of that field's shape."""
         if len(shape := np.shape(field)) < 2 or min(shape[-2:]) < 3:
             raise InputError(f"a field must have shape [y, x], with at least 3 vertices each way, not {shape}")
         if given is None:
@@ -46,6 +135,77 @@ class Basin:
         Basin.of(field, self)
         return field
 
+    def _level(self, field: Array) -> Array:
+        """For operators that treat every layer alike, and so do not need a layer axis."""
+        if np.shape(field)[-2:] != self.shape[-2:]:
+            self._own(field)
+        return field
+
+    def _stacked(self, field: Array, axis: int = -3) -> Array:
+        """With a layer axis, even if the basin has no layers."""
+        return field if self.layers else np.expand_dims(field, axis)
+
+    def _unstacked(self, field: Array, axis: int = -3) -> Array:
+        return field if self.layers else field.squeeze(axis)
+
+    def _across_layers(self, operator: Callable[..., Any], streamfunction: Array, *options: Any) -> Any:
+        return operator(self.coasts, self.stack, self._stacked(self._own(streamfunction)), *options)
+
+    def _depth_mean(self, by_layer: Array) -> float:
+        return float(np.ravel(by_layer) @ self.stack.shares)
+
+    @property
+    def plain(self) -> bool:
+        """Whether this is the paper's kind of basin: closed, with no land and no layers."""
+        return not self.periodic and self.wet is None and self.layers is None
+
+    @property
+    def plan(self) -> "Basin":
+        """This basin without its layers, for work on one layer's fields."""
+        return Basin(self.cells, self.height, self.periodic, None if self.wet is None else self.coasts.given)
+
+    @property
+    def stack(self) -> Layers:
+        """`layers` or, if there are none, the one layer between rigid lids that the basin then holds."""
+        return self.layers or ONE_LAYER
+
+    @property
+    def layer_count(self) -> int:
+        """The number of layers; 1 if `layers` is None."""
+        return self.stack.count
+
+    @property
+    def coasts(self) -> Coasts:
+        return vars(self)["_coasts"]
+
+    @property
+    def wet_cells(self) -> Array:
+        """`[y cell, x cell]`: `wet`, which here is an array even if there is no land."""
+        return self.coasts.wet
+
+    @property
+    def water(self) -> Array:
+        """`[y, x]`: True at the vertices in open water or on a shore, and False inland."""
+        return self.coasts.water
+
+    @property
+    def coast(self) -> Array:
+        """`[y, x]`: -1 in open water, 0 on the outer coast, and then each island's number.
+
+        If water can go round a channel, 0 is its southern coast and 1 its northern.
+        """
+        return self.coasts.of_vertices
+
+    @property
+    def islands(self) -> int:
+        """The number of pieces of land that touch no wall."""
+        return self.coasts.count - self.coasts.first_island
+
+    @property
+    def lakes(self) -> int:
+        """The number of bodies of water that were left out, as no edge of a cell joins them to the sea."""
+        return self.coasts.lakes
+
     @property
     def rows(self) -> int:
         """The rows of cells."""
@@ -54,17 +214,18 @@ class Basin:
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of one vertex field."""
-        return self.rows + 1, self.cells + 1
+        return *([self.layers.count] if self.layers else []), self.rows + 1, self.cells + 1
 
     @property
     def corner_shape(self) -> tuple[int, ...]:
-        """The shape of one corner field."""
-        return self.rows, self.cells, 2, 3
+        """The shape of one corner field, such as the model's state."""
+        return *self.shape[:-2], self.rows, self.cells, 2, 3
 
     @property
     def axes(self) -> dict[str, Array]:
-        """The name and the coordinates of each dimension of a vertex field, in order."""
-        return {"y": grid.axis(self.cells, self.rows), "x": grid.axis(self.cells)}
+        """The name and the coordinates of each dimension of a vertex field, in order. The top layer is 0."""
+        layer = {"layer": np.arange(self.layers.count)} if self.layers else {}
+        return {**layer, "y": grid.axis(self.cells, self.rows), "x": grid.axis(self.cells)}
 
     @property
     def vertices(self) -> Array:
@@ -73,129 +234,286 @@ class Basin:
 
     @property
     def waves(self) -> Waves:
-        return Waves(self.rows, self.cells)
+        if self.plain:
+            return Waves(self.rows, self.cells)
+        return SeaWaves(self.rows, self.cells, self.periodic, coasts=self.coasts, layers=self.layers)
 
     def checked(self, name: str, streamfunctions: Any, *leading: int, dtype: str = "float64") -> Array:
-        """An array `[*leading, y, x]` of finite streamfunctions that let nothing through the walls."""
-        return checks.closed_streamfunction(name, streamfunctions, (*leading, *self.shape), dtype)
+        """An array `[*leading, *shape]` of finite streamfunctions that let nothing through a wall or a coast.
+
+        Inland they may hold anything, such as NaN; they come back with their shore's value there.
+        """
+        if self.plain:
+            return checks.closed_streamfunction(name, streamfunctions, (*leading, *self.shape), dtype)
+        return self.coasts.checked(name, streamfunctions, (*leading, *self.shape), dtype)
+
+    def masked(self, field: Array, fill: float = np.nan) -> Array:
+        """A vertex `field` with `fill` inland."""
+        return field if self.wet is None else np.where(self.water, self._level(field), fill)
+
+    def levelled(self, streamfunction: Array) -> Array:
+        """`streamfunction` with the constant in each layer that `solve` gives: that which keeps the layers' volumes."""
+        return self._unstacked(self._across_layers(state.levelled, streamfunction))
 
     def coarser(self, cells: int) -> "Basin":
-        """This basin at `cells` across. If its rows have to be rounded, it is stretched along y to fill them."""
+        """This basin at `cells` across. If its rows have to be rounded, it is stretched along y to fill them.
+
+        A coarse cell is wet if more than half of it is water. Then any lakes are left out.
+        """
         rows = grid.rows_for(checks.whole_number("cells", cells, 2, self.cells), self.height)
         if rows < 2:
             least = math.ceil(1.5 / self.height)
             raise InputError(f"{cells} cells leave fewer than two rows in a basin this narrow; use at least {least}")
-        return Basin(cells, rows / cells)
+        wet = None if self.wet is None else coarsening.coarse_wet(self.coasts, rows, cells)
+        return Basin(cells, rows / cells, self.periodic, wet, self.layers)
+
+    def coast_changes(self, cells: int) -> CoastChanges:
+        """What `coarser(cells)` does to the land: the (x, y) of its `straits_closed`, `islands_vanished` and
+        `islands_formed`."""
+        return coarsening.changes(self.coasts, self.coarser(cells).coasts)
+
+    def _state(self, vorticity: Array) -> Array:
+        leading = np.shape(vorticity)[: -len(self.corner_shape)]
+        return checks.finite_array("vorticity", vorticity, (*leading, *self.corner_shape))
 
     def solve(self, vorticity: Array) -> Array:
-        """The streamfunction, a vertex field, of the corner field `vorticity`."""
-        corners = checks.finite_array("vorticity", vorticity, (*np.shape(vorticity)[:-4], *self.corner_shape))
-        return self.waves.on_vertices(self.waves.solve(corners))
+        """The streamfunction, a vertex field, of the model's state: the corner field `vorticity`."""
+        if self.plain:
+            return self.waves.on_vertices(self.waves.solve(self._state(vorticity)))
+        return self._unstacked(state.solve(self.coasts, self.stack, self._stacked(self._state(vorticity), -5)))
+
+    def circulation(self, vorticity: Array) -> Array:
+        """`[..., coast]`: the state's integral of velocity along each `coast`, with the land on the left."""
+        return state.circulation(self.coasts, self._state(vorticity))
+
+    def state_of(self, streamfunction: Array, *, reaching_walls: bool = False) -> Array:
+        """A state whose `solve` gives `streamfunction` back, up to a constant in each layer.
+
+        It is `vorticity_of` as a corner field, with the circulation of each island, and of a channel's walls.
+        """
+        if self.plain:
+            return grid.to_corners(self.vorticity_of(streamfunction, reaching_walls=reaching_walls))
+        return self._unstacked(self._across_layers(state.state_of, streamfunction, reaching_walls), -5)
 
     def vorticity_of(self, streamfunction: Array, *, reaching_walls: bool = False) -> Array:
-        """The vertex field whose solve gives `streamfunction` back. It is zero on the walls unless `reaching_walls`."""
-        return elliptic.vorticity_of(self._own(streamfunction), reaching_walls=reaching_walls)
+        """The potential vorticity of `streamfunction`, as a vertex field. To start the model, use `state_of`.
+
+        It is zero inland. On walls and shores its relative part is zero too, unless `reaching_walls`.
+        """
+        if self.plain:
+            return elliptic.vorticity_of(self._own(streamfunction), reaching_walls=reaching_walls)
+        return self._unstacked(self._across_layers(state.vorticity_of, streamfunction, reaching_walls))
 
     def nearest_streamfunction(self, velocity: Array) -> Array:
-        """The streamfunction whose flow is nearest in L2 to the `[(u, v), y, x]` field `velocity`."""
-        return elliptic.nearest_streamfunction(self._own(velocity))
+        """The streamfunction, zero on coast 0, whose flow is nearest in L2 to the `[(u, v), *shape]` `velocity`."""
+        if self.plain:
+            return elliptic.nearest_streamfunction(self._own(velocity))
+        return fields.nearest_streamfunction(self.coasts, self._own(velocity))
 
-    def velocity(self, streamfunction: Array, *, along_walls: bool = False) -> Array:
-        """(-psi_y, psi_x) of `streamfunction`, `[..., (u, v), y, x]`. With `along_walls`, none crosses a wall."""
+    def velocity(self, streamfunction: Array, *, along_walls: bool = False, imposed: bool = False) -> Array:
+        """(-psi_y, psi_x) of `streamfunction`, `[..., (u, v), *shape]`, and zero inland.
+
+        With `along_walls`, none crosses a wall or a shore. With `imposed`, the layers' `flow` is added.
+        """
+        if not self.plain:
+            u, v = fields.velocity(self.coasts, self._own(streamfunction), along_walls)
+            if imposed and self.layers:
+                u += np.multiply.outer(self.layers.flow, self.water)
+            return np.stack([u, v], axis=-1 - len(self.shape))
         velocity = grid.vertex_velocity(self._own(streamfunction))
         if along_walls:
             velocity[..., 0, :, [0, -1]] = velocity[..., 1, [0, -1], :] = 0
         return velocity
 
     def variables(self, streamfunction: Array, vorticity: Array) -> dict[str, Array]:
-        return grid.vertex_variables(self._own(streamfunction), vorticity)
+        u, v = np.moveaxis(self.velocity(streamfunction), -1 - len(self.shape), 0)
+        return {"streamfunction": streamfunction, "vorticity": vorticity, "u": u, "v": v}
 
     def vertex_mean(self, corners: Array) -> Array:
-        """The vertex field of the means of `corners` over the triangles that meet at each vertex."""
-        return self._own(grid.vertex_mean(corners))
+        """The vertex field of the means of `corners` over the wet triangles that meet at each vertex; zero inland."""
+        return self._own(grid.vertex_mean(corners) if self.plain else fields.vertex_mean(self.coasts, corners))
 
     def budget_terms(self, streamfunction: Array) -> Array:
-        """`[term, y, x]`: q, v and u.grad(q) off the walls, and zero on them."""
-        return elliptic.budget_terms(self._own(streamfunction))
+        """`[term, *shape]`: q, v and u.grad(q) in open water, and zero elsewhere.
+
+        q is the potential vorticity. The last term includes what an imposed flow adds, but not beta.
+        """
+        if self.plain:
+            return elliptic.budget_terms(self._own(streamfunction))
+        return self._unstacked(self._across_layers(state.budget_terms, streamfunction))
+
+    def relative_vorticity(self, streamfunction: Array) -> Array:
+        """The five-point Laplacian of `streamfunction` in open water, and zero elsewhere."""
+        return fields.laplacian(self.coasts, self._level(streamfunction))
 
     def extended_to_walls(self, field: Array) -> Array:
-        return elliptic.with_walls(self._own(field)[..., 1:-1, 1:-1], "edge")
+        if self.plain:
+            return elliptic.with_walls(self._own(field)[..., 1:-1, 1:-1], "edge")
+        return fields.extended(self.coasts, self._level(field))
 
     def smooth(self, streamfunction: Array, cells: int, kind: str = "helmholtz") -> Array:
-        """`streamfunction` on this grid, filtered to the scale of `cells` by the `kind` helmholtz or box."""
+        """`streamfunction` on this grid, filtered to the scale of `cells` by the `kind` helmholtz or box.
+
+        Each coast keeps its value, so each strait keeps its transport.
+        """
         checks.one_of("filter", kind, FILTERS)
         ratio = self.cells / checks.whole_number("cells", cells, 2, self.cells)
-        return elliptic.scale_modes(self._own(streamfunction), self.waves.response(kind, ratio))
+        if self.plain:
+            return elliptic.scale_modes(self._own(streamfunction), self.waves.response(kind, ratio))
+        return filters.smooth(self.coasts, self._level(streamfunction), kind, ratio)
 
     def resample(self, field: Array, cells: int) -> Array:
-        """A smooth vertex `field`, such as a forcing, at the vertices of the basin `cells` across, unfiltered."""
+        """A smooth vertex `field`, such as a forcing, at the vertices of the basin `cells` across, unfiltered.
+
+        A streamfunction needs `coarse_grain`, which also makes it constant along the coarse coasts.
+        """
         rows, (stride, rest) = self.coarser(cells).rows, divmod(self.cells, cells)
         if not rest and stride * rows == self.rows:
-            return self._own(field)[..., ::stride, ::stride].copy()
-        return interpolation(self.rows, rows) @ self._own(field) @ interpolation(self.cells, cells).T
+            return self._level(field)[..., ::stride, ::stride].copy()
+        return coarsening.resample(self.coasts, self._level(field), rows, cells)
+
+    def coarse_grain(self, streamfunction: Array, cells: int, kind: str | None = "helmholtz") -> Array:
+        """`streamfunction` as one of `coarser(cells)`, after the filter of this `kind`, or of none.
+
+        Each coarse coast takes the value of the fine coast with which it shares the most land.
+        """
+        coarse = self.resample(self.smooth(streamfunction, cells, kind) if kind else streamfunction, cells)
+        if self.plain:
+            return coarse
+        basin = self.coarser(cells)
+        return basin.levelled(coarsening.sealed(self.coasts, basin.coasts, self._own(streamfunction), coarse))
 
     def deconvolve(self, truth: Array, kind: str = "helmholtz") -> Array:
         """The coarse-grained streamfunction `truth`, with the filter of this `kind` undone at every scale it holds."""
         checks.one_of("filter", kind, FILTERS)
-        return elliptic.scale_modes(self._own(truth), 1 / self.waves.continuous_response(kind))
+        if self.plain:
+            return elliptic.scale_modes(self._own(truth), 1 / self.waves.continuous_response(kind))
+        return self.levelled(filters.deconvolve(self.coasts, self._own(truth), kind))
 
     def reconvolve(self, streamfunction: Array, kind: str = "helmholtz") -> Array:
-        """The truth that `deconvolve` turns into `streamfunction`, for the same `kind`."""
+        """The `levelled` truth that `deconvolve` turns into `streamfunction`, for the same `kind`."""
         checks.one_of("filter", kind, FILTERS)
-        return elliptic.scale_modes(self._own(streamfunction), self.waves.continuous_response(kind))
+        if self.plain:
+            return elliptic.scale_modes(self._own(streamfunction), self.waves.continuous_response(kind))
+        return self.levelled(filters.reconvolve(self.coasts, self._own(streamfunction), kind))
 
-    def sample(self, fields: Array, positions: Array, height: float | None = None) -> Array:
-        """Each of `fields` (`[field, y, x]`) at `positions`, bilinearly. The rows may be stretched to fill `height`."""
+    def sample(self, fields: Array, positions: Array, height: float | None = None, *, by_layer: bool = False) -> Array:
+        """Each of `fields` (`[field, *shape]`) at `positions`, bilinearly: `[field, layer, ...]` if there are layers.
+
+        A position on land reads the nearest water. The rows may be stretched to fill `height`. With `by_layer`, each
+        layer has its own positions, `[(x, y), layer, ...]`; a basin without layers ignores that.
+        """
+        if by_layer and self.layers:
+            pairs = zip(np.moveaxis(self._own(fields), -3, 0), np.moveaxis(positions, 1, 0), strict=True)
+            return np.stack([places.sample(self.coasts, *pair, height) for pair in pairs], axis=np.ndim(fields) - 3)
+        if not self.plain:
+            return places.sample(self.coasts, self._level(fields), positions, height)
         from scipy.ndimage import map_coordinates  # importing SciPy takes as long as a whole forecast
 
         x, y = np.asarray(positions)
         indices = np.stack([self.cells * y if height is None else y / height * self.rows, self.cells * x])
         return np.stack([map_coordinates(field, indices, order=1, mode="nearest") for field in self._own(fields)])
 
+    def in_water(self, positions: Any, height: float | None = None) -> Array:
+        """Whether each of `positions` lies in a wet cell, or on its edge. `height` is as in `sample`."""
+        return places.in_water(self.coasts, positions, height)
+
+    def afloat(self, positions: Any) -> Array:
+        """`positions`, with those on land or beyond a wall moved to the nearest water, and a channel's x wrapped."""
+        place = places.locate(self.coasts, positions)
+        return np.stack([place.column + place.east, place.row + place.north]) / self.cells
+
     def squared_distance(self, one: Any, other: Any) -> Array:
-        """The squared distance between the positions `one` and `other`, each an x and a y that broadcast."""
-        return np.square(one[1] - other[1]) + np.square(one[0] - other[0])
+        """The squared distance between the positions `one` and `other`, each an x and a y that broadcast.
+
+        It takes the shorter way round a channel, and adds the detour that land forces on a path from cell to cell.
+        """
+        if self.plain:
+            return np.square(one[1] - other[1]) + np.square(one[0] - other[0])
+        return places.squared_distance(self.coasts, one, other)
 
     def interior(self, field: Array, most: int = _MOST_CELLS) -> Array:
-        """`[..., point]`: `field` off the walls, on a lattice that is thinned to fewer than `most` points each way."""
+        """`[..., point]`: `field` in open water, on a lattice that is thinned to at most `most` points each way."""
         along_y, along_x = (-(-count // most) for count in (self.rows, self.cells))
-        return self._own(field)[..., along_y:-1:along_y, along_x:-1:along_x].reshape(*field.shape[:-2], -1)
+        lattice = ..., slice(along_y, -1, along_y), slice(0 if self.periodic else along_x, -1, along_x)
+        if self.wet is None:
+            return self._level(field)[lattice].reshape(*field.shape[:-2], -1)
+        return self._level(field)[lattice][..., self.coasts.free[lattice]]
 
     def at_points(self, field: Array) -> Array:
-        """`[..., point]`: `field` at the nine observation points, the vertices nearest to the basin's quarters."""
+        """`[..., point]`: `field` at the nine observation points, the open water nearest to the basin's quarters."""
         rows, columns = grid.observation_indices(self.cells, self.rows)
-        return self._own(field)[..., rows, columns]
+        if self.wet is not None:
+            rows, columns = places.nearest_open_water(self.coasts, rows, columns)
+        return self._level(field)[..., rows, columns]
 
     def lattice(self, most: int) -> Array:
         """`[(x, y), point]`: that of `interior`, with the rows and the columns of the observation points added."""
         x, y = np.hstack([self.interior(self.vertices, most), self.at_points(self.vertices)])
-        return np.stack(np.meshgrid(np.unique(x), np.unique(y))).reshape(2, -1)
+        points = np.stack(np.meshgrid(np.unique(x), np.unique(y))).reshape(2, -1)
+        return (
+            points if self.wet is None else points[:, self.coasts.free[*np.rint(points[::-1] * self.cells).astype(int)]]
+        )
 
     def mean(self, fields: Array, kept: int = 0) -> Array:
-        """The mean of `fields` off the walls, and over all their other axes but the first `kept`."""
-        return np.asarray(self.interior(fields).reshape(*fields.shape[:kept], -1).mean(axis=-1))
+        """The mean of `fields` in open water, and over all their other axes but the first `kept`.
+
+        Unless they are kept, layers count by their thickness.
+        """
+        values = self.interior(self._own(fields))
+        if self.layers and kept < values.ndim - 1:
+            values = self.layers.shares @ values
+        return np.asarray(values.reshape(*fields.shape[:kept], -1).mean(axis=-1))
+
+    @property
+    def weights(self) -> Array:
+        """The weight of each value in `inner_products`: its layer's share of the depth, or 0 inland or if repeated."""
+        counted = self.water & (np.arange(self.cells + 1) < self.coasts.width)
+        return np.multiply.outer(self.stack.shares, counted).reshape(self.shape)
 
     def inner_products(self, fields: Array) -> Array:
-        """For each pair of `fields` (`[field, ..., y, x]`), the sum of their product over the vertices."""
-        flat = self._own(fields).reshape(len(fields), -1)
+        """For each pair of `fields` (`[field, ..., *shape]`), the sum of their product times the `weights`."""
+        if not self.plain:
+            counted = self.weights > 0
+            fields = self._own(fields)[..., counted]
+            fields = fields * np.sqrt(self.weights[counted]).astype(np.result_type(fields, np.float32))
+        flat = (self._own(fields) if self.plain else fields).reshape(len(fields), -1)
         return flat @ flat.T
 
     def norm(self, corners: Array) -> float:
-        """The exact L2 norm of the corner field `corners`."""
-        return grid.l2_norm(corners)
+        """The exact L2 norm of the corner field `corners` over the water. Layers count by their thickness."""
+        if self.plain:
+            return grid.l2_norm(corners)
+        return self._depth_mean(fields.squared_norms(self.coasts, state.with_current(self.coasts, corners, 0.0))) ** 0.5
 
     def norms(self, streamfunction: Array, vorticity: Array) -> Array:
         """The L2 norms of one flow, in the order of `NORMED_FIELDS`. `vorticity` is a corner field."""
-        return grid.field_norms(self._own(streamfunction), vorticity)
+        if self.plain:
+            return grid.field_norms(self._own(streamfunction), vorticity)
+        speed = math.sqrt(2 * self.kinetic_energy(streamfunction))
+        return np.array([self.norm(grid.to_corners(streamfunction)), self.norm(vorticity), speed])
+
+    def kinetic_energy(self, streamfunction: Array) -> float:
+        """Half the integral of the squared speed of one `streamfunction`. Layers count by their thickness."""
+        if self.plain:
+            return grid.energy(self._own(streamfunction))
+        psi = np.subtract(self._own(streamfunction), streamfunction[..., :1, :1], dtype=float)
+        return 0.5 * self._depth_mean((psi * inversion.stiffness(psi)).sum(axis=(-2, -1)))
 
     def energy(self, streamfunction: Array) -> float:
-        """The kinetic energy of one `streamfunction`: half the integral of its squared speed."""
-        return grid.energy(self._own(streamfunction))
+        """`kinetic_energy`, plus the potential energy of the interfaces: what a flow without sources conserves."""
+        return self._across_layers(state.energy, streamfunction) if self.layers else self.kinetic_energy(streamfunction)
 
     def rms_vorticity(self, streamfunction: Array) -> float:
-        return float(np.linalg.norm(elliptic.stiffness(self._own(streamfunction)))) * self.cells / self.height**0.5
+        """Of the relative vorticity."""
+        if self.plain:
+            return float(np.linalg.norm(elliptic.stiffness(self._own(streamfunction)))) * self.cells / self.height**0.5
+        return float(np.sum(self.weights * self.relative_vorticity(streamfunction) ** 2) / self.wet_cells.sum()) ** 0.5
 
     def spectrum(self, streamfunction: Array) -> Array:
-        """The kinetic energy of `streamfunction`, `[..., shell]`. Shell k has wavenumbers near (k + 1) pi."""
+        """The kinetic energy of each layer, `[..., shell]`. Shell k has wavenumbers near (k + 1) pi.
+
+        The waves are those of the whole rectangle, in which land is water at rest.
+        """
         waves = self.waves
-        return waves.by_shell(0.5 * waves.stiffness * waves.of(self._own(streamfunction).astype(float)) ** 2)
+        return waves.by_shell(0.5 * waves.stiffness * waves.of(self._level(streamfunction).astype(float)) ** 2)

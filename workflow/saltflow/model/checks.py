@@ -33,6 +33,12 @@ def signed_number(name: str, value: Any) -> float:
     return float(value)
 
 
+def numbers_in(name: str, values: Any) -> tuple[float, ...]:
+    if not (isinstance(values, list | tuple | range) or getattr(values, "ndim", 0) == 1):
+        raise InputError(f"{name} must be a list of numbers, not {values!r}")
+    return tuple(signed_number(f"each {name}", value) + 0.0 for value in values)  # adding 0 turns -0 into 0
+
+
 def whole_rows(cells: int, height: Any, most: int) -> int:
     """The rows of square cells in a basin of this height, which must hold a whole number of them."""
     exact = cells * real_number("height", height)

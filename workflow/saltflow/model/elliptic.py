@@ -15,7 +15,7 @@ def with_walls(inside: Array, mode: Literal["constant", "edge"] = "constant") ->
     return np.pad(inside, [(0, 0)] * (inside.ndim - 2) + [(1, 1)] * 2, mode=mode)
 
 
-def _sine_transform(values: Array, factor: float) -> Array:
+def sine_transform(values: Array, factor: float) -> Array:
     """Along the last axis, from the FFT of the odd extension. Importing SciPy's takes as long as a whole forecast."""
     count = values.shape[-1]
     odd = np.zeros((*values.shape[:-1], 2 * count + 2), np.result_type(values, np.float32))
@@ -27,8 +27,8 @@ def _sine_transform(values: Array, factor: float) -> Array:
 def sine_coefficients(field: Array) -> Array:
     """Orthonormal sine transform of the interior values."""
     norm = float(1 / np.sqrt(np.longdouble(4 * grid.cells_of(field) * grid.rows_of(field))))
-    along_y = _sine_transform(field[..., 1:-1, 1:-1].swapaxes(-1, -2), norm)
-    return _sine_transform(along_y.swapaxes(-1, -2), 1.0)
+    along_y = sine_transform(field[..., 1:-1, 1:-1].swapaxes(-1, -2), norm)
+    return sine_transform(along_y.swapaxes(-1, -2), 1.0)
 
 
 def scale_modes(field: Array, factors: Array) -> Array:
@@ -103,11 +103,16 @@ def _along_y(field: Array) -> Array:
     return (field[..., 2:, :] - field[..., :-2, :]) / 2
 
 
+def jacobians(psi: Array, q: Array) -> Array:
+    """The sum of Arakawa's three forms of u.grad(q), over cells^2, at all but the outermost vertices."""
+    (psi_x, q_x), (psi_y, q_y) = _along_x(np.stack([psi, q])), _along_y(np.stack([psi, q]))
+    advective = psi_x[..., 1:-1, :] * q_y[..., 1:-1] - psi_y[..., 1:-1] * q_x[..., 1:-1, :]
+    eastward = psi[..., 1:-1, :] * q_y - q[..., 1:-1, :] * psi_y
+    return advective + (_along_x(eastward) - _along_y(psi[..., 1:-1] * q_x - q[..., 1:-1] * psi_x))
+
+
 def budget_terms(psi: Array) -> Array:
     """q, v and u.grad(q) at the interior vertices; the last by Arakawa's Jacobian, with free slip."""
     cells = grid.cells_of(psi)
     q = -(cells**2) * stiffness(psi)
-    (psi_x, q_x), (psi_y, q_y) = _along_x(np.stack([psi, q])), _along_y(np.stack([psi, q]))
-    advective = psi_x[1:-1] * q_y[:, 1:-1] - psi_y[:, 1:-1] * q_x[1:-1]
-    fluxes = _along_x(psi[1:-1] * q_y - q[1:-1] * psi_y) - _along_y(psi[:, 1:-1] * q_x - q[:, 1:-1] * psi_x)
-    return with_walls(np.stack([q[1:-1, 1:-1], cells * psi_x[1:-1], cells**2 * (advective + fluxes) / 3]))
+    return with_walls(np.stack([q[1:-1, 1:-1], cells * _along_x(psi)[1:-1], cells**2 * jacobians(psi, q) / 3]))

@@ -1,6 +1,8 @@
-"""The damped, forced 2D Euler equations with transport noise, on either engine."""
+"""The damped, forced equations of one or more layers with transport noise, on either engine."""
 
+from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -16,32 +18,57 @@ PRECISIONS = {"double": "float64", "single": "float32"}
 ENGINES = {"stencil": "saltflow.model.engines.stencil.engine", "firedrake": "saltflow.model.engines.firedrake"}
 
 
+Field = Array | str | Sequence[Array | str]
+
+
+def _dampings(damping: Any, count: int) -> tuple[float, ...]:
+    if not isinstance(damping, list | tuple) and np.ndim(damping) == 0:
+        damping = [0.0] * (count - 1) + [damping]
+    if len(damping) != count:
+        raise InputError(f"damping must be the bottom layer's number, or list one for each of the {count} layers")
+    return tuple(checks.real_number("damping", each, zero_allowed=True) for each in damping)
+
+
+def _is_corner_field(field: Any) -> bool:
+    return np.ndim(field[0]) > 2 if isinstance(field, list | tuple) and field else np.ndim(field) > 3
+
+
 class Solver:
-    """The damped, forced 2D Euler equations: CG1 streamfunction, upwind DG1 vorticity and SSPRK3 steps.
+    """The damped, forced 2D Euler equations or, in a basin with layers, layered quasi-geostrophy.
+
+    The streamfunction is CG1 and the vorticity upwind DG1, with SSPRK3 steps. docs/basins.md has the equations.
 
     - `basin`: where they are solved. Or give its `cells` and `height`, which are 64 and 1 by default.
     - `engine`: `stencil` or `firedrake`. `threads`, and `single` in place of `double` `precision`, are for `stencil`.
-    - `damping`, `forcing`, `beta`: as in `Physics`. The flow and the noise carry the planetary vorticity `beta` y too.
-    - `vorticity`: the relative vorticity at the start, as a formula in x and y, a vertex field or a corner field.
+    - `damping`: the rate at which relative vorticity decays in the bottom layer, or a list with each layer's.
+    - `forcing`: the source of vorticity in the top layer, as a formula in x and y or `[y, x]`; or one for each layer.
+      Over an island it changes that island's circulation.
+    - `stress`: in a channel, the eastward acceleration that the wind gives the top layer, averaged along both walls.
+      A forcing is only the wind's curl, which leaves this open.
+    - `beta`: the flow and the noise carry the planetary vorticity `beta` y too.
+    - `vorticity`: the potential vorticity at the start, without `beta` y: a formula or `[y, x]` for all layers, one for
+      each layer, or a corner field. With one layer between rigid lids, it is the relative vorticity.
     - `distributed`: under MPI, all ranks make the same calls and see whole arrays. If false, each has its own solver.
 
-    Fields come back as float64, and times are in time units.
+    Fields come back as float64, and times are in time units. In a channel, the last column of a forcing or a starting
+    vorticity is replaced by the first.
     """
 
     def __init__(
         self,
         cells: int | None = None,
         engine: str = "stencil",
-        damping: float = 0.01,
+        damping: float | Sequence[float] = 0.01,
         *,
-        forcing: Array | str = PAPER_FORCING,
-        vorticity: Array | str = PAPER_VORTICITY,
+        forcing: Field = PAPER_FORCING,
+        vorticity: Field = PAPER_VORTICITY,
         threads: int = 1,
         height: float | None = None,
         beta: float = 0.0,
         precision: str = "double",
         distributed: bool = True,
         basin: Basin | None = None,
+        stress: float = 0.0,
     ) -> None:
         if basin is None:
             basin = Basin(64 if cells is None else cells, 1.0 if height is None else height)
@@ -55,12 +82,16 @@ class Solver:
         if precision != "double" and engine != "stencil":
             raise InputError(f"{precision} precision needs the stencil engine; {engine} works in double only")
         self.precision, self.dtype = precision, PRECISIONS[precision]
-        self.damping = checks.real_number("damping", damping, zero_allowed=True)
+        self.dampings = _dampings(damping, basin.layer_count)
+        self.damping = self.dampings[-1]
+        self.stress = checks.signed_number("stress", stress)
+        if self.stress and not basin.coasts.is_channel:
+            raise InputError("stress needs a channel that water can go round; elsewhere the forcing holds all the wind")
         checks.one_of("engine", engine, ENGINES)
         checks.whole_number("threads", threads, 1)
-        self.forcing = self._vertex_field("forcing", forcing)
-        if isinstance(vorticity, str) or getattr(vorticity, "ndim", 0) == len(basin.shape):
-            vorticity = grid.to_corners(self._vertex_field("vorticity", vorticity))
+        self.forcing = self._vertex_field("forcing", forcing, below=0.0)
+        if not _is_corner_field(vorticity):
+            vorticity = grid.to_corners(self._vertex_field("vorticity", vorticity, below=1.0))
         try:
             module = import_module(ENGINES[engine])
         except ModuleNotFoundError as error:
@@ -68,13 +99,25 @@ class Solver:
                 f"the {engine} engine needs the package {error.name}, which this Python lacks; "
                 "see 'Engines' in docs/python.md"
             ) from None
-        options = Options(self.beta, self.dtype, distributed)
-        self._engine: Engine = module.create(self.cells, self.damping, self.forcing, threads, options)
-        self.vorticity = vorticity
+        options = Options(self.beta, self.dtype, distributed, basin, self.stress)
+        self._engine: Engine = module.create(self.cells, self.dampings, self.forcing, threads, options)
+        self.vorticity = np.asanyarray(vorticity)
 
-    def _vertex_field(self, name: str, field: Array | str) -> Array:
+    def _level_field(self, name: str, field: Any) -> Array:
         values = formula.evaluate(field, self.cells, self.height) if isinstance(field, str) else field
-        return checks.finite_array(name, values, self.basin.shape)
+        values = checks.finite_array(name, values, self.basin.shape[-2:])
+        return np.hstack([values[:, :-1], values[:, :1]]) if self.basin.periodic else values
+
+    def _vertex_field(self, name: str, field: Any, below: float) -> Array:
+        """A single field is the top layer's, and the others get `below` times it."""
+        if not self.basin.layers:
+            return self._level_field(name, field)
+        count = self.basin.layer_count
+        if isinstance(field, str) or not np.iterable(field) or all(np.ndim(each) == 1 for each in field):
+            return np.multiply.outer([1.0] + [below] * (count - 1), self._level_field(name, field))
+        if len(by_layer := list(field)) != count:
+            raise InputError(f"{name} must be one formula or field, or one for each of the {count} layers")
+        return np.stack([self._level_field(name, each) for each in by_layer])
 
     @property
     def rank(self) -> int:
@@ -83,7 +126,10 @@ class Solver:
 
     @property
     def vorticity(self) -> Array:
-        """A copy of the state, `[y cell, x cell, triangle, corner]`. Assign to change it."""
+        """A copy of the whole state, of `basin.corner_shape`. Assign to change it.
+
+        It is the potential vorticity, and also holds the circulation of each island and of a channel's walls.
+        """
         return self._engine.get_vorticity()
 
     @vorticity.setter
@@ -99,24 +145,33 @@ class Solver:
 
     @property
     def streamfunction(self) -> Array:
-        """The streamfunction of the present vorticity, `[y, x]` on the vertices."""
+        """The streamfunction of the present state, of `basin.shape`, without any imposed flow.
+
+        Assign one that is constant along each coast to start from it. It comes back up to a constant in each layer.
+        """
         return self._engine.get_streamfunction()
 
+    @streamfunction.setter
+    def streamfunction(self, psi: Array) -> None:
+        basin = self.basin
+        psi = basin.coasts.checked("streamfunction", psi, basin.shape, "float64")
+        self.vorticity = basin.state_of(basin.levelled(psi), reaching_walls=True)
+
     def step(self, dt: float, noise: Array | None = None) -> None:
-        """One step of `dt`. `noise` is the increment sum(zeta_k dW_k), `[y, x]` and zero on the walls."""
+        """One step of `dt`. `noise` is the increment sum(zeta_k dW_k), a streamfunction of the basin."""
         if noise is not None:
-            noise = checks.finite_array("noise", noise, self.basin.shape)[None]
+            noise = self.basin.checked("noise", noise)[None]
         self.advance(dt, 1, noise)
 
     def advance(self, dt: float, steps: int, noise: Array | None = None) -> None:
-        """`steps` steps of `dt` in one call; `noise` is `[step, y, x]`."""
+        """`steps` steps of `dt` in one call; `noise` is `[step, *basin.shape]`."""
         dt, steps = checks.real_number("dt", dt), checks.whole_number("steps", steps, 0)
         if noise is not None:
             noise = self.checked_noise(noise, steps)
         self._engine.advance(dt, steps, noise)
 
     def checked_noise(self, noise: Array, steps: int) -> Array:
-        """`[step, y, x]` noise as the engine takes it."""
+        """The noise of `steps` steps, as the engine takes it."""
         return self.basin.checked("noise", noise, steps, dtype=self.dtype)
 
     def advance_below(self, limit: float, dt: float, steps: int, checked_noise: Array | None) -> tuple[int, float]:
@@ -129,6 +184,6 @@ class Solver:
         return self._engine.advance_below(limit, checks.real_number("dt", dt), steps, checked_noise)
 
     def transport(self, streamfunction: Array, dt: float, steps: int) -> None:
-        """Carry the absolute vorticity along a frozen `[y, x]` `streamfunction` for `steps` of `dt`, unforced."""
+        """Carry the absolute vorticity along a frozen `streamfunction` alone, for `steps` of `dt`, unforced."""
         frozen = self.basin.checked("streamfunction", streamfunction)
         self._engine.transport(frozen, checks.real_number("dt", dt), checks.whole_number("steps", steps, 0))

@@ -6,7 +6,9 @@ import numpy as np
 
 from saltflow.errors import UnstableError
 from saltflow.model import grid
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
+from saltflow.model.layers import mixed
 from saltflow.model.physics import ETT, rossby_frequency
 from saltflow.model.solver import Solver
 
@@ -21,6 +23,7 @@ _ROSSBY_RADIANS = 0.2  # a step this long takes less than 1e-4 off a wave's ampl
 # The first mode to turn unstable decays at 9 x the Courant number, and damping adds to that.
 _COURANT_PER_DAMPING = 1 / 9
 _ENSTROPHY_SLACK = 1.02
+_STRETCHING_SLACK = 2.0  # it is measured only at the checks
 
 
 def courant_number(streamfunction: Array, dt: float) -> float:
@@ -28,6 +31,17 @@ def courant_number(streamfunction: Array, dt: float) -> float:
     psi = streamfunction
     fluxes = np.diff(psi, axis=-2), np.diff(psi, axis=-1), psi[..., 1:, :-1] - psi[..., :-1, 1:]
     return dt * grid.cells_of(psi) ** 2 * float(np.max([np.abs(flux).max() for flux in fluxes]))
+
+
+def fastest_wave(basin: Basin, beta: float) -> float:
+    """A bound on the angular frequency of the basin's Rossby waves, apart from their drift with an imposed flow."""
+    layers = basin.stack
+    if not basin.periodic:
+        return min(rossby_frequency(beta, basin.height), abs(beta) * layers.radii[0] / 2 if beta else 0.0)
+    across = np.pi / basin.height
+    along = across * np.geomspace(0.25, basin.rows, 64)[:, None, None]
+    inverse = np.linalg.inv((along**2 + across**2) * np.eye(layers.count) + layers.stretching)
+    return float(np.abs(np.linalg.eigvals(along * layers.gradients(beta)[:, None] * inverse)).max())
 
 
 class Watch:
@@ -39,12 +53,17 @@ class Watch:
 
     def __init__(self, solver: Solver, dt: float, time: float, subject: str, remedy: str) -> None:
         self._solver, self._dt, self._subject, self._remedy = solver, dt, subject, remedy
-        planetary = solver.beta * (solver.basin.axes["y"] - solver.height / 2)[:, None]
-        self._planetary = grid.to_corners(np.broadcast_to(planetary, solver.forcing.shape)) if solver.beta else None
+        basin = solver.basin
+        gradients, self._dampings = (
+            np.reshape(each, (*basin.shape[:-2], 1, 1))
+            for each in (basin.stack.gradients(solver.beta), solver.dampings)
+        )
+        planetary = gradients * (basin.axes["y"] - solver.height / 2)[:, None]
+        self._planetary = grid.to_corners(np.broadcast_to(planetary, basin.shape)) if gradients.any() else None
         # Damping spares the planetary part, which makes it a source of potential vorticity.
-        self._forcing_norm = solver.basin.norm(grid.to_corners(solver.forcing + solver.damping * planetary))
-        self._damping = _COURANT_PER_DAMPING * solver.damping * dt
-        self._wave_steps = rossby_frequency(solver.beta, solver.height) * dt / _ROSSBY_RADIANS
+        self._forcing_norm = basin.norm(grid.to_corners(solver.forcing + self._dampings * planetary))
+        self._damping = _COURANT_PER_DAMPING * max(solver.dampings) * dt
+        self._wave_steps = fastest_wave(basin, solver.beta) * dt / _ROSSBY_RADIANS
         self.largest_courant = 0.0  # of a whole step, with its noise
         self.split_steps = 0
         self.most_substeps = 1
@@ -53,14 +72,14 @@ class Watch:
     def restart(self, time: float) -> None:
         """Go on from the state that the solver has been given since. The three counts are kept."""
         self.time = self._checked_time = time
-        self._norm, self._unchecked_steps = self._vorticity_norm(), 0
+        self._norm, self._stretching, self._unchecked_steps = self._vorticity_norm(), self._stretching_norm(), 0
 
     def advance(self, steps: int, noise: Array | None = None, *, check: bool = True) -> None:
-        """Take `steps` steps, with `noise` as `[step, y, x]`. Without `check`, the last few may go unchecked."""
+        """Take `steps` steps, with `noise` for each. Without `check`, the last few may go unchecked."""
         self.advance_trusting(steps, None if noise is None else self._solver.checked_noise(noise, steps), check=check)
 
     def advance_trusting(self, steps: int, noise: Array | None, *, check: bool = True) -> None:
-        """The same, for noise that is known to be finite and zero on the walls."""
+        """The same, for noise that is known to be finite and constant along each coast."""
         # A negative limit stops at every step, to be split for the waves' sake.
         limit, done = STABLE_COURANT - self._damping if self._wave_steps <= 1 else -1.0, 0
         while done < steps:
@@ -83,8 +102,8 @@ class Watch:
     def _fast_step(self, courant: float, noise: Array | None) -> None:
         solver = self._solver
         in_between = courant + self._damping <= ALWAYS_SPLIT_COURANT and self._wave_steps <= 1
-        # Trying both ways costs more than splitting. It keeps the numbers of 0.1.0, which had only double precision.
-        start = solver.snapshot() if in_between and solver.precision == "double" else None
+        # Trying both ways costs more than splitting. It keeps the numbers of 0.1.0 in the one case that it had.
+        start = solver.snapshot() if in_between and solver.precision == "double" and solver.basin.plain else None
         substeps = self._split(courant, noise)
         if start is not None:
             split = solver.snapshot()
@@ -118,13 +137,25 @@ class Watch:
         with np.errstate(all="ignore"):
             return self._solver.basin.norm(vorticity if self._planetary is None else vorticity + self._planetary)
 
+    def _stretching_norm(self) -> float:
+        """Damping spares the stretching too."""
+        basin = self._solver.basin
+        if not basin.layers or not (damped := self._dampings[:, 0] * basin.layers.stretching).any():
+            return 0.0
+        with np.errstate(all="ignore"):
+            return basin.norm(grid.to_corners(mixed(damped, self._solver.streamfunction)))
+
     def check(self, time: float) -> None:
         """Raise if the state at `time` has blown up, or if steps taken outside this watch broke the CFL limit."""
         unguarded, self.time, norm = abs(time - self.time) > self._dt / 2, time, self._vorticity_norm()
-        if not norm <= _ENSTROPHY_SLACK * (self._norm + (time - self._checked_time) * self._forcing_norm):
+        before, self._stretching = self._stretching, self._stretching_norm()
+        sources = self._forcing_norm + _STRETCHING_SLACK * max(before, self._stretching)
+        if not norm <= _ENSTROPHY_SLACK * (self._norm + (time - self._checked_time) * sources):
             self._stop(f"blew up (the vorticity norm went from {self._norm:.3g} to {norm:.3g})")
         if unguarded:
-            courant = courant_number(self._solver.streamfunction, self._dt)
+            basin = self._solver.basin
+            imposed = np.multiply.outer(basin.stack.flow, basin.axes["y"])[..., None]
+            courant = courant_number(self._solver.streamfunction - imposed, self._dt)
             if not courant <= COURANT_LIMIT:
                 self._stop(f"broke the CFL limit (Courant number {courant:.2f} > {COURANT_LIMIT})")
             self.largest_courant = max(self.largest_courant, courant)

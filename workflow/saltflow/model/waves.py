@@ -1,4 +1,4 @@
-"""The waves of a closed rectangle: its sine series, and all that `Basin` works out through them."""
+"""The waves of a rectangle, and all that `Basin` works out through them: sines, and Fourier series round a channel."""
 
 import math
 from dataclasses import dataclass
@@ -6,16 +6,43 @@ from functools import lru_cache
 
 import numpy as np
 
+from saltflow.errors import InputError
 from saltflow.model import elliptic, grid
 from saltflow.model.grid import Array
 
 
-def _box_response(count: int, ratio: float) -> Array:
-    """The box reaches past a wall into the flow's mirror image, which is what the sine modes describe."""
+def box_weights(ratio: float) -> tuple[Array, Array]:
+    """The offsets of the vertices under a box `ratio` cells wide, and their weights."""
     reach = math.ceil(ratio / 2 - 0.5)
     offsets = np.arange(-reach, reach + 1)
-    weights = np.minimum(ratio / 2 + 0.5 - np.abs(offsets), 1.0) / ratio
-    return np.cos(np.pi * np.outer(np.arange(1, count), offsets) / count) @ weights
+    return offsets, np.minimum(ratio / 2 + 0.5 - np.abs(offsets), 1.0) / ratio
+
+
+def _box_response(numbers: Array, count: int, ratio: float) -> Array:
+    """The box reaches past a wall into the flow's mirror image, which is what the sine modes describe."""
+    offsets, weights = box_weights(ratio)
+    return np.cos(np.pi * np.outer(numbers, offsets) / count) @ weights
+
+
+def _sinc(angles: Array) -> Array:
+    return np.divide(np.sin(angles), angles, out=np.ones(len(angles)), where=angles > 0)
+
+
+def _fourier_scales(cells: int) -> Array:
+    return np.where((np.arange(cells) + 1) // 2 * 2 % cells, math.sqrt(2), 1.0)
+
+
+def _fourier(values: Array) -> Array:
+    """The orthonormal real Fourier transform along the last axis: the mean, then each wavelength's cosine and sine."""
+    cells, parts = values.shape[-1], np.ascontiguousarray(np.fft.rfft(values, norm="ortho")).view(float)
+    return np.delete(parts, 1, axis=-1)[..., :cells] * _fourier_scales(cells)
+
+
+def _inverse_fourier(coefficients: Array) -> Array:
+    cells = coefficients.shape[-1]
+    parts = np.zeros((*coefficients.shape[:-1], cells // 2 * 2 + 2))
+    parts[..., 0], parts[..., 2 : cells + 1] = coefficients[..., 0], (coefficients / _fourier_scales(cells))[..., 1:]
+    return np.fft.irfft(parts.view(complex), cells, norm="ortho")
 
 
 @lru_cache(maxsize=8)
@@ -61,53 +88,115 @@ class Stations:
 
 @dataclass(frozen=True)
 class Waves:
-    """An orthonormal basis for streamfunctions. Coefficients are `[..., y wave, x wave]`, the longest first."""
+    """A basis for streamfunctions. Coefficients are `[..., y wave, x wave]`, the longest first.
+
+    It is orthonormal, but for a `periodic` rectangle's first row: that holds a uniform current, and then zeros.
+    """
 
     rows: int
     cells: int
+    periodic: bool = False
+
+    @property
+    def _numbers(self) -> tuple[Array, Array]:
+        """The half wavelengths that each wave fits into the height, and into the width."""
+        if self.periodic:
+            return np.append(0.5, np.arange(1, self.rows)), (np.arange(self.cells) + 1) // 2 * 2
+        return np.arange(1, self.rows), np.arange(1, self.cells)
+
+    @property
+    def _current(self) -> Array:
+        """`[y, 1]`: the streamfunction of the uniform current, scaled to the energy that `stiffness` gives it."""
+        return (
+            np.arange(self.rows + 1)[:, None]
+            * 2
+            * math.sin(math.pi / (4 * self.rows))
+            / (self.rows * self.cells) ** 0.5
+        )
+
+    def _along_y(self, values: Array) -> Array:
+        return elliptic.sine_transform(values.swapaxes(-1, -2), (2 * self.rows) ** -0.5).swapaxes(-1, -2)
+
+    def _of_channel(self, field: Array, current: Array) -> Array:
+        coefficients = np.zeros((*field.shape[:-2], self.rows, self.cells))
+        coefficients[..., 1:, :] = _fourier(self._along_y(field[..., 1:-1, :-1].astype(float)))
+        coefficients[..., 0, 0] = current
+        return coefficients
 
     def of(self, streamfunction: Array) -> Array:
-        return elliptic.sine_coefficients(streamfunction)
+        """The coefficients of a streamfunction that is zero on the southern wall."""
+        if not self.periodic:
+            return elliptic.sine_coefficients(streamfunction)
+        current = streamfunction[..., -1, 0] / self._current[-1, 0]
+        return self._of_channel(streamfunction - current[..., None, None] * self._current, current)
 
     def on_vertices(self, coefficients: Array) -> Array:
-        return elliptic.with_walls(elliptic.sine_coefficients(elliptic.with_walls(coefficients)))
+        if not self.periodic:
+            return elliptic.with_walls(elliptic.sine_coefficients(elliptic.with_walls(coefficients)))
+        field = np.zeros((*coefficients.shape[:-2], self.rows + 1, self.cells + 1))
+        field[..., 1:-1, :-1] = self._along_y(_inverse_fourier(coefficients[..., 1:, :]))
+        field[..., -1] = field[..., 0]
+        return field + coefficients[..., :1, :1] * self._current
+
+    def products_with(self, field: Array) -> Array:
+        """The sum over the vertices of `field` times each wave: the transpose of `on_vertices`."""
+        if not self.periodic:
+            return elliptic.sine_coefficients(field)
+        joined = field.copy()
+        joined[..., 0] += field[..., -1]
+        return self._of_channel(joined, (field * self._current).sum(axis=(-2, -1)))
 
     @property
     def stiffness(self) -> Array:
         """Twice the kinetic energy of each wave, at unit amplitude."""
-        return elliptic.stiffness_eigenvalues(self.cells, self.rows)
+        along_y, along_x = self._numbers
+        return np.add.outer(
+            4 * np.sin(np.pi * along_y / (2 * self.rows)) ** 2, 4 * np.sin(np.pi * along_x / (2 * self.cells)) ** 2
+        )
 
     @property
     def shortness(self) -> Array:
         """Each wave's wavenumber, over that of a wave two cells long."""
-        return np.hypot((np.arange(1, self.rows) / self.rows)[:, None], np.arange(1, self.cells) / self.cells)
+        along_y, along_x = self._numbers
+        return np.hypot((along_y / self.rows)[:, None], along_x / self.cells)
 
     def solve(self, corners: Array) -> Array:
-        """The coefficients of the streamfunction of a corner vorticity."""
+        """The coefficients of the streamfunction of a corner vorticity, in a closed rectangle."""
         sums = corners[..., 0] + corners[..., 1] + corners[..., 2]
         return self.of(grid.sum_at_vertices(corners + sums[..., None]) / (-24 * self.cells**2)) / self.stiffness
+
+    def _sparing_the_current(self, response: Array) -> Array:
+        if self.periodic:
+            response[0] = 1
+        return response
 
     def response(self, kind: str, ratio: float) -> Array:
         """What a filter `ratio` cells wide leaves of each wave."""
         if kind == "helmholtz":
-            return 1 / (1 + ratio**2 * self.stiffness)
-        return np.outer(_box_response(self.rows, ratio), _box_response(self.cells, ratio))
+            return self._sparing_the_current(1 / (1 + ratio**2 * self.stiffness))
+        along_y, along_x = self._numbers
+        return self._sparing_the_current(
+            np.outer(_box_response(along_y, self.rows, ratio), _box_response(along_x, self.cells, ratio))
+        )
 
     def continuous_response(self, kind: str) -> Array:
         """The same for a filter one cell wide that acted on a far finer grid."""
-        along_y, along_x = (np.pi * np.arange(1, count) / count for count in (self.rows, self.cells))
+        along_y, along_x = np.pi * self._numbers[0] / self.rows, np.pi * self._numbers[1] / self.cells
         if kind == "helmholtz":
-            return 1 / (1 + np.add.outer(along_y**2, along_x**2))
-        return np.outer(np.sin(along_y / 2) / (along_y / 2), np.sin(along_x / 2) / (along_x / 2))
+            return self._sparing_the_current(1 / (1 + np.add.outer(along_y**2, along_x**2)))
+        return self._sparing_the_current(np.outer(_sinc(along_y / 2), _sinc(along_x / 2)))
 
     def by_shell(self, values: Array) -> Array:
         """Sums `[..., shell]`, where shell k holds the waves whose wavenumber rounds to (k + 1) pi."""
-        along_y = np.arange(1, self.rows) / (self.rows / self.cells)
-        shells = np.rint(np.hypot(along_y[:, None], np.arange(1, self.cells))).astype(int).ravel() - 1
+        along_y, along_x = self._numbers
+        numbers = np.hypot(along_y[:, None] / (self.rows / self.cells), along_x)
+        shells = np.maximum(np.rint(numbers).astype(int).ravel() - 1, 0)
         sums = [np.bincount(shells, row) for row in values.reshape(-1, shells.size)]
         return np.reshape(sums, (*values.shape[:-2], -1))
 
-    def stations(self, x: Array, y: Array, is_u: Array, is_v: Array, height: float) -> Stations:
+    def stations(self, x: Array, y: Array, is_u: Array, is_v: Array, height: float, layer: Array | int = 0) -> Stations:
         """Those that read neither u nor v read the streamfunction. The rows are stretched to fill `height`."""
+        if np.any(layer):
+            raise InputError("this basin has no layers, so every observation must be of layer 0")
         along_y = np.where(is_u, -1, 1)[:, None] * _sines(y, self.rows, height, is_u)
         return Stations(along_y, _sines(x, self.cells, 1.0, is_v))

@@ -1,8 +1,12 @@
 """What `Solver` needs of an engine. Arguments arrive checked, as C-ordered float64; noise may be float32."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 
 
@@ -11,9 +15,21 @@ class Options:
     beta: float = 0.0
     dtype: str = "float64"
     distributed: bool = True
+    basin: Basin | None = None  # by default, the plain box of the forcing's shape
+    stress: float = 0.0
 
 
 DEFAULT_OPTIONS = Options()
+
+
+def sources_by_layer(
+    basin: Basin, damping: float | Sequence[float], forcing: Array, beta: float, stress: float
+) -> Iterator[tuple[float, Array, float, float]]:
+    """Each layer's damping, forcing, gradient of potential vorticity at rest, and stress on a channel's walls."""
+    count = basin.layer_count
+    dampings, stresses = np.broadcast_to(damping, count).tolist(), [stress] + [0.0] * (count - 1)
+    forcings = forcing.reshape(count, *basin.shape[-2:])
+    return zip(dampings, forcings, basin.stack.gradients(beta).tolist(), stresses, strict=True)
 
 
 class Engine(Protocol):
@@ -31,7 +47,7 @@ class Engine(Protocol):
     def get_streamfunction(self) -> Array: ...
 
     def advance(self, dt: float, steps: int, noise: Array | None) -> None:
-        """Take SSPRK3 steps; `noise` is `[step, y, x]`."""
+        """Take SSPRK3 steps; `noise` is `[step, *basin.shape]`."""
 
     def advance_below(self, limit: float, dt: float, steps: int, noise: Array | None) -> tuple[int, float]:
         """Stop before a step whose Courant number is over `limit`; return the steps taken and the largest met."""

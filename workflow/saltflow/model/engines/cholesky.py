@@ -1,4 +1,4 @@
-"""Direct solves with a distributed stiffness matrix, on any mesh. Public since 0.1.0; the engine uses `poisson`.
+"""Direct solves with a distributed stiffness matrix, on any mesh. The engine uses `Factor` where there is land.
 
 PETSc's own triangular solves are several times faster than MUMPS's, but serial. So each rank factorises the inside of
 its part of the mesh, and the unknowns between the parts are found from their dense Schur complement.
@@ -19,7 +19,7 @@ MOST_INTERFACE_UNKNOWNS = 3000  # past this the dense part outweighs the rest, a
 Solve = Callable[[Array], Array]
 
 
-class _Factor:
+class Factor:
     """K = L L^T. `solve` applies the inverse of K, `forward` that of L, and `backward` that of L^T."""
 
     def __init__(self, matrix: Any, package: str) -> None:
@@ -59,8 +59,8 @@ def direct_solver(stiffness: Any, comm: Any) -> Solve:
     inside, own = np.flatnonzero(~on_interface), np.flatnonzero(on_interface)
     interface = np.concatenate(comm.allgather(first + own))
     if len(interface) > MOST_INTERFACE_UNKNOWNS or not all(comm.allgather(len(inside))):
-        return _Factor(stiffness, "mumps").solve
-    factor = _Factor(_local_matrix(rows[inside][:, first + inside]), "petsc")
+        return Factor(stiffness, "mumps").solve
+    factor = Factor(_local_matrix(rows[inside][:, first + inside]), "petsc")
     if not len(interface):
         return factor.solve
 

@@ -1,8 +1,9 @@
 """The Firedrake engine: the weak forms in UFL, on any number of MPI ranks."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,14 @@ from firedrake.assemble import get_assembler
 from mpi4py import MPI
 from scipy.linalg.blas import daxpy, dgemm
 
-from saltflow.model.engines.base import DEFAULT_OPTIONS, Options
-from saltflow.model.engines.poisson import SineSolver
+from saltflow.model.basin import Basin
+from saltflow.model.engines.base import DEFAULT_OPTIONS, Options, sources_by_layer
+from saltflow.model.engines.poisson import CoastSolver, SineSolver
 from saltflow.model.engines.turns import turn_to_make
-from saltflow.model.grid import CORNER_OFFSETS, Array, rows_of, to_corners, zero_on_walls
+from saltflow.model.grid import CORNER_OFFSETS, Array
+from saltflow.model.seas import inversion
+from saltflow.model.seas.coasts import OPEN_WATER
+from saltflow.model.seas.state import TOOTH
 from saltflow.system.cache import cache_folder
 
 _POISSON_TOLERANCE = 1e-10
@@ -23,7 +28,7 @@ _SSPRK3_OLD_WEIGHTS = (0.0, 0.75, 1.0 - 2.0 / 3.0)
 
 
 def advection_form(q: Any, psi: Any, beta: float = 0.0) -> Any:
-    """-div(u q) - beta v with upwind fluxes, tested against DG1. Nothing crosses the walls, where psi is zero."""
+    """-div(u q) - beta v with upwind fluxes, tested against DG1. Nothing crosses a coast, where psi is constant."""
     space = q.function_space()
     v, normal = fd.TestFunction(space), fd.FacetNormal(space.mesh())
     u = fd.perp(fd.grad(psi))
@@ -35,22 +40,27 @@ def advection_form(q: Any, psi: Any, beta: float = 0.0) -> Any:
     return inside * fd.dx(degree=1) - upwind_flux * fd.jump(v) * fd.dS(degree=2)
 
 
+def stretching_form(psi: Any, test: Any, wet: Any) -> Any:
+    """psi over the water, by the rule that uses each triangle's vertices alone. That lumps the mass matrix."""
+    return wet * psi * test * fd.dx(scheme="KMV", degree=1)
+
+
 class _Numbering:
-    """Moves values between a distributed function and the whole array that every rank holds."""
+    """Moves values between distributed functions and the whole array, in which this rank has the places `owned`."""
 
     def __init__(self, owned: Array, shape: tuple[int, ...], comm: Any) -> None:
         self.owned, self._shape, self._comm = owned, shape, comm
-        by_rank = comm.allgather(owned)
-        self._counts, self._order = [len(part) for part in by_rank], np.concatenate(by_rank)
 
     def local(self, whole: Array) -> Array:
-        return whole.reshape(-1)[self.owned]
+        """`[layer, value]`."""
+        return whole.reshape(-1, np.prod(self._shape))[:, self.owned]
 
-    def gather(self, function: Any) -> Array:
-        received, whole = np.empty(len(self._order)), np.empty(len(self._order))
-        self._comm.Allgatherv(np.array(function.dat.data_ro), (received, self._counts))
-        whole[self._order] = received
-        return whole.reshape(self._shape)
+    def gather(self, functions: Sequence[Any]) -> Array:
+        whole = np.zeros((len(functions), np.prod(self._shape)))
+        for layer, function in zip(whole, functions, strict=True):
+            layer[self.owned] = function.dat.data_ro
+            self._comm.Allreduce(MPI.IN_PLACE, layer)  # exact, as each value is on one rank
+        return whole.reshape(-1, *self._shape)
 
 
 def _positions(space: Any, expression: Any, cells: int) -> tuple[Array, Array]:
@@ -59,9 +69,9 @@ def _positions(space: Any, expression: Any, cells: int) -> tuple[Array, Array]:
     return y, x
 
 
-def _vertex_numbering(space: Any, cells: int, rows: int) -> _Numbering:
-    y, x = np.rint(_positions(space, fd.SpatialCoordinate(space.mesh()), cells)).astype(int)
-    return _Numbering(y * (cells + 1) + x, (rows + 1, cells + 1), space.mesh().comm)
+def _vertex_numbering(space: Any, basin: Basin) -> _Numbering:
+    y, x = np.rint(_positions(space, fd.SpatialCoordinate(space.mesh()), basin.cells)).astype(int)
+    return _Numbering(y * (basin.cells + 1) + x % basin.coasts.width, basin.shape[-2:], space.mesh().comm)
 
 
 def _corner_numbering(space: Any, cells: int, rows: int) -> _Numbering:
@@ -77,116 +87,271 @@ def _corner_numbering(space: Any, cells: int, rows: int) -> _Numbering:
     )
 
 
-class FiredrakeEngine:
-    def __init__(
-        self, cells: int, damping: float, forcing: Array, beta: float = 0.0, comm: Any = MPI.COMM_WORLD
-    ) -> None:
-        rows = rows_of(forcing)
-        mesh = fd.RectangleMesh(cells, rows, 1.0, rows / cells, diagonal="left", comm=comm)
-        self.rank: int = mesh.comm.rank
-        continuous, broken = fd.FunctionSpace(mesh, "CG", 1), fd.FunctionSpace(mesh, "DG", 1, variant="equispaced")
-        self._vertices = _vertex_numbering(continuous, cells, rows)
-        self._corners = _corner_numbering(broken, cells, rows)
-        # Every edge off the walls belongs to a lower triangle.
-        lower = self._corners.owned[broken.cell_node_map().values[:, 0]] // 3 % 2 == 0
-        self._triangles = continuous.cell_node_map().values[lower].T.astype(np.intp, order="C")
-        self._cells, self._comm = cells, comm
-        self._damping, self._forcing = damping, self._corners.local(to_corners(forcing))
-        self._interior = self._vertices.local(zero_on_walls(np.ones_like(forcing)))
-        self._q, self._psi, self._carrier = fd.Function(broken), fd.Function(continuous), fd.Function(continuous)
+class _Space:
+    """The mesh of the whole rectangle, land included, its elements, and the matrices that all layers share."""
 
-        phi, v, q = fd.TestFunction(continuous), fd.TestFunction(broken), fd.TrialFunction(broken)
-        self._load_matrix = fd.assemble(-phi * q * fd.dx).petscmat
-        self._load = self._load_matrix.createVecLeft()
+    def __init__(self, basin: Basin, comm: Any) -> None:
+        cells, rows, self.basin, self.comm = basin.cells, basin.rows, basin, comm
+        rectangle = partial(fd.PeriodicRectangleMesh, direction="x") if basin.periodic else fd.RectangleMesh
+        mesh = rectangle(cells, rows, 1.0, rows / cells, diagonal="left", comm=comm)
+        self.continuous = fd.FunctionSpace(mesh, "CG", 1)
+        self.broken = fd.FunctionSpace(mesh, "DG", 1, variant="equispaced")
+        self.vertices, self.corners = (
+            _vertex_numbering(self.continuous, basin),
+            _corner_numbering(self.broken, cells, rows),
+        )
+        row, column, triangle, corner = np.unravel_index(self.corners.owned, (rows, cells, 2, 3))
+        dy, dx = np.array(CORNER_OFFSETS)[triangle, corner].T
+        self.vertex_of_corner = (row + dy) * (cells + 1) + column + dx
+        self.coast = self.vertices.local(basin.coast)[0].astype(int)
+        # Every edge off the walls belongs to a lower triangle.
+        nodes = self.broken.cell_node_map().values
+        self.triangles = self.continuous.cell_node_map().values[triangle[nodes[:, 0]] == 0].T.astype(np.intp, order="C")
+        self.teeth = np.flatnonzero((row == 0) & (triangle == 0))
+        self.tooth = TOOTH[corner[self.teeth]]
+        self.wet = fd.Function(fd.FunctionSpace(mesh, "DG", 0))
+        self.wet.dat.data_wo[self.wet.cell_node_map().values[:, 0]] = basin.wet_cells[row, column][nodes[:, 0]]
+
+        phi, v, q = fd.TestFunction(self.continuous), fd.TestFunction(self.broken), fd.TrialFunction(self.broken)
+        self.load_matrix = fd.assemble(-phi * q * fd.dx).petscmat
         # The triangles are congruent and each one's unknowns are consecutive, so one mass block serves all.
         mass = fd.assemble(v * q * fd.dx).petscmat
         first_triangle = range(mass.owner_range[0], mass.owner_range[0] + 3)
-        self._inverse_mass = np.linalg.inv(mass.getValues(first_triangle, first_triangle))
-        self._start = np.empty_like(self._q.dat.data_ro)  # kept, since fresh memory is slow to touch
-        self._residual = fd.Cofunction(broken.dual())
-        self._advection = get_assembler(advection_form(self._q, self._carrier, beta))
+        self.inverse_mass = np.linalg.inv(mass.getValues(first_triangle, first_triangle))
+
+    def total(self, values: Array) -> float:
+        return self.comm.allreduce(float(values.sum()))
+
+    def current_in(self, q: Array) -> float:
+        """That of a channel; see `seas.state`."""
+        return self.total(q[self.teeth] * self.tooth) / (2 * self.basin.cells)
+
+
+class _Mode:
+    """The solve of one vertical mode, as in `seas.inversion`."""
+
+    def __init__(self, space: _Space, eigenvalue: float) -> None:
+        basin, self._space, shift = space.basin, space, eigenvalue / space.basin.cells**2
+        phi, psi, free = fd.TestFunction(space.continuous), fd.Function(space.continuous), space.coast == OPEN_WATER
+        self.load, self._solution = space.load_matrix.createVecLeft(), space.load_matrix.createVecLeft()
+        self._solution.set(0)
+        stiffness, stretching = fd.dot(fd.grad(phi), fd.grad(psi)) * fd.dx, stretching_form(psi, phi, space.wet)
+        operator = stiffness + fd.Constant(eigenvalue) * stretching if eigenvalue else stiffness
+        self.held: SineSolver | CoastSolver
+        if basin.wet is None:
+            self.held = SineSolver(
+                self.load, space.vertices.owned, basin.cells, basin.rows, space.comm, shift, basin.periodic
+            )
+        else:
+            matrix, islands = (
+                fd.assemble(fd.derivative(operator, psi)).petscmat,
+                space.coast - basin.coasts.first_island,
+            )
+            self.held = CoastSolver(matrix, free, islands, basin.islands, space.comm)
+
+        def assembled(form: Any, values: Array | float) -> Array:
+            psi.dat.data_wo[:] = values
+            return np.array(fd.assemble(form).dat.data_ro)
+
+        # The transforms rely on the mesh being uniform, so hold the solve to the weak form for a rough load.
+        rough = np.sin(np.square(space.vertices.owned, dtype=float))
+        size = space.total(np.square(rough)) ** 0.5
+        misfit = (assembled(operator, self._solve_held(rough)) - rough) * free
+        if not np.abs(misfit).max(initial=0.0) <= _POISSON_TOLERANCE * size:
+            raise RuntimeError("the solve does not invert this mesh's stiffness matrix")
+        mass = assembled(stretching, basin.cells**2) if eigenvalue else np.zeros(len(free))
+        floating = [(space.coast == 1).astype(float)] * basin.coasts.is_channel
+        self._lift = inversion.lift(
+            self._solve_held, partial(assembled, stiffness), space.total, mass, shift, floating, bool(floating)
+        )
+
+    def _solve_held(self, load: Array) -> Array:
+        self.load.array[:] = load
+        self.held.solve(self.load, self._solution)
+        return np.array(self._solution.array_r)
+
+    def solve(self, load: Array, current: float) -> Array:
+        psi = self._solve_held(load)
+        for number, (probe, response, level) in enumerate(zip(*self._lift, strict=True)):
+            psi += (self._space.total(probe * load) - (0.0 if number else current)) * (response + level)
+        return psi
+
+
+class _Layer:
+    """One layer's fields, and its part of a Runge-Kutta stage."""
+
+    def __init__(self, space: _Space, number: int, sources: tuple[float, Array, float, float]) -> None:
+        basin, self._space = space.basin, space
+        self._damping, forcing, gradient, self._stress = sources
+        self._forcing, self.load = forcing.ravel()[space.vertex_of_corner], space.load_matrix.createVecLeft()
+        self.q, self.psi, self.carrier = (
+            fd.Function(space.broken),
+            fd.Function(space.continuous),
+            fd.Function(space.continuous),
+        )
+        speed = basin.stack.flow[number]
+        self.imposed = -speed / basin.cells * (space.vertices.owned // (basin.cells + 1)) if speed else 0.0
+        self.current = self._start_current = 0.0
+        self._start = np.empty_like(self.q.dat.data_ro)  # kept, since fresh memory is slow to touch
+        self._residual = fd.Cofunction(space.broken.dual())
+        form = advection_form(self.q, self.carrier, gradient)
+        self._advection = self._damped_advection = get_assembler(form)
+        # Damping acts on the relative vorticity, which is q + A psi.
+        self.stretching = (
+            fd.Function(space.continuous) if self._damping and basin.stack.stretching[number].any() else None
+        )
+        if self.stretching is not None:
+            drag = stretching_form(
+                fd.Constant(self._damping) * self.stretching, fd.TestFunction(space.broken), space.wet
+            )
+            self._damped_advection = get_assembler(form - drag)
+            self._damped_advection.assemble(tensor=self._residual)
         self._advection.assemble(tensor=self._residual)
 
-        self._poisson = SineSolver(self._load, self._vertices.owned, cells, rows, comm)
-        self._check_poisson(fd.dot(fd.grad(phi), fd.grad(self._psi)) * fd.dx)
+    def form_load(self) -> None:
+        with self.q.dat.vec_ro as q:
+            self._space.load_matrix.mult(q, self.load)
+        if self._space.basin.coasts.is_channel:
+            self.current = self._space.current_in(self.q.dat.data_ro)
 
-    def _check_poisson(self, stiffness: Any) -> None:
-        """The solve relies on the mesh being uniform, so hold it to the weak form for a rough load."""
-        self._q.dat.data_wo[:] = np.sin(np.square(self._corners.owned, dtype=float))
-        self._solve_poisson()
-        misfit = (fd.assemble(stiffness).dat.data_ro - self._load.array_r) * self._interior
-        if not np.abs(misfit).max(initial=0.0) <= _POISSON_TOLERANCE * self._load.norm():
-            raise RuntimeError("the sine transform does not invert this mesh's stiffness matrix")
+    def stage(self, old: float, dt: float, *, frozen: bool) -> None:
+        space, is_channel = self._space, self._space.basin.coasts.is_channel
+        if not old:
+            np.copyto(self._start, self.q.dat.data_ro)
+            self._start_current = self.current
+        if is_channel:
+            self.q.dat.data[space.teeth] -= self.current * space.tooth
+        (self._advection if frozen else self._damped_advection).assemble(tensor=self._residual)
+        # q = old * start + new * (q + dt * rate), in place and in as few passes over memory as BLAS allows
+        q, new, damping = self.q.dat.data, 1 - old, 0.0 if frozen else self._damping
+        by_cell, residual = q.reshape(-1, 3).T, self._residual.dat.data_ro.reshape(-1, 3).T
+        dgemm(new * dt, space.inverse_mass, residual, new * (1 - damping * dt), by_cell, overwrite_c=True)
+        if old:
+            daxpy(self._start, q, a=old)
+        if not frozen:
+            daxpy(self._forcing, q, a=new * dt)
+        if is_channel:
+            rate = 0.0 if frozen else self._stress - damping * self.current
+            self.current = old * self._start_current + new * (self.current + dt * rate)
+            q[space.teeth] += (self.current - space.current_in(q)) * space.tooth
 
-    def _solve_poisson(self) -> None:
-        with self._q.dat.vec_ro as q:
-            self._load_matrix.mult(q, self._load)
-        with self._psi.dat.vec_wo as psi:
-            self._poisson.solve(self._load, psi)
 
-    def _step(self, dt: float, added_flow: Array | float, *, frozen: bool) -> None:
-        start = self._start
-        np.copyto(start, self._q.dat.data_ro)
+def _combined(weights: Array, fields: Sequence[Array]) -> Array:
+    """Unlike BLAS, this keeps a coast's equal values equal."""
+    return np.asarray(sum(weight * field for weight, field in zip(weights, fields, strict=True) if weight))
+
+
+class FiredrakeEngine:
+    def __init__(
+        self,
+        cells: int,
+        damping: float | Sequence[float],
+        forcing: Array,
+        beta: float = 0.0,
+        comm: Any = MPI.COMM_WORLD,
+        basin: Basin | None = None,
+        stress: float = 0.0,
+    ) -> None:
+        self._basin = basin = Basin.of(forcing, basin)
+        self._cells, self._space = cells, _Space(basin, comm)
+        self.rank: int = comm.rank
+        self._layers = [
+            _Layer(self._space, *each) for each in enumerate(sources_by_layer(basin, damping, forcing, beta, stress))
+        ]
+        self._modes = [_Mode(self._space, eigenvalue) for eigenvalue in basin.stack.modes.eigenvalues]
+
+    def _solve(self) -> None:
+        for layer in self._layers:
+            layer.form_load()
+        loads, currents = [layer.load.array_r for layer in self._layers], [layer.current for layer in self._layers]
+        vertical = self._basin.stack.modes
+        by_mode = [
+            mode.solve(_combined(weights, loads), weights @ currents)
+            for mode, weights in zip(self._modes, vertical.of_layers, strict=True)
+        ]
+        for layer, weights in zip(self._layers, vertical.to_layers, strict=True):
+            layer.psi.dat.data_wo[:] = _combined(weights, by_mode)
+
+    def _step(self, dt: float, added_flows: Sequence[Array | float], *, frozen: bool) -> None:
         for old in _SSPRK3_OLD_WEIGHTS:
-            np.add(0.0 if frozen else self._psi.dat.data_ro, added_flow, out=self._carrier.dat.data_wo)
-            self._advection.assemble(tensor=self._residual)
-            # q = old * start + new * (q + dt * rate), in place and in as few passes over memory as BLAS allows
-            q, new, damping = self._q.dat.data, 1 - old, 0.0 if frozen else self._damping
-            by_cell, residual = q.reshape(-1, 3).T, self._residual.dat.data_ro.reshape(-1, 3).T
-            dgemm(new * dt, self._inverse_mass, residual, new * (1 - damping * dt), by_cell, overwrite_c=True)
-            if old:
-                daxpy(start, q, a=old)
+            for layer, added, stretching in zip(self._layers, added_flows, self._basin.stack.stretching, strict=True):
+                np.add(0.0 if frozen else layer.psi.dat.data_ro, added, out=layer.carrier.dat.data_wo)
+                if layer.stretching is not None:
+                    layer.stretching.dat.data_wo[:] = _combined(
+                        stretching, [each.psi.dat.data_ro for each in self._layers]
+                    )
+                layer.stage(old, dt, frozen=frozen)
             if not frozen:
-                daxpy(self._forcing, q, a=new * dt)
-                self._solve_poisson()
+                self._solve()
 
     def get_vorticity(self) -> Array:
-        return self._corners.gather(self._q)
+        return self._space.corners.gather([layer.q for layer in self._layers]).reshape(self._basin.corner_shape)
 
     def set_vorticity(self, corners: Array) -> None:
-        self._q.dat.data_wo[:] = self._corners.local(corners)
-        self._solve_poisson()
+        for layer, values in zip(self._layers, self._space.corners.local(corners), strict=True):
+            layer.q.dat.data_wo[:] = values
+        self._solve()
 
-    snapshot, restore = get_vorticity, set_vorticity
+    def snapshot(self) -> Array:
+        return self.get_vorticity()
+
+    def restore(self, snapshot: Array) -> None:
+        self.set_vorticity(snapshot)
 
     def get_streamfunction(self) -> Array:
-        return self._vertices.gather(self._psi)
+        psi = self._space.vertices.gather([layer.psi for layer in self._layers]).reshape(self._basin.shape)
+        if self._basin.periodic:
+            psi[..., -1] = psi[..., 0]
+        return psi
 
     def advance(self, dt: float, steps: int, noise: Array | None) -> None:
         for step in range(steps):
-            self._step(dt, self._noise_flow(noise, step, dt), frozen=False)
+            self._step(dt, self._added_flows(noise, step, dt), frozen=False)
 
-    def _noise_flow(self, noise: Array | None, step: int, dt: float) -> Array | float:
-        return 0.0 if noise is None else self._vertices.local(noise[step]) * self._interior / dt
+    def _local_flows(self, streamfunction: Array) -> list[Array]:
+        flows = self._space.vertices.local(streamfunction)
+        return list(flows * (self._space.coast == OPEN_WATER) if self._basin.plain else flows)
 
-    def _courant_number(self, dt: float, added_flow: Array | float) -> float:
-        self._carrier.dat.data_wo[:] = self._psi.dat.data_ro + added_flow
-        flux = np.ptp(self._carrier.dat.data_ro_with_halos[self._triangles], axis=0).max(initial=0.0)
+    def _added_flows(self, noise: Array | None, step: int, dt: float) -> list[Array | float]:
+        """The streamfunction of each layer's noise and imposed flow."""
+        if noise is None:
+            return [layer.imposed for layer in self._layers]
+        return [
+            flow / dt + layer.imposed for flow, layer in zip(self._local_flows(noise[step]), self._layers, strict=True)
+        ]
+
+    def _courant_number(self, dt: float, added_flows: Sequence[Array | float]) -> float:
+        fluxes = []
+        for layer, added in zip(self._layers, added_flows, strict=True):
+            layer.carrier.dat.data_wo[:] = layer.psi.dat.data_ro + added
+            fluxes.append(np.ptp(layer.carrier.dat.data_ro_with_halos[self._space.triangles], axis=0).max(initial=0.0))
         # MPI's maximum of a NaN may differ between ranks.
-        return dt * self._cells**2 * self._comm.allreduce(float(np.nan_to_num(flux, nan=np.inf)), MPI.MAX)
+        return (
+            dt * self._cells**2 * self._space.comm.allreduce(float(np.nan_to_num(np.max(fluxes), nan=np.inf)), MPI.MAX)
+        )
 
     def advance_below(self, limit: float, dt: float, steps: int, noise: Array | None) -> tuple[int, float]:
         largest = 0.0
         for step in range(steps):
-            added_flow = self._noise_flow(noise, step, dt)
-            courant = self._courant_number(dt, added_flow)
+            added_flows = self._added_flows(noise, step, dt)
+            courant = self._courant_number(dt, added_flows)
             largest = max(largest, courant)
             if courant > limit:
                 return step, largest
-            self._step(dt, added_flow, frozen=False)
+            self._step(dt, added_flows, frozen=False)
         return steps, largest
 
     def transport(self, streamfunction: Array, dt: float, steps: int) -> None:
-        flow = self._vertices.local(streamfunction) * self._interior
+        flows = self._local_flows(streamfunction)
         for _ in range(steps):
-            self._step(dt, flow, frozen=True)
-        self._solve_poisson()
+            self._step(dt, flows, frozen=True)
+        self._solve()
 
 
 @contextmanager
-def _one_job_compiles(comm: Any, beta: float) -> Iterator[None]:
+def _one_job_compiles(comm: Any, forms: Any) -> Iterator[None]:
     """Jobs that start together on a cold kernel cache can hang, so the others wait until the first has filled it."""
-    key = hashlib.sha256(Path(__file__).read_bytes() + f"{fd.__file__} {bool(beta)}".encode()).hexdigest()[:20]
+    key = hashlib.sha256(Path(__file__).read_bytes() + f"{fd.__file__} {forms}".encode()).hexdigest()[:20]
     warm = cache_folder() / "kernels" / f"firedrake-{key}.warm"
     with turn_to_make(warm, lambda: comm.rank > 0 or warm.exists()):
         yield
@@ -195,8 +360,11 @@ def _one_job_compiles(comm: Any, beta: float) -> Iterator[None]:
 
 
 def create(
-    cells: int, damping: float, forcing: Array, _threads: int, options: Options = DEFAULT_OPTIONS
+    cells: int, damping: float | Sequence[float], forcing: Array, _threads: int, options: Options = DEFAULT_OPTIONS
 ) -> FiredrakeEngine:
-    comm = MPI.COMM_WORLD if options.distributed else MPI.COMM_SELF
-    with _one_job_compiles(comm, options.beta):
-        return FiredrakeEngine(cells, damping, forcing, options.beta, comm)
+    comm, basin = MPI.COMM_WORLD if options.distributed else MPI.COMM_SELF, Basin.of(forcing, options.basin)
+    terms = basin.stack.gradients(options.beta), damping, basin.stack.coupling
+    with _one_job_compiles(
+        comm, [basin.periodic, basin.wet is None, *(np.not_equal(each, 0).tolist() for each in terms)]
+    ):
+        return FiredrakeEngine(cells, damping, forcing, options.beta, comm, basin, options.stress)

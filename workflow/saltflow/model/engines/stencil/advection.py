@@ -1,5 +1,6 @@
 """One Runge-Kutta stage of upwind DG1 advection, and the load vector of the Poisson solve that follows it."""
 
+from saltflow.model.engines.stencil.channel import last_cell
 from saltflow.model.engines.stencil.layout import LANES, PLANES
 from saltflow.model.engines.stencil.simd import (
     Pointer,
@@ -94,7 +95,7 @@ def _advect_blocks(
     In single precision they weigh (q - start, q, rate, forcing), which gives the change from `start`: rounding a third
     of the whole would make total vorticity drift, and weak damping would be lost beside 1.
     `pitch` is that of `forcing`, and `tilt` is beta / cells. The `first` stage has no part of `start`.
-    Values past a wall are read but meet no inflow, since psi is zero there.
+    Values past a wall are read but meet no inflow, since psi is constant there.
     """
     for i in range(0, cells, lanes(out)):
         at = PLANES * i
@@ -155,16 +156,37 @@ def largest_flux(cells: int, psi_south: Pointer, psi_north: Pointer, largest: Ve
 
 
 @kernel
-def load_row(cells: int, row: Pointer, load_south: Pointer, load_north: Pointer) -> None:
+def add_stretching(cells: int, row: Pointer, south: Pointer, north: Pointer, wet: Pointer, stride: int) -> None:
+    """Add to a row's wet cells the field whose load is the lumped load of the vertex field `south` and `north`."""
+    four = splat(row, 4.0)
+    for i in range(0, cells, lanes(row)):
+        block, water = offset(row, PLANES * i), load(wet, i * stride)
+        sw, se, nw, ne = load(south, i), load(south, i + 1), load(north, i), load(north, i + 1)
+        lower, upper = sw + (se + nw), ne + (se + nw)
+        sources = (sw, lower), (se, lower), (nw, lower), (ne, upper), (nw, upper), (se, upper)
+        for plane in range(PLANES):
+            corner, triangle = sources[plane]
+            store(block, plane * lanes(row), fma(water, four * corner - triangle, _plane(block, plane)))
+
+
+@kernel
+def _cell_loads(q: tuple[Vector, ...]) -> tuple[Vector, ...]:
+    """On its south-west, south-east, north-west and north-east vertices."""
+    lower_sum, upper_sum = q[0] + q[1] + q[2], q[3] + q[4] + q[5]
+    both = lower_sum + upper_sum
+    return lower_sum + q[0], both + (q[1] + q[5]), both + (q[2] + q[4]), upper_sum + q[3]
+
+
+@kernel
+def load_row(cells: int, row: Pointer, load_south: Pointer, load_north: Pointer, periodic: int) -> None:
     """A row's share of the load vector, over area / 12: added to `load_south` and stored in `load_north`."""
     last_se = last_ne = splat(row, 0.0)
+    if periodic:
+        _, last_se, _, last_ne = _cell_loads(last_cell(cells, row))
     for i in range(0, cells, lanes(row)):
         block = offset(row, PLANES * i)
-        q0, q1, q2 = _plane(block, 0), _plane(block, 1), _plane(block, 2)
-        q3, q4, q5 = _plane(block, 3), _plane(block, 4), _plane(block, 5)
-        lower_sum, upper_sum = q0 + q1 + q2, q3 + q4 + q5
-        both = lower_sum + upper_sum
-        load_se, load_ne = both + (q1 + q5), upper_sum + q3
-        store(load_south, i, load(load_south, i) + ((lower_sum + q0) + shift_in(last_se, load_se)))
-        store(load_north, i, (both + (q2 + q4)) + shift_in(last_ne, load_ne))
-        last_se, last_ne = load_se, load_ne
+        lower = _plane(block, 0), _plane(block, 1), _plane(block, 2)
+        sw, se, nw, ne = _cell_loads((*lower, _plane(block, 3), _plane(block, 4), _plane(block, 5)))
+        store(load_south, i, load(load_south, i) + (sw + shift_in(last_se, se)))
+        store(load_north, i, nw + shift_in(last_ne, ne))
+        last_se, last_ne = se, ne

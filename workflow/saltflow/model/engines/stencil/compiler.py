@@ -6,12 +6,20 @@ import llvmlite.binding as llvm
 from numba import cfunc, types
 
 from saltflow.model.engines.stencil.stepper import advance
+from saltflow.model.engines.stencil.workspace import Workspace, kinds_of
+
+
+def _numba_type(kind: Any, dtype: str) -> Any:
+    """Of a member of a record in `workspace`."""
+    if kind in (int, float):
+        return types.int64 if kind is int else types.float64
+    if isinstance(kind, str):
+        return types.CPointer(getattr(types, dtype if kind == "reals" else kind))
+    return types.CPointer(types.NamedTuple([_numba_type(member, dtype) for member in kinds_of(kind)], kind))
 
 
 def compile_object(machine: Any, symbol: str, dtype: str = "float64") -> bytes:
-    reals, integers = types.CPointer(getattr(types, dtype)), types.CPointer(types.int64)
-    outcome = types.CPointer(types.float64)
-    signature = types.void(*[reals] * 10, outcome, *[integers] * 4, *[types.int64] * 8, *[types.float64] * 4)
+    signature = types.void(*(_numba_type(kind, dtype) for kind in (Workspace, "reals", int, int, float, float)))
     compiled = cfunc(signature, error_model="numpy", forceinline=True)(advance)
     module = llvm.parse_assembly(compiled.inspect_llvm())
     for function in module.functions:

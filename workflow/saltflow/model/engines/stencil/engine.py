@@ -2,17 +2,20 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from ctypes import c_void_p
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from saltflow.model.engines.base import DEFAULT_OPTIONS, Options
+from saltflow.model.basin import Basin
+from saltflow.model.engines.base import DEFAULT_OPTIONS, Options, sources_by_layer
 from saltflow.model.engines.stencil import layout
 from saltflow.model.engines.stencil.native import load_kernel
-from saltflow.model.grid import Array, rows_of
+from saltflow.model.engines.stencil.tables import tables_for
+from saltflow.model.engines.stencil.workspace import Layer, Mode, Workspace, packed
+from saltflow.model.grid import Array
 
 _MIN_ROWS_PER_THREAD = 16
 
@@ -21,10 +24,19 @@ class StencilEngine:
     rank = 0
 
     def __init__(
-        self, cells: int, damping: float, forcing: Array, threads: int, beta: float = 0.0, dtype: str = "float64"
+        self,
+        cells: int,
+        damping: float | Sequence[float],
+        forcing: Array,
+        threads: int,
+        beta: float = 0.0,
+        dtype: str = "float64",
+        basin: Basin | None = None,
+        stress: float = 0.0,
     ) -> None:
-        rows, lanes = rows_of(forcing), layout.VECTOR_BYTES // np.dtype(dtype).itemsize
-        self._cells, self._rows, self._damping, self._beta = cells, rows, damping, beta
+        self._basin = basin = Basin.of(forcing, basin)
+        rows, count, lanes = basin.rows, basin.layer_count, layout.VECTOR_BYTES // np.dtype(dtype).itemsize
+        self._cells, self._rows, self._dtype = cells, rows, dtype
         self._threads = threads = max(1, min(threads, rows // _MIN_ROWS_PER_THREAD))
         strip, zeros = 2 * lanes, partial(layout.aligned_zeros, dtype=dtype)
         self._pitch = pitch = layout.row_pitch(cells, strip)
@@ -32,32 +44,87 @@ class StencilEngine:
         # One block is large enough to get huge pages, which the sine transform needs as it strides down columns.
         field_rows = (rows // strip + 2) * strip
         state_rows = (2 + 2 * rows + layout.SPARE_ROWS * threads) * layout.PLANES
-        block = zeros(state_rows + 4 * field_rows, pitch)
-        self._state = block[:state_rows].reshape(-1, pitch // lanes, layout.PLANES, lanes)
-        self._psi, self._load, padded_forcing, pivots = block[state_rows:].reshape(4, field_rows, pitch)
-        padded_forcing[: rows + 1, : cells + 1] = forcing
-        self._forcing_pitch = 0 if (forcing == forcing[0]).all() else pitch
-        pivots[: rows - 1, :cells] = layout.inverse_pivots(cells, rows)[1:]
-        settled = layout.settled_columns(pivots[: rows - 1, :cells], strip)
-        pivots[:] = pivots.reshape(-1, strip, pitch).swapaxes(1, 2).reshape(pivots.shape)
-        seams, table = zeros(threads, pitch), layout.trigonometric_table(rows).astype(dtype)
-        self._scratch = zeros(threads, strip * max(2 * rows, pitch))
-        self._outcome = np.zeros(2)
-        shared = [self._state, self._psi, self._load, seams, padded_forcing, pivots, table, zeros(threads * lanes)]
-        shared += [self._outcome, layout.row_slots(rows, threads), layout.fft_plan(rows), settled]
-        shared += [np.zeros(1, dtype=np.int64)]
-        self._arguments = [[array.ctypes.data_as(c_void_p) for array in (own, *shared)] for own in self._scratch]
+        block = zeros(count, state_rows + 3 * field_rows, pitch)
+        self._state = block[:, :state_rows].reshape(count, -1, pitch // lanes, layout.PLANES, lanes)
+        self._psi, self._load, self._forcing = block[:, state_rows:].reshape(count, 3, field_rows, pitch).swapaxes(0, 1)
+        self._scratch = zeros(threads, max(2 * rows * strip, layout.SCRATCH_ROWS * pitch))
+        self._levels, self._outcome = np.zeros((count, 1)), np.zeros(2)
+        layers = [self._layer(*each) for each in enumerate(sources_by_layer(basin, damping, forcing, beta, stress))]
+        self._workspaces = self._workspaces_for(layers)
         self._helpers: dict[int, ThreadPoolExecutor] = {}  # by process, since a forked child inherits no threads
+
+    def _layer(self, number: int, sources: tuple[float, Array, float, float]) -> dict[str, Any]:
+        (damping, forcing, gradient, stress), stack = sources, self._basin.stack
+        self._forcing[number, : self._rows + 1, : self._cells + 1] = forcing
+        return {
+            "state": self._state[number],
+            "psi": self._psi[number],
+            "load": self._load[number],
+            "seams": layout.aligned_zeros(self._threads, self._pitch, dtype=self._dtype),
+            "forcing": self._forcing[number],
+            "forcing_pitch": 0 if (forcing == forcing[0]).all() else self._pitch,
+            "damping": damping,
+            "stress": stress,
+            "tilt": gradient / self._cells,
+            "flow": stack.flow[number] / self._cells,
+            "stretches": stack.stretching[number].any(),
+            "stretching": stack.stretching[number].copy(),
+            "of_modes": stack.modes.to_layers[number].copy(),
+            "level": self._levels[number],
+            "current": np.zeros(1),
+        }
+
+    def _workspaces_for(self, layers: list[dict[str, Any]]) -> list[Any]:
+        """One for each thread."""
+        basin, rows, dtype, zeros = (
+            self._basin,
+            self._rows,
+            self._dtype,
+            partial(layout.aligned_zeros, dtype=self._dtype),
+        )
+        shared, by_mode = tables_for(basin, self._pitch, dtype)
+        order, (strips, points, _) = len(by_mode[0].get("diagonal", ())), np.shape(shared.get("shore_sines", [[[]]]))
+        modes = [
+            tables
+            | {"of_layers": weights.copy(), "lifts": len(tables.get("levels", ())), "values": np.zeros(order)}
+            | {"amounts": np.zeros((layout.MOST_LIFTS, rows + 1))}
+            for tables, weights in zip(by_mode, basin.stack.modes.of_layers, strict=True)
+        ]
+        common = shared | {
+            "cells": self._cells,
+            "rows": rows,
+            "pitch": self._pitch,
+            "threads": self._threads,
+            "plain": basin.plain,
+            "periodic": basin.periodic,
+            "channel": basin.coasts.is_channel,
+            "land": basin.wet is not None or not basin.periodic,
+            "count": len(layers),
+            "layers": packed(Layer, layers, dtype),
+            "modes": packed(Mode, modes, dtype),
+            "table": layout.trigonometric_table(rows).astype(dtype),
+            "fluxes": zeros(self._threads, layout.STRIP),
+            "outcome": self._outcome,
+            "slots": layout.row_slots(rows, self._threads),
+            "plan": layout.fft_plan(rows),
+            "arrivals": np.zeros(1, dtype=np.int64),
+            "shore": len(shared.get("shore_columns", ())),
+            "shore_parts": zeros(strips, points),
+            "charges": zeros(points),
+            "order": order,
+            "vertex_count": len(shared.get("vertices", ())),
+        }
+        own = (
+            {"scratch": scratch, "shore_values": zeros(points), "amounts": np.zeros((len(layers), layout.MOST_LIFTS))}
+            for scratch in self._scratch
+        )
+        return [packed(Workspace, [common | each | {"thread": thread}], dtype) for thread, each in enumerate(own)]
 
     def _run(self, task: int, steps: int, dt: float, extra: Array | None = None, limit: float = math.inf) -> None:
         given = self._psi if extra is None else extra.astype(self._psi.dtype, copy=False)
 
         def run_share(thread: int) -> None:
-            sizes = self._cells, self._rows, self._pitch, self._forcing_pitch
-            numbers = dt, self._damping, self._beta, limit
-            self._kernel(
-                given.ctypes.data, *self._arguments[thread], *sizes, thread, self._threads, task, steps, *numbers
-            )
+            self._kernel(self._workspaces[thread], given.ctypes.data, task, steps, dt, limit)
 
         if self._threads > 1 and os.getpid() not in self._helpers:
             self._helpers = {os.getpid(): ThreadPoolExecutor(self._threads - 1)}
@@ -68,14 +135,14 @@ class StencilEngine:
 
     def _matching_parts(self, corners: Array) -> Iterator[tuple[Array, Array]]:
         """Views of the state and of a corner field that hold the same values: the full blocks, then the last."""
-        rows, lanes = self._rows, self._state.shape[-1]
-        state, (full, rest) = self._state[1 : rows + 1].swapaxes(2, 3), divmod(self._cells, lanes)
-        by_cell = corners.reshape(rows, -1, layout.PLANES)
-        yield state[:, :full], by_cell[:, : full * lanes].reshape(rows, full, lanes, layout.PLANES)
-        yield state[:, full, :rest], by_cell[:, full * lanes :]
+        count, rows, lanes = len(self._state), self._rows, self._state.shape[-1]
+        state, (full, rest) = self._state[:, 1 : rows + 1].swapaxes(3, 4), divmod(self._cells, lanes)
+        by_cell = corners.reshape(count, rows, -1, layout.PLANES)
+        yield state[:, :, :full], by_cell[:, :, : full * lanes].reshape(count, rows, full, lanes, layout.PLANES)
+        yield state[:, :, full, :rest], by_cell[:, :, full * lanes :]
 
     def get_vorticity(self) -> Array:
-        corners = np.empty((self._rows, self._cells, 2, 3))
+        corners = np.empty(self._basin.corner_shape)
         for state, part in self._matching_parts(corners):
             part[...] = state
         return corners
@@ -88,16 +155,19 @@ class StencilEngine:
         self._run(layout.REFRESH, 1, 0.0)
 
     def snapshot(self) -> Array:
-        kept, (full, rest) = self._state[1 : self._rows + 1].copy(), divmod(self._cells, self._state.shape[-1])
-        kept[:, full, :, rest:] = kept[:, full + 1 :] = 0.0  # past the wall
+        kept, (full, rest) = self._state[:, 1 : self._rows + 1].copy(), divmod(self._cells, self._state.shape[-1])
+        kept[:, :, full, :, rest:] = kept[:, :, full + 1 :] = 0.0  # past the wall
         return kept
 
     def restore(self, snapshot: Array) -> None:
-        self._state[1 : self._rows + 1] = snapshot
+        self._state[:, 1 : self._rows + 1] = snapshot
         self._run(layout.REFRESH, 1, 0.0)
 
     def get_streamfunction(self) -> Array:
-        return self._psi[: self._rows + 1, : self._cells + 1].astype(float)
+        psi = self._psi[:, : self._rows + 1, : self._cells + 1].astype(float)
+        if self._basin.layers:
+            psi += self._levels[:, None]
+        return psi.reshape(self._basin.shape)
 
     def advance(self, dt: float, steps: int, noise: Array | None) -> None:
         self._run(layout.FLOW if noise is None else layout.NOISY_FLOW, steps, dt, noise)
@@ -112,6 +182,6 @@ class StencilEngine:
 
 
 def create(
-    cells: int, damping: float, forcing: Array, threads: int, options: Options = DEFAULT_OPTIONS
+    cells: int, damping: float | Sequence[float], forcing: Array, threads: int, options: Options = DEFAULT_OPTIONS
 ) -> StencilEngine:
-    return StencilEngine(cells, damping, forcing, threads, options.beta, options.dtype)
+    return StencilEngine(cells, damping, forcing, threads, options.beta, options.dtype, options.basin, options.stress)

@@ -12,6 +12,9 @@ LANES = VECTOR_BYTES // 8  # in double precision; single has twice as many
 STRIP = 2 * LANES  # columns in one sine transform: a vector of real and a vector of imaginary parts, or a cache line
 PLANES = 6  # a row of cells is a run of blocks, each with one vector per triangle and corner
 SPARE_ROWS = 3
+MOST_LIFTS = 8
+# A thread's scratch space holds two rows of the carrier, two of the stretching, and a row of cells with room before it.
+WALL_SCRATCH, SCRATCH_ROWS = 6, 16
 
 # What one call of the kernel does.
 REFRESH, FLOW, NOISY_FLOW, FROZEN_FLOW = range(4)
@@ -75,14 +78,25 @@ def trigonometric_table(length: int) -> Array:
     return np.concatenate([np.exp(-2j * angle).view(float), np.sin(angle)])
 
 
-def inverse_pivots(cells: int, rows: int | None = None) -> Array:
+def inverse_pivots(cells: int, rows: int | None = None, shift: float = 0.0) -> Array:
     """`[sine mode along y, x]`: the factorised tridiagonal system of each mode."""
     rows = rows or cells
     pivots = np.zeros((rows, cells))
-    diagonal = 2 + 4 * np.sin(np.pi * np.arange(1, rows) / (2 * rows)) ** 2
+    diagonal = 2 + 4 * np.sin(np.pi * np.arange(1, rows) / (2 * rows)) ** 2 + shift
     for column in range(1, cells):
         pivots[1:, column] = 1 / (diagonal - pivots[1:, column - 1])
     return pivots
+
+
+def ring_factors(cells: int, rows: int, shift: float, strip: int, dtype: DTypeLike) -> tuple[Array, Array]:
+    """Round a ring, each mode's system is two recurrences with one ratio, one each way.
+
+    Returns `[sine mode, (ratio, gain from going round for ever)]`, and for each strip the columns that a value reaches.
+    """
+    decay = 2 * np.arcsinh(np.sqrt(np.sin(np.pi * np.arange(1, rows) / (2 * rows)) ** 2 + shift / 4))
+    ratio = np.exp(-decay).astype(dtype).astype(float)
+    reach = np.ceil(-np.log(np.finfo(np.dtype(dtype)).eps / 2) / decay[::strip]).clip(1, cells)
+    return np.stack([ratio, 1 / (1 - ratio**cells)], axis=1), reach.astype(np.int64)
 
 
 def settled_columns(pivots: Array, strip: int) -> Array:

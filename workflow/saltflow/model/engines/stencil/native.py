@@ -15,11 +15,12 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
+from saltflow.model.engines.stencil import SOURCES_AT_IMPORT, read_sources
 from saltflow.system.atomic import atomic_path
 from saltflow.system.cache import cache_folder
 
 _SYMBOL = "saltflow_advance"
-_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 15, *[ctypes.c_int64] * 8, *[ctypes.c_double] * 4)
+_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 2, *[ctypes.c_double] * 2)
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
@@ -34,8 +35,8 @@ def _target_machine() -> Any:
 
 def object_path(host: tuple[str, str, str], dtype: str = "float64") -> Path:
     key = hashlib.sha256(repr((host, dtype, llvmlite.__version__)).encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        key.update(source.read_bytes())
+    for source, _ in SOURCES_AT_IMPORT:
+        key.update(source)
     return cache_folder() / "kernels" / f"{host[1]}-{key.hexdigest()[:20]}.bin"
 
 
@@ -61,6 +62,8 @@ def _compile_once(path: Path, dtype: str) -> bytes:
         if code := _read(path):
             return code
         code = _compile(dtype)
+        if read_sources() != SOURCES_AT_IMPORT:  # after an edit, the code may be of neither the old files nor the new
+            return code
         try:
             with atomic_path(path) as partial:
                 partial.write_bytes(hashlib.sha256(code).digest() + code)

@@ -136,6 +136,18 @@ def shift_out(_typing: Any, current: Any, following: Any) -> Any:
 
 
 @intrinsic
+def total(_typing: Any, vector: Any) -> Any:
+    """The sum of the lanes, in a fixed order."""
+
+    def build(builder: Any, value: Any) -> Any:
+        for bit in (1 << power for power in range(vector.lanes.bit_length() - 1)):
+            value = builder.fadd(value, _shuffle(builder, value, value, [lane ^ bit for lane in range(vector.lanes)]))
+        return builder.extract_element(value, _INT32(0))
+
+    return _emit(vector.dtype(vector), build)
+
+
+@intrinsic
 def transpose(_typing: Any, source: Any, source_pitch: Any, target: Any, target_pitch: Any) -> Any:
     """Copy a square of as many vectors as they have lanes, rows to columns."""
     vector = _VectorType(source.dtype)

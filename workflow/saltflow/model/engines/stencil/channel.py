@@ -1,0 +1,52 @@
+"""What a row of cells needs in a channel: its neighbours across the join and, on the southern wall, the current.
+
+`seas.state` says how the current is held.
+"""
+
+from saltflow.model.engines.stencil.layout import PLANES
+from saltflow.model.engines.stencil.simd import Pointer, Vector, kernel, lanes, load, offset, splat, store
+
+
+@kernel
+def _at(row: Pointer, column: int, plane: int) -> int:
+    return (column // lanes(row) * PLANES + plane) * lanes(row) + column % lanes(row)
+
+
+@kernel
+def join_ends(cells: int, row: Pointer) -> None:
+    """Copy the cells at each end to just past the other. The lanes after that are kept finite."""
+    for plane in (3, 5):
+        row[_at(row, -1, plane)] = row[_at(row, cells - 1, plane)]
+    for column in range(cells, max(cells + 1, -(-cells // lanes(row)) * lanes(row))):
+        for plane in range(PLANES):
+            row[_at(row, column, plane)] = row[_at(row, 0, plane)]
+
+
+@kernel
+def last_cell(cells: int, row: Pointer) -> tuple[Vector, ...]:
+    """The six corners of the cell that lies west of the first, each in every lane."""
+    first, step = offset(row, _at(row, cells - 1, 0)), lanes(row)
+    lower = splat(row, first[0]), splat(row, first[step]), splat(row, first[2 * step])
+    return (*lower, splat(row, first[3 * step]), splat(row, first[4 * step]), splat(row, first[5 * step]))
+
+
+@kernel
+def current_in(cells: int, row: Pointer) -> float:
+    total = 0.0
+    for column in range(cells):
+        total += row[_at(row, column, 0)] - row[_at(row, column, 1)]
+    return total / (2 * cells)
+
+
+@kernel
+def add_current(cells: int, row: Pointer, current: float) -> None:
+    for column in range(cells):
+        row[_at(row, column, 0)] += current
+        row[_at(row, column, 1)] -= current
+
+
+@kernel
+def copy_row(cells: int, row: Pointer, copy: Pointer) -> Pointer:
+    for i in range(0, PLANES * (cells + lanes(row)), lanes(row)):
+        store(copy, i, load(row, i))
+    return copy

@@ -1,0 +1,155 @@
+"""The tables that the kernel's solve reads, by the names in `workspace`. Those of a coast are kept on disk."""
+
+import hashlib
+import json
+import os
+import zipfile
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from saltflow.model.basin import Basin
+from saltflow.model.engines.stencil import layout
+from saltflow.model.engines.turns import turn_to_make
+from saltflow.model.grid import Array
+from saltflow.model.seas import inversion
+from saltflow.model.seas.coasts import Coasts
+from saltflow.system.atomic import atomic_path
+from saltflow.system.cache import cache_folder
+
+Tables = dict[str, Array]
+
+SPARSE_COST = 40  # of a sparse solve for each vertex, in entries of a capacitance matrix
+_CACHE_BYTES = 2**31
+_CODE = hashlib.sha256(
+    b"".join(path.read_bytes() for path in (Path(__file__), *sorted(Path(inversion.__file__).parent.glob("*.py"))))
+).digest()
+
+
+def _shore(coasts: Coasts) -> tuple[Array, ...]:
+    """The vertices on land, but not on a wall, that are next to open water."""
+    near = ~coasts.free & (coasts.around(coasts.free.astype(np.int8)) > 0)
+    near[[0, -1]] = near[:, -1] = False
+    near[:, 0] &= coasts.periodic
+    return np.nonzero(near)
+
+
+def _is_short(coasts: Coasts) -> bool:
+    """Whether a capacitance matrix, with a lift for each island, costs less than a sparse factor."""
+    cost = len(_shore(coasts)[0]) ** 2 + 4 * (coasts.count - coasts.first_island) * coasts.free.size
+    return coasts.count <= layout.MOST_LIFTS and cost < SPARSE_COST * coasts.free.sum()
+
+
+def _capacitance(coasts: Coasts, shift: float) -> Array:
+    """The inverse of the rectangle's Green's function between the points of the shore, by the method of images."""
+    (y, x), periods = _shore(coasts), (2 * coasts.rows, coasts.cells * (1 if coasts.periodic else 2))
+    along_y, along_x = (4 * np.sin(np.pi * np.arange(period) / period) ** 2 for period in periods)
+    along_y[0] = np.inf  # the images cancel whatever does not vary with y
+    green = np.fft.irfft2(1 / (np.add.outer(along_y, along_x[: periods[1] // 2 + 1]) + shift), periods)
+    images = [(1, 1), (-1, 1)] + ([] if coasts.periodic else [(1, -1), (-1, -1)])
+    return np.linalg.inv(
+        sum(a * b * green[(y[:, None] - a * y) % periods[0], (x[:, None] - b * x) % periods[1]] for a, b in images)
+    )
+
+
+def _coast_tables(coasts: Coasts, shift: float, short: bool) -> Tables:
+    spread, factors = inversion.factorised(coasts, shift, not short)
+    lift = inversion.lift_on(coasts, shift, partial(inversion.solve_with, spread, factors), not short)._asdict()
+    if short:
+        return lift | {"capacitance": _capacitance(coasts, shift)}
+    from scipy.sparse import tril
+
+    lower, numbers = tril(factors.L, -1, "csc"), inversion.unknowns(coasts, True)[:, : coasts.width]
+    lower.sort_indices()
+    indices = {"starts": lower.indptr, "below": lower.indices, "unknowns": factors.perm_c[numbers[numbers >= 0]]}
+    numbers = {"factor": lower.data, "diagonal": factors.U.diagonal()}
+    return lift | numbers | {name: values.astype(np.int32) for name, values in indices.items()}
+
+
+def _read(path: Path) -> Tables | None:
+    """None if the file is absent or damaged, which its checksums show."""
+    with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), path.open("rb") as file, np.load(file) as stored:
+        return dict(stored)
+    return None
+
+
+def _forget_oldest(folder: Path) -> None:
+    held = 0
+    for number, path in enumerate(sorted(folder.glob("*.npz"), key=os.path.getmtime, reverse=True)):
+        if (held := held + path.stat().st_size) > _CACHE_BYTES and number >= 16:
+            path.unlink()
+
+
+def _cached_coast_tables(basin: Basin, shift: float, short: bool) -> Tables:
+    key = hashlib.sha256(_CODE + json.dumps([basin.plan.description, shift, short]).encode()).hexdigest()[:32]
+    path = cache_folder() / "coasts" / f"{key}.npz"
+    if tables := _read(path):
+        return tables
+    with turn_to_make(path, lambda: _read(path)):
+        if not (tables := _read(path)):
+            tables = _coast_tables(basin.coasts, shift, short)
+            with suppress(OSError):  # without a cache, each job sets the coast up for itself
+                with atomic_path(path) as partial_path, partial_path.open("wb") as file:
+                    np.savez(file, allow_pickle=False, **tables)
+                _forget_oldest(path.parent)
+    return tables
+
+
+def _padded(values: Array, shape: Sequence[int], dtype: str) -> Array:
+    """`values` at the start of each of the last axes, which have this `shape`."""
+    padded = layout.aligned_zeros(*values.shape[: -len(shape)], *shape, dtype=dtype)
+    padded[..., *map(slice, values.shape[-len(shape) :])] = values
+    return padded
+
+
+def _pivots(coasts: Coasts, shift: float, strip: int, pitch: int, dtype: str) -> Tables:
+    """For each strip of sine modes, `[x, mode of the strip]`. A ring has just its ratio, and that ratio's gain."""
+    rows, cells = coasts.rows, coasts.cells
+    if coasts.periodic:
+        pivots, settled = layout.ring_factors(cells, rows, shift, strip, dtype)
+    else:
+        pivots = layout.inverse_pivots(cells, rows, shift)[1:].astype(dtype)
+        settled = layout.settled_columns(pivots, strip)
+    padded = _padded(pivots, (-(-(rows - 1) // strip) * strip, pitch), dtype)
+    padded[:] = padded.reshape(-1, strip, pitch).swapaxes(1, 2).reshape(padded.shape)
+    return {"pivots": padded, "settled": settled}
+
+
+@lru_cache(maxsize=2)
+def tables_for(basin: Basin, pitch: int, dtype: str) -> tuple[Tables, list[Tables]]:
+    """Those of the whole basin, and those of each mode. Solvers share them, and never write to them."""
+    coasts, strip = basin.coasts, 2 * layout.VECTOR_BYTES // np.dtype(dtype).itemsize
+    if basin.plain:
+        return {}, [_pivots(coasts, 0.0, strip, pitch, dtype)]
+
+    def field(values: Array) -> Array:
+        if not coasts.has_land and coasts.periodic:
+            values = values[..., :1].repeat(strip, axis=-1)
+        return _padded(values, (coasts.rows + 1, pitch), dtype)
+
+    short = not coasts.has_land or _is_short(coasts)
+    solved = inversion.unknowns(coasts, not short) >= 0
+    shared, (y, x) = {"free": field(solved), "wet": field(coasts.wet)}, _shore(coasts)
+    points = -(-len(y) // strip) * strip
+    if not short:
+        rows, columns = np.nonzero(solved[:, : coasts.width])
+        shared["vertices"] = (rows * pitch + columns).astype(np.int32)
+    elif len(y):
+        sines = 2 * np.sin(np.pi * (np.outer(np.arange(1, coasts.rows), y) % (2 * coasts.rows)) / coasts.rows)
+        sines = _padded(sines, (-(-len(sines) // strip) * strip, points), dtype).reshape(-1, strip, points)
+        shared |= {"shore_columns": x.astype(np.int32), "shore_sines": _padded(sines.swapaxes(1, 2), [strip], dtype)}
+
+    modes = []
+    for shift in basin.stack.modes.eigenvalues / coasts.cells**2:
+        if coasts.has_land:
+            tables = _cached_coast_tables(basin, float(shift), bool(short))
+        else:
+            tables = inversion.lift_on(coasts, shift, inversion.held(coasts, shift))._asdict()
+        tables |= {"probes": field(tables["probes"]), "responses": field(tables["responses"])}
+        if "capacitance" in tables:
+            tables["capacitance"] = _padded(tables["capacitance"], (points, points), dtype)
+        modes.append(tables | (_pivots(coasts, shift, strip, pitch, dtype) if short else {}))
+    return shared, modes

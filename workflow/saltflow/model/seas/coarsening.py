@@ -1,0 +1,126 @@
+"""A coarse sea from a fine one: its land, what became of each coast, and fields carried over to it."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from saltflow.model.grid import Array
+from saltflow.model.seas.coasts import Coasts, pieces
+from saltflow.model.waves import interpolation
+
+Position = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class CoastChanges:
+    """What a coarser grid does to the land. Each change is an (x, y) in the fine basin.
+
+    - `straits_closed`: where two coasts have merged, or a part of the sea has been cut off and left out.
+    - `islands_vanished`: the middle of each island that no coarse land covers.
+    - `islands_formed`: the middle of each coarse island that has parted from its coast, as a neck of land went under.
+    """
+
+    straits_closed: tuple[Position, ...] = ()
+    islands_vanished: tuple[Position, ...] = ()
+    islands_formed: tuple[Position, ...] = ()
+
+
+def _overlaps(fine: int, coarse: int) -> Array:
+    """`[coarse cell, fine cell]` along one axis, in whole parts of which a coarse cell has `fine`."""
+    coarse_edges, fine_edges = np.arange(coarse + 1)[:, None] * fine, np.arange(fine + 1) * coarse
+    return np.maximum(
+        np.minimum(coarse_edges[1:], fine_edges[1:]) - np.maximum(coarse_edges[:-1], fine_edges[:-1]), 0.0
+    )
+
+
+def coarse_wet(fine: Coasts, rows: int, cells: int) -> Array:
+    """The cells that are more than half water."""
+    return 2 * _overlaps(fine.rows, rows) @ fine.wet @ _overlaps(fine.cells, cells).T > fine.rows * fine.cells
+
+
+def _linear(fine: int, coarse: int) -> Array:
+    return np.maximum(1 - np.abs(np.arange(coarse + 1)[:, None] * fine / coarse - np.arange(fine + 1)), 0)
+
+
+def _trigonometric(fine: int, coarse: int) -> Array:
+    phases = np.exp(2j * np.pi * np.outer(np.arange(coarse + 1) % coarse / coarse, np.fft.fftfreq(fine, 1 / fine)))
+    return np.pad(np.fft.fft(phases).real / fine, [(0, 0), (0, 1)])
+
+
+def resample(fine: Coasts, field: Array, rows: int, cells: int) -> Array:
+    """By series without land. With it, along straight lines, since a series would ring at each shore."""
+    along_y = _linear if fine.has_land else interpolation
+    along_x = _linear if fine.has_land else _trigonometric if fine.periodic else interpolation
+    return along_y(fine.rows, rows) @ field @ along_x(fine.cells, cells).T
+
+
+@lru_cache(maxsize=8)
+def _shared_land(fine: Coasts, coarse: Coasts) -> Array:
+    """`[coarse coast, fine coast]`: how much land they share. A shared wall outweighs any."""
+    shared, along_y, along_x = (
+        np.zeros((coarse.count, fine.count)),
+        _overlaps(fine.rows, coarse.rows),
+        _overlaps(fine.cells, coarse.cells),
+    )
+    (coarse_y, fine_y), (coarse_x, fine_x) = np.nonzero(along_y), np.nonzero(along_x)
+    new, old = coarse.of_cells[np.ix_(coarse_y, coarse_x)], fine.of_cells[np.ix_(fine_y, fine_x)]
+    both = (new >= 0) & (old >= 0)
+    np.add.at(shared, (new[both], old[both]), np.outer(along_y[coarse_y, fine_y], along_x[coarse_x, fine_x])[both])
+    for wall in (-1, 0):
+        shared[coarse.of_vertices[wall, 0], fine.of_vertices[wall, 0]] = 2 * shared.max() + 1
+    return shared
+
+
+def sealed(fine: Coasts, coarse: Coasts, psi: Array, resampled: Array) -> Array:
+    """Each coarse coast takes the value of the fine one with which it shares the most land."""
+    shared = _shared_land(fine, coarse)
+    values = np.where(
+        shared.any(axis=1), psi[..., *fine.anchors][..., shared.argmax(axis=1)], resampled[..., *coarse.anchors]
+    )
+    return coarse.sealed(resampled, values)
+
+
+def _points(mask: Array, scale: tuple[float, float], offset: float = 0.0) -> Array:
+    return (np.argwhere(mask)[:, ::-1] + offset) * scale
+
+
+def _middle(points: Array, periodic: bool) -> Position:
+    if periodic:
+        points = points - [1, 0] * np.rint(points - points[0])
+    x, y = points.mean(axis=0)
+    return float(x % 1 if periodic else x), float(y)
+
+
+def _narrows(one: Array, other: Array, periodic: bool) -> Position:
+    """Halfway between the nearest two points of two sets."""
+    from scipy.spatial import KDTree
+
+    gaps, nearest = KDTree(other, boxsize=[1 + 1e-12, 0] if periodic else None).query(one)
+    return _middle(np.array([one[gaps.argmin()], other[nearest[gaps.argmin()]]]), periodic)
+
+
+def changes(fine: Coasts, coarse: Coasts) -> CoastChanges:
+    shared, periodic = _shared_land(fine, coarse), fine.periodic
+    fine_cell, coarse_cell = (1 / fine.cells,) * 2, (1 / coarse.cells, fine.rows / fine.cells / coarse.rows)
+    shores = np.where(fine.water, fine.of_vertices, -1)
+    closed = []
+    for sharing in shared:
+        merged = [coast for coast in np.argsort(-sharing, kind="stable") if sharing[coast]]
+        for count in range(1, len(merged)):
+            one, others = (
+                _points(shores == merged[count], fine_cell),
+                _points(np.isin(shores, merged[:count]), fine_cell),
+            )
+            closed.append(_narrows(one, others, periodic))
+    if coarse.lakes:
+        lakes, sea = pieces(coarse.given & ~coarse.wet, periodic), _points(coarse.wet, coarse_cell, 0.5)
+        closed += [_narrows(_points(lakes == lake, coarse_cell, 0.5), sea, periodic) for lake in range(coarse.lakes)]
+    vanished = np.flatnonzero(~shared.any(axis=0))
+    heirs = shared.argmax(axis=0)[shared.any(axis=0)]
+    formed = [coast for coast in range(coarse.first_island, coarse.count) if coast not in heirs]
+    return CoastChanges(
+        tuple(closed),
+        tuple(_middle(_points(fine.of_cells == coast, fine_cell, 0.5), periodic) for coast in vanished),
+        tuple(_middle(_points(coarse.of_cells == coast, coarse_cell, 0.5), periodic) for coast in formed),
+    )

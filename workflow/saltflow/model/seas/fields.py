@@ -1,0 +1,67 @@
+"""Derivatives, means and norms that count the water alone. They treat every layer alike."""
+
+import numpy as np
+
+from saltflow.model import elliptic, grid
+from saltflow.model.grid import Array
+from saltflow.model.seas import inversion
+from saltflow.model.seas.coasts import Coasts
+
+
+def _in_water(coasts: Coasts, corners: Array) -> Array:
+    return np.where(coasts.wet[..., None, None], corners, 0) if coasts.has_land else corners
+
+
+def vertex_mean(coasts: Coasts, corners: Array) -> Array:
+    triangles = np.maximum(6 * coasts.joined(coasts.mass), 1)
+    return coasts.joined(grid.sum_at_vertices(_in_water(coasts, corners))) / triangles
+
+
+def squared_norms(coasts: Coasts, corners: Array) -> Array:
+    """The exact integral over the water of the square of each corner field."""
+    corners = _in_water(coasts, corners)
+    by_triangle = np.square(corners).sum(axis=-1) + np.square(corners.sum(axis=-1))
+    return by_triangle.sum(axis=(-3, -2, -1)) / (24 * coasts.cells**2)
+
+
+def velocity(coasts: Coasts, psi: Array, along_walls: bool) -> tuple[Array, Array]:
+    north, east = (coasts.cells * np.diff(np.asarray(psi, float), axis=along) for along in (-2, -1))
+    by_triangle = (-north[..., :-1], -north[..., 1:]), (east[..., :-1, :], east[..., 1:, :])
+    u, v = (
+        vertex_mean(coasts, np.broadcast_to(np.stack(pair, axis=-1)[..., None], (*pair[0].shape, 2, 3)))
+        for pair in by_triangle
+    )
+    if along_walls:
+        wet = coasts.rimmed(coasts.wet, False)
+        facing_x, facing_y = wet[:, 1:] != wet[:, :-1], wet[1:] != wet[:-1]
+        u[..., facing_x[1:] | facing_x[:-1]] = v[..., facing_y[:, 1:] | facing_y[:, :-1]] = 0
+    return u, v
+
+
+def nearest_streamfunction(coasts: Coasts, velocity: Array) -> Array:
+    u, v = _in_water(coasts, grid.to_corners(velocity)).mean(axis=-1) * [1, -1] / (2 * coasts.cells)
+    # Each triangle's mean velocity, against the perpendicular gradient of each corner's basis function.
+    return inversion.solve(coasts, 0.0, grid.sum_at_vertices(np.stack([u - v, v, -u], axis=-1)))
+
+
+def laplacian(coasts: Coasts, psi: Array) -> Array:
+    """In open water, and zero elsewhere."""
+    psi = np.asarray(psi, float)
+    return np.where(coasts.free, coasts.around(psi) - 4 * psi, 0) * coasts.cells**2
+
+
+def extended(coasts: Coasts, field: Array) -> Array:
+    """With each shore vertex at the mean of its neighbours in open water, and zero inland."""
+    known, field = coasts.free, np.where(coasts.free, field, 0.0)
+    for _ in range(2):  # the second reaches into corners
+        count = coasts.around(known.astype(float)) * coasts.water
+        field = np.where(known | (count == 0), field, coasts.around(field) / np.maximum(count, 1))
+        known = known | (count > 0)
+    return field
+
+
+def advection(coasts: Coasts, psi: Array, q: Array) -> Array:
+    """u.grad(q) by Arakawa's Jacobian. Only its values in open water mean anything."""
+    columns = np.arange(-1, coasts.cells + 2) % coasts.width
+    rate = elliptic.jacobians(psi[..., columns], q[..., columns]) * coasts.cells**2 / 3
+    return np.pad(rate, [(0, 0)] * (rate.ndim - 2) + [(1, 1), (0, 0)])

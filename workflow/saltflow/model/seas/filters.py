@@ -1,0 +1,80 @@
+"""Filters for streamfunctions, which leave each coast its value and never reach across land.
+
+Without land, they scale each wave. With land, they are built of second differences that stop at the shore.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from saltflow.model.grid import Array
+from saltflow.model.seas import inversion
+from saltflow.model.seas.coasts import Coasts
+from saltflow.model.waves import Waves, box_weights
+
+_AXES = (0, 1), (1, 0)
+# Minus the second difference scales a wave of k radians a cell by s = 4 sin^2(k / 2). These are power series in s.
+_SQUARED_WAVENUMBER = 0, 1, 1 / 12, 1 / 90, 1 / 560
+_INVERSE_BOX = 1, 1 / 24, 3 / 640, 5 / 7168  # (k / 2) / sin(k / 2)
+_LARGEST_S = 4
+
+
+def _difference(coasts: Coasts, axis: tuple[int, int], field: Array) -> Array:
+    return (2 * field - coasts.beside(field, *axis) - coasts.beside(field, -axis[0], -axis[1])) * coasts.free
+
+
+def _series(coasts: Coasts, terms: tuple[float, ...], axis: tuple[int, int], field: Array) -> Array:
+    total = terms[-1] * field
+    for term in terms[-2::-1]:
+        total = term * field + _difference(coasts, axis, total)
+    return total
+
+
+def _scaled(coasts: Coasts, psi: Array, factors: Array) -> Array:
+    waves, level = _waves(coasts), np.asarray(psi[..., :1, :1], float)
+    return level + waves.on_vertices(waves.of(psi - level) * factors)
+
+
+def _waves(coasts: Coasts) -> Waves:
+    return Waves(coasts.rows, coasts.cells, coasts.periodic)
+
+
+def smooth(coasts: Coasts, psi: Array, kind: str, ratio: float) -> Array:
+    if not coasts.has_land:
+        return _scaled(coasts, psi, _waves(coasts).response(kind, ratio))
+    psi = np.asarray(psi, float)
+    if kind == "helmholtz":
+        return psi - inversion.held(coasts, ratio**-2, False)(inversion.stiffness(psi))
+    offsets, weights = box_weights(ratio)
+    for axis in _AXES:
+        # Chebyshev's recurrence gives the mean of the two values at each distance, reflected in any shore between.
+        nearer, further, change = psi, psi - _difference(coasts, axis, psi) / 2, np.zeros(psi.shape)
+        for weight in weights[offsets > 0]:
+            change += 2 * weight * (further - psi)
+            nearer, further = further, 2 * further - nearer - _difference(coasts, axis, further)
+        psi = psi + change
+    return psi
+
+
+def deconvolve(coasts: Coasts, psi: Array, kind: str) -> Array:
+    if not coasts.has_land:
+        return _scaled(coasts, psi, 1 / _waves(coasts).continuous_response(kind))
+    psi = np.asarray(psi, float)
+    if kind == "helmholtz":
+        return psi + sum(_series(coasts, _SQUARED_WAVENUMBER, axis, psi) for axis in _AXES)
+    return _series(coasts, _INVERSE_BOX, _AXES[0], _series(coasts, _INVERSE_BOX, _AXES[1], psi))
+
+
+def reconvolve(coasts: Coasts, psi: Array, kind: str) -> Array:
+    if not coasts.has_land:
+        return _scaled(coasts, psi, _waves(coasts).continuous_response(kind))
+    psi = np.asarray(psi, float)
+    if kind == "helmholtz":
+        largest = 1 + 2 * np.polynomial.polynomial.polyval(_LARGEST_S, _SQUARED_WAVENUMBER)
+        factors = [partial(deconvolve, coasts, kind=kind)]
+    else:
+        largest = np.polynomial.polynomial.polyval(_LARGEST_S, _INVERSE_BOX)
+        factors = [partial(_series, coasts, _INVERSE_BOX, axis) for axis in _AXES]
+    for factor in factors:
+        psi = psi + inversion.inverse(factor, 1.0, float(largest), psi - factor(psi))
+    return psi

@@ -1,0 +1,128 @@
+"""Positions in a sea: the wet cell that holds each, values there, and distances through the water."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from saltflow.errors import InputError
+from saltflow.model.grid import Array
+from saltflow.model.seas.coasts import Coasts
+
+_KEPT_DISTANCES = 2**25
+
+
+class Place(NamedTuple):
+    """A wet cell, and how far north and east in it a position lies, from 0 to 1."""
+
+    row: Array
+    column: Array
+    north: Array
+    east: Array
+
+
+@lru_cache(maxsize=8)
+def _nearest_wet(coasts: Coasts) -> Array:
+    """`[(row, column), y cell, x cell]`. Across a channel's join, columns run on past the ends."""
+    from scipy.ndimage import distance_transform_edt  # only a basin with land pays for this import
+
+    laps, cells = int(coasts.periodic), coasts.cells
+    nearest = distance_transform_edt(~np.tile(coasts.wet, 1 + 2 * laps), return_distances=False, return_indices=True)
+    return nearest[:, :, laps * cells : (laps + 1) * cells] - np.array([0, laps * cells])[:, None, None]
+
+
+def _cell_at(coasts: Coasts, y: Array, x: Array) -> tuple[Array, Array]:
+    return np.minimum(y.astype(int), coasts.rows - 1), np.minimum(x.astype(int), coasts.cells - 1)
+
+
+def _in_cells(coasts: Coasts, positions: Any, height: float | None) -> tuple[Array, Array]:
+    x, y = np.broadcast_arrays(*(np.asarray(each, float) for each in positions))
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        raise InputError("positions hold NaN or infinite values")
+    return y * (coasts.cells if height is None else coasts.rows / height), coasts.cells * (
+        x % 1 if coasts.periodic else x
+    )
+
+
+def locate(coasts: Coasts, positions: Any, height: float | None = None) -> Place:
+    """A position on land or beyond a wall goes to the nearest water. The rows may be stretched to fill `height`."""
+    y, x = _in_cells(coasts, positions, height)
+    shape, y, x = y.shape, y.ravel().clip(0, coasts.rows), x.ravel().clip(0, coasts.cells)
+    row, column = _cell_at(coasts, y, x)
+    if (dry := ~coasts.wet[row, column]).any():
+        north, east = np.array(list(product((0, -1, 1), repeat=2))).T[:, :, None]
+        beside = column[dry] + east if coasts.periodic else (column[dry] + east).clip(0, coasts.cells - 1)
+        rows, columns = _nearest_wet(coasts)[:, (row[dry] + north).clip(0, coasts.rows - 1), beside % coasts.cells]
+        columns = columns + beside - beside % coasts.cells
+        gaps = np.hypot(y[dry] - y[dry].clip(rows, rows + 1), x[dry] - x[dry].clip(columns, columns + 1))
+        best = gaps.argmin(axis=0), np.arange(dry.sum())
+        row[dry], column[dry] = rows[best], columns[best]
+    parts = row, column % coasts.cells, (y - row).clip(0, 1), (x - column).clip(0, 1)
+    return Place(*(part.reshape(shape) for part in parts))
+
+
+def in_water(coasts: Coasts, positions: Any, height: float | None) -> Array:
+    (y, x), place = _in_cells(coasts, positions, height), locate(coasts, positions, height)
+    return np.hypot(place.row + place.north - y, _across(coasts, (place.column + place.east - x) / coasts.cells)) < 1e-9
+
+
+def sample(coasts: Coasts, fields: Array, positions: Any, height: float | None) -> Array:
+    row, column, north, east = locate(coasts, positions, height)
+    below, above = ((1 - east) * fields[..., at, column] + east * fields[..., at, column + 1] for at in (row, row + 1))
+    return (1 - north) * below + north * above
+
+
+def _across(coasts: Coasts, gap: Array) -> Array:
+    """The length of a gap in x, by the shorter way round a channel."""
+    return np.abs((gap + 0.5) % 1 - 0.5 if coasts.periodic else gap)
+
+
+@lru_cache(maxsize=4)
+def _paths(coasts: Coasts) -> Callable[[int], Array]:
+    """From a cell, the length of the shortest path to each other: by steps to the eight around, past no land."""
+    from scipy import sparse
+
+    rows, cells = coasts.wet.shape
+    numbers = coasts.rimmed(np.where(coasts.wet, np.arange(rows * cells).reshape(rows, cells), -1), -1)
+
+    def beside(north: int, east: int) -> Array:
+        return numbers[1 + north : 1 + north + rows, 1 + east : 1 + east + cells]
+
+    graph = sparse.csr_array((rows * cells, rows * cells))
+    for north, east in set(product((-1, 0, 1), repeat=2)) - {(0, 0)}:
+        clear = coasts.wet & (beside(north, east) >= 0) & (beside(north, 0) >= 0) & (beside(0, east) >= 0)
+        ends = beside(0, 0)[clear], beside(north, east)[clear]
+        graph += sparse.csr_array((np.full(clear.sum(), np.hypot(north, east)), ends), shape=graph.shape)
+
+    @lru_cache(maxsize=max(1, _KEPT_DISTANCES // (rows * cells)))
+    def from_cell(cell: int) -> Array:
+        return sparse.csgraph.dijkstra(graph, indices=cell)
+
+    return from_cell
+
+
+def _detours(coasts: Coasts, one: Any, other: Any) -> Array:
+    """How much longer land makes the shortest path from cell to cell."""
+    ends = [place.row * coasts.cells + place.column for place in (locate(coasts, one), locate(coasts, other))]
+    starts, goals = np.broadcast_arrays(*sorted(ends, key=lambda cells: len(np.unique(cells))))
+    order, lengths = np.argsort(starts, axis=None, kind="stable"), np.empty(starts.shape)
+    cells, firsts = np.unique(starts.ravel()[order], return_index=True)
+    for cell, chosen in zip(cells, np.split(order, firsts[1:]), strict=False):
+        lengths.flat[chosen] = _paths(coasts)(int(cell))[goals.flat[chosen]]
+    north = np.abs(starts // coasts.cells - goals // coasts.cells) / coasts.cells
+    east = _across(coasts, (starts % coasts.cells - goals % coasts.cells) / coasts.cells)
+    return np.maximum(lengths / coasts.cells - np.maximum(north, east) - (2**0.5 - 1) * np.minimum(north, east), 0)
+
+
+def squared_distance(coasts: Coasts, one: Any, other: Any) -> Array:
+    straight = np.hypot(np.subtract(one[1], other[1]), _across(coasts, np.subtract(one[0], other[0])))
+    return np.square(straight + _detours(coasts, one, other) if coasts.has_land else straight)
+
+
+def nearest_open_water(coasts: Coasts, rows: Array, columns: Array) -> tuple[Array, Array]:
+    """The vertices in open water that are nearest to these."""
+    y, x = np.nonzero(coasts.free)
+    best = [np.hypot(y - row, x - column).argmin() for row, column in zip(rows, columns, strict=True)]
+    return y[best], x[best]

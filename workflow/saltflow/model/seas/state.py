@@ -1,0 +1,107 @@
+"""From the model's state to its streamfunction, and back. Arrays have a layer axis, even for one layer.
+
+The state is a corner field. In the water it is the potential vorticity. Over an island, its integral is the island's
+circulation. A channel has one more number in each layer, its current: the mean of the eastward circulations of its two
+walls. That is the height of a sawtooth in the triangles on the southern wall. The sawtooth adds nothing to the
+integral against any continuous field, and the engines keep it apart from the vorticity that they carry.
+"""
+
+import numpy as np
+
+from saltflow.model import grid
+from saltflow.model.grid import Array
+from saltflow.model.layers import Layers, mixed
+from saltflow.model.seas import fields, inversion
+from saltflow.model.seas.coasts import Coasts
+
+TOOTH = np.array([1.0, -1.0, 0.0])  # at the corners of each triangle on the southern wall, for a current of 1
+
+
+def current_of(coasts: Coasts, state: Array) -> Array:
+    """`[..., layer]`; zero unless the basin is a channel."""
+    return (state[..., 0, :, 0, :] @ TOOTH).mean(axis=-1) / 2 * coasts.is_channel
+
+
+def with_current(coasts: Coasts, state: Array, current: Array | float) -> Array:
+    if not coasts.is_channel:
+        return state
+    changed = state.astype(float)
+    changed[..., 0, :, 0, :] += (current - current_of(coasts, state))[..., None, None] * TOOTH
+    return changed
+
+
+def _by_coast(coasts: Coasts, labels: Array, values: Array) -> Array:
+    """`[..., coast]`: the sums of `values` over the places that `labels` gives to each coast."""
+    land = labels >= 0
+    rows = values.reshape(-1, *labels.shape)
+    return np.reshape([np.bincount(labels[land], row[land], coasts.count) for row in rows], (*values.shape[:-2], -1))
+
+
+def circulation(coasts: Coasts, state: Array) -> Array:
+    """`[..., layer, coast]`: along each coast, with the land on the left."""
+    by_cell = state.mean(axis=(-2, -1)) / coasts.cells**2
+    result = _by_coast(coasts, coasts.of_cells, by_cell).astype(float)
+    result[..., : coasts.first_island] -= by_cell.sum(axis=(-2, -1))[..., None] / coasts.first_island
+    if coasts.is_channel:
+        result[..., :2] += current_of(coasts, state)[..., None] * [-1, 1]
+    return result
+
+
+def solve(coasts: Coasts, layers: Layers, state: Array) -> Array:
+    modes = layers.modes
+    loads, currents = mixed(modes.of_layers, -inversion.load_of(state)), current_of(coasts, state) @ modes.of_layers.T
+    by_mode = [
+        inversion.solve(coasts, eigenvalue / coasts.cells**2, loads[..., mode, :, :], currents[..., mode])
+        for mode, eigenvalue in enumerate(modes.eigenvalues)
+    ]
+    return mixed(modes.to_layers, np.stack(by_mode, axis=-3))
+
+
+def stretched_part(layers: Layers) -> Array:
+    """`[layer, layer]`: keeps the modes that move an interface."""
+    return layers.modes.to_layers * (layers.modes.eigenvalues > 0) @ layers.modes.of_layers
+
+
+def levelled(coasts: Coasts, layers: Layers, psi: Array) -> Array:
+    """With the constant in each layer that a solve would give it."""
+    grounded = np.subtract(psi, psi[..., :1, :1], dtype=float)
+    means = (grounded * coasts.mass).sum(axis=(-2, -1), keepdims=True) / coasts.mass.sum()
+    return grounded - mixed(stretched_part(layers), means)
+
+
+def vorticity_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool) -> Array:
+    """The continuous potential vorticity that fits `psi` at each vertex in open water. It is zero inland."""
+
+    def mass(q: Array) -> Array:
+        ring = coasts.around(q) + coasts.beside(q, 1, -1) + coasts.beside(q, -1, 1)
+        return (q / 2 + ring / 12) * coasts.free
+
+    relative, stretching = fields.laplacian(coasts, psi), mixed(layers.stretching, levelled(coasts, layers, psi))
+    first = ((fields.extended(coasts, relative) if reaching_walls else relative) - stretching) * coasts.water
+    return first + inversion.inverse(mass, 0.25, 1.0, first * coasts.free - mass(first))
+
+
+def state_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool) -> Array:
+    psi = levelled(coasts, layers, psi)
+    state = grid.to_corners(vorticity_of(coasts, layers, psi, reaching_walls)) * coasts.wet[..., None, None]
+    # What the equation of each coast lacks is its circulation.
+    stretching = mixed(layers.stretching, psi) * coasts.mass / coasts.cells**2
+    wanted = -_by_coast(coasts, coasts.of_vertices, inversion.stiffness(psi) + stretching + inversion.load_of(state))
+    islands = coasts.of_cells >= coasts.first_island
+    owners = coasts.of_cells[islands]
+    state[..., islands, :, :] = (wanted[..., owners] * coasts.cells**2 / np.bincount(owners)[owners])[..., None, None]
+    return with_current(coasts, state, (wanted[..., 1] - wanted[..., 0]) / 2) if coasts.is_channel else state
+
+
+def energy(coasts: Coasts, layers: Layers, psi: Array) -> float:
+    """Kinetic and potential, for each unit of depth."""
+    psi = levelled(coasts, layers, psi)
+    load = inversion.stiffness(psi) + mixed(layers.stretching, psi) * coasts.mass / coasts.cells**2
+    return 0.5 * float((psi * load).sum(axis=(-2, -1)) @ layers.shares)
+
+
+def budget_terms(coasts: Coasts, layers: Layers, psi: Array) -> Array:
+    q = fields.laplacian(coasts, psi) - mixed(layers.stretching, levelled(coasts, layers, psi))
+    v, q_x = (coasts.cells * (coasts.beside(each, 0, 1) - coasts.beside(each, 0, -1)) / 2 for each in (psi, q))
+    imposed = np.array(layers.flow)[:, None, None] * q_x + layers.gradients(0.0)[:, None, None] * v
+    return np.stack([q, v, fields.advection(coasts, psi, q) + imposed]) * coasts.free
