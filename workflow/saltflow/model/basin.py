@@ -176,6 +176,7 @@ class Basin:
 
     @property
     def coasts(self) -> Coasts:
+        """What the model works out from `wet`. Other code should use `water`, `coast` and the operators."""
         return vars(self)["_coasts"]
 
     @property
@@ -268,8 +269,10 @@ class Basin:
         return Basin(cells, rows / cells, self.periodic, wet, self.layers)
 
     def coast_changes(self, cells: int) -> CoastChanges:
-        """What `coarser(cells)` does to the land: the (x, y) of its `straits_closed`, `islands_vanished` and
-        `islands_formed`."""
+        """What becomes of the land at `cells` across.
+
+        The result lists the (x, y) of its `straits_closed`, `islands_vanished` and `islands_formed`.
+        """
         return coarsening.changes(self.coasts, self.coarser(cells).coasts)
 
     def _state(self, vorticity: Array) -> Array:
@@ -283,7 +286,7 @@ class Basin:
         return self._unstacked(state.solve(self.coasts, self.stack, self._stacked(self._state(vorticity), -5)))
 
     def circulation(self, vorticity: Array) -> Array:
-        """`[..., coast]`: the state's integral of velocity along each `coast`, with the land on the left."""
+        """`[..., coast]`: along each `coast`, with the land on the left, in the state `vorticity`."""
         return state.circulation(self.coasts, self._state(vorticity))
 
     def state_of(self, streamfunction: Array, *, reaching_walls: bool = False) -> Array:
@@ -354,7 +357,7 @@ class Basin:
     def smooth(self, streamfunction: Array, cells: int, kind: str = "helmholtz") -> Array:
         """`streamfunction` on this grid, filtered to the scale of `cells` by the `kind` helmholtz or box.
 
-        Each coast keeps its value, so each strait keeps its transport.
+        The outer coasts keep their values, and each island is filtered as one piece.
         """
         checks.one_of("filter", kind, FILTERS)
         ratio = self.cells / checks.whole_number("cells", cells, 2, self.cells)
@@ -377,11 +380,9 @@ class Basin:
 
         Each coarse coast takes the value of the fine coast with which it shares the most land.
         """
-        coarse = self.resample(self.smooth(streamfunction, cells, kind) if kind else streamfunction, cells)
-        if self.plain:
-            return coarse
-        basin = self.coarser(cells)
-        return basin.levelled(coarsening.sealed(self.coasts, basin.coasts, self._own(streamfunction), coarse))
+        smooth = self.smooth(streamfunction, cells, kind) if kind else streamfunction
+        coarse, basin = self.resample(self._own(smooth), cells), self.coarser(cells)
+        return coarse if self.plain else basin.levelled(coarsening.sealed(self.coasts, basin.coasts, smooth, coarse))
 
     def deconvolve(self, truth: Array, kind: str = "helmholtz") -> Array:
         """The coarse-grained streamfunction `truth`, with the filter of this `kind` undone at every scale it holds."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -79,13 +79,19 @@ class Layers:
         """The northward gradient of each layer's potential vorticity at rest: `beta`, plus that of the imposed flow."""
         return beta + self.stretching @ self.flow
 
-    @cached_property
+    @property
     def modes(self) -> VerticalModes:
-        root = np.sqrt(self.shares)
-        eigenvalues, vectors = np.linalg.eigh(root[:, None] * self.stretching / root)
-        # Each run of layers between two rigid interfaces has one mode that stretches nothing.
-        eigenvalues[: max(0, self.coupling.count(0.0) - 1)] = 0
-        return VerticalModes(np.maximum(eigenvalues, 0), vectors.T * root, vectors / root[:, None])
+        """The `eigenvalues` of `stretching`, and the matrices `of_layers` and `to_layers` of its eigenvectors."""
+        return _modes(self)
+
+
+@lru_cache(maxsize=64)
+def _modes(layers: Layers) -> VerticalModes:
+    root = np.sqrt(layers.shares)
+    eigenvalues, vectors = np.linalg.eigh(root[:, None] * layers.stretching / root)
+    # Each run of layers between two rigid interfaces has one mode that stretches nothing.
+    eigenvalues[: max(0, layers.coupling.count(0.0) - 1)] = 0
+    return VerticalModes(np.maximum(eigenvalues, 0), vectors.T * root, vectors / root[:, None])
 
 
 ONE_LAYER = Layers((1.0,), (0.0, 0.0))

@@ -20,7 +20,7 @@ from saltflow.model.engines.turns import turn_to_make
 from saltflow.model.grid import CORNER_OFFSETS, Array
 from saltflow.model.seas import inversion
 from saltflow.model.seas.coasts import OPEN_WATER
-from saltflow.model.seas.state import TOOTH
+from saltflow.model.seas.state import TWIST
 from saltflow.system.cache import cache_folder
 
 _POISSON_TOLERANCE = 1e-10
@@ -107,8 +107,8 @@ class _Space:
         # Every edge off the walls belongs to a lower triangle.
         nodes = self.broken.cell_node_map().values
         self.triangles = self.continuous.cell_node_map().values[triangle[nodes[:, 0]] == 0].T.astype(np.intp, order="C")
-        self.teeth = np.flatnonzero((row == 0) & (triangle == 0))
-        self.tooth = TOOTH[corner[self.teeth]]
+        self.southern = np.flatnonzero(row == 0)
+        self.twist = TWIST[triangle, corner][self.southern]
         self.wet = fd.Function(fd.FunctionSpace(mesh, "DG", 0))
         self.wet.dat.data_wo[self.wet.cell_node_map().values[:, 0]] = basin.wet_cells[row, column][nodes[:, 0]]
 
@@ -124,7 +124,7 @@ class _Space:
 
     def current_in(self, q: Array) -> float:
         """That of a channel; see `seas.state`."""
-        return self.total(q[self.teeth] * self.tooth) / (2 * self.basin.cells)
+        return self.total(q[self.southern] * self.twist) / (np.square(TWIST).sum() * self.basin.cells)
 
 
 class _Mode:
@@ -220,7 +220,7 @@ class _Layer:
             np.copyto(self._start, self.q.dat.data_ro)
             self._start_current = self.current
         if is_channel:
-            self.q.dat.data[space.teeth] -= self.current * space.tooth
+            self.q.dat.data[space.southern] -= self.current * space.twist
         (self._advection if frozen else self._damped_advection).assemble(tensor=self._residual)
         # q = old * start + new * (q + dt * rate), in place and in as few passes over memory as BLAS allows
         q, new, damping = self.q.dat.data, 1 - old, 0.0 if frozen else self._damping
@@ -233,7 +233,7 @@ class _Layer:
         if is_channel:
             rate = 0.0 if frozen else self._stress - damping * self.current
             self.current = old * self._start_current + new * (self.current + dt * rate)
-            q[space.teeth] += (self.current - space.current_in(q)) * space.tooth
+            q[space.southern] += (self.current - space.current_in(q)) * space.twist
 
 
 def _combined(weights: Array, fields: Sequence[Array]) -> Array:

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from saltflow.model.grid import Array
+from saltflow.model.seas import places
 from saltflow.model.seas.coasts import Coasts, pieces
 from saltflow.model.waves import interpolation
 
@@ -75,9 +76,7 @@ def _shared_land(fine: Coasts, coarse: Coasts) -> Array:
 def sealed(fine: Coasts, coarse: Coasts, psi: Array, resampled: Array) -> Array:
     """Each coarse coast takes the value of the fine one with which it shares the most land."""
     shared = _shared_land(fine, coarse)
-    values = np.where(
-        shared.any(axis=1), psi[..., *fine.anchors][..., shared.argmax(axis=1)], resampled[..., *coarse.anchors]
-    )
+    values = np.where(shared.any(axis=1), fine.on_shores(psi)[..., shared.argmax(axis=1)], coarse.on_shores(resampled))
     return coarse.sealed(resampled, values)
 
 
@@ -114,8 +113,11 @@ def changes(fine: Coasts, coarse: Coasts) -> CoastChanges:
             )
             closed.append(_narrows(one, others, periodic))
     if coarse.lakes:
-        lakes, sea = pieces(coarse.given & ~coarse.wet, periodic), _points(coarse.wet, coarse_cell, 0.5)
-        closed += [_narrows(_points(lakes == lake, coarse_cell, 0.5), sea, periodic) for lake in range(coarse.lakes)]
+        along_y, along_x = _overlaps(fine.rows, coarse.rows), _overlaps(fine.cells, coarse.cells)
+        lakes, sea = pieces(coarse.given & ~coarse.wet, periodic), fine.wet & (along_y.T @ coarse.wet @ along_x > 0)
+        for lake in range(coarse.lakes):
+            row, column = places.halfway(fine, fine.wet & (along_y.T @ (lakes == lake) @ along_x > 0), sea)
+            closed.append(((column + 0.5) / fine.cells, (row + 0.5) / fine.cells))
     vanished = np.flatnonzero(~shared.any(axis=0))
     heirs = shared.argmax(axis=0)[shared.any(axis=0)]
     formed = [coast for coast in range(coarse.first_island, coarse.count) if coast not in heirs]

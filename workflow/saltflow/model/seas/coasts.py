@@ -114,8 +114,7 @@ class Coasts:
         return _frozen(self.joined(self.mass) > 0)
 
     @cached_property
-    def anchors(self) -> tuple[Array, ...]:
-        """The row and the column of one vertex on the shore of each coast."""
+    def _anchors(self) -> tuple[Array, ...]:
         shore = np.flatnonzero(self.water & ~self.free)
         return np.unravel_index(shore[np.unique(self.of_vertices.flat[shore], return_index=True)[1]], self.free.shape)
 
@@ -142,10 +141,15 @@ class Coasts:
         along_x = self.beside(field, 0, -1) + self.beside(field, 0, 1)
         return along_x + self.beside(field, -1, 0) + self.beside(field, 1, 0)
 
+    def on_shores(self, field: Array) -> Array:
+        """`[..., coast]`: `field` at one vertex on the shore of each coast."""
+        rows, columns = self._anchors
+        return field[..., rows, columns]
+
     def sealed(self, field: Array, values: Array | None = None) -> Array:
         """A copy with `values`, `[..., coast]`, all over each coast; by default, those of its shore."""
         sealed, land = field.copy(), ~self.free
-        sealed[..., land] = (field[..., *self.anchors] if values is None else values)[..., self.of_vertices[land]]
+        sealed[..., land] = (self.on_shores(field) if values is None else values)[..., self.of_vertices[land]]
         if self.periodic:
             sealed[..., -1] = sealed[..., 0]
         return sealed

@@ -1,9 +1,10 @@
-"""Filters for streamfunctions, which leave each coast its value and never reach across land.
+"""Filters for streamfunctions, which leave the outer coasts their values and never reach across them.
 
-Without land, they scale each wave. With land, they are built of second differences that stop at the shore.
+Without land, they scale each wave. With land, they are built of second differences that stop at the shore. An island
+moves as one piece, of its own area: held fast, a speck of land would stand out of the smoothed flow as a vortex.
 """
 
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -19,8 +20,24 @@ _INVERSE_BOX = 1, 1 / 24, 3 / 640, 5 / 7168  # (k / 2) / sin(k / 2)
 _LARGEST_S = 4
 
 
+@lru_cache(maxsize=8)
+def _islands(coasts: Coasts) -> tuple[Array, Array, Array]:
+    """The rows and columns of the islands' distinct vertices, island by island, and how many each has."""
+    island = coasts.of_vertices[:, : coasts.width] - coasts.first_island
+    rows, columns = np.nonzero(island >= 0)
+    order = np.argsort(island[rows, columns], kind="stable")
+    return rows[order], columns[order], np.bincount(island[rows, columns])
+
+
 def _difference(coasts: Coasts, axis: tuple[int, int], field: Array) -> Array:
-    return (2 * field - coasts.beside(field, *axis) - coasts.beside(field, -axis[0], -axis[1])) * coasts.free
+    """Minus the second difference in open water, its mean over each island, and zero on the outer coasts."""
+    everywhere = 2 * field - coasts.beside(field, *axis) - coasts.beside(field, -axis[0], -axis[1])
+    result, (rows, columns, sizes) = everywhere * coasts.free, _islands(coasts)
+    if len(sizes):
+        sums = np.add.reduceat(everywhere[..., rows, columns], np.cumsum(sizes) - sizes, axis=-1)
+        result[..., rows, columns] = np.repeat(sums / sizes, sizes, axis=-1)
+        result[..., -1] = result[..., 0]
+    return result
 
 
 def _series(coasts: Coasts, terms: tuple[float, ...], axis: tuple[int, int], field: Array) -> Array:
@@ -44,7 +61,7 @@ def smooth(coasts: Coasts, psi: Array, kind: str, ratio: float) -> Array:
         return _scaled(coasts, psi, _waves(coasts).response(kind, ratio))
     psi = np.asarray(psi, float)
     if kind == "helmholtz":
-        return psi - inversion.held(coasts, ratio**-2, False)(inversion.stiffness(psi))
+        return psi - inversion.held(coasts, ratio**-2, land_has_mass=True)(inversion.stiffness(psi))
     offsets, weights = box_weights(ratio)
     for axis in _AXES:
         # Chebyshev's recurrence gives the mean of the two values at each distance, reflected in any shore between.

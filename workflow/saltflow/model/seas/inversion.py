@@ -35,7 +35,7 @@ def unknowns(coasts: Coasts, islands_float: bool) -> Array:
     return np.where(islands_float & (island >= 0), free.sum() + island, numbers)
 
 
-def factorised(coasts: Coasts, shift: float, islands_float: bool) -> tuple[Any, Any]:
+def factorised(coasts: Coasts, shift: float, islands_float: bool, land_has_mass: bool = False) -> tuple[Any, Any]:
     """The matrix that spreads the `unknowns` over the vertices, and SuperLU's symmetric factors for them."""
     from scipy import sparse  # only a basin with land pays for this import
 
@@ -47,7 +47,8 @@ def factorised(coasts: Coasts, shift: float, islands_float: bool) -> tuple[Any, 
     kept = np.flatnonzero(numbers >= 0)
     spread = sparse.csr_array((np.ones(len(kept)), (kept, numbers[kept])), shape=(len(numbers), numbers.max() + 1))
     (north, rows), (east, columns) = along(coasts.rows), along(coasts.cells)
-    whole = sparse.kron(north, columns) + sparse.kron(rows, east) + sparse.diags_array(shift * coasts.mass.ravel())
+    mass = sparse.kron(rows, columns) if land_has_mass else sparse.diags_array(coasts.mass.ravel())
+    whole = sparse.kron(north, columns) + sparse.kron(rows, east) + shift * mass
     matrix = (spread.T @ whole @ spread).tocsc()
     return spread, sparse.linalg.splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
@@ -58,10 +59,10 @@ def solve_with(spread: Any, factors: Any, load: Array) -> Array:
 
 
 @lru_cache(maxsize=16)
-def held(coasts: Coasts, shift: float, islands_float: bool = True) -> Operator:
-    """The solve for a psi that is zero on the outer coasts, and on the islands too unless they float."""
+def held(coasts: Coasts, shift: float, land_has_mass: bool = False) -> Operator:
+    """The solve for a psi that is zero on the outer coasts. The islands' values are among its unknowns."""
     if coasts.has_land:
-        return partial(solve_with, *factorised(coasts, shift, islands_float))
+        return partial(solve_with, *factorised(coasts, shift, True, land_has_mass))
     waves = Waves(coasts.rows, coasts.cells, coasts.periodic)
     eigenvalues = waves.stiffness + shift
     return lambda load: waves.on_vertices(waves.of(coasts.joined(load) * coasts.free) / eigenvalues)

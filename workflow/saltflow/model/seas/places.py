@@ -80,8 +80,8 @@ def _across(coasts: Coasts, gap: Array) -> Array:
 
 
 @lru_cache(maxsize=4)
-def _paths(coasts: Coasts) -> Callable[[int], Array]:
-    """From a cell, the length of the shortest path to each other: by steps to the eight around, past no land."""
+def _steps(coasts: Coasts) -> Any:
+    """The graph of steps from each wet cell to the eight around it, past no land."""
     from scipy import sparse
 
     rows, cells = coasts.wet.shape
@@ -95,12 +95,26 @@ def _paths(coasts: Coasts) -> Callable[[int], Array]:
         clear = coasts.wet & (beside(north, east) >= 0) & (beside(north, 0) >= 0) & (beside(0, east) >= 0)
         ends = beside(0, 0)[clear], beside(north, east)[clear]
         graph += sparse.csr_array((np.full(clear.sum(), np.hypot(north, east)), ends), shape=graph.shape)
+    return graph
 
-    @lru_cache(maxsize=max(1, _KEPT_DISTANCES // (rows * cells)))
-    def from_cell(cell: int) -> Array:
-        return sparse.csgraph.dijkstra(graph, indices=cell)
 
-    return from_cell
+@lru_cache(maxsize=4)
+def _paths(coasts: Coasts) -> Callable[[int], Array]:
+    """From a cell, the length of the shortest path to each other."""
+    from scipy.sparse.csgraph import dijkstra
+
+    return lru_cache(max(1, _KEPT_DISTANCES // coasts.wet.size))(lambda cell: dijkstra(_steps(coasts), indices=cell))
+
+
+def halfway(coasts: Coasts, one: Array, other: Array) -> tuple[int, int]:
+    """The row and column of the middle of the shortest path between two sets of cells, which are masks."""
+    from scipy.sparse.csgraph import dijkstra
+
+    lengths, before, _ = dijkstra(_steps(coasts), indices=np.flatnonzero(one), return_predecessors=True, min_only=True)
+    cell = end = np.where(other.ravel(), lengths, np.inf).argmin()
+    while lengths[cell] > lengths[end] / 2:
+        cell = before[cell]
+    return divmod(int(cell), coasts.cells)
 
 
 def _detours(coasts: Coasts, one: Any, other: Any) -> Array:

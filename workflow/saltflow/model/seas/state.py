@@ -2,8 +2,8 @@
 
 The state is a corner field. In the water it is the potential vorticity. Over an island, its integral is the island's
 circulation. A channel has one more number in each layer, its current: the mean of the eastward circulations of its two
-walls. That is the height of a sawtooth in the triangles on the southern wall. The sawtooth adds nothing to the
-integral against any continuous field, and the engines keep it apart from the vorticity that they carry.
+walls. That is the height of a twist in the southern row of cells: opposite jumps at the two ends of each diagonal. The
+twist adds nothing to the integral against any continuous field, and the engines keep it out of what they carry.
 """
 
 import numpy as np
@@ -14,19 +14,20 @@ from saltflow.model.layers import Layers, mixed
 from saltflow.model.seas import fields, inversion
 from saltflow.model.seas.coasts import Coasts
 
-TOOTH = np.array([1.0, -1.0, 0.0])  # at the corners of each triangle on the southern wall, for a current of 1
+TWIST = np.array([[0.0, 1.0, -1.0], [0.0, 1.0, -1.0]])  # [triangle, corner], for a current of 1
 
 
 def current_of(coasts: Coasts, state: Array) -> Array:
-    """`[..., layer]`; zero unless the basin is a channel."""
-    return (state[..., 0, :, 0, :] @ TOOTH).mean(axis=-1) / 2 * coasts.is_channel
+    """`[..., layer]`; zero unless the basin is a channel. Missing values on land count as zero."""
+    twists = np.nan_to_num((state[..., 0, :, :, :] * TWIST).sum(axis=(-2, -1)))
+    return twists.mean(axis=-1) / np.square(TWIST).sum() * coasts.is_channel
 
 
 def with_current(coasts: Coasts, state: Array, current: Array | float) -> Array:
     if not coasts.is_channel:
         return state
     changed = state.astype(float)
-    changed[..., 0, :, 0, :] += (current - current_of(coasts, state))[..., None, None] * TOOTH
+    changed[..., 0, :, :, :] += (current - current_of(coasts, state))[..., None, None, None] * TWIST
     return changed
 
 

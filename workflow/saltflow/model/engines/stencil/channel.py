@@ -32,17 +32,19 @@ def last_cell(cells: int, row: Pointer) -> tuple[Vector, ...]:
 
 @kernel
 def current_in(cells: int, row: Pointer) -> float:
-    total = 0.0
+    twists = 0.0
     for column in range(cells):
-        total += row[_at(row, column, 0)] - row[_at(row, column, 1)]
-    return total / (2 * cells)
+        cell, step = offset(row, _at(row, column, 0)), lanes(row)
+        twists += (cell[step] - cell[5 * step]) + (cell[4 * step] - cell[2 * step])
+    return twists / (4 * cells)
 
 
 @kernel
 def add_current(cells: int, row: Pointer, current: float) -> None:
-    for column in range(cells):
-        row[_at(row, column, 0)] += current
-        row[_at(row, column, 1)] -= current
+    """The lanes past the last cell get it too."""
+    for i in range(0, PLANES * cells, PLANES * lanes(row)):
+        for plane, sign in ((1, 1.0), (2, -1.0), (4, 1.0), (5, -1.0)):
+            store(row, i + plane * lanes(row), load(row, i + plane * lanes(row)) + splat(row, sign * current))
 
 
 @kernel

@@ -54,8 +54,8 @@ def add_charges(work: Workspace, number: int, turned: Pointer) -> None:
 
 
 @kernel
-def solve_sparse(work: Workspace, mode: Mode, values: Pointer, result: Pointer) -> None:
-    """By L D L^T, in double precision. Only what lies below L's diagonal is stored."""
+def solve_sparse(work: Workspace, mode: Mode, values: Pointer) -> None:
+    """In place, by L D L^T, in double precision. Only what lies below L's diagonal is stored."""
     x, starts, below, factor = mode.values, mode.starts, mode.below, mode.factor
     for unknown in range(work.order):
         x[unknown] = 0.0
@@ -72,4 +72,4 @@ def solve_sparse(work: Workspace, mode: Mode, values: Pointer, result: Pointer) 
             one, other = other, one - factor[i] * x[below[i]]
         x[column] = one + other
     for i in range(work.vertex_count):
-        result[work.vertices[i]] = x[mode.unknowns[i]]
+        values[work.vertices[i]] = x[mode.unknowns[i]]

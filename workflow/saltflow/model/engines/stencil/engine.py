@@ -98,8 +98,8 @@ class StencilEngine:
             "plain": basin.plain,
             "periodic": basin.periodic,
             "channel": basin.coasts.is_channel,
-            "land": basin.wet is not None or not basin.periodic,
-            "count": len(layers),
+            "varies": basin.wet is not None or not basin.periodic,
+            "layer_count": len(layers),
             "layers": packed(Layer, layers, dtype),
             "modes": packed(Mode, modes, dtype),
             "table": layout.trigonometric_table(rows).astype(dtype),
@@ -115,7 +115,11 @@ class StencilEngine:
             "vertex_count": len(shared.get("vertices", ())),
         }
         own = (
-            {"scratch": scratch, "shore_values": zeros(points), "amounts": np.zeros((len(layers), layout.MOST_LIFTS))}
+            {
+                "scratch": scratch,
+                "shore_values": zeros(points),
+                "amounts": np.zeros(len(layers) * (layout.MOST_LIFTS + 1)),
+            }
             for scratch in self._scratch
         )
         return [packed(Workspace, [common | each | {"thread": thread}], dtype) for thread, each in enumerate(own)]

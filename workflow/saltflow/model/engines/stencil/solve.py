@@ -1,6 +1,6 @@
 """From the layers' loads to their streamfunctions: one solve for each vertical mode, as in `seas.inversion`.
 
-A mode's load is formed in the `psi` of the layer of the same number, and its solution in that layer's `load`.
+A mode is solved in place, in the `load` of the layer of the same number. The plain box goes straight to its `psi`.
 """
 
 from saltflow.model.engines.stencil.coast import add_charges, find_charges, read_shore, solve_sparse
@@ -84,14 +84,30 @@ def _own_rows(work: Workspace) -> tuple[int, int]:
 
 
 @kernel
-def _accumulate(cells: int, target: Pointer, weight: float, source: Pointer, fresh: bool) -> None:
-    factor = splat(target, weight)
-    if fresh:
-        for i in range(0, cells, lanes(target)):
-            store(target, i, factor * load(source, i))
-    else:
-        for i in range(0, cells, lanes(target)):
-            store(target, i, fma(factor, load(source, i), load(target, i)))
+def _mix(work: Workspace, target: Pointer, weights: Pointer, scale: float, row: int, constant: float) -> None:
+    """`constant`, plus `scale` times a weighted sum of one row of every layer's `load`, two layers at a time."""
+    for number in range(0, work.layer_count, 2):
+        other = min(number + 1, work.layer_count - 1)
+        one, two = offset(work.layers[number].load, row * work.pitch), offset(work.layers[other].load, row * work.pitch)
+        a, b = splat(one, scale * weights[number]), splat(one, scale * weights[other] * (other - number))
+        for i in range(0, work.cells, lanes(target)):
+            so_far = load(target, i) if number else splat(one, constant)
+            store(target, i, fma(a, load(one, i), fma(b, load(two, i), so_far)))
+
+
+@kernel
+def _dot(cells: int, values: Pointer, weights: Pointer, stride: int) -> float:
+    a = b = c = d = splat(values, 0.0)  # four sums, so that none waits for the last
+    for i in range(0, cells, lanes(values)):
+        a, b, c, d = b, c, d, fma(load(weights, i * stride), load(values, i), a)
+    return total((a + b) + (c + d))
+
+
+@kernel
+def _copy_row(work: Workspace, source: Pointer, target: Pointer, row: int, only_free: bool) -> None:
+    for i in range(0, work.cells, lanes(source)):
+        values = load(source, i)
+        store(target, i, values * load(work.free, row * work.pitch + i) if only_free else values)
 
 
 @kernel
@@ -102,36 +118,34 @@ def _lift_row(work: Workspace, fields: Pointer, lift: int, row: int) -> Pointer:
 @kernel
 def _to_modes(work: Workspace) -> None:
     """Each mode's load, and what its probes take from each row of that."""
-    cells, pitch, width, (first, end) = work.cells, work.pitch, lanes(work.scratch), _own_rows(work)
-    for number in range(work.count):
-        layer = work.layers[number]
-        _accumulate(cells, offset(layer.load, first * pitch), 1.0, offset(layer.seams, work.thread * pitch), first == 0)
+    cells, pitch, (first, end) = work.cells, work.pitch, _own_rows(work)
+    for number in range(work.layer_count):
+        seam, joined = (
+            offset(work.layers[number].seams, work.thread * pitch),
+            offset(work.layers[number].load, first * pitch),
+        )
+        for i in range(0, cells, lanes(seam)):
+            store(joined, i, load(joined, i) + load(seam, i) if first else load(seam, i))
     for row in range(first, end):
-        for number in range(work.count):
-            mode, values, current = work.modes[number], offset(work.layers[number].psi, row * pitch), 0.0
-            for other in range(work.count):
-                layer, weight = work.layers[other], mode.of_layers[other]
-                _accumulate(
-                    cells, values, -weight / (24.0 * cells * cells), offset(layer.load, row * pitch), other == 0
-                )
-                current += weight * layer.current[0]
+        for number in range(work.layer_count):
+            mode, values = work.modes[number], offset(work.scratch, number * pitch)
+            _mix(work, values, mode.of_layers, -1 / (24.0 * cells * cells), row, 0.0)
             store(values, cells, splat(values, 0.0))
             for lift in range(mode.lifts):
-                probe, even, odd = _lift_row(work, mode.probes, lift, row), splat(values, 0.0), splat(values, 0.0)
-                for i in range(0, cells, width):
-                    even, odd = odd, fma(load(probe, i * work.land), load(values, i), even)
-                mode.amounts[lift * (work.rows + 1) + row] = total(even + odd) - (current if lift + row == 0 else 0.0)
-            if work.shore:  # a load inland would only add round-off
-                for i in range(0, cells, width):
-                    store(values, i, load(values, i) * load(work.free, row * pitch + i))
+                amount = _dot(cells, values, _lift_row(work, mode.probes, lift, row), work.varies)
+                mode.amounts[lift * (work.rows + 1) + row] = amount
+            for other in range(work.layer_count if work.channel and row == 0 else 0):
+                mode.amounts[0] -= mode.of_layers[other] * work.layers[other].current[0]
+        for number in range(work.layer_count):  # to charges on a shore, a load inland would only add round-off
+            target = offset(work.layers[number].load, row * pitch)
+            _copy_row(work, offset(work.scratch, number * pitch), target, row, work.shore != 0)
     barrier(work)
 
 
 @kernel
-def _to_layers(work: Workspace) -> None:
-    """Add each mode's lift, and sum the modes."""
-    cells, pitch, width, (first, end) = work.cells, work.pitch, lanes(work.scratch), _own_rows(work)
-    for number in range(work.count):
+def _sum_amounts(work: Workspace) -> None:
+    """Every thread sums the rows in the same order. The first also sets the layers' levels."""
+    for number in range(work.layer_count):
         mode, level = work.modes[number], 0.0
         for lift in range(mode.lifts):
             amount = 0.0
@@ -139,27 +153,41 @@ def _to_layers(work: Workspace) -> None:
                 amount += mode.amounts[lift * (work.rows + 1) + row]
             work.amounts[number * MOST_LIFTS + lift] = amount
             level += amount * mode.levels[lift]
-        for other in range(work.count if work.thread == 0 else 0):
+        for other in range(work.layer_count if work.thread == 0 else 0):
             layer = work.layers[other]
             layer.level[0] = layer.of_modes[number] * level + (layer.level[0] if number else 0.0)
+
+
+@kernel
+def _add_lifts(work: Workspace, number: int, row: int) -> float:
+    """To a row of a mode's solution. If they do not vary along it, their sum is returned instead."""
+    mode, values, uniform = work.modes[number], offset(work.layers[number].load, row * work.pitch), 0.0
+    if work.varies:
+        _copy_row(work, values, values, row, True)
+    for lift in range(mode.lifts):
+        amount, response = work.amounts[number * MOST_LIFTS + lift], _lift_row(work, mode.responses, lift, row)
+        if work.varies:
+            for i in range(0, work.cells, lanes(values)):
+                store(values, i, fma(splat(values, amount), load(response, i), load(values, i)))
+        else:
+            uniform += amount * response[0]
+    return uniform
+
+
+@kernel
+def _to_layers(work: Workspace) -> None:
+    (first, end), uniforms = _own_rows(work), offset(work.amounts, work.layer_count * MOST_LIFTS)
+    _sum_amounts(work)
     for row in range(first, end):
-        free = offset(work.free, row * pitch)
-        for number in range(work.count):
-            mode, values = work.modes[number], offset(work.scratch, number * pitch)
-            solved = offset(work.layers[number].load, row * pitch)
-            for i in range(0, cells, width):
-                store(values, i, load(solved, i) * load(free, i * work.land))
-            for lift in range(mode.lifts):
-                response = _lift_row(work, mode.responses, lift, row)
-                factor = splat(values, work.amounts[number * MOST_LIFTS + lift])
-                for i in range(0, cells, width):
-                    store(values, i, fma(factor, load(response, i * work.land), load(values, i)))
-        for other in range(work.count):
-            layer = work.layers[other]
-            psi = offset(layer.psi, row * pitch)
-            for number in range(work.count):
-                _accumulate(cells, psi, layer.of_modes[number], offset(work.scratch, number * pitch), number == 0)
-            store(psi, cells, splat(psi, psi[0]))
+        for number in range(work.layer_count):
+            uniforms[number] = _add_lifts(work, number, row)
+        for other in range(work.layer_count):
+            layer, constant = work.layers[other], 0.0
+            for number in range(work.layer_count):
+                constant += layer.of_modes[number] * uniforms[number]
+            psi = offset(layer.psi, row * work.pitch)
+            _mix(work, psi, layer.of_modes, 1.0 if work.varies else work.free[row * work.pitch], row, constant)
+            store(psi, work.cells, splat(psi, psi[0]))
     barrier(work)
 
 
@@ -167,13 +195,12 @@ def _to_layers(work: Workspace) -> None:
 def solve(work: Workspace) -> None:
     if not work.plain:
         _to_modes(work)
-    for number in range(work.count):
+    for number in range(work.layer_count):
         layer, mode = work.layers[number], work.modes[number]
-        values, result = (layer.load, layer.psi) if work.plain else (layer.psi, layer.load)
         if not work.order:
-            _solve_by_transforms(work, mode, values, result)
+            _solve_by_transforms(work, mode, layer.load, layer.psi if work.plain else layer.load)
         elif number % work.threads == work.thread:
-            solve_sparse(work, mode, values, result)
+            solve_sparse(work, mode, layer.load)
     if work.order:
         barrier(work)
     if not work.plain:

@@ -24,13 +24,15 @@ def _carrier_row(work: Workspace, layer: Layer, row: int, task: int, extra: Poin
     if not (has_extra or flow) or (on_wall and not work.channel):
         return psi
     carrier = offset(work.scratch, (row % 2) * work.pitch)
-    own, added = (0.0, 1.0) if task == FROZEN_FLOW else (1.0, 1 / dt if has_extra else 0.0)
-    extra_row = offset(extra, row * (work.cells + 1)) if has_extra else psi
+    own, added = (0.0, 1.0) if task == FROZEN_FLOW else (1.0, 1 / dt)
+    extra_row = offset(extra, row * (work.cells + 1))
     level, imposed = splat(psi, extra[0] if has_extra and not work.plain else 0.0), splat(psi, flow * row)
     for i in range(0, work.cells, lanes(psi)):
-        # Off the walls, the last vector runs into the next row of `extra`, which exists; those lanes are set below.
-        given = splat(psi, extra_row[0]) if on_wall else load(extra_row, i)
-        store(carrier, i, fma(splat(psi, added), given - level, splat(psi, own) * load(psi, i)) - imposed)
+        value = splat(psi, own) * load(psi, i)
+        if has_extra:
+            # Off the walls, the last vector runs into the next row of `extra`, which exists; those lanes are set below.
+            value = fma(splat(psi, added), (splat(psi, extra_row[0]) if on_wall else load(extra_row, i)) - level, value)
+        store(carrier, i, value - imposed)
     if not work.periodic:
         carrier[0] = 0.0
     store(carrier, work.cells, splat(psi, carrier[0]))
@@ -41,17 +43,14 @@ def _carrier_row(work: Workspace, layer: Layer, row: int, task: int, extra: Poin
 def _stretching_row(work: Workspace, number: int, row: int, weight: float) -> Pointer:
     """One row of `weight` times a layer's A psi."""
     stretching, result = work.layers[number].stretching, offset(work.scratch, (2 + row % 2) * work.pitch)
-    first, end, level = max(0, number - 1), min(work.count, number + 2), 0.0
-    for other in range(first, end):
-        level += stretching[other] * work.layers[other].level[0]
-    for other in range(first, end):
-        psi, factor = offset(work.layers[other].psi, row * work.pitch), splat(result, weight * stretching[other])
-        for i in range(0, work.cells + lanes(result), lanes(result)):
-            store(
-                result,
-                i,
-                fma(factor, load(psi, i), splat(result, weight * level) if other == first else load(result, i)),
-            )
+    above, below = max(0, number - 1), min(work.layer_count - 1, number + 1)
+    a, b, c = stretching[above] * (above < number), stretching[number], stretching[below] * (below > number)
+    one, two, three, at = work.layers[above], work.layers[number], work.layers[below], row * work.pitch
+    level = splat(result, weight * (a * one.level[0] + b * two.level[0] + c * three.level[0]))
+    of_one, of_two, of_three = splat(result, weight * a), splat(result, weight * b), splat(result, weight * c)
+    for i in range(0, work.cells + lanes(result), lanes(result)):
+        neighbours = fma(of_one, load(one.psi, at + i), fma(of_three, load(three.psi, at + i), level))
+        store(result, i, fma(of_two, load(two.psi, at + i), neighbours))
     return result
 
 
@@ -78,6 +77,7 @@ def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer,
     stretched = damped != 0 and layer.stretches != 0
     south = _carrier_row(work, layer, first, task, extra, dt)
     stretching_south = _stretching_row(work, number, first, -new * damped) if stretched else south
+    below = _cell_row(work, layer, stage, first - 1)
     for row in range(first, end):
         start = out = _cell_row(work, layer, 0, row)
         holds_current = work.channel != 0 and row == 0
@@ -91,20 +91,22 @@ def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer,
                 current = old * channel.current_in(cells, start) + new * (1.0 - damped) * current
             if work.periodic:
                 channel.join_ends(cells, here)
-            rows = _cell_row(work, layer, stage, row - 1), here, _cell_row(work, layer, stage, row + 1)
+            rows = below, here, _cell_row(work, layer, stage, row + 1)
             forcing = offset(layer.forcing, row * layer.forcing_pitch)
             advect_row(
                 cells, layer.forcing_pitch, rows, start, out, south, north, forcing, weights, layer.tilt, stage == 0
             )
             if stretched:
                 stretching_north = _stretching_row(work, number, row + 1, -new * damped)
-                add_stretching(cells, out, stretching_south, stretching_north, offset(work.wet, row * pitch), work.land)
+                add_stretching(
+                    cells, out, stretching_south, stretching_north, offset(work.wet, row * pitch), work.varies
+                )
                 stretching_south = stretching_north
             if holds_current:
                 channel.add_current(
                     cells, out, current + sources * new * dt * layer.stress - channel.current_in(cells, out)
                 )
-            south = north
+            south, below = north, here
         if holds_current:
             layer.current[0] = channel.current_in(cells, out)
         load_north = offset(layer.load, (row + 1) * pitch)
@@ -121,7 +123,7 @@ def _extra_of(work: Workspace, extra: Pointer, number: int) -> Pointer:
 def _courant_number(work: Workspace, task: int, extra: Pointer, dt: float) -> float:
     """That of the next step."""
     (first, end), fluxes, largest = share(work, work.rows), work.fluxes, splat(work.fluxes, 0.0)
-    for number in range(work.count):
+    for number in range(work.layer_count):
         layer, own_extra = work.layers[number], _extra_of(work, extra, number)
         south = _carrier_row(work, layer, first, task, own_extra, dt)
         for row in range(first, end):
@@ -142,7 +144,7 @@ def advance(workspace: Pointer, extra: Pointer, task: int, steps: int, dt: float
     """
     work: Workspace = workspace[0]
     for step in range(steps):
-        step_extra = _extra_of(work, extra, step * work.count if task == NOISY_FLOW else 0)
+        step_extra = _extra_of(work, extra, step * work.layer_count if task == NOISY_FLOW else 0)
         if limit < math.inf:
             courant = _courant_number(work, task, step_extra, dt)
             if work.thread == 0:
@@ -150,7 +152,9 @@ def advance(workspace: Pointer, extra: Pointer, task: int, steps: int, dt: float
             if not courant <= limit:
                 return
         for stage in range(1 if task == REFRESH else 3):
-            for number in range(work.count):
+            for turn in range(work.layer_count):
+                # Down the layers and then up, so that a stage starts on the one that is still in the cache.
+                number = work.layer_count - 1 - turn if (step + stage) % 2 else turn
                 _advect(work, number, stage, task, _extra_of(work, step_extra, number), dt)
             barrier(work)
             if task != FROZEN_FLOW or (step == steps - 1 and stage == 2):

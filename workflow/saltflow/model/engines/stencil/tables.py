@@ -65,8 +65,8 @@ def _coast_tables(coasts: Coasts, shift: float, short: bool) -> Tables:
     lower, numbers = tril(factors.L, -1, "csc"), inversion.unknowns(coasts, True)[:, : coasts.width]
     lower.sort_indices()
     indices = {"starts": lower.indptr, "below": lower.indices, "unknowns": factors.perm_c[numbers[numbers >= 0]]}
-    numbers = {"factor": lower.data, "diagonal": factors.U.diagonal()}
-    return lift | numbers | {name: values.astype(np.int32) for name, values in indices.items()}
+    entries = {"factor": lower.data, "diagonal": factors.U.diagonal()}
+    return lift | entries | {name: values.astype(np.int32) for name, values in indices.items()}
 
 
 def _read(path: Path) -> Tables | None:
@@ -101,7 +101,7 @@ def _cached_coast_tables(basin: Basin, shift: float, short: bool) -> Tables:
 def _padded(values: Array, shape: Sequence[int], dtype: str) -> Array:
     """`values` at the start of each of the last axes, which have this `shape`."""
     padded = layout.aligned_zeros(*values.shape[: -len(shape)], *shape, dtype=dtype)
-    padded[..., *map(slice, values.shape[-len(shape) :])] = values
+    padded[tuple(map(slice, values.shape))] = values
     return padded
 
 

@@ -61,8 +61,8 @@ class Workspace(NamedTuple):
     plain: int
     periodic: int
     channel: int
-    land: int  # 0 if `free`, `wet` and the lifts are the same all along each row, and only its start is read
-    count: int  # of layers, and of modes
+    varies: int  # 0 if `free`, `wet` and the lifts are the same all along each row, so that only its start is read
+    layer_count: int  # and of modes
     layers: Annotated[Any, Layer]
     modes: Annotated[Any, Mode]
     free: Reals  # 1 where the solve gives psi, and 0 where it is held
@@ -70,7 +70,7 @@ class Workspace(NamedTuple):
     table: Reals
     scratch: Reals
     fluxes: Reals  # a vector for each thread
-    amounts: Doubles  # this thread's, [mode, lift]
+    amounts: Doubles  # this thread's: [mode, lift], and then a spare for each mode
     outcome: Doubles  # the steps taken, and the largest Courant number met
     slots: Integers
     plan: Integers
