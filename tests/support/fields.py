@@ -5,6 +5,8 @@ import scipy.sparse
 
 from saltflow.calibration.modes import Modes
 from saltflow.model import grid
+from saltflow.model.basin import Basin
+from saltflow.model.layers import Layers
 
 
 def rough(cells, seed=0, count=(), rows=None):
@@ -39,3 +41,22 @@ def matrices(cells):
     mass = np.tile(area / 12 * (1 + np.eye(3)).ravel(), len(numbers))
     stiffness = area * (gradients @ gradients.transpose(0, 2, 1)).ravel()
     return scipy.sparse.csr_array((mass, places)), scipy.sparse.csr_array((stiffness, places))
+
+
+def random_basin(seed, periodic, land, count, cells=None, rows=None):
+    """With `count` layers, or none, and specks of land over that share of it, apart from a patch that is kept wet."""
+    random = np.random.default_rng(seed)
+    cells, rows = cells or int(random.integers(5, 22)), rows or int(random.integers(5, 18))
+    wet = random.random((rows, cells)) >= land
+    wet[1:4] = True
+    coupling = 200 * random.random(count + 1) * (random.random(count + 1) > 0.3)
+    flow = 0.02 * random.standard_normal(count) * (periodic and not land)
+    return Basin(
+        cells, rows / cells, periodic, wet, Layers(0.5 + random.random(count), coupling, flow) if count else None
+    )
+
+
+def rough_in(basin, seed=0, count=()):
+    """Streamfunctions with a random value at each vertex in open water, and on each coast."""
+    psi = basin.coasts.sealed(np.random.default_rng(seed).standard_normal((*count, *basin.shape)))
+    return grid.zero_on_walls(psi) if basin.plain else psi

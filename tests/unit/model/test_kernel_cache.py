@@ -22,3 +22,14 @@ def test_jobs_that_start_together_compile_once_even_over_a_damaged_cache(tmp_pat
     compiled, sums = zip(*(job.communicate(timeout=300)[0].split() for job in jobs), strict=True)
     assert sorted(compiled) == ["False", "False", "False", "True"]
     assert len(set(sums)) == 1
+
+
+def test_code_compiled_after_an_edit_is_not_cached(tmp_path, monkeypatch):
+    monkeypatch.setattr(native, "_compile", lambda dtype: b"code")
+    assert native._compile_once(tmp_path / "unedited.bin", "float64") == native._read(tmp_path / "unedited.bin")
+    host = "x86_64", "znver3", "+avx2"
+    before = native.object_path(host)
+    monkeypatch.setattr(native, "read_sources", lambda: [(b"edited", 0), *native.SOURCES_AT_IMPORT[1:]])
+    assert native._compile_once(tmp_path / "edited.bin", "float64") == b"code"
+    assert not (tmp_path / "edited.bin").exists()
+    assert native.object_path(host) == before
