@@ -292,7 +292,8 @@ class Basin:
     def state_of(self, streamfunction: Array, *, reaching_walls: bool = False) -> Array:
         """A state whose `solve` gives `streamfunction` back, up to a constant in each layer.
 
-        It is `vorticity_of` as a corner field, with the circulation of each island, and of a channel's walls.
+        It is `vorticity_of`, for the same `reaching_walls`, as a corner field with the circulation of each island and
+        of a channel's walls.
         """
         if self.plain:
             return grid.to_corners(self.vorticity_of(streamfunction, reaching_walls=reaching_walls))
@@ -376,7 +377,7 @@ class Basin:
         return coarsening.resample(self.coasts, self._level(field), rows, cells)
 
     def coarse_grain(self, streamfunction: Array, cells: int, kind: str | None = "helmholtz") -> Array:
-        """`streamfunction` as one of `coarser(cells)`, after the filter of this `kind`, or of none.
+        """`streamfunction` as one of the basin `cells` across, after the filter of this `kind`, or of none.
 
         Each coarse coast takes the value of the fine coast with which it shares the most land.
         """
@@ -502,7 +503,7 @@ class Basin:
         return 0.5 * self._depth_mean((psi * inversion.stiffness(psi)).sum(axis=(-2, -1)))
 
     def energy(self, streamfunction: Array) -> float:
-        """`kinetic_energy`, plus the potential energy of the interfaces: what a flow without sources conserves."""
+        """The `kinetic_energy` of one `streamfunction`, plus the potential energy of its interfaces."""
         return self._across_layers(state.energy, streamfunction) if self.layers else self.kinetic_energy(streamfunction)
 
     def rms_vorticity(self, streamfunction: Array) -> float:
@@ -512,7 +513,7 @@ class Basin:
         return float(np.sum(self.weights * self.relative_vorticity(streamfunction) ** 2) / self.wet_cells.sum()) ** 0.5
 
     def spectrum(self, streamfunction: Array) -> Array:
-        """The kinetic energy of each layer, `[..., shell]`. Shell k has wavenumbers near (k + 1) pi.
+        """Each layer's kinetic energy in `streamfunction`, `[..., shell]`. Shell k has wavenumbers near (k + 1) pi.
 
         The waves are those of the whole rectangle, in which land is water at rest.
         """
