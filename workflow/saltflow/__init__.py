@@ -14,6 +14,7 @@ __version__ = "0.2.0"
 # Imported on first use, so that a short job pays only for the modules it needs.
 HOMES = {
     "Basin": "model.basin",
+    "Layers": "model.layers",
     "Solver": "model.solver",
     "Physics": "model.physics",
     "ETT": "model.physics",
