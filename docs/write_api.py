@@ -20,7 +20,7 @@ PAGE = Path(__file__).with_name("api.md")
 GIVEN_IN_THE_DOCS = ["saltflow.sources.scales.Scales"]
 # Members that serve the rest of the library, and promise nothing.
 INTERNAL = {
-    "Basin": "waves checked variables budget_terms extended_to_walls lattice norms rms_vorticity",
+    "Basin": "coasts waves checked variables budget_terms extended_to_walls lattice norms rms_vorticity",
     "Solver": "snapshot restore checked_noise advance_below",
     "Method": "amplitude_at starting_flow state_of starting_state scaled_by",
     "Scales": "epoch y_unit_m model_position model_time",
