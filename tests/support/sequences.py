@@ -12,20 +12,20 @@ from support.campaign import ONE_ENSEMBLE, Campaign, assert_same_values, wait_fo
 
 PRODUCT = "products/ensemble_n8_v90.nc"
 CONFIGS = [{}, {"seed": 2}, {"physics": {"forcing": "0.2*sin(8*pi*x)"}}, {"forecast": {"starts": 2}}]
-# Edits that change the numbers: of the fine run and the particles, and of the calibration alone.
+# Edits that change the numbers, by a size that is 0 for none: of the fine run and the particles, and of the calibration alone.
 EDITS = {
     "model/solver.py": "_below = Solver.advance_below\n"
-    "Solver.advance_below = lambda self, limit, dt, *rest: _below(self, limit, 1.001 * dt, *rest)",
+    "Solver.advance_below = lambda self, limit, dt, *rest: _below(self, limit, (1 + {} / 1000) * dt, *rest)",
     "calibration/eofs.py": "_calibrate = calibrate\n"
-    "calibrate = lambda moves, *rest, **keys: _calibrate(1.01 * moves, *rest, **keys)",
+    "calibrate = lambda moves, *rest, **keys: _calibrate((1 + {} / 100) * moves, *rest, **keys)",
 }
 DELETED = "fine fine/segments fine/start.nc truth calibration particles products .made ../../.saltflow ../../.snakemake"
 DEEDS = ("config", "code", "delete", "touch", "kill", "run", "run")
 
 
 def _with_edits(campaign, edits):
-    for name, addition in EDITS.items():
-        campaign.edit_library(name, addition if name in edits else "")
+    for (name, addition), size in zip(EDITS.items(), edits, strict=True):
+        campaign.edit_library(name, addition.format(size) if size else "")
 
 
 class Sequences:
@@ -35,7 +35,7 @@ class Sequences:
     def fresh(self, config, edits):
         if (config, edits) not in self._fresh:
             campaign = Campaign(self._folder / f"fresh {len(self._fresh)}" / "campaign")
-            if edits:
+            if any(edits):
                 _with_edits(campaign, edits)
             campaign.run("ensembles", overlay=ONE_ENSEMBLE | CONFIGS[config])
             self._fresh[config, edits] = campaign.load(PRODUCT)
@@ -45,14 +45,17 @@ class Sequences:
         """Returns how often each deed was done, and how many runs were compared."""
         chance, done = random.Random(seed), Counter()
         campaign = Campaign(self._folder / f"sequence {seed}" / "campaign")
-        config, edits, ran, accepted = 0, frozenset(), set(), set()
+        config, edits, ran, accepted = 0, (0, 0), set(), set()
         for deed in ["run", *(chance.choice(DEEDS) for _ in range(length)), "last"]:
-            print(seed, deed, config, set(edits), flush=True)
+            print(seed, deed, config, edits, flush=True)
             done[deed] += 1
             if deed == "config":
                 config = chance.choice([each for each in range(len(CONFIGS)) if each != config])
-            elif deed == "code" or (deed == "last" and edits in accepted):
-                _with_edits(campaign, edits := edits ^ {chance.choice(list(EDITS))})
+            elif deed == "code":
+                which = chance.choice(range(len(EDITS)))
+                _with_edits(campaign, edits := tuple(size ^ (k == which) for k, size in enumerate(edits)))
+            elif deed == "last":  # on code for which --touch has accepted nothing
+                _with_edits(campaign, edits := tuple(2 if each in accepted else each[1] for each in enumerate(edits)))
             overlay = ONE_ENSEMBLE | CONFIGS[config]
             if deed == "delete":
                 for name in chance.sample(DELETED.split(), 2):
@@ -60,8 +63,8 @@ class Sequences:
                     path.unlink() if path.is_file() else shutil.rmtree(path, ignore_errors=True)
             elif deed == "touch":
                 campaign.run("ensembles", "--touch", overlay=overlay)
-                if ran - {edits}:  # under this code, files of other code may pass from now on
-                    accepted.add(edits)
+                # Under this size of an edit, files that another size made may pass from now on.
+                accepted |= {(k, size) for k, size in enumerate(edits) if any(each[k] != size for each in ran)}
             elif deed == "kill":
                 ran.add(edits)
                 head = campaign.start("ensembles", overlay=overlay)
@@ -74,7 +77,7 @@ class Sequences:
             elif deed in ("run", "last"):
                 ran.add(edits)
                 campaign.run("ensembles", overlay=overlay)
-                if edits not in accepted:
+                if accepted.isdisjoint(enumerate(edits)):
                     assert_same_values(self.fresh(config, edits), campaign.load(PRODUCT))
                     done["compared"] += 1
         return done
