@@ -12,7 +12,7 @@ from support.campaign import ONE_ENSEMBLE, Campaign, assert_same_values, wait_fo
 
 PRODUCT = "products/ensemble_n8_v90.nc"
 CONFIGS = [{}, {"seed": 2}, {"physics": {"forcing": "0.2*sin(8*pi*x)"}}, {"forecast": {"starts": 2}}]
-# Edits that change the numbers, by a size that is 0 for none: of the fine run and the particles, and of the calibration alone.
+# Edits that change the numbers of the fine run and the particles, or of the calibration alone. Size 0 is no edit.
 EDITS = {
     "model/solver.py": "_below = Solver.advance_below\n"
     "Solver.advance_below = lambda self, limit, dt, *rest: _below(self, limit, (1 + {} / 1000) * dt, *rest)",

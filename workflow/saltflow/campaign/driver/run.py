@@ -105,6 +105,8 @@ class Run:
         host.take_over(self)
         if not host.is_head:
             return
+        for warning in session.warnings_before(self._plan) if host.schedules else ():
+            self.say(f"warning: {warning}")
         if host.executes:
             self._lock()
         options = {"recording": host.executes, "accept_code": host.touches, "same_config": self._same_config()}

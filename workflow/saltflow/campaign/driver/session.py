@@ -64,6 +64,10 @@ def _compile_library() -> None:
     sys.dont_write_bytecode = was
 
 
+def warnings_before(plan: Plan) -> list[str]:
+    return [*map(plan.wording.line, assimilation.warnings(plan))]
+
+
 def begin_with(plan: Plan, ownership: Ownership) -> None:
     with plain_errors():
         for notice in ownership.claim(paths_of([*products(plan), *plots(plan)])):
@@ -71,8 +75,6 @@ def begin_with(plan: Plan, ownership: Ownership) -> None:
         if plan.config.source:
             for notice in plan.record.remember([plan.results, *[plan.fine_folder] * (not ownership.shares_fine_run)]):
                 say(notice)
-        for warning in assimilation.warnings(plan):
-            say(f"warning: {plan.wording.line(warning)}")
     _compile_library()
 
 
@@ -94,6 +96,6 @@ def finish(plan: Plan, kept: Mapping[str, int] | None = None) -> None:
     if kept:
         counts = ", ".join(f"{count} {rule}" for rule, count in kept.items())
         lines.append(f"  Kept, since their inputs came out the same: {counts}.")
-    concerns = [*map(plan.wording.line, assimilation.warnings(plan)), *warnings.of(paths_of(products(plan)))]
+    concerns = [*warnings_before(plan), *warnings.of(paths_of(products(plan)))]
     lines += [f"  Warning: {concern}" for concern in dict.fromkeys(concerns)]
     print("\n".join([f"\nsaltflow: done. The results are in {plan.results}", *lines]), file=sys.stderr)
