@@ -1,5 +1,5 @@
 # Laid over the config that `inspect` prints for the Veros gyre. See docs/own-flow.md.
-forecast: {length_ett: 5}
+forecast: {length: 50 days}
 ensembles:
   - {name: improved, cells: 32, members: 8, start: exact, deconvolve: true, noise: correlated, amplitude: fit}
   - {name: improved_no_noise, cells: 32, members: 2, start: exact, deconvolve: true, noise: none}
