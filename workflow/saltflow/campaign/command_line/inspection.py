@@ -118,7 +118,7 @@ def _forecast_keys(plan: Plan) -> dict[str, Any]:
 def _config(source: dict[str, Any], survey: Survey, observations: list[str] | None, options: dict[str, Any]) -> str:
     from saltflow.campaign.command_line import observed, outlook_config
 
-    remarks = _REMARKS | outlook_config.REMARKS
+    remarks = _REMARKS | (outlook_config.REMARKS if observations else {})
     config: dict[str, Any] = {
         "results": "results/outlook" if observations else "results/basin",
         "source": _source_section(source, survey, remarks),
@@ -135,7 +135,6 @@ def _config(source: dict[str, Any], survey: Survey, observations: list[str] | No
         note = accounts.timeline(plan_from([config]))
     except InputError as error:
         note = f"These files cannot make a campaign as they are: {error}"
-    del remarks["forecast.length"]
     return comments([note]) + config_text(config, remarks)
 
 

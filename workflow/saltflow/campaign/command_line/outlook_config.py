@@ -27,11 +27,17 @@ _FEWEST_TO_WITHHOLD, _WITHHELD = 10, 0.1
 REMARKS = {
     "calibration.until": "the noise and the physics are fitted to the source up to here",
     "forecast.length": "of the outlook, which starts at the last observation",
+    "assimilations.name": "of the filter, which corrects the model with the observations",
     "assimilations.cells": "across the basin, in the model that forecasts",
     "assimilations.error_std": "m/s, for values that state no error",
     "assimilations.withhold": "this share of the stations only scores the filter",
     "assimilations.amplitude": "of the noise; found from trial forecasts in the calibration period",
     "assimilations.block": "one job, and the most that a crash can lose",
+    "ensembles.name": "of the outlook",
+    "ensembles.members": "runs that differ by chance; no more than the filter has",
+    "ensembles.start": "from the filter's last estimate",
+    "ensembles.noise": "random currents that change gradually, in place of those too small for the grid",
+    "ensembles.deconvolve": "undo the coarse grid's smoothing before the run",
 }
 
 
