@@ -1,6 +1,7 @@
 """The paper's constants, and the settings that define a flow."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from saltflow.model.grid import Array
@@ -19,16 +20,18 @@ PAPER_VORTICITY = (
 class Physics:
     """The equations of a coarse model, in the model's units.
 
-    - `damping`: the rate at which relative vorticity decays.
+    - `damping`: the rate at which relative vorticity decays in the bottom layer, or a list with each layer's.
     - `forcing`: the source of vorticity, as a formula in x and y or `[y, x]` on the vertices.
     - `step_scale`: the time step is at most this over the cells across.
     - `beta`: the northward gradient of the planetary vorticity.
+    - `stress`: in a channel, the eastward acceleration that the wind gives the top layer, averaged along both walls.
     """
 
-    damping: float = 0.01
+    damping: float | Sequence[float] = 0.01
     forcing: Array | str = PAPER_FORCING
     step_scale: float = STEP_SCALE
     beta: float = 0.0
+    stress: float = 0.0
 
 
 def rossby_frequency(beta: float, height: float) -> float:
