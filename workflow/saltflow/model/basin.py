@@ -3,7 +3,7 @@
 import base64
 import math
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ from saltflow.errors import InputError
 from saltflow.model import checks, elliptic, grid
 from saltflow.model.grid import Array
 from saltflow.model.layers import ONE_LAYER, Layers
-from saltflow.model.seas import coarsening, fields, filters, inversion, places, state
+from saltflow.model.seas import coarsening, fields, filters, inversion, places, rim, state
 from saltflow.model.seas.coarsening import CoastChanges
 from saltflow.model.seas.coasts import Coasts, coasts_of
 from saltflow.model.seas.waves import SeaWaves
@@ -44,6 +44,8 @@ class Basin:
     - `wet`: `[y cell, x cell]`, False on land. Water that is cut off from the largest sea is left out, and counted in
       `lakes`. It is None if there is no land.
     - `layers`: a `Layers`. Every field then has a layer axis before y, top first.
+    - `open_edges`: the sides, of `south`, `north`, `west` and `east`, where water passes and the flow is given. Or a
+      mapping from sides to a flag for each cell along them. It becomes such a mapping, which is False on land.
 
     A vertex field is `[..., y, x]`. A corner field, which may jump between triangles, is
     `[..., y cell, x cell, triangle, corner]`. Positions are `[(x, y), ...]`. All are in the model's units.
@@ -56,6 +58,7 @@ class Basin:
     periodic: bool = False
     wet: Array | None = None
     layers: Layers | None = None
+    open_edges: Collection[str] | Mapping[str, Any] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.periodic, bool | np.bool_):
@@ -65,11 +68,14 @@ class Basin:
         cells = checks.whole_number("cells", self.cells, 2 + int(self.periodic), _MOST_CELLS)
         rows = checks.whole_rows(cells, self.height, _MOST_CELLS)
         packed = _packed(self.wet, rows, cells)
-        coasts = coasts_of(rows, cells, bool(self.periodic), packed)
+        if (opened := rim.stretches_of(self.open_edges, rows, cells)) and self.periodic:
+            raise InputError("a periodic basin cannot have open edges; leave periodic out, and open west and east too")
+        coasts = coasts_of(rows, cells, bool(self.periodic), packed, opened)
         vars(self).update(
             cells=cells, height=rows / cells, periodic=coasts.periodic, wet=coasts.wet if packed else None
         )
         vars(self).update(_coasts=coasts, _sea=_packed(self.wet, rows, cells) if coasts.lakes else packed)
+        vars(self).update(open_edges=dict(coasts.open_edges))
         if any(self.stack.flow) and not (self.periodic and (not packed or (coasts.wet == coasts.wet[:, :1]).all())):
             raise InputError(
                 "an imposed flow would run into a wall or a coast: it needs periodic=True, and no land but whole rows. "
@@ -77,7 +83,7 @@ class Basin:
             )
 
     def _identity(self) -> tuple[Any, ...]:
-        return self.cells, self.height, self.periodic, vars(self)["_sea"], self.layers
+        return self.cells, self.height, self.periodic, vars(self)["_sea"], self.layers, self.coasts.stretches
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Basin) and self._identity() == other._identity()
@@ -91,7 +97,8 @@ class Basin:
     def __repr__(self) -> str:
         wet = "" if self.wet is None else f", wet=<{self.wet.sum()} of {self.wet.size} cells>"
         layers = f", layers={self.layers}" if self.layers else ""
-        return f"Basin(cells={self.cells}, height={self.height}{', periodic=True' * self.periodic}{wet}{layers})"
+        sides = f", open_edges={list(self.open_edges)}" if self.open_edges else ", periodic=True" * self.periodic
+        return f"Basin(cells={self.cells}, height={self.height}{sides}{wet}{layers})"
 
     @property
     def description(self) -> dict[str, Any]:
@@ -103,6 +110,8 @@ class Basin:
             described["wet"] = base64.b64encode(zlib.compress(np.packbits(self.coasts.given).tobytes())).decode()
         if self.layers:
             described["layers"] = {name: list(values) for name, values in asdict(self.layers).items()}
+        if self.open_edges:
+            described["open_edges"] = [list(stretch) for stretch in self.coasts.stretches]
         return described
 
     @classmethod
@@ -116,6 +125,9 @@ class Basin:
                 shape = cls(keys["cells"], keys["height"]).corner_shape[:2]
                 bits = np.unpackbits(np.frombuffer(zlib.decompress(base64.b64decode(keys["wet"])), np.uint8))
                 keys["wet"] = bits[: math.prod(shape)].reshape(shape)
+            if keys.get("open_edges"):
+                rows = cls(keys["cells"], keys["height"]).rows
+                keys["open_edges"] = rim.flags_of(keys["open_edges"], rows, keys["cells"])
             return cls(**keys)
         except (TypeError, ValueError, KeyError, zlib.error) as error:
             raise InputError(f"this is not the description of a basin ({error}): {str(description)[:200]}") from None
@@ -157,12 +169,13 @@ class Basin:
     @property
     def plain(self) -> bool:
         """Whether this is the paper's kind of basin: closed, with no land and no layers."""
-        return not self.periodic and self.wet is None and self.layers is None
+        return not self.periodic and self.wet is None and self.layers is None and not self.open_edges
 
     @property
     def plan(self) -> "Basin":
         """This basin without its layers, for work on one layer's fields."""
-        return Basin(self.cells, self.height, self.periodic, None if self.wet is None else self.coasts.given)
+        wet = None if self.wet is None else self.coasts.given
+        return Basin(self.cells, self.height, self.periodic, wet, open_edges=self.open_edges)
 
     @property
     def stack(self) -> Layers:
@@ -193,7 +206,8 @@ class Basin:
     def coast(self) -> Array:
         """`[y, x]`: -1 in open water, 0 on the outer coast, and then each island's number.
 
-        If water can go round a channel, 0 is its southern coast and 1 its northern.
+        If water can go round a channel, 0 is its southern coast and 1 its northern. Open edges are -2, and part
+        the outer coast into any number of coasts, which come before the islands.
         """
         return self.coasts.of_vertices
 
@@ -266,7 +280,9 @@ class Basin:
             least = math.ceil(1.5 / self.height)
             raise InputError(f"{cells} cells leave fewer than two rows in a basin this narrow; use at least {least}")
         wet = None if self.wet is None else coarsening.coarse_wet(self.coasts, rows, cells)
-        return Basin(cells, rows / cells, self.periodic, wet, self.layers)
+        return Basin(
+            cells, rows / cells, self.periodic, wet, self.layers, coarsening.coarse_edges(self.coasts, rows, cells)
+        )
 
     def coast_changes(self, cells: int) -> CoastChanges:
         """What becomes of the land at `cells` across.

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from saltflow.model.grid import Array
-from saltflow.model.seas import places
+from saltflow.model.seas import places, rim
 from saltflow.model.seas.coasts import Coasts, pieces
 from saltflow.model.waves import interpolation
 
@@ -40,6 +40,14 @@ def coarse_wet(fine: Coasts, rows: int, cells: int) -> Array:
     return 2 * _overlaps(fine.rows, rows) @ fine.wet @ _overlaps(fine.cells, cells).T > fine.rows * fine.cells
 
 
+def coarse_edges(fine: Coasts, rows: int, cells: int) -> dict[str, Array]:
+    """On a side with any opening, a coarse cell is open unless more of its water meets a wall than an open edge."""
+    return {
+        side: _overlaps(len(flags), rim.length(side, rows, cells)) @ (2.0 * flags - fine.wet[rim.SIDES[side]]) >= 0
+        for side, flags in fine.open_edges.items()
+    }
+
+
 def _linear(fine: int, coarse: int) -> Array:
     return np.maximum(1 - np.abs(np.arange(coarse + 1)[:, None] * fine / coarse - np.arange(fine + 1)), 0)
 
@@ -56,6 +64,12 @@ def resample(fine: Coasts, field: Array, rows: int, cells: int) -> Array:
     return along_y(fine.rows, rows) @ field @ along_x(fine.cells, cells).T
 
 
+def _with_walls(overlaps: Array) -> Array:
+    rimmed = np.pad(overlaps, 1)
+    rimmed[0, 0] = rimmed[-1, -1] = overlaps[0].sum()
+    return rimmed
+
+
 @lru_cache(maxsize=8)
 def _shared_land(fine: Coasts, coarse: Coasts) -> Array:
     """`[coarse coast, fine coast]`: how much land they share. A shared wall outweighs any."""
@@ -64,17 +78,22 @@ def _shared_land(fine: Coasts, coarse: Coasts) -> Array:
         _overlaps(fine.rows, coarse.rows),
         _overlaps(fine.cells, coarse.cells),
     )
+    new, old = coarse.of_cells, fine.of_cells
+    if fine.is_open:  # its walls count as one more cell of land
+        new, old, along_y, along_x = coarse.land, fine.land, _with_walls(along_y), _with_walls(along_x)
     (coarse_y, fine_y), (coarse_x, fine_x) = np.nonzero(along_y), np.nonzero(along_x)
-    new, old = coarse.of_cells[np.ix_(coarse_y, coarse_x)], fine.of_cells[np.ix_(fine_y, fine_x)]
+    new, old = new[np.ix_(coarse_y, coarse_x)], old[np.ix_(fine_y, fine_x)]
     both = (new >= 0) & (old >= 0)
     np.add.at(shared, (new[both], old[both]), np.outer(along_y[coarse_y, fine_y], along_x[coarse_x, fine_x])[both])
-    for wall in (-1, 0):
+    for wall in () if fine.is_open else (-1, 0):
         shared[coarse.of_vertices[wall, 0], fine.of_vertices[wall, 0]] = 2 * shared.max() + 1
     return shared
 
 
 def sealed(fine: Coasts, coarse: Coasts, psi: Array, resampled: Array) -> Array:
     """Each coarse coast takes the value of the fine one with which it shares the most land."""
+    if not fine.count:
+        return coarse.sealed(resampled)
     shared = _shared_land(fine, coarse)
     values = np.where(shared.any(axis=1), fine.on_shores(psi)[..., shared.argmax(axis=1)], coarse.on_shores(resampled))
     return coarse.sealed(resampled, values)
@@ -118,8 +137,8 @@ def changes(fine: Coasts, coarse: Coasts) -> CoastChanges:
         for lake in range(coarse.lakes):
             row, column = places.halfway(fine, fine.wet & (along_y.T @ (lakes == lake) @ along_x > 0), sea)
             closed.append(((column + 0.5) / fine.cells, (row + 0.5) / fine.cells))
-    vanished = np.flatnonzero(~shared.any(axis=0))
-    heirs = shared.argmax(axis=0)[shared.any(axis=0)]
+    vanished = [coast for coast in range(fine.first_island, fine.count) if not shared[:, coast].any()]
+    heirs = [sharing.argmax() for sharing in shared.T if sharing.any()]
     formed = [coast for coast in range(coarse.first_island, coarse.count) if coast not in heirs]
     return CoastChanges(
         tuple(closed),

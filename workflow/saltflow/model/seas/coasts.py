@@ -2,6 +2,7 @@
 
 A coast is a connected piece of land, with the walls that it touches. Coast 0 has the southern wall. In a channel whose
 walls no land joins, coast 1 has the northern one. The rest are islands, from south to north.
+Open edges break the walls into any number of outer coasts, perhaps none. Those too come before the islands.
 """
 
 from functools import cached_property, lru_cache
@@ -12,8 +13,9 @@ import numpy as np
 from saltflow.errors import InputError
 from saltflow.model import checks, grid
 from saltflow.model.grid import Array
+from saltflow.model.seas import rim
 
-OPEN_WATER = -1
+OPEN_WATER, OPEN_EDGE = -1, -2
 _SINGLE_TOLERANCE = 1e-5
 
 
@@ -30,6 +32,15 @@ def pieces(mask: Array, periodic: bool, *, diagonal: bool = False) -> Array:
     return labels - 1
 
 
+def _on_rim(labels: Array) -> Array:
+    return np.concatenate([labels[side] for side in rim.SIDES.values()])
+
+
+def _outer_first(land: Array) -> Array:
+    order = np.argsort(~np.isin(np.arange(land.max() + 1), _on_rim(land)), kind="stable")
+    return np.append(np.argsort(order), OPEN_WATER)[land]
+
+
 def _frozen(array: Array) -> Array:
     array.flags.writeable = False
     return array
@@ -38,7 +49,7 @@ def _frozen(array: Array) -> Array:
 class Coasts:
     """Equal basins share one, through `coasts_of`, so that whatever is worked out from it is kept once."""
 
-    def __init__(self, rows: int, cells: int, periodic: bool, given: Array | None) -> None:
+    def __init__(self, rows: int, cells: int, periodic: bool, given: Array | None, opened: rim.Stretches) -> None:
         self.rows, self.cells, self.periodic, self.has_land = rows, cells, periodic, given is not None
         self.width = cells + (not periodic)  # the columns of distinct vertices
         self.wet = self.given = np.broadcast_to(True, (rows, cells)) if given is None else _frozen(given)
@@ -47,11 +58,16 @@ class Coasts:
             waters = pieces(given, periodic)
             sizes = np.bincount(waters[given], minlength=1)
             self.wet, self.lakes = _frozen(waters == sizes.argmax()), len(sizes) - 1
-            if not self.free.any():
-                raise InputError(
-                    f"at {cells} cells this basin has no open water, which takes 2 x 2 wet cells in its largest sea; "
-                    "use more cells, or check that wet is True in the water"
-                )
+        in_water = {
+            side: flags & self.wet[rim.SIDES[side]] for side, flags in rim.flags_of(opened, rows, cells).items()
+        }
+        self.open_edges = {side: _frozen(flags) for side, flags in in_water.items() if flags.any()}
+        self.stretches, self.is_open = rim.stretches_of(self.open_edges, rows, cells), bool(self.open_edges)
+        if given is not None and not self.free.any():
+            raise InputError(
+                f"at {cells} cells this basin has no open water, which takes 2 x 2 wet cells in its largest sea; "
+                "use more cells, or check that wet is True in the water"
+            )
 
     def rimmed(self, by_cell: Array, wall: Any) -> Array:
         """With one more cell on every side: `wall`, or the cell across a channel's join."""
@@ -60,10 +76,17 @@ class Coasts:
             rimmed[:, 0], rimmed[:, -1] = rimmed[:, -2], rimmed[:, 1]
         return rimmed
 
+    @property
+    def sea(self) -> Array:
+        """`wet`, with one more cell on every side."""
+        return rim.with_sea_beyond(self.wet, self.open_edges) if self.is_open else self.rimmed(self.wet, False)
+
     @cached_property
-    def _land(self) -> Array:
+    def land(self) -> Array:
         """The coast of each cell, and of those beyond the walls."""
-        dry = ~self.rimmed(self.wet, False)
+        dry = ~self.sea
+        if self.is_open:
+            return _outer_first(pieces(dry, False, diagonal=True)) if self.has_land else rim.walls(dry)
         if not self.has_land:
             land = dry.astype(np.int8) - 1
             land[-1] = self.periodic
@@ -77,26 +100,29 @@ class Coasts:
     @property
     def of_cells(self) -> Array:
         """`[y cell, x cell]`: the coast of each cell, or OPEN_WATER."""
-        return self._land[1:-1, 1:-1]
+        return self.land[1:-1, 1:-1]
 
     @cached_property
     def of_vertices(self) -> Array:
-        """`[y, x]`: the coast of each vertex, or OPEN_WATER."""
-        land = self._land
-        return _frozen(np.maximum(np.maximum(land[:-1, :-1], land[:-1, 1:]), np.maximum(land[1:, :-1], land[1:, 1:])))
+        """`[y, x]`: the coast of each vertex, or OPEN_WATER, or OPEN_EDGE."""
+        land = self.land
+        labels = np.maximum(np.maximum(land[:-1, :-1], land[:-1, 1:]), np.maximum(land[1:, :-1], land[1:, 1:]))
+        for side in rim.SIDES.values() if self.is_open else ():
+            labels[side][labels[side] == OPEN_WATER] = OPEN_EDGE
+        return _frozen(labels)
 
     @property
     def is_channel(self) -> bool:
         """Whether water can go round between the walls."""
-        return self.periodic and bool(self._land[-1, 0])
+        return self.periodic and bool(self.land[-1, 0])
 
     @property
     def first_island(self) -> int:
-        return 1 + self.is_channel
+        return int(_on_rim(self.land).max()) + 1 if self.is_open else 1 + self.is_channel
 
     @cached_property
     def count(self) -> int:
-        return int(self._land.max()) + 1
+        return int(self.land.max()) + 1
 
     @cached_property
     def free(self) -> Array:
@@ -115,7 +141,7 @@ class Coasts:
 
     @cached_property
     def _anchors(self) -> tuple[Array, ...]:
-        shore = np.flatnonzero(self.water & ~self.free)
+        shore = np.flatnonzero(self.water & (self.of_vertices >= 0))
         return np.unravel_index(shore[np.unique(self.of_vertices.flat[shore], return_index=True)[1]], self.free.shape)
 
     def joined(self, sums: Array) -> Array:
@@ -148,7 +174,7 @@ class Coasts:
 
     def sealed(self, field: Array, values: Array | None = None) -> Array:
         """A copy with `values`, `[..., coast]`, all over each coast; by default, those of its shore."""
-        sealed, land = field.copy(), ~self.free
+        sealed, land = field.copy(), self.of_vertices >= 0
         sealed[..., land] = (self.on_shores(field) if values is None else values)[..., self.of_vertices[land]]
         if self.periodic:
             sealed[..., -1] = sealed[..., 0]
@@ -173,7 +199,7 @@ class Coasts:
 
 
 @lru_cache(maxsize=16)
-def coasts_of(rows: int, cells: int, periodic: bool, packed: bytes) -> Coasts:
+def coasts_of(rows: int, cells: int, periodic: bool, packed: bytes, opened: rim.Stretches = ()) -> Coasts:
     """`packed` has a bit for each cell, set where it is wet. It is empty if they all are."""
     bits = np.unpackbits(np.frombuffer(packed, np.uint8), count=rows * cells) if packed else None
-    return Coasts(rows, cells, periodic, None if bits is None else bits.reshape(rows, cells).astype(bool))
+    return Coasts(rows, cells, periodic, None if bits is None else bits.reshape(rows, cells).astype(bool), opened)
