@@ -10,7 +10,7 @@ from saltflow.model.stability import Watch
 
 
 def seas():
-    """Layers, channels and coasts, alone and together. The last has too many islands for a capacitance matrix."""
+    """Layers, channels and coasts, alone and together. Specks are too many for a capacitance matrix."""
     two, three = saltflow.Layers((1, 3), (0, 60, 0), (0.02, -0.01)), saltflow.Layers((1, 2, 4), (3, 90, 40, 10))
     wet = np.ones((10, 15), bool)
     wet[:3, 4:7] = wet[5:7, 9:11] = wet[6, [0, -1]] = False
@@ -23,6 +23,9 @@ def seas():
     yield saltflow.Basin(15, 10 / 15, True, wet, three)
     yield saltflow.Basin(15, 10 / 15, True, barred)
     yield saltflow.Basin(16, 0.75, True, specks, saltflow.Layers((1, 3), (0, 60, 0)))
+    yield saltflow.Basin(8, 7 / 8, open_edges=["south", "north", "west", "east"])
+    yield saltflow.Basin(15, 10 / 15, False, wet, three, {"south": True, "west": True, "east": np.arange(10) < 4})
+    yield saltflow.Basin(16, 0.75, False, specks, open_edges=["north", "east"])
 
 
 def run_sea(basin, engine):
@@ -31,7 +34,12 @@ def run_sea(basin, engine):
     physics = {"damping": random.random(basin.layer_count), "beta": 3.0, "stress": 0.1 * basin.coasts.is_channel}
     solver = saltflow.Solver(basin=basin, engine=engine, forcing=forcing, **physics)
     solver.vorticity = 0.3 * random.standard_normal(basin.corner_shape)
+    if basin.open_edges:
+        solver.steer(noises[0] / basin.cells**2, vorticity=forcing)
     results["first_psi"], watch = solver.streamfunction, Watch(solver, 0.02, 0.0, "the run", "")
+    if basin.open_edges:
+        solver.steer(frozen / basin.cells**2, 0.1)
+        noises = basin.enclosed(np.array(noises))
     watch.advance(4, np.array(noises) * 0.1 / basin.cells**2)
     results["noisy"], results["noisy_psi"] = solver.vorticity, solver.streamfunction
     results["courant"], results["splits"] = np.array(watch.largest_courant), np.array(watch.split_steps)

@@ -13,9 +13,10 @@ from saltflow.errors import InputError
 from saltflow.model import checks, elliptic, grid
 from saltflow.model.grid import Array
 from saltflow.model.layers import ONE_LAYER, Layers
-from saltflow.model.seas import coarsening, fields, filters, inversion, places, rim, state
+from saltflow.model.seas import coarsening, edges, fields, filters, inversion, places, rim, state
 from saltflow.model.seas.coarsening import CoastChanges
 from saltflow.model.seas.coasts import Coasts, coasts_of
+from saltflow.model.seas.open_waves import OpenWaves
 from saltflow.model.seas.waves import SeaWaves
 from saltflow.model.waves import Waves
 
@@ -233,8 +234,9 @@ class Basin:
 
     @property
     def corner_shape(self) -> tuple[int, ...]:
-        """The shape of one corner field, such as the model's state."""
-        return *self.shape[:-2], self.rows, self.cells, 2, 3
+        """The shape of the model's state: a corner field which, if edges are open, has a frame one cell wide."""
+        frame = 2 * self.coasts.is_open
+        return *self.shape[:-2], self.rows + frame, self.cells + frame, 2, 3
 
     @property
     def axes(self) -> dict[str, Array]:
@@ -251,7 +253,8 @@ class Basin:
     def waves(self) -> Waves:
         if self.plain:
             return Waves(self.rows, self.cells)
-        return SeaWaves(self.rows, self.cells, self.periodic, coasts=self.coasts, layers=self.layers)
+        kind = OpenWaves if self.open_edges else SeaWaves
+        return kind(self.rows, self.cells, self.periodic, coasts=self.coasts, layers=self.layers)
 
     def checked(self, name: str, streamfunctions: Any, *leading: int, dtype: str = "float64") -> Array:
         """An array `[*leading, *shape]` of finite streamfunctions that let nothing through a wall or a coast.
@@ -262,12 +265,33 @@ class Basin:
             return checks.closed_streamfunction(name, streamfunctions, (*leading, *self.shape), dtype)
         return self.coasts.checked(name, streamfunctions, (*leading, *self.shape), dtype)
 
+    def checked_noise(self, name: str, streamfunctions: Any, *leading: int, dtype: str = "float64") -> Array:
+        """As `checked`, for `streamfunctions` that must also be zero on open edges, and on the coasts that they meet."""
+        noise = self.checked(name, streamfunctions, *leading, dtype=dtype)
+        if self.open_edges and noise.size:
+            leak = np.abs(edges.along(noise)).max()
+            if leak > checks.WALL_TOLERANCE * np.abs(noise).max():
+                raise InputError(
+                    f"{name} must be zero on the open edges, where the flow is given; it reaches {leak:.3g}. "
+                    "Basin.enclosed takes that part off"
+                )
+        return noise
+
+    def enclosed(self, streamfunction: Array) -> Array:
+        """The flow nearest to `streamfunction` that is zero on any open edges. It has the same relative vorticity."""
+        if not self.open_edges:
+            return streamfunction
+        return inversion.held(self.coasts, 0.0)(inversion.stiffness(np.asarray(self._level(streamfunction), float)))
+
     def masked(self, field: Array, fill: float = np.nan) -> Array:
         """A vertex `field` with `fill` inland."""
         return field if self.wet is None else np.where(self.water, self._level(field), fill)
 
     def levelled(self, streamfunction: Array) -> Array:
-        """`streamfunction` with the constant in each layer that `solve` gives: that which keeps the layers' volumes."""
+        """`streamfunction` with the constant in each layer that `solve` gives: that which keeps the layers' volumes.
+
+        With open edges the constant is part of what is given, so it stays.
+        """
         return self._unstacked(self._across_layers(state.levelled, streamfunction))
 
     def coarser(self, cells: int) -> "Basin":
@@ -302,33 +326,74 @@ class Basin:
         return self._unstacked(state.solve(self.coasts, self.stack, self._stacked(self._state(vorticity), -5)))
 
     def circulation(self, vorticity: Array) -> Array:
-        """`[..., coast]`: along each `coast`, with the land on the left, in the state `vorticity`."""
+        """`[..., coast]`: along each `coast`, with the land on the left, in the state `vorticity`.
+
+        It is NaN for a coast that ends at an open edge.
+        """
         return state.circulation(self.coasts, self._state(vorticity))
 
     def state_of(self, streamfunction: Array, *, reaching_walls: bool = False) -> Array:
         """A state whose `solve` gives `streamfunction` back, up to a constant in each layer.
 
         It is `vorticity_of`, for the same `reaching_walls`, as a corner field with the circulation of each island and
-        of a channel's walls.
+        of a channel's walls. It holds any open edges at the values of `streamfunction`.
         """
         if self.plain:
             return grid.to_corners(self.vorticity_of(streamfunction, reaching_walls=reaching_walls))
         return self._unstacked(self._across_layers(state.state_of, streamfunction, reaching_walls), -5)
 
+    def steered(
+        self, corners: Array, streamfunction: Array, duration: float = 0.0, vorticity: Array | None = None
+    ) -> Array:
+        """The state `corners`, with open edges that pass steadily to those of `streamfunction` in `duration`.
+
+        They then go on at that rate, until they are steered again or `held`. With no `duration` they take the values at
+        once, and hold them. Inflow brings the potential vorticity of `streamfunction`, or that of the vertex field
+        `vorticity`. A closed basin's state comes back as it is.
+        """
+        corners, psi = self._state(corners), self.checked("streamfunction", streamfunction)
+        duration = checks.real_number("duration", duration, zero_allowed=True)
+        if not self.open_edges:
+            return corners
+        if vorticity is None:
+            goal = self._unstacked(self._across_layers(state.edges_of, psi), -4)
+        else:
+            goal = edges.held(psi, checks.finite_array("vorticity", self.masked(vorticity, 0.0), self.shape))
+        return self._with_edges(corners, edges.steered(edges.in_frame(self.coasts, corners), goal, duration))
+
+    def held(self, corners: Array) -> Array:
+        """The state `corners`, with any open edges keeping the values that they have now."""
+        corners = self._state(corners)
+        if not self.open_edges:
+            return corners
+        now = edges.in_frame(self.coasts, corners)
+        return self._with_edges(corners, edges.steered(now, now, 1.0))
+
+    def _with_edges(self, corners: Array, values: Array) -> Array:
+        return edges.framed(self.coasts, self.in_cells(corners), values)
+
+    def in_cells(self, corners: Array) -> Array:
+        """The state or corner field `corners` in the basin's own cells: without the frame that open edges add."""
+        return edges.inside(self.coasts, corners)
+
     def vorticity_of(self, streamfunction: Array, *, reaching_walls: bool = False) -> Array:
         """The potential vorticity of `streamfunction`, as a vertex field. To start the model, use `state_of`.
 
-        It is zero inland. On walls and shores its relative part is zero too, unless `reaching_walls`.
+        It is zero inland. On walls and shores its relative part is zero too, unless `reaching_walls`. On open
+        edges it is extrapolated.
         """
         if self.plain:
             return elliptic.vorticity_of(self._own(streamfunction), reaching_walls=reaching_walls)
         return self._unstacked(self._across_layers(state.vorticity_of, streamfunction, reaching_walls))
 
-    def nearest_streamfunction(self, velocity: Array) -> Array:
-        """The streamfunction, zero on coast 0, whose flow is nearest in L2 to the `[(u, v), *shape]` `velocity`."""
+    def nearest_streamfunction(self, velocity: Array, *, through_edges: bool = False) -> Array:
+        """The streamfunction, zero on coast 0, whose flow is nearest in L2 to the `[(u, v), *shape]` `velocity`.
+
+        It is zero on open edges too, as noise is. With `through_edges` it is free there, and has a mean of zero.
+        """
         if self.plain:
             return elliptic.nearest_streamfunction(self._own(velocity))
-        return fields.nearest_streamfunction(self.coasts, self._own(velocity))
+        return fields.nearest_streamfunction(self.coasts, self._own(velocity), through_edges)
 
     def velocity(self, streamfunction: Array, *, along_walls: bool = False, imposed: bool = False) -> Array:
         """(-psi_y, psi_x) of `streamfunction`, `[..., (u, v), *shape]`, and zero inland.
@@ -351,6 +416,7 @@ class Basin:
 
     def vertex_mean(self, corners: Array) -> Array:
         """The vertex field of the means of `corners` over the wet triangles that meet at each vertex; zero inland."""
+        corners = self.in_cells(corners)
         return self._own(grid.vertex_mean(corners) if self.plain else fields.vertex_mean(self.coasts, corners))
 
     def budget_terms(self, streamfunction: Array) -> Array:
@@ -374,7 +440,7 @@ class Basin:
     def smooth(self, streamfunction: Array, cells: int, kind: str = "helmholtz") -> Array:
         """`streamfunction` on this grid, filtered to the scale of `cells` by the `kind` helmholtz or box.
 
-        The outer coasts keep their values, and each island is filtered as one piece.
+        The outer coasts and open edges keep their values, and each island is filtered as one piece.
         """
         checks.one_of("filter", kind, FILTERS)
         ratio = self.cells / checks.whole_number("cells", cells, 2, self.cells)
@@ -437,9 +503,17 @@ class Basin:
         return places.in_water(self.coasts, positions, height)
 
     def afloat(self, positions: Any) -> Array:
-        """`positions`, with those on land or beyond a wall moved to the nearest water, and a channel's x wrapped."""
+        """`positions`, with those on land or beyond a wall moved to the nearest water, and a channel's x wrapped.
+
+        Those that have left by an open edge stay where they are.
+        """
         place = places.locate(self.coasts, positions)
-        return np.stack([place.column + place.east, place.row + place.north]) / self.cells
+        moved = np.stack([place.column + place.east, place.row + place.north]) / self.cells
+        return np.where(self.has_left(positions), np.broadcast_arrays(*positions), moved) if self.open_edges else moved
+
+    def has_left(self, positions: Any, height: float | None = None) -> Array:
+        """Whether each of `positions` lies beyond an open edge, where `sample` reads that edge. `height` is as there."""
+        return places.has_left(self.coasts, positions, height)
 
     def squared_distance(self, one: Any, other: Any) -> Array:
         """The squared distance between the positions `one` and `other`, each an x and a y that broadcast.
@@ -502,7 +576,8 @@ class Basin:
         """The exact L2 norm of the corner field `corners` over the water. Layers count by their thickness."""
         if self.plain:
             return grid.l2_norm(corners)
-        return self._depth_mean(fields.squared_norms(self.coasts, state.with_current(self.coasts, corners, 0.0))) ** 0.5
+        corners = state.with_current(self.coasts, self.in_cells(corners), 0.0)
+        return self._depth_mean(fields.squared_norms(self.coasts, corners)) ** 0.5
 
     def norms(self, streamfunction: Array, vorticity: Array) -> Array:
         """The L2 norms of one flow, in the order of `NORMED_FIELDS`. `vorticity` is a corner field."""
@@ -531,7 +606,7 @@ class Basin:
     def spectrum(self, streamfunction: Array) -> Array:
         """Each layer's kinetic energy in `streamfunction`, `[..., shell]`. Shell k has wavenumbers near (k + 1) pi.
 
-        The waves are those of the whole rectangle, in which land is water at rest.
+        The waves are those of the whole rectangle, in which land is water at rest. The flow with no vorticity that
+        open edges drive counts in the first shell.
         """
-        waves = self.waves
-        return waves.by_shell(0.5 * waves.stiffness * waves.of(self._level(streamfunction).astype(float)) ** 2)
+        return self.waves.spectrum(self._level(streamfunction).astype(float))

@@ -12,6 +12,7 @@ from saltflow.model.basin import Basin
 from saltflow.model.engines.base import Engine, Options
 from saltflow.model.grid import Array
 from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY
+from saltflow.model.seas import edges
 
 MAX_CELLS = 8192
 PRECISIONS = {"double": "float64", "single": "float32"}
@@ -51,7 +52,8 @@ class Solver:
     - `distributed`: under MPI, all ranks make the same calls and see whole arrays. If false, each has its own solver.
 
     Fields come back as float64, and times are in time units. In a channel, the last column of a forcing or a starting
-    vorticity is replaced by the first.
+    vorticity is replaced by the first. Open edges start shut, with psi zero, until a `streamfunction` is set or `steer`
+    is called.
     """
 
     def __init__(
@@ -91,7 +93,10 @@ class Solver:
         checks.whole_number("threads", threads, 1)
         self.forcing = self._vertex_field("forcing", forcing, below=0.0)
         if not _is_corner_field(vorticity):
-            vorticity = grid.to_corners(self._vertex_field("vorticity", vorticity, below=1.0))
+            q = self._vertex_field("vorticity", vorticity, below=1.0)
+            vorticity = grid.to_corners(q)
+            if basin.open_edges:
+                vorticity = edges.framed(basin.coasts, vorticity, edges.held(np.zeros(q.shape), q))
         try:
             module = import_module(ENGINES[engine])
         except ModuleNotFoundError as error:
@@ -128,26 +133,52 @@ class Solver:
     def vorticity(self) -> Array:
         """A copy of the whole state, of `basin.corner_shape`. Assign to change it.
 
-        It is the potential vorticity, and also holds the circulation of each island and of a channel's walls.
+        It is the potential vorticity, and also holds the circulation of each island and of a channel's walls, and
+        the values on open edges with their rates of change.
         """
-        return self._engine.get_vorticity()
+        corners = self._engine.get_vorticity()
+        return edges.framed(self.basin.coasts, corners, self.edges) if self.basin.open_edges else corners
 
     @vorticity.setter
     def vorticity(self, corners: Array) -> None:
-        self._engine.set_vorticity(checks.finite_array("vorticity", corners, self.basin.corner_shape))
+        corners = checks.finite_array("vorticity", corners, self.basin.corner_shape)
+        if self.basin.open_edges:
+            self._engine.edges[:] = edges.in_frame(self.basin.coasts, corners)
+        self._engine.set_vorticity(np.ascontiguousarray(self.basin.in_cells(corners)))
+
+    @property
+    def edges(self) -> Array:
+        """A copy of what is given on the rim: `[(value, rate), (psi, q), place]`, after any layer axis."""
+        return np.array(self._engine.edges if self.basin.layers else self._engine.edges[0])
+
+    def steer(self, streamfunction: Array, duration: float = 0.0, vorticity: Array | None = None) -> None:
+        """Take any open edges steadily to the values of `streamfunction` over the next `duration`.
+
+        They then go on at that rate, until the next call or `hold`. With no `duration` they take the values at once, and
+        hold them. Inflow brings the potential vorticity of `streamfunction`, or that of the vertex field `vorticity`.
+        """
+        self.vorticity = self.basin.steered(self.vorticity, streamfunction, duration, vorticity)
+
+    def hold(self) -> None:
+        """Keep any open edges as they are now."""
+        self._engine.edges[:, edges.RATE] = 0
 
     def snapshot(self) -> Array:
         """The state in the engine's own order, which is quicker to copy and `restore` than `vorticity`."""
-        return self._engine.snapshot()
+        return self.vorticity if self.basin.open_edges else self._engine.snapshot()
 
     def restore(self, snapshot: Array) -> None:
-        self._engine.restore(snapshot)
+        if self.basin.open_edges:
+            self.vorticity = snapshot
+        else:
+            self._engine.restore(snapshot)
 
     @property
     def streamfunction(self) -> Array:
         """The streamfunction of the present state, of `basin.shape`, without any imposed flow.
 
         Assign one that is constant along each coast to start from it. It comes back up to a constant in each layer.
+        Open edges then hold its values.
         """
         return self._engine.get_streamfunction()
 
@@ -160,7 +191,7 @@ class Solver:
     def step(self, dt: float, noise: Array | None = None) -> None:
         """One step of `dt`. `noise` is the increment sum(zeta_k dW_k), a streamfunction of the basin."""
         if noise is not None:
-            noise = self.basin.checked("noise", noise)[None]
+            noise = self.basin.checked_noise("noise", noise)[None]
         self.advance(dt, 1, noise)
 
     def advance(self, dt: float, steps: int, noise: Array | None = None) -> None:
@@ -172,7 +203,7 @@ class Solver:
 
     def checked_noise(self, noise: Array, steps: int) -> Array:
         """The noise of `steps` steps, as the engine takes it."""
-        return self.basin.checked("noise", noise, steps, dtype=self.dtype)
+        return self.basin.checked_noise("noise", noise, steps, dtype=self.dtype)
 
     def advance_below(self, limit: float, dt: float, steps: int, checked_noise: Array | None) -> tuple[int, float]:
         """Advance, but stop before a step whose Courant number, noise included, is over `limit`. `Watch` builds on it.
@@ -184,6 +215,9 @@ class Solver:
         return self._engine.advance_below(limit, checks.real_number("dt", dt), steps, checked_noise)
 
     def transport(self, streamfunction: Array, dt: float, steps: int) -> None:
-        """Carry the absolute vorticity along a frozen `streamfunction` alone, for `steps` of `dt`, unforced."""
+        """Carry the absolute vorticity along a frozen `streamfunction` alone, for `steps` of `dt`, unforced.
+
+        That flow may cross open edges, whose values stay as they are.
+        """
         frozen = self.basin.checked("streamfunction", streamfunction)
         self._engine.transport(frozen, checks.real_number("dt", dt), checks.whole_number("steps", steps, 0))

@@ -10,6 +10,7 @@ from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 from saltflow.model.layers import mixed
 from saltflow.model.physics import ETT, rossby_frequency
+from saltflow.model.seas import edges
 from saltflow.model.solver import Solver
 
 STABLE_COURANT = 0.277  # uniform flow in any direction is linearly stable up to here
@@ -48,7 +49,8 @@ class Watch:
     """Advances a solver by steps of `dt`, and checks it as it runs.
 
     Whether a step is split depends only on the state before it and on its noise, so restarts, threads and ranks agree.
-    Transport cannot raise the L2 norm of potential vorticity, so a rise beyond that from the sources is a blow-up.
+    Transport cannot raise the L2 norm of potential vorticity, so a rise beyond that from the sources, and from
+    inflow through open edges, is a blow-up.
     """
 
     def __init__(self, solver: Solver, dt: float, time: float, subject: str, remedy: str) -> None:
@@ -59,7 +61,8 @@ class Watch:
             for each in (basin.stack.gradients(solver.beta), solver.dampings)
         )
         planetary = gradients * (basin.axes["y"] - solver.height / 2)[:, None]
-        self._planetary = grid.to_corners(np.broadcast_to(planetary, basin.shape)) if gradients.any() else None
+        self._planetary_at_vertices = np.broadcast_to(planetary, basin.shape)
+        self._planetary = grid.to_corners(self._planetary_at_vertices) if gradients.any() else None
         # Damping spares the planetary part, which makes it a source of potential vorticity.
         self._forcing_norm = basin.norm(grid.to_corners(solver.forcing + self._dampings * planetary))
         self._damping = _COURANT_PER_DAMPING * max(solver.dampings) * dt
@@ -73,6 +76,7 @@ class Watch:
         """Go on from the state that the solver has been given since. The three counts are kept."""
         self.time = self._checked_time = time
         self._norm, self._stretching, self._unchecked_steps = self._vorticity_norm(), self._stretching_norm(), 0
+        self._edges, self._brought = self._solver.edges, 0.0
 
     def advance(self, steps: int, noise: Array | None = None, *, check: bool = True) -> None:
         """Take `steps` steps, with `noise` for each. Without `check`, the last few may go unchecked."""
@@ -82,6 +86,7 @@ class Watch:
         """The same, for noise that is known to be finite and constant along each coast."""
         # A negative limit stops at every step, to be split for the waves' sake.
         limit, done = STABLE_COURANT - self._damping if self._wave_steps <= 1 else -1.0, 0
+        self._count_inflow(0.0)  # the edges may have been set since
         while done < steps:
             count = min(steps - done, STEPS_BETWEEN_CHECKS - self._unchecked_steps)
             block = None if noise is None else noise[done : done + count]
@@ -92,6 +97,7 @@ class Watch:
                 self._fast_step(courant, None if block is None else block[taken])
                 self.time += self._dt
                 taken += 1
+            self._count_inflow(taken * self._dt)
             done += taken
             self._unchecked_steps += taken
             if self._unchecked_steps == STEPS_BETWEEN_CHECKS:
@@ -132,8 +138,16 @@ class Watch:
             left, substeps, courant = (parts - taken) * share, substeps + taken, reached / share
         return substeps
 
+    def _count_inflow(self, duration: float) -> None:
+        """Add the most that open edges can have brought to the squared norm, in the `duration` that has just passed."""
+        basin = self._solver.basin
+        if basin.open_edges:
+            before, self._edges = self._edges, self._solver.edges
+            fluxes = edges.largest_inflow(basin.coasts, before, self._edges, self._planetary_at_vertices)
+            self._brought += duration * float(np.ravel(fluxes) @ basin.stack.shares)
+
     def _vorticity_norm(self) -> float:
-        vorticity = self._solver.vorticity
+        vorticity = self._solver.basin.in_cells(self._solver.vorticity)
         with np.errstate(all="ignore"):
             return self._solver.basin.norm(vorticity if self._planetary is None else vorticity + self._planetary)
 
@@ -147,10 +161,12 @@ class Watch:
 
     def check(self, time: float) -> None:
         """Raise if the state at `time` has blown up, or if steps taken outside this watch broke the CFL limit."""
+        self._count_inflow(abs(time - self.time))
         unguarded, self.time, norm = abs(time - self.time) > self._dt / 2, time, self._vorticity_norm()
         before, self._stretching = self._stretching, self._stretching_norm()
         sources = self._forcing_norm + _STRETCHING_SLACK * max(before, self._stretching)
-        if not norm <= _ENSTROPHY_SLACK * (self._norm + (time - self._checked_time) * sources):
+        carried = math.hypot(self._norm, self._brought**0.5)
+        if not norm <= _ENSTROPHY_SLACK * (carried + (time - self._checked_time) * sources):
             self._stop(f"blew up (the vorticity norm went from {self._norm:.3g} to {norm:.3g})")
         if unguarded:
             basin = self._solver.basin
@@ -159,7 +175,7 @@ class Watch:
             if not courant <= COURANT_LIMIT:
                 self._stop(f"broke the CFL limit (Courant number {courant:.2f} > {COURANT_LIMIT})")
             self.largest_courant = max(self.largest_courant, courant)
-        self._norm, self._checked_time, self._unchecked_steps = norm, time, 0
+        self._norm, self._checked_time, self._unchecked_steps, self._brought = norm, time, 0, 0.0
 
     def _stop(self, what: str) -> None:
         raise UnstableError(f"{self._subject} {what} at time {self.time / ETT:.4g} ett. {self._remedy}")

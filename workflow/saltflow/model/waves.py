@@ -160,6 +160,14 @@ class Waves:
         along_y, along_x = self._numbers
         return np.hypot((along_y / self.rows)[:, None], along_x / self.cells)
 
+    @property
+    def enclosed(self) -> Array:
+        """Whether each wave lets nothing through an open edge, as noise must not."""
+        return np.ones(self.stiffness.shape, bool)
+
+    def spectrum(self, streamfunction: Array) -> Array:
+        return self.by_shell(0.5 * self.stiffness * self.of(streamfunction) ** 2)
+
     def solve(self, corners: Array) -> Array:
         """The coefficients of the streamfunction of a corner vorticity, in a closed rectangle."""
         sums = corners[..., 0] + corners[..., 1] + corners[..., 2]

@@ -8,6 +8,7 @@ import numpy as np
 
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
+from saltflow.model.seas import edges
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,17 @@ def sources_by_layer(
     return zip(dampings, forcings, basin.stack.gradients(beta).tolist(), stresses, strict=True)
 
 
+def edges_at_rest(basin: Basin) -> Array:
+    """Each layer's, as in `seas.edges`. A closed basin has no places."""
+    return np.zeros((basin.layer_count, 2, 2, edges.place_count(basin.coasts) if basin.open_edges else 0))
+
+
 class Engine(Protocol):
     rank: int
+    edges: Array  # steps move their values on; after writing to those, call `set_vorticity`
 
-    def get_vorticity(self) -> Array: ...
+    def get_vorticity(self) -> Array:
+        """In the basin's own cells, with no frame."""
 
     def set_vorticity(self, corners: Array) -> None: ...
 

@@ -14,17 +14,18 @@ from mpi4py import MPI
 from scipy.linalg.blas import daxpy, dgemm
 
 from saltflow.model.basin import Basin
-from saltflow.model.engines.base import DEFAULT_OPTIONS, Options, sources_by_layer
+from saltflow.model.engines.base import DEFAULT_OPTIONS, Options, edges_at_rest, sources_by_layer
 from saltflow.model.engines.poisson import CoastSolver, SineSolver
 from saltflow.model.engines.turns import turn_to_make
 from saltflow.model.grid import CORNER_OFFSETS, Array
-from saltflow.model.seas import inversion
+from saltflow.model.seas import edges, inversion
 from saltflow.model.seas.coasts import OPEN_WATER
 from saltflow.model.seas.state import TWIST
 from saltflow.system.cache import cache_folder
 
 _POISSON_TOLERANCE = 1e-10
 _SSPRK3_OLD_WEIGHTS = (0.0, 0.75, 1.0 - 2.0 / 3.0)
+_SSPRK3_TIMES = (0.0, 1.0, 0.5)  # of the state that each stage starts from, in steps
 
 
 def advection_form(q: Any, psi: Any, beta: float = 0.0) -> Any:
@@ -38,6 +39,14 @@ def advection_form(q: Any, psi: Any, beta: float = 0.0) -> Any:
     if beta:
         inside -= fd.Constant(beta) * u[1] * v
     return inside * fd.dx(degree=1) - upwind_flux * fd.jump(v) * fd.dS(degree=2)
+
+
+def edge_form(q: Any, psi: Any, inflowing: Any) -> Any:
+    """The upwind flux through the rim, which `advection_form` leaves out. Inflow brings `inflowing`."""
+    space = q.function_space()
+    outflow = fd.dot(fd.perp(fd.grad(psi)), fd.FacetNormal(space.mesh()))
+    upwind_flux = fd.max_value(outflow, 0) * q + fd.min_value(outflow, 0) * inflowing
+    return -upwind_flux * fd.TestFunction(space) * fd.ds(degree=2)
 
 
 def stretching_form(psi: Any, test: Any, wet: Any) -> Any:
@@ -104,9 +113,10 @@ class _Space:
         dy, dx = np.array(CORNER_OFFSETS)[triangle, corner].T
         self.vertex_of_corner = (row + dy) * (cells + 1) + column + dx
         self.coast = self.vertices.local(basin.coast)[0].astype(int)
-        # Every edge off the walls belongs to a lower triangle.
+        # Every edge off the rim belongs to a lower triangle.
         nodes = self.broken.cell_node_map().values
-        self.triangles = self.continuous.cell_node_map().values[triangle[nodes[:, 0]] == 0].T.astype(np.intp, order="C")
+        counted = (triangle[nodes[:, 0]] == 0) | basin.coasts.is_open
+        self.triangles = self.continuous.cell_node_map().values[counted].T.astype(np.intp, order="C")
         self.southern = np.flatnonzero(row == 0)
         self.twist = TWIST[triangle, corner][self.southern]
         self.wet = fd.Function(fd.FunctionSpace(mesh, "DG", 0))
@@ -125,6 +135,27 @@ class _Space:
     def current_in(self, q: Array) -> float:
         """That of a channel; see `seas.state`."""
         return self.total(q[self.southern] * self.twist) / (np.square(TWIST).sum() * self.basin.cells)
+
+
+class _Rim:
+    """Takes values on the rim, `[place]`, to this rank's vertices; see `seas.edges`."""
+
+    def __init__(self, space: _Space) -> None:
+        coasts, owned = space.basin.coasts, space.vertices.owned
+        sources, neighbours = edges.sources(coasts).ravel()[owned], edges.neighbours(coasts).reshape(-1, 4)[owned]
+        self._given, self._sources = np.flatnonzero(sources >= 0), sources[sources >= 0]
+        self._loaded, self._neighbours = np.nonzero(neighbours >= 0)[0], neighbours[neighbours >= 0]
+        on_rim = edges.along(np.arange(coasts.free.size).reshape(coasts.free.shape))
+        _, self._on_rim, self._places = np.intersect1d(owned, on_rim, return_indices=True)
+
+    def add_load(self, load: Array, psi: Array) -> None:
+        np.add.at(load, self._loaded, psi[self._neighbours])
+
+    def set_psi(self, function: Any, psi: Array) -> None:
+        function.dat.data[self._given] = psi[self._sources]
+
+    def set_q(self, function: Any, q: Array) -> None:
+        function.dat.data[self._on_rim] = q[self._places]
 
 
 class _Mode:
@@ -162,7 +193,7 @@ class _Mode:
         mass = assembled(stretching, basin.cells**2) if eigenvalue else np.zeros(len(free))
         floating = [(space.coast == 1).astype(float)] * basin.coasts.is_channel
         self._lift = inversion.lift(
-            self._solve_held, partial(assembled, stiffness), space.total, mass, shift, floating, bool(floating)
+            self._solve_held, partial(assembled, stiffness), space.total, mass, shift, floating, basin.coasts
         )
 
     def _solve_held(self, load: Array) -> Array:
@@ -195,6 +226,9 @@ class _Layer:
         self._start = np.empty_like(self.q.dat.data_ro)  # kept, since fresh memory is slow to touch
         self._residual = fd.Cofunction(space.broken.dual())
         form = advection_form(self.q, self.carrier, gradient)
+        if basin.open_edges:
+            self.inflowing = fd.Function(space.continuous)
+            form += edge_form(self.q, self.carrier, self.inflowing)
         self._advection = self._damped_advection = get_assembler(form)
         # Damping acts on the relative vorticity, which is q + A psi.
         self.stretching = (
@@ -259,10 +293,19 @@ class FiredrakeEngine:
             _Layer(self._space, *each) for each in enumerate(sources_by_layer(basin, damping, forcing, beta, stress))
         ]
         self._modes = [_Mode(self._space, eigenvalue) for eigenvalue in basin.stack.modes.eigenvalues]
+        self.edges, self._rim = edges_at_rest(basin), _Rim(self._space) if basin.open_edges else None
 
-    def _solve(self) -> None:
+    def _edges_after(self, time: float) -> Iterator[tuple[_Rim, _Layer, Array]]:
+        """Each layer's values on the rim, if that is open, this long into the step."""
+        if self._rim:
+            for layer, (values, rates) in zip(self._layers, self.edges, strict=True):
+                yield self._rim, layer, values + time * rates
+
+    def _solve(self, time: float = 0.0) -> None:
         for layer in self._layers:
             layer.form_load()
+        for rim, layer, values in self._edges_after(time):
+            rim.add_load(layer.load.array, values[edges.PSI])
         loads, currents = [layer.load.array_r for layer in self._layers], [layer.current for layer in self._layers]
         vertical = self._basin.stack.modes
         by_mode = [
@@ -271,9 +314,13 @@ class FiredrakeEngine:
         ]
         for layer, weights in zip(self._layers, vertical.to_layers, strict=True):
             layer.psi.dat.data_wo[:] = _combined(weights, by_mode)
+        for rim, layer, values in self._edges_after(time):
+            rim.set_psi(layer.psi, values[edges.PSI])
 
     def _step(self, dt: float, added_flows: Sequence[Array | float], *, frozen: bool) -> None:
-        for old in _SSPRK3_OLD_WEIGHTS:
+        for old, start, end in zip(_SSPRK3_OLD_WEIGHTS, _SSPRK3_TIMES, (*_SSPRK3_TIMES[1:], 1.0), strict=True):
+            for rim, layer, values in self._edges_after(0.0 if frozen else start * dt):
+                rim.set_q(layer.inflowing, values[edges.Q])
             for layer, added, stretching in zip(self._layers, added_flows, self._basin.stack.stretching, strict=True):
                 np.add(0.0 if frozen else layer.psi.dat.data_ro, added, out=layer.carrier.dat.data_wo)
                 if layer.stretching is not None:
@@ -282,10 +329,13 @@ class FiredrakeEngine:
                     )
                 layer.stage(old, dt, frozen=frozen)
             if not frozen:
-                self._solve()
+                self._solve(end * dt)
+        if not frozen:
+            self.edges[:, edges.VALUE] += dt * self.edges[:, edges.RATE]
 
     def get_vorticity(self) -> Array:
-        return self._space.corners.gather([layer.q for layer in self._layers]).reshape(self._basin.corner_shape)
+        corners = self._space.corners.gather([layer.q for layer in self._layers])
+        return corners if self._basin.layers else corners[0]
 
     def set_vorticity(self, corners: Array) -> None:
         for layer, values in zip(self._layers, self._space.corners.local(corners), strict=True):
@@ -364,7 +414,6 @@ def create(
 ) -> FiredrakeEngine:
     comm, basin = MPI.COMM_WORLD if options.distributed else MPI.COMM_SELF, Basin.of(forcing, options.basin)
     terms = basin.stack.gradients(options.beta), damping, basin.stack.coupling
-    with _one_job_compiles(
-        comm, [basin.periodic, basin.wet is None, *(np.not_equal(each, 0).tolist() for each in terms)]
-    ):
+    kind = basin.periodic, basin.wet is None, basin.coasts.is_open
+    with _one_job_compiles(comm, [*kind, *(np.not_equal(each, 0).tolist() for each in terms)]):
         return FiredrakeEngine(cells, damping, forcing, options.beta, comm, basin, options.stress)

@@ -4,7 +4,7 @@ import numpy as np
 
 from saltflow.model import elliptic, grid
 from saltflow.model.grid import Array
-from saltflow.model.seas import inversion
+from saltflow.model.seas import inversion, rim
 from saltflow.model.seas.coasts import Coasts
 
 
@@ -32,16 +32,20 @@ def velocity(coasts: Coasts, psi: Array, along_walls: bool) -> tuple[Array, Arra
         for pair in by_triangle
     )
     if along_walls:
-        wet = coasts.rimmed(coasts.wet, False)
+        wet = coasts.sea
         facing_x, facing_y = wet[:, 1:] != wet[:, :-1], wet[1:] != wet[:-1]
         u[..., facing_x[1:] | facing_x[:-1]] = v[..., facing_y[:, 1:] | facing_y[:, :-1]] = 0
     return u, v
 
 
-def nearest_streamfunction(coasts: Coasts, velocity: Array) -> Array:
+def nearest_streamfunction(coasts: Coasts, velocity: Array, through_edges: bool) -> Array:
     u, v = _in_water(coasts, grid.to_corners(velocity)).mean(axis=-1) * [1, -1] / (2 * coasts.cells)
     # Each triangle's mean velocity, against the perpendicular gradient of each corner's basis function.
-    return inversion.solve(coasts, 0.0, grid.sum_at_vertices(np.stack([u - v, v, -u], axis=-1)))
+    load = grid.sum_at_vertices(np.stack([u - v, v, -u], axis=-1))
+    if not (through_edges and coasts.is_open):
+        return inversion.solve(coasts, 0.0, load)
+    psi = inversion.unheld(coasts)(load)
+    return psi - (psi * coasts.mass).sum(axis=(-2, -1), keepdims=True) / coasts.mass.sum()
 
 
 def laplacian(coasts: Coasts, psi: Array) -> Array:
@@ -58,6 +62,28 @@ def extended(coasts: Coasts, field: Array) -> Array:
         field = np.where(known | (count == 0), field, coasts.around(field) / np.maximum(count, 1))
         known = known | (count > 0)
     return field
+
+
+import os
+
+
+def extrapolated(coasts: Coasts, psi: Array, relative: Array) -> Array:
+    result = extended(coasts, relative)
+    kind = os.environ.get("EK", "d")
+    for side, (north, east) in zip(rim.SIDES.values(), ((1, 0), (-1, 0), (0, 1), (0, -1)), strict=True):
+        inn = lambda f: coasts.beside(f, north, east)
+        ok = inn(coasts.free) & inn(inn(coasts.free))
+        tt = (coasts.beside(psi, east, north) + coasts.beside(psi, -east, -north) - 2 * psi) * coasts.cells**2
+        nn = relative - tt
+        v = {
+            "a": result,
+            "b": tt + inn(nn),
+            "c": tt + 2 * inn(nn) - inn(inn(nn)),
+            "d": 2 * inn(relative) - inn(inn(relative)),
+            "e": tt + 1.5 * inn(nn) - 0.5 * inn(inn(nn)),
+        }[kind]
+        result[..., *side] = np.where(ok, v, result)[..., *side]
+    return result
 
 
 def advection(coasts: Coasts, psi: Array, q: Array) -> Array:

@@ -2,6 +2,7 @@
 
 Without land, they scale each wave. With land, they are built of second differences that stop at the shore. An island
 moves as one piece, of its own area: held fast, a speck of land would stand out of the smoothed flow as a vortex.
+An open edge is treated as a shore, and keeps its values too.
 """
 
 from functools import lru_cache, partial
@@ -56,8 +57,12 @@ def _waves(coasts: Coasts) -> Waves:
     return Waves(coasts.rows, coasts.cells, coasts.periodic)
 
 
+def _has_waves(coasts: Coasts) -> bool:
+    return not (coasts.has_land or coasts.is_open)
+
+
 def smooth(coasts: Coasts, psi: Array, kind: str, ratio: float) -> Array:
-    if not coasts.has_land:
+    if _has_waves(coasts):
         return _scaled(coasts, psi, _waves(coasts).response(kind, ratio))
     psi = np.asarray(psi, float)
     if kind == "helmholtz":
@@ -74,7 +79,7 @@ def smooth(coasts: Coasts, psi: Array, kind: str, ratio: float) -> Array:
 
 
 def deconvolve(coasts: Coasts, psi: Array, kind: str) -> Array:
-    if not coasts.has_land:
+    if _has_waves(coasts):
         return _scaled(coasts, psi, 1 / _waves(coasts).continuous_response(kind))
     psi = np.asarray(psi, float)
     if kind == "helmholtz":
@@ -83,7 +88,7 @@ def deconvolve(coasts: Coasts, psi: Array, kind: str) -> Array:
 
 
 def reconvolve(coasts: Coasts, psi: Array, kind: str) -> Array:
-    if not coasts.has_land:
+    if _has_waves(coasts):
         return _scaled(coasts, psi, _waves(coasts).continuous_response(kind))
     psi = np.asarray(psi, float)
     if kind == "helmholtz":

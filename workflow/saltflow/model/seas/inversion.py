@@ -35,15 +35,15 @@ def unknowns(coasts: Coasts, islands_float: bool) -> Array:
     return np.where(islands_float & (island >= 0), free.sum() + island, numbers)
 
 
-def factorised(coasts: Coasts, shift: float, islands_float: bool, land_has_mass: bool = False) -> tuple[Any, Any]:
-    """The matrix that spreads the `unknowns` over the vertices, and SuperLU's symmetric factors for them."""
+def factorised(coasts: Coasts, shift: float, numbers: Array, land_has_mass: bool = False) -> tuple[Any, Any]:
+    """The matrix that spreads unknowns with these `numbers` over the vertices, and SuperLU's symmetric factors."""
     from scipy import sparse  # only a basin with land pays for this import
 
     def along(count: int) -> tuple[Any, Any]:
         differences = sparse.eye_array(count, count + 1, k=1) - sparse.eye_array(count, count + 1)
         return differences.T @ differences, sparse.diags_array(np.r_[0.5, np.ones(count - 1), 0.5])
 
-    numbers = unknowns(coasts, islands_float).ravel()
+    numbers = numbers.ravel()
     kept = np.flatnonzero(numbers >= 0)
     spread = sparse.csr_array((np.ones(len(kept)), (kept, numbers[kept])), shape=(len(numbers), numbers.max() + 1))
     (north, rows), (east, columns) = along(coasts.rows), along(coasts.cells)
@@ -60,12 +60,21 @@ def solve_with(spread: Any, factors: Any, load: Array) -> Array:
 
 @lru_cache(maxsize=16)
 def held(coasts: Coasts, shift: float, land_has_mass: bool = False) -> Operator:
-    """The solve for a psi that is zero on the outer coasts. The islands' values are among its unknowns."""
+    """The solve for a psi that is zero on the outer coasts and any open edges. The islands' values are among its unknowns."""
     if coasts.has_land:
-        return partial(solve_with, *factorised(coasts, shift, True, land_has_mass))
+        return partial(solve_with, *factorised(coasts, shift, unknowns(coasts, True), land_has_mass))
     waves = Waves(coasts.rows, coasts.cells, coasts.periodic)
     eigenvalues = waves.stiffness + shift
     return lambda load: waves.on_vertices(waves.of(coasts.joined(load) * coasts.free) / eigenvalues)
+
+
+@lru_cache(maxsize=4)
+def unheld(coasts: Coasts) -> Operator:
+    """The solve in which psi is unknown on the open edges and on every coast too, and zero at the first vertex."""
+    labels = coasts.of_vertices
+    numbers = np.where(labels >= 0, labels, coasts.count + np.cumsum(labels < 0).reshape(labels.shape) - 1)
+    first = numbers[0, 0]
+    return partial(solve_with, *factorised(coasts, 0.0, np.where(numbers == first, -1, numbers - (numbers > first))))
 
 
 class Lift(NamedTuple):
@@ -86,11 +95,12 @@ def lift(
     mass: Array,
     shift: float,
     floating: Sequence[Array],
-    is_channel: bool,
+    coasts: Coasts,
 ) -> Lift:
     """For fields laid out in any way, such as one rank's part. `total` sums one over all its vertices.
 
-    `floating` is 1 on each coast that `solve` holds at zero, bar coast 0. A channel's northern wall comes first.
+    `floating` is 1 on each coast that `solve` holds at zero, bar coast 0 and those that an open edge gives a value.
+    A channel's northern wall comes first.
     """
 
     def operator(field: Array) -> Array:
@@ -99,9 +109,9 @@ def lift(
     shapes = [coast - solve(operator(coast)) for coast in floating]
     equations = [operator(shape) for shape in shapes]
     # The walls of a channel have half of the total vorticity each.
-    probes = [shape - 0.5 * (is_channel and number == 0) for number, shape in enumerate(shapes)]
+    probes = [shape - 0.5 * (coasts.is_channel and number == 0) for number, shape in enumerate(shapes)]
     levels = [0.0] * len(shapes)
-    if shift:  # coast 0 rises until the mode's mean is zero
+    if shift and not coasts.is_open:  # coast 0 rises until the mode's mean is zero
         swelling = solve(mass)
         shapes, levels = [*shapes, -shift * swelling], [*levels, 1.0]
         equations, probes = [*equations, mass], [*probes, -swelling]
@@ -115,9 +125,10 @@ def lift(
 
 def lift_on(coasts: Coasts, shift: float, solve: Operator, islands_float: bool = True) -> Lift:
     """The lift that completes `solve`, for whole vertex fields."""
+    first = coasts.first_island if coasts.is_open else 1
     last = coasts.first_island if islands_float else coasts.count
-    floating = [(coasts.of_vertices == coast).astype(float) for coast in range(1, last)]
-    return lift(solve, stiffness, np.sum, coasts.mass, shift, floating, coasts.is_channel)
+    floating = [(coasts.of_vertices == coast).astype(float) for coast in range(first, last)]
+    return lift(solve, stiffness, np.sum, coasts.mass, shift, floating, coasts)
 
 
 @lru_cache(maxsize=16)

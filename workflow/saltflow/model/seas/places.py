@@ -68,6 +68,15 @@ def in_water(coasts: Coasts, positions: Any, height: float | None) -> Array:
     return np.hypot(place.row + place.north - y, _across(coasts, (place.column + place.east - x) / coasts.cells)) < 1e-9
 
 
+def has_left(coasts: Coasts, positions: Any, height: float | None) -> Array:
+    y, x = _in_cells(coasts, positions, height)
+    rows, columns = (
+        np.where(each < 0, 0, np.where(each > count, count + 1, np.minimum(each, count - 1) // 1 + 1)).astype(int)
+        for each, count in ((y, coasts.rows), (x, coasts.cells))
+    )
+    return (coasts.sea & ~np.pad(coasts.wet, 1) & coasts.is_open)[rows, columns]
+
+
 def sample(coasts: Coasts, fields: Array, positions: Any, height: float | None) -> Array:
     row, column, north, east = locate(coasts, positions, height)
     below, above = ((1 - east) * fields[..., at, column] + east * fields[..., at, column + 1] for at in (row, row + 1))

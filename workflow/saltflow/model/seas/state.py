@@ -4,6 +4,7 @@ The state is a corner field. In the water it is the potential vorticity. Over an
 circulation. A channel has one more number in each layer, its current: the mean of the eastward circulations of its two
 walls. That is the height of a twist in the southern row of cells: opposite jumps at the two ends of each diagonal. The
 twist adds nothing to the integral against any continuous field, and the engines keep it out of what they carry.
+An open basin's state has a frame as well, which `edges` explains.
 """
 
 import numpy as np
@@ -11,8 +12,8 @@ import numpy as np
 from saltflow.model import grid
 from saltflow.model.grid import Array
 from saltflow.model.layers import Layers, mixed
-from saltflow.model.seas import fields, inversion
-from saltflow.model.seas.coasts import Coasts
+from saltflow.model.seas import edges, fields, inversion
+from saltflow.model.seas.coasts import OPEN_EDGE, Coasts
 
 TWIST = np.array([[0.0, 1.0, -1.0], [0.0, 1.0, -1.0]])  # [triangle, corner], for a current of 1
 
@@ -35,20 +36,37 @@ def _by_coast(coasts: Coasts, labels: Array, values: Array) -> Array:
     """`[..., coast]`: the sums of `values` over the places that `labels` gives to each coast."""
     land = labels >= 0
     rows = values.reshape(-1, *labels.shape)
-    return np.reshape([np.bincount(labels[land], row[land], coasts.count) for row in rows], (*values.shape[:-2], -1))
+    sums = [np.bincount(labels[land], row[land], coasts.count) for row in rows]
+    return np.reshape(sums, (*values.shape[:-2], coasts.count))
 
 
 def circulation(coasts: Coasts, state: Array) -> Array:
     """`[..., layer, coast]`: along each coast, with the land on the left."""
-    by_cell = state.mean(axis=(-2, -1)) / coasts.cells**2
+    by_cell = edges.inside(coasts, state).mean(axis=(-2, -1)) / coasts.cells**2
     result = _by_coast(coasts, coasts.of_cells, by_cell).astype(float)
+    if coasts.is_open:  # no loop goes round an outer coast
+        result[..., : coasts.first_island] = np.nan
+        return result
     result[..., : coasts.first_island] -= by_cell.sum(axis=(-2, -1))[..., None] / coasts.first_island
     if coasts.is_channel:
         result[..., :2] += current_of(coasts, state)[..., None] * [-1, 1]
     return result
 
 
+def _solve_open(coasts: Coasts, layers: Layers, state: Array) -> Array:
+    modes, psi = layers.modes, edges.in_frame(coasts, state)[..., edges.VALUE, edges.PSI, :]
+    given = edges.spread(coasts, psi)
+    loads = mixed(modes.of_layers, -inversion.load_of(edges.inside(coasts, state)) - inversion.stiffness(given))
+    by_mode = [
+        inversion.held(coasts, eigenvalue / coasts.cells**2)(loads[..., mode, :, :])
+        for mode, eigenvalue in enumerate(modes.eigenvalues)
+    ]
+    return given + mixed(modes.to_layers, np.stack(by_mode, axis=-3))
+
+
 def solve(coasts: Coasts, layers: Layers, state: Array) -> Array:
+    if coasts.is_open:
+        return _solve_open(coasts, layers, state)
     modes = layers.modes
     loads, currents = mixed(modes.of_layers, -inversion.load_of(state)), current_of(coasts, state) @ modes.of_layers.T
     by_mode = [
@@ -64,10 +82,26 @@ def stretched_part(layers: Layers) -> Array:
 
 
 def levelled(coasts: Coasts, layers: Layers, psi: Array) -> Array:
-    """With the constant in each layer that a solve would give it."""
+    """With the constant in each layer that a solve would give it. Open edges give it the one that it has."""
+    if coasts.is_open:
+        return np.array(psi, float)
     grounded = np.subtract(psi, psi[..., :1, :1], dtype=float)
     means = (grounded * coasts.mass).sum(axis=(-2, -1), keepdims=True) / coasts.mass.sum()
     return grounded - mixed(stretched_part(layers), means)
+
+
+def _local_vorticity(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool) -> Array:
+    """The potential vorticity, by differences."""
+    relative = fields.laplacian(coasts, psi)
+    reaching = fields.extended(coasts, relative) if reaching_walls else relative
+    if coasts.is_open:
+        reaching = np.where(coasts.of_vertices == OPEN_EDGE, fields.extrapolated(coasts, psi, relative), reaching)
+    return reaching - mixed(layers.stretching, levelled(coasts, layers, psi))
+
+
+def edges_of(coasts: Coasts, layers: Layers, psi: Array) -> Array:
+    """Those that hold the flow `psi` as it is."""
+    return edges.held(psi, _local_vorticity(coasts, layers, psi, True))
 
 
 def vorticity_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool) -> Array:
@@ -77,8 +111,7 @@ def vorticity_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: boo
         ring = coasts.around(q) + coasts.beside(q, 1, -1) + coasts.beside(q, -1, 1)
         return (q / 2 + ring / 12) * coasts.free
 
-    relative, stretching = fields.laplacian(coasts, psi), mixed(layers.stretching, levelled(coasts, layers, psi))
-    first = ((fields.extended(coasts, relative) if reaching_walls else relative) - stretching) * coasts.water
+    first = _local_vorticity(coasts, layers, psi, reaching_walls) * coasts.water
     return first + inversion.inverse(mass, 0.25, 1.0, first * coasts.free - mass(first))
 
 
@@ -91,6 +124,8 @@ def state_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool) -
     islands = coasts.of_cells >= coasts.first_island
     owners = coasts.of_cells[islands]
     state[..., islands, :, :] = (wanted[..., owners] * coasts.cells**2 / np.bincount(owners)[owners])[..., None, None]
+    if coasts.is_open:
+        return edges.framed(coasts, state, edges_of(coasts, layers, psi))
     return with_current(coasts, state, (wanted[..., 1] - wanted[..., 0]) / 2) if coasts.is_channel else state
 
 
@@ -102,7 +137,7 @@ def energy(coasts: Coasts, layers: Layers, psi: Array) -> float:
 
 
 def budget_terms(coasts: Coasts, layers: Layers, psi: Array) -> Array:
-    q = fields.laplacian(coasts, psi) - mixed(layers.stretching, levelled(coasts, layers, psi))
+    q = _local_vorticity(coasts, layers, psi, False)
     v, q_x = (coasts.cells * (coasts.beside(each, 0, 1) - coasts.beside(each, 0, -1)) / 2 for each in (psi, q))
     imposed = np.array(layers.flow)[:, None, None] * q_x + layers.gradients(0.0)[:, None, None] * v
     return np.stack([q, v, fields.advection(coasts, psi, q) + imposed]) * coasts.free

@@ -8,7 +8,7 @@ from saltflow.model.engines.stencil.simd import Pointer, Vector, kernel, lanes, 
 
 
 @kernel
-def _at(row: Pointer, column: int, plane: int) -> int:
+def place_in(row: Pointer, column: int, plane: int) -> int:
     return (column // lanes(row) * PLANES + plane) * lanes(row) + column % lanes(row)
 
 
@@ -16,16 +16,16 @@ def _at(row: Pointer, column: int, plane: int) -> int:
 def join_ends(cells: int, row: Pointer) -> None:
     """Copy the cells at each end to just past the other. The lanes after that are kept finite."""
     for plane in (3, 5):
-        row[_at(row, -1, plane)] = row[_at(row, cells - 1, plane)]
+        row[place_in(row, -1, plane)] = row[place_in(row, cells - 1, plane)]
     for column in range(cells, max(cells + 1, -(-cells // lanes(row)) * lanes(row))):
         for plane in range(PLANES):
-            row[_at(row, column, plane)] = row[_at(row, 0, plane)]
+            row[place_in(row, column, plane)] = row[place_in(row, 0, plane)]
 
 
 @kernel
 def last_cell(cells: int, row: Pointer) -> tuple[Vector, ...]:
     """The six corners of the cell that lies west of the first, each in every lane."""
-    first, step = offset(row, _at(row, cells - 1, 0)), lanes(row)
+    first, step = offset(row, place_in(row, cells - 1, 0)), lanes(row)
     lower = splat(row, first[0]), splat(row, first[step]), splat(row, first[2 * step])
     return (*lower, splat(row, first[3 * step]), splat(row, first[4 * step]), splat(row, first[5 * step]))
 
@@ -34,7 +34,7 @@ def last_cell(cells: int, row: Pointer) -> tuple[Vector, ...]:
 def current_in(cells: int, row: Pointer) -> float:
     twists = 0.0
     for column in range(cells):
-        cell, step = offset(row, _at(row, column, 0)), lanes(row)
+        cell, step = offset(row, place_in(row, column, 0)), lanes(row)
         twists += (cell[step] - cell[5 * step]) + (cell[4 * step] - cell[2 * step])
     return twists / (4 * cells)
 

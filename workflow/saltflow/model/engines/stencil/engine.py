@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from saltflow.model.basin import Basin
-from saltflow.model.engines.base import DEFAULT_OPTIONS, Options, sources_by_layer
+from saltflow.model.engines.base import DEFAULT_OPTIONS, Options, edges_at_rest, sources_by_layer
 from saltflow.model.engines.stencil import layout
 from saltflow.model.engines.stencil.native import load_kernel
 from saltflow.model.engines.stencil.tables import tables_for
@@ -49,6 +49,7 @@ class StencilEngine:
         self._psi, self._load, self._forcing = block[:, state_rows:].reshape(count, 3, field_rows, pitch).swapaxes(0, 1)
         self._scratch = zeros(threads, max(2 * rows * strip, layout.SCRATCH_ROWS * pitch))
         self._levels, self._outcome = np.zeros((count, 1)), np.zeros(2)
+        self.edges = edges_at_rest(basin)
         layers = [self._layer(*each) for each in enumerate(sources_by_layer(basin, damping, forcing, beta, stress))]
         self._workspaces = self._workspaces_for(layers)
         self._helpers: dict[int, ThreadPoolExecutor] = {}  # by process, since a forked child inherits no threads
@@ -72,6 +73,7 @@ class StencilEngine:
             "of_modes": stack.modes.to_layers[number].copy(),
             "level": self._levels[number],
             "current": np.zeros(1),
+            "edges": self.edges[number],
         }
 
     def _workspaces_for(self, layers: list[dict[str, Any]]) -> list[Any]:
@@ -112,6 +114,7 @@ class StencilEngine:
             "shore_parts": zeros(strips, points),
             "charges": zeros(points),
             "order": order,
+            "places": self.edges.shape[-1],
             "vertex_count": len(shared.get("vertices", ())),
         }
         own = (
@@ -146,7 +149,7 @@ class StencilEngine:
         yield state[:, :, full, :rest], by_cell[:, :, full * lanes :]
 
     def get_vorticity(self) -> Array:
-        corners = np.empty(self._basin.corner_shape)
+        corners = np.empty((*self._basin.shape[:-2], self._rows, self._cells, 2, 3))
         for state, part in self._matching_parts(corners):
             part[...] = state
         return corners

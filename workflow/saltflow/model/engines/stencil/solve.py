@@ -4,6 +4,7 @@ A mode is solved in place, in the `load` of the layer of the same number. The pl
 """
 
 from saltflow.model.engines.stencil.coast import add_charges, find_charges, read_shore, solve_sparse
+from saltflow.model.engines.stencil.edges import add_edge_loads, set_given
 from saltflow.model.engines.stencil.layout import MOST_LIFTS
 from saltflow.model.engines.stencil.simd import Pointer, fma, kernel, lanes, load, offset, splat, store, total
 from saltflow.model.engines.stencil.sine import sine_transform
@@ -116,7 +117,7 @@ def _lift_row(work: Workspace, fields: Pointer, lift: int, row: int) -> Pointer:
 
 
 @kernel
-def _to_modes(work: Workspace) -> None:
+def _to_modes(work: Workspace, ahead: float) -> None:
     """Each mode's load, and what its probes take from each row of that."""
     cells, pitch, (first, end) = work.cells, work.pitch, _own_rows(work)
     for number in range(work.layer_count):
@@ -126,6 +127,8 @@ def _to_modes(work: Workspace) -> None:
         )
         for i in range(0, cells, lanes(seam)):
             store(joined, i, load(joined, i) + load(seam, i) if first else load(seam, i))
+        if work.places:
+            add_edge_loads(work, work.layers[number], first, end, ahead)
     for row in range(first, end):
         for number in range(work.layer_count):
             mode, values = work.modes[number], offset(work.scratch, number * pitch)
@@ -175,7 +178,7 @@ def _add_lifts(work: Workspace, number: int, row: int) -> float:
 
 
 @kernel
-def _to_layers(work: Workspace) -> None:
+def _to_layers(work: Workspace, ahead: float) -> None:
     (first, end), uniforms = _own_rows(work), offset(work.amounts, work.layer_count * MOST_LIFTS)
     _sum_amounts(work)
     for row in range(first, end):
@@ -188,13 +191,16 @@ def _to_layers(work: Workspace) -> None:
             psi = offset(layer.psi, row * work.pitch)
             _mix(work, psi, layer.of_modes, 1.0 if work.varies else work.free[row * work.pitch], row, constant)
             store(psi, work.cells, splat(psi, psi[0]))
+            if work.places:
+                set_given(work, layer, row, ahead)
     barrier(work)
 
 
 @kernel
-def solve(work: Workspace) -> None:
+def solve(work: Workspace, ahead: float) -> None:
+    """With any open edges as they are, this long `ahead` of their stored values."""
     if not work.plain:
-        _to_modes(work)
+        _to_modes(work, ahead)
     for number in range(work.layer_count):
         layer, mode = work.layers[number], work.modes[number]
         if not work.order:
@@ -204,4 +210,4 @@ def solve(work: Workspace) -> None:
     if work.order:
         barrier(work)
     if not work.plain:
-        _to_layers(work)
+        _to_layers(work, ahead)

@@ -2,10 +2,10 @@
 
 import math
 
-from saltflow.model.engines.stencil import channel
+from saltflow.model.engines.stencil import channel, edges
 from saltflow.model.engines.stencil.advection import add_stretching, advect_row, largest_flux, load_row
 from saltflow.model.engines.stencil.layout import FROZEN_FLOW, LANES, NOISY_FLOW, PLANES, REFRESH, WALL_SCRATCH
-from saltflow.model.engines.stencil.simd import Pointer, Vector, fma, kernel, lanes, load, offset, splat, store
+from saltflow.model.engines.stencil.simd import Pointer, Vector, fma, kernel, lanes, load, maximum, offset, splat, store
 from saltflow.model.engines.stencil.solve import solve
 from saltflow.model.engines.stencil.team import barrier, share
 from saltflow.model.engines.stencil.workspace import Layer, Workspace
@@ -21,11 +21,14 @@ def _carrier_row(work: Workspace, layer: Layer, row: int, task: int, extra: Poin
     """One row of the streamfunction that carries the vorticity."""
     psi, on_wall = offset(layer.psi, row * work.pitch), row == 0 or row == work.rows
     has_extra, flow = task in (NOISY_FLOW, FROZEN_FLOW), 0.0 if task == FROZEN_FLOW else layer.flow
-    if not (has_extra or flow) or (on_wall and not work.channel):
+    if not (has_extra or flow) or (on_wall and not work.channel and not work.places):
         return psi
     carrier = offset(work.scratch, (row % 2) * work.pitch)
     own, added = (0.0, 1.0) if task == FROZEN_FLOW else (1.0, 1 / dt)
     extra_row = offset(extra, row * (work.cells + 1))
+    if work.places:
+        edges.open_carrier(work.cells, carrier, psi, own, extra_row, added)
+        return carrier
     level, imposed = splat(psi, extra[0] if has_extra and not work.plain else 0.0), splat(psi, flow * row)
     for i in range(0, work.cells, lanes(psi)):
         value = splat(psi, own) * load(psi, i)
@@ -63,6 +66,12 @@ def _weights(like: Pointer, old: float, damped: float, moved: float, forced: flo
 
 
 @kernel
+def _elapsed(stage: int) -> float:
+    """The part of the step that has passed in the state which this stage starts from."""
+    return 0.0 if stage == 0 else 1.0 if stage == 1 else 0.5
+
+
+@kernel
 def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer, dt: float) -> None:
     """One stage of one layer, and its load. REFRESH only forms the load."""
     cells, pitch, layer, target = work.cells, work.pitch, work.layers[number], (stage + 1) % 3
@@ -92,6 +101,8 @@ def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer,
             if work.periodic:
                 channel.join_ends(cells, here)
             rows = below, here, _cell_row(work, layer, stage, row + 1)
+            if work.places:
+                edges.surround(work, layer, rows, row, sources * dt * _elapsed(stage))
             forcing = offset(layer.forcing, row * layer.forcing_pitch)
             advect_row(
                 cells, layer.forcing_pitch, rows, start, out, south, north, forcing, weights, layer.tilt, stage == 0
@@ -128,6 +139,8 @@ def _courant_number(work: Workspace, task: int, extra: Pointer, dt: float) -> fl
         south = _carrier_row(work, layer, first, task, own_extra, dt)
         for row in range(first, end):
             north = _carrier_row(work, layer, row + 1, task, own_extra, dt)
+            if work.places:
+                largest = maximum(largest, splat(fluxes, edges.flux_through_rim(work, south, north, row)))
             south, largest = north, largest_flux(work.cells, south, north, largest)
     store(fluxes, work.thread * lanes(fluxes), largest)
     barrier(work)
@@ -157,5 +170,7 @@ def advance(workspace: Pointer, extra: Pointer, task: int, steps: int, dt: float
                 number = work.layer_count - 1 - turn if (step + stage) % 2 else turn
                 _advect(work, number, stage, task, _extra_of(work, step_extra, number), dt)
             barrier(work)
+            if work.places and stage == 2 and task != FROZEN_FLOW:
+                edges.move_edges(work, dt)
             if task != FROZEN_FLOW or (step == steps - 1 and stage == 2):
-                solve(work)
+                solve(work, dt * _elapsed((stage + 1) % 3))

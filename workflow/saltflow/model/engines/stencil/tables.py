@@ -15,7 +15,7 @@ from saltflow.model.basin import Basin
 from saltflow.model.engines.stencil import layout
 from saltflow.model.engines.turns import turn_to_make
 from saltflow.model.grid import Array
-from saltflow.model.seas import inversion
+from saltflow.model.seas import edges, inversion
 from saltflow.model.seas.coasts import Coasts
 from saltflow.system.atomic import atomic_path
 from saltflow.system.cache import cache_folder
@@ -40,7 +40,8 @@ def _shore(coasts: Coasts) -> tuple[Array, ...]:
 def _is_short(coasts: Coasts) -> bool:
     """Whether a capacitance matrix, with a lift for each island, costs less than a sparse factor."""
     cost = len(_shore(coasts)[0]) ** 2 + 4 * (coasts.count - coasts.first_island) * coasts.free.size
-    return coasts.count <= layout.MOST_LIFTS and cost < SPARSE_COST * coasts.free.sum()
+    lifts = coasts.count - coasts.first_island + 1 if coasts.is_open else coasts.count
+    return lifts <= layout.MOST_LIFTS and cost < SPARSE_COST * coasts.free.sum()
 
 
 def _capacitance(coasts: Coasts, shift: float) -> Array:
@@ -56,7 +57,7 @@ def _capacitance(coasts: Coasts, shift: float) -> Array:
 
 
 def _coast_tables(coasts: Coasts, shift: float, short: bool) -> Tables:
-    spread, factors = inversion.factorised(coasts, shift, not short)
+    spread, factors = inversion.factorised(coasts, shift, inversion.unknowns(coasts, not short))
     lift = inversion.lift_on(coasts, shift, partial(inversion.solve_with, spread, factors), not short)._asdict()
     if short:
         return lift | {"capacitance": _capacitance(coasts, shift)}
@@ -118,6 +119,14 @@ def _pivots(coasts: Coasts, shift: float, strip: int, pitch: int, dtype: str) ->
     return {"pivots": padded, "settled": settled}
 
 
+def _pairs(name: str, places: Array, pitch: int) -> Tables:
+    """Row by row, each vertex with each of its `places`, `[y, x, ...]`, that is not -1."""
+    rows, columns, *_ = np.nonzero(places >= 0)
+    pairs = np.column_stack([rows * pitch + columns, places[places >= 0]])
+    starts = np.searchsorted(rows, np.arange(len(places) + 1))
+    return {name: pairs.astype(np.int32), f"{name}_starts": starts.astype(np.int32)}
+
+
 @lru_cache(maxsize=2)
 def tables_for(basin: Basin, pitch: int, dtype: str) -> tuple[Tables, list[Tables]]:
     """Those of the whole basin, and those of each mode. Solvers share them, and never write to them."""
@@ -141,6 +150,8 @@ def tables_for(basin: Basin, pitch: int, dtype: str) -> tuple[Tables, list[Table
         sines = 2 * np.sin(np.pi * (np.outer(np.arange(1, coasts.rows), y) % (2 * coasts.rows)) / coasts.rows)
         sines = _padded(sines, (-(-len(sines) // strip) * strip, points), dtype).reshape(-1, strip, points)
         shared |= {"shore_columns": x.astype(np.int32), "shore_sines": _padded(sines.swapaxes(1, 2), [strip], dtype)}
+    if coasts.is_open:
+        shared |= _pairs("given", edges.sources(coasts), pitch) | _pairs("loaded", edges.neighbours(coasts), pitch)
 
     modes = []
     for shift in basin.stack.modes.eigenvalues / coasts.cells**2:

@@ -30,6 +30,7 @@ class Layer(NamedTuple):
     of_modes: Doubles
     level: Doubles
     current: Doubles
+    edges: Doubles
 
 
 class Mode(NamedTuple):
@@ -84,6 +85,11 @@ class Workspace(NamedTuple):
     order: int  # of the sparse factor, or 0 if transforms do the solve
     vertex_count: int
     vertices: Indices
+    places: int  # on the rim, or 0 if it is closed
+    given: Indices  # pairs of a vertex and the place whose psi it has
+    given_starts: Indices  # each row's first pair
+    loaded: Indices  # pairs of a vertex and a place whose psi adds to its load
+    loaded_starts: Indices
 
 
 def kinds_of(record: type) -> list[Any]:

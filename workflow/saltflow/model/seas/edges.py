@@ -1,0 +1,112 @@
+"""What an open basin is given on its rim, and how its state carries that.
+
+Its `edges` are `[..., (value, rate of change), (psi, q), place]`. The places are the vertices of the southern, northern,
+western and eastern sides in turn, so each corner comes twice. The state has a frame, one cell wide, round the basin's
+cells. Each cell of the frame holds the four numbers of one place.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from saltflow.model.grid import Array
+from saltflow.model.seas import inversion, rim
+from saltflow.model.seas.coasts import OPEN_EDGE, Coasts
+
+VALUE, RATE = 0, 1
+PSI, Q = 0, 1
+
+
+def along(field: Array) -> Array:
+    """`[..., place]`, from a vertex field."""
+    return np.concatenate([field[..., *side] for side in rim.SIDES.values()], axis=-1)
+
+
+def place_count(coasts: Coasts) -> int:
+    return 2 * (coasts.rows + coasts.cells + 2)
+
+
+def held(psi: Array, q: Array) -> Array:
+    """The edges that keep the values of these vertex fields."""
+    values = np.stack([along(psi), along(q)], axis=-2, dtype=float)
+    return np.stack([values, np.zeros(values.shape)], axis=-3)
+
+
+def steered(edges: Array, goal: Array, duration: float) -> Array:
+    """`edges`, changing so as to have the values of `goal` after `duration`."""
+    if not duration:
+        return np.broadcast_to(goal, edges.shape)
+    now = edges[..., VALUE, :, :]
+    return np.stack([now, (goal[..., VALUE, :, :] - now) / duration], axis=-3)
+
+
+@lru_cache(maxsize=8)
+def _frame(coasts: Coasts) -> tuple[Array, Array]:
+    """The row and the column of each place's cell."""
+    y, x = np.indices((coasts.rows + 2, coasts.cells + 2))
+    sides = np.s_[0, :-1], np.s_[-1, 1:], np.s_[1:, 0], np.s_[:-1, -1]
+    return np.concatenate([y[side] for side in sides]), np.concatenate([x[side] for side in sides])
+
+
+def inside(coasts: Coasts, corners: Array) -> Array:
+    """Without the frame, if `corners` has one."""
+    return corners[..., 1:-1, 1:-1, :, :] if coasts.is_open and corners.shape[-3] == coasts.cells + 2 else corners
+
+
+def in_frame(coasts: Coasts, state: Array) -> Array:
+    """The edges of a state."""
+    return np.moveaxis(state[..., *_frame(coasts), :, :2], -3, -1)
+
+
+def framed(coasts: Coasts, corners: Array, edges: Array) -> Array:
+    """The state that has these cells and these edges."""
+    state = np.pad(corners, [(0, 0)] * (corners.ndim - 4) + [(1, 1), (1, 1), (0, 0), (0, 0)])
+    state[..., *_frame(coasts), :, :2] = np.moveaxis(edges, -1, -3)
+    return state
+
+
+@lru_cache(maxsize=8)
+def sources(coasts: Coasts) -> Array:
+    """`[y, x]`: the place that gives each vertex its psi, or -1. An outer coast has one place for all its vertices."""
+    labels = coasts.of_vertices
+    places, on_rim = np.full(labels.shape, -1), along(labels)
+    places.flat[along(np.arange(labels.size).reshape(labels.shape))[on_rim == OPEN_EDGE]] = np.flatnonzero(
+        on_rim == OPEN_EDGE
+    )
+    for coast in range(coasts.first_island):
+        places[labels == coast] = np.argmax(on_rim == coast)
+    return places
+
+
+def neighbours(coasts: Coasts) -> Array:
+    """`[y, x, direction]`: where psi is unknown, the `sources` of the four vertices around. Their psi adds to the load."""
+    places = sources(coasts)
+    around = [coasts.beside(places + 1, *step) - 1 for step in ((-1, 0), (0, -1), (0, 1), (1, 0))]
+    return np.where(places[..., None] < 0, np.stack(around, axis=-1), -1)
+
+
+def spread(coasts: Coasts, psi: Array) -> Array:
+    """From `[..., place]`, the vertex field on the open edges and the outer coasts. It is zero elsewhere."""
+    places = sources(coasts)
+    return np.where(places >= 0, psi[..., places], 0.0)
+
+
+def solve(coasts: Coasts, shift: float, load: Array, psi: Array) -> Array:
+    """As `inversion.solve`, with `psi`, `[..., place]`, given on the rim."""
+    given = spread(coasts, psi)
+    return given + inversion.held(coasts, shift)(load - inversion.stiffness(given))
+
+
+def irrotational(coasts: Coasts, psi: Array) -> Array:
+    """The flow with no vorticity that passes through the edges as the vertex field `psi` does."""
+    return solve(coasts, 0.0, np.zeros(psi.shape), along(psi))
+
+
+def largest_inflow(coasts: Coasts, one: Array, other: Array, planetary: Array) -> Array:
+    """A bound on the flux of (q + `planetary`)^2 into the basin, while its edges pass steadily from `one` to `other`."""
+    psi, q = np.moveaxis(np.stack([one, other])[..., VALUE, :, :], -2, 0)
+    lengths = [rim.length(side, coasts.rows, coasts.cells) + 1 for side in rim.SIDES]
+    inward = np.repeat([1, -1, -1, 1], lengths)[1:]
+    inward[np.cumsum(lengths)[:-1] - 1] = 0  # from the end of one side to the start of the next
+    flux, squares = (inward * np.diff(psi)).max(axis=0).clip(0), np.square(q + along(planetary)).max(axis=0)
+    return np.asarray((flux * np.maximum(squares[..., 1:], squares[..., :-1])).sum(axis=-1))
