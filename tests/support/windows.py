@@ -35,12 +35,12 @@ def forecast_and_truth(frames, every_ett, cells, corner=(0, 0), width=1, *, give
     fine = Basin(frames.shape[-1] - 1, open_edges=sides)
     basin, truths = fine.coarser(round(cells * width)), fine.coarse_grain(frames, round(cells * width))
     solver = Solver(basin=basin, forcing=cut(formula.evaluate(PAPER_FORCING, cells), corner, width))
-    starts = basin.deconvolve(truths)
-    solver.streamfunction = starts[0]
+    starts, inflows = basin.deconvolve(truths), fine.coarse_inflow(frames, basin.cells)
+    solver.vorticity = basin.state_of(starts[0], reaching_walls=True, inflow=inflows[0])
     flows = [solver.streamfunction]
-    for frame in starts[1:]:
+    for frame, inflow in zip(starts[1:], inflows[1:], strict=True):
         if given:
-            solver.steer(frame, every_ett * ETT)
+            solver.steer(frame, every_ett * ETT, inflow)
         advance(solver, every_ett * ETT, STEP_SCALE / cells)
         flows.append(solver.streamfunction)
     return basin.reconvolve(np.array(flows)) * width**2, truths * width**2

@@ -35,7 +35,7 @@ def run_sea(basin, engine):
     solver = saltflow.Solver(basin=basin, engine=engine, forcing=forcing, **physics)
     solver.vorticity = 0.3 * random.standard_normal(basin.corner_shape)
     if basin.open_edges:
-        solver.steer(noises[0] / basin.cells**2, vorticity=forcing)
+        solver.steer(noises[0] / basin.cells**2, inflow=forcing)
     results["first_psi"], watch = solver.streamfunction, Watch(solver, 0.02, 0.0, "the run", "")
     if basin.open_edges:
         solver.steer(frozen / basin.cells**2, 0.1)

@@ -13,7 +13,7 @@ from saltflow.errors import InputError
 from saltflow.model import checks, elliptic, grid
 from saltflow.model.grid import Array
 from saltflow.model.layers import ONE_LAYER, Layers
-from saltflow.model.seas import coarsening, edges, fields, filters, inversion, places, rim, state
+from saltflow.model.seas import coarsening, edges, fields, filters, inversion, places, rim, slopes, state
 from saltflow.model.seas.coarsening import CoastChanges
 from saltflow.model.seas.coasts import Coasts, coasts_of
 from saltflow.model.seas.open_waves import OpenWaves
@@ -204,6 +204,20 @@ class Basin:
         return self.coasts.water
 
     @property
+    def open_water(self) -> Array:
+        """`[y, x]`: True at the vertices that are on no coast, wall or open edge."""
+        return self.coasts.free
+
+    def near_coast(self, cells: int) -> Array:
+        """`[y, x]`: the open water that is within so many `cells` of land or a wall, along both x and y."""
+        return places.near_coast(self.coasts, min(checks.whole_number("cells", cells, 0), max(self.rows, self.cells)))
+
+    @property
+    def is_channel(self) -> bool:
+        """Whether water can go round between the walls. Land can block a `periodic` basin."""
+        return self.coasts.is_channel
+
+    @property
     def coast(self) -> Array:
         """`[y, x]`: -1 in open water, 0 on the outer coast, and then each island's number.
 
@@ -279,9 +293,7 @@ class Basin:
 
     def enclosed(self, streamfunction: Array) -> Array:
         """The flow nearest to `streamfunction` that is zero on any open edges. It has the same relative vorticity."""
-        if not self.open_edges:
-            return streamfunction
-        return inversion.held(self.coasts, 0.0)(inversion.stiffness(np.asarray(self._level(streamfunction), float)))
+        return edges.enclosed(self.coasts, self._level(streamfunction)) if self.open_edges else streamfunction
 
     def masked(self, field: Array, fill: float = np.nan) -> Array:
         """A vertex `field` with `fill` inland."""
@@ -332,33 +344,39 @@ class Basin:
         """
         return state.circulation(self.coasts, self._state(vorticity))
 
-    def state_of(self, streamfunction: Array, *, reaching_walls: bool = False) -> Array:
+    def _inflow(self, inflow: Array | None, streamfunction: Array) -> Array | None:
+        """Checked, and with a layer axis. Only its values in the water on the rim matter."""
+        if inflow is None or not self.open_edges:
+            return None
+        if np.shape(inflow) == (shape := np.shape(streamfunction)):
+            inflow = np.where(self.water & ~self.coasts.free, np.ma.filled(inflow, np.nan), 0)
+        return self._stacked(checks.finite_array("inflow", inflow, shape))
+
+    def state_of(self, streamfunction: Array, *, reaching_walls: bool = False, inflow: Array | None = None) -> Array:
         """A state whose `solve` gives `streamfunction` back, up to a constant in each layer.
 
         It is `vorticity_of`, for the same `reaching_walls`, as a corner field with the circulation of each island and
-        of a channel's walls. It holds any open edges at the values of `streamfunction`.
+        of a channel's walls. It holds any open edges at the values of `streamfunction`, and at the potential vorticity
+        of the vertex field `inflow`. Without that, it is extrapolated; `coarse_inflow` gives far better forecasts.
         """
         if self.plain:
             return grid.to_corners(self.vorticity_of(streamfunction, reaching_walls=reaching_walls))
-        return self._unstacked(self._across_layers(state.state_of, streamfunction, reaching_walls), -5)
+        inflow = self._inflow(inflow, streamfunction)
+        return self._unstacked(self._across_layers(state.state_of, streamfunction, reaching_walls, inflow), -5)
 
     def steered(
-        self, corners: Array, streamfunction: Array, duration: float = 0.0, vorticity: Array | None = None
+        self, corners: Array, streamfunction: Array, duration: float = 0.0, inflow: Array | None = None
     ) -> Array:
         """The state `corners`, with open edges that pass steadily to those of `streamfunction` in `duration`.
 
         They then go on at that rate, until they are steered again or `held`. With no `duration` they take the values at
-        once, and hold them. Inflow brings the potential vorticity of `streamfunction`, or that of the vertex field
-        `vorticity`. A closed basin's state comes back as it is.
+        once, and hold them. `inflow` is as in `state_of`. A closed basin's state comes back as it is.
         """
         corners, psi = self._state(corners), self.checked("streamfunction", streamfunction)
         duration = checks.real_number("duration", duration, zero_allowed=True)
         if not self.open_edges:
             return corners
-        if vorticity is None:
-            goal = self._unstacked(self._across_layers(state.edges_of, psi), -4)
-        else:
-            goal = edges.held(psi, checks.finite_array("vorticity", self.masked(vorticity, 0.0), self.shape))
+        goal = self._unstacked(self._across_layers(state.edges_of, psi, self._inflow(inflow, psi)), -4)
         return self._with_edges(corners, edges.steered(edges.in_frame(self.coasts, corners), goal, duration))
 
     def held(self, corners: Array) -> Array:
@@ -409,6 +427,14 @@ class Basin:
         if along_walls:
             velocity[..., 0, :, [0, -1]] = velocity[..., 1, [0, -1], :] = 0
         return velocity
+
+    def sharp_velocity(self, streamfunction: Array, height: float | None = None) -> Array:
+        """As `velocity` of `streamfunction`, but exact for the waves that fit each stretch of water.
+
+        Differences between vertices smooth the flow. The rows may be stretched to fill `height`.
+        """
+        north, east = (each.of(self._own(streamfunction)) for each in slopes.slopes_in(self.coasts))
+        return np.stack([-self.rows / (height or self.height) * north, self.cells * east], axis=-1 - len(self.shape))
 
     def variables(self, streamfunction: Array, vorticity: Array) -> dict[str, Array]:
         u, v = np.moveaxis(self.velocity(streamfunction), -1 - len(self.shape), 0)
@@ -466,6 +492,13 @@ class Basin:
         smooth = self.smooth(streamfunction, cells, kind) if kind else streamfunction
         coarse, basin = self.resample(self._own(smooth), cells), self.coarser(cells)
         return coarse if self.plain else basin.levelled(coarsening.sealed(self.coasts, basin.coasts, smooth, coarse))
+
+    def coarse_inflow(self, streamfunction: Array, cells: int) -> Array:
+        """The potential vorticity that `streamfunction` brings through the open edges of the basin `cells` across.
+
+        It is a vertex field of that basin, and zero off its rim. It suits a deconvolved forecast.
+        """
+        return self._unstacked(self._across_layers(state.coarse_inflow, streamfunction, self.coarser(cells).coasts))
 
     def deconvolve(self, truth: Array, kind: str = "helmholtz") -> Array:
         """The coarse-grained streamfunction `truth`, with the filter of this `kind` undone at every scale it holds."""

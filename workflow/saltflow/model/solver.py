@@ -151,13 +151,13 @@ class Solver:
         """A copy of what is given on the rim: `[(value, rate), (psi, q), place]`, after any layer axis."""
         return np.array(self._engine.edges if self.basin.layers else self._engine.edges[0])
 
-    def steer(self, streamfunction: Array, duration: float = 0.0, vorticity: Array | None = None) -> None:
+    def steer(self, streamfunction: Array, duration: float = 0.0, inflow: Array | None = None) -> None:
         """Take any open edges steadily to the values of `streamfunction` over the next `duration`.
 
-        They then go on at that rate, until the next call or `hold`. With no `duration` they take the values at once, and
-        hold them. Inflow brings the potential vorticity of `streamfunction`, or that of the vertex field `vorticity`.
+        They then go on at that rate, until the next call or `hold`. With no `duration` they take the values at once,
+        and hold them. `inflow` is the potential vorticity that enters, as in `Basin.state_of`.
         """
-        self.vorticity = self.basin.steered(self.vorticity, streamfunction, duration, vorticity)
+        self.vorticity = self.basin.steered(self.vorticity, streamfunction, duration, inflow)
 
     def hold(self) -> None:
         """Keep any open edges as they are now."""

@@ -64,6 +64,23 @@ def resample(fine: Coasts, field: Array, rows: int, cells: int) -> Array:
     return along_y(fine.rows, rows) @ field @ along_x(fine.cells, cells).T
 
 
+def along_edges(fine: Coasts, coarse: Coasts, q: Array) -> Array:
+    """The coarse vertex field that stands for `q` along each side with an opening. It is zero elsewhere."""
+    total, sides = np.zeros((*q.shape[:-2], *coarse.free.shape)), np.zeros(coarse.free.shape)
+    for side in (rim.SIDES[name] for name in coarse.open_edges):
+        water, coarse_water = fine.water[side], coarse.water[side]
+        ratio = (len(water) - 1) / (len(coarse_water) - 1)
+        gaps = np.abs(np.arange(len(coarse_water))[:, None] * ratio - np.arange(len(water)))
+        weights = (ratio / 2 + 0.5 - gaps).clip(0, 1) * water
+        known = coarse_water & weights.any(axis=1)
+        means = q[..., *side] @ (weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)).T * known
+        # The model's q is straight between vertices, so its values there must overshoot to have these means.
+        means[..., 1:-1] -= np.diff(means, 2) / 6 * (known[:-2] & known[1:-1] & known[2:])
+        total[..., *side] += means
+        sides[side] += 1
+    return total / np.maximum(sides, 1)
+
+
 def _with_walls(overlaps: Array) -> Array:
     rimmed = np.pad(overlaps, 1)
     rimmed[0, 0] = rimmed[-1, -1] = overlaps[0].sum()

@@ -91,15 +91,15 @@ def spread(coasts: Coasts, psi: Array) -> Array:
     return np.where(places >= 0, psi[..., places], 0.0)
 
 
-def solve(coasts: Coasts, shift: float, load: Array, psi: Array) -> Array:
-    """As `inversion.solve`, with `psi`, `[..., place]`, given on the rim."""
+def solve(coasts: Coasts, load: Array, psi: Array) -> Array:
+    """Of the Poisson problem, with `psi`, `[..., place]`, given on the rim."""
     given = spread(coasts, psi)
-    return given + inversion.held(coasts, shift)(load - inversion.stiffness(given))
+    return given + inversion.held(coasts, 0.0)(load - inversion.stiffness(given))
 
 
-def irrotational(coasts: Coasts, psi: Array) -> Array:
-    """The flow with no vorticity that passes through the edges as the vertex field `psi` does."""
-    return solve(coasts, 0.0, np.zeros(psi.shape), along(psi))
+def enclosed(coasts: Coasts, psi: Array) -> Array:
+    """The vertex field `psi`, less the flow with no vorticity that has its values on the rim."""
+    return inversion.held(coasts, 0.0)(inversion.stiffness(np.asarray(psi, float)))
 
 
 def largest_inflow(coasts: Coasts, one: Array, other: Array, planetary: Array) -> Array:

@@ -1,11 +1,13 @@
 """Derivatives, means and norms that count the water alone. They treat every layer alike."""
 
+from itertools import product
+
 import numpy as np
 
 from saltflow.model import elliptic, grid
 from saltflow.model.grid import Array
 from saltflow.model.seas import inversion, rim
-from saltflow.model.seas.coasts import Coasts
+from saltflow.model.seas.coasts import OPEN_EDGE, Coasts
 
 
 def _in_water(coasts: Coasts, corners: Array) -> Array:
@@ -64,25 +66,24 @@ def extended(coasts: Coasts, field: Array) -> Array:
     return field
 
 
-import os
+def extrapolated(coasts: Coasts, psi: Array, relative: Array, weights: tuple[float, ...]) -> Array:
+    """`relative` vorticity, `extended` to the shores and carried on to the open edges.
 
-
-def extrapolated(coasts: Coasts, psi: Array, relative: Array) -> Array:
-    result = extended(coasts, relative)
-    kind = os.environ.get("EK", "d")
-    for side, (north, east) in zip(rim.SIDES.values(), ((1, 0), (-1, 0), (0, 1), (0, -1)), strict=True):
-        inn = lambda f: coasts.beside(f, north, east)
-        ok = inn(coasts.free) & inn(inn(coasts.free))
-        tt = (coasts.beside(psi, east, north) + coasts.beside(psi, -east, -north) - 2 * psi) * coasts.cells**2
-        nn = relative - tt
-        v = {
-            "a": result,
-            "b": tt + inn(nn),
-            "c": tt + 2 * inn(nn) - inn(inn(nn)),
-            "d": 2 * inn(relative) - inn(inn(relative)),
-            "e": tt + 1.5 * inn(nn) - 0.5 * inn(inn(nn)),
-        }[kind]
-        result[..., *side] = np.where(ok, v, result)[..., *side]
+    An edge shows the curvature of `psi` along it. That across it is a sum with these `weights` over the next vertices
+    in, if they are all in open water.
+    """
+    result, on_edge = extended(coasts, relative), coasts.of_vertices == OPEN_EDGE
+    for turned in (rim.turned(side) for side in coasts.open_edges):
+        near = np.s_[..., : len(weights) + 1, :]
+        reached = turned(coasts.free)[near][1:, 1:-1].all(axis=0) & turned(on_edge)[0, 1:-1]
+        if reached.any():
+            along = np.diff(turned(psi)[near].astype(float), 2) * coasts.cells**2
+            across = np.array(weights) @ (turned(relative)[near][..., 1:-1] - along)[..., 1:, :]
+            np.copyto(turned(result)[..., 0, 1:-1], along[..., 0, :] + across, where=reached)
+    for y, x in product((1, -1), repeat=2):
+        corner = result[..., ::y, ::x]
+        if on_edge[::y, ::x][0, 0] and coasts.free[::y, ::x][1, 1]:
+            corner[..., 0, 0] = corner[..., 0, 1] + corner[..., 1, 0] - corner[..., 1, 1]
     return result
 
 

@@ -2,15 +2,17 @@
 
 Without land, they scale each wave. With land, they are built of second differences that stop at the shore. An island
 moves as one piece, of its own area: held fast, a speck of land would stand out of the smoothed flow as a vortex.
-An open edge is treated as a shore, and keeps its values too.
+With open edges, they leave alone the flow with no vorticity that those drive. What remains is zero on the rim.
 """
 
+from collections.abc import Callable
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 
 from saltflow.model.grid import Array
-from saltflow.model.seas import inversion
+from saltflow.model.seas import edges, inversion
 from saltflow.model.seas.coasts import Coasts
 from saltflow.model.waves import Waves, box_weights
 
@@ -48,6 +50,10 @@ def _series(coasts: Coasts, terms: tuple[float, ...], axis: tuple[int, int], fie
     return total
 
 
+def _sharpened(coasts: Coasts, psi: Array) -> Array:
+    return psi + sum(_series(coasts, _SQUARED_WAVENUMBER, axis, psi) for axis in _AXES)
+
+
 def _scaled(coasts: Coasts, psi: Array, factors: Array) -> Array:
     waves, level = _waves(coasts), np.asarray(psi[..., :1, :1], float)
     return level + waves.on_vertices(waves.of(psi - level) * factors)
@@ -61,6 +67,17 @@ def _has_waves(coasts: Coasts) -> bool:
     return not (coasts.has_land or coasts.is_open)
 
 
+def _sparing_the_edges(operator: Callable[..., Array]) -> Callable[..., Array]:
+    def sparing(coasts: Coasts, psi: Array, *options: Any) -> Array:
+        if not coasts.is_open:
+            return operator(coasts, psi, *options)
+        enclosed = edges.enclosed(coasts, psi)
+        return psi + (operator(coasts, enclosed, *options) - enclosed)
+
+    return sparing
+
+
+@_sparing_the_edges
 def smooth(coasts: Coasts, psi: Array, kind: str, ratio: float) -> Array:
     if _has_waves(coasts):
         return _scaled(coasts, psi, _waves(coasts).response(kind, ratio))
@@ -78,22 +95,24 @@ def smooth(coasts: Coasts, psi: Array, kind: str, ratio: float) -> Array:
     return psi
 
 
+@_sparing_the_edges
 def deconvolve(coasts: Coasts, psi: Array, kind: str) -> Array:
     if _has_waves(coasts):
         return _scaled(coasts, psi, 1 / _waves(coasts).continuous_response(kind))
     psi = np.asarray(psi, float)
     if kind == "helmholtz":
-        return psi + sum(_series(coasts, _SQUARED_WAVENUMBER, axis, psi) for axis in _AXES)
+        return _sharpened(coasts, psi)
     return _series(coasts, _INVERSE_BOX, _AXES[0], _series(coasts, _INVERSE_BOX, _AXES[1], psi))
 
 
+@_sparing_the_edges
 def reconvolve(coasts: Coasts, psi: Array, kind: str) -> Array:
     if _has_waves(coasts):
         return _scaled(coasts, psi, _waves(coasts).continuous_response(kind))
     psi = np.asarray(psi, float)
     if kind == "helmholtz":
         largest = 1 + 2 * np.polynomial.polynomial.polyval(_LARGEST_S, _SQUARED_WAVENUMBER)
-        factors = [partial(deconvolve, coasts, kind=kind)]
+        factors = [partial(_sharpened, coasts)]
     else:
         largest = np.polynomial.polynomial.polyval(_LARGEST_S, _INVERSE_BOX)
         factors = [partial(_series, coasts, _INVERSE_BOX, axis) for axis in _AXES]

@@ -10,8 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from saltflow.model.grid import Array
-from saltflow.model.seas import edges, inversion, rim
-from saltflow.model.seas.coasts import coasts_of
+from saltflow.model.seas import edges, inversion
 from saltflow.model.seas.waves import SeaWaves
 from saltflow.model.waves import Waves
 
@@ -46,7 +45,7 @@ class OpenWaves(SeaWaves):
     def on_vertices(self, coefficients: Array) -> Array:
         psi = _basis(self.rows)[0] @ coefficients @ _basis(self.cells)[0].T
         if self.coasts.has_land:
-            return edges.solve(self.coasts, 0.0, inversion.stiffness(psi), edges.along(psi))
+            return edges.solve(self.coasts, inversion.stiffness(psi), edges.along(psi))
         return self.coasts.sealed(psi, edges.along(psi)[..., self.coasts.on_shores(edges.sources(self.coasts))])
 
     def products_with(self, field: Array) -> Array:
@@ -61,11 +60,8 @@ class OpenWaves(SeaWaves):
 
     def spectrum(self, streamfunction: Array) -> Array:
         """The flow that the edges drive has no waves of its own, so all its energy goes to the first shell."""
-        rectangle = coasts_of(
-            self.rows, self.cells, False, b"", rim.stretches_of(list(rim.SIDES), self.rows, self.cells)
-        )
-        driven = edges.irrotational(rectangle, streamfunction)
-        spectrum = Waves(self.rows, self.cells).spectrum(streamfunction - driven)
-        driven -= driven[..., :1, :1].copy()
+        rectangle = Waves(self.rows, self.cells)
+        enclosed = rectangle.on_vertices(rectangle.of(inversion.stiffness(streamfunction)) / rectangle.stiffness)
+        spectrum, driven = rectangle.spectrum(enclosed), streamfunction - streamfunction[..., :1, :1] - enclosed
         spectrum[..., 0] += 0.5 * (driven * inversion.stiffness(driven)).sum(axis=(-2, -1))
         return spectrum

@@ -144,6 +144,13 @@ def squared_distance(coasts: Coasts, one: Any, other: Any) -> Array:
     return np.square(straight + _detours(coasts, one, other) if coasts.has_land else straight)
 
 
+def near_coast(coasts: Coasts, cells: int) -> Array:
+    near = coasts.of_vertices >= 0
+    for north, east in ((1, 0), (0, 1)) * cells:
+        near = near | coasts.beside(near, north, east) | coasts.beside(near, -north, -east)
+    return near & coasts.free
+
+
 def nearest_open_water(coasts: Coasts, rows: Array, columns: Array) -> tuple[Array, Array]:
     """The vertices in open water that are nearest to these."""
     y, x = np.nonzero(coasts.free)

@@ -1,6 +1,6 @@
 """The four sides of the rectangle, and which of the cells along each are open to the sea beyond."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,12 @@ def length(side: str, rows: int, cells: int) -> int:
     """In cells."""
     checks.one_of("each of open_edges", side, tuple(SIDES))
     return cells if side in ("south", "north") else rows
+
+
+def turned(side: str) -> Callable[[Array], Array]:
+    """Gives the view of a field in which this side is the first row."""
+    step = -1 if side in ("north", "east") else 1
+    return lambda field: (field if side in ("south", "north") else field.swapaxes(-1, -2))[..., ::step, :]
 
 
 def stretches_of(open_edges: Any, rows: int, cells: int) -> Stretches:

@@ -12,10 +12,12 @@ import numpy as np
 from saltflow.model import grid
 from saltflow.model.grid import Array
 from saltflow.model.layers import Layers, mixed
-from saltflow.model.seas import edges, fields, inversion
+from saltflow.model.seas import coarsening, edges, fields, inversion
 from saltflow.model.seas.coasts import OPEN_EDGE, Coasts
 
 TWIST = np.array([[0.0, 1.0, -1.0], [0.0, 1.0, -1.0]])  # [triangle, corner], for a current of 1
+# Weights for `fields.extrapolated`. A parabola also magnifies ripples, which only a coarser grid's means can take out.
+_LINE, _LINE_AND_PARABOLA = (2.0, -1.0), (2.5, -2.0, 0.5)
 
 
 def current_of(coasts: Coasts, state: Array) -> Array:
@@ -90,21 +92,31 @@ def levelled(coasts: Coasts, layers: Layers, psi: Array) -> Array:
     return grounded - mixed(stretched_part(layers), means)
 
 
-def _local_vorticity(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool) -> Array:
+def _local_vorticity(
+    coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, weights: tuple[float, ...] = _LINE
+) -> Array:
     """The potential vorticity, by differences."""
     relative = fields.laplacian(coasts, psi)
     reaching = fields.extended(coasts, relative) if reaching_walls else relative
     if coasts.is_open:
-        reaching = np.where(coasts.of_vertices == OPEN_EDGE, fields.extrapolated(coasts, psi, relative), reaching)
+        reaching = np.where(
+            coasts.of_vertices == OPEN_EDGE, fields.extrapolated(coasts, psi, relative, weights), reaching
+        )
     return reaching - mixed(layers.stretching, levelled(coasts, layers, psi))
 
 
-def edges_of(coasts: Coasts, layers: Layers, psi: Array) -> Array:
-    """Those that hold the flow `psi` as it is."""
-    return edges.held(psi, _local_vorticity(coasts, layers, psi, True))
+def edges_of(coasts: Coasts, layers: Layers, psi: Array, inflow: Array | None) -> Array:
+    """Those that hold the flow `psi` as it is, and bring the q of `inflow`, or else its own."""
+    return edges.held(psi, _local_vorticity(coasts, layers, psi, True) if inflow is None else inflow)
 
 
-def vorticity_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool) -> Array:
+def coarse_inflow(coasts: Coasts, layers: Layers, psi: Array, coarse: Coasts) -> Array:
+    return coarsening.along_edges(coasts, coarse, _local_vorticity(coasts, layers, psi, True, _LINE_AND_PARABOLA))
+
+
+def vorticity_of(
+    coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, inflow: Array | None = None
+) -> Array:
     """The continuous potential vorticity that fits `psi` at each vertex in open water. It is zero inland."""
 
     def mass(q: Array) -> Array:
@@ -112,12 +124,14 @@ def vorticity_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: boo
         return (q / 2 + ring / 12) * coasts.free
 
     first = _local_vorticity(coasts, layers, psi, reaching_walls) * coasts.water
+    if inflow is not None:
+        first = np.where(coasts.of_vertices == OPEN_EDGE, inflow, first)
     return first + inversion.inverse(mass, 0.25, 1.0, first * coasts.free - mass(first))
 
 
-def state_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool) -> Array:
+def state_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, inflow: Array | None) -> Array:
     psi = levelled(coasts, layers, psi)
-    state = grid.to_corners(vorticity_of(coasts, layers, psi, reaching_walls)) * coasts.wet[..., None, None]
+    state = grid.to_corners(vorticity_of(coasts, layers, psi, reaching_walls, inflow)) * coasts.wet[..., None, None]
     # What the equation of each coast lacks is its circulation.
     stretching = mixed(layers.stretching, psi) * coasts.mass / coasts.cells**2
     wanted = -_by_coast(coasts, coasts.of_vertices, inversion.stiffness(psi) + stretching + inversion.load_of(state))
@@ -125,7 +139,7 @@ def state_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool) -
     owners = coasts.of_cells[islands]
     state[..., islands, :, :] = (wanted[..., owners] * coasts.cells**2 / np.bincount(owners)[owners])[..., None, None]
     if coasts.is_open:
-        return edges.framed(coasts, state, edges_of(coasts, layers, psi))
+        return edges.framed(coasts, state, edges_of(coasts, layers, psi, inflow))
     return with_current(coasts, state, (wanted[..., 1] - wanted[..., 0]) / 2) if coasts.is_channel else state
 
 
