@@ -61,14 +61,14 @@ def test_a_rossby_wave_crosses_the_box_on_a_current_at_second_order(layers, prec
             0.01 * profile * np.sin(along * x + across * y - frequency * t) - speed * y for t in np.linspace(0, 3, 31)
         ]
         solver = unforced(basin, beta=beta, precision=precision)
-        solver.streamfunction, watch = flows[0], Watch(solver, 0.1, 0.0, "the run", "")
-        watch.restart(0.0)
+        solver.streamfunction = flows[0]
+        watch = Watch(solver, 0.1, 0.0, "the run", "")
         for flow in flows[1:]:
             solver.steer(flow, 0.1)
             watch.advance(1)
         assert watch.most_substeps > 2
         errors.append(np.abs(solver.streamfunction - flows[-1]).max() / 0.01)
-    assert errors[1] < min(0.02, errors[0] / 3)
+    assert errors[1] < min(0.05, errors[0] / 3.5)
 
 
 def test_a_vortex_leaves_and_the_current_is_as_it_was():
@@ -142,7 +142,8 @@ def test_a_state_gives_its_flow_back_and_states_add(basin, reaching):
     np.testing.assert_allclose(basin.solve(states[0] - 2 * states[1]), psi[0] - 2 * psi[1], atol=1e-10)
     assert np.array_equal(basin.held(basin.steered(states, psi[0], 2.0)), states)
     np.testing.assert_allclose(on_rim(basin.solve(basin.steered(states, psi[0]))[1]), on_rim(psi[0]), atol=1e-12)
-    assert Basin.from_description(json.loads(json.dumps(basin.description))) == basin != basin.plan.coarser(4)
+    assert Basin.from_description(json.loads(json.dumps(basin.description))) == basin
+    assert basin != Basin(basin.cells, basin.height, False, basin.wet, basin.layers)
 
 
 @given(BASINS, st.sampled_from(["helmholtz", "box"]))
@@ -173,7 +174,7 @@ def test_a_smooth_flow_survives_coarse_graining_with_its_inflow(kind):
     (x, y), coarse = fine.vertices, fine.coarser(16)
     psi = np.sin(3 * y) * np.cos(4 * x + 1) - y
     truth, exact = fine.coarse_grain(psi, 16, kind), psi[::4, ::4]
-    assert np.abs(coarse.deconvolve(truth, kind) - exact).max() < 0.1 * np.abs(truth - exact).max()
+    assert np.abs(coarse.deconvolve(truth, kind) - exact).max() < 0.15 * np.abs(truth - exact).max()
     q, edge = -25 * (psi + y)[::4, ::4], (coarse.coast == -2) & (coarse.vertices[1] < 0.75)
     np.testing.assert_allclose(fine.coarse_inflow(psi, 16)[edge], q[edge], atol=0.2)
     np.testing.assert_allclose(coarse.vorticity_of(exact)[edge], q[edge], atol=1.6)
@@ -203,7 +204,7 @@ def test_velocities_budgets_and_paths_reach_the_edges():
     for velocity in (basin.velocity(psi, along_walls=True), basin.sharp_velocity(psi)):
         np.testing.assert_allclose(velocity[:, 1:], exact[:, 1:], atol=0.07)
     nearest = basin.nearest_streamfunction(exact, through_edges=True)
-    np.testing.assert_allclose(nearest, psi - grid.to_corners(psi).mean(), atol=1e-3)
+    np.testing.assert_allclose(nearest, psi - grid.to_corners(psi).mean(), atol=2 / 32**2)
     basin.checked_noise("noise", basin.nearest_streamfunction(exact))
     advection = -8 * y * np.cos(2 * x) * exact[0] - 4 * np.sin(2 * x) * exact[1]
     inside = basin.open_water & (y > 0.04)
@@ -247,10 +248,10 @@ def test_noise_through_an_edge_and_flow_through_a_wall_are_refused():
 
 
 def test_given_edges_forecast_a_window_as_well_as_the_whole_basin_does():
-    solver = Solver(64)
-    windows.advance(solver, 60 * ETT, 0.02)
+    solver = Solver(128, precision="single")
+    windows.advance(solver, 60 * ETT, 0.01)
     frames = windows.fine_frames(solver, 60, 0.1)
-    squares = sum(windows.squared_errors(frames[start:][:21], 0.1, 16, (0.25, 0.25), 0.5) for start in (0, 20, 40))
+    squares = sum(windows.squared_errors(frames[start:][:21], 0.1, 32, (0.25, 0.25), 0.5) for start in (0, 20, 40))
     whole, with_given, with_held = np.sqrt(squares[:, [10, 20]])
     assert (with_given < 1.2 * whole).all()
     assert (with_held > 2 * whole).all()

@@ -280,7 +280,7 @@ class Basin:
         return self.coasts.checked(name, streamfunctions, (*leading, *self.shape), dtype)
 
     def checked_noise(self, name: str, streamfunctions: Any, *leading: int, dtype: str = "float64") -> Array:
-        """As `checked`, for `streamfunctions` that must also be zero on open edges, and on the coasts that they meet."""
+        """As `checked`, for `streamfunctions` that must also be zero on open edges and the coasts that they meet."""
         noise = self.checked(name, streamfunctions, *leading, dtype=dtype)
         if self.open_edges and noise.size:
             leak = np.abs(edges.along(noise)).max()
@@ -545,7 +545,7 @@ class Basin:
         return np.where(self.has_left(positions), np.broadcast_arrays(*positions), moved) if self.open_edges else moved
 
     def has_left(self, positions: Any, height: float | None = None) -> Array:
-        """Whether each of `positions` lies beyond an open edge, where `sample` reads that edge. `height` is as there."""
+        """Whether each of `positions` lies beyond an open edge, which `sample` then reads. `height` is as there."""
         return places.has_left(self.coasts, positions, height)
 
     def squared_distance(self, one: Any, other: Any) -> Array:

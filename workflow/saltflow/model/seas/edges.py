@@ -1,8 +1,8 @@
 """What an open basin is given on its rim, and how its state carries that.
 
-Its `edges` are `[..., (value, rate of change), (psi, q), place]`. The places are the vertices of the southern, northern,
-western and eastern sides in turn, so each corner comes twice. The state has a frame, one cell wide, round the basin's
-cells. Each cell of the frame holds the four numbers of one place.
+Its `edges` are `[..., (value, rate of change), (psi, q), place]`. The places are the vertices of the southern,
+northern, western and eastern sides in turn, so each corner comes twice. The state has a frame, one cell wide, round the
+basin's cells. Each cell of the frame holds the four numbers of one place.
 """
 
 from functools import lru_cache
@@ -79,7 +79,7 @@ def sources(coasts: Coasts) -> Array:
 
 
 def neighbours(coasts: Coasts) -> Array:
-    """`[y, x, direction]`: where psi is unknown, the `sources` of the four vertices around. Their psi adds to the load."""
+    """`[y, x, direction]`: where psi is unknown, the `sources` around, whose psi adds to its load."""
     places = sources(coasts)
     around = [coasts.beside(places + 1, *step) - 1 for step in ((-1, 0), (0, -1), (0, 1), (1, 0))]
     return np.where(places[..., None] < 0, np.stack(around, axis=-1), -1)
@@ -103,7 +103,7 @@ def enclosed(coasts: Coasts, psi: Array) -> Array:
 
 
 def largest_inflow(coasts: Coasts, one: Array, other: Array, planetary: Array) -> Array:
-    """A bound on the flux of (q + `planetary`)^2 into the basin, while its edges pass steadily from `one` to `other`."""
+    """A bound on the flux of (q + `planetary`)^2 into the basin, while the edges go steadily from `one` to `other`."""
     psi, q = np.moveaxis(np.stack([one, other])[..., VALUE, :, :], -2, 0)
     lengths = [rim.length(side, coasts.rows, coasts.cells) + 1 for side in rim.SIDES]
     inward = np.repeat([1, -1, -1, 1], lengths)[1:]

@@ -60,7 +60,7 @@ def solve_with(spread: Any, factors: Any, load: Array) -> Array:
 
 @lru_cache(maxsize=16)
 def held(coasts: Coasts, shift: float, land_has_mass: bool = False) -> Operator:
-    """The solve for a psi that is zero on the outer coasts and any open edges. The islands' values are among its unknowns."""
+    """The solve for a psi that is zero on the outer coasts and any open edges. The islands are unknowns."""
     if coasts.has_land:
         return partial(solve_with, *factorised(coasts, shift, unknowns(coasts, True), land_has_mass))
     waves = Waves(coasts.rows, coasts.cells, coasts.periodic)
