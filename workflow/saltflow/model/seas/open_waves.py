@@ -6,6 +6,7 @@ coefficients reaches the rim, and the rest are the closed rectangle's.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,8 @@ class OpenWaves(SeaWaves):
         else:
             load = field * (places < 0).astype(float)
         vertices = edges.along(np.arange(places.size).reshape(places.shape))[places[places >= 0]]
-        np.add.at(load, (..., *np.unravel_index(vertices, places.shape)), (field - load)[..., places >= 0])
+        givers: Any = ..., *np.unravel_index(vertices, places.shape)
+        np.add.at(load, givers, (field - load)[..., places >= 0])
         return _basis(self.rows)[0].T @ load @ _basis(self.cells)[0]
 
     def spectrum(self, streamfunction: Array) -> Array:
