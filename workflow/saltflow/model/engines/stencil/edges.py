@@ -39,7 +39,7 @@ def surround(work: Workspace, layer: Layer, rows: tuple[Pointer, Pointer, Pointe
 
 @kernel
 def open_carrier(cells: int, carrier: Pointer, psi: Pointer, own: float, extra: Pointer, added: float) -> None:
-    """One row of `own` psi + `added` extra, rim included. The last vector overlaps the others, to stay inside `extra`."""
+    """One row of `own` psi + `added` extra, rim included. The last vector overlaps, to stay inside `extra`."""
     last = cells + 1 - lanes(psi)
     if last < 0:
         for i in range(cells + 1):
