@@ -3,7 +3,7 @@
 import base64
 import math
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -13,9 +13,10 @@ from saltflow.errors import InputError
 from saltflow.model import checks, elliptic, grid
 from saltflow.model.grid import Array
 from saltflow.model.layers import ONE_LAYER, Layers
-from saltflow.model.seas import coarsening, fields, filters, inversion, places, state
+from saltflow.model.seas import coarsening, edges, fields, filters, inversion, places, rim, slopes, state
 from saltflow.model.seas.coarsening import CoastChanges
 from saltflow.model.seas.coasts import Coasts, coasts_of
+from saltflow.model.seas.open_waves import OpenWaves
 from saltflow.model.seas.waves import SeaWaves
 from saltflow.model.waves import Waves
 
@@ -44,6 +45,8 @@ class Basin:
     - `wet`: `[y cell, x cell]`, False on land. Water that is cut off from the largest sea is left out, and counted in
       `lakes`. It is None if there is no land.
     - `layers`: a `Layers`. Every field then has a layer axis before y, top first.
+    - `open_edges`: the sides, of `south`, `north`, `west` and `east`, where water passes and the flow is given. Or a
+      mapping from sides to a flag for each cell along them. It becomes such a mapping, which is False on land.
 
     A vertex field is `[..., y, x]`. A corner field, which may jump between triangles, is
     `[..., y cell, x cell, triangle, corner]`. Positions are `[(x, y), ...]`. All are in the model's units.
@@ -56,6 +59,7 @@ class Basin:
     periodic: bool = False
     wet: Array | None = None
     layers: Layers | None = None
+    open_edges: Collection[str] | Mapping[str, Any] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.periodic, bool | np.bool_):
@@ -65,11 +69,14 @@ class Basin:
         cells = checks.whole_number("cells", self.cells, 2 + int(self.periodic), _MOST_CELLS)
         rows = checks.whole_rows(cells, self.height, _MOST_CELLS)
         packed = _packed(self.wet, rows, cells)
-        coasts = coasts_of(rows, cells, bool(self.periodic), packed)
+        if (opened := rim.stretches_of(self.open_edges, rows, cells)) and self.periodic:
+            raise InputError("a periodic basin cannot have open edges; leave periodic out, and open west and east too")
+        coasts = coasts_of(rows, cells, bool(self.periodic), packed, opened)
         vars(self).update(
             cells=cells, height=rows / cells, periodic=coasts.periodic, wet=coasts.wet if packed else None
         )
         vars(self).update(_coasts=coasts, _sea=_packed(self.wet, rows, cells) if coasts.lakes else packed)
+        vars(self).update(open_edges=dict(coasts.open_edges))
         if any(self.stack.flow) and not (self.periodic and (not packed or (coasts.wet == coasts.wet[:, :1]).all())):
             raise InputError(
                 "an imposed flow would run into a wall or a coast: it needs periodic=True, and no land but whole rows. "
@@ -77,7 +84,7 @@ class Basin:
             )
 
     def _identity(self) -> tuple[Any, ...]:
-        return self.cells, self.height, self.periodic, vars(self)["_sea"], self.layers
+        return self.cells, self.height, self.periodic, vars(self)["_sea"], self.layers, self.coasts.stretches
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Basin) and self._identity() == other._identity()
@@ -91,7 +98,8 @@ class Basin:
     def __repr__(self) -> str:
         wet = "" if self.wet is None else f", wet=<{self.wet.sum()} of {self.wet.size} cells>"
         layers = f", layers={self.layers}" if self.layers else ""
-        return f"Basin(cells={self.cells}, height={self.height}{', periodic=True' * self.periodic}{wet}{layers})"
+        sides = f", open_edges={list(self.open_edges)}" if self.open_edges else ", periodic=True" * self.periodic
+        return f"Basin(cells={self.cells}, height={self.height}{sides}{wet}{layers})"
 
     @property
     def description(self) -> dict[str, Any]:
@@ -103,6 +111,8 @@ class Basin:
             described["wet"] = base64.b64encode(zlib.compress(np.packbits(self.coasts.given).tobytes())).decode()
         if self.layers:
             described["layers"] = {name: list(values) for name, values in asdict(self.layers).items()}
+        if self.open_edges:
+            described["open_edges"] = [list(stretch) for stretch in self.coasts.stretches]
         return described
 
     @classmethod
@@ -116,6 +126,9 @@ class Basin:
                 shape = cls(keys["cells"], keys["height"]).corner_shape[:2]
                 bits = np.unpackbits(np.frombuffer(zlib.decompress(base64.b64decode(keys["wet"])), np.uint8))
                 keys["wet"] = bits[: math.prod(shape)].reshape(shape)
+            if keys.get("open_edges"):
+                rows = cls(keys["cells"], keys["height"]).rows
+                keys["open_edges"] = rim.flags_of(keys["open_edges"], rows, keys["cells"])
             return cls(**keys)
         except (TypeError, ValueError, KeyError, zlib.error) as error:
             raise InputError(f"this is not the description of a basin ({error}): {str(description)[:200]}") from None
@@ -157,12 +170,13 @@ class Basin:
     @property
     def plain(self) -> bool:
         """Whether this is the paper's kind of basin: closed, with no land and no layers."""
-        return not self.periodic and self.wet is None and self.layers is None
+        return not self.periodic and self.wet is None and self.layers is None and not self.open_edges
 
     @property
     def plan(self) -> "Basin":
         """This basin without its layers, for work on one layer's fields."""
-        return Basin(self.cells, self.height, self.periodic, None if self.wet is None else self.coasts.given)
+        wet = None if self.wet is None else self.coasts.given
+        return Basin(self.cells, self.height, self.periodic, wet, open_edges=self.open_edges)
 
     @property
     def stack(self) -> Layers:
@@ -190,10 +204,25 @@ class Basin:
         return self.coasts.water
 
     @property
+    def open_water(self) -> Array:
+        """`[y, x]`: True at the vertices that are on no coast, wall or open edge."""
+        return self.coasts.free
+
+    def near_coast(self, cells: int) -> Array:
+        """`[y, x]`: the open water that is within so many `cells` of land or a wall, along both x and y."""
+        return places.near_coast(self.coasts, min(checks.whole_number("cells", cells, 0), max(self.rows, self.cells)))
+
+    @property
+    def is_channel(self) -> bool:
+        """Whether water can go round between the walls. Land can block a `periodic` basin."""
+        return self.coasts.is_channel
+
+    @property
     def coast(self) -> Array:
         """`[y, x]`: -1 in open water, 0 on the outer coast, and then each island's number.
 
-        If water can go round a channel, 0 is its southern coast and 1 its northern.
+        If water can go round a channel, 0 is its southern coast and 1 its northern. Open edges are -2, and part
+        the outer coast into any number of coasts, which come before the islands.
         """
         return self.coasts.of_vertices
 
@@ -219,8 +248,9 @@ class Basin:
 
     @property
     def corner_shape(self) -> tuple[int, ...]:
-        """The shape of one corner field, such as the model's state."""
-        return *self.shape[:-2], self.rows, self.cells, 2, 3
+        """The shape of the model's state: a corner field which, if edges are open, has a frame one cell wide."""
+        frame = 2 * self.coasts.is_open
+        return *self.shape[:-2], self.rows + frame, self.cells + frame, 2, 3
 
     @property
     def axes(self) -> dict[str, Array]:
@@ -237,7 +267,8 @@ class Basin:
     def waves(self) -> Waves:
         if self.plain:
             return Waves(self.rows, self.cells)
-        return SeaWaves(self.rows, self.cells, self.periodic, coasts=self.coasts, layers=self.layers)
+        kind = OpenWaves if self.open_edges else SeaWaves
+        return kind(self.rows, self.cells, self.periodic, coasts=self.coasts, layers=self.layers)
 
     def checked(self, name: str, streamfunctions: Any, *leading: int, dtype: str = "float64") -> Array:
         """An array `[*leading, *shape]` of finite streamfunctions that let nothing through a wall or a coast.
@@ -248,12 +279,31 @@ class Basin:
             return checks.closed_streamfunction(name, streamfunctions, (*leading, *self.shape), dtype)
         return self.coasts.checked(name, streamfunctions, (*leading, *self.shape), dtype)
 
+    def checked_noise(self, name: str, streamfunctions: Any, *leading: int, dtype: str = "float64") -> Array:
+        """As `checked`, for `streamfunctions` that must also be zero on open edges and the coasts that they meet."""
+        noise = self.checked(name, streamfunctions, *leading, dtype=dtype)
+        if self.open_edges and noise.size:
+            leak = np.abs(edges.along(noise)).max()
+            if leak > checks.WALL_TOLERANCE * np.abs(noise).max():
+                raise InputError(
+                    f"{name} must be zero on the open edges, where the flow is given; it reaches {leak:.3g}. "
+                    "Basin.enclosed takes that part off"
+                )
+        return noise
+
+    def enclosed(self, streamfunction: Array) -> Array:
+        """The flow nearest to `streamfunction` that is zero on any open edges. It has the same relative vorticity."""
+        return edges.enclosed(self.coasts, self._level(streamfunction)) if self.open_edges else streamfunction
+
     def masked(self, field: Array, fill: float = np.nan) -> Array:
         """A vertex `field` with `fill` inland."""
         return field if self.wet is None else np.where(self.water, self._level(field), fill)
 
     def levelled(self, streamfunction: Array) -> Array:
-        """`streamfunction` with the constant in each layer that `solve` gives: that which keeps the layers' volumes."""
+        """`streamfunction` with the constant in each layer that `solve` gives: that which keeps the layers' volumes.
+
+        With open edges the constant is part of what is given, so it stays.
+        """
         return self._unstacked(self._across_layers(state.levelled, streamfunction))
 
     def coarser(self, cells: int) -> "Basin":
@@ -266,7 +316,9 @@ class Basin:
             least = math.ceil(1.5 / self.height)
             raise InputError(f"{cells} cells leave fewer than two rows in a basin this narrow; use at least {least}")
         wet = None if self.wet is None else coarsening.coarse_wet(self.coasts, rows, cells)
-        return Basin(cells, rows / cells, self.periodic, wet, self.layers)
+        return Basin(
+            cells, rows / cells, self.periodic, wet, self.layers, coarsening.coarse_edges(self.coasts, rows, cells)
+        )
 
     def coast_changes(self, cells: int) -> CoastChanges:
         """What becomes of the land at `cells` across.
@@ -286,33 +338,80 @@ class Basin:
         return self._unstacked(state.solve(self.coasts, self.stack, self._stacked(self._state(vorticity), -5)))
 
     def circulation(self, vorticity: Array) -> Array:
-        """`[..., coast]`: along each `coast`, with the land on the left, in the state `vorticity`."""
+        """`[..., coast]`: along each `coast`, with the land on the left, in the state `vorticity`.
+
+        It is NaN for a coast that ends at an open edge.
+        """
         return state.circulation(self.coasts, self._state(vorticity))
 
-    def state_of(self, streamfunction: Array, *, reaching_walls: bool = False) -> Array:
+    def _inflow(self, inflow: Array | None, streamfunction: Array) -> Array | None:
+        """Checked, and with a layer axis. Only its values in the water on the rim matter."""
+        if inflow is None or not self.open_edges:
+            return None
+        if np.shape(inflow) == (shape := np.shape(streamfunction)):
+            inflow = np.where(self.water & ~self.coasts.free, np.ma.filled(inflow, np.nan), 0)
+        return self._stacked(checks.finite_array("inflow", inflow, shape))
+
+    def state_of(self, streamfunction: Array, *, reaching_walls: bool = False, inflow: Array | None = None) -> Array:
         """A state whose `solve` gives `streamfunction` back, up to a constant in each layer.
 
         It is `vorticity_of`, for the same `reaching_walls`, as a corner field with the circulation of each island and
-        of a channel's walls.
+        of a channel's walls. It holds any open edges at the values of `streamfunction`, and at the potential vorticity
+        of the vertex field `inflow`. Without that, it is extrapolated; `coarse_inflow` gives far better forecasts.
         """
         if self.plain:
             return grid.to_corners(self.vorticity_of(streamfunction, reaching_walls=reaching_walls))
-        return self._unstacked(self._across_layers(state.state_of, streamfunction, reaching_walls), -5)
+        inflow = self._inflow(inflow, streamfunction)
+        return self._unstacked(self._across_layers(state.state_of, streamfunction, reaching_walls, inflow), -5)
+
+    def steered(
+        self, corners: Array, streamfunction: Array, duration: float = 0.0, inflow: Array | None = None
+    ) -> Array:
+        """The state `corners`, with open edges that pass steadily to those of `streamfunction` in `duration`.
+
+        They then go on at that rate, until they are steered again or `held`. With no `duration` they take the values at
+        once, and hold them. `inflow` is as in `state_of`. A closed basin's state comes back as it is.
+        """
+        corners, psi = self._state(corners), self.checked("streamfunction", streamfunction)
+        duration = checks.real_number("duration", duration, zero_allowed=True)
+        if not self.open_edges:
+            return corners
+        goal = self._unstacked(self._across_layers(state.edges_of, psi, self._inflow(inflow, psi)), -4)
+        return self._with_edges(corners, edges.steered(edges.in_frame(self.coasts, corners), goal, duration))
+
+    def held(self, corners: Array) -> Array:
+        """The state `corners`, with any open edges keeping the values that they have now."""
+        corners = self._state(corners)
+        if not self.open_edges:
+            return corners
+        now = edges.in_frame(self.coasts, corners)
+        return self._with_edges(corners, edges.steered(now, now, 1.0))
+
+    def _with_edges(self, corners: Array, values: Array) -> Array:
+        return edges.framed(self.coasts, self.in_cells(corners), values)
+
+    def in_cells(self, corners: Array) -> Array:
+        """The state or corner field `corners` in the basin's own cells: without the frame that open edges add."""
+        return edges.inside(self.coasts, corners)
 
     def vorticity_of(self, streamfunction: Array, *, reaching_walls: bool = False) -> Array:
         """The potential vorticity of `streamfunction`, as a vertex field. To start the model, use `state_of`.
 
-        It is zero inland. On walls and shores its relative part is zero too, unless `reaching_walls`.
+        It is zero inland. On walls and shores its relative part is zero too, unless `reaching_walls`. On open
+        edges it is extrapolated.
         """
         if self.plain:
             return elliptic.vorticity_of(self._own(streamfunction), reaching_walls=reaching_walls)
         return self._unstacked(self._across_layers(state.vorticity_of, streamfunction, reaching_walls))
 
-    def nearest_streamfunction(self, velocity: Array) -> Array:
-        """The streamfunction, zero on coast 0, whose flow is nearest in L2 to the `[(u, v), *shape]` `velocity`."""
+    def nearest_streamfunction(self, velocity: Array, *, through_edges: bool = False) -> Array:
+        """The streamfunction, zero on coast 0, whose flow is nearest in L2 to the `[(u, v), *shape]` `velocity`.
+
+        It is zero on open edges too, as noise is. With `through_edges` it is free there, and has a mean of zero.
+        """
         if self.plain:
             return elliptic.nearest_streamfunction(self._own(velocity))
-        return fields.nearest_streamfunction(self.coasts, self._own(velocity))
+        return fields.nearest_streamfunction(self.coasts, self._own(velocity), through_edges)
 
     def velocity(self, streamfunction: Array, *, along_walls: bool = False, imposed: bool = False) -> Array:
         """(-psi_y, psi_x) of `streamfunction`, `[..., (u, v), *shape]`, and zero inland.
@@ -329,12 +428,21 @@ class Basin:
             velocity[..., 0, :, [0, -1]] = velocity[..., 1, [0, -1], :] = 0
         return velocity
 
+    def sharp_velocity(self, streamfunction: Array, height: float | None = None) -> Array:
+        """As `velocity` of `streamfunction`, but exact for the waves that fit each stretch of water.
+
+        Differences between vertices smooth the flow. The rows may be stretched to fill `height`.
+        """
+        north, east = (each.of(self._own(streamfunction)) for each in slopes.slopes_in(self.coasts))
+        return np.stack([-self.rows / (height or self.height) * north, self.cells * east], axis=-1 - len(self.shape))
+
     def variables(self, streamfunction: Array, vorticity: Array) -> dict[str, Array]:
         u, v = np.moveaxis(self.velocity(streamfunction), -1 - len(self.shape), 0)
         return {"streamfunction": streamfunction, "vorticity": vorticity, "u": u, "v": v}
 
     def vertex_mean(self, corners: Array) -> Array:
         """The vertex field of the means of `corners` over the wet triangles that meet at each vertex; zero inland."""
+        corners = self.in_cells(corners)
         return self._own(grid.vertex_mean(corners) if self.plain else fields.vertex_mean(self.coasts, corners))
 
     def budget_terms(self, streamfunction: Array) -> Array:
@@ -358,7 +466,7 @@ class Basin:
     def smooth(self, streamfunction: Array, cells: int, kind: str = "helmholtz") -> Array:
         """`streamfunction` on this grid, filtered to the scale of `cells` by the `kind` helmholtz or box.
 
-        The outer coasts keep their values, and each island is filtered as one piece.
+        The outer coasts and open edges keep their values, and each island is filtered as one piece.
         """
         checks.one_of("filter", kind, FILTERS)
         ratio = self.cells / checks.whole_number("cells", cells, 2, self.cells)
@@ -384,6 +492,13 @@ class Basin:
         smooth = self.smooth(streamfunction, cells, kind) if kind else streamfunction
         coarse, basin = self.resample(self._own(smooth), cells), self.coarser(cells)
         return coarse if self.plain else basin.levelled(coarsening.sealed(self.coasts, basin.coasts, smooth, coarse))
+
+    def coarse_inflow(self, streamfunction: Array, cells: int) -> Array:
+        """The potential vorticity that `streamfunction` brings through the open edges of the basin `cells` across.
+
+        It is a vertex field of that basin, and zero off its rim. It suits a deconvolved forecast.
+        """
+        return self._unstacked(self._across_layers(state.coarse_inflow, streamfunction, self.coarser(cells).coasts))
 
     def deconvolve(self, truth: Array, kind: str = "helmholtz") -> Array:
         """The coarse-grained streamfunction `truth`, with the filter of this `kind` undone at every scale it holds."""
@@ -421,9 +536,17 @@ class Basin:
         return places.in_water(self.coasts, positions, height)
 
     def afloat(self, positions: Any) -> Array:
-        """`positions`, with those on land or beyond a wall moved to the nearest water, and a channel's x wrapped."""
+        """`positions`, with those on land or beyond a wall moved to the nearest water, and a channel's x wrapped.
+
+        Those that have left by an open edge stay where they are.
+        """
         place = places.locate(self.coasts, positions)
-        return np.stack([place.column + place.east, place.row + place.north]) / self.cells
+        moved = np.stack([place.column + place.east, place.row + place.north]) / self.cells
+        return np.where(self.has_left(positions), np.broadcast_arrays(*positions), moved) if self.open_edges else moved
+
+    def has_left(self, positions: Any, height: float | None = None) -> Array:
+        """Whether each of `positions` lies beyond an open edge, which `sample` then reads. `height` is as there."""
+        return places.has_left(self.coasts, positions, height)
 
     def squared_distance(self, one: Any, other: Any) -> Array:
         """The squared distance between the positions `one` and `other`, each an x and a y that broadcast.
@@ -486,7 +609,8 @@ class Basin:
         """The exact L2 norm of the corner field `corners` over the water. Layers count by their thickness."""
         if self.plain:
             return grid.l2_norm(corners)
-        return self._depth_mean(fields.squared_norms(self.coasts, state.with_current(self.coasts, corners, 0.0))) ** 0.5
+        corners = state.with_current(self.coasts, self.in_cells(corners), 0.0)
+        return self._depth_mean(fields.squared_norms(self.coasts, corners)) ** 0.5
 
     def norms(self, streamfunction: Array, vorticity: Array) -> Array:
         """The L2 norms of one flow, in the order of `NORMED_FIELDS`. `vorticity` is a corner field."""
@@ -515,7 +639,7 @@ class Basin:
     def spectrum(self, streamfunction: Array) -> Array:
         """Each layer's kinetic energy in `streamfunction`, `[..., shell]`. Shell k has wavenumbers near (k + 1) pi.
 
-        The waves are those of the whole rectangle, in which land is water at rest.
+        The waves are those of the whole rectangle, in which land is water at rest. The flow with no vorticity that
+        open edges drive counts in the first shell.
         """
-        waves = self.waves
-        return waves.by_shell(0.5 * waves.stiffness * waves.of(self._level(streamfunction).astype(float)) ** 2)
+        return self.waves.spectrum(self._level(streamfunction).astype(float))

@@ -1,11 +1,13 @@
 """Derivatives, means and norms that count the water alone. They treat every layer alike."""
 
+from itertools import product
+
 import numpy as np
 
 from saltflow.model import elliptic, grid
 from saltflow.model.grid import Array
-from saltflow.model.seas import inversion
-from saltflow.model.seas.coasts import Coasts
+from saltflow.model.seas import inversion, rim
+from saltflow.model.seas.coasts import OPEN_EDGE, Coasts
 
 
 def _in_water(coasts: Coasts, corners: Array) -> Array:
@@ -32,16 +34,20 @@ def velocity(coasts: Coasts, psi: Array, along_walls: bool) -> tuple[Array, Arra
         for pair in by_triangle
     )
     if along_walls:
-        wet = coasts.rimmed(coasts.wet, False)
+        wet = coasts.sea
         facing_x, facing_y = wet[:, 1:] != wet[:, :-1], wet[1:] != wet[:-1]
         u[..., facing_x[1:] | facing_x[:-1]] = v[..., facing_y[:, 1:] | facing_y[:, :-1]] = 0
     return u, v
 
 
-def nearest_streamfunction(coasts: Coasts, velocity: Array) -> Array:
+def nearest_streamfunction(coasts: Coasts, velocity: Array, through_edges: bool) -> Array:
     u, v = _in_water(coasts, grid.to_corners(velocity)).mean(axis=-1) * [1, -1] / (2 * coasts.cells)
     # Each triangle's mean velocity, against the perpendicular gradient of each corner's basis function.
-    return inversion.solve(coasts, 0.0, grid.sum_at_vertices(np.stack([u - v, v, -u], axis=-1)))
+    load = grid.sum_at_vertices(np.stack([u - v, v, -u], axis=-1))
+    if not (through_edges and coasts.is_open):
+        return inversion.solve(coasts, 0.0, load)
+    psi = inversion.unheld(coasts)(load)
+    return psi - (psi * coasts.mass).sum(axis=(-2, -1), keepdims=True) / coasts.mass.sum()
 
 
 def laplacian(coasts: Coasts, psi: Array) -> Array:
@@ -58,6 +64,27 @@ def extended(coasts: Coasts, field: Array) -> Array:
         field = np.where(known | (count == 0), field, coasts.around(field) / np.maximum(count, 1))
         known = known | (count > 0)
     return field
+
+
+def extrapolated(coasts: Coasts, psi: Array, relative: Array, weights: tuple[float, ...]) -> Array:
+    """`relative` vorticity, `extended` to the shores and carried on to the open edges.
+
+    An edge shows the curvature of `psi` along it. That across it is a sum with these `weights` over the next vertices
+    in, if they are all in open water.
+    """
+    result, on_edge = extended(coasts, relative), coasts.of_vertices == OPEN_EDGE
+    for turned in (rim.turned(side) for side in coasts.open_edges):
+        near = np.s_[..., : len(weights) + 1, :]
+        reached = turned(coasts.free)[near][1:, 1:-1].all(axis=0) & turned(on_edge)[0, 1:-1]
+        if reached.any():
+            along = np.diff(turned(psi)[near].astype(float), 2) * coasts.cells**2
+            across = np.array(weights) @ (turned(relative)[near][..., 1:-1] - along)[..., 1:, :]
+            np.copyto(turned(result)[..., 0, 1:-1], along[..., 0, :] + across, where=reached)
+    for y, x in product((1, -1), repeat=2):
+        corner = result[..., ::y, ::x]
+        if on_edge[::y, ::x][0, 0] and coasts.free[::y, ::x][1, 1]:
+            corner[..., 0, 0] = corner[..., 0, 1] + corner[..., 1, 0] - corner[..., 1, 1]
+    return result
 
 
 def advection(coasts: Coasts, psi: Array, q: Array) -> Array:
