@@ -12,7 +12,7 @@ if (ROOT / "workflow" / "saltflow").is_dir():
     sys.path.insert(0, str(ROOT / "workflow"))
 
 from saltflow.campaign.driver.rules import Campaign
-from saltflow.campaign.stages import analysis as analysis_stages, outlook as outlook_stages
+from saltflow.campaign.stages import analysis as analysis_stages, export as export_stages, outlook as outlook_stages
 from saltflow.campaign.stages.calibration import Calibration
 from saltflow.campaign.stages.job import paths_of
 from saltflow.campaign.stages.merge import Merge
@@ -52,6 +52,12 @@ rule fine_run:
 rule calibrations:
     input:
         [Calibration(plan, cells).path for cells in plan.resolutions],
+
+
+rule noise:
+    input:
+        rules.calibrations.input,
+        paths_of(export_stages.products(plan)),
 
 
 rule analyses:

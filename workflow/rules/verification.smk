@@ -1,5 +1,6 @@
 # The products behind every figure and verdict.
 
+from saltflow.campaign.stages.unsmoothing import FitClimate
 from saltflow.campaign.stages.verification import (
     Compare,
     Consistency,
@@ -59,6 +60,16 @@ use rule stage as consistency with:
         campaign.outputs(Consistency),
     log:
         campaign.log(Consistency),
+
+
+# Fit the statistical forecast that the model has to beat.
+use rule stage as climate with:
+    input:
+        campaign.inputs(FitClimate),
+    output:
+        campaign.outputs(FitClimate),
+    log:
+        campaign.log(FitClimate),
 
 
 # Verify an ensemble against the truth.

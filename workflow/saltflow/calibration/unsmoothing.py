@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from saltflow.calibration.coarse import coarse_grain
+from saltflow.calibration.slopes import Slopes
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 
@@ -17,7 +18,7 @@ _OFFSETS = (-2 / 3, -1 / 3, 0, 1 / 3, 2 / 3)  # in coarse cells
 
 def _stacked(basin: Basin, streamfunction: Array) -> Array:
     velocity = basin.velocity(streamfunction, along_walls=True)
-    return np.stack([*np.moveaxis(velocity, -3, 0), streamfunction])
+    return np.stack([*np.moveaxis(velocity, -1 - len(basin.shape), 0), basin.levelled(streamfunction)])
 
 
 def flow_of_record(fine: Basin, streamfunction: Array, cells: int) -> Array:
@@ -41,28 +42,14 @@ class Unsmoother:
     unresolved: Array  # the variance of what the grid cannot hold of the flow, at each vertex
 
     @cached_property
-    def _derivatives(self) -> tuple[Array, Array]:
-        """The matrices that give u from a column of a streamfunction, and v from a row, as a filter's stations do.
-
-        They are exact for the basin's waves; differences between vertices would smooth the velocity again.
-        """
-        basin, (of_y, of_x) = self.basin, np.indices(self.basin.waves.stiffness.shape[-2:])
-
-        def derivative(x: Array, y: Array, waves: Array, variable: str) -> Array:
-            velocity, psi = (
-                basin.waves.stations(x, y, np.full(len(x), name == "u"), np.full(len(x), name == "v"), self.height)
-                for name in (variable, "streamfunction")
-            )
-            return velocity.waves(waves) @ np.linalg.pinv(psi.waves(waves))
-
-        x, y = basin.axes["x"], basin.axes["y"] * self.height / basin.height
-        to_u = derivative(np.full_like(y, 0.5), y, of_x == 0, "u")
-        return to_u, derivative(x, np.full_like(x, self.height / 2), of_y == 0, "v")
+    def _slopes(self) -> tuple[Slopes, Slopes]:
+        return Slopes(self.basin, "y"), Slopes(self.basin, "x")
 
     def flow(self, smoothed: Array) -> Array:
-        """`[variable, ..., y, x]`, from smoothed streamfunctions `[..., y, x]`."""
-        psi, (to_u, to_v) = self.basin.deconvolve(smoothed, self.kind), self._derivatives
-        return np.stack([to_u @ psi, psi @ to_v.T, psi])
+        """`[variable, ..., y, x]`, from smoothed streamfunctions `[..., y, x]`. It leaves out an imposed flow."""
+        basin, (north, east) = self.basin, self._slopes
+        psi = basin.deconvolve(smoothed, self.kind)
+        return np.stack([-basin.rows / self.height * north.of(psi), basin.cells * east.of(psi), psi])
 
     def uncertainty(self, variance: Array, members: int) -> Array:
         """The standard error of the members' mean as an estimate of the flow, from their sample `variance`."""

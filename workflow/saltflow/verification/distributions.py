@@ -6,9 +6,11 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
+from saltflow.files.netcdf import basin_of
 from saltflow.files.product import described
 from saltflow.model.grid import VARIABLES, Array
 from saltflow.verification.bootstrap import Bootstrap, ratio
+from saltflow.verification.parts import each_layer, joined_layers
 
 SIGNIFICANCE = 0.05
 CAPTURE_DEFINITION = "last lead up to which the truth has stayed within one standard deviation of the ensemble mean"
@@ -44,7 +46,7 @@ def _box(ordered: Array) -> Array:
     return np.concatenate([lowest, low, median, high, highest], axis=-1)
 
 
-def describe_points(merged: xr.Dataset, bootstrap: Bootstrap) -> xr.Dataset:
+def _one_layer(merged: xr.Dataset, bootstrap: Bootstrap) -> xr.Dataset:
     everywhere, count = ("start", "lead", "point"), merged.sizes["member"]
     members = np.stack([merged[f"{name}_at_points"].transpose(*everywhere, "member").values for name in VARIABLES])
     p_values = normality(members)
@@ -90,3 +92,7 @@ def describe_points(merged: xr.Dataset, bootstrap: Bootstrap) -> xr.Dataset:
     )
     axes["box_part"] = described("box_part", np.arange(5), "lower whisker, three quartiles, upper whisker")
     return xr.Dataset(variables, axes)
+
+
+def describe_points(merged: xr.Dataset, bootstrap: Bootstrap) -> xr.Dataset:
+    return joined_layers(basin_of(merged), [_one_layer(layer, bootstrap) for layer in each_layer(merged)])

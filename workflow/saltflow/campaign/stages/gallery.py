@@ -7,21 +7,13 @@ from typing import Any
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import analysis, outlook
 from saltflow.campaign.stages.figure import FigureJob
+from saltflow.campaign.stages.headline import headline, shown_leads
 from saltflow.ensemble.catalogue import COMPARED, Entry, differing_in, one_of_each_method
 from saltflow.model.grid import VARIABLES
-
-_PAPER_LEADS_ETT = (0, 3, 5)
 
 
 def _about(entries: list[Entry], **settings: Any) -> str:
     return json.dumps({"catalogue": [asdict(entry) for entry in entries], **settings}, sort_keys=True)
-
-
-def _shown_leads(plan: Plan) -> list[int]:
-    """The outputs nearest to the paper's leads, which shrink in proportion for a shorter forecast."""
-    forecast = plan.config.forecast
-    scale = min(1.0, forecast.length_ett / _PAPER_LEADS_ETT[-1]) / forecast.output_every_ett
-    return sorted({round(lead * scale) for lead in _PAPER_LEADS_ETT})
 
 
 def _flow_jobs(plan: Plan) -> list[FigureJob]:
@@ -38,7 +30,7 @@ def _flow_jobs(plan: Plan) -> list[FigureJob]:
 
 
 def _ensemble_jobs(plan: Plan) -> list[FigureJob]:
-    entries, leads = plan.catalogue, _shown_leads(plan)
+    entries, leads = plan.catalogue, shown_leads(plan)
     first = entries[:1]
     papers = [entry for entry in entries if entry.is_papers]
 
@@ -74,12 +66,6 @@ def _ensemble_jobs(plan: Plan) -> list[FigureJob]:
         figures = [f"{kind}_{name}" for kind in ("skill", "ranks", "energy_spectra", "shape")]
         jobs.append(job(f"skill_{name}", "skill", "Forecast skill", "scores", group, figures))
     return jobs
-
-
-def headline(plan: Plan) -> tuple[Entry, int]:
-    """The ensemble and the output with which the report opens. They follow from the config, never from the scores."""
-    improved = (entry for entry in plan.catalogue if entry.deconvolve and entry.noise == "correlated")
-    return next(improved, plan.catalogue[0]), next(lead for lead in _shown_leads(plan) if lead)
 
 
 def _opening(plan: Plan) -> FigureJob:

@@ -8,6 +8,7 @@ from typing import Any
 
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import gallery
+from saltflow.campaign.stages.headline import headline
 from saltflow.campaign.stages.job import Cost, Inputs, Job, paths_of
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.verification import CampaignSettings, campaign_settings, products
@@ -101,7 +102,7 @@ class Report(Job):
         return {"tables": [Claims(self.plan)], "figures": plots(self.plan), "products": products(self.plan)}
 
     def settings(self) -> ReportSettings:
-        entry, lead = gallery.headline(self.plan) if self.plan.catalogue else (None, 0)
+        entry, lead = headline(self.plan) if self.plan.catalogue else (None, 0)
         return {**campaign_settings(self.plan), "headline": (entry.name if entry else "", lead)}
 
     def arguments(self, threads: int) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypedDict
 
-from saltflow.campaign.stages.calibration import CoarseSettings, coarse_settings
+from saltflow.campaign.stages.calibration import CoarseSettings, TruthSettings, coarse_settings
 from saltflow.campaign.stages.fine import ScheduleSettings, schedule_settings
 from saltflow.campaign.stages.job import Cost, Inputs, Job
 from saltflow.campaign.stages.record import segments
@@ -83,4 +83,28 @@ class UnsmoothedTruth(Job):
         )
 
 
-STAGES: tuple[type[Job], ...] = (Unresolved, UnsmoothedTruth)
+@dataclass(frozen=True)
+class FitClimate(Job):
+    cells: int
+
+    rule, script = "climate", "fit_climate.py"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.results / "calibration" / f"climate_n{self.cells}.nc"
+
+    def inputs(self) -> Inputs:
+        return {"segments": segments(self.plan, self.plan.calibration_span)}
+
+    def settings(self) -> TruthSettings:
+        first, last = self.plan.span_steps(self.plan.calibration_span)
+        return {**coarse_settings(self.plan, self.cells), "first": first, "last": last}
+
+    def cost(self) -> Cost:
+        plan, fine_mb = self.plan, field_mb(self.plan)
+        frames, thinned_mb = plan.until_ett / plan.config.fine.snapshot_every_ett, field_mb(plan, min(self.cells, 32))
+        memory = 300 + 60 * fine_mb + 9 * frames * thinned_mb
+        return Cost(1.5 + frames * (0.01 + 0.03 * fine_mb), memory, 14 * field_mb(plan, self.cells))
+
+
+STAGES: tuple[type[Job], ...] = (Unresolved, UnsmoothedTruth, FitClimate)

@@ -16,11 +16,13 @@ from saltflow.campaign.stages.calibration import (
 )
 from saltflow.campaign.stages.ensemble import ProductSettings, particle_folder, particles
 from saltflow.campaign.stages.fine import before_segment, spin_up
+from saltflow.campaign.stages.headline import headline
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch
 from saltflow.campaign.stages.merge import Merge
 from saltflow.campaign.stages.record import segment_holding, segments
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.start import FineStart
+from saltflow.campaign.stages.unsmoothing import FitClimate
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
@@ -55,6 +57,7 @@ class BootstrapSettings(ProductSettings):
 
 
 class ComparisonSettings(BootstrapSettings):
+    headline: tuple[str, int]  # an ensemble, and the number of an output
     catalogue: list[dict[str, Any]]
 
 
@@ -204,19 +207,24 @@ class Scores(Job):
     def log(self) -> Path:
         return self.plan.logs / self.rule / f"{self.ensemble}.log"
 
+    def _climate(self) -> FitClimate:
+        return FitClimate(self.plan, self.plan.entries[self.ensemble].cells)
+
     def inputs(self) -> Inputs:
-        return {"merged": [Merge(self.plan, self.ensemble)], "members": particles(self.plan, self.ensemble)}
+        merged, members = Merge(self.plan, self.ensemble), particles(self.plan, self.ensemble)
+        return {"merged": [merged], "members": members, "fitted": [self._climate()]}
 
     def settings(self) -> BootstrapSettings:
         return bootstrap_settings(self.plan)
 
     def arguments(self, threads: int) -> dict[str, Any]:
         folder = particle_folder(self.plan, self.plan.entries[self.ensemble].parent)
-        return {"merged": Merge(self.plan, self.ensemble).path, "folder": folder, "output": self.path}
+        merged = Merge(self.plan, self.ensemble)
+        return {"merged": merged.path, "folder": folder, "fitted": self._climate().path, "output": self.path}
 
     def cost(self) -> Cost:
         plan, entry = self.plan, self.plan.entries[self.ensemble]
-        memory = 900 + 0.3 * entry.members + 30 * plan.leads * field_mb(plan, entry.cells)
+        memory = 900 + 0.3 * entry.members + 60 * plan.leads * field_mb(plan, entry.cells)
         return Cost(Merge(plan, self.ensemble).cost().core_seconds, memory, 1)
 
 
@@ -232,7 +240,8 @@ class Compare(Job):
         return {"scores": [Scores(self.plan, name) for name in self.plan.entries]}
 
     def settings(self) -> ComparisonSettings:
-        return {**bootstrap_settings(self.plan), "catalogue": [asdict(entry) for entry in self.plan.catalogue]}
+        (opening, lead), catalogue = headline(self.plan), [asdict(entry) for entry in self.plan.catalogue]
+        return {**bootstrap_settings(self.plan), "catalogue": catalogue, "headline": (opening.name, lead)}
 
 
 def products(plan: Plan) -> list[Job]:
