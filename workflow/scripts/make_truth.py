@@ -5,7 +5,7 @@ from pathlib import Path
 from saltflow.calibration.coarse import coarse_grain
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.calibration import TruthSettings
-from saltflow.files import fine, truth
+from saltflow.files import fine, netcdf, truth
 from saltflow.model.grid import Array
 from saltflow.model.schedule import Schedule
 
@@ -16,14 +16,17 @@ def main(settings: TruthSettings, start: Path, segments: list[Path], output: Pat
         (settings["first"], settings["last"]),
         fine.Record(segments),
     )
+    fine_basin = netcdf.read_basin(start)  # only the start knows a coupling that was fitted
 
     def truth_at(step: int) -> Array:
-        return coarse_grain(record.frame(step), settings["cells"], settings["filter"], basin=record.basin)
+        return coarse_grain(record.frame(step), settings["cells"], settings["filter"], basin=fine_basin)
 
-    forcing = record.basin.resample(fine.read_variable(start, "forcing"), settings["cells"])
+    forcing = fine_basin.resample(fine.read_variable(start, "forcing"), settings["cells"])
     samples = schedule.samples(*span) if span[0] == 0 else []  # only deformation uses them, and only those before t0
-    fitted, basin = fine.read_fitted(start), record.basin.coarser(settings["cells"])
-    truth.write(output, settings, forcing, schedule, schedule.snapshots(*span), samples, truth_at, fitted, basin)
+    constants, basin = truth.read_constants(start), fine_basin.coarser(settings["cells"])
+    if not basin.coasts.is_channel:  # the coarse coasts may close the way round
+        constants.pop("stress", None)
+    truth.write(output, settings, forcing, schedule, schedule.snapshots(*span), samples, truth_at, constants, basin)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from saltflow.ensemble.noise import DEFORMATION_STREAM, PROCESSES, AmplitudeLaw,
 from saltflow.errors import InputError, UnstableError
 from saltflow.model import checks
 from saltflow.model.basin import FILTERS, Basin
-from saltflow.model.grid import Array, to_corners
+from saltflow.model.grid import Array
 from saltflow.model.physics import ETT, Physics, steps_to_cover
 from saltflow.model.solver import Solver
 from saltflow.model.stability import MOST_SUBSTEPS, STEPS_BETWEEN_CHECKS, SUBSTEP_COURANT, Watch, courant_number
@@ -60,7 +60,7 @@ class Method:
 
     def state_of(self, flow: Array, basin: Basin) -> Array:
         # The filter is what takes vorticity to zero on the walls, so undoing it brings that back too.
-        return to_corners(basin.vorticity_of(flow, reaching_walls=self.deconvolve))
+        return basin.state_of(flow, reaching_walls=self.deconvolve)
 
     def starting_state(self, truth: Array, basin: Basin | None = None) -> Array:
         return self.state_of(self.starting_flow(truth, basin), Basin.of(truth, basin))
@@ -120,7 +120,7 @@ class Forecaster:
         `state` replaces the start made from `truth`: a corner vorticity in the model's own, deconvolved, variables.
         """
         for psi in self.flows(truth, identity, every_ett, outputs, state):
-            yield psi, to_corners(self.basin.vorticity_of(psi)) if self.method.deconvolve else self.solver.vorticity
+            yield psi, self.basin.state_of(psi) if self.method.deconvolve else self.solver.vorticity
 
     def flows(
         self, truth: Array, identity: Identity, every_ett: float, outputs: int, state: Array | None = None
@@ -155,7 +155,7 @@ def solver_for(
     basin: Basin, physics: Physics, engine: str = "stencil", precision: str = "double", distributed: bool = True
 ) -> Solver:
     """A solver at rest."""
-    equations: dict[str, Any] = {"damping": physics.damping, "forcing": physics.forcing, "beta": physics.beta}
+    equations: dict[str, Any] = {name: getattr(physics, name) for name in ("damping", "forcing", "beta", "stress")}
     return Solver(basin=basin, engine=engine, vorticity="0", precision=precision, distributed=distributed, **equations)
 
 

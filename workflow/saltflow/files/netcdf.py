@@ -4,7 +4,6 @@ import json
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +25,7 @@ _BASIN = "saltflow_basin"  # an attribute, since a new variable would change the
 COORDINATES = {
     "x": "x, in box widths",
     "y": "y, in box widths",
+    "layer": "layer, from 0 at the top",
     "time_ett": "time since the end of spin-up, in eddy turnover times",
     "sample_ett": "time of the sample, in eddy turnover times",
     "start": "start of the forecast, in eddy turnover times",
@@ -78,7 +78,7 @@ def writing(path: Path) -> Iterator[Path]:
 
 def describing(basin: Basin, suffix: str = "") -> dict[str, str]:
     """The attribute that describes a file's basin. A second basin has the `suffix` of its axes' names."""
-    return {_BASIN + suffix: json.dumps(asdict(basin))}
+    return {_BASIN + suffix: json.dumps(basin.description)}
 
 
 def basin_of(dataset: Dataset, suffix: str = "") -> Basin:
@@ -88,14 +88,32 @@ def basin_of(dataset: Dataset, suffix: str = "") -> Basin:
             return Basin(dataset.cells, dataset.rows / dataset.cells)
         return Basin.of(np.empty([dataset[name + suffix].size for name in "yx"]))
     try:
-        return Basin(**json.loads(description))
-    except (TypeError, ValueError):
+        return Basin.from_description(json.loads(description))
+    except (InputError, ValueError):
         raise InputError(f"saltflow {__version__} cannot use a file's basin, {description}; upgrade") from None
 
 
 def read_basin(path: Path) -> Basin:
     with read(path, None) as dataset:
         return basin_of(dataset)
+
+
+def _add_basin(dataset: Dataset, basin: Basin) -> None:
+    """What the axes leave open is stored in variables too, since only those tell a dear job that its input changed."""
+    dataset.setncatts(describing(basin))
+    for name, values in basin.axes.items():
+        add_coordinate(dataset, name, values)
+    if basin.periodic:
+        add(dataset, "basin_periodic", (), "1, as the east joins the west", 1, "i1")
+    if basin.wet is not None:
+        dataset.createDimension("basin_row", basin.rows)
+        dataset.createDimension("basin_column", basin.cells)
+        add(dataset, "basin_wet", ("basin_row", "basin_column"), "1 in a cell of water, 0 on land", basin.wet, "i1")
+    if layers := basin.layers:
+        dataset.createDimension("basin_interface", layers.count + 1)
+        add(dataset, "basin_thickness", ("layer",), "thickness of the layer at rest", layers.thickness)
+        add(dataset, "basin_coupling", ("basin_interface",), "f0^2 / g', from the surface down", layers.coupling)
+        add(dataset, "basin_flow", ("layer",), "imposed eastward speed", layers.flow)
 
 
 @contextmanager
@@ -107,10 +125,7 @@ def create(
         dataset.set_fill_off()
         dataset.setncatts(global_attributes(kind, settings))
         if cells:
-            basin = cells if isinstance(cells, Basin) else Basin(cells, (rows or cells) / cells)
-            dataset.setncatts(describing(basin))
-            for name, values in basin.axes.items():
-                add_coordinate(dataset, name, values)
+            _add_basin(dataset, cells if isinstance(cells, Basin) else Basin(cells, (rows or cells) / cells))
         yield dataset
 
 
@@ -147,6 +162,11 @@ def add(
     if values is not None:
         variable[...] = values
     return variable
+
+
+def vorticity_name(basin: Basin) -> str:
+    """What a variable called `vorticity` holds."""
+    return "potential vorticity" if basin.layers else "vorticity"
 
 
 def add_coordinate(dataset: Dataset, name: str, values: Any, meaning: str | None = None) -> None:

@@ -23,17 +23,20 @@ def write(
     snapshots: Sequence[int],
     samples: Sequence[int],
     truth_at: Callable[[int], Array],
-    fitted: Mapping[str, float] | None = None,
+    fitted: Mapping[str, Any] | None = None,
     basin: Basin | None = None,
 ) -> None:
-    basin = Basin.of(forcing, basin)
+    """`fitted` holds the `read_constants` of the fine run's start. A `forcing` without layers is the top layer's."""
+    basin = basin or Basin.of(forcing)
     with netcdf.create(path, KIND, settings, basin) as dataset:
-        netcdf.add(dataset, "forcing", (...,), "forcing of the vorticity", forcing)
+        netcdf.add(dataset, "forcing", tuple(basin.axes)[-forcing.ndim :], "forcing of the vorticity", forcing)
         for name, value in (fitted or {}).items():
-            netcdf.add(dataset, name, (), f"{name}, as fitted to the source", value)
+            netcdf.add(dataset, name, ("layer",) * np.ndim(value), f"{name}, as in the fine run's start", value)
         netcdf.add_coordinate(dataset, "time_ett", [schedule.ett(step) for step in snapshots])
         psi = netcdf.add(dataset, "streamfunction", ("time_ett", ...), "coarse-grained streamfunction")
-        vorticity = netcdf.add(dataset, "vorticity", ("time_ett", ...), "coarse-grained vorticity")
+        vorticity = netcdf.add(
+            dataset, "vorticity", ("time_ett", ...), f"coarse-grained {netcdf.vorticity_name(basin)}"
+        )
         for index, step in enumerate(snapshots):
             psi[index] = streamfunction = truth_at(step)
             vorticity[index] = basin.vorticity_of(streamfunction)
@@ -54,15 +57,21 @@ def read_snapshots(path: Path, every_ett: float) -> tuple[Array, Array]:
         return dataset["streamfunction"][::stride], dataset["vorticity"][::stride]
 
 
-def read_physics(path: Path, damping: float | None, beta: float | None, step_scale: float) -> Physics:
-    """With the file's forcing, and its fitted value of any constant that is given as None."""
+def _constants(dataset: netcdf.Dataset) -> dict[str, Any]:
+    return {name: dataset[name][...].tolist() for name in ("damping", "beta", "stress") if name in dataset.variables}
+
+
+def read_constants(path: Path) -> dict[str, Any]:
+    """Those of `damping`, `beta` and `stress` that a start or a truth holds. Damping may be a list, by layer."""
+    with netcdf.read(path, None) as dataset:
+        return _constants(dataset)
+
+
+def read_physics(path: Path, damping: float | Sequence[float] | None, beta: float | None, step_scale: float) -> Physics:
+    """With the file's forcing and constants. `damping` and `beta` stand in for those that it does not hold."""
     with netcdf.read(path, KIND) as dataset:
-        return Physics(
-            float(dataset["damping"][...]) if damping is None else damping,
-            dataset["forcing"][...],
-            step_scale,
-            float(dataset["beta"][...]) if beta is None else beta,
-        )
+        constants: dict[str, Any] = {"damping": damping, "beta": beta} | _constants(dataset)
+        return Physics(forcing=dataset["forcing"][...], step_scale=step_scale, **constants)
 
 
 class History(Sequence[Array]):

@@ -8,7 +8,7 @@ class ModelSettings(TypedDict):
     precision: str
     step_scale: float
     cells: int
-    damping: float | None  # None: as fitted, which the truth's file holds
+    damping: float | list[float] | None  # None: as fitted, which the truth's file holds
     beta: float | None
     every_ett: float
     method: dict[str, Any]  # the arguments of `Method`
