@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
-from saltflow.sources.conventions import dates, units
+from saltflow.sources.conventions import dates, projection, units
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,9 @@ class Scales:
     start_s: float = 0.0  # the source's own time at the record's time 0
     start_date: str | None = None  # the same as a date, if the source has dates
     calendar: str | None = None
+    coriolis: float | None = None  # f0 in s-1, which turns the top streamfunction into a sea level
+    thickness_m: Sequence[float] | None = None  # of each layer, top first
+    projection: str | None = None  # a PROJ pipeline from degrees to x and y in metres; not with `longitudes`
 
     @property
     def epoch(self) -> dates.Epoch | None:
@@ -38,18 +43,48 @@ class Scales:
         """One model unit of a quantity in m^metres s^seconds: `unit(1, -1)` for a velocity."""
         return float(self.length_m**metres * self.time_s**seconds)
 
+    @property
+    def on_the_globe(self) -> bool:
+        return bool(self.projection or (self.longitudes and self.latitudes))
+
+    def from_degrees(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Array, Array]:
+        """The model's x and y of places on the globe. `lon` and `lat` broadcast."""
+        lon, lat = np.broadcast_arrays(np.asarray(lon, float), np.asarray(lat, float))
+        if self.projection:
+            x, y = projection.to_map(self.projection, lon, lat)
+            return (x - self.west_m) / self.length_m, (y - self.south_m) / self.y_unit_m
+        (west, east), (south, north) = self._walls()
+        x = 0.5 + ((lon - (west + east) / 2 + 180) % 360 - 180) / (east - west)
+        return x, self.height * (lat - south) / (north - south)
+
+    def to_degrees(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+        """The longitude and latitude of the model's `x` and `y`, which broadcast. Longitudes do not jump."""
+        x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
+        if self.projection:
+            east_m, north_m = (self.west_m + x * self.length_m, self.south_m + y * self.y_unit_m)
+            lon, lat = projection.to_globe(self.projection, east_m, north_m)
+            middle = self.west_m + self.length_m / 2, self.south_m + self.height * self.y_unit_m / 2
+            return projection.near(lon, projection.to_globe(self.projection, *middle)[0]), lat
+        (west, east), (south, north) = self._walls()
+        return west + x * (east - west), south + y / self.height * (north - south)
+
+    def _walls(self) -> tuple[Sequence[float], Sequence[float]]:
+        if not (self.longitudes and self.latitudes):
+            raise InputError("the source's grid has no place on the globe; give positions in metres")
+        return self.longitudes, self.latitudes
+
     def model_position(self, position: xr.DataArray, axis: str) -> Array:
-        """Model x or y, from a length on the source's own axis (metres if it has no units) or from degrees."""
+        """Model x or y, from a length on the source's own axis (metres if it has no units) or from degrees.
+
+        With a `projection`, one angle alone does not give x or y: use `from_degrees`.
+        """
         values = position.values.astype(float)
         if not units.in_degrees(position):
             wall, size = (self.west_m, self.length_m) if axis == "x" else (self.south_m, self.y_unit_m)
             return (values * units.factor(position, "length", ignore=False) - wall) / size
         if not (self.longitudes and self.latitudes):
             raise InputError(f"{position.name} is in degrees, but the source's grid is not; give it in metres")
-        if axis == "y":
-            return self.height * (values - self.latitudes[0]) / (self.latitudes[1] - self.latitudes[0])
-        west, east = self.longitudes
-        return 0.5 + ((values - (west + east) / 2 + 180) % 360 - 180) / (east - west)
+        return self.from_degrees(values, values)["xy".index(axis)]
 
     def model_time(self, time: xr.DataArray) -> Array:
         """Time units since the record's time 0, from undecoded CF times. Undated times are on the source's clock."""

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -43,6 +43,20 @@ class Survey:
     depth: float | None
     mesh: list[str]  # the mesh files that were named, or found beside the flow
     spans: list[list[float] | None]  # for each file, its first and last frame in seconds from `first_s`
+    basin: dict[str, Any] = field(default_factory=dict)  # `Basin.description`; a coupling to be fitted is a placeholder
+    coriolis: float | None = None  # these three are the fields of `Scales`
+    thickness_m: list[float] | None = None
+    projection: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.basin:  # as in the surveys that earlier releases stored
+            object.__setattr__(self, "basin", {"cells": self.cells, "height": self.rows / self.cells})
+
+    @property
+    def added_scales(self) -> dict[str, Any]:
+        """The fields of `Scales` that a closed rectangle of one layer does without, so that its settings stay."""
+        known = {"coriolis": self.coriolis, "thickness_m": self.thickness_m, "projection": self.projection}
+        return {key: value for key, value in known.items() if value is not None}
 
 
 def survey_of(flow: "Flow") -> Survey:

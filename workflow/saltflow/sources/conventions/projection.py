@@ -1,11 +1,13 @@
 """The map projection that a variable's `grid_mapping` declares."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import cf_xarray
 import numpy as np
 import pyproj
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
@@ -83,3 +85,24 @@ def is_rotated(x: xr.DataArray) -> bool:
 
 def is_projected(x: xr.DataArray) -> bool:
     return x.attrs.get("standard_name") == "projection_x_coordinate"
+
+
+@cache
+def _transformer(pipeline: str) -> pyproj.Transformer:
+    return pyproj.Transformer.from_pipeline(pipeline)
+
+
+def to_map(pipeline: str, lon: ArrayLike, lat: ArrayLike) -> tuple[Array, Array]:
+    """x and y in metres, by a PROJ pipeline that takes degrees."""
+    x, y = _transformer(pipeline).transform(lon, lat)
+    return np.asarray(x), np.asarray(y)
+
+
+def to_globe(pipeline: str, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+    lon, lat = _transformer(pipeline).transform(x, y, direction="INVERSE")
+    return np.asarray(lon), np.asarray(lat)
+
+
+def near(lon: Array, middle: Array | float) -> Array:
+    """The same longitudes, within half a circle of `middle`."""
+    return np.asarray(middle + (lon - middle + 180) % 360 - 180)
