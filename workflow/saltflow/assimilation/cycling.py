@@ -205,6 +205,7 @@ class Cycler:
             "analysis": posterior.mean(axis=0),
             "analysis_spread": posterior.std(axis=0, ddof=1),
             "climate": stations.read(self.climate.mean),
+            "datum": np.zeros(len(batch)),
             "representation_std": np.sqrt(math.exp(state.tuning.error) * representation),
         }
         after = State(members[:, : flow.value_count], state.cycles + 1, time, tuning)

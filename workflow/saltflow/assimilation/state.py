@@ -14,6 +14,7 @@ BY_OBSERVATION = {
     "analysis_spread": "standard deviation of the members after the analysis",
     "climate": "mean over the calibration period",
     "representation_std": "standard deviation of the error of representation",
+    "datum": "for sea level, what is added to the analysis's top streamfunction to compare them; otherwise 0",
 }
 DIAGNOSTICS = {
     "amplitude": "factor on the noise",
@@ -39,6 +40,6 @@ class State:
 @dataclass(frozen=True)
 class Cycle:
     state: State
-    streamfunction: Array  # [member, y, x], coarse-grained
+    streamfunction: Array  # [member, *shape], coarse-grained
     by_observation: dict[str, Array]
     diagnostics: dict[str, float]  # those that apply to the method

@@ -21,18 +21,27 @@ _COLUMNS = {
     "time_ett": "time of the observation, in eddy turnover times",
     "x": "x of the observation",
     "y": "y of the observation",
-    "variable": "0 for u, 1 for v, 2 for the streamfunction",
+    "variable": "0 for u, 1 for v, 2 for the streamfunction, 3 for sea level (held as the top streamfunction)",
     "value": "observed value",
     "error_std": "standard deviation of the instrument's error",
     "fate": "0 if it is offered to the filter, 1 if it is withheld",
+    "layer": "layer of the observation, from 0 at the top",
 }
+_ZERO_IF_ABSENT = ("layer", "datum")  # so that one layer's currents keep the files that they have always had
+
+
+def _column(dataset: netcdf.Dataset, prefix: str, name: str) -> Array:
+    if name in _ZERO_IF_ABSENT and f"{prefix}_{name}" not in dataset.variables:
+        return np.zeros(len(dataset.dimensions["observation"]), "i1")
+    return dataset[f"{prefix}_{name}"][:]
 
 
 def _add_observations(dataset: netcdf.Dataset, observations: Observations, analysis_ett: Array | None) -> None:
     dataset.createDimension("observation", len(observations))
     for name, column in observations.columns().items():
         kind = "f8" if column.dtype.kind == "f" else "i1"
-        netcdf.add(dataset, f"observed_{name}", ("observation",), _COLUMNS[name], column, kind)
+        if name not in _ZERO_IF_ABSENT or column.any():
+            netcdf.add(dataset, f"observed_{name}", ("observation",), _COLUMNS[name], column, kind)
     if analysis_ett is not None and (analysis_ett != observations.time_ett).any():
         netcdf.add(dataset, _ANALYSIS_TIME, ("observation",), "time of the analysis that takes it", analysis_ett)
 
@@ -52,15 +61,18 @@ def read_analysis_times(path: Path, kind: str = KIND) -> Array:
 
 def read_observations(path: Path, kind: str = KIND) -> Observations:
     with netcdf.read(path, kind) as dataset:
-        return Observations(**{name: dataset[f"observed_{name}"][:] for name in _COLUMNS})
+        return Observations(**{name: _column(dataset, "observed", name) for name in _COLUMNS})
 
 
 def write_representation(path: Path, settings: Mapping[str, Any], variances: Array) -> None:
     with netcdf.create(path, "representation", settings) as dataset:
         netcdf.add_coordinate(dataset, "variable", np.arange(len(variances)), _COLUMNS["variable"])
-        for name, count in zip(("north", "east"), variances.shape[1:], strict=True):
+        layer = ["layer"] * (variances.ndim > 3)
+        if layer:
+            netcdf.add_coordinate(dataset, "layer", np.arange(variances.shape[1]), _COLUMNS["layer"])
+        for name, count in zip(("north", "east"), variances.shape[-2:], strict=True):
             netcdf.add_coordinate(dataset, name, np.linspace(0, 1, count), f"share of the way to the {name} wall")
-        netcdf.add(dataset, "variance", ("variable", "north", "east"), "variance of representation", variances)
+        netcdf.add(dataset, "variance", ("variable", *layer, "north", "east"), "variance of representation", variances)
 
 
 def read_representation(path: Path) -> Array:
@@ -81,7 +93,9 @@ def _add_run(dataset: netcdf.Dataset, run: str, cycles: Iterable[Cycle]) -> None
         results.append(cycle.by_observation)
         diagnostics.append(cycle.diagnostics)
     for name, meaning in BY_OBSERVATION.items():
-        add(name, ("observation",), meaning, np.concatenate([part[name] for part in results]))
+        column = np.concatenate([part[name] for part in results])
+        if name not in _ZERO_IF_ABSENT or column.any():
+            add(name, ("observation",), meaning, column)
     for name, meaning in DIAGNOSTICS.items():
         add(name, ("time_ett",), meaning, [part.get(name, np.nan) for part in diagnostics])
     add_state(dataset, run, cycle.state)
@@ -126,11 +140,11 @@ def read_state(path: Path, run: str) -> State:
 
 def read_results(path: Path, run: str, names: Iterable[str] = BY_OBSERVATION) -> dict[str, Array]:
     with netcdf.read(path, KIND) as dataset:
-        return {name: dataset[f"{run}_{name}"][:] for name in names}
+        return {name: _column(dataset, run, name) for name in names}
 
 
 def read_members(path: Path, run: str) -> Iterator[Array]:
-    """`[member, y, x]` at each time in turn."""
+    """`[member, *shape]` at each time in turn."""
     with netcdf.read(path, KIND) as dataset:
         yield from dataset[f"{run}_streamfunction"]
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from typing import Any
 
@@ -10,8 +10,10 @@ import numpy as np
 
 from saltflow.model.grid import Array
 
-VARIABLES = ("u", "v", "streamfunction")  # that a filter takes
-QUANTITIES = (*VARIABLES, "height")  # that are read
+VARIABLES = ("u", "v", "streamfunction")  # that a flow has
+QUANTITIES = (*VARIABLES, "height")  # that are observed
+STREAMFUNCTION, HEIGHT = QUANTITIES.index("streamfunction"), QUANTITIES.index("height")
+GRAVITY = 9.81  # m/s²
 TIME_DECIMALS = 6  # of an ett: times that round alike are one time
 
 
@@ -27,6 +29,7 @@ class Fate(IntEnum):
     OTHER_VARIABLE = 8
     CONFLICTING_DUPLICATE = 9
     QUALITY_FLAG = 10
+    ON_LAND = 11
 
     @property
     def reason(self) -> str:
@@ -35,15 +38,28 @@ class Fate(IntEnum):
 
 @dataclass(frozen=True)
 class Observations:
-    """One entry for each value. NaN marks what is missing."""
+    """One entry for each value. NaN marks what is missing.
+
+    A `height` of sea level is held as the top layer's streamfunction, g h / f0, plus a constant that nobody knows.
+    """
 
     time_ett: Array
     x: Array
     y: Array
-    variable: Array  # indices into VARIABLES
+    variable: Array  # indices into QUANTITIES
     value: Array
     error_std: Array  # of the instrument alone
     fate: Array
+    layer: Array = field(default_factory=lambda: np.zeros(0, "i1"))  # from 0 at the top, where all lie by default
+
+    def __post_init__(self) -> None:
+        if not np.size(self.layer):
+            object.__setattr__(self, "layer", np.zeros(np.shape(self.value), "i1"))
+
+    @property
+    def component(self) -> Array:
+        """Indices into VARIABLES: the field that each reads."""
+        return np.minimum(self.variable, STREAMFUNCTION)
 
     def __len__(self) -> int:
         return len(self.value)
@@ -52,18 +68,19 @@ class Observations:
         return Observations(**{name: column[index] for name, column in self.columns().items()})
 
     def columns(self) -> dict[str, Array]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def usable(self) -> Array:
         """The indices of those that a filter sees, by time, in an order that does not depend on the given one."""
-        order = np.lexsort((self.error_std, self.value, self.x, self.y, self.variable, self.time_ett))
+        order = np.lexsort((self.error_std, self.value, self.x, self.y, self.layer, self.variable, self.time_ett))
         return order[self.fate[order] <= Fate.WITHHELD]
 
     def between(self, first_ett: float, last_ett: float) -> "Observations":
         return self[(self.time_ett >= first_ett) & (self.time_ett <= last_ett)]
 
     def digest(self) -> str:
-        return hashlib.sha256(np.array(list(self.columns().values()), dtype="<f8").tobytes()).hexdigest()[:20]
+        columns = [column for name, column in self.columns().items() if name != "layer" or column.any()]
+        return hashlib.sha256(np.array(columns, dtype="<f8").tobytes()).hexdigest()[:20]
 
 
 def joined(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:

@@ -26,6 +26,15 @@ Labels = list[Annotated[str, BeforeValidator(number_as_text)]]
 Flags = Annotated[Labels, BeforeValidator(lambda v: [v] if isinstance(v, str | int) else v), Field(min_length=1)]
 
 
+class Tracks(Section):
+    """A satellite's passes over the basin, along which a twin observes sea level."""
+
+    repeat_ett: Duration  # after which it flies the same tracks again
+    passes: Annotated[Count, Field(le=1000)] = 16  # in that time, northward and southward in turn
+    spacing: Positive | None = None  # of the points along a track; None is one coarse cell
+    angle: Annotated[NonNegative, Field(le=80)] = 25.0  # degrees from north
+
+
 class Assimilation(Section):
     name: Name
     cells: Cells
@@ -47,10 +56,14 @@ class Assimilation(Section):
     depth: NonNegative | tuple[Real, Real] | None = None  # metres
     flags: Flags | None = None  # the quality flags that pass; None is good and probably good
     stations: Annotated[Count, Field(le=100)] | Points = 7
-    variables: Annotated[list[Literal["u", "v", "streamfunction"]], Field(min_length=1)] = ["u", "v"]
+    station_count: Annotated[Count, Field(le=10_000)] | None = None  # in all, in place of `stations`
+    variables: Annotated[list[Literal["u", "v", "streamfunction", "height"]], Field(min_length=1)] = ["u", "v"]
+    layers: Annotated[list[Annotated[Whole, Field(ge=0)]], Field(min_length=1)] = [0]  # observed; 0 is the top
+    tracks: Tracks | None = None  # sea level is then observed along these, and not at the stations
     every_ett: Duration | None = None
     withheld_stations: Annotated[Whole, Field(ge=0, le=1000)] = 16
     streamfunction_error_std: NonNegative | None = None
+    height_error_std: NonNegative | None = None  # metres; None is 0.01
 
     variance: Annotated[Positive, Field(le=1)] = 0.99
     noise: Literal["none", "white", "correlated"] = "correlated"
