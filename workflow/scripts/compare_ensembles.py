@@ -19,7 +19,9 @@ def main(settings: ComparisonSettings, scores: list[Path], output: Path) -> None
     name, lead = settings["headline"]
     opening = next(entry for entry in entries if entry.name == name)
     wins, sentence = verdict(opening, by_name[name], lead, Units(settings["scales"]))
-    product.write(output, "comparison", settings, compared.assign_attrs(warnings.attributes([] if wins else [sentence])))
+    product.write(
+        output, "comparison", settings, compared.assign_attrs(warnings.attributes([] if wins else [sentence]))
+    )
 
 
 if __name__ == "__main__":

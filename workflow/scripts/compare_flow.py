@@ -4,8 +4,10 @@ from pathlib import Path
 
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.verification import FlowSettings
-from saltflow.files import fine, product
+from saltflow.files import fine, product, warnings
+from saltflow.files.users_units import Units
 from saltflow.model.schedule import Schedule
+from saltflow.verification.coasts import coast_notes
 from saltflow.verification.flow import fine_against_truth
 
 
@@ -17,7 +19,8 @@ def main(settings: FlowSettings, before: Path, first: Path, last: Path, output: 
     ]
     times = [Schedule(**settings["schedule"]).ett(step) for step in states]
     compared = fine_against_truth(times, flows, settings["cells"], settings["filter"], record.basin)
-    product.write(output, "flow", settings, compared)
+    notes = coast_notes(record.basin, settings["cells"], Units(settings["scales"]))
+    product.write(output, "flow", settings, compared.assign_attrs(warnings.attributes([], notes)))
 
 
 if __name__ == "__main__":

@@ -9,13 +9,13 @@ from saltflow.files import product, table
 from saltflow.files.users_units import Units
 from saltflow.verification.claims import PAPER_CLAIMS
 from saltflow.verification.evidence import Evidence
-from saltflow.verification.targets import TARGETS, skill_rows
+from saltflow.verification.targets import skill_rows, targets_for
 
 
 def main(settings: CampaignSettings, products: list[Path], claims: Path, skill: Path) -> None:
     opened = {path.stem: product.read(path) for path in products}
     evidence = Evidence(opened, from_settings(settings), settings["config"], Units(settings["scales"]))
-    table.write(claims, [claim.judge(evidence) for claim in (*PAPER_CLAIMS, *TARGETS)])
+    table.write(claims, [claim.judge(evidence) for claim in (*PAPER_CLAIMS, *targets_for(evidence))])
     table.write(skill, skill_rows(evidence) if evidence.entries else [])
 
 

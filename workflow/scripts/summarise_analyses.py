@@ -6,7 +6,7 @@ from saltflow.calibration.coarse import coarse_grain
 from saltflow.calibration.unsmoothing import flow_of_record
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.analysis import SummarySettings
-from saltflow.files import product, rejected, truth_frames, unsmoothed, warnings
+from saltflow.files import climate, product, rejected, truth_frames, unsmoothed, warnings
 from saltflow.files.users_units import Units
 from saltflow.model.grid import Array
 from saltflow.verification import analyses, analysis_notes
@@ -19,6 +19,7 @@ def main(
     segments: list[Path],
     frames: list[Path],
     unresolved: Path,
+    fitted: Path,
     output: Path,
 ) -> None:
     truths = truth_frames.Truths(segments, settings["truths"], frames)
@@ -31,7 +32,9 @@ def main(
         fine = truths.basin
         return coarse_grain(frame, cells, kind, basin=fine), flow_of_record(fine, frame, cells)
 
-    summary = analyses.summarise(blocks, unsmoother, truth_at, free_run=bool(settings["free_members"]))
+    free_run = bool(settings["free_members"])
+    summary = analyses.summarise(blocks, unsmoother, truth_at, free_run=free_run, metres=units.sea_level)
+    summary = summary.assign(analyses.climate_errors(summary, *climate.read(fitted)))
     name, method, fates = settings["name"], settings["filter"]["method"], rejected.read_fates(rejections)
     said = warnings.attributes(
         analysis_notes.warnings(summary, name, method, fates, units, has_truth=settings["has_truth"]),

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 from saltflow.model.physics import ETT
+from saltflow.observations.records import GRAVITY
 from saltflow.sources.conventions.dates import DAY, Epoch
+from saltflow.sources.scales import Scales
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,6 +31,12 @@ _IN_ETT = re.compile(
 )
 
 
+def degrees_text(angle: float, name: str) -> str:
+    """Such as 5.5°W. `name` is longitude or latitude."""
+    angle, sides = ((angle + 180) % 360 - 180, "EW") if name == "longitude" else (angle, "NS")
+    return f"{round(abs(angle), 3):g}°{sides[bool(angle < 0)]}"
+
+
 @dataclass(frozen=True)
 class Units:
     """The model's without `scales`. Else SI, from the fields of `Scales`, and dates if those have a `start_date`."""
@@ -43,6 +51,8 @@ class Units:
     def quantity(self, name: str) -> tuple[float, str]:
         if not self.scales:
             return 1.0, ""
+        if name == "sea_level":  # which has no size in the model's units, so products always hold metres
+            return 1.0, "m"
         metres, seconds, unit = _QUANTITIES[name]
         size = self.scales["length_m"] ** metres * self.scales["time_s"] ** seconds
         if name == "vorticity" and size < 1e-4:  # as in any ocean; an axis's own exponent would run into its title
@@ -84,6 +94,12 @@ class Units:
     def speed(self) -> tuple[float, str]:
         return self.quantity("u")
 
+    @property
+    def sea_level(self) -> float | None:
+        """The metres that one unit of the top streamfunction stands for, if the Coriolis parameter is known."""
+        coriolis = self.scales and self.scales.get("coriolis")
+        return self.quantity("streamfunction")[0] * coriolis / GRAVITY if coriolis else None
+
     def speed_text(self, value: float) -> str:
         return f"{value * self.speed[0]:.2g} {self.speed[1]}".strip()
 
@@ -100,6 +116,18 @@ class Units:
 
     def length_text(self, length: float) -> str:
         return f"{length * self.length[0]:.4g} {self.length[1] or 'basin widths'}"
+
+    @property
+    def globe(self) -> Scales | None:
+        """What gives longitudes and latitudes, if the source has them."""
+        return scales if self.scales and (scales := Scales(**self.scales)).on_the_globe else None
+
+    def place_text(self, x: float, y: float) -> str:
+        if self.globe:
+            angles = zip(self.globe.to_degrees(x, y), ("longitude", "latitude"), strict=True)
+            return ", ".join(degrees_text(round(float(angle), 2), name) for angle, name in angles)
+        width, unit = self.length
+        return f"x = {width * x:.4g}, y = {width * y:.4g} {unit}" if unit else f"x = {x:.3g}, y = {y:.3g}"
 
     @property
     def is_dated(self) -> bool:

@@ -8,6 +8,7 @@ import xarray as xr
 from saltflow.ensemble.catalogue import Entry, baseline_of
 from saltflow.files.netcdf import basin_of
 from saltflow.report.units import Units
+from saltflow.verification.parts import layer_of
 
 _STARTS = {"exact": "the exact truth", "deformed": "deformed copies of the truth", "analysis": "a filter's analysis"}
 
@@ -16,21 +17,25 @@ def skill_sentence(
     entry: Entry, entries: Sequence[Entry], lead: int, products: Mapping[str, xr.Dataset], units: Units
 ) -> str:
     """`lead` is the number of an output."""
-    scores, merged = (products[f"{kind}_{entry.name}"].isel(lead=lead) for kind in ("scores", "ensemble"))
+    scores, merged = (layer_of(products[f"{kind}_{entry.name}"]).isel(lead=lead) for kind in ("scores", "ensemble"))
     squares = np.stack([np.square(merged[f"{name}_unsmoothed_truth"].values) for name in "uv"])
-    typical, starts = float(np.sqrt(basin_of(merged).mean(squares))), merged.sizes["start"]
+    typical, starts = float(np.sqrt(basin_of(merged).interior(squares).mean())), merged.sizes["start"]
 
     def size(score: str, of: xr.Dataset = scores) -> str:
         return units.speed_text(float(of[f"velocity_{score}"]))
 
+    where = "top layer's " * (basin_of(merged).layer_count > 1)
     rivals = [f"persistence misses by {size('unsmoothed_persistence_error')}"]
+    rivals.append(f"the statistical forecast by {size('unsmoothed_damped_error')}")
     if (baseline := baseline_of(entry, entries)) and baseline != entry:
-        papers = products[f"scores_{baseline.name}"].isel(lead=lead)
+        papers = layer_of(products[f"scores_{baseline.name}"]).isel(lead=lead)
         rivals.append(f"the paper's method by {size('unsmoothed_error', papers)}")
     return (
-        f"After {units.duration_text(float(scores['lead']))}, the mean of {entry.name} misses the unsmoothed velocity "
-        f"by {size('unsmoothed_error')}, which is {float(scores['velocity_unsmoothed_error']) / typical:.0%} of its "
-        f"typical size; {', and '.join(rivals)}. Its stated uncertainty is {size('unsmoothed_uncertainty')}. "
+        f"After {units.duration_text(float(scores['lead']))}, the mean of {entry.name} misses the {where}"
+        f"unsmoothed velocity by {size('unsmoothed_error')}, "
+        f"which is {float(scores['velocity_unsmoothed_error']) / typical:.0%} of its "
+        f"typical size; {', '.join(rivals[:-1])}, and {rivals[-1]}. "
+        f"Its stated uncertainty is {size('unsmoothed_uncertainty')}. "
         f"With both smoothed, it misses the true velocity by {size('error')}, and its spread is "
         f"{float(scores['velocity_spread_over_error']):.2f} of that, where 1 is right. "
         f"These are root mean squares over {starts} start{'s' * (starts > 1)} from {_STARTS[entry.start]}."

@@ -19,6 +19,8 @@ from saltflow.report.headline import skill_sentence
 from saltflow.report.units import Units
 from saltflow.verification.bootstrap import LEAST_STARTS
 from saltflow.verification.evidence import FAILS, HOLDS, UNTESTED, Evidence
+from saltflow.verification.parts import COASTAL_CELLS, ZONES
+from saltflow.verification.rivals import verdict
 
 _PACKAGES = ("snakemake", "numpy", "scipy", "numba", "xarray", "netCDF4", "dask", "scoringrules", "matplotlib")
 _INSTANTS = ("until_ett", "first_start_ett", "first_ett", "last_ett")
@@ -77,6 +79,9 @@ def render(
     name, lead = settings.get("headline") or (entries[0].name, 1)
     headline = next((entry for entry in entries if entry.name == name), None)
     warned = _lines(products, warnings.ATTRIBUTE, units)
+    evidence, worth = Evidence(products, entries, settings["config"], units), ""
+    if products and headline:
+        worth = verdict(headline, products[f"scores_{name}"], lead, units)[1]
     return environment.get_template("page.html").render(
         config=settings["config"],
         starts=settings["starts"],
@@ -84,10 +89,14 @@ def render(
         entries=entries,
         units=units,
         sentence=skill_sentence(headline, entries, lead, products, units) if products and headline else "",
-        warnings=warned,
+        worth=worth,
+        warnings=[warning for warning in warned if warning != worth],
+        basin=evidence.basin,
+        zones={zone: where for zone, where in ZONES.items() if skill and f"{zone}_crps_over_paper" in skill[0]},
+        coastal_cells=COASTAL_CELLS,
         notes=[note for note in _lines(products, "notes", units) if note not in warned],
         smoothings=[units.length_text(1 / cells) for cells in sorted(_coarse_cells(settings["config"]))],
-        is_papers_flow=Evidence(products, entries, settings["config"]).is_papers_flow,
+        is_papers_flow=evidence.is_papers_flow,
         least_starts=LEAST_STARTS,
         papers=papers,
         targets=[claim for claim in claims if claim["source"] != "paper"],

@@ -1,6 +1,5 @@
 """A filter's means and spreads, its innovations and, where there is a truth, its errors."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
@@ -10,6 +9,7 @@ import xarray as xr
 
 from saltflow.assimilation import alarm
 from saltflow.assimilation.state import DIAGNOSTICS
+from saltflow.calibration.climate import Climate
 from saltflow.calibration.unsmoothing import Unsmoother
 from saltflow.files import analyses, netcdf, outlook, unsmoothed
 from saltflow.files.product import coordinates, described
@@ -43,11 +43,20 @@ def _fields(basin: Basin, statistics: Mapping[str, Array], times: Array) -> xr.D
     return xr.Dataset(fields, coordinates(time_ett=times, **basin.axes), netcdf.describing(basin))
 
 
-def _error_and_spread(basin: Basin, members: Array, truth: Array | None) -> tuple[float, float]:
-    """Of each component of velocity, at the interior vertices. The spread allows for the error of a finite mean."""
+def _rms(basin: Basin, velocity: Array) -> Array:
+    """From `[(u, v), ..., y, x]`: that of one component in open water, for each time and layer that there is."""
+    return np.sqrt(basin.interior(np.square(velocity, dtype=float)).mean(axis=(0, -1)))
+
+
+def _error_and_spread(basin: Basin, members: Array, truth: Array | None) -> tuple[Array, Array]:
+    """Of velocity. The spread allows for the error of a finite mean."""
     velocity = basin.velocity(members if truth is None else members - truth)
-    spread = math.sqrt((1 + 1 / len(members)) * basin.mean(velocity.var(axis=0, ddof=1)))
-    return np.nan if truth is None else math.sqrt(basin.mean(np.square(velocity.mean(axis=0)))), spread
+    spread = (1 + 1 / len(members)) ** 0.5 * _rms(basin, velocity.std(axis=0, ddof=1))
+    return np.nan * spread if truth is None else _rms(basin, velocity.mean(axis=0)), spread
+
+
+def _series(basin: Basin, values: Array, meaning: str) -> xr.Variable:
+    return described(("time_ett", *list(basin.axes)[:-2]), values, meaning)
 
 
 def _one_time(
@@ -75,16 +84,27 @@ def _unsmoothed_series(basin: Basin, flows: Mapping[str, Array]) -> dict[str, xr
         if kind in flows and "truth" in flows:
             sizes[name] = flows[kind] - flows["truth"], meaning
     return {
-        f"velocity_unsmoothed_{name}": described(
-            "time_ett",
-            np.sqrt(basin.mean(np.square(flow[:2], dtype=float), 2).mean(0)),
-            f"unsmoothed velocity: rms {what}",
-        )
+        f"velocity_unsmoothed_{name}": _series(basin, _rms(basin, flow[:2]), f"unsmoothed velocity: rms {what}")
         for name, (flow, what) in sizes.items()
     }
 
 
-def summarise(blocks: Sequence[Path], unsmoother: Unsmoother, truth_at: TruthAt, *, free_run: bool) -> xr.Dataset:
+def climate_errors(summary: xr.Dataset, smoothed: Climate, itself: Climate) -> dict[str, xr.Variable]:
+    """What a filter has to beat: the error of the calibration period's mean. None without a truth."""
+    if "u_truth" not in summary:
+        return {}
+    basin, errors = netcdf.basin_of(summary), {}
+    for version, mean in (("", smoothed.mean[VARIABLES.index("u") :]), ("_unsmoothed", itself.mean[:2])):
+        truth = np.stack([summary[f"{name}{version}_truth"].values for name in "uv"])
+        meaning = f"{version[1:]} velocity: rms error of the calibration period's mean".strip()
+        errors[f"velocity{version}_climate_error"] = _series(basin, _rms(basin, truth - mean[:, None]), meaning)
+    return errors
+
+
+def summarise(
+    blocks: Sequence[Path], unsmoother: Unsmoother, truth_at: TruthAt, *, free_run: bool, metres: float | None = None
+) -> xr.Dataset:
+    """`metres` is the sea level that one unit of the top streamfunction stands for."""
     runs, basin = analyses.RUNS[: 1 + free_run], unsmoother.basin
     analysed = np.concatenate([*map(analyses.read_analysis_times, blocks)])
     times, statistics, scores = np.unique(analysed), [], []
@@ -92,7 +112,7 @@ def summarise(blocks: Sequence[Path], unsmoother: Unsmoother, truth_at: TruthAt,
     for time, *by_run in zip(times.tolist(), *ensembles, strict=True):
         statistics.append(_one_time(unsmoother, by_run, truth := truth_at(time)))
         scores.append([_error_and_spread(basin, members, truth[0] if truth else None) for members in by_run])
-    errors, spreads = np.transpose(scores)
+    errors, spreads = np.swapaxes(scores, 0, 2)
     scored = bool(np.isfinite(errors).any())
     smoothed, flows = (
         {kind: np.stack([each[version][kind] for each in statistics], 1) for kind in first if scored or kind != "truth"}
@@ -101,9 +121,9 @@ def summarise(blocks: Sequence[Path], unsmoother: Unsmoother, truth_at: TruthAt,
     summary = _fields(basin, smoothed, times).assign(unsmoothed.variables(basin, "time_ett", **flows))
     summary = summary.assign(unsmoothed.unresolved_variables(unsmoother) | _unsmoothed_series(basin, flows))
     for run, error, spread in zip(("analysis", "free"), errors, spreads, strict=False):
-        summary[f"velocity_{run}_spread"] = described("time_ett", spread, f"rms spread of velocity: {run}")
+        summary[f"velocity_{run}_spread"] = _series(basin, spread, f"rms spread of velocity: {run}")
         if scored:
-            summary[f"velocity_{run}_error"] = described("time_ett", error, f"rms error of the mean velocity: {run}")
+            summary[f"velocity_{run}_error"] = _series(basin, error, f"rms error of the mean velocity: {run}")
 
     seen = Observations(**joined([analyses.read_observations(path).columns() for path in blocks]))
     results = {run: joined([analyses.read_results(path, run) for path in blocks]) for run in runs}
@@ -114,7 +134,7 @@ def summarise(blocks: Sequence[Path], unsmoother: Unsmoother, truth_at: TruthAt,
         summary["taper_length"] = described("time_ett", summary["half_width"], DIAGNOSTICS["half_width"])
     lost = alarm.lost(seen, results["filter"], analysed).astype("i1")
     summary["lost"] = described("time_ett", lost, "1 where the innovations show that the flow is lost")
-    return summary.assign(misfits(summary, seen, results, unsmoother))
+    return summary.assign(misfits(summary, seen, results, unsmoother, metres))
 
 
 def summarise_outlook(members: Sequence[Path], unsmoother: Unsmoother) -> xr.Dataset:

@@ -8,9 +8,10 @@ from saltflow.files.users_units import Units
 from saltflow.model.grid import Array
 from saltflow.observations import screening
 from saltflow.observations.records import Fate
+from saltflow.verification.parts import each_layer, layer_of
 
 SETTLING_ETT = 5.0
-_QUANTITIES = ("velocity", "streamfunction")
+_QUANTITIES = ("velocity", "streamfunction", "sea_level")
 _MOST_ERROR = 1.5  # over the stated uncertainty
 _LEAST_ROWS = 20  # on which that is judged
 _LEAST_SPREAD = 0.1  # over the innovations
@@ -56,7 +57,24 @@ def _with_free(units: Units, quantity: str, own: float, free: float) -> str:
     return units.size_text(quantity, own) + f" (free run: {units.size_text(quantity, free)})" * bool(free > 0)
 
 
+def _against_climate(late: xr.Dataset) -> list[str]:
+    if not rms(late, "velocity_unsmoothed_climate_error") > 0:
+        return []
+    texts = []
+    for own, version in (("unsmoothed", "unsmoothed_"), ("analysis", "")):
+        errors = (
+            (rms(at, f"velocity_{own}_error"), rms(at, f"velocity_{version}climate_error")) for at in each_layer(late)
+        )
+        texts.append(", ".join(f"{error / max(climate, 1e-300):.2f}" for error, climate in errors))
+    order = " in each layer from the top" * (late.sizes.get("layer", 1) > 1)
+    return [
+        f"its velocity error over that of the calibration period's mean is {texts[0]}{order} "
+        f"(with both smoothed: {texts[1]})."
+    ]
+
+
 def _against_record(late: xr.Dataset, units: Units) -> list[str]:
+    where, late = "in the top layer " * (late.sizes.get("layer", 1) > 1), layer_of(late)
     if not (error := rms(late, "velocity_unsmoothed_error")) > 0:
         return []
     scored = late.isel(time_ett=late["velocity_unsmoothed_error"].notnull().values)
@@ -65,25 +83,25 @@ def _against_record(late: xr.Dataset, units: Units) -> list[str]:
     smoothed = _with_free(units, "velocity", rms(late, "velocity_analysis_error"), rms(late, "velocity_free_error"))
     ratio = rms(scored, "velocity_analysis_spread") / rms(late, "velocity_analysis_error")
     return [
-        f"the unsmoothed velocity misses the record by {itself} rms, and its stated uncertainty is {stated}. "
+        f"{where}the unsmoothed velocity misses the record by {itself} rms, and its stated uncertainty is {stated}. "
         f"The smoothed velocity misses the smoothed record by {smoothed}, and spread over error is {ratio:.2f}."
     ]
 
 
 def _against_rows(late: xr.Dataset, quantity: str, units: Units) -> list[str]:
-    found = []
+    found, words = [], quantity.replace("_", " ")
     if rows := _rows(late, quantity, Fate.WITHHELD):
         misfit = _with_free(units, quantity, _misfit(rows, "unsmoothed_mean"), _misfit(rows, "unsmoothed_free_mean"))
         covered = np.mean(np.abs(rows["observed"] - rows["unsmoothed_mean"]) <= 2 * _expected(rows))
         found.append(
-            f"the unsmoothed {quantity} misses withheld stations by {misfit} rms. Its uncertainty and the instruments' "
+            f"the unsmoothed {words} misses withheld stations by {misfit} rms. Its uncertainty and the instruments' "
             f"error together are {units.size_text(quantity, _rms(_expected(rows)))}, and {covered:.0%} of the "
             f"{len(rows['observed'])} values lie within twice theirs."
         )
     if rows := _rows(late, quantity, Fate.ASSIMILATED):
         innovation = _misfit(rows, "forecast")
         found.append(
-            f"{quantity} innovations (observation minus forecast) are {units.size_text(quantity, innovation)} rms, "
+            f"{words} innovations (observation minus forecast) are {units.size_text(quantity, innovation)} rms, "
             f"{innovation / _rms(rows['forecast_expected']):.2f} of what it expects."
         )
     return found
@@ -91,7 +109,8 @@ def _against_rows(late: xr.Dataset, quantity: str, units: Units) -> list[str]:
 
 def sentences(summary: xr.Dataset, name: str, rejected: Array, units: Units) -> list[str]:
     late = settled(summary)
-    scores = _against_record(late, units) + [text for each in _QUANTITIES for text in _against_rows(late, each, units)]
+    scores = _against_record(late, units) + _against_climate(late)
+    scores += [text for each in _QUANTITIES for text in _against_rows(late, each, units)]
     found = [f"Filter {name}: from {units.instant_text(late['time_ett'].values[0])} on, {text}" for text in scores]
     if len(rejected):
         found.append(
@@ -103,13 +122,16 @@ def sentences(summary: xr.Dataset, name: str, rejected: Array, units: Units) -> 
 
 def _of_uncertainty(late: xr.Dataset) -> list[str]:
     ratios = {}
-    if "velocity_unsmoothed_error" in late:
-        scored = late.isel(time_ett=late["velocity_unsmoothed_error"].notnull().values)
+    layers = each_layer(late) if "velocity_unsmoothed_error" in late else []
+    for index, layer in enumerate(layers):
+        scored = layer.isel(time_ett=layer["velocity_unsmoothed_error"].notnull().values)
         error, stated = (rms(scored, f"velocity_unsmoothed_{part}") for part in ("error", "uncertainty"))
-        ratios["the record's velocity"] = error / max(stated, 1e-300)
+        ratios["the record's velocity" + f" in layer {index}" * (len(layers) > 1)] = error / max(stated, 1e-300)
     for quantity in _QUANTITIES:
         if (rows := _rows(late, quantity, Fate.WITHHELD)) and len(rows["observed"]) >= _LEAST_ROWS:
-            ratios[f"withheld {quantity}"] = _misfit(rows, "unsmoothed_mean") / max(_rms(_expected(rows)), 1e-300)
+            ratios[f"withheld {quantity.replace('_', ' ')}"] = _misfit(rows, "unsmoothed_mean") / max(
+                _rms(_expected(rows)), 1e-300
+            )
     misses = [f"{what} by {ratio:.1f} times" for what, ratio in ratios.items() if ratio > _MOST_ERROR]
     return [f"is too sure of itself: it misses {' and '.join(misses)} the stated uncertainty"] * bool(misses)
 
@@ -142,7 +164,9 @@ def warnings(
             f"could not use {len(lacking)} of {given} observations ({screening.tally(lacking)}); "
             f"see tables/rejected_{name}.csv"
         )
-    errors = summary["velocity_analysis_error"].values if "velocity_analysis_error" in summary else np.nan * times
+    errors = (
+        layer_of(summary)["velocity_analysis_error"].values if "velocity_analysis_error" in summary else np.nan * times
+    )
     if has_truth and len(unscored := times[np.isnan(errors)]):
         found.append(
             f"is not scored against the record at {len(unscored)} of its {len(times)} times, the first being "

@@ -8,9 +8,12 @@ import numpy as np
 import xarray as xr
 
 from saltflow.ensemble.catalogue import Entry
+from saltflow.files.netcdf import basin_of
 from saltflow.files.users_units import Units
+from saltflow.model.basin import Basin
 from saltflow.model.formula import evaluate
 from saltflow.model.physics import PAPER_FORCING, Physics
+from saltflow.verification.parts import layer_of
 
 HOLDS, FAILS, UNTESTED = "holds", "does not hold", "not tested by this config"
 
@@ -34,16 +37,23 @@ class Evidence:
         return sorted({entry.cells for entry in self.entries})
 
     @property
+    def basin(self) -> Basin | None:
+        """The fine one."""
+        return basin_of(self.products["fine"]) if "fine" in self.products else None
+
+    @property
     def is_papers_flow(self) -> bool:
         """Any starting vorticity will do, since the spin-up forgets it."""
+        if self.units.scales or (self.basin and not self.basin.plain):
+            return False
         physics, forcing = self.config["physics"], self.config["physics"]["forcing"]
         constants = physics["damping"], physics.get("height", 1), physics.get("beta", 0)
         if self.config["source"] or constants != (Physics().damping, 1, 0) or not isinstance(forcing, str | None):
             return False
         return bool(np.allclose(evaluate(forcing or PAPER_FORCING, 37), evaluate(PAPER_FORCING, 37)))
 
-    def scores(self, entry: Entry) -> xr.Dataset:
-        return self.products[f"scores_{entry.name}"]
+    def scores(self, entry: Entry, layer: int = 0) -> xr.Dataset:
+        return layer_of(self.products[f"scores_{entry.name}"], layer)
 
     def merged(self, entry: Entry) -> xr.Dataset:
         return self.products[f"ensemble_{entry.name}"]

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from saltflow.calibration.coarse import coarse_grain
-from saltflow.files.netcdf import describing
+from saltflow.files.netcdf import describing, vorticity_name
 from saltflow.files.product import coordinates, described
 from saltflow.model.basin import Basin
 from saltflow.model.grid import NORMED_FIELDS, Array, to_corners
@@ -31,16 +31,22 @@ def source_warnings(explained: float, dropped_divergence: float) -> list[str]:
     return found
 
 
+def energy_name(basin: Basin) -> str:
+    return "kinetic and potential energy" if basin.layers else "kinetic energy"
+
+
 def summarise_run(
     times_ett: Array, energy: Array, forcing: Array, start: Array, basin: Basin | None = None
 ) -> xr.Dataset:
     """`start` is a corner field. Times may repeat where segments meet."""
-    basin = Basin.of(forcing, basin)
+    basin = basin or Basin.of(forcing)
     times, first = np.unique(times_ett, return_index=True)
     variables = {
-        "energy": described("time_ett", energy[first], "kinetic energy"),
-        "forcing": described(tuple(basin.axes), forcing, "forcing of the vorticity"),
-        "starting_vorticity": described(tuple(basin.axes), basin.vertex_mean(start), "vorticity at the first time"),
+        "energy": described("time_ett", energy[first], energy_name(basin)),
+        "forcing": described(tuple(basin.axes)[-forcing.ndim :], forcing, "forcing of the vorticity"),
+        "starting_vorticity": described(
+            tuple(basin.axes), basin.vertex_mean(start), f"{vorticity_name(basin)} at the first time"
+        ),
     }
     return xr.Dataset(variables, coordinates(time_ett=times, **basin.axes), describing(basin))
 
@@ -54,13 +60,14 @@ def fine_against_truth(
     coarse_states = [(psi, to_corners(coarse.vorticity_of(psi))) for psi in truths]
     variables = {}
     for version, suffix, on, pairs in (("fine", "_fine", fine, states), ("truth", "", coarse, coarse_states)):
-        dimensions = ("time_ett", *(name + suffix for name in on.axes))
+        dimensions = ("time_ett", *(name + suffix * (name != "layer") for name in on.axes))
         fields = on.variables(np.stack([psi for psi, _ in pairs]), np.stack([on.vertex_mean(q) for _, q in pairs]))
         for name, values in fields.items():
-            variables[f"{name}_{version}"] = described(dimensions, values.astype("f4"), f"{name}: {version}")
+            meaning = f"{vorticity_name(on) if name == 'vorticity' else name}: {version}"
+            variables[f"{name}_{version}"] = described(dimensions, on.masked(values).astype("f4"), meaning)
         for name, norms in zip(NORMED_FIELDS, np.transpose([on.norms(*pair) for pair in pairs]), strict=True):
             variables[f"{name}_norm_{version}"] = described("time_ett", norms, f"L2 norm of {name}: {version}")
     axes = coordinates(time_ett=times_ett, **coarse.axes)
-    for name, values in fine.axes.items():
+    for name, values in fine.plan.axes.items():
         axes[f"{name}_fine"] = described(f"{name}_fine", values, f"{name} on the fine grid")
     return xr.Dataset(variables, axes, describing(coarse) | describing(fine, "_fine"))

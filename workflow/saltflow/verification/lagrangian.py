@@ -1,6 +1,7 @@
 """The paper's Lagrangian test: do stochastic paths over one coarse step surround the true one?"""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -27,10 +28,11 @@ def stratonovich_paths(
 ) -> Array:
     """`[path, component, point]`: how far dx = u dt + sum(xi o dW) moves each start, by Heun's method.
 
-    `increments` is `[path, step, mode]`, with a step between each two of `velocities`.
+    `increments` is `[path, step, mode]`, with a step between each two of `velocities`. With layers, `starts` and the
+    result have a layer axis before the point's.
     """
     moves = np.zeros((len(increments), *starts.shape))
-    flow_at, kick_at = Basin.of(velocities[0], fine).sample, Basin.of(xi, coarse).sample
+    flow_at, kick_at = (partial(Basin.of(*on).sample, by_layer=True) for on in ((velocities[0], fine), (xi, coarse)))
     for moved, brownian in zip(moves, increments, strict=True):
         kicks = np.tensordot(brownian.astype(xi.dtype), xi, axes=1)
         for (before, after), kick in zip(pairwise(velocities), kicks, strict=True):
@@ -55,16 +57,22 @@ def lagrangian_test(
     starts, random = coarse.lattice(_TESTED_CELLS), np.random.default_rng(seed)
     # Where the coarse rows are rounded, the fine basin is a little taller or shorter.
     fine_starts = starts * [[1.0], [fine.height / coarse.height]]
+    if fine.wet is not None:
+        starts = starts[:, (afloat := fine.in_water(fine_starts))]
+        fine_starts = fine_starts[:, afloat]
+    if fine.layers:
+        fine_starts = np.stack([fine_starts] * fine.layer_count, axis=1)
+    layer, velocity = tuple(fine.axes)[:-2], partial(fine.velocity, along_walls=True, imposed=True)
     filtered, true, stochastic = [], [], []
     for window in windows.values():
-        smooth = [fine.velocity(fine.smooth(frame, coarse.cells, kind), along_walls=True) for frame in window]
+        smooth = [velocity(fine.smooth(frame, coarse.cells, kind)) for frame in window]
         increments = np.sqrt(dt) * random.standard_normal((paths, len(window) - 1, len(xi)))
         filtered.append(travel(smooth, dt, fine_starts, fine))
-        true.append(travel([fine.velocity(frame, along_walls=True) for frame in window], dt, fine_starts, fine))
+        true.append(travel([velocity(frame) for frame in window], dt, fine_starts, fine))
         stochastic.append(stratonovich_paths(smooth, xi, dt, fine_starts, increments, fine, coarse))
     ends, true_ends = np.array(stochastic) - np.array(filtered)[:, None], np.array(true) - filtered
     captured = ((ends.min(axis=1) <= true_ends) & (true_ends <= ends.max(axis=1))).all(axis=1)
-    vector = ("sample_ett", "component", "point")
+    vector = ("sample_ett", "component", *layer, "point")
     variables = {
         "filtered_move": described(vector, filtered, "displacement by the smoothed flow"),
         "true_end": described(vector, true_ends, "end of the true path, from that of the smoothed one"),
@@ -72,11 +80,13 @@ def lagrangian_test(
             ("sample_ett", "path", *vector[1:]), ends.astype("f4"), "the same for each stochastic path"
         ),
         "captured": described(
-            ("sample_ett", "point"), captured.astype("i1"), "1 where the true end is within the paths' range in x and y"
+            ("sample_ett", *layer, "point"),
+            captured.astype("i1"),
+            "1 where the true end is within the paths' range in x and y",
         ),
-        "captured_share": described("sample_ett", captured.mean(axis=1), "share of points captured"),
+        "captured_share": described(("sample_ett", *layer), captured.mean(axis=-1), "share of points captured"),
     }
-    axes = coordinates(sample_ett=list(windows), component=[0, 1])
+    axes = coordinates(sample_ett=list(windows), component=[0, 1], **{name: fine.axes[name] for name in layer})
     axes |= {
         f"point_{name}": described("point", values, f"{name} of the start")
         for name, values in zip("xy", starts, strict=True)

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from saltflow.calibration.unsmoothing import UNSMOOTHED, Unsmoother, interpolated
+from saltflow.calibration.unsmoothing import Unsmoother, interpolated
 from saltflow.files import unsmoothed
 from saltflow.files.product import described
 from saltflow.model.grid import Array
-from saltflow.observations.records import VARIABLES, Fate, Observations
+from saltflow.observations.records import HEIGHT, STREAMFUNCTION, Fate, Observations
 
 Results = Mapping[str, Mapping[str, Array]]  # by run, what it stored for each observation
 _SAME_TIME_ETT = 1e-7
@@ -32,8 +32,8 @@ def cycles_of(seen: Observations, times: Array) -> Array:
 
 
 def _quantities(seen: Observations) -> dict[str, Array]:
-    is_psi = seen.variable == VARIABLES.index("streamfunction")
-    return {name: chosen for name, chosen in (("velocity", ~is_psi), ("streamfunction", is_psi)) if chosen.any()}
+    kinds = {"velocity": seen.variable < STREAMFUNCTION, "streamfunction": seen.variable == STREAMFUNCTION}
+    return {name: chosen for name, chosen in (kinds | {"sea_level": seen.variable == HEIGHT}).items() if chosen.any()}
 
 
 def read_withheld(flow: Array, times: Array, seen: Observations, unsmoother: Unsmoother) -> Array:
@@ -45,11 +45,11 @@ def read_withheld(flow: Array, times: Array, seen: Observations, unsmoother: Uns
     wanted = np.flatnonzero((seen.fate == Fate.WITHHELD) & (seen.time_ett > times[0] - _SAME_TIME_ETT))
     wanted = wanted[np.argsort(cycles[wanted], kind="stable")]
     found, firsts = np.unique(cycles[wanted], return_index=True)
-    of_variable = np.array([UNSMOOTHED.index(name) for name in VARIABLES])
     for cycle, chosen in zip(found, np.split(wanted, firsts[1:]), strict=False):
         rows, pair = seen[chosen], [max(cycle - 1, 0), cycle]
         read = interpolated(unsmoother.basin, flow[:, pair], np.stack([rows.x, rows.y]), unsmoother.height)
-        before, after = read[of_variable[rows.variable], :, np.arange(len(rows))].T
+        read = read.reshape(*read.shape[:2], -1, len(rows))  # [variable, time, layer, row]
+        before, after = read[rows.component, :, rows.layer, np.arange(len(rows))].T
         values[chosen] = before + np.interp(rows.time_ett, times[pair], [0, 1]) * (after - before)
     return values
 
@@ -96,7 +96,9 @@ def _rows(seen: Observations, own: Mapping[str, Array], read: Mapping[str, Array
         "row_time_ett": described("row", seen.time_ett, "time of the observation, in eddy turnover times"),
         "row_x": described("row", seen.x, "x of the observation"),
         "row_y": described("row", seen.y, "y of the observation"),
-        "row_variable": described("row", seen.variable.astype("i1"), "0 for u, 1 for v, 2 for the streamfunction"),
+        "row_variable": described(
+            "row", seen.variable.astype("i1"), "0 for u, 1 for v, 2 for the streamfunction, 3 for sea level"
+        ),
         "row_fate": described("row", own["fate"].astype("i1"), "0 if assimilated, 1 if withheld, 5 if a gross outlier"),
     }
     expected = np.hypot(np.hypot(seen.error_std, own["representation_std"]), own["forecast_spread"])
@@ -119,10 +121,23 @@ def _sites(seen: Observations, times: Array) -> dict[str, xr.Variable]:
     }
 
 
+def _in_metres(name: str, variable: xr.Variable, metres: float) -> xr.Variable:
+    """South of the equator `metres` is negative, which must not turn a size negative."""
+    factor = metres if name.endswith(("_observed", "_forecast", "_analysis", "_mean")) else abs(metres)
+    return xr.Variable(variable.dims, factor * variable.values, variable.attrs | {"units": "m"})
+
+
 def misfits(
-    summary: xr.Dataset, seen: Observations, results: Results, unsmoother: Unsmoother
+    summary: xr.Dataset, seen: Observations, results: Results, unsmoother: Unsmoother, metres: float | None = None
 ) -> dict[str, xr.Variable]:
-    """`summary` holds the unsmoothed fields as they are delivered."""
+    """`summary` holds the unsmoothed fields as they are delivered. `metres` turns a streamfunction into sea level."""
     times, kinds = summary["time_ett"].values, ("mean", "uncertainty", *["free_mean"] * ("free" in results))
     read = {kind: read_withheld(unsmoothed.stacked(summary, kind), times, seen, unsmoother) for kind in kinds}
-    return _series(seen, times, results, read) | _rows(seen, results["filter"], read) | _sites(seen, times)
+    for run, kind in zip(results, ("mean", "free_mean"), strict=False):
+        read[kind] += results[run]["datum"]
+    found = _series(seen, times, results, read) | _rows(seen, results["filter"], read) | _sites(seen, times)
+    if unsmoother.basin.layers:
+        found["row_layer"] = described("row", seen.layer.astype("i1"), "layer of the observation, from 0 at the top")
+    if metres:
+        found |= {name: _in_metres(name, each, metres) for name, each in found.items() if name.startswith("sea_level")}
+    return found

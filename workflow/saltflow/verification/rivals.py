@@ -30,7 +30,9 @@ def damped_misses(climate: Climate, truth: Array, leads: Array) -> tuple[Array, 
 def patches(x: Array, y: Array) -> list[Array]:
     """The indices of the points in each of some compact patches, which hold about equally many."""
     strips = np.array_split(np.argsort(x, kind="stable"), PATCHES[0])
-    found = (each for strip in strips for each in np.array_split(strip[np.argsort(y[strip], kind="stable")], PATCHES[1]))
+    found = (
+        each for strip in strips for each in np.array_split(strip[np.argsort(y[strip], kind="stable")], PATCHES[1])
+    )
     return [patch for patch in found if len(patch)]
 
 
@@ -53,7 +55,9 @@ def verdict(entry: Entry, scores: xr.Dataset, lead: int, units: Units) -> tuple[
     text = f"The model {outcome} a statistical forecast{' in the top layer' * (scores.sizes.get('layer', 1) > 1)}: "
     if not np.isfinite(value):
         return False, text + "the flow is steady, so that one is exact."
-    text += f"after {when}, the velocity error of {entry.name} is {value:.2f} times that of damping anomalies to the mean"
+    text += (
+        f"after {when}, the velocity error of {entry.name} is {value:.2f} times that of damping anomalies to the mean"
+    )
     if np.isfinite(high[lead]):
         over = f"{starts} starts" if starts >= LEAST_STARTS else "parts of the basin"
         text += f" (95% interval over {over}: {low[lead]:.2f} to {high[lead]:.2f})"

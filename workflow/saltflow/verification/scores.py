@@ -164,4 +164,6 @@ def score_ensemble(
     axes["rank"] = described("rank", (np.arange(bins) + 0.5) / bins, "rank of the truth, as a share of members + 1")
     axes["wavenumber"] = described("wavenumber", 1 + np.arange(scores.sizes["wavenumber"]), "wavenumber over pi")
     estimator = "scoringrules pwm, equal to the fair estimator"
-    return scores.assign_coords(axes | bound_coordinate()).assign_attrs(crps_estimator=estimator)
+    return scores.assign_coords(axes | bound_coordinate()).assign_attrs(
+        netcdf.describing(basin), crps_estimator=estimator
+    )

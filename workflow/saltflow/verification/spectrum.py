@@ -32,7 +32,8 @@ def summarise_modes(
         counts = [count_modes(eigenvalues, level) for level in VARIANCE_LEVELS]
         variables[f"modes_needed{suffix}"] = described("variance", counts, f"modes that hold the variance, {period}")
     leading = modes.zeta[:LEADING_MODES]
-    speed = np.sqrt(2 * np.einsum("scyx,scyx->", whole_record, whole_record) / whole_record.size / modes.step)
+    squares = np.einsum("sc...,sc...->...", whole_record, whole_record) / len(whole_record)
+    speed = np.sqrt(np.average(squares, weights=basin.weights) / modes.step)
     variables |= {
         "correlation_ett": described("mode", modes.correlation_times / ETT, "correlation time, in eddy turnover times"),
         "zeta": described(("leading_mode", *basin.axes), leading, "streamfunction of the mode"),

@@ -1,6 +1,7 @@
 """Questions that the paper does not ask: what its noise does, and how much better the improved forecasts are."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -9,10 +10,11 @@ from saltflow.ensemble.catalogue import Entry, baseline_of
 from saltflow.files.users_units import Units
 from saltflow.verification.bootstrap import LEAST_STARTS
 from saltflow.verification.evidence import Claim, Evidence, Outcome
+from saltflow.verification.parts import ZONES, layer_of
 
 
-def _row(evidence: Evidence, entry: Entry) -> xr.Dataset:
-    return evidence.products["comparison"].isel(ensemble=evidence.entries.index(entry))
+def _row(evidence: Evidence, entry: Entry, layer: int = 0) -> xr.Dataset:
+    return layer_of(evidence.products["comparison"], layer).isel(ensemble=evidence.entries.index(entry))
 
 
 def _with_interval(row: xr.Dataset, name: str) -> str:
@@ -80,41 +82,71 @@ TARGETS = [
 ]
 
 
-def _beside_comparison(scores: xr.Dataset, speed: float) -> dict[str, str]:
-    """The columns that come from an ensemble's own scores at one lead."""
+def _wins_in(zone: str, evidence: Evidence) -> Outcome:
+    if not (entry := improved(evidence)) or f"velocity_{zone}_crps" not in evidence.scores(entry):
+        return None
+    later = _row(evidence, entry).isel(lead=slice(1, None))
+    worst = later.isel(lead=int(later[f"{zone}_crps_ratio"].values.argmax()))
+    measured = f"{entry.name}: at most {_with_interval(worst, f'{zone}_crps_ratio')}, at {float(worst['lead']):g} ett"
+    return _if_enough_starts(evidence, entry, measured, bool((later[f"{zone}_crps_ratio_interval"] < 1).all()))
+
+
+def targets_for(evidence: Evidence) -> list[Claim]:
+    """With land, there are more."""
+    test = "the 95% interval of the ratio of velocity CRPS lies below 1 at every lead"
+    zones = ZONES if evidence.basin and evidence.basin.wet is not None else {}
+    return TARGETS + [
+        Claim("saltflow", f"It beats the paper's method {where}", test, partial(_wins_in, zone))
+        for zone, where in zones.items()
+    ]
+
+
+def _beside_comparison(scores: xr.Dataset, speed: float, zones: list[str]) -> dict[str, str]:
+    """The columns that come from an ensemble's own scores, at one lead and in one layer."""
     sizes = ["error", "persistence_crps", "persistence_error"]
     sizes += [
         f"unsmoothed_{name}" for name in ("crps", "error", "uncertainty", "persistence_crps", "persistence_error")
     ]
     columns = {f"{name}_times_1000": (name, 1e3 * speed) for name in sizes}
     columns |= {name: (name, 1.0) for name in ("unsmoothed_uncertainty_over_error", "unsmoothed_coverage")}
+    sizes = [f"{version}damped_{name}" for version in ("", "unsmoothed_") for name in ("crps", "error")]
+    by_zone = "crps", "error", "damped_crps", "damped_error"
+    sizes += [f"{zone}_{version}{name}" for zone, version, name in product(zones, ("", "unsmoothed_"), by_zone)]
+    columns |= {f"{name}_times_1000": (name, 1e3 * speed) for name in sizes}
+    columns |= {f"{zone}_spread_over_error": (f"{zone}_spread_over_error", 1.0) for zone in zones}
     return {
         column: f"{factor * float(scores[f'velocity_{name}']):.2f}" if f"velocity_{name}" in scores else ""
         for column, (name, factor) in columns.items()
     }
 
 
+def _if_known(row: xr.Dataset, name: str) -> str:
+    return _with_interval(row, name) if name in row and np.isfinite(row[name]) else ""
+
+
 def skill_rows(evidence: Evidence) -> list[dict[str, str]]:
-    """Velocity scores of every ensemble at the leads nearest to 1, 3, 5 and 10 ett; in mm/s if there are units."""
-    units = Units.of(evidence.products["comparison"])
-    speed, later = units.speed[0], evidence.products["comparison"]["lead"][1:]
+    """Velocity scores of every ensemble and layer at the leads nearest to 1, 3, 5 and 10 ett; in mm/s with units."""
+    compared = evidence.products["comparison"]
+    units, zones = Units.of(compared), [zone for zone in ZONES if f"{zone}_crps_ratio" in compared]
+    speed, leads = units.speed[0], np.unique(compared["lead"][1:].sel(lead=[1, 3, 5, 10], method="nearest"))
     rows = []
-    for entry in evidence.entries:
-        for lead in np.unique(later.sel(lead=[1, 3, 5, 10], method="nearest")):
-            row = _row(evidence, entry).sel(lead=lead)
-            scaled = row[["crps", "crps_interval"]] * 1e3 * speed
-            rows.append(
-                {
-                    "ensemble": entry.name,
-                    "method": entry.method_label,
-                    "amplitude": "" if entry.noise == "none" else f"{float(row['amplitude']):.2f}",
-                    "lead_ett": f"{lead:g}",
-                    "crps_times_1000": _with_interval(scaled, "crps"),
-                    "crps_over_paper": _with_interval(row, "crps_ratio") if np.isfinite(row["crps_ratio"]) else "",
-                    "spread_over_error": _with_interval(row, "spread_over_error"),
-                    "coverage": f"{float(row['coverage']):.2f}",
-                    f"lead_{units.time[1]}": f"{lead * units.time[0]:g}",
-                    **_beside_comparison(evidence.scores(entry).sel(lead=lead), speed),
-                }
-            )
+    for entry, layer, lead in product(evidence.entries, range(compared.sizes.get("layer", 1)), leads):
+        row, scores = _row(evidence, entry, layer).sel(lead=lead), evidence.scores(entry, layer).sel(lead=lead)
+        rows.append(
+            {
+                "ensemble": entry.name,
+                "method": entry.method_label,
+                "amplitude": "" if entry.noise == "none" else f"{float(row['amplitude']):.2f}",
+                "lead_ett": f"{lead:g}",
+                "crps_times_1000": _with_interval(row[["crps", "crps_interval"]] * 1e3 * speed, "crps"),
+                "crps_over_paper": _if_known(row, "crps_ratio"),
+                "spread_over_error": _with_interval(row, "spread_over_error"),
+                "coverage": f"{float(row['coverage']):.2f}",
+                f"lead_{units.time[1]}": f"{lead * units.time[0]:g}",
+                **_beside_comparison(scores, speed, zones),
+                **{f"{zone}_crps_over_paper": _if_known(row, f"{zone}_crps_ratio") for zone in zones},
+                "unsmoothed_error_over_damped": _if_known(scores, "velocity_unsmoothed_damped_ratio"),
+                "layer": str(layer),
+            }
+        )
     return rows

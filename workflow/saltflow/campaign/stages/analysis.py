@@ -78,12 +78,14 @@ class AnalysisSummary(_OfFilter):
         return stored_steps(self.plan, self._times()) if entry_named(self.plan, self.assimilation).has_truth else []
 
     def inputs(self) -> Inputs:
+        cells = entry_named(self.plan, self.assimilation).cells
         return {
             "blocks": filter_blocks(self.plan, self.assimilation),
             "rejections": [Rejections(self.plan, self.assimilation)],
             "segments": segments_with(self.plan, (step for step, _ in self._truths())),
             "frames": source_frames(self.plan, self.assimilation),
-            "unresolved": [unsmoothing.Unresolved(self.plan, entry_named(self.plan, self.assimilation).cells)],
+            "unresolved": [unsmoothing.Unresolved(self.plan, cells)],
+            "fitted": [unsmoothing.FitClimate(self.plan, cells)],
         }
 
     def settings(self) -> SummarySettings:

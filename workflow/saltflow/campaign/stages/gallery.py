@@ -21,7 +21,9 @@ def _flow_jobs(plan: Plan) -> list[FigureJob]:
         return [f"{kind}_n{cells}" for cells in plan.resolutions]
 
     flows = [f"{name}_{time}" for name in each("flow") for time in ("first", "last")]
+    coasts = FigureJob("coasts", "coasts", "The flow", each("flow"), each("coasts"))
     return [
+        *[coasts] * (plan.basin.wet is not None),
         FigureJob("fine", "fine", "The flow", ["fine"], ["starting_vorticity", "energy"]),
         FigureJob("flow", "flow", "The flow", each("flow"), flows),
         FigureJob("modes", "modes", "Calibration", each("modes"), ["eof_spectra", "leading_modes"]),
@@ -74,6 +76,17 @@ def _opening(plan: Plan) -> FigureJob:
     return FigureJob("opening", "opening", "Forecast", [f"ensemble_{entry.name}"], ["forecast_beside_truth"], settings)
 
 
+def _beside_rivals(plan: Plan) -> list[FigureJob]:
+    """The opening ensemble and each other method on its grid, by lead and, if there are several, by layer."""
+    entry, lead = headline(plan)
+    group = one_of_each_method([entry, *plan.catalogue], entry.cells)
+    scores, settings = [f"scores_{each.name}" for each in group], _about(group, lead=lead)
+    rivals = FigureJob("rivals", "rivals", "Forecast skill", scores, ["worth_running"], settings)
+    products, figures = [f"ensemble_{entry.name}", *scores], ["layers_skill", "layers_forecast"]
+    layers = FigureJob("layers", "layers", "Forecast skill", products, figures, settings)
+    return [rivals, *[layers] * (plan.basin.layer_count > 1)]
+
+
 def figure_jobs(plan: Plan) -> list[FigureJob]:
     consistency = FigureJob("consistency", "consistency", "The scheme", ["consistency"], ["consistency"])
     if not plan.catalogue:  # every ensemble starts from real observations
@@ -83,6 +96,7 @@ def figure_jobs(plan: Plan) -> list[FigureJob]:
         _opening(plan),
         *outlook.figures(plan),
         *analysis.figures(plan),
+        *_beside_rivals(plan),
         *ensembles,
         *_flow_jobs(plan),
         consistency,

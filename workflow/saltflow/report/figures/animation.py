@@ -29,7 +29,7 @@ def animate(summary: xr.Dataset, name: str, units: Units) -> tuple[Sequence[Imag
     shown, (factor, unit), width, basin = summary.isel(time_ett=cycles), units.speed, units.length[0], basin_of(summary)
 
     def velocity(kind: str) -> Array:
-        return factor * np.stack([shown[f"{component}_unsmoothed_{kind}"].values for component in "uv"])
+        return factor * np.nan_to_num([shown[f"{component}_unsmoothed_{kind}"].values for component in "uv"])
 
     flows, doubts = {"analysis": np.hypot(*velocity("mean"))}, {"uncertainty": np.hypot(*velocity("uncertainty"))}
     if scored:
@@ -55,6 +55,7 @@ def animate(summary: xr.Dataset, name: str, units: Units) -> tuple[Sequence[Imag
     clock.set_alpha(0)
     canvas.draw()
     clock.set_alpha(1)
+    land = [artist for panel in axes for artist in (*panel.images[1:], *panel.collections)]
     still, frames = canvas.copy_from_bbox(figure.bbox), []
     site_cycle, x, y, withheld = (summary[f"site_{part}"].values for part in ("cycle", "x", "y", "withheld"))
     for frame, cycle in enumerate(cycles):
@@ -65,7 +66,7 @@ def animate(summary: xr.Dataset, name: str, units: Units) -> tuple[Sequence[Imag
             mark.set_data(width * x[here], width * y[here])
         clock.set_text(f"{heading} at {units.instant_text(float(shown['time_ett'][frame]))}")
         canvas.restore_region(still)
-        for artist in (*images, *marks, clock):
+        for artist in (*images, *land, *marks, clock):
             figure.draw_artist(artist)
         frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
     caption = (

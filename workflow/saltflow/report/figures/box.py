@@ -3,17 +3,18 @@
 import xarray as xr
 
 from saltflow.ensemble.catalogue import from_settings
-from saltflow.report.figures.style import COLOURS, NAMES, Drawn, Settings, nearest_lead, point_panels
+from saltflow.report.figures.style import COLOURS, Drawn, Settings, names, nearest_lead, of_top_layer, point_panels
 from saltflow.report.units import Units, labelled
+from saltflow.verification.parts import layer_of
 
 _PARTS = ("whislo", "q1", "med", "q3", "whishi")
 
 
 def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
     (entry,), leads = from_settings(settings), sorted({nearest_lead(products[0], lead) for lead in range(1, 6)})
-    scores = products[0].sel(lead=leads).transpose("point", "lead", ...)
+    scores = layer_of(products[0]).sel(lead=leads).transpose("point", "lead", ...)
     units = Units.of(scores)
-    for variable, name in NAMES.items():
+    for variable, name in names(scores).items():
         factor, unit = units.quantity(variable)
         figure, axes = point_panels(scores, units.lead_label, labelled(name, unit))
         for panel, boxes, members in zip(
@@ -31,4 +32,4 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
             f"Members of {entry.name} for smoothed {name}, from the first start. Boxes span the quartiles; "
             "circles lie more than 1.5 box heights beyond them."
         )
-        yield figure, caption
+        yield figure, caption + of_top_layer(scores)

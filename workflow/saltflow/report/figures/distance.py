@@ -19,4 +19,5 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
         panel.set(title=field, xlabel=units.lead_label, ylim=(0, None))
     axes[0].set_ylabel("minimum relative L2 distance")
     legend_below(figure, axes[0])
-    yield figure, "Relative L2 distance from the smoothed truth to the nearest member, averaged over the starts."
+    caption = "Relative L2 distance from the smoothed truth to the nearest member, averaged over the starts."
+    yield figure, caption + " Layers count by their thickness." * (products[0].sizes.get("layer", 1) > 1)

@@ -2,15 +2,16 @@
 
 import xarray as xr
 
-from saltflow.report.figures.style import Drawn, Settings, legend_below, line_style, panels
+from saltflow.report.figures.style import Drawn, Settings, legend_below, line_style, of_top_layer, panels
 from saltflow.report.units import Units, labelled, time_axis
+from saltflow.verification.parts import layer_of
 
 
 def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
     figure, ((errors, ratios),) = panels(1, 2, (10, 4 + 0.06 * len(products)))
     units = Units(settings["scales"])
     factor, unit = units.speed
-    for index, (name, summary) in enumerate(zip(settings["names"], products, strict=True)):
+    for index, (name, summary) in enumerate(zip(settings["names"], map(layer_of, products), strict=True)):
         if "velocity_unsmoothed_error" in summary:
             error = summary["velocity_unsmoothed_error"].dropna("time_ett")
             style = line_style(index) | {"markevery": 0.15, "linewidth": 1.1}
@@ -25,5 +26,6 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
     legend_below(figure, errors, 4)
     yield (
         figure,
-        "The error of each filter's unsmoothed velocity, at the interior vertices, and its uncertainty over that.",
+        "The error of each filter's unsmoothed velocity, at the interior vertices, and its uncertainty over that."
+        + of_top_layer(products[0]),
     )

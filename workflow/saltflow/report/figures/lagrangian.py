@@ -3,12 +3,13 @@
 import xarray as xr
 
 from saltflow.files.netcdf import basin_of
-from saltflow.report.figures.style import COLOURS, Drawn, Settings, legend_below, point_panels
+from saltflow.report.figures.style import COLOURS, Drawn, Settings, legend_below, of_top_layer, point_panels
 from saltflow.report.units import Units
+from saltflow.verification.parts import layer_of
 
 
 def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
-    for test in products:
+    for test in map(layer_of, products):
         basin, starts = basin_of(test), (test["point_x"].values, test["point_y"].values)
         nearest = [basin.squared_distance(starts, point).argmin() for point in basin.at_points(basin.vertices).T]
         cells = basin.cells
@@ -26,4 +27,4 @@ def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
             f"{first}, measured from the end of the smoothed path. Of {test.sizes['point']} points, {inside:.0%} "
             f"have the true end within the paths' range; at {second}, past calibration, {after:.0%} do."
         )
-        yield figure, caption
+        yield figure, caption + of_top_layer(test)

@@ -4,14 +4,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
+from saltflow.files.netcdf import vorticity_name
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
+from saltflow.report.figures.graticule import draw_graticule
 from saltflow.report.figures.style import DIVERGING, SEQUENTIAL, panels
 from saltflow.report.units import MODEL_UNITS, Units, labelled
 
 _ARROWS = 16
+_LAND = ListedColormap(["#b5b0a6"])
 
 
 def map_height(basin: Basin, width: float) -> float:
@@ -19,20 +24,37 @@ def map_height(basin: Basin, width: float) -> float:
     return width * float(np.clip(basin.height, 0.35, 1.4))
 
 
+def outline(panel: Any, basin: Basin, width: float, height: float, **style: Any) -> None:
+    """The edges between wet cells and land, in a basin that is drawn `width` by `height`."""
+    edges = []
+    for axis, along in ((0, (1, 0)), (1, (0, 1))):
+        first = np.argwhere(np.diff(basin.wet_cells, axis=axis))[:, ::-1] + along[::-1]
+        edges.append(np.stack([first, first + along], axis=1))
+    panel.add_collection(
+        LineCollection(list(np.vstack(edges) * (width / basin.cells, height / basin.rows)), zorder=3, **style)
+    )
+
+
 def show_map(panel: Any, basin: Basin, field: Array, units: Units, **colours: Any) -> Any:
     width, unit = units.length
     half, height = 0.5 * width / basin.cells, width * basin.height
     image = panel.imshow(field, extent=(-half, width + half, -half, height + half), **colours)
+    if basin.wet is not None:
+        land = np.ma.masked_array(np.zeros(basin.wet.shape), basin.wet)
+        panel.imshow(land, extent=(0, width, 0, height), cmap=_LAND, interpolation="nearest", zorder=2.5)
+        outline(panel, basin, width, height, colors="0.35", linewidths=0.4)
     panel.set(xlim=(0, width), ylim=(0, height), xlabel=labelled("x", unit), ylabel=labelled("y", unit))
     for axis, length, named in ((panel.xaxis, width, width), (panel.yaxis, height, units.top or height)):
         labels = [f"{tick:.4g}" if unit else f"{tick:.2g}" for tick in (0, named / 2, named)]
         axis.set_ticks((0, length / 2, length), labels)
+    if globe := units.globe:
+        draw_graticule(panel, globe, width, height)
     panel.label_outer()
     return image
 
 
 def signed_map(panel: Any, field: Array, limit: float, units: Units = MODEL_UNITS, basin: Basin | None = None) -> Any:
-    return show_map(panel, Basin.of(field, basin), field, units, cmap=DIVERGING, vmin=-(limit or 1), vmax=limit or 1)
+    return show_map(panel, basin or Basin.of(field), field, units, cmap=DIVERGING, vmin=-(limit or 1), vmax=limit or 1)
 
 
 def streamlines(panel: Any, basin: Basin, streamfunction: Array, limit: float, colour: str, units: Units) -> None:
@@ -56,9 +78,9 @@ def flow_maps(
     rows = {row: {name: flow[name] * units.quantity(name)[0] for name in flow} for row, flow in rows.items()}
     basins = basins or [Basin.of(flow["u"]) for flow in rows.values()]
     figure, axes = panels(len(rows), 3, (10, 1.2 + (0.3 + map_height(basins[0], 2.8)) * len(rows)))
-    vorticity = max(np.percentile(np.abs(flow["vorticity"]), 99.8) for flow in rows.values())
-    speed = max(np.hypot(flow["u"], flow["v"]).max() for flow in rows.values())
-    psi = max(np.abs(flow["streamfunction"]).max() for flow in rows.values())
+    vorticity = max(np.nanpercentile(np.abs(flow["vorticity"]), 99.8) for flow in rows.values())
+    speed = max(np.nanmax(np.hypot(flow["u"], flow["v"])) for flow in rows.values())
+    psi = max(np.nanmax(np.abs(flow["streamfunction"])) for flow in rows.values())
     for (name, flow), basin, row in zip(rows.items(), basins, axes, strict=True):
         images = {
             "vorticity": signed_map(row[0], flow["vorticity"], vorticity, units, basin),
@@ -66,11 +88,12 @@ def flow_maps(
             "streamfunction": signed_map(row[2], flow["streamfunction"], psi, units, basin),
         }
         streamlines(row[2], basin, flow["streamfunction"], psi, "k", units)
-        for panel, quantity in zip(row, ("vorticity", "velocity", "streamfunction"), strict=True):
+        for panel, quantity in zip(row, (vorticity_name(basin), "velocity", "streamfunction"), strict=True):
             panel.set_title(f"{name}: {quantity}")
     for column, (name, image) in zip(axes.T, images.items(), strict=True):
         extend = "both" if name == "vorticity" else "neither"
-        label = labelled(name, units.quantity("u" if name == "speed" else name)[1])
+        words = vorticity_name(basins[0]) if name == "vorticity" else name
+        label = labelled(words, units.quantity("u" if name == "speed" else name)[1])
         bar = figure.colorbar(image, ax=column, location="bottom", label=label, shrink=0.85, pad=0.02, extend=extend)
         bar.ax.locator_params(nbins=4)
     figure.suptitle(title)

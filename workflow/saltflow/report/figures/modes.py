@@ -5,8 +5,9 @@ import xarray as xr
 
 from saltflow.files.netcdf import basin_of
 from saltflow.report.figures.maps import map_height, signed_map
-from saltflow.report.figures.style import COLOURS, DASHES, MARKERS, Drawn, Settings, panels
+from saltflow.report.figures.style import COLOURS, DASHES, MARKERS, Drawn, Settings, of_top_layer, panels
 from saltflow.report.units import Units, labelled
+from saltflow.verification.parts import layer_of
 
 _PERIODS = {"": "calibration period", "_whole": "whole record"}
 
@@ -38,14 +39,15 @@ def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
     height = 0.5 + (0.5 + map_height(basin_of(products[0]), 2)) * len(products)
     figure, axes = panels(len(products), columns, (1.5 + 2.3 * columns, height))
     for row, modes in zip(axes, products, strict=True):
-        zeta = factor * modes["zeta"].values
+        zeta = factor * layer_of(modes)["zeta"].values
         for index, panel in enumerate(row):
-            image = signed_map(panel, zeta[index], np.abs(zeta).max(), units, basin_of(modes))
+            image = signed_map(panel, zeta[index], np.nanmax(np.abs(zeta)), units, basin_of(modes))
             share, time = float(modes["variance_share"][index]), float(modes["correlation_ett"][index])
             lasts = f"{time * units.time[0]:.3g} {units.time[1]}"
             panel.set_title(f"{basin_of(modes).cells} cells, mode {index + 1}\n{share:.1%}, {lasts}")
         figure.colorbar(image, ax=row, label=labelled("streamfunction", unit), shrink=0.85)
     yield (
         figure,
-        "Streamfunctions of the leading noise modes, each with its share of the variance and its correlation time.",
+        "Streamfunctions of the leading noise modes, each with its share of the variance and its correlation time."
+        + of_top_layer(products[0]),
     )

@@ -6,8 +6,18 @@ import numpy as np
 import xarray as xr
 
 from saltflow.ensemble.catalogue import from_settings
-from saltflow.report.figures.style import Drawn, Settings, legend_below, line_style, nearest_lead, panels
+from saltflow.report.figures.style import (
+    RIVALS,
+    Drawn,
+    Settings,
+    legend_below,
+    line_style,
+    nearest_lead,
+    of_top_layer,
+    panels,
+)
 from saltflow.report.units import Units, labelled, plain_log_ticks
+from saltflow.verification.parts import layer_of
 
 Labelled = Mapping[str, xr.Dataset]
 _SCORES = {
@@ -37,7 +47,8 @@ def _scores(ensembles: Labelled) -> Drawn:
             panel.plot(leads, factor * later[f"velocity_{score}"], label=label, **style)
             panel.fill_between(leads, *interval, color=style["color"], alpha=0.15, linewidth=0)
         if len({scores.sizes["wavenumber"] for scores in ensembles.values()}) == 1 and not ideal:
-            panel.plot(leads, factor * later[f"velocity_persistence_{score}"], color="0.6", label="persistence")
+            for rival, style in RIVALS.items():
+                panel.plot(leads, factor * later[f"velocity_{rival}_{score}"], **style)
         if ideal:
             panel.axhline(ideal, color="k", linewidth=0.8)
         panel.set(ylabel=labelled(meaning, unit), ylim=(0, None))
@@ -45,7 +56,7 @@ def _scores(ensembles: Labelled) -> Drawn:
         panel.set_xlabel(units.lead_label)
     legend_below(figure, axes[0, 0], 1)
     caption = (
-        "Smoothed velocity at interior vertices. Lower CRPS and error are better; thin black lines mark a reliable "
+        "Smoothed velocity in open water. Lower CRPS and error are better; thin black lines mark a reliable "
         "Gaussian ensemble. Bands are 95% bootstrap intervals over the starts, where there are enough. "
         "An exact start is the truth itself, which a real forecaster does not have."
     )
@@ -66,7 +77,7 @@ def _ranks(ensembles: Labelled) -> Drawn:
     legend_below(figure, axes[0], 1)
     yield (
         figure,
-        "Rank histograms of smoothed velocity, walls left out and ties broken at random. "
+        "Rank histograms of smoothed velocity, shores left out and ties broken at random. "
         "Flat is reliable, a U too narrow, a dome too wide.",
     )
 
@@ -128,4 +139,5 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
     one_method = len(entries) > 1 and len({entry.method for entry in entries}) == 1
     labels = [f"{entry.name}: {entry.size_label if one_method else entry.method_label}" for entry in entries]
     for figures in (_scores, _ranks, _spectra, _shape):
-        yield from figures(dict(zip(labels, products, strict=True)))
+        for figure, caption in figures(dict(zip(labels, map(layer_of, products), strict=True))):
+            yield figure, caption + of_top_layer(products[0])

@@ -6,22 +6,24 @@ from saltflow.ensemble.catalogue import from_settings
 from saltflow.report.figures.style import (
     COLOURS,
     DASHES,
-    NAMES,
     Drawn,
     Settings,
     legend_below,
+    names,
+    of_top_layer,
     point_panels,
 )
 from saltflow.report.units import Units, labelled
+from saltflow.verification.parts import layer_of
 
 
 def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
     entries, units = from_settings(settings), Units.of(products[0])
     one_truth = len({entry.cells for entry in entries}) == 1
-    for variable, name in NAMES.items():
+    for variable, name in names(products[0]).items():
         factor, unit = units.quantity(variable)
         figure, axes = point_panels(products[0], units.lead_label, labelled(name, unit))
-        for index, (entry, merged) in enumerate(zip(entries, products, strict=True)):
+        for index, (entry, merged) in enumerate(zip(entries, map(layer_of, products), strict=True)):
             colour, dash = COLOURS[index % len(COLOURS)], DASHES[index % len(DASHES)]
             leads = units.time[0] * merged["lead"].values
             mean, spread, truth = (
@@ -41,4 +43,4 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
             f"from the start at {units.instant_text(float(products[0]['start'][0]))}: "
             f"{', '.join(entry.name for entry in entries)}."
         )
-        yield figure, caption
+        yield figure, caption + of_top_layer(products[0])

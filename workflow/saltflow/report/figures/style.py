@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from saltflow.files.netcdf import basin_of, vorticity_name
 from saltflow.report.units import Units
 
 Settings = dict[str, Any]
@@ -19,6 +20,10 @@ DASHES = ("-", "--", "-.", ":")
 MARKERS = ("o", "s", "^", "D", "v", "P")
 DIVERGING, SEQUENTIAL = "RdBu_r", "viridis"
 NAMES = {"streamfunction": "streamfunction", "vorticity": "vorticity", "u": "x velocity", "v": "y velocity"}
+RIVALS: dict[str, dict[str, Any]] = {
+    "persistence": {"color": "0.6", "label": "persistence"},
+    "damped": {"color": "k", "linestyle": (0, (1, 1)), "linewidth": 2, "label": "statistical forecast"},
+}
 
 mpl.rcParams.update(
     {
@@ -31,6 +36,17 @@ mpl.rcParams.update(
         "image.origin": "lower",
     }
 )
+
+
+def names(product: xr.Dataset) -> dict[str, str]:
+    """Of the variables, in the product's basin."""
+    return NAMES | {"vorticity": vorticity_name(basin_of(product))}
+
+
+def of_top_layer(product: xr.Dataset) -> str:
+    """The end of a caption, for a figure that leaves layers out."""
+    count = basin_of(product).layer_count
+    return f" This is the top layer of {count}." * (count > 1)
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -59,10 +75,9 @@ def point_panels(dataset: xr.Dataset, x_label: str, y_label: str, **options: Any
     margins = {"left": 0.095, "right": 0.985, "bottom": 0.16, "top": 0.96, "wspace": 0.3, "hspace": 0.25}
     axes = figure.subplots(3, 3, sharex=True, gridspec_kw=margins, **options)
     by_point = list(axes[::-1].flat)
-    width, unit = Units.of(dataset).length
+    units = Units.of(dataset)
     for panel, x, y in zip(by_point, dataset["point_x"].values, dataset["point_y"].values, strict=True):
-        place = f"x = {width * x:.4g}, y = {width * y:.4g} {unit}" if unit else f"x = {x:.3g}, y = {y:.3g}"
-        panel.set_title(place, y=1)
+        panel.set_title(units.place_text(x, y), y=1)
         panel.locator_params(nbins=5)
     for bottom, left in zip(axes[-1], axes[:, 0], strict=True):
         bottom.set_xlabel(x_label)
