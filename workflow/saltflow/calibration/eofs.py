@@ -17,7 +17,7 @@ _CORRELATION_BOUNDS = (0.01, 0.999)
 
 @dataclass(frozen=True)
 class Calibration:
-    """The noise `modes`, and the EOFs `xi` that they come from: `[mode, (x, y), y, x]`, each times its deviation.
+    """The noise `modes`, and the EOFs `xi` that they come from: `[mode, (x, y), *shape]`, times their deviations.
 
     `divergence_free_share` is how much of the EOFs' squared L2 norm the modes' streamfunctions keep.
     """
@@ -30,7 +30,8 @@ class Calibration:
 def decompose(samples: Array, basin: Basin | None = None) -> tuple[Array, Array, Array]:
     """Eigenvalues, unit-variance principal components `[sample, mode]` and the anomalies `[sample, value]`.
 
-    Works on the sample-by-sample Gram matrix, never on the covariance in space.
+    Works on the sample-by-sample Gram matrix, never on the covariance in space. With a `basin`, only water
+    counts, and each layer by its share of the depth, so that the variance is a kinetic energy.
     """
     count = len(samples)
     anomalies = (samples - samples.mean(axis=0)).reshape(count, -1)
@@ -56,7 +57,8 @@ def correlation_times(components: Array, interval: float) -> Array:
 def calibrate(displacements: Array, step: float, interval: float, *, basin: Basin | None = None) -> Calibration:
     """Noise modes, from the empirical orthogonal functions (EOFs) of what a coarse flow misses.
 
-    - `displacements`: `[sample, (x, y), y, x]` on the coarse `basin`, as `displacement` gives them; at least 4.
+    - `displacements`: `[sample, (x, y), *shape]` on the coarse `basin`, as `displacement` gives them; at least 4.
+      What they hold inland is ignored. With layers, each mode spans them all.
     - `step`: the time over which each was measured, in time units.
     - `interval`: the time from one sample to the next, in time units.
     """
@@ -64,6 +66,8 @@ def calibrate(displacements: Array, step: float, interval: float, *, basin: Basi
     if len(shape) < 4 or shape[0] < MIN_SAMPLES:
         raise InputError(f"displacements must be [sample, 2, y, x] with at least {MIN_SAMPLES} samples, not {shape}")
     basin = Basin.of(displacements, basin)
+    if basin.wet is not None:
+        displacements = basin.masked(np.ma.filled(displacements, np.nan), 0.0)
     samples = checks.finite_array("displacements", displacements, (shape[0], 2, *basin.shape))
     step, interval = checks.real_number("step", step), checks.real_number("interval", interval)
     eigenvalues, components, anomalies = decompose(samples, basin)
@@ -71,4 +75,4 @@ def calibrate(displacements: Array, step: float, interval: float, *, basin: Basi
     zeta = np.stack([basin.nearest_streamfunction(mode) for mode in xi])
     whole = sum(basin.norm(to_corners(component)) ** 2 for mode in xi for component in mode)
     modes = Modes(zeta, eigenvalues, correlation_times(components, interval), step)
-    return Calibration(modes, xi, sum(2 * basin.energy(mode) for mode in zeta) / whole)
+    return Calibration(modes, xi, sum(2 * basin.kinetic_energy(mode) for mode in zeta) / whole)

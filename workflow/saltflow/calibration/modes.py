@@ -19,7 +19,7 @@ def count_modes(eigenvalues: Array, variance: float) -> int:
 class Modes:
     """Noise modes, strongest first.
 
-    - `zeta`: their streamfunctions `[mode, y, x]`, zero on the walls, per root of a time unit.
+    - `zeta`: their streamfunctions `[mode, *basin.shape]`, constant along each coast, per root of a time unit.
     - `eigenvalues`: `[mode]`, the variance that each holds.
     - `correlation_times`: `[mode]`, in time units.
     - `step`: the time over which the displacements were measured, in time units.

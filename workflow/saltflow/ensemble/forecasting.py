@@ -84,7 +84,10 @@ class Forecaster:
         checks.real_number("step_scale", self.step_scale)
         basin, cells, rows = self.basin, self.basin.cells, self.basin.rows
         if self.method.noise != "none" and (self.modes is None or self.modes.zeta.shape[1:] != basin.shape):
-            raise InputError(f"{self.method.noise} noise needs modes calibrated at {cells} cells and {rows} rows")
+            layers = f", in {basin.layer_count} layers" if basin.layers else ""
+            raise InputError(
+                f"{self.method.noise} noise needs modes calibrated at {cells} cells and {rows} rows{layers}"
+            )
         if self.method.start == "deformed" and (self.history is None or len(self.history) == 0):
             raise InputError("a deformed start needs history: truths from before the start; or choose start='exact'")
         if self.modes and self.method.noise != "none":  # checked once, so that no sum of them needs to be
@@ -100,6 +103,7 @@ class Forecaster:
         random = identity.generator(DEFORMATION_STREAM)
         beta = self.method.deformation_std * random.standard_normal()
         flow = beta * self.history[int(random.random() * len(self.history))]
+        flow = self.basin.checked("history", flow)
         duration = self.method.deformation_ett * ETT
         if duration:
             usual = steps_to_cover(duration, self.step_scale / self.solver.cells)
@@ -161,7 +165,11 @@ def solver_for(
 
 @dataclass(frozen=True)
 class Forecast:
-    """The `streamfunction` and the `vorticity`, `[member, lead, y, x]` on the vertices, at each of `lead_ett`."""
+    """The `streamfunction` and the `vorticity`, `[member, lead, *basin.shape]`, at each of `lead_ett`.
+
+    With layers, the vorticity is the potential vorticity, and the streamfunction leaves out an imposed flow. Inland the
+    streamfunction has its coast's value and the vorticity is zero; `basin.masked` puts NaN there.
+    """
 
     lead_ett: Array
     streamfunction: Array
@@ -186,10 +194,10 @@ def forecast(
 ) -> Forecast:
     """An ensemble of `members`, made by `method`. With the same `seed` and `start_ett`, they are a campaign's.
 
-    - `truth`: the coarse-grained streamfunction at the start, `[y, x]` on the coarse `basin`.
+    - `truth`: the coarse-grained streamfunction at the start, `[y, x]` or `[layer, y, x]` on the coarse `basin`.
     - `modes`: the noise, calibrated on that basin. It is not needed for a method with no noise.
     - `length_ett`, `every_ett`: how long the members run, and how often they are kept. Lead 0 is kept too.
-    - `history`: earlier truths `[time, y, x]`, from which a deformed start draws its flow.
+    - `history`: earlier truths `[time, *basin.shape]`, from which a deformed start draws its flow.
     - `physics`: the equations. `engine` and `precision` are as in `Solver`.
     """
     basin = Basin.of(truth, basin)

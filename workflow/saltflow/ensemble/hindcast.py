@@ -35,7 +35,9 @@ class AmplitudeFit:
     basin: Basin | None = None
 
     def method_for(self, truth: Array) -> Method:
-        """The fitted method for a forecast that starts from the `[y, x]` streamfunction `truth`."""
+        """The fitted method for a forecast that starts from the streamfunction `truth`."""
+        if self.basin and self.basin.wet is not None:  # it may hold NaN inland
+            truth = self.basin.checked("truth", truth)
         return self.method.scaled_by(self.law, truth, self.basin)
 
 
@@ -151,9 +153,10 @@ def fit_amplitude(
 ) -> AmplitudeFit:
     """Fit the factor on the noise `modes`, so that hindcasts by `method` are as wide as they are wrong.
 
-    The largest and the smallest spread over error of velocity, among the leads, get a product of one.
+    The largest and the smallest spread over error of velocity, among the leads, get a product of one. Layers
+    share the factor, and count by their thickness.
 
-    - `truths`: coarse-grained streamfunctions `[time, y, x]` on `basin`, `every_ett` apart.
+    - `truths`: coarse-grained streamfunctions `[time, *basin.shape]`, `every_ett` apart.
     - `starts`: how many hindcasts, spread evenly. From eight on, the amplitude also follows the vorticity of the start.
     - `length_ett`, `members`: the size of each. `history`, `physics`, `seed`, `engine`, `precision`: see `forecast`.
     """

@@ -89,7 +89,7 @@ def correlated_increments(modes: Modes, amplitudes: Array, dt: float, normals: A
 
 
 def drive(watch: Watch, steps: int, increments: Increments, zeta: Array | None, room: Array) -> None:
-    """Take `steps` steps, making the noise for as many at a time as the `[step, y, x]` array `room` holds.
+    """Take `steps` steps, making the noise for as many at a time as the `[step, *shape]` array `room` holds.
 
     `increments(first, count)` gives the `[step, mode]` factors on the checked modes `zeta`. Without those, no noise.
     """

@@ -87,9 +87,10 @@ class TrackingFit:
     lead_ett: Array
 
     def method_for(self, recent: Sequence[Array] | Array) -> Method:
-        """The method for a forecast from the last of the `recent` truths, `[time, y, x]` and spaced as in the fit."""
+        """The method for a forecast from the last of the `recent` truths, which are spaced as in the fit."""
         if np.ndim(recent) != 1 + len(self.forecaster.basin.shape) or len(recent) < 2:
-            raise InputError("recent must be [time, y, x]: the truth at the start, after at least one earlier truth")
+            axes = ", ".join(self.forecaster.basin.axes)
+            raise InputError(f"recent must be [time, {axes}]: the truth at the start, after at least one earlier truth")
         return self.law.method_for(self.forecaster, self.forecaster.basin.checked("recent", recent, len(recent)))
 
 

@@ -26,11 +26,11 @@ EXAMPLE_MEMBERS = 2
 
 @dataclass
 class Summary:
-    """Running statistics of some members. Fields are `[variable, lead, y, x]`: the smoothed, then any others."""
+    """Running statistics of some members. Fields are `[variable, lead, *shape]`: the smoothed, then any others."""
 
     mean: Array
     squared_deviations: Array
-    at_points: list[Array]  # for each member, [variable, lead, point]
+    at_points: list[Array]  # for each member, [variable, lead, (layer,) point]
     distances: list[Array]  # for each member, [field, lead]
     split: list[tuple[int, int]] = field(default_factory=list)  # for each member, its counts of sub-steps
 
@@ -92,6 +92,10 @@ def _summarise(paths: Sequence[str], width: int, options: Mapping[str, Any], uns
     return total
 
 
+def _spelt_out(basin: Basin, name: str) -> str:
+    return netcdf.vorticity_name(basin) if name == "vorticity" else name
+
+
 def _one_start(basin: Basin, summary: Summary, truth: Array) -> xr.Dataset:
     members, distances = np.stack(summary.at_points, axis=1), np.stack(summary.distances, axis=1)
     spread = np.sqrt(summary.squared_deviations / (members.shape[1] - 1))
@@ -100,20 +104,21 @@ def _one_start(basin: Basin, summary: Summary, truth: Array) -> xr.Dataset:
         "spread": (spread, "ensemble standard deviation"),
         "truth": (truth, "truth"),
     }
-    variables = {}
+    variables, points = {}, (*list(basin.axes)[:-2], "point")
     for index, name in enumerate(VARIABLES):
+        said = _spelt_out(basin, name)
         for suffix, (fields, meaning) in statistics.items():
             variables[f"{name}_{suffix}"] = described(
-                ("lead", *basin.axes), fields[index].astype("f4"), f"{name}: {meaning}"
+                ("lead", *basin.axes), fields[index].astype("f4"), f"{said}: {meaning}"
             )
             variables[f"{name}_{suffix}_at_points"] = described(
-                ("lead", "point"), basin.at_points(fields[index]), f"{name}: {meaning} at the observation points"
+                ("lead", *points), basin.at_points(fields[index]), f"{said}: {meaning} at the observation points"
             )
         variables[f"{name}_at_points"] = described(
-            ("member", "lead", "point"), members[index], f"{name}: each member at the observation points"
+            ("member", "lead", *points), members[index], f"{said}: each member at the observation points"
         )
     for name, values in zip(NORMED_FIELDS, distances, strict=True):
-        meaning = f"relative L2 distance of {name} from the truth"
+        meaning = f"relative L2 distance of {_spelt_out(basin, name)} from the truth"
         variables[f"{name}_distance"] = described(("member", "lead"), values, meaning)
         variables[f"{name}_min_distance"] = described(
             "lead", values.min(axis=0), f"minimum over members of the {meaning}"
@@ -156,7 +161,7 @@ def merge_ensemble(
     examples = np.stack([_read_member(path).mean.astype("f4") for path in first_members[:EXAMPLE_MEMBERS]], axis=1)
     for name, fields in zip(VARIABLES, examples, strict=True):
         merged[f"{name}_example"] = described(
-            ("example", "lead", *basin.axes), fields, f"{name}: first members of the first start"
+            ("example", "lead", *basin.axes), fields, f"{_spelt_out(basin, name)}: first members of the first start"
         )
     amplitudes = [_amplitude(paths[0]) for paths in members_by_start.values()]
     merged["amplitude"] = described("start", amplitudes, "factor on the noise")

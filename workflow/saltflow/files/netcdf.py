@@ -19,7 +19,7 @@ from saltflow.system.atomic import atomic_path
 
 FORMAT_VERSION = 1
 Dataset = Any
-_BASIN = "saltflow_basin"  # an attribute, since a new variable would change the digest of a file's contents
+BASIN = "saltflow_basin"  # an attribute, since a new variable would change the digest of a file's contents
 
 # Everything is nondimensional: lengths in box widths, and times in ett or in time units as each name says.
 COORDINATES = {
@@ -78,12 +78,12 @@ def writing(path: Path) -> Iterator[Path]:
 
 def describing(basin: Basin, suffix: str = "") -> dict[str, str]:
     """The attribute that describes a file's basin. A second basin has the `suffix` of its axes' names."""
-    return {_BASIN + suffix: json.dumps(basin.description)}
+    return {BASIN + suffix: json.dumps(basin.description)}
 
 
 def basin_of(dataset: Dataset, suffix: str = "") -> Basin:
     """Of an open file, or of a product. One with no description is the closed rectangle that its axes span."""
-    if (description := getattr(dataset, _BASIN + suffix, None)) is None:
+    if (description := getattr(dataset, BASIN + suffix, None)) is None:
         if "x" not in dataset.variables:  # the Lagrangian test has points in place of axes
             return Basin(dataset.cells, dataset.rows / dataset.cells)
         return Basin.of(np.empty([dataset[name + suffix].size for name in "yx"]))

@@ -21,7 +21,9 @@ def write_member(
     with netcdf.create(path, KIND, settings, basin) as dataset:
         netcdf.add_coordinate(dataset, "time_ett", np.round(start_ett + every_ett * np.arange(len(psi)), 10))
         netcdf.add(dataset, "streamfunction", ("time_ett", ...), "streamfunction", psi, "f4")
-        netcdf.add(dataset, "vorticity", ("time_ett", ...), "vorticity, vertex mean", vorticity, "f4")
+        netcdf.add(
+            dataset, "vorticity", ("time_ett", ...), f"{netcdf.vorticity_name(basin)}, vertex mean", vorticity, "f4"
+        )
 
 
 def read_member(path: Path) -> tuple[Array, Array, Array]:

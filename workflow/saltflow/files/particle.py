@@ -30,11 +30,12 @@ def write(
         netcdf.add_coordinate(dataset, "lead", np.round(every_ett * np.arange(len(true_psi)), 10))
         netcdf.add(dataset, "amplitude", (), "factor on the noise", amplitude)
         psi_out = netcdf.add(dataset, "streamfunction", ("lead", ...), "streamfunction", dtype="f4")
-        vorticity_out = netcdf.add(dataset, "vorticity", ("lead", ...), "vorticity, vertex mean", dtype="f4")
+        meaning = f"{netcdf.vorticity_name(basin)}, vertex mean"
+        vorticity_out = netcdf.add(dataset, "vorticity", ("lead", ...), meaning, dtype="f4")
         distances = []
         for lead, (psi, corners) in enumerate(states):
             psi_out[lead], vorticity_out[lead] = psi, basin.vertex_mean(corners)
-            true_corners = to_corners(true_vorticity[lead])
+            true_corners = to_corners(true_vorticity[lead])  # without the coasts' circulations, which norms ignore
             error = basin.norms(psi - true_psi[lead], corners - true_corners)
             distances.append(error / basin.norms(true_psi[lead], true_corners))
         dataset.setncatts(final_attributes())

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from saltflow.files import netcdf, product_units
+from saltflow.files import netcdf, product_basin, product_units
 
 
 def described(dimensions: str | tuple[str, ...], values: Any, meaning: str) -> xr.Variable:
@@ -20,8 +20,13 @@ def coordinates(**values: Any) -> dict[str, xr.Variable]:
 
 
 def write(path: Path, kind: str, settings: Mapping[str, Any], dataset: xr.Dataset) -> None:
-    """With `scales` among the settings, the file is in the source's metres, seconds and dates."""
-    if scales := settings.get("scales"):
+    """With `scales` among the settings, the file is in the source's metres, seconds and dates.
+
+    If the dataset describes its basin, its maps hold fill values on land.
+    """
+    scales = settings.get("scales")
+    dataset = product_basin.with_layers(product_basin.filled_on_land(dataset), scales)
+    if scales:
         dataset = product_units.in_users_units(dataset, scales)
     dataset = dataset.drop_encoding().assign_attrs(netcdf.global_attributes(kind, settings))
     with netcdf.writing(path) as partial:
@@ -29,7 +34,11 @@ def write(path: Path, kind: str, settings: Mapping[str, Any], dataset: xr.Datase
 
 
 def read(path: Path) -> xr.Dataset:
-    """Open a product in the model's units; values are read when they are used."""
+    """Open a product in the model's units; values are read when they are used. Maps hold NaN on land."""
     dataset = xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
     netcdf.check_format(path, dataset.attrs, None)
-    return product_units.in_model_units(dataset)
+    restored = product_units.in_model_units(dataset)
+    if "layer" in restored.dims:  # `write` adds them again, so what is made from this product need not carry them
+        restored = restored.drop_vars(product_basin.LAYER_COORDINATES, errors="ignore")
+        restored.set_close(dataset.close)
+    return restored

@@ -11,6 +11,7 @@ import xarray as xr
 from xarray.core import indexing
 
 from saltflow.model.physics import ETT
+from saltflow.sources.scales import Scales
 
 RECORD = "saltflow_conversions"
 _RENAMED = {
@@ -26,14 +27,17 @@ _POWERS = {  # of metres and seconds
     r"(u|v|velocity)_norm_.*": (2, -1),
     r"streamfunction_norm_.*": (3, -1),
     r"vorticity_norm_.*": (1, -1),
-    r"(u|v|velocity)_.*|crps|error|unresolved_speed": (1, -1),
+    r"(u|v|velocity)_.*|crps|error|unresolved_speed|layer_imposed_flow": (1, -1),
     r"streamfunction_.*": (2, -1),
     r"(starting_)?vorticity(_.*)?|damping": (0, -1),
     r"energy|spectrum_.*": (4, -2),
     r"forcing": (0, -2),
     r"beta": (-1, -1),
+    r"stress": (1, -2),
     r"filtered_move|true_end|stochastic_end|taper_length": (1, 0),
 }
+_PLACES = ("{}", "{}_fine", "point_{}")  # the pairs of x and y that get a longitude and a latitude
+_ANGLES = {"lon": ("x", "longitude", "east"), "lat": ("y", "latitude", "north")}
 _MODEL_WORDS = r",? in (box widths|basin widths|eddy turnover times|ett|time units)| since the end of spin-up"
 
 
@@ -55,7 +59,7 @@ def _y_unit(dataset: xr.Dataset, name: str, scales: Mapping[str, Any]) -> float:
     axis = name if name == "y_fine" else "y"
     on_the_grid = axis in dataset.variables and name not in ("site_y", "row_y")  # stations keep their own places
     height = float(dataset[axis][-1]) if on_the_grid else scales["height"]
-    return float(scales["height_m"] / height)
+    return float((scales["height_m"] or scales["length_m"] * scales["height"]) / height)
 
 
 def _rule(dataset: xr.Dataset, name: str, scales: Mapping[str, Any]) -> tuple[float, float, dict[str, str]] | None:
@@ -88,15 +92,33 @@ def _rule(dataset: xr.Dataset, name: str, scales: Mapping[str, Any]) -> tuple[fl
     return length ** powers[0] * time ** powers[1], 0.0, {"units": _units(*powers)}
 
 
+def _projected_degrees(dataset: xr.Dataset, scales: Scales) -> dict[str, xr.Variable]:
+    """On a map, each angle depends on both x and y."""
+    found = {}
+    for place in _PLACES:
+        if place.format("x") not in dataset.variables or place.format("y") not in dataset.variables:
+            continue
+        y, x = (each.variable for each in xr.broadcast(dataset[place.format("y")], dataset[place.format("x")]))
+        angles = scales.to_degrees(
+            (x.values - scales.west_m) / scales.length_m, (y.values - scales.south_m) / scales.y_unit_m
+        )
+        for (name, (_, word, towards)), values in zip(_ANGLES.items(), angles, strict=True):
+            attributes = {"units": f"degrees_{towards}", "standard_name": word}
+            found[place.format(name)] = xr.Variable(x.dims, values, attributes)
+    return found
+
+
 def _degrees(dataset: xr.Dataset, scales: Mapping[str, Any]) -> dict[str, xr.Variable]:
-    axes = {"lon": ("x", "longitude", "east"), "lat": ("y", "latitude", "north")}
+    """`dataset` is in metres."""
+    if scales.get("projection"):
+        return _projected_degrees(dataset, Scales(**scales))
     return {
         name: xr.Variable(
             axis,
             np.linspace(scales[f"{word}s"][0], scales[f"{word}s"][1], dataset.sizes[axis]),
             {"units": f"degrees_{towards}", "standard_name": word},
         )
-        for name, (axis, word, towards) in axes.items()
+        for name, (axis, word, towards) in _ANGLES.items()
         if scales[f"{word}s"] and axis in dataset.dims
     }
 
@@ -116,7 +138,7 @@ def in_users_units(dataset: xr.Dataset, scales: Mapping[str, Any]) -> xr.Dataset
         dtype = "f4" if variable.dtype == np.float32 else "f8"
         record[_RENAMED.get(name, name)] = astuple(_Conversion(name, meaning, dtype, factor, origin))
     result = _replaced(dataset, converted).rename({old: new for old, new in _RENAMED.items() if old in converted})
-    return result.assign_coords(_degrees(dataset, scales)).assign_attrs({RECORD: json.dumps(record)})
+    return result.assign_coords(_degrees(result, scales)).assign_attrs({RECORD: json.dumps(record)})
 
 
 def _replaced(dataset: xr.Dataset, variables: Mapping[str, xr.Variable]) -> xr.Dataset:
@@ -154,7 +176,8 @@ def in_model_units(stored: xr.Dataset) -> xr.Dataset:
         )
         for name, conversion in record.items()
     }
-    dataset = _replaced(stored.drop_vars(["lon", "lat"], errors="ignore"), restored)
+    angles = [place.format(name) for place in _PLACES for name in _ANGLES]
+    dataset = _replaced(stored.drop_vars(angles, errors="ignore"), restored)
     dataset = dataset.rename({name: each.name for name, each in record.items() if name != each.name})
     dataset.attrs = {key: value for key, value in stored.attrs.items() if key != RECORD}
     dataset.set_close(stored.close)
