@@ -1,19 +1,37 @@
 # The demo, and the default of every key. An overlay changes only the keys it names:
 #     ./run --configfile my.yaml
 # Keys that end in _ett are in eddy turnover times (ett); 1 ett is 2.5 of the model's time units.
-# With a source, you can leave off the _ett and write a duration or a date: `length: 30 days`, `until: 1901-03-01`.
+# With a source or `physics.width`, you can leave off the _ett and write a duration: `length: 30 days`.
+# With a source, a date will do too: `until: 1901-03-01`.
 
 results: results/demo # where all output goes
 seed: 1 # with its start and its number, this fixes a member's random numbers
 overwrite: false # true lets this config replace results that another config made
 
 physics:
-  damping: 0.01 # linear damping rate, per time unit
+  damping: 0.01 # linear drag, per time unit; with layers, on the bottom one, or a list with one for each
   forcing: null # a formula in x and y, or {file: ..., variable: ...}; null is the paper's 0.1*sin(8*pi*x)
   vorticity: null # where spin-up starts, in the same forms; null is the paper's
   height: 1 # of the basin, whose width is 1; cells are square, so height x cells is a whole number
   beta: 0 # northward gradient of the planetary vorticity
-  wind_stress: null # with a source, where these keys are in SI units or `fit`; see docs/sources.md
+  periodic: false # true joins east to west, which makes a channel
+  land: null # a condition such as hypot(x - 0.5, y - 0.5) < 0.1, or {file: ..., variable: ...}
+  perturbation: null # rms speed of a random flow that is added to the start; null is none, or with a width 1% of `speed`
+  # With a source, these keys are in SI units or `fit`; see docs/sources.md.
+  wind_stress: null # {x: ..., y: ...} in Pa; needs a source or a width
+  # A width puts all of `physics` in SI units, and the times and steps that you leave as they are then follow from it.
+  # See docs/oceans.md.
+  width: null # west to east, in metres, or as `1920 km`
+  length: null # south to north; null is `height` times the width
+  depths: null # thickness of each layer, top first
+  reduced_gravity: null # at each interface between layers; one more lays them on a deep layer at rest
+  deformation_radius: null # the first, in place of reduced_gravity
+  latitude: null # degrees north at the basin's middle, which give the Coriolis parameter and beta
+  coriolis: null # per second, in place of the latitude's
+  flow: null # eastward speed imposed on a channel's top layer, or a list with one for each
+  density: 1025 # of the water, for the wind stress
+  speed: null # of the fastest current, which sets the time step; null is a guess from the wind and the flow
+  ett_seconds: null # one eddy turnover time; null is a round time that suits the speed and the size of the eddies
 
 fine: # the run that stands for the truth
   cells: 256 # across the width of the basin
@@ -23,6 +41,8 @@ fine: # the run that stands for the truth
   folder: null # null is <results>/fine; name another campaign's to share its fine run
   step_scale: 1.28 # the time step is step_scale / cells
   spin_up_ett: 32 # run first, and not used
+  coarse_spin_up: null # {cells: 64} runs the first 80% of the spin-up on that grid, or the first `length_ett`
+  seed: 1 # of physics.perturbation
   record_ett: 40 # the part that is stored and used; a whole number of segments
   segment_ett: 8 # one job, and the most that a crash can lose
   sample_every_ett: 0.4 # times that calibration uses

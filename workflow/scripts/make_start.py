@@ -4,13 +4,16 @@ from pathlib import Path
 
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.start import StartSettings
-from saltflow.files import fine
+from saltflow.files import case_start, fine
 from saltflow.sources.field import field_on_grid
 
 
 def main(settings: StartSettings, index: Path | None, output: Path) -> None:
     cells, height = settings["cells"], settings["height"]
     forcing = settings["time_unit"] ** 2 * field_on_grid(settings["forcing"], cells, "physics.forcing", height)
+    if "case" in settings:
+        print(*case_start.write(output, settings, forcing), sep="\n")
+        return
     vorticity = field_on_grid(settings["vorticity"], cells, "physics.vorticity", height)
     if index is None:
         fine.write_start(output, settings, forcing, vorticity)

@@ -1,33 +1,45 @@
 """Advance the fine run by one segment, of the spin-up or of the record."""
 
+import math
 from collections import deque
 from pathlib import Path
 
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.fine import FineSettings
-from saltflow.files import fine, netcdf, substeps
+from saltflow.files import fine, netcdf, substeps, truth
 from saltflow.model.fine import REMEDY, visit
 from saltflow.model.schedule import Schedule
 from saltflow.model.solver import Solver
 from saltflow.model.stability import Watch
+from saltflow.model.starting import regridded
 
 
 def main(settings: FineSettings, start: Path, previous: Path, output: Path, threads: int) -> None:
     schedule, first, last = Schedule(**settings["schedule"]), settings["first"], settings["last"]
-    forcing, vorticity = fine.read_variable(start, "forcing"), fine.read_variable(previous, "vorticity")
+    basin, forcing = netcdf.read_basin(start), fine.read_variable(start, "forcing")
+    stress = truth.read_constants(start).get("stress", 0.0)
+    ratio = basin.cells / (cells := settings["cells"])
+    if ratio > 1:
+        basin, forcing = basin.coarser(cells), basin.resample(forcing, cells)
     solver = Solver(
-        basin=netcdf.read_basin(start),
+        basin=basin,
         engine=settings["engine"],
         damping=settings["damping"],
         forcing=forcing,
-        vorticity=vorticity,
+        vorticity=regridded(fine.read_variable(previous, "vorticity"), netcdf.read_basin(previous), basin),
         threads=threads,
         beta=settings["beta"],
+        stress=stress if basin.coasts.is_channel else 0.0,  # the coarse coasts may close the way round
     )
     recording = first >= 0
-    watch = Watch(solver, schedule.dt, first * schedule.dt, "the fine run" if recording else "the spin-up", REMEDY)
+    stride = (last - first) / math.ceil((last - first) / ratio)  # the fine steps in one of this grid's
+    watch = Watch(
+        solver, stride * schedule.dt, first * schedule.dt, "the fine run" if recording else "the spin-up", REMEDY
+    )
     stored = schedule.frames(first, last) if recording else []
-    visited = visit(solver, watch, schedule.dt, first, [first, *schedule.samples(first, last), *stored, last])
+    stops = [round((step - first) / stride) for step in (first, *schedule.samples(first, last), *stored, last)]
+    own_steps = visit(solver, watch, stride * schedule.dt, 0, stops)
+    visited = ((first + round(step * stride), psi) for step, psi in own_steps)
     if solver.rank > 0:
         deque(visited, maxlen=0)
         _ = solver.vorticity  # gathering it takes every rank

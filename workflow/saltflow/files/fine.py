@@ -25,7 +25,7 @@ def add_state(dataset: netcdf.Dataset, vorticity: Array) -> None:
     netcdf.add_coordinate(dataset, "triangle", [0, 1], "0 for the lower left triangle, 1 for the upper right")
     netcdf.add_coordinate(dataset, "corner", [0, 1, 2], "corner, anticlockwise from the right angle")
     dimensions = (*list(basin.axes)[:-2], "y_cell", "x_cell", "triangle", "corner")
-    netcdf.add(dataset, "vorticity", dimensions, "vorticity at the end", vorticity)
+    netcdf.add(dataset, "vorticity", dimensions, f"{netcdf.vorticity_name(basin)} at the end", vorticity)
 
 
 def write_start(
@@ -51,7 +51,8 @@ def add_frames(
         if step in position:
             frames[position[step]] = streamfunction
     netcdf.add_coordinate(dataset, "time_ett", list(energies))
-    netcdf.add(dataset, "energy", ("time_ett",), "kinetic energy", list(energies.values()))
+    meaning = "kinetic and potential energy" if basin.layers else "kinetic energy"
+    netcdf.add(dataset, "energy", ("time_ett",), meaning, list(energies.values()))
 
 
 def read_variable(path: Path, name: str) -> Array:
@@ -84,7 +85,7 @@ class Record:
 
     def vorticity(self, step: int) -> Array:
         """A corner field derived from the streamfunction, for a flow that was imported without its own."""
-        return to_corners(self.basin.vorticity_of(self.frame(step)))
+        return self.basin.state_of(self.frame(step))
 
     def window(self, first: int, steps: int) -> Array:
         frames = []

@@ -10,6 +10,9 @@ from pydantic import BaseModel, ValidationError
 from saltflow.keys.times import SUFFIX, twin_of
 from saltflow.keys.values import sections_in
 
+# Oceanographers' words for keys that have other names here.
+_SYNONYMS = {"drag": "damping", "shear": "flow", "thickness": "depths", "f0": "coriolis", "mask": "land"}
+
 
 def _known_keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for name, field in section.model_fields.items():
@@ -34,7 +37,7 @@ def _suggestion(parts: list[int | str], keys: list[str]) -> str:
     known = [key.rpartition(".") for key in keys]
     while not (siblings := [name for parent, _, name in known if parent == ".".join(parents)]):
         parents.pop()  # a name of the user's own, such as a rule's
-    elsewhere = ["".join(key) for key in known if key[2] == wrong]
+    elsewhere = ["".join(key) for key in known if key[2] in (wrong, _SYNONYMS.get(wrong))]
     matches = elsewhere or difflib.get_close_matches(wrong.lower(), siblings, n=1)
     return f"did you mean {' or '.join(matches)}?" if matches else f"the keys here are {', '.join(siblings)}"
 

@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
 MAX_CELLS = 8192
 MAX_MEMBERS = 100_000
@@ -26,6 +26,12 @@ def _count(value: Any) -> Any:
     if isinstance(value, str) and re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d{1,2}", value):
         return float(value)
     return _plain_number(value)
+
+
+def _metres(value: Any) -> Any:
+    if isinstance(value, str) and (found := re.fullmatch(r" *(\d+\.?\d*(?:[eE][-+]?\d{1,2})?) *(k?m) *", value)):
+        return float(found[1]) * (1e3 if found[2] == "km" else 1)
+    return value
 
 
 def _safe_name(name: str) -> str:
@@ -57,6 +63,8 @@ Cells = Annotated[int, BeforeValidator(_count), Field(ge=4, le=MAX_CELLS)]
 Members = Annotated[int, BeforeValidator(_count), Field(ge=2, le=MAX_MEMBERS)]
 NonNegative = Annotated[float, BeforeValidator(_plain_number), Field(ge=0, le=1e12, allow_inf_nan=False)]
 Positive = Annotated[float, BeforeValidator(_plain_number), Field(gt=0, le=1e12, allow_inf_nan=False)]
+_OR_WITH_UNIT = {"anyOf": [{"type": "number", "exclusiveMinimum": 0}, {"type": "string", "pattern": r"\d"}]}
+Length = Annotated[Positive, Field(ge=1e-6), BeforeValidator(_metres), WithJsonSchema(_OR_WITH_UNIT)]
 Duration = Annotated[Positive, Field(ge=1e-6, le=1e6)]
 Location = Annotated[str, AfterValidator(_usable_path)]
 SlurmName = Annotated[str, BeforeValidator(number_as_text), Field(pattern=r"^[\w][\w.,@+-]*$")]

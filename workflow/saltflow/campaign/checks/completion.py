@@ -26,13 +26,25 @@ def default_ensembles(survey: Survey) -> list[dict[str, Any]]:
     least = max(4, min(64, round(survey.cells / 2.5)), math.ceil(2 / height))
     near = range(least, least + least // 4 + 1)
     cells = min(near, key=lambda count: round(abs(round(count * height) / count - height), 3))  # rows are rounded
-    common = {"cells": min(cells, survey.cells - 1), "members": 12}
+    return ensembles_at(min(cells, survey.cells - 1))
+
+
+def ensembles_at(cells: int) -> list[dict[str, Any]]:
+    common = {"cells": cells, "members": 12}
     best = {"start": "exact", "noise": "correlated", "deconvolve": True, "amplitude": "fit"}
     return [
         {"name": "improved", **common, **best},
         {"name": "paper", **common},
         {"name": "no_noise", **common, "noise": "none"},
     ]
+
+
+def own_keys(config: Config, given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """By section, the checked values of the keys that the user set."""
+    return {
+        name: {key: value for key, value in getattr(config, name) if (given.get(name) or {}).get(key) is not None}
+        for name in _SECTIONS
+    }
 
 
 def _model_speed(survey: Survey, ett_seconds: float) -> float:
@@ -107,10 +119,7 @@ def completed(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[st
     values = in_ett(overlays.merge(values, [{"source": {"ett_seconds": ett_seconds}}]))
     config = validated(values)
     skip_ett = config.source.skip_ett if config.source else 0.0
-    own = {
-        name: {key: value for key, value in getattr(config, name) if (given.get(name) or {}).get(key) is not None}
-        for name in _SECTIONS
-    }
+    own = own_keys(config, given)
     ensembles = values["ensembles"] if given.get("ensembles") else default_ensembles(survey)
     coarsest = min(int(float(each["cells"])) for each in [*ensembles, *(values.get("assimilations") or [])])
     ratio = max(1, round(survey.cells / coarsest))

@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterator
 
 from saltflow.calibration.eofs import MIN_SAMPLES
-from saltflow.campaign.checks import assimilation, paths, physics, source
-from saltflow.campaign.checks.resolution import resolution_problems
+from saltflow.campaign.checks import assimilation, ocean, paths, physics, source
+from saltflow.campaign.checks.resolution import resolution_problems, water_problems
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.registry import RULES
 from saltflow.keys.values import MAX_CELLS
@@ -40,7 +40,7 @@ def _record(plan: Plan) -> Iterator[str]:
     yield from _off_multiple("fine.record_ett", fine.record_ett, fine.segment_ett, "fine.segment_ett")
     if fine.window_steps > plan.schedule.sample_steps:
         yield f"fine.window_steps: must not exceed the {plan.schedule.sample_steps} steps of fine.sample_every_ett"
-    if (fine.spin_up_ett + fine.record_ett) / fine.segment_ett > MAX_SEGMENTS:
+    if plan.spin_up_segments + fine.record_ett / fine.segment_ett > MAX_SEGMENTS:
         yield f"fine.segment_ett: spin-up and record may have {MAX_SEGMENTS} segments at most; lengthen the segments"
     if fine.record_ett / min(fine.sample_every_ett, fine.snapshot_every_ett) > MAX_SAMPLES:
         yield f"fine.record_ett: may hold {MAX_SAMPLES} samples or snapshots at most; space them more widely"
@@ -85,15 +85,43 @@ def _forecast_times(plan: Plan) -> Iterator[str]:
             yield f"{key}: {plan.hindcast_ett:g} ett does not fit in the calibration period of {until:g} ett"
 
 
-def _rows(plan: Plan) -> Iterator[str]:
+def rows(plan: Plan) -> Iterator[str]:
     cells, height = plan.config.fine.cells, plan.config.physics.height
-    if not math.isclose(cells * height, rows := max(4, round(cells * height)), rel_tol=1e-6):
+    count, width = max(4, round(cells * height)), plan.config.physics.length and plan.config.physics.width
+    if math.isclose(cells * height, count, rel_tol=1e-6):
+        if count > MAX_CELLS:
+            yield f"physics.{'length' if width else 'height'}: gives {count} rows of cells; the limit is {MAX_CELLS}"
+    elif width:
+        yield (
+            f"physics.length: cells are square, so it must be a whole number of at least 4 cells of "
+            f"{width / cells / 1e3:.10g} km; the nearest length is {count * width / cells / 1e3:.10g} km"
+        )
+    else:
         yield (
             f"physics.height: cells are square, so {height:g} x fine.cells ({cells}) must be a whole number of at "
-            f"least 4; the nearest height is {rows / cells:.10g}"
+            f"least 4; the nearest height is {count / cells:.10g}"
         )
-    elif rows > MAX_CELLS:
-        yield f"physics.height: gives {rows} rows of cells; the limit is {MAX_CELLS}"
+
+
+def _coarse_spin_up(plan: Plan) -> Iterator[str]:
+    fine, key = plan.config.fine, "fine.coarse_spin_up"
+    if not (coarse := fine.coarse_spin_up):
+        return
+    if plan.config.source or not fine.spin_up_ett:
+        yield f"{key}: there is no spin-up; leave it out"
+    elif (
+        coarse.cells >= fine.cells
+        or not whole_multiple(coarse.cells * plan.height, 1)
+        or coarse.cells * plan.height < 4
+    ):
+        yield f"{key}.cells: must be below fine.cells ({fine.cells}), and give a whole number of at least 4 rows"
+    elif (coarse.length_ett or 0) >= fine.spin_up_ett:
+        yield (
+            f"{key}.length_ett: is a part of fine.spin_up_ett ({fine.spin_up_ett:g}), and must leave some for the fine "
+            "grid; shorten it, or lengthen the spin-up"
+        )
+    else:
+        yield from water_problems(plan, f"{key}.cells", coarse.cells)
 
 
 def _ensembles(plan: Plan) -> Iterator[str]:
@@ -130,9 +158,12 @@ def _machines(plan: Plan) -> Iterator[str]:
 def problems(plan: Plan) -> list[str]:
     """Later checks on times make sense only once the earlier ones pass."""
     times = list(_fine_times(plan)) or list(_record(plan)) or list(_forecast_times(plan))
+    if not (misfits := list(rows(plan))) and (faults := list(physics.land(plan))):
+        return [*times, *faults]  # most other checks need the basin
     return [
         *times,
-        *(list(_rows(plan)) or _ensembles(plan)),
+        *(misfits or [*_ensembles(plan), *_coarse_spin_up(plan)]),
+        *ocean.problems(plan),
         *physics.problems(plan),
         *source.problems(plan),
         *assimilation.problems(plan, times_hold=not times),

@@ -4,6 +4,16 @@ import math
 from collections.abc import Iterator
 
 from saltflow.campaign.planning.plan import Plan
+from saltflow.errors import InputError
+
+
+def water_problems(plan: Plan, key: str, cells: int) -> Iterator[str]:
+    if not (plan.config.physics.land or plan.config.source) or plan.basin.wet is None:
+        return
+    try:
+        plan.basin.coarser(cells)
+    except InputError:
+        yield f"{key}: at {cells} cells the land leaves no open water, which takes 2 x 2 wet cells; use more cells"
 
 
 def resolution_problems(plan: Plan, key: str, cells: int) -> Iterator[str]:
@@ -16,6 +26,7 @@ def resolution_problems(plan: Plan, key: str, cells: int) -> Iterator[str]:
         return count < fine.cells and round(rows) >= 2 and (nests or bool(plan.config.source))
 
     if fits(cells) and plan.ratio(cells) <= fine.window_steps:
+        yield from water_problems(plan, key, cells)
         return
     counts = [count for count in range(fine.cells, 3, -1) if fits(count) and plan.ratio(count) <= fine.window_steps]
     usable = f"{counts[-1]} to {counts[0]}" if counts and plan.config.source else ", ".join(map(str, counts)) or "none"

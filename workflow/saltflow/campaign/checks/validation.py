@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from saltflow.campaign.checks import ocean_completion
 from saltflow.campaign.checks.completion import completed
 from saltflow.campaign.checks.constraints import problems
 from saltflow.campaign.checks.written_times import in_ett, refusal, validated
@@ -27,13 +28,30 @@ def _without_copied_lists(layer: Mapping[str, Any], demo: Mapping[str, Any]) -> 
     return {key: value for key, value in layer.items() if not (copied and key in NAMED_LISTS)}
 
 
+def _without_copied_keys(layer: Mapping[str, Any], demo: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Nor are the other values in such a copy, which would be absurd in SI units. A frozen config is no copy."""
+    if layer.keys() != demo.keys():
+        return layer
+
+    def edited(values: Any, usual: Any) -> Any:
+        if not (isinstance(values, Mapping) and isinstance(usual, Mapping)):
+            return values
+        return {key: edited(value, usual.get(key)) for key, value in values.items() if value != usual.get(key)}
+
+    return dict(edited(layer, demo))
+
+
+def _is_in_si(values: Mapping[str, Any]) -> bool:
+    return isinstance(values["physics"], Mapping) and values["physics"].get("width") is not None
+
+
 def _without_demo(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[str, Any]:
     """The demo's filter and its ensemble go together, and with its flow. `given` is the user's overlays."""
     if not isinstance(ensembles := values["ensembles"], list):
         return values
     own_ensembles, own_filters = (given.get(key) is not None for key in ("ensembles", "assimilations"))
     others = [each for each in ensembles if not (isinstance(each, Mapping) and each.get("start") == "analysis")]
-    if not own_ensembles and (own_filters or given.get("source")):
+    if not own_ensembles and (own_filters or given.get("source") or _is_in_si(values)):
         values = {**values, "ensembles": (ensembles := others)}
     return values if own_filters or len(others) < len(ensembles) else {**values, "assimilations": []}
 
@@ -47,4 +65,9 @@ def plan_from(layers: Sequence[Mapping[str, Any]]) -> Plan:
         raise refusal(respelling.faults)
     given = overlays.merge({}, [_without_copied_lists(layer, demo) for layer in layers])
     values = _without_demo(overlays.merge(demo | {"typed_in_ett": sorted(respelling.typed_in_ett)}, layers), given)
-    return checked_plan(completed(values, given) if values.get("source") else values)
+    if values.get("source"):
+        values = completed(values, given)
+    elif _is_in_si(values):
+        chosen = overlays.merge({}, [_without_copied_keys(layer, demo) for layer in layers])
+        values = ocean_completion.completed(values, chosen)
+    return checked_plan(values)

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from saltflow.campaign.checks import ocean
 from saltflow.campaign.config.clock import Clock, duration_in_ett, is_date, plain
 from saltflow.campaign.config.schema import Config
 from saltflow.campaign.planning.plan import Plan
@@ -25,9 +26,12 @@ def refusal(lines: Sequence[str]) -> InputError:
 
 def validated(values: Mapping[str, Any]) -> Config:
     try:
-        return Config.model_validate(values)
+        config = Config.model_validate(values)
     except ValidationError as error:
         raise refusal(described(error, Config, values, with_twins=True)) from None
+    if clashes := ocean.clashes(config):
+        raise refusal(clashes)
+    return config
 
 
 def _is_skip(time: Written) -> bool:

@@ -65,7 +65,10 @@ def duration_in_ett(text: str, clock: "Clock | None") -> float:
         if unit == "ett":
             total += amount
         elif clock is None:
-            raise InputError("days need a source whose files state their units; give eddy turnover times, as `5 ett`")
+            raise InputError(
+                "days need a source whose files state their units, or physics.width; "
+                "give eddy turnover times, as `5 ett`"
+            )
         else:
             total += amount * clock.seconds_in(unit) / Fraction(str(clock.ett_seconds))
     return float(total)

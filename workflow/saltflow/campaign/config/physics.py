@@ -1,10 +1,31 @@
 """The `physics` section."""
 
-from typing import Annotated, Literal
+import re
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from saltflow.keys.values import Location, NonNegative, Positive, Real, Section, number_as_text
+from saltflow.keys.values import Length, Location, NonNegative, Positive, Real, Section, number_as_text
+from saltflow.model.layers import MOST_LAYERS
+
+# The keys that have a meaning only beside `width`.
+SI_KEYS = (
+    *("length", "depths", "reduced_gravity", "deformation_radius", "latitude", "coriolis"),
+    *("flow", "density", "speed", "ett_seconds"),
+)
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _land_test(text: str) -> str:
+    if not re.fullmatch(r"missing|([<>]=?|==) *[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
+        raise ValueError("must be a test of the map's values, such as '== 0' or '> 0.5', or `missing`")
+    return text
+
+
+_BY_LAYER = Field(min_length=1, max_length=MOST_LAYERS)
 
 
 class FieldFile(Section):
@@ -15,6 +36,10 @@ class FieldFile(Section):
 
 
 FieldSource = Annotated[FieldFile | str | None, BeforeValidator(number_as_text)]
+
+
+class LandFile(FieldFile):
+    where: Annotated[str, AfterValidator(_land_test)] | None = None  # None is what the variable declares
 
 
 class StressVariable(Section):
@@ -31,12 +56,31 @@ class WindStress(Section):
 
 
 class Physics(Section):
-    damping: NonNegative | Literal["fit"]
+    damping: NonNegative | Literal["fit"] | Annotated[list[NonNegative], _BY_LAYER]
     forcing: FieldSource
     vorticity: FieldSource
     height: Annotated[Positive, Field(le=64)] = 1.0
     beta: Real | Literal["fit"] = 0.0
     wind_stress: WindStress | None = None
+    periodic: bool = False
+    land: LandFile | str | None = None
+    perturbation: NonNegative | None = None
+
+    width: Length | None = None
+    length: Length | None = None
+    depths: Annotated[list[Length], BeforeValidator(_listed), _BY_LAYER] | None = None
+    reduced_gravity: Annotated[list[Positive], BeforeValidator(_listed), _BY_LAYER] | None = None
+    deformation_radius: Length | None = None
+    latitude: Annotated[Real, Field(ge=-90, le=90)] | None = None
+    coriolis: Real | None = None
+    flow: Real | Annotated[list[Real], _BY_LAYER] | None = None
+    density: Positive = 1025.0
+    speed: Positive | None = None
+    ett_seconds: Positive | None = None
+
+    @property
+    def layer_count(self) -> int:
+        return len(self.depths or [None])
 
     @property
     def fitted(self) -> list[str]:

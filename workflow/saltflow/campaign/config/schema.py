@@ -38,6 +38,11 @@ OPERATIONAL: dict[str, Any] = {
 }
 
 
+class CoarseSpinUp(Section):
+    cells: Cells
+    length_ett: Duration | None = None
+
+
 class Fine(Section):
     cells: Cells
     engine: EngineName
@@ -51,6 +56,8 @@ class Fine(Section):
     sample_every_ett: Duration
     snapshot_every_ett: Duration
     window_steps: Count
+    coarse_spin_up: CoarseSpinUp | None = None
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
 
 
 class Hindcast(Section):
@@ -148,7 +155,7 @@ def overlay_schema() -> str:
     schema.pop("required")
     for name, section in schema["$defs"].items():
         add_twins(section)
-        if name not in ("Ensemble", "Assimilation", "Source", "FieldFile"):
+        if name not in ("Ensemble", "Assimilation", "Source", "FieldFile", "LandFile", "CoarseSpinUp"):
             section.pop("required", None)
     return json.dumps(schema, indent=1) + "\n"
 

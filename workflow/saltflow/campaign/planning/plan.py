@@ -10,16 +10,27 @@ from saltflow.campaign.config.clock import Clock
 from saltflow.campaign.config.physics import FieldFile
 from saltflow.campaign.config.schema import OPERATIONAL, Config, Ensemble
 from saltflow.campaign.config.wording import Wording
+from saltflow.campaign.planning import spin_up
 from saltflow.campaign.planning.digests import own_file_digest
+from saltflow.campaign.planning.ocean import Ocean
 from saltflow.campaign.planning.record import SourceRecord
 from saltflow.ensemble.catalogue import Entry
+from saltflow.model.basin import Basin
+from saltflow.model.grid import Array
 from saltflow.model.physics import ETT
 from saltflow.model.schedule import Schedule
+from saltflow.sources import case_fields, land
 from saltflow.sources.conventions.dates import Epoch
+from saltflow.sources.field import field_on_grid
 from saltflow.sources.survey import Survey
 from saltflow.system.paths import matching_files
 
 _DEFAULT_HINDCAST_ETT = 5.0
+_ROUGH_CELLS = 256
+# The scales of a case that lies nowhere on the globe or in the calendar.
+_UNPLACED: dict[str, Any] = dict.fromkeys(["west_m", "south_m", "start_s"], 0.0) | dict.fromkeys(
+    ["longitudes", "latitudes", "start_date", "calendar"]
+)
 
 
 def round_down(time: float, unit: float) -> float:
@@ -42,7 +53,6 @@ class Plan:
         )
         self.schedule = Schedule(dt, sample_steps, snapshot_steps, fine.window_steps)
         self.segment_steps = self.schedule.step_at(fine.segment_ett)
-        self.spin_up_segments = 0 if config.source else math.ceil(fine.spin_up_ett / fine.segment_ett - 1e-9)
         self.until_ett = config.calibration.until_ett or round_down(fine.record_ett / 2, fine.snapshot_every_ett)
         self.hindcast_ett, self.tracked_hindcast_ett = (
             config.calibration.hindcast.length_ett
@@ -56,13 +66,55 @@ class Plan:
         self.whole_span = span_name(0, fine.record_ett)
         self.later_span = span_name(self.until_ett, fine.record_ett)
 
-        self.time_unit = config.source.ett_seconds / ETT if config.source else 1.0
+        self.ocean = Ocean(config.physics) if config.physics.width and not config.source else None
+        self.time_unit = (config.source.ett_seconds if config.source else config.physics.ett_seconds or ETT) / ETT
         self.height = round(fine.cells * config.physics.height) / fine.cells
         self.leads = round(forecast.length_ett / forecast.output_every_ett) + 1
         self.ensembles = {ensemble.name: ensemble for ensemble in config.ensembles}
         self.resolutions = sorted({ensemble.cells for ensemble in config.ensembles})
         self.particle_count = len(self.starts) * sum(ensemble.members for ensemble in config.ensembles)
         self.uses_firedrake = forecast.engine == "firedrake" or (fine.engine == "firedrake" and not config.source)
+
+    @cached_property
+    def spin_up_legs(self) -> spin_up.Legs:
+        return spin_up.Legs(self.config.fine, self.schedule)
+
+    @property
+    def spin_up_segments(self) -> int:
+        return 0 if self.config.source else self.spin_up_legs.count
+
+    @cached_property
+    def land(self) -> tuple[Array, list[str], list[str]] | None:
+        """The wet cells that `physics.land` gives, with notes and warnings."""
+        physics = self.config.physics
+        given = physics.model_dump()["land"]
+        return land.wet_cells(given, self.config.fine.cells, self.height, physics.periodic) if given else None
+
+    @cached_property
+    def basin(self) -> Basin:
+        """The fine one. Where a source's coupling is to be fitted, this one's only stands in for it."""
+        if self.config.source:
+            return Basin.from_description(self.survey.basin)
+        layers = self.ocean.layers(self.time_unit) if self.ocean else None
+        wet = self.land[0] if self.land else None
+        return Basin(self.config.fine.cells, self.height, self.config.physics.periodic, wet, layers)
+
+    @property
+    def rough_cells(self) -> int:
+        """Of the grid on which the forcing is judged. It is fixed, so that all resolutions share their units."""
+        return _ROUGH_CELLS * math.ceil(4 / (_ROUGH_CELLS * self.height))
+
+    @cached_property
+    def rough_forcing(self) -> tuple[Array, float]:
+        """For a case in SI units: the whole forcing, in s-2, and the wind's acceleration along a channel."""
+        physics, shape = self.config.physics, (self.rough_cells, self.height)
+        given = physics.model_dump()
+        forcing = field_on_grid(given["forcing"], self.rough_cells, "physics.forcing", self.height)
+        if not (self.ocean and physics.wind_stress):
+            return forcing, 0.0
+        curl, push = case_fields.curl_and_push(given["wind_stress"], *shape, physics.periodic)
+        per_pascal = self.ocean.acceleration_per_pascal
+        return forcing + curl * per_pascal / self.ocean.width, push * per_pascal * physics.periodic
 
     def filter_of(self, ensemble: Ensemble) -> Assimilation | None:
         """The filter from whose analyses an ensemble starts."""
@@ -97,7 +149,7 @@ class Plan:
 
     @property
     def field_files(self) -> list[Path]:
-        fields = self.config.physics.forcing, self.config.physics.vorticity
+        fields = self.config.physics.forcing, self.config.physics.vorticity, self.config.physics.land
         return [Path(field.file).expanduser() for field in fields if isinstance(field, FieldFile)]
 
     @cached_property
@@ -123,21 +175,32 @@ class Plan:
         return self.record.archived[path] if self.is_archived(path) else own_file_digest(path)
 
     @cached_property
-    def damping(self) -> float | None:
-        """In the model's units; None if it is to be fitted."""
+    def damping(self) -> float | list[float] | None:
+        """In the model's units: the bottom layer's, or each layer's. None if it is to be fitted."""
         given = self.config.physics.damping
-        return None if given == "fit" else given * self.time_unit
+        if isinstance(given, list) and len(given) > 1:
+            return [each * self.time_unit for each in given]
+        return None if given == "fit" else (given[0] if isinstance(given, list) else given) * self.time_unit
 
     @cached_property
     def beta(self) -> float | None:
         """In the model's units; None if it is to be fitted."""
         if (given := self.config.physics.beta) == "fit":
             return None
+        if self.ocean:
+            return given * self.ocean.width * self.time_unit
         return given * self.survey.width * self.time_unit if given and self.config.source else given
 
     @cached_property
     def source_scales(self) -> dict[str, Any] | None:
-        """The fields of `Scales`, in a source's own lengths and times, even if its files do not name them."""
+        """The fields of `Scales`, in a source's own lengths and times, even if its files do not name them.
+
+        A case in SI units has them too.
+        """
+        if ocean := self.ocean:
+            sizes = {"length_m": ocean.width, "time_s": self.time_unit, "height_m": ocean.width * self.height}
+            known = {"height": self.height, "coriolis": ocean.coriolis, "thickness_m": self.config.physics.depths}
+            return _UNPLACED | sizes | {key: value for key, value in known.items() if value is not None}
         if not (source := self.config.source):
             return None
         found = self.survey
@@ -155,17 +218,19 @@ class Plan:
             "start_s": start,
             "start_date": epoch and epoch.date,
             "calendar": epoch and epoch.calendar,
-        }
+        } | found.added_scales
 
     @property
     def scales(self) -> dict[str, Any] | None:
         """Those in which products are written; None where there are no units."""
-        return self.source_scales if self.config.source and self.survey.has_units else None
+        return self.source_scales if self.ocean or (self.config.source and self.survey.has_units) else None
 
     @cached_property
     def clock(self) -> Clock | None:
         """What gives times in days, and perhaps dates; None where there is only the model's own time."""
         source = self.config.source
+        if self.ocean and (ett_seconds := self.config.physics.ett_seconds):
+            return Clock(ett_seconds)
         if not source or source.clashes or not (self.survey.has_units or self.survey.epoch):
             return None
         scales = self.source_scales or {}

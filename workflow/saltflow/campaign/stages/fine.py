@@ -28,7 +28,7 @@ class FineSettings(TypedDict):
     first: int
     last: int
     engine: str
-    damping: float
+    damping: float | list[float]
     beta: float
 
 
@@ -50,6 +50,10 @@ class _Segment(Job):
     def steps(self) -> tuple[int, int]:
         raise NotImplementedError
 
+    @property
+    def cells(self) -> int:
+        return self.plan.config.fine.cells
+
     def inputs(self) -> Inputs:
         return {"start": [FineStart(self.plan)], "previous": [self.previous()]}
 
@@ -57,7 +61,7 @@ class _Segment(Job):
         plan, (first, last) = self.plan, self.steps()
         assert plan.damping is not None and plan.beta is not None  # only a source's are fitted
         return FineSettings(
-            cells=plan.config.fine.cells,
+            cells=self.cells,
             height=plan.height,
             schedule=schedule_settings(plan),
             first=first,
@@ -69,14 +73,17 @@ class _Segment(Job):
 
     def launch(self) -> Launch:
         fine = self.plan.config.fine
-        return Launch(fine.engine, fine.ranks, fine.threads if fine.engine == "stencil" else 1)
+        ranks = -(-fine.ranks * self.cells // fine.cells)  # a coarser grid has work for fewer
+        return Launch(fine.engine, ranks, fine.threads if fine.engine == "stencil" else 1)
 
     def arguments(self, threads: int) -> dict[str, Any]:
         return super().arguments(threads) | {"threads": threads}
 
     def cost(self) -> Cost:
         plan, fine = self.plan, self.plan.config.fine
-        return Cost(*stepping(plan, fine.engine, fine.cells, plan.segment_steps, fine.ranks), 6 * field_mb(plan))
+        (first, last), ranks = self.steps(), self.launch().ranks
+        steps = (last - first) * self.cells / fine.cells
+        return Cost(*stepping(plan, fine.engine, self.cells, steps, ranks), 6 * field_mb(plan, self.cells))
 
 
 @dataclass(frozen=True)
@@ -91,9 +98,11 @@ class SpinUp(_Segment):
         return before_spin_up(self.plan, self.index)
 
     def steps(self) -> tuple[int, int]:
-        plan = self.plan
-        first = self.index * plan.segment_steps - plan.schedule.step_at(plan.config.fine.spin_up_ett)
-        return first, min(0, first + plan.segment_steps)
+        return self.plan.spin_up_legs[self.index][:2]
+
+    @property
+    def cells(self) -> int:
+        return self.plan.spin_up_legs[self.index].cells
 
 
 @dataclass(frozen=True)

@@ -32,9 +32,9 @@ _ENGINES = {
 
 
 def field_mb(plan: Plan, cells: int | None = None) -> float:
-    """One vertex field, on the fine grid unless `cells` is given."""
+    """One vertex field in all layers, on the fine grid unless `cells` is given."""
     cells = cells or plan.config.fine.cells
-    return 8e-6 * (cells + 1) * (cells * plan.height + 1)
+    return 8e-6 * plan.basin.layer_count * (cells + 1) * (cells * plan.height + 1)
 
 
 def solve_traffic(cells: int, rows: float, ranks: int) -> tuple[float, float]:

@@ -1,0 +1,47 @@
+"""States from which a fine run starts: a random disturbance, or the flow of another grid."""
+
+import math
+
+import numpy as np
+
+from saltflow.model.basin import Basin
+from saltflow.model.grid import Array
+
+_MOST_KNOTS = 512
+
+
+def disturbance(basin: Basin, speed: float, size: float, seed: int) -> Array:
+    """A vertex field of random vorticity, in patches `size` across, whose flow has about this rms `speed`.
+
+    It is drawn on a lattice of its own, so a seed gives the same pattern at any resolution.
+    """
+    knots = min(max(math.ceil(2 / size), math.ceil(4 / basin.height)), _MOST_KNOTS)
+    lattice = Basin(knots, max(2, round(knots * basin.height)) / knots, basin.periodic, layers=basin.layers)
+    psi = np.random.default_rng(seed).standard_normal(lattice.shape) * (lattice.coast < 0)
+    psi[..., -1] = psi[..., 0]
+    psi = lattice.smooth(psi, knots // 2)
+    psi *= speed / math.sqrt(2 * lattice.kinetic_energy(psi) / lattice.height)
+    return lattice.sample(lattice.vorticity_of(psi)[None], basin.vertices, basin.height)[0] * (basin.coast < 0)
+
+
+def _sealed(basin: Basin, psi: Array) -> Array:
+    """Each coast takes the median of its shore, most of which lies on one coast of the other grid."""
+    labels, shore = basin.coast, basin.water & (basin.coast >= 0)
+    on_shores, owners = psi[..., shore], labels[shore]
+    values = np.stack([np.median(on_shores[..., owners == k], axis=-1) for k in range(labels.max() + 1)], axis=-1)
+    psi = np.where(labels < 0, psi, values[..., labels])
+    if basin.periodic:
+        psi[..., -1] = psi[..., 0]
+    return psi
+
+
+def regridded(state: Array, old: Basin, new: Basin) -> Array:
+    """The `state` of the `old` basin, as one of the same basin at another resolution."""
+    if old == new:
+        return state
+    psi = old.solve(state)
+    if new.cells < old.cells:
+        return new.state_of(old.coarse_grain(psi, new.cells, None), reaching_walls=True)
+    # Straight lines between the old vertices have kinks, and the coasts have moved. The filter evens out both.
+    joined = _sealed(new, old.sample(psi[None], new.vertices, new.height)[0])
+    return new.state_of(new.smooth(joined, min(new.cells, 2 * old.cells)), reaching_walls=True)

@@ -1,0 +1,47 @@
+"""The fields of a case in SI units, and what its steady wind does: a curl, and a push along a channel."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from saltflow.errors import InputError
+from saltflow.model.grid import Array
+from saltflow.sources.field import field_on_grid
+
+
+def in_si(spec: str | Mapping[str, Any], cells: int, key: str, height: float, quantity: str) -> Array:
+    """As `field_on_grid`, but a file's stated units are converted to those of the `quantity`."""
+    if isinstance(spec, str):
+        return field_on_grid(spec, cells, key, height)
+    spec = {**spec, "file": Path(spec["file"]).expanduser()}
+    values = field_on_grid(spec, cells, key, height)
+    from saltflow.sources.conventions import axes, units  # imports xarray, which a formula does without
+
+    with axes.open_file(spec["file"]) as dataset:
+        name = spec["variable"] or next(name for name, each in dataset.data_vars.items() if each.ndim >= 2)
+        stated = units.stated(dataset[name])
+    if (factor := units.in_si(stated, quantity) if stated else 1.0) is None:
+        raise InputError(f"{key}: {name} has the units {stated!r}, which are not those of a {quantity}; correct them")
+    return factor * values
+
+
+def _stress(spec: str | Mapping[str, Any], axis: str, cells: int, height: float) -> Array:
+    key = f"physics.wind_stress.{axis}"
+    if not isinstance(spec, str) and not spec["file"]:
+        raise InputError(f"{key}.file: is required, since there is no source to hold {spec['variable']}")
+    located = spec if isinstance(spec, str) else {"x": None, "y": None, **spec}
+    return in_si(located, cells, key, height, "stress")
+
+
+def curl_and_push(stress: Mapping[str, Any], cells: int, height: float, periodic: bool) -> tuple[Array, float]:
+    """The curl at the vertices, in Pa per basin width; and the mean eastward stress on the two walls, in Pa."""
+    east, north = (_stress(stress[axis], axis, cells, height) for axis in "xy")
+    if periodic:
+        around = np.hstack([north[:, -2:-1], north[:, :-1], north[:, :2]])
+        along_x = (around[:, 2:] - around[:, :-2]) / 2
+    else:
+        along_x = np.gradient(north, axis=1)
+    # One-sided differences of first order at the walls make the curl's integral the wind's circulation exactly.
+    return cells * (along_x - np.gradient(east, axis=0)), float(east[[0, -1], :-1].mean())
