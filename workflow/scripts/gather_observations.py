@@ -18,7 +18,9 @@ def main(
 ) -> None:
     if twin := settings["twin"]:
         network, record = Network(**twin), fine.Record(segments)
-        parts = [network.observe(record.frame(int(step)), int(step), time) for step, time in settings["steps"]]
+        parts = [
+            network.observe(record.frame(int(step)), int(step), time, record.basin) for step, time in settings["steps"]
+        ]
         given = Observations(**joined([part.columns() for part in parts]))
     else:
         given = reading.read_as(files, how).observations.between(*settings["times"])

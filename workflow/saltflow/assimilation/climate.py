@@ -6,12 +6,14 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from saltflow.assimilation.flow import waves_of
+from saltflow.assimilation.twin import flow_fields
 from saltflow.errors import InputError
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 
 _MOST_WAVES_OF_ERROR = 1500
 _CHANGE_ETT = 2.0
+_MOST_FRAMES = 40  # for the map of the shortest waves
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,26 @@ class Climate:
     error: Array  # variances of the waves in a forecast's error, up to a factor; 0 for those that hardly count
     eddy_length: float  # rms speed over rms vorticity, of the departures from the mean
     largest: Array  # [variable]: the greatest magnitude that was reached
+    # With layers, `error` is of each wave's independent profiles, and these are [layer, profile, y wave, x wave].
+    profiles: Array | None = None
+    # [variable, *shape]: the variance that the shortest waves give. It serves where a sum over them would be dear.
+    unresolved_map: Array | None = None
+
+
+def _independent_profiles(changes: Array, squared_number: Array) -> tuple[Array, Array]:
+    """The energies and shapes in which the layers change together, so that one layer's miss corrects the others."""
+    products = np.einsum("tjyx,tkyx->yxjk", changes, changes) * (squared_number / len(changes))[..., None, None]
+    energies, shapes = np.linalg.eigh(gaussian_filter(products, 1.0, mode="nearest", axes=(0, 1)))
+    shapes = shapes * np.where(shapes[..., :1, :] < 0, -1, 1)  # the same, whatever library found them
+    return np.maximum(energies, 0).transpose(2, 0, 1), shapes.transpose(2, 3, 0, 1)
+
+
+def _unresolved_map(basin: Basin, short_waves: Array) -> Array:
+    chosen = short_waves[:: -(-len(short_waves) // _MOST_FRAMES)]
+    squares = np.mean([np.square(flow_fields(basin, psi)) for psi in basin.waves.on_vertices(chosen)], axis=0)
+    modes = "nearest", "wrap" if basin.periodic else "nearest"
+    total, water = (gaussian_filter(each * basin.water, 2.0, mode=modes, axes=(-2, -1)) for each in (squares, 1.0))
+    return total / np.maximum(water, 1e-12)
 
 
 def climate_of(basin: Basin, history: Array, every_ett: float, kind: str) -> Climate:
@@ -33,8 +55,11 @@ def climate_of(basin: Basin, history: Array, every_ett: float, kind: str) -> Cli
         raise InputError("history does not vary in time, so it gives no spread to start from; is the flow steady?")
     # A forecast errs in the waves that change while it runs.
     lag = int(np.clip(round(_CHANGE_ETT / every_ett), 1, len(waves) // 2))
-    change = np.square(waves[lag:] - waves[:-lag]).mean(axis=0) * squared_number
-    change = gaussian_filter(change, 1.0, mode="nearest", axes=(-2, -1))
+    changes, profiles = waves[lag:] - waves[:-lag], None
+    if basin.layers:
+        change, profiles = _independent_profiles(changes, squared_number)
+    else:
+        change = gaussian_filter(np.square(changes).mean(axis=0) * squared_number, 1.0, mode="nearest", axes=(-2, -1))
     change[change < np.sort(change, axis=None)[-_MOST_WAVES_OF_ERROR:][0]] = 0
     speed = max(np.abs(basin.velocity(frame)).max() for frame in history)
     return Climate(
@@ -43,6 +68,8 @@ def climate_of(basin: Basin, history: Array, every_ett: float, kind: str) -> Cli
         error=change / squared_number,
         eddy_length=float(np.sqrt(energy.sum() / np.sum(energy * squared_number))),
         largest=np.array([speed, speed, np.abs(history).max()]),
+        profiles=profiles,
+        unresolved_map=None if basin.plain else _unresolved_map(basin, waves * (shortness > 0.5)),
     )
 
 

@@ -6,12 +6,13 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from saltflow.assimilation import lags, twin
+from saltflow.assimilation import lags, sea_level, twin
 from saltflow.assimilation.climate import Climate, first_truths
 from saltflow.assimilation.core import letkf, particle
 from saltflow.assimilation.flow import Flow, Glance, Task
 from saltflow.assimilation.nudging import Nudging
 from saltflow.assimilation.patches import Patches
+from saltflow.assimilation.sea_patches import SeaPatches
 from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.state import Cycle, State
 from saltflow.assimilation.team import Team
@@ -20,7 +21,7 @@ from saltflow.model.grid import Array
 from saltflow.model.waves import Stations
 from saltflow.observations import averaging, windows
 from saltflow.observations.averaging import Means
-from saltflow.observations.records import VARIABLES, Fate, Observations
+from saltflow.observations.records import STREAMFUNCTION, Fate, Observations
 
 _STREAM = 2  # ensembles use 0 and 1
 _LONGEST_LEG_ETT = 2.0  # bounds the memory for a gap's random numbers
@@ -95,12 +96,14 @@ class Cycler:
 
     def _representation(self, batch: Observations, stations: Stations) -> Array:
         if (given := self.settings.representation_std) is not None:
-            return np.square(
-                given / np.where(batch.variable == VARIABLES.index("streamfunction"), 3 * self.flow.basin.cells, 1)
-            )
-        variances = _UNRESOLVED_SHARE * stations.variances(self.climate.unresolved)
+            return np.square(given / np.where(batch.component == STREAMFUNCTION, 3 * self.flow.basin.cells, 1))
+        places, mapped = (batch.x, batch.y, batch.component, self.flow.height), self.climate.unresolved_map
+        if mapped is None:
+            variances = _UNRESOLVED_SHARE * stations.variances(self.climate.unresolved)
+        else:
+            variances = _UNRESOLVED_SHARE * twin.interpolate(mapped, *places, self.flow.basin, batch.layer)
         if self.representation is not None:
-            variances += twin.interpolate(self.representation, batch.x, batch.y, batch.variable, self.flow.height)
+            variances += twin.interpolate(self.representation, *places, layer=batch.layer)
         return variances
 
     def _letkf(
@@ -124,13 +127,22 @@ class Cycler:
             members, size = towards.apply(members, predicted, random, _ADRIFT_SIZE)
         if not size:
             lags_at = (batch.x, batch.y) if members.shape[1] > flow.value_count else None
-            patches = Patches(used.x, used.y, half_width, flow.basin, lags_at)
+            patches: letkf.Domains = (
+                Patches(used.x, used.y, half_width, flow.basin, lags_at)
+                if flow.basin.plain
+                else SeaPatches(flow, used, half_width, lags_at)
+            )
             members = letkf.analyse(members, predicted, used.value, towards.variances, patches, relaxation=relaxation)
         return members, {"half_width": half_width, "relaxation": relaxation, "model_error": size}
 
     def _observer(self, batch: Observations, kept: Array, means: Means) -> Callable[[Array], Array]:
-        stations = self.flow.stations(batch.x[kept], batch.y[kept], batch.variable[kept])
-        return lambda states: means.of(stations.read(self.flow.waves(states)) + self._lags(states, kept))
+        stations = self.flow.reading(batch[kept])
+
+        def observe(states: Array) -> Array:
+            readings = means.of(stations.read(self.flow.waves(states)) + self._lags(states, kept))
+            return sea_level.on_datum(readings, means.observations, 1 / means.variances)
+
+        return observe
 
     def _particle(
         self,
@@ -156,23 +168,29 @@ class Cycler:
         settings, flow, time = self.settings, self.flow, float(batch.time_ett[-1])
         random, tuning = self._random(state.cycles + 1), state.tuning
         paths, step = self._forecast(state, batch, random)
-        stations = flow.stations(batch.x, batch.y, batch.variable)
+        stations = flow.reading(batch)
         members, waves = paths.ends, flow.waves(paths.ends)
         prior, representation = stations.read(waves) + self._lags(members), self._representation(batch, stations)
         variances = np.square(batch.error_std) + math.exp(tuning.error) * representation
-        variances = np.maximum(variances, np.square(_LEAST_ERROR * self.climate.largest[batch.variable]))
-        innovations, prior_variances = batch.value - prior.mean(axis=0), prior.var(axis=0, ddof=1)
-        deviations = innovations / np.sqrt(variances + prior_variances)
+        largest = self.climate.largest[batch.component]
+        variances = np.maximum(variances, np.square(_LEAST_ERROR * largest))
+        values = batch.value - sea_level.rough_datum(batch, prior.mean(axis=0))
+        deviations = (values - prior.mean(axis=0)) / np.sqrt(variances + prior.var(axis=0, ddof=1))
         diagnostics = {"amplitude": self._amplitude(tuning) * (settings.noise != "none")}
 
         fate, offered = batch.fate.copy(), batch.fate == Fate.ASSIMILATED
         if offered.any():
             tuning = tuning.with_surprise(deviations[offered])
-        unheard_of = _OUTLIER_RECORDS * self.climate.largest[batch.variable] + _OUTLIER_DEVIATIONS * batch.error_std
-        gross = (np.abs(deviations) > _OUTLIER_DEVIATIONS * tuning.surprise) | (np.abs(batch.value) > unheard_of)
+        unheard_of = _OUTLIER_RECORDS * largest + _OUTLIER_DEVIATIONS * batch.error_std
+        gross = (np.abs(deviations) > _OUTLIER_DEVIATIONS * tuning.surprise) | (np.abs(values) > unheard_of)
         fate[gross] = Fate.GROSS_OUTLIER
         kept = fate == Fate.ASSIMILATED
 
+        def on_datum(readings: Array) -> Array:
+            return sea_level.on_datum(readings, batch, kept / variances)
+
+        read, prior = prior, on_datum(prior)
+        innovations, prior_variances = batch.value - prior.mean(axis=0), prior.var(axis=0, ddof=1)
         posterior = prior
         if settings.method != "none" and kept.any():
             means, since = self._means(batch, kept, variances), time - state.time_ett if state.cycles else math.inf
@@ -183,11 +201,11 @@ class Cycler:
                 members, found = self._letkf(members, batch, predicted, towards, tuning, since, random)
             else:
                 members, found = self._particle(paths, step, self._observer(batch, kept, means), towards, random)
-            posterior = stations.read(waves := flow.waves(members)) + self._lags(members)
+            posterior = on_datum(read := stations.read(waves := flow.waves(members)) + self._lags(members))
             if settings.method == "letkf" and settings.nudging and not found["model_error"]:
                 members, found["model_error"] = towards.apply(members, means.of(posterior[:, kept]), random)
                 if found["model_error"]:
-                    posterior = stations.read(waves := flow.waves(members)) + self._lags(members)
+                    posterior = on_datum(read := stations.read(waves := flow.waves(members)) + self._lags(members))
             if settings.method == "letkf" and not found["model_error"]:
                 spread = prior_variances[kept] if means.weights is None else predicted.var(axis=0, ddof=1)
                 expected = means.variances + spread
@@ -204,8 +222,8 @@ class Cycler:
             "forecast_spread": prior.std(axis=0, ddof=1),
             "analysis": posterior.mean(axis=0),
             "analysis_spread": posterior.std(axis=0, ddof=1),
-            "climate": stations.read(self.climate.mean),
-            "datum": np.zeros(len(batch)),
+            "climate": on_datum(stations.read(self.climate.mean)),
+            "datum": (posterior - read).mean(axis=0),
             "representation_std": np.sqrt(math.exp(state.tuning.error) * representation),
         }
         after = State(members[:, : flow.value_count], state.cycles + 1, time, tuning)

@@ -24,7 +24,7 @@ from saltflow.model.grid import Array
 from saltflow.model.physics import Physics
 from saltflow.observations import reading, screening, windows
 from saltflow.observations.layout.request import Depth, Flags
-from saltflow.observations.records import VARIABLES, Fate, joined
+from saltflow.observations.records import HEIGHT, QUANTITIES, Fate, joined
 
 if TYPE_CHECKING:
     from saltflow.sources.scales import Scales
@@ -34,9 +34,10 @@ if TYPE_CHECKING:
 class Analysis:
     """What a filter found, in the model's units, at the `time_ett` of each analysis: the last in its window.
 
-    - `streamfunction`: `[time, member, y, x]`, coarse-grained like the history.
+    - `streamfunction`: `[time, member, *basin.shape]`, coarse-grained like the history.
     - `lost`: `[time]`, whether the innovations show that the filter has lost the flow.
     - `observations`: every row given, with its `fate`, its `analysis_ett`, and the members at its own time.
+      Sea level is held as the top layer's streamfunction, plus the `datum`.
     - `diagnostics`: by time, the tuning and how the particle filter fared.
     - `written`: the text of the rejected rows, which `rejected` includes.
     """
@@ -95,10 +96,11 @@ def assimilate(
 ) -> Analysis:
     """Estimate the flow from `observations`: a CSV file, a CF NetCDF file or a DataFrame.
 
-    - `history`: coarse-grained streamfunctions `[frame, y, x]` on `basin`, `every_ett` apart. They start the members.
+    - `history`: coarse-grained streamfunctions `[frame, *basin.shape]`, `every_ett` apart. They start the members.
     - `modes`, `members`, `seed`, `physics`, `engine`, `precision`: see `forecast`. `threads` share the members.
     - `method`: `letkf`, `particle`, or `none` for a free run.
     - `scales`: for observations in metres, degrees or dates. Without it they are in the model's units and in ett.
+      Its `thickness_m` turns depths into layers, and its `coriolis` lets sea level be used.
     - `error_std`: the instruments' error, where the observations give none.
     - `withhold`: a share of the stations, or their names. They only score the filter.
     - `depth`, `flags`: the depth to use and the quality flags that pass, as for `open_observations`.
@@ -116,9 +118,8 @@ def assimilate(
         checks.real_number("window_ett", window_ett, zero_allowed=True)
     history, basin = _checked_history(history, modes, settings.noise, basin)
     height = scales.height if scales else basin.height
-    given = reading.read(
-        [observations], height, scales=scales, error_std=error_std, withhold=withhold, depth=depth, flags=flags
-    )
+    chosen: dict[str, Any] = {"error_std": error_std, "withhold": withhold, "depth": depth, "flags": flags}
+    given = reading.read([observations], height, scales=scales, basin=basin, **chosen)
     order = given.observations.usable()
     seen = given.observations[order]
     climate = climate_of(basin, history, checks.real_number("every_ett", every_ett), settings.filter)
@@ -138,13 +139,17 @@ def assimilate(
 
     columns = given.observations.columns()
     columns["fate"][order] = found.pop("fate")
+    if not basin.layers:
+        del columns["layer"]
+    if not (seen.variable == HEIGHT).any():
+        del found["datum"]
     if rejected := screening.tally(columns["fate"]):
         warnings.warn(f"observations were rejected ({rejected}); `rejected` lists them", stacklevel=2)
     if lost.any() and method != "none":
         warnings.warn(f"the filter {alarm.sentence(times, lost)}", stacklevel=2)
     written = given.written(np.flatnonzero(columns["fate"] > Fate.WITHHELD))
     written = written.rename(columns={name: f"written_{name}" for name in reading.WRITTEN})
-    columns["variable"] = np.array([*VARIABLES, "other"])[columns["variable"]]
+    columns["variable"] = np.array([*QUANTITIES, "other"])[columns["variable"]]
     columns["fate"] = np.array([fate.reason for fate in Fate])[columns["fate"]]
     table = pd.DataFrame({"place": given.places, "station": given.stations, **columns}).join(pd.DataFrame(found, order))
     by_time = pd.DataFrame(diagnostics, pd.Index(times, name="time_ett"))

@@ -18,7 +18,7 @@ from saltflow.model.grid import Array
 from saltflow.model.physics import ETT, Physics, steps_to_cover
 from saltflow.model.stability import STEPS_BETWEEN_CHECKS, Watch
 from saltflow.model.waves import Stations
-from saltflow.observations.records import VARIABLES
+from saltflow.observations.records import VARIABLES, Observations
 
 _REMEDY = "Lower the step_scale or the filter's amplitude, or check the observations' units and errors."
 
@@ -42,8 +42,11 @@ class Flow:
         """Of a state, without any lags that it carries."""
         return self.corner_count + (self.normals_shape(1.0)[2] if self.method.noise == "correlated" else 0)
 
-    def stations(self, x: Array, y: Array, variable: Array) -> Stations:
-        return stations_in(self.basin, x, y, variable, self.height)
+    def stations(self, x: Array, y: Array, variable: Array, layer: Array | int = 0) -> Stations:
+        return stations_in(self.basin, x, y, variable, self.height, layer)
+
+    def reading(self, seen: Observations) -> Stations:
+        return self.stations(seen.x, seen.y, seen.variable, seen.layer)
 
     def steps(self, duration_ett: float) -> int:
         return steps_to_cover(duration_ett * ETT, self.physics.step_scale / self.basin.cells)
@@ -53,12 +56,14 @@ class Flow:
         draws = {"none": 0, "white": 1, "correlated": 2}[self.method.noise]
         return self.steps(duration_ett), draws, len(self.modes.eigenvalues) if self.modes else 0
 
-    def _vorticity(self, streamfunctions: Array) -> Array:
-        return self.method.state_of(streamfunctions, self.basin).reshape(len(streamfunctions), -1)
+    def vorticity(self, streamfunctions: Array) -> Array:
+        """The leading values of the states that have these."""
+        corners = self.basin.state_of(streamfunctions, reaching_walls=self.method.deconvolve)
+        return corners.reshape(len(streamfunctions), -1)
 
     def states_of(self, truths: Array, random: np.random.Generator) -> Array:
         amplitudes = random.standard_normal((len(truths), self.value_count - self.corner_count))
-        return np.hstack([self._vorticity(self.method.starting_flow(truths, self.basin)), amplitudes])
+        return np.hstack([self.vorticity(self.method.starting_flow(truths, self.basin)), amplitudes])
 
     def streamfunctions(self, waves: Array) -> Array:
         """Coarse-grained, like the truth."""
@@ -73,7 +78,7 @@ class Flow:
         """With `waves` added: one set for each member, or one for all."""
         added = self.basin.waves.on_vertices(waves) if self.method.deconvolve else self.streamfunctions(waves)
         shifted = states.copy()
-        shifted[:, : self.corner_count] += self._vorticity(added)
+        shifted[:, : self.corner_count] += self.vorticity(added)
         return shifted
 
 
@@ -81,8 +86,9 @@ def waves_of(basin: Basin, truths: Array, kind: str) -> Array:
     return basin.waves.of(basin.deconvolve(truths, kind))
 
 
-def stations_in(basin: Basin, x: Array, y: Array, variable: Array, height: float) -> Stations:
-    return basin.waves.stations(x, y, variable == VARIABLES.index("u"), variable == VARIABLES.index("v"), height)
+def stations_in(basin: Basin, x: Array, y: Array, variable: Array, height: float, layer: Array | int = 0) -> Stations:
+    is_u, is_v = (variable == VARIABLES.index(name) for name in "uv")
+    return basin.waves.stations(x, y, is_u, is_v, height, layer)
 
 
 @dataclass(frozen=True)

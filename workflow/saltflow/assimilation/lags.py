@@ -32,6 +32,6 @@ def glances(flow: Flow, window: Observations, start_ett: float, legs: int, steps
     for step in np.flatnonzero(np.diff(by_step.indptr)).tolist():
         entries, leg = slice(*by_step.indptr[step : step + 2]), max(0, step - 1) // steps
         read = by_step.indices[entries]
-        stations = flow.stations(window.x[read], window.y[read], window.variable[read])
+        stations = flow.reading(window[read])
         found[leg].append(Glance(step - leg * steps, read, by_step.data[entries], stations))
     return found

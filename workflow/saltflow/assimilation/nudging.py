@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from saltflow.assimilation import sea_level
 from saltflow.assimilation.climate import Climate
 from saltflow.assimilation.core.model_error import Misfit, ModelError
 from saltflow.assimilation.flow import Flow
@@ -25,16 +26,28 @@ class Nudging:
     variances: Array
 
     def model_error(self) -> ModelError:
-        chosen = self.climate.error > 0
+        chosen, profiles = self.climate.error > 0, self.climate.profiles
         deviations = np.sqrt(self.climate.error[chosen])
 
         def add(states: Array, weights: Array) -> Array:
             waves = np.zeros((len(weights), *chosen.shape))
             waves[:, chosen] = weights * deviations
-            return self.flow.shifted(states, waves)
+            return self.flow.shifted(
+                states, waves if profiles is None else np.einsum("kpyx,mpyx->mkyx", profiles, waves)
+            )
 
-        stations = self.flow.stations(self.used.x, self.used.y, self.used.variable)
-        return ModelError(stations.waves(chosen) * deviations, add)
+        seen = self._seen(chosen, profiles) * deviations
+        return ModelError(seen - sea_level.level(seen.T, self.used, 1 / self.variances).T.reshape(len(seen), -1), add)
+
+    def _seen(self, chosen: Array, profiles: Array | None) -> Array:
+        """`[observation, pattern]`."""
+        stations = self.flow.reading(self.used)
+        if profiles is None:
+            return stations.waves(chosen)
+        needed, (profile, y, x) = chosen.any(axis=0), np.nonzero(chosen)
+        by_layer = stations.waves(np.broadcast_to(needed, chosen.shape)).reshape(len(self.used), len(profiles), -1)
+        place = np.cumsum(needed).reshape(needed.shape)[y, x] - 1
+        return sum(by_layer[:, layer, place] * shape[profile, y, x] for layer, shape in enumerate(profiles))
 
     def apply(
         self, members: Array, predicted: Array, random: np.random.Generator, least_size: float = 0.0

@@ -99,7 +99,10 @@ def _extent(found: Survey, usable: pd.DataFrame) -> Iterator[str]:
     spans = " and ".join(f"{axis} {usable[axis].min():.6g} to {usable[axis].max():.6g}" for axis in found.axes)
     yield f"They come from {_counted(len(named) + unnamed, 'station')}{shown}, at {spans}."
     if usable["depth"].notna().any():
-        advice = " Choose one or a range: --depth here, and `depth` in a config." * found.needs_depth
+        advice = (
+            " Choose one or a range, unless the model has layers: --depth here, and `depth` in a config."
+            * found.needs_depth
+        )
         yield f"They lie at {depths.listed(usable['depth'])}.{advice}"
 
 
@@ -113,8 +116,8 @@ def _variables(found: Survey, usable: pd.DataFrame) -> Iterator[str]:
             text += f", with a median error of {own['error_std'].median():.3g} {unit}"
         text += "." + " They state no units, and are taken as they stand." * bool((stated["value_units"] == "").any())
         if variable == "height":
-            text += " Sea level cannot be assimilated, so a campaign rejects it."
-        elif lacking := int(own["error_std"].isna().sum()):
+            text += " A campaign uses sea level if it knows the Coriolis parameter, and leaves its mean free."
+        if lacking := int(own["error_std"].isna().sum()):
             text += f" {lacking:,} of them have no error, so a campaign needs `error_std`."
         yield text
 

@@ -7,17 +7,18 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from saltflow.model.grid import Array
-from saltflow.observations.records import VARIABLES, Fate, Observations
+from saltflow.model.layers import MOST_LAYERS
+from saltflow.observations.records import QUANTITIES, Fate, Observations
 
 _LEAST_VALUES, _CROWD = 100, 4
 _SHARED = 0.3  # of the variance of representation, which a cell's values have in common; the gyre has 0.1 to 0.26
 
 
 def _boxes(seen: Observations, cells: int, height: float) -> Array:
-    """A number for each variable in each cell. The rows are stretched to fill `height`."""
+    """A number for each variable in each layer of each cell. The rows are stretched to fill `height`."""
     rows = max(1, round(cells * height))
     column, row = (np.minimum(share * n, n - 1).astype(int) for share, n in ((seen.x, cells), (seen.y / height, rows)))
-    return (row * cells + column) * len(VARIABLES) + seen.variable
+    return ((row * cells + column) * MOST_LAYERS + seen.layer) * len(QUANTITIES) + seen.variable
 
 
 def is_dense(window: Observations, cells: int, height: float) -> bool:
@@ -56,10 +57,11 @@ def by_cell(rows: Observations, variances: Array, cells: int, height: float) -> 
         time_ett=weights @ rows.time_ett,
         x=weights @ rows.x,
         y=weights @ rows.y,
-        variable=boxes % len(VARIABLES),
+        variable=boxes % len(QUANTITIES),
         value=weights @ rows.value,
         error_std=np.sqrt(weights @ (shares * np.square(rows.error_std))),
         fate=np.full(len(boxes), Fate.ASSIMILATED),
+        layer=boxes // len(QUANTITIES) % MOST_LAYERS,
     )
     of_means = weights @ (shares * (variances - shared)) + np.square(weights @ np.sqrt(shared))
-    return Means(means, of_means, len(np.unique(boxes // len(VARIABLES))), weights)
+    return Means(means, of_means, len(np.unique(boxes // (MOST_LAYERS * len(QUANTITIES)))), weights)

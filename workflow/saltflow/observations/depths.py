@@ -1,4 +1,4 @@
-"""Choosing among the depths that files hold. The model has one layer."""
+"""Choosing among the depths that files hold."""
 
 import numpy as np
 import pandas as pd

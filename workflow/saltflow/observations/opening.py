@@ -88,10 +88,13 @@ def in_si_units(rows: pd.DataFrame) -> pd.DataFrame:
         depth=rows["depth"], variable=rows["variable"], value=value, error_std=error_std
     )
     table = table.assign(station=rows["station"], rejected=rows["rejected"])
+    layer = ["layer"] * bool(rows["layer"].notna().any())
+    if layer:
+        table.insert(table.columns.tolist().index("depth") + 1, "layer", rows["layer"])
     too_fast = table["variable"].isin(["u", "v"]) & (table["value"].abs() > _FASTEST)
     reject(table, too_fast, Fate.GROSS_OUTLIER, f"over {_FASTEST:g} m/s, so a fill value or in other units")
     usable = table[table["rejected"] == ""]
-    for fate, labels in screening.duplicates(usable, ["time", "x", "y", "depth", "variable"]).items():
+    for fate, labels in screening.duplicates(usable, ["time", "x", "y", "depth", *layer, "variable"]).items():
         reject(table, table.index.isin(labels), fate)
     names = ({"x": "lon", "y": "lat"} if in_degrees else {}) | ({"time": "time_ett"} if in_ett else {})
     return table.astype(dict.fromkeys(["variable", "station", "rejected"], str)).rename(columns=names)
@@ -122,7 +125,7 @@ def open_observations(
     - `time`: in UTC. Undated times are seconds, or stand as they are if they have no units. Times in ett are in
       `time_ett` instead, and dates on a model's calendar are cftime's.
     - `lon` and `lat`, in degrees east (-180 to 180) and north; or `x` and `y`, in metres.
-    - `depth`: in metres, or NaN if the file states none.
+    - `depth`: in metres, or NaN if the file states none. `layer` follows it, if the file numbers its layers.
     - `variable`: `u` (eastward), `v` (northward), `streamfunction` or `height` (sea level). A row of any other
       variable keeps its name and is rejected.
     - `value` and `error_std`: in m/s, m²/s or m. `error_std` is NaN if neither the file nor the caller gives it.

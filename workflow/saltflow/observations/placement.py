@@ -15,15 +15,14 @@ def _rereadings(x: Array, y: Array, height: float, scales: Scales | None) -> Ite
     if scales is None:
         yield "x and y may be swapped", y, x
         return
-    if scales.longitudes and scales.latitudes:
-        (west, east), (south, north) = scales.longitudes, scales.latitudes
-        lon, lat = west + x * (east - west), south + y / height * (north - south)
+    if scales.on_the_globe:
+        lon, lat = scales.to_degrees(x, y)
         for cause, a, b in (
             ("longitudes west may lack their minus sign", -lon, lat),
             ("latitudes south may lack their minus sign", lon, -lat),
             ("longitude and latitude may be swapped", lat, (lon + 180) % 360 - 180),
         ):
-            yield cause, (a - west) % 360 / (east - west), height * (b - south) / (north - south)
+            yield cause, *scales.from_degrees(a, b)
     east_m, north_m = scales.west_m + x * scales.length_m, scales.south_m + y * scales.y_unit_m
     width = scales.length_m
     for cause, a, b in (

@@ -13,7 +13,6 @@ from saltflow.model.grid import Array
 VARIABLES = ("u", "v", "streamfunction")  # that a flow has
 QUANTITIES = (*VARIABLES, "height")  # that are observed
 STREAMFUNCTION, HEIGHT = QUANTITIES.index("streamfunction"), QUANTITIES.index("height")
-GRAVITY = 9.81  # m/s²
 TIME_DECIMALS = 6  # of an ett: times that round alike are one time
 
 

@@ -32,7 +32,7 @@ def screen(given: Observations, names: Array, height: float, period: tuple[float
         fate[found] = reason
     fate = np.where(given.fate > Fate.WITHHELD, given.fate, fate)
     rows = pd.DataFrame(given.columns() | {"station": names})[fate == Fate.ASSIMILATED]
-    for reason, labels in duplicates(rows, ["time_ett", "x", "y", "variable"]).items():
+    for reason, labels in duplicates(rows, ["time_ett", "x", "y", "layer", "variable"]).items():
         fate[labels] = reason
     usable = fate == Fate.ASSIMILATED
     times = np.unique(given.time_ett[usable])

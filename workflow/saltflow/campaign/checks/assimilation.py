@@ -14,7 +14,30 @@ from saltflow.system.paths import matching_files
 
 MOST_BLOCKS = 2000
 _MOST_NOTES = 5
+_MOST_ON_LAND = 0.1
 _TWIN_KEYS = {"stations", "variables", "every_ett", "withheld_stations", "streamfunction_error_std"}
+_TWIN_KEYS |= {"station_count", "layers", "tracks", "height_error_std"}
+
+
+def _network_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
+    for name in ("variables", "layers"):
+        if len(set(getattr(entry, name))) < len(getattr(entry, name)):
+            yield f"{key}.{name}: names one twice"
+    if max(entry.layers) >= (count := plan.basin.layer_count):
+        yield f"{key}.layers: there is no layer {max(entry.layers)}; they are numbered from 0 (the top) to {count - 1}"
+    if entry.station_count and entry.stations != Assimilation.model_fields["stations"].default:
+        yield f"{key}.station_count: takes the place of `stations`; keep one of the two"
+    if "height" not in entry.variables:
+        for name in ("tracks", "height_error_std"):
+            if getattr(entry, name) is not None:
+                yield f"{key}.{name}: is for sea level; add height to `variables`"
+        return
+    if (scales := observing.stated_scales(plan)) and not scales.get("coriolis"):
+        yield f"{key}.variables: height needs the Coriolis parameter, which this case lacks; observe streamfunction"
+    if entry.variables == ["height"] and entry.layers != [0]:
+        yield f"{key}.layers: sea level is of the top layer; add u and v to `variables`, or leave out `layers`"
+    if entry.variables == ["height"] and entry.error_std is not None:
+        yield f"{key}.error_std: is that of u and v; sea level has height_error_std"
 
 
 def _twin_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
@@ -34,8 +57,7 @@ def _twin_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
             yield f"{key}.{name}: is for `observations`; leave it out of a twin"
     if entry.withhold:
         yield f"{key}.withhold: is for `observations`; a twin has withheld_stations"
-    if len(set(entry.variables)) < len(entry.variables):
-        yield f"{key}.variables: names one twice"
+    yield from _network_problems(plan, entry, key)
 
 
 def _fit_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
@@ -122,11 +144,13 @@ def _entry_warnings(plan: Plan, entry: Assimilation) -> Iterator[str]:
     from saltflow.observations.records import Fate
 
     given = observing.reading_of(plan, entry.name)
-    rows, scales = given.observations, reading.scales_from(plan.source_scales)
+    rows, scales = given.observations, reading.scales_from(observing.stated_scales(plan))
     if misplaced := placement.warning(rows, given.stations, plan.height, entry.cells, scales):
         yield misplaced
     if (flagged := int((rows.fate == Fate.QUALITY_FLAG).sum())) > len(rows.usable()):
         yield f"quality flags reject {flagged} of {len(rows)} values; `flags` says which pass"
+    if (dry := int((rows.fate == Fate.ON_LAND).sum())) > _MOST_ON_LAND * len(rows):
+        yield f"{dry} of {len(rows)} values lie on land, on the fine grid or at {entry.cells} cells, and are rejected"
     if entry.withhold and not (rows.fate == Fate.WITHHELD).any():
         stations = len(set(screening.station_keys(rows, given.stations)[rows.usable()]))
         yield f"withhold takes none of the {stations} usable stations, so nothing independent scores the filter"

@@ -16,7 +16,7 @@ from saltflow.campaign.stages.record import segment_holding
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
-from saltflow.observations.records import TIME_DECIMALS
+from saltflow.observations.records import TIME_DECIMALS, Fate
 from saltflow.system.paths import matching_files
 
 if TYPE_CHECKING:
@@ -25,7 +25,9 @@ if TYPE_CHECKING:
     from saltflow.observations.reading import Reading
 
 NEAR_ETT = 0.005  # a frame this near to an analysis scores it, since the flow has hardly changed
-_TWIN_ERRORS = {"velocity": 2e-3, "streamfunction": 1e-4}
+_TWIN_ERRORS = {"velocity": 2e-3, "streamfunction": 1e-4, "height": 1e-4}
+_HEIGHT_ERROR_M = 0.01
+_MOST_TRACK_POINTS = 2000  # across the basin
 _MOST_FRAMES = 40  # for the error of representation
 
 
@@ -37,6 +39,8 @@ class ReadingSettings(TypedDict):
     period: list[float | None]
     depth: float | list[float] | None
     flags: list[str] | None
+    basin: NotRequired[dict[str, Any]]  # the fine one, unless it is the plain box
+    cells: NotRequired[int]
 
 
 class TwinSettings(TypedDict):
@@ -44,6 +48,10 @@ class TwinSettings(TypedDict):
     stations: int | list[list[float]]
     withheld: int
     error_std: dict[str, float]  # by variable
+    count: NotRequired[int]  # this and the rest: see `Network`
+    layers: NotRequired[list[int]]
+    tracks: NotRequired[dict[str, Any]]
+    cells: NotRequired[int]
 
 
 class ObserveSettings(TypedDict):
@@ -79,19 +87,27 @@ def files_of(plan: Plan, name: str) -> list[Path]:
     return matching_files(entry_named(plan, name).observations or [])
 
 
+def stated_scales(plan: Plan) -> dict[str, Any] | None:
+    """Those of the user's observations and keys: a source's own units, or SI for a case that is written in it."""
+    return plan.source_scales if plan.config.source else plan.scales
+
+
 def reading_settings(plan: Plan, name: str) -> ReadingSettings:
     entry = entry_named(plan, name)
     # Rounded as the observations' times are, or one at either end could fall outside.
     period = [time and round(time, TIME_DECIMALS) for time in (entry.first_ett or plan.until_ett, entry.last_ett)]
-    return ReadingSettings(
+    settings = ReadingSettings(
         height=plan.height,
-        scales=plan.source_scales,
+        scales=stated_scales(plan),
         error_std=entry.error_std,
         withhold=entry.withhold,
         period=period,
         depth=list(entry.depth) if isinstance(entry.depth, tuple) else entry.depth,
         flags=entry.flags,
     )
+    if not plan.basin.plain:
+        settings["basin"], settings["cells"] = plan.basin.description, entry.cells
+    return settings
 
 
 @cache
@@ -103,14 +119,48 @@ def reading_of(plan: Plan, name: str) -> Reading:
 
 
 def in_model_units(plan: Plan, values: Any, quantity: str) -> Array:
-    """A config's numbers, which are SI with a source."""
-    if not plan.config.source:
+    """A config's numbers, which are SI with a source or a case in SI."""
+    if not (scales := stated_scales(plan)):
         return np.asarray(values, dtype=float)
     from saltflow.observations import reading
 
-    return reading.converted(
-        np.asarray(values, dtype=float), quantity, "", None, reading.scales_from(plan.source_scales)
-    )
+    return reading.converted(np.asarray(values, dtype=float), quantity, "", None, reading.scales_from(scales))
+
+
+def _twin_stations(plan: Plan, entry: Assimilation) -> int | list[list[float]]:
+    if isinstance(entry.stations, int):
+        return entry.stations
+    from saltflow.observations import reading
+
+    east, north = np.transpose(entry.stations).astype(float)
+    x, y = places = np.array(reading.positions(east, north, reading.scales_from(stated_scales(plan))))
+    if len(outside := np.flatnonzero(~((x >= 0) & (x <= 1) & (y >= 0) & (y <= plan.height)))):
+        raise InputError(f"the station at {list(entry.stations[outside[0]])} lies outside the basin")
+    if plan.basin.wet is not None:
+        for basin in (plan.basin, plan.basin.coarser(entry.cells)):
+            if len(dry := np.flatnonzero(~basin.in_water(places, plan.height))):
+                raise InputError(
+                    f"the station at {list(entry.stations[dry[0]])} lies on land at {basin.cells} cells; move it"
+                )
+    return places.T.tolist()
+
+
+def _twin_every_ett(plan: Plan, entry: Assimilation) -> float:
+    """A satellite's passes go to the nearest of the most frequent frames."""
+    sample, snapshot = plan.config.fine.sample_every_ett, plan.config.fine.snapshot_every_ett
+    return entry.every_ett or (min(sample, snapshot) if entry.tracks else sample)
+
+
+def _orbit(plan: Plan, entry: Assimilation) -> dict[str, Any]:
+    assert entry.tracks
+    width = (stated_scales(plan) or {}).get("length_m", 1.0)
+    spacing = entry.tracks.spacing / width if entry.tracks.spacing else 1 / entry.cells
+    if not 1 / _MOST_TRACK_POINTS <= spacing <= plan.height:
+        raise InputError(
+            f"tracks.spacing must lie between {width / _MOST_TRACK_POINTS:g} and {width * plan.height:g}; "
+            f"it is in {'metres' if stated_scales(plan) else 'basin widths'}"
+        )
+    return entry.tracks.model_dump() | {"spacing": spacing, "frames_ett": _twin_every_ett(plan, entry)}
 
 
 def twin_settings(plan: Plan, name: str) -> TwinSettings:
@@ -118,23 +168,29 @@ def twin_settings(plan: Plan, name: str) -> TwinSettings:
     for quantity, given in {"velocity": entry.error_std, "streamfunction": entry.streamfunction_error_std}.items():
         if given is not None:
             errors[quantity] = float(in_model_units(plan, given, quantity))
-    stations: Any = entry.stations
-    if not isinstance(stations, int):
-        x, y = (in_model_units(plan, along, axis) for along, axis in zip(np.transpose(stations), "xy", strict=True))
-        if len(outside := np.flatnonzero((x < 0) | (x > 1) | (y < 0) | (y > plan.height))):
-            raise InputError(f"the station at {list(stations[outside[0]])} lies outside the basin")
-        stations = np.transpose([x, y]).tolist()
+    if "height" in entry.variables:
+        usual = _HEIGHT_ERROR_M if stated_scales(plan) else errors["height"]
+        given = usual if entry.height_error_std is None else entry.height_error_std
+        errors["height"] = abs(float(in_model_units(plan, given, "length")))
     by_variable: dict[str, float] = {variable: errors.get(variable, errors["velocity"]) for variable in entry.variables}
-    return TwinSettings(
+    stations = _twin_stations(plan, entry)
+    twin = TwinSettings(
         seed=plan.config.seed, stations=stations, withheld=entry.withheld_stations, error_std=by_variable
     )
+    if entry.station_count:
+        twin["count"] = entry.station_count
+    if entry.layers != [0]:
+        twin["layers"] = sorted(entry.layers)
+    if entry.tracks:
+        twin["tracks"] = _orbit(plan, entry)
+    if plan.basin.wet is not None:
+        twin["cells"] = entry.cells
+    return twin
 
 
 def _twin_times(plan: Plan, entry: Assimilation) -> list[float]:
     fine, schedule = plan.config.fine, plan.schedule
-    first, every = (
-        schedule.step_at(t) for t in (entry.first_ett or plan.until_ett, entry.every_ett or fine.sample_every_ett)
-    )
+    first, every = (schedule.step_at(t) for t in (entry.first_ett or plan.until_ett, _twin_every_ett(plan, entry)))
     last = schedule.step_at(entry.last_ett or fine.record_ett)
     return [schedule.ett(step) for step in (first, *range(first - first % every + every, last + 1, every))]
 
@@ -160,18 +216,35 @@ def _in_time_for_forecasts(plan: Plan, entry: Assimilation, times: Array, analys
     return analysis_ett
 
 
+def _twin_counts(plan: Plan, entry: Assimilation) -> dict[float, int]:
+    """Of the values at each time at which the filter is offered any."""
+    twin, times = twin_settings(plan, entry.name), _twin_times(plan, entry)
+    if not (entry.tracks or "cells" in twin):  # an estimate is enough, and spares the import of SciPy
+        stations = twin["stations"] ** 2 if isinstance(twin["stations"], int) else len(twin["stations"])
+        fields = sum(1 if variable == "height" else len(entry.layers) for variable in entry.variables)
+        return dict.fromkeys(times, (twin.get("count", stations) + twin["withheld"]) * fields)
+    from saltflow.assimilation.twin import Network
+
+    network, counts = Network(**twin), {}
+    for time in times if entry.tracks else times[:1]:
+        if ((rows := network.rows(time, plan.basin)).fate == Fate.ASSIMILATED).any():
+            counts[time] = len(rows)
+    if not counts:
+        raise InputError("none of its stations or tracks lies in water in its period; give it more, or station_count")
+    return counts if entry.tracks else dict.fromkeys(times, counts[times[0]])
+
+
 def _twin_blocks(plan: Plan, entry: Assimilation) -> dict[int, Block]:
-    twin = twin_settings(plan, entry.name)
-    stations = twin["stations"] ** 2 if isinstance(twin["stations"], int) else len(twin["stations"])
-    count = (stations + twin["withheld"]) * len(entry.variables)
-    times = analysis_ett = np.array(_twin_times(plan, entry))
+    counts = _twin_counts(plan, entry)
+    times = analysis_ett = np.array(list(counts))
     if entry.window_ett:
         from saltflow.observations import windows
 
         analysis_ett = _in_time_for_forecasts(plan, entry, times, windows.ends(times, entry.window_ett))
     grouped = _by_block(plan, entry, times, analysis_ett)
     return {
-        index: Block(own, count * sum(map(len, own)), averaged=bool(entry.average)) for index, own in grouped.items()
+        index: Block(own, sum(counts[time] for window in own for time in window), averaged=bool(entry.average))
+        for index, own in grouped.items()
     }
 
 

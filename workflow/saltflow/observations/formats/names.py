@@ -52,8 +52,9 @@ _QUANTITIES = {
     "v": [pattern.format(**_NORTH) for pattern in _COMPONENT],
     "streamfunction": ["streamfunction|stream_function|psi"],
     "height": [
-        r"sea_surface_height(_above_\w+)?|water_surface_height_above_reference_datum",
-        "height|ssh|ssha|sla|adt|zos|slev|sea_level|water_level",
+        r"sea_surface_height(_above_(?!sea_level)\w+)?|water_surface_height_above_reference_datum",
+        "height|ssh|adt|zos|slev|sea_level|water_level",
+        "sla|ssha|sea_surface_height_above_sea_level",
     ],
     "speed": [f"{_OF_CURRENT}(speed|spd)|hcsp|cspd"],
     "direction to": [

@@ -7,7 +7,7 @@ from scipy.special import cosdg, sindg
 from saltflow.observations.layout.request import Request
 from saltflow.observations.layout.roles import POLAR
 
-_SAME = ["time", "x", "y", "depth", "station"]
+_SAME = ["time", "x", "y", "depth", "layer", "station"]
 
 
 def as_components(rows: pd.DataFrame, origin: str, request: Request) -> pd.DataFrame:

@@ -1,8 +1,9 @@
 """A sheet as a row for each value, in the units that the file states.
 
 The columns are `origin` and `place`; `time`, `x`, `y`, `value` and `error_std`, each with its `<name>_units` and its
-`written_<name>`; `calendar`, `depth` in metres, `variable`, `written_variable`, `station` and `rejected`. `has_errors`
-says that the file gives errors for that variable, and `depth_chosen` that the rows come from `open_observations`.
+`written_<name>`; `calendar`, `depth` in metres, `layer`, `variable`, `written_variable`, `station` and `rejected`.
+`has_errors` says that the file gives errors for that variable, and `depth_chosen` that the rows come from
+`open_observations`.
 """
 
 from typing import Any
@@ -80,7 +81,8 @@ def _of_field(
     placing = [*times.fields, *positions]
     unplaced = samples.spans(data) - samples.spans(*placing, *filter(None, [station]))
     levels, found["depth"] = vertical.depths(samples, unplaced, mark)
-    if len(data.dimensions) > 1 and (extra := sorted(unplaced - samples.spans(*levels))):
+    numbering, found["layer"] = vertical.layers(samples)
+    if len(data.dimensions) > 1 and (extra := sorted(unplaced - samples.spans(*levels, *numbering))):
         raise InputError(f"{data.title} also varies along {extra[0]}, which has no depths; select one {extra[0]} first")
     found["rejected"] = flags.rejections(samples, quantity, placing, levels, request)
     earlier = _texts(samples, "rejected")

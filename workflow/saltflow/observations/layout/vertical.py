@@ -1,8 +1,9 @@
-"""The depth of each value, in metres below the surface."""
+"""The depth of each value, in metres below the surface, or the number of its layer."""
 
 import re
 
 import numpy as np
+import pandas as pd
 
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
@@ -50,11 +51,22 @@ def _below_surface(samples: Samples, field: Field, mark: str) -> Array:
     return 0 - values if positive == "up" or (not positive and upward) else values
 
 
+def _numbers_layers(field: Field) -> bool:
+    return field.name == "layer" and field.units in ("", "1", "-")
+
+
+def layers(samples: Samples) -> tuple[list[Field], Array]:
+    """With the field that gives them; NaN if none does, or where it holds a name."""
+    found = [each for each in samples.sheet.fields if _numbers_layers(each) and samples.reaches(each)][:1]
+    values = pd.to_numeric(samples.of(found[0]).values, errors="coerce") if found else np.full(samples.count, np.nan)
+    return found, np.asarray(values, float)
+
+
 def depths(samples: Samples, unplaced: set[str], mark: str) -> tuple[list[Field], Array]:
     """With the fields that give them; NaN if none does. `unplaced` are the dimensions that nothing else explains."""
     reached = [each for each in samples.sheet.fields if each is not samples.data and samples.reaches(each)]
     floors = list(filter(_is_floor, reached))
-    given = [*samples.having("depth"), *samples.having("pressure")]
+    given = [each for each in (*samples.having("depth"), *samples.having("pressure")) if not _numbers_layers(each)]
     absolute = [each for each in given if _size(each) and not _datum(each) and each not in floors]
 
     def merit(field: Field) -> tuple[int, ...]:
