@@ -28,7 +28,7 @@ def flow(seed):
 def test_any_change_of_basin_changes_a_files_numbers(tmp_path):
     layers = CHANNEL.layers
     basins = [CHANNEL, replace(CHANNEL, wet=None), replace(CHANNEL, wet=WET[::-1]), CHANNEL.plan]
-    basins += [replace(CHANNEL.plan, periodic=False)]
+    basins += [replace(CHANNEL.plan, periodic=False, open_edges=sides) for sides in ((), ["west"], ["east"])]
     changes = {"thickness": (1, 2), "coupling": (0, 61, 0), "flow": (0, 0)}
     basins += [replace(CHANNEL, layers=replace(layers, **{name: value})) for name, value in changes.items()]
     contents = set()

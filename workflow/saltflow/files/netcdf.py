@@ -109,6 +109,9 @@ def _add_basin(dataset: Dataset, basin: Basin) -> None:
         dataset.createDimension("basin_row", basin.rows)
         dataset.createDimension("basin_column", basin.cells)
         add(dataset, "basin_wet", ("basin_row", "basin_column"), "1 in a cell of water, 0 on land", basin.wet, "i1")
+    for side, flags in dict(basin.coasts.open_edges).items():
+        dataset.createDimension(f"basin_{side}", len(flags))
+        add(dataset, f"basin_open_{side}", (f"basin_{side}",), "1 where water passes this side", flags, "i1")
     if layers := basin.layers:
         dataset.createDimension("basin_interface", layers.count + 1)
         add(dataset, "basin_thickness", ("layer",), "thickness of the layer at rest", layers.thickness)

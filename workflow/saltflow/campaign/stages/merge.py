@@ -69,7 +69,8 @@ class Merge(Job):
 
     def cost(self) -> Cost:
         plan, entry, starts = self.plan, self.plan.entries[self.ensemble], len(self.plan.starts)
-        member_mb, points_mb = plan.leads * field_mb(plan, entry.cells), 4e-4 * plan.leads * entry.members * starts
+        member_mb = plan.leads * field_mb(plan, entry.cells)
+        points_mb = 4e-4 * plan.basin.layer_count * plan.leads * entry.members * starts
         seconds = 2 + starts * entry.members * (0.01 + 0.05 * member_mb)
         memory = plan.config.dask.workers * (300 + 110 * member_mb) + 21 * starts * member_mb + 3 * points_mb
         return Cost(seconds, memory, (10.5 * starts + 4) * member_mb + points_mb)
