@@ -27,7 +27,7 @@ def test_crps_is_the_fair_estimator(count, seed):
 
 def test_a_reliable_ensemble_of_three_scores_as_theory_says():
     truth, *members = np.random.default_rng(0).standard_normal((4, 200_000))
-    means = np.array(scores._point_means(np.array(members), truth))
+    means = np.mean(scores._at_points(np.array(members), truth), axis=1)
     summary = scores._summaries("q", means[None, None], 3, Bootstrap(100, 0))
     assert summary["q_crps"].item() == pytest.approx(1 / np.sqrt(np.pi), rel=0.01)
     assert summary["q_spread_over_error"].item() == pytest.approx(1, rel=0.01)
