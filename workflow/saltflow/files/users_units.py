@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 from saltflow.model.physics import ETT
-from saltflow.observations.records import GRAVITY
 from saltflow.sources.conventions.dates import DAY, Epoch
 from saltflow.sources.scales import Scales
+from saltflow.sources.sea_level import GRAVITY
 
 if TYPE_CHECKING:
     import xarray as xr
