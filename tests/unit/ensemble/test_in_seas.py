@@ -131,6 +131,22 @@ def test_the_imposed_flow_carries_each_layers_paths_round_the_channel():
     assert np.abs(top).max() < 1e-2 * np.abs(bottom).max()
 
 
+@pytest.mark.parametrize("kind", ["helmholtz", "box"])
+def test_a_coast_that_moves_leaves_no_false_current_after_deconvolution(kind):
+    def round_island(middle):
+        y, x = (np.mgrid[:32, :64] + 0.5) / 64
+        return Basin(64, 0.5, True, np.hypot((x - middle + 0.5) % 1 - 0.5, y - 0.25) > 0.11)
+
+    fine, across_the_join = round_island(0.5), round_island(0.0)
+    coarse, eastward = fine.coarser(16), np.multiply.outer([1.0, 0.0], np.ones(fine.shape))
+    psi = fine.nearest_streamfunction(eastward)
+    truth, itself = coarse_grain(psi, 16, kind, basin=fine), fine.coarse_grain(psi, 16, None)
+    errors = [coarse.deconvolve(each, kind) - itself for each in (truth, fine.coarse_grain(psi, 16, kind))]
+    assert coarse.kinetic_energy(errors[0]) < 0.05 * coarse.kinetic_energy(errors[1])
+    moved = coarse_grain(across_the_join.nearest_streamfunction(eastward), 16, kind, basin=across_the_join)
+    assert_close(np.roll(moved[:, :-1], 8, axis=1), truth[:, :-1])
+
+
 def test_a_path_does_not_jump_a_thin_wall():
     wet = np.ones((16, 16), bool)
     wet[:12, 8] = False

@@ -1,12 +1,45 @@
 """Coarse-graining."""
 
+from functools import lru_cache
+
+import numpy as np
+
 from saltflow.model import checks
 from saltflow.model.basin import FILTERS, Basin
-from saltflow.model.grid import Array
+from saltflow.model.grid import Array, to_corners
+
+
+@lru_cache(maxsize=8)
+def _near_moved_coasts(fine: Basin, cells: int) -> Array:
+    """`[y, x]` on the coarse basin: the vertices within a cell of those cells whose land is not the fine basin's."""
+    coarse = fine.coarser(cells)
+    rows = ((np.arange(fine.rows) + 0.5) * coarse.rows / fine.rows).astype(int)
+    columns = ((np.arange(fine.cells) + 0.5) * cells / fine.cells).astype(int)
+    row, column = np.nonzero(fine.wet_cells != coarse.wet_cells[np.ix_(rows, columns)])
+    all_water = Basin(cells, coarse.height, coarse.periodic)
+    moved = np.zeros(all_water.corner_shape)
+    moved[rows[row], columns[column]] = 1
+    moved[...] = to_corners(all_water.vertex_mean(moved)).max(axis=(-2, -1), keepdims=True)  # and the cells around
+    return all_water.vertex_mean(moved) > 0
+
+
+def _refiltered(truth: Array, streamfunction: Array, fine: Basin, cells: int, kind: str) -> Array:
+    """Moving a coast after the filter leaves a kink, which deconvolution would turn into a false current.
+
+    So near a moved coast the order is reversed: the unfiltered flow gets the coarse coast, and then the coarse filter.
+    """
+    if not (near := _near_moved_coasts(fine, cells)).any():
+        return truth
+    coarse = fine.coarser(cells)
+    excess = coarse.deconvolve(truth, kind) - fine.coarse_grain(streamfunction, cells, None)
+    on_land = coarse.coast >= 0  # each coast has one value, so it is corrected whole
+    return truth - coarse.reconvolve((near | on_land) * (excess - excess[..., :1, :1]), kind)
 
 
 def coarse_grain(streamfunction: Array, cells: int, kind: str = "helmholtz", *, basin: Basin | None = None) -> Array:
     """The truth, a field of `basin.coarser(cells)`: a fine flow, filtered and taken at the coarse vertices.
+
+    Where the coarse coast is not the fine one, the flow beside it is filtered along the coarse coast.
 
     - `streamfunction`: `[y, x]` or `[layer, y, x]` on the fine `basin`, and constant along each coast.
     - `cells`: across the coarse grid. It need not divide the fine grid's count.
@@ -14,4 +47,6 @@ def coarse_grain(streamfunction: Array, cells: int, kind: str = "helmholtz", *, 
     """
     checks.one_of("filter", kind, FILTERS)
     basin = Basin.of(streamfunction, basin)
-    return basin.coarse_grain(basin.checked("streamfunction", streamfunction), cells, kind)
+    streamfunction = basin.checked("streamfunction", streamfunction)
+    truth = basin.coarse_grain(streamfunction, cells, kind)
+    return truth if basin.wet is None or basin.open_edges else _refiltered(truth, streamfunction, basin, cells, kind)
