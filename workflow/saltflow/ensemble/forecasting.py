@@ -11,7 +11,7 @@ from saltflow.ensemble.noise import DEFORMATION_STREAM, PROCESSES, AmplitudeLaw,
 from saltflow.errors import InputError, UnstableError
 from saltflow.model import checks
 from saltflow.model.basin import FILTERS, Basin
-from saltflow.model.grid import Array, to_corners
+from saltflow.model.grid import Array
 from saltflow.model.physics import ETT, Physics, steps_to_cover
 from saltflow.model.solver import Solver
 from saltflow.model.stability import MOST_SUBSTEPS, STEPS_BETWEEN_CHECKS, SUBSTEP_COURANT, Watch, courant_number
@@ -60,7 +60,7 @@ class Method:
 
     def state_of(self, flow: Array, basin: Basin) -> Array:
         # The filter is what takes vorticity to zero on the walls, so undoing it brings that back too.
-        return to_corners(basin.vorticity_of(flow, reaching_walls=self.deconvolve))
+        return basin.state_of(flow, reaching_walls=self.deconvolve)
 
     def starting_state(self, truth: Array, basin: Basin | None = None) -> Array:
         return self.state_of(self.starting_flow(truth, basin), Basin.of(truth, basin))
@@ -84,7 +84,10 @@ class Forecaster:
         checks.real_number("step_scale", self.step_scale)
         basin, cells, rows = self.basin, self.basin.cells, self.basin.rows
         if self.method.noise != "none" and (self.modes is None or self.modes.zeta.shape[1:] != basin.shape):
-            raise InputError(f"{self.method.noise} noise needs modes calibrated at {cells} cells and {rows} rows")
+            layers = f", in {basin.layer_count} layers" if basin.layers else ""
+            raise InputError(
+                f"{self.method.noise} noise needs modes calibrated at {cells} cells and {rows} rows{layers}"
+            )
         if self.method.start == "deformed" and (self.history is None or len(self.history) == 0):
             raise InputError("a deformed start needs history: truths from before the start; or choose start='exact'")
         if self.modes and self.method.noise != "none":  # checked once, so that no sum of them needs to be
@@ -100,6 +103,7 @@ class Forecaster:
         random = identity.generator(DEFORMATION_STREAM)
         beta = self.method.deformation_std * random.standard_normal()
         flow = beta * self.history[int(random.random() * len(self.history))]
+        flow = self.basin.checked("history", flow)
         duration = self.method.deformation_ett * ETT
         if duration:
             usual = steps_to_cover(duration, self.step_scale / self.solver.cells)
@@ -120,7 +124,7 @@ class Forecaster:
         `state` replaces the start made from `truth`: a corner vorticity in the model's own, deconvolved, variables.
         """
         for psi in self.flows(truth, identity, every_ett, outputs, state):
-            yield psi, to_corners(self.basin.vorticity_of(psi)) if self.method.deconvolve else self.solver.vorticity
+            yield psi, self.basin.state_of(psi) if self.method.deconvolve else self.solver.vorticity
 
     def flows(
         self, truth: Array, identity: Identity, every_ett: float, outputs: int, state: Array | None = None
@@ -155,13 +159,17 @@ def solver_for(
     basin: Basin, physics: Physics, engine: str = "stencil", precision: str = "double", distributed: bool = True
 ) -> Solver:
     """A solver at rest."""
-    equations: dict[str, Any] = {"damping": physics.damping, "forcing": physics.forcing, "beta": physics.beta}
+    equations: dict[str, Any] = {name: getattr(physics, name) for name in ("damping", "forcing", "beta", "stress")}
     return Solver(basin=basin, engine=engine, vorticity="0", precision=precision, distributed=distributed, **equations)
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """The `streamfunction` and the `vorticity`, `[member, lead, y, x]` on the vertices, at each of `lead_ett`."""
+    """The `streamfunction` and the `vorticity`, `[member, lead, *basin.shape]`, at each of `lead_ett`.
+
+    With layers, the vorticity is the potential vorticity, and the streamfunction leaves out an imposed flow. Inland the
+    streamfunction has its coast's value and the vorticity is zero; `basin.masked` puts NaN there.
+    """
 
     lead_ett: Array
     streamfunction: Array
@@ -186,10 +194,10 @@ def forecast(
 ) -> Forecast:
     """An ensemble of `members`, made by `method`. With the same `seed` and `start_ett`, they are a campaign's.
 
-    - `truth`: the coarse-grained streamfunction at the start, `[y, x]` on the coarse `basin`.
+    - `truth`: the coarse-grained streamfunction at the start, `[y, x]` or `[layer, y, x]` on the coarse `basin`.
     - `modes`: the noise, calibrated on that basin. It is not needed for a method with no noise.
     - `length_ett`, `every_ett`: how long the members run, and how often they are kept. Lead 0 is kept too.
-    - `history`: earlier truths `[time, y, x]`, from which a deformed start draws its flow.
+    - `history`: earlier truths `[time, *basin.shape]`, from which a deformed start draws its flow.
     - `physics`: the equations. `engine` and `precision` are as in `Solver`.
     """
     basin = Basin.of(truth, basin)

@@ -7,21 +7,13 @@ from typing import Any
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import analysis, outlook
 from saltflow.campaign.stages.figure import FigureJob
+from saltflow.campaign.stages.headline import headline, shown_leads
 from saltflow.ensemble.catalogue import COMPARED, Entry, differing_in, one_of_each_method
 from saltflow.model.grid import VARIABLES
-
-_PAPER_LEADS_ETT = (0, 3, 5)
 
 
 def _about(entries: list[Entry], **settings: Any) -> str:
     return json.dumps({"catalogue": [asdict(entry) for entry in entries], **settings}, sort_keys=True)
-
-
-def _shown_leads(plan: Plan) -> list[int]:
-    """The outputs nearest to the paper's leads, which shrink in proportion for a shorter forecast."""
-    forecast = plan.config.forecast
-    scale = min(1.0, forecast.length_ett / _PAPER_LEADS_ETT[-1]) / forecast.output_every_ett
-    return sorted({round(lead * scale) for lead in _PAPER_LEADS_ETT})
 
 
 def _flow_jobs(plan: Plan) -> list[FigureJob]:
@@ -29,7 +21,9 @@ def _flow_jobs(plan: Plan) -> list[FigureJob]:
         return [f"{kind}_n{cells}" for cells in plan.resolutions]
 
     flows = [f"{name}_{time}" for name in each("flow") for time in ("first", "last")]
+    coasts = FigureJob("coasts", "coasts", "The flow", each("flow"), each("coasts"))
     return [
+        *[coasts] * (plan.basin.wet is not None),
         FigureJob("fine", "fine", "The flow", ["fine"], ["starting_vorticity", "energy"]),
         FigureJob("flow", "flow", "The flow", each("flow"), flows),
         FigureJob("modes", "modes", "Calibration", each("modes"), ["eof_spectra", "leading_modes"]),
@@ -38,7 +32,7 @@ def _flow_jobs(plan: Plan) -> list[FigureJob]:
 
 
 def _ensemble_jobs(plan: Plan) -> list[FigureJob]:
-    entries, leads = plan.catalogue, _shown_leads(plan)
+    entries, leads = plan.catalogue, shown_leads(plan)
     first = entries[:1]
     papers = [entry for entry in entries if entry.is_papers]
 
@@ -76,16 +70,21 @@ def _ensemble_jobs(plan: Plan) -> list[FigureJob]:
     return jobs
 
 
-def headline(plan: Plan) -> tuple[Entry, int]:
-    """The ensemble and the output with which the report opens. They follow from the config, never from the scores."""
-    improved = (entry for entry in plan.catalogue if entry.deconvolve and entry.noise == "correlated")
-    return next(improved, plan.catalogue[0]), next(lead for lead in _shown_leads(plan) if lead)
-
-
 def _opening(plan: Plan) -> FigureJob:
     entry, lead = headline(plan)
     settings = _about([entry], lead=lead, scales=plan.scales)
     return FigureJob("opening", "opening", "Forecast", [f"ensemble_{entry.name}"], ["forecast_beside_truth"], settings)
+
+
+def _beside_rivals(plan: Plan) -> list[FigureJob]:
+    """The opening ensemble and each other method on its grid, by lead and, if there are several, by layer."""
+    entry, lead = headline(plan)
+    group = one_of_each_method([entry, *plan.catalogue], entry.cells)
+    scores, settings = [f"scores_{each.name}" for each in group], _about(group, lead=lead)
+    rivals = FigureJob("rivals", "rivals", "Forecast skill", scores, ["worth_running"], settings)
+    products, figures = [f"ensemble_{entry.name}", *scores], ["layers_skill", "layers_forecast"]
+    layers = FigureJob("layers", "layers", "Forecast skill", products, figures, settings)
+    return [rivals, *[layers] * (plan.basin.layer_count > 1)]
 
 
 def figure_jobs(plan: Plan) -> list[FigureJob]:
@@ -97,6 +96,7 @@ def figure_jobs(plan: Plan) -> list[FigureJob]:
         _opening(plan),
         *outlook.figures(plan),
         *analysis.figures(plan),
+        *_beside_rivals(plan),
         *ensembles,
         *_flow_jobs(plan),
         consistency,
