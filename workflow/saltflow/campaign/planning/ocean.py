@@ -13,7 +13,7 @@ from saltflow.model.layers import Layers
 
 EARTH_ROTATION, EARTH_RADIUS = 7.2921159e-5, 6.371e6
 # Set from runs of the shipped cases. They only choose the step, which the model splits when the flow is faster.
-_TOP_SPEED_PER_SHEAR, _TOP_SPEED_PER_TYPICAL = 5.0, 5.0
+_TOP_SPEED_PER_SHEAR, _TOP_SPEED_PER_TYPICAL, _JET_PER_CURRENT = 7.5, 5.0, 3.0
 
 
 def beta_at(latitude: float) -> float:
@@ -102,13 +102,13 @@ class Ocean:
         size, curl = min(self.width, self.length), float(np.abs(forcing).max())
         beta, drag = abs(float(self.physics.beta)), float(self._stack.shares @ self.dampings)
         push = max(curl * size / (2 * math.pi), abs(stress))
-        limits = [math.sqrt(2 * math.pi * push * size), push / drag if drag else math.inf]
+        limits = [math.sqrt(2 * math.pi * push * size), push / drag if drag else math.inf]  # inertia, and drag
         if beta and not self.physics.periodic:  # the Sverdrup flow returns in an inertial boundary current
             transport = curl * self.width / beta
             limits.append(math.sqrt(transport * beta * size / (2 * math.pi)))
         flow = [*self.flow, *[0.0] * bool(self._stack.coupling[-1])]
         return max(
-            min(limits),
+            _JET_PER_CURRENT * min(limits),
             _TOP_SPEED_PER_SHEAR * (max(flow) - min(flow)),
             max(map(abs, flow)),
             float(np.abs(vorticity).max()) * self.eddy_size / math.pi,
