@@ -32,7 +32,7 @@ def _network_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str
             if getattr(entry, name) is not None:
                 yield f"{key}.{name}: is for sea level; add height to `variables`"
         return
-    if (scales := observing.stated_scales(plan)) and not scales.get("coriolis"):
+    if (scales := plan.source_scales) and not scales.get("coriolis"):
         yield f"{key}.variables: height needs the Coriolis parameter, which this case lacks; observe streamfunction"
     if entry.variables == ["height"] and entry.layers != [0]:
         yield f"{key}.layers: sea level is of the top layer; add u and v to `variables`, or leave out `layers`"
@@ -144,7 +144,7 @@ def _entry_warnings(plan: Plan, entry: Assimilation) -> Iterator[str]:
     from saltflow.observations.records import Fate
 
     given = observing.reading_of(plan, entry.name)
-    rows, scales = given.observations, reading.scales_from(observing.stated_scales(plan))
+    rows, scales = given.observations, reading.scales_from(plan.source_scales)
     if misplaced := placement.warning(rows, given.stations, plan.height, entry.cells, scales):
         yield misplaced
     if (flagged := int((rows.fate == Fate.QUALITY_FLAG).sum())) > len(rows.usable()):

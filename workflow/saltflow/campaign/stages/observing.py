@@ -87,18 +87,13 @@ def files_of(plan: Plan, name: str) -> list[Path]:
     return matching_files(entry_named(plan, name).observations or [])
 
 
-def stated_scales(plan: Plan) -> dict[str, Any] | None:
-    """Those of the user's observations and keys: a source's own units, or SI for a case that is written in it."""
-    return plan.source_scales if plan.config.source else plan.scales
-
-
 def reading_settings(plan: Plan, name: str) -> ReadingSettings:
     entry = entry_named(plan, name)
     # Rounded as the observations' times are, or one at either end could fall outside.
     period = [time and round(time, TIME_DECIMALS) for time in (entry.first_ett or plan.until_ett, entry.last_ett)]
     settings = ReadingSettings(
         height=plan.height,
-        scales=stated_scales(plan),
+        scales=plan.source_scales,
         error_std=entry.error_std,
         withhold=entry.withhold,
         period=period,
@@ -120,7 +115,7 @@ def reading_of(plan: Plan, name: str) -> Reading:
 
 def in_model_units(plan: Plan, values: Any, quantity: str) -> Array:
     """A config's numbers, which are SI with a source or a case in SI."""
-    if not (scales := stated_scales(plan)):
+    if not (scales := plan.source_scales):
         return np.asarray(values, dtype=float)
     from saltflow.observations import reading
 
@@ -133,7 +128,7 @@ def _twin_stations(plan: Plan, entry: Assimilation) -> int | list[list[float]]:
     from saltflow.observations import reading
 
     east, north = np.transpose(entry.stations).astype(float)
-    x, y = places = np.array(reading.positions(east, north, reading.scales_from(stated_scales(plan))))
+    x, y = places = np.array(reading.positions(east, north, reading.scales_from(plan.source_scales)))
     if len(outside := np.flatnonzero(~((x >= 0) & (x <= 1) & (y >= 0) & (y <= plan.height)))):
         raise InputError(f"the station at {list(entry.stations[outside[0]])} lies outside the basin")
     if plan.basin.wet is not None:
@@ -153,12 +148,12 @@ def _twin_every_ett(plan: Plan, entry: Assimilation) -> float:
 
 def _orbit(plan: Plan, entry: Assimilation) -> dict[str, Any]:
     assert entry.tracks
-    width = (stated_scales(plan) or {}).get("length_m", 1.0)
+    width = (plan.source_scales or {}).get("length_m", 1.0)
     spacing = entry.tracks.spacing / width if entry.tracks.spacing else 1 / entry.cells
     if not 1 / _MOST_TRACK_POINTS <= spacing <= plan.height:
         raise InputError(
             f"tracks.spacing must lie between {width / _MOST_TRACK_POINTS:g} and {width * plan.height:g}; "
-            f"it is in {'metres' if stated_scales(plan) else 'basin widths'}"
+            f"it is in {'metres' if plan.source_scales else 'basin widths'}"
         )
     return entry.tracks.model_dump() | {"spacing": spacing, "frames_ett": _twin_every_ett(plan, entry)}
 
@@ -169,7 +164,7 @@ def twin_settings(plan: Plan, name: str) -> TwinSettings:
         if given is not None:
             errors[quantity] = float(in_model_units(plan, given, quantity))
     if "height" in entry.variables:
-        usual = _HEIGHT_ERROR_M if stated_scales(plan) else errors["height"]
+        usual = _HEIGHT_ERROR_M if plan.source_scales else errors["height"]
         given = usual if entry.height_error_std is None else entry.height_error_std
         errors["height"] = abs(float(in_model_units(plan, given, "length")))
     by_variable: dict[str, float] = {variable: errors.get(variable, errors["velocity"]) for variable in entry.variables}
