@@ -20,6 +20,7 @@ from saltflow.model.stability import STEPS_BETWEEN_CHECKS, Watch
 from saltflow.model.waves import Stations
 from saltflow.observations.records import VARIABLES, Observations
 
+_VALUES_IN_CACHE = 2**14  # outside the plain box, a state takes many passes over its streamfunction
 _REMEDY = "Lower the step_scale or the filter's amplitude, or check the observations' units and errors."
 
 
@@ -58,7 +59,9 @@ class Flow:
 
     def vorticity(self, streamfunctions: Array) -> Array:
         """The leading values of the states that have these."""
-        corners = self.basin.state_of(streamfunctions, reaching_walls=self.method.deconvolve)
+        pieces = 1 if self.basin.plain else min(len(streamfunctions), 1 + streamfunctions.size // _VALUES_IN_CACHE)
+        parts = np.array_split(streamfunctions, pieces)
+        corners = np.concatenate([self.basin.state_of(part, reaching_walls=self.method.deconvolve) for part in parts])
         return corners.reshape(len(streamfunctions), -1)
 
     def states_of(self, truths: Array, random: np.random.Generator) -> Array:

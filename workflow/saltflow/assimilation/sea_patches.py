@@ -101,14 +101,16 @@ class SeaPatches:
     def _increments(self, changes: Array, psi: Array) -> Array:
         """Each coast takes the mean of the weights along it, so it keeps one value."""
         lattice, skirts = self._lattice, _skirts(self._basin).reshape(-1, self._basin.coast.size)
-        by_vertex = np.ascontiguousarray(psi.reshape(len(psi), -1, skirts.shape[1]).swapaxes(1, 2))
-        on_coasts = by_vertex[:, np.unique(self._basin.coast, return_index=True)[1][1:]]
-        inner = by_vertex - skirts.T @ on_coasts
-        increments = skirts.T @ np.einsum("cij,jcl->icl", np.tensordot(lattice.coast_shares, changes, 1), on_coasts)
+        inner = psi.reshape(len(psi), -1, skirts.shape[1]).T.copy()  # [vertex, layer, member]
+        on_coasts = inner[np.unique(self._basin.coast, return_index=True)[1][1:]]
+        inner -= np.tensordot(skirts.T, on_coasts, 1)
+        increments = np.tensordot(
+            skirts.T, on_coasts @ np.tensordot(lattice.coast_shares, changes, 1).swapaxes(1, 2), 1
+        )
         for change, (near, shares) in zip(changes, lattice.patches, strict=True):
-            own = inner[:, near]
-            increments[:, near] += shares[:, None] * (change @ own.reshape(len(own), -1)).reshape(own.shape)
-        return increments.swapaxes(1, 2).reshape(psi.shape)
+            own = inner[near] * shares[:, None, None]
+            increments[near] += (own.reshape(-1, len(psi)) @ change.T).reshape(own.shape)
+        return increments.T.reshape(psi.shape).copy()
 
     def combine(self, transforms: Array, anomalies: Array) -> Array:
         """The noise's amplitudes, which belong to no place, are left as they are."""
