@@ -18,6 +18,10 @@ _OFFSETS = (-2 / 3, -1 / 3, 0, 1 / 3, 2 / 3)  # in coarse cells
 
 def _stacked(basin: Basin, streamfunction: Array) -> Array:
     velocity = basin.velocity(streamfunction, along_walls=True)
+    if basin.wet is not None:  # round the tip of a headland the flow is at its fastest, and has both components
+        wet = np.pad(np.pad(basin.wet, [(0, 0), (1, 1)], "wrap" if basin.periodic else "constant"), [(1, 1), (0, 0)])
+        tips = np.sum([wet[1:, 1:], wet[1:, :-1], wet[:-1, 1:], wet[:-1, :-1]], axis=0) == 3
+        velocity = np.where(tips, basin.velocity(streamfunction), velocity)
     return np.stack([*np.moveaxis(velocity, -1 - len(basin.shape), 0), basin.levelled(streamfunction)])
 
 

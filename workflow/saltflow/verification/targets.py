@@ -8,6 +8,7 @@ import xarray as xr
 
 from saltflow.ensemble.catalogue import Entry, baseline_of
 from saltflow.files.users_units import Units
+from saltflow.model.grid import Array
 from saltflow.verification.bootstrap import LEAST_STARTS
 from saltflow.verification.evidence import Claim, Evidence, Outcome
 from saltflow.verification.parts import ZONES, layer_of
@@ -124,11 +125,19 @@ def _if_known(row: xr.Dataset, name: str) -> str:
     return _with_interval(row, name) if name in row and np.isfinite(row[name]) else ""
 
 
+def _tabled_leads(evidence: Evidence) -> Array:
+    """The paper's leads suit its box. In another basin they may all lie past the forecast's end."""
+    later, wanted = evidence.products["comparison"]["lead"][1:], [1.0, 3.0, 5.0, 10.0]
+    if evidence.basin and not evidence.basin.plain:
+        wanted += [share * float(later[-1]) for share in (0.25, 0.5, 1)]
+    return np.unique(later.sel(lead=wanted, method="nearest"))
+
+
 def skill_rows(evidence: Evidence) -> list[dict[str, str]]:
-    """Velocity scores of every ensemble and layer at the leads nearest to 1, 3, 5 and 10 ett; in mm/s with units."""
+    """Velocity scores of every ensemble and layer at a few leads; in mm/s if there are units."""
     compared = evidence.products["comparison"]
     units, zones = Units.of(compared), [zone for zone in ZONES if f"{zone}_crps_ratio" in compared]
-    speed, leads = units.speed[0], np.unique(compared["lead"][1:].sel(lead=[1, 3, 5, 10], method="nearest"))
+    speed, leads = units.speed[0], _tabled_leads(evidence)
     rows = []
     for entry, layer, lead in product(evidence.entries, range(compared.sizes.get("layer", 1)), leads):
         row, scores = _row(evidence, entry, layer).sel(lead=lead), evidence.scores(entry, layer).sel(lead=lead)

@@ -77,7 +77,7 @@ def flow_maps(
     """Vorticity, velocity and streamfunction, a row for each flow, with one colour scale a column."""
     rows = {row: {name: flow[name] * units.quantity(name)[0] for name in flow} for row, flow in rows.items()}
     basins = basins or [Basin.of(flow["u"]) for flow in rows.values()]
-    figure, axes = panels(len(rows), 3, (10, 1.2 + (0.3 + map_height(basins[0], 2.8)) * len(rows)))
+    figure, axes = panels(len(rows), 3, (10, 1.5 + (0.35 + map_height(basins[0], 2.8)) * len(rows)))
     vorticity = max(np.nanpercentile(np.abs(flow["vorticity"]), 99.8) for flow in rows.values())
     speed = max(np.nanmax(np.hypot(flow["u"], flow["v"])) for flow in rows.values())
     psi = max(np.nanmax(np.abs(flow["streamfunction"])) for flow in rows.values())

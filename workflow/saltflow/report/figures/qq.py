@@ -12,7 +12,7 @@ def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
     (entry,), lead = from_settings(settings), nearest_lead(products[0], 4)
     scores, when = layer_of(products[0]).sel(lead=lead), Units.of(products[0]).time_text(lead)
     for variable, name in names(scores).items():
-        figure, axes = point_panels(scores, "Gaussian quantile", f"standardised {name}", sharey=True)
+        figure, axes = point_panels(scores, "Gaussian quantile", "standardised value", sharey=True)
         for panel, quantiles, p_value in zip(
             axes, scores[f"{variable}_quantiles"].values, scores[f"{variable}_normality_p"][0].values, strict=True
         ):

@@ -96,11 +96,11 @@ def _spectra(ensembles: Labelled) -> Drawn:
         truths = {scores.sizes["wavenumber"]: scores["spectrum_truth"].sel(lead=lead) for scores in ensembles.values()}
         for index, truth in enumerate(truths.values()):
             label = None if index else "truth"
-            panel.loglog(along(truth), factor * truth.where(truth > 0), color="0.7", linewidth=4, label=label)
+            panel.loglog(along(truth[truth > 0]), factor * truth[truth > 0], color="0.7", linewidth=4, label=label)
         for index, (label, scores) in enumerate(ensembles.items()):
             style = line_style(index) | {"markevery": 0.2}
-            members = scores["spectrum_members"].sel(lead=lead)  # a low basin has no wave in the first shells
-            panel.loglog(along(members), factor * members.where(members > 0), label=label, **style)
+            members = scores["spectrum_members"].sel(lead=lead)  # a low basin has no wave in some shells
+            panel.loglog(along(members[members > 0]), factor * members[members > 0], label=label, **style)
         panel.set(title=f"lead {units.time_text(lead)}", xlabel=label_of_waves)
         panel.xaxis.set_inverted(bool(units.scales))
         plain_log_ticks(panel.xaxis)
