@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from saltflow.sources import series
 from saltflow.sources.conventions import units, variables
 from saltflow.sources.flow import Flow
 from saltflow.sources.layout import leaks, levels
+from saltflow.sources.reader import Reader
+from saltflow.sources.region import Region
 from saltflow.sources.sea_level import EARTH_ROTATION
 from saltflow.sources.storage import longitudes, tiles
 from saltflow.sources.storage.tiles import Tile
@@ -26,7 +27,7 @@ def duration(seconds: float) -> str:
     return f"{seconds / size:.5g} {name}{'' if seconds == size else 's'}"
 
 
-def _directions(flow: Flow, tile: Tile) -> list[str]:
+def _directions(flow: Reader, tile: Tile) -> list[str]:
     if flow.domain.angle is not None:
         degrees = np.angle(np.nanmean(np.exp(1j * flow.domain.angle)), deg=True)
         return [f"The components are turned by about {degrees:.0f} degrees, to lie along the grid."]
@@ -41,7 +42,7 @@ def _directions(flow: Flow, tile: Tile) -> list[str]:
     return [backwards] * tile.backwards
 
 
-def _variables(flow: Flow) -> list[str]:
+def _variables(flow: Reader) -> list[str]:
     pieces = flow.pieces(flow.sampled[0])
     role, (tile, _) = next((role, some[0]) for role, some in pieces.items())
     names = " and ".join(str(some[0][0].data.name) for some in pieces.values())
@@ -54,10 +55,14 @@ def _variables(flow: Flow) -> list[str]:
     tiled = f", in {len(pieces[role])} tiles" * (len(pieces[role]) > 1)
     notes = [f"The flow is {names} ({units.stated(tile.data) or 'no units'}{tiled}), {place}."]
     choice, level = flow.shelf.flow(tile.path)[role][0], flow.components[role].level
-    if level is None:
+    if flow.options.layers:
+        how = "each as a layer" if flow.options.layers == "own" else "averaged between the depths of source.layers"
+        notes.append(f"It has {levels.count(tile)} levels of {tile.level}, {how}.")
+    elif level is None:
         notes.append(f"It is the mean over {levels.count(tile)} levels of {tile.level}.")
     elif levels.count(tile) > 1:
-        surface = ", the surface" * (level == levels.top(tile))
+        highest = ", the highest of those saved" if levels.are_some_of_more(tile) else ", the surface"
+        surface = highest * (level == levels.top(tile))
         notes.append(f"It is level {level} of {tile.level}, which has {levels.count(tile)}{surface}.")
     elif choice.sort == "barotropic" or (flow.components[role].per_depth and tile.level is None):
         notes.append("It is a mean over the depth.")
@@ -79,7 +84,7 @@ def _variables(flow: Flow) -> list[str]:
     return notes
 
 
-def _basin(flow: Flow) -> list[str]:
+def _rectangle(flow: Flow) -> list[str]:
     shape, (rows, columns) = flow.geometry, flow.wet_cells.shape
     size = length if shape.has_units else "{:.5g}".format
     notes = [f"The basin has {columns} by {rows} wet cells, and is {size(shape.width)} by {size(shape.height)}."]
@@ -91,20 +96,50 @@ def _basin(flow: Flow) -> list[str]:
         notes.append(
             f"The files stop short of the {' and '.join(sides)} wall{'s' * (len(sides) > 1)}, taken as closed."
         )
-    if flow.found_mesh:
-        notes.append(f"The mesh is from {flow.found_mesh[0].name}, found beside the files.")
     if flow.aspect != 1:
-        stretch = abs(series.square_rows(flow) / (rows * flow.aspect) - 1)
+        stretch = abs(flow.model_basin.rows / (rows * flow.aspect) - 1)
         notes.append(
             f"The cells are {flow.aspect:.4g} times as high as wide; a campaign interpolates to "
-            f"{series.square_rows(flow)} rows of square ones, which changes the height by {stretch:.1%}."
+            f"{flow.model_basin.rows} rows of square ones, which changes the height by {stretch:.1%}."
         )
+    return notes
+
+
+def _region(flow: Region) -> list[str]:
+    shape, own, basin = flow.geometry, flow.outline.basin, flow.model_basin
+    size = length if shape.has_units else "{:.5g}".format
+    notes = [
+        f"The basin is {size(shape.width)} by {size(shape.height)}, and is read from {own.cells} by {own.rows} of the "
+        f"files' {flow.cells_in_file[1]} by {flow.cells_in_file[0]} cells.",
+        f"A campaign has {basin.cells} by {basin.rows} square cells of {size(shape.width / basin.cells)}.",
+    ]
+    if basin.periodic:
+        notes.append("It is a channel: periodic in x, with walls in the south and north.")
+    if basin.wet is not None:
+        islands = f"{basin.islands or 'no'} island{'s' * (basin.islands != 1)}"
+        before = f" ({own.islands} on the files' grid)" * (own.islands != basin.islands)
+        notes.append(f"Land takes {1 - basin.wet.mean():.1%} of it, with {islands}{before}.")
+    if basin.open_edges:
+        *others, last = (side for side in leaks.SIDES if side in basin.open_edges)
+        notes.append(f"It has open boundaries in the {', '.join(others)}{' and ' * bool(others)}{last}.")
+    elif not basin.periodic:
+        notes.append("It is closed: land or a wall lies all round it in the files.")
+    if flow.most_filled:
+        notes.append(f"Values missing in the water are filled from around them: up to {flow.most_filled} in a frame.")
+    return [*notes, *flow.outline.notes]
+
+
+def _basin(flow: Reader) -> list[str]:
+    assert isinstance(flow, Flow | Region)
+    notes = _rectangle(flow) if isinstance(flow, Flow) else _region(flow)
+    if flow.found_mesh:
+        notes.append(f"The mesh is from {flow.found_mesh[0].name}, found beside the files.")
     if (depths := flow.open_mesh().depths()) is not None and np.ptp(depths) > 0.01 * depths.mean():
         notes.append(f"The depth varies from {depths.min():.4g} to {depths.max():.4g} m; saltflow's bottom is flat.")
-    return [*notes, shape.note, flow.staggering.note]
+    return [*notes, flow.geometry.note, flow.staggering.note, *flow.stack.notes]
 
 
-def _times(flow: Flow) -> str:
+def _times(flow: Reader) -> str:
     seconds, epoch = flow.frames.seconds, flow.frames.epoch
     span = duration if flow.has_units or epoch else "{:.5g}".format
     start = f" from {epoch.shifted(seconds[0]).date} ({epoch.calendar} calendar)" if epoch else ""
@@ -115,29 +150,35 @@ def _times(flow: Flow) -> str:
     return f"There are {len(seconds)} frames, {apart} apart, over {span(np.ptp(seconds))}{start}."
 
 
-def divergence(dropped: float, frames: str) -> str:
+def drops_a_part(flow: Reader) -> bool:
+    return "u" in flow.components or isinstance(flow, Region)
+
+
+def divergence(dropped: float, frames: str, *, coasts: bool = False) -> str:
     share = f"up to {100 * dropped:.2g}%" if dropped > 1e-6 else "under a millionth"
-    return f"The dropped divergence is {share} of the rms velocity, in {frames}."
+    what = "divergence, with the flow through coasts," if coasts else "divergence"
+    return f"The dropped {what} is {share} of the rms velocity, in {frames}."
 
 
-def findings(flow: Flow) -> list[str]:
+def findings(flow: Reader) -> list[str]:
     with flow.shelf:
         found = [*_variables(flow), *(note for each in flow.components.values() for note in each.notes), *_basin(flow)]
     return list(dict.fromkeys(filter(None, [*found, _times(flow), *flow.frames.notes])))
 
 
-def notes(flow: Flow) -> list[str]:
+def notes(flow: Reader) -> list[str]:
     """The findings, and the divergence of the few frames that have been read."""
-    dropped = divergence(max(frame.dropped for frame in flow.examples), f"the {len(flow.examples)} frame(s) examined")
-    return findings(flow) + [dropped] * ("u" in flow.components)
+    most, frames = max(frame.dropped for frame in flow.examples), f"the {len(flow.examples)} frame(s) examined"
+    return findings(flow) + [divergence(most, frames, coasts=flow.model_basin.wet is not None)] * drops_a_part(flow)
 
 
-def planetary_gradient(flow: Flow) -> tuple[float, float] | None:
+def planetary_gradient(flow: Reader) -> tuple[float, float] | None:
     """Of the Coriolis parameter, along y and x: from a map of it in the files, or else from the latitude."""
-    shape, (rows, columns) = flow.geometry, flow.wet_cells.shape
+    shape, (rows, columns) = flow.geometry, flow.own_basin.wet_cells.shape
     with flow.shelf:
         coriolis = flow.open_mesh().coriolis()
-    if coriolis is not None and np.abs(np.subtract(coriolis.shape, flow.cells_in_file)).max() <= 1:
+    on_own_cells = not shape.projection and flow.wet_cells.shape == (rows, columns)
+    if on_own_cells and coriolis is not None and np.abs(np.subtract(coriolis.shape, flow.cells_in_file)).max() <= 1:
         inside = flow.wet_cells.crop(coriolis, "centres", "")
         along_y, along_x = (float(np.nanmean(np.diff(inside, axis=axis))) for axis in (0, 1))
         return along_y * rows / shape.height, along_x * columns / shape.width

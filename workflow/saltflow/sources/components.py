@@ -83,6 +83,13 @@ class Component:
 
     def read(self, pieces: Pieces, staggering: Staggering, shelf: Shelf, options: Options, scale: float) -> Array:
         """`[y, x]` lined up with the cells, in SI units times `scale`. If `per_face`, still times the face's length."""
+        values, thickness = self.read_levels(pieces, staggering, shelf, options, scale)
+        return levels.mean(values, thickness, self.wet) if self.level is None else np.asarray(values[0])
+
+    def read_levels(
+        self, pieces: Pieces, staggering: Staggering, shelf: Shelf, options: Options, scale: float
+    ) -> tuple[Array, Array]:
+        """`[level, y, x]`, and thicknesses that broadcast against it."""
         scale *= self.factor
         scale /= options.density if self.quantity == "mass transport" else 1
         parts = [
@@ -91,15 +98,14 @@ class Component:
             for tile, position in pieces
         ]
         values = staggering.lined_up(self.role, tiles.join([tile for tile, _ in pieces], parts))
+        thickness = np.ones(1)
         if self.per_depth or self.level is None:
             thickness = self._thickness(pieces, staggering, shelf, options)
             if self.per_depth:
                 values = values / np.where(thickness > 0, thickness, np.inf)
             elif self.weighted and self.shares is not None:
                 values = values / np.where(self.shares > 0, self.shares, np.inf)
-            if self.level is None:
-                return levels.mean(values, thickness, self.wet)
-        return np.asarray(values[0])
+        return values, thickness
 
 
 def sea_level(tile: Tile, factor: float, note: str) -> Component:

@@ -1,6 +1,7 @@
-"""Another model's flow: surveys its files once, then reads any frame as a streamfunction on the wet cells' corners."""
+"""Another model's flow in a closed rectangle of water, and the choice of a reader for any files."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -9,150 +10,56 @@ from typing import Any
 import numpy as np
 
 from saltflow.errors import InputError
+from saltflow.model import grid
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
-from saltflow.sources import components, sea_level, summation
-from saltflow.sources.components import Pieces
+from saltflow.sources import components, layering, sea_level, summation
 from saltflow.sources.conventions import units
-from saltflow.sources.layout import leaks, levels, mesh, walls
+from saltflow.sources.layout import leaks, walls
 from saltflow.sources.layout.domain import Domain
-from saltflow.sources.layout.mesh import Mesh, MeshNeededError
 from saltflow.sources.layout.walls import WetCells
 from saltflow.sources.options import Options
+from saltflow.sources.reader import Reader
+from saltflow.sources.region import Region
 from saltflow.sources.storage.frames import Frames, scan
-from saltflow.sources.storage.shelf import Shelf
-from saltflow.sources.storage.tiles import refuse_missing_tiles
 from saltflow.sources.summation import Frame as Frame
-from saltflow.system.paths import matching_files
-
-_SAMPLES = 5  # frames from which land is told, where no mask tells it
-_SQUARE = 1e-3
 
 
-class Flow:
-    def __init__(self, frames: Frames, options: Options) -> None:
-        self.frames, self.options, self.shelf = frames, options, Shelf(options)
-        for pattern in options.mesh:
-            if not matching_files([pattern]):
-                raise InputError(f"source.mesh: nothing matches {pattern}")
-        skipped = frames.seconds[0] + options.skip_ett * options.ett_seconds * (1 - 1e-9)
-        self.first_frame = int(np.searchsorted(frames.seconds, skipped))
-        if self.first_frame == len(frames.seconds):
-            raise InputError(
-                f"source.files cover {np.ptp(frames.seconds) / options.ett_seconds:.6g} ett of {options.ett_seconds:g} "
-                f"s, which source.skip_ett ({options.skip_ett:g}) leaves out altogether; lower it"
-            )
-        unused = [frames.paths[k] for k in np.setdiff1d(np.arange(len(frames.paths)), frames.files)]
-        self.mesh_paths, self.found_mesh = [*matching_files(options.mesh), *unused], list[Path]()
-        beside = [] if options.mesh else mesh.neighbours(frames.paths[frames.files[0, 0]])
-        self._beside = [path for path in beside if path not in frames.paths]
-        with self.shelf:
-            samples = self._sample()
-            if self._is_better_with_the_mesh_beside(samples[0].shape[1:]):
-                self._take_the_mesh_beside()
-            try:
-                self._survey(samples)
-            except MeshNeededError:
-                if not self._beside:
-                    raise
-                self._take_the_mesh_beside()
-                self._survey(samples)
+class Flow(Reader):
+    """Raises InputError unless the water is a closed rectangle of even cells."""
+
+    domain: Domain
 
     @property
     def basin(self) -> WetCells:
         """Another name for `wet_cells`."""
         return self.wet_cells
 
-    def _is_better_with_the_mesh_beside(self, shape: tuple[int, ...]) -> bool:
-        """MOM6's degrees may be nominal, and a depth mean needs the sea floor, though both read without a mesh."""
-        tile = next(iter(self.pieces(self.sampled[0]).values()))[0][0]
-        if not self._beside or not (
-            mesh.is_mom6_geometry(self._beside[0]) or levels.chosen(tile, self.options.level) is None
-        ):
-            return False
-        return Mesh(self.shelf, [], self._beside, ignore_units=True).covers(shape)
-
-    def _take_the_mesh_beside(self) -> None:
-        self.mesh_paths, self.found_mesh, self._beside = [*self.mesh_paths, *self._beside], self._beside, []
-
-    def pieces(self, frame: int) -> dict[str, Pieces]:
-        """By role. Call it inside `with flow.shelf`."""
-        found: dict[str, list] = {}
-        for number, position in dict.fromkeys(zip(self.frames.files[frame], self.frames.positions[frame], strict=True)):
-            for role, (_, tile) in self.shelf.flow(self.frames.paths[number]).items():
-                found.setdefault(role, []).append((tile, int(position)))
-        if sorted(found) not in (["streamfunction"], ["u", "v"]):
-            raise InputError(f"{self._path(frame)} no longer holds the flow that it held when it was listed")
-        return dict(sorted(found.items()))
-
-    def _path(self, frame: int) -> Path:
-        return self.frames.paths[self.frames.files[frame, 0]]
-
-    def open_mesh(self) -> Mesh:
-        own = [self.frames.paths[number] for number in self.frames.files[self.sampled[0]]]
-        return Mesh(self.shelf, own, self.mesh_paths, ignore_units=self.options.ignore_units)
-
-    def _sample(self) -> list[Array]:
-        """Frames from all through the record, at the level asked for or else the top. Sets `sampled`."""
-        options, samples = self.options, {}
-        for frame in np.unique(np.linspace(self.first_frame, len(self.frames.seconds) - 1, _SAMPLES).astype(int)):
-            fields = []
-            for role, pieces in self.pieces(frame).items():
-                level = levels.chosen(pieces[0][0], options.level)
-                values = components.raw(pieces, levels.top(pieces[0][0]) if level is None else level)[0]
-                if role != "streamfunction":  # packing with an offset moves the zeros of land
-                    step = max(abs(tile.data.encoding.get("scale_factor", 0)) for tile, _ in pieces)
-                    values[np.abs(values) <= 0.501 * step] = 0
-                fields.append(values)
-            samples[int(frame)] = fields
-        # Land is missing in every frame. Frames that miss more are faulty, and are refused if they are ever used.
-        gaps = {frame: sum(np.isnan(each).sum() for each in fields) for frame, fields in samples.items()}
-        self.sampled = [frame for frame in samples if gaps[frame] == min(gaps.values())]
-        return [np.stack(each) for each in zip(*(samples[frame] for frame in self.sampled), strict=True)]
-
     def _survey(self, samples: Sequence[Array]) -> None:
         options, pieces = self.options, self.pieces(self.sampled[0])
         where, extras = str(self._path(self.sampled[0])), self.open_mesh()
-        tiles = {role: [tile for tile, _ in some] for role, some in pieces.items()}
+        tiles = self._tiles(samples)
         role, lead = next(iter(tiles.items()))
-        if min(samples[0].shape[1:]) < 2 or np.isnan(samples[0]).all():
-            raise InputError(
-                f"{lead[0].data.name} in {where} has only missing values, or one row, at this source.level"
-            )
-        refuse_missing_tiles(lead)
-        self.is_sea_level = self.shelf.flow(lead[0].path)[role][0].is_sea_level
         self.domain = domain = Domain(
             tiles, samples, extras, options, height=self.is_sea_level, last_try=not self._beside
         )
         self.staggering, self.geometry, self.wet_cells = domain.staggering, domain.geometry, domain.wet_cells
         self.cells_in_file, self.lacking_walls, sea = domain.cells_in_file, domain.lacking_walls, domain.sea
+        coriolis = options.coriolis
         if self.is_sea_level:
             name = f"{lead[0].data.name} in {where}"
             factor, note = sea_level.factor(name, self.geometry, extras, self.wet_cells, options)
-            self.components = {role: components.sea_level(lead[0], factor, note)}
+            self.components, coriolis = {role: components.sea_level(lead[0], factor, note)}, sea_level.GRAVITY / factor
         else:
             self.components = {
                 role: components.describe(role, some, self.staggering, self.cells_in_file, extras, sea, options)
                 for role, some in pieces.items()
             }
         self.depth = components.water_depth(lead[0], extras, sea, options)
+        self.stack = layering.one_level(options, self.geometry.width, coriolis, sea_level=self.is_sea_level)
         # On the globe, a flow without units is taken to be in SI units.
         self.has_units = self.geometry.has_units and bool(units.stated(lead[0].data) or self.geometry.on_the_globe)
         self.examples = self._examples()
-
-    def _examples(self) -> list[Frame]:
-        """The sampled frames. A fault that all the moving ones have is the source's, and is raised now."""
-        frames, faults = [], []
-        for frame in self.sampled:
-            try:
-                frames.append(self.read(frame))
-            except InputError as error:
-                faults.append(error)
-        if faults and not any(frame.speed for frame in frames):
-            raise faults[-1]
-        dropped = min((frame.dropped for frame in frames if frame.speed), default=0)
-        if dropped > self.options.divergence_tolerance:
-            raise self._divergent(dropped)
-        return frames
 
     def _divergent(self, dropped: float) -> InputError:
         """An open boundary that is too weak to stand out may still be the cause."""
@@ -172,9 +79,22 @@ class Flow:
     @property
     def aspect(self) -> float:
         """A cell's height over its width; exactly 1 if it is square to within rounding."""
+        return self.geometry.aspect(*self.wet_cells.shape)
+
+    @property
+    def own_basin(self) -> Basin:
         rows, columns = self.wet_cells.shape
-        aspect = self.geometry.height / rows / (self.geometry.width / columns)
-        return 1.0 if abs(aspect - 1) <= _SQUARE else aspect
+        return Basin(columns, rows / columns)
+
+    @cached_property
+    def model_basin(self) -> Basin:
+        rows, columns = self.wet_cells.shape
+        return Basin(columns, max(2, round(rows * self.aspect)) / columns, layers=self.stack.layers)
+
+    def in_the_model(self, streamfunction: Array) -> Array:
+        basin = self.model_basin
+        psi = grid.zero_on_walls(summation.on_square_cells(streamfunction, basin.rows))
+        return basin.levelled(psi[None]) if basin.layers else psi
 
     @cached_property
     def _closed_in_the_depth_mean(self) -> bool:
@@ -257,7 +177,15 @@ class Flow:
         ]
 
 
-def open_source(paths: Sequence[Path], source: Mapping[str, Any]) -> Flow:
+def reader_of(frames: Frames, options: Options, outline: Mapping[str, Any] | None = None) -> Reader:
+    """`outline` is that of an earlier `Region` of the same source."""
+    if not (outline or options.layers or options.region or options.periodic):
+        with suppress(InputError):  # `Region` meets any fault that is not the water's shape too, and names it
+            return Flow(frames, options)
+    return Region(frames, options, outline)
+
+
+def open_source(paths: Sequence[Path], source: Mapping[str, Any], outline: Mapping[str, Any] | None = None) -> Reader:
     """`source` holds the keys of the config's section. Of a time that appears twice, the later frame is taken."""
     options = Options.of(source)
-    return Flow(scan([Path(path) for path in paths], options), options)
+    return reader_of(scan([Path(path) for path in paths], options), options, outline)

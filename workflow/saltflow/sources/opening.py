@@ -13,8 +13,9 @@ from saltflow.errors import InputError
 from saltflow.keys.faults import described
 from saltflow.sources import lazy
 from saltflow.sources.conventions.formats import refuse_mds
-from saltflow.sources.flow import Flow, open_source
+from saltflow.sources.flow import open_source
 from saltflow.sources.keys import Source
+from saltflow.sources.reader import Reader
 from saltflow.system.paths import matching_files
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -34,7 +35,7 @@ def checked_source(files: Paths, **keys: Any) -> Source:
         raise InputError(described(error, Source, keys)[0]) from None
 
 
-def opened(source: Source) -> Flow:
+def opened(source: Source) -> Reader:
     if source.clashes:
         raise InputError(source.clashes)
     if absent := [name for name in source.files if not matching_files([name])]:

@@ -15,6 +15,11 @@ class Options:
     time: str | None = None
     mesh: Sequence[str] = ()
     level: int | str = "surface"
+    layers: str | Sequence[float] | None = None
+    radius: float | str | None = None
+    reduced_gravity: Sequence[float] | None = None
+    region: Sequence[float] | None = None
+    periodic: bool | None = None
     points: str | None = None
     coriolis: float | None = None
     depth: float | None = None

@@ -18,7 +18,10 @@ def _at_latitude(degrees: Array | float) -> Array:
     return np.asarray(2 * EARTH_ROTATION * np.sin(np.radians(degrees)))
 
 
-def _from_the_files(geometry: Geometry, mesh: Mesh, water: WetCells) -> tuple[Array, str] | None:
+def coriolis(geometry: Geometry, mesh: Mesh, water: WetCells, options: Options) -> tuple[Array, str] | None:
+    """Values of f, and where they are from."""
+    if options.coriolis:
+        return np.array(options.coriolis), "source.coriolis"
     if (values := mesh.coriolis()) is not None:
         return water.crop(values, "centres", ""), "the files"
     if constant := mesh.constant_coriolis():
@@ -31,10 +34,7 @@ def _from_the_files(geometry: Geometry, mesh: Mesh, water: WetCells) -> tuple[Ar
 
 def factor(name: str, geometry: Geometry, mesh: Mesh, water: WetCells, options: Options) -> tuple[float, str]:
     """g / f, and a sentence that says where f is from. `name` names the sea level and its file."""
-    found = (
-        (np.array(options.coriolis), "source.coriolis") if options.coriolis else _from_the_files(geometry, mesh, water)
-    )
-    if found is None:
+    if (found := coriolis(geometry, mesh, water, options)) is None:
         raise MeshNeededError(
             f"{name} is a sea level h, whose streamfunction is psi = g h / f, but the files give neither the Coriolis "
             "parameter f nor a latitude; set source.coriolis to f in s-1, which is negative south of the equator"

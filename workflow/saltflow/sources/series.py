@@ -12,8 +12,10 @@ from saltflow.errors import InputError
 from saltflow.model import grid
 from saltflow.model.grid import Array
 from saltflow.model.physics import ETT
-from saltflow.sources.flow import Flow, Frame, open_source
+from saltflow.sources.flow import Frame, open_source, reader_of
 from saltflow.sources.options import Options
+from saltflow.sources.reader import Reader
+from saltflow.sources.region import outline_of
 from saltflow.sources.storage.frames import Frames
 
 _SAME_TIME = 1e-9  # in time units
@@ -27,6 +29,7 @@ class Index:
     times: Array  # in time units since the start of the record
     files: Array
     positions: Array
+    outline: dict[str, Any] | None = None  # of the water, unless it is a closed rectangle
 
 
 def _rounding(times: Array, time: float) -> float:
@@ -42,22 +45,8 @@ def _check_cover(times: Array, time: float, options: Options) -> None:
         )
 
 
-def square_rows(flow: Flow) -> int:
-    """The rows of square cells that fill the basin most nearly."""
-    return max(2, round(flow.wet_cells.shape[0] * flow.aspect))
-
-
-def on_square_cells(values: Array, rows: int) -> Array:
-    """A vertex field with that many rows of cells between the same walls, by cubic splines."""
-    if rows == grid.rows_of(values):
-        return values
-    from scipy.interpolate import CubicSpline
-
-    return np.asarray(CubicSpline(grid.axis(grid.rows_of(values)), values)(grid.axis(rows)))
-
-
-def index_of(flow: Flow, cells: int, record_ett: float) -> Index:
-    frames, options, (rows, columns) = flow.frames, flow.options, flow.wet_cells.shape
+def index_of(flow: Reader, cells: int, record_ett: float) -> Index:
+    frames, options, (rows, columns) = flow.frames, flow.options, flow.model_basin.wet_cells.shape
     if columns != cells:
         raise InputError(
             f"the basin in {frames.paths[frames.files[0, 0]]} has {columns} by {rows} cells, but fine.cells is "
@@ -66,7 +55,8 @@ def index_of(flow: Flow, cells: int, record_ett: float) -> Index:
     times = ETT * ((frames.seconds - frames.seconds[0]) / options.ett_seconds - options.skip_ett)
     _check_cover(times, record_ett * ETT, options)
     pieces = 0 if frames.files.shape[1] == 1 else slice(None)
-    return Index([str(path) for path in frames.paths], times, frames.files[:, pieces], frames.positions[:, pieces])
+    paths = [str(path) for path in frames.paths]
+    return Index(paths, times, frames.files[:, pieces], frames.positions[:, pieces], outline_of(flow))
 
 
 def build_index(paths: Sequence[Path], source: Mapping[str, Any], cells: int, record_ett: float) -> Index:
@@ -82,17 +72,18 @@ class Series:
         self.frame = lru_cache(maxsize=2)(self._read_frame)
 
     @cached_property
-    def flow(self) -> Flow:
+    def flow(self) -> Reader:
         index = self._index
         files, positions = (np.reshape(each, (len(index.times), -1)) for each in (index.files, index.positions))
         seconds = np.asarray(index.times) / ETT * self._options.ett_seconds
-        return Flow(Frames([Path(path) for path in index.paths], seconds, files, positions), self._options)
+        frames = Frames([Path(path) for path in index.paths], seconds, files, positions)
+        return reader_of(frames, self._options, index.outline)
 
     def _read_frame(self, frame: int) -> Frame:
         flow = self.flow
         where = f"{flow.frames.paths[flow.frames.files[frame, 0]]} at {self._index.times[frame] / ETT:.6g} ett"
         found = flow.read(frame, self._options.ett_seconds / ETT, where)
-        psi = grid.zero_on_walls(on_square_cells(found.streamfunction, square_rows(flow)))
+        psi = flow.in_the_model(found.streamfunction)
         self.dropped = max(self.dropped, found.dropped)
         return Frame(psi, found.speed, found.dropped)
 

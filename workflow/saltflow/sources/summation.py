@@ -14,7 +14,7 @@ class Frame:
 
     streamfunction: Array
     speed: float  # the largest
-    dropped: float  # the divergent share of the rms velocity
+    dropped: float  # the share of the rms velocity that is divergent, or crosses a coast
 
 
 def sum_fluxes(eastward: Array, northward: Array, aspect: float) -> tuple[Array, float]:
@@ -96,3 +96,12 @@ def from_fluxes(kind: str, u: Array, v: Array, aspect: float) -> Frame:
         psi = elliptic.nearest_streamfunction(np.stack([u, v]))
         dropped = sum_fluxes((u[1:] + u[:-1]) / 2, (v[:, 1:] + v[:, :-1]) / 2, aspect)[1]
     return Frame(psi, float(np.hypot(u / aspect, v).max()), dropped)
+
+
+def on_square_cells(values: Array, rows: int) -> Array:
+    """A vertex field with that many rows of cells between the same walls, by cubic splines."""
+    if rows == grid.rows_of(values):
+        return values
+    from scipy.interpolate import CubicSpline
+
+    return np.asarray(CubicSpline(grid.axis(grid.rows_of(values)), values)(grid.axis(rows)))

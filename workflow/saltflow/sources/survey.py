@@ -16,7 +16,7 @@ from saltflow.system.memo import memo_in, versions
 from saltflow.system.paths import matching_files
 
 if TYPE_CHECKING:
-    from saltflow.sources.flow import Flow
+    from saltflow.sources.reader import Reader
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,15 @@ class Survey:
     longest_gap_s: float
     epoch: list[str] | None
     top_speed: float
-    depth: float | None
+    depth: float | None  # of the water on which the wind acts
     mesh: list[str]  # the mesh files that were named, or found beside the flow
     spans: list[list[float] | None]  # for each file, its first and last frame in seconds from `first_s`
     basin: dict[str, Any] = field(default_factory=dict)  # `Basin.description`; a coupling to be fitted is a placeholder
     coriolis: float | None = None  # these three are the fields of `Scales`
     thickness_m: list[float] | None = None
     projection: str | None = None
+    fits_coupling: bool = False
+    outline: dict[str, Any] | None = None  # of the water in the files' own cells, unless it is a closed rectangle
 
     def __post_init__(self) -> None:
         if not self.basin:  # as in the surveys that earlier releases stored
@@ -59,9 +61,11 @@ class Survey:
         return {key: value for key, value in known.items() if value is not None}
 
 
-def survey_of(flow: "Flow") -> Survey:
-    from saltflow.sources.series import square_rows
+def survey_of(flow: "Reader") -> Survey:
+    from saltflow.sources.region import outline_of
 
+    basin, outline = flow.model_basin, outline_of(flow)
+    on_corners = flow.staggering.kind in ("corners", "streamfunction")
     shape, seconds, epoch = flow.geometry, flow.frames.seconds, flow.frames.epoch
     gaps = np.diff(seconds) if len(seconds) > 1 else np.zeros(1)
     even = np.ptp(gaps) < 1e-3 * gaps.mean()
@@ -73,8 +77,8 @@ def survey_of(flow: "Flow") -> Survey:
         for number in numbers:
             spans.setdefault(number, [time, time])[1] = time
     return Survey(
-        cells=flow.wet_cells.shape[1],
-        rows=square_rows(flow),
+        cells=basin.cells,
+        rows=basin.rows,
         width=shape.width,
         height=shape.height,
         west=shape.west,
@@ -82,7 +86,7 @@ def survey_of(flow: "Flow") -> Survey:
         longitudes=longitudes,
         latitudes=latitudes,
         has_units=flow.has_units,
-        plain=flow.staggering.kind in ("corners", "streamfunction") and flow.wet_cells.shape[1] == square_rows(flow),
+        plain=on_corners and basin.plain and basin.cells == basin.rows and not outline,
         frames=len(seconds),
         first_s=float(seconds[0]),
         span_s=float(np.ptp(seconds)),
@@ -90,9 +94,15 @@ def survey_of(flow: "Flow") -> Survey:
         longest_gap_s=float(gaps.max()),
         epoch=epoch and [epoch.date, epoch.calendar],  # type: ignore[arg-type]
         top_speed=max(frame.speed for frame in flow.examples) * shape.width,
-        depth=flow.depth,
+        depth=flow.wind_depth,
         mesh=[str(path) for path in (*matching_files(flow.options.mesh), *flow.found_mesh)],
         spans=[spans.get(number) for number in range(len(flow.frames.paths))],
+        basin=basin.description,
+        coriolis=flow.stack.coriolis,
+        thickness_m=flow.stack.thickness_m,
+        projection=shape.projection,
+        fits_coupling=flow.stack.fitted,
+        outline=outline,
     )
 
 
@@ -103,19 +113,19 @@ def _reader_digest() -> str:
     ).hexdigest()
 
 
-def surveyed(source: Mapping[str, Any]) -> Survey:
-    """Raises InputError if the files cannot be used."""
+def surveyed(source: Mapping[str, Any], outline: Mapping[str, Any] | None = None) -> Survey:
+    """Raises InputError if the files cannot be used. `outline` is that of an earlier survey, which is to stay."""
     if not (paths := matching_files(source["files"])):
         raise InputError(f"source.files: nothing matches {', '.join(source['files'])}")
     keys = dict(source) | {"ett_seconds": source["ett_seconds"] * source["skip_ett"]}  # only the skipped time matters
     named = [path.absolute() for path in (*paths, *matching_files(source["mesh"]))]
-    identity = json.dumps([_reader_digest(), keys, list(map(str, named))], sort_keys=True)
+    identity = json.dumps([_reader_digest(), keys, list(map(str, named)), outline], sort_keys=True)
     memo = memo_in(cache_folder() / "sources" / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.jsonl")
     if known := memo.recall("survey"):
         return Survey(**known)
     from saltflow.sources.flow import open_source  # imports xarray, 0.7 s, which a remembered survey does without
 
     read_at = versions(named)
-    survey = survey_of(open_source(paths, source))
+    survey = survey_of(open_source(paths, source, outline))
     memo.note("survey", asdict(survey), versions(map(Path, survey.mesh)) | read_at)
     return survey

@@ -57,7 +57,7 @@ def _sides(samples: Sequence[Array]) -> list[_Side] | None:
     return sides
 
 
-def _declared(tile: Tile) -> str | None:
+def declared_points(tile: Tile) -> str | None:
     plane, dataset = set(tile.data.dims[-2:]), tile.dataset
     own = set(str(tile.data.encoding.get("coordinates", "")).split())
     for name, variable in dataset.variables.items():
@@ -91,7 +91,7 @@ def placed(
     if (every := _sides(samples)) is None or (psi and np.any(on_corners.padding)):
         return on_corners
     sides = [side for side in every if side.second > 0.05 * max(each.second for each in every)]
-    beyond, declared = {side.beyond for side in every}, _declared(tile)
+    beyond, declared = {side.beyond for side in every}, declared_points(tile)
     walled = len(samples) == 1 and ("level" in beyond or (psi and "zeros" in beyond)) and declared != "centres"
     if walled or not sides or any(side.first <= 0.05 * side.second for side in sides):
         return on_corners

@@ -15,6 +15,7 @@ from saltflow.sources.layout.walls import WetCells
 from saltflow.sources.options import Options
 
 EVEN = 1e-2
+_SQUARE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,12 @@ class Geometry:
     rotated: bool = False
     note: str = ""
     maps: tuple[Array, Array] | None = None  # each corner's longitude and latitude, if the grid does not follow them
+    projection: str | None = None  # the PROJ pipeline from degrees to x and y, if the flow was moved to a map
+
+    def aspect(self, rows: int, columns: int) -> float:
+        """A cell's height over its width; exactly 1 if it is square to within rounding."""
+        aspect = self.height / rows / (self.width / columns)
+        return 1.0 if abs(aspect - 1) <= _SQUARE else aspect
 
     @property
     def on_the_globe(self) -> bool:

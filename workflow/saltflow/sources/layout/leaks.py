@@ -53,7 +53,7 @@ def velocities(kind: str, fields: Sequence[Array]) -> Sequence[Array]:
     return [-along_y, along_x]
 
 
-def _lines(kind: str, fields: Sequence[Array]) -> dict[str, tuple[Array, Array]]:
+def lines_of(kind: str, fields: Sequence[Array]) -> dict[str, tuple[Array, Array]]:
     """By axis: the flow across the lines that follow each other on it, and along them. Each is `[line, sample, :]`."""
     u, v = velocities(kind, fields)
     return {"y": (np.moveaxis(v, 1, 0), np.moveaxis(u, 1, 0)), "x": (np.moveaxis(u, 2, 0), np.moveaxis(v, 2, 0))}
@@ -85,7 +85,7 @@ def _leak(kind: str, across: Array, along: Array, caution: float) -> float:
 def by_side(kind: str, fields: Sequence[Array]) -> Array:
     """The fastest flow through each of SIDES."""
     found, caution = [], 0.5 if len(fields) == 2 else 1.0  # psi obeys continuity anyway, so it has one test less
-    for across, along in _lines(kind, fields).values():
+    for across, along in lines_of(kind, fields).values():
         found += [_leak(kind, across, along, caution), _leak(kind, -across[::-1], along[::-1], caution)]
     return np.array(found)
 
@@ -109,20 +109,20 @@ def _runs_on(lines: Array) -> bool:
     return True
 
 
-def _wraps(kind: str, across: Array, along: Array) -> bool:
-    """Whether the last lines repeat the first, as in a halo, or run on into them."""
+def period(kind: str, across: Array, along: Array) -> int:
+    """In cells, if the last lines repeat the first, as in a halo, or run on into them; else 0."""
     both_edges = kind == "faces" and not np.isnan(across[[0, -1]]).all(axis=(1, 2)).any()
     across, along = (np.nan_to_num(each[~np.isnan(each).all(axis=(1, 2))]) for each in (across, along))
     rounding = 1e-5 * float(largest(across))
     if min(len(across), len(along)) < 6 or largest(across - across[0]) <= rounding:
-        return False
+        return 0
     for halo in range(min(_WIDEST_HALOS, len(across) // 2 - 1), 0, -1):
         if rounding < largest(across[:halo]) and largest(across[:halo] - across[-halo:]) <= rounding:
-            return _runs_on(across[:-halo])
+            return (len(across) - halo) * _runs_on(across[:-halo])
     # In a rough flow any two lines differ as much as neighbours do, and a smooth seam shows nothing.
     any_two = np.sqrt(2 * np.square(_sizes(across - across.mean(axis=0))).mean())
     alike = np.linalg.norm(across[0] - across[-1]) < 0.8 * min(any_two, np.linalg.norm(across[[0, -1]]))
-    return bool(not both_edges and alike and _runs_on(across) and _runs_on(along))
+    return len(across) * bool(not both_edges and alike and _runs_on(across) and _runs_on(along))
 
 
 def describe(kind: str, fields: Sequence[Array], shares: Array, tolerance: float, framed: Sequence[bool]) -> list[str]:
@@ -131,8 +131,8 @@ def describe(kind: str, fields: Sequence[Array], shares: Array, tolerance: float
     A side that is `framed` has land beyond it, and so cannot be periodic.
     """
     leaking, periodic, clauses = shares > tolerance, [], []
-    for pair, (axis, lines) in zip((slice(2), slice(2, 4)), _lines(kind, fields).items(), strict=True):
-        if leaking[pair].any() and not any(framed[pair]) and _wraps(kind, *lines):
+    for pair, (axis, lines) in zip((slice(2), slice(2, 4)), lines_of(kind, fields).items(), strict=True):
+        if leaking[pair].any() and not any(framed[pair]) and period(kind, *lines):
             periodic.append(axis)
             leaking[pair] = False
     if leaking.any():

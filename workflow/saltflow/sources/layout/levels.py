@@ -67,16 +67,16 @@ def layer_variable(tile: Tile) -> str | None:
     return min(found)[1] if found else None
 
 
-def _terrain_following(tile: Tile, mesh: Mesh) -> Array | None:
-    """ROMS's levels, for a flat sea surface and the mean depth."""
+def terrain_following(tile: Tile, mesh: Mesh, floor: Array | None = None) -> Array | None:
+    """ROMS's levels, for a flat sea surface: at the mean depth, or `[level, y, x]` over a map of the `floor`."""
     known = {str(each.name): each.values for each in mesh.named("s_w|sc_w|cs_w|hc|vtransform") if each.ndim < 2}
     known = dict(tile.dataset.attrs) | known  # CROCO keeps them in attributes
     if (depths := mesh.depths()) is None or "Cs_w" not in known or np.size(known["Cs_w"]) != count(tile) + 1:
         return None
-    depth, critical = depths.mean(), float(known.get("hc", 0))
+    depth, critical = depths.mean() if floor is None else floor, float(known.get("hc", 0))
     stretched = depth - critical if known.get("Vtransform", 2) == 1 else depth
-    thickness = critical / count(tile) + stretched * np.diff(known["Cs_w"])
-    return np.asarray(thickness * depth / thickness.sum())
+    thickness = critical / count(tile) + np.multiply.outer(np.diff(known["Cs_w"]), stretched)
+    return np.asarray(thickness * depth / thickness.sum(axis=0))
 
 
 def _from_interfaces(tile: Tile, coordinate: xr.DataArray, mesh: Mesh) -> Array | None:
@@ -138,7 +138,7 @@ def profile(tile: Tile, mesh: Mesh) -> Array | None:
         values = saved(tile, values)
         if len(values) == count(tile) or tile.level is None:
             return np.asarray(values * mesh.metres(variable))
-    if (found := _terrain_following(tile, mesh)) is not None:
+    if (found := terrain_following(tile, mesh)) is not None:
         return found
     coordinate = _coordinate(tile)
     if coordinate is not None and units.in_si(units.stated(coordinate), "length"):
@@ -162,3 +162,9 @@ def mean(values: Array, thickness: Array, wet: Array | None) -> Array:
     total = weights.sum(axis=0)
     result = (weights * np.nan_to_num(values)).sum(axis=0) / np.where(total > 0, total, 1)
     return np.where(missing.all(axis=0), np.nan, result)
+
+
+def are_some_of_more(tile: Tile) -> bool:
+    """Whether a file of ROMS holds only some of its levels."""
+    interfaces = count(tile) + 1
+    return tile.level == "s_rho" and tile.dataset.sizes.get("s_w", interfaces) != interfaces

@@ -29,7 +29,7 @@ _TURNED = "The grid does not follow the meridians; x and y run along it, from it
 _CELL_SIZES = (("e1t", "e2t"), ("pm", "pn"), ("dxf", "dyf"), ("dxt", "dyt"), ("e1v", "e2u"), ("dxg", "dyg"))
 
 
-def _cell_sizes(mesh: Mesh, basin: WetCells) -> list[Array] | None:
+def cell_sizes(mesh: Mesh, basin: WetCells) -> list[Array] | None:
     for names in _CELL_SIZES:
         maps = [next(mesh.maps(name), None) for name in names]
         sizes = [basin.crop(values[0], "faces", "centres") * mesh.metres(each) for each, values in filter(None, maps)]
@@ -65,7 +65,7 @@ def measure(
             return from_lengths(found, basin, options, where)
         else:
             bare.append(found)
-    if sizes := _cell_sizes(mesh, basin):
+    if sizes := cell_sizes(mesh, basin):
         dx, dy = (float(size.mean()) for size in sizes)
         flat = Geometry(dx * basin.shape[1], dy * basin.shape[0], has_units=not options.ignore_units)
         unevenness = max(float(np.abs(size / size.mean() - 1).max()) for size in sizes)

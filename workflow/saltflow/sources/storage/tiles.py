@@ -104,7 +104,9 @@ def tile(dataset: xr.Dataset, name: str, options: Options, path: Path, *, by_ord
     vertical = [each for each in unclaimed if dimensions.axis_of(dataset, each) == "z"]
     level = next(iter(vertical or [each for each in unclaimed if data.sizes[each] > 1]), None)
     for each in unclaimed:
-        if data.sizes[each] > 1 and (each != level or (not vertical and options.level == "surface")):
+        if data.sizes[each] > 1 and (
+            each != level or (not vertical and options.level == "surface" and not options.layers)
+        ):
             raise InputError(
                 f"{name} in {path} also varies along {each}; select one {each} first or, if that is the vertical, "
                 "set source.level to an index"
