@@ -104,6 +104,8 @@ ensembles:
 #   average: null         dense observations are averaged over each cell; null is true, but for a twin
 #   amplitude: null       factor on the noise; null is tuned as it runs, and `fit` is found from hindcasts
 #   stations: 7           so many across the basin, or a list of [x, y]
+#   station_count: null   so many in all, in place of `stations`
+#   variables: [u, v]     what a twin observes; also streamfunction, and height: the sea level
 assimilations:
   - {name: letkf, cells: 32, members: 16, free_members: 4, stations: 15, block_ett: 20}
 

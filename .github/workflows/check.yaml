@@ -25,3 +25,4 @@ jobs:
           for config in config/{skill,assimilation,spread}.yaml; do
             ./run --dry-run --quiet rules --configfile config/paper.yaml config/workstation.yaml "$config"
           done
+          ./run --dry-run --quiet rules --configfile config/channel.yaml config/sequels.yaml

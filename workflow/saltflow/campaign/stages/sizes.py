@@ -23,12 +23,15 @@ class _EngineCost:
     step_seconds_per_cell: float
     base_mb: float
     mb_per_cell: float
+    with_land: float  # the time of a step with land, over that without
 
 
 _ENGINES = {
-    "stencil": _EngineCost(0.3, 0.0, 3.2e-8, 100, 2e-4),
-    "firedrake": _EngineCost(5.0, 1.5e-3, 6.5e-7, 350, 3.5e-3),
+    "stencil": _EngineCost(0.3, 0.0, 3.2e-8, 100, 2e-4, 1.4),
+    "firedrake": _EngineCost(5.0, 1.5e-3, 6.5e-7, 350, 3.5e-3, 1.4),
 }
+# A coast is set up by a sparse factor for each layer, which SciPy makes. Its entries grow as n log n for n cells.
+_LAND_START_SECONDS, _FACTOR_SECONDS, _FACTOR_MB = 0.4, 6e-7, 1e-4
 
 
 def field_mb(plan: Plan, cells: int | None = None) -> float:
@@ -46,7 +49,7 @@ def solve_traffic(cells: int, rows: float, ranks: int) -> tuple[float, float]:
 
 
 def step_seconds(engine: str, cells: int, height: float, ranks: int = 1, precision: str = "double") -> float:
-    """The wall time of a step, with a core for each rank."""
+    """The wall time of a step of one layer without land, with a core for each rank."""
     cost, rows = _ENGINES[engine], cells * height
     messages, sent = solve_traffic(cells, rows, ranks)
     messages += _HALO_EXCHANGES * min(ranks - 1, _MOST_NEIGHBOURS)
@@ -56,17 +59,33 @@ def step_seconds(engine: str, cells: int, height: float, ranks: int = 1, precisi
     return cost.step_seconds + work + _STAGES * (messages * _SECONDS_PER_MESSAGE + sent * _SECONDS_PER_BYTE)
 
 
+def _basin_factor(plan: Plan, engine: str) -> float:
+    """A channel costs what a box does."""
+    return plan.basin.layer_count * (1.0 if plan.basin.wet is None else _ENGINES[engine].with_land)
+
+
+def coast_set_up(plan: Plan, cells: int) -> tuple[float, float]:
+    """The seconds and MB that it takes one process to solve with land."""
+    if plan.basin.wet is None:
+        return 0.0, 0.0
+    area = cells**2 * plan.height
+    entries = plan.basin.layer_count * area * math.log2(area)
+    return _LAND_START_SECONDS + _FACTOR_SECONDS * entries, _FACTOR_MB * entries
+
+
 def stepping(
     plan: Plan, engine: str, cells: int, steps: float, ranks: int = 1, precision: str = "double"
 ) -> tuple[float, float]:
     """Core-seconds and MB, over all ranks."""
-    cost, area = _ENGINES[engine], cells**2 * plan.height
-    seconds = ranks * (cost.start_seconds + steps * step_seconds(engine, cells, plan.height, ranks, precision))
-    return seconds, ranks * (cost.base_mb + 20 * field_mb(plan, cells)) + cost.mb_per_cell * area
+    cost, area = _ENGINES[engine], plan.basin.layer_count * cells**2 * plan.height
+    step = _basin_factor(plan, engine) * step_seconds(engine, cells, plan.height, ranks, precision)
+    coast_seconds, coast_mb = coast_set_up(plan, cells)
+    seconds = ranks * (cost.start_seconds + coast_seconds + steps * step)
+    return seconds, ranks * (cost.base_mb + coast_mb + 20 * field_mb(plan, cells)) + cost.mb_per_cell * area
 
 
 def noise_seconds(plan: Plan, cells: int, modes: float, steps: float) -> float:
-    flops = 2 * modes * cells**2 * plan.height * steps
+    flops = 2 * modes * plan.basin.layer_count * cells**2 * plan.height * steps
     return flops * SECONDS_PER_FLOP * SHARE_OF_DOUBLE[plan.config.forecast.precision]
 
 

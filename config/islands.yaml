@@ -1,0 +1,35 @@
+# A wind-driven double gyre in two layers, with a slanting coast and an island, at the demo's size.
+# docs/oceans.md explains the keys.
+results: results/islands
+
+physics:
+  width: 1536 km
+  depths: [500, 2500]
+  deformation_radius: 35 km
+  latitude: 35
+  wind_stress: {x: -0.035*cos(2*pi*y)} # westerlies in the middle; x and y are in basin widths
+  damping: [2e-8, 2e-7]
+  land: x < 0.04 + 0.2*y^2 or hypot(x - 0.45, (y - 0.45)/1.5) < 0.06
+
+fine:
+  cells: 192
+  spin_up: 1600 days
+  coarse_spin_up: {cells: 64, length: 1500 days}
+  record: 480 days
+  snapshot_every: 2 days
+  window_steps: 4
+
+calibration:
+  until: 280 days
+  hindcast: {length: 12 days}
+
+forecast: {starts: 6, start_every: 36 days, length: 20 days, output_every: 4 days}
+
+# Each differs from the one before in one thing: the start, the noise's memory, and then the deconvolution.
+ensembles:
+  - {name: paper, cells: 48, members: 6}
+  - {name: exact_white, cells: 48, members: 6, start: exact, amplitude: fit}
+  - {name: exact_correlated, cells: 48, members: 6, start: exact, noise: correlated, amplitude: fit}
+  - {name: deconvolved, cells: 48, members: 6, start: exact, noise: correlated, deconvolve: true, amplitude: fit}
+
+verification: {lagrangian_paths: 100, consistency_paths: 8}
