@@ -12,7 +12,7 @@ physics:
   land: x < 0.04 + 0.2*y^2 or hypot(x - 0.45, (y - 0.45)/1.5) < 0.06
 
 fine:
-  cells: 192
+  cells: 144
   spin_up: 1600 days
   coarse_spin_up: {cells: 64, length: 1500 days}
   record: 480 days
@@ -21,11 +21,11 @@ fine:
 
 calibration:
   until: 280 days
-  hindcast: {length: 12 days}
+  hindcast: {starts: 8, length: 12 days}
 
-forecast: {starts: 6, start_every: 36 days, length: 20 days, output_every: 4 days}
+forecast: {starts: 5, start_every: 44 days, length: 20 days, output_every: 4 days}
 
-# Each differs from the one before in one thing: the start, the noise's memory, and then the deconvolution.
+# From the paper's method to the best: an exact start and a fitted amplitude, noise with memory, then deconvolution.
 ensembles:
   - {name: paper, cells: 48, members: 6}
   - {name: exact_white, cells: 48, members: 6, start: exact, amplitude: fit}

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
+    from saltflow.model.basin import Basin
 
 SECONDS_PER_FLOP = 2.5e-11
 SHARE_OF_DOUBLE = {"double": 1.0, "single": 0.5}  # of the time and memory that arithmetic takes
@@ -23,13 +25,16 @@ class _EngineCost:
     step_seconds_per_cell: float
     base_mb: float
     mb_per_cell: float
-    with_land: float  # the time of a step with land, over that without
+    # A layer's step over the plain box's: in a channel or with a short coast, and with a long one.
+    short_coast: float
+    long_coast: float
 
 
 _ENGINES = {
-    "stencil": _EngineCost(0.3, 0.0, 3.2e-8, 100, 2e-4, 1.4),
-    "firedrake": _EngineCost(5.0, 1.5e-3, 6.5e-7, 350, 3.5e-3, 1.4),
+    "stencil": _EngineCost(0.3, 0.0, 3.2e-8, 100, 2e-4, 1.3, 4.5),
+    "firedrake": _EngineCost(5.0, 1.5e-3, 6.5e-7, 350, 3.5e-3, 1.3, 2.0),  # its last two are assumed
 }
+_FEW_ISLANDS, _SHORT_SHORE = 7, 40  # about where the stencil engine turns to a sparse factor
 # A coast is set up by a sparse factor for each layer, which SciPy makes. Its entries grow as n log n for n cells.
 _LAND_START_SECONDS, _FACTOR_SECONDS, _FACTOR_MB = 0.4, 6e-7, 1e-4
 
@@ -59,9 +64,13 @@ def step_seconds(engine: str, cells: int, height: float, ranks: int = 1, precisi
     return cost.step_seconds + work + _STAGES * (messages * _SECONDS_PER_MESSAGE + sent * _SECONDS_PER_BYTE)
 
 
-def _basin_factor(plan: Plan, engine: str) -> float:
-    """A channel costs what a box does."""
-    return plan.basin.layer_count * (1.0 if plan.basin.wet is None else _ENGINES[engine].with_land)
+@lru_cache(maxsize=8)
+def _basin_factor(basin: Basin, engine: str) -> float:
+    if basin.plain:
+        return 1.0
+    cost, shore = _ENGINES[engine], (basin.water & (basin.coast >= 0))[1:-1, 1:-1].sum()
+    is_short = basin.islands <= _FEW_ISLANDS and shore**2 < _SHORT_SHORE * basin.wet_cells.sum()
+    return basin.layer_count * (cost.short_coast if is_short else cost.long_coast)
 
 
 def coast_set_up(plan: Plan, cells: int) -> tuple[float, float]:
@@ -78,7 +87,7 @@ def stepping(
 ) -> tuple[float, float]:
     """Core-seconds and MB, over all ranks."""
     cost, area = _ENGINES[engine], plan.basin.layer_count * cells**2 * plan.height
-    step = _basin_factor(plan, engine) * step_seconds(engine, cells, plan.height, ranks, precision)
+    step = _basin_factor(plan.basin, engine) * step_seconds(engine, cells, plan.height, ranks, precision)
     coast_seconds, coast_mb = coast_set_up(plan, cells)
     seconds = ranks * (cost.start_seconds + coast_seconds + steps * step)
     return seconds, ranks * (cost.base_mb + coast_mb + 20 * field_mb(plan, cells)) + cost.mb_per_cell * area
