@@ -29,6 +29,7 @@ _METHOD_KEYS = {
     "none": set(),
 }
 _USUAL_STAGES = 5
+_ANALYSIS_SECONDS_PER_MB = {True: 0.08, False: 0.2}  # of members, by whether the basin is the plain box
 
 
 class FilterSettings(TypedDict):
@@ -107,7 +108,8 @@ class FilterBlock(InBlocks):
         seconds, memory = stepping(plan, forecast.engine, entry.cells, steps, precision=forecast.precision)
         modes = 0 if entry.noise == "none" else entry.variance * plan.calibration_samples
         seconds += noise_seconds(plan, entry.cells, modes, steps)
-        seconds += entry.ranks + len(times) * (0.02 + 0.08 * runs * one_mb) + 3e-5 * self.own.count
+        analysing = _ANALYSIS_SECONDS_PER_MB[plan.basin.plain]
+        seconds += entry.ranks + len(times) * (0.02 + analysing * runs * one_mb) + 3e-5 * self.own.count
         memory = entry.ranks * (entry.threads * (memory + 125 * one_mb) + 4 * plan.calibration_samples * one_mb)
         memory += 80 * members * one_mb + 0.05 * self.own.count / len(times)
         return Cost(seconds, memory, members * one_mb * (6 + len(times) / 2))
