@@ -100,7 +100,7 @@ class Network:
 
 
 def representation_variances(basin: Basin, frames: Iterable[Array], cells: int, kind: str) -> Array:
-    """`[variable, ..., y, x]`: the mean square by which fine flows differ from the operator's reading of their truths."""
+    """`[variable, ..., y, x]`: the mean square by which fine flows differ from the readings of their truths."""
     variable, layer, y, x = np.indices((len(VARIABLES), basin.layer_count, *_MAP.shape)).reshape(4, -1)
     points, coarse = (x / _MAP.cells, y * basin.height / _MAP.rows, variable), basin.coarser(cells)
     stations, squares = stations_in(coarse, *points, basin.height, layer), []
