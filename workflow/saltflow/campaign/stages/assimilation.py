@@ -40,7 +40,7 @@ class FilterSettings(TypedDict):
     engine: str
     precision: str
     step_scale: float
-    damping: float | None
+    damping: float | list[float] | None
     beta: float | None
     height: float
 
