@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-from saltflow.campaign.checks import assimilation
+from saltflow.campaign.checks.warnings import warnings as doubts
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.folders import LIBRARY
 from saltflow.campaign.planning.plan import Plan
@@ -65,7 +65,7 @@ def _compile_library() -> None:
 
 
 def warnings_before(plan: Plan) -> list[str]:
-    return [*map(plan.wording.line, assimilation.warnings(plan))]
+    return [*map(plan.wording.line, doubts(plan))]
 
 
 def begin_with(plan: Plan, ownership: Ownership) -> None:

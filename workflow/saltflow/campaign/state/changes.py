@@ -18,7 +18,10 @@ Values = Mapping[str, Any]
 WHOLE = "campaign"  # the part that holds every key outside an ensemble or a filter
 _MAY_GROW = ("members", "record_ett", "starts")  # more of these only adds to what is there
 _FILES = (".file", ".files", ".mesh", ".observations")
-_ADDED_KEYS = {"physics.height": 1.0, "physics.beta": 0.0}  # 0.1.0 had no choice
+# Keys that earlier releases lacked, with the values that they implied.
+_ADDED_KEYS = {"physics.height": 1.0, "physics.beta": 0.0, "physics.periodic": False} | dict.fromkeys(
+    ["physics.land", "physics.width", "physics.perturbation", "fine.coarse_spin_up", "source.layers", "source.region"]
+)
 # Not a key, and never compared: how to speak of the times. It is the fine run's too, whose record sets the clock.
 _WORDING = "fine.wording"
 
