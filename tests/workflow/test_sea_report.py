@@ -1,6 +1,7 @@
 """Two layers in a channel with an island, to the report. Scores are worked out again from the products alone."""
 
 import html
+import re
 
 import numpy as np
 import pandas as pd
@@ -48,7 +49,7 @@ def rms(field, mask, *kept):
 
 
 def test_noise_is_a_target_without_forecasts(sea):
-    assert "calibration" in sea.for_noise or "calibrate" in sea.for_noise
+    assert sea.for_noise["calibration"] == 1
     assert not {"particle", "merge", "scores", "truth", "climate", "html_report"} & set(sea.for_noise)
 
 
@@ -104,4 +105,4 @@ def test_the_report_speaks_of_this_basin(sea):
     assert f"Warning: {opening}" in sea.said
     for words in ("with 1 island", "no straits closed", "its claims are not judged", "Layer 1", "coasts_n16.png"):
         assert words in sea.page
-    assert " nan" not in sea.page.lower().replace("\n", " ").split("<body>")[1]
+    assert not re.search(r"[ >(]nan[ <),]", sea.page)

@@ -25,8 +25,10 @@ def skill_sentence(
         return units.speed_text(float(of[f"velocity_{score}"]))
 
     where = "top layer's " * (basin_of(merged).layer_count > 1)
-    rivals = [f"persistence misses by {size('unsmoothed_persistence_error')}"]
-    rivals.append(f"the statistical forecast by {size('unsmoothed_damped_error')}")
+    rivals = [
+        f"the statistical forecast misses by {size('unsmoothed_damped_error')}",
+        f"persistence misses by {size('unsmoothed_persistence_error')}",
+    ]
     if (baseline := baseline_of(entry, entries)) and baseline != entry:
         papers = layer_of(products[f"scores_{baseline.name}"]).isel(lead=lead)
         rivals.append(f"the paper's method by {size('unsmoothed_error', papers)}")

@@ -34,7 +34,7 @@ def coast_notes(fine: Basin, cells: int, units: Units) -> list[str]:
     ]
     return [
         f"The fine basin is {fine.wet.mean():.0%} water, with {counted(fine.islands, 'island')}. It leaves out "
-        f"{counted(fine.lakes, 'lake')}, which is water cut off from the sea.",
+        f"{counted(fine.lakes, 'lake')} (water that is cut off from the sea).",
         f"On {cells} cells, where a cell is wet if more than half of it is water, {', '.join(happened[:-1])} and "
         f"{happened[-1]}. That leaves {counted(coarse.islands, 'island')}, and cuts off "
         f"{counted(coarse.lakes, 'more lake')}.",

@@ -115,7 +115,7 @@ class _Tally:
         self._counts[place[0], place[2]] += np.histogram(position, self._counts.shape[-1], (0, 1))[0]
 
     def scores(self, bootstrap: Bootstrap) -> dict[str, xr.Variable]:
-        variables = {}
+        variables: dict[str, xr.Variable] = {}
         for zone, means in self._means.items():
             for name in ["velocity"] if zone else QUANTITIES:
                 own, of_rivals = np.split(means[QUANTITIES[name]], [5], axis=-1)

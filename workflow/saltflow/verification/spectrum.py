@@ -32,8 +32,12 @@ def summarise_modes(
         counts = [count_modes(eigenvalues, level) for level in VARIANCE_LEVELS]
         variables[f"modes_needed{suffix}"] = described("variance", counts, f"modes that hold the variance, {period}")
     leading = modes.zeta[:LEADING_MODES]
-    squares = np.einsum("sc...,sc...->...", whole_record, whole_record) / len(whole_record)
-    speed = np.sqrt(np.average(squares, weights=basin.weights) / modes.step)
+    weights = basin.weights / basin.weights[basin.weights > 0].mean()
+    counted = (whole_record * np.sqrt(weights).astype(whole_record.dtype)).reshape(
+        len(whole_record), 2, -1, basin.cells + 1
+    )
+    values = 2 * len(whole_record) * np.count_nonzero(weights)
+    speed = np.sqrt(2 * np.einsum("scyx,scyx->", counted, counted) / values / modes.step)
     variables |= {
         "correlation_ett": described("mode", modes.correlation_times / ETT, "correlation time, in eddy turnover times"),
         "zeta": described(("leading_mode", *basin.axes), leading, "streamfunction of the mode"),

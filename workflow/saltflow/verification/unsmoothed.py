@@ -48,7 +48,7 @@ def _with_interval(name: str, key: str, meaning: str, value: Array, interval: Ar
 
 
 def _summaries(name: str, means: Mapping[str, Array], bootstrap: Bootstrap) -> dict[str, xr.Variable]:
-    variables = {}
+    variables: dict[str, xr.Variable] = {}
     for key, (meaning, statistic, needed) in _STATISTICS.items():
         variables |= _with_interval(name, key, meaning, *bootstrap.estimate(statistic, *map(means.__getitem__, needed)))
     return variables
@@ -62,7 +62,7 @@ def _one_layer(basin: Basin, merged: xr.Dataset, climate: Climate, bootstrap: Bo
         by_start.append({zone: [each[..., at].mean(axis=-1) for each in values.values()] for zone, at in zones.items()})
         velocities = (values[name][QUANTITIES["velocity"]] for name in ("squared", "damped_squared"))
         by_patch.append([[each[..., patch].sum(axis=(0, 2)) for patch in patches] for each in velocities])
-    variables = {}
+    variables: dict[str, xr.Variable] = {}
     for zone in zones:
         means = np.stack([each[zone] for each in by_start], axis=2)  # [part, variable, start, lead]
         for name in ["velocity"] if zone else QUANTITIES:

@@ -147,7 +147,7 @@ class ModesSummary(_ByResolution):
     def cost(self) -> Cost:
         fine, one_mb = self.plan.config.fine, field_mb(self.plan, self.cells)
         samples = fine.record_ett / fine.sample_every_ett
-        return Cost(2 + 0.02 * samples * one_mb, 300 + 7 * samples * one_mb + 4e-5 * samples**2, 4 * one_mb)
+        return Cost(2 + 0.02 * samples * one_mb, 300 + 9 * samples * one_mb + 4e-5 * samples**2, 4 * one_mb)
 
 
 @dataclass(frozen=True)
