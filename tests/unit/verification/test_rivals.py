@@ -51,7 +51,7 @@ def test_changes_of_the_coast_are_named_in_degrees():
     wet[15:17, 7:9] = wet[1:12, 20:28] = False  # a speck, and an island one cell off the southern wall
     wet[6, 24] = True
     fine, coarse = coast_notes(Basin(32, wet=wet), 8, Units(SCALES))
-    assert "2 islands. It leaves out 1 lake," in fine
+    assert "2 islands. It leaves out 1 lake " in fine
     assert "1 strait closed" in coarse
     assert "1 island vanished (at 3°W, 35°N)" in coarse
 
