@@ -4,15 +4,14 @@ from pathlib import Path
 
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.export import NoiseSettings
-from saltflow.files import amplitude, modes, product, source_index
+from saltflow.files import amplitude, modes, netcdf, product, source_index
 from saltflow.sources.export import noise_modes
-from saltflow.sources.series import Series
 
 
 def main(settings: NoiseSettings, index: Path, calibration: Path, fit: Path | None, output: Path) -> None:
-    flow = Series(source_index.read(index), settings["source"]).flow
+    points, coarse = source_index.read_points(index), netcdf.read_basin(calibration)
     factor = amplitude.read(fit).amplitude if fit else settings["amplitude"] or 1.0
-    exported = noise_modes(flow, modes.read(calibration, settings["variance"]), factor, settings["noise"])
+    exported = noise_modes(points, modes.read(calibration, settings["variance"]), factor, settings["noise"], coarse)
     product.write(output, "noise", settings, exported)
 
 

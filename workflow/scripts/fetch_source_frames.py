@@ -19,7 +19,12 @@ def main(settings: FramesSettings, index: Path, output: Path) -> None:
         if abs(listed.times[frame] / ETT - time) <= settings["near_ett"]:
             frames[time] = frame
     print(f"the source has a frame at {len(frames)} of the {len(settings['times'])} times that the record lacks")
-    basin, series = Basin(settings["cells"], settings["height"]), Series(listed, settings["source"])
+    series = Series(listed, settings["source"])
+    basin = (
+        Basin.from_description(settings["basin"])
+        if "basin" in settings
+        else Basin(settings["cells"], settings["height"])
+    )
     read = (series.frame(frame).streamfunction for frame in frames.values())
     truth_frames.write(output, settings, basin, list(frames), read)
 

@@ -6,7 +6,7 @@ from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.source import ImportSettings
 from saltflow.files import fine, netcdf, source_index
 from saltflow.model.schedule import Schedule
-from saltflow.sources.series import Series, square_rows
+from saltflow.sources.series import Series
 
 
 def main(settings: ImportSettings, index: Path, output: Path) -> None:
@@ -14,7 +14,7 @@ def main(settings: ImportSettings, index: Path, output: Path) -> None:
     steps = schedule.frames(settings["first"], settings["last"])
     with (
         series.flow.shelf,
-        netcdf.create(output, fine.KIND, settings, settings["cells"], square_rows(series.flow)) as dataset,
+        netcdf.create(output, fine.KIND, settings, series.flow.model_basin) as dataset,
     ):
         fine.add_frames(dataset, schedule, steps, ((step, series.streamfunction(step * schedule.dt)) for step in steps))
         dataset.dropped_divergence = series.dropped

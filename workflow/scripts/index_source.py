@@ -5,7 +5,6 @@ from pathlib import Path
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.source_index import IndexSettings
 from saltflow.files import source_index
-from saltflow.sources import account
 from saltflow.sources.flow import open_source
 from saltflow.sources.series import index_of
 from saltflow.system.paths import matching_files
@@ -14,8 +13,8 @@ from saltflow.system.paths import matching_files
 def main(settings: IndexSettings, output: Path) -> None:
     source = settings["source"]
     skip_ett = source["skip_ett"] - settings["late_s"] / source["ett_seconds"]
-    flow = open_source(matching_files(settings["files"]), source | {"skip_ett": skip_ett})
-    source_index.write(output, settings, index_of(flow, settings["cells"], 0), account.findings(flow))
+    flow = open_source(matching_files(settings["files"]), source | {"skip_ett": skip_ett}, settings.get("outline"))
+    source_index.write(output, settings, index_of(flow, settings["cells"], 0), flow)
 
 
 if __name__ == "__main__":

@@ -1,22 +1,61 @@
 """The index of another model's files."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from saltflow.files import netcdf
+from saltflow.sources import account
+from saltflow.sources.points import Points, points_of
+from saltflow.sources.reader import Reader
 from saltflow.sources.series import Index
 from saltflow.system.paths import matching_files
 
 KIND = "source index"
 
 
-def write(path: Path, settings: Mapping[str, Any], index: Index, notes: Sequence[str] = ()) -> None:
+def _add_text(dataset: netcdf.Dataset, name: str, value: Any, meaning: str) -> None:
+    """As a variable, since a change in an attribute would not reach the jobs that read it."""
+    dataset.createVariable(name, str, ())[0] = json.dumps(value)
+    dataset[name].long_name = f"{meaning}, in JSON"
+
+
+def _add_points(dataset: netcdf.Dataset, points: Points) -> None:
+    arrays = {f"grid_{name}": values for name, values in points.arrays.items()}
+    arrays |= {f"coordinate_{k}": each.values for k, each in enumerate(points.coordinates.values())}
+    for name, values in arrays.items():
+        dimensions = [dataset.createDimension(f"{name}_{k}", size).name for k, size in enumerate(values.shape)]
+        dataset.createVariable(name, values.dtype.newbyteorder("="), dimensions)[...] = values
+    labels = [
+        [name, each.dims, {key: np.asarray(value).tolist() for key, value in each.attrs.items()}]
+        for name, each in points.coordinates.items()
+    ]
+    _add_text(dataset, "points", points.facts | {"coordinates": labels}, "how the source's own points lie")
+
+
+def read_points(path: Path) -> Points:
+    with netcdf.read(path, KIND) as dataset:
+        facts = json.loads(dataset["points"][0])
+        coordinates = {
+            name: xr.Variable(dimensions, dataset[f"coordinate_{k}"][...], attributes)
+            for k, (name, dimensions, attributes) in enumerate(facts.pop("coordinates"))
+        }
+        names = [name for name in dataset.variables if name.startswith("grid_")]
+        return Points(facts, {name.removeprefix("grid_"): dataset[name][...] for name in names}, coordinates)
+
+
+def write(path: Path, settings: Mapping[str, Any], index: Index, flow: Reader | None = None) -> None:
+    """With the `flow`, it also keeps what was found, and the source's points for when its files are archived."""
     with netcdf.create(path, KIND, settings) as dataset:
-        dataset.notes = "\n".join(notes)
+        if flow:
+            dataset.notes, dataset.dropped_part = "\n".join(account.findings(flow)), account.dropped_part(flow)
+            _add_points(dataset, points_of(flow))
+        if index.outline:
+            _add_text(dataset, "outline", index.outline, "the water in the files' own cells")
         dataset.createDimension("source", len(index.paths))
         dataset.createVariable("path", str, ("source",))[:] = np.array(index.paths, dtype=object)
         dataset["path"].long_name = "name of the file"
@@ -34,4 +73,5 @@ def read(path: Path) -> Index:
         then = list(dataset["path"][:])
         now = [str(each) for each in matching_files(json.loads(dataset.saltflow_settings).get("files", []))]
         paths = now if len(now) == len(then) else then
-        return Index(paths, dataset["time"][:], dataset["file"][:], dataset["position"][:])
+        outline = json.loads(dataset["outline"][0]) if "outline" in dataset.variables else None
+        return Index(paths, dataset["time"][:], dataset["file"][:], dataset["position"][:], outline)

@@ -154,9 +154,14 @@ def drops_a_part(flow: Reader) -> bool:
     return "u" in flow.components or isinstance(flow, Region)
 
 
-def divergence(dropped: float, frames: str, *, coasts: bool = False) -> str:
+def dropped_part(flow: Reader) -> str:
+    if "u" not in flow.components:
+        return "flow through coasts"
+    return "divergence" if flow.model_basin.wet is None else "divergence, with the flow through coasts,"
+
+
+def divergence(dropped: float, frames: str, what: str = "divergence") -> str:
     share = f"up to {100 * dropped:.2g}%" if dropped > 1e-6 else "under a millionth"
-    what = "divergence, with the flow through coasts," if coasts else "divergence"
     return f"The dropped {what} is {share} of the rms velocity, in {frames}."
 
 
@@ -169,7 +174,7 @@ def findings(flow: Reader) -> list[str]:
 def notes(flow: Reader) -> list[str]:
     """The findings, and the divergence of the few frames that have been read."""
     most, frames = max(frame.dropped for frame in flow.examples), f"the {len(flow.examples)} frame(s) examined"
-    return findings(flow) + [divergence(most, frames, coasts=flow.model_basin.wet is not None)] * drops_a_part(flow)
+    return findings(flow) + [divergence(most, frames, dropped_part(flow))] * drops_a_part(flow)
 
 
 def planetary_gradient(flow: Reader) -> tuple[float, float] | None:

@@ -1,21 +1,22 @@
 """Noise modes as velocities on a source's own points, so that they can drive the model that made it."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from saltflow.calibration.modes import Modes
 from saltflow.model import elliptic, grid
+from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
-from saltflow.model.physics import ETT
-from saltflow.sources.flow import Flow
-from saltflow.sources.layout import positions, turning
+from saltflow.sources.layout import turning
+from saltflow.sources.layout.staggering import Staggering
 from saltflow.sources.layout.walls import more_points
-from saltflow.sources.storage import tiles
-from saltflow.sources.storage.tiles import Tile
+from saltflow.sources.points import Points
+from saltflow.sources.regions import filling, nearest
+from saltflow.sources.regions.outline import Outline, Window
 
-_KEPT_ATTRIBUTES = ("units", "long_name", "axis", "c_grid_axis_shift")
 _RECIPES = {
     "correlated": "Add sum(a_k * (u_k, v_k)) to the velocity that transports vorticity and tracers. The a_k are "
     "independent Ornstein-Uhlenbeck processes of unit variance, each with its correlation_time.",
@@ -34,79 +35,79 @@ def _on_source_corners(zeta: Array, shape: tuple[int, int]) -> Array:
     return grid.zero_on_walls(along_y @ elliptic.sine_coefficients(zeta) @ along_x.T)
 
 
-def _velocities(flow: Flow, psi: Array) -> list[Array]:
-    shape, (rows, columns) = flow.geometry, flow.wet_cells.shape
-    dx, dy = shape.width / columns, shape.height / rows
-    if flow.staggering.kind == "faces":
-        return [-np.diff(psi, axis=0) / (dy * shape.u_faces), np.diff(psi, axis=1) / (dx * shape.v_faces)]
-    u_faces, v_faces = shape.sides(flow.staggering.kind)
-    if flow.staggering.kind == "centres":
+def _in_a_rectangle(points: Points, scale: float, zeta: Array) -> list[Array]:
+    facts, u_faces, v_faces = points.facts, points.arrays["u_faces"], points.arrays["v_faces"]
+    rows, columns = (last - first for first, last in facts["window"])
+    dx, dy = facts["width"] / columns, facts["height"] / rows
+    psi = scale * _on_source_corners(zeta - zeta[0, 0], (rows, columns))
+    if facts["kind"] == "faces":
+        return [-np.diff(psi, axis=0) / (dy * u_faces), np.diff(psi, axis=1) / (dx * v_faces)]
+    if facts["kind"] == "centres":
         u, v = -np.diff(psi, axis=0) / dy, np.diff(psi, axis=1) / dx
         return [(u[:, 1:] + u[:, :-1]) / 2 / u_faces, (v[1:] + v[:-1]) / 2 / v_faces]
     return [-np.gradient(psi, dy, axis=0) / u_faces, np.gradient(psi, dx, axis=1) / v_faces]
 
 
-def _in_the_files_grid(flow: Flow, role: str, values: Array) -> Array:
-    """With zeros on the land around the basin, and without the walls that the files lack."""
-    kind, (rows, columns) = flow.staggering.kind, flow.cells_in_file
+def _in_a_region(points: Points, outline: Outline, scale: float, coarse: Basin) -> Callable[[Array], list[Array]]:
+    """The modes are made constant along the source's own coasts, which the coarse ones only resemble."""
+    own, lengths = outline.basin, (points.arrays["u_lengths"], points.arrays["v_lengths"])
+    transfer = nearest.Transfer(coarse, own, points.arrays["places"] * [[[coarse.rows]], [[coarse.cells]]])
+
+    def velocities(zeta: Array) -> list[Array]:
+        u, v = (flux / length for flux, length in zip(nearest.fluxes_of(scale * transfer(zeta)), lengths, strict=True))
+        if outline.kind == "faces":
+            return [u, v]
+        if outline.kind == "centres":
+            return [(u[:, 1:] + u[:, :-1]) / 2, (v[1:] + v[:-1]) / 2]
+        u, v = (np.where(wet, each, np.nan) for each, wet in zip((u, v), nearest.water_beside(own), strict=True))
+        return [np.nan_to_num(filling.between(u, 0)), np.nan_to_num(filling.between(v, 1, periodic=own.periodic))]
+
+    return velocities
+
+
+def _in_the_files_grid(points: Points, window: Window, role: str, values: Array) -> Array:
+    """With zeros outside the basin, a channel's halo filled, and without the walls that the files lack."""
+    kind, (rows, columns) = points.facts["kind"], points.facts["cells_in_file"]
     more_rows, more_columns = more_points(kind, role)
-    whole = np.zeros((rows + more_rows, columns + more_columns), "f4")
-    flow.wet_cells.crop(whole, kind, role)[...] = values
-    (south, north), (west, east) = flow.staggering.padding_of(role)
+    whole, lines = np.zeros((rows + more_rows, columns + more_columns), "f4"), np.arange(columns + more_columns)
+    lines = (lines - window.columns.start) % window.period if window.period else lines - window.columns.start
+    held = (lines >= 0) & (lines < values.shape[1])
+    whole[window.rows.start : window.rows.stop + more_rows, held] = values[:, lines[held]]
+    (south, north), (west, east) = Staggering(kind, points.facts["padding"]).padding_of(role)
     return whole[south : len(whole) - north, west : whole.shape[1] - east]
 
 
-def _copied(original: xr.DataArray, dimensions: Sequence[Hashable], values: Array) -> xr.Variable:
-    kept = {key: original.attrs[key] for key in _KEPT_ATTRIBUTES if key in original.attrs}
-    return xr.Variable(dimensions, values, {"long_name": str(original.name)} | kept)
-
-
-def _coordinates(some: Sequence[Tile], role: str, taken: dict[Hashable, xr.Variable]) -> None:
-    plane = some[0].data.dims[-2:]
-    for axis, dimension in zip("yx", plane, strict=True):
-        if (own := getattr(some[0], axis)) is not None:
-            values = np.unique(np.concatenate([getattr(each, axis).values for each in some]))
-            if len(values) == len(tiles.joined_positions(some, axis)):
-                taken[own.name] = _copied(own, [dimension], values)
-    for pair in positions.own_pairs(some[0]) if len(some) == 1 else ():
-        for each in pair:
-            # NEMO gives the maps of u's points and of v's the same names.
-            name = f"{each.name}_{role}" if each.name in taken else each.name
-            taken[name] = _copied(each, plane, each.transpose(*plane).values)
-
-
-def noise_modes(flow: Flow, modes: Modes, factor: float, noise: str) -> xr.Dataset:
-    """`factor` is the ensemble's amplitude."""
-    time_unit, count = flow.options.ett_seconds / ETT, len(modes.eigenvalues)
-    speed, second = ("m s-1", "s") if flow.has_units else ("1", "1")
-    scale = (
-        factor
-        / np.sqrt(modes.step)
-        * flow.geometry.width**2
-        / time_unit
-        * (-1 if flow.options.flip_sign and "u" in flow.components else 1)
-    )
+def noise_modes(points: Points, modes: Modes, factor: float, noise: str, coarse: Basin | None = None) -> xr.Dataset:
+    """`factor` is the ensemble's amplitude, and `coarse` the basin of the modes, unless that is a plain box."""
+    facts, coarse, count = points.facts, Basin.of(modes.zeta, coarse), len(modes.eigenvalues)
+    time_unit, (speed, second) = facts["time_unit"], ("m s-1", "s") if facts["has_units"] else ("1", "1")
+    scale = factor / np.sqrt(modes.step) * facts["width"] ** 2 / time_unit * facts["sign"]
+    if facts["outline"]:
+        outline = Outline(**facts["outline"])
+        window, cells = outline.window, outline.basin.wet_cells.sum()
+        velocities_of = _in_a_region(points, outline, scale, coarse)
+    else:
+        window = Window(*(slice(*span) for span in facts["window"]))  # type: ignore[arg-type]
+        velocities_of, cells = partial(_in_a_rectangle, points, scale), np.prod(window.shape)
+    back = -np.nan_to_num(points.arrays["angle"]) if "angle" in points.arrays else None
     fields: dict[str, list[Array]] = {"u": [], "v": []}
-    amplitudes, back = [], None if flow.domain.angle is None else -np.nan_to_num(flow.domain.angle)
-    for zeta in modes.zeta:
-        velocities = _velocities(flow, scale * _on_source_corners(zeta, flow.wet_cells.shape))
-        amplitudes.append(np.sqrt(sum(np.square(each).sum() for each in velocities) / np.prod(flow.wet_cells.shape)))
-        placed = [_in_the_files_grid(flow, role, values) for role, values in zip(fields, velocities, strict=True)]
+    squares = []
+    for zeta in modes.zeta.reshape(-1, *coarse.shape[-2:]):
+        velocities = velocities_of(zeta)
+        squares.append(sum(np.square(each).sum() for each in velocities) / cells)
+        placed = [_in_the_files_grid(points, window, role, each) for role, each in zip(fields, velocities, strict=True)]
         for role, values in zip(fields, turning.turned(placed, back), strict=True):
             fields[role].append(values.astype("f4"))
-    variables: dict[str, xr.Variable] = {}
-    coordinates: dict[Hashable, xr.Variable] = {}
-    with flow.shelf:
-        pieces = flow.pieces(flow.sampled[0])
-        for role, axis in zip(fields, "xy", strict=True):
-            some = [tile for tile, _ in pieces.get(role) or pieces["streamfunction"]]
-            if role == "u" or flow.staggering.kind == "faces":
-                _coordinates(some, role, coordinates)
-            direction = f"along the grid's {axis}" if back is None else f"in the direction of the source's {role}"
-            meaning = f"velocity of the mode {direction}, at one standard deviation"
-            variables[role] = xr.Variable(
-                ("mode", *some[0].data.dims[-2:]), np.stack(fields[role]), {"long_name": meaning, "units": speed}
-            )
+    amplitudes = np.sqrt(np.reshape(squares, (count, -1)) @ coarse.stack.shares)
+    variables, coordinates = {}, dict(points.coordinates)
+    leading = {"mode": count} | ({"layer": coarse.layer_count} if "layer" in coordinates else {})
+    for role, axis in zip(fields, "xy", strict=True):
+        direction = f"along the grid's {axis}" if back is None else f"in the direction of the source's {role}"
+        meaning = f"velocity of the mode {direction}, at one standard deviation"
+        values = np.reshape(fields[role], (*leading.values(), *fields[role][0].shape))
+        variables[role] = xr.Variable(
+            (*leading, *facts["dimensions"][role]), values, {"long_name": meaning, "units": speed}
+        )
     for name, dimensions, numbers, meaning, unit in [
         ("amplitude", "mode", amplitudes, "root mean square speed of the mode, as u and v have it", speed),
         ("correlation_time", "mode", modes.correlation_times * time_unit, "e-folding time of the mode", second),

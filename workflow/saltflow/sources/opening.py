@@ -1,21 +1,29 @@
 """`saltflow.open_flow`: another model's files in Python, with the keys of the config's `source`."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from pydantic import ValidationError
 
 from saltflow.errors import InputError
 from saltflow.keys.faults import described
-from saltflow.sources import lazy
+from saltflow.sources import account, lazy
+from saltflow.sources.conventions import durations
+from saltflow.sources.conventions.dates import Epoch
 from saltflow.sources.conventions.formats import refuse_mds
-from saltflow.sources.flow import open_source
+from saltflow.sources.flow import reader_of
 from saltflow.sources.keys import Source
+from saltflow.sources.options import Options
 from saltflow.sources.reader import Reader
+from saltflow.sources.storage.frames import Frames, scan
 from saltflow.system.paths import matching_files
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -35,20 +43,49 @@ def checked_source(files: Paths, **keys: Any) -> Source:
         raise InputError(described(error, Source, keys)[0]) from None
 
 
-def opened(source: Source) -> Reader:
+def _skipped_seconds(skip: object, frames: Frames, ett_seconds: float) -> float:
+    text, epoch = " ".join(str(skip).split()), frames.epoch
+    try:
+        if isinstance(skip, timedelta | np.timedelta64):
+            seconds = float(np.timedelta64(skip) / np.timedelta64(1, "s"))
+        elif re.match(r"\d{4,5}[-/]\d", text):
+            if not epoch:
+                raise InputError("is a date, but the files have none; give the time since their start, as `30 days`")
+            seconds = Epoch(text, epoch.calendar).seconds_after(epoch) - frames.seconds[0]
+        else:
+            calendar = epoch.calendar if epoch else "standard"
+            seconds = sum(
+                float(amount) * (ett_seconds if unit == "ett" else durations.seconds_in(unit, calendar))
+                for amount, unit in durations.terms(text)
+            )
+    except (InputError, ValueError) as error:
+        raise InputError(f"skip: {error} (found {text[:50]!r})") from None
+    if not 0 <= seconds <= (span := float(np.ptp(frames.seconds))):
+        raise InputError(f"skip: {text} is not within the files' frames, which cover {account.duration(span)}")
+    return seconds
+
+
+def opened(source: Source, skip: object = None) -> Reader:
+    """`skip` is a duration or a date, in place of the source's `skip_ett`."""
+    if skip is not None and source.skip_ett:
+        raise InputError("skip is the same key as skip_ett; keep one of the two")
     if source.clashes:
         raise InputError(source.clashes)
     if absent := [name for name in source.files if not matching_files([name])]:
         refuse_mds(Path(absent[0]).expanduser())
         raise InputError(f"nothing matches {absent[0]}")
-    return open_source(matching_files(source.files), source.model_dump())
+    options = Options.of(source.model_dump())
+    frames = scan(matching_files(source.files), options)
+    if skip is not None:
+        options = replace(options, skip_ett=_skipped_seconds(skip, frames, options.ett_seconds) / options.ett_seconds)
+    return reader_of(frames, options)
 
 
 def open_flow(files: Paths, **keys: Any) -> xr.DataArray:
-    """Read an ocean model's output as a streamfunction on the corners of its wet cells.
+    """Read an ocean model's output as a streamfunction on the corners of its cells.
 
-    The files may hold velocities, transports, a streamfunction or a sea level, in a closed rectangle of water. A few
-    frames are examined at once; the others are read one at a time, when they are used.
+    The files may hold velocities, transports, a streamfunction or a sea level, with coasts, islands or open edges, or
+    in a channel. A few frames are examined at once; the others are read one at a time, when they are used.
 
     Args:
         files: A path, a pattern or a list of those, in any order: NetCDF files or Zarr stores. They may be split by
@@ -58,26 +95,31 @@ def open_flow(files: Paths, **keys: Any) -> xr.DataArray:
             - `mesh`: files with masks, cell sizes and depths. By default they are looked for beside `files`.
             - `streamfunction`, or `u` and `v`; `x`, `y`, `time`: names of variables, where they are not found.
             - `level`: "surface" (the default), "mean" for the depth mean, or an index in the file.
+            - `layers`: "own" for the model's levels as layers, or the depths in m between which to average them.
+            - `region`: [west, east, south, north], in degrees or else in m, to cut out.
+            - `periodic`: whether the east joins the west, where that is misjudged.
             - `points`: "corners" or "centres", for values that share their points, where the files do not show it.
             - `coriolis`: f in s-1, for a sea level. By default it comes from the files or the latitude.
             - `depth`: of the water in m, for transports. By default it comes from the files.
             - `density`: in kg m-3 (1035), for mass transports and layers that are given by their mass.
-            - `skip_ett` and `ett_seconds`: their product is the seconds to leave out at the start (0).
+            - `skip`: what to leave out at the start, as a duration such as "200 days", or the date to start on.
+            - `skip_ett` and `ett_seconds`: their product is the same in seconds (0).
             - `flip_sign`: True if the file's u is +d(psi)/dy.
             - `ignore_units`: True to take numbers as they stand.
             - `wall_tolerance`: the flow through a wall that is let pass, as a share of the top speed (0.02).
             - `divergence_tolerance`: the share of the rms velocity that may be dropped as divergent (0.5).
-            - `flatness_tolerance`: how far cells on the globe may differ in size from the middle one (0.1).
-            - `max_cells_per_frame`: accepted, but only campaigns use it.
+            - `flatness_tolerance`: how far lengths may be wrong when the globe is taken as flat (0.1).
+            - `max_cells_per_frame`, `radius`, `reduced_gravity`: accepted, but only campaigns use them.
 
     Returns:
-        A Dask-backed `xarray.DataArray` with dimensions (time, y, x) and shape (frames, rows + 1, columns + 1), in
-        m2 s-1. It is zero on the walls, with u = -d(psi)/dy and v = d(psi)/dx. `x` and `y` ascend along the grid, in
-        m. `time` holds dates in UTC, or seconds if the files have no dates. A grid in degrees or with a projection
-        also has `lon` and `lat`. Files without units keep their own numbers, and the units are then "1".
+        A Dask-backed `xarray.DataArray` with dimensions (time, y, x), or (time, layer, y, x) with `layers`, in m2 s-1.
+        It is constant along each coast, zero on the first, and NaN inside land, with u = -d(psi)/dy and v = d(psi)/dx.
+        `x` and `y` ascend along the grid, or along the map that it was moved to, in m. `time` holds dates in UTC, or
+        seconds if the files have no dates. A grid on the globe also has `lon` and `lat`. Files without units keep
+        their own numbers, and the units are then "1".
 
-        The attribute `notes` says what was found and assumed. For velocities, `dropped_divergence` is the largest
-        share of the rms velocity that psi leaves out, in the frames examined.
+        The attribute `notes` says what was found and assumed. `dropped_divergence` is the largest share of the rms
+        velocity that psi leaves out, as divergent or as crossing a coast, in the frames examined.
 
     Raises:
         InputError: If the files cannot be used, with the cause. A fault in one frame is raised when that is read.
@@ -89,7 +131,8 @@ def open_flow(files: Paths, **keys: Any) -> xr.DataArray:
         >>> flow = saltflow.open_flow("GYRE_*_grid_[UV].nc", level="mean")
         >>> flow.isel(time=-1).plot()
     """
-    flow = lazy.data_array(opened(checked_source(files, **keys)))
+    skip = keys.pop("skip", None)
+    flow = lazy.data_array(opened(checked_source(files, **keys), skip))
     for note in flow.notes.splitlines():
         if note.startswith("Assumed"):
             warnings.warn(note, stacklevel=2)

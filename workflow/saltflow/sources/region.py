@@ -71,12 +71,12 @@ class Region(Reader):
     def _refuse_nominal_degrees(self, placement: Placement, mesh: Mesh, where: str) -> None:
         """A closed box on a turned C-grid is an idealised model's, whose degrees need not give its lengths."""
         turned = placement.on_the_globe and not (placement.mapping or placement.follows_meridians)
-        if turned and self.outline.kind == "faces" and self.outline.basin.plain:
-            if turning.stated_angle(mesh) is None and not measuring.cell_sizes(mesh, self.wet_cells):
-                raise MeshNeededError(
-                    f"the grid in {where} is curved (curvilinear) or rotated, and its degrees do not give the size of "
-                    "its cells; name the model's mesh file in source.mesh"
-                )
+        boxed = self.outline.kind == "faces" and self.outline.basin.plain
+        if turned and boxed and turning.stated_angle(mesh) is None and not measuring.cell_sizes(mesh, self.wet_cells):
+            raise MeshNeededError(
+                f"the grid in {where} is curved (curvilinear) or rotated, and its degrees do not give the size of "
+                "its cells; name the model's mesh file in source.mesh"
+            )
 
     def _describe(self, tiles: Tiles, mesh: Mesh) -> None:
         """Sets `components` and `stack`."""

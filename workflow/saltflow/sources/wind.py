@@ -5,22 +5,27 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from saltflow.errors import InputError
 from saltflow.model import formula, grid
 from saltflow.model.grid import Array
-from saltflow.sources import series
+from saltflow.sources import summation
 from saltflow.sources.conventions import units, variables
 from saltflow.sources.flow import Flow
 from saltflow.sources.layout.mesh import Mesh
 from saltflow.sources.layout.staggering import on_faces
+from saltflow.sources.layout.walls import more_points
+from saltflow.sources.reader import Reader
+from saltflow.sources.region import Region
+from saltflow.sources.regions import filling, nearest
 
 _ROLES = {"x": "u", "y": "v"}
 
 
-def _on_faces(flow: Flow, axis: str, spec: Mapping[str, Any]) -> Array:
-    """A variable on the points of u or v, or on the cells' centres or corners, in Pa."""
-    key, role, name = f"physics.wind_stress.{axis}", _ROLES[axis], spec["variable"]
+def _read(flow: Reader, axis: str, spec: Mapping[str, Any]) -> tuple[xr.DataArray, Array]:
+    """The variable, and its values in Pa, `[1, y, x]`."""
+    key, name = f"physics.wind_stress.{axis}", spec["variable"]
     ignore = flow.options.ignore_units
     mesh = (
         Mesh(flow.shelf, [], [Path(spec["file"]).expanduser()], ignore_units=ignore)
@@ -29,11 +34,24 @@ def _on_faces(flow: Flow, axis: str, spec: Mapping[str, Any]) -> Array:
     )
     if (variable := next(mesh.variables(lambda found, each: found == name and each.ndim > 1), None)) is None:
         raise InputError(f"{key}: there is no map {name} in {spec['file'] or 'source.files or source.mesh'}")
+    return variable, mesh.array(name)[:1] * units.factor(variable, "stress", ignore=ignore)
+
+
+def _off_the_grid(axis: str, name: object, stress: Array) -> InputError:
+    return InputError(
+        f"physics.wind_stress.{axis}: {name} has {stress.shape[2]} by {stress.shape[1]} points, and is not on the "
+        "flow's grid"
+    )
+
+
+def _on_faces(flow: Flow, axis: str, spec: Mapping[str, Any]) -> Array:
+    """A variable on the points of u or v, or on the cells' centres or corners, in Pa."""
+    key, role, name = f"physics.wind_stress.{axis}", _ROLES[axis], spec["variable"]
+    variable, stress = _read(flow, axis, spec)
     if flow.domain.angle is not None and (flow.domain.angle.size == 1 or variables.points_east_or_north(variable)):
         raise InputError(
             f"{key}: the flow's components are turned to lie along its grid, but {name} cannot be; give a formula"
         )
-    stress = mesh.array(name)[:1] * units.factor(variable, "stress", ignore=ignore)
     (rows, columns), kind = flow.cells_in_file, flow.staggering.kind
     lined_up = flow.staggering.lined_up(role, stress)
     own = (rows + (role == "v"), columns + (role == "u")) if kind == "faces" else (rows + 1, columns + 1)
@@ -46,9 +64,7 @@ def _on_faces(flow: Flow, axis: str, spec: Mapping[str, Any]) -> Array:
     elif stress.shape[1:] == (rows, columns):
         stress = np.add(*on_faces(flow.wet_cells.crop(stress, "faces", "centres"), role)) / 2
     else:
-        raise InputError(
-            f"{key}: {name} has {stress.shape[2]} by {stress.shape[1]} points, and is not on the flow's grid"
-        )
+        raise _off_the_grid(axis, name, stress)
     if np.isnan(stress[0, 1:-1, 1:-1]).any():
         raise InputError(f"{key}: {name} has missing values inside the basin; fill them")
     return np.asarray(stress[0])
@@ -56,7 +72,7 @@ def _on_faces(flow: Flow, axis: str, spec: Mapping[str, Any]) -> Array:
 
 def _curl(flow: Flow, axis: str, spec: str | Mapping[str, Any]) -> Array:
     """That component's part of the curl at the corners of the square cells, per cell width."""
-    cells, rows = flow.wet_cells.shape[1], series.square_rows(flow)
+    cells, rows = flow.wet_cells.shape[1], flow.model_basin.rows
     if isinstance(spec, str):
         halves = formula.evaluate(spec, 2 * cells, rows / cells)
         stress, aspect = halves[1::2, ::2] if axis == "x" else halves[::2, 1::2], 1.0
@@ -64,14 +80,81 @@ def _curl(flow: Flow, axis: str, spec: str | Mapping[str, Any]) -> Array:
         with flow.shelf:
             stress, aspect = _on_faces(flow, axis, spec), flow.aspect
     inside = -np.diff(stress, axis=0)[:, 1:-1] / aspect if axis == "x" else np.diff(stress, axis=1)[1:-1]
-    return series.on_square_cells(np.pad(np.nan_to_num(inside), 1, "reflect", reflect_type="odd"), rows)
+    return summation.on_square_cells(np.pad(np.nan_to_num(inside), 1, "reflect", reflect_type="odd"), rows)
 
 
-def forcing(flow: Flow, stress: Mapping[str, Any]) -> tuple[Array, str]:
-    """curl(stress) / (density x depth), per second squared; and a sentence that says so."""
-    assert flow.depth
-    curl = _curl(flow, "x", stress["x"]) + _curl(flow, "y", stress["y"])
-    note = f"The wind stress is steady, and acts on {flow.depth:.5g} m of water of {flow.options.density:g} kg m-3"
+def _over_land_too(flow: Region, axis: str, spec: Mapping[str, Any]) -> tuple[Array, Array, bool]:
+    """A variable in the files' window; its first point's place there; and whether it follows the compass.
+
+    A model has no stress on land, but an island's circulation needs its curl there, so it is carried smoothly across.
+    """
+    (variable, stress), role, own = _read(flow, axis, spec), _ROLES[axis], flow.outline.basin
+    (rows, columns), kind = flow.cells_in_file, flow.staggering.kind
+    lined_up, more = flow.staggering.lined_up(role, stress), more_points(kind, role)
+    if lined_up.shape[1:] != (rows + more[0], columns + more[1]):
+        kinds = {(rows, columns): "centres", (rows + 1, columns + 1): "corners"}
+        if stress.shape[1:] not in kinds:
+            raise _off_the_grid(axis, variable.name, stress)
+        lined_up, kind = stress, kinds[stress.shape[1], stress.shape[2]]
+    values, more = flow.wet_cells.crop(lined_up[0], kind, role), more_points(kind, role)
+    wet = own.wet_cells if kind == "centres" else own.coast < 0
+    if kind == "faces":
+        wet = nearest.water_beside(own)[role == "v"] == 2
+    if np.isnan(values[wet]).mean() > 0.05:
+        raise InputError(f"physics.wind_stress.{axis}: {variable.name} has missing values inside the basin; fill them")
+    values = np.where(wet, values, np.nan)
+    values = filling.continued(values)
+    values = filling.filled(values, np.isnan(values)) if np.isnan(values).any() else values
+    values = values[:, :-1] if own.periodic and more[1] else values
+    return values, 0.5 * ~np.array(more), variables.points_east_or_north(variable) and kind != "faces"
+
+
+def _on_the_chart(flow: Region, stress: Mapping[str, Any]) -> Array:
+    """x + iy components along the chart, at the vertices of cells half as wide as the model's."""
+    basin, shape, chart = flow.model_basin, flow.geometry, flow.chart
+    y, x = np.linspace(0, shape.height, 2 * basin.rows + 1), np.linspace(0, shape.width, 2 * basin.cells + 1)
+    total, places = np.zeros((len(y), len(x)), complex), None
+    for axis, unit in (("x", 1), ("y", 1j)):
+        if isinstance(spec := stress[axis], str):
+            total += unit * formula.evaluate(spec, 2 * basin.cells, basin.height)
+            continue
+        places = chart.places(np.add.outer(1j * (shape.south + y), shape.west + x)) if places is None else places
+        with flow.shelf:
+            values, first, by_compass = _over_land_too(flow, axis, spec)
+        direction = chart.east if by_compass else np.gradient(chart.points, axis=1)
+        if not by_compass and (angle := flow.domain.angle) is not None and angle.size == 1:
+            direction = direction * np.exp(-1j * angle.item())
+        direction = nearest.interpolated(direction / np.abs(direction), places, periodic=False)
+        total += unit * direction * nearest.interpolated(values, places - first[:, None, None], periodic=basin.periodic)
+    return total
+
+
+def _in_a_region(flow: Region, stress: Mapping[str, Any]) -> tuple[Array, float]:
+    """The curl per cell width, and the mean eastward stress on the two walls."""
+    both = _on_the_chart(flow, stress)
+    along_x = np.pad(both.real[1::2, ::2], [(1, 1), (0, 0)], "reflect", reflect_type="odd")
+    sides, along_y = [(0, 0), (1, 1)], both.imag[::2, 1::2]
+    along_y = (
+        np.pad(along_y, sides, "wrap")
+        if flow.model_basin.periodic
+        else np.pad(along_y, sides, "reflect", reflect_type="odd")
+    )
+    curl = np.diff(along_y, axis=1) - np.diff(along_x, axis=0)
+    if flow.model_basin.periodic:
+        curl[:, -1] = curl[:, 0]
+    return curl, float(both.real[[0, -1], 1::2].mean())
+
+
+def forcing(flow: Reader, stress: Mapping[str, Any]) -> tuple[Array, float, str]:
+    """curl(stress) / (density x depth) in s-2; the acceleration along a channel in m s-2; and a sentence on them."""
+    depth, density = flow.wind_depth, flow.options.density
+    assert depth and isinstance(flow, Flow | Region)
+    if isinstance(flow, Region):
+        curl, along = _in_a_region(flow, stress)
+    else:
+        curl, along = _curl(flow, "x", stress["x"]) + _curl(flow, "y", stress["y"]), 0.0
+    note = f"The wind stress is steady, and acts on {depth:.5g} m of water of {density:g} kg m-3"
     if any(not isinstance(each, str) for each in stress.values()):
         note += "; it is that of its file's first time"
-    return curl * grid.cells_of(curl) / flow.geometry.width / (flow.options.density * flow.depth), f"{note}."
+    along *= flow.model_basin.coasts.is_channel / (density * depth)
+    return curl * grid.cells_of(curl) / flow.geometry.width / (density * depth), along, f"{note}."

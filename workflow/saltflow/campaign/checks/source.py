@@ -17,6 +17,8 @@ def _against_the_files(plan: Plan, source: Source) -> Iterator[str]:
             f"fine.record_ett: source.files cover {cover:.6g} ett of {source.ett_seconds:g} s, but the record needs "
             f"{config.fine.record_ett:.6g}; lower it or leave it out, or correct source.ett_seconds"
         )
+    if isinstance(damping := config.physics.damping, list) and len(damping) not in (1, plan.basin.layer_count):
+        yield f"physics.damping: lists {len(damping)} rates, but the source has {plan.basin.layer_count} layer(s)"
     if config.physics.wind_stress and not found.depth:
         yield "physics.wind_stress: the files do not say how deep the water is; set source.depth, in metres"
 

@@ -66,7 +66,7 @@ class SourceRecord:
                     refuse_mds(Path(pattern).expanduser())
                     raise InputError(f"source.{key}: nothing matches {pattern}")
         holds_frames = then and any(then.spans.get(str(path), True) for path in matching_files(source.files))
-        self._known = then if then and self.archived and not holds_frames else self._with_present_files(then)
+        self._known = then if then and self.archived and not holds_frames else self._with_present_files(then, digests)
         self.survey, self.basis, self.late_s = self._known.survey, self._known.basis, self._known.late_s
 
     def _is_named(self, name: str, then: Any) -> bool:
@@ -81,8 +81,22 @@ class SourceRecord:
                     return _Known(**stored["known"] | surveys), stored["digests"]
         return None, {}
 
-    def _with_present_files(self, then: _Known | None) -> _Known:
-        now = surveyed(self._source.model_dump())
+    def _surveyed(self, then: _Known | None, digests: dict[str, str]) -> Survey:
+        """Other frames may lack other cells, so a record that goes on keeps the coast that it began with."""
+        now, before = surveyed(self._source.model_dump()), then and then.survey.outline
+        if not (then and before and now.outline) or before == now.outline:
+            return now
+        from saltflow.sources.regions.outline import Outline  # imports xarray, 0.7 s
+
+        framed = [Path(name) for name, span in then.spans.items() if span]
+        goes_on = any(
+            path in self.archived or (path.exists() and own_file_digest(path) == digests[str(path)]) for path in framed
+        )
+        alike = goes_on and Outline(**before).resembles(Outline(**now.outline))
+        return surveyed(self._source.model_dump(), before) if alike else now
+
+    def _with_present_files(self, then: _Known | None, digests: dict[str, str]) -> _Known:
+        now = self._surveyed(then, digests)
         paths = list(map(str, matching_files(self._source.files)))
         spans: dict[str, Span] = dict(zip(paths, now.spans, strict=True)) | dict.fromkeys(now.mesh)
         late = _delay(then.survey, now) if then else None

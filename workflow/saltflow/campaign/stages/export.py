@@ -4,21 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, TypedDict
 
 from saltflow.campaign.stages.calibration import Calibration
 from saltflow.campaign.stages.ensemble import FitAmplitude
 from saltflow.campaign.stages.job import Cost, Inputs, Job
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.source import DescribeSource, ImportSegment
-from saltflow.campaign.stages.source_index import IndexSource, source_keys
+from saltflow.campaign.stages.source_index import IndexSource
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
 
 
 class NoiseSettings(TypedDict):
-    source: dict[str, Any]
     variance: float
     noise: str
     amplitude: float | None
@@ -45,9 +44,7 @@ class ExportNoise(Job):
     def settings(self) -> NoiseSettings:
         chosen = self.plan.ensembles[self.ensemble]
         amplitude = None if isinstance(chosen.amplitude, str) else chosen.amplitude
-        return NoiseSettings(
-            source=source_keys(self.plan), variance=chosen.variance, noise=chosen.noise, amplitude=amplitude
-        )
+        return NoiseSettings(variance=chosen.variance, noise=chosen.noise, amplitude=amplitude)
 
     def cost(self) -> Cost:
         most_mb = 1.5 * self.plan.calibration_samples * field_mb(self.plan)

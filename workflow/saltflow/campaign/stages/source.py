@@ -26,7 +26,7 @@ class ImportSettings(TypedDict):
 
 
 class DescriptionSettings(TypedDict):
-    damping: float | None
+    damping: float | list[float] | None
     beta: float | None
     scales: dict[str, Any] | None
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 
 from saltflow.campaign.stages.job import Cost, Inputs
 from saltflow.campaign.stages.observing import NEAR_ETT, InBlocks, blocks, entry_named, stored_steps
@@ -21,6 +21,7 @@ class FramesSettings(TypedDict):
     height: float
     times: list[float]
     near_ett: float
+    basin: NotRequired[dict[str, Any]]  # unless it is the plain box
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,12 @@ class SourceFrames(InBlocks):
 
     def settings(self) -> FramesSettings:
         plan, cells = self.plan, self.plan.config.fine.cells
-        return FramesSettings(
+        settings = FramesSettings(
             source=source_keys(plan), cells=cells, height=plan.height, times=self.wanted(), near_ett=NEAR_ETT
         )
+        if not plan.basin.plain:
+            settings["basin"] = plan.basin.description
+        return settings
 
     def cost(self) -> Cost:
         count, one_mb = len(self.wanted()), field_mb(self.plan)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 
 from saltflow.campaign.stages.job import Inputs, Job
 from saltflow.sources.options import Options
@@ -23,6 +23,7 @@ class IndexSettings(TypedDict):
     files: list[str]
     cells: int
     late_s: float  # by which these files begin after the record, whose first files are archived
+    outline: NotRequired[dict[str, Any]]  # as it was first traced, unless the water is a closed rectangle
 
 
 def _without_defaults(source: Mapping[str, Any]) -> dict[str, Any]:
@@ -61,7 +62,10 @@ class IndexSource(Job):
     def settings(self) -> IndexSettings:
         config = self.plan.config
         patterns, late_s = (config.source.files, self.plan.record.late_s) if config.source else ([], 0.0)
-        return IndexSettings(source=source_keys(self.plan), files=patterns, cells=config.fine.cells, late_s=late_s)
+        settings = IndexSettings(source=source_keys(self.plan), files=patterns, cells=config.fine.cells, late_s=late_s)
+        if config.source and (outline := self.plan.survey.outline):
+            settings["outline"] = outline
+        return settings
 
     def arguments(self, threads: int) -> dict[str, Any]:
         return {"output": self.path}

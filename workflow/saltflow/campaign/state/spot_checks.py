@@ -41,7 +41,7 @@ def _start(job: FineStart) -> bool:
     forcing = settings["time_unit"] ** 2 * field_on_grid(settings["forcing"], *shape)
     pairs = {"forcing": forcing, "vorticity": to_corners(field_on_grid(settings["vorticity"], *shape))}
     if "source" in settings:
-        pairs["forcing"], scalars, _ = source_start.physics_of(_series(job.plan), settings, forcing)
+        _, pairs["forcing"], scalars, _ = source_start.physics_of(_series(job.plan), settings, forcing)
         pairs |= scalars
     return all(np.allclose(fine.read_variable(job.path, name), now, 1e-9, 1e-14) for name, now in pairs.items())
 

@@ -64,8 +64,10 @@ class Domain(Lattice):
 
     def refusal(self, clauses: Sequence[str], where: str) -> InputError:
         return InputError(
-            f"the basin in {where} cannot be used: {'; '.join(clauses)}; its other frames are of a closed rectangle of water"
-            + ", with all of its tiles given" * self._tiled
+            f"the basin in {where} cannot be used: {'; '.join(clauses)}; "
+            "the frames that were examined show a closed rectangle of water"
+            + ", with all of its tiles given"
+            * self._tiled
         )
 
     @property

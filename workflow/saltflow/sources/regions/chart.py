@@ -19,6 +19,7 @@ from saltflow.sources.regions.placement import Placement, degrees_of, unit_vecto
 _FROM_DEGREES = "+proj=pipeline +step +proj=unitconvert +xy_in=deg +xy_out=rad +step"
 _RIM = dict(zip(SIDES, (np.s_[0, :], np.s_[-1, :], np.s_[:, 0], np.s_[:, -1]), strict=True))
 _MOST_SKEW = 10.0  # degrees from a right angle
+_MOST_STRETCH = 0.01  # of the cells, rather than lose a row at an open edge
 _LEAST_KEPT = 0.5  # of the water
 
 
@@ -165,8 +166,10 @@ class Chart:
         cell = (east - west) / columns
         exact = (north - south) / cell
         rows = max(2, round(exact))
-        if "north" in own.open_edges or own.wet_cells[-1].mean() <= 0.5:  # only a wall is worth stretching cells for
-            rows = max(2, int(exact + 0.02) if "north" in own.open_edges else int(np.ceil(exact - 0.02)))
+        is_open = "north" in own.open_edges
+        is_wall = not is_open and own.wet_cells[-1].mean() > 0.5
+        if not is_wall and abs(rows / exact - 1) > (_MOST_STRETCH if is_open else 0):
+            rows = max(2, int(exact) + (not is_open))
             north = south + rows * cell
         centres, areas = _at_centres(self.points), self.lengths[0][:, 1:] * self.lengths[1][1:] * own.wet_cells
         inside = (west < centres.real) & (centres.real < east) & (south < centres.imag) & (centres.imag < north)
@@ -219,6 +222,16 @@ class Chart:
         shape, (rows, columns) = self.geometry, self._cells
         y, x = np.linspace(0, shape.height, rows + 1), np.linspace(0, shape.width, columns + 1)
         return np.add.outer(1j * (shape.south + y), shape.west + x)
+
+    @property
+    def east(self) -> Array:
+        """A step to the east at each of the files' corners, as x + iy. On a plane, that is along its own x."""
+        if self.even:
+            return np.full(self.points.shape, np.diff(self._x + 1j * self._y).mean().conjugate())
+        if not self._placement.on_the_globe:
+            return np.asarray(np.gradient(self.points, axis=1) / np.gradient(self._x + 1j * self._y, axis=1))
+        eastwards = np.gradient(np.unwrap(self._x, period=360), axis=1) * np.cos(np.radians(self._y))
+        return np.asarray(np.gradient(self.points, axis=1) / (eastwards + 1j * np.gradient(self._y, axis=1)))
 
     def places(self, wanted: Array) -> Array:
         """`[(row, column), ...]` in the files' cells, of points x + iy on the chart."""

@@ -47,7 +47,7 @@ class Window(WetCells):
 
 @dataclass(frozen=True)
 class Outline:
-    """All that is told from sampled frames. It is stored, so that a record that grows or is archived keeps its coast."""
+    """What sampled frames tell. It is stored, so that a record that grows or is archived keeps its coast."""
 
     kind: str
     padding: list[list[int]]

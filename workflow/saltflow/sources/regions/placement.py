@@ -135,9 +135,9 @@ def placement_of(tiles: Tiles, lattice: Lattice, mesh: Mesh, options: Options, w
             name = found.variables[found.in_degrees.index(True)].name
             raise InputError(f"{name} in {where} is in degrees, but the other axis is not; correct their units")
     every = [found for found in every if np.isfinite(found.x).all() and np.isfinite(found.y).all()]
-    if every and not options.ignore_units:
-        if mapping := projection.declared(tile.dataset, tile.data, every[0].variables[0]):
-            return Placement(every[0], options, mapping)
+    declares = every and not options.ignore_units
+    if declares and (mapping := projection.declared(tile.dataset, tile.data, every[0].variables[0])):
+        return Placement(every[0], options, mapping)
     angles = [Placement(found, options) for found in every if all(found.in_degrees)]
     angles.sort(key=lambda each: not each.is_located)
     planes = [found for found in every if not any(found.in_degrees)]

@@ -81,7 +81,8 @@ def _boxed(whole: Window, placement: Placement, box: Sequence[float], where: str
     inside &= (y >= south) & (y <= north)
     if min(inside.any(axis=0).sum(), inside.any(axis=1).sum()) < 3:
         raise InputError(
-            f"source.region holds fewer than 3 by 3 cells of {where}, which reaches from {x.min():.6g} to {x.max():.6g} "
+            f"source.region holds fewer than 3 by 3 cells of {where}, which reaches "
+            f"from {x.min():.6g} to {x.max():.6g} "
             f"and from {y.min():.6g} to {y.max():.6g} {'degrees' if placement.on_the_globe else 'm'}; give [west, "
             "east, south, north] within that"
         )
