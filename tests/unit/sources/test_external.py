@@ -89,12 +89,8 @@ def test_files_as_people_have_them(tmp_path, make, source, writing, tolerance):
 
 REFUSED = {
     "1 missing values": lambda d: d.where((d.x != 0.5) | (d.y != 0.5)),
-    "unevenly spaced": lambda d: d.assign_coords(x=AXIS**1.1),
-    "goes through the walls": lambda d: d + 0.01 * d.y,
-    "an island": lambda d: d.where((abs(d.x - 0.5) > 0.1) | (abs(d.y - 0.5) > 0.1), 0),
-    "an island \\(36": lambda d: as_velocity(d).where((abs(d.x - 0.5) > 0.1) | (abs(d.y - 0.5) > 0.1), 0),
+    "out of order": lambda d: d.assign_coords(x=AXIS[[0, 2, 1, *range(3, len(AXIS))]]),
     "periodic in x and y": lambda d: d + np.sin(2 * np.pi * (d.x + d.y)),
-    "through the walls": lambda d: as_velocity(d) + 0.01,
     "sampled too coarsely for trajectories": lambda d: d.isel(time=[0, -1]),
     "set fine.cells to 16": lambda d: d.isel(x=slice(None, None, 2), y=slice(None, None, 2)),
     "cover 0.5 ett": lambda d: d.isel(time=slice(6)),

@@ -8,6 +8,7 @@ from saltflow import InputError
 from saltflow.calibration.modes import Modes
 from saltflow.sources import export
 from saltflow.sources.opening import checked_source, opened
+from saltflow.sources.points import points_of
 from support import gridded_files as made
 from support import ocean_files
 from support.gridded_files import RADIUS, framed
@@ -79,25 +80,26 @@ def test_collocated_divergence_is_measured(read, data):
 @pytest.mark.parametrize("frame", [np.nan, 0.0])
 @pytest.mark.parametrize(("role", "sides"), [("u", "west and east"), ("v", "south and north")])
 def test_a_frame_of_land_hides_no_open_boundary(read, frame, role, sides):
-    with pytest.raises(InputError, match=f"open boundaries in the {sides},"):
-        read(framed(CURRENTS.assign({role: CURRENTS[role] + 0.2}), frame))
+    flow = read(framed(CURRENTS.assign({role: CURRENTS[role] + 0.2}), frame), points="centres")
+    assert f"open boundaries in the {sides}." in flow.notes
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_open_regions_are_not_called_periodic(read, seed):
     data = made.c_grid(made.rough(seed, 18, 24, 2 + 3 * seed, closed=False))
     for layout in (data, framed(data), data.isel(xq=slice(-1), yq=slice(-1)), made.averaged_to_centres(data)):
-        with pytest.raises(InputError, match="open boundaries") as refusal:
-            read(layout)
-        assert "looks periodic" not in str(refusal.value)
+        notes = read(layout, points="centres").notes
+        assert "open boundaries in the south, north, west and east." in notes
+        assert "periodic" not in notes
 
 
-def test_a_refusal_names_every_cause(read):
+def test_islands_a_coast_and_open_sides_are_all_named(read):
     data = CURRENTS.assign(u=CURRENTS.u + 0.2).copy(deep=True)
     for name in "uv":
         data[name][:, 4, [3, 7]] = data[name][:, -2:, -3:] = np.nan
-    with pytest.raises(InputError, match=r"2 islands.*a coast takes 6 cell.*open boundaries in the west and east,"):
-        read(data)
+    notes = read(data).notes
+    assert "Land takes 7.4% of it, with 2 islands." in notes
+    assert "open boundaries in the west and east." in notes
 
 
 @pytest.mark.parametrize("degrees", [50, -100, 180])
@@ -124,7 +126,7 @@ def test_noise_goes_back_to_the_centres_and_the_compass(tmp_path):
     data = made.on_maps(made.by_compass(framed(CURRENTS), 1.0), np.degrees(1.0))
     flow = opened(checked_source(ocean_files.written(tmp_path, [data])))
     modes = Modes(zeta=PSI[:1] / (COLUMNS * CELL) ** 2, eigenvalues=np.ones(1), correlation_times=np.ones(1), step=1.0)
-    noise = export.noise_modes(flow, modes, 1.0, "white")
+    noise = export.noise_modes(points_of(flow), modes, 1.0, "white")
     for role in "uv":
         np.testing.assert_allclose(noise[role][0], data[role][0].fillna(0), atol=0.1 * data[role].max().item())
 

@@ -39,8 +39,7 @@ def test_packing_with_an_offset_hides_no_land(tmp_path):
         return written(tmp_path, [data])
 
     assert_reads(open_flow(packed(PSI)), PSI, 1e-4)
-    with pytest.raises(InputError, match="island"):
-        open_flow(packed(ISLAND))
+    assert "with 1 island." in open_flow(packed(ISLAND)).notes
 
 
 def test_water_that_rises_at_a_wall_which_the_file_lacks_is_no_leak(tmp_path):
@@ -181,17 +180,23 @@ def with_land(rows, columns, value=0.0):
 
 ISLAND = with_land(slice(3, 6), slice(4, 7), 500.0)
 COASTS = {
-    "island": ISLAND,
-    "an island \\(1 cell": with_land(slice(3, 5), slice(4, 6)),
-    "not a rectangle": with_land(slice(4), slice(5)),
+    "3.7% of it, with 1 island": ISLAND,
+    "0.9% of it, with 1 island": with_land(slice(3, 5), slice(4, 6)),
+    "11.1% of it, with no islands": with_land(slice(4), slice(5)),
 }
+
+
+def assert_reads_the_water(flow, psi):
+    assert np.isfinite(flow.values).mean() > 0.9
+    assert_reads(flow.fillna(psi), psi, 1e-9)
 
 
 @pytest.mark.parametrize("layout", [made.mitgcm, made.mitgcm_transport, made.nemo, made.roms, made.veros])
 @pytest.mark.parametrize(("message", "psi"), COASTS.items(), ids=COASTS)
-def test_land_stored_as_zeros_is_refused(tmp_path, layout, message, psi):
-    with pytest.raises(InputError, match=message):
-        open_flow(written(tmp_path, layout(psi)))
+def test_land_stored_as_zeros_is_found_and_the_flow_summed_exactly(tmp_path, layout, message, psi):
+    flow = open_flow(written(tmp_path, layout(psi)))
+    assert message in flow.notes
+    assert_reads_the_water(flow, psi)
 
 
 def test_the_eye_of_a_symmetric_gyre_is_no_island(tmp_path):
@@ -223,19 +228,48 @@ def channel(layout):
     return [data]
 
 
+def with_halo():
+    (data,) = made.oceananigans(CHANNEL)
+    data = data.isel(x_faa=slice(-1)).pad(x_faa=3, x_caa=3, mode="wrap", keep_attrs=True)
+    faces = CELL * np.arange(-3, COLUMNS + 3)
+    return [data.assign_coords(made.axes(made.METRES, x_faa=faces, x_caa=faces + CELL / 2))]
+
+
+CHANNELS = {
+    "both ends": lambda: made.oceananigans(CHANNEL),
+    "no west end": lambda: channel(made.veros),
+    "ghost cells": lambda: made.roms(CHANNEL),
+    "no east end": lambda: [made.oceananigans(CHANNEL)[0].isel(x_faa=slice(-1))],
+    "halo": with_halo,
+}
+
+
+@pytest.mark.parametrize("make", CHANNELS.values(), ids=CHANNELS)
+def test_a_channel_is_recognised(tmp_path, make):
+    flow = open_flow(written(tmp_path, make()))
+    assert "It is a channel" in flow.notes
+    assert_reads(flow, CHANNEL, 1e-9)
+
+
+IRREGULAR = [
+    ("open boundaries in the west.", lambda: [made.veros(PSI)[0].isel(xt=slice(4, None), xu=slice(4, None))]),
+    ("stretched or curved", lambda: [bent(made.roms(PSI)[0])]),
+    ("conformal map", lambda: [on_a_sphere(20, 3)]),
+    ("with 1 island", lambda: [masked(made.roms(PSI)[0])]),
+    ("with 1 island", lambda: [made.mom6(ISLAND)[0].map(lambda each: each.where(each != 0), keep_attrs=True)]),
+]
+
+
+@pytest.mark.parametrize(("message", "make"), IRREGULAR, ids=[message for message, _ in IRREGULAR])
+def test_what_is_no_plain_box_is_named(tmp_path, message, make):
+    assert message in open_flow(written(tmp_path, make())).notes
+
+
 REFUSED = [
-    ("periodic in x;", lambda: made.oceananigans(CHANNEL)),
-    ("periodic in x;", lambda: channel(made.veros)),
-    ("periodic in x;", lambda: made.roms(CHANNEL)),
-    ("periodic in x;", lambda: [made.oceananigans(CHANNEL)[0].isel(x_faa=slice(-1))]),
-    ("through the walls", lambda: [made.veros(PSI)[0].isel(xt=slice(4, None), xu=slice(4, None))]),
     ("all of its tiles", lambda: made.in_tiles(made.mitgcm(PSI)[0])[1:3]),
     ("missing tile", lambda: [each.drop_attrs(deep=False) for each in made.in_tiles(made.mitgcm(PSI)[0])[:3]]),
-    ("curved", lambda: [bent(made.roms(PSI)[0])]),
     ("curved", lambda: [*made.nemo(PSI)[:2], (mesh := made.nemo(PSI)[2]).assign(e1t=mesh.e1t * (1 + mesh.y / 50))]),
-    ("too curved to be called flat", lambda: [on_a_sphere(20, 4)]),
-    ("island", lambda: [masked(made.roms(PSI)[0])]),
-    ("island", lambda: [made.mom6(ISLAND)[0].map(lambda each: each.where(each != 0), keep_attrs=True)]),
+    ("too curved to be called flat", lambda: [on_a_sphere(5, 8)]),
     ("no file holds the other component", lambda: made.nemo(PSI)[::2]),
     ("the same times", lambda: [(files := made.nemo(PSI))[0].isel(time_counter=[0, 1, 3]), *files[1:]]),
     ("this run's mesh", lambda: [*made.nemo(PSI)[:2], made.nemo(PSI)[2].isel(x=slice(1, None))]),

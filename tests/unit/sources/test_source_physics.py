@@ -11,6 +11,7 @@ from saltflow.calibration import budget
 from saltflow.model import grid
 from saltflow.sources import export, wind
 from saltflow.sources.opening import checked_source, opened
+from saltflow.sources.points import points_of
 from support import ocean_files as made
 from support.ocean_files import CELL, COLUMNS, DAY, DEPTH, ROWS, answer, written
 
@@ -51,7 +52,7 @@ def test_a_wind_stress_forces_by_its_curl_over_the_mass_of_water(tmp_path, stres
     (data,) = made.veros(answer())
     dynes = -np.cos(np.pi * made.Y_CENTRES / HEIGHT)[:, None] * np.ones(COLUMNS)
     data["taux"] = ("yt", "xu"), dynes, {"units": "dyne/cm^2"}
-    forcing, _ = wind.forcing(flow_of(tmp_path, [data], density=1000), {"x": stress, "y": "0"})
+    forcing, *_ = wind.forcing(flow_of(tmp_path, [data], density=1000), {"x": stress, "y": "0"})
     curl = -0.1 * np.pi / HEIGHT * np.sin(np.pi * made.Y_FACES / HEIGHT)
     np.testing.assert_allclose(forcing[1:-1], np.outer(curl[1:-1], np.ones(COLUMNS + 1)) / (1000 * DEPTH), rtol=0.01)
 
@@ -62,7 +63,9 @@ def test_a_noise_mode_goes_back_on_the_points_of_the_source(tmp_path, name):
     datasets, time_unit, step = made.LAYOUTS[name](answer()), 2 * DAY, 0.04
     zeta = answer(columns=8, rows=6)[:1] * time_unit / WIDTH**2 * np.sqrt(step)
     modes = Modes(zeta=zeta, eigenvalues=np.ones(1), correlation_times=np.ones(1), step=step)
-    noise = export.noise_modes(flow_of(tmp_path, datasets, ett_seconds=2.5 * time_unit), modes, 1.0, "correlated")
+    noise = export.noise_modes(
+        points_of(flow_of(tmp_path, datasets, ett_seconds=2.5 * time_unit)), modes, 1.0, "correlated"
+    )
     assert noise.correlation_time[0] == time_unit
     for role in "uv":
         (own,) = (each[key] for each in datasets for key in (role, role.upper(), f"{role}oce") if key in each)

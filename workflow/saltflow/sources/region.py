@@ -149,10 +149,11 @@ class Region(Reader):
     def _complete(self, role: str, values: Array, name: str) -> Array:
         """`[layer, y, x]`, with gaps filled. Under the top layer, what is missing is the sea floor."""
         gaps = np.isnan(values[0]) & (needed := self._needed(role))
-        if (count := int(gaps.sum())) > _MOST_FILLED * needed.sum():
+        boxed = self.outline.basin.plain  # a model's closed box has no clouds or ragged coast to explain a gap
+        if (count := int(gaps.sum())) > _MOST_FILLED * needed.sum() * (not boxed):
             raise InputError(
-                f"{name} has {count} missing values in the water, which is more than the {_MOST_FILLED:.0%} that are "
-                "filled in: fill values, or values outside its valid range; leave that frame out"
+                f"{name} has {count} missing values in the water: fill values, or values outside its valid range; "
+                + ("the flow must fill a closed box" if boxed else f"up to {_MOST_FILLED:.0%} of a frame is filled in")
             )
         self.most_filled, values = max(self.most_filled, count), values.copy()
         if self.staggering.kind == "centres":

@@ -15,7 +15,7 @@ from saltflow.errors import InputError
 from saltflow.sources.survey import Survey, survey_of
 
 if TYPE_CHECKING:
-    from saltflow.sources.flow import Flow
+    from saltflow.sources.reader import Reader
 
 _MORE_STARTS = 8
 _OBSERVATION_KEYS = ("depth", "error_std", "flags")
@@ -39,6 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--error-std", help="of observations that state no error, in m/s")
     parser.add_argument("--flags", help="the observations' quality flags that pass, as good,not_evaluated")
     parser.add_argument("--level", help="surface (the default), mean, or the index of a level")
+    parser.add_argument("--layers", help="own, or the depths in metres between which to average, as 0,500,4000")
+    parser.add_argument("--region", help="a box to cut out: west,east,south,north, as --region=-5,10,35,44")
     parser.add_argument("--mesh", nargs="+", help="files that hold the grid")
     parser.add_argument("--depth", help="in metres: of observations, as 15 or 10,30; without any, of the water")
     parser.add_argument("--as", dest="kind", choices=["flow", "observations"], help="if the files are misjudged")
@@ -54,7 +56,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _keys(arguments: argparse.Namespace) -> dict[str, Any]:
-    keys = {key: value for key in ("level", "mesh", *_OBSERVATION_KEYS) if (value := getattr(arguments, key))}
+    keys = {
+        key: value
+        for key in ("level", "layers", "region", "mesh", *_OBSERVATION_KEYS)
+        if (value := getattr(arguments, key))
+    }
     for setting in arguments.set:
         key, equals, value = setting.partition("=")
         if not equals:
@@ -72,7 +78,7 @@ def _parted_keys(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[st
     return {key.removeprefix("source."): value for key, value in keys.items()}, observed
 
 
-def _beta(flow: "Flow") -> list[str]:
+def _beta(flow: "Reader") -> list[str]:
     from saltflow.sources.account import planetary_gradient
 
     if (gradient := planetary_gradient(flow)) is None:
@@ -171,7 +177,7 @@ def _inspect_flow(arguments: argparse.Namespace) -> None:
     notes = [*account.notes(flow), f"The top speed is {survey.top_speed:.3g}{' m/s' * survey.has_units}.", *_beta(flow)]
     try:
         with atomic_path(arguments.figure) as partial:
-            frame = lazy.data_array(flow)[flow.sampled[-1] - flow.first_frame]
+            frame = lazy.data_array(flow)[flow.sampled[-1] - flow.first_frame].isel(layer=0, missing_dims="ignore")
             figure.draw_frame(frame.load()).savefig(partial, format=arguments.figure.suffix[1:] or "png")
         notes.append(f"A late frame is drawn in {arguments.figure}.")
     except (OSError, ValueError, InputError) as error:
