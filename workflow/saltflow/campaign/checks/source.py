@@ -19,8 +19,6 @@ def _against_the_files(plan: Plan, source: Source) -> Iterator[str]:
         )
     if isinstance(damping := config.physics.damping, list) and len(damping) not in (1, plan.basin.layer_count):
         yield f"physics.damping: lists {len(damping)} rates, but the source has {plan.basin.layer_count} layer(s)"
-    if not config.physics.fitted and (found.fits_coupling or not (plan.basin.plain or config.physics.wind_stress)):
-        yield "physics: with a source's layers, land or channel, one of forcing, damping and beta must be fit"
     if config.physics.wind_stress and not found.depth:
         yield "physics.wind_stress: the files do not say how deep the water is; set source.depth, in metres"
 

@@ -12,26 +12,14 @@ import cftime
 
 from saltflow.errors import InputError
 from saltflow.observations.formats import zones
-from saltflow.sources.conventions.dates import Epoch, calendar_unit
+from saltflow.sources.conventions import durations
+from saltflow.sources.conventions.dates import Epoch
 
 _DAY = 86400
-_UNITS = {
-    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1),
-    **dict.fromkeys(["min", "mins", "minute", "minutes"], 60),
-    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600),
-    **dict.fromkeys(["d", "day", "days"], _DAY),
-    **dict.fromkeys(["w", "wk", "week", "weeks"], 7 * _DAY),
-}
-_CALENDAR_UNITS = {"month": "month", "mo": "month", "year": "year", "yr": "year", "y": "year"}
 _SPOKEN = {"day": _DAY, "hour": 3600, "minute": 60, "second": 1}
-_AMOUNT = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?"
-_TERM = re.compile(rf"({_AMOUNT}) ?([a-z]+)(?:,? )?")
-_ISO_UNITS = ("year", "month", "week", "day", "hour", "minute", "second")
-_ISO = re.compile(r"p(?:#y)?(?:#m)?(?:#w)?(?:#d)?(?:t(?:#h)?(?:#m)?(?:#s)?)?".replace("#", r"(\d+(?:[.,]\d+)?)"))
 _DATE = re.compile(
     r"(\d{4,5})[-/](\d\d?)[-/](\d\d?)(?:[t ](\d\d?)(?::(\d\d)(?::(\d\d)(\.\d+)?)?)?)?(?: ?([a-z+-].*))?", re.IGNORECASE
 )
-_LONGEST_TEXT = 100
 
 
 def plain(value: Any) -> str:
@@ -43,25 +31,10 @@ def is_date(text: str) -> bool:
     return bool(_DATE.fullmatch(text))
 
 
-def _terms(text: str) -> list[tuple[Fraction, str]]:
-    """The amounts and units of a duration."""
-    text = text.lower() if len(text) <= _LONGEST_TEXT else ""
-    if re.fullmatch(_AMOUNT, text):
-        if float(text):
-            raise InputError(f"needs a unit, as in `{text} days`")
-        return []
-    if (iso := _ISO.fullmatch(text)) and any(iso.groups()):
-        pairs = zip(iso.groups(), _ISO_UNITS, strict=True)
-        return [(Fraction(amount.replace(",", ".")), unit) for amount, unit in pairs if amount]
-    if not text or _TERM.sub("", text):
-        raise InputError("must be a duration such as `30 days`, `12 h` or `P10D`, or a date such as 1901-03-01")
-    return [(Fraction(amount), unit) for amount, unit in _TERM.findall(text)]
-
-
 def duration_in_ett(text: str, clock: "Clock | None") -> float:
     """In fractions until the end, so that every spelling of a time gives the same number."""
     total = Fraction(0)
-    for amount, unit in _terms(text):
+    for amount, unit in durations.terms(text):
         if unit == "ett":
             total += amount
         elif clock is None:
@@ -86,14 +59,7 @@ class Clock:
     epoch: Epoch | None = None  # the record's start, if it has dates
 
     def seconds_in(self, unit: str) -> int:
-        if unit in _UNITS:
-            return _UNITS[unit]
-        if not (name := _CALENDAR_UNITS.get(unit.removesuffix("s"))):
-            raise InputError(f"has the unknown unit `{unit}`; use s, min, h, days or weeks")
-        try:
-            return int(calendar_unit(name, self.epoch.calendar if self.epoch else "standard") or 0)
-        except ValueError as error:
-            raise InputError(str(error)) from None
+        return durations.seconds_in(unit, self.epoch.calendar if self.epoch else "standard")
 
     def date_in_ett(self, text: str) -> float:
         """Dates are UTC unless they name a zone."""

@@ -72,6 +72,14 @@ def _case(plan: Plan) -> CaseSettings:
     )
 
 
+def _fits(plan: Plan) -> bool:
+    return bool(plan.config.physics.fitted or (plan.config.source and plan.survey.fits_coupling))
+
+
+def _reads_the_source(plan: Plan) -> bool:
+    return bool(plan.config.source and (_fits(plan) or plan.config.physics.wind_stress or not plan.basin.plain))
+
+
 @dataclass(frozen=True)
 class FineStart(Job):
     rule, script, revision = "fine_start", "make_start.py", 1
@@ -85,9 +93,9 @@ class FineStart(Job):
         plan, physics = self.plan, self.plan.config.physics
         winds = [Path(name).expanduser() for each in physics.stresses.values() if (name := getattr(each, "file", None))]
         fields: Inputs = {"fields": [*plan.field_files, *winds]}
-        if not (plan.config.source and (physics.fitted or physics.wind_stress)):
+        if not _reads_the_source(plan):
             return fields | {"index": []}
-        last = plan.schedule.step_at(plan.until_ett) if physics.fitted else 0
+        last = plan.schedule.step_at(plan.until_ett) if _fits(plan) else 0
         return {**fields, "index": [IndexSource(plan)], **plan.source_files_for(0, last)}
 
     def arguments(self, threads: int) -> dict[str, Any]:
@@ -105,11 +113,11 @@ class FineStart(Job):
             vorticity=_field(physics.vorticity, PAPER_VORTICITY),
             time_unit=self.plan.time_unit,
         )
-        if plan.config.source and (physics.fitted or physics.wind_stress):
+        if _reads_the_source(plan):
             settings["source"] = plan.config.source.model_dump(exclude={"files"})
         if physics.wind_stress:
             settings["wind_stress"] = physics.wind_stress.model_dump()
-        if physics.fitted:
+        if _fits(plan):
             settings["fit"] = FitSettings(
                 until_ett=plan.until_ett, forcing=physics.forcing == "fit", damping=plan.damping, beta=plan.beta
             )
@@ -119,7 +127,7 @@ class FineStart(Job):
 
     def cost(self) -> Cost:
         return Cost(
-            2 + 30 * bool(self.plan.config.physics.fitted) * (0.3 + field_mb(self.plan)),
+            2 + 30 * _fits(self.plan) * (0.3 + field_mb(self.plan)),
             400 + 40 * field_mb(self.plan),
             6 * field_mb(self.plan),
         )
