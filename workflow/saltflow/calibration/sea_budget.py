@@ -88,7 +88,7 @@ def _fit(pairs: Pairs, basin: Basin, given: Given, *, whole: bool) -> SeaFit:
     closed, trusted, layers = replace(basin, open_edges=()), _trusted(basin), basin.layer_count
     known = np.array([*[np.nan] * layers, np.nan if given.beta is None else given.beta, 1, 1])
     if given.damping is not None:
-        known[:layers] = given.damping if np.ndim(given.damping) else [*[0] * (layers - 1), given.damping]  # type: ignore[list-item]
+        known[:layers] = given.damping if np.ndim(given.damping) else [*[0] * (layers - 1), given.damping]
     on_top = np.multiply.outer(np.eye(layers)[0], np.zeros(trusted.shape) if given.forcing is None else given.forcing)
     count, total, gram, level, trend = 0, np.zeros(()), np.zeros((layers + 3,) * 2), np.zeros(()), np.zeros(())
     for earlier, later, gap in pairs:

@@ -78,4 +78,4 @@ def points_of(flow: Reader) -> Points:
         "sign": -1 if flow.options.flip_sign and "u" in flow.components else 1,
         "has_units": flow.has_units,
     }
-    return Points(facts, _arrays(flow), coordinates | (lazy.layer_coordinates(flow) if flow.options.layers else {}))  # type: ignore[operator]
+    return Points(facts, _arrays(flow), coordinates | (lazy.layer_coordinates(flow) if flow.options.layers else {}))

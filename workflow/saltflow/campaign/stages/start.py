@@ -113,7 +113,7 @@ class FineStart(Job):
             vorticity=_field(physics.vorticity, PAPER_VORTICITY),
             time_unit=self.plan.time_unit,
         )
-        if _reads_the_source(plan):
+        if plan.config.source and _reads_the_source(plan):
             settings["source"] = plan.config.source.model_dump(exclude={"files"})
         if physics.wind_stress:
             settings["wind_stress"] = physics.wind_stress.model_dump()

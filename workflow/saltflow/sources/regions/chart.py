@@ -8,6 +8,7 @@ import numpy as np
 from saltflow.errors import InputError
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
+from saltflow.model.seas.rim import SIDES as _RIM
 from saltflow.sources.conventions import projection
 from saltflow.sources.conventions.projection import EARTH_RADIUS
 from saltflow.sources.layout.geometry import Geometry
@@ -17,7 +18,6 @@ from saltflow.sources.regions.outline import Outline
 from saltflow.sources.regions.placement import Placement, degrees_of, unit_vectors
 
 _FROM_DEGREES = "+proj=pipeline +step +proj=unitconvert +xy_in=deg +xy_out=rad +step"
-_RIM = dict(zip(SIDES, (np.s_[0, :], np.s_[-1, :], np.s_[:, 0], np.s_[:, -1]), strict=True))
 _MOST_SKEW = 10.0  # degrees from a right angle
 _MOST_STRETCH = 0.01  # of the cells, rather than lose a row at an open edge
 _LEAST_KEPT = 0.5  # of the water
@@ -155,7 +155,7 @@ class Chart:
         """The chart holds all the water, but stops where an open edge comes furthest in."""
         along = self.points.imag if side in SIDES[:2] else self.points.real
         sign = 1 if side in ("north", "east") else -1
-        if (flags := self._own.open_edges.get(side)) is None:
+        if (flags := self._own.coasts.open_edges.get(side)) is None:
             return float(sign * (sign * along[self._own.water]).max())
         return float(sign * (sign * along[_RIM[side]][np.append(flags, False) | np.append(False, flags)]).min())
 
@@ -248,7 +248,7 @@ class Chart:
         # Only a wall in the files' water closes a part of an open side: a bent edge is cut further in.
         flags = {
             side: ~np.pad(own.wet_cells[_RIM[side]] & ~each, (1, 2))[(column if side in SIDES[:2] else row)[_RIM[side]]]
-            for side, each in own.open_edges.items()
+            for side, each in own.coasts.open_edges.items()
         }
         return Basin(columns, rows / columns, own.periodic, wet, open_edges=flags)
 

@@ -27,7 +27,7 @@ def stored_columns(kind: str, samples: Sequence[Array]) -> int:
 
 def _joins_by_continuity(across: Array, along: Array) -> bool:
     """On a C-grid that lacks one end's faces: whether those of the other end close the budget of its cells."""
-    lacking = np.isnan(across[[0, -1]]).all(axis=(1, 2))
+    lacking = np.array([np.isnan(across[end]).all() for end in (0, -1)])
     if lacking.sum() != 1:
         return False
     across, along = (np.nan_to_num(each) for each in (across, along))
@@ -41,7 +41,7 @@ def _joins_by_continuity(across: Array, along: Array) -> bool:
 
 def periods(kind: str, samples: Sequence[Array], tolerance: float) -> list[int]:
     """Along y and x, in cells; 0 where the flow is not periodic."""
-    leaking, found = (leaks.shares_by_side(kind, samples) > tolerance).reshape(2, 2).any(axis=1), []
+    leaking, found = leaks.shares_by_side(kind, samples).reshape(2, 2).max(axis=1) > tolerance, []
     for leaks_out, (across, along) in zip(leaking, leaks.lines_of(kind, samples).values(), strict=True):
         joined = kind == "faces" and _joins_by_continuity(across, along)
         found.append((leaks.period(kind, across, along) or len(along) * joined) if leaks_out else 0)

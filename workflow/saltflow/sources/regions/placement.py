@@ -121,10 +121,11 @@ def _from_sizes(sizes: Sequence[Array], where: str) -> Positions:
 
 def _agrees(placement: Placement, sizes: Sequence[Array]) -> bool:
     """An idealised model's degrees may be nominal. Its cells are then all of one size, or not the size they imply."""
-    lengths = placement.side_lengths(*placement.at(*(np.arange(count + 1) for count in sizes[0].shape)))
-    ratios = [np.nanmedian(size) / np.median(length) for size, length in zip(sizes, lengths[::-1], strict=True)]
+    rows, columns = np.min([size.shape for size in sizes], axis=0)
+    lengths = placement.side_lengths(*placement.at(np.arange(rows + 1), np.arange(columns + 1)))
+    ratios = [size[:rows, :columns] / each[:rows, :columns] for size, each in zip(sizes, lengths[::-1], strict=True)]
     uneven = max(np.nanmax(size) / np.nanmin(size) for size in sizes) > 1 + 1e-6
-    return bool(uneven and np.abs(np.subtract(ratios, 1)).max() < 0.25)
+    return bool(uneven and np.nanquantile(np.abs(np.subtract(ratios, 1)), 0.9) < 0.05)
 
 
 def placement_of(tiles: Tiles, lattice: Lattice, mesh: Mesh, options: Options, where: str) -> Placement:

@@ -34,8 +34,8 @@ class CoastalLattice(Lattice):
         """A ragged coast hides where the walls are, and gridded products have their values at the centres."""
         if stated_basin(tile):
             return Staggering(self.staggering.kind)
-        missing = np.isnan(samples[0]).all(axis=0)
-        ragged = (missing & ~missing.all(axis=0) & ~missing.all(axis=1)[:, None]).any()
+        missing = np.asarray(np.isnan(samples[0]).all(axis=0))
+        ragged = (missing & ~missing.all(axis=0) & ~missing.all(axis=1, keepdims=True)).any()
         centred = height or (ragged and len(samples) == 2 and collocation.declared_points(tile) != "corners")
         if centred and not self._options.points:
             return Staggering("centres")
@@ -60,9 +60,9 @@ def _land(kind: str, samples: Sequence[Array], sea: Array | None, weak: float, *
     return land if sea is None else land | ~sea
 
 
-def _run(chosen: Array, period: int) -> slice:
-    """From the first to the last, or round the globe if that is shorter."""
-    places = np.flatnonzero(chosen[: period or None])
+def _run(chosen: Array, axis: int, period: int = 0) -> slice:
+    """Along an axis, from the first to the last, or round the globe if that is shorter."""
+    places = np.flatnonzero(chosen.max(axis=1 - axis)[: period or None])
     steps = np.diff(places)
     if period and len(steps) and steps.max() > places[0] + period - places[-1]:
         return slice(int(places[steps.argmax() + 1]), int(places[steps.argmax()]) + period + 1)
@@ -87,7 +87,7 @@ def _boxed(whole: Window, placement: Placement, box: Sequence[float], where: str
             "east, south, north] within that"
         )
     period *= period <= whole.shape[1]
-    return replace(whole, rows=_run(inside.any(axis=1), 0), columns=_run(inside.any(axis=0), period), period=period)
+    return replace(whole, rows=_run(inside, 0), columns=_run(inside, 1, period), period=period)
 
 
 def _refuse_missing_tiles(tiles: Tiles, lattice: Lattice, where: str) -> None:
@@ -109,8 +109,8 @@ class Tracer:
         self._tile, self._kind, self._height = next(iter(tiles.values()))[0], lattice.staggering.kind, height
         self._where, self._weak = str(self._tile.path), faint(self._tile, lattice.samples)
         _refuse_missing_tiles(tiles, lattice, self._where)
-        spans = (slice(0, count) for count in lattice.cells_in_file)
-        self._whole = Window(*spans, lacks_west=bool(lattice.staggering.padding[1][0]))  # type: ignore[misc]
+        rows, columns = (slice(0, count) for count in lattice.cells_in_file)
+        self._whole = Window(rows, columns, lacks_west=bool(lattice.staggering.padding[1][0]))
         self._stated = stated_basin(self._tile)
         self._sea = self._stated.wet_cells if self._stated else lattice.sea_at_the_level
 
@@ -166,8 +166,8 @@ class Tracer:
             raise InputError(
                 f"{self._where} has no sea of at least two cells each way; is source.level or source.region all land?"
             ) from None
-        rows = _run(sea.wet_cells.any(axis=1), 0)
-        columns = slice(0, sea.cells) if periodic else _run(sea.wet_cells.any(axis=0), 0)
+        rows = _run(sea.wet_cells, 0)
+        columns = slice(0, sea.cells) if periodic else _run(sea.wet_cells, 1)
         return window.within(rows, columns), sea.wet_cells[rows, columns], sea.lakes
 
     def outline(self) -> Outline:
