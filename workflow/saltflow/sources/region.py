@@ -71,12 +71,12 @@ class Region(Reader):
     def _refuse_nominal_degrees(self, placement: Placement, mesh: Mesh, where: str) -> None:
         """A closed box on a turned C-grid is an idealised model's, whose degrees need not give its lengths."""
         turned = placement.on_the_globe and not (placement.mapping or placement.follows_meridians)
-        if turned and self.outline.kind == "faces" and self.outline.basin.plain:
-            if turning.stated_angle(mesh) is None and not measuring.cell_sizes(mesh, self.wet_cells):
-                raise MeshNeededError(
-                    f"the grid in {where} is curved (curvilinear) or rotated, and its degrees do not give the size of "
-                    "its cells; name the model's mesh file in source.mesh"
-                )
+        boxed = self.outline.kind == "faces" and self.outline.basin.plain
+        if turned and boxed and turning.stated_angle(mesh) is None and not measuring.cell_sizes(mesh, self.wet_cells):
+            raise MeshNeededError(
+                f"the grid in {where} is curved (curvilinear) or rotated, and its degrees do not give the size of "
+                "its cells; name the model's mesh file in source.mesh"
+            )
 
     def _describe(self, tiles: Tiles, mesh: Mesh) -> None:
         """Sets `components` and `stack`."""
@@ -149,10 +149,11 @@ class Region(Reader):
     def _complete(self, role: str, values: Array, name: str) -> Array:
         """`[layer, y, x]`, with gaps filled. Under the top layer, what is missing is the sea floor."""
         gaps = np.isnan(values[0]) & (needed := self._needed(role))
-        if (count := int(gaps.sum())) > _MOST_FILLED * needed.sum():
+        boxed = self.outline.basin.plain  # a model's closed box has no clouds or ragged coast to explain a gap
+        if (count := int(gaps.sum())) > _MOST_FILLED * needed.sum() * (not boxed):
             raise InputError(
-                f"{name} has {count} missing values in the water, which is more than the {_MOST_FILLED:.0%} that are "
-                "filled in: fill values, or values outside its valid range; leave that frame out"
+                f"{name} has {count} missing values in the water: fill values, or values outside its valid range; "
+                + ("the flow must fill a closed box" if boxed else f"up to {_MOST_FILLED:.0%} of a frame is filled in")
             )
         self.most_filled, values = max(self.most_filled, count), values.copy()
         if self.staggering.kind == "centres":

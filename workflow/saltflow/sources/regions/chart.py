@@ -8,6 +8,7 @@ import numpy as np
 from saltflow.errors import InputError
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
+from saltflow.model.seas.rim import SIDES as _RIM
 from saltflow.sources.conventions import projection
 from saltflow.sources.conventions.projection import EARTH_RADIUS
 from saltflow.sources.layout.geometry import Geometry
@@ -17,8 +18,8 @@ from saltflow.sources.regions.outline import Outline
 from saltflow.sources.regions.placement import Placement, degrees_of, unit_vectors
 
 _FROM_DEGREES = "+proj=pipeline +step +proj=unitconvert +xy_in=deg +xy_out=rad +step"
-_RIM = dict(zip(SIDES, (np.s_[0, :], np.s_[-1, :], np.s_[:, 0], np.s_[:, -1]), strict=True))
 _MOST_SKEW = 10.0  # degrees from a right angle
+_MOST_STRETCH = 0.01  # of the cells, rather than lose a row at an open edge
 _LEAST_KEPT = 0.5  # of the water
 
 
@@ -154,7 +155,7 @@ class Chart:
         """The chart holds all the water, but stops where an open edge comes furthest in."""
         along = self.points.imag if side in SIDES[:2] else self.points.real
         sign = 1 if side in ("north", "east") else -1
-        if (flags := self._own.open_edges.get(side)) is None:
+        if (flags := self._own.coasts.open_edges.get(side)) is None:
             return float(sign * (sign * along[self._own.water]).max())
         return float(sign * (sign * along[_RIM[side]][np.append(flags, False) | np.append(False, flags)]).min())
 
@@ -165,8 +166,10 @@ class Chart:
         cell = (east - west) / columns
         exact = (north - south) / cell
         rows = max(2, round(exact))
-        if "north" in own.open_edges or own.wet_cells[-1].mean() <= 0.5:  # only a wall is worth stretching cells for
-            rows = max(2, int(exact + 0.02) if "north" in own.open_edges else int(np.ceil(exact - 0.02)))
+        is_open = "north" in own.open_edges
+        is_wall = not is_open and own.wet_cells[-1].mean() > 0.5
+        if not is_wall and abs(rows / exact - 1) > (_MOST_STRETCH if is_open else 0):
+            rows = max(2, int(exact) + (not is_open))
             north = south + rows * cell
         centres, areas = _at_centres(self.points), self.lengths[0][:, 1:] * self.lengths[1][1:] * own.wet_cells
         inside = (west < centres.real) & (centres.real < east) & (south < centres.imag) & (centres.imag < north)
@@ -220,6 +223,16 @@ class Chart:
         y, x = np.linspace(0, shape.height, rows + 1), np.linspace(0, shape.width, columns + 1)
         return np.add.outer(1j * (shape.south + y), shape.west + x)
 
+    @property
+    def east(self) -> Array:
+        """A step to the east at each of the files' corners, as x + iy. On a plane, that is along its own x."""
+        if self.even:
+            return np.full(self.points.shape, np.diff(self._x + 1j * self._y).mean().conjugate())
+        if not self._placement.on_the_globe:
+            return np.asarray(np.gradient(self.points, axis=1) / np.gradient(self._x + 1j * self._y, axis=1))
+        eastwards = np.gradient(np.unwrap(self._x, period=360), axis=1) * np.cos(np.radians(self._y))
+        return np.asarray(np.gradient(self.points, axis=1) / (eastwards + 1j * np.gradient(self._y, axis=1)))
+
     def places(self, wanted: Array) -> Array:
         """`[(row, column), ...]` in the files' cells, of points x + iy on the chart."""
         return _places_in(self.points, wanted)
@@ -235,7 +248,7 @@ class Chart:
         # Only a wall in the files' water closes a part of an open side: a bent edge is cut further in.
         flags = {
             side: ~np.pad(own.wet_cells[_RIM[side]] & ~each, (1, 2))[(column if side in SIDES[:2] else row)[_RIM[side]]]
-            for side, each in own.open_edges.items()
+            for side, each in own.coasts.open_edges.items()
         }
         return Basin(columns, rows / columns, own.periodic, wet, open_edges=flags)
 
