@@ -80,6 +80,7 @@ forecast:
 #   deconvolve: false     true undoes the smoothing before the run, and smooths the output again
 #   amplitude: 1          factor on the noise; `fit`; or `tracked`, which follows the lead and the latest errors
 #   modes: unresolved     or residual: what is still missing once the smoothing is undone
+#   edges: given          open edges follow the source, which is a hindcast; or held, for a true forecast
 #   subsets: []           also merge and score the first so many members
 ensembles:
   - {name: n32_v90, cells: 32, variance: 0.9, members: 12, subsets: [6]}
@@ -91,7 +92,7 @@ ensembles:
   - {name: n32_deconvolved, cells: 32, members: 12, start: exact, noise: correlated, deconvolve: true, amplitude: fit}
   - {name: n32_from_analyses, cells: 32, members: 4, start: analysis, noise: correlated, deconvolve: true, amplitude: 0.4}
 
-# Filters, which keep an ensemble close to observations; docs/assimilation.md has every key.
+# Filters, which keep an ensemble close to observations; docs/filters.md has every key.
 # This one and n32_from_analyses go together: an overlay that replaces only one of the two lists, or names a source,
 # drops them both.
 #   name, cells           required

@@ -22,6 +22,7 @@ HOMES = {
     "displacement": "calibration.trajectories",
     "Modes": "calibration.modes",
     "calibrate": "calibration.eofs",
+    "Boundary": "ensemble.boundary",
     "Method": "ensemble.forecasting",
     "forecast": "ensemble.forecasting",
     "fit_amplitude": "ensemble.hindcast",

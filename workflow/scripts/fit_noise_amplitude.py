@@ -13,7 +13,9 @@ from saltflow.files import amplitude, forecaster, truth
 def main(settings: AmplitudeSettings, history: Path, calibration: Path, output: Path) -> None:
     model, every_ett = forecaster.read(settings, history, calibration, history), settings["every_ett"]
     truths = truth.read_snapshots(history, every_ett)[0]
-    hindcasts = Hindcasts(model, truths, every_ett, seed=settings["seed"], **settings["hindcast"])
+    hindcasts = Hindcasts(
+        model, truths, every_ett, seed=settings["seed"], boundary=truth.read_boundary(history), **settings["hindcast"]
+    )
     fit: Any = (track_on if settings["tracked"] else fit_to)(hindcasts)
     print(f"{fit.law}; spread over error by lead {fit.spread_over_error[-1].round(2)}")
     if settings["tracked"]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from saltflow.calibration.coarse import coarse_grain
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.calibration import TruthSettings
+from saltflow.ensemble.boundary import Boundary
 from saltflow.files import fine, netcdf, truth
 from saltflow.model.grid import Array
 from saltflow.model.schedule import Schedule
@@ -24,9 +25,16 @@ def main(settings: TruthSettings, start: Path, segments: list[Path], output: Pat
     forcing = fine_basin.resample(fine.read_variable(start, "forcing"), settings["cells"])
     samples = schedule.samples(*span) if span[0] == 0 else []  # only deformation uses them, and only those before t0
     constants, basin = truth.read_constants(start), fine_basin.coarser(settings["cells"])
-    if not basin.coasts.is_channel:  # the coarse coasts may close the way round
+    if not basin.is_channel:  # the coarse coasts may close the way round
         constants.pop("stress", None)
-    truth.write(output, settings, forcing, schedule, schedule.snapshots(*span), samples, truth_at, constants, basin)
+    snapshots, boundary = schedule.snapshots(*span), None
+    if basin.open_edges:
+        parts = (
+            Boundary.of([record.frame(step)], [schedule.ett(step)], basin.cells, basin=fine_basin)
+            for step in record.steps(*span, apart=settings["ratio"], including=snapshots)
+        )
+        boundary = Boundary.joined(list(parts))
+    truth.write(output, settings, forcing, schedule, snapshots, samples, truth_at, constants, basin, boundary)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from pathlib import Path
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.merge import MergeSettings
 from saltflow.ensemble.catalogue import particle_path
-from saltflow.files import product, truth, unsmoothed
+from saltflow.files import edge_labels, product, truth, unsmoothed
 from saltflow.files.merge import merge_ensemble
 from saltflow.files.users_units import Units
 
@@ -28,6 +28,7 @@ def main(
     merged = merge_ensemble(members, truths, scheduler or None, workers, name, unsmoother, records)
     if unsmoother:
         merged = unsmoothed.mark_smoothed(merged, unsmoother.basin.cells, unsmoother.kind, Units(settings["scales"]))
+    merged = edge_labels.labelled(merged, settings["ensemble"]["name"], settings["ensemble"].get("edges"))
     product.write(output, "ensemble", settings, merged)
 
 

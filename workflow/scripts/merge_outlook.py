@@ -4,7 +4,7 @@ from pathlib import Path
 
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.outlook import OutlookMergeSettings
-from saltflow.files import product, unsmoothed
+from saltflow.files import edge_labels, product, unsmoothed
 from saltflow.files.users_units import Units
 from saltflow.verification.analyses import summarise_outlook
 
@@ -15,6 +15,8 @@ def main(settings: OutlookMergeSettings, folder: Path, unresolved: Path, output:
     summary = unsmoothed.mark_smoothed(
         summarise_outlook(members, unsmoother), settings["cells"], unsmoother.kind, units
     )
+    if unsmoother.basin.open_edges:
+        summary = edge_labels.labelled(summary, f"The outlook {folder.parent.name}", "held")
     product.write(output, "outlook", settings, summary)
 
 

@@ -27,6 +27,7 @@ def main(
     calibration: Path | None,
     representation: Path | None,
     fit: Path | None,
+    edges: Path | None,
     ranks: int,
     threads: int,
     may_grow: int,
@@ -39,7 +40,10 @@ def main(
     physics = truth.read_physics(history, settings["damping"], settings["beta"], settings["step_scale"])
     noise = modes.read(calibration, settings["variance"] or 1) if calibration else None
     basin, height = netcdf.read_basin(history), settings["height"]
-    flow = Flow(basin, height, noise, chosen.model_method(), physics, settings["engine"], settings["precision"])
+    boundary = truth.read_boundary(edges) if edges else None
+    flow = Flow(
+        basin, height, noise, chosen.model_method(), physics, settings["engine"], settings["precision"], boundary
+    )
 
     def lead(team: Team) -> None:
         frames, seen = truth.History(history)[:], analyses.read_observations(observations, "observations")
@@ -51,6 +55,7 @@ def main(
             run: analyses.read_state(previous, run) if previous else cyclers[run].start(frames) for run in cyclers
         }
         depended_on = [frames, variances, *astuple(physics), *(astuple(noise) if noise else ()), *fitted.values()]
+        depended_on += [boundary.time_ett, boundary.values] if boundary else []
         for state in states.values():
             depended_on += [state.members, state.cycles, state.time_ett, astuple(state.tuning)]
         origin = resuming.origin_of(settings, depended_on)

@@ -29,7 +29,7 @@ def main(settings: FineSettings, start: Path, previous: Path, output: Path, thre
         vorticity=regridded(fine.read_variable(previous, "vorticity"), netcdf.read_basin(previous), basin),
         threads=threads,
         beta=settings["beta"],
-        stress=stress if basin.coasts.is_channel else 0.0,  # the coarse coasts may close the way round
+        stress=stress if basin.is_channel else 0.0,  # the coarse coasts may close the way round
     )
     recording = first >= 0
     stride = (last - first) / math.ceil((last - first) / ratio)  # the fine steps in one of this grid's

@@ -5,18 +5,26 @@ from pathlib import Path
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.outlook import OutlookSettings
 from saltflow.ensemble.noise import Identity
-from saltflow.files import amplitude, analysed_member, forecaster, outlook
+from saltflow.files import amplitude, analysed_member, forecaster, outlook, truth
 
 
 def main(
-    settings: OutlookSettings, analysis: Path, history: Path, calibration: Path | None, fit: Path | None, output: Path
+    settings: OutlookSettings,
+    analysis: Path,
+    history: Path,
+    calibration: Path | None,
+    fit: Path | None,
+    edges: Path | None,
+    output: Path,
 ) -> None:
     time, start = analysed_member.read(analysis, settings["member"])
     model = forecaster.read(settings, history, calibration, None)
     if fit:
         model.method = model.method.scaled_by(amplitude.read(fit), start, model.basin)
     identity = Identity(settings["seed"], time, settings["member"])
-    states = model.run(start, identity, settings["every_ett"], settings["outputs"])
+    boundary = truth.read_boundary(edges) if edges else None
+    held = boundary.until(time).since(time) if boundary else None
+    states = model.run(start, identity, settings["every_ett"], settings["outputs"], boundary=held)
     outlook.write_member(output, settings, model.basin, time, settings["every_ett"], states)
 
 

@@ -17,6 +17,7 @@ def main(
     fit: Path | None,
     analysis: Path | None,
     tracked: Path | None,
+    lead_in: Path | None,
     output: Path,
 ) -> None:
     psi, vorticity = truth.read_snapshots(target, settings["every_ett"])
@@ -27,8 +28,12 @@ def main(
     if fit:
         model.method = model.method.scaled_by(amplitude.read(fit), analysed[1] if analysed else psi[0], model.basin)
     identity = Identity(settings["seed"], settings["start_ett"], settings["member"])
-    state = state_at_start(model, identity, *analysed) if analysed else None
-    states = model.run(psi[0], identity, settings["every_ett"], len(psi) - 1, state)
+    boundary = truth.read_boundary(target, *filter(None, [lead_in]))
+    state = state_at_start(model, identity, *analysed, boundary) if analysed else None
+    if boundary:
+        boundary = boundary.since(identity.start_ett)
+        boundary = boundary.until(0.0) if settings["edges"] == "held" else boundary
+    states = model.run(psi[0], identity, settings["every_ett"], len(psi) - 1, state, boundary)
     particle.write(
         output,
         settings,

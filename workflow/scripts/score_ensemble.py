@@ -7,7 +7,7 @@ from pathlib import Path
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.verification import BootstrapSettings
 from saltflow.ensemble.catalogue import particle_path
-from saltflow.files import climate, netcdf, product, unsmoothed
+from saltflow.files import climate, edge_labels, netcdf, product, unsmoothed
 from saltflow.files.users_units import Units
 from saltflow.verification.bootstrap import Bootstrap
 from saltflow.verification.distributions import describe_points
@@ -30,6 +30,8 @@ def main(settings: BootstrapSettings, merged: Path, folder: Path, fitted: Path, 
             kind = json.loads(ensemble.attrs["saltflow_settings"])["model"]["method"]["filter"]
             scores = scores.merge(score_unsmoothed(ensemble, itself, bootstrap))
             scores = unsmoothed.mark_smoothed(scores, netcdf.basin_of(ensemble).cells, kind, Units(settings["scales"]))
+        entry = json.loads(ensemble.attrs["saltflow_settings"])["ensemble"]
+        scores = edge_labels.labelled(scores, entry["name"], entry.get("edges"))
         product.write(output, "scores", settings, scores)
 
 

@@ -6,7 +6,7 @@ from saltflow.calibration.coarse import coarse_grain
 from saltflow.calibration.unsmoothing import flow_of_record
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.analysis import SummarySettings
-from saltflow.files import climate, product, rejected, truth_frames, unsmoothed, warnings
+from saltflow.files import climate, edge_labels, product, rejected, truth_frames, unsmoothed, warnings
 from saltflow.files.users_units import Units
 from saltflow.model.grid import Array
 from saltflow.verification import analyses, analysis_notes
@@ -41,8 +41,10 @@ def main(
         analysis_notes.sentences(summary, name, fates, units),
     )
     print(said.get("notes", ""))
-    summary = unsmoothed.mark_smoothed(summary, cells, kind, units)
-    product.write(output, "analysis", settings, summary.assign_attrs(said))
+    summary = unsmoothed.mark_smoothed(summary, cells, kind, units).assign_attrs(said)
+    if "edges_until_ett" in settings:
+        summary = edge_labels.labelled_analyses(summary, name, settings["edges_until_ett"], units)
+    product.write(output, "analysis", settings, summary)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,8 @@ def main(settings: ModelSettings, recent: Path, calibration: Path, fit: Path, ou
     truths = truth.read_snapshots(recent, settings["every_ett"])[0]
     exact = {**settings, "method": settings["method"] | {"start": "exact"}}
     model = forecaster.read(exact, recent, calibration, None)
-    amplitude.write_for_start(output, settings, amplitude.read_tracking(fit).method_for(model, truths))
+    method = amplitude.read_tracking(fit).method_for(model, truths, truth.read_boundary(recent))
+    amplitude.write_for_start(output, settings, method)
 
 
 if __name__ == "__main__":

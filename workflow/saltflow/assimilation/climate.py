@@ -60,6 +60,8 @@ def climate_of(basin: Basin, history: Array, every_ett: float, kind: str) -> Cli
         change, profiles = _independent_profiles(changes, squared_number)
     else:
         change = gaussian_filter(np.square(changes).mean(axis=0) * squared_number, 1.0, mode="nearest", axes=(-2, -1))
+    if basin.open_edges:  # they are given, so no error reaches them
+        change *= basin.waves.enclosed
     change[change < np.sort(change, axis=None)[-_MOST_WAVES_OF_ERROR:][0]] = 0
     speed = max(np.abs(basin.velocity(frame)).max() for frame in history)
     return Climate(

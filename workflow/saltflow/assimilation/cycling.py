@@ -66,6 +66,8 @@ class Cycler:
         count, amplitude = len(state.members), self._amplitude(state.tuning)
         first, time = batch.time_ett[[0, -1]].tolist()
         start, members = state.time_ett if state.cycles else first, state.members
+        if not state.cycles:
+            members = self.flow.with_edges_at(members, first)
         legs = math.ceil((time - start) / _LONGEST_LEG_ETT)
         duration = round((time - start) / max(legs, 1), 10)
         glances: list[list[Glance]] = [[]] * legs

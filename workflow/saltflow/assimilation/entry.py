@@ -17,6 +17,7 @@ from saltflow.assimilation.flow import Flow
 from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.team import on_threads
 from saltflow.calibration.modes import Modes
+from saltflow.ensemble.boundary import Boundary, checked_boundary
 from saltflow.errors import InputError
 from saltflow.model import checks
 from saltflow.model.basin import Basin
@@ -40,6 +41,7 @@ class Analysis:
       Sea level is held as the top layer's streamfunction, plus the `datum`.
     - `diagnostics`: by time, the tuning and how the particle filter fared.
     - `written`: the text of the rejected rows, which `rejected` includes.
+    - `hindcast`: `[time]`, whether open edges were given up to then, and not held.
     """
 
     time_ett: Array
@@ -48,6 +50,7 @@ class Analysis:
     observations: pd.DataFrame
     diagnostics: pd.DataFrame
     written: pd.DataFrame | None = None
+    hindcast: Array | None = None
 
     @property
     def rejected(self) -> pd.DataFrame:
@@ -92,6 +95,7 @@ def assimilate(
     depth: Depth = None,
     flags: Flags = None,
     window_ett: float | None = None,
+    boundary: Boundary | None = None,
     **refinements: Any,
 ) -> Analysis:
     """Estimate the flow from `observations`: a CSV file, a CF NetCDF file or a DataFrame.
@@ -106,24 +110,29 @@ def assimilate(
     - `depth`, `flags`: the depth to use and the quality flags that pass, as for `open_observations`.
     - `window_ett`: observations within so long share an analysis; 0 gives each time its own. By default it is 0.4, and
       less if the instruments report in quicker rounds.
+    - `boundary`: needed for open edges, on the observations' clock. They follow it while it lasts, and are then held.
+      `boundary.until(time)` holds them from that time on.
     - `refinements`: `filter`, `average`, and a campaign's keys for a filter from `noise` down, but for `variance` and
       `modes`. `amplitude` is a number here, which `fit_amplitude` can find.
 
     Rejected observations and a lost flow raise warnings.
     """
     if unknown := set(refinements) - {each.name for each in fields(Filter)}:
-        raise InputError(f"assimilate has no keyword {', '.join(sorted(unknown))}; see docs/assimilation.md")
+        raise InputError(f"assimilate has no keyword {', '.join(sorted(unknown))}; see docs/filters.md")
     settings = Filter(method, members, seed, **refinements)
     if window_ett is not None:
         checks.real_number("window_ett", window_ett, zero_allowed=True)
     history, basin = _checked_history(history, modes, settings.noise, basin)
+    if basin.open_edges and boundary is None:
+        raise InputError("a filter in a basin with open edges needs a boundary, if only of one frame; see Boundary.of")
     height = scales.height if scales else basin.height
     chosen: dict[str, Any] = {"error_std": error_std, "withhold": withhold, "depth": depth, "flags": flags}
     given = reading.read([observations], height, scales=scales, basin=basin, **chosen)
     order = given.observations.usable()
     seen = given.observations[order]
+    boundary = checked_boundary(boundary, basin, float(seen.time_ett[0]))
     climate = climate_of(basin, history, checks.real_number("every_ett", every_ett), settings.filter)
-    flow = Flow(basin, height, modes, settings.model_method(), physics, engine, precision)
+    flow = Flow(basin, height, modes, settings.model_method(), physics, engine, precision, boundary)
 
     analysis_ett = windows.analysis_times(seen, window_ett)
     times, results, diagnostics = np.unique(analysis_ett), [], []
@@ -153,4 +162,5 @@ def assimilate(
     columns["fate"] = np.array([fate.reason for fate in Fate])[columns["fate"]]
     table = pd.DataFrame({"place": given.places, "station": given.stations, **columns}).join(pd.DataFrame(found, order))
     by_time = pd.DataFrame(diagnostics, pd.Index(times, name="time_ett"))
-    return Analysis(times, streamfunction, lost, table, by_time, written)
+    hindcast = times <= (boundary.time_ett[-1] + 1e-6 if boundary else -np.inf)
+    return Analysis(times, streamfunction, lost, table, by_time, written, hindcast)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from saltflow.calibration.modes import Modes
+from saltflow.ensemble.boundary import Boundary
 from saltflow.ensemble.forecasting import Method, solver_for
 from saltflow.ensemble.noise import correlated_increments, drive
 from saltflow.model.basin import Basin
@@ -33,6 +34,7 @@ class Flow:
     physics: Physics
     engine: str = "stencil"
     precision: str = "double"
+    boundary: Boundary | None = None
 
     @property
     def corner_count(self) -> int:
@@ -58,11 +60,25 @@ class Flow:
         return self.steps(duration_ett), draws, len(self.modes.eigenvalues) if self.modes else 0
 
     def vorticity(self, streamfunctions: Array) -> Array:
-        """The leading values of the states that have these."""
+        """The leading values of the states that have these. Nothing flows in through their open edges."""
         pieces = 1 if self.basin.plain else min(len(streamfunctions), 1 + streamfunctions.size // _VALUES_IN_CACHE)
         parts = np.array_split(streamfunctions, pieces)
-        corners = np.concatenate([self.basin.state_of(part, reaching_walls=self.method.deconvolve) for part in parts])
-        return corners.reshape(len(streamfunctions), -1)
+        inflows = (np.zeros(part.shape) if self.basin.open_edges else None for part in parts)
+        states = [self.method.state_of(part, self.basin, inflow) for part, inflow in zip(parts, inflows, strict=True)]
+        return np.concatenate(states).reshape(len(streamfunctions), -1)
+
+    def increments(self, streamfunctions: Array) -> Array:
+        """What adds these to a state's leading values, and leaves its open edges as they are."""
+        return self.vorticity(self.basin.enclosed(streamfunctions))
+
+    def with_edges_at(self, states: Array, time_ett: float) -> Array:
+        """States from other times, with the open edges of this one."""
+        if not self.boundary:
+            return states
+        psi, inflow = self.boundary.at(time_ett)
+        corners = states[:, : self.corner_count].reshape(-1, *self.basin.corner_shape)
+        steered = self.basin.steered(corners, psi, 0.0, inflow)
+        return np.hstack([steered.reshape(len(states), -1), states[:, self.corner_count :]])
 
     def states_of(self, truths: Array, random: np.random.Generator) -> Array:
         amplitudes = random.standard_normal((len(truths), self.value_count - self.corner_count))
@@ -81,7 +97,7 @@ class Flow:
         """With `waves` added: one set for each member, or one for all."""
         added = self.basin.waves.on_vertices(waves) if self.method.deconvolve else self.streamfunctions(waves)
         shifted = states.copy()
-        shifted[:, : self.corner_count] += self.vorticity(added)
+        shifted[:, : self.corner_count] += self.increments(added)
         return shifted
 
 
@@ -123,7 +139,7 @@ class Runner:
         self._flow = flow
         self._solver = solver_for(flow.basin, flow.physics, flow.engine, flow.precision, distributed=False)
         dtype, modes = self._solver.dtype, None if flow.method.noise == "none" else flow.modes
-        self._zeta = flow.basin.checked("modes", modes.zeta, len(modes.zeta), dtype=dtype) if modes else None
+        self._zeta = flow.basin.checked_noise("modes", modes.zeta, len(modes.zeta), dtype=dtype) if modes else None
         self._room = np.empty((STEPS_BETWEEN_CHECKS, *flow.basin.shape), dtype)
 
     def __call__(self, task: Task) -> Array:
@@ -138,6 +154,11 @@ class Runner:
         watch = Watch(self._solver, dt, task.start_ett * ETT, "a member of the filter", _REMEDY)
 
         def advance(done: int, until: int) -> None:
+            edges = flow.boundary
+            for leg in edges.legs(self._solver, task.start_ett, dt, done, until) if edges else [(done, until)]:
+                advance_steadily(*leg)
+
+        def advance_steadily(done: int, until: int) -> None:
             factors = task.amplitude * increments[done:until]
             drive(watch, until - done, lambda first, count: factors[first:][:count], self._zeta, self._room)
 

@@ -32,10 +32,17 @@ def _shares(tapers: Array) -> Array:
     return tapers / np.maximum(tapers.sum(axis=0), 1e-300)
 
 
+def _shores(basin: Basin) -> tuple[Array, Array]:
+    """Each coast's label, and the flat index of a vertex on it. Members agree on open edges, so those count as one."""
+    labels, vertices = np.unique(basin.coast, return_index=True)
+    is_shore = ~basin.open_water.flat[vertices]
+    return labels[is_shore], vertices[is_shore]
+
+
 @lru_cache(maxsize=4)
 def _skirts(basin: Basin) -> Array:
     """`[coast, y, x]`: 1 on each coast, 0 on the others, and fading into the water."""
-    skirts = np.equal.outer(np.arange(basin.coast.max() + 1), basin.coast).astype(float)
+    skirts = np.equal.outer(_shores(basin)[0], basin.coast).astype(float)
     for _ in range(_SWEEPS):
         skirts += basin.relative_vorticity(skirts) / (5 * basin.cells**2)
     return skirts
@@ -54,7 +61,7 @@ def _lattice(basin: Basin, across: int) -> _Lattice:
     """`basin` has no layers."""
     rows = max(1, round(across * basin.height))
     x, y = np.meshgrid(np.arange(across + (not basin.periodic)) / across, np.linspace(0, basin.height, rows + 1))
-    spacing, free = max(1 / across, basin.height / rows), np.flatnonzero(basin.coast < 0)
+    spacing, free = max(1 / across, basin.height / rows), np.flatnonzero(basin.open_water)
     vertices, cover = basin.vertices.reshape(2, -1)[:, free], np.zeros(len(free))
     nodes, patches = [], []
 
@@ -102,7 +109,7 @@ class SeaPatches:
         """Each coast takes the mean of the weights along it, so it keeps one value."""
         lattice, skirts = self._lattice, _skirts(self._basin).reshape(-1, self._basin.coast.size)
         inner = psi.reshape(len(psi), -1, skirts.shape[1]).T.copy()  # [vertex, layer, member]
-        on_coasts = inner[np.unique(self._basin.coast, return_index=True)[1][1:]]
+        on_coasts = inner[_shores(self._basin)[1]]
         inner -= np.tensordot(skirts.T, on_coasts, 1)
         increments = np.tensordot(
             skirts.T, on_coasts @ np.tensordot(lattice.coast_shares, changes, 1).swapaxes(1, 2), 1
@@ -116,7 +123,7 @@ class SeaPatches:
         """The noise's amplitudes, which belong to no place, are left as they are."""
         flow, changes, combined = self._flow, transforms - np.eye(len(anomalies)), anomalies.copy()
         psi = flow.basin.solve(anomalies[:, : flow.corner_count].reshape(-1, *flow.basin.corner_shape))
-        combined[:, : flow.corner_count] += flow.vorticity(self._increments(changes, self._grounded(psi)))
+        combined[:, : flow.corner_count] += flow.increments(self._increments(changes, self._grounded(psi)))
         if self._lags_at:
             tapers = _tapers(self._basin, self._lattice.nodes, self._on_grid(*self._lags_at), self._lattice.spacing)
             for change, shares in zip(changes, _shares(tapers), strict=True):

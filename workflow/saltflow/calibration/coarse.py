@@ -33,20 +33,22 @@ def _refiltered(truth: Array, streamfunction: Array, fine: Basin, cells: int, ki
     coarse = fine.coarser(cells)
     excess = coarse.deconvolve(truth, kind) - fine.coarse_grain(streamfunction, cells, None)
     on_land = coarse.coast >= 0  # each coast has one value, so it is corrected whole
-    return truth - coarse.reconvolve((near | on_land) * (excess - excess[..., :1, :1]), kind)
+    # Open edges, and the coasts that they meet, are given. Smoothing spares them, so they have no excess.
+    excess = coarse.enclosed(excess) if coarse.open_edges else excess - excess[..., :1, :1]
+    return truth - coarse.reconvolve((near | on_land) * excess, kind)
 
 
 def coarse_grain(streamfunction: Array, cells: int, kind: str = "helmholtz", *, basin: Basin | None = None) -> Array:
-    """The truth, a field of `basin.coarser(cells)`: a fine flow, filtered and taken at the coarse vertices.
+    """The truth, a field of `basin.coarser(cells)`: a fine flow, smoothed and taken at the coarse vertices.
 
-    Where the coarse coast is not the fine one, the flow beside it is filtered along the coarse coast.
+    Where the coarse coast is not the fine one, the flow beside it is smoothed along the coarse coast.
 
     - `streamfunction`: `[y, x]` or `[layer, y, x]` on the fine `basin`, and constant along each coast.
     - `cells`: across the coarse grid. It need not divide the fine grid's count.
-    - `kind`: the filter, `helmholtz` or `box`. It is one coarse cell wide.
+    - `kind`: of smoothing, `helmholtz` or `box`. It is one coarse cell wide.
     """
     checks.one_of("filter", kind, FILTERS)
     basin = Basin.of(streamfunction, basin)
     streamfunction = basin.checked("streamfunction", streamfunction)
     truth = basin.coarse_grain(streamfunction, cells, kind)
-    return truth if basin.wet is None or basin.open_edges else _refiltered(truth, streamfunction, basin, cells, kind)
+    return truth if basin.wet is None else _refiltered(truth, streamfunction, basin, cells, kind)

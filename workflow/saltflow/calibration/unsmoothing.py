@@ -2,13 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from saltflow.calibration.coarse import coarse_grain
-from saltflow.calibration.slopes import Slopes
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 
@@ -45,15 +43,11 @@ class Unsmoother:
     height: float
     unresolved: Array  # the variance of what the grid cannot hold of the flow, at each vertex
 
-    @cached_property
-    def _slopes(self) -> tuple[Slopes, Slopes]:
-        return Slopes(self.basin, "y"), Slopes(self.basin, "x")
-
     def flow(self, smoothed: Array) -> Array:
         """`[variable, ..., y, x]`, from smoothed streamfunctions `[..., y, x]`. It leaves out an imposed flow."""
-        basin, (north, east) = self.basin, self._slopes
+        basin = self.basin
         psi = basin.deconvolve(smoothed, self.kind)
-        return np.stack([-basin.rows / self.height * north.of(psi), basin.cells * east.of(psi), psi])
+        return np.stack([*np.moveaxis(basin.sharp_velocity(psi, self.height), -1 - len(basin.shape), 0), psi])
 
     def uncertainty(self, variance: Array, members: int) -> Array:
         """The standard error of the members' mean as an estimate of the flow, from their sample `variance`."""

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,14 +22,20 @@ class Entry:
     deconvolve: bool
     amplitude: float | str
     modes: str
+    edges: str | None = None  # `given` or `held`, if the basin has open ones
+
+    @property
+    def description(self) -> dict[str, Any]:
+        """Its fields, for a job's settings."""
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
     @property
     def method(self) -> tuple[Any, ...]:
-        return self.noise, self.start, self.deconvolve, self.amplitude, self.modes
+        return self.noise, self.start, self.deconvolve, self.amplitude, self.modes, self.edges
 
     @property
     def is_papers(self) -> bool:
-        return self.method == ("white", "deformed", False, 1.0, "unresolved")
+        return self.method[:-1] == ("white", "deformed", False, 1.0, "unresolved")
 
     @property
     def method_label(self) -> str:
@@ -37,6 +43,7 @@ class Entry:
         parts += ["deconvolved"] * self.deconvolve + ["residual modes"] * (self.modes == "residual")
         if self.amplitude != 1:
             parts.append(_FITTED.get(self.amplitude, f"amplitude {self.amplitude}"))
+        parts += [f"{self.edges} edges"] * bool(self.edges)
         return ", ".join(parts) + " (the paper's)" * self.is_papers
 
     @property
@@ -70,8 +77,9 @@ def differing_in(entries: Iterable[Entry], attribute: str) -> list[Entry]:
 
 
 def baseline_of(entry: Entry, entries: Sequence[Entry]) -> Entry | None:
-    """The first ensemble made by the paper's method on the same grid."""
-    return next((other for other in entries if other.is_papers and other.cells == entry.cells), None)
+    """The first ensemble made by the paper's method on the same grid, and with the same knowledge of open edges."""
+    alike = (other for other in entries if (other.cells, other.edges) == (entry.cells, entry.edges))
+    return next((other for other in alike if other.is_papers), None)
 
 
 def one_of_each_method(entries: Iterable[Entry], cells: int) -> list[Entry]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from saltflow.calibration.modes import Modes
+from saltflow.ensemble.boundary import Boundary, checked_boundary
 from saltflow.ensemble.noise import DEFORMATION_STREAM, PROCESSES, AmplitudeLaw, Identity, drive
 from saltflow.errors import InputError, UnstableError
 from saltflow.model import checks
@@ -26,7 +27,8 @@ class Method:
 
     - `noise`: `white`, `correlated` in time, or `none`.
     - `start`: `deformed`, `exact`, or `analysis`, which is an exact start from a member of a filter.
-    - `deconvolve`: whether the model runs with the `filter` that made the truth, `helmholtz` or `box`, undone.
+    - `deconvolve`: whether the model runs with the smoothing that made the truth undone. `filter` is its kind,
+      `helmholtz` or `box`.
     - `amplitude`: a factor on the noise. `growth` holds pairs of a lead in ett and a further factor, joined by lines.
     - `deformation_std`, `deformation_ett`: a deformed start is carried for so long by an earlier flow, times a normal
       number with this deviation.
@@ -58,12 +60,14 @@ class Method:
     def starting_flow(self, truth: Array, basin: Basin | None = None) -> Array:
         return Basin.of(truth, basin).deconvolve(truth, self.filter) if self.deconvolve else truth
 
-    def state_of(self, flow: Array, basin: Basin) -> Array:
-        # The filter is what takes vorticity to zero on the walls, so undoing it brings that back too.
-        return basin.state_of(flow, reaching_walls=self.deconvolve)
+    def state_of(self, flow: Array, basin: Basin, inflow: Array | None = None) -> Array:
+        # Smoothing is what takes vorticity to zero on the walls, so undoing it brings that back too.
+        return basin.state_of(flow, reaching_walls=self.deconvolve, inflow=inflow)
 
-    def starting_state(self, truth: Array, basin: Basin | None = None) -> Array:
-        return self.state_of(self.starting_flow(truth, basin), Basin.of(truth, basin))
+    def starting_state(self, truth: Array, basin: Basin | None = None, boundary: Boundary | None = None) -> Array:
+        """It holds any open edges. `boundary` gives what flows in at its time 0."""
+        inflow = boundary.at(0.0)[1] if boundary else None
+        return self.state_of(self.starting_flow(truth, basin), Basin.of(truth, basin), inflow)
 
     def scaled_by(self, law: AmplitudeLaw, truth: Array, basin: Basin | None = None) -> "Method":
         return replace(self, amplitude=law.at(self.starting_flow(truth, basin), basin))
@@ -91,7 +95,7 @@ class Forecaster:
         if self.method.start == "deformed" and (self.history is None or len(self.history) == 0):
             raise InputError("a deformed start needs history: truths from before the start; or choose start='exact'")
         if self.modes and self.method.noise != "none":  # checked once, so that no sum of them needs to be
-            zeta = basin.checked("modes", self.modes.zeta, len(self.modes.zeta), dtype=self.solver.dtype)
+            zeta = basin.checked_noise("modes", self.modes.zeta, len(self.modes.zeta), dtype=self.solver.dtype)
             self.modes = replace(self.modes, zeta=zeta)
 
     @property
@@ -117,21 +121,36 @@ class Forecaster:
         return self.basin.reconvolve(psi, self.method.filter) if self.method.deconvolve else psi
 
     def run(
-        self, truth: Array, identity: Identity, every_ett: float, outputs: int, state: Array | None = None
+        self,
+        truth: Array,
+        identity: Identity,
+        every_ett: float,
+        outputs: int,
+        state: Array | None = None,
+        boundary: Boundary | None = None,
     ) -> Iterator[tuple[Array, Array]]:
         """Yield the streamfunction and the corner vorticity at lead 0 and after each of `outputs` intervals.
 
         `state` replaces the start made from `truth`: a corner vorticity in the model's own, deconvolved, variables.
+        Open edges follow `boundary`, whose times are leads. Without it they are held.
         """
-        for psi in self.flows(truth, identity, every_ett, outputs, state):
+        for psi in self.flows(truth, identity, every_ett, outputs, state, boundary):
             yield psi, self.basin.state_of(psi) if self.method.deconvolve else self.solver.vorticity
 
     def flows(
-        self, truth: Array, identity: Identity, every_ett: float, outputs: int, state: Array | None = None
+        self,
+        truth: Array,
+        identity: Identity,
+        every_ett: float,
+        outputs: int,
+        state: Array | None = None,
+        boundary: Boundary | None = None,
     ) -> Iterator[Array]:
         """The streamfunctions of `run` alone, which are cheaper."""
         solver, method, modes = self.solver, self.method, self.modes
-        solver.vorticity = method.starting_state(truth, self.basin) if state is None else state
+        solver.vorticity = method.starting_state(truth, self.basin, boundary) if state is None else state
+        if self.basin.open_edges:
+            solver.hold()  # a state from an earlier run brings the rates of its edges
         if method.start == "deformed":
             self._deform(identity)
         steps = steps_to_cover(every_ett * ETT, self.step_scale / solver.cells)
@@ -151,7 +170,8 @@ class Forecaster:
         yield self._flow()
         for output in range(outputs):
             amplitude = method.amplitude_at((output + 0.5) * every_ett)
-            drive(watch, steps, increments, zeta, room)
+            for done, until in boundary.legs(solver, output * every_ett, dt, 0, steps) if boundary else [(0, steps)]:
+                drive(watch, until - done, increments, zeta, room)
             yield self._flow()
 
 
@@ -169,11 +189,14 @@ class Forecast:
 
     With layers, the vorticity is the potential vorticity, and the streamfunction leaves out an imposed flow. Inland the
     streamfunction has its coast's value and the vorticity is zero; `basin.masked` puts NaN there.
+
+    `hindcast` is `[lead]`: whether open edges had by then been given any value from after the start.
     """
 
     lead_ett: Array
     streamfunction: Array
     vorticity: Array
+    hindcast: Array | None = None
 
 
 def forecast(
@@ -191,6 +214,7 @@ def forecast(
     engine: str = "stencil",
     precision: str = "double",
     basin: Basin | None = None,
+    boundary: Boundary | None = None,
 ) -> Forecast:
     """An ensemble of `members`, made by `method`. With the same `seed` and `start_ett`, they are a campaign's.
 
@@ -199,6 +223,8 @@ def forecast(
     - `length_ett`, `every_ett`: how long the members run, and how often they are kept. Lead 0 is kept too.
     - `history`: earlier truths `[time, *basin.shape]`, from which a deformed start draws its flow.
     - `physics`: the equations. `engine` and `precision` are as in `Solver`.
+    - `boundary`: for open edges, on the clock of `start_ett`. They follow it while it lasts, which makes a hindcast.
+      `boundary.until(start_ett)` makes a true forecast. So does none, but the inflow must then be guessed from `truth`.
     """
     basin = Basin.of(truth, basin)
     truth = basin.checked("truth", truth)
@@ -210,11 +236,14 @@ def forecast(
     )
     if not outputs:
         raise InputError(f"length_ett ({length_ett:g}) must be a multiple of every_ett ({every_ett:g})")
+    if boundary := checked_boundary(boundary, basin, start_ett):
+        boundary = boundary.since(start_ett)
     forecaster = Forecaster(solver_for(basin, physics, engine, precision), physics.step_scale, method, modes, history)
     fields = np.empty((2, members, outputs + 1, *truth.shape))
     for member in range(members):
         for lead, (psi, corners) in enumerate(
-            forecaster.run(truth, Identity(seed, start_ett, member), every_ett, outputs)
+            forecaster.run(truth, Identity(seed, start_ett, member), every_ett, outputs, boundary=boundary)
         ):
             fields[:, member, lead] = psi, basin.vertex_mean(corners)
-    return Forecast(every_ett * np.arange(outputs + 1), *fields)
+    leads = every_ett * np.arange(outputs + 1)
+    return Forecast(leads, fields[0], fields[1], (leads > 0) & bool(boundary and boundary.time_ett[-1] > 1e-6))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from saltflow.calibration.modes import Modes
+from saltflow.ensemble.boundary import Boundary, from_first_frame
 from saltflow.ensemble.forecasting import Forecaster, Method, solver_for
 from saltflow.ensemble.noise import AmplitudeLaw, Identity
 from saltflow.errors import InputError
@@ -53,6 +54,7 @@ class Hindcasts:
         starts: int,
         members: int,
         seed: int,
+        boundary: Boundary | None = None,
     ) -> None:
         length_ett, every_ett = checks.real_number("length_ett", length_ett), checks.real_number("every_ett", every_ett)
         leads = checks.whole_multiple(length_ett, every_ett)
@@ -63,6 +65,7 @@ class Hindcasts:
         self.forecaster, self.basin, self.every_ett, self.leads = forecaster, forecaster.basin, every_ett, leads
         self.members, self.seed = checks.whole_number("members", members, 2), seed
         self.truths = self.basin.checked("truths", truths, len(truths))
+        self.boundary = from_first_frame(boundary, self.basin, (len(truths) - 1) * every_ett)
         self.lead_ett = every_ett * np.arange(1, leads + 1)
         firsts = np.linspace(0, len(truths) - 1 - leads, checks.whole_number("starts", starts, 1))
         self.firsts = np.unique(firsts.round().astype(int))
@@ -71,8 +74,9 @@ class Hindcasts:
         start, later = self.truths[first], self.truths[first + 1 : first + self.leads + 1]
         forecaster = replace(self.forecaster, method=method)
         identities = (Identity(self.seed, first * self.every_ett, member) for member in range(self.members))
-        state = method.starting_state(start, self.basin)
-        runs = [list(forecaster.flows(start, who, self.every_ett, self.leads, state)) for who in identities]
+        boundary = self.boundary.since(first * self.every_ett) if self.boundary else None
+        state = method.starting_state(start, self.basin, boundary)
+        runs = [list(forecaster.flows(start, who, self.every_ett, self.leads, state, boundary)) for who in identities]
         errors = self.basin.velocity(np.array(runs)[:, 1:] - later)
         variance = (self.members + 1) / self.members * errors.var(axis=0, ddof=1)
         return self.basin.mean(variance, 1), self.basin.mean(np.square(errors.mean(axis=0)), 1)
@@ -150,6 +154,7 @@ def fit_amplitude(
     engine: str = "stencil",
     precision: str = "double",
     basin: Basin | None = None,
+    boundary: Boundary | None = None,
 ) -> AmplitudeFit:
     """Fit the factor on the noise `modes`, so that hindcasts by `method` are as wide as they are wrong.
 
@@ -159,7 +164,8 @@ def fit_amplitude(
     - `truths`: coarse-grained streamfunctions `[time, *basin.shape]`, `every_ett` apart.
     - `starts`: how many hindcasts, spread evenly. From eight on, the amplitude also follows the vorticity of the start.
     - `length_ett`, `members`: the size of each. `history`, `physics`, `seed`, `engine`, `precision`: see `forecast`.
+    - `boundary`: needed for open edges. It runs from the first truth to the last.
     """
     solver = solver_for(Basin.of(truths, basin), physics, engine, precision)
     forecaster = Forecaster(solver, physics.step_scale, method, modes, history)
-    return fit_to(Hindcasts(forecaster, truths, every_ett, length_ett, starts, members, seed))
+    return fit_to(Hindcasts(forecaster, truths, every_ett, length_ett, starts, members, seed, boundary))

@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from saltflow.calibration.modes import Modes
+from saltflow.ensemble.boundary import Boundary, from_first_frame
 from saltflow.ensemble.forecasting import Forecaster, Method, solver_for
 from saltflow.ensemble.hindcast import AMPLITUDE_BOUNDS, FIRST_GUESS, Hindcasts
 from saltflow.ensemble.noise import Identity
@@ -33,18 +34,21 @@ def recent_intervals(every_ett: float) -> int:
     return math.ceil(RECENT_ETT / every_ett - 1e-9)
 
 
-def interval_errors(forecaster: Forecaster, truths: Array, every_ett: float) -> Array:
+def interval_errors(forecaster: Forecaster, truths: Array, every_ett: float, boundary: Boundary | None = None) -> Array:
     """`[interval, 2]` mean squares of velocity, from each truth to the next.
 
-    They are the error of the model without noise, and the change that a standard noise makes to it.
+    They are the error of the model without noise, and the change that a standard noise makes to it. The first truth is
+    at time 0 of `boundary`.
     """
     method, squares = replace(forecaster.method, start="exact", amplitude=FIRST_GUESS, growth=()), []
     basin = forecaster.basin
     runs = [replace(forecaster, method=each) for each in (replace(method, noise="none"), method)]
     for index, (before, after) in enumerate(pairwise(truths)):
         # Every recent span gets the same draws, so that their luck cancels between a start and the calibration.
-        identity, state = Identity(0, 0.0, index % recent_intervals(every_ett)), method.starting_state(before, basin)
-        quiet, noisy = (list(run.flows(before, identity, every_ett, 1, state))[1] for run in runs)
+        identity = Identity(0, 0.0, index % recent_intervals(every_ett))
+        edges = boundary.since(index * every_ett) if boundary else None
+        state = method.starting_state(before, basin, edges)
+        quiet, noisy = (list(run.flows(before, identity, every_ett, 1, state, edges))[1] for run in runs)
         squares.append(basin.mean(np.square(basin.velocity(np.array([after, noisy]) - quiet)), 1))
     return np.array(squares)
 
@@ -68,9 +72,12 @@ class TrackingLaw:
         growth = tuple(zip(leads.tolist(), (self.amplitudes / first).tolist(), strict=True))
         return replace(method, amplitude=factor * first, growth=growth)
 
-    def method_for(self, forecaster: Forecaster, recent: Array) -> Method:
+    def method_for(self, forecaster: Forecaster, recent: Array, boundary: Boundary | None = None) -> Method:
+        boundary = from_first_frame(boundary, forecaster.basin, (len(recent) - 1) * self.every_ett)
         recent = recent[-1 - recent_intervals(self.every_ett) :]
-        return self.applied(forecaster.method, interval_errors(forecaster, recent, self.every_ett))
+        if boundary:
+            boundary = boundary.since(boundary.time_ett[-1] - (len(recent) - 1) * self.every_ett)
+        return self.applied(forecaster.method, interval_errors(forecaster, recent, self.every_ett, boundary))
 
 
 @dataclass(frozen=True)
@@ -86,12 +93,16 @@ class TrackingFit:
     spread_over_error: Array
     lead_ett: Array
 
-    def method_for(self, recent: Sequence[Array] | Array) -> Method:
-        """The method for a forecast from the last of the `recent` truths, which are spaced as in the fit."""
+    def method_for(self, recent: Sequence[Array] | Array, boundary: Boundary | None = None) -> Method:
+        """The method for a forecast from the last of the `recent` truths, which are spaced as in the fit.
+
+        Open edges need a `boundary` from the first of them to the last.
+        """
         if np.ndim(recent) != 1 + len(self.forecaster.basin.shape) or len(recent) < 2:
             axes = ", ".join(self.forecaster.basin.axes)
             raise InputError(f"recent must be [time, {axes}]: the truth at the start, after at least one earlier truth")
-        return self.law.method_for(self.forecaster, self.forecaster.basin.checked("recent", recent, len(recent)))
+        truths = self.forecaster.basin.checked("recent", recent, len(recent))
+        return self.law.method_for(self.forecaster, truths, boundary)
 
 
 def _spread_over_error(hindcasts: Hindcasts, law: TrackingLaw, errors: Array) -> Array:
@@ -125,7 +136,7 @@ def _search(ratios_for: Callable[[Array], Array], count: int) -> list[tuple[Arra
 
 
 def track_on(hindcasts: Hindcasts) -> TrackingFit:
-    errors = interval_errors(hindcasts.forecaster, hindcasts.truths, hindcasts.every_ett)
+    errors = interval_errors(hindcasts.forecaster, hindcasts.truths, hindcasts.every_ett, hindcasts.boundary)
     if not errors.any(axis=0).all():
         raise InputError(
             "the model makes no error on these truths, or the noise does nothing, so there is no amplitude to fit"
@@ -151,6 +162,7 @@ def track_amplitude(
     engine: str = "stencil",
     precision: str = "double",
     basin: Basin | None = None,
+    boundary: Boundary | None = None,
 ) -> TrackingFit:
     """Fit an amplitude for each lead, scaled by the model's error over its spread in the 10 ett before a start.
 
@@ -158,4 +170,4 @@ def track_amplitude(
     """
     solver = solver_for(Basin.of(truths, basin), physics, engine, precision)
     forecaster = Forecaster(solver, physics.step_scale, method, modes, history)
-    return track_on(Hindcasts(forecaster, truths, every_ett, length_ett, starts, members, seed))
+    return track_on(Hindcasts(forecaster, truths, every_ett, length_ett, starts, members, seed, boundary))

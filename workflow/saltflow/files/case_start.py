@@ -32,7 +32,7 @@ def write(path: Path, settings: Mapping[str, Any], forcing: Array) -> list[str]:
     if "wind_stress" in settings:
         curl, push = case_fields.curl_and_push(settings["wind_stress"], *shape)
         forcing = forcing + case["per_pascal"] * curl
-        if push and basin.coasts.is_channel:
+        if push and basin.is_channel:
             constants["stress"] = case["per_pascal"] * push
     if case["damping"]:
         constants["damping"] = case["damping"]

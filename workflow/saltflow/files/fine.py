@@ -18,6 +18,7 @@ KIND = "fine run"
 
 
 def add_state(dataset: netcdf.Dataset, vorticity: Array) -> None:
+    """Only a source has open edges, and it is never restarted, so their frame is left out."""
     basin = netcdf.basin_of(dataset)
     for name, count in (("y", basin.rows), ("x", basin.cells)):
         centres = (np.arange(count) + 0.5) / basin.cells
@@ -25,7 +26,9 @@ def add_state(dataset: netcdf.Dataset, vorticity: Array) -> None:
     netcdf.add_coordinate(dataset, "triangle", [0, 1], "0 for the lower left triangle, 1 for the upper right")
     netcdf.add_coordinate(dataset, "corner", [0, 1, 2], "corner, anticlockwise from the right angle")
     dimensions = (*list(basin.axes)[:-2], "y_cell", "x_cell", "triangle", "corner")
-    netcdf.add(dataset, "vorticity", dimensions, f"{netcdf.vorticity_name(basin)} at the end", vorticity)
+    netcdf.add(
+        dataset, "vorticity", dimensions, f"{netcdf.vorticity_name(basin)} at the end", basin.in_cells(vorticity)
+    )
 
 
 def write_start(
@@ -78,6 +81,11 @@ class Record:
     def basin(self) -> Basin:
         return netcdf.read_basin(next(iter(self._places.values()))[0])
 
+    def steps(self, first: int, last: int, apart: int, including: Iterable[int]) -> list[int]:
+        """Those stored from `first` to `last`, thinned to one in every `apart` steps."""
+        thinned = {step // apart: step for step in sorted(self._places, reverse=True) if first <= step <= last}
+        return sorted({*thinned.values(), *including})
+
     def frame(self, step: int) -> Array:
         path, index = self._places[step]
         with netcdf.read(path, KIND) as dataset:
@@ -85,7 +93,7 @@ class Record:
 
     def vorticity(self, step: int) -> Array:
         """A corner field derived from the streamfunction, for a flow that was imported without its own."""
-        return self.basin.state_of(self.frame(step))
+        return self.basin.in_cells(self.basin.state_of(self.frame(step)))
 
     def window(self, first: int, steps: int) -> Array:
         frames = []

@@ -36,7 +36,7 @@ def write(
         for lead, (psi, corners) in enumerate(states):
             psi_out[lead], vorticity_out[lead] = psi, basin.vertex_mean(corners)
             true_corners = to_corners(true_vorticity[lead])  # without the coasts' circulations, which norms ignore
-            error = basin.norms(psi - true_psi[lead], corners - true_corners)
+            error = basin.norms(psi - true_psi[lead], basin.in_cells(corners) - true_corners)
             distances.append(error / basin.norms(true_psi[lead], true_corners))
         dataset.setncatts(final_attributes())
         for name, values in zip(NORMED_FIELDS, np.transpose(distances), strict=True):

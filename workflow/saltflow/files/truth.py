@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from saltflow.ensemble.boundary import Boundary
 from saltflow.files import netcdf
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
@@ -13,6 +14,7 @@ from saltflow.model.physics import Physics
 from saltflow.model.schedule import Schedule
 
 KIND = "truth"
+_ON_EDGES = {"edge_streamfunction": "streamfunction", "edge_inflow": "potential vorticity that flows in"}
 
 
 def write(
@@ -25,6 +27,7 @@ def write(
     truth_at: Callable[[int], Array],
     fitted: Mapping[str, Any] | None = None,
     basin: Basin | None = None,
+    boundary: Boundary | None = None,
 ) -> None:
     """`fitted` holds the `read_constants` of the fine run's start. A `forcing` without layers is the top layer's."""
     basin = basin or Basin.of(forcing)
@@ -47,6 +50,27 @@ def write(
             )
             for index, step in enumerate(samples):
                 sampled[index] = truth_at(step)
+        if boundary:
+            _add_boundary(dataset, boundary)
+
+
+def _add_boundary(dataset: netcdf.Dataset, boundary: Boundary) -> None:
+    netcdf.add_coordinate(dataset, "edge_ett", boundary.time_ett, "time of the values on the open edges")
+    dataset.createDimension("edge_vertex", boundary.values.shape[-1])
+    dimensions = ("edge_ett", *list(boundary.basin.axes)[:-2], "edge_vertex")
+    for index, (name, meaning) in enumerate(_ON_EDGES.items()):
+        netcdf.add(dataset, name, dimensions, f"{meaning} on open edges and shores", boundary.values[:, index])
+
+
+def read_boundary(*paths: Path) -> Boundary | None:
+    """All that these truths hold of the open edges. None for a closed basin."""
+    parts = []
+    for path in paths:
+        with netcdf.read(path, None) as dataset:
+            if "edge_ett" in dataset.variables:
+                values = np.stack([dataset[name][...] for name in _ON_EDGES], axis=1)
+                parts.append(Boundary(netcdf.basin_of(dataset), dataset["edge_ett"][:], values))
+    return Boundary.joined(parts) if parts else None
 
 
 def read_snapshots(path: Path, every_ett: float) -> tuple[Array, Array]:

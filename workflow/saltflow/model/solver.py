@@ -87,7 +87,7 @@ class Solver:
         self.dampings = _dampings(damping, basin.layer_count)
         self.damping = self.dampings[-1]
         self.stress = checks.signed_number("stress", stress)
-        if self.stress and not basin.coasts.is_channel:
+        if self.stress and not basin.is_channel:
             raise InputError("stress needs a channel that water can go round; elsewhere the forcing holds all the wind")
         checks.one_of("engine", engine, ENGINES)
         checks.whole_number("threads", threads, 1)

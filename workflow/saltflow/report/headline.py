@@ -6,11 +6,30 @@ import numpy as np
 import xarray as xr
 
 from saltflow.ensemble.catalogue import Entry, baseline_of
+from saltflow.files import edge_labels
 from saltflow.files.netcdf import basin_of
 from saltflow.report.units import Units
 from saltflow.verification.parts import layer_of
 
 _STARTS = {"exact": "the exact truth", "deformed": "deformed copies of the truth", "analysis": "a filter's analysis"}
+
+
+def edges_sentence(entry: Entry | None, entries: Sequence[Entry], products: Mapping[str, xr.Dataset]) -> str:
+    """Which results are hindcasts, those of the ensemble `entry` first. It is empty for a closed basin."""
+    labelled = {name: each for name, each in products.items() if edge_labels.ATTRIBUTE in each.attrs}
+    said = [
+        each.attrs["notes"].splitlines()[0]
+        for name, each in labelled.items()
+        if name.startswith(("analysis_", "outlook_"))
+    ]
+    if not (entry and entry.edges):
+        return " ".join(said)
+    if others := [other.name for other in entries if other.edges != entry.edges]:
+        kind = "True forecasts, which hold the edges" if entry.edges == "given" else "Hindcasts, which are given them"
+        said.insert(0, f"{kind}: {', '.join(others)}.")
+    elif entry.edges == "given":
+        said.insert(0, "So is every scored ensemble here; give one `edges: held` to score true forecasts.")
+    return " ".join([edge_labels.sentence(entry.name, entry.edges), *said])
 
 
 def skill_sentence(

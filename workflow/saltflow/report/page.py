@@ -15,7 +15,7 @@ import yaml
 from saltflow import __version__
 from saltflow.ensemble.catalogue import from_settings
 from saltflow.files import picture, warnings
-from saltflow.report.headline import skill_sentence
+from saltflow.report.headline import edges_sentence, skill_sentence
 from saltflow.report.units import Units
 from saltflow.verification.bootstrap import LEAST_STARTS
 from saltflow.verification.evidence import FAILS, HOLDS, UNTESTED, Evidence
@@ -90,6 +90,7 @@ def render(
         units=units,
         sentence=skill_sentence(headline, entries, lead, products, units) if products and headline else "",
         worth=worth,
+        edges=edges_sentence(headline, entries, products),
         warnings=[warning for warning in warned if warning != worth],
         basin=evidence.basin,
         zones={zone: where for zone, where in ZONES.items() if skill and f"{zone}_crps_over_paper" in skill[0]},

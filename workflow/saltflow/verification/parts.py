@@ -18,11 +18,8 @@ def zones(basin: Basin) -> dict[str, Array]:
     """Masks `[y, x]` of the open water within `COASTAL_CELLS` of land or a wall, and of the rest. None without land."""
     if basin.wet is None:
         return {}
-    near = (basin.coast >= 0)[:, : -1 if basin.periodic else None]
-    for axis in (0, 1) * COASTAL_CELLS:  # what rolls over a wall lands on the opposite wall
-        near = near | np.roll(near, 1, axis) | np.roll(near, -1, axis)
-    near = np.hstack([near, near[:, :1]]) if basin.periodic else near
-    return {"coastal": near & (basin.coast < 0), "offshore": ~near}
+    near = basin.near_coast(COASTAL_CELLS)
+    return {"coastal": near, "offshore": basin.open_water & ~near}
 
 
 def scored_points(basin: Basin, most: int) -> dict[str, Array | slice]:

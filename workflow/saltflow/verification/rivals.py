@@ -52,7 +52,10 @@ def verdict(entry: Entry, scores: xr.Dataset, lead: int, units: Units) -> tuple[
     low, high = top["velocity_unsmoothed_damped_ratio_interval"].values
     wins, when = high < 1, units.duration_text(float(top["lead"][lead]))
     outcome = "beats" if wins[lead] else "does not clearly beat" if value < 1 else "does not beat"
-    text = f"The model {outcome} a statistical forecast{' in the top layer' * (scores.sizes.get('layer', 1) > 1)}: "
+    subject = {"given": "In hindcasts, the model", "held": "In true forecasts, the model"}.get(
+        entry.edges or "", "The model"
+    )
+    text = f"{subject} {outcome} a statistical forecast{' in the top layer' * (scores.sizes.get('layer', 1) > 1)}: "
     if not np.isfinite(value):
         return False, text + "the flow is steady, so that one is exact."
     text += (
@@ -66,6 +69,8 @@ def verdict(entry: Entry, scores: xr.Dataset, lead: int, units: Units) -> tuple[
         text += f" It is {'not ' * bool(wins[lead])}clearly better at {others} of the {len(wins) - 1} leads."
     if starts < LEAST_STARTS:
         text += f" With {starts} start{'s' * (starts > 1)}, other dates may differ."
+    if entry.edges == "given":
+        text += " The statistical forecast is not given the open edges."
     if entry.start != "exact" and not wins[lead]:
         text += " The statistical forecast starts from the record itself, and this ensemble does not."
     return bool(wins[lead]), text

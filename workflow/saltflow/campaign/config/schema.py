@@ -96,6 +96,7 @@ class Ensemble(Section):
     deconvolve: bool = False
     amplitude: Positive | Literal["fit", "tracked"] = 1.0
     modes: Literal["unresolved", "residual"] = "unresolved"
+    edges: Literal["given", "held"] = "given"
     subsets: list[Members] = []
 
     @property

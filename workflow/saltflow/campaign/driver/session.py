@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-from saltflow.campaign.checks.warnings import warnings as doubts
 from saltflow.campaign.checks.validation import plan_from
+from saltflow.campaign.checks.warnings import warnings as doubts
 from saltflow.campaign.folders import LIBRARY
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.job import Job, paths_of

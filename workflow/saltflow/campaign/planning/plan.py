@@ -116,6 +116,14 @@ class Plan:
         per_pascal = self.ocean.acceleration_per_pascal
         return forcing + curl * per_pascal / self.ocean.width, push * per_pascal * physics.periodic
 
+    @property
+    def has_open_edges(self) -> bool:
+        return bool(self.config.source and self.basin.open_edges)
+
+    def edges_of(self, ensemble: Ensemble) -> str | None:
+        """`given` or `held`, for a scored ensemble. None in a closed basin."""
+        return ensemble.edges if self.has_open_edges else None
+
     def filter_of(self, ensemble: Ensemble) -> Assimilation | None:
         """The filter from whose analyses an ensemble starts."""
         named = [each for each in self.config.assimilations if ensemble.assimilation in (None, each.name)]
@@ -129,7 +137,8 @@ class Plan:
                 name=name,
                 parent=ensemble.name,
                 members=members,
-                **ensemble.model_dump(exclude={"name", "members", "subsets", "assimilation"}),
+                **ensemble.model_dump(exclude={"name", "members", "subsets", "assimilation", "edges"}),
+                edges=self.edges_of(ensemble),
             )
             for ensemble in self.config.ensembles
             if (origin := self.filter_of(ensemble)) is None or origin.has_truth
@@ -258,6 +267,12 @@ class Plan:
 
     def span_before(self, start: float, length_ett: float) -> str:
         return span_name(abs(round(start - length_ett, 10)), start)
+
+    def span_around(self, first_ett: float, last_ett: float) -> str:
+        """The least span between snapshots that covers these times, or that ends the record if they lie past it."""
+        unit, end = self.config.fine.snapshot_every_ett, self.config.fine.record_ett
+        first = min(round_down(first_ett, unit), round_down(end - unit, unit))
+        return span_name(abs(first), min(end, max(-round_down(-last_ett, unit), round(first + unit, 10))))
 
     def span_steps(self, span: str) -> tuple[int, int]:
         first, last = span.split("_to_")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NotRequired
 
 from saltflow.campaign.stages import unsmoothing
 from saltflow.campaign.stages.assimilation import FilterBlock, FilterSettings, filter_blocks, filter_settings
@@ -33,6 +33,7 @@ class SummarySettings(FilterSettings):
     truths: list[list[float]]  # the fine step and the time of each analysis that can be scored
     has_truth: bool
     scales: dict[str, Any] | None
+    edges_until_ett: NotRequired[float]  # the end of the record, which gives any open edges
 
 
 @dataclass(frozen=True)
@@ -90,13 +91,16 @@ class AnalysisSummary(_OfFilter):
 
     def settings(self) -> SummarySettings:
         plan, name = self.plan, self.assimilation
-        return {
+        settings: SummarySettings = {
             **filter_settings(plan, name),
             "name": name,
             "truths": self._truths(),
             "has_truth": entry_named(plan, name).has_truth,
             "scales": plan.scales,
         }
+        if plan.has_open_edges:
+            settings["edges_until_ett"] = plan.config.fine.record_ett
+        return settings
 
     def cost(self) -> Cost:
         entry = entry_named(self.plan, self.assimilation)

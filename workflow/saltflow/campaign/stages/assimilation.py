@@ -83,7 +83,15 @@ class FilterBlock(InBlocks):
             "calibration": [Calibration(plan, entry.cells, entry.modes)] * (entry.noise != "none"),
             "representation": [Representation(plan, entry.cells)] * (entry.representation_std is None),
             "fit": [FitFilterAmplitude(plan, entry.name)] * entry.fits_amplitude,
+            "edges": [self.edges()] if plan.has_open_edges else [],
         }
+
+    def edges(self) -> Truth:
+        """The truth that gives its open edges. It spans the whole block, so that added rows do not change it."""
+        plan, entry = self.plan, self.entry
+        begun = next((job.own.times[-1] for job in self._previous()), self.own.windows[0][0])
+        end = (entry.first_ett or plan.until_ett) + (self.block + 1) * entry.block_ett
+        return Truth(plan, entry.cells, plan.span_around(begun, max(end, self.own.times[-1])))
 
     def settings(self) -> FilterSettings:
         settings = filter_settings(self.plan, self.assimilation)

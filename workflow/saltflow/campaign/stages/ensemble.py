@@ -93,10 +93,28 @@ class Particle(Forecasting):
             "fit": [FitAmplitude(plan, self.ensemble)] * (chosen.amplitude == "fit"),
             "tracked": [TrackAmplitude(plan, self.ensemble, self.start)] * (chosen.amplitude == "tracked"),
             "analysis": [analysis_for(plan, self.ensemble, self.start)] if chosen.start == "analysis" else [],
+            "lead_in": self._lead_in(),
         }
 
+    def _lead_in(self) -> list[Truth]:
+        """The open edges on the way from an analysis to the start."""
+        plan, chosen = self.plan, self.plan.ensembles[self.ensemble]
+        if chosen.start != "analysis" or not plan.has_open_edges:
+            return []
+        analysed = max(
+            time for time in analysis_for(plan, self.ensemble, self.start).own.times if time <= self.start + 1e-6
+        )
+        return [Truth(plan, chosen.cells, plan.span_around(analysed, self.start))] * (analysed < self.start - 1e-6)
+
     def settings(self) -> ParticleSettings:
-        return {**model_settings(self.plan, self.ensemble), "start_ett": self.start, "member": self.member}
+        settings: ParticleSettings = {
+            **model_settings(self.plan, self.ensemble),
+            "start_ett": self.start,
+            "member": self.member,
+        }
+        if edges := self.plan.edges_of(self.plan.ensembles[self.ensemble]):
+            settings["edges"] = edges
+        return settings
 
     def cost(self) -> Cost:
         plan = self.plan

@@ -1,7 +1,6 @@
 """Which figures a campaign draws, and from which products."""
 
 import json
-from dataclasses import asdict
 from typing import Any
 
 from saltflow.campaign.planning.plan import Plan
@@ -13,7 +12,7 @@ from saltflow.model.grid import VARIABLES
 
 
 def _about(entries: list[Entry], **settings: Any) -> str:
-    return json.dumps({"catalogue": [asdict(entry) for entry in entries], **settings}, sort_keys=True)
+    return json.dumps({"catalogue": [entry.description for entry in entries], **settings}, sort_keys=True)
 
 
 def _flow_jobs(plan: Plan) -> list[FigureJob]:

@@ -1,6 +1,6 @@
 """A particle's settings. They stand apart so that its thousands of jobs need not import the stages."""
 
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 
 class ModelSettings(TypedDict):
@@ -19,3 +19,4 @@ class ModelSettings(TypedDict):
 class ParticleSettings(ModelSettings):
     start_ett: float
     member: int
+    edges: NotRequired[str]  # `given` or `held`, in a basin with open edges

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +52,7 @@ class Merge(Job):
     def settings(self) -> MergeSettings:
         plan, entry = self.plan, self.plan.entries[self.ensemble]
         model = model_settings(plan, entry.parent)
-        return MergeSettings(ensemble=asdict(entry), model=model, starts=plan.starts, scales=plan.scales)
+        return MergeSettings(ensemble=entry.description, model=model, starts=plan.starts, scales=plan.scales)
 
     def launch(self) -> Launch:
         return Launch(threads=self.plan.config.dask.workers)

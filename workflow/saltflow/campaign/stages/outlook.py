@@ -52,6 +52,7 @@ class OutlookParticle(Job):
             "history": [Truth(plan, chosen.cells, plan.calibration_span)],
             "calibration": [Calibration(plan, chosen.cells, chosen.modes)] * (chosen.noise != "none"),
             "fit": [FitAmplitude(plan, self.outlook)] * chosen.fits_amplitude,
+            "edges": [analysis_for(plan, self.outlook, _LAST).edges()] if plan.has_open_edges else [],
         }
 
     def settings(self) -> OutlookSettings:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
@@ -76,7 +76,7 @@ def bootstrap_settings(plan: Plan) -> BootstrapSettings:
 def campaign_settings(plan: Plan) -> CampaignSettings:
     return CampaignSettings(
         config=plan.defining_config,
-        catalogue=[asdict(entry) for entry in plan.catalogue],
+        catalogue=[entry.description for entry in plan.catalogue],
         starts=plan.starts,
         until_ett=plan.until_ett,
         scales=plan.scales,
@@ -240,7 +240,7 @@ class Compare(Job):
         return {"scores": [Scores(self.plan, name) for name in self.plan.entries]}
 
     def settings(self) -> ComparisonSettings:
-        (opening, lead), catalogue = headline(self.plan), [asdict(entry) for entry in self.plan.catalogue]
+        (opening, lead), catalogue = headline(self.plan), [entry.description for entry in self.plan.catalogue]
         return {**bootstrap_settings(self.plan), "catalogue": catalogue, "headline": (opening.name, lead)}
 
 
