@@ -63,7 +63,7 @@ forecast:
   engine: stencil # or firedrake, one rank a particle
   precision: double # or single, which is faster, on stencil
   step_scale: 1.28 # the time step is the longest within step_scale / cells that divides output_every_ett
-  first_start_ett: null # null is the end of the calibration period
+  first_start_ett: null # null is the end of the calibration period, or later if a filter has no analysis by then
   starts: 3 # how many times each ensemble is started
   start_every_ett: 5
   length_ett: 10

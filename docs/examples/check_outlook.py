@@ -11,8 +11,6 @@ analysis, outlook = (
     xr.load_dataset(f"results/outlook/products/{name}.nc", decode_timedelta=False)
     for name in ("analysis_observed", "outlook_ahead")
 )
-for product in (analysis, outlook):
-    product["time"] = product.time.dt.round("s")
 last = analysis.isel(time=-1)
 
 

@@ -22,16 +22,14 @@ def main(settings: BootstrapSettings, merged: Path, folder: Path, fitted: Path, 
     bootstrap = Bootstrap(settings["bootstrap_samples"], settings["seed"])
     smoothed, itself = climate.read(fitted)
     with product.read(merged) as ensemble:
-        members = [
-            [particle_path(folder, start, m) for m in ensemble["member"].values] for start in ensemble["start"].values
-        ]
+        made = json.loads(ensemble.attrs["saltflow_settings"])
+        members = [[particle_path(folder, start, m) for m in ensemble["member"].values] for start in made["starts"]]
         scores = score_ensemble(ensemble, members, bootstrap, smoothed).merge(describe_points(ensemble, bootstrap))
         if "u_unsmoothed_mean" in ensemble:
-            kind = json.loads(ensemble.attrs["saltflow_settings"])["model"]["method"]["filter"]
+            kind = made["model"]["method"]["filter"]
             scores = scores.merge(score_unsmoothed(ensemble, itself, bootstrap))
             scores = unsmoothed.mark_smoothed(scores, netcdf.basin_of(ensemble).cells, kind, Units(settings["scales"]))
-        entry = json.loads(ensemble.attrs["saltflow_settings"])["ensemble"]
-        scores = edge_labels.labelled(scores, entry["name"], entry.get("edges"))
+        scores = edge_labels.labelled(scores, made["ensemble"]["name"], made["ensemble"].get("edges"))
         product.write(output, "scores", settings, scores)
 
 

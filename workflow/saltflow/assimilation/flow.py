@@ -1,7 +1,7 @@
 """The stochastic coarse model as a filter sees it.
 
 A state is one row: the corner vorticity, then the amplitude of each noise mode if the noise is correlated. `waves` are
-the coefficients of the unfiltered streamfunction in the basin's waves, which is what instruments measure.
+the coefficients of the unsmoothed streamfunction in the basin's waves, which is what instruments measure.
 """
 
 import math

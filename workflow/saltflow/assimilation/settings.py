@@ -20,7 +20,7 @@ class Filter:
     seed: int = 1
     noise: str = "correlated"
     deconvolve: bool = True
-    filter: str = "helmholtz"  # the filter that made the history
+    filter: str = "helmholtz"  # the kind of smoothing that made the history
     amplitude: float | None = None  # factor on the noise
     representation_std: float | None = None  # of velocity
     nudging: bool = True  # allow for a model error beyond the noise, as large as the innovations show it to be

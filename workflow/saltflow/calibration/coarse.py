@@ -23,10 +23,10 @@ def _near_moved_coasts(fine: Basin, cells: int) -> Array:
     return all_water.vertex_mean(moved) > 0
 
 
-def _refiltered(truth: Array, streamfunction: Array, fine: Basin, cells: int, kind: str) -> Array:
-    """Moving a coast after the filter leaves a kink, which deconvolution would turn into a false current.
+def _resmoothed(truth: Array, streamfunction: Array, fine: Basin, cells: int, kind: str) -> Array:
+    """Moving a coast after smoothing leaves a kink, which deconvolution would turn into a false current.
 
-    So near a moved coast the order is reversed: the unfiltered flow gets the coarse coast, and then the coarse filter.
+    So near a moved coast the order is reversed: the unsmoothed flow gets the coarse coast, and is then smoothed.
     """
     if not (near := _near_moved_coasts(fine, cells)).any():
         return truth
@@ -51,4 +51,4 @@ def coarse_grain(streamfunction: Array, cells: int, kind: str = "helmholtz", *, 
     basin = Basin.of(streamfunction, basin)
     streamfunction = basin.checked("streamfunction", streamfunction)
     truth = basin.coarse_grain(streamfunction, cells, kind)
-    return truth if basin.wet is None else _refiltered(truth, streamfunction, basin, cells, kind)
+    return truth if basin.wet is None else _resmoothed(truth, streamfunction, basin, cells, kind)

@@ -75,7 +75,7 @@ def displacement(
 
     - `window`: `[frame, *shape]`, streamfunctions on the fine `basin`, `dt` time units apart, over one coarse step.
     - `cells`, `kind`: as in `coarse_grain`.
-    - `resolved`: the flow that the coarse model has, the `filtered` one or the `deconvolved` truth.
+    - `resolved`: the flow that the coarse model has, the smoothed one (`filtered`) or the `deconvolved` truth.
     """
     checks.one_of("resolved", resolved, RESOLVED_FLOWS)
     checks.real_number("dt", dt)

@@ -11,6 +11,7 @@ import xarray as xr
 from xarray.core import indexing
 
 from saltflow.model.physics import ETT
+from saltflow.observations.records import TIME_DECIMALS
 from saltflow.sources.scales import Scales
 
 RECORD = "saltflow_conversions"
@@ -123,6 +124,16 @@ def _degrees(dataset: xr.Dataset, scales: Mapping[str, Any]) -> dict[str, xr.Var
     }
 
 
+def _on_the_clock(name: str, seconds: np.ndarray, ett_seconds: float) -> np.ndarray:
+    """Times in ett are rounded. Where that may have moved one off a whole minute or second, it is put back."""
+    doubt = ett_seconds * (0.51 * 10.0**-TIME_DECIMALS if name.endswith("time_ett") else 2e-10)
+    exact = seconds
+    for unit in (1, 60):
+        whole = unit * np.round(seconds / unit)
+        exact = np.where(np.abs(whole - seconds) <= doubt, whole, exact)
+    return exact
+
+
 def in_users_units(dataset: xr.Dataset, scales: Mapping[str, Any]) -> xr.Dataset:
     converted, record = {}, {}
     for name, variable in dataset.variables.items():
@@ -131,6 +142,8 @@ def in_users_units(dataset: xr.Dataset, scales: Mapping[str, Any]) -> xr.Dataset
             continue
         factor, origin, attributes = rule
         meaning, values = variable.attrs.get("long_name", name), variable.values.astype(float) * factor + origin
+        if name in (*_DATES, "lead"):
+            values = _on_the_clock(name, values, factor)
         # The truth must come back bit for bit, or an exact start would no longer tie with it.
         single = variable.dtype == np.float32 and not name.endswith("_truth")
         attributes = variable.attrs | attributes | {"long_name": re.sub(_MODEL_WORDS, "", meaning)}

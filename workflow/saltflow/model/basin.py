@@ -464,9 +464,9 @@ class Basin:
         return fields.extended(self.coasts, self._level(field))
 
     def smooth(self, streamfunction: Array, cells: int, kind: str = "helmholtz") -> Array:
-        """`streamfunction` on this grid, filtered to the scale of `cells` by the `kind` helmholtz or box.
+        """`streamfunction` on this grid, smoothed to the scale of `cells` by the `kind` helmholtz or box.
 
-        The outer coasts and open edges keep their values, and each island is filtered as one piece.
+        The outer coasts and open edges keep their values, and each island is smoothed as one piece.
         """
         checks.one_of("filter", kind, FILTERS)
         ratio = self.cells / checks.whole_number("cells", cells, 2, self.cells)
@@ -475,7 +475,7 @@ class Basin:
         return filters.smooth(self.coasts, self._level(streamfunction), kind, ratio)
 
     def resample(self, field: Array, cells: int) -> Array:
-        """A smooth vertex `field`, such as a forcing, at the vertices of the basin `cells` across, unfiltered.
+        """A smooth vertex `field`, such as a forcing, at the vertices of the basin `cells` across, unsmoothed.
 
         A streamfunction needs `coarse_grain`, which also makes it constant along the coarse coasts.
         """
@@ -485,7 +485,7 @@ class Basin:
         return coarsening.resample(self.coasts, self._level(field), rows, cells)
 
     def coarse_grain(self, streamfunction: Array, cells: int, kind: str | None = "helmholtz") -> Array:
-        """`streamfunction` as one of the basin `cells` across, after the filter of this `kind`, or of none.
+        """`streamfunction` as one of the basin `cells` across, after smoothing of this `kind`, or none.
 
         Each coarse coast takes the value of the fine coast with which it shares the most land.
         """
@@ -501,7 +501,7 @@ class Basin:
         return self._unstacked(self._across_layers(state.coarse_inflow, streamfunction, self.coarser(cells).coasts))
 
     def deconvolve(self, truth: Array, kind: str = "helmholtz") -> Array:
-        """The coarse-grained streamfunction `truth`, with the filter of this `kind` undone at every scale it holds."""
+        """The coarse-grained streamfunction `truth`, with smoothing of this `kind` undone at every scale it holds."""
         checks.one_of("filter", kind, FILTERS)
         if self.plain:
             return elliptic.scale_modes(self._own(truth), 1 / self.waves.continuous_response(kind))

@@ -24,6 +24,7 @@ _ROSSBY_RADIANS = 0.2  # a step this long takes less than 1e-4 off a wave's ampl
 # The first mode to turn unstable decays at 9 x the Courant number, and damping adds to that.
 _COURANT_PER_DAMPING = 1 / 9
 _ENSTROPHY_SLACK = 1.02
+_ROUND_OFF = 1e3  # times the precision: how much of a channel's current may show as vorticity
 _STRETCHING_SLACK = 2.0  # it is measured only at the checks
 
 
@@ -159,6 +160,11 @@ class Watch:
         with np.errstate(all="ignore"):
             return basin.norm(grid.to_corners(mixed(damped, self._solver.streamfunction)))
 
+    def _round_off(self) -> float:
+        """The state also holds a channel's current, which the norm leaves out, but for its rounding."""
+        solver = self._solver
+        return _ROUND_OFF * float(np.finfo(solver.dtype).eps * np.abs(solver.vorticity).max())
+
     def check(self, time: float) -> None:
         """Raise if the state at `time` has blown up, or if steps taken outside this watch broke the CFL limit."""
         self._count_inflow(abs(time - self.time))
@@ -166,7 +172,8 @@ class Watch:
         before, self._stretching = self._stretching, self._stretching_norm()
         sources = self._forcing_norm + _STRETCHING_SLACK * max(before, self._stretching)
         carried = math.hypot(self._norm, self._brought**0.5)
-        if not norm <= _ENSTROPHY_SLACK * (carried + (time - self._checked_time) * sources):
+        most = _ENSTROPHY_SLACK * (carried + (time - self._checked_time) * sources)
+        if not (norm <= most or norm <= most + self._round_off() < math.inf):
             self._stop(f"blew up (the vorticity norm went from {self._norm:.3g} to {norm:.3g})")
         if unguarded:
             basin = self._solver.basin

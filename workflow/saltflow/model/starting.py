@@ -42,6 +42,6 @@ def regridded(state: Array, old: Basin, new: Basin) -> Array:
     psi = old.solve(state)
     if new.cells < old.cells:
         return new.state_of(old.coarse_grain(psi, new.cells, None), reaching_walls=True)
-    # Straight lines between the old vertices have kinks, and the coasts have moved. The filter evens out both.
+    # Straight lines between the old vertices have kinks, and the coasts have moved. Smoothing evens out both.
     joined = _sealed(new, old.sample(psi[None], new.vertices, new.height)[0])
     return new.state_of(new.smooth(joined, min(new.cells, 2 * old.cells)), reaching_walls=True)

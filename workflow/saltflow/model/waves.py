@@ -179,7 +179,7 @@ class Waves:
         return response
 
     def response(self, kind: str, ratio: float) -> Array:
-        """What a filter `ratio` cells wide leaves of each wave."""
+        """What smoothing over `ratio` cells leaves of each wave."""
         if kind == "helmholtz":
             return self._sparing_the_current(1 / (1 + ratio**2 * self.stiffness))
         along_y, along_x = self._numbers
@@ -188,7 +188,7 @@ class Waves:
         )
 
     def continuous_response(self, kind: str) -> Array:
-        """The same for a filter one cell wide that acted on a far finer grid."""
+        """The same for smoothing over one cell that was done on a far finer grid."""
         along_y, along_x = np.pi * self._numbers[0] / self.rows, np.pi * self._numbers[1] / self.cells
         if kind == "helmholtz":
             return self._sparing_the_current(1 / (1 + np.add.outer(along_y**2, along_x**2)))

@@ -3,10 +3,11 @@
 import shutil
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 
 from saltflow.campaign.checks.resolution import resolution_problems
 from saltflow.campaign.config.assimilation import Assimilation
-from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.planning.plan import Plan, round_down
 from saltflow.campaign.stages import observing
 from saltflow.errors import InputError
 from saltflow.model.checks import whole_multiple
@@ -95,6 +96,22 @@ def _entry_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
     yield from (f"{key}.observations: nothing matches {p}" for p in entry.observations if not matching_files([p]))
 
 
+def _starts_forecasts(plan: Plan, entry: Assimilation) -> bool:
+    return entry.has_truth and any(plan.filter_of(ensemble) == entry for ensemble in plan.config.ensembles)
+
+
+def later_first_start(plan: Plan) -> float | None:
+    """The first snapshot by which all filters that start forecasts have observations, if the default is earlier."""
+    if plan.config.forecast.first_start_ett is not None:
+        return None
+    firsts = [plan.starts[0]]
+    for entry in plan.config.assimilations:
+        if _starts_forecasts(plan, entry) and not any(_entry_problems(plan, entry, "")):
+            with suppress(InputError):  # `problems` names it
+                firsts.append(next(iter(observing.blocks(plan, entry.name).values())).windows[0][0] - 1e-6)
+    return -round_down(-max(firsts), plan.config.fine.snapshot_every_ett) if max(firsts) > firsts[0] else None
+
+
 def _observation_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
     try:
         blocks = observing.blocks(plan, entry.name)
@@ -104,8 +121,7 @@ def _observation_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator
     if len(blocks) > MOST_BLOCKS:
         yield f"{key}.block_ett: gives {len(blocks)} blocks, and the limit is {MOST_BLOCKS}; lengthen it"
     first = next(iter(blocks.values())).times[0]
-    forecasts = any(plan.filter_of(ensemble) == entry for ensemble in plan.config.ensembles)
-    if forecasts and entry.has_truth and plan.starts[0] < first - 1e-6:
+    if _starts_forecasts(plan, entry) and plan.starts[0] < first - 1e-6:
         yield (
             f"forecast.first_start_ett: {entry.name} has no analysis until {first:g} ett, and the first forecast "
             f"starts at {plan.starts[0]:g}; start later"

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from saltflow.campaign.checks import ocean_completion
+from saltflow.campaign.checks.assimilation import later_first_start
 from saltflow.campaign.checks.completion import completed
 from saltflow.campaign.checks.constraints import problems
 from saltflow.campaign.checks.written_times import in_ett, refusal, validated
@@ -17,7 +18,11 @@ from saltflow.keys.times import Respelling
 def checked_plan(values: Mapping[str, Any]) -> Plan:
     """The plan of a whole config."""
     plan = Plan(validated(in_ett(values)))
-    if lines := problems(plan):
+    return _refused_if_any(problems(plan), plan)
+
+
+def _refused_if_any(lines: Sequence[str], plan: Plan) -> Plan:
+    if lines:
         raise refusal([plan.wording.line(line) for line in lines])
     return plan
 
@@ -56,18 +61,25 @@ def _without_demo(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mappin
     return values if own_filters or len(others) < len(ensembles) else {**values, "assimilations": []}
 
 
-def plan_from(layers: Sequence[Mapping[str, Any]]) -> Plan:
-    """The plan of some overlays on the defaults; later ones win."""
+def plan_from(layers: Sequence[Mapping[str, Any]], first_start_ett: float | None = None) -> Plan:
+    """The plan of some overlays on the defaults; later ones win. `first_start_ett` replaces that key's default."""
     demo = overlays.read_file(ROOT / "config" / "config.yaml")
-    respelling = Respelling()
+    respelling, written = Respelling(), layers
     layers = [respelling.of(layer, Config) for layer in layers]
     if respelling.faults:
         raise refusal(respelling.faults)
-    given = overlays.merge({}, [_without_copied_lists(layer, demo) for layer in layers])
-    values = _without_demo(overlays.merge(demo | {"typed_in_ett": sorted(respelling.typed_in_ett)}, layers), given)
+    later = [{"forecast": {"first_start_ett": first_start_ett}}] * bool(first_start_ett)
+    given = overlays.merge({}, [_without_copied_lists(layer, demo) for layer in layers] + later)
+    values = _without_demo(
+        overlays.merge(demo | {"typed_in_ett": sorted(respelling.typed_in_ett)}, [*layers, *later]), given
+    )
     if values.get("source"):
         values = completed(values, given)
     elif _is_in_si(values):
-        chosen = overlays.merge({}, [_without_copied_keys(layer, demo) for layer in layers])
+        chosen = overlays.merge({}, [_without_copied_keys(layer, demo) for layer in layers] + later)
         values = ocean_completion.completed(values, chosen)
-    return checked_plan(values)
+    plan = Plan(validated(in_ett(values)))
+    lines = problems(plan)
+    if any(line.startswith("forecast.first_start_ett") for line in lines) and (start := later_first_start(plan)):
+        return plan_from(written, start)  # the other times that were left open then make room
+    return _refused_if_any(lines, plan)

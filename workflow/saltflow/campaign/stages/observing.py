@@ -311,8 +311,8 @@ class InBlocks(Job):
 class Observe(InBlocks):
     rule, script, revision = "observe", "gather_observations.py", 1
     setting_meanings = dict.fromkeys(
-        ("digest", "times"),
-        "the observations now read otherwise: their files or keys have changed, or an earlier release misread them",
+        ("digest", "times", "windows"),
+        "rows were added to the observations or changed, or their keys or this release read them otherwise",
     )
 
     def _steps(self) -> list[list[float]]:

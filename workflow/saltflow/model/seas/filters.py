@@ -1,8 +1,8 @@
-"""Filters for streamfunctions, which leave the outer coasts their values and never reach across them.
+"""Smoothing of streamfunctions, which leaves the outer coasts their values and never reaches across them.
 
-Without land, they scale each wave. With land, they are built of second differences that stop at the shore. An island
+Without land, it scales each wave. With land, it is built of second differences that stop at the shore. An island
 moves as one piece, of its own area: held fast, a speck of land would stand out of the smoothed flow as a vortex.
-With open edges, they leave alone the flow with no vorticity that those drive. What remains is zero on the rim.
+With open edges, it leaves alone the flow with no vorticity that those drive. What remains is zero on the rim.
 """
 
 from collections.abc import Callable
