@@ -13,11 +13,15 @@ EVERY_ETT = 0.1
 QUIET = {"members": 2, "noise": "none", "start": "exact", "deconvolve": True}
 
 
-def whole_plan(folder, cells, fine, forecast, ensembles):
+def whole_plan(folder, cells, fine, forecast, ensembles, calibration=None):
     """Its fine run is made, and written as another model's output, in which a time unit is a second."""
     times = {"sample_every_ett": 0.4, "snapshot_every_ett": EVERY_ETT, "window_steps": 4}
     keys = {"fine": {"cells": cells, "threads": 1} | times | fine, "forecast": forecast, "ensembles": ensembles}
-    plan = plan_of(keys, {"results": str(folder / "whole"), "assimilations": []}, configs=())
+    plan = plan_of(
+        keys, {"results": str(folder / "whole"), "assimilations": [], "calibration": calibration or {}}, configs=()
+    )
+    if (folder / "flow.nc").exists():
+        return plan
     make(*segments(plan), stamped=False)
     psi = xr.concat([xr.load_dataset(job.path)["streamfunction"] for job in segments(plan)], "time")
     psi = psi.drop_duplicates("time").sel(
@@ -47,6 +51,7 @@ def window_plan(whole, region, ensembles, **more):
         "physics": {"forcing": f"0.1*sin(8*pi*({west} + {width}*x))", "damping": 0.01, "beta": 0},
         "fine": fine | steps | {"window_steps": 4},
         "forecast": whole.config.forecast.model_dump(exclude_none=True) | steps,
+        "calibration": {"until_ett": whole.until_ett},
         "ensembles": ensembles,
     }
     return plan_of(keys, more, configs=())

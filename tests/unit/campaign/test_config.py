@@ -155,3 +155,15 @@ def test_the_demos_filter_gives_way_to_an_overlay_on_a_copied_config():
     copied = [ROOT / "config" / "config.yaml"]
     assert [each.name for each in plan_of(configs=copied).config.assimilations] == ["letkf"]
     assert plan_of(configs=[*copied, ROOT / "config" / "tiny.yaml"]).config.assimilations == []
+
+
+def test_forecasts_from_analyses_wait_for_the_filter_unless_their_start_is_given():
+    late = {
+        "assimilations": [{"name": "late", "cells": 8, "members": 4, "first_ett": 2.4}],
+        "ensembles": [{"name": "from_it", "cells": 8, "members": 2, "start": "analysis"}],
+        "calibration": {"until_ett": 1.6},
+        "forecast": {"starts": 1},
+    }
+    assert plan_of(late, {"forecast": {"first_start_ett": None}}).starts == [2.4]
+    with pytest.raises(InputError, match="has no analysis until"):
+        plan_of(late, {"forecast": {"first_start_ett": 1.6}})

@@ -1,9 +1,13 @@
+from dataclasses import asdict
+
 import numpy as np
 import pytest
 import xarray as xr
 
-from saltflow.files import substeps, warnings
+from saltflow.files import product, substeps, warnings
 from saltflow.files.users_units import Units
+from saltflow.model.physics import ETT
+from saltflow.sources.scales import Scales
 
 UNDATED = {"length_m": 1e6, "time_s": 4 * 86400.0, "start_s": 200 * 86400.0}  # one ett is 10 days
 
@@ -40,3 +44,14 @@ def test_warnings_are_gathered_once_from_the_files_that_have_them(tmp_path):
     found = warnings.of(tmp_path / name for name in (*said, "text", "absent"))
     assert found[:2] == ["lost it", "poor"]
     assert ["too fast" in line for line in found[2:]] == [True]
+
+
+def test_a_products_dates_can_be_selected_exactly(tmp_path):
+    day, days = 86400.0, np.arange(1, 40) + 0.5
+    scales = asdict(Scales(1e6, 23 * day / ETT, 1.0, start_date="1901-03-01 00:00:00", calendar="standard"))
+    times = product.coordinates(time_ett=np.round(days / 23, 6), start=np.round(days / 23, 10), lead=days / 23)
+    product.write(tmp_path / "dated.nc", "analysis", {"scales": scales}, xr.Dataset(coords=times))
+    opened, spans = xr.load_dataset(tmp_path / "dated.nc", decode_timedelta=False), (days * day).astype("m8[s]")
+    assert (opened["lead"].values == days * day).all()
+    for name in ("time", "start"):
+        assert opened.sel({name: np.datetime64("1901-03-01") + spans}).sizes[name] == len(days)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from saltflow import Solver, UnstableError
 from saltflow.model import grid
+from saltflow.model.basin import Basin
 from saltflow.model.fine import visit
 from saltflow.model.stability import STABLE_COURANT, Watch, courant_number
 from support.fields import rough, sine_mode
@@ -120,3 +121,11 @@ def test_a_threaded_solver_works_in_a_forked_child():
         assert [answers.get(timeout=60) for _ in range(2)] == [solver.vorticity.std()] * 2
     finally:
         child.kill()
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_a_channel_that_stress_alone_sets_moving_has_not_blown_up(precision):
+    basin = Basin(16, 0.5, periodic=True)
+    solver = Solver(basin=basin, damping=0, forcing="0", vorticity="0", stress=0.013, precision=precision)
+    Watch(solver, 0.02, 0.0, "the run", "").advance(400)
+    assert basin.mean(basin.velocity(solver.streamfunction)[0]) == pytest.approx(0.013 * 8, rel=1e-3)
