@@ -31,7 +31,7 @@ def seas():
 def run_sea(basin, engine):
     random, results = np.random.default_rng(basin.cells), {}
     forcing, frozen, *noises = basin.coasts.sealed(random.standard_normal((6, *basin.shape)))
-    physics = {"damping": random.random(basin.layer_count), "beta": 3.0, "stress": 0.1 * basin.coasts.is_channel}
+    physics = {"damping": random.random(basin.layer_count), "beta": 3.0, "stress": 0.1 * basin.is_channel}
     solver = saltflow.Solver(basin=basin, engine=engine, forcing=forcing, **physics)
     solver.vorticity = 0.3 * random.standard_normal(basin.corner_shape)
     if basin.open_edges:

@@ -74,7 +74,9 @@ def _weights(gram: Array, known: Array) -> Array:
 
 def _on_islands(basin: Basin, forcing: Array, wanted: Array) -> Array:
     """The forcing's integral over each island drives its circulation. `wanted` is that, `[layer, coast]`."""
-    forcing, held = forcing.copy(), basin.circulation(to_corners(forcing.reshape(basin.shape))).reshape(wanted.shape)
+    state = np.zeros(basin.corner_shape)
+    basin.in_cells(state)[...] = to_corners(forcing.reshape(basin.shape))
+    forcing, held = forcing.copy(), basin.circulation(state).reshape(wanted.shape)
     for number in range(wanted.shape[1] - basin.islands, wanted.shape[1]):
         whole = basin.coast == number
         inland = whole & ~basin.water
@@ -113,7 +115,7 @@ def _fit(pairs: Pairs, basin: Basin, given: Given, *, whole: bool) -> SeaFit:
         wanted = rate + damping[:, None] * held
         if given.forcing is None:
             forcing = _on_islands(basin, closed.extended_to_walls(np.tensordot(weights, mean, axes=1)), wanted)
-        if given.stress is None and basin.coasts.is_channel:
+        if given.stress is None and basin.is_channel:
             stress = float(wanted[0, 1] - wanted[0, 0]) / 2
     return SeaFit(basin, forcing.reshape(basin.shape), damping, float(weights[layers]), stress, explained, count)
 

@@ -84,7 +84,7 @@ def physics_of(series: Series, settings: Mapping[str, Any], forcing: Array) -> F
             given = sea_budget.Given(known, asked["damping"], asked["beta"], stress)
             fit = sea_budget.fit(pairs, basin, given, _MOST_PAIRS, coupling=flow.stack.fitted)
             basin, constants = fit.basin, {"stress": fit.stress} if fit.stress else {}
-            more = _of_the_sea(fit, flow, time_unit, stress=stress is None and basin.coasts.is_channel)
+            more = _of_the_sea(fit, flow, time_unit, stress=stress is None and basin.is_channel)
     constants |= {"damping": np.squeeze(fit.damping), "beta": fit.beta, "explained": fit.explained}
     return Found(basin, fit.forcing, constants, notes + _account(fit, asked, flow, time_unit, more))
 

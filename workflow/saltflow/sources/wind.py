@@ -156,5 +156,5 @@ def forcing(flow: Reader, stress: Mapping[str, Any]) -> tuple[Array, float, str]
     note = f"The wind stress is steady, and acts on {depth:.5g} m of water of {density:g} kg m-3"
     if any(not isinstance(each, str) for each in stress.values()):
         note += "; it is that of its file's first time"
-    along *= flow.model_basin.coasts.is_channel / (density * depth)
+    along *= flow.model_basin.is_channel / (density * depth)
     return curl * grid.cells_of(curl) / flow.geometry.width / (density * depth), along, f"{note}."
