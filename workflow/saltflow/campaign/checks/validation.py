@@ -68,7 +68,7 @@ def plan_from(layers: Sequence[Mapping[str, Any]], first_start_ett: float | None
     layers = [respelling.of(layer, Config) for layer in layers]
     if respelling.faults:
         raise refusal(respelling.faults)
-    later = [{"forecast": {"first_start_ett": first_start_ett}}] * bool(first_start_ett)
+    later: list[Mapping[str, Any]] = [{"forecast": {"first_start_ett": first_start_ett}}] * bool(first_start_ett)
     given = overlays.merge({}, [_without_copied_lists(layer, demo) for layer in layers] + later)
     values = _without_demo(
         overlays.merge(demo | {"typed_in_ett": sorted(respelling.typed_in_ett)}, [*layers, *later]), given
