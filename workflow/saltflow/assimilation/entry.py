@@ -101,7 +101,8 @@ def assimilate(
     """Estimate the flow from `observations`: a CSV file, a CF NetCDF file or a DataFrame.
 
     - `history`: coarse-grained streamfunctions `[frame, *basin.shape]`, `every_ett` apart. They start the members.
-    - `modes`, `members`, `seed`, `physics`, `engine`, `precision`: see `forecast`. `threads` share the members.
+    - `modes`, `members`, `seed`, `physics`, `engine`, `precision`, `basin`: see `forecast`.
+    - `threads`: how many share the members.
     - `method`: `letkf`, `particle`, or `none` for a free run.
     - `scales`: for observations in metres, degrees or dates. Without it they are in the model's units and in ett.
       Its `thickness_m` turns depths into layers, and its `coriolis` lets sea level be used.

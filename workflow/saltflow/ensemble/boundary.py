@@ -53,6 +53,7 @@ class Boundary:
 
     @classmethod
     def joined(cls, parts: Sequence["Boundary"]) -> "Boundary":
+        """The frames of all the `parts`, in order and each time once."""
         times, chosen = np.unique(np.concatenate([part.time_ett for part in parts]), return_index=True)
         return cls(parts[0].basin, times, np.concatenate([part.values for part in parts])[chosen])
 
@@ -84,7 +85,7 @@ class Boundary:
     def legs(self, solver: Solver, start_ett: float, dt: float, first: int, last: int) -> Iterator[tuple[int, int]]:
         """Cut the steps from `first` to `last` at the frames, and steer `solver` before yielding each piece.
 
-        Step 0 begins at `start_ett`. No step is changed: a frame between two is met at the nearer.
+        Step 0 begins at `start_ett`, and each lasts `dt`. No step is changed: a frame between two is met at the nearer.
         """
         frames = np.rint((self.time_ett - start_ett) * ETT / dt).astype(int).tolist()
         for done, until in pairwise(sorted({first, last, *(step for step in frames if first < step < last)})):

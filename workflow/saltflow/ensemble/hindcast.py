@@ -164,7 +164,7 @@ def fit_amplitude(
     - `truths`: coarse-grained streamfunctions `[time, *basin.shape]`, `every_ett` apart.
     - `starts`: how many hindcasts, spread evenly. From eight on, the amplitude also follows the vorticity of the start.
     - `length_ett`, `members`: the size of each. `history`, `physics`, `seed`, `engine`, `precision`: see `forecast`.
-    - `boundary`: needed for open edges. It runs from the first truth to the last.
+    - `basin`: that of the truths. Open edges need a `boundary`, from the first truth to the last.
     """
     solver = solver_for(Basin.of(truths, basin), physics, engine, precision)
     forecaster = Forecaster(solver, physics.step_scale, method, modes, history)

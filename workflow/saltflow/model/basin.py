@@ -280,7 +280,10 @@ class Basin:
         return self.coasts.checked(name, streamfunctions, (*leading, *self.shape), dtype)
 
     def checked_noise(self, name: str, streamfunctions: Any, *leading: int, dtype: str = "float64") -> Array:
-        """As `checked`, for `streamfunctions` that must also be zero on open edges and the coasts that they meet."""
+        """As `checked`, with the same `name`, `leading` and `dtype`, for `streamfunctions` of noise.
+
+        They must also be zero on open edges and the coasts that they meet.
+        """
         noise = self.checked(name, streamfunctions, *leading, dtype=dtype)
         if self.open_edges and noise.size:
             leak = np.abs(edges.along(noise)).max()

@@ -45,6 +45,7 @@ class Scales:
 
     @property
     def on_the_globe(self) -> bool:
+        """Whether positions can be given in degrees."""
         return bool(self.projection or (self.longitudes and self.latitudes))
 
     def from_degrees(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Array, Array]:
