@@ -26,7 +26,7 @@ class IslandSetup(veros_gyre.GyreSetup):
     def set_parameter(self, state):
         super().set_parameter(state)
         state.settings.identifier = "island"
-        state.settings.runlen = 440 * veros_gyre.DAY
+        state.settings.runlen = 399.5 * veros_gyre.DAY
 
     @veros_routine
     def set_topography(self, state):
