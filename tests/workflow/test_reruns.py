@@ -33,7 +33,7 @@ CHANGES = {
         {"ensembles": [FIRST, SECOND, {"name": "n4", "cells": 4, "members": 2}]},
         (0, 0, 2, 2, 1, 0, 2, 1),
     ),
-    "Filter": ({"calibration": {"filter": "box"}}, (0, 0, 4, 4, 2, 1, 7, 2)),
+    "Kind of smoothing": ({"calibration": {"filter": "box"}}, (0, 0, 4, 4, 2, 1, 7, 2)),
     "Longer record": ({"fine": {"record_ett": 6.4}}, (0, 1, 0, 2, 0, 0, 0, 0)),
     "Damping, or anything else that defines the fine run": ({"physics": {"damping": 0.02}}, (1, 3, 4, 4, 2, 1, 7, 2)),
     "Code of the solver": ("model/engines/stencil/advection.py", (1, 3, 4, 4, 2, 1, 7, 2)),
