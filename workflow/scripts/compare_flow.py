@@ -19,7 +19,7 @@ def main(settings: FlowSettings, before: Path, first: Path, last: Path, output: 
     ]
     times = [Schedule(**settings["schedule"]).ett(step) for step in states]
     compared = fine_against_truth(times, flows, settings["cells"], settings["filter"], record.basin)
-    notes = coast_notes(record.basin, settings["cells"], Units(settings["scales"]))
+    notes = coast_notes(record.basin, settings["cells"], Units(settings["scales"]), settings["lakes"])
     product.write(output, "flow", settings, compared.assign_attrs(warnings.attributes([], notes)))
 
 

@@ -166,25 +166,26 @@ def _non_gaussian(evidence: Evidence) -> Outcome:
 
 
 _paper = partial(Claim, "paper")
+_scheme = partial(_paper, of_the_scheme=True)
 PAPER_CLAIMS = [
-    _paper(
+    _scheme(
         "The stochastic scheme is consistent in mean square, of order 2",
         "fitted order from 1.8 to 2.3",
         partial(_within, "local", 1.8, 2.3),
     ),
-    _paper("Its mean step matches the Ito term", "within 5% at the shortest step", _ito_term),
-    _paper(
+    _scheme("Its mean step matches the Ito term", "within 5% at the shortest step", _ito_term),
+    _scheme(
         "It solves the Stratonovich equation",
         "within 5% of an exact solution, and improving with the grid",
         _stratonovich,
     ),
-    _paper(
+    _scheme(
         "Without noise it is of third order in time",
         "fitted order from 2.7 to 3.3",
         partial(_within, "deterministic", 2.7, 3.3),
     ),
     *(
-        _paper(
+        _scheme(
             f"The discretisation conserves {name}",
             "relative change below 1e-4 in 4 ett without sources",
             partial(_conserved, name),

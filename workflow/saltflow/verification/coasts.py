@@ -23,9 +23,11 @@ def _listed(places: Sequence[tuple[float, float]], units: Units) -> str:
     return f" (at {named}{more})" if places else ""
 
 
-def coast_notes(fine: Basin, cells: int, units: Units) -> list[str]:
+def coast_notes(fine: Basin, cells: int, units: Units, lakes: int = 0) -> list[str]:
+    """`lakes` were left out before `fine` was stored. A source's own notes count its lakes."""
     if fine.wet is None:
         return []
+    lakes += fine.lakes
     coarse, changes = fine.coarser(cells), fine.coast_changes(cells)
     happened = [
         f"{counted(len(places), noun)} {verb}{_listed(places, units)}"
@@ -33,9 +35,9 @@ def coast_notes(fine: Basin, cells: int, units: Units) -> list[str]:
         if (places := getattr(changes, name)) or name != "islands_formed"
     ]
     return [
-        f"The fine basin is {fine.wet.mean():.0%} water, with {counted(fine.islands, 'island')}. It leaves out "
-        f"{counted(fine.lakes, 'lake')} (water that is cut off from the sea).",
+        f"The fine basin is {fine.wet.mean():.0%} water, with {counted(fine.islands, 'island')}."
+        + f" It leaves out {counted(lakes, 'lake')} (water that is cut off from the sea)." * bool(lakes),
         f"On {cells} cells, where a cell is wet if more than half of it is water, {', '.join(happened[:-1])} and "
         f"{happened[-1]}. That leaves {counted(coarse.islands, 'island')}, and cuts off "
-        f"{counted(coarse.lakes, 'more lake')}.",
+        f"{counted(coarse.lakes, 'lake')}.",
     ]

@@ -68,9 +68,10 @@ class Claim:
     statement: str
     test: str
     measure: Callable[[Evidence], Outcome]
+    of_the_scheme: bool = False  # measured on a flow of its own, whatever the campaign's
 
     def judge(self, evidence: Evidence) -> dict[str, str]:
-        applies = evidence.entries and (self.source != "paper" or evidence.is_papers_flow)
+        applies = self.of_the_scheme or (evidence.entries and (self.source != "paper" or evidence.is_papers_flow))
         measured, passes = (self.measure(evidence) if applies else None) or ("", None)
         verdict = UNTESTED if passes is None else HOLDS if passes else FAILS
         texts = {"claim": self.statement, "test": self.test, "measured": measured}

@@ -36,6 +36,7 @@ class FineSummarySettings(ProductSettings):
 class FlowSettings(CoarseSettings, ProductSettings):
     last: int
     imported: bool
+    lakes: int
 
 
 class ModesSettings(CalibrationSettings, ProductSettings):
@@ -126,7 +127,8 @@ class Flow(_ByResolution):
     def settings(self) -> FlowSettings:
         plan = self.plan
         last, imported = plan.span_steps(plan.whole_span)[1], bool(plan.config.source)
-        return {**coarse_settings(plan, self.cells), "last": last, "imported": imported, "scales": plan.scales}
+        coarse, lakes = coarse_settings(plan, self.cells), plan.basin.lakes
+        return {**coarse, "last": last, "imported": imported, "lakes": lakes, "scales": plan.scales}
 
     def cost(self) -> Cost:
         return FineStart(self.plan).cost()

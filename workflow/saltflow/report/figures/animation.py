@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import PowerNorm
 from PIL import Image
 
 from saltflow.files.netcdf import basin_of
@@ -37,9 +38,10 @@ def animate(summary: xr.Dataset, name: str, units: Units) -> tuple[Sequence[Imag
         doubts = {"error": np.hypot(*(velocity("mean") - velocity("truth")))}
     (first, *_), (doubt,) = flows.values(), doubts.values()
     figure, (axes,) = panels(1, len(flows) + 1, (3.2 * (len(flows) + 1), 1.8 + map_height(basin, 2.8)))
-    limit, most = np.percentile(first, 99.8) or 1, np.percentile(doubt[len(doubt) // 2 :], 99.8) or 1
+    limit, most = np.percentile(first, 99.8) or 1, np.percentile(doubt, 99.8, axis=(1, 2)).max() or 1
     colours = [{"cmap": SEQUENTIAL, "vmin": 0, "vmax": limit}] * len(flows)
-    colours.append({"cmap": "Greys", "vmin": 0, "vmax": most})
+    # The first cycles are far less sure than the last. On a square-root scale both can be read.
+    colours.append({"cmap": "Greys", "norm": PowerNorm(0.5, vmin=0, vmax=most)})
     images, marks = [], []
     for panel, (title, fields), scale in zip(axes, (flows | doubts).items(), colours, strict=True):
         images.append(show_map(panel, basin, fields[0], units, interpolation="bilinear", **scale))
