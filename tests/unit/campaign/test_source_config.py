@@ -7,14 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 import yaml
 
 from saltflow import InputError
 from saltflow.campaign.checks.validation import plan_from
-from saltflow.campaign.command_line import inspection
+from saltflow.campaign.command_line import accounts, inspection
 from saltflow.campaign.planning import record as source_record
+from saltflow.campaign.stages.export import ExportNoise
+from saltflow.campaign.stages.registry import all_jobs
 from saltflow.files import source_index
 from saltflow.sources.series import Series, build_index
+from support import jobs
 from support import ocean_files as made
 from support.ocean_files import CELL, COLUMNS, DAY, ROWS, answer, written
 
@@ -96,3 +100,37 @@ def test_inspect_prints_a_config_and_draws_a_frame(tmp_path, capsys):
     assert (config.source.files, config.source.level) == ([str(name)], "mean")
     speed = 0.75 * max(np.abs(each).max() for each in made.faces(answer(SECONDS)))
     assert 0.25 < config.source.ett_seconds * speed / (COLUMNS * CELL) < 1
+
+
+def short_record(folder, frames):
+    return written(folder, made.oceananigans(answer(SECONDS[:frames]), seconds=SECONDS[:frames]))
+
+
+@pytest.mark.parametrize(("frames", "samples"), [(3, 4), (4, 6), (5, 4), (8, 7)])
+def test_a_short_record_is_calibrated_whole_for_its_noise_alone(tmp_path, frames, samples):
+    plan = plan_from([{"source": {"files": short_record(tmp_path, frames)}}])
+    assert plan.until_ett * plan.config.source.ett_seconds == pytest.approx((frames - 1) * DAY)
+    assert f"only {samples} samples, from {frames} frames" in accounts.estimate(plan)
+    rules = {job.rule for job in all_jobs(plan)}
+    assert "export_noise" in rules
+    assert not rules & {"particle", "fit_amplitude", "html_report"}
+    assert plan_from([plan.config.model_dump()]).noise_only
+
+
+@pytest.mark.parametrize("frames", [1, 2])
+def test_too_few_frames_for_any_mode_are_refused(tmp_path, frames):
+    with pytest.raises(InputError, match="too few for any noise mode; the target `noise` needs 3 frames"):
+        plan_from([{"source": {"files": short_record(tmp_path, frames)}}])
+
+
+def test_three_frames_give_noise_on_the_sources_grid(tmp_path):
+    source = {"files": short_record(tmp_path, 3), "max_cells_per_frame": 100}
+    plan = plan_from([{"source": source, "results": str(tmp_path / "results")}])
+    jobs.make(job := ExportNoise(plan, "improved"), stamped=False)
+    with xr.open_dataset(job.path, decode_timedelta=False) as noise:
+        assert noise.u.shape[1:] == (ROWS, COLUMNS + 1)
+        assert (noise.amplitude > 0).all()
+
+
+def test_nine_frames_are_still_forecast(tmp_path):
+    assert not plan_from([{"source": {"files": short_record(tmp_path, 9)}}]).noise_only

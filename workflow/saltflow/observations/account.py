@@ -88,6 +88,14 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def _span(found: Survey, usable: pd.DataFrame, axis: str) -> str:
+    low, high = usable[axis].min(), usable[axis].max()
+    if axis in ("lon", "lat"):
+        return f"{axis} {low:.6g} to {high:.6g}"
+    stated = (found.rows.loc[usable.index, f"{axis}_units"] != "").all()
+    return f"{axis} {low:,.8g} to {high:,.8g} {'m' if stated else '(no unit is stated)'}"
+
+
 def _extent(found: Survey, usable: pd.DataFrame) -> Iterator[str]:
     times = usable.iloc[:, 0]
     first, last = (f"{end:g}" if isinstance(end, float) else str(end)[:19] for end in (times.min(), times.max()))
@@ -96,7 +104,7 @@ def _extent(found: Survey, usable: pd.DataFrame) -> Iterator[str]:
     named = usable["station"][usable["station"] != ""].unique()
     unnamed = len(usable[usable["station"] == ""].drop_duplicates(found.axes))
     shown = f" ({', '.join(named[:_MOST_LISTED])}{', ...' * (len(named) > _MOST_LISTED)})" * bool(len(named))
-    spans = " and ".join(f"{axis} {usable[axis].min():.6g} to {usable[axis].max():.6g}" for axis in found.axes)
+    spans = " and ".join(_span(found, usable, axis) for axis in found.axes)
     yield f"They come from {_counted(len(named) + unnamed, 'station')}{shown}, at {spans}."
     if usable["depth"].notna().any():
         advice = (

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from saltflow.calibration.eofs import MIN_SAMPLES
 from saltflow.campaign.checks import constraints
 from saltflow.campaign.checks.written_times import drafted, in_ett, validated
 from saltflow.campaign.config import overlays
@@ -18,6 +19,7 @@ from saltflow.model.physics import ETT
 from saltflow.sources.survey import Survey
 
 _SECTIONS = ("physics", "fine", "calibration", "forecast")
+_FEWEST_FRAMES = 3
 
 
 def default_ensembles(survey: Survey) -> list[dict[str, Any]]:
@@ -96,6 +98,20 @@ def _earlier_end_of_calibration(config: Config, fine: Mapping[str, Any]) -> floa
     return first if first < middle else None
 
 
+def _is_too_short_to_forecast(config: Config, own: source_times.Given, fine: Mapping[str, Any]) -> bool:
+    """Whether half the record cannot calibrate, where the user has asked for no forecast or filter in particular."""
+    if "until_ett" in own["calibration"] or own["forecast"] or config.assimilations:
+        return False
+    half = round_down(fine["record_ett"] / 2, fine["snapshot_every_ett"])
+    return bool(half < (MIN_SAMPLES - 0.5) * fine["sample_every_ett"])
+
+
+def _noises(ensembles: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The kinds of noise alone. Their amplitudes are as measured, since fitting one takes trial forecasts."""
+    noisy = (each for each in ensembles if each.get("noise") != "none")
+    return [{key: value for key, value in each.items() if key not in ("start", "amplitude")} for each in noisy]
+
+
 def completed(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[str, Any]:
     """The merged config, with keys that the user's own overlays, `given`, leave open taken from the files."""
     has_own_ett = isinstance(given["source"], Mapping) and "ett_seconds" in given["source"]
@@ -107,9 +123,10 @@ def completed(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[st
     survey = record.basis
     if _stands_as_it_is(values, survey):
         return values
-    if survey.frames < 2:
+    if survey.frames < _FEWEST_FRAMES:
         raise InputError(
-            "source.files hold one frame; a campaign needs a record of ten or more, and hundreds to be of use"
+            f"source.files hold {'one frame' if survey.frames == 1 else 'two frames'}, too few for any noise mode; the "
+            f"target `noise` needs {_FEWEST_FRAMES} frames, forecasts need ten, and both need hundreds to be of use"
         )
     ett_seconds = source.ett_seconds
     if not has_own_ett and not 0.05 < _model_speed(survey, ett_seconds) < 0.5:
@@ -129,6 +146,13 @@ def completed(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[st
     if until_ett := _earlier_end_of_calibration(config, fine):
         own["calibration"]["until_ett"] = until_ett
         fine = source_times.fine_times(survey, ett_seconds, skip_ett, ratio, own, misfits)
+    if _is_too_short_to_forecast(config, own, fine):
+        own["calibration"]["until_ett"] = until_ett = fine["record_ett"]
+    if math.isclose(own["calibration"].get("until_ett", 0), fine["record_ett"]):
+        ensembles = ensembles if given.get("ensembles") else _noises(ensembles)
+        if fine["record_ett"] < (MIN_SAMPLES - 0.5) * fine["sample_every_ett"]:  # so sample between the frames too
+            own["fine"].setdefault("sample_every_ett", fine["sample_every_ett"] / 2)
+            fine = source_times.fine_times(survey, ett_seconds, skip_ett, ratio, own, misfits)
     fine = {"cells": survey.cells} | fine
     chosen = {
         "calibration": {"until_ett": until_ett} if until_ett else {},

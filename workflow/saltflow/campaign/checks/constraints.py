@@ -71,13 +71,17 @@ def _forecast_times(plan: Plan) -> Iterator[str]:
             f"forecast.length_ett: the last forecast, from {plan.starts[-1]:g} ett, ends at {end:g} ett, past "
             f"fine.record_ett ({fine.record_ett:g}); shorten it, lower forecast.starts or lengthen the record"
         )
-    if (samples := len(plan.schedule.samples(0, plan.schedule.step_at(until)))) < MIN_SAMPLES:
+    if until <= fine.record_ett * (1 - 1e-9) and not plan.schedule.samples(*plan.span_steps(plan.later_span)):
+        yield "calibration.until_ett: leaves no later sample for the Lagrangian test; lower it or lengthen the record"
+
+
+def _calibration_times(plan: Plan) -> Iterator[str]:
+    forecast, until = plan.config.forecast, plan.until_ett
+    if (samples := plan.sample_count) < MIN_SAMPLES:
         yield (
             f"calibration.until_ett: the record until {until:g} ett holds {samples} samples, and calibration needs "
             f"{MIN_SAMPLES}; lengthen it or lower fine.sample_every_ett"
         )
-    if until <= fine.record_ett * (1 - 1e-9) and not plan.schedule.samples(*plan.span_steps(plan.later_span)):
-        yield "calibration.until_ett: leaves no later sample for the Lagrangian test; lower it or lengthen the record"
     if any(ensemble.fits_amplitude for ensemble in plan.config.ensembles):
         key = "calibration.hindcast.length_ett"
         yield from _off_multiple(key, plan.hindcast_ett, forecast.output_every_ett, "forecast.output_every_ett")
@@ -157,7 +161,8 @@ def _machines(plan: Plan) -> Iterator[str]:
 
 def problems(plan: Plan) -> list[str]:
     """Later checks on times make sense only once the earlier ones pass."""
-    times = list(_fine_times(plan)) or list(_record(plan)) or list(_forecast_times(plan))
+    of_forecasts = () if plan.noise_only else _forecast_times(plan)
+    times = list(_fine_times(plan)) or list(_record(plan)) or [*of_forecasts, *_calibration_times(plan)]
     if not (misfits := list(rows(plan))) and (faults := list(physics.land(plan))):
         return [*times, *faults]  # most other checks need the basin
     return [

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from saltflow.campaign.planning.plan import Plan
 from saltflow.sources.keys import Source
 
+_ENOUGH_SAMPLES = 100
+
 
 def _against_the_files(plan: Plan, source: Source) -> Iterator[str]:
     found, config = plan.survey, plan.config
@@ -29,3 +31,18 @@ def problems(plan: Plan) -> Iterator[str]:
             yield f"source: {source.clashes}"
         else:
             yield from _against_the_files(plan, source)
+
+
+def only_noise(plan: Plan) -> str:
+    return (
+        f"calibration takes the whole record, of {plan.survey.frames} frames, and leaves none to forecast, so only the "
+        "target `noise` can be made: put that word after `saltflow run`. Forecasts need frames after calibration.until"
+    )
+
+
+def warnings(plan: Plan) -> Iterator[str]:
+    if plan.noise_only and (samples := plan.sample_count) < _ENOUGH_SAMPLES:
+        yield (
+            f"the noise rests on only {samples} samples, from {plan.survey.frames} frames, so it has few modes, and "
+            f"their sizes and correlation times are rough; {_ENOUGH_SAMPLES} frames or more describe it better"
+        )

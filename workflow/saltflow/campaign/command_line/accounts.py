@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import astuple
 from pathlib import Path
 
+from saltflow.campaign.checks.warnings import warnings
 from saltflow.campaign.launch.job import USAGE_PREFIX
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.job import Job, paths_of
@@ -33,7 +34,23 @@ def _by_rule(plan: Plan) -> dict[str, list[Job]]:
 
 def timeline(plan: Plan) -> str:
     record, until = plan.config.fine.record_ett, plan.until_ett
-    return plan.wording.line(f"The record runs from 0 to {record:.10g} ett. Calibration ends at {until:.10g} ett.")
+    text = plan.wording.line(f"The record runs from 0 to {record:.10g} ett. Calibration ends at {until:.10g} ett.")
+    return text + _unused_end(plan)
+
+
+def _unused_end(plan: Plan) -> str:
+    source, fine = plan.config.source, plan.config.fine
+    left = plan.survey.span_s / source.ett_seconds - source.skip_ett - fine.record_ett if source else 0
+    if not 1e-4 * fine.snapshot_every_ett < left < fine.segment_ett:
+        return ""
+    step = fine.snapshot_every_ett if left < fine.snapshot_every_ett else fine.segment_ett
+    return plan.wording.line(
+        f" The source has {left:.6g} ett more, which is left out, since the record is kept in steps of {step:.6g} ett."
+    )
+
+
+def doubts(plan: Plan) -> list[str]:
+    return [f"Warning: {plan.wording.line(warning)}." for warning in warnings(plan)]
 
 
 def estimate(plan: Plan) -> str:
@@ -42,7 +59,7 @@ def estimate(plan: Plan) -> str:
         seconds, memory, disk = zip(*(astuple(job.cost()) for job in jobs), strict=True)
         rows[rule] = [len(jobs), sum(seconds) / 3600, sum(disk) / 1000, max(memory)]
     table = _table(["jobs", "core-hours", "disk GB", "MB a job"], rows)
-    return "\n".join([table, *([timeline(plan)] if plan.clock else []), *rank_warnings(plan)])
+    return "\n".join([table, *([timeline(plan)] if plan.clock else []), *rank_warnings(plan), *doubts(plan)])
 
 
 def _usages(logs: Iterable[Path]) -> list[list[dict[str, float]]]:

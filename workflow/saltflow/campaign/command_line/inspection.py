@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from saltflow.campaign.checks.source import only_noise
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.command_line import accounts
 from saltflow.campaign.command_line.printing import comments, config_text
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from saltflow.sources.reader import Reader
 
 _MORE_STARTS = 8
+_FEWEST_TO_FORECAST = 10  # samples of the noise
 _OBSERVATION_KEYS = ("depth", "error_std", "flags")
 _REMARKS = {
     "source.ett_seconds": "one eddy turnover time (ett)",
@@ -111,14 +113,21 @@ def _source_section(source: dict[str, Any], survey: Survey, remarks: dict[str, s
     return source
 
 
-def _forecast_keys(plan: Plan) -> dict[str, Any]:
+def _calibration_keys(plan: Plan) -> dict[str, Any]:
+    """A region whose record would give forecasts only a handful of samples is better used whole, for its noise."""
+    if plan.noise_only or plan.basin.plain or plan.sample_count >= _FEWEST_TO_FORECAST:
+        return {}
+    end = plan.config.fine.record_ett
+    return {"calibration": {"until": plan.clock.moment(end, 12)} if plan.clock else {"until_ett": end}}
+
+
+def _campaign_keys(plan: Plan) -> dict[str, Any]:
     config, forecast = plan.config, plan.config.forecast
     spare = round((forecast.starts - 1) * forecast.start_every_ett / config.fine.snapshot_every_ett)
     length: dict[str, Any] = {"length": plan.clock.duration(forecast.length_ett, 12)} if plan.clock else {}
-    return {
-        "forecast": {"starts": min(_MORE_STARTS, spare + 1)} | (length or {"length_ett": forecast.length_ett}),
-        "ensembles": [each.model_dump(exclude_defaults=True) for each in config.ensembles],
-    }
+    times = {"starts": min(_MORE_STARTS, spare + 1)} | (length or {"length_ett": forecast.length_ett})
+    ensembles = [each.model_dump(exclude_defaults=True) for each in config.ensembles]
+    return ({} if plan.noise_only else {"forecast": times}) | {"ensembles": ensembles}
 
 
 def _config(source: dict[str, Any], survey: Survey, observations: list[str] | None, options: dict[str, Any]) -> str:
@@ -137,11 +146,14 @@ def _config(source: dict[str, Any], survey: Survey, observations: list[str] | No
         notes = [*proposal.notes, *(f"WARNING: {warning}." for warning in proposal.warnings)]
         return comments(notes) + config_text(proposal.config, remarks)
     try:
-        config |= _forecast_keys(plan_from([config]))
-        note = accounts.timeline(plan_from([config]))
+        config |= _calibration_keys(plan_from([config]))
+        config |= _campaign_keys(plan_from([config]))
+        plan = plan_from([config])
+        notes = [accounts.timeline(plan), *[f"This record is short: {only_noise(plan)}."] * plan.noise_only]
+        notes += accounts.doubts(plan)
     except InputError as error:
-        note = f"These files cannot make a campaign as they are: {error}"
-    return comments([note]) + config_text(config, remarks)
+        notes = [f"These files cannot make a campaign as they are: {error}"]
+    return comments(notes) + config_text(config, remarks)
 
 
 def main(arguments: argparse.Namespace) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ REMARKS = {
     "forecast.length": "of the outlook, which starts at the last observation",
     "assimilations.name": "of the filter, which corrects the model with the observations",
     "assimilations.cells": "across the basin, in the model that forecasts",
-    "assimilations.error_std": "m/s, for values that state no error",
+    "assimilations.error_std": "m/s, or m of sea level, for values that state no error",
     "assimilations.withhold": "this share of the stations only scores the filter",
     "assimilations.amplitude": "of the noise; found from trial forecasts in the calibration period",
     "assimilations.block": "one job, and the most that a crash can lose",
@@ -51,12 +51,14 @@ class Proposal:
 def _findings(plan: Plan, patterns: Sequence[str], options: Mapping[str, Any]) -> list[str]:
     """Refuses files that need a depth or an error which the user has not given."""
     found = account.survey(patterns, calendar=(plan.source_scales or {}).get("calendar") or "standard", **options)
-    usable = found.table[(found.table["rejected"] == "") & (found.table["variable"] != "height")]
+    takes_height = (plan.source_scales or {}).get("coriolis") is not None
+    usable = found.table[(found.table["rejected"] == "") & ((found.table["variable"] != "height") | takes_height)]
     wanted = []
+    found = replace(found, needs_depth=found.needs_depth and plan.basin.layer_count == 1)
     if found.needs_depth:
         wanted.append(f"lie at {depths.listed(usable['depth'])}: add --depth with one, or a range such as 10,30")
     if usable["error_std"].isna().groupby(found.rows["origin"]).all().any():
-        wanted.append("state no error: add --error-std with the instrument's, in m/s, such as 0.02")
+        wanted.append("state no error: add --error-std with the instrument's, in m/s (m for sea level), such as 0.02")
     if wanted:
         raise InputError("the observations " + "; and they ".join(wanted))
     return account.sentences(found)
@@ -64,6 +66,8 @@ def _findings(plan: Plan, patterns: Sequence[str], options: Mapping[str, Any]) -
 
 def _read(plan: Plan, patterns: Sequence[str], options: Mapping[str, Any]) -> reading.Reading:
     usual = {"height": plan.height, "scales": plan.source_scales, "error_std": None, "withhold": 0.0}
+    if not plan.basin.plain:
+        usual |= {"basin": plan.basin.description, "cells": plan.resolutions[0]}
     try:
         return reading.read_as(matching_files(patterns), {**usual, "period": [0.0, None], **options})
     except InputError as error:
@@ -142,7 +146,8 @@ def proposed(base: Mapping[str, Any], patterns: Sequence[str], options: Mapping[
     """`base` holds the source and the physics, and `options` any of depth, error_std and flags."""
     if absent := [pattern for pattern in patterns if not matching_files([pattern])]:
         raise InputError(f"--observations: nothing matches {absent[0]}")
-    plan = plan_from([base])
+    if (plan := plan_from([base])).noise_only:
+        raise InputError(f"the source's {plan.survey.frames} frames are too few to forecast from; it needs ten or more")
     notes, given = _findings(plan, patterns, options), _read(plan, patterns, options)
     usable = given.observations.usable()
     times = np.unique(given.observations.time_ett[usable])

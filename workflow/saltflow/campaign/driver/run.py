@@ -12,6 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from saltflow.campaign.checks.source import only_noise
 from saltflow.campaign.driver import interrupt, session
 from saltflow.campaign.host import Host
 from saltflow.campaign.launch import environment
@@ -19,6 +20,7 @@ from saltflow.campaign.launch.ticket import IN_A_RUN
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.job import Job, upstream_first
 from saltflow.campaign.stages.record import segments
+from saltflow.campaign.stages.registry import all_jobs
 from saltflow.campaign.stages.source_index import IndexSource
 from saltflow.campaign.stages.start import FineStart
 from saltflow.campaign.state import lock, reading
@@ -72,6 +74,10 @@ class Run:
     def _ownership(self) -> Ownership:
         return Ownership(self._plan, self._origin)
 
+    @cached_property
+    def _planned_rules(self) -> set[str]:
+        return {job.rule for job in all_jobs(self._plan)}
+
     def _same_config(self) -> bool:
         return not any(Ownership(self._plan, self._origin).pending_changes.values())
 
@@ -122,8 +128,10 @@ class Run:
     def add(self, job: Job) -> None:
         """Snakemake has put this job in its DAG."""
         self.jobs |= dict.fromkeys(job.outputs(), job)
-        if not self._begun:
-            with session.plain_errors():
+        with session.plain_errors():
+            if self._plan.noise_only and job.rule not in self._planned_rules:
+                raise InputError(only_noise(self._plan))
+            if not self._begun:
                 self._begin()
 
     def _tell(self, job: Job, verdict: Verdict) -> None:

@@ -54,6 +54,8 @@ class Plan:
         self.schedule = Schedule(dt, sample_steps, snapshot_steps, fine.window_steps)
         self.segment_steps = self.schedule.step_at(fine.segment_ett)
         self.until_ett = config.calibration.until_ett or round_down(fine.record_ett / 2, fine.snapshot_every_ett)
+        # A source that is calibrated to its end leaves nothing to forecast.
+        self.noise_only = bool(config.source) and math.isclose(self.until_ett, fine.record_ett, rel_tol=1e-9)
         self.hindcast_ett, self.tracked_hindcast_ett = (
             config.calibration.hindcast.length_ett
             or max(forecast.output_every_ett, round_down(min(wanted, self.until_ett / 2), forecast.output_every_ett))
@@ -277,6 +279,11 @@ class Plan:
     def span_steps(self, span: str) -> tuple[int, int]:
         first, last = span.split("_to_")
         return self.schedule.step_at(float(first)), self.schedule.step_at(float(last))
+
+    @property
+    def sample_count(self) -> int:
+        """In the calibration period."""
+        return len(self.schedule.samples(0, self.schedule.step_at(self.until_ett)))
 
     @property
     def lagrangian_samples(self) -> list[int]:

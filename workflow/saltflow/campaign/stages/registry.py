@@ -33,4 +33,5 @@ RULES = list(STAGES)
 
 def all_jobs(plan: Plan) -> list[Job]:
     """The jobs of a campaign that starts from nothing, each after those that it needs."""
-    return [job for job, _ in upstream_first([report.Report(plan)])]
+    noise = [*(calibration.Calibration(plan, cells) for cells in plan.resolutions), *export.products(plan)]
+    return [job for job, _ in upstream_first(noise if plan.noise_only else [report.Report(plan)])]
