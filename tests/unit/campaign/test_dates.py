@@ -20,6 +20,7 @@ from saltflow.campaign.stages import observing
 from saltflow.campaign.stages.registry import all_jobs
 from saltflow.campaign.state import changes
 from saltflow.sources.conventions.dates import Epoch
+from support import gridded_files
 from support import ocean_files as made
 from support.campaign import plan_of
 from support.ocean_files import CELL, COLUMNS, DAY, ROWS, answer
@@ -200,3 +201,24 @@ def test_inspect_asks_for_a_missing_error_and_warns_of_kilometres(tmp_path, caps
     assert "kilometres may have been given as metres" in printed.err
     config = yaml.safe_load(printed.out)
     assert (config["assimilations"][0]["error_std"], config["source"]["skip"]) == (0.02, "1900-01-11")
+
+
+def test_inspect_takes_observations_at_several_depths_into_layers(tmp_path, capsys):
+    levels = gridded_files.in_levels([50, 200, 500], [1, 0.5, 0.1])
+    time = levels.u.dims[0]
+    long = levels.isel({time: np.arange(len(SECONDS)) % levels.sizes[time]})
+    long[time] = (time, SECONDS, {"units": "seconds since 1900-01-01"})
+    (flow,) = made.written(tmp_path, [long])
+    rows = [
+        {"time": f"1900-04-{day:02}", "x": 5 * CELL, "y": 4 * CELL, "depth": depth, "u": 0.1, "v": 0.0}
+        for day in range(1, 9)
+        for depth in (20, 400)
+    ]
+    pd.DataFrame(rows).to_csv(tmp_path / "mooring.csv", index=False)
+    inspection.add_arguments(parser := argparse.ArgumentParser())
+    words = [str(flow), "--observations", str(tmp_path / "mooring.csv"), "--figure", str(tmp_path / "frame.png")]
+    words += ["--error-std", "0.02"]
+    with pytest.raises(InputError, match="add --depth"):
+        inspection.main(parser.parse_args(words))
+    inspection.main(parser.parse_args([*words, "--layers", "200", "--set", "radius=20000"]))
+    assert "The filter takes 32 values" in capsys.readouterr().out

@@ -35,7 +35,7 @@ def problems(plan: Plan) -> Iterator[str]:
 
 def only_noise(plan: Plan) -> str:
     return (
-        f"calibration takes the whole record, of {plan.survey.frames} frames, and leaves none to forecast, so only the "
+        f"calibration takes the whole record, of {plan.calibration_frames} frames, and leaves none to forecast, so only the "
         "target `noise` can be made: put that word after `saltflow run`. Forecasts need frames after calibration.until"
     )
 
@@ -43,6 +43,6 @@ def only_noise(plan: Plan) -> str:
 def warnings(plan: Plan) -> Iterator[str]:
     if plan.noise_only and (samples := plan.sample_count) < _ENOUGH_SAMPLES:
         yield (
-            f"the noise rests on only {samples} samples, from {plan.survey.frames} frames, so it has few modes, and "
+            f"the noise rests on only {samples} samples, from {plan.calibration_frames} frames, so it has few modes, and "
             f"their sizes and correlation times are rough; {_ENOUGH_SAMPLES} frames or more describe it better"
         )

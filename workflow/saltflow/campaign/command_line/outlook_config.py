@@ -131,14 +131,12 @@ def _rejections(plan: Plan) -> Iterator[str]:
 
 def _warnings(plan: Plan, times: Array) -> Iterator[str]:
     yield from assimilation.warnings(plan)
-    assert plan.config.source
-    frames = round(plan.until_ett * plan.config.source.ett_seconds / plan.survey.gap_s) + 1
     if early := int((times < plan.until_ett).sum()):
         yield (
             f"the observations begin too early to calibrate before them, so their first {early} of {len(times)} times "
             "are left out; a source that begins earlier would keep them"
         )
-    if frames < _ENOUGH_FRAMES:
+    if (frames := plan.calibration_frames) < _ENOUGH_FRAMES:
         yield f"calibration has only {frames} frames; {_ENOUGH_FRAMES} or more describe the noise better"
 
 

@@ -286,6 +286,12 @@ class Plan:
         return len(self.schedule.samples(0, self.schedule.step_at(self.until_ett)))
 
     @property
+    def calibration_frames(self) -> int:
+        """Of a source, at its usual spacing."""
+        assert self.config.source
+        return min(self.survey.frames, round(self.until_ett * self.config.source.ett_seconds / self.survey.gap_s) + 1)
+
+    @property
     def lagrangian_samples(self) -> list[int]:
         """The steps of the middle sample of the calibration period, and of the first after it."""
         inside, after = (
