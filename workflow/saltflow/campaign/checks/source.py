@@ -35,14 +35,15 @@ def problems(plan: Plan) -> Iterator[str]:
 
 def only_noise(plan: Plan) -> str:
     return (
-        f"calibration takes the whole record, of {plan.calibration_frames} frames, and leaves none to forecast, so only the "
-        "target `noise` can be made: put that word after `saltflow run`. Forecasts need frames after calibration.until"
+        f"calibration takes the whole record, of {plan.calibration_frames} frames, and leaves none to forecast, so "
+        "only the target `noise` can be made: put that word after `saltflow run`. Forecasts need frames after "
+        "calibration.until"
     )
 
 
 def warnings(plan: Plan) -> Iterator[str]:
     if plan.noise_only and (samples := plan.sample_count) < _ENOUGH_SAMPLES:
         yield (
-            f"the noise rests on only {samples} samples, from {plan.calibration_frames} frames, so it has few modes, and "
-            f"their sizes and correlation times are rough; {_ENOUGH_SAMPLES} frames or more describe it better"
+            f"the noise rests on only {samples} samples, from {plan.calibration_frames} frames, so it has few "
+            f"modes, and their sizes and correlation times are rough; {_ENOUGH_SAMPLES} or more describe it better"
         )
