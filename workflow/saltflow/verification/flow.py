@@ -25,8 +25,8 @@ def source_warnings(explained: float, dropped_divergence: float) -> list[str]:
         )
     if dropped_divergence > _MOST_DIVERGENCE:
         found.append(
-            f"Up to {dropped_divergence:.0%} of the source's rms velocity is divergent, and is left out of every "
-            "product and uncertainty. A mean over the depth has less divergence than one level."
+            f"Up to {dropped_divergence:.0%} of the source's rms velocity is divergent or crosses a coast, and is "
+            "left out of every product and uncertainty. If the source has levels, their mean usually loses less."
         )
     return found
 
