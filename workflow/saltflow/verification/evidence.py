@@ -75,5 +75,6 @@ class Claim:
         measured, passes = (self.measure(evidence) if applies else None) or ("", None)
         verdict = UNTESTED if passes is None else HOLDS if passes else FAILS
         texts = {"claim": self.statement, "test": self.test, "measured": measured}
-        said = {column: evidence.units.reworded(text, leads=True) for column, text in texts.items()}
+        units = Units(None) if self.of_the_scheme else evidence.units
+        said = {column: units.reworded(text, leads=True) for column, text in texts.items()}
         return {"source": self.source, **said, "verdict": verdict}
