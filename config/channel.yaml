@@ -1,4 +1,5 @@
-# Eddies that grow from a shear in a two-layer channel, in SI units. docs/oceans.md explains the keys.
+# Eddies that grow from a shear in a two-layer channel, in SI units. docs/oceans.md explains the keys,
+# and docs/channel.md has the results.
 results: results/channel
 
 physics:
@@ -11,9 +12,12 @@ physics:
   beta: 2e-11
   flow: 0.08 # of the top layer
   damping: 4e-7 # on the bottom layer
+  speed: 0.8 # of the fastest eddies, which sets the step
+  ett_seconds: 864000 # 10 days
 
 fine:
   cells: 256
+  seed: 7309
   spin_up: 1000 days
   coarse_spin_up: {cells: 128}
   record: 700 days
@@ -27,7 +31,7 @@ calibration:
 forecast: {starts: 10, start_every: 30 days, length: 20 days, output_every: 2 days}
 
 ensembles:
-  - {name: deconvolved, cells: 64, members: 12, start: exact, noise: correlated, deconvolve: true, amplitude: fit}
+  - {name: deconvolved, cells: 64, members: 12, start: exact, noise: correlated, deconvolve: true, amplitude: tracked}
   - {name: paper, cells: 64, members: 12}
   - {name: exact_white, cells: 64, members: 12, start: exact}
 

@@ -89,6 +89,18 @@ def test_an_observation_acts_across_a_channels_join():
     assert moved[8, 13:19].max() < 0.01 * moved.max()
 
 
+@pytest.mark.parametrize(
+    "periodic, keys, expected",
+    [(True, {}, 0.24), (False, {}, 0.6), (True, {"noise": "white"}, 0.6), (True, {"amplitude": 0.5}, 0.5)],
+)
+def test_correlated_noise_starts_weaker_round_a_channel(periodic, keys, expected):
+    history = flows(basin := Basin(16, 0.5, periodic, layers=LAYERS))
+    modes = saltflow.Modes(history[:2], np.ones(2), np.ones(2), 0.1)
+    table = pd.DataFrame({"time": [0.0], "x": 0.3, "y": 0.2, "layer": 0, "u": 0.0})
+    analysis = saltflow.assimilate(table, modes, history, members=4, basin=basin, physics=STILL, error_std=1e-4, **keys)
+    assert analysis.diagnostics["amplitude"].tolist() == pytest.approx([expected])
+
+
 def sea_level(truth, offset, apart_ett=0.0):
     x, y = layouts.spread(30, 0.5, SEA.in_water)
     height = SEA.sample(SEA.deconvolve(truth)[:1], np.stack([x, y]))[0] + offset

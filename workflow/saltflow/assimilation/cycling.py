@@ -30,6 +30,9 @@ _OUTLIER_RECORDS = 4.0  # times the largest value of the calibration period
 _LEAST_ERROR = 1e-5  # of that value, so that a perfect instrument still has a weight
 _UNRESOLVED_SHARE = 0.5  # of the variance of the shortest waves, which the grid holds but cannot follow
 _ADRIFT_ETT, _ADRIFT_SURPRISE, _ADRIFT_SIZE = 4.0, 3.0, 0.3
+# Elsewhere, correlated noise that is stronger than the unresolved flow's effect only widens the members. Round a
+# channel its mixing of potential vorticity drives a current, which all members share and so cannot correct.
+_CHANNEL_NOISE = 0.4
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,10 @@ class Cycler:
             state = cycle.state
 
     def _amplitude(self, tuning: Tuning) -> float:
-        return tuning.amplitude if self.settings.amplitude is None else self.settings.amplitude
+        if self.settings.amplitude is not None:
+            return self.settings.amplitude
+        drives_a_current = self.flow.basin.periodic and self.settings.noise == "correlated"
+        return tuning.amplitude * (_CHANNEL_NOISE if drives_a_current else 1)
 
     def _forecast(
         self, state: State, batch: Observations, random: np.random.Generator
