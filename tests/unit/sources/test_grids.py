@@ -75,6 +75,8 @@ def test_collocated_divergence_is_measured(read, data):
     assert read(spreading(0.01)).dropped_divergence == pytest.approx(np.sqrt(0.01**2 / 2 / whole), rel=0.1)
     with pytest.raises(InputError, match="is divergent"):
         read(spreading(1.0))
+    with pytest.warns(UserWarning, match="of one frame's rms velocity"):
+        read(spreading(1.0 * (data.time == data.time[-1])))
 
 
 @pytest.mark.parametrize("frame", [np.nan, 0.0])
@@ -175,6 +177,23 @@ def test_a_map_that_is_nearly_true_keeps_its_coordinates(read):
     assert (flow.x[0], flow.y[0], round(float(flow.lon[0, 5]), 6)) == (4e5, 6e6, 15)
     with pytest.raises(InputError, match=r"projected grid.*armadillo"):
         read(made.mapped(data, grid_mapping_name="armadillo"))
+
+
+@pytest.mark.parametrize("keys", [{}, {"periodic": False, "region": [14, 16, 50, 60]}], ids=["rectangle", "region"])
+def test_degrees_that_contradict_the_projection_are_named(read, keys):
+    data = made.moved(CURRENTS, lambda i: 4e5 + CELL * i, lambda j: 6e6 + CELL * j, METRES, METRES)
+
+    def notes(shift):
+        lon, lat = pyproj.Proj("EPSG:32633")(*np.meshgrid(data.x, data.y + shift), inverse=True)
+        maps = {
+            "lon": (("y", "x"), lon, {"units": "degrees_east"}),
+            "lat": (("y", "x"), lat, {"units": "degrees_north"}),
+        }
+        return read(made.mapped(data, epsg_code="EPSG:32633").assign_coords(maps), **keys).notes
+
+    assert "grid_mapping" not in notes(0)
+    with pytest.warns(UserWarning, match="up to 17 km from it"):
+        notes(17e3)
 
 
 def test_a_rotated_pole(read):

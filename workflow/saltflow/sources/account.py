@@ -7,10 +7,12 @@ from saltflow.sources.flow import Flow
 from saltflow.sources.layout import leaks, levels
 from saltflow.sources.reader import Reader
 from saltflow.sources.region import Region
+from saltflow.sources.regions import placement
 from saltflow.sources.sea_level import EARTH_ROTATION
 from saltflow.sources.storage import longitudes, tiles
 from saltflow.sources.storage.tiles import Tile
 
+_SAME_PLACE = 0.1  # of a cell
 _PLACES = {
     "faces": "on the faces of a C-grid, summed to the streamfunction on the corners",
     "corners": "both on the corners of the cells, turned into the nearest streamfunction, which smooths a little",
@@ -129,6 +131,20 @@ def _region(flow: Region) -> list[str]:
     return [*notes, *flow.outline.notes]
 
 
+def _place(flow: Reader) -> str:
+    if flow.options.ignore_units or not flow.geometry.maps:
+        return ""
+    by_role = {role: [tile for tile, _ in some] for role, some in flow.pieces(flow.sampled[0]).items()}
+    every = flow.domain.positions(by_role, flow.open_mesh())
+    apart = placement.displacement(every, next(iter(by_role.values()))[0], flow.options)
+    if apart < _SAME_PLACE * flow.geometry.width / flow.own_basin.cells:
+        return ""
+    return (
+        "Assumed that the grid_mapping is right, though the files' own longitudes and latitudes lie up to "
+        f"{length(float(f'{apart:.2g}'))} from it; correct whichever is wrong."
+    )
+
+
 def _basin(flow: Reader) -> list[str]:
     assert isinstance(flow, Flow | Region)
     notes = _rectangle(flow) if isinstance(flow, Flow) else _region(flow)
@@ -136,7 +152,7 @@ def _basin(flow: Reader) -> list[str]:
         notes.append(f"The mesh is from {flow.found_mesh[0].name}, found beside the files.")
     if (depths := flow.open_mesh().depths()) is not None and np.ptp(depths) > 0.01 * depths.mean():
         notes.append(f"The depth varies from {depths.min():.4g} to {depths.max():.4g} m; saltflow's bottom is flat.")
-    return [*notes, flow.geometry.note, flow.staggering.note, *flow.stack.notes]
+    return [*notes, flow.geometry.note, _place(flow), flow.staggering.note, *flow.stack.notes]
 
 
 def _times(flow: Reader) -> str:
@@ -174,7 +190,13 @@ def findings(flow: Reader) -> list[str]:
 def notes(flow: Reader) -> list[str]:
     """The findings, and the divergence of the few frames that have been read."""
     most, frames = max(frame.dropped for frame in flow.examples), f"the {len(flow.examples)} frame(s) examined"
-    return findings(flow) + [divergence(most, frames, dropped_part(flow))] * drops_a_part(flow)
+    found = findings(flow) + [divergence(most, frames, dropped_part(flow))] * drops_a_part(flow)
+    if most > flow.options.divergence_tolerance:  # the reader refuses only if every frame is, as a storm may pass
+        found.append(
+            f"Assumed that a streamfunction can stand for this flow, though it leaves out {most:.0%} of one frame's "
+            f"rms velocity, and source.divergence_tolerance is {flow.options.divergence_tolerance:g}."
+        )
+    return found
 
 
 def planetary_gradient(flow: Reader) -> tuple[float, float] | None:

@@ -128,6 +128,18 @@ def _agrees(placement: Placement, sizes: Sequence[Array]) -> bool:
     return bool(uneven and np.nanquantile(np.abs(np.subtract(ratios, 1)), 0.9) < 0.05)
 
 
+def displacement(every: Sequence[Positions], tile: joining.Tile, options: Options) -> float:
+    """How far, in metres, the files' own longitudes and latitudes lie at most from where their projection puts them."""
+    maps = [Placement(found, options) for found in every[1:] if all(found.in_degrees) and found.variables[0].ndim > 1]
+    own = next((each for each in maps if each.is_located), None)
+    with suppress(InputError):  # a part of the files that is not used may lie off the map
+        if own and (mapping := projection.declared(tile.dataset, tile.data, every[0].variables[0])):
+            places = [first + np.arange(size) for first, size in zip(own.found.first, own.found.x.shape, strict=True)]
+            stated, mapped = (unit_vectors(*each.at(*places)) for each in (own, Placement(every[0], options, mapping)))
+            return EARTH_RADIUS * float(np.nan_to_num(np.linalg.norm(stated - mapped, axis=0)).max())
+    return 0.0
+
+
 def placement_of(tiles: Tiles, lattice: Lattice, mesh: Mesh, options: Options, where: str) -> Placement:
     """A projection comes first, then degrees that the mesh bears out, lengths, the cells' sizes, and bare numbers."""
     tile, every = next(iter(tiles.values()))[0], [*_on_faces(tiles, lattice), *lattice.positions(tiles, mesh)]
