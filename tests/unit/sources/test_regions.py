@@ -12,8 +12,10 @@ import xarray as xr
 
 from saltflow import Basin, InputError, Layers, Modes, Solver, open_flow
 from saltflow.calibration import sea_budget
+from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.planning.record import SourceRecord
-from saltflow.files import source_index
+from saltflow.campaign.stages.start import FineStart
+from saltflow.files import netcdf, source_index
 from saltflow.sources import export, wind
 from saltflow.sources.opening import checked_source, opened
 from saltflow.sources.scales import Scales
@@ -21,6 +23,7 @@ from saltflow.sources.series import index_of
 from saltflow.sources.survey import survey_of
 from support import gridded_files as made
 from support import ocean_files
+from support.jobs import make
 from support.ocean_files import CELL, COLUMNS, DAY, METRES, ROWS, SECONDS, answer, assert_reads, axes, written
 
 PSI = answer()
@@ -160,6 +163,44 @@ def test_the_fit_finds_the_physics_of_a_layered_channel_with_an_island():
     assert fit.explained > 0.99
     wrong = sea_budget.fit(lambda most: pairs, unknown, sea_budget.Given(), 99, coupling=False)
     assert 1 - wrong.explained > 10 * (1 - fit.explained)
+
+
+def frames_of(basin, **physics):
+    """Of an eddying channel, 0.1 apart."""
+    x, y = basin.vertices
+    start = [
+        3 * np.sin(2 * np.pi * (2 + k % 2) * x + k) * np.sin(2 * np.pi * (1 + k) * y)
+        + np.cos(2 * np.pi * (x + y + k / 3))
+        for k in range(basin.layer_count)
+    ]
+    solver, frames = Solver(basin=basin, forcing="0", vorticity=np.array(start), **physics), []
+    for _ in range(20):
+        solver.advance(0.025, 4)
+        frames.append(solver.streamfunction)
+    return np.array(frames)
+
+
+def test_the_fit_finds_both_radii_of_three_layers():
+    basin = Basin(32, 0.5, True, layers=Layers((1 / 6, 1 / 3, 1 / 2), (0, 20, 120, 0)))
+    pairs = [(*pair, 0.1) for pair in pairwise(frames_of(basin, beta=7.0, damping=0.3))][::3]
+    unknown = replace(basin, layers=replace(basin.layers, coupling=(0, 300, 300, 0)))
+    fit = sea_budget.fit(lambda most: pairs, unknown, sea_budget.Given(), 99, coupling=True)
+    assert fit.basin.layers.radii[1:] == pytest.approx(basin.layers.radii[1:], rel=0.1)
+    assert (fit.beta, fit.at_a_limit) == (pytest.approx(7, rel=0.05), False)
+
+
+def test_the_coupling_is_fitted_when_all_other_physics_is_given(tmp_path):
+    basin, width = Basin(32, 0.5, True, layers=Layers((0.25, 0.75), (0, 30, 0))), 32 * CELL
+    psi = frames_of(basin, beta=7.0, damping=0.3) * width**2 / DAY
+    grid = axes(METRES, x=CELL * np.arange(33), y=CELL * np.arange(17)) | axes(made.DAYS, time=0.1 * np.arange(20))
+    grid |= axes(METRES | {"positive": "down"}, depth=np.array([125.0, 625.0]))
+    data = xr.Dataset({"psi": (("time", "depth", "y", "x"), psi, {"units": "m2 s-1"})}, grid)
+    source = {"files": written(tmp_path, [data]), "layers": "own", "periodic": True, "ett_seconds": DAY / 5}
+    physics = {"forcing": "0", "damping": 0.3 / DAY, "beta": 7 / DAY / width}
+    job = FineStart(plan_from([{"results": str(tmp_path / "results"), "source": source, "physics": physics}]))
+    make(job, stamped=False)
+    assert netcdf.read_basin(job.path).layers.radii[1] == pytest.approx(basin.layers.radii[1], rel=0.05)
+    assert "period: deformation radius" in netcdf.read_attributes(job.path)["notes"]
 
 
 def test_the_wind_is_carried_across_an_island_and_acts_on_the_top_layer(tmp_path):
