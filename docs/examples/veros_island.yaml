@@ -1,0 +1,7 @@
+# Laid over the config that `inspect` prints for the Veros island. See docs/veros.md.
+results: results/island
+forecast: {length: 30 days}
+ensembles:
+  - {name: improved, cells: 32, members: 6, start: exact, deconvolve: true, noise: correlated, amplitude: fit}
+  - {name: paper, cells: 32, members: 6}
+  - {name: finer, cells: 40, members: 6, start: exact, deconvolve: true, noise: correlated, amplitude: fit}
