@@ -115,6 +115,6 @@ class Series:
             raise InputError(
                 f"source.files are sampled too coarsely for trajectories: near {time / ETT:.6g} ett the frames are "
                 f"{seconds:.4g} s apart, in which the flow crosses {crossed:.1f} cells (source.max_cells_per_frame is "
-                f"{most:g}); save a frame at least every {seconds * most / crossed:.3g} s"
+                f"{most:g}); save a frame at least every {seconds * most / crossed:.3g} s, or raise that key"
             )
         return later + (times[after] - time) / gap * (earlier - later)
