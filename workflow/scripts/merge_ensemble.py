@@ -28,7 +28,9 @@ def main(
     merged = merge_ensemble(members, truths, scheduler or None, workers, name, unsmoother, records)
     if unsmoother:
         merged = unsmoothed.mark_smoothed(merged, unsmoother.basin.cells, unsmoother.kind, Units(settings["scales"]))
-    merged = edge_labels.labelled(merged, settings["ensemble"]["name"], settings["ensemble"].get("edges"))
+    merged = edge_labels.labelled(
+        merged, settings["ensemble"].get("name", folder.name), settings["ensemble"].get("edges")
+    )
     product.write(output, "ensemble", settings, merged)
 
 

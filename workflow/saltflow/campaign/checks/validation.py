@@ -1,6 +1,7 @@
 """Checks a merged config, and says what is wrong in a line for each key."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from saltflow.campaign.checks import ocean_completion
@@ -81,5 +82,6 @@ def plan_from(layers: Sequence[Mapping[str, Any]], first_start_ett: float | None
     plan = Plan(validated(in_ett(values)))
     lines = problems(plan)
     if any(line.startswith("forecast.first_start_ett") for line in lines) and (start := later_first_start(plan)):
-        return plan_from(written, start)  # the other times that were left open then make room
+        with suppress(InputError):  # if no forecast fits after it, the filter's late start is the cause to name
+            return plan_from(written, start)  # the other times that were left open then make room
     return _refused_if_any(lines, plan)

@@ -91,11 +91,11 @@ def stop_unfinished(why: str, *, again: bool) -> NoReturn:
 
 def finish(plan: Plan, kept: Mapping[str, int] | None = None) -> None:
     """`kept` counts, by rule, the jobs that were planned but not needed."""
-    places = {"report": plan.report, "figures": plan.figures, "NetCDF products": plan.products}
-    lines = [f"  {what + ':':<17}{path}" for what, path in places.items() if path.exists()]
+    concerns = dict.fromkeys([*warnings_before(plan), *warnings.of(paths_of(products(plan)))])
+    lines = [f"  Warning: {concern}" for concern in concerns]
     if kept:
         counts = ", ".join(f"{count} {rule}" for rule, count in kept.items())
         lines.append(f"  Kept, since their inputs came out the same: {counts}.")
-    concerns = [*warnings_before(plan), *warnings.of(paths_of(products(plan)))]
-    lines += [f"  Warning: {concern}" for concern in dict.fromkeys(concerns)]
+    places = {"report": plan.report, "figures": plan.figures, "NetCDF products": plan.products}
+    lines += [f"  {what + ':':<17}{path}" for what, path in places.items() if path.exists()]
     print("\n".join([f"\nsaltflow: done. The results are in {plan.results}", *lines]), file=sys.stderr)

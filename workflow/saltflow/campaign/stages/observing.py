@@ -312,7 +312,7 @@ class Observe(InBlocks):
     rule, script, revision = "observe", "gather_observations.py", 1
     setting_meanings = dict.fromkeys(
         ("digest", "times", "windows"),
-        "rows were added to the observations or changed, or their keys or this release read them otherwise",
+        "rows were added to the observations or changed, or their keys did, or an earlier release misread them",
     )
 
     def _steps(self) -> list[list[float]]:
