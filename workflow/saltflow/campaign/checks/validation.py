@@ -13,6 +13,7 @@ from saltflow.campaign.config import overlays
 from saltflow.campaign.config.schema import NAMED_LISTS, Config
 from saltflow.campaign.folders import ROOT
 from saltflow.campaign.planning.plan import Plan
+from saltflow.errors import InputError
 from saltflow.keys.times import Respelling
 
 
