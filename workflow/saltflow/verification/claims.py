@@ -187,7 +187,7 @@ PAPER_CLAIMS = [
     *(
         _scheme(
             f"The discretisation conserves {name}",
-            "relative change below 1e-4 in 4 ett without sources",
+            "relative change below 1e-4 in a test run without sources",
             partial(_conserved, name),
         )
         for name in ("energy", "enstrophy")
