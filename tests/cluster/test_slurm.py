@@ -6,11 +6,15 @@ import subprocess
 import sys
 
 import pytest
+import xarray as xr
 import yaml
 
+from saltflow.campaign.stages.assimilation import FilterBlock
 from saltflow.system.leases import Lease
 from support.campaign import ONE_ENSEMBLE, ROOT, Campaign, assert_same_values, blocks, wait_for
+from support.jobs import make
 from support.kills import kill_trials
+from support.seas import TINY_SEA, sea_plan
 from support.slurm import SUBMIT, private_slurm
 
 pytestmark = pytest.mark.system
@@ -44,6 +48,26 @@ def test_a_segment_across_two_nodes_and_a_serial_firedrake_particle(slurm, copy,
     copy.run(f"results/tiny/{member}", *SUBMIT, "--retries", 0, overlay=overlay)
     assert_same_values(finished.load(member), copy.load(member), 1e-6)
     assert [(job["cpus"], job["memory"]) for job in submitted(slurm, "particle")] == [("1", "1234M")]
+
+
+def test_layers_with_an_island_and_their_filter_across_two_nodes(slurm, fresh, monkeypatch):
+    """Against the stencil engine in one process."""
+    sea_level = {"name": "f", "cells": 16, "members": 4, "variables": ["height"], "stations": 3, "last": "36 days"}
+    overlay = {"assimilations": [sea_level], "cluster": {"ranks_per_node": 1}}
+    monkeypatch.chdir(fresh.folder)
+    make(block := FilterBlock(sea_plan(overlay), "f", 0))
+    alone, segment = xr.load_dataset(block.path), "fine/segments/0000.nc"
+    fresh.environment, files = slurm.environment, [TINY_SEA, "overlay.yaml"]
+
+    overlay |= {"assimilations": [sea_level | {"ranks": 2}], "forecast": {"engine": "firedrake"}}
+    fresh.run(block.path, *SUBMIT, "--retries", 0, overlay=overlay, files=files)
+    assert_same_values(alone, xr.load_dataset(block.path), 1e-6)
+
+    overlay |= {"results": "results/ranks", "fine": {"engine": "firedrake", "ranks": 2}}
+    fresh.run(f"results/ranks/{segment}", *SUBMIT, "--retries", 0, overlay=overlay, files=files)
+    assert_same_values(fresh.load(segment), xr.load_dataset(f"results/ranks/{segment}"), 1e-10)
+    for rule in (block.rule, "fine_segment"):
+        assert [(job["cpus"], job["nodes"]) for job in submitted(slurm, rule)] == [("2", "2")]
 
 
 def test_one_rank_survives_scancel_and_retries_with_more_memory(slurm, fresh, finished):

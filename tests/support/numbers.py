@@ -22,6 +22,7 @@ CAMPAIGNS = {
         "calibration": {"filter": "box"},
         "ensembles": [RESIDUAL, {"name": "quiet", "cells": 16, "members": 2, "noise": "none"}],
     },
+    "regridded": {"fine": {"coarse_spin_up": {"cells": 16, "length_ett": 0.4}}, "ensembles": [RESIDUAL]},
     "filters": {
         "assimilations": [
             {"name": "letkf", "cells": 8, "members": 4, "free_members": 2, "stations": 3, "block_ett": 0.8},

@@ -1,8 +1,18 @@
 # The fine run: spin-up, then the record, each in segments that restart from one another.
 
-from saltflow.campaign.stages.fine import FineSegment, SpinUp
+from saltflow.campaign.stages.fine import FineSegment, Regrid, SpinUp
 
 if not plan.config.source:
+
+    # A move to the grid of a coarse spin-up, or back.
+    use rule stage as regrid with:
+        input:
+            campaign.inputs(Regrid),
+        output:
+            campaign.outputs(Regrid),
+        log:
+            campaign.log(Regrid),
+        priority: 1
 
     # One segment of the spin-up.
     use rule stage as spin_up with:

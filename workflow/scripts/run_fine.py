@@ -1,7 +1,7 @@
 """Advance the fine run by one segment, of the spin-up or of the record."""
 
 import math
-from collections import deque
+from functools import partial
 from pathlib import Path
 
 from saltflow.campaign.launch.job import run_job
@@ -11,28 +11,22 @@ from saltflow.model.fine import REMEDY, visit
 from saltflow.model.schedule import Schedule
 from saltflow.model.solver import Solver
 from saltflow.model.stability import Watch
-from saltflow.model.starting import regridded
 
 
 def main(settings: FineSettings, start: Path, previous: Path, output: Path, threads: int) -> None:
     schedule, first, last = Schedule(**settings["schedule"]), settings["first"], settings["last"]
-    basin, forcing = netcdf.read_basin(start), fine.read_variable(start, "forcing")
-    stress = truth.read_constants(start).get("stress", 0.0)
-    ratio = basin.cells / (cells := settings["cells"])
-    if ratio > 1:
-        basin, forcing = basin.coarser(cells), basin.resample(forcing, cells)
     solver = Solver(
-        basin=basin,
+        basin=netcdf.read_basin(start),
         engine=settings["engine"],
         damping=settings["damping"],
-        forcing=forcing,
-        vorticity=regridded(fine.read_variable(previous, "vorticity"), netcdf.read_basin(previous), basin),
+        forcing=partial(fine.read_variable, start, "forcing"),
+        vorticity=partial(fine.read_variable, previous, "vorticity"),
         threads=threads,
         beta=settings["beta"],
-        stress=stress if basin.is_channel else 0.0,  # the coarse coasts may close the way round
+        stress=truth.read_constants(start).get("stress", 0.0),
     )
     recording = first >= 0
-    stride = (last - first) / math.ceil((last - first) / ratio)  # the fine steps in one of this grid's
+    stride = (last - first) / math.ceil((last - first) / settings["coarsening"])  # the fine steps in one of this grid's
     watch = Watch(
         solver, stride * schedule.dt, first * schedule.dt, "the fine run" if recording else "the spin-up", REMEDY
     )
@@ -41,12 +35,12 @@ def main(settings: FineSettings, start: Path, previous: Path, output: Path, thre
     own_steps = visit(solver, watch, stride * schedule.dt, 0, stops)
     visited = ((first + round(step * stride), psi) for step, psi in own_steps)
     if solver.rank > 0:
-        deque(visited, maxlen=0)
-        _ = solver.vorticity  # gathering it takes every rank
+        fine.send_frames(stored, visited, solver.band)
+        solver.band.send(solver.band_vorticity)
         return
     with netcdf.create(output, fine.KIND, settings, solver.basin) as dataset:
-        fine.add_frames(dataset, schedule, stored, visited)
-        fine.add_state(dataset, solver.vorticity)
+        fine.add_frames(dataset, schedule, stored, visited, solver.band)
+        fine.add_state(dataset, solver.band_vorticity, solver.band)
         dataset.setncatts(substeps.attributes(watch))
     print(f"largest Courant number: {watch.largest_courant:.3f}; steps split: {watch.split_steps}")
 

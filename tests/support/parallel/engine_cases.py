@@ -10,22 +10,25 @@ from saltflow.model.stability import Watch
 
 
 def seas():
-    """Layers, channels and coasts, alone and together. Specks are too many for a capacitance matrix."""
+    """Layers, channels and coasts, alone and together. Specks have too long a shore for a capacitance matrix."""
     two, three = saltflow.Layers((1, 3), (0, 60, 0), (0.02, -0.01)), saltflow.Layers((1, 2, 4), (3, 90, 40, 10))
     wet = np.ones((10, 15), bool)
     wet[:3, 4:7] = wet[5:7, 9:11] = wet[6, [0, -1]] = False
-    specks, barred = np.ones((12, 16), bool), wet.copy()
+    specks, barred = np.ones((24, 32), bool), wet.copy()
     specks[2:-1:3, 1::3] = barred[:, 13] = False
+    close = np.ones((9, 11), bool)  # islands that one cell parts from each other, and from the walls
+    close[1, [0, 2, 4]] = close[3:8, 4] = False
     yield saltflow.Basin(9, 7 / 9, layers=saltflow.Layers((1,), (0, 100)))
     yield saltflow.Basin(12, 0.5, True)
     yield saltflow.Basin(13, 9 / 13, True, layers=two)
     yield saltflow.Basin(15, 10 / 15, False, wet, three)
     yield saltflow.Basin(15, 10 / 15, True, wet, three)
     yield saltflow.Basin(15, 10 / 15, True, barred)
-    yield saltflow.Basin(16, 0.75, True, specks, saltflow.Layers((1, 3), (0, 60, 0)))
+    yield saltflow.Basin(32, 0.75, True, specks, saltflow.Layers((1, 3), (0, 60, 0)))
+    yield saltflow.Basin(11, 9 / 11, True, close, saltflow.Layers((1, 3), (0, 60, 0)))
     yield saltflow.Basin(8, 7 / 8, open_edges=["south", "north", "west", "east"])
     yield saltflow.Basin(15, 10 / 15, False, wet, three, {"south": True, "west": True, "east": np.arange(10) < 4})
-    yield saltflow.Basin(16, 0.75, False, specks, open_edges=["north", "east"])
+    yield saltflow.Basin(32, 0.75, False, specks, open_edges=["north", "east"])
 
 
 def run_sea(basin, engine):

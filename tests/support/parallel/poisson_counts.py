@@ -1,81 +1,97 @@
-"""Counts what one Poisson solve costs each rank: mpiexec -n RANKS python poisson_counts.py CELLS [mesh]
+"""Counts what one solve costs each rank: mpiexec -n RANKS python poisson_counts.py CELLS
 
-With `mesh`, it is the Firedrake engine's own solve. Otherwise the ranks own blocks of vertices and need only PETSc.
-Rank 0 prints the largest counts of any rank as JSON.
+The ranks own bands of vertices, as in the Firedrake engine, and need only PETSc. Rank 0 prints as JSON, for each kind
+of basin, the largest counts of any rank.
 """
 
 import json
 import math
 import sys
+from collections import Counter
+from unittest.mock import patch
 
 import numpy as np
 
-CELLS, ON_MESH = int(sys.argv[1]), "mesh" in sys.argv
-del sys.argv[1:]
-if ON_MESH:
-    import firedrake  # noqa: F401  # it must be the one to start PETSc
+CELLS = int(sys.argv.pop())
 
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
+from scipy import sparse  # noqa: E402
 
-import saltflow  # noqa: E402
-from saltflow.model import elliptic  # noqa: E402
-from saltflow.model.engines import poisson  # noqa: E402
+from saltflow import Basin  # noqa: E402
+from saltflow.model.band import share  # noqa: E402
+from saltflow.model.engines import capacitance, poisson  # noqa: E402
+from saltflow.model.seas import inversion  # noqa: E402
 
-COMM = MPI.COMM_WORLD
-
-
-def own_vertices():
-    """This rank's solver, a vector to give it, and its vertices."""
-    if ON_MESH:
-        engine = saltflow.Solver(CELLS, "firedrake")._engine
-        return engine._modes[0].held, engine._modes[0].load, engine._space.vertices.owned
-    down, across = MPI.Compute_dims(COMM.size, 2)
-    band = np.array_split(np.arange((CELLS + 1) ** 2).reshape(CELLS + 1, -1), down)[COMM.rank // across]
-    vertices = np.array_split(band, across, axis=1)[COMM.rank % across].ravel()
-    load = PETSc.Vec().createMPI((len(vertices), None), comm=COMM)
-    return poisson.SineSolver(load, vertices, CELLS, CELLS, COMM), load, vertices
+COMM, SHIFT = MPI.COMM_WORLD, 0.01
 
 
-def count_calls(name, operations_in, tally):
+def basins():
+    y, x = (np.indices((CELLS, CELLS)) + 0.5) / CELLS
+    wet = (np.hypot(x - 0.3, y - 0.4) > 0.1) & (np.hypot(x - 0.7, y - 0.6) > 0.05) & (np.hypot(x - 0.5, y - 1) > 0.2)
+    return {"box": Basin(CELLS), "channel": Basin(CELLS, periodic=True), "coast": Basin(CELLS, 1, True, wet)}
+
+
+def counted(name, operations_in, tally):
     """PETSc does not see SciPy's arithmetic, so it is counted from the arrays that SciPy is given."""
     function = getattr(poisson, name)
 
-    def counted(*arguments, **options):
-        tally.append(operations_in(arguments[-1]))
+    def counting(*arguments, **options):
+        tally["operations"] += operations_in(arguments[-1])
         return function(*arguments, **options)
 
-    setattr(poisson, name, counted)
+    return patch.object(poisson, name, counting)
 
 
-def held_bytes(solver):
-    parts = [part for value in vars(solver).values() for part in (value if isinstance(value, tuple) else [value])]
-    arrays = [part.array_r if isinstance(part, PETSc.Vec) else part for part in parts]
-    return sum(array.nbytes for array in arrays if isinstance(array, np.ndarray))
+def held_bytes(part):
+    if isinstance(part, poisson.SineSolver | capacitance.CapacitanceSolver):
+        return held_bytes(tuple(vars(part).values()))
+    if isinstance(part, tuple):
+        return sum(map(held_bytes, part))
+    if sparse.issparse(part):
+        return held_bytes((part.data, part.indices, part.indptr))
+    return part.array_r.nbytes if isinstance(part, PETSc.Vec) else getattr(part, "nbytes", 0)
 
 
-def main():
-    PETSc.Log.begin()
-    solver, load, vertices = own_vertices()
-    whole, solution, operations = np.random.default_rng(0).standard_normal((CELLS + 1,) * 2), load.duplicate(), []
+def count(coasts):
+    rows = share(CELLS, COMM)
+    places = np.arange(coasts.free.size).reshape(coasts.free.shape)
+    vertices = places[rows.start : rows.stop + (rows.stop == CELLS), : coasts.width].ravel()
+    load, tally = PETSc.Vec().createMPI((len(vertices), None), comm=COMM), Counter()
+    if coasts.has_land:
+        mass = coasts.joined(coasts.mass).ravel()[vertices]
+        solver = capacitance.CapacitanceSolver(load, vertices, coasts, COMM, SHIFT, mass)
+        tally["operations"] += 2 * (solver._block.size + 2 * solver._probes.nnz + 2 * solver._islands.nnz)
+    else:
+        solver = poisson.SineSolver(load, vertices, CELLS, CELLS, COMM, SHIFT, coasts.periodic)
+    whole, solution = np.random.default_rng(0).standard_normal(places.shape), load.duplicate()
+    whole[:, coasts.width :] = 0
     load.array[:] = whole.ravel()[vertices]
     solution.set(0)
     solver.solve(load, solution)  # the first also sets up the scatters
-    count_calls("dst", lambda rows: 5 * CELLS * math.log2(2 * CELLS) * len(rows), operations)
-    count_calls("dpttrs", lambda values: 5 * len(values), operations)
-    with PETSc.Log.Event("counted solve") as event:
+    with (
+        counted("dst", lambda rows: 5 * CELLS * math.log2(2 * CELLS) * len(rows), tally),
+        counted("fft", lambda rows: 2.5 * CELLS * math.log2(CELLS) * len(rows), tally),
+        counted("dpttrs", lambda values: 5 * len(values), tally),
+        PETSc.Log.Event(f"counted solve {coasts.periodic} {coasts.has_land}") as event,
+    ):
         solver.solve(load, solution)
-    logged, exact = event.getPerfInfo(), elliptic.scale_modes(whole, 1 / elliptic.stiffness_eigenvalues(CELLS))
-    counts = {
-        "operations": sum(operations),
-        # PETSc counts a message at both its ends.
-        "messages": logged["numMessages"] / 2,
-        "bytes_sent": logged["messageLength"] / 2,
-        "bytes_held": held_bytes(solver),
-        "error": np.abs(solution.array_r - exact.ravel()[vertices]).max(initial=0) / np.abs(exact).max(),
-    }
-    if by_rank := COMM.gather(counts):
-        print(json.dumps({name: max(each[name] for each in by_rank) for name in counts}))
+    logged = event.getPerfInfo()
+    exact = COMM.bcast(None if COMM.rank else inversion.held(coasts, SHIFT)(whole))
+    by_rank = COMM.allgather(
+        {
+            "operations": tally["operations"],
+            # PETSc counts a message at both its ends.
+            "messages": logged["numMessages"] / 2,
+            "bytes_sent": logged["messageLength"] / 2,
+            "bytes_held": held_bytes(solver),
+            "error": np.abs(solution.array_r - exact.ravel()[vertices]).max(initial=0) / np.abs(exact).max(),
+        }
+    )
+    return {name: max(each[name] for each in by_rank) for name in by_rank[0]}
 
 
-main()
+PETSc.Log.begin()
+counts = {name: count(basin.coasts) for name, basin in basins().items()}
+if COMM.rank == 0:
+    print(json.dumps(counts))

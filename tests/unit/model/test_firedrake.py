@@ -4,7 +4,7 @@ import pytest
 from saltflow.campaign.stages.sizes import solve_traffic
 from saltflow.model import grid
 from support.parallel import engine_cases
-from support.ranks import poisson_counts, run_on
+from support.ranks import job_memory, poisson_counts, run_on
 
 pytestmark = pytest.mark.system
 
@@ -12,7 +12,7 @@ pytestmark = pytest.mark.system
 @pytest.fixture(scope="module")
 def by_ranks(tmp_path_factory):
     results = {}
-    for ranks in (1, 2, 3):
+    for ranks in (1, 2, 4):  # some basins have fewer rows than that
         output = tmp_path_factory.mktemp("firedrake") / "cases.npz"
         run_on(ranks, engine_cases.__file__, "firedrake", output)
         results[ranks] = dict(np.load(output))
@@ -36,20 +36,29 @@ def test_engines_agree_from_rough_fields_with_noise(by_ranks):
     assert_agree(by_ranks[1], engine_cases.run_cases("stencil")[1])
 
 
-@pytest.mark.parametrize("parallel", [2, 3])
+@pytest.mark.parametrize("parallel", [2, 4])
 def test_parallel_runs_agree_with_one_rank(by_ranks, parallel):
     assert_agree(by_ranks[1], by_ranks[parallel])
     assert np.array_equal(by_ranks[parallel]["given33"], by_ranks[parallel]["returned33"])
 
 
 def test_each_rank_does_less_as_ranks_are_added():
-    few, many = (poisson_counts(ranks, 97) for ranks in (4, 16))
-    for name in ("operations", "bytes_held"):
-        assert many[name] == pytest.approx(few[name] / 4, rel=0.02)
-    assert many["bytes_sent"] < few["bytes_sent"] / 2
-    for ranks, counts in ((4, few), (16, many)):
-        assert counts["error"] < 1e-12
-        assert (counts["messages"], counts["bytes_sent"]) == pytest.approx(solve_traffic(97, 97, ranks), rel=0.3)
+    few, many = (poisson_counts(ranks, 129) for ranks in (4, 16))
+    for kind, solves in (("box", 1), ("channel", 1), ("coast", 2)):
+        for name in ("operations", "bytes_held"):
+            assert many[kind][name] == pytest.approx(few[kind][name] / 4, rel=0.15)  # 9 rows for 33, at worst
+        assert many[kind]["bytes_sent"] < few[kind]["bytes_sent"] / 2
+        for ranks, counts in ((4, few[kind]), (16, many[kind])):
+            assert counts["error"] < 1e-12
+            traffic = counts["messages"] / solves, counts["bytes_sent"] / solves
+            assert traffic == pytest.approx(solve_traffic(129, 129, ranks), rel=0.15)
+
+
+def test_a_fine_jobs_memory_is_shared_evenly_between_its_ranks(tmp_path):
+    """Two layers with an island. A mesh built on rank 0, or a gathered field, would show in one rank or in all."""
+    (alone,), shared = ([rank["growth"] for rank in job_memory(ranks, tmp_path, 256)[0]] for ranks in (1, 4))
+    assert max(shared) < 0.3 * alone
+    assert max(shared) < 1.15 * min(shared)
 
 
 def test_the_direct_solver_of_0_1_0_still_solves():

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from saltflow.files import netcdf
+from saltflow.model.band import Band, Index
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array, to_corners
 from saltflow.model.schedule import Schedule
@@ -17,8 +18,11 @@ from saltflow.model.schedule import Schedule
 KIND = "fine run"
 
 
-def add_state(dataset: netcdf.Dataset, vorticity: Array) -> None:
-    """Only a source has open edges, and it is never restarted, so their frame is left out."""
+def add_state(dataset: netcdf.Dataset, vorticity: Array, band: Band | None = None) -> None:
+    """Of the whole basin, or of rank 0's `band`, to which the others `send` theirs.
+
+    Only a source has open edges, and it is never restarted, so their frame is left out.
+    """
     basin = netcdf.basin_of(dataset)
     for name, count in (("y", basin.rows), ("x", basin.cells)):
         centres = (np.arange(count) + 0.5) / basin.cells
@@ -26,9 +30,9 @@ def add_state(dataset: netcdf.Dataset, vorticity: Array) -> None:
     netcdf.add_coordinate(dataset, "triangle", [0, 1], "0 for the lower left triangle, 1 for the upper right")
     netcdf.add_coordinate(dataset, "corner", [0, 1, 2], "corner, anticlockwise from the right angle")
     dimensions = (*list(basin.axes)[:-2], "y_cell", "x_cell", "triangle", "corner")
-    netcdf.add(
-        dataset, "vorticity", dimensions, f"{netcdf.vorticity_name(basin)} at the end", basin.in_cells(vorticity)
-    )
+    variable = netcdf.add(dataset, "vorticity", dimensions, f"{netcdf.vorticity_name(basin)} at the end")
+    for place, values in band.received(vorticity) if band else [((...,), basin.in_cells(vorticity))]:
+        variable[place] = values
 
 
 def write_start(
@@ -40,27 +44,42 @@ def write_start(
 
 
 def add_frames(
-    dataset: netcdf.Dataset, schedule: Schedule, stored: Sequence[int], visited: Iterable[tuple[int, Array]]
+    dataset: netcdf.Dataset,
+    schedule: Schedule,
+    stored: Sequence[int],
+    visited: Iterable[tuple[int, Array]],
+    band: Band | None = None,
 ) -> None:
-    """Write the energy at every visited step, and the streamfunction at those in `stored`."""
+    """Write the energy at every visited step, and the streamfunction at those in `stored`.
+
+    With a `band`, this is rank 0, and the others call `send_frames`.
+    """
     position = {step: index for index, step in enumerate(stored)}
     if stored:
         netcdf.add_coordinate(dataset, "time", np.array(stored) * schedule.dt, "time since the end of spin-up")
         netcdf.add(dataset, "step", ("time",), "fine steps since the end of spin-up", stored, "i8")
         frames = netcdf.add(dataset, "streamfunction", ("time", ...), "streamfunction")
     energies, basin = {}, netcdf.basin_of(dataset)
+    band = band or Band(basin.coasts, basin.stack)
     for step, streamfunction in visited:
-        energies[schedule.ett(step)] = basin.energy(streamfunction)
-        if step in position:
-            frames[position[step]] = streamfunction
+        energies[schedule.ett(step)] = band.energy(streamfunction)
+        for place, values in band.received(streamfunction) if step in position else ():
+            frames[position[step], *place] = values
     netcdf.add_coordinate(dataset, "time_ett", list(energies))
     meaning = "kinetic and potential energy" if basin.layers else "kinetic energy"
     netcdf.add(dataset, "energy", ("time_ett",), meaning, list(energies.values()))
 
 
-def read_variable(path: Path, name: str) -> Array:
+def send_frames(stored: Sequence[int], visited: Iterable[tuple[int, Array]], band: Band) -> None:
+    for step, streamfunction in visited:
+        band.energy(streamfunction)
+        if step in stored:
+            band.send(streamfunction)
+
+
+def read_variable(path: Path, name: str, part: Index = (...,)) -> Array:
     with netcdf.read(path, KIND) as dataset:
-        return dataset[name][...]
+        return dataset[name][part]
 
 
 def read_fitted(start: Path) -> dict[str, float]:

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from saltflow.system.atomic import write_text
 
 ATTRIBUTE = "saltflow_stamp"
 _END_BYTES = 2**16
+_MOST_VALUES_READ = 2**17
 _PROVENANCE = (ATTRIBUTE, "history", "saltflow_version")
 
 
@@ -44,13 +46,25 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
 
 
+def _slabs(shape: tuple[int, ...], most: int) -> Iterator[tuple[Any, ...]]:
+    """Indices that cover an array in order, and each pick at most `most` values."""
+    if math.prod(shape) <= most:
+        yield (...,)
+    elif stride := most // math.prod(shape[1:]):
+        yield from ((slice(first, first + stride),) for first in range(0, shape[0], stride))
+    else:
+        yield from ((first, *rest) for first in range(shape[0]) for rest in _slabs(shape[1:], most))
+
+
 def _numbers_digest(group: Any) -> str:
     running = hashlib.sha256()
     group.set_auto_maskandscale(False)
     for name, variable in sorted(group.variables.items()):
         running.update(name.encode())
-        # A field at a time, so that memory stays flat.
-        for index in range(len(variable)) if variable.ndim > 2 and variable.size > 2**20 else [...]:
+        # A part at a time, so that memory stays flat. Chunks would be read again for each part of a field.
+        field = math.prod(variable.shape[variable.ndim > 2 :])
+        is_simple = variable.chunking() == "contiguous" and variable.dtype is not str
+        for index in _slabs(variable.shape, _MOST_VALUES_READ if is_simple else max(field, 2**20)):
             values = np.asarray(variable[index])
             running.update(repr(values.tolist()).encode() if values.dtype == object else values.tobytes())
     return running.hexdigest()[:20]

@@ -11,6 +11,7 @@ import numpy as np
 
 from saltflow.errors import InputError
 from saltflow.model import checks, elliptic, grid
+from saltflow.model.band import Band
 from saltflow.model.grid import Array
 from saltflow.model.layers import ONE_LAYER, Layers
 from saltflow.model.seas import coarsening, edges, fields, filters, inversion, places, rim, slopes, state
@@ -610,10 +611,7 @@ class Basin:
 
     def norm(self, corners: Array) -> float:
         """The exact L2 norm of the corner field `corners` over the water. Layers count by their thickness."""
-        if self.plain:
-            return grid.l2_norm(corners)
-        corners = state.with_current(self.coasts, self.in_cells(corners), 0.0)
-        return self._depth_mean(fields.squared_norms(self.coasts, corners)) ** 0.5
+        return grid.l2_norm(corners) if self.plain else Band(self.coasts, self.stack).norm(self.in_cells(corners))
 
     def norms(self, streamfunction: Array, vorticity: Array) -> Array:
         """The L2 norms of one flow, in the order of `NORMED_FIELDS`. `vorticity` is a corner field."""
@@ -631,7 +629,7 @@ class Basin:
 
     def energy(self, streamfunction: Array) -> float:
         """The `kinetic_energy` of one `streamfunction`, plus the potential energy of its interfaces."""
-        return self._across_layers(state.energy, streamfunction) if self.layers else self.kinetic_energy(streamfunction)
+        return Band(self.coasts, self.stack).energy(self._own(streamfunction))
 
     def rms_vorticity(self, streamfunction: Array) -> float:
         """Of the relative vorticity."""

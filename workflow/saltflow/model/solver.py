@@ -1,6 +1,6 @@
 """The damped, forced equations of one or more layers with transport noise, on either engine."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from saltflow.errors import InputError
 from saltflow.model import checks, formula, grid
+from saltflow.model.band import Band, Index
 from saltflow.model.basin import Basin
 from saltflow.model.engines.base import Engine, Options
 from saltflow.model.grid import Array
@@ -19,7 +20,7 @@ PRECISIONS = {"double": "float64", "single": "float32"}
 ENGINES = {"stencil": "saltflow.model.engines.stencil.engine", "firedrake": "saltflow.model.engines.firedrake"}
 
 
-Field = Array | str | Sequence[Array | str]
+Field = Array | str | Sequence[Array | str] | Callable[[Index], Array]
 
 
 def _dampings(damping: Any, count: int) -> tuple[float, ...]:
@@ -50,6 +51,8 @@ class Solver:
     - `vorticity`: the potential vorticity at the start, without `beta` y: a formula or `[y, x]` for all layers, one for
       each layer, or a corner field. With one layer between rigid lids, it is the relative vorticity.
     - `distributed`: under MPI, all ranks make the same calls and see whole arrays. If false, each has its own solver.
+      To spare memory, `forcing` and a corner field of `vorticity` may be functions, which return the part at a NumPy
+      index. A rank then asks only for its own band of rows.
 
     Fields come back as float64, and times are in time units. In a channel, the last column of a forcing or a starting
     vorticity is replaced by the first. Open edges start shut, with psi zero, until a `streamfunction` is set or `steer`
@@ -91,12 +94,6 @@ class Solver:
             raise InputError("stress needs a channel that water can go round; elsewhere the forcing holds all the wind")
         checks.one_of("engine", engine, ENGINES)
         checks.whole_number("threads", threads, 1)
-        self.forcing = self._vertex_field("forcing", forcing, below=0.0)
-        if not _is_corner_field(vorticity):
-            q = self._vertex_field("vorticity", vorticity, below=1.0)
-            vorticity = grid.to_corners(q)
-            if basin.open_edges:
-                vorticity = edges.framed(basin.coasts, vorticity, edges.held(np.zeros(q.shape), q))
         try:
             module = import_module(ENGINES[engine])
         except ModuleNotFoundError as error:
@@ -104,30 +101,60 @@ class Solver:
                 f"the {engine} engine needs the package {error.name}, which this Python lacks; "
                 "see 'Engines' in docs/python.md"
             ) from None
-        options = Options(self.beta, self.dtype, distributed, basin, self.stress)
-        self._engine: Engine = module.create(self.cells, self.dampings, self.forcing, threads, options)
-        self.vorticity = np.asanyarray(vorticity)
+        self.band = band = Band(basin.coasts, basin.stack, module.communicator(distributed))
+        self._whole_forcing = None
+        if callable(forcing):
+            self.band_forcing = self._vertex_field("forcing", forcing(band.vertices), 0.0, len(band.rows))
+        else:
+            self._whole_forcing = self._vertex_field("forcing", forcing, 0.0, self.rows)
+            self.band_forcing = np.ascontiguousarray(self._whole_forcing[band.vertices])
+        if callable(vorticity) and basin.open_edges:
+            vorticity = vorticity((...,))
+        if not callable(vorticity) and not _is_corner_field(vorticity):
+            q = self._vertex_field("vorticity", vorticity, 1.0, self.rows)
+            vorticity = grid.to_corners(q)
+            if basin.open_edges:
+                vorticity = edges.framed(basin.coasts, vorticity, edges.held(np.zeros(q.shape), q))
+        options = Options(self.beta, self.dtype, band, basin, self.stress)
+        self._engine: Engine = module.create(self.cells, self.dampings, self.band_forcing, threads, options)
+        if callable(vorticity):
+            shape = *basin.shape[:-2], len(band.rows), self.cells, 2, 3
+            self._engine.set_vorticity(checks.finite_array("vorticity", vorticity(band.corners), shape))
+        else:
+            self.vorticity = np.asanyarray(vorticity)
 
-    def _level_field(self, name: str, field: Any) -> Array:
+    def _level_field(self, name: str, field: Any, rows: int) -> Array:
         values = formula.evaluate(field, self.cells, self.height) if isinstance(field, str) else field
-        values = checks.finite_array(name, values, self.basin.shape[-2:])
+        values = checks.finite_array(name, values, (rows + 1, self.cells + 1))
         return np.hstack([values[:, :-1], values[:, :1]]) if self.basin.periodic else values
 
-    def _vertex_field(self, name: str, field: Any, below: float) -> Array:
+    def _vertex_field(self, name: str, field: Any, below: float, rows: int) -> Array:
         """A single field is the top layer's, and the others get `below` times it."""
         if not self.basin.layers:
-            return self._level_field(name, field)
+            return self._level_field(name, field, rows)
         count = self.basin.layer_count
         if isinstance(field, str) or not np.iterable(field) or all(np.ndim(each) == 1 for each in field):
-            return np.multiply.outer([1.0] + [below] * (count - 1), self._level_field(name, field))
+            return np.multiply.outer([1.0] + [below] * (count - 1), self._level_field(name, field, rows))
         if len(by_layer := list(field)) != count:
             raise InputError(f"{name} must be one formula or field, or one for each of the {count} layers")
-        return np.stack([self._level_field(name, each) for each in by_layer])
+        return np.stack([self._level_field(name, each, rows) for each in by_layer])
+
+    @property
+    def forcing(self) -> Array:
+        return self.band.whole(self.band_forcing) if self._whole_forcing is None else self._whole_forcing
+
+    @property
+    def band_vorticity(self) -> Array:
+        return self._engine.get_vorticity()
+
+    @property
+    def band_streamfunction(self) -> Array:
+        return self._engine.get_streamfunction()
 
     @property
     def rank(self) -> int:
         """This process's MPI rank; 0 when there is no MPI."""
-        return self._engine.rank
+        return self.band.rank
 
     @property
     def vorticity(self) -> Array:
@@ -136,7 +163,7 @@ class Solver:
         It is the potential vorticity, and also holds the circulation of each island and of a channel's walls, and
         the values on open edges with their rates of change.
         """
-        corners = self._engine.get_vorticity()
+        corners = self.band.whole(self.band_vorticity)
         return edges.framed(self.basin.coasts, corners, self.edges) if self.basin.open_edges else corners
 
     @vorticity.setter
@@ -144,7 +171,7 @@ class Solver:
         corners = checks.finite_array("vorticity", corners, self.basin.corner_shape)
         if self.basin.open_edges:
             self._engine.edges[:] = edges.in_frame(self.basin.coasts, corners)
-        self._engine.set_vorticity(np.ascontiguousarray(self.basin.in_cells(corners)))
+        self._engine.set_vorticity(np.ascontiguousarray(self.basin.in_cells(corners)[self.band.corners]))
 
     @property
     def edges(self) -> Array:
@@ -164,7 +191,7 @@ class Solver:
         self._engine.edges[:, edges.RATE] = 0
 
     def snapshot(self) -> Array:
-        """The state in the engine's own order, which is quicker to copy and `restore` than `vorticity`."""
+        """This rank's state in the engine's own order, which is quicker to copy and `restore` than `vorticity`."""
         return self.vorticity if self.basin.open_edges else self._engine.snapshot()
 
     def restore(self, snapshot: Array) -> None:
@@ -180,7 +207,7 @@ class Solver:
         Assign one that is constant along each coast to start from it. It comes back up to a constant in each layer.
         Open edges then hold its values.
         """
-        return self._engine.get_streamfunction()
+        return self.band.whole(self.band_streamfunction)
 
     @streamfunction.setter
     def streamfunction(self, psi: Array) -> None:

@@ -56,16 +56,16 @@ class Watch:
 
     def __init__(self, solver: Solver, dt: float, time: float, subject: str, remedy: str) -> None:
         self._solver, self._dt, self._subject, self._remedy = solver, dt, subject, remedy
-        basin = solver.basin
+        basin, band = solver.basin, solver.band
         gradients, self._dampings = (
             np.reshape(each, (*basin.shape[:-2], 1, 1))
             for each in (basin.stack.gradients(solver.beta), solver.dampings)
         )
         planetary = gradients * (basin.axes["y"] - solver.height / 2)[:, None]
         self._planetary_at_vertices = np.broadcast_to(planetary, basin.shape)
-        self._planetary = grid.to_corners(self._planetary_at_vertices) if gradients.any() else None
+        self._planetary = grid.to_corners(self._planetary_at_vertices[band.vertices]) if gradients.any() else None
         # Damping spares the planetary part, which makes it a source of potential vorticity.
-        self._forcing_norm = basin.norm(grid.to_corners(solver.forcing + self._dampings * planetary))
+        self._forcing_norm = band.norm(grid.to_corners(solver.band_forcing + self._dampings * planetary[band.vertices]))
         self._damping = _COURANT_PER_DAMPING * max(solver.dampings) * dt
         self._wave_steps = fastest_wave(basin, solver.beta) * dt / _ROSSBY_RADIANS
         self.largest_courant = 0.0  # of a whole step, with its noise
@@ -118,7 +118,7 @@ class Watch:
             solver.step(self._dt, noise)
             difference = solver.snapshot()
             difference -= split
-            if np.abs(difference, out=difference).max() <= SPLIT_TOLERANCE * max(split.max(), -split.min()):
+            if solver.band.largest(difference) <= SPLIT_TOLERANCE * solver.band.largest(split):
                 return
             solver.restore(split)
         self.split_steps += 1
@@ -148,9 +148,9 @@ class Watch:
             self._brought += duration * float(np.ravel(fluxes) @ basin.stack.shares)
 
     def _vorticity_norm(self) -> float:
-        vorticity = self._solver.basin.in_cells(self._solver.vorticity)
+        vorticity = self._solver.band_vorticity
         with np.errstate(all="ignore"):
-            return self._solver.basin.norm(vorticity if self._planetary is None else vorticity + self._planetary)
+            return self._solver.band.norm(vorticity if self._planetary is None else vorticity + self._planetary)
 
     def _stretching_norm(self) -> float:
         """Damping spares the stretching too."""
@@ -158,12 +158,12 @@ class Watch:
         if not basin.layers or not (damped := self._dampings[:, 0] * basin.layers.stretching).any():
             return 0.0
         with np.errstate(all="ignore"):
-            return basin.norm(grid.to_corners(mixed(damped, self._solver.streamfunction)))
+            return self._solver.band.norm(grid.to_corners(mixed(damped, self._solver.band_streamfunction)))
 
     def _round_off(self) -> float:
         """The state also holds a channel's current, which the norm leaves out, but for its rounding."""
         solver = self._solver
-        return _ROUND_OFF * float(np.finfo(solver.dtype).eps * np.abs(solver.vorticity).max())
+        return _ROUND_OFF * float(np.finfo(solver.dtype).eps) * solver.band.largest(solver.band_vorticity)
 
     def check(self, time: float) -> None:
         """Raise if the state at `time` has blown up, or if steps taken outside this watch broke the CFL limit."""

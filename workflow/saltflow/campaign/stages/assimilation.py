@@ -118,9 +118,10 @@ class FilterBlock(InBlocks):
         seconds += noise_seconds(plan, entry.cells, modes, steps)
         analysing = _ANALYSIS_SECONDS_PER_MB[plan.basin.plain]
         seconds += entry.ranks + len(times) * (0.02 + analysing * runs * one_mb) + 3e-5 * self.own.count
-        memory = entry.ranks * (entry.threads * (memory + 125 * one_mb) + 4 * plan.calibration_samples * one_mb)
+        memory = entry.threads * (memory + 125 * one_mb) + 4 * plan.calibration_samples * one_mb
+        # Only rank 0 holds all the members, but SLURM gives every rank the same.
         memory += 80 * members * one_mb + 0.05 * self.own.count / len(times)
-        return Cost(seconds, memory, members * one_mb * (6 + len(times) / 2))
+        return Cost(seconds, entry.ranks * memory, members * one_mb * (6 + len(times) / 2))
 
 
 def filter_blocks(plan: Plan, name: str) -> list[FilterBlock]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, spelt
-from saltflow.campaign.stages.sizes import field_mb, stepping
+from saltflow.campaign.stages.sizes import coast_set_up, field_mb, stepping
 from saltflow.campaign.stages.start import FineStart
 
 if TYPE_CHECKING:
@@ -30,6 +30,11 @@ class FineSettings(TypedDict):
     engine: str
     damping: float | list[float]
     beta: float
+    coarsening: float  # the fine grid's cells over this one's
+
+
+class RegridSettings(TypedDict):
+    cells: int
 
 
 def schedule_settings(plan: Plan) -> ScheduleSettings:
@@ -55,7 +60,11 @@ class _Segment(Job):
         return self.plan.config.fine.cells
 
     def inputs(self) -> Inputs:
-        return {"start": [FineStart(self.plan)], "previous": [self.previous()]}
+        plan, previous = self.plan, self.previous()
+        if (previous.cells if isinstance(previous, _Segment) else plan.config.fine.cells) != self.cells:
+            previous = Regrid(plan, self.index if isinstance(self, SpinUp) else plan.spin_up_segments)
+        start = FineStart(plan) if self.cells == plan.config.fine.cells else Regrid(plan, 0)
+        return {"start": [start], "previous": [previous]}
 
     def settings(self) -> FineSettings:
         plan, (first, last) = self.plan, self.steps()
@@ -69,6 +78,7 @@ class _Segment(Job):
             engine=plan.config.fine.engine,
             damping=plan.damping,
             beta=plan.beta,
+            coarsening=plan.config.fine.cells / self.cells,
         )
 
     def launch(self) -> Launch:
@@ -122,6 +132,32 @@ class FineSegment(_Segment):
     def cost(self) -> Cost:
         run = super().cost()
         return replace(run, disk_mb=run.disk_mb + self.plan.segment_frames * field_mb(self.plan))
+
+
+@dataclass(frozen=True)
+class Regrid(Job):
+    """The start of a leg of the spin-up, on that leg's grid."""
+
+    index: int
+
+    rule, script, revision = "regrid", "regrid_fine.py", 1
+    in_fine_folder = True
+
+    @property
+    def path(self) -> Path:
+        return self.plan.fine_folder / "regridded" / f"{spelt(self.index, '04')}.nc"
+
+    def inputs(self) -> Inputs:
+        return {"start": [FineStart(self.plan)], "previous": [before_spin_up(self.plan, self.index)]}
+
+    def settings(self) -> RegridSettings:
+        return RegridSettings(cells=self.plan.config.fine.cells if self.index else self.plan.spin_up_legs[0].cells)
+
+    def cost(self) -> Cost:
+        plan = self.plan
+        seconds, mb = coast_set_up(plan, plan.config.fine.cells)
+        whole = field_mb(plan)
+        return Cost(1 + whole + 2 * seconds, 200 + 40 * whole + 2 * mb, 7 * field_mb(plan, self.settings()["cells"]))
 
 
 def before_spin_up(plan: Plan, index: int) -> Job:

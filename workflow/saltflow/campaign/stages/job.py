@@ -13,7 +13,14 @@ if TYPE_CHECKING:
 
 # Settings that 0.1.0 lacked, each with the value that gives its numbers. At that value a key counts as absent, so
 # adding one here reruns nothing.
-ADDED_SETTINGS: dict[str, Any] = {"height": 1.0, "beta": 0.0, "precision": "double", "scales": None, "tracked": False}
+ADDED_SETTINGS: dict[str, Any] = {
+    "height": 1.0,
+    "beta": 0.0,
+    "precision": "double",
+    "scales": None,
+    "tracked": False,
+    "coarsening": 1.0,
+}
 
 # What a job reads, by the name of the script's argument: other jobs' outputs, or the user's own files.
 Inputs: TypeAlias = "dict[str, Sequence[Job | Path]]"

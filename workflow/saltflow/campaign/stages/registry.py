@@ -18,7 +18,7 @@ from saltflow.campaign.stages import (
 from saltflow.campaign.stages.job import Job, upstream_first
 
 _IN_ORDER: tuple[type[Job], ...] = (
-    *(start.FineStart, fine.SpinUp, fine.FineSegment, *export.STAGES),
+    *(start.FineStart, fine.Regrid, fine.SpinUp, fine.FineSegment, *export.STAGES),
     *(calibration.Truth, calibration.Displacements, calibration.Calibration, *analysis.STAGES),
     *(source_frames.SourceFrames, amplitude.FitFilterAmplitude),
     *(amplitude.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, merge.Merge),

@@ -15,7 +15,7 @@ SECONDS_PER_FLOP = 2.5e-11
 SHARE_OF_DOUBLE = {"double": 1.0, "single": 0.5}  # of the time and memory that arithmetic takes
 # Assumed, for a cluster's network.
 _SECONDS_PER_MESSAGE, _SECONDS_PER_BYTE = 5e-6, 5e-10
-_STAGES, _HALO_EXCHANGES, _MOST_NEIGHBOURS = 3, 4, 6
+_STAGES, _HALO_EXCHANGES, _MOST_NEIGHBOURS = 3, 4, 2
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ _ENGINES = {
 _FEW_ISLANDS, _SHORT_SHORE = 7, 40  # about where the stencil engine turns to a sparse factor
 # A coast is set up by a sparse factor for each layer, which SciPy makes. Its entries grow as n log n for n cells.
 _LAND_START_SECONDS, _FACTOR_SECONDS, _FACTOR_MB = 0.4, 6e-7, 1e-4
+_LAND_MAP_MB = 3e-5  # for each cell
 
 
 def field_mb(plan: Plan, cells: int | None = None) -> float:
@@ -47,10 +48,9 @@ def field_mb(plan: Plan, cells: int | None = None) -> float:
 
 def solve_traffic(cells: int, rows: float, ranks: int) -> tuple[float, float]:
     """The messages and bytes that a rank sends in one of Firedrake's Poisson solves."""
-    # To rows of vertices and back, a rank meets those along one side of the basin; to sine modes and back, all.
+    # From a band of rows to sine modes and back, a rank meets all the others.
     sharing = max(1, min(ranks, cells - 1, rows - 1))
-    messages = 2 * (sharing - 1) + 2 * min(ranks - 1, math.sqrt(ranks))
-    return messages, 4 * 8 * cells * rows / sharing * (1 - 1 / ranks)
+    return 2 * (sharing - 1), 2 * 8 * cells * rows / sharing * (1 - 1 / ranks)
 
 
 def step_seconds(engine: str, cells: int, height: float, ranks: int = 1, precision: str = "double") -> float:
@@ -58,9 +58,8 @@ def step_seconds(engine: str, cells: int, height: float, ranks: int = 1, precisi
     cost, rows = _ENGINES[engine], cells * height
     messages, sent = solve_traffic(cells, rows, ranks)
     messages += _HALO_EXCHANGES * min(ranks - 1, _MOST_NEIGHBOURS)
-    # A rank also assembles the ring of cells round its own.
-    own = cells * rows / ranks
-    work = (own + 4 * math.sqrt(own) * (1 - 1 / ranks)) * cost.step_seconds_per_cell * SHARE_OF_DOUBLE[precision]
+    # A rank also assembles a row of triangles on each side of its band.
+    work = cells * (math.ceil(rows / ranks) + 1 - 1 / ranks) * cost.step_seconds_per_cell * SHARE_OF_DOUBLE[precision]
     return cost.step_seconds + work + _STAGES * (messages * _SECONDS_PER_MESSAGE + sent * _SECONDS_PER_BYTE)
 
 
@@ -89,8 +88,9 @@ def stepping(
     cost, area = _ENGINES[engine], plan.basin.layer_count * cells**2 * plan.height
     step = _basin_factor(plan.basin, engine) * step_seconds(engine, cells, plan.height, ranks, precision)
     coast_seconds, coast_mb = coast_set_up(plan, cells)
-    seconds = ranks * (cost.start_seconds + coast_seconds + steps * step)
-    return seconds, ranks * (cost.base_mb + coast_mb + 20 * field_mb(plan, cells)) + cost.mb_per_cell * area
+    land_mb = 0.0 if plan.basin.wet is None else _LAND_MAP_MB * cells**2 * plan.height  # every rank has the whole map
+    seconds = ranks * (cost.start_seconds + steps * step) + coast_seconds
+    return seconds, ranks * (cost.base_mb + land_mb) + coast_mb + 20 * field_mb(plan, cells) + cost.mb_per_cell * area
 
 
 def noise_seconds(plan: Plan, cells: int, modes: float, steps: float) -> float:

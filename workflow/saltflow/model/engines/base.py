@@ -1,4 +1,7 @@
-"""What `Solver` needs of an engine. Arguments arrive checked, as C-ordered float64; noise may be float32."""
+"""What `Solver` needs of an engine. Arguments arrive checked, as C-ordered float64; noise may be float32.
+
+The forcing, the vorticity and the streamfunction are those of one rank's `Band`. Noise and frozen flows are whole.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -6,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
+from saltflow.model.band import Band
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 from saltflow.model.seas import edges
@@ -15,7 +19,7 @@ from saltflow.model.seas import edges
 class Options:
     beta: float = 0.0
     dtype: str = "float64"
-    distributed: bool = True
+    band: Band | None = None  # by default, a share of the rows among all of the engine's ranks
     basin: Basin | None = None  # by default, the plain box of the forcing's shape
     stress: float = 0.0
 
@@ -29,7 +33,7 @@ def sources_by_layer(
     """Each layer's damping, forcing, gradient of potential vorticity at rest, and stress on a channel's walls."""
     count = basin.layer_count
     dampings, stresses = np.broadcast_to(damping, count).tolist(), [stress] + [0.0] * (count - 1)
-    forcings = forcing.reshape(count, *basin.shape[-2:])
+    forcings = forcing.reshape(count, *forcing.shape[-2:])
     return zip(dampings, forcings, basin.stack.gradients(beta).tolist(), stresses, strict=True)
 
 
@@ -39,7 +43,6 @@ def edges_at_rest(basin: Basin) -> Array:
 
 
 class Engine(Protocol):
-    rank: int
     edges: Array  # steps move their values on; after writing to those, call `set_vorticity`
 
     def get_vorticity(self) -> Array:

@@ -13,8 +13,12 @@ from firedrake.assemble import get_assembler
 from mpi4py import MPI
 from scipy.linalg.blas import daxpy, dgemm
 
+from saltflow.model import grid
+from saltflow.model.band import Band
 from saltflow.model.basin import Basin
 from saltflow.model.engines.base import DEFAULT_OPTIONS, Options, edges_at_rest, sources_by_layer
+from saltflow.model.engines.capacitance import CapacitanceSolver, is_smaller_than_a_factor
+from saltflow.model.engines.mesh import triangulation
 from saltflow.model.engines.poisson import CoastSolver, SineSolver
 from saltflow.model.engines.turns import turn_to_make
 from saltflow.model.grid import CORNER_OFFSETS, Array
@@ -54,65 +58,44 @@ def stretching_form(psi: Any, test: Any, wet: Any) -> Any:
     return wet * psi * test * fd.dx(scheme="KMV", degree=1)
 
 
-class _Numbering:
-    """Moves values between distributed functions and the whole array, in which this rank has the places `owned`."""
-
-    def __init__(self, owned: Array, shape: tuple[int, ...], comm: Any) -> None:
-        self.owned, self._shape, self._comm = owned, shape, comm
-
-    def local(self, whole: Array) -> Array:
-        """`[layer, value]`."""
-        return whole.reshape(-1, np.prod(self._shape))[:, self.owned]
-
-    def gather(self, functions: Sequence[Any]) -> Array:
-        whole = np.zeros((len(functions), np.prod(self._shape)))
-        for layer, function in zip(whole, functions, strict=True):
-            layer[self.owned] = function.dat.data_ro
-            self._comm.Allreduce(MPI.IN_PLACE, layer)  # exact, as each value is on one rank
-        return whole.reshape(-1, *self._shape)
-
-
 def _positions(space: Any, expression: Any, cells: int) -> tuple[Array, Array]:
     """The (y, x) of a point for each owned degree of freedom, in cell widths."""
     y, x = (cells * fd.Function(space).interpolate(expression[along]).dat.data_ro for along in (1, 0))
     return y, x
 
 
-def _vertex_numbering(space: Any, basin: Basin) -> _Numbering:
-    y, x = np.rint(_positions(space, fd.SpatialCoordinate(space.mesh()), basin.cells)).astype(int)
-    return _Numbering(y * (basin.cells + 1) + x % basin.coasts.width, basin.shape[-2:], space.mesh().comm)
+def _vertex_places(space: Any, basin: Basin) -> Array:
+    """The place in `[y, x]` of each vertex that this rank owns, and then of each in its halo."""
+    y, x = np.rint(_positions(space, fd.SpatialCoordinate(space.mesh()), basin.cells))
+    places = fd.Function(space)
+    places.dat.data_wo[:] = y * (basin.cells + 1) + x % basin.coasts.width
+    return np.asarray(places.dat.data_ro_with_halos.astype(int))
 
 
-def _corner_numbering(space: Any, cells: int, rows: int) -> _Numbering:
+def _corner_places(space: Any, cells: int) -> tuple[Array, Array, Array, Array]:
+    """The row, the column, the triangle and the corner of each value that this rank owns."""
     mesh = space.mesh()
     centroids = fd.Function(fd.VectorFunctionSpace(mesh, "DG", 0)).interpolate(fd.SpatialCoordinate(mesh))
     (row, column), (dy, dx) = np.divmod(_positions(space, centroids, cells), 1.0)
     y, x = np.rint(_positions(space, fd.SpatialCoordinate(mesh), cells))
     triangle = (dx + dy > 1).astype(int)
     corner = (np.array(CORNER_OFFSETS)[triangle] == np.stack([y - row, x - column], -1)[:, None]).all(-1).argmax(-1)
-    shape = (rows, cells, 2, 3)
-    return _Numbering(
-        np.ravel_multi_index((row.astype(int), column.astype(int), triangle, corner), shape), shape, mesh.comm
-    )
+    return row.astype(int), column.astype(int), triangle, corner
 
 
 class _Space:
     """The mesh of the whole rectangle, land included, its elements, and the matrices that all layers share."""
 
-    def __init__(self, basin: Basin, comm: Any) -> None:
-        cells, rows, self.basin, self.comm = basin.cells, basin.rows, basin, comm
-        rectangle = partial(fd.PeriodicRectangleMesh, direction="x") if basin.periodic else fd.RectangleMesh
-        mesh = rectangle(cells, rows, 1.0, rows / cells, diagonal="left", comm=comm)
+    def __init__(self, basin: Basin, band: Band) -> None:
+        cells, self.basin, self.band, self.comm = basin.cells, basin, band, band.comm
+        mesh = fd.Mesh(triangulation(band, basin.coasts), comm=self.comm, distribution_parameters={"partition": False})
         self.continuous = fd.FunctionSpace(mesh, "CG", 1)
         self.broken = fd.FunctionSpace(mesh, "DG", 1, variant="equispaced")
-        self.vertices, self.corners = (
-            _vertex_numbering(self.continuous, basin),
-            _corner_numbering(self.broken, cells, rows),
-        )
-        row, column, triangle, corner = np.unravel_index(self.corners.owned, (rows, cells, 2, 3))
-        dy, dx = np.array(CORNER_OFFSETS)[triangle, corner].T
-        self.vertex_of_corner = (row + dy) * (cells + 1) + column + dx
-        self.coast = self.vertices.local(basin.coast)[0].astype(int)
+        self._places = _vertex_places(self.continuous, basin)
+        self.vertices = self._places[: self.continuous.dof_dset.size]
+        row, column, triangle, corner = _corner_places(self.broken, cells)
+        self.corners = (((row - band.rows.start) * cells + column) * 2 + triangle) * 3 + corner  # places in the band
+        self.coast = self.own(basin.coast)[0].astype(int)
         # Every edge off the rim belongs to a lower triangle.
         nodes = self.broken.cell_node_map().values
         counted = (triangle[nodes[:, 0]] == 0) | basin.coasts.is_open
@@ -122,12 +105,23 @@ class _Space:
         self.wet = fd.Function(fd.FunctionSpace(mesh, "DG", 0))
         self.wet.dat.data_wo[self.wet.cell_node_map().values[:, 0]] = basin.wet_cells[row, column][nodes[:, 0]]
 
-        phi, v, q = fd.TestFunction(self.continuous), fd.TestFunction(self.broken), fd.TrialFunction(self.broken)
+        phi, q = fd.TestFunction(self.continuous), fd.TrialFunction(self.broken)
         self.load_matrix = fd.assemble(-phi * q * fd.dx).petscmat
         # The triangles are congruent and each one's unknowns are consecutive, so one mass block serves all.
-        mass = fd.assemble(v * q * fd.dx).petscmat
-        first_triangle = range(mass.owner_range[0], mass.owner_range[0] + 3)
-        self.inverse_mass = np.linalg.inv(mass.getValues(first_triangle, first_triangle))
+        self.inverse_mass = np.linalg.inv((1 + np.eye(3)) / (24 * cells**2))
+
+    def own(self, whole: Array) -> Array:
+        """`[layer, vertex]`, from the vertex field of the whole basin."""
+        return whole.reshape(-1, self.basin.coast.size)[:, self.vertices]
+
+    def vertices_of_band(self, function: Any) -> Array:
+        field = np.zeros((len(self.band.rows) + 1, self.basin.cells + 1))
+        places = self._places - self.band.rows.start * field.shape[1]
+        inside = (places >= 0) & (places < field.size)
+        field.flat[places[inside]] = function.dat.data_ro_with_halos[inside]
+        if self.basin.periodic:
+            field[:, -1] = field[:, 0]
+        return field
 
     def total(self, values: Array) -> float:
         return self.comm.allreduce(float(values.sum()))
@@ -141,7 +135,7 @@ class _Rim:
     """Takes values on the rim, `[place]`, to this rank's vertices; see `seas.edges`."""
 
     def __init__(self, space: _Space) -> None:
-        coasts, owned = space.basin.coasts, space.vertices.owned
+        coasts, owned = space.basin.coasts, space.vertices
         sources, neighbours = edges.sources(coasts).ravel()[owned], edges.neighbours(coasts).reshape(-1, 4)[owned]
         self._given, self._sources = np.flatnonzero(sources >= 0), sources[sources >= 0]
         self._loaded, self._neighbours = np.nonzero(neighbours >= 0)[0], neighbours[neighbours >= 0]
@@ -168,29 +162,29 @@ class _Mode:
         self._solution.set(0)
         stiffness, stretching = fd.dot(fd.grad(phi), fd.grad(psi)) * fd.dx, stretching_form(psi, phi, space.wet)
         operator = stiffness + fd.Constant(eigenvalue) * stretching if eigenvalue else stiffness
-        self.held: SineSolver | CoastSolver
-        if basin.wet is None:
-            self.held = SineSolver(
-                self.load, space.vertices.owned, basin.cells, basin.rows, space.comm, shift, basin.periodic
-            )
-        else:
-            matrix, islands = (
-                fd.assemble(fd.derivative(operator, psi)).petscmat,
-                space.coast - basin.coasts.first_island,
-            )
-            self.held = CoastSolver(matrix, free, islands, basin.islands, space.comm)
 
         def assembled(form: Any, values: Array | float) -> Array:
             psi.dat.data_wo[:] = values
             return np.array(fd.assemble(form).dat.data_ro)
 
+        mass = assembled(stretching, basin.cells**2) if eigenvalue else np.zeros(len(free))
+        self.held: SineSolver | CapacitanceSolver | CoastSolver
+        if basin.wet is None:
+            self.held = SineSolver(
+                self.load, space.vertices, basin.cells, basin.rows, space.comm, shift, basin.periodic
+            )
+        elif is_smaller_than_a_factor(basin.coasts, space.comm.size):
+            self.held = CapacitanceSolver(self.load, space.vertices, basin.coasts, space.comm, shift, mass)
+        else:
+            matrix = fd.assemble(fd.derivative(operator, psi)).petscmat
+            self.held = CoastSolver(matrix, free, space.coast - basin.coasts.first_island, basin.islands, space.comm)
+
         # The transforms rely on the mesh being uniform, so hold the solve to the weak form for a rough load.
-        rough = np.sin(np.square(space.vertices.owned, dtype=float))
+        rough = np.sin(np.square(space.vertices, dtype=float))
         size = space.total(np.square(rough)) ** 0.5
         misfit = (assembled(operator, self._solve_held(rough)) - rough) * free
         if not np.abs(misfit).max(initial=0.0) <= _POISSON_TOLERANCE * size:
             raise RuntimeError("the solve does not invert this mesh's stiffness matrix")
-        mass = assembled(stretching, basin.cells**2) if eigenvalue else np.zeros(len(free))
         floating = [(space.coast == 1).astype(float)] * basin.coasts.is_channel
         self._lift = inversion.lift(
             self._solve_held, partial(assembled, stiffness), space.total, mass, shift, floating, basin.coasts
@@ -214,14 +208,14 @@ class _Layer:
     def __init__(self, space: _Space, number: int, sources: tuple[float, Array, float, float]) -> None:
         basin, self._space = space.basin, space
         self._damping, forcing, gradient, self._stress = sources
-        self._forcing, self.load = forcing.ravel()[space.vertex_of_corner], space.load_matrix.createVecLeft()
+        self._forcing, self.load = grid.to_corners(forcing).ravel()[space.corners], space.load_matrix.createVecLeft()
         self.q, self.psi, self.carrier = (
             fd.Function(space.broken),
             fd.Function(space.continuous),
             fd.Function(space.continuous),
         )
         speed = basin.stack.flow[number]
-        self.imposed = -speed / basin.cells * (space.vertices.owned // (basin.cells + 1)) if speed else 0.0
+        self.imposed = -speed / basin.cells * (space.vertices // (basin.cells + 1)) if speed else 0.0
         self.current = self._start_current = 0.0
         self._start = np.empty_like(self.q.dat.data_ro)  # kept, since fresh memory is slow to touch
         self._residual = fd.Cofunction(space.broken.dual())
@@ -259,11 +253,12 @@ class _Layer:
         # q = old * start + new * (q + dt * rate), in place and in as few passes over memory as BLAS allows
         q, new, damping = self.q.dat.data, 1 - old, 0.0 if frozen else self._damping
         by_cell, residual = q.reshape(-1, 3).T, self._residual.dat.data_ro.reshape(-1, 3).T
-        dgemm(new * dt, space.inverse_mass, residual, new * (1 - damping * dt), by_cell, overwrite_c=True)
-        if old:
-            daxpy(self._start, q, a=old)
-        if not frozen:
-            daxpy(self._forcing, q, a=new * dt)
+        if len(q):  # BLAS refuses a rank that has no rows
+            dgemm(new * dt, space.inverse_mass, residual, new * (1 - damping * dt), by_cell, overwrite_c=True)
+            if old:
+                daxpy(self._start, q, a=old)
+            if not frozen:
+                daxpy(self._forcing, q, a=new * dt)
         if is_channel:
             rate = 0.0 if frozen else self._stress - damping * self.current
             self.current = old * self._start_current + new * (self.current + dt * rate)
@@ -282,13 +277,15 @@ class FiredrakeEngine:
         damping: float | Sequence[float],
         forcing: Array,
         beta: float = 0.0,
-        comm: Any = MPI.COMM_WORLD,
+        band: Band | None = None,
         basin: Basin | None = None,
         stress: float = 0.0,
     ) -> None:
-        self._basin = basin = Basin.of(forcing, basin)
-        self._cells, self._space = cells, _Space(basin, comm)
-        self.rank: int = comm.rank
+        self._basin = basin = basin or Basin.of(forcing)
+        if band is None:
+            band = Band(basin.coasts, basin.stack, MPI.COMM_WORLD)
+            forcing = forcing[band.vertices]
+        self._cells, self._space = cells, _Space(basin, band)
         self._layers = [
             _Layer(self._space, *each) for each in enumerate(sources_by_layer(basin, damping, forcing, beta, stress))
         ]
@@ -334,12 +331,16 @@ class FiredrakeEngine:
             self.edges[:, edges.VALUE] += dt * self.edges[:, edges.RATE]
 
     def get_vorticity(self) -> Array:
-        corners = self._space.corners.gather([layer.q for layer in self._layers])
-        return corners if self._basin.layers else corners[0]
+        corners = np.empty((len(self._layers), len(self._space.corners)))
+        for layer, values in zip(self._layers, corners, strict=True):
+            values[self._space.corners] = layer.q.dat.data_ro
+        return corners.reshape(*self._basin.shape[:-2], len(self._space.band.rows), self._cells, 2, 3)
 
     def set_vorticity(self, corners: Array) -> None:
-        for layer, values in zip(self._layers, self._space.corners.local(corners), strict=True):
-            layer.q.dat.data_wo[:] = values
+        for layer, values in zip(
+            self._layers, corners.reshape(len(self._layers), len(self._space.corners)), strict=True
+        ):
+            layer.q.dat.data_wo[:] = values[self._space.corners]
         self._solve()
 
     def snapshot(self) -> Array:
@@ -349,17 +350,15 @@ class FiredrakeEngine:
         self.set_vorticity(snapshot)
 
     def get_streamfunction(self) -> Array:
-        psi = self._space.vertices.gather([layer.psi for layer in self._layers]).reshape(self._basin.shape)
-        if self._basin.periodic:
-            psi[..., -1] = psi[..., 0]
-        return psi
+        psi = np.stack([self._space.vertices_of_band(layer.psi) for layer in self._layers])
+        return psi if self._basin.layers else psi[0]
 
     def advance(self, dt: float, steps: int, noise: Array | None) -> None:
         for step in range(steps):
             self._step(dt, self._added_flows(noise, step, dt), frozen=False)
 
     def _local_flows(self, streamfunction: Array) -> list[Array]:
-        flows = self._space.vertices.local(streamfunction)
+        flows = self._space.own(streamfunction)
         return list(flows * (self._space.coast == OPEN_WATER) if self._basin.plain else flows)
 
     def _added_flows(self, noise: Array | None, step: int, dt: float) -> list[Array | float]:
@@ -409,11 +408,16 @@ def _one_job_compiles(comm: Any, forms: Any) -> Iterator[None]:
             warm.touch()
 
 
+def communicator(distributed: bool) -> Any:
+    return MPI.COMM_WORLD if distributed else MPI.COMM_SELF
+
+
 def create(
     cells: int, damping: float | Sequence[float], forcing: Array, _threads: int, options: Options = DEFAULT_OPTIONS
 ) -> FiredrakeEngine:
-    comm, basin = MPI.COMM_WORLD if options.distributed else MPI.COMM_SELF, Basin.of(forcing, options.basin)
+    comm, basin = options.band.comm if options.band else MPI.COMM_WORLD, options.basin or Basin.of(forcing)
     terms = basin.stack.gradients(options.beta), damping, basin.stack.coupling
-    kind = basin.periodic, basin.wet is None, basin.coasts.is_open
+    is_factorised = basin.wet is not None and not is_smaller_than_a_factor(basin.coasts, comm.size)
+    kind = basin.periodic, is_factorised, basin.coasts.is_open
     with _one_job_compiles(comm, [*kind, *(np.not_equal(each, 0).tolist() for each in terms)]):
-        return FiredrakeEngine(cells, damping, forcing, options.beta, comm, basin, options.stress)
+        return FiredrakeEngine(cells, damping, forcing, options.beta, options.band, basin, options.stress)

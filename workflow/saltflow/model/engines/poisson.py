@@ -1,7 +1,8 @@
 """The Firedrake engine's solves for one vertical mode, whose work and memory are shared between the ranks.
 
 On this mesh the stiffness matrix is the five-point stencil. Without land, each rank takes whole rows of vertices for a
-transform along x, and then whole waves for their tridiagonal systems along y. With land, MUMPS factorises the matrix.
+transform along x, and then whole waves for their tridiagonal systems along y. With land, `capacitance` builds on
+that; for a long shore on few ranks, the matrix is factorised instead.
 """
 
 from typing import Any
@@ -11,12 +12,9 @@ from petsc4py import PETSc
 from scipy.fft import dst, fft
 from scipy.linalg.lapack import dpttrf, dpttrs
 
+from saltflow.model.band import share
 from saltflow.model.engines.cholesky import Factor
 from saltflow.model.grid import Array
-
-
-def _share(count: int, comm: Any) -> Array:
-    return np.arange(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
 
 
 def _indices(values: Array) -> Any:
@@ -34,7 +32,8 @@ class SineSolver:
     ) -> None:
         first = 0 if periodic else 1
         self._periodic, self._width, height = periodic, cells - first, rows - 1
-        own_rows, own_modes = _share(height, comm), _share(self._width, comm)
+        own_rows = [row for row in share(rows, comm) if row]  # those of its band, so that none has to move
+        own_modes = np.array(share(self._width, comm), int)
         self._by_row = PETSc.Vec().createMPI((len(own_rows) * self._width, None), comm=comm)
         self._by_mode = PETSc.Vec().createMPI((len(own_modes) * height, None), comm=comm)
 

@@ -188,6 +188,10 @@ class StencilEngine:
         self._run(layout.FROZEN_FLOW, steps, dt, streamfunction)
 
 
+def communicator(_distributed: bool) -> None:
+    """It runs in one process."""
+
+
 def create(
     cells: int, damping: float | Sequence[float], forcing: Array, threads: int, options: Options = DEFAULT_OPTIONS
 ) -> StencilEngine:
