@@ -56,7 +56,7 @@ def test_each_rank_does_less_as_ranks_are_added():
 
 def test_a_fine_jobs_memory_is_shared_evenly_between_its_ranks(tmp_path):
     """Two layers with an island. A mesh built on rank 0, or a gathered field, would show in one rank or in all."""
-    (alone,), shared = ([rank["growth"] for rank in job_memory(ranks, tmp_path, 256)[0]] for ranks in (1, 4))
+    (alone,), shared = ([rank["growth"] for rank in job_memory(ranks, tmp_path, 512)[0]] for ranks in (1, 4))
     assert max(shared) < 0.3 * alone
     assert max(shared) < 1.15 * min(shared)
 

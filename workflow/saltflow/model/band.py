@@ -1,4 +1,4 @@
-"""The rows of a basin that one MPI rank holds, and the few things that need all the ranks. Without MPI, it is all rows."""
+"""The rows of a basin that one MPI rank holds, and what needs all the ranks. Without MPI, it is every row."""
 
 from collections.abc import Iterator
 from functools import cached_property

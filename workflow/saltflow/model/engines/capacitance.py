@@ -28,7 +28,7 @@ def shore_of(coasts: Coasts) -> Array:
 
 
 def is_smaller_than_a_factor(coasts: Coasts, ranks: int) -> bool:
-    """On each rank. MUMPS shares out about 3 n log2(n) numbers for n vertices, and keeps lists of all n on every rank."""
+    """On each rank. MUMPS shares out about 3 n log2(n) numbers for n vertices, but each rank lists all n."""
     vertices = coasts.free.size
     return len(shore_of(coasts)) ** 2 < vertices * (3 * math.log2(vertices) + 4 * ranks)
 
