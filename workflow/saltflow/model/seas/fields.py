@@ -1,5 +1,6 @@
 """Derivatives, means and norms that count the water alone. They treat every layer alike."""
 
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -8,6 +9,9 @@ from saltflow.model import elliptic, grid
 from saltflow.model.grid import Array
 from saltflow.model.seas import inversion, rim
 from saltflow.model.seas.coasts import OPEN_EDGE, Coasts
+
+# [vertex of a cell, corner]: the mass matrices of its two triangles, summed where they share a vertex
+_CELL_LOADS = grid.to_corners(np.eye(4).reshape(4, 2, 2)).reshape(4, 6) @ np.kron(np.eye(2), 1 + np.eye(3)) / 24
 
 
 def _in_water(coasts: Coasts, corners: Array) -> Array:
@@ -19,11 +23,65 @@ def vertex_mean(coasts: Coasts, corners: Array) -> Array:
     return coasts.joined(grid.sum_at_vertices(_in_water(coasts, corners))) / triangles
 
 
+def load(corners: Array) -> Array:
+    """The integral of a corner field against each vertex's basis function."""
+    *leading, rows, cells = corners.shape[:-2]
+    total = np.zeros((*leading, rows + 1, cells + 1))
+    by_cell = (_CELL_LOADS / cells**2 @ corners.reshape(-1, 6).T).reshape(2, 2, *leading, rows, cells)
+    for north, east in np.ndindex(2, 2):
+        total[..., north : north + rows, east : east + cells] += by_cell[north, east]
+    return total
+
+
+@lru_cache(maxsize=2)
+def _channel_mass(rows: int, cells: int) -> tuple[Array, Array]:
+    """With each row shifted by half a cell more, waves diagonalise the mass matrix: the shifts, and its values."""
+    along_x, row = 2 * np.pi * np.fft.rfftfreq(cells)[:, None], np.arange(1, rows)
+    eigenvalues = 1 / 2 + np.cos(along_x) / 6 + np.cos(along_x / 2) * np.cos(np.pi * row / rows) / 3
+    return np.exp(0.5j * along_x * row), eigenvalues
+
+
+def _of_load_in_channel(averages: Array) -> Array:
+    cells, rows = grid.cells_of(averages), grid.rows_of(averages)
+    shifts, eigenvalues = _channel_mass(rows, cells)
+    waves = np.fft.rfft(averages[..., 1:-1, :-1]).swapaxes(-1, -2) * shifts.conj()
+    parts = elliptic.sine_transform(np.stack([waves.real, waves.imag]), 0.5 / rows) / eigenvalues
+    waves.real, waves.imag = elliptic.sine_transform(parts, 1.0)
+    field = np.zeros(averages.shape)
+    field[..., 1:-1, :-1] = np.fft.irfft((waves * shifts).swapaxes(-1, -2), cells)
+    field[..., -1] = field[..., 0]
+    return field
+
+
+def of_load(coasts: Coasts, averages: Array) -> Array:
+    """The field, zero outside open water, whose load there is these `averages` times the area of a cell."""
+    if coasts.periodic and not coasts.has_land:
+        return _of_load_in_channel(averages)
+    # Rows are laid end to end, so that every operation is one pass over unbroken memory.
+    lapped = np.arange(-1, coasts.cells + 1) % coasts.width
+    target = np.take(averages * coasts.free, lapped, axis=-1)
+    shape, width = target.shape, len(lapped)
+    weights = np.broadcast_to(coasts.free[:, lapped] / 12, shape).ravel()
+
+    def mass(q: Array) -> Array:
+        # Sums of two along each of the mesh's three directions give the six neighbours, and twice the centre.
+        sums = q[:-1] + q[1:]
+        sums = sums[:-width] + sums[width:]
+        result = 4 * q
+        result[width:-width] += sums[: 1 - width] + sums[width - 1 :]
+        result *= weights
+        if coasts.periodic:
+            result[::width], result[width - 1 :: width] = result[width - 2 :: width], result[1::width]
+        return result
+
+    return inversion.inverse(mass, 0.25, 1.0, target.ravel()).reshape(shape)[..., 1:]
+
+
 def squared_norms(coasts: Coasts, corners: Array) -> Array:
     """The exact integral over the water of the square of each corner field."""
-    corners = _in_water(coasts, corners)
-    by_triangle = np.square(corners).sum(axis=-1) + np.square(corners.sum(axis=-1))
-    return by_triangle.sum(axis=(-3, -2, -1)) / (24 * coasts.cells**2)
+    triangles = np.asarray(_in_water(coasts, corners), float).reshape(*corners.shape[:-4], -1, 3)
+    values, sums = triangles.reshape(*corners.shape[:-4], -1), triangles @ np.ones(3)
+    return (np.einsum("...i,...i", values, values) + np.einsum("...i,...i", sums, sums)) / (24 * coasts.cells**2)
 
 
 def velocity(coasts: Coasts, psi: Array, along_walls: bool) -> tuple[Array, Array]:

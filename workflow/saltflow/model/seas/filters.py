@@ -10,17 +10,24 @@ from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from saltflow.model.grid import Array
+from saltflow.model.layers import MOST_LAYERS
 from saltflow.model.seas import edges, inversion
 from saltflow.model.seas.coasts import Coasts
+from saltflow.model.seas.inversion import Operator
 from saltflow.model.waves import Waves, box_weights
 
 _AXES = (0, 1), (1, 0)
 # Minus the second difference scales a wave of k radians a cell by s = 4 sin^2(k / 2). These are power series in s.
 _SQUARED_WAVENUMBER = 0, 1, 1 / 12, 1 / 90, 1 / 560
 _INVERSE_BOX = 1, 1 / 24, 3 / 640, 5 / 7168  # (k / 2) / sin(k / 2)
-_LARGEST_S = 4
+_LARGEST_FACTOR = {  # at s = 4
+    "helmholtz": 1 + 2 * float(polyval(4, _SQUARED_WAVENUMBER)),
+    "box": float(polyval(4, _INVERSE_BOX)),
+}
+_MOST_FACTORISED = 2**15  # vertices, whose factors take some 200 MB
 
 
 @lru_cache(maxsize=8)
@@ -43,15 +50,54 @@ def _difference(coasts: Coasts, axis: tuple[int, int], field: Array) -> Array:
     return result
 
 
-def _series(coasts: Coasts, terms: tuple[float, ...], axis: tuple[int, int], field: Array) -> Array:
+def _differences(coasts: Coasts) -> list[Operator]:
+    return [partial(_difference, coasts, axis) for axis in _AXES]
+
+
+def _series(terms: tuple[float, ...], difference: Operator, field: Array) -> Array:
     total = terms[-1] * field
     for term in terms[-2::-1]:
-        total = term * field + _difference(coasts, axis, total)
+        total = term * field + difference(total)
     return total
 
 
-def _sharpened(coasts: Coasts, psi: Array) -> Array:
-    return psi + sum(_series(coasts, _SQUARED_WAVENUMBER, axis, psi) for axis in _AXES)
+def _sharpened(differences: list[Operator], psi: Array) -> Array:
+    return psi + sum(_series(_SQUARED_WAVENUMBER, difference, psi) for difference in differences)
+
+
+def _factors(kind: str, differences: list[Operator]) -> list[Operator]:
+    """Those whose product undoes the smoothing."""
+    if kind == "helmholtz":
+        return [partial(_sharpened, differences)]
+    return [partial(_series, _INVERSE_BOX, difference) for difference in differences]
+
+
+@lru_cache(maxsize=2)
+def _factorised(coasts: Coasts, kind: str) -> list[Operator]:
+    """The inverses of the `_factors`, for fields that are zero on the outer coasts."""
+    from scipy import sparse
+
+    numbers = inversion.unknowns(coasts, True) + 1
+    distinct, count = np.s_[:, : coasts.width], numbers.max() + 1
+
+    def picking(picked: Array) -> Any:
+        """`[vertex, unknown]`. Number 0 is none."""
+        return sparse.eye_array(count, format="csr")[picked.ravel()][:, 1:]
+
+    own, spread = picking(numbers[distinct]), picking(numbers)
+    means, identity = own.T / own.sum(axis=0)[:, None], sparse.eye_array(count - 1)
+    differences = []
+    for north, east in _AXES:
+        sides = sum(picking(coasts.beside(numbers, way * north, way * east)[distinct]) for way in (1, -1))
+        differences.append((2 * identity - means @ sides).dot)
+
+    def inverse(factor: Operator) -> Operator:
+        # `solve_with` sums a field over each unknown's vertices.
+        matrix = (spread.T @ spread @ factor(identity)).tocsc()
+        factors = sparse.linalg.splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        return partial(inversion.solve_with, spread, factors)
+
+    return [inverse(factor) for factor in _factors(kind, differences)]
 
 
 def _scaled(coasts: Coasts, psi: Array, factors: Array) -> Array:
@@ -100,9 +146,9 @@ def deconvolve(coasts: Coasts, psi: Array, kind: str) -> Array:
     if _has_waves(coasts):
         return _scaled(coasts, psi, 1 / _waves(coasts).continuous_response(kind))
     psi = np.asarray(psi, float)
-    if kind == "helmholtz":
-        return _sharpened(coasts, psi)
-    return _series(coasts, _INVERSE_BOX, _AXES[0], _series(coasts, _INVERSE_BOX, _AXES[1], psi))
+    for factor in reversed(_factors(kind, _differences(coasts))):
+        psi = factor(psi)
+    return psi
 
 
 @_sparing_the_edges
@@ -110,12 +156,12 @@ def reconvolve(coasts: Coasts, psi: Array, kind: str) -> Array:
     if _has_waves(coasts):
         return _scaled(coasts, psi, _waves(coasts).continuous_response(kind))
     psi = np.asarray(psi, float)
-    if kind == "helmholtz":
-        largest = 1 + 2 * np.polynomial.polynomial.polyval(_LARGEST_S, _SQUARED_WAVENUMBER)
-        factors = [partial(_sharpened, coasts)]
+    factors = _factors(kind, _differences(coasts))
+    # Factorising pays for itself on an ensemble, but not on one flow.
+    if psi.size > MOST_LAYERS * coasts.free.size and coasts.free.sum() <= _MOST_FACTORISED:
+        inverses = _factorised(coasts, kind)
     else:
-        largest = np.polynomial.polynomial.polyval(_LARGEST_S, _INVERSE_BOX)
-        factors = [partial(_series, coasts, _INVERSE_BOX, axis) for axis in _AXES]
-    for factor in factors:
-        psi = psi + inversion.inverse(factor, 1.0, float(largest), psi - factor(psi))
+        inverses = [partial(inversion.inverse, factor, 1.0, _LARGEST_FACTOR[kind]) for factor in factors]
+    for factor, inverse in zip(factors, inverses, strict=True):
+        psi = psi + inverse(psi - factor(psi))
     return psi

@@ -58,7 +58,7 @@ def circulation(coasts: Coasts, state: Array) -> Array:
 def _solve_open(coasts: Coasts, layers: Layers, state: Array) -> Array:
     modes, psi = layers.modes, edges.in_frame(coasts, state)[..., edges.VALUE, edges.PSI, :]
     given = edges.spread(coasts, psi)
-    loads = mixed(modes.of_layers, -inversion.load_of(edges.inside(coasts, state)) - inversion.stiffness(given))
+    loads = mixed(modes.of_layers, -fields.load(edges.inside(coasts, state)) - inversion.stiffness(given))
     by_mode = [
         inversion.held(coasts, eigenvalue / coasts.cells**2)(loads[..., mode, :, :])
         for mode, eigenvalue in enumerate(modes.eigenvalues)
@@ -70,7 +70,7 @@ def solve(coasts: Coasts, layers: Layers, state: Array) -> Array:
     if coasts.is_open:
         return _solve_open(coasts, layers, state)
     modes = layers.modes
-    loads, currents = mixed(modes.of_layers, -inversion.load_of(state)), current_of(coasts, state) @ modes.of_layers.T
+    loads, currents = mixed(modes.of_layers, -fields.load(state)), current_of(coasts, state) @ modes.of_layers.T
     by_mode = [
         inversion.solve(coasts, eigenvalue / coasts.cells**2, loads[..., mode, :, :], currents[..., mode])
         for mode, eigenvalue in enumerate(modes.eigenvalues)
@@ -118,23 +118,20 @@ def vorticity_of(
     coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, inflow: Array | None = None
 ) -> Array:
     """The continuous potential vorticity that fits `psi` at each vertex in open water. It is zero inland."""
-
-    def mass(q: Array) -> Array:
-        ring = coasts.around(q) + coasts.beside(q, 1, -1) + coasts.beside(q, -1, 1)
-        return (q / 2 + ring / 12) * coasts.free
-
     first = _local_vorticity(coasts, layers, psi, reaching_walls) * coasts.water
     if inflow is not None:
         first = np.where(coasts.of_vertices == OPEN_EDGE, inflow, first)
-    return first + inversion.inverse(mass, 0.25, 1.0, first * coasts.free - mass(first))
+    ring = coasts.around(first) + coasts.beside(first, 1, -1) + coasts.beside(first, -1, 1)
+    return first + fields.of_load(coasts, first / 2 - ring / 12)
 
 
 def state_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, inflow: Array | None) -> Array:
     psi = levelled(coasts, layers, psi)
-    state = grid.to_corners(vorticity_of(coasts, layers, psi, reaching_walls, inflow)) * coasts.wet[..., None, None]
+    state = grid.to_corners(vorticity_of(coasts, layers, psi, reaching_walls, inflow))
+    state[..., ~coasts.wet, :, :] = 0
     # What the equation of each coast lacks is its circulation.
     stretching = mixed(layers.stretching, psi) * coasts.mass / coasts.cells**2
-    wanted = -_by_coast(coasts, coasts.of_vertices, inversion.stiffness(psi) + stretching + inversion.load_of(state))
+    wanted = -_by_coast(coasts, coasts.of_vertices, inversion.stiffness(psi) + stretching + fields.load(state))
     islands = coasts.of_cells >= coasts.first_island
     owners = coasts.of_cells[islands]
     state[..., islands, :, :] = (wanted[..., owners] * coasts.cells**2 / np.bincount(owners)[owners])[..., None, None]
