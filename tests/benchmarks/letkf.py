@@ -54,14 +54,15 @@ def replaying(team):
 def dappers_seconds(states, predicted, seen, half_width):
     """The same members, observations, nodes and tapers. DAPPER gives a cell its nearest node's weights."""
     patches, variances = Patches(seen.x, seen.y, half_width, saltflow.Basin(CELLS)), np.square(seen.error_std)
-    side = round(len(patches.tapers) ** 0.5)
+    tapers = patches.tapers.toarray()
+    side = round(len(tapers) ** 0.5)
     node_y, node_x = np.indices((side, side)).reshape(2, -1, 1) / (side - 1)
     nearest = np.rint((np.arange(CELLS) + 0.5) / CELLS * (side - 1)).astype(int)
     domain = np.repeat(side * nearest[:, None] + nearest, 6)
     problem = {"states": states, "predicted": predicted, "values": seen.value, "variances": variances}
     distances = np.hypot(node_x - seen.x, node_y - seen.y)
     theirs = ask_dapper(**problem, distances=distances, half_width=half_width, domain_of_value=domain)
-    ours = letkf.analyse(**problem | {"states": states[:, ::50]}, domains=letkf.Parts(patches.tapers, domain[::50]))
+    ours = letkf.analyse(**problem | {"states": states[:, ::50]}, domains=letkf.Parts(tapers, domain[::50]))
     np.testing.assert_allclose(ours, theirs["local"][:, ::50], atol=1e-7)
     return fastest(lambda: letkf.analyse(**problem, domains=patches)), float(theirs["seconds"])
 

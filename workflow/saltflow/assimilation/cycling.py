@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
+from functools import cached_property
 
 import numpy as np
 
-from saltflow.assimilation import lags, sea_level, twin
+from saltflow.assimilation import lags, limits, sea_level, twin
 from saltflow.assimilation.climate import Climate, first_truths
 from saltflow.assimilation.core import letkf, particle
 from saltflow.assimilation.flow import Flow, Glance, Task
@@ -43,6 +44,11 @@ class Cycler:
     team: Team
     representation: Array | None = None  # variances measured on a fine run, as in `twin`
 
+    @cached_property
+    def _usual_waves(self) -> Array:
+        basin = self.flow.basin
+        return self.climate.mean if basin.plain else basin.waves.on_vertices(self.climate.mean)
+
     def _random(self, cycle: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=(_STREAM, cycle)))
 
@@ -55,7 +61,10 @@ class Cycler:
 
         `analysis_ett` is the last time in each one's window. Without it, each time is a window.
         """
-        for window in windows.slices(observations.time_ett if analysis_ett is None else analysis_ett):
+        times = observations.time_ett if analysis_ett is None else analysis_ett
+        if self.settings.method != "none":
+            limits.check(observations, times, self.flow.basin.cells, self.flow.height, self.settings.average)
+        for window in windows.slices(times):
             yield (cycle := self._cycle(state, observations[window]))
             state = cycle.state
 
@@ -80,7 +89,8 @@ class Cycler:
         if first < time:
             members = np.hstack([members, np.zeros((count, len(batch)))])
             glances = lags.glances(self.flow, batch, start, legs, self.flow.steps(duration))
-        paths = particle.Paths(members, np.zeros((count, 0)), members)
+        # An analysis may change the ends in place.
+        paths = particle.Paths(members, np.zeros((count, 0)), members if legs else members.copy())
 
         def step(states: Array, normals: Array) -> Array:
             pairs = zip(states, normals, strict=True)
@@ -117,13 +127,14 @@ class Cycler:
     def _letkf(
         self,
         members: Array,
+        waves: Array,
         batch: Observations,
         predicted: Array,
         towards: Nudging,
         tuning: Tuning,
         since_ett: float,
         random: np.random.Generator,
-    ) -> tuple[Array, dict[str, float]]:
+    ) -> tuple[Array, Array, dict[str, float]]:
         settings, flow, used, size = self.settings, self.flow, towards.used, 0.0
         half_width = settings.half_width or tuning.half_width(self.climate.eddy_length, flow.height, len(members))
         spread = predicted.var(axis=0, ddof=1)
@@ -133,15 +144,22 @@ class Cycler:
         # Local weights on the vorticity of unrelated flows make far-reaching currents that no station asked for.
         if settings.nudging and (since_ett > _ADRIFT_ETT or tuning.surprise > _ADRIFT_SURPRISE):
             members, size = towards.apply(members, predicted, random, _ADRIFT_SIZE)
-        if not size:
-            lags_at = (batch.x, batch.y) if members.shape[1] > flow.value_count else None
-            patches: letkf.Domains = (
-                Patches(used.x, used.y, half_width, flow.basin, lags_at)
-                if flow.basin.plain
-                else SeaPatches(flow, used, half_width, lags_at)
-            )
-            members = letkf.analyse(members, predicted, used.value, towards.variances, patches, relaxation=relaxation)
-        return members, {"half_width": half_width, "relaxation": relaxation, "model_error": size}
+        found = {"half_width": half_width, "relaxation": relaxation, "model_error": size}
+        if size:
+            return members, flow.waves(members), found
+        lags, evidence = members[:, flow.value_count :], (predicted, used.value, towards.variances)
+        if flow.basin.plain:
+            patches = Patches(used.x, used.y, half_width, flow.basin, (batch.x, batch.y) if lags.size else None)
+            members = letkf.analyse(members, *evidence, patches, relaxation=relaxation)
+            return members, flow.waves(members), found
+        sea = SeaPatches(flow, used, half_width)
+        changes = letkf.changes(*evidence, sea.tapers, relaxation)
+        increments = sea.increments(changes, waves if settings.deconvolve else flow.solve(members))
+        flow.add(members, increments)
+        if lags.size:
+            members[:, flow.value_count :] += sea.lag_increments(changes, lags, batch.x, batch.y)
+        # The solve is linear, so it need not be done again.
+        return members, waves + flow.unsmoothed(flow.basin.levelled(flow.basin.enclosed(increments))), found
 
     def _observer(self, batch: Observations, kept: Array, means: Means) -> Callable[[Array], Array]:
         stations = self.flow.reading(batch[kept])
@@ -206,10 +224,11 @@ class Cycler:
             towards = Nudging(flow, self.climate, means.observations, means.variances)
             predicted = means.of(prior[:, kept])
             if settings.method == "letkf":
-                members, found = self._letkf(members, batch, predicted, towards, tuning, since, random)
+                members, waves, found = self._letkf(members, waves, batch, predicted, towards, tuning, since, random)
             else:
                 members, found = self._particle(paths, step, self._observer(batch, kept, means), towards, random)
-            posterior = on_datum(read := stations.read(waves := flow.waves(members)) + self._lags(members))
+                waves = flow.waves(members)
+            posterior = on_datum(read := stations.read(waves) + self._lags(members))
             if settings.method == "letkf" and settings.nudging and not found["model_error"]:
                 members, found["model_error"] = towards.apply(members, means.of(posterior[:, kept]), random)
                 if found["model_error"]:
@@ -230,7 +249,7 @@ class Cycler:
             "forecast_spread": prior.std(axis=0, ddof=1),
             "analysis": posterior.mean(axis=0),
             "analysis_spread": posterior.std(axis=0, ddof=1),
-            "climate": on_datum(stations.read(self.climate.mean)),
+            "climate": on_datum(stations.read(self._usual_waves)),
             "datum": (posterior - read).mean(axis=0),
             "representation_std": np.sqrt(math.exp(state.tuning.error) * representation),
         }

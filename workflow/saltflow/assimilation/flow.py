@@ -1,7 +1,8 @@
 """The stochastic coarse model as a filter sees it.
 
 A state is one row: the corner vorticity, then the amplitude of each noise mode if the noise is correlated. `waves` are
-the coefficients of the unsmoothed streamfunction in the basin's waves, which is what instruments measure.
+the coefficients of the unsmoothed streamfunction, which is what instruments measure. In the plain box those are of
+sines. Other basins solve for the vertices and are read there, so their coefficients are the vertices' values.
 """
 
 import math
@@ -17,11 +18,12 @@ from saltflow.ensemble.noise import correlated_increments, drive
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 from saltflow.model.physics import ETT, Physics, steps_to_cover
+from saltflow.model.seas.vertices import Vertices
 from saltflow.model.stability import STEPS_BETWEEN_CHECKS, Watch
 from saltflow.model.waves import Stations
 from saltflow.observations.records import VARIABLES, Observations
 
-_VALUES_IN_CACHE = 2**14  # outside the plain box, a state takes many passes over its streamfunction
+_VALUES_IN_CACHE = 2**15  # outside the plain box, a state takes many passes over its streamfunction
 _REMEDY = "Lower the step_scale or the filter's amplitude, or check the observations' units and errors."
 
 
@@ -46,7 +48,12 @@ class Flow:
         return self.corner_count + (self.normals_shape(1.0)[2] if self.method.noise == "correlated" else 0)
 
     def stations(self, x: Array, y: Array, variable: Array, layer: Array | int = 0) -> Stations:
-        return stations_in(self.basin, x, y, variable, self.height, layer)
+        """They read `waves`."""
+        basin = self.basin
+        if basin.plain:
+            return stations_in(basin, x, y, variable, self.height, layer)
+        basis = Vertices(basin.rows, basin.cells, basin.periodic, coasts=basin.coasts, layers=basin.layers)
+        return basis.stations(x, y, *_velocities(variable), self.height, layer)
 
     def reading(self, seen: Observations) -> Stations:
         return self.stations(seen.x, seen.y, seen.variable, seen.layer)
@@ -59,17 +66,21 @@ class Flow:
         draws = {"none": 0, "white": 1, "correlated": 2}[self.method.noise]
         return self.steps(duration_ett), draws, len(self.modes.eigenvalues) if self.modes else 0
 
-    def vorticity(self, streamfunctions: Array) -> Array:
-        """The leading values of the states that have these. Nothing flows in through their open edges."""
-        pieces = 1 if self.basin.plain else min(len(streamfunctions), 1 + streamfunctions.size // _VALUES_IN_CACHE)
-        parts = np.array_split(streamfunctions, pieces)
-        inflows = (np.zeros(part.shape) if self.basin.open_edges else None for part in parts)
-        states = [self.method.state_of(part, self.basin, inflow) for part, inflow in zip(parts, inflows, strict=True)]
-        return np.concatenate(states).reshape(len(streamfunctions), -1)
+    def _in_parts(self, count: int) -> list[slice]:
+        """Of so many members."""
+        each = count if self.basin.plain else max(1, _VALUES_IN_CACHE // math.prod(self.basin.shape))
+        return [slice(first, first + each) for first in range(0, count, each)]
 
-    def increments(self, streamfunctions: Array) -> Array:
-        """What adds these to a state's leading values, and leaves its open edges as they are."""
-        return self.vorticity(self.basin.enclosed(streamfunctions))
+    def _vorticity(self, streamfunctions: Array) -> Array:
+        """The leading values of the states that have these. Nothing flows in through their open edges."""
+        inflow = np.zeros(streamfunctions.shape) if self.basin.open_edges else None
+        return self.method.state_of(streamfunctions, self.basin, inflow).reshape(len(streamfunctions), -1)
+
+    def add(self, states: Array, streamfunctions: Array) -> None:
+        """Add these to the model's own, in place: one to each member. Open edges are left as they are."""
+        enclosed = self.basin.enclosed(streamfunctions)
+        for part in self._in_parts(len(states)):
+            states[part, : self.corner_count] += self._vorticity(enclosed[part])
 
     def with_edges_at(self, states: Array, time_ett: float) -> Array:
         """States from other times, with the open edges of this one."""
@@ -82,22 +93,34 @@ class Flow:
 
     def states_of(self, truths: Array, random: np.random.Generator) -> Array:
         amplitudes = random.standard_normal((len(truths), self.value_count - self.corner_count))
-        return np.hstack([self.vorticity(self.method.starting_flow(truths, self.basin)), amplitudes])
+        flows = self.method.starting_flow(truths, self.basin)
+        return np.hstack([np.vstack([self._vorticity(flows[part]) for part in self._in_parts(len(flows))]), amplitudes])
 
     def streamfunctions(self, waves: Array) -> Array:
         """Coarse-grained, like the truth."""
-        return self.basin.reconvolve(self.basin.waves.on_vertices(waves), self.method.filter)
+        basin = self.basin
+        return basin.reconvolve(basin.waves.on_vertices(waves) if basin.plain else waves, self.method.filter)
+
+    def solve(self, states: Array) -> Array:
+        """The model's own streamfunctions."""
+        corners = states[:, : self.corner_count].reshape(-1, *self.basin.corner_shape)
+        return np.concatenate([self.basin.solve(corners[part]) for part in self._in_parts(len(states))])
+
+    def unsmoothed(self, streamfunctions: Array) -> Array:
+        """From the model's own."""
+        return streamfunctions if self.method.deconvolve else self.basin.deconvolve(streamfunctions, self.method.filter)
 
     def waves(self, states: Array) -> Array:
         basin = self.basin
+        if not basin.plain:
+            return self.unsmoothed(self.solve(states))
         waves = basin.waves.solve(states[:, : self.corner_count].reshape(-1, *basin.corner_shape))
         return waves if self.method.deconvolve else waves_of(basin, basin.waves.on_vertices(waves), self.method.filter)
 
-    def shifted(self, states: Array, waves: Array) -> Array:
-        """With `waves` added: one set for each member, or one for all."""
-        added = self.basin.waves.on_vertices(waves) if self.method.deconvolve else self.streamfunctions(waves)
-        shifted = states.copy()
-        shifted[:, : self.corner_count] += self.increments(added)
+    def shifted(self, states: Array, coefficients: Array) -> Array:
+        """With a sum of the basin's waves added to each member's unsmoothed flow."""
+        added, shifted = self.basin.waves.on_vertices(coefficients), states.copy()
+        self.add(shifted, added if self.method.deconvolve else self.basin.reconvolve(added, self.method.filter))
         return shifted
 
 
@@ -105,9 +128,13 @@ def waves_of(basin: Basin, truths: Array, kind: str) -> Array:
     return basin.waves.of(basin.deconvolve(truths, kind))
 
 
+def _velocities(variable: Array) -> tuple[Array, Array]:
+    return variable == VARIABLES.index("u"), variable == VARIABLES.index("v")
+
+
 def stations_in(basin: Basin, x: Array, y: Array, variable: Array, height: float, layer: Array | int = 0) -> Stations:
-    is_u, is_v = (variable == VARIABLES.index(name) for name in "uv")
-    return basin.waves.stations(x, y, is_u, is_v, height, layer)
+    """They read the coefficients of the basin's waves."""
+    return basin.waves.stations(x, y, *_velocities(variable), height, layer)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from saltflow.assimilation import sea_level
 from saltflow.assimilation.climate import Climate
 from saltflow.assimilation.core.model_error import Misfit, ModelError
-from saltflow.assimilation.flow import Flow
+from saltflow.assimilation.flow import Flow, stations_in
 from saltflow.assimilation.tuning import CLIPPED
 from saltflow.model.grid import Array
 from saltflow.observations.records import Observations
@@ -41,7 +41,8 @@ class Nudging:
 
     def _seen(self, chosen: Array, profiles: Array | None) -> Array:
         """`[observation, pattern]`."""
-        stations = self.flow.reading(self.used)
+        flow, used = self.flow, self.used
+        stations = stations_in(flow.basin, used.x, used.y, used.variable, flow.height, used.layer)
         if profiles is None:
             return stations.waves(chosen)
         needed, (profile, y, x) = chosen.any(axis=0), np.nonzero(chosen)

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from saltflow.assimilation.core.letkf import gaspari_cohn
+from saltflow.assimilation.tapers import tapers_between
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 
@@ -38,10 +38,8 @@ class Patches:
             for n in (rows, cells)
         )
         self._nodes = len(along_y), len(along_x)
-        squares = basin.squared_distance((along_x[:, None], along_y[:, None, None]), (x, y))
-        squares = squares.reshape(math.prod(self._nodes), len(x))
-        self.tapers, near = np.zeros(squares.shape), squares < 4 * half_width**2
-        self.tapers[near] = gaspari_cohn(np.sqrt(squares[near]), half_width)
+        nodes = np.reshape(np.meshgrid(along_x, along_y), (2, -1))
+        self.tapers = tapers_between(basin, nodes, np.stack([x, y]), half_width)
 
     def combine(self, transforms: Array, anomalies: Array) -> Array:
         """The noise's amplitudes, which belong to no place, are left as they are."""

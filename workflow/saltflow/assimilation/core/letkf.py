@@ -1,18 +1,25 @@
 """The local ensemble transform Kalman filter of Hunt, Kostelich and Szunyogh (2007), with the symmetric square root."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from itertools import pairwise
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from saltflow.model.grid import Array
+
+_TAPERS_AT_ONCE = 2**21
+_BLAS_ROWS = 96  # a whole number of its tiles
+_VALUES_IN_CACHE = 2**16
 
 
 class Domains(Protocol):
     """The parts of the state that are analysed apart."""
 
     @property
-    def tapers(self) -> Array:
+    def tapers(self) -> Array | csr_array:
         """`[domain, observation]`: factors on each observation's precision."""
 
     def combine(self, transforms: Array, anomalies: Array) -> Array:
@@ -38,28 +45,81 @@ def gaspari_cohn(distance: Array, half_width: float) -> Array:
     return np.where(r <= 1, near, far)
 
 
+def _whitened(predicted: Array, values: Array, variances: Array) -> tuple[Array, Array]:
+    """The `[observation, member]` anomalies and the innovations, over the observations' errors."""
+    mean = predicted.mean(axis=0)
+    return ((predicted - mean) / np.sqrt(variances)).T.copy(), (values - mean) / np.sqrt(variances)
+
+
+def by_row(matrix: csr_array) -> Iterator[tuple[Array, Array]]:
+    """The columns and the values of each row's entries."""
+    for first, end in pairwise(matrix.indptr.tolist()):
+        yield matrix.indices[first:end], matrix.data[first:end]
+
+
+def _tapered_sums(tapers: csr_array, innovations: Array, seen: Array) -> Array:
+    """By dense products of a few rows each. They round as one product of all rows does; a sparse one would not."""
+    count, rows = tapers.shape[0], _BLAS_ROWS * (1 + _TAPERS_AT_ONCE // (_BLAS_ROWS * len(seen)))
+    parts = np.split(np.arange(count), range(rows, count - rows + 1, rows))
+    return np.vstack([(tapers[part].toarray() * innovations) @ seen for part in parts])
+
+
 def transforms(
-    predicted: Array, values: Array, variances: Array, tapers: Array, inflation: float = 1.0, relaxation: float = 0.0
+    predicted: Array,
+    values: Array,
+    variances: Array,
+    tapers: Array | csr_array,
+    inflation: float = 1.0,
+    relaxation: float = 0.0,
 ) -> Array:
     """`[domain, new member, old member]`: the analysis is the prior mean plus these times the prior anomalies.
 
     `predicted` is `[member, observation]`. `inflation` widens the analysis anomalies as far as the observations reach
     them, and `relaxation` is the share of the prior anomalies that they keep.
     """
-    members, mean = len(predicted), predicted.mean(axis=0)
-    seen, innovations = ((predicted - mean) / np.sqrt(variances)).T.copy(), (values - mean) / np.sqrt(variances)
-    information = np.empty((len(tapers), members, members))
-    for domain, taper in enumerate(tapers):
-        near = np.flatnonzero(taper)
-        local = seen[near] * np.sqrt(taper[near])[:, None]
+    members, sparse, (seen, innovations) = len(predicted), csr_array(tapers), _whitened(predicted, values, variances)
+    information = np.empty((sparse.shape[0], members, members))
+    for domain, (near, taper) in enumerate(by_row(sparse)):
+        local = seen[near] * np.sqrt(taper)[:, None]
         information[domain] = local.T @ local
     eigenvalues, vectors = np.linalg.eigh(information)
     shrinking = (members - 1) / (members - 1 + np.maximum(eigenvalues, 0))
-    pull = np.einsum("dm,dmk->dk", (tapers * innovations) @ seen, vectors)
+    pull = np.einsum("dm,dmk->dk", _tapered_sums(sparse, innovations, seen), vectors)
     shift = np.einsum("dmk,dk->dm", vectors, pull * shrinking / (members - 1))
     factors = relaxation + (1 - relaxation) * np.sqrt(shrinking)
-    factors *= 1 + (inflation - 1) * tapers.max(axis=1, initial=0)[:, None]
+    factors *= 1 + (inflation - 1) * sparse.max(axis=1).toarray()[:, None]
     return (vectors * factors[:, None, :]) @ vectors.transpose(0, 2, 1) + shift[:, None, :]
+
+
+class Change(NamedTuple):
+    """A transform less the identity is the transpose of `onto @ back`. Few observations make both narrow."""
+
+    onto: Array  # [old member, direction]
+    back: Array  # [direction, new member]
+
+
+def changes(predicted: Array, values: Array, variances: Array, tapers: csr_array, relaxation: float) -> list[Change]:
+    """The `transforms` without inflation. A domain with fewer observations than members costs less."""
+    members, (seen, innovations) = len(predicted), _whitened(predicted, values, variances)
+    counts, found = np.diff(tapers.indptr), dict[int, Change]()
+    for count in np.unique(counts):
+        alike = np.flatnonzero(counts == count)
+        for domains in np.array_split(alike, min(len(alike), 1 + len(alike) * count * members // _VALUES_IN_CACHE)):
+            entries = tapers.indptr[domains, None] + np.arange(count)
+            near, roots = tapers.indices[entries], np.sqrt(tapers.data[entries])[..., None]
+            local, misses = seen[near] * roots, innovations[near, None] * roots
+            # The directions are the principal axes of `local`, of unit length or times the root of their eigenvalue.
+            if count < members:
+                eigenvalues, vectors = np.linalg.eigh(local @ local.mT)
+                directions, pull, scale = vectors.mT @ local, vectors.mT @ misses, 1.0
+            else:
+                eigenvalues, vectors = np.linalg.eigh(local.mT @ local)
+                directions, pull, scale = vectors.mT, vectors.mT @ (local.mT @ misses), np.maximum(eigenvalues, 0)
+            total = members - 1 + np.maximum(eigenvalues, 0)
+            narrowing = (1 - relaxation) * scale / (total + np.sqrt((members - 1) * total))
+            back = pull / total[..., None] - narrowing[..., None] * directions
+            found.update(zip(domains.tolist(), map(Change, directions.mT, back), strict=True))
+    return [found[domain] for domain in range(len(counts))]
 
 
 def _rotation(members: int, random: np.random.Generator) -> Array:
