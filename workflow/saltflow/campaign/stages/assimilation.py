@@ -29,7 +29,7 @@ _METHOD_KEYS = {
     "none": set(),
 }
 _USUAL_STAGES = 5
-_ANALYSIS_SECONDS_PER_MB = {True: 0.08, False: 0.2}  # of members, by whether the basin is the plain box
+_ANALYSIS_SECONDS_PER_MB = {True: 0.08, False: 0.07}  # of members, by whether the basin is the plain box
 
 
 class FilterSettings(TypedDict):

@@ -77,13 +77,6 @@ def of_load(coasts: Coasts, averages: Array) -> Array:
     return inversion.inverse(mass, 0.25, 1.0, target.ravel()).reshape(shape)[..., 1:]
 
 
-def squared_norms(coasts: Coasts, corners: Array) -> Array:
-    """The exact integral over the water of the square of each corner field."""
-    triangles = np.asarray(_in_water(coasts, corners), float).reshape(*corners.shape[:-4], -1, 3)
-    values, sums = triangles.reshape(*corners.shape[:-4], -1), triangles @ np.ones(3)
-    return (np.einsum("...i,...i", values, values) + np.einsum("...i,...i", sums, sums)) / (24 * coasts.cells**2)
-
-
 def velocity(coasts: Coasts, psi: Array, along_walls: bool) -> tuple[Array, Array]:
     north, east = (coasts.cells * np.diff(np.asarray(psi, float), axis=along) for along in (-2, -1))
     by_triangle = (-north[..., :-1], -north[..., 1:]), (east[..., :-1, :], east[..., 1:, :])

@@ -140,13 +140,6 @@ def state_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, i
     return with_current(coasts, state, (wanted[..., 1] - wanted[..., 0]) / 2) if coasts.is_channel else state
 
 
-def energy(coasts: Coasts, layers: Layers, psi: Array) -> float:
-    """Kinetic and potential, for each unit of depth."""
-    psi = levelled(coasts, layers, psi)
-    load = inversion.stiffness(psi) + mixed(layers.stretching, psi) * coasts.mass / coasts.cells**2
-    return 0.5 * float((psi * load).sum(axis=(-2, -1)) @ layers.shares)
-
-
 def budget_terms(coasts: Coasts, layers: Layers, psi: Array) -> Array:
     q = _local_vorticity(coasts, layers, psi, False)
     v, q_x = (coasts.cells * (coasts.beside(each, 0, 1) - coasts.beside(each, 0, -1)) / 2 for each in (psi, q))
