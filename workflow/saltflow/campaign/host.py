@@ -14,14 +14,13 @@ from typing import Any, Protocol
 from saltflow.campaign.config import overlays
 from saltflow.campaign.launch import tracking
 from saltflow.errors import InputError, SaltflowError
-from saltflow.system import slurm
 
 READ_AGAINST = {"snakemake": "9.27", "snakemake-executor-plugin-slurm": "2.8"}
 PARTICLE_SLOTS = "particle_slots"  # a resource that keeps the particles of one submission from all running at once
 _SLOTS_VARIABLE = "SALTFLOW_PARTICLE_SLOTS"  # the SLURM plugin passes no --resources on to a submitted job
 _PACKED = "saltflow_particles"
 _DEFAULT_RATE = (100, 1)
-_SILENT_ROUNDS = 3
+_CLUSTER_RESOURCES = ("cluster", "clusters", "slurm_cluster")  # the plugin gives the first that is set to sbatch
 
 
 class Guest(Protocol):
@@ -243,31 +242,28 @@ class Host:
 
 def _follow_slurm_jobs(guest: Guest) -> None:
     """The plugin forgets all jobs when a query fails, and waits for ever on a state that it does not know."""
-    plugin, tracker, states = import_module("snakemake_executor_plugin_slurm"), tracking.Tracker(), dict[str, str]()
+    plugin, tracker = import_module("snakemake_executor_plugin_slurm"), tracking.Tracker(guest.say)
+    states: dict[str, str] = {}
     accounts_query = _get(plugin, "query_job_status_sacct")
 
     async def query(*_: Any) -> tuple[dict[str, str], float]:
         return {job: tracking.first_word(state) for job, state in states.items()}, 0.0
 
+    def submission(info: Any) -> tracking.Submission:
+        clusters = next(filter(None, map(info.job.resources.get, _CLUSTER_RESOURCES)), None)
+        ours = [key for key in _keys(info.job) if guest.makes(key)]
+        return tracking.Submission(info.external_jobid, clusters, lambda: all(map(guest.is_made, ours)))
+
     async def check(original: Any, executor: Any, active: list[Any]) -> AsyncIterator[Any]:
         states.clear()
         pause = _get(executor, "workflow.executor_settings.init_seconds_before_status_checks")
-        if active:
+        jobs, others = [*map(submission, active)], []
+        if jobs:
             name, uses_accounts = _get(executor, "run_uuid"), _get(executor, "get_status_command")() == "sacct"
-            numbers = [each.external_jobid for each in active]
-            states.update(tracker.states(name, numbers, accounts_query(name) if uses_accounts else None))
-        if tracker.silent_rounds == _SILENT_ROUNDS:
-            guest.say("neither sacct nor squeue answers; the run goes on asking, and Ctrl-C stops it")
-        others = []
-        for each in active:
-            number, state = each.external_jobid, states.get(each.external_jobid, "")
-            if state == tracking.VANISHED and all(
-                not guest.makes(key) or guest.is_made(key) for key in _keys(each.job)
-            ):
-                executor.report_job_success(each)
-            elif tracking.first_word(state) in {*slurm.ENDED, tracking.VANISHED} - {"COMPLETED", "NODE_FAIL"}:
-                log = str(each.aux["slurm_logfile"])
-                executor.report_job_error(each, msg=f"{tracking.reason(number, state)} ", aux_logs=[log])
+            states.update(tracker.states(name, jobs, accounts_query(name) if uses_accounts else None))
+        for each, job in zip(active, jobs, strict=True):
+            if why := tracking.failure(job, states.get(job.number, "")):
+                executor.report_job_error(each, msg=f"{why} ", aux_logs=[str(each.aux["slurm_logfile"])])
             else:
                 others.append(each)
         async for each in original(executor, others):

@@ -25,6 +25,6 @@ def states(*command: str) -> dict[str, str] | None:
     return None if text is None else dict(re.findall(r"^ *([\d_]+)\|([A-Z_]+.*?) *$", text, re.MULTILINE))
 
 
-def queued(selection: str) -> dict[str, str] | None:
+def queued(*selection: str) -> dict[str, str] | None:
     """The states of the jobs that the controller still knows, ended ones included."""
-    return states("squeue", "--noheader", "--all", "--states=all", "--format=%i|%T", selection)
+    return states("squeue", "--noheader", "--all", "--array", "--states=all", "--format=%i|%T", *selection)
