@@ -3,17 +3,23 @@
 import glob
 import os
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Protocol
 
-# Each raises if this process has lost its right to write. A lease adds one for as long as it is held.
-guards: list[Callable[[], None]] = []
+
+class Guard(Protocol):
+    def check(self) -> None: ...  # raises if this process has lost its right to write
+    def release(self) -> None: ...
+
+
+guards: list[Guard] = []  # the leases that this process holds
 
 
 def check_guards() -> None:
     for guard in guards:
-        guard()
+        guard.check()
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Who is at work in a folder. A lease is a small file that names a process; it needs no file locks.
 
-A holder counts as alive unless there is proof of its end. One that loses its lease all the same can write no more.
+A holder counts as dead once its process or its SLURM job has ended or, on another machine, after a minute's silence.
+Silence is no proof, so one that has lost its lease can write no more.
 """
 
 import atexit
@@ -76,8 +77,7 @@ class Lease:
         )
         atomic.write_text(self.path, json.dumps(asdict(holder)))
         self._released = threading.Event()
-        atomic.guards.append(self._check)
-        _held.append(self)
+        atomic.guards.append(self)
         atexit.register(self.release)
         threading.Thread(target=self._beat, daemon=True).start()
 
@@ -86,7 +86,7 @@ class Lease:
             with suppress(OSError):
                 os.utime(self.path)
 
-    def _check(self) -> None:
+    def check(self) -> None:
         try:
             _last_beat(self.path)
         except FileNotFoundError:
@@ -97,8 +97,7 @@ class Lease:
     def release(self) -> None:
         self._released.set()
         with suppress(ValueError):
-            atomic.guards.remove(self._check)
-            _held.remove(self)
+            atomic.guards.remove(self)
         with suppress(OSError):
             self.path.unlink()
 
@@ -135,11 +134,8 @@ class Lease:
         return living
 
 
-_held: list[Lease] = []
-
-
 def release_all() -> None:
-    for lease in list(_held):
+    for lease in list(atomic.guards):
         lease.release()
 
 
