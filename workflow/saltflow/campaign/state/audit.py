@@ -131,8 +131,8 @@ class Audit:
         faults = min((self._differences(job, found, made, expected) for made in found.stamps), key=len)
         if not faults or found.content in ledger.contents(name, expected, any_code=self._accept_code):
             return []
-        if faults == [Fault.INPUTS] and any(role in found.stamps[0].inputs for role in job.aids):
-            return [] if earlier.follows_from_inputs(job) else [Fault.MISREAD]  # its stamp names other roles
+        if faults == [Fault.INPUTS] and earlier.is_import(job, found.stamps[0]):
+            return [] if earlier.follows_from_inputs(job) else [Fault.MISREAD]
         return [] if faults == [Fault.CODE] and self._accept_code else faults
 
     def _adopt(self, job: Job, found: Found, expected: Stamp) -> list[Fault]:
@@ -145,7 +145,7 @@ class Audit:
         made = paths_of(item for item in items if isinstance(item, Job))
         own = [self._adopted.get(path) or next(iter((reading.read(path) or Found()).stamps), None) for path in made]
         if not earlier.may_adopt(job, items, [each for each in own if each], same_config=self._same_config):
-            return [Fault.MISREAD if job.aids else Fault.INPUTS]
+            return [Fault.MISREAD if earlier.is_import(job) else Fault.INPUTS]
         adopted = self._adopted[job.path] = replace(expected, content=stamp.bytes_digest(job.path), adopted=True)
         if self._recording:
             with suppress(PermissionError):  # another user's fine run, which is then judged afresh each time

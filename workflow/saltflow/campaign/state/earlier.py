@@ -10,6 +10,11 @@ from saltflow.files.stamp import Stamp
 CODE = "revision 1"  # the numbers of 0.1.0
 
 
+def is_import(job: Job, made: Stamp | None = None) -> bool:
+    """Whether an earlier release read this file from a source: it has no stamp, or one that counts the job's aids."""
+    return any(made is None or role in made.inputs for role in job.aids)
+
+
 def follows_from_inputs(job: Job) -> bool:
     from saltflow.campaign.state import spot_checks  # imports xarray, 0.7 s, which only an upgrade needs
 
