@@ -72,17 +72,18 @@ class Run:
 
     @cached_property
     def _ownership(self) -> Ownership:
+        """As `_begin` found it, which in a run is under the lock."""
         return Ownership(self._plan, self._origin)
 
     @cached_property
     def _planned_rules(self) -> set[str]:
         return {job.rule for job in all_jobs(self._plan)}
 
-    def _same_config(self) -> bool:
-        return not any(Ownership(self._plan, self._origin).pending_changes.values())
-
-    def _writes_fine_run(self) -> bool:
-        audit = Audit(self._host.is_forced, same_config=self._same_config())
+    def _writes_fine_run(self, *, deleting: bool) -> bool:
+        ownership = Ownership(self._plan, self._origin)  # not kept, since the fine run is not locked yet
+        if deleting:
+            return not ownership.shares_fine_run
+        audit = Audit(self._host.is_forced, same_config=ownership.same_config)
         jobs = upstream_first([FineStart(self._plan), *segments(self._plan)])
         return not all(audit.verdict(job).current for job, _ in jobs)
 
@@ -94,8 +95,7 @@ class Run:
         what = f"{shlex.join([program, *sys.argv[1:]])} in {Path.cwd()}"
         held.hold({plan.results: True}, what)
         if plan.fine_folder != plan.results:
-            writes = not Ownership(plan, self._origin).shares_fine_run if deleting else self._writes_fine_run()
-            held.hold({plan.fine_folder: writes}, what)
+            held.hold({plan.fine_folder: self._writes_fine_run(deleting=deleting)}, what)
         if held.follows_a_kill:
             host.follow_a_kill()
         self.leases = held.written
@@ -115,8 +115,8 @@ class Run:
             self.say(f"warning: {warning}")
         if host.executes:
             self._lock()
-        options = {"recording": host.executes, "accept_code": host.touches, "same_config": self._same_config()}
-        self.audit = Audit(host.is_forced, **options)
+        same_config = self._ownership.same_config
+        self.audit = Audit(host.is_forced, recording=host.executes, accept_code=host.touches, same_config=same_config)
         if host.executes:
             session.begin_with(self._plan, self._ownership)
             atexit.register(self._save)
@@ -169,7 +169,8 @@ class Run:
     def is_made(self, path: Path) -> bool:
         return self.audit.holds_now(self.jobs[path])
 
-    def before_removing_a_log(self) -> None:
+    def check_leases(self) -> None:
+        """Ends a run that has lost its lock."""
         try:
             atomic.check_guards()
         except SaltflowError as error:
@@ -177,7 +178,7 @@ class Run:
 
     def is_to_run(self, path: Path) -> bool:
         """Asked once a job's inputs are there. If they came out as they were, its files still hold."""
-        self.before_removing_a_log()
+        self.check_leases()
         job = self.jobs[path]
         with session.plain_errors():
             if not self.audit.verdict(job).forced and self.audit.holds_now(job):
@@ -197,8 +198,9 @@ class Run:
         with session.plain_errors():
             if not dry:
                 self._lock(deleting=True)
-            self._ownership.check_deletion()
-        if shared := self._ownership.shares_fine_run:
+            ownership = Ownership(self._plan, self._origin)  # read again, under the lock
+            ownership.check_deletion()
+        if shared := ownership.shares_fine_run:
             self.say(f"the fine run in {self._plan.fine_folder} is another campaign's, and stays")
         only_copies = {path for path in paths if path.exists() and self.jobs[path].archived_inputs()}
         if only_copies:

@@ -104,6 +104,10 @@ class Ownership:
         return {folder: list(claim.replaced.values()) for folder, claim in self._claims.items()}
 
     @property
+    def same_config(self) -> bool:
+        return not any(self.pending_changes.values())
+
+    @property
     def shares_fine_run(self) -> bool:
         return self._fine is not self._results and bool(self._fine.others)
 
