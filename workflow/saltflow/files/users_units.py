@@ -1,6 +1,7 @@
 """The units and dates in which a campaign speaks. Every figure, table and sentence takes its own from `Units`."""
 
 import json
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,11 +9,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 from saltflow.model.physics import ETT
 from saltflow.sources.conventions.dates import DAY, Epoch
-from saltflow.sources.scales import Scales
-from saltflow.sources.sea_level import GRAVITY
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from saltflow.sources.scales import Scales
 
 _SECONDS = {"days": DAY, "hours": 3600.0, "minutes": 60.0}
 _QUANTITIES = {  # powers of metres and seconds, and the unit
@@ -97,8 +98,11 @@ class Units:
     @property
     def sea_level(self) -> float | None:
         """The metres that one unit of the top streamfunction stands for, if the Coriolis parameter is known."""
-        coriolis = self.scales and self.scales.get("coriolis")
-        return self.quantity("streamfunction")[0] * coriolis / GRAVITY if coriolis else None
+        if not (coriolis := self.scales and self.scales.get("coriolis")):
+            return None
+        from saltflow.sources.sea_level import GRAVITY  # imports xarray, 0.5 s, which a run itself does not need
+
+        return float(self.quantity("streamfunction")[0] * coriolis / GRAVITY)
 
     def speed_text(self, value: float) -> str:
         return f"{value * self.speed[0]:.2g} {self.speed[1]}".strip()
@@ -118,9 +122,13 @@ class Units:
         return f"{length * self.length[0]:.4g} {self.length[1] or 'basin widths'}"
 
     @property
-    def globe(self) -> Scales | None:
+    def globe(self) -> "Scales | None":
         """What gives longitudes and latitudes, if the source has them."""
-        return scales if self.scales and (scales := Scales(**self.scales)).on_the_globe else None
+        if not self.scales:
+            return None
+        from saltflow.sources.scales import Scales  # as above
+
+        return scales if (scales := Scales(**self.scales)).on_the_globe else None
 
     def place_text(self, x: float, y: float) -> str:
         if self.globe:
