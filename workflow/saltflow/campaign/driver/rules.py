@@ -1,12 +1,13 @@
 """Turns the stages into what Snakemake's rules are made of."""
 
+import inspect
 import os
 import shlex
 import sys
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from snakemake.io import ancient
 
@@ -21,6 +22,13 @@ from saltflow.campaign.stages.job import Job, paths_of
 from saltflow.campaign.stages.report import Plot
 
 Stage = type[Job] | Plot  # a family of figures has a rule to itself
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def _signed(function: _Function) -> _Function:
+    """Snakemake asks for a function's signature twice for each call, which takes longer than most of these do."""
+    function.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
+    return function
 
 
 class Campaign:
@@ -54,6 +62,7 @@ class Campaign:
         """The rule's input function, which also decides whether the job is current."""
         self._stages[f"plot_{stage.family}" if isinstance(stage, Plot) else stage.rule] = stage
 
+        @_signed
         def of_job(wildcards: Any) -> list[Any]:
             self._run.add(job := self._job(stage, wildcards))
             named = dict.fromkeys(path for items in job.inputs().values() for path in paths_of(items))
@@ -87,6 +96,7 @@ class Campaign:
 
     def _resources(self, *names: str) -> dict[str, Any]:
         def resource(name: str) -> Callable[..., Any]:
+            @_signed
             def of_job(wildcards: Any, attempt: int, rulename: str) -> Any:
                 return self._request(rulename, tuple(wildcards.items()), attempt).get(name)
 
@@ -109,10 +119,12 @@ class Campaign:
         sized = self._resources("mem_mb", "runtime", *[PARTICLE_SLOTS] * packs)
         return {name: None for name in scheduler.SIZED if name != "mem_mb"} | sized
 
+    @_signed
     def threads(self, wildcards: Any, rulename: str) -> int:
         launch = self._job_of_rule(rulename, wildcards).launch()
         return launch.ranks * launch.threads
 
+    @_signed
     def submission(self, wildcards: Any) -> str | None:
         """The group of a particle that shares its submission with others."""
         job = Particle.of(self.plan, wildcards)
@@ -132,6 +144,7 @@ class Campaign:
             self._fork_servers[kind] = start_fork_server()
         return self._fork_servers[kind]
 
+    @_signed
     def command(self, wildcards: Any, output: Any, threads: int) -> str:
         host, job = self._host, self._run.jobs[Path(output[0])]
         # A submitted job was given all its threads, whatever --cores says.

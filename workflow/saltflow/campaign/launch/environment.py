@@ -79,8 +79,9 @@ def python_command(
         # With -m mpi4py, even a failed import on one rank aborts them all.
         return ["env", *command, *words, "-n", str(ranks), python, "-m", "mpi4py"]
     # Seeing these, MPI would take itself to be launched by srun, and fail to find its peers.
-    inherited = sorted(name for name in os.environ if name.startswith(("SLURM_", "PMI_", "PMIX_")))
-    return ["env", *(f"--unset={name}" for name in inherited if engine == "firedrake"), *command, python]
+    names = os.environ if engine == "firedrake" else ()
+    inherited = sorted(name for name in names if name.startswith(("SLURM_", "PMI_", "PMIX_")))
+    return ["env", *(f"--unset={name}" for name in inherited), *command, python]
 
 
 def ensure_firedrake() -> None:

@@ -35,6 +35,7 @@ def module_file(name: str) -> Path | None:
     return next(filter(Path.is_file, [stem / "__init__.py", *[stem.with_suffix(".py")] * bool(parts)]), None)
 
 
+@cache
 def _name(path: Path) -> str:
     """The same in a checkout and in a wheel."""
     return str(path.relative_to(LIBRARY)) if path.is_relative_to(LIBRARY) and path.parent != SCRIPTS else path.name
