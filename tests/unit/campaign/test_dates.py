@@ -16,6 +16,7 @@ from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.command_line import inspection
 from saltflow.campaign.config import overlays, schema
 from saltflow.campaign.config.clock import Clock, duration_in_ett
+from saltflow.campaign.config.wording import Wording
 from saltflow.campaign.stages import observing
 from saltflow.campaign.stages.registry import all_jobs
 from saltflow.campaign.state import changes
@@ -140,6 +141,12 @@ def test_refusals_speak_in_dates_and_days(dated, overlay, message):
         dated(overlay)
     assert message in str(refusal.value)
     assert not NAMES_AN_ETT.search(str(refusal.value))
+
+
+def test_both_ends_of_a_range_are_reworded_and_a_moment_is_a_date():
+    wording = Wording(Clock(DAY, Epoch("1900-01-01 00:00:00", "standard")))
+    said = wording.line("2 to 3 ett apart near 4 ett, at 5 ett and from 6 to inf ett")
+    assert said == "2 days to 3 days apart near 1900-01-05, on 1900-01-06 and from 1900-01-07 on"
 
 
 def test_without_a_clock_only_ett_will_do():

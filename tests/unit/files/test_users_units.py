@@ -32,6 +32,9 @@ def test_sentences_in_ett_are_reworded():
         "n2 blew up at 2001-01-02 12:00, between 2001-01-11 and 2001-01-21; a gap may be at most 1000 days"
     )
     assert units.reworded("right from 1 to 5 ett", leads=True) == "right from 10 to 50 days"
+    assert (
+        units.reworded("files cover 3 ett of 864000 s, from 0 to inf ett") == "files cover 30 days, from 0 to inf ett"
+    )
     assert Units(None).reworded(text) == text
 
 

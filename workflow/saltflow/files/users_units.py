@@ -25,10 +25,12 @@ _QUANTITIES = {  # powers of metres and seconds, and the unit
     "energy": (4, -2, "m⁴/s²"),
     "noise": (2, -0.5, "m²/√s"),
 }
-_NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
-_IN_ETT = re.compile(
-    rf"(?:\b(?P<word>at time|at|near|between|from|until) )?(?<![\w.])(?P<first>{_NUMBER})"
-    rf"(?: (?P<link>to|or|and) (?P<second>{_NUMBER}))? ett\b"
+NUMBER = r"(?:-?(?:\d+(?:\.\d+)?(?:e[-+]?\d+)?|inf))"
+ETT_WORD = r" ett(?!\w|\.\w)"
+# One time or two in a sentence. After a `word` they are moments of the record, and otherwise lengths.
+TIMES_IN_ETT = (
+    rf"(?:\b(?P<word>at|near|between|from|until)(?: time)? )?(?<![\w./-])(?P<first>{NUMBER})"
+    rf"(?: (?P<link>to|or|and) (?P<last>{NUMBER}))?{ETT_WORD}(?: of {NUMBER} s\b)?"
 )
 
 
@@ -173,10 +175,12 @@ class Units:
         """
 
         def converted(found: re.Match[str]) -> str:
-            times, link = [float(each) for each in found.group("first", "second") if each], f" {found['link']} "
-            word = f"{found['word'].removesuffix(' time')} " if found["word"] else ""
+            times, link = [float(each) for each in found.group("first", "last") if each], f" {found['link']} "
+            if not all(map(math.isfinite, times)):
+                return found[0]
+            word = f"{found['word']} " if found["word"] else ""
             if word and not leads:
                 return word + link.join(map(self.instant_text, times))
             return word + link.join(f"{time * self.time[0]:.5g}" for time in times) + f" {self.time[1]}"
 
-        return _IN_ETT.sub(converted, text) if self.scales else text
+        return re.sub(TIMES_IN_ETT, converted, text) if self.scales else text

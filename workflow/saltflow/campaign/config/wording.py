@@ -1,7 +1,7 @@
 """Rewords messages about times for a campaign that has a clock.
 
 Checks write in ett, and name the keys `X_ett`. A number is taken for a time if `ett` follows it, if it follows a time's
-key, or if it is "the nearest" for one. It is a moment after at, from, until or between, or if its key is a moment's.
+key, or if it is "the nearest" for one. It is a moment after a word such as at or until, or if its key is a moment's.
 """
 
 import math
@@ -10,16 +10,13 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from saltflow.campaign.config.clock import Clock, is_date
+from saltflow.files.users_units import ETT_WORD, NUMBER, TIMES_IN_ETT
 from saltflow.keys.times import SUFFIX, is_moment, twin_of
 
-_NUMBER = r"(?:-?(?:\d+(?:\.\d+)?(?:e[-+]\d+)?|inf))"
 _KEY = rf"(?<![\w./-])[a-z]+(?:\[\d+\])?(?:\.[a-z_]+)+{SUFFIX}(?!\w|\.\w)"
-_ETT = r" ett(?!\w|\.\w)"
 _TIMES = re.compile(
-    rf"(?P<key>{_KEY})(?:: (?P<value>{_NUMBER})(?= is )| \((?P<bracketed>{_NUMBER})(?: ett)?\))?"
-    rf"|\b(?P<word>at|from|until|between) (?P<first>{_NUMBER})(?: (?P<link>to|and) (?P<last>{_NUMBER}))?{_ETT}"
-    rf"|(?P<lead>the nearest is|starts at) (?P<bare>{_NUMBER})(?:{_ETT})?"
-    rf"|(?<![\w./-])(?P<length>{_NUMBER}){_ETT}(?: of {_NUMBER} s\b)?"
+    rf"(?P<key>{_KEY})(?:: (?P<value>{NUMBER})(?= is )| \((?P<bracketed>{NUMBER})(?: ett)?\))?"
+    rf"|(?P<lead>the nearest is|starts at) (?P<bare>{NUMBER})(?:{ETT_WORD})?|{TIMES_IN_ETT}"
 )
 _USUAL_DIGITS = 6  # of the format `g`
 
@@ -55,14 +52,11 @@ class Wording:
                 if found["value"]:
                     return f"{self.key(key)}: {time(found['value'], is_moment(key))}"
                 return self.key(key) + (f" ({time(found['bracketed'], is_moment(key))})" if found["bracketed"] else "")
-            if found["word"]:
-                first = time(found["first"], True)
-                if found["last"]:
-                    end = f"{found['link']} {time(found['last'], True)}".replace("to any time", "on")
-                    return f"{found['word']} {first} {end}"
-                return f"{'on' if found['word'] == 'at' and is_date(first) else found['word']} {first}"
-            if found["length"]:
-                return time(found["length"], False)
+            if found["first"]:
+                word = found["word"]
+                times = [time(number, bool(word)) for number in found.group("first", "last") if number]
+                said = f" {found['link']} ".join(times).replace("to any time", "on")
+                return f"{'on' if word == 'at' and is_date(said) else word} {said}" if word else said
             if found["lead"] == "the nearest is" and not subject.endswith(SUFFIX):
                 return found[0]
             return f"{found['lead']} {time(found['bare'], found['lead'] == 'starts at' or is_moment(subject))}"
