@@ -3,7 +3,7 @@
 import argparse
 import itertools
 import os
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -17,6 +17,8 @@ from saltflow.campaign.planning import record as source_record
 from saltflow.campaign.stages.export import ExportNoise
 from saltflow.campaign.stages.registry import all_jobs
 from saltflow.files import source_index
+from saltflow.sources.keys import Source
+from saltflow.sources.options import Options
 from saltflow.sources.series import Series, build_index
 from support import jobs
 from support import ocean_files as made
@@ -28,6 +30,10 @@ SECONDS = DAY * np.arange(1, 41)
 @pytest.fixture
 def files(tmp_path):
     return written(tmp_path, made.oceananigans(answer(SECONDS), seconds=SECONDS))
+
+
+def test_every_key_of_a_source_reaches_its_reader_with_the_same_default():
+    assert Source(files=["a.nc"]).model_dump() == asdict(Options(mesh=[])) | {"files": ["a.nc"]}
 
 
 def test_the_files_give_the_grid_the_record_and_the_scales(files):
