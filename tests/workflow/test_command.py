@@ -85,6 +85,7 @@ def test_a_fine_run_past_all_help_says_what_to_do(fresh):
     assert "the spin-up broke the CFL limit" in output
     assert "at time -0.8 ett. Lower fine.step_scale" in output
     assert "Traceback" not in output
+    assert "the earlier ones" not in output
 
 
 def test_a_member_that_blows_up_fails_the_ensemble(copy):
@@ -92,6 +93,13 @@ def test_a_member_that_blows_up_fails_the_ensemble(copy):
     output = copy.run("ensembles", "--keep-going", overlay=wild, succeeds=False).stdout
     assert "member 1 of the start at 3.2 ett broke the CFL limit" in output
     assert not list(copy.results.rglob("*wild*.nc"))
+
+
+def test_a_failed_run_says_that_the_earlier_results_are_still_there(copy):
+    before = copy.times("products", "fine/spin_up")
+    output = copy.run("fine_run", overlay={"physics": {"vorticity": "1e5*sin(pi*x)"}}, succeeds=False).stdout
+    assert "such as the report, may still be the earlier ones" in output
+    assert copy.times("products", "fine/spin_up") == before
 
 
 def test_another_config_does_not_overwrite_unawares(copy):

@@ -32,6 +32,7 @@ class Guest(Protocol):
     def has_changed(self, path: Path, kind: str) -> bool: ...
     def deletable(self, paths: list[Path], *, dry: bool) -> set[Path]: ...
     def check_leases(self) -> None: ...
+    def after_failure(self) -> None: ...
     def unlock(self) -> None: ...
     def say(self, notice: str) -> None: ...
 
@@ -156,6 +157,7 @@ class Host:
         self._answer_for_changes(guest)
         if self.executes and not self.touches:
             self._ask_before_each_job(guest)
+            self._tell_of_failure(guest)
             if self._get("executor_plugin.name") == "slurm":
                 _follow_slurm_jobs(guest)
         if self.is_module:
@@ -229,6 +231,15 @@ class Host:
             original(scheduler, needed, executor)
 
         _wrap(import_module("snakemake.scheduling.job_scheduler"), "JobScheduler.run", run)
+
+    def _tell_of_failure(self, guest: Guest) -> None:
+        """A module's own `onerror` would never be called."""
+
+        def on_error(original: Callable[[Any], None], log: Any) -> None:
+            guest.after_failure()
+            original(log)
+
+        _wrap(self._workflow, "_onerror", on_error)
 
     def pack(self, group: str, size: int) -> None:
         """Submit the jobs of a group together. They run in turn, or as many at a time as --cores says."""

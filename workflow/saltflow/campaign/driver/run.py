@@ -56,7 +56,7 @@ class Run:
     def __init__(self, plan: Plan, host: Host, config: Mapping[str, Any]) -> None:
         self._plan, self._host = plan, host
         self._origin = config.get(session.ORIGIN_KEY, session.origin_of(host.config_files))
-        self._begun, self._has_firedrake = False, False
+        self._begun, self._has_firedrake, self._replaces_files = False, False, False
         self._told: set[object] = set()
         self._variable = f"SALTFLOW_RUN_{digest(str(plan.results))}"  # hands the leases on to submitted jobs
         self._ran: set[Job] = set()
@@ -157,6 +157,7 @@ class Run:
                 if runs:
                     self._refuse_to_replace(job, verdict)
                 self._host.force(job.outputs())
+                self._replaces_files = True
             self._tell(job, verdict)
             if runs and job.launch().engine == "firedrake" and not (verdict.current or self._has_firedrake):
                 environment.ensure_firedrake()
@@ -216,6 +217,13 @@ class Run:
             self.say(f"took the lock from {holder}. If that still runs, it can write no more")
         if not holders:
             self.say(f"{self._plan.results} is not locked; --configfile names another campaign")
+
+    def after_failure(self) -> None:
+        if self._replaces_files:
+            self.say(
+                f"not done. Results in {self._plan.results}, such as the report, may still be the earlier ones, since "
+                "only a job that succeeds replaces its files. Mend the fault and repeat the command."
+            )
 
     def finish(self) -> None:
         """A run is done only if what it made, and what it took to be current, is current at its end."""
