@@ -15,10 +15,12 @@ import sys
 import threading
 from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 from saltflow.campaign.folders import LIBRARY
 from saltflow.campaign.launch import boot
+from saltflow.campaign.state import fingerprint
 from saltflow.system.memo import version
 
 _LIFELINE = 0  # standard input, which closes when the run ends
@@ -46,6 +48,8 @@ def _preload(request: _Request, scripts: set[str]) -> None:
         if (script := request.arguments[0]) not in scripts:
             scripts.add(script)
             runpy.run_path(script)
+            # Each job digests its code for its stamp. Finding the files, which is most of that, is then done already.
+            fingerprint.digests_of([Path(script), *filter(None, map(fingerprint.module_file, request.modules))])
         for name in request.modules:
             import_module(name)
         for package in _IMPORTED_ON_FIRST_USE.keys() & sys.modules.keys():

@@ -27,6 +27,7 @@ _LEFT_OUT = ("campaign", "compat")
 _METHOD = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 
 
+@cache
 def module_file(name: str) -> Path | None:
     package, *parts = name.split(".")
     if package != "saltflow" or (parts and parts[0] in _LEFT_OUT):
