@@ -147,6 +147,8 @@ class Campaign:
     @_signed
     def command(self, wildcards: Any, output: Any, threads: int) -> str:
         host, job = self._host, self._run.jobs[Path(output[0])]
+        if host.schedules and not (host.executes or host.prints_commands):
+            return ""  # a dry run neither runs nor shows it
         # A submitted job was given all its threads, whatever --cores says.
         threads = min(threads, job.launch().threads) if host.is_head else job.launch().threads
         ticket = None
