@@ -27,6 +27,7 @@ _LEFT_OUT = ("campaign", "compat")
 _METHOD = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 
 
+@cache
 def module_file(name: str) -> Path | None:
     package, *parts = name.split(".")
     if package != "saltflow" or (parts and parts[0] in _LEFT_OUT):
@@ -35,6 +36,7 @@ def module_file(name: str) -> Path | None:
     return next(filter(Path.is_file, [stem / "__init__.py", *[stem.with_suffix(".py")] * bool(parts)]), None)
 
 
+@cache
 def _name(path: Path) -> str:
     """The same in a checkout and in a wheel."""
     return str(path.relative_to(LIBRARY)) if path.is_relative_to(LIBRARY) and path.parent != SCRIPTS else path.name
