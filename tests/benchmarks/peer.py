@@ -6,14 +6,11 @@ against fluidsim on a finer grid. That is itself in error by less than the fines
 
 import argparse
 import math
-import subprocess
-import sys
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
-from side_by_side import ROOT, row, spanned, variables
+from peer_environment import run_peer
+from side_by_side import row, spanned
 
 from saltflow import ETT, Solver
 from saltflow.model import formula
@@ -45,17 +42,10 @@ def run_stencil(cells, length_ett, runs, precision):
 
 def run_fluidsim(cases):
     """For each (cells, length, runs), the streamfunction and the seconds."""
-    command = [Path(sys.executable).with_name("uv"), "run", "--quiet", "--no-project", "--isolated"]
-    command += ["--python", Path(sys.executable).resolve(), "--with-requirements", ROOT / "envs" / "fluidsim.txt"]
-    command += ["python", Path(__file__).with_name("peer_fluidsim.py").resolve(), "start.npz", "end.npz"]
     starts = {f"start{index}": formula.evaluate(START, case[0]) for index, case in enumerate(cases)}
-    with tempfile.TemporaryDirectory() as folder:
-        stepping = [(*steps_for("fluidsim", cells, length), runs) for cells, length, runs in cases]
-        np.savez(Path(folder, "start.npz"), cases=stepping, **starts)
-        environment = variables(ROOT) | {"FLUIDSIM_PATH": folder}
-        subprocess.run(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL, check=True)
-        with np.load(Path(folder, "end.npz")) as ends:
-            return {case[:2]: (ends[f"psi{index}"], ends[f"seconds{index}"]) for index, case in enumerate(cases)}
+    stepping = [(*steps_for("fluidsim", cells, length), runs) for cells, length, runs in cases]
+    ends = run_peer("fluidsim", cases=stepping, **starts)
+    return {case[:2]: (ends[f"psi{index}"], ends[f"seconds{index}"]) for index, case in enumerate(cases)}
 
 
 def error(streamfunction, reference):
