@@ -1,7 +1,6 @@
 """Another model's flow in a closed rectangle of water, and the choice of a reader for any files."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +12,7 @@ from saltflow.errors import InputError
 from saltflow.model import grid
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
+from saltflow.model.seas.coasts import TooLargeError
 from saltflow.sources import components, layering, sea_level, summation
 from saltflow.sources.conventions import units
 from saltflow.sources.layout import leaks, walls
@@ -179,10 +179,18 @@ class Flow(Reader):
 
 def reader_of(frames: Frames, options: Options, outline: Mapping[str, Any] | None = None) -> Reader:
     """`outline` is that of an earlier `Region` of the same source."""
-    if not (outline or options.layers or options.region or options.periodic):
-        with suppress(InputError):  # `Region` meets any fault that is not the water's shape too, and names it
-            return Flow(frames, options)
-    return Region(frames, options, outline)
+    why = ""
+    try:
+        if not (outline or options.layers or options.region or options.periodic):
+            try:
+                return Flow(frames, options)
+            except TooLargeError:
+                raise
+            except InputError as error:  # `Region` meets any fault that is not the water's shape too, and names it
+                why = f". It is not read as a closed rectangle, since {error}"
+        return Region(frames, options, outline)
+    except TooLargeError as error:
+        raise InputError(f"{frames.paths[frames.files[0, 0]]}: {error}; source.region cuts out a part{why}") from None
 
 
 def open_source(paths: Sequence[Path], source: Mapping[str, Any], outline: Mapping[str, Any] | None = None) -> Reader:

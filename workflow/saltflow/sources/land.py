@@ -10,10 +10,8 @@ from saltflow.errors import InputError
 from saltflow.model import formula, grid
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
+from saltflow.model.seas.coasts import check_cells
 
-MOST_CELLS = 2**21  # past this, the sparse factors that set a coast up need too much memory
-MOST_SHORE_POINTS = 50_000
-MOST_ISLANDS = 500
 COMPARISONS: dict[type, np.ufunc] = {
     ast.Lt: np.less,
     ast.LtE: np.less_equal,
@@ -55,20 +53,11 @@ def _from_formula(text: str, cells: int, height: float) -> Array:
         ) from None
 
 
-def _check_limits(basin: Basin) -> None:
-    fix = "smooth the coast, or use fewer cells"
-    if (shore := np.count_nonzero(basin.water & (basin.coast >= 0))) > MOST_SHORE_POINTS:
-        raise InputError(f"has {shore} points on its coasts; the limit is {MOST_SHORE_POINTS}, so {fix}")
-    if basin.islands > MOST_ISLANDS:
-        raise InputError(f"has {basin.islands} islands; the limit is {MOST_ISLANDS}, so {fix}")
-
-
 def wet_cells(
     land: str | Mapping[str, Any], cells: int, height: float, periodic: bool
 ) -> tuple[Array, list[str], list[str]]:
     """`[y cell, x cell]`, True in the water; notes on how it was read; and warnings."""
-    if (count := cells * grid.rows_for(cells, height)) > MOST_CELLS:
-        raise InputError(f"a basin with land may have {MOST_CELLS} cells, and this has {count}; lower fine.cells")
+    check_cells(cells * grid.rows_for(cells, height))
     if isinstance(land, str):
         dry, notes, doubts = _from_formula(land, cells, height), list[str](), list[str]()
         hint = f"x runs from 0 to 1 and y from 0 to {height:g}, in basin widths"
@@ -79,7 +68,7 @@ def wet_cells(
         hint = f"{notes[0]} If that is wrong, set physics.land.where"
     if dry.all() or not dry.any():
         raise InputError(f"leaves no {'water' if dry.any() else 'land'} at {cells} cells. {hint}")
-    _check_limits(basin := Basin(cells, height, periodic, ~dry))
+    basin = Basin(cells, height, periodic, ~dry)
     notes.append(
         f"Water covers {basin.wet_cells.mean():.1%} of the rectangle. Islands: {basin.islands}. "
         f"Lakes, which are cut off from the sea and left out: {basin.lakes}."

@@ -9,6 +9,7 @@ import numpy as np
 from saltflow.errors import InputError
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
+from saltflow.model.seas.coasts import MOST_CELLS, check_cells
 from saltflow.sources import components
 from saltflow.sources.components import Component, Pieces
 from saltflow.sources.layering import Stack
@@ -17,7 +18,7 @@ from saltflow.sources.layout.geometry import Geometry
 from saltflow.sources.layout.lattice import Lattice, Tiles
 from saltflow.sources.layout.mesh import Mesh, MeshNeededError
 from saltflow.sources.layout.staggering import Staggering
-from saltflow.sources.layout.walls import WetCells
+from saltflow.sources.layout.walls import WetCells, cells_round_land
 from saltflow.sources.options import Options
 from saltflow.sources.storage.frames import Frames
 from saltflow.sources.storage.shelf import Shelf
@@ -132,22 +133,29 @@ class Reader(ABC):
         own = [self.frames.paths[number] for number in self.frames.files[self.sampled[0]]]
         return Mesh(self.shelf, own, self.mesh_paths, ignore_units=self.options.ignore_units)
 
+    def _raw(self, frame: int) -> list[Array]:
+        """At the level asked for, or else the top."""
+        fields = []
+        for role, pieces in self.pieces(frame).items():
+            level = levels.chosen(pieces[0][0], self.options.level)
+            values = components.raw(pieces, levels.top(pieces[0][0]) if level is None else level)[0]
+            if role != "streamfunction":  # packing with an offset moves the zeros of land
+                step = max(abs(tile.data.encoding.get("scale_factor", 0)) for tile, _ in pieces)
+                values[np.abs(values) <= 0.501 * step] = 0
+            fields.append(values)
+        return fields
+
     def _sample(self) -> list[Array]:
-        """Frames from all through the record, at the level asked for or else the top. Sets `sampled`."""
-        options, samples = self.options, {}
-        for frame in np.unique(np.linspace(self.first_frame, len(self.frames.seconds) - 1, _SAMPLES).astype(int)):
-            fields = []
-            for role, pieces in self.pieces(frame).items():
-                level = levels.chosen(pieces[0][0], options.level)
-                values = components.raw(pieces, levels.top(pieces[0][0]) if level is None else level)[0]
-                if role != "streamfunction":  # packing with an offset moves the zeros of land
-                    step = max(abs(tile.data.encoding.get("scale_factor", 0)) for tile, _ in pieces)
-                    values[np.abs(values) <= 0.501 * step] = 0
-                fields.append(values)
-            samples[int(frame)] = fields
+        """Frames from all through the record. Sets `sampled`."""
+        frames = np.unique(np.linspace(self.first_frame, len(self.frames.seconds) - 1, _SAMPLES).astype(int)).tolist()
+        samples = {frame: self._raw(frame) for frame in frames[-2:]}  # two, as one may be faulty
+        size = samples[frames[-1]][0].size
+        if size > MOST_CELLS and not self.options.region:  # tracing so large a coast takes gigabytes
+            check_cells(min(map(cells_round_land, samples.values())))
+        samples = {frame: self._raw(frame) for frame in frames[:-2]} | samples
         # Land is missing in every frame. Frames that miss more are faulty, and are refused if they are ever used.
         gaps = {frame: sum(np.isnan(each).sum() for each in fields) for frame, fields in samples.items()}
-        most = min(gaps.values()) + self._FLICKER * fields[0].size
+        most = min(gaps.values()) + self._FLICKER * size
         self.sampled = [frame for frame in samples if gaps[frame] <= most]
         return [np.stack(each) for each in zip(*(samples[frame] for frame in self.sampled), strict=True)]
 

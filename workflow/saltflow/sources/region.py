@@ -57,6 +57,7 @@ class Region(Reader):
         placed = cache(partial(placement_of, tiles, lattice, mesh, options, where))
         self.outline = self._known or Tracer(tiles, lattice, placed, options, height=self.is_sea_level).outline()
         del lattice.samples
+        nearest.check_size(self.outline.basin)
         self.staggering, self.wet_cells = lattice.staggering, self.outline.window
         self.cells_in_file = self.outline.cells_in_file[0], self.outline.cells_in_file[1]
         self._refuse_nominal_degrees(placed(), mesh, where)

@@ -1,19 +1,16 @@
 """What planning needs to know of a source's files. Every cluster job plans again, so the answer is cached."""
 
-import hashlib
-import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.system.cache import cache_folder
-from saltflow.system.memo import memo_in, versions
+from saltflow.system.memo import versions
 from saltflow.system.paths import matching_files
+from saltflow.system.remembering import memo_for
 
 if TYPE_CHECKING:
     from saltflow.sources.reader import Reader
@@ -72,10 +69,10 @@ def survey_of(flow: "Reader") -> Survey:
     longitudes, latitudes = (
         None if each is None else each[[0, -1]].tolist() for each in (shape.longitudes, shape.latitudes)
     )
-    spans: dict[int, list[float]] = {}
-    for time, numbers in zip((seconds - seconds[0]).tolist(), flow.frames.files.tolist(), strict=True):
-        for number in numbers:
-            spans.setdefault(number, [time, time])[1] = time
+    firsts, lasts = np.full((2, len(flow.frames.paths)), np.nan)
+    for numbers in flow.frames.files.T:
+        np.fmin.at(firsts, numbers, seconds - seconds[0])
+        np.fmax.at(lasts, numbers, seconds - seconds[0])
     return Survey(
         cells=basin.cells,
         rows=basin.rows,
@@ -96,7 +93,7 @@ def survey_of(flow: "Reader") -> Survey:
         top_speed=max(frame.speed for frame in flow.examples) * shape.width,
         depth=flow.wind_depth,
         mesh=[str(path) for path in (*matching_files(flow.options.mesh), *flow.found_mesh)],
-        spans=[spans.get(number) for number in range(len(flow.frames.paths))],
+        spans=[None if np.isnan(span[0]) else span for span in np.column_stack([firsts, lasts]).tolist()],
         basin=basin.description,
         coriolis=flow.stack.coriolis,
         thickness_m=flow.stack.thickness_m,
@@ -106,26 +103,24 @@ def survey_of(flow: "Reader") -> Survey:
     )
 
 
-@cache
-def _reader_digest() -> str:
-    return hashlib.sha256(
-        b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    ).hexdigest()
+def surveyed(
+    source: Mapping[str, Any], outline: Mapping[str, Any] | None = None, opener: "Callable[[], Reader] | None" = None
+) -> Survey:
+    """Raises InputError if the files cannot be used. `outline` is that of an earlier survey, which is to stay.
 
-
-def surveyed(source: Mapping[str, Any], outline: Mapping[str, Any] | None = None) -> Survey:
-    """Raises InputError if the files cannot be used. `outline` is that of an earlier survey, which is to stay."""
-    if not (paths := matching_files(source["files"])):
+    A caller that needs the reader too gives its own `opener`, so that thousands of files are listed only once.
+    """
+    if not (paths := matching_files(source["files"])) and not opener:
         raise InputError(f"source.files: nothing matches {', '.join(source['files'])}")
-    keys = dict(source) | {"ett_seconds": source["ett_seconds"] * source["skip_ett"]}  # only the skipped time matters
+    # Only the skipped time matters, and nothing is interpolated yet.
+    keys = dict(source) | {"ett_seconds": source["ett_seconds"] * source["skip_ett"], "max_cells_per_frame": None}
     named = [path.absolute() for path in (*paths, *matching_files(source["mesh"]))]
-    identity = json.dumps([_reader_digest(), keys, list(map(str, named)), outline], sort_keys=True)
-    memo = memo_in(cache_folder() / "sources" / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.jsonl")
+    memo = memo_for("sources", [keys, list(map(str, named)), outline])
     if known := memo.recall("survey"):
         return Survey(**known)
     from saltflow.sources.flow import open_source  # imports xarray, 0.7 s, which a remembered survey does without
 
     read_at = versions(named)
-    survey = survey_of(open_source(paths, source, outline))
+    survey = survey_of(opener() if opener else open_source(paths, source, outline))
     memo.note("survey", asdict(survey), versions(map(Path, survey.mesh)) | read_at)
     return survey

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from saltflow.campaign.planning.plan import Plan
 from saltflow.errors import InputError
+from saltflow.model.seas.coasts import TooLargeError
 
 
 def water_problems(plan: Plan, key: str, cells: int) -> Iterator[str]:
@@ -12,6 +13,8 @@ def water_problems(plan: Plan, key: str, cells: int) -> Iterator[str]:
         return
     try:
         plan.basin.coarser(cells)
+    except TooLargeError as error:
+        yield f"{key}: at {cells} cells {error}"
     except InputError:
         yield f"{key}: at {cells} cells the land leaves no open water, which takes 2 x 2 wet cells; use more cells"
 

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ from saltflow.campaign.config.clock import Clock
 from saltflow.campaign.planning import source_times
 from saltflow.campaign.planning.plan import Plan
 from saltflow.errors import InputError
-from saltflow.sources.survey import Survey, survey_of
+from saltflow.sources.survey import Survey, surveyed
 
 if TYPE_CHECKING:
     from saltflow.sources.reader import Reader
@@ -184,8 +185,8 @@ def _inspect_flow(arguments: argparse.Namespace) -> None:
     if skips:  # which only a clock can read
         plan = plan_from([{"source": written | skips}])
         source, written = plan.config.source or source, written | _skip_keys(plan)
-    flow = opened(source)
-    survey = survey_of(flow)
+    opener = cache(lambda: opened(source))
+    survey, flow = surveyed(source.model_dump(), opener=opener), opener()
     notes = [*account.notes(flow), f"The top speed is {survey.top_speed:.3g}{' m/s' * survey.has_units}.", *_beta(flow)]
     try:
         with atomic_path(arguments.figure) as partial:

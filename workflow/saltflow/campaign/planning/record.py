@@ -6,13 +6,16 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from fnmatch import fnmatchcase
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import cftime
+import numpy as np
 
 from saltflow.campaign.planning.digests import own_file_digest
 from saltflow.errors import InputError
+from saltflow.model.grid import Array
 from saltflow.sources.keys import Source
 from saltflow.sources.survey import Survey, surveyed
 from saltflow.system.atomic import write_text
@@ -110,10 +113,16 @@ class SourceRecord:
         survey = replace(then.survey, span_s=max(then.survey.span_s, late + now.span_s), mesh=now.mesh)
         return _Known(survey, then.basis, whole, list(spans), late)
 
-    def _in_order(self) -> list[tuple[Path, list[float]]]:
-        return sorted(
-            ((Path(name), span) for name, span in self._known.spans.items() if span), key=lambda pair: pair[1]
-        )
+    @cached_property
+    def _in_order(self) -> tuple[Array, Array, Array]:
+        """The files that hold frames, and the first and the last time of each."""
+        framed = sorted(((name, span) for name, span in self._known.spans.items() if span), key=lambda pair: pair[1])
+        firsts, lasts = np.transpose([span for _, span in framed])
+        return np.array([Path(name) for name, _ in framed]), firsts, lasts
+
+    @cached_property
+    def _mesh(self) -> list[Path]:
+        return [Path(name) for name, span in self._known.spans.items() if not span]
 
     @property
     def listed(self) -> list[Path]:
@@ -121,14 +130,15 @@ class SourceRecord:
 
     def files_for(self, first_s: float, last_s: float) -> dict[str, list[Path]]:
         """By role, the files that the flow between these times is read from. The first sets the clock and the grid."""
-        files, slack = self._in_order(), 1e-4 * self.survey.gap_s
+        (paths, firsts, lasts), slack = self._in_order, 1e-4 * self.survey.gap_s
         # A time that lies between two files needs them both.
-        first_s = max((min(last, first_s) for _, (first, last) in files if first <= first_s + slack), default=first_s)
-        last_s = min((max(first, last_s) for _, (first, last) in files if last >= last_s - slack), default=last_s)
+        before, after = lasts[firsts <= first_s + slack], firsts[lasts >= last_s - slack]
+        first_s = min(before.max(), first_s) if len(before) else first_s
+        last_s = max(after.min(), last_s) if len(after) else last_s
         return {
-            "frames": [path for path, (first, last) in files if first <= last_s + slack and last >= first_s - slack],
-            "first": [path for path, (first, _) in files if first == files[0][1][0]],
-            "mesh": [Path(name) for name, span in self._known.spans.items() if not span],
+            "frames": list(paths[(firsts <= last_s + slack) & (lasts >= first_s - slack)]),
+            "first": list(paths[firsts == firsts[0]]),
+            "mesh": list(self._mesh),
         }
 
     def remember(self, folders: Iterable[Path]) -> list[str]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from saltflow.campaign.stages.fine import FineSegment, ScheduleSettings, schedule_settings
 from saltflow.campaign.stages.job import Cost, Inputs, Job
 from saltflow.campaign.stages.sizes import field_mb
-from saltflow.campaign.stages.source_index import IndexSource, source_keys, without_paths
+from saltflow.campaign.stages.source_index import IndexSource, reading_cost, source_keys, without_paths
 from saltflow.campaign.stages.start import FineStart
 
 if TYPE_CHECKING:
@@ -65,8 +65,7 @@ class ImportSegment(Job):
 
     def cost(self) -> Cost:
         stored_mb = self.plan.segment_frames * field_mb(self.plan)
-        seconds = 3 + 0.03 * stored_mb + 0.005 * self.plan.segment_frames
-        return Cost(seconds, 400 + 40 * field_mb(self.plan), stored_mb)
+        return reading_cost(self.plan, 0.03 * stored_mb + 0.005 * self.plan.segment_frames, stored_mb)
 
 
 def imported(plan: Plan) -> list[ImportSegment]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 from saltflow.campaign.stages.job import Cost, Inputs
 from saltflow.campaign.stages.observing import NEAR_ETT, InBlocks, blocks, entry_named, stored_steps
 from saltflow.campaign.stages.sizes import field_mb
-from saltflow.campaign.stages.source_index import IndexSource, source_keys, without_paths
+from saltflow.campaign.stages.source_index import IndexSource, reading_cost, source_keys, without_paths
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
@@ -65,7 +65,7 @@ class SourceFrames(InBlocks):
 
     def cost(self) -> Cost:
         count, one_mb = len(self.wanted()), field_mb(self.plan)
-        return Cost(3 + count * (0.005 + 0.03 * one_mb), 400 + 40 * one_mb, count * one_mb)
+        return reading_cost(self.plan, count * (0.005 + 0.03 * one_mb), count * one_mb)
 
 
 def source_frames(plan: Plan, name: str) -> list[SourceFrames]:

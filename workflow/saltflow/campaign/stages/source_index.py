@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 
-from saltflow.campaign.stages.job import Inputs, Job
+from saltflow.campaign.stages.job import Cost, Inputs, Job
+from saltflow.campaign.stages.sizes import field_mb
 from saltflow.sources.options import Options
 
 if TYPE_CHECKING:
@@ -34,6 +35,12 @@ def _without_defaults(source: Mapping[str, Any]) -> dict[str, Any]:
 
 def source_keys(plan: Plan) -> dict[str, Any]:
     return _without_defaults(plan.config.source.model_dump()) if plan.config.source else {}
+
+
+def reading_cost(plan: Plan, seconds: float, disk_mb: float = 0.1) -> Cost:
+    """With that of opening the source. Any water but a closed rectangle takes up to two sparse factors."""
+    cells = plan.basin.wet_cells.size * 2 * bool(plan.survey.outline)
+    return Cost(3 + 7e-6 * cells + seconds, 400 + 40 * field_mb(plan) + 1.3e-3 * cells, disk_mb)
 
 
 def without_paths(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -66,6 +73,10 @@ class IndexSource(Job):
         if config.source and (outline := self.plan.survey.outline):
             settings["outline"] = outline
         return settings
+
+    def cost(self) -> Cost:
+        usual = reading_cost(self.plan, 0.015 * len(self.plan.survey.spans))
+        return replace(usual, memory_mb=usual.memory_mb + 200 + 2e-4 * self.plan.survey.frames)
 
     def arguments(self, threads: int) -> dict[str, Any]:
         return {"output": self.path}

@@ -138,21 +138,19 @@ def _narrows(one: Array, other: Array, periodic: bool) -> Position:
 def changes(fine: Coasts, coarse: Coasts) -> CoastChanges:
     shared, periodic = _shared_land(fine, coarse), fine.periodic
     fine_cell, coarse_cell = (1 / fine.cells,) * 2, (1 / coarse.cells, fine.rows / fine.cells / coarse.rows)
-    shores = np.where(fine.water, fine.of_vertices, -1)
-    closed = []
+    on_shore = fine.water & (fine.of_vertices >= 0)
+    shores, owners, closed = _points(on_shore, fine_cell), fine.of_vertices[on_shore], []
     for sharing in shared:
-        merged = [coast for coast in np.argsort(-sharing, kind="stable") if sharing[coast]]
+        merged = np.argsort(-sharing, kind="stable")[: np.count_nonzero(sharing)]
         for count in range(1, len(merged)):
-            one, others = (
-                _points(shores == merged[count], fine_cell),
-                _points(np.isin(shores, merged[:count]), fine_cell),
-            )
-            closed.append(_narrows(one, others, periodic))
+            closed.append(_narrows(shores[owners == merged[count]], shores[np.isin(owners, merged[:count])], periodic))
     if coarse.lakes:
         along_y, along_x = _overlaps(fine.rows, coarse.rows), _overlaps(fine.cells, coarse.cells)
         lakes, sea = pieces(coarse.given & ~coarse.wet, periodic), fine.wet & (along_y.T @ coarse.wet @ along_x > 0)
         for lake in range(coarse.lakes):
-            row, column = places.halfway(fine, fine.wet & (along_y.T @ (lakes == lake) @ along_x > 0), sea)
+            rows, columns = map(np.unique, np.nonzero(lakes == lake))
+            covered = along_y[rows].T @ (lakes[np.ix_(rows, columns)] == lake) @ along_x[columns] > 0
+            row, column = places.halfway(fine, fine.wet & covered, sea)
             closed.append(((column + 0.5) / fine.cells, (row + 0.5) / fine.cells))
     vanished = [coast for coast in range(fine.first_island, fine.count) if not shared[:, coast].any()]
     heirs = [sharing.argmax() for sharing in shared.T if sharing.any()]

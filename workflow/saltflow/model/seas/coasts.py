@@ -16,7 +16,19 @@ from saltflow.model.grid import Array
 from saltflow.model.seas import rim
 
 OPEN_WATER, OPEN_EDGE = -1, -2
+MOST_CELLS = 2**21  # past this, a sparse factor needs too much memory
+MOST_SHORE_POINTS = 50_000
+MOST_ISLANDS = 500
 _SINGLE_TOLERANCE = 1e-5
+
+
+class TooLargeError(InputError):
+    """A basin is past one of the limits above."""
+
+
+def check_cells(count: int, kind: str = "with land") -> None:
+    if count > MOST_CELLS:
+        raise TooLargeError(f"a basin {kind} may have {MOST_CELLS} cells, and this has {count}; use fewer cells")
 
 
 def pieces(mask: Array, periodic: bool, *, diagonal: bool = False) -> Array:
@@ -55,6 +67,7 @@ class Coasts:
         self.wet = self.given = np.broadcast_to(True, (rows, cells)) if given is None else _frozen(given)
         self.lakes = 0
         if given is not None:
+            check_cells(given.size)
             waters = pieces(given, periodic)
             sizes = np.bincount(waters[given], minlength=1)
             self.wet, self.lakes = _frozen(waters == sizes.argmax()), len(sizes) - 1
@@ -63,11 +76,23 @@ class Coasts:
         }
         self.open_edges = {side: _frozen(flags) for side, flags in in_water.items() if flags.any()}
         self.stretches, self.is_open = rim.stretches_of(self.open_edges, rows, cells), bool(self.open_edges)
-        if given is not None and not self.free.any():
+        if given is not None:
+            self._check_land()
+
+    def _check_land(self) -> None:
+        if not self.free.any():
             raise InputError(
-                f"at {cells} cells this basin has no open water, which takes 2 x 2 wet cells in its largest sea; "
+                f"at {self.cells} cells this basin has no open water, which takes 2 x 2 wet cells in its largest sea; "
                 "use more cells, or check that wet is True in the water"
             )
+        for count, what, most in (
+            (np.count_nonzero(self.water & (self.of_vertices >= 0)), "points on its coasts", MOST_SHORE_POINTS),
+            (self.count - self.first_island, "islands", MOST_ISLANDS),
+        ):
+            if count > most:
+                raise TooLargeError(
+                    f"this basin has {count} {what}; the limit is {most}, so smooth the coast, or use fewer cells"
+                )
 
     def rimmed(self, by_cell: Array, wall: Any) -> Array:
         """With one more cell on every side: `wall`, or the cell across a channel's join."""

@@ -73,8 +73,9 @@ def sources(coasts: Coasts) -> Array:
     places.flat[along(np.arange(labels.size).reshape(labels.shape))[on_rim == OPEN_EDGE]] = np.flatnonzero(
         on_rim == OPEN_EDGE
     )
-    for coast in range(coasts.first_island):
-        places[labels == coast] = np.argmax(on_rim == coast)
+    found, firsts = np.unique(on_rim, return_index=True)
+    outer = (labels >= 0) & (labels < coasts.first_island)
+    places[outer] = firsts[np.searchsorted(found, labels[outer])]
     return places
 
 

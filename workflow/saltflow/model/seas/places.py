@@ -119,8 +119,14 @@ def halfway(coasts: Coasts, one: Array, other: Array) -> tuple[int, int]:
     """The row and column of the middle of the shortest path between two sets of cells, which are masks."""
     from scipy.sparse.csgraph import dijkstra
 
-    lengths, before, _ = dijkstra(_steps(coasts), indices=np.flatnonzero(one), return_predecessors=True, min_only=True)
-    cell = end = np.where(other.ravel(), lengths, np.inf).argmin()
+    starts = np.flatnonzero(one)
+    for reach in (16, 128, np.inf):  # most straits are short, and a search of the whole sea for each is dear
+        lengths, before, _ = dijkstra(
+            _steps(coasts), indices=starts, return_predecessors=True, limit=reach, min_only=True
+        )
+        cell = end = (to_other := np.where(other.ravel(), lengths, np.inf)).argmin()
+        if to_other[end] < np.inf:
+            break
     while lengths[cell] > lengths[end] / 2:
         cell = before[cell]
     return divmod(int(cell), coasts.cells)

@@ -13,6 +13,7 @@ from saltflow.model.grid import Array
 
 _STILL = 1e-12  # of the top speed
 _FAINT = 1e-4  # a flow that is weaker than this beside still water has died away there, not met land
+_BRISK, _PLAIN_SHORE = 0.05, 1000  # a flow of this share of the top speed that stops dead at so many points meets land
 
 
 def more_points(kind: str, role: str) -> tuple[bool, bool]:
@@ -153,6 +154,20 @@ def find_land(kind: str, samples: Sequence[Array], sea: Array | None, faint: flo
         activity[np.isnan(around).all(axis=0)] = activity.max()
     land |= _still_land(activity, max(faint, _FAINT))
     return land if sea is None else land | ~sea
+
+
+def cells_round_land(fields: Sequence[Array]) -> int:
+    """A glance at one frame, as the files hold it: the size of the water's rectangle if it plainly has land, or 0."""
+    if len(fields) == 1:
+        fields = [np.diff(fields[0], axis=axis) for axis in (0, 1)]
+    rows, columns = np.min([each.shape for each in fields], axis=0)
+    speed = np.nan_to_num(np.fmax(*(np.abs(each[:rows, :columns], dtype="f4") for each in fields)), copy=False)
+    if not speed.any():
+        return 0
+    y, x = (np.flatnonzero(speed.any(axis=axis)) for axis in (1, 0))
+    inside = speed[y[0] + 2 : y[-1] - 1, x[0] + 2 : x[-1] - 1]
+    shore = (inside[:, 1:] == 0) & (inside[:, :-1] > _BRISK * speed.max())
+    return inside.size * int(np.count_nonzero(shore) > _PLAIN_SHORE)
 
 
 def _place(cells: Array) -> str:

@@ -7,8 +7,14 @@ import numpy as np
 
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
+from saltflow.model.seas.coasts import check_cells
 
 _MARGIN = 12  # points beyond a field's edge, over which a spline forgets how it was ended
+
+
+def check_size(basin: Basin) -> None:
+    """`Summation` needs a sparse factor even where there is no land."""
+    check_cells(basin.wet_cells.size, "that is no closed rectangle of one level")
 
 
 def water_beside(basin: Basin) -> tuple[Array, Array]:
@@ -39,6 +45,7 @@ class Summation:
     def __init__(self, basin: Basin, shapes: tuple[Array | float, Array | float] = (1.0, 1.0)) -> None:
         from scipy import sparse
 
+        check_size(basin)
         self._numbers = numbers = _unknowns(basin)
         weights = np.concatenate(
             [np.ravel(each * shape) for each, shape in zip(water_beside(basin), shapes, strict=True)]

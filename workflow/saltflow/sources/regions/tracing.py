@@ -9,6 +9,7 @@ import numpy as np
 from saltflow.errors import InputError
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
+from saltflow.model.seas.coasts import TooLargeError
 from saltflow.sources.conventions import variables
 from saltflow.sources.layout import collocation, leaks, walls
 from saltflow.sources.layout.lattice import Lattice, Tiles, faint
@@ -162,6 +163,8 @@ class Tracer:
         wet = self._wet(window)
         try:
             sea = Basin(wet.shape[1], wet.shape[0] / wet.shape[1], periodic, wet)
+        except TooLargeError:
+            raise
         except InputError:
             raise InputError(
                 f"{self._where} has no sea of at least two cells each way; is source.level or source.region all land?"

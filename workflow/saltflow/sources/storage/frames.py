@@ -1,6 +1,6 @@
 """Lists the frames of any number of files: which tiles and components make up each time."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +16,8 @@ from saltflow.sources.options import Options
 from saltflow.sources.storage import tiles
 from saltflow.sources.storage.shelf import Shelf
 
+MOST_FRAMES = 5_000_000
+MOST_FILES = 100_000
 _SAME_TIME = 1e-6  # of the mean time between frames
 
 
@@ -41,7 +43,7 @@ class _Run:
 
 
 def _runs(paths: Sequence[Path], options: Options, clock: units.Clock, *, sea_level: bool = False) -> list[_Run]:
-    runs, dated = [], {}
+    runs, dated, counts = [], {}, Counter[tuple[str, bytes]]()
     for number, path in enumerate(paths):
         with Shelf(options) as shelf:
             if any(
@@ -51,7 +53,14 @@ def _runs(paths: Sequence[Path], options: Options, clock: units.Clock, *, sea_le
                 continue
             for role, (choice, tile) in shelf.flow(path).items():
                 time = tiles.time_of(tile.dataset, choice.name, options, path)
-                runs.append(_Run(number, role, choice, tile.extent, clock.seconds(time)))
+                stream = choice.name, (extent := tile.extent).tobytes()
+                counts[stream] += time.size
+                if counts[stream] > MOST_FRAMES:
+                    raise InputError(
+                        f"with {path}, the source has {counts[stream]} frames, and the limit is {MOST_FRAMES}; "
+                        "give a shorter period, or thin the frames"
+                    )
+                runs.append(_Run(number, role, choice, extent, clock.seconds(time)))
                 own = units.Clock(ignore_units=options.ignore_units)
                 own.seconds(time)
                 dated[own.epoch is not None] = path
@@ -111,6 +120,11 @@ def _streams(runs: Sequence[_Run]) -> list[list[_Run]]:
 
 def scan(paths: Sequence[Path], options: Options) -> Frames:
     """Reads times and coordinates only. Of a time that was written twice, the later frame is taken."""
+    if len(paths) > MOST_FILES:
+        raise InputError(
+            f"the source has {len(paths)} files, and the limit is {MOST_FILES}; give a shorter period, or join them "
+            "along time, as ncrcat does"
+        )
     clock = units.Clock(ignore_units=options.ignore_units)
     found = _runs(paths, options, clock) or _runs(paths, options, clock, sea_level=True)
     if found and not any(len(run.seconds) for run in found):
@@ -122,12 +136,12 @@ def scan(paths: Sequence[Path], options: Options) -> Frames:
 
     streams = _streams(runs)
     files, positions = np.full((2, len(seconds), len(streams)), -1)
-    repeated = np.zeros(len(seconds), bool)
+    writings = np.zeros(files.shape, np.int32)
     for piece, stream in enumerate(streams):
         for run in stream:
-            for position, frame in enumerate(np.searchsorted(seconds, run.seconds, side="right") - 1):
-                repeated[frame] |= files[frame, piece] >= 0
-                files[frame, piece], positions[frame, piece] = run.number, position
+            frames = np.searchsorted(seconds, run.seconds, side="right") - 1
+            files[frames, piece], positions[frames, piece] = run.number, np.arange(len(frames))  # the last one stays
+            np.add.at(writings[:, piece], frames, 1)
     whole = np.flatnonzero((files >= 0).all(axis=1))
     if not len(whole) or np.ptp(whole) >= len(whole):
         frame = whole[np.argmax(np.diff(whole) > 1)] + 1 if len(whole) else 0
@@ -141,9 +155,12 @@ def scan(paths: Sequence[Path], options: Options) -> Frames:
     if left_out := sorted({run.number for run in found} - {run.number for run in runs}):
         names = ", ".join(dict.fromkeys(run.choice.name for run in found if run.number in left_out))
         notes.append(f"Left out {names}, in {len(left_out)} other file(s); source.u and source.v choose.")
-    if repeated.any():
+    if (repeated := (writings > 1).any(axis=1)).any():
         notes.append(f"{repeated.sum()} times were written more than once; the later frames are used.")
     if len(whole) < len(seconds):
         notes.append(f"Left out {len(seconds) - len(whole)} times at the ends, for which a tile or a component lacks.")
-    pieces = np.sort(np.unique(np.vstack([files[whole], positions[whole]]), axis=1, return_index=True)[1])
-    return Frames(list(paths), seconds[whole], files[whole][:, pieces], positions[whole][:, pieces], clock.epoch, notes)
+    files, positions, firsts = files[whole], positions[whole], dict[bytes, int]()
+    for piece in range(len(streams)):  # u and v may share their files
+        firsts.setdefault(files[:, piece].tobytes() + positions[:, piece].tobytes(), piece)
+    pieces = list(firsts.values())
+    return Frames(list(paths), seconds[whole], files[:, pieces], positions[:, pieces], clock.epoch, notes)
