@@ -9,8 +9,8 @@ from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.observing import ObserveSettings, ReadingSettings
 from saltflow.errors import InputError
 from saltflow.files import analyses, fine
-from saltflow.observations import reading
 from saltflow.observations.records import Observations, joined
+from saltflow.observations.remembered import screened
 
 
 def main(
@@ -23,7 +23,7 @@ def main(
         ]
         given = Observations(**joined([part.columns() for part in parts]))
     else:
-        given = reading.read_as(files, how).observations.between(*settings["times"])
+        given = screened(files, how).observations.between(*settings["times"])
     seen = given[given.usable()]
     if not twin and seen.digest() != settings["digest"]:
         raise InputError(f"{', '.join(map(str, files))} changed while the campaign ran; repeat the command")

@@ -4,7 +4,9 @@ import math
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import accumulate, chain
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -16,12 +18,15 @@ from saltflow.errors import InputError
 from saltflow.observations import depths, screening, si
 from saltflow.observations.formats import cf, delimited
 from saltflow.observations.formats.table import Sheet
+from saltflow.observations.layout import roles
 from saltflow.observations.layout.flags import passing
 from saltflow.observations.layout.request import Depth, Flags, Request
 from saltflow.observations.layout.rows import reject, rows_of
+from saltflow.observations.layout.samples import is_filled
 from saltflow.observations.records import Fate
 from saltflow.system.paths import matching_files
 
+MOST_ROWS = 10_000_000
 _FASTEST = 20.0  # m/s; the strongest tidal races reach half of that
 
 
@@ -56,14 +61,33 @@ def opened(source: Path | pd.DataFrame) -> Iterator[Sheet]:
         raise InputError(f"{source if isinstance(source, Path) else 'the DataFrame'}: {error}") from None
 
 
+def _row_counts(source: Path | pd.DataFrame) -> Iterator[int]:
+    """A part at a time, with nothing kept: a table's lines, or the values of a NetCDF file's largest variable."""
+    if isinstance(source, pd.DataFrame):
+        yield len(source)
+        return
+    with suppress(OSError, InputError), source.open("rb") as file:  # reading will name the fault
+        if file.peek(4)[:4] not in cf.MARKS:
+            yield from (max(map(part.count, b"\n\r")) for part in iter(partial(file.read, 2**22), b""))
+            return
+        with cf.opened(source) as sheet:
+            data, quantity = max(roles.observed(sheet).items(), key=lambda pair: pair[0].size)
+            yield from (int(is_filled(slab).sum()) if quantity else slab.size for _, slab in data.slabs())
+
+
 def stated_rows(files: Any, request: Request) -> pd.DataFrame:
     """At all depths and in the files' own units, from which a campaign converts in one step. See `layout.rows`."""
     error = request.error_std
     if error is not None and (isinstance(error, bool) or not isinstance(error, Real) or not 0 <= error < math.inf):
         raise InputError(f"error_std must be a number that is not negative, not {error!r}")
     passing(request.flags)
-    parts = []
-    for source in _sources(files):
+    sources, parts = list(_sources(files)), []
+    if any(count > MOST_ROWS for count in accumulate(chain.from_iterable(map(_row_counts, sources)))):
+        raise InputError(
+            f"the observations have over {MOST_ROWS} rows, which is the limit; give a shorter period or fewer "
+            "depths, or average them in time"
+        )
+    for source in sources:
         with opened(source) as sheet:
             parts.append(rows_of(sheet, request))
     if not parts:

@@ -69,7 +69,8 @@ def _read(plan: Plan, patterns: Sequence[str], options: Mapping[str, Any]) -> re
     if not plan.basin.plain:
         usual |= {"basin": plan.basin.description, "cells": plan.resolutions[0]}
     try:
-        return reading.read_as(matching_files(patterns), {**usual, "period": [0.0, None], **options})
+        found = reading.read_as(matching_files(patterns), {**usual, "period": [0.0, None], **options})
+        return replace(found, rows=None)  # which are large
     except InputError as error:
         raise InputError(plan.wording.line(str(error))) from None
 
@@ -106,7 +107,7 @@ def _block_ett(plan: Plan, times: Array) -> float:
     return snapshot * math.ceil(max(min(cycles, 10.0), np.ptp(times) / _MOST_BLOCKS) / snapshot - 1e-3)
 
 
-def _rejections(plan: Plan) -> Iterator[str]:
+def _rejections(plan: Plan, places: Array) -> Iterator[str]:
     """Those that only a basin and a period show."""
     given = observing.reading_of(plan, _FILTER)
     rows = given.observations
@@ -115,7 +116,7 @@ def _rejections(plan: Plan) -> Iterator[str]:
         (Fate.OUTSIDE_THE_PERIOD, "come before calibration ends"),
     ):
         if len(which := np.flatnonzero(rows.fate == fate)):
-            yield f"The campaign also rejects {len(which):,} values that {why}. The first is {given.places[which[0]]}."
+            yield f"The campaign also rejects {len(which):,} values that {why}. The first is {places[which[0]]}."
     keys = screening.station_keys(rows, given.stations)
     used, withheld = (rows.fate == fate for fate in (Fate.ASSIMILATED, Fate.WITHHELD))
     times = rows.time_ett[used | withheld]
@@ -164,4 +165,6 @@ def proposed(base: Mapping[str, Any], patterns: Sequence[str], options: Mapping[
         "ensembles": [{"name": "ahead", "cells": cells, "members": 16, "start": "analysis", **model}],
     }
     plan = plan_from([config])
-    return Proposal(config, [*notes, accounts.timeline(plan), *_rejections(plan)], list(_warnings(plan, times)))
+    return Proposal(
+        config, [*notes, accounts.timeline(plan), *_rejections(plan, given.places)], list(_warnings(plan, times))
+    )

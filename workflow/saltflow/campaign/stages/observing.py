@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
@@ -17,12 +17,12 @@ from saltflow.campaign.stages.sizes import field_mb
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
 from saltflow.observations.records import TIME_DECIMALS, Fate
+from saltflow.observations.remembered import Screened, screened
 from saltflow.system.paths import matching_files
 
 if TYPE_CHECKING:
     from saltflow.campaign.config.assimilation import Assimilation
     from saltflow.campaign.planning.plan import Plan
-    from saltflow.observations.reading import Reading
 
 NEAR_ETT = 0.005  # a frame this near to an analysis scores it, since the flow has hardly changed
 _TWIN_ERRORS = {"velocity": 2e-3, "streamfunction": 1e-4, "height": 1e-4}
@@ -106,11 +106,8 @@ def reading_settings(plan: Plan, name: str) -> ReadingSettings:
 
 
 @cache
-def reading_of(plan: Plan, name: str) -> Reading:
-    from saltflow.observations import reading
-
-    # The rows as they were written are large, and only the list of rejections needs them.
-    return replace(reading.read_as(files_of(plan, name), reading_settings(plan, name)), rows=None)
+def reading_of(plan: Plan, name: str) -> Screened:
+    return screened(files_of(plan, name), reading_settings(plan, name))
 
 
 def in_model_units(plan: Plan, values: Any, quantity: str) -> Array:
@@ -256,7 +253,9 @@ def blocks(plan: Plan, name: str) -> dict[int, Block]:
     analysis_ett = _in_time_for_forecasts(plan, entry, seen.time_ett, windows.analysis_times(seen, entry.window_ett))
     may_average = entry.average is not False and entry.method != "none"
     for index, gathered in _by_block(plan, entry, seen.time_ett, analysis_ett).items():
-        inside = (seen.time_ett >= gathered[0][0]) & (seen.time_ett <= gathered[-1][-1])
+        inside = slice(
+            seen.time_ett.searchsorted(gathered[0][0]), seen.time_ett.searchsorted(gathered[-1][-1], "right")
+        )
         own = seen[inside]
         dense = (
             averaging.is_dense(own[rows], entry.cells, plan.height) for rows in windows.slices(analysis_ett[inside])

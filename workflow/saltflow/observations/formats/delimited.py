@@ -4,7 +4,8 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from saltflow.observations.formats.table import Field, Sheet
 from saltflow.sources.conventions.units import in_si
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
-_LINES_BEFORE_HEADER = 200
+_LINES_BEFORE_HEADER, _LINES_TO_MATCH = 200, 20
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -45,12 +46,15 @@ def _decode(path: Path) -> tuple[str, bool]:
     return text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a"), guessed
 
 
-def _rows(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     if delimiter == " ":
-        lines = [line.replace("\t", " ").strip() for line in lines]
+        lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    for row in reader:
-        yield reader.line_num, [cell.strip() for cell in row]
+    try:
+        for row in reader:
+            yield reader.line_num, [cell.strip() for cell in row]
+    except csv.Error as error:
+        raise InputError(f"it cannot be read as CSV ({error}); look for a quote that is not closed") from None
 
 
 def _meaning(title: str) -> str | None:
@@ -69,7 +73,7 @@ def _header(lines: list[str]) -> tuple[int, str]:
         known = {_meaning(title) for title in titles if title[:1].isalpha() or title[:1] in "'\u200b"} - {None}
         if len(known) < 4:
             return False, len(known)
-        below = (line for line in lines[place[0] + 1 : place[0] + 20] if line.strip() and line[0] != "#")
+        below = (line for line in lines[place[0] + 1 : place[0] + _LINES_TO_MATCH] if line.strip() and line[0] != "#")
         return any(len(cells(line, place[1])) == len(titles) for line in below), len(known)
 
     # Of equals the first wins, so a comment that lists the columns must lose to the header itself.
@@ -90,15 +94,15 @@ def _states_units(row: list[str], meanings: list[str | None]) -> bool:
 
 def read_csv(path: Path) -> Sheet:
     text, guessed = _decode(path)
-    lines = list(io.StringIO(text, newline=None)) or [""]
-    try:
-        first, delimiter = _header(lines)
-        lines[first] = lines[first].lstrip("# ")
-        (_, titles), *rows = [*_rows(lines[first:], delimiter)] or [(0, [])]
-    except csv.Error as error:
-        raise InputError(f"it cannot be read as CSV ({error}); look for a quote that is not closed") from None
+    rest = io.StringIO(text, newline=None)
+    del text
+    lines = list(islice(rest, _LINES_BEFORE_HEADER + _LINES_TO_MATCH)) or [""]
+    first, delimiter = _header(lines)
+    lines[first] = lines[first].lstrip("# ")
+    rows = _rows(chain(lines[first:], rest), delimiter)
+    _, titles = next(rows, (0, []))
     meanings, units = [_meaning(title) for title in titles], [""] * len(titles)
-    places, kept = [], list[list[str]]()
+    places, kept, distinct = [], list[str](), dict[str, str]()
     for number, row in rows:
         if not any(row) or row == titles:
             continue
@@ -108,7 +112,7 @@ def read_csv(path: Path) -> Sheet:
             if len(row) != len(titles) or not (as_units or meanings[0] == "station"):
                 continue
             row[0] = row[0].lstrip("# ") if as_units else row[0]
-        if any(row[len(titles) :]) or any(cell.count(delimiter) > 3 and "\n" in cell for cell in row):
+        if any(row[len(titles) :]) or any("\n" in cell and cell.count(delimiter) > 3 for cell in row):
             raise InputError(
                 f"line {first + number}: the fields do not match the header's {len(titles)}; "
                 f"quote any field that holds {delimiter!r}, and close every quote"
@@ -118,8 +122,8 @@ def read_csv(path: Path) -> Sheet:
             units = [old if is_missing(new) else new.strip("()[]") for old, new in zip(units, row, strict=True)]
             continue
         places.append(f"line {first + number}")
-        kept.append(row)
-    cells = np.array(kept, dtype=object).reshape(len(kept), len(titles))
+        kept += map(distinct.setdefault, row, row)  # times, places and names repeat, and are held once
+    cells = np.array(kept, dtype=object).reshape(len(places), len(titles))
     zone = _ZONE_LINE.search("".join(lines[:first]))
     shared = {"time_zone": zone[1]} if zone else {}
     fields = [Field(title, cells[:, k], attributes={"units": units[k], **shared}) for k, title in enumerate(titles)]

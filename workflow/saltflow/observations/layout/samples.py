@@ -24,13 +24,17 @@ def _check_valid_range(field: Field) -> None:
         )
 
 
+def is_filled(slab: Array) -> Array:
+    data = np.ma.getdata(slab)
+    empty = np.vectorize(is_missing, [bool])(data) if data.dtype == object else np.isnan(data)
+    return np.asarray(~(empty | np.ma.getmaskarray(slab)))
+
+
 def _filled(field: Field) -> Array:
     """The indices of the entries that are not empty, as [dimension, entry]."""
     found = [np.zeros((max(1, len(field.dimensions)), 0), int)]
     for first, slab in field.slabs():
-        data = np.ma.getdata(slab)
-        empty = np.vectorize(is_missing, [bool])(data) if data.dtype == object else np.isnan(data)
-        found.append(np.array(np.nonzero(~(empty | np.ma.getmaskarray(slab)))))
+        found.append(np.array(np.nonzero(is_filled(slab))))
         found[-1][0] += first
     return np.concatenate(found, axis=1)
 
