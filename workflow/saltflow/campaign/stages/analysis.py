@@ -21,7 +21,7 @@ from saltflow.campaign.stages.observing import (
     segments_with,
     stored_steps,
 )
-from saltflow.campaign.stages.sizes import field_mb
+from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 from saltflow.campaign.stages.source_frames import source_frames
 
 if TYPE_CHECKING:
@@ -106,7 +106,7 @@ class AnalysisSummary(_OfFilter):
         entry = entry_named(self.plan, self.assimilation)
         series_mb = len(self._times()) * field_mb(self.plan, entry.cells)
         seconds = 2 + 0.08 * entry.members * series_mb + 0.01 * len(self._truths()) * field_mb(self.plan)
-        return Cost(seconds, 400 + 45 * series_mb, 13 * series_mb)
+        return Cost(seconds, 400 + 45 * series_mb + fine_work_mb(self.plan, 20), 13 * series_mb)
 
 
 STAGES: tuple[type[Job], ...] = (*unsmoothing.STAGES, Observe, Representation, FilterBlock, Rejections, AnalysisSummary)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypedDict
 from saltflow.campaign.stages.fine import ScheduleSettings, schedule_settings
 from saltflow.campaign.stages.job import Cost, Inputs, Job
 from saltflow.campaign.stages.record import segments
-from saltflow.campaign.stages.sizes import field_mb
+from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 from saltflow.campaign.stages.start import FineStart
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ class Truth(Job):
         snapshots = len(plan.schedule.snapshots(first, last))
         samples = len(plan.schedule.samples(first, last)) * (first == 0)
         seconds = 1 + 0.01 * (snapshots + samples) * field_mb(plan)
-        return Cost(seconds, 200 + 20 * field_mb(plan), (2 * snapshots + samples) * field_mb(plan, self.cells))
+        return Cost(seconds, 200 + fine_work_mb(plan, 20), (2 * snapshots + samples) * field_mb(plan, self.cells))
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Displacements(Job):
         samples = len(self.plan.schedule.samples(*self.plan.span_steps(self.span)))
         fine_mb, coarse_mb = field_mb(self.plan), field_mb(self.plan, self.cells)
         seconds = 1 + samples * frames * (0.015 * fine_mb + 0.06 * coarse_mb)
-        return Cost(seconds, 200 + (20 + 8 * frames) * fine_mb, 2 * samples * coarse_mb)
+        return Cost(seconds, 200 + fine_work_mb(self.plan, 20 + 8 * frames), 2 * samples * coarse_mb)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, spelt
-from saltflow.campaign.stages.sizes import coast_set_up, field_mb, stepping
+from saltflow.campaign.stages.sizes import coast_set_up, field_mb, fine_work_mb, stepping
 from saltflow.campaign.stages.start import FineStart
 
 if TYPE_CHECKING:
@@ -154,10 +154,9 @@ class Regrid(Job):
         return RegridSettings(cells=self.plan.config.fine.cells if self.index else self.plan.spin_up_legs[0].cells)
 
     def cost(self) -> Cost:
-        plan = self.plan
-        seconds, mb = coast_set_up(plan, plan.config.fine.cells)
-        whole = field_mb(plan)
-        return Cost(1 + whole + 2 * seconds, 200 + 40 * whole + 2 * mb, 7 * field_mb(plan, self.settings()["cells"]))
+        plan, cells = self.plan, self.settings()["cells"]
+        seconds = 1 + field_mb(plan) + coast_set_up(plan, plan.config.fine.cells)[0]
+        return Cost(seconds, 200 + fine_work_mb(plan, 40), 7 * field_mb(plan, cells))
 
 
 def before_spin_up(plan: Plan, index: int) -> Job:

@@ -13,7 +13,7 @@ import numpy as np
 from saltflow.campaign.stages.calibration import CoarseSettings, coarse_settings
 from saltflow.campaign.stages.job import Cost, Inputs, Job, as_json, spelt
 from saltflow.campaign.stages.record import segment_holding
-from saltflow.campaign.stages.sizes import field_mb
+from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
 from saltflow.observations.records import TIME_DECIMALS, Fate
@@ -367,4 +367,4 @@ class Representation(Job):
         return {**coarse_settings(self.plan, self.cells), "steps": self._steps()}
 
     def cost(self) -> Cost:
-        return Cost(0.6 + len(self._steps()) * (0.01 + 0.02 * field_mb(self.plan)), 200 + 20 * field_mb(self.plan))
+        return Cost(0.6 + len(self._steps()) * (0.01 + 0.02 * field_mb(self.plan)), 200 + fine_work_mb(self.plan, 20))

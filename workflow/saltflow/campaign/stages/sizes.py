@@ -81,6 +81,11 @@ def coast_set_up(plan: Plan, cells: int) -> tuple[float, float]:
     return _LAND_START_SECONDS + _FACTOR_SECONDS * entries, _FACTOR_MB * entries
 
 
+def fine_work_mb(plan: Plan, fields: float) -> float:
+    """For a job that holds so many fine fields, and smooths or solves on their grid."""
+    return fields * field_mb(plan) + coast_set_up(plan, plan.config.fine.cells)[1]
+
+
 def stepping(
     plan: Plan, engine: str, cells: int, steps: float, ranks: int = 1, precision: str = "double"
 ) -> tuple[float, float]:

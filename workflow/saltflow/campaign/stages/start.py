@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 
 from saltflow.campaign.stages.job import Cost, Inputs, Job, paths_of
-from saltflow.campaign.stages.sizes import field_mb
+from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 from saltflow.campaign.stages.source_index import IndexSource, without_paths
 from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY
 
@@ -128,6 +128,6 @@ class FineStart(Job):
     def cost(self) -> Cost:
         return Cost(
             2 + 30 * _fits(self.plan) * (0.3 + field_mb(self.plan)),
-            400 + 40 * field_mb(self.plan),
+            400 + fine_work_mb(self.plan, 40),
             6 * field_mb(self.plan),
         )

@@ -11,7 +11,7 @@ from saltflow.campaign.stages.calibration import CoarseSettings, TruthSettings, 
 from saltflow.campaign.stages.fine import ScheduleSettings, schedule_settings
 from saltflow.campaign.stages.job import Cost, Inputs, Job
 from saltflow.campaign.stages.record import segments
-from saltflow.campaign.stages.sizes import field_mb
+from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 
 _MOST_FRAMES = 100
 
@@ -48,7 +48,7 @@ class Unresolved(Job):
 
     def cost(self) -> Cost:
         fine_mb = field_mb(self.plan)
-        return Cost(1.5 + len(self._steps()) * (0.01 + 0.06 * fine_mb), 300 + 30 * fine_mb)
+        return Cost(1.5 + len(self._steps()) * (0.01 + 0.06 * fine_mb), 300 + fine_work_mb(self.plan, 30))
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class FitClimate(Job):
     def cost(self) -> Cost:
         plan, fine_mb = self.plan, field_mb(self.plan)
         frames, thinned_mb = plan.until_ett / plan.config.fine.snapshot_every_ett, field_mb(plan, min(self.cells, 32))
-        memory = 300 + 60 * fine_mb + 9 * frames * thinned_mb
+        memory = 300 + fine_work_mb(plan, 60) + 9 * frames * thinned_mb
         return Cost(1.5 + frames * (0.01 + 0.03 * fine_mb), memory, 14 * field_mb(plan, self.cells))
 
 

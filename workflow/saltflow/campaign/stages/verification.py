@@ -20,7 +20,7 @@ from saltflow.campaign.stages.headline import headline
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch
 from saltflow.campaign.stages.merge import Merge
 from saltflow.campaign.stages.record import segment_holding, segments
-from saltflow.campaign.stages.sizes import field_mb
+from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 from saltflow.campaign.stages.start import FineStart
 from saltflow.campaign.stages.unsmoothing import FitClimate
 
@@ -174,7 +174,7 @@ class Lagrangian(_ByResolution):
         plan = self.plan
         modes_mb = 2 * plan.calibration_samples * field_mb(plan, self.cells)
         seconds = 3 + plan.config.verification.lagrangian_paths * (0.005 + 2e-4 * modes_mb)
-        return Cost(seconds, 400 + 2 * modes_mb + 60 * field_mb(plan))
+        return Cost(seconds, 400 + 2 * modes_mb + fine_work_mb(plan, 60))
 
 
 @dataclass(frozen=True)

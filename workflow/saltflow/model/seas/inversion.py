@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from saltflow.model import grid
 from saltflow.model.grid import Array
 from saltflow.model.seas.coasts import Coasts
 from saltflow.model.waves import Waves
@@ -143,11 +142,6 @@ def solve(coasts: Coasts, shift: float, load: Array, current: Array | float = 0.
         amount = (probe * load).sum(axis=(-2, -1)) - (current if coasts.is_channel and number == 0 else 0)
         psi += np.asarray(amount)[..., None, None] * (response + level)
     return psi
-
-
-def load_of(corners: Array) -> Array:
-    """The integral of a corner field against each vertex's basis function."""
-    return grid.sum_at_vertices(corners + corners.sum(axis=-1, keepdims=True)) / (24 * corners.shape[-3] ** 2)
 
 
 def inverse(operator: Operator, least: float, most: float, target: Array) -> Array:
