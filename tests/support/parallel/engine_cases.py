@@ -20,6 +20,7 @@ def seas():
     close[1, [0, 2, 4]] = close[3:8, 4] = False
     yield saltflow.Basin(9, 7 / 9, layers=saltflow.Layers((1,), (0, 100)))
     yield saltflow.Basin(12, 0.5, True)
+    yield saltflow.Basin(6, 0.5, True, np.arange(18).reshape(3, 6) != 1, saltflow.Layers((1, 3), (0, 60, 0)))
     yield saltflow.Basin(13, 9 / 13, True, layers=two)
     yield saltflow.Basin(15, 10 / 15, False, wet, three)
     yield saltflow.Basin(15, 10 / 15, True, wet, three)

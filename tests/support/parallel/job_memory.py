@@ -1,7 +1,7 @@
 """Runs jobs in turn on every rank, and measures each one's memory: job_memory.py JSON, a list of their command lines.
 
 Rank 0 prints as JSON, for each job, the bytes that each rank's process held before it, and how far it then grew.
-The first job pays for loading Firedrake and its kernels, so it should be a tiny one.
+The first job of each kind pays for loading its kernels, so it should be a tiny one.
 """
 
 import contextlib
@@ -17,6 +17,10 @@ from pathlib import Path
 COMMANDS = json.loads(sys.argv.pop())
 
 from firedrake import COMM_WORLD, PETSc  # noqa: E402
+
+from saltflow.model.band import Band  # noqa: E402
+
+del Band.whole  # so that a job which gathers a field fails
 
 
 def process_bytes(name):

@@ -55,10 +55,10 @@ def test_each_rank_does_less_as_ranks_are_added():
 
 
 def test_a_fine_jobs_memory_is_shared_evenly_between_its_ranks(tmp_path):
-    """Two layers with an island. A mesh built on rank 0, or a gathered field, would show in one rank or in all."""
-    (alone,), shared = ([rank["growth"] for rank in job_memory(ranks, tmp_path, 512)[0]] for ranks in (1, 4))
-    assert max(shared) < 0.3 * alone
-    assert max(shared) < 1.15 * min(shared)
+    """Two layers with an island. A mesh that rank 0 built whole would show there."""
+    few, many = ([rank["growth"] for rank in job_memory(ranks, tmp_path, 512)[0]] for ranks in (2, 4))
+    assert max(many) < 0.55 * max(few)
+    assert max(many) < 1.1 * min(many)
 
 
 def test_the_direct_solver_of_0_1_0_still_solves():

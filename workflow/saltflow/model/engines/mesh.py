@@ -38,6 +38,7 @@ def _place_vertices(plex: Any, band: Band, coasts: Coasts) -> None:
     section.setUp()
     y, x = np.divmod(np.arange(end - first), coasts.width)
     coordinates = plex.getCoordinateDM().createLocalVec()
+    coordinates.setBlockSize(2)  # which a rank with no rows cannot tell
     coordinates.array[:] = np.column_stack([x, y + band.rows.start]).ravel() / coasts.cells
     plex.setCoordinatesLocal(coordinates)
     if coasts.periodic:
