@@ -27,10 +27,12 @@ Pair = tuple[Vector, Vector]
 
 
 @kernel
-def _triangle_rate(q: Triple, psi: Triple, across01: Pair, across12: Pair, across20: Pair, tilt: float) -> Triple:
+def _triangle_rate(
+    q: Triple, psi: Triple, across01: Pair, across12: Pair, across20: Pair, tilt: float, sink: Vector
+) -> Triple:
     """dq/dt at the three corners, over cells^2. `acrossAB` holds the neighbour's values at corners A and B.
 
-    Edge 01 lies along x, so `tilt` times the flux through it is -beta v.
+    Edge 01 lies along x, so `tilt` times the flux through it is -beta v. The `sink` comes off all three.
     """
     inward01, inward12, inward20 = psi[1] - psi[0], psi[2] - psi[1], psi[0] - psi[2]
     inflow01, inflow12, inflow20 = positive_part(inward01), positive_part(inward12), positive_part(inward20)
@@ -40,6 +42,7 @@ def _triangle_rate(q: Triple, psi: Triple, across01: Pair, across12: Pair, acros
     shared = (jump01 + jump12) + (jump20 - fma(q[0], inward12, fma(q[1], inward20, q[2] * inward01)))
     if tilt:
         shared = fma(splat(shared, tilt), inward01, shared)
+    shared = shared - sink
     four = splat(shared, 4.0)
     return (
         fma(four, fma(inflow20, b20, a01) - jump12, shared),
@@ -77,6 +80,18 @@ def _combine(
 
 
 @kernel
+def _sinks(stretching: tuple[Pointer, Pointer, Pointer], i: int) -> Pair:
+    """For a vertex field's `south` and `north` rows, and a row that is 1 on `land`: its sum over each triangle.
+
+    Four times the field, less that sum, is the corner field that has its lumped load. On land the field is level, so
+    one more corner in the sum leaves nothing.
+    """
+    south, north, land = stretching
+    both = fma(load(land, i), load(south, i), load(south, i + 1) + load(north, i))
+    return both + load(south, i), both + load(north, i + 1)
+
+
+@kernel
 def _advect_blocks(
     cells: int,
     pitch: int,
@@ -89,6 +104,8 @@ def _advect_blocks(
     weights: tuple[Vector, ...],
     tilt: float,
     first: bool,
+    stretching: tuple[Pointer, Pointer, Pointer],
+    stretched: bool,
 ) -> None:
     """out = weights . (start, q, rate, forcing) for one row of cells; `rows` is q below, in and above it.
 
@@ -96,6 +113,7 @@ def _advect_blocks(
     of the whole would make total vorticity drift, and weak damping would be lost beside 1.
     `pitch` is that of `forcing`, and `tilt` is beta / cells. The `first` stage has no part of `start`.
     Values past a wall are read but meet no inflow, since psi is constant there.
+    If `stretched`, the `forcing` is weighted already, and each triangle has a sink; see `_sinks`.
     """
     for i in range(0, cells, lanes(out)):
         at = PLANES * i
@@ -105,7 +123,7 @@ def _advect_blocks(
             prefetch(above, (_LINES_AHEAD + line) * 2 * lanes(out))
             prefetch(new if first else old, (_LINES_AHEAD + line) * 2 * lanes(out))
         sw, se, nw, ne = load(psi_south, i), load(psi_south, i + 1), load(psi_north, i), load(psi_north, i + 1)
-        force = weights[3]
+        force = splat(out, 1.0) if stretched else weights[3]
         force_se, force_nw = force * load(forcing, i + 1), force * load(forcing, i + pitch)
         lower = _plane(here, 0), _plane(here, 1), _plane(here, 2)
         upper = _plane(here, 3), _plane(here, 4), _plane(here, 5)
@@ -114,9 +132,10 @@ def _advect_blocks(
         west = shift_in(_plane(here, 3 - PLANES), upper[0]), shift_in(_plane(here, 5 - PLANES), upper[2])
         north = _plane(above, 1), _plane(above, 0)
         east = shift_out(lower[0], _plane(here, PLANES)), shift_out(lower[2], _plane(here, PLANES + 2))
+        sinks = _sinks(stretching, i) if stretched else (splat(out, 0.0), splat(out, 0.0))
         # Both come before any store, which lets their long chains of operations overlap.
-        lower_rate = _triangle_rate(lower, (sw, se, nw), south, (upper[2], upper[1]), west, -tilt)
-        upper_rate = _triangle_rate(upper, (ne, nw, se), north, (lower[2], lower[1]), east, tilt)
+        lower_rate = _triangle_rate(lower, (sw, se, nw), south, (upper[2], upper[1]), west, -tilt, sinks[0])
+        upper_rate = _triangle_rate(upper, (ne, nw, se), north, (lower[2], lower[1]), east, tilt, sinks[1])
         _combine(old, new, 0, lower[0], lower_rate[0], force * load(forcing, i), weights, first)
         _combine(old, new, 1, lower[1], lower_rate[1], force_se, weights, first)
         _combine(old, new, 2, lower[2], lower_rate[2], force_nw, weights, first)
@@ -138,12 +157,17 @@ def advect_row(
     weights: tuple[Vector, ...],
     tilt: float,
     first: bool,
+    stretching: tuple[Pointer, Pointer, Pointer],
+    stretched: bool,
 ) -> None:
-    """The second call is compiled for its constant, so a flow without beta pays nothing for it."""
-    if tilt != 0:
-        _advect_blocks(cells, pitch, rows, start, out, psi_south, psi_north, forcing, weights, tilt, first)
+    """Each call is compiled for its constants, so a flow pays nothing for a stretching or a beta that it lacks."""
+    row = cells, pitch, rows, start, out, psi_south, psi_north, forcing, weights
+    if stretched:
+        _advect_blocks(*row, tilt, first, stretching, True)
+    elif tilt != 0:
+        _advect_blocks(*row, tilt, first, stretching, False)
     else:
-        _advect_blocks(cells, pitch, rows, start, out, psi_south, psi_north, forcing, weights, 0.0, first)
+        _advect_blocks(*row, 0.0, first, stretching, False)
 
 
 @kernel
@@ -153,20 +177,6 @@ def largest_flux(cells: int, psi_south: Pointer, psi_north: Pointer, largest: Ve
         sw, se, nw = load(psi_south, i), load(psi_south, i + 1), load(psi_north, i)
         largest = maximum(largest, maximum(maximum(sw, se), nw) - minimum(minimum(sw, se), nw))
     return largest
-
-
-@kernel
-def add_stretching(cells: int, row: Pointer, south: Pointer, north: Pointer, wet: Pointer, stride: int) -> None:
-    """Add to a row's wet cells the field whose load is the lumped load of the vertex field `south` and `north`."""
-    four = splat(row, 4.0)
-    for i in range(0, cells, lanes(row)):
-        block, water = offset(row, PLANES * i), load(wet, i * stride)
-        sw, se, nw, ne = load(south, i), load(south, i + 1), load(north, i), load(north, i + 1)
-        lower, upper = sw + (se + nw), ne + (se + nw)
-        sources = (sw, lower), (se, lower), (nw, lower), (ne, upper), (nw, upper), (se, upper)
-        for plane in range(PLANES):
-            corner, triangle = sources[plane]
-            store(block, plane * lanes(row), fma(water, four * corner - triangle, _plane(block, plane)))
 
 
 @kernel

@@ -12,11 +12,17 @@ def _padded_shore(work: Workspace) -> int:
 
 
 @kernel
+def _sines(work: Workspace, number: int, point: int) -> Pointer:
+    rows = work.shore_rows[work.shore - 1] + 1
+    return offset(work.shore_sines, (number * rows + work.shore_rows[point]) * 2 * lanes(work.charges))
+
+
+@kernel
 def read_shore(work: Workspace, number: int, turned: Pointer) -> None:
     """What one strip of sine modes adds to psi at each point of the shore."""
     width, points = lanes(turned), _padded_shore(work)
     for point in range(work.shore):
-        sines = offset(work.shore_sines, (number * points + point) * 2 * width)
+        sines = _sines(work, number, point)
         modes = offset(turned, work.shore_columns[point] * 2 * width)
         products = fma(load(sines, 0), load(modes, 0), load(sines, width) * load(modes, width))
         work.shore_parts[number * points + point] = total(products)
@@ -45,9 +51,9 @@ def find_charges(work: Workspace, mode: Mode) -> None:
 
 @kernel
 def add_charges(work: Workspace, number: int, turned: Pointer) -> None:
-    width, points = lanes(turned), _padded_shore(work)
+    width = lanes(turned)
     for point in range(work.shore):
-        sines = offset(work.shore_sines, (number * points + point) * 2 * width)
+        sines = _sines(work, number, point)
         modes, charge = offset(turned, work.shore_columns[point] * 2 * width), splat(turned, work.charges[point])
         for i in (0, width):
             store(modes, i, fma(charge, load(sines, i), load(modes, i)))

@@ -70,7 +70,6 @@ class StencilEngine:
             "flow": stack.flow[number] / self._cells,
             "stretches": stack.stretching[number].any(),
             "stretching": stack.stretching[number].copy(),
-            "of_modes": stack.modes.to_layers[number].copy(),
             "level": self._levels[number],
             "current": np.zeros(1),
             "edges": self.edges[number],
@@ -85,7 +84,7 @@ class StencilEngine:
             partial(layout.aligned_zeros, dtype=self._dtype),
         )
         shared, by_mode = tables_for(basin, self._pitch, dtype)
-        order, (strips, points, _) = len(by_mode[0].get("diagonal", ())), np.shape(shared.get("shore_sines", [[[]]]))
+        order, points = len(by_mode[0].get("diagonal", ())), len(by_mode[0].get("capacitance", ()))
         modes = [
             tables
             | {"of_layers": weights.copy(), "lifts": len(tables.get("levels", ())), "values": np.zeros(order)}
@@ -102,6 +101,10 @@ class StencilEngine:
             "channel": basin.coasts.is_channel,
             "varies": basin.wet is not None or not basin.periodic,
             "layer_count": len(layers),
+            "layer_pitch": self._psi.strides[0] // self._psi.itemsize,
+            "of_loads": np.ascontiguousarray(basin.stack.modes.of_layers / (-24 * self._cells**2)),
+            "of_modes": np.ascontiguousarray(basin.stack.modes.to_layers),
+            "land_pitch": self._pitch * basin.coasts.has_land,
             "layers": packed(Layer, layers, dtype),
             "modes": packed(Mode, modes, dtype),
             "table": layout.trigonometric_table(rows).astype(dtype),
@@ -111,7 +114,7 @@ class StencilEngine:
             "plan": layout.fft_plan(rows),
             "arrivals": np.zeros(1, dtype=np.int64),
             "shore": len(shared.get("shore_columns", ())),
-            "shore_parts": zeros(strips, points),
+            "shore_parts": zeros(len(shared.get("shore_sines", ())), points),
             "charges": zeros(points),
             "order": order,
             "places": self.edges.shape[-1],
@@ -121,7 +124,8 @@ class StencilEngine:
             {
                 "scratch": scratch,
                 "shore_values": zeros(points),
-                "amounts": np.zeros(len(layers) * (layout.MOST_LIFTS + 1)),
+                "amounts": np.zeros((len(layers), layout.MOST_LIFTS)),
+                "by_layer": layout.aligned_zeros(len(layers)),
             }
             for scratch in self._scratch
         )

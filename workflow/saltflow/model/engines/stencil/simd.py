@@ -63,6 +63,17 @@ def offset(_typing: Any, pointer: Any, index: Any) -> Any:
     return _emit(pointer(pointer, types.int64), lambda builder, p, i: builder.gep(p, [i]))
 
 
+@intrinsic(prefer_literal=True)
+def room(_typing: Any, like: Any, count: Any) -> Any:
+    """Room on the stack for a constant `count` of vectors."""
+    vector = _VectorType(like.dtype)
+
+    def build(builder: Any, pointer: Any, _count: Any) -> Any:
+        return builder.bitcast(cgutils.alloca_once(builder, vector.llvm, count.literal_value), pointer.type)
+
+    return _emit(like(like, count), build)
+
+
 @intrinsic
 def load(_typing: Any, pointer: Any, index: Any) -> Any:
     vector = _VectorType(pointer.dtype)

@@ -3,7 +3,7 @@
 import math
 
 from saltflow.model.engines.stencil import channel, edges
-from saltflow.model.engines.stencil.advection import add_stretching, advect_row, largest_flux, load_row
+from saltflow.model.engines.stencil.advection import advect_row, largest_flux, load_row
 from saltflow.model.engines.stencil.layout import FROZEN_FLOW, LANES, NOISY_FLOW, PLANES, REFRESH, WALL_SCRATCH
 from saltflow.model.engines.stencil.simd import Pointer, Vector, fma, kernel, lanes, load, maximum, offset, splat, store
 from saltflow.model.engines.stencil.solve import solve
@@ -43,18 +43,21 @@ def _carrier_row(work: Workspace, layer: Layer, row: int, task: int, extra: Poin
 
 
 @kernel
-def _stretching_row(work: Workspace, number: int, row: int, weight: float) -> Pointer:
-    """One row of `weight` times a layer's A psi."""
-    stretching, result = work.layers[number].stretching, offset(work.scratch, (2 + row % 2) * work.pitch)
-    above, below = max(0, number - 1), min(work.layer_count - 1, number + 1)
+def _stretching_row(work: Workspace, number: int, row: int, weights: tuple[Vector, ...]) -> tuple[Pointer, Pointer]:
+    """One row of the rate at which damping acts on a layer's A psi, and one of the source that goes with it."""
+    layer, above, below = work.layers[number], max(0, number - 1), min(work.layer_count - 1, number + 1)
+    rate, source = offset(work.scratch, (2 + row % 2) * work.pitch), offset(work.scratch, (4 + row % 2) * work.pitch)
+    stretching, weight = layer.stretching, -layer.damping / (work.cells * work.cells)
     a, b, c = stretching[above] * (above < number), stretching[number], stretching[below] * (below > number)
-    one, two, three, at = work.layers[above], work.layers[number], work.layers[below], row * work.pitch
-    level = splat(result, weight * (a * one.level[0] + b * two.level[0] + c * three.level[0]))
-    of_one, of_two, of_three = splat(result, weight * a), splat(result, weight * b), splat(result, weight * c)
-    for i in range(0, work.cells + lanes(result), lanes(result)):
-        neighbours = fma(of_one, load(one.psi, at + i), fma(of_three, load(three.psi, at + i), level))
-        store(result, i, fma(of_two, load(two.psi, at + i), neighbours))
-    return result
+    upper, lower, at = work.layers[above], work.layers[below], row * work.pitch
+    level = splat(rate, weight * (a * upper.level[0] + b * layer.level[0] + c * lower.level[0]))
+    of_upper, of_own, of_lower = splat(rate, weight * a), splat(rate, weight * b), splat(rate, weight * c)
+    forcing, moved = offset(layer.forcing, row * layer.forcing_pitch), splat(rate, 4.0) * weights[2]
+    for i in range(0, work.cells + lanes(rate), lanes(rate)):
+        neighbours = fma(of_upper, load(upper.psi, at + i), fma(of_lower, load(lower.psi, at + i), level))
+        value = store(rate, i, fma(of_own, load(layer.psi, at + i), neighbours))
+        store(source, i, fma(moved, value, weights[3] * load(forcing, i)))
+    return rate, source
 
 
 @kernel
@@ -85,7 +88,7 @@ def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer,
     # Damping acts on the relative vorticity, which is q + A psi.
     stretched = damped != 0 and layer.stretches != 0
     south = _carrier_row(work, layer, first, task, extra, dt)
-    stretching_south = _stretching_row(work, number, first, -new * damped) if stretched else south
+    rate, source = _stretching_row(work, number, first, weights) if stretched else (south, south)
     below = _cell_row(work, layer, stage, first - 1)
     for row in range(first, end):
         start = out = _cell_row(work, layer, 0, row)
@@ -103,16 +106,15 @@ def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer,
             rows = below, here, _cell_row(work, layer, stage, row + 1)
             if work.places:
                 edges.surround(work, layer, rows, row, sources * dt * _elapsed(stage))
-            forcing = offset(layer.forcing, row * layer.forcing_pitch)
-            advect_row(
-                cells, layer.forcing_pitch, rows, start, out, south, north, forcing, weights, layer.tilt, stage == 0
-            )
+            forcing, to_north = offset(layer.forcing, row * layer.forcing_pitch), layer.forcing_pitch
+            rate_south = rate
             if stretched:
-                stretching_north = _stretching_row(work, number, row + 1, -new * damped)
-                add_stretching(
-                    cells, out, stretching_south, stretching_north, offset(work.wet, row * pitch), work.varies
-                )
-                stretching_south = stretching_north
+                forcing, to_north = source, -pitch if row % 2 else pitch
+                rate, source = _stretching_row(work, number, row + 1, weights)
+            fields, stretching = (south, north, forcing), (rate_south, rate, offset(work.land, row * work.land_pitch))
+            advect_row(
+                cells, to_north, rows, start, out, *fields, weights, layer.tilt, stage == 0, stretching, stretched
+            )
             if holds_current:
                 channel.add_current(
                     cells, out, current + sources * new * dt * layer.stress - channel.current_in(cells, out)

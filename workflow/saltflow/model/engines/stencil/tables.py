@@ -127,6 +127,13 @@ def _pairs(name: str, places: Array, pitch: int) -> Tables:
     return {name: pairs.astype(np.int32), f"{name}_starts": starts.astype(np.int32)}
 
 
+def _runs(name: str, flags: Array) -> Tables:
+    """Row by row, the first column and the end of each run of `flags`."""
+    rows, columns = np.nonzero(np.diff(flags, prepend=False, append=False))
+    starts = np.searchsorted(rows[::2], np.arange(len(flags) + 1))
+    return {name: columns.astype(np.int32), f"{name}_starts": starts.astype(np.int32)}
+
+
 @lru_cache(maxsize=2)
 def tables_for(basin: Basin, pitch: int, dtype: str) -> tuple[Tables, list[Tables]]:
     """Those of the whole basin, and those of each mode. Solvers share them, and never write to them."""
@@ -135,21 +142,24 @@ def tables_for(basin: Basin, pitch: int, dtype: str) -> tuple[Tables, list[Table
         return {}, [_pivots(coasts, 0.0, strip, pitch, dtype)]
 
     def field(values: Array) -> Array:
-        if not coasts.has_land and coasts.periodic:
-            values = values[..., :1].repeat(strip, axis=-1)
+        if coasts.periodic and not coasts.has_land:
+            return np.ascontiguousarray(values[..., 0], dtype)
         return _padded(values, (coasts.rows + 1, pitch), dtype)
 
     short = not coasts.has_land or _is_short(coasts)
-    solved = inversion.unknowns(coasts, not short) >= 0
-    shared, (y, x) = {"free": field(solved), "wet": field(coasts.wet)}, _shore(coasts)
+    solved, (y, x) = inversion.unknowns(coasts, not short) >= 0, _shore(coasts)
+    shared = _runs("held", ~solved[:, :-1])
+    shared["land"] = _padded(~coasts.wet[: None if coasts.has_land else 1], [pitch], dtype)
     points = -(-len(y) // strip) * strip
     if not short:
         rows, columns = np.nonzero(solved[:, : coasts.width])
         shared["vertices"] = (rows * pitch + columns).astype(np.int32)
     elif len(y):
-        sines = 2 * np.sin(np.pi * (np.outer(np.arange(1, coasts.rows), y) % (2 * coasts.rows)) / coasts.rows)
-        sines = _padded(sines, (-(-len(sines) // strip) * strip, points), dtype).reshape(-1, strip, points)
-        shared |= {"shore_columns": x.astype(np.int32), "shore_sines": _padded(sines.swapaxes(1, 2), [strip], dtype)}
+        rows, numbers = np.unique(y, return_inverse=True)
+        sines = 2 * np.sin(np.pi * (np.outer(np.arange(1, coasts.rows), rows) % (2 * coasts.rows)) / coasts.rows)
+        sines = _padded(sines, (-(-len(sines) // strip) * strip, len(rows)), dtype).reshape(-1, strip, len(rows))
+        shared |= {"shore_columns": x.astype(np.int32), "shore_rows": numbers.astype(np.int32)}
+        shared["shore_sines"] = _padded(sines.swapaxes(1, 2), [strip], dtype)
     if coasts.is_open:
         shared |= _pairs("given", edges.sources(coasts), pitch) | _pairs("loaded", edges.neighbours(coasts), pitch)
 

@@ -80,31 +80,54 @@ def solve_rows(
 
 
 @kernel
-def _go_round(
-    first: Pointer, step: int, cells: int, factors: Pointer, reach: int, weight: tuple[Vector, Vector]
-) -> None:
-    """x[i] = ratio x[i - 1] + weight x[i] round a ring. The last `reach` give what comes before the first."""
+def _from_round_the_ring(first: Pointer, step: int, factors: Pointer, reach: int) -> tuple[Vector, Vector]:
+    """Where x[i] = ratio x[i - 1] + x[i] ends, after going for ever round a ring that ends in these `reach` columns."""
     width = lanes(first)
-    ratio_a, ratio_b = load(factors, 0), load(factors, width)
     a = b = splat(first, 0.0)
-    for i in range(cells - reach, cells):
-        a, b = fma(ratio_a, a, load(first, i * step)), fma(ratio_b, b, load(first, i * step + width))
-    a, b = a * weight[0] * load(factors, 2 * width), b * weight[1] * load(factors, 3 * width)
-    for i in range(cells):
-        a = store(first, i * step, fma(ratio_a, a, weight[0] * load(first, i * step)))
-        b = store(first, i * step + width, fma(ratio_b, b, weight[1] * load(first, i * step + width)))
+    for i in range(reach):
+        a = fma(load(factors, 0), a, load(first, i * step))
+        b = fma(load(factors, width), b, load(first, i * step + width))
+    return a * load(factors, 2 * width), b * load(factors, 3 * width)
 
 
 @kernel
 def solve_rings(
-    cells: int, pitch: int, values: Pointer, factors: Pointer, scale: float, turned: Pointer, reach: int, writes: bool
+    cells: int,
+    pitch: int,
+    values: Pointer,
+    factors: Pointer,
+    scale: float,
+    turned: Pointer,
+    reach: int,
+    reads: bool,
+    writes: bool,
 ) -> None:
-    """As `solve_rows` for rows whose ends are joined, once they are turned in. See `layout.ring_factors`."""
-    width, factor, one = lanes(values), splat(values, scale), splat(values, 1.0)
-    _go_round(turned, 2 * width, cells, factors, reach, (factor * load(factors, 0), factor * load(factors, width)))
-    _go_round(offset(turned, (cells - 1) * 2 * width), -2 * width, cells, factors, reach, (one, one))
-    for first in range(0, cells if writes else 0, width):
-        _turn_block_out(first, pitch, values, turned)
+    """As `solve_rows`, for rows whose ends are joined. See `layout.ring_factors`."""
+    width = lanes(values)
+    strip, ratio_a, ratio_b = 2 * width, load(factors, 0), load(factors, width)
+    weight_a, weight_b = splat(values, scale) * ratio_a, splat(values, scale) * ratio_b
+    unread = (cells - reach) // width * width if reads else 0
+    for first in range(unread, cells if reads else 0, width):
+        _turn_block_in(first, pitch, values, turned)
+    a, b = _from_round_the_ring(offset(turned, (cells - reach) * strip), strip, factors, reach)
+    a, b = a * weight_a, b * weight_b
+    for first in range(0, cells, width):
+        if first < unread:
+            _turn_block_in(first, pitch, values, turned)
+        for lane in range(width):
+            if first + lane < cells:
+                column = offset(turned, (first + lane) * strip)
+                a = store(column, 0, fma(ratio_a, a, weight_a * load(column, 0)))
+                b = store(column, width, fma(ratio_b, b, weight_b * load(column, width)))
+    a, b = _from_round_the_ring(offset(turned, (reach - 1) * strip), -strip, factors, reach)
+    for first in range((cells - 1) // width * width, -1, -width):
+        for lane in range(width - 1, -1, -1):
+            if first + lane < cells:
+                column = offset(turned, (first + lane) * strip)
+                a = store(column, 0, fma(ratio_a, a, load(column, 0)))
+                b = store(column, width, fma(ratio_b, b, load(column, width)))
+        if writes:
+            _turn_block_out(first, pitch, values, turned)
 
 
 solve_four_rows = solve_rows  # its name in 0.1.0

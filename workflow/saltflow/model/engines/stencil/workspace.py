@@ -27,7 +27,6 @@ class Layer(NamedTuple):
     flow: float  # the imposed speed, over cells
     stretches: int  # whether its row of the stretching matrix has anything in it
     stretching: Doubles
-    of_modes: Doubles
     level: Doubles
     current: Doubles
     edges: Doubles
@@ -62,23 +61,30 @@ class Workspace(NamedTuple):
     plain: int
     periodic: int
     channel: int
-    varies: int  # 0 if `free`, `wet` and the lifts are the same all along each row, so that only its start is read
+    varies: int  # 0 if the lifts are the same all along each row, so that they have one number for each
     layer_count: int  # and of modes
+    layer_pitch: int  # from a field of one layer to that of the next
     layers: Annotated[Any, Layer]
     modes: Annotated[Any, Mode]
-    free: Reals  # 1 where the solve gives psi, and 0 where it is held
-    wet: Reals
+    of_loads: Doubles  # [mode, layer]: each mode's load, from those of `load_row`
+    of_modes: Doubles  # [layer, mode]
+    held: Indices  # the first column and the end of each run of vertices where the solve does not give psi
+    held_starts: Indices  # each row's first run
+    land: Reals  # 1 in a dry cell
+    land_pitch: int  # zero if there are none
     table: Reals
     scratch: Reals
     fluxes: Reals  # a vector for each thread
-    amounts: Doubles  # this thread's: [mode, lift], and then a spare for each mode
+    amounts: Doubles  # this thread's: [mode, lift]
+    by_layer: Doubles  # this thread's spare number for each
     outcome: Doubles  # the steps taken, and the largest Courant number met
     slots: Integers
     plan: Integers
     arrivals: Integers
     shore: int  # the points of a capacitance matrix
     shore_columns: Indices
-    shore_sines: Reals  # [strip, point, row of the strip]
+    shore_rows: Indices  # of each point, counting only the rows that have any
+    shore_sines: Reals  # [strip, such a row, mode of the strip]
     shore_parts: Reals  # [strip, point]
     shore_values: Reals  # this thread's
     charges: Reals
