@@ -19,6 +19,7 @@ from saltflow import Solver
 from saltflow.campaign.launch import boot
 from saltflow.campaign.launch.command import start_fork_server
 from saltflow.campaign.launch.environment import job_variables
+from saltflow.campaign.launch.ticket import Ticket
 from saltflow.campaign.stages.ensemble import Particle
 from saltflow.files import modes, truth
 from saltflow.files.stamp import Stamp
@@ -40,17 +41,22 @@ def make_inputs(folder, cells):
     (folder / "run.json").touch()
 
 
-def run(checkout, folder, settings, server=""):
-    """Wall seconds and CPU seconds; the latter leave out a forked job."""
+def start(checkout, folder, settings, output="member.nc", **more_variables):
     command = [checkout / ".venv/bin/python", *["-P", boot.__file__] * (checkout == ROOT)]
-    command += [checkout / "workflow/scripts/run_particle.py", "--output", "member.nc"]
+    command += [checkout / "workflow/scripts/run_particle.py", "--output", output]
     command += ["--target", "truth.nc", "--history", "truth.nc", "--calibration", "modes.nc"]
     if checkout == ROOT:
-        command += ["--stamp", Stamp("", "", "", {}).as_json(), "--run-leases", "run.json"]
-    started, before = time.perf_counter(), os.times()
+        command += ["--ticket", Ticket(Stamp("", "", "", {}), [], [], None, ["run.json"], None).as_json()]
     command += ["--settings", json.dumps(settings)]
-    environment = variables(checkout) | (job_variables() | {boot.SERVER_VARIABLE: server} if checkout == ROOT else {})
-    subprocess.run(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL, check=True)
+    environment = variables(checkout) | (job_variables() | more_variables if checkout == ROOT else {})
+    return subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
+
+
+def run(checkout, folder, settings, server=""):
+    """Wall seconds and CPU seconds; the latter leave out a forked job."""
+    started, before = time.perf_counter(), os.times()
+    if start(checkout, folder, settings, **{boot.SERVER_VARIABLE: server}).wait():
+        sys.exit("the job failed")
     return time.perf_counter() - started, sum(os.times()[2:4]) - sum(before[2:4])
 
 

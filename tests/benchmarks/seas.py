@@ -1,102 +1,172 @@
-"""The CPU time of a `stencil` step with layers, in a channel and with coasts, over that of one layer in a plain box.
+"""What layers, a channel and coasts cost the `stencil` engine: in each step, and once for each basin.
 
-.venv/bin/python tests/benchmarks/seas.py [--against OLD] [--altimetry FILE] [--precision single]
+.venv/bin/python tests/benchmarks/seas.py [--against OLD] [--altimetry FILE] [--precision single] [--only TABLE]
 
-OLD is a checkout of another release, whose box is then the measure. FILE is a map of the Mediterranean's sea level at
-1/8 degree, whose missing values are the land. Each case is timed in turn with its box, in a process of its own.
+OLD is a checkout of another release, whose box is then timed too. FILE is a map of the Mediterranean's sea level at
+1/8 degree, whose missing values are the land. All times are CPU time on one thread. A basin and its boxes take turns,
+so each ratio is of times taken side by side.
 """
 
 import argparse
+import json
 import os
-import statistics
+import resource
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+from side_by_side import ROOT, row, spanned, variables
 
-ROUNDS, STEPS = 9, 30
+import saltflow
+
+ROUNDS, CELL_STEPS = 9, 2**21  # the latter in each round
 WIND = "-0.01*sin(2*pi*y)"
+TOGETHER = 8
 
 
 def octagon():
     """MQGeometry's three layers in 5120 km, with the corners cut at a quarter."""
-    import saltflow
-
     centres = np.abs(np.arange(256) - 127.5)
     coupling = [0, *(9.375e-5**2 / gravity * 5120e3**2 for gravity in (0.025, 0.0125)), 0]
-    return saltflow.Basin(
-        256, wet=np.add.outer(centres, centres) < 192, layers=saltflow.Layers((400, 1100, 2600), coupling)
-    )
+    layers = saltflow.Layers((400, 1100, 2600), coupling)
+    return saltflow.Basin(256, wet=np.add.outer(centres, centres) < 192, layers=layers)
+
+
+def channel(cells, count):
+    """With more than one layer, the flow is sheared."""
+    coupling, flow = (0, *(4400, 8800)[: count - 1], 0), (*(0.02, 0.01)[: count - 1], 0)
+    layers = saltflow.Layers((1, 3, 6)[:count], coupling, flow)
+    return saltflow.Basin(cells, 0.5, True, layers=layers if count > 1 else None)
 
 
 def mediterranean(path):
     import netCDF4
-
-    import saltflow
 
     with netCDF4.Dataset(path) as dataset:
         wet = ~np.ma.getmaskarray(dataset["adt"][0])
     return saltflow.Basin(wet.shape[1], wet.shape[0] / wet.shape[1], wet=wet)
 
 
-def serve(precision, case):
-    """Times a few steps for each line that it is sent."""
-    import saltflow
-
-    basins = {
-        "octagon": octagon,
-        "channel": lambda: saltflow.Basin(256, 0.5, True),
-        "layered channel": lambda: saltflow.Basin(
-            256, 0.5, True, layers=saltflow.Layers((1, 3), (0, 4400, 0), (0.02, 0))
-        ),
-        "mediterranean": lambda: mediterranean(case[1]),
-    }
-    size = {"basin": basins[case[0]]()} if case[0] in basins else {"cells": int(case[1]), "height": float(case[2])}
-    solver = saltflow.Solver(**size, forcing=WIND, beta=7.0, precision=precision)
-    print("ready", flush=True)
-    for _ in sys.stdin:
-        solver.advance(1e-3, 3)
+def serve(precision):
+    """For each line that describes a basin, prints the milliseconds of a step."""
+    solvers = {}
+    for line in sys.stdin:
+        if line not in solvers:
+            size = json.loads(line)
+            size = size if len(size) == 2 else {"basin": saltflow.Basin.from_description(size)}
+            solvers = dict(list(solvers.items())[-1:])
+            solvers[line] = saltflow.Solver(**size, forcing=WIND, beta=7.0, precision=precision)
+        solver = solvers[line]
+        steps, dt = max(8, CELL_STEPS // solver.forcing.size), 0.01 / solver.cells
+        solver.advance(dt, 3)
         started = time.process_time()
-        solver.advance(1e-3, STEPS)
-        print(time.process_time() - started, flush=True)
+        solver.advance(dt, steps)
+        print(1e3 * (time.process_time() - started) / steps, flush=True)
 
 
-def start(checkout, precision, *case):
-    variables = os.environ | {"PYTHONPATH": str(checkout / "workflow"), "OPENBLAS_NUM_THREADS": "1"}
-    command = [sys.executable, "-P", __file__, "--precision", precision, "--serve", *map(str, case)]
-    process = subprocess.Popen(command, env=variables, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
-    process.stdout.readline()
-    return process
+def server(checkout, precision):
+    command = [sys.executable, __file__, "--precision", precision, "--serve"]
+    return subprocess.Popen(command, env=variables(checkout), stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
 
-def seconds(process):
-    print(file=process.stdin, flush=True)
+def milliseconds(process, description):
+    print(json.dumps(description), file=process.stdin, flush=True)
     return float(process.stdout.readline())
 
 
+def print_steps(coasts, against, precision):
+    basins = [("box", saltflow.Basin(cells)) for cells in (64, 256)] * bool(against) + list(coasts.items())
+    basins += [("channel", channel(cells, count)) for cells in (64, 128, 256, 512) for count in (1, 2, 3)]
+    headings = ["over the box, for each layer", *["over one layer of the other release's box"] * bool(against)]
+    row("basin", "cells", "layers", "ms a step", *headings, heading=True)
+    with ExitStack() as stack:
+        servers = [stack.enter_context(server(checkout, precision)) for checkout in (ROOT, against) if checkout]
+        for name, basin in basins:
+            box, count = {"cells": basin.cells, "height": basin.height}, basin.layer_count
+            turns = [(servers[0], basin.description), *((each, box) for each in servers)]
+            own, *boxes = np.transpose([[milliseconds(*turn) for turn in turns] for _ in range(ROUNDS)])
+            ratios = [spanned(own / each / layers, ".2f") for each, layers in zip(boxes, (count, 1), strict=False)]
+            row(name, f"{basin.cells} x {basin.rows}", count, spanned(own), *ratios)
+
+
+def write_inputs(folder, basin):
+    """For the shortest of jobs, which is then nearly all set-up: a deconvolved member that takes one step."""
+    import particle_job
+
+    from saltflow.calibration.modes import Modes
+    from saltflow.files import modes, truth
+    from saltflow.model.schedule import Schedule
+
+    x, y = basin.vertices
+    flow = 1e-4 * np.sin(np.pi * x) * np.sin(np.pi * y / basin.height) * basin.open_water * np.ones(basin.shape)
+    schedule, noise = Schedule(1e-3, 1, 1, 1), Modes(flow[None] / 100, np.ones(1), np.ones(1), 0.01)
+    truth.write(folder / "truth.nc", {}, flow, schedule, range(2), range(1), lambda _: flow, basin=basin)
+    modes.write(folder / "modes.nc", {}, noise, np.zeros((1, 2, *flow.shape)), 1.0, basin)
+    (folder / "run.json").touch()
+    plan = particle_job.plan_of(configs=[ROOT / "config" / "paper.yaml"])
+    settings = particle_job.Particle(plan, "n64_v90", 73, 0).settings()
+    method = {"start": "exact", "deconvolve": True}
+    return settings | {"cells": basin.cells, "variance": 1.0, "every_ett": schedule.ett(1), "method": method}
+
+
+def job_seconds(folder, settings, cache, count=1):
+    """Of `count` particle jobs that start together, from process start to file."""
+    import particle_job
+
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    jobs = [particle_job.start(ROOT, folder, settings, f"{job}.nc", XDG_CACHE_HOME=cache) for job in range(count)]
+    if any([job.wait() for job in jobs]):  # noqa: C419  # wait for all
+        sys.exit("a job failed")
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def print_set_ups(coasts, precision, runs):
+    from saltflow.system.cache import cache_folder
+
+    saltflow.Solver(4, precision=precision)  # so that no job compiles the kernels
+    headings = "without land", "first job", "later job", f"each of {TOGETHER} first jobs that start together"
+    row("seconds of a one-step particle job", *headings, "cache, MB", heading=True)
+    for name, basin in coasts.items():
+        with tempfile.TemporaryDirectory() as temporary:
+            jobs, times = [], []
+            for number, each in enumerate([saltflow.Basin(basin.cells, basin.height, layers=basin.layers), basin]):
+                (folder := Path(temporary, str(number))).mkdir()
+                jobs.append((folder, write_inputs(folder, each) | {"precision": precision}))
+            (cache := Path(temporary, "saltflow")).mkdir()
+            (cache / "kernels").symlink_to(cache_folder() / "kernels")
+            for _ in range(runs):
+                times.append([job_seconds(*jobs[0], temporary)])
+                for counts in ((1, 1), (TOGETHER,)):
+                    for path in cache.glob("coasts/*"):
+                        path.unlink()
+                    times[-1] += [job_seconds(*jobs[1], temporary, count) / count for count in counts]
+            size = sum(map(os.path.getsize, cache.glob("coasts/*"))) / 1e6
+        row(name, *(spanned(each, ".2f") for each in np.transpose(times)), f"{size:.1f}")
+
+
 def main():
-    here = Path(__file__).parents[2]
-    parser = argparse.ArgumentParser()
-    parser.add_argument("--against", type=Path, default=here)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--against", type=Path)
     parser.add_argument("--altimetry")
     parser.add_argument("--precision", default="double")
-    parser.add_argument("--serve", nargs="+")
+    parser.add_argument("--only", choices=["steps", "set-up"])
+    parser.add_argument("--runs", type=int, default=3, help="of each set-up")
+    parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.serve:
-        return serve(options.precision, options.serve)
-    cases = [(("box", cells, 1), (cells, 1)) for cells in (64, 256)]
-    cases += [(("octagon",), (256, 1)), (("channel",), (256, 0.5)), (("layered channel",), (256, 0.5))]
-    cases += [(("mediterranean", options.altimetry), (344, 128 / 344))] * bool(options.altimetry)
-    for case, box in cases:
-        with (
-            start(here, options.precision, *case) as new,
-            start(options.against, options.precision, "box", *box) as old,
-        ):
-            ratios = [seconds(new) / seconds(old) for _ in range(ROUNDS)]
-        print(f"{case[0]} at {box[0]} cells: {statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})")
-    return None
+        serve(options.precision)
+        return
+    coasts = {"octagon": octagon()} | ({"Mediterranean": mediterranean(options.altimetry)} if options.altimetry else {})
+    if options.only != "set-up":
+        print_steps(coasts, options.against, options.precision)
+        print()
+    if options.only != "steps":
+        print_set_ups(coasts, options.precision, options.runs)
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -151,6 +151,26 @@ def test_both_ways_round_a_coast_agree_and_are_set_up_once(periodic, tmp_path, m
     assert np.array_equal(run(0), results[0])
 
 
+def test_a_coast_that_cannot_be_cached_is_solved_all_the_same_with_a_warning(tmp_path, monkeypatch):
+    basin = random_basin(5, False, 0.02, 2, cells=20, rows=14)
+    expected = stirred(basin).streamfunction
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(tables, "cache_folder", lambda: tmp_path / "file")
+    tables.tables_for.cache_clear()
+    with pytest.warns(UserWarning, match="every job sets it up again; set XDG_CACHE_HOME"):
+        assert np.array_equal(stirred(basin).streamfunction, expected)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 4])
+@pytest.mark.parametrize(("periodic", "land"), [(False, 0), (True, 0), (False, 0.01), (True, 0.01), (True, 0.2)])
+def test_each_count_of_layers_solves_as_the_basin_does(periodic, land, count):
+    """The kernel has code of its own for each. Rows of 45 cells end inside a vector, and outreach the fast modes."""
+    basin = random_basin(count, periodic, land, count, cells=45, rows=19)
+    (solver := stirred(basin, forcing="sin(2*pi*x)*y", damping=[0.3] * count)).advance(0.01, 2)
+    expected = basin.solve(solver.vorticity)
+    np.testing.assert_allclose(solver.streamfunction, expected, rtol=0, atol=1e-11 * np.ptp(expected))
+
+
 def test_fast_steps_are_split_in_any_layer():
     basin = Basin(16, 0.5, True, layers=Layers((1, 1), (0, 30, 0), (0, 0.5)))
     split, small = stirred(basin), stirred(basin)

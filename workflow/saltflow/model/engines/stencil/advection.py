@@ -1,5 +1,7 @@
 """One Runge-Kutta stage of upwind DG1 advection, and the load vector of the Poisson solve that follows it."""
 
+from typing import NamedTuple
+
 from saltflow.model.engines.stencil.channel import last_cell
 from saltflow.model.engines.stencil.layout import LANES, PLANES
 from saltflow.model.engines.stencil.simd import (
@@ -20,10 +22,24 @@ from saltflow.model.engines.stencil.simd import (
     store,
 )
 
-_LINES_AHEAD = 36  # how far the two streams that come from memory are fetched ahead
+# How far the two streams of cells are fetched ahead. Several layers overflow the caches sooner, and so wait longer.
+_LINES_AHEAD, _LINES_AHEAD_IN_LAYERS = 36, 90
 
 Triple = tuple[Vector, Vector, Vector]
 Pair = tuple[Vector, Vector]
+
+
+class Row(NamedTuple):
+    """What one stage reads and writes for a row of cells."""
+
+    q: tuple[Pointer, Pointer, Pointer]  # below, in and above it
+    start: Pointer
+    out: Pointer
+    psi: tuple[Pointer, Pointer]  # along its southern and northern sides
+    forcing: tuple[Pointer, Pointer]
+    stretching: tuple[Pointer, Pointer]
+    land: Pointer
+    soon: tuple[Pointer, Pointer, Pointer]  # rows of vertices that are needed next; the last only for the stretching
 
 
 @kernel
@@ -80,51 +96,42 @@ def _combine(
 
 
 @kernel
-def _sinks(stretching: tuple[Pointer, Pointer, Pointer], i: int) -> Pair:
-    """For a vertex field's `south` and `north` rows, and a row that is 1 on `land`: its sum over each triangle.
+def _sinks(row: Row, i: int) -> Pair:
+    """The sum of the `stretching` over the corners of each triangle.
 
-    Four times the field, less that sum, is the corner field that has its lumped load. On land the field is level, so
+    Four times the stretching, less that sum, is the corner field that has its lumped load. On land it is level, so
     one more corner in the sum leaves nothing.
     """
-    south, north, land = stretching
-    both = fma(load(land, i), load(south, i), load(south, i + 1) + load(north, i))
+    south, north = row.stretching
+    both = fma(load(row.land, i), load(south, i), load(south, i + 1) + load(north, i))
     return both + load(south, i), both + load(north, i + 1)
 
 
 @kernel
 def _advect_blocks(
-    cells: int,
-    pitch: int,
-    rows: tuple[Pointer, Pointer, Pointer],
-    start: Pointer,
-    out: Pointer,
-    psi_south: Pointer,
-    psi_north: Pointer,
-    forcing: Pointer,
-    weights: tuple[Vector, ...],
-    tilt: float,
-    first: bool,
-    stretching: tuple[Pointer, Pointer, Pointer],
-    stretched: bool,
+    cells: int, row: Row, weights: tuple[Vector, ...], tilt: float, first: bool, layered: bool, stretched: bool
 ) -> None:
-    """out = weights . (start, q, rate, forcing) for one row of cells; `rows` is q below, in and above it.
+    """out = weights . (start, q, rate, forcing) for one row of cells.
 
     In single precision they weigh (q - start, q, rate, forcing), which gives the change from `start`: rounding a third
     of the whole would make total vorticity drift, and weak damping would be lost beside 1.
-    `pitch` is that of `forcing`, and `tilt` is beta / cells. The `first` stage has no part of `start`.
+    `tilt` is beta / cells. The `first` stage has no part of `start`. If `stretched`, the forcing is weighted already.
     Values past a wall are read but meet no inflow, since psi is constant there.
-    If `stretched`, the `forcing` is weighted already, and each triangle has a sink; see `_sinks`.
     """
+    out, (psi_south, psi_north), (forcing_south, forcing_north) = row.out, row.psi, row.forcing
+    ahead = _LINES_AHEAD_IN_LAYERS if layered else _LINES_AHEAD
     for i in range(0, cells, lanes(out)):
         at = PLANES * i
-        below, here, above = offset(rows[0], at), offset(rows[1], at), offset(rows[2], at)
-        old, new = offset(start, at), offset(out, at)
+        below, here, above = offset(row.q[0], at), offset(row.q[1], at), offset(row.q[2], at)
+        old, new = offset(row.start, at), offset(out, at)
         for line in range(3):  # a block is three cache lines
-            prefetch(above, (_LINES_AHEAD + line) * 2 * lanes(out))
-            prefetch(new if first else old, (_LINES_AHEAD + line) * 2 * lanes(out))
+            prefetch(above, (ahead + line) * 2 * lanes(out))
+            prefetch(new if first else old, (ahead + line) * 2 * lanes(out))
+        for stream in range(2 + stretched if layered else 0):
+            prefetch(row.soon[stream], i)
         sw, se, nw, ne = load(psi_south, i), load(psi_south, i + 1), load(psi_north, i), load(psi_north, i + 1)
         force = splat(out, 1.0) if stretched else weights[3]
-        force_se, force_nw = force * load(forcing, i + 1), force * load(forcing, i + pitch)
+        force_se, force_nw = force * load(forcing_south, i + 1), force * load(forcing_north, i)
         lower = _plane(here, 0), _plane(here, 1), _plane(here, 2)
         upper = _plane(here, 3), _plane(here, 4), _plane(here, 5)
 
@@ -132,42 +139,31 @@ def _advect_blocks(
         west = shift_in(_plane(here, 3 - PLANES), upper[0]), shift_in(_plane(here, 5 - PLANES), upper[2])
         north = _plane(above, 1), _plane(above, 0)
         east = shift_out(lower[0], _plane(here, PLANES)), shift_out(lower[2], _plane(here, PLANES + 2))
-        sinks = _sinks(stretching, i) if stretched else (splat(out, 0.0), splat(out, 0.0))
+        sinks = _sinks(row, i) if stretched else (splat(out, 0.0), splat(out, 0.0))
         # Both come before any store, which lets their long chains of operations overlap.
         lower_rate = _triangle_rate(lower, (sw, se, nw), south, (upper[2], upper[1]), west, -tilt, sinks[0])
         upper_rate = _triangle_rate(upper, (ne, nw, se), north, (lower[2], lower[1]), east, tilt, sinks[1])
-        _combine(old, new, 0, lower[0], lower_rate[0], force * load(forcing, i), weights, first)
+        _combine(old, new, 0, lower[0], lower_rate[0], force * load(forcing_south, i), weights, first)
         _combine(old, new, 1, lower[1], lower_rate[1], force_se, weights, first)
         _combine(old, new, 2, lower[2], lower_rate[2], force_nw, weights, first)
-        _combine(old, new, 3, upper[0], upper_rate[0], force * load(forcing, i + pitch + 1), weights, first)
+        _combine(old, new, 3, upper[0], upper_rate[0], force * load(forcing_north, i + 1), weights, first)
         _combine(old, new, 4, upper[1], upper_rate[1], force_nw, weights, first)
         _combine(old, new, 5, upper[2], upper_rate[2], force_se, weights, first)
 
 
 @kernel
 def advect_row(
-    cells: int,
-    pitch: int,
-    rows: tuple[Pointer, Pointer, Pointer],
-    start: Pointer,
-    out: Pointer,
-    psi_south: Pointer,
-    psi_north: Pointer,
-    forcing: Pointer,
-    weights: tuple[Vector, ...],
-    tilt: float,
-    first: bool,
-    stretching: tuple[Pointer, Pointer, Pointer],
-    stretched: bool,
+    cells: int, row: Row, weights: tuple[Vector, ...], tilt: float, first: bool, layered: bool, stretched: bool
 ) -> None:
-    """Each call is compiled for its constants, so a flow pays nothing for a stretching or a beta that it lacks."""
-    row = cells, pitch, rows, start, out, psi_south, psi_north, forcing, weights
+    """Each call is compiled for its constants, so a flow pays nothing for what it lacks."""
     if stretched:
-        _advect_blocks(*row, tilt, first, stretching, True)
+        _advect_blocks(cells, row, weights, tilt, first, True, True)
+    elif layered:
+        _advect_blocks(cells, row, weights, tilt, first, True, False)
     elif tilt != 0:
-        _advect_blocks(*row, tilt, first, stretching, False)
+        _advect_blocks(cells, row, weights, tilt, first, False, False)
     else:
-        _advect_blocks(*row, 0.0, first, stretching, False)
+        _advect_blocks(cells, row, weights, 0.0, first, False, False)
 
 
 @kernel

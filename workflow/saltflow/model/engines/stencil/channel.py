@@ -4,7 +4,7 @@
 """
 
 from saltflow.model.engines.stencil.layout import PLANES
-from saltflow.model.engines.stencil.simd import Pointer, Vector, kernel, lanes, load, offset, splat, store
+from saltflow.model.engines.stencil.simd import Pointer, Vector, kernel, lanes, load, offset, splat, store, total
 
 
 @kernel
@@ -32,9 +32,13 @@ def last_cell(cells: int, row: Pointer) -> tuple[Vector, ...]:
 
 @kernel
 def current_in(cells: int, row: Pointer) -> float:
-    twists = 0.0
-    for column in range(cells):
-        cell, step = offset(row, place_in(row, column, 0)), lanes(row)
+    sums, step = splat(row, 0.0), lanes(row)
+    for first in range(0, cells - step + 1, step):
+        block = offset(row, PLANES * first)
+        sums = sums + ((load(block, step) - load(block, 5 * step)) + (load(block, 4 * step) - load(block, 2 * step)))
+    twists = float(total(sums))
+    for column in range(cells // step * step, cells):
+        cell = offset(row, place_in(row, column, 0))
         twists += (cell[step] - cell[5 * step]) + (cell[4 * step] - cell[2 * step])
     return twists / (4 * cells)
 

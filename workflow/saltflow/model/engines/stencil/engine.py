@@ -125,7 +125,6 @@ class StencilEngine:
                 "scratch": scratch,
                 "shore_values": zeros(points),
                 "amounts": np.zeros((len(layers), layout.MOST_LIFTS)),
-                "by_layer": layout.aligned_zeros(len(layers)),
             }
             for scratch in self._scratch
         )

@@ -13,7 +13,7 @@ STRIP = 2 * LANES  # columns in one sine transform: a vector of real and a vecto
 PLANES = 6  # a row of cells is a run of blocks, each with one vector per triangle and corner
 SPARE_ROWS = 3
 MOST_LIFTS = 8
-# A thread's scratch space holds two rows of the carrier, four of the stretching, and a row of cells with room before it.
+# A thread's scratch holds two rows of the carrier, four of the stretching, and a row of cells with room before it.
 WALL_SCRATCH, SCRATCH_ROWS = 8, 18
 
 # What one call of the kernel does.

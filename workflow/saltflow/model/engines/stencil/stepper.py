@@ -3,7 +3,7 @@
 import math
 
 from saltflow.model.engines.stencil import channel, edges
-from saltflow.model.engines.stencil.advection import advect_row, largest_flux, load_row
+from saltflow.model.engines.stencil.advection import Row, advect_row, largest_flux, load_row
 from saltflow.model.engines.stencil.layout import FROZEN_FLOW, LANES, NOISY_FLOW, PLANES, REFRESH, WALL_SCRATCH
 from saltflow.model.engines.stencil.simd import Pointer, Vector, fma, kernel, lanes, load, maximum, offset, splat, store
 from saltflow.model.engines.stencil.solve import solve
@@ -43,8 +43,13 @@ def _carrier_row(work: Workspace, layer: Layer, row: int, task: int, extra: Poin
 
 
 @kernel
+def _forcing_row(layer: Layer, row: int) -> Pointer:
+    return offset(layer.forcing, row * layer.forcing_pitch)
+
+
+@kernel
 def _stretching_row(work: Workspace, number: int, row: int, weights: tuple[Vector, ...]) -> tuple[Pointer, Pointer]:
-    """One row of the rate at which damping acts on a layer's A psi, and one of the source that goes with it."""
+    """One row of the rate at which damping takes a layer's A psi, and one of the forcing with four times that added."""
     layer, above, below = work.layers[number], max(0, number - 1), min(work.layer_count - 1, number + 1)
     rate, source = offset(work.scratch, (2 + row % 2) * work.pitch), offset(work.scratch, (4 + row % 2) * work.pitch)
     stretching, weight = layer.stretching, -layer.damping / (work.cells * work.cells)
@@ -52,7 +57,7 @@ def _stretching_row(work: Workspace, number: int, row: int, weights: tuple[Vecto
     upper, lower, at = work.layers[above], work.layers[below], row * work.pitch
     level = splat(rate, weight * (a * upper.level[0] + b * layer.level[0] + c * lower.level[0]))
     of_upper, of_own, of_lower = splat(rate, weight * a), splat(rate, weight * b), splat(rate, weight * c)
-    forcing, moved = offset(layer.forcing, row * layer.forcing_pitch), splat(rate, 4.0) * weights[2]
+    forcing, moved = _forcing_row(layer, row), splat(rate, 4.0) * weights[2]
     for i in range(0, work.cells + lanes(rate), lanes(rate)):
         neighbours = fma(of_upper, load(upper.psi, at + i), fma(of_lower, load(lower.psi, at + i), level))
         value = store(rate, i, fma(of_own, load(layer.psi, at + i), neighbours))
@@ -86,13 +91,13 @@ def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer,
     for i in range(0, cells, lanes(layer.psi)):
         store(load_south, i, splat(layer.psi, 0.0))
     # Damping acts on the relative vorticity, which is q + A psi.
-    stretched = damped != 0 and layer.stretches != 0
+    stretched, neighbour = damped != 0 and layer.stretches != 0, work.layers[max(0, number - 1)]
     south = _carrier_row(work, layer, first, task, extra, dt)
     rate, source = _stretching_row(work, number, first, weights) if stretched else (south, south)
     below = _cell_row(work, layer, stage, first - 1)
     for row in range(first, end):
         start = out = _cell_row(work, layer, 0, row)
-        holds_current = work.channel != 0 and row == 0
+        holds_current, load_north = work.channel != 0 and row == 0, offset(layer.load, (row + 1) * pitch)
         if task != REFRESH:
             north = _carrier_row(work, layer, row + 1, task, extra, dt)
             here, out, current = _cell_row(work, layer, stage, row), _cell_row(work, layer, target, row), 0.0
@@ -106,15 +111,14 @@ def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer,
             rows = below, here, _cell_row(work, layer, stage, row + 1)
             if work.places:
                 edges.surround(work, layer, rows, row, sources * dt * _elapsed(stage))
-            forcing, to_north = offset(layer.forcing, row * layer.forcing_pitch), layer.forcing_pitch
-            rate_south = rate
+            forcing, rates = (_forcing_row(layer, row), _forcing_row(layer, row + 1)), (rate, rate)
             if stretched:
-                forcing, to_north = source, -pitch if row % 2 else pitch
-                rate, source = _stretching_row(work, number, row + 1, weights)
-            fields, stretching = (south, north, forcing), (rate_south, rate, offset(work.land, row * work.land_pitch))
-            advect_row(
-                cells, to_north, rows, start, out, *fields, weights, layer.tilt, stage == 0, stretching, stretched
-            )
+                next_rate, next_source = _stretching_row(work, number, row + 1, weights)
+                forcing, rates, rate, source = (source, next_source), (rate, next_rate), next_rate, next_source
+            soon = load_north, offset(layer.psi, (row + 2) * pitch), offset(neighbour.psi, (row + 2) * pitch)
+            land = offset(work.land, row * work.land_pitch)
+            fields = Row(rows, start, out, (south, north), forcing, rates, land, soon)
+            advect_row(cells, fields, weights, layer.tilt, stage == 0, work.layer_count > 1, stretched)
             if holds_current:
                 channel.add_current(
                     cells, out, current + sources * new * dt * layer.stress - channel.current_in(cells, out)
@@ -122,7 +126,6 @@ def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer,
             south, below = north, here
         if holds_current:
             layer.current[0] = channel.current_in(cells, out)
-        load_north = offset(layer.load, (row + 1) * pitch)
         load_row(cells, out, load_south, load_north, work.periodic)  # while the row is still in cache
         load_south = load_north
 

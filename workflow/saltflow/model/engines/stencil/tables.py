@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import warnings
 import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,7 +17,7 @@ from saltflow.model.engines.stencil import layout
 from saltflow.model.engines.turns import turn_to_make
 from saltflow.model.grid import Array
 from saltflow.model.seas import edges, inversion
-from saltflow.model.seas.coasts import Coasts
+from saltflow.model.seas.coasts import Coasts, coasts_of
 from saltflow.system.atomic import atomic_path
 from saltflow.system.cache import cache_folder
 
@@ -56,11 +57,23 @@ def _capacitance(coasts: Coasts, shift: float) -> Array:
     )
 
 
+def _short_coast_tables(coasts: Coasts, shift: float) -> Tables:
+    capacitance, shore = _capacitance(coasts, shift), _shore(coasts)
+    in_rectangle = inversion.held(coasts_of(coasts.rows, coasts.cells, coasts.periodic, b""), shift)
+
+    def solve(load: Array) -> Array:
+        charged = load * coasts.free
+        charged[shore] = -capacitance @ in_rectangle(charged)[shore]
+        return in_rectangle(charged) * coasts.free
+
+    return inversion.lift_on(coasts, shift, solve, False)._asdict() | {"capacitance": capacitance}
+
+
 def _coast_tables(coasts: Coasts, shift: float, short: bool) -> Tables:
-    spread, factors = inversion.factorised(coasts, shift, inversion.unknowns(coasts, not short))
-    lift = inversion.lift_on(coasts, shift, partial(inversion.solve_with, spread, factors), not short)._asdict()
     if short:
-        return lift | {"capacitance": _capacitance(coasts, shift)}
+        return _short_coast_tables(coasts, shift)
+    spread, factors = inversion.factorised(coasts, shift, inversion.unknowns(coasts, True))
+    lift = inversion.lift_on(coasts, shift, partial(inversion.solve_with, spread, factors))._asdict()
     from scipy.sparse import tril
 
     lower, numbers = tril(factors.L, -1, "csc"), inversion.unknowns(coasts, True)[:, : coasts.width]
@@ -92,9 +105,16 @@ def _cached_coast_tables(basin: Basin, shift: float, short: bool) -> Tables:
     with turn_to_make(path, lambda: _read(path)):
         if not (tables := _read(path)):
             tables = _coast_tables(basin.coasts, shift, short)
-            with suppress(OSError):  # without a cache, each job sets the coast up for itself
+            try:
                 with atomic_path(path) as partial_path, partial_path.open("wb") as file:
                     np.savez(file, allow_pickle=False, **tables)
+            except OSError as error:
+                warnings.warn(
+                    f"cannot cache the coast's solver in {path.parent} ({error.strerror}), so every job sets it up "
+                    "again; set XDG_CACHE_HOME to a writable folder",
+                    stacklevel=1,
+                )
+            with suppress(OSError):  # another job may be doing the same
                 _forget_oldest(path.parent)
     return tables
 

@@ -83,10 +83,12 @@ def solve_rows(
 def _from_round_the_ring(first: Pointer, step: int, factors: Pointer, reach: int) -> tuple[Vector, Vector]:
     """Where x[i] = ratio x[i - 1] + x[i] ends, after going for ever round a ring that ends in these `reach` columns."""
     width = lanes(first)
-    a = b = splat(first, 0.0)
-    for i in range(reach):
-        a = fma(load(factors, 0), a, load(first, i * step))
-        b = fma(load(factors, width), b, load(first, i * step + width))
+    ratio_a, ratio_b, odd = load(factors, 0), load(factors, width), splat(first, reach % 2)
+    a, b = odd * load(first, 0), odd * load(first, width)
+    for i in range(reach % 2, reach, 2):  # two columns at a time, which halves the chain that each waits for
+        pair = offset(first, i * step)
+        a = fma(ratio_a * ratio_a, a, fma(ratio_a, load(pair, 0), load(pair, step)))
+        b = fma(ratio_b * ratio_b, b, fma(ratio_b, load(pair, width), load(pair, step + width)))
     return a * load(factors, 2 * width), b * load(factors, 3 * width)
 
 

@@ -76,7 +76,6 @@ class Workspace(NamedTuple):
     scratch: Reals
     fluxes: Reals  # a vector for each thread
     amounts: Doubles  # this thread's: [mode, lift]
-    by_layer: Doubles  # this thread's spare number for each
     outcome: Doubles  # the steps taken, and the largest Courant number met
     slots: Integers
     plan: Integers
