@@ -14,6 +14,7 @@ from saltflow.model.engines.stencil.simd import (
     maximum,
     minimum,
     offset,
+    phase,
     positive_part,
     prefetch,
     shift_in,
@@ -151,7 +152,7 @@ def _advect_blocks(
         _combine(old, new, 5, upper[2], upper_rate[2], force_se, weights, first)
 
 
-@kernel
+@phase
 def advect_row(
     cells: int, row: Row, weights: tuple[Vector, ...], tilt: float, first: bool, layered: bool, stretched: bool
 ) -> None:

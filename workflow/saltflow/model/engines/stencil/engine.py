@@ -104,6 +104,7 @@ class StencilEngine:
             "layer_pitch": self._psi.strides[0] // self._psi.itemsize,
             "of_loads": np.ascontiguousarray(basin.stack.modes.of_layers / (-24 * self._cells**2)),
             "of_modes": np.ascontiguousarray(basin.stack.modes.to_layers),
+            "by_row": np.zeros((rows + 1, len(layers))),
             "land_pitch": self._pitch * basin.coasts.has_land,
             "layers": packed(Layer, layers, dtype),
             "modes": packed(Mode, modes, dtype),

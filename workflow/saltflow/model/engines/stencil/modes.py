@@ -4,50 +4,79 @@ A mode is held in the `load` of the layer of the same number. Its lifts, which `
 amounts on the way there and are added on the way back.
 """
 
-from typing import Any
+from numba import int64
 
 from saltflow.model.engines.stencil.edges import add_edge_loads, set_given
 from saltflow.model.engines.stencil.layout import MOST_LIFTS
-from saltflow.model.engines.stencil.simd import Pointer, fma, kernel, lanes, load, offset, room, splat, store, total
+from saltflow.model.engines.stencil.simd import (
+    Pointer,
+    fma,
+    kernel,
+    lanes,
+    load,
+    offset,
+    phase,
+    room,
+    splat,
+    store,
+    total,
+)
 from saltflow.model.engines.stencil.team import barrier, share
 from saltflow.model.engines.stencil.workspace import Workspace
 from saltflow.model.layers import MOST_LAYERS
 
 _MOST_PAIRS = MOST_LAYERS**2
+_BAND, _ALL_ROWS = 4, 2**30  # rows that are mixed at a time: few, if they must stay in the cache for their lifts
 
 
 @kernel
-def _mix(
-    work: Workspace, count: int, source: Pointer, target: Pointer, weights: Pointer, by_layer: Pointer, sums: bool
-) -> None:
-    """The matrix `weights` times one row of every layer, perhaps in place. Those two hold a vector for each number.
+def _mix_band(work: Workspace, count: int, first: int, end: int, to_psi: bool) -> None:
+    """Rows of the layers' loads to the modes', whose sums go to `by_row`; or the modes', plus `by_row`, `to_psi`."""
+    source, matrix = work.layers[0].load, work.of_modes if to_psi else work.of_loads
+    target, width, zero = work.layers[0].psi if to_psi else source, lanes(source), splat(source, 0.0)
+    weights, given = room(source, _MOST_PAIRS), room(source, MOST_LAYERS)
+    levels, earlier = room(source, MOST_LAYERS), room(source, MOST_LAYERS)
+    for pair in range(count * count):
+        store(weights, pair * width, splat(source, matrix[pair]))
+    for row in range(first, end):
+        for one in range(count):
+            store(levels, one * width, splat(source, work.by_row[row * count + one]) if to_psi else zero)
+            store(earlier, one * width, zero)
+        for i in range(row * work.pitch, row * work.pitch + work.cells, width):
+            for one in range(count):
+                value = load(source, one * work.layer_pitch + i)
+                store(given, one * width, value + load(levels, one * width) if to_psi else value)
+            for one in range(count):
+                value = load(weights, one * count * width) * load(given, 0)
+                for other in range(1, count):
+                    value = fma(load(weights, (one * count + other) * width), load(given, other * width), value)
+                store(target, one * work.layer_pitch + i, value)
+                if not to_psi:  # two sums take turns, so that neither waits for the last
+                    value = value + load(earlier, one * width)
+                    store(earlier, one * width, load(levels, one * width))
+                    store(levels, one * width, value)
+        for one in range(count):
+            if to_psi:
+                psi = offset(target, one * work.layer_pitch + row * work.pitch)
+                store(psi, work.cells, splat(psi, psi[0]))
+            else:
+                work.by_row[row * count + one] = total(load(levels, one * width) + load(earlier, one * width))
 
-    `by_layer` gets the `sums` along the new rows, or else is added to them.
+
+@phase
+def _mix(work: Workspace, first: int, end: int, to_psi: bool) -> None:
+    """The usual counts of layers are compiled as constants, which keeps the `room` in registers.
+
+    With `int64`, Numba compiles one function for them all, and leaves the rest to LLVM.
     """
-    width, given, earlier = lanes(source), room(source, MOST_LAYERS), room(source, MOST_LAYERS)
-    zero = splat(source, 0.0)
-    for one in range(count if sums else 0):
-        store(by_layer, one * width, store(earlier, one * width, zero))
-    for i in range(0, work.cells, width):
-        for one in range(count):
-            store(given, one * width, load(source, one * work.layer_pitch + i))
-        for one in range(count):
-            value = zero if sums else load(by_layer, one * width)
-            for other in range(count):
-                value = fma(load(weights, (one * count + other) * width), load(given, other * width), value)
-            store(target, one * work.layer_pitch + i, value)
-            if sums:  # two take turns, so that neither waits for the last
-                value = value + load(earlier, one * width)
-                store(earlier, one * width, load(by_layer, one * width))
-                store(by_layer, one * width, value)
-    for one in range(count if sums else 0):
-        store(by_layer, one * width, load(by_layer, one * width) + load(earlier, one * width))
-
-
-@kernel
-def _spread(values: Pointer, count: int, vectors: Pointer) -> None:
-    for i in range(count):
-        store(vectors, i * lanes(vectors), splat(vectors, values[i]))
+    if work.layer_count == 1:
+        _mix_band(work, int64(1), first, end, to_psi)
+    elif work.layer_count == 2:
+        _mix_band(work, int64(2), first, end, to_psi)
+    elif work.layer_count == 3:
+        _mix_band(work, int64(3), first, end, to_psi)
+    else:
+        _mix_band(work, work.layer_count, first, end, to_psi)
 
 
 @kernel
@@ -66,14 +95,29 @@ def _dot(cells: int, values: Pointer, weights: Pointer) -> float:
 
 
 @kernel
-def _clear_held(work: Workspace, values: Pointer, row: int) -> None:
-    for run in range(work.held_starts[row], work.held_starts[row + 1]):
-        for column in range(work.held[2 * run], work.held[2 * run + 1]):
-            values[column] = 0.0
+def _clear_held(work: Workspace, values: Pointer, first: int, end: int) -> None:
+    for run in range(work.held_starts[first], work.held_starts[end]):
+        for vertex in range(work.held[2 * run], work.held[2 * run + 1]):
+            values[vertex] = 0.0
 
 
 @kernel
-def _to_modes(work: Workspace, count: int, ahead: float) -> None:
+def _take_amounts(work: Workspace, number: int, first: int, end: int) -> None:
+    mode, values = work.modes[number], work.layers[number].load
+    for lift in range(mode.lifts):
+        for row in range(first, end):
+            at = lift * (work.rows + 1) + row
+            if work.varies:
+                probe = offset(mode.probes, at * work.pitch)
+                mode.amounts[at] = _dot(work.cells, offset(values, row * work.pitch), probe)
+            else:
+                mode.amounts[at] = mode.probes[at] * work.by_row[row * work.layer_count + number]
+    if work.shore:  # to charges on a shore, a load inland would only add round-off
+        _clear_held(work, values, first, end)
+
+
+@phase
+def to_modes(work: Workspace, ahead: float) -> None:
     """Each mode's load, and what its probes take from each row of that."""
     cells, pitch, (first, end) = work.cells, work.pitch, _own_rows(work)
     for number in range(work.layer_count):
@@ -85,21 +129,11 @@ def _to_modes(work: Workspace, count: int, ahead: float) -> None:
             add_edge_loads(work, layer, first, end, ahead)
         for row in range(first, end if cells % lanes(seam) else first):
             store(layer.load, row * pitch + cells, splat(seam, 0.0))
-    weights, sums = room(work.scratch, _MOST_PAIRS), room(work.scratch, MOST_LAYERS)
-    _spread(work.of_loads, count * count, weights)
-    for row in range(first, end):
-        loads = offset(work.layers[0].load, row * pitch)
-        _mix(work, count, loads, loads, weights, sums, True)
-        for number in range(count):
-            mode, values = work.modes[number], offset(loads, number * work.layer_pitch)
-            for lift in range(mode.lifts):
-                at = lift * (work.rows + 1) + row
-                if work.varies:
-                    mode.amounts[at] = _dot(cells, values, offset(mode.probes, at * pitch))
-                else:
-                    mode.amounts[at] = mode.probes[at] * total(load(sums, number * lanes(sums)))
-            if work.shore:  # to charges on a shore, a load inland would only add round-off
-                _clear_held(work, values, row)
+    band = _BAND if work.varies else _ALL_ROWS
+    for start in range(first, end, band):
+        _mix(work, start, min(start + band, end), False)
+        for number in range(work.layer_count):
+            _take_amounts(work, number, start, min(start + band, end))
     for number in range(work.layer_count if work.channel and first == 0 else 0):
         mode = work.modes[number]
         for other in range(work.layer_count):
@@ -124,58 +158,33 @@ def _sum_amounts(work: Workspace) -> None:
 
 
 @kernel
-def _add_lifts(work: Workspace, number: int, values: Pointer, row: int) -> float:
-    """To a row of a mode's solution. If they do not vary along it, their sum is returned instead."""
-    mode, uniform = work.modes[number], 0.0
+def _add_lifts(work: Workspace, number: int, first: int, end: int) -> None:
+    """To these rows of a mode's solution, or to `by_row` if they do not vary along them."""
+    mode, values = work.modes[number], work.layers[number].load
+    _clear_held(work, values, first, end)
+    for row in range(first, end):
+        work.by_row[row * work.layer_count + number] = 0.0
     for lift in range(mode.lifts):
-        amount, at = work.amounts[number * MOST_LIFTS + lift], lift * (work.rows + 1) + row
+        amount, at = work.amounts[number * MOST_LIFTS + lift], lift * (work.rows + 1)
         if work.varies:
             response = offset(mode.responses, at * work.pitch)
-            for i in range(0, work.cells, lanes(values)):
+            for i in range(first * work.pitch, end * work.pitch, lanes(values)):
                 store(values, i, fma(splat(values, amount), load(response, i), load(values, i)))
         else:
-            uniform += amount * mode.responses[at]
-    return uniform
+            for row in range(first, end):
+                work.by_row[row * work.layer_count + number] += amount * mode.responses[at + row]
 
 
-@kernel
-def _to_layers(work: Workspace, count: int, ahead: float) -> None:
-    (first, end), width = _own_rows(work), lanes(work.scratch)
-    weights, constants = room(work.scratch, _MOST_PAIRS), room(work.scratch, MOST_LAYERS)
-    _spread(work.of_modes, count * count, weights)
+@phase
+def to_layers(work: Workspace, ahead: float) -> None:
+    first, end = _own_rows(work)
     _sum_amounts(work)
-    for row in range(first, end):
-        solutions, psi = offset(work.layers[0].load, row * work.pitch), offset(work.layers[0].psi, row * work.pitch)
-        for number in range(count):
-            values = offset(solutions, number * work.layer_pitch)
-            _clear_held(work, values, row)
-            uniform = splat(psi, _add_lifts(work, number, values, row))
-            for other in range(count):
-                so_far = load(constants, other * width) if number else splat(psi, 0.0)
-                store(constants, other * width, fma(load(weights, (other * count + number) * width), uniform, so_far))
-        _mix(work, count, solutions, psi, weights, constants, False)
-        for number in range(count):
-            own = offset(psi, number * work.layer_pitch)
-            store(own, work.cells, splat(own, own[0]))
-        for number in range(count if work.places else 0):
+    band = _BAND if work.varies else _ALL_ROWS
+    for start in range(first, end, band):
+        for number in range(work.layer_count):
+            _add_lifts(work, number, start, min(start + band, end))
+        _mix(work, start, min(start + band, end), True)
+    for number in range(work.layer_count if work.places else 0):
+        for row in range(first, end):
             set_given(work, work.layers[number], row, ahead)
     barrier(work)
-
-
-def _for_usual_counts(phase: Any) -> Any:
-    """`phase`, compiled for each of the usual counts of layers as a constant, which keeps its `room` in registers."""
-
-    def run(work: Workspace, ahead: float) -> None:
-        if work.layer_count == 1:
-            phase(work, 1, ahead)
-        elif work.layer_count == 2:
-            phase(work, 2, ahead)
-        elif work.layer_count == 3:
-            phase(work, 3, ahead)
-        else:
-            phase(work, work.layer_count, ahead)
-
-    return kernel(run)
-
-
-to_modes, to_layers = _for_usual_counts(_to_modes), _for_usual_counts(_to_layers)

@@ -6,6 +6,7 @@ of operations is fixed, so results do not depend on the number of threads.
 
 import operator
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -20,7 +21,10 @@ Vector = Any
 
 _INT32 = ir.IntType(32)
 
-kernel: Any = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_jit: Any = partial(njit, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+kernel = _jit(forceinline=True)
+# For a kernel that joins long ones. Compiled by itself, it would optimise them all once more.
+phase = _jit(inline="always")
 
 
 class _VectorType(types.Type):

@@ -5,7 +5,7 @@ A mode is solved in place, in the `load` of the layer of the same number. The pl
 
 from saltflow.model.engines.stencil.coast import add_charges, find_charges, read_shore, solve_sparse
 from saltflow.model.engines.stencil.modes import to_layers, to_modes
-from saltflow.model.engines.stencil.simd import Pointer, kernel, lanes, offset
+from saltflow.model.engines.stencil.simd import Pointer, kernel, lanes, offset, phase
 from saltflow.model.engines.stencil.sine import sine_transform
 from saltflow.model.engines.stencil.team import barrier, share
 from saltflow.model.engines.stencil.tridiagonal import solve_rings, solve_rows, turn_in
@@ -31,7 +31,7 @@ def _join_seams(work: Workspace, column: int) -> None:
             layer.load[row * work.pitch + i] += layer.seams[thread * work.pitch + i]
 
 
-@kernel
+@phase
 def _solve_strips(work: Workspace, mode: Mode, values: Pointer) -> None:
     """The systems along x. Where there is a shore, a first pass finds the charges that hold psi at zero on it."""
     cells, pitch, turned, strip = work.cells, work.pitch, work.scratch, 2 * lanes(values)
@@ -56,7 +56,7 @@ def _solve_strips(work: Workspace, mode: Mode, values: Pointer) -> None:
             find_charges(work, mode)
 
 
-@kernel
+@phase
 def _solve_by_transforms(work: Workspace, mode: Mode, values: Pointer, result: Pointer) -> None:
     strip = 2 * lanes(values)
     first, end = share(work, (work.cells + strip - 1) // strip)
@@ -75,7 +75,7 @@ def _solve_by_transforms(work: Workspace, mode: Mode, values: Pointer, result: P
             _solve_strips(work, mode, values)
 
 
-@kernel
+@phase
 def solve(work: Workspace, ahead: float) -> None:
     """With any open edges as they are, this long `ahead` of their stored values."""
     if not work.plain:

@@ -147,11 +147,11 @@ def _pairs(name: str, places: Array, pitch: int) -> Tables:
     return {name: pairs.astype(np.int32), f"{name}_starts": starts.astype(np.int32)}
 
 
-def _runs(name: str, flags: Array) -> Tables:
-    """Row by row, the first column and the end of each run of `flags`."""
+def _runs(name: str, flags: Array, pitch: int) -> Tables:
+    """Row by row, the start and the end of each run of `flags`."""
     rows, columns = np.nonzero(np.diff(flags, prepend=False, append=False))
     starts = np.searchsorted(rows[::2], np.arange(len(flags) + 1))
-    return {name: columns.astype(np.int32), f"{name}_starts": starts.astype(np.int32)}
+    return {name: (rows * pitch + columns).astype(np.int32), f"{name}_starts": starts.astype(np.int32)}
 
 
 @lru_cache(maxsize=2)
@@ -168,7 +168,7 @@ def tables_for(basin: Basin, pitch: int, dtype: str) -> tuple[Tables, list[Table
 
     short = not coasts.has_land or _is_short(coasts)
     solved, (y, x) = inversion.unknowns(coasts, not short) >= 0, _shore(coasts)
-    shared = _runs("held", ~solved[:, :-1])
+    shared = _runs("held", ~solved[:, :-1], pitch)
     shared["land"] = _padded(~coasts.wet[: None if coasts.has_land else 1], [pitch], dtype)
     points = -(-len(y) // strip) * strip
     if not short:

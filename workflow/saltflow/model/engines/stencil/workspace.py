@@ -68,7 +68,8 @@ class Workspace(NamedTuple):
     modes: Annotated[Any, Mode]
     of_loads: Doubles  # [mode, layer]: each mode's load, from those of `load_row`
     of_modes: Doubles  # [layer, mode]
-    held: Indices  # the first column and the end of each run of vertices where the solve does not give psi
+    by_row: Doubles  # [row, mode]
+    held: Indices  # the start and the end of each run of vertices where the solve does not give psi
     held_starts: Indices  # each row's first run
     land: Reals  # 1 in a dry cell
     land_pitch: int  # zero if there are none
