@@ -4,8 +4,6 @@ A mode is held in the `load` of the layer of the same number. Its lifts, which `
 amounts on the way there and are added on the way back.
 """
 
-from numba import int64
-
 from saltflow.model.engines.stencil.edges import add_edge_loads, set_given
 from saltflow.model.engines.stencil.layout import MOST_LIFTS
 from saltflow.model.engines.stencil.simd import (
@@ -65,16 +63,13 @@ def _mix_band(work: Workspace, count: int, first: int, end: int, to_psi: bool) -
 
 @phase
 def _mix(work: Workspace, first: int, end: int, to_psi: bool) -> None:
-    """The usual counts of layers are compiled as constants, which keeps the `room` in registers.
-
-    With `int64`, Numba compiles one function for them all, and leaves the rest to LLVM.
-    """
+    """The usual counts of layers are compiled as constants, which keeps the `room` in registers."""
     if work.layer_count == 1:
-        _mix_band(work, int64(1), first, end, to_psi)
+        _mix_band(work, 1, first, end, to_psi)
     elif work.layer_count == 2:
-        _mix_band(work, int64(2), first, end, to_psi)
+        _mix_band(work, 2, first, end, to_psi)
     elif work.layer_count == 3:
-        _mix_band(work, int64(3), first, end, to_psi)
+        _mix_band(work, 3, first, end, to_psi)
     else:
         _mix_band(work, work.layer_count, first, end, to_psi)
 
