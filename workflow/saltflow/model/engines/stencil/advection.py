@@ -1,5 +1,7 @@
 """One Runge-Kutta stage of upwind DG1 advection, and the load vector of the Poisson solve that follows it."""
 
+from typing import NamedTuple
+
 from saltflow.model.engines.stencil.channel import last_cell
 from saltflow.model.engines.stencil.layout import LANES, PLANES
 from saltflow.model.engines.stencil.simd import (
@@ -12,6 +14,7 @@ from saltflow.model.engines.stencil.simd import (
     maximum,
     minimum,
     offset,
+    phase,
     positive_part,
     prefetch,
     shift_in,
@@ -20,17 +23,33 @@ from saltflow.model.engines.stencil.simd import (
     store,
 )
 
-_LINES_AHEAD = 36  # how far the two streams that come from memory are fetched ahead
+# How far the two streams of cells are fetched ahead. Several layers overflow the caches sooner, and so wait longer.
+_LINES_AHEAD, _LINES_AHEAD_IN_LAYERS = 36, 90
 
 Triple = tuple[Vector, Vector, Vector]
 Pair = tuple[Vector, Vector]
 
 
+class Row(NamedTuple):
+    """What one stage reads and writes for a row of cells."""
+
+    q: tuple[Pointer, Pointer, Pointer]  # below, in and above it
+    start: Pointer
+    out: Pointer
+    psi: tuple[Pointer, Pointer]  # along its southern and northern sides
+    forcing: tuple[Pointer, Pointer]
+    stretching: tuple[Pointer, Pointer]
+    land: Pointer
+    soon: tuple[Pointer, Pointer, Pointer]  # rows of vertices that are needed next; the last only for the stretching
+
+
 @kernel
-def _triangle_rate(q: Triple, psi: Triple, across01: Pair, across12: Pair, across20: Pair, tilt: float) -> Triple:
+def _triangle_rate(
+    q: Triple, psi: Triple, across01: Pair, across12: Pair, across20: Pair, tilt: float, sink: Vector
+) -> Triple:
     """dq/dt at the three corners, over cells^2. `acrossAB` holds the neighbour's values at corners A and B.
 
-    Edge 01 lies along x, so `tilt` times the flux through it is -beta v.
+    Edge 01 lies along x, so `tilt` times the flux through it is -beta v. The `sink` comes off all three.
     """
     inward01, inward12, inward20 = psi[1] - psi[0], psi[2] - psi[1], psi[0] - psi[2]
     inflow01, inflow12, inflow20 = positive_part(inward01), positive_part(inward12), positive_part(inward20)
@@ -40,6 +59,7 @@ def _triangle_rate(q: Triple, psi: Triple, across01: Pair, across12: Pair, acros
     shared = (jump01 + jump12) + (jump20 - fma(q[0], inward12, fma(q[1], inward20, q[2] * inward01)))
     if tilt:
         shared = fma(splat(shared, tilt), inward01, shared)
+    shared = shared - sink
     four = splat(shared, 4.0)
     return (
         fma(four, fma(inflow20, b20, a01) - jump12, shared),
@@ -77,36 +97,42 @@ def _combine(
 
 
 @kernel
+def _sinks(row: Row, i: int) -> Pair:
+    """The sum of the `stretching` over the corners of each triangle.
+
+    Four times the stretching, less that sum, is the corner field that has its lumped load. On land it is level, so
+    one more corner in the sum leaves nothing.
+    """
+    south, north = row.stretching
+    both = fma(load(row.land, i), load(south, i), load(south, i + 1) + load(north, i))
+    return both + load(south, i), both + load(north, i + 1)
+
+
+@kernel
 def _advect_blocks(
-    cells: int,
-    pitch: int,
-    rows: tuple[Pointer, Pointer, Pointer],
-    start: Pointer,
-    out: Pointer,
-    psi_south: Pointer,
-    psi_north: Pointer,
-    forcing: Pointer,
-    weights: tuple[Vector, ...],
-    tilt: float,
-    first: bool,
+    cells: int, row: Row, weights: tuple[Vector, ...], tilt: float, first: bool, layered: bool, stretched: bool
 ) -> None:
-    """out = weights . (start, q, rate, forcing) for one row of cells; `rows` is q below, in and above it.
+    """out = weights . (start, q, rate, forcing) for one row of cells.
 
     In single precision they weigh (q - start, q, rate, forcing), which gives the change from `start`: rounding a third
     of the whole would make total vorticity drift, and weak damping would be lost beside 1.
-    `pitch` is that of `forcing`, and `tilt` is beta / cells. The `first` stage has no part of `start`.
+    `tilt` is beta / cells. The `first` stage has no part of `start`. If `stretched`, the forcing is weighted already.
     Values past a wall are read but meet no inflow, since psi is constant there.
     """
+    out, (psi_south, psi_north), (forcing_south, forcing_north) = row.out, row.psi, row.forcing
+    ahead = _LINES_AHEAD_IN_LAYERS if layered else _LINES_AHEAD
     for i in range(0, cells, lanes(out)):
         at = PLANES * i
-        below, here, above = offset(rows[0], at), offset(rows[1], at), offset(rows[2], at)
-        old, new = offset(start, at), offset(out, at)
+        below, here, above = offset(row.q[0], at), offset(row.q[1], at), offset(row.q[2], at)
+        old, new = offset(row.start, at), offset(out, at)
         for line in range(3):  # a block is three cache lines
-            prefetch(above, (_LINES_AHEAD + line) * 2 * lanes(out))
-            prefetch(new if first else old, (_LINES_AHEAD + line) * 2 * lanes(out))
+            prefetch(above, (ahead + line) * 2 * lanes(out))
+            prefetch(new if first else old, (ahead + line) * 2 * lanes(out))
+        for stream in range(2 + stretched if layered else 0):
+            prefetch(row.soon[stream], i)
         sw, se, nw, ne = load(psi_south, i), load(psi_south, i + 1), load(psi_north, i), load(psi_north, i + 1)
-        force = weights[3]
-        force_se, force_nw = force * load(forcing, i + 1), force * load(forcing, i + pitch)
+        force = splat(out, 1.0) if stretched else weights[3]
+        force_se, force_nw = force * load(forcing_south, i + 1), force * load(forcing_north, i)
         lower = _plane(here, 0), _plane(here, 1), _plane(here, 2)
         upper = _plane(here, 3), _plane(here, 4), _plane(here, 5)
 
@@ -114,36 +140,31 @@ def _advect_blocks(
         west = shift_in(_plane(here, 3 - PLANES), upper[0]), shift_in(_plane(here, 5 - PLANES), upper[2])
         north = _plane(above, 1), _plane(above, 0)
         east = shift_out(lower[0], _plane(here, PLANES)), shift_out(lower[2], _plane(here, PLANES + 2))
+        sinks = _sinks(row, i) if stretched else (splat(out, 0.0), splat(out, 0.0))
         # Both come before any store, which lets their long chains of operations overlap.
-        lower_rate = _triangle_rate(lower, (sw, se, nw), south, (upper[2], upper[1]), west, -tilt)
-        upper_rate = _triangle_rate(upper, (ne, nw, se), north, (lower[2], lower[1]), east, tilt)
-        _combine(old, new, 0, lower[0], lower_rate[0], force * load(forcing, i), weights, first)
+        lower_rate = _triangle_rate(lower, (sw, se, nw), south, (upper[2], upper[1]), west, -tilt, sinks[0])
+        upper_rate = _triangle_rate(upper, (ne, nw, se), north, (lower[2], lower[1]), east, tilt, sinks[1])
+        _combine(old, new, 0, lower[0], lower_rate[0], force * load(forcing_south, i), weights, first)
         _combine(old, new, 1, lower[1], lower_rate[1], force_se, weights, first)
         _combine(old, new, 2, lower[2], lower_rate[2], force_nw, weights, first)
-        _combine(old, new, 3, upper[0], upper_rate[0], force * load(forcing, i + pitch + 1), weights, first)
+        _combine(old, new, 3, upper[0], upper_rate[0], force * load(forcing_north, i + 1), weights, first)
         _combine(old, new, 4, upper[1], upper_rate[1], force_nw, weights, first)
         _combine(old, new, 5, upper[2], upper_rate[2], force_se, weights, first)
 
 
-@kernel
+@phase
 def advect_row(
-    cells: int,
-    pitch: int,
-    rows: tuple[Pointer, Pointer, Pointer],
-    start: Pointer,
-    out: Pointer,
-    psi_south: Pointer,
-    psi_north: Pointer,
-    forcing: Pointer,
-    weights: tuple[Vector, ...],
-    tilt: float,
-    first: bool,
+    cells: int, row: Row, weights: tuple[Vector, ...], tilt: float, first: bool, layered: bool, stretched: bool
 ) -> None:
-    """The second call is compiled for its constant, so a flow without beta pays nothing for it."""
-    if tilt != 0:
-        _advect_blocks(cells, pitch, rows, start, out, psi_south, psi_north, forcing, weights, tilt, first)
+    """Each call is compiled for its constants, so a flow pays nothing for what it lacks."""
+    if stretched:
+        _advect_blocks(cells, row, weights, tilt, first, True, True)
+    elif layered:
+        _advect_blocks(cells, row, weights, tilt, first, True, False)
+    elif tilt != 0:
+        _advect_blocks(cells, row, weights, tilt, first, False, False)
     else:
-        _advect_blocks(cells, pitch, rows, start, out, psi_south, psi_north, forcing, weights, 0.0, first)
+        _advect_blocks(cells, row, weights, 0.0, first, False, False)
 
 
 @kernel
@@ -153,20 +174,6 @@ def largest_flux(cells: int, psi_south: Pointer, psi_north: Pointer, largest: Ve
         sw, se, nw = load(psi_south, i), load(psi_south, i + 1), load(psi_north, i)
         largest = maximum(largest, maximum(maximum(sw, se), nw) - minimum(minimum(sw, se), nw))
     return largest
-
-
-@kernel
-def add_stretching(cells: int, row: Pointer, south: Pointer, north: Pointer, wet: Pointer, stride: int) -> None:
-    """Add to a row's wet cells the field whose load is the lumped load of the vertex field `south` and `north`."""
-    four = splat(row, 4.0)
-    for i in range(0, cells, lanes(row)):
-        block, water = offset(row, PLANES * i), load(wet, i * stride)
-        sw, se, nw, ne = load(south, i), load(south, i + 1), load(north, i), load(north, i + 1)
-        lower, upper = sw + (se + nw), ne + (se + nw)
-        sources = (sw, lower), (se, lower), (nw, lower), (ne, upper), (nw, upper), (se, upper)
-        for plane in range(PLANES):
-            corner, triangle = sources[plane]
-            store(block, plane * lanes(row), fma(water, four * corner - triangle, _plane(block, plane)))
 
 
 @kernel

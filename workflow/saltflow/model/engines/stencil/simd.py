@@ -6,6 +6,7 @@ of operations is fixed, so results do not depend on the number of threads.
 
 import operator
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -20,7 +21,10 @@ Vector = Any
 
 _INT32 = ir.IntType(32)
 
-kernel: Any = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_jit: Any = partial(njit, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+kernel = _jit(forceinline=True)
+# For a kernel that joins long ones. Compiled by itself, it would optimise them all once more.
+phase = _jit(inline="always")
 
 
 class _VectorType(types.Type):
@@ -61,6 +65,17 @@ def lanes(_typing: Any, like: Any) -> Any:
 @intrinsic
 def offset(_typing: Any, pointer: Any, index: Any) -> Any:
     return _emit(pointer(pointer, types.int64), lambda builder, p, i: builder.gep(p, [i]))
+
+
+@intrinsic(prefer_literal=True)
+def room(_typing: Any, like: Any, count: Any) -> Any:
+    """Room on the stack for a constant `count` of vectors."""
+    vector = _VectorType(like.dtype)
+
+    def build(builder: Any, pointer: Any, _count: Any) -> Any:
+        return builder.bitcast(cgutils.alloca_once(builder, vector.llvm, count.literal_value), pointer.type)
+
+    return _emit(like(like, count), build)
 
 
 @intrinsic

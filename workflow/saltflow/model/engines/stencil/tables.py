@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import warnings
 import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,7 +17,7 @@ from saltflow.model.engines.stencil import layout
 from saltflow.model.engines.turns import turn_to_make
 from saltflow.model.grid import Array
 from saltflow.model.seas import edges, inversion
-from saltflow.model.seas.coasts import Coasts
+from saltflow.model.seas.coasts import Coasts, coasts_of
 from saltflow.system.atomic import atomic_path
 from saltflow.system.cache import cache_folder
 
@@ -56,11 +57,23 @@ def _capacitance(coasts: Coasts, shift: float) -> Array:
     )
 
 
+def _short_coast_tables(coasts: Coasts, shift: float) -> Tables:
+    capacitance, shore = _capacitance(coasts, shift), _shore(coasts)
+    in_rectangle = inversion.held(coasts_of(coasts.rows, coasts.cells, coasts.periodic, b""), shift)
+
+    def solve(load: Array) -> Array:
+        charged = load * coasts.free
+        charged[shore] = -capacitance @ in_rectangle(charged)[shore]
+        return in_rectangle(charged) * coasts.free
+
+    return inversion.lift_on(coasts, shift, solve, False)._asdict() | {"capacitance": capacitance}
+
+
 def _coast_tables(coasts: Coasts, shift: float, short: bool) -> Tables:
-    spread, factors = inversion.factorised(coasts, shift, inversion.unknowns(coasts, not short))
-    lift = inversion.lift_on(coasts, shift, partial(inversion.solve_with, spread, factors), not short)._asdict()
     if short:
-        return lift | {"capacitance": _capacitance(coasts, shift)}
+        return _short_coast_tables(coasts, shift)
+    spread, factors = inversion.factorised(coasts, shift, inversion.unknowns(coasts, True))
+    lift = inversion.lift_on(coasts, shift, partial(inversion.solve_with, spread, factors))._asdict()
     from scipy.sparse import tril
 
     lower, numbers = tril(factors.L, -1, "csc"), inversion.unknowns(coasts, True)[:, : coasts.width]
@@ -92,9 +105,16 @@ def _cached_coast_tables(basin: Basin, shift: float, short: bool) -> Tables:
     with turn_to_make(path, lambda: _read(path)):
         if not (tables := _read(path)):
             tables = _coast_tables(basin.coasts, shift, short)
-            with suppress(OSError):  # without a cache, each job sets the coast up for itself
+            try:
                 with atomic_path(path) as partial_path, partial_path.open("wb") as file:
                     np.savez(file, allow_pickle=False, **tables)
+            except OSError as error:
+                warnings.warn(
+                    f"cannot cache the coast's solver in {path.parent} ({error.strerror}), so every job sets it up "
+                    "again; set XDG_CACHE_HOME to a writable folder",
+                    stacklevel=1,
+                )
+            with suppress(OSError):  # another job may be doing the same
                 _forget_oldest(path.parent)
     return tables
 
@@ -127,6 +147,13 @@ def _pairs(name: str, places: Array, pitch: int) -> Tables:
     return {name: pairs.astype(np.int32), f"{name}_starts": starts.astype(np.int32)}
 
 
+def _runs(name: str, flags: Array, pitch: int) -> Tables:
+    """Row by row, the start and the end of each run of `flags`."""
+    rows, columns = np.nonzero(np.diff(flags, prepend=False, append=False))
+    starts = np.searchsorted(rows[::2], np.arange(len(flags) + 1))
+    return {name: (rows * pitch + columns).astype(np.int32), f"{name}_starts": starts.astype(np.int32)}
+
+
 @lru_cache(maxsize=2)
 def tables_for(basin: Basin, pitch: int, dtype: str) -> tuple[Tables, list[Tables]]:
     """Those of the whole basin, and those of each mode. Solvers share them, and never write to them."""
@@ -135,21 +162,24 @@ def tables_for(basin: Basin, pitch: int, dtype: str) -> tuple[Tables, list[Table
         return {}, [_pivots(coasts, 0.0, strip, pitch, dtype)]
 
     def field(values: Array) -> Array:
-        if not coasts.has_land and coasts.periodic:
-            values = values[..., :1].repeat(strip, axis=-1)
+        if coasts.periodic and not coasts.has_land:
+            return np.ascontiguousarray(values[..., 0], dtype)
         return _padded(values, (coasts.rows + 1, pitch), dtype)
 
     short = not coasts.has_land or _is_short(coasts)
-    solved = inversion.unknowns(coasts, not short) >= 0
-    shared, (y, x) = {"free": field(solved), "wet": field(coasts.wet)}, _shore(coasts)
+    solved, (y, x) = inversion.unknowns(coasts, not short) >= 0, _shore(coasts)
+    shared = _runs("held", ~solved[:, :-1], pitch)
+    shared["land"] = _padded(~coasts.wet[: None if coasts.has_land else 1], [pitch], dtype)
     points = -(-len(y) // strip) * strip
     if not short:
         rows, columns = np.nonzero(solved[:, : coasts.width])
         shared["vertices"] = (rows * pitch + columns).astype(np.int32)
     elif len(y):
-        sines = 2 * np.sin(np.pi * (np.outer(np.arange(1, coasts.rows), y) % (2 * coasts.rows)) / coasts.rows)
-        sines = _padded(sines, (-(-len(sines) // strip) * strip, points), dtype).reshape(-1, strip, points)
-        shared |= {"shore_columns": x.astype(np.int32), "shore_sines": _padded(sines.swapaxes(1, 2), [strip], dtype)}
+        rows, numbers = np.unique(y, return_inverse=True)
+        sines = 2 * np.sin(np.pi * (np.outer(np.arange(1, coasts.rows), rows) % (2 * coasts.rows)) / coasts.rows)
+        sines = _padded(sines, (-(-len(sines) // strip) * strip, len(rows)), dtype).reshape(-1, strip, len(rows))
+        shared |= {"shore_columns": x.astype(np.int32), "shore_rows": numbers.astype(np.int32)}
+        shared["shore_sines"] = _padded(sines.swapaxes(1, 2), [strip], dtype)
     if coasts.is_open:
         shared |= _pairs("given", edges.sources(coasts), pitch) | _pairs("loaded", edges.neighbours(coasts), pitch)
 
