@@ -18,7 +18,7 @@ from saltflow.model.band import Band
 from saltflow.model.basin import Basin
 from saltflow.model.engines.base import DEFAULT_OPTIONS, Options, edges_at_rest, sources_by_layer
 from saltflow.model.engines.capacitance import CapacitanceSolver, is_smaller_than_a_factor
-from saltflow.model.engines.mesh import triangulation
+from saltflow.model.engines.mesh import rectangle
 from saltflow.model.engines.poisson import CoastSolver, SineSolver
 from saltflow.model.engines.turns import turn_to_make
 from saltflow.model.grid import CORNER_OFFSETS, Array
@@ -88,7 +88,7 @@ class _Space:
 
     def __init__(self, basin: Basin, band: Band) -> None:
         cells, self.basin, self.band, self.comm = basin.cells, basin, band, band.comm
-        mesh = fd.Mesh(triangulation(band, basin.coasts), comm=self.comm, distribution_parameters={"partition": False})
+        mesh = rectangle(band, basin.coasts)
         self.continuous = fd.FunctionSpace(mesh, "CG", 1)
         self.broken = fd.FunctionSpace(mesh, "DG", 1, variant="equispaced")
         self._places = _vertex_places(self.continuous, basin)
@@ -400,7 +400,8 @@ class FiredrakeEngine:
 @contextmanager
 def _one_job_compiles(comm: Any, forms: Any) -> Iterator[None]:
     """Jobs that start together on a cold kernel cache can hang, so the others wait until the first has filled it."""
-    key = hashlib.sha256(Path(__file__).read_bytes() + f"{fd.__file__} {forms}".encode()).hexdigest()[:20]
+    code = Path(__file__).read_bytes() + Path(__file__).with_name("mesh.py").read_bytes()
+    key = hashlib.sha256(code + f"{fd.__file__} {forms}".encode()).hexdigest()[:20]
     warm = cache_folder() / "kernels" / f"firedrake-{key}.warm"
     with turn_to_make(warm, lambda: comm.rank > 0 or warm.exists()):
         yield

@@ -1,10 +1,11 @@
-"""The rectangle's triangles as a PETSc mesh, of which each rank builds its own band.
+"""The rectangle's triangles as a Firedrake mesh, of which each rank builds its own band.
 
 Firedrake's own rectangles are built whole on rank 0, which takes more memory than all the fields.
 """
 
 from typing import Any
 
+import firedrake as fd
 import numpy as np
 from petsc4py import PETSc
 
@@ -41,13 +42,9 @@ def _place_vertices(plex: Any, band: Band, coasts: Coasts) -> None:
     coordinates.setBlockSize(2)  # which a rank with no rows cannot tell
     coordinates.array[:] = np.column_stack([x, y + band.rows.start]).ravel() / coasts.cells
     plex.setCoordinatesLocal(coordinates)
-    if coasts.periodic:
-        plex.setPeriodicity((1.1 / coasts.cells, -1), (0, 0), (1, -1))
-        plex.setSparseLocalize(False)
-        plex.localizeCoordinates()
 
 
-def triangulation(band: Band, coasts: Coasts) -> Any:
+def _triangulation(band: Band, coasts: Coasts) -> Any:
     rows, cells, width = len(band.rows), coasts.cells, coasts.width
     dy, dx = np.moveaxis(np.array(CORNER_OFFSETS), -1, 0)
     y, x = np.indices((rows, cells))[..., None, None]
@@ -67,3 +64,14 @@ def triangulation(band: Band, coasts: Coasts) -> Any:
     plex.interpolate()
     _place_vertices(plex, band, coasts)
     return plex
+
+
+def rectangle(band: Band, coasts: Coasts) -> Any:
+    mesh = fd.Mesh(_triangulation(band, coasts), comm=band.comm, distribution_parameters={"partition": False})
+    if not coasts.periodic:
+        return mesh
+    # Triangles at the join reach x = 1, not 0. Firedrake cannot take that from PETSc where a rank has no rows.
+    corners = fd.Function(fd.VectorFunctionSpace(mesh, "DG", 1, variant="equispaced"))
+    x = corners.interpolate(fd.SpatialCoordinate(mesh)).dat.data_with_halos.reshape(-1, 3, 2)[..., 0]
+    x[x.max(axis=1, keepdims=True) - x > 1.5 / coasts.cells] = 1
+    return fd.Mesh(corners)
