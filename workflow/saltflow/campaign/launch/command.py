@@ -58,7 +58,8 @@ def start_fork_server() -> str:
 
 def _late_modules(job: Job) -> list[str]:
     files = (path.relative_to(LIBRARY.parent) for path in loaded_by_name(job) if path.suffix == ".py")
-    return [".".join(path.with_suffix("").parts) for path in files]
+    for_land = [] if job.plan.basin.wet is None else ["scipy.ndimage", "scipy.sparse.linalg"]
+    return [*(".".join(path.with_suffix("").parts) for path in files), *for_land]
 
 
 def may_fork(job: Job) -> bool:
