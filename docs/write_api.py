@@ -21,7 +21,7 @@ GIVEN_IN_THE_DOCS = ["saltflow.sources.scales.Scales"]
 # Members that serve the rest of the library, and promise nothing.
 INTERNAL = {
     "Basin": "coasts waves checked variables budget_terms extended_to_walls lattice norms rms_vorticity",
-    "Solver": "snapshot restore checked_noise advance_below",
+    "Solver": "snapshot restore checked_noise advance_below band_vorticity band_streamfunction",
     "Method": "amplitude_at starting_flow state_of starting_state scaled_by",
     "Scales": "epoch y_unit_m model_position model_time",
 }

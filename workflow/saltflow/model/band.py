@@ -68,6 +68,7 @@ class Band:
             if values.size:
                 yield place, values
 
+    @np.errstate(all="ignore")  # a run that has blown up is told so by its caller
     def norm(self, corners: Array) -> float:
         """The exact L2 norm over the water, without a channel's current. Layers count by their thickness."""
         if self.rows and not self.rows.start:

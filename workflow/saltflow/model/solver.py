@@ -141,6 +141,7 @@ class Solver:
 
     @property
     def forcing(self) -> Array:
+        """The forcing of every layer, of `basin.shape`."""
         return self.band.whole(self.band_forcing) if self._whole_forcing is None else self._whole_forcing
 
     @property
