@@ -10,6 +10,8 @@ physics:
   wind_stress: {x: -0.035*cos(2*pi*y)} # westerlies in the middle; x and y are in basin widths
   damping: [2e-8, 2e-7]
   land: x < 0.04 + 0.2*y^2 or hypot(x - 0.45, (y - 0.45)/1.5) < 0.06
+  speed: 1.4 # of the jet, which sets the step
+  ett_seconds: 432000 # 5 days
 
 fine:
   cells: 144
@@ -23,7 +25,7 @@ calibration:
   until: 280 days
   hindcast: {starts: 8, length: 12 days}
 
-forecast: {starts: 5, start_every: 44 days, length: 20 days, output_every: 4 days}
+forecast: {starts: 8, start_every: 24 days, length: 20 days, output_every: 4 days}
 
 # From the paper's method to the best: an exact start and a fitted amplitude, noise with memory, then deconvolution.
 ensembles:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import PowerNorm
+from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from saltflow.files.netcdf import basin_of
@@ -50,7 +51,8 @@ def animate(summary: xr.Dataset, name: str, units: Units) -> tuple[Sequence[Imag
         marks += [panel.plot([], [], marker, color=colour, markersize=size)[0] for marker, size in ((".", 3), ("x", 4))]
     label = labelled("speed", unit)
     figure.colorbar(images[0], ax=axes[:-1], location="bottom", label=label, aspect=20 * len(flows), extend="max")
-    figure.colorbar(images[-1], ax=axes[-1], location="bottom", label=labelled(f"velocity {title}", unit), extend="max")
+    label, ticks = labelled(f"velocity {title}", unit), MaxNLocator(3)  # few, as the scale crowds the larger ones
+    figure.colorbar(images[-1], ax=axes[-1], location="bottom", label=label, ticks=ticks, extend="max")
     clock, heading, canvas = axes[0].title, axes[0].get_title(), FigureCanvasAgg(figure)
 
     # Only what moves is drawn again, which is ten times as fast.
