@@ -1,6 +1,5 @@
 """The paper's particle jobs, from process start to file, on made-up inputs of the real size."""
 
-import compileall
 import json
 import os
 import subprocess
@@ -69,7 +68,6 @@ def main():
     servers = {} if asked.cpu_time else {"single, forked": f"{start_fork_server()} {ENGINES['stencil']}"}
     cases |= dict.fromkeys(servers, (ROOT, "single"))
     plan = plan_of(configs=[ROOT / "config" / "paper.yaml"])
-    compileall.compile_dir(ROOT / "workflow" / "saltflow", quiet=2)  # as a campaign does
     for checkout, precision in cases.values():  # so that no measured job compiles the kernels
         warm = f"import saltflow; saltflow.Solver(4{', precision=' + repr(precision) if checkout == ROOT else ''})"
         subprocess.run([checkout / ".venv/bin/python", "-c", warm], env=variables(checkout), check=True)

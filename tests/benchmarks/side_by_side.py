@@ -17,7 +17,9 @@ def parser(description):
 
 
 def variables(checkout):
-    return os.environ | {"PYTHONPATH": str(checkout / "workflow"), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    """Bytecode is kept, as a campaign keeps it for its jobs."""
+    own = {"PYTHONPATH": str(checkout / "workflow"), "PYTHONDONTWRITEBYTECODE": ""}
+    return os.environ | own | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 def spanned(values, form=".3g"):
