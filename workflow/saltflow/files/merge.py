@@ -167,7 +167,7 @@ def merge_ensemble(
     merged["amplitude"] = described("start", amplitudes, "factor on the noise")
     x, y = basin.at_points(basin.vertices)
     axes = coordinates(start=list(members_by_start), member=np.arange(len(first_members)), lead=leads, **basin.axes)
-    merged.attrs |= substeps.summary(f"The flow of {name_in_notes}", split) | netcdf.describing(basin)
+    merged.attrs |= substeps.summary(f"Over all {name_in_notes}, the flow", split) | netcdf.describing(basin)
     return merged.assign_coords(axes).assign_coords(
         example=described("example", np.arange(EXAMPLE_MEMBERS), "member number"),
         point=described("point", np.arange(len(x)), "observation point"),

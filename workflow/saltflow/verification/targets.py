@@ -1,5 +1,6 @@
 """Questions that the paper does not ask: what its noise does, and how much better the improved forecasts are."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import product
 
@@ -26,7 +27,7 @@ def _with_interval(row: xr.Dataset, name: str) -> str:
 def _noise_adds_spread(evidence: Evidence) -> Outcome:
     for entry in evidence.entries:
         baseline = baseline_of(entry, evidence.entries)
-        if baseline and entry.method == ("white", "exact", False, 1.0, "unresolved"):
+        if baseline and entry.start == "exact" and replace(entry, start="deformed").is_papers:
             alone, both = (evidence.scores(one)["velocity_spread"].values[1:] for one in (entry, baseline))
             share = float(np.max((alone / both) ** 2))
             return f"noise alone gives at most {share:.1%} of the velocity variance", share >= 0.25

@@ -162,7 +162,8 @@ class Coasts:
     @cached_property
     def water(self) -> Array:
         """`[y, x]`: the vertices in open water or on a shore."""
-        return _frozen(self.joined(self.mass) > 0)
+        wet = self.rimmed(self.wet, False)
+        return _frozen(wet[:-1, :-1] | wet[:-1, 1:] | wet[1:, :-1] | wet[1:, 1:])
 
     @cached_property
     def _anchors(self) -> tuple[Array, ...]:
