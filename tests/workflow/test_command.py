@@ -15,7 +15,7 @@ PAPER, WORKSTATION, SKILL = (ROOT / "config" / f"{name}.yaml" for name in ("pape
         ([PAPER], 1650),
         ([PAPER, WORKSTATION, SKILL], 1400),
         ([ROOT / "config/firedrake.yaml"], 64),
-        ([ROOT / "config/islands.yaml"], 120),
+        ([ROOT / "config/islands.yaml"], 192),
         ([ROOT / "config/channel.yaml"], 360),
         ([ROOT / "config/sequels.yaml"], 1500),
         (["overlay.yaml"], 264),
