@@ -15,10 +15,9 @@ from types import CodeType
 from typing import Any, NoReturn, is_typeddict
 
 from saltflow.campaign.launch.ticket import Ticket
-from saltflow.campaign.stages.job import ADDED_SETTINGS
+from saltflow.campaign.stages.job import ADDED_SETTINGS, Settings
 from saltflow.errors import SaltflowError
 
-Settings = dict[str, Any]
 USAGE_PREFIX = "usage of this job: "
 
 _OPTIONS: dict[Any, dict[str, Any]] = {

@@ -22,6 +22,7 @@ ADDED_SETTINGS: dict[str, Any] = {
     "coarsening": 1.0,
 }
 
+Settings: TypeAlias = dict[str, Any]  # of a job, as JSON
 # What a job reads, by the name of the script's argument: other jobs' outputs, or the user's own files.
 Inputs: TypeAlias = "dict[str, Sequence[Job | Path]]"
 
