@@ -1,10 +1,11 @@
 """Import paths of earlier releases, which keep working. Paths are given without `saltflow.`."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
+from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
@@ -14,6 +15,10 @@ from saltflow.system.loaded import Loader
 def _moves(old: str, new: str, names: str) -> dict[str, str]:
     """For modules that kept their own names."""
     return {old + name: f"{new}.{name}" for name in names.split()}
+
+
+def _retired(names: str) -> dict[str, str]:
+    return {name: f"compat.retired:{name}" for name in names.split()}
 
 
 # Old module or package: where it went, which may be an old path too. A name is looked for in each home in turn.
@@ -64,80 +69,111 @@ MODULES: dict[str, str] = {
     "campaign.config.values": "keys.values",
     "campaign.state.memo": "system.memo",
 }
-_REGROUPED = {"files.external", "files.observations", "external", "campaign.earlier"}  # their modules lie apart now
-# Module of today: the names that it still offers, from compat/retired.py.
-RETIRED = {
-    "saltflow.calibration.coarse": "FILTERS nesting_ratio smooth deconvolve reconvolve",
-    "saltflow.calibration.trajectories": "path_velocity sample",
-    "saltflow.ensemble.noise": "rms_vorticity",
-    "saltflow.files.truth": "read_forcing",
-    "saltflow.report.figures.style": "LEAD_LABEL",
-    "saltflow.verification.scores": "energy_spectrum",
+# Module: each name that it has lost, with its new place as `module:name`.
+NAMES: dict[str, dict[str, str]] = {
+    "calibration.coarse": _retired("FILTERS nesting_ratio smooth deconvolve reconvolve"),
+    "calibration.trajectories": _retired("path_velocity sample"),
+    "ensemble.noise": _retired("rms_vorticity"),
+    "files.truth": _retired("read_forcing"),
+    "report.figures.style": _retired("LEAD_LABEL"),
+    "verification.scores": _retired("energy_spectrum"),
 }
+for _table in sorted(Path(__file__).parent.glob("moves_*.txt")):
+    for _line in _table.read_text().splitlines():
+        if _words := _line.partition("#")[0].split():
+            if ":" in _words[0]:
+                NAMES.setdefault(_words[0].split(":")[0], {})[_words[0].split(":")[1]] = _words[1]
+            else:
+                MODULES[_words[0]] = " ".join(_words[1:])
+_PREFIX = "saltflow."
+_REGROUPED = {path.rpartition(".")[0] for path in MODULES}  # packages whose modules may lie apart now
 
 
-def homes_of(old: str) -> list[str]:
-    """Empty for a path that has not moved."""
-    package, *parts = old.split(".")
-    for length in range(len(parts) * (package == "saltflow"), 0, -1):
+def _next_homes(path: str) -> list[str]:
+    """Where one move took a module, or the package that held it."""
+    parts = path.split(".")
+    for length in range(len(parts), 0, -1):
         if homes := MODULES.get(".".join(parts[:length])):
-            paths = [".".join([package, home, *parts[length:]]) for home in homes.split()]
-            return [final for path in paths for final in homes_of(path) or [path]]
+            return [".".join([home, *parts[length:]]) for home in homes.split()]
     return []
 
 
-def _public_names(path: str) -> list[str]:
-    return [name for name in vars(import_module(path)) if not name.startswith("_")] + RETIRED.get(path, "").split()
+def _trail(path: str) -> Iterator[str]:
+    """A path, and every later one of its code."""
+    yield path
+    for home in _next_homes(path):
+        yield from _trail(home)
 
 
-def _names_in(old: str, homes: list[str]) -> Callable[[str], Any]:
-    """A module's `__getattr__`, which finds each name in the module's new homes."""
+def homes_of(old: str) -> list[str]:
+    """The modules that now hold a module's code, in full. Empty for a path that has not moved."""
+    if not old.startswith(_PREFIX):
+        return []
+    _, *later = _trail(old.removeprefix(_PREFIX))
+    return list(dict.fromkeys(_PREFIX + path for path in later if not _next_homes(path)))
+
+
+def _lost_names(module: str) -> dict[str, str]:
+    latest_first = reversed(list(_trail(module.removeprefix(_PREFIX))))
+    return {name: place for path in latest_first for name, place in NAMES.get(path, {}).items()}
+
+
+def _finder_of_names(module: ModuleType, homes: list[str]) -> Callable[[str], Any]:
+    """A module's `__getattr__`, which finds the names that it has lost, and any others in its new `homes`."""
+    old = module.__name__
+    lost = _lost_names(old)
 
     def find(name: str) -> Any:
-        # A probe for a submodule must not import the homes, which may be importing this package.
-        is_module = "__path__" in vars(sys.modules[old]) and find_spec(f"{old}.{name}")
         if name == "__all__":
-            return [each for home in homes for each in _public_names(home)]
-        for home in [] if name.startswith("__") or is_module else homes:
-            if hasattr(module := import_module(home), name):
-                return getattr(module, name)
+            holders = [module, *map(import_module, homes)]
+            return [*(each for holder in holders for each in vars(holder) if not each.startswith("_")), *lost]
+        if name in lost:
+            home, new_name = lost[name].split(":")
+            return getattr(import_module(_PREFIX + home), new_name)
+        # A probe for a submodule must not import the homes, which may be importing this package.
+        is_submodule = "__path__" in vars(module) and find_spec(f"{old}.{name}")
+        if not name.startswith("__") and not is_submodule:
+            for home in map(import_module, homes):
+                if hasattr(home, name):
+                    return getattr(home, name)
         raise AttributeError(f"module {old!r} has no attribute {name!r}")
 
     return find
 
 
-class _WithRetiredNames(Loader):
+class _WithLostNames(Loader):
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
-        vars(module)["__getattr__"] = self._find
-
-    def _find(self, name: str) -> Any:
-        if name == "__all__":
-            return _public_names(self.name)
-        if name in RETIRED[self.name].split():
-            return getattr(import_module("saltflow.compat.retired"), name)
-        raise AttributeError(f"module {self.name!r} has no attribute {name!r}")
+        vars(module)["__getattr__"] = _finder_of_names(module, [])
 
 
 class _OldPaths:
     """Finds and loads an old path. A module that moved whole is the same object under both names."""
 
     def find_spec(self, name: str, path: Any = None, _target: Any = None) -> ModuleSpec | None:
-        if name in RETIRED and (spec := PathFinder.find_spec(name, path)) and spec.origin:
-            spec.loader = _WithRetiredNames(name, spec.origin)
+        if homes := homes_of(name):
+            if not (new := find_spec(homes[0])):
+                return None
+            loader: Any = self
+            is_package = new.submodule_search_locations is not None or self._is_regrouped(name)
+            return ModuleSpec(name, loader, origin=new.origin, is_package=is_package)
+        has_lost_names = name.startswith(_PREFIX) and name.removeprefix(_PREFIX) in NAMES
+        if has_lost_names and (spec := PathFinder.find_spec(name, path)) and spec.origin:
+            spec.loader = _WithLostNames(name, spec.origin)
             return spec
-        if not (homes := homes_of(name)) or not (new := find_spec(homes[0])):
-            return None
-        loader: Any = self
-        return ModuleSpec(name, loader, origin=new.origin, is_package=new.submodule_search_locations is not None)
+        return None
+
+    def _is_regrouped(self, name: str) -> bool:
+        return not _REGROUPED.isdisjoint(_trail(name.removeprefix(_PREFIX)))
 
     def create_module(self, _spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
         old = module.__name__
-        if len(homes := homes_of(old)) > 1 or old.removeprefix("saltflow.") in _REGROUPED:
-            vars(module)["__getattr__"] = _names_in(old, homes)
+        homes = homes_of(old)
+        if len(homes) > 1 or self._is_regrouped(old) or _lost_names(old) != _lost_names(homes[0]):
+            vars(module)["__getattr__"] = _finder_of_names(module, homes)
         else:
             sys.modules[old] = import_module(homes[0])
 
@@ -152,4 +188,4 @@ def install() -> None:
     # First, or the path finder would load a moved package's modules a second time under their old names.
     sys.meta_path.insert(0, _OldPaths())
     package = import_module("saltflow.calibration")  # which was a module
-    vars(package)["__getattr__"] = _names_in(package.__name__, ["saltflow.calibration.eofs"])
+    vars(package)["__getattr__"] = _finder_of_names(package, ["saltflow.calibration.eofs"])
