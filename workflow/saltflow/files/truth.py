@@ -10,7 +10,7 @@ from saltflow.ensemble.boundary import Boundary
 from saltflow.files import netcdf
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
-from saltflow.model.physics import Physics
+from saltflow.model.physics import TERMS, Physics
 from saltflow.model.schedule import Schedule
 
 KIND = "truth"
@@ -91,11 +91,13 @@ def read_constants(path: Path) -> dict[str, Any]:
         return _constants(dataset)
 
 
-def read_physics(path: Path, damping: float | Sequence[float] | None, beta: float | None, step_scale: float) -> Physics:
-    """With the file's forcing and constants. `damping` and `beta` stand in for those that it does not hold."""
+def read_physics(path: Path, settings: Any, *older: Any) -> Physics:
+    """The terms that the file holds. A job's `settings` give the others, and the `step_scale`."""
+    if older:
+        settings = dict(zip(("damping", "beta", "step_scale"), (settings, *older), strict=True))
+    given = {key: settings[key] for key in (*TERMS, "step_scale") if key in settings}
     with netcdf.read(path, KIND) as dataset:
-        constants: dict[str, Any] = {"damping": damping, "beta": beta} | _constants(dataset)
-        return Physics(forcing=dataset["forcing"][...], step_scale=step_scale, **constants)
+        return Physics(**given | _constants(dataset) | {"forcing": dataset["forcing"][...]})
 
 
 class History(Sequence[Array]):

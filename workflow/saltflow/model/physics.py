@@ -1,8 +1,9 @@
-"""The paper's constants, and the settings that define a flow."""
+"""The paper's constants, and the terms of the equations."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from saltflow.model.grid import Array
 
@@ -32,6 +33,43 @@ class Physics:
     step_scale: float = STEP_SCALE
     beta: float = 0.0
     stress: float = 0.0
+
+
+@dataclass(frozen=True)
+class Term:
+    """How to treat one field of `Physics`. Settings, files, units and `Solver` all go by this."""
+
+    key: str  # in `Physics`, in files, in jobs' settings and in the config's `physics`
+    meaning: str
+    metres: int  # the powers in its dimension
+    seconds: int
+    is_field: bool = False  # on the vertices, or else a number
+    layer: int | None = None  # the one that a single value acts on; None is all
+    by_layer: bool = False  # whether each layer may be given its own
+    signed: bool = True
+    configured: bool = True  # whether the config has its key
+    fitted: bool = False  # whether a source's frames can give it
+    needs_channel: bool = False
+
+    @property
+    def default(self) -> Any:
+        return getattr(Physics(), self.key)
+
+    def in_model_units(self, value: Any, length_unit: float, time_unit: float) -> Any:
+        return value * length_unit**-self.metres * time_unit**-self.seconds
+
+
+TERMS = {
+    term.key: term
+    for term in (
+        Term("forcing", "forcing of the vorticity", 0, -2, is_field=True, layer=0, by_layer=True, fitted=True),
+        Term("damping", "damping", 0, -1, layer=-1, by_layer=True, signed=False, fitted=True),
+        Term("beta", "beta", -1, -1, fitted=True),
+        Term(
+            "stress", "acceleration along the walls", 1, -2, layer=0, configured=False, fitted=True, needs_channel=True
+        ),
+    )
+}
 
 
 def rossby_frequency(beta: float, height: float) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from importlib import import_module
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from saltflow.model.band import Band, Index
 from saltflow.model.basin import Basin
 from saltflow.model.engines.base import Engine, Options
 from saltflow.model.grid import Array
-from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY
+from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY, TERMS, Physics
 from saltflow.model.seas import edges
 
 MAX_CELLS = 8192
@@ -122,6 +122,11 @@ class Solver:
             self._engine.set_vorticity(checks.finite_array("vorticity", vorticity(band.corners), shape))
         else:
             self.vorticity = np.asanyarray(vorticity)
+
+    @classmethod
+    def of(cls, basin: Basin, physics: Physics, *, vorticity: Field = "0", **options: Any) -> Self:
+        """A solver of these equations, at rest by default. The keywords are those of `Solver`."""
+        return cls(basin=basin, vorticity=vorticity, **{key: getattr(physics, key) for key in TERMS}, **options)
 
     def _level_field(self, name: str, field: Any, rows: int) -> Array:
         values = formula.evaluate(field, self.cells, self.height) if isinstance(field, str) else field

@@ -17,7 +17,7 @@ from saltflow.campaign.planning.record import SourceRecord
 from saltflow.ensemble.catalogue import Entry
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
-from saltflow.model.physics import ETT
+from saltflow.model.physics import ETT, TERMS
 from saltflow.model.schedule import Schedule
 from saltflow.sources import case_fields, land
 from saltflow.sources.conventions.dates import Epoch
@@ -27,6 +27,7 @@ from saltflow.system.paths import matching_files
 
 _DEFAULT_HINDCAST_ETT = 5.0
 _ROUGH_CELLS = 256
+_ALWAYS_SET = ("damping", "beta")  # as in the settings that earlier releases stored
 # The scales of a case that lies nowhere on the globe or in the calendar.
 _UNPLACED: dict[str, Any] = dict.fromkeys(["west_m", "south_m", "start_s"], 0.0) | dict.fromkeys(
     ["longitudes", "latitudes", "start_date", "calendar"]
@@ -185,22 +186,39 @@ class Plan:
         """Of one of the user's files."""
         return self.record.archived[path] if self.is_archived(path) else own_file_digest(path)
 
-    @cached_property
-    def damping(self) -> float | list[float] | None:
-        """In the model's units: the bottom layer's, or each layer's. None if it is to be fitted."""
-        given = self.config.physics.damping
-        if isinstance(given, list) and len(given) > 1:
-            return [each * self.time_unit for each in given]
-        return None if given == "fit" else (given[0] if isinstance(given, list) else given) * self.time_unit
+    @property
+    def length_unit(self) -> float:
+        """The basin's width, in the units of the config's `physics`."""
+        if self.config.source:
+            return self.survey.width
+        return self.ocean.width if self.ocean else 1.0
+
+    def term(self, key: str) -> Any:
+        """A number of `physics` in the model's units, or a list with each layer's. None if it is to be fitted."""
+        term, given = TERMS[key], getattr(self.config.physics, key)
+        if given == "fit":
+            return None
+        length_unit = self.length_unit if given and term.metres else 1.0  # only then must a source be opened
+        listed = given if isinstance(given, list) else [given]
+        values = [term.in_model_units(each, length_unit, self.time_unit) for each in listed]
+        return values if len(values) > 1 else values[0]
 
     @cached_property
-    def beta(self) -> float | None:
-        """In the model's units; None if it is to be fitted."""
-        if (given := self.config.physics.beta) == "fit":
-            return None
-        if self.ocean:
-            return given * self.ocean.width * self.time_unit
-        return given * self.survey.width * self.time_unit if given and self.config.source else given
+    def physics_settings(self) -> dict[str, Any]:
+        """Every `term` that the config gives a model. Fields travel in files instead.
+
+        A term is left out at its default, so that adding one reruns nothing.
+        """
+        values = {key: self.term(key) for key, term in TERMS.items() if term.configured and not term.is_field}
+        return {key: value for key, value in values.items() if key in _ALWAYS_SET or value != TERMS[key].default}
+
+    @property
+    def damping(self) -> Any:
+        return self.term("damping")
+
+    @property
+    def beta(self) -> Any:
+        return self.term("beta")
 
     @cached_property
     def source_scales(self) -> dict[str, Any] | None:
