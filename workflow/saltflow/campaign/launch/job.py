@@ -11,7 +11,6 @@ import traceback
 from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
-from types import CodeType
 from typing import Any, NoReturn, is_typeddict
 
 from saltflow.campaign.launch.ticket import Ticket
@@ -20,8 +19,16 @@ from saltflow.errors import SaltflowError
 
 USAGE_PREFIX = "usage of this job: "
 
+
+class _GivenSettings(Settings):
+    """A command of an earlier release lacks the settings that were added since. They read as what it meant."""
+
+    def __missing__(self, key: str) -> Any:
+        return ADDED_SETTINGS[key]
+
+
 _OPTIONS: dict[Any, dict[str, Any]] = {
-    Settings: {"type": json.loads, "required": True},
+    Settings: {"type": lambda text: _GivenSettings(json.loads(text)), "required": True},
     list[Path]: {"type": Path, "nargs": "*", "default": []},
     Path | None: {"type": Path, "nargs": "?"},
 }
@@ -44,24 +51,12 @@ def _fail() -> NoReturn:
 
 def _parser(main: Callable[..., None]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=sys.modules[main.__module__].__doc__)
-    for name, kind in _parameters(main).items():
-        option = _OPTIONS.get(Settings if is_typeddict(kind) else kind, {"type": kind, "required": True})
+    for name, parameter in inspect.signature(main).parameters.items():
+        kind = Settings if is_typeddict(parameter.annotation) else parameter.annotation
+        option = _OPTIONS.get(kind, {"type": kind, "required": True})
         parser.add_argument(f"--{name.replace('_', '-')}", **option)
     parser.add_argument("--ticket", type=Ticket.from_json, help="what a run tells its job besides; see `launch.ticket`")
     return parser
-
-
-def _parameters(main: Callable[..., None]) -> dict[str, Any]:
-    return {name: parameter.annotation for name, parameter in inspect.signature(main).parameters.items()}
-
-
-def _run(main: Callable[..., None], arguments: dict[str, Any], script: CodeType) -> None:
-    ticket = arguments.pop("ticket")
-    keys = getattr(_parameters(main).get("settings"), "__required_keys__", ())
-    if added := {key: value for key, value in ADDED_SETTINGS.items() if key in keys}:
-        arguments["settings"] = added | arguments["settings"]
-    with ticket.honoured(script, arguments) if ticket else nullcontext():
-        main(**arguments)
 
 
 def run_job(main: Callable[..., None]) -> None:
@@ -71,8 +66,10 @@ def run_job(main: Callable[..., None]) -> None:
         gc.enable()
     arguments = vars(_parser(main).parse_args())
     del sys.argv[1:]  # or PETSc would take them for its own
+    ticket, script = arguments.pop("ticket"), inspect.currentframe().f_back.f_code  # type: ignore[union-attr]
     try:
-        _run(main, arguments, inspect.currentframe().f_back.f_code)  # type: ignore[union-attr]
+        with ticket.honoured(script, arguments) if ticket else nullcontext():
+            main(**arguments)
     except (SaltflowError, OSError) as error:
         print(f"saltflow: {error}", file=sys.stderr, flush=True)
         _fail()
