@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from saltflow import InputError
+from saltflow import InputError, at, duration, moment
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.command_line import inspection
 from saltflow.campaign.config import overlays, schema
@@ -145,7 +145,7 @@ def test_refusals_speak_in_dates_and_days(dated, overlay, message):
 
 def test_both_ends_of_a_range_are_reworded_and_a_moment_is_a_date():
     wording = Wording(Clock(DAY, Epoch("1900-01-01 00:00:00", "standard")))
-    said = wording.line("2 to 3 ett apart near 4 ett, at 5 ett and from 6 to inf ett")
+    said = wording.line(f"{duration(2)} to {duration(3)} apart near {moment(4)}, {at(5)} and from {moment(6)} on")
     assert said == "2 days to 3 days apart near 1900-01-05, on 1900-01-06 and from 1900-01-07 on"
 
 

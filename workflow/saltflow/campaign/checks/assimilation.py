@@ -9,7 +9,7 @@ from saltflow.campaign.checks.resolution import resolution_problems
 from saltflow.campaign.config.assimilation import Assimilation
 from saltflow.campaign.planning.plan import Plan, round_down
 from saltflow.campaign.stages import observing
-from saltflow.errors import InputError
+from saltflow.errors import InputError, at, duration, moment
 from saltflow.model.checks import whole_multiple
 from saltflow.system.paths import matching_files
 
@@ -48,11 +48,12 @@ def _twin_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
         if value and not any(whole_multiple(value, unit) for unit in (fine.sample_every_ett, fine.snapshot_every_ett)):
             yield (
                 f"{key}.{name}: a twin observes stored frames, so it must be a multiple of fine.sample_every_ett "
-                f"({fine.sample_every_ett:g}) or of fine.snapshot_every_ett ({fine.snapshot_every_ett:g})"
+                f"({duration(fine.sample_every_ett, plain='{}')}) or of fine.snapshot_every_ett "
+                f"({duration(fine.snapshot_every_ett, plain='{}')})"
             )
     for name in ("first_ett", "last_ett"):
         if (getattr(entry, name) or 0) > fine.record_ett:
-            yield f"{key}.{name}: a twin cannot observe past fine.record_ett ({fine.record_ett:g})"
+            yield f"{key}.{name}: a twin cannot observe past fine.record_ett ({duration(fine.record_ett, plain='{}')})"
     for name in ("depth", "flags"):
         if getattr(entry, name) is not None:
             yield f"{key}.{name}: is for `observations`; leave it out of a twin"
@@ -68,16 +69,17 @@ def _fit_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
     if not whole_multiple(plan.hindcast_ett, every) or plan.hindcast_ett > plan.until_ett:
         yield (
             f"{key}.amplitude: `fit` needs a calibration.hindcast.length_ett that is a multiple of "
-            f"forecast.output_every_ett ({every:g}) and at most the calibration period ({plan.until_ett:g} ett)"
+            f"forecast.output_every_ett ({duration(every, plain='{}')}) and at most the calibration period "
+            f"({duration(plan.until_ett)})"
         )
 
 
 def _entry_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
     yield from resolution_problems(plan, f"{key}.cells", entry.cells)
     if (entry.first_ett or plan.until_ett) < plan.until_ett:
-        yield f"{key}.first_ett: lies inside the calibration period; start at {plan.until_ett:g} ett or later"
+        yield f"{key}.first_ett: lies inside the calibration period; start {at(plan.until_ett)} or later"
     if entry.last_ett and entry.last_ett < (entry.first_ett or plan.until_ett):
-        yield f"{key}.last_ett: comes before the filter's start at {entry.first_ett or plan.until_ett:g} ett"
+        yield f"{key}.last_ett: comes before the filter's start {at(entry.first_ett or plan.until_ett)}"
     if entry.fits_amplitude:
         yield from _fit_problems(plan, entry, key)
     if entry.free_members == 1:
@@ -116,15 +118,15 @@ def _observation_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator
     try:
         blocks = observing.blocks(plan, entry.name)
     except InputError as error:
-        yield f"{key}: {error}"
+        yield f"{key}: {error.marked}"
         return
     if len(blocks) > MOST_BLOCKS:
         yield f"{key}.block_ett: gives {len(blocks)} blocks, and the limit is {MOST_BLOCKS}; lengthen it"
     first = next(iter(blocks.values())).times[0]
     if _starts_forecasts(plan, entry) and plan.starts[0] < first - 1e-6:
         yield (
-            f"forecast.first_start_ett: {entry.name} has no analysis until {first:g} ett, and the first forecast "
-            f"starts at {plan.starts[0]:g}; start later"
+            f"forecast.first_start_ett: {entry.name} has no analysis until {moment(first)}, and the first forecast "
+            f"starts at {moment(plan.starts[0], plain='{}')}; start later"
         )
 
 

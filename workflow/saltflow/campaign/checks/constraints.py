@@ -10,6 +10,8 @@ from saltflow.campaign.checks import assimilation, ocean, paths, physics, source
 from saltflow.campaign.checks.resolution import resolution_problems, water_problems
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.registry import RULES
+from saltflow.errors import at, duration, moment
+from saltflow.keys.times import is_moment
 from saltflow.keys.values import MAX_CELLS
 from saltflow.model.checks import whole_multiple
 from saltflow.model.physics import ETT
@@ -20,24 +22,30 @@ MAX_SAMPLES = 20_000
 MAX_OUTPUTS = 2_000
 
 
-def _off_multiple(key: str, value: float, unit: float, unit_name: str) -> Iterator[str]:
-    if whole_multiple(value, unit) is None:
-        nearest = max(1, round(value / unit)) * unit
-        yield f"{key}: {value:.10g} is not a multiple of {unit_name} ({unit:.10g} ett); the nearest is {nearest:.10g}"
+def _off_multiple(plan: Plan, key: str, value: float, unit: float, unit_name: str) -> Iterator[str]:
+    if whole_multiple(value, unit) is not None:
+        return
+    time = moment if is_moment(key) else duration
+    fault = "does not follow the record's start by" if plan.clock and is_moment(key) else "is not"
+    nearest = max(1, round(value / unit)) * unit
+    yield (
+        f"{key}: {time(value, 10, '{}')} {fault} a multiple of {unit_name} ({duration(unit, 10)}); "
+        f"the nearest is {time(nearest, 10, '{}')}"
+    )
 
 
 def _fine_times(plan: Plan) -> Iterator[str]:
     fine = plan.config.fine
     step = fine.step_scale / fine.cells / ETT
     for key in ("spin_up_ett", "segment_ett", "sample_every_ett", "snapshot_every_ett"):
-        yield from _off_multiple(f"fine.{key}", getattr(fine, key), step, f"the time step at {fine.cells} cells")
+        yield from _off_multiple(plan, f"fine.{key}", getattr(fine, key), step, f"the time step at {fine.cells} cells")
 
 
 def _record(plan: Plan) -> Iterator[str]:
     fine = plan.config.fine
     for key in ("sample_every_ett", "snapshot_every_ett"):
-        yield from _off_multiple("fine.segment_ett", fine.segment_ett, getattr(fine, key), f"fine.{key}")
-    yield from _off_multiple("fine.record_ett", fine.record_ett, fine.segment_ett, "fine.segment_ett")
+        yield from _off_multiple(plan, "fine.segment_ett", fine.segment_ett, getattr(fine, key), f"fine.{key}")
+    yield from _off_multiple(plan, "fine.record_ett", fine.record_ett, fine.segment_ett, "fine.segment_ett")
     if fine.window_steps > plan.schedule.sample_steps:
         yield f"fine.window_steps: must not exceed the {plan.schedule.sample_steps} steps of fine.sample_every_ett"
     if plan.spin_up_segments + fine.record_ett / fine.segment_ett > MAX_SEGMENTS:
@@ -55,21 +63,22 @@ def _forecast_times(plan: Plan) -> Iterator[str]:
         "forecast.output_every_ett": forecast.output_every_ett,
     }
     for key, value in on_snapshots.items():
-        yield from _off_multiple(key, value, fine.snapshot_every_ett, "fine.snapshot_every_ett")
+        yield from _off_multiple(plan, key, value, fine.snapshot_every_ett, "fine.snapshot_every_ett")
     yield from _off_multiple(
-        "forecast.length_ett", forecast.length_ett, forecast.output_every_ett, "forecast.output_every_ett"
+        plan, "forecast.length_ett", forecast.length_ett, forecast.output_every_ett, "forecast.output_every_ett"
     )
     if forecast.length_ett / forecast.output_every_ett > MAX_OUTPUTS:
         yield f"forecast.output_every_ett: a forecast may have {MAX_OUTPUTS} outputs at most"
     if plan.starts[0] < until - 1e-9:
-        yield f"forecast.first_start_ett: lies inside the calibration period; start at {until:g} ett or later"
+        yield f"forecast.first_start_ett: lies inside the calibration period; start {at(until)} or later"
     if until > fine.record_ett * (1 - 1e-9):
-        yield f"calibration.until_ett: must come before the record's end at {fine.record_ett:g} ett"
+        yield f"calibration.until_ett: must come before the record's end {at(fine.record_ett)}"
     # An outlook is not scored, so it needs no record.
     elif plan.catalogue and (end := plan.starts[-1] + forecast.length_ett) > fine.record_ett * (1 + 1e-9):
         yield (
-            f"forecast.length_ett: the last forecast, from {plan.starts[-1]:g} ett, ends at {end:g} ett, past "
-            f"fine.record_ett ({fine.record_ett:g}); shorten it, lower forecast.starts or lengthen the record"
+            f"forecast.length_ett: the last forecast, from {moment(plan.starts[-1])}, ends {at(end)}, past "
+            f"fine.record_ett ({duration(fine.record_ett, plain='{}')}); shorten it, lower forecast.starts or "
+            "lengthen the record"
         )
     if until <= fine.record_ett * (1 - 1e-9) and not plan.schedule.samples(*plan.span_steps(plan.later_span)):
         yield "calibration.until_ett: leaves no later sample for the Lagrangian test; lower it or lengthen the record"
@@ -79,14 +88,14 @@ def _calibration_times(plan: Plan) -> Iterator[str]:
     forecast, until = plan.config.forecast, plan.until_ett
     if (samples := plan.sample_count) < MIN_SAMPLES:
         yield (
-            f"calibration.until_ett: the record until {until:g} ett holds {samples} samples, and calibration needs "
-            f"{MIN_SAMPLES}; lengthen it or lower fine.sample_every_ett"
+            f"calibration.until_ett: the record until {moment(until)} holds {samples} samples, and calibration "
+            f"needs {MIN_SAMPLES}; lengthen it or lower fine.sample_every_ett"
         )
     if any(ensemble.fits_amplitude for ensemble in plan.config.ensembles):
         key = "calibration.hindcast.length_ett"
-        yield from _off_multiple(key, plan.hindcast_ett, forecast.output_every_ett, "forecast.output_every_ett")
+        yield from _off_multiple(plan, key, plan.hindcast_ett, forecast.output_every_ett, "forecast.output_every_ett")
         if plan.hindcast_ett > until:
-            yield f"{key}: {plan.hindcast_ett:g} ett does not fit in the calibration period of {until:g} ett"
+            yield f"{key}: {duration(plan.hindcast_ett)} does not fit in the calibration period of {duration(until)}"
 
 
 def rows(plan: Plan) -> Iterator[str]:
@@ -121,8 +130,8 @@ def _coarse_spin_up(plan: Plan) -> Iterator[str]:
         yield f"{key}.cells: must be below fine.cells ({fine.cells}), and give a whole number of at least 4 rows"
     elif (coarse.length_ett or 0) >= fine.spin_up_ett:
         yield (
-            f"{key}.length_ett: is a part of fine.spin_up_ett ({fine.spin_up_ett:g}), and must leave some for the fine "
-            "grid; shorten it, or lengthen the spin-up"
+            f"{key}.length_ett: is a part of fine.spin_up_ett ({duration(fine.spin_up_ett, plain='{}')}), and must "
+            "leave some for the fine grid; shorten it, or lengthen the spin-up"
         )
     else:
         yield from water_problems(plan, f"{key}.cells", coarse.cells)

@@ -12,6 +12,7 @@ from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.job import Job, paths_of
 from saltflow.campaign.stages.registry import RULES, all_jobs
 from saltflow.campaign.stages.sizes import rank_warnings
+from saltflow.errors import at, duration, moment
 
 
 def _table(header: list[str], rows: dict[str, list[float]]) -> str:
@@ -34,8 +35,8 @@ def _by_rule(plan: Plan) -> dict[str, list[Job]]:
 
 def timeline(plan: Plan) -> str:
     record, until = plan.config.fine.record_ett, plan.until_ett
-    text = plan.wording.line(f"The record runs from 0 to {record:.10g} ett. Calibration ends at {until:.10g} ett.")
-    return text + _unused_end(plan)
+    text = f"The record runs from {moment(0, plain='{}')} to {moment(record, 10)}. Calibration ends {at(until, 10)}."
+    return plan.wording.line(text + _unused_end(plan))
 
 
 def _unused_end(plan: Plan) -> str:
@@ -44,8 +45,9 @@ def _unused_end(plan: Plan) -> str:
     if not 1e-4 * fine.snapshot_every_ett < left < fine.segment_ett:
         return ""
     step = fine.snapshot_every_ett if left < fine.snapshot_every_ett else fine.segment_ett
-    return plan.wording.line(
-        f" The source has {left:.6g} ett more, which is left out, since the record is kept in steps of {step:.6g} ett."
+    return (
+        f" The source has {duration(left)} more, which is left out, since the record is kept in steps of "
+        f"{duration(step)}."
     )
 
 

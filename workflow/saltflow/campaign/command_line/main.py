@@ -23,7 +23,6 @@ from saltflow.campaign.driver.console import BriefLog
 from saltflow.campaign.folders import ROOT, WORK_FOLDER
 from saltflow.campaign.planning.plan import Plan
 from saltflow.errors import InputError, SaltflowError
-from saltflow.files.users_units import Units
 from saltflow.system import leases
 from saltflow.system.atomic import write_text
 
@@ -95,13 +94,13 @@ def _snakemake_options(passed_on: list[str]) -> tuple[Any, Any]:
     return parser, options
 
 
-def _run_snakemake(plan: Plan, frozen: Path, parser: Any, options: Any) -> bool:
+def _run_snakemake(frozen: Path, parser: Any, options: Any) -> bool:
     from snakemake import cli  # as above
 
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     options.configfile, options.config, options.directory = [frozen], None, None
     if not (options.dryrun or options.quiet is not None or options.verbose or options.printshellcmds):
-        logging.getLogger("snakemake.logging").addFilter(BriefLog(Units(plan.scales).reworded))
+        logging.getLogger("snakemake.logging").addFilter(BriefLog())
     return bool(cli.args_to_api(options, parser))
 
 
@@ -138,7 +137,7 @@ def run(arguments: argparse.Namespace, passed_on: list[str]) -> None:
         return
     interrupt.on_interrupt()
     with _snakemakes_errors():
-        if not _run_snakemake(plan, _freeze(plan, files), *(parsed or _snakemake_options(passed_on))):
+        if not _run_snakemake(_freeze(plan, files), *(parsed or _snakemake_options(passed_on))):
             sys.exit(1)
 
 

@@ -1,8 +1,4 @@
-"""Rewords messages about times for a campaign that has a clock.
-
-Checks write in ett, and name the keys `X_ett`. A number is taken for a time if `ett` follows it, if it follows a time's
-key, or if it is "the nearest" for one. It is a moment after a word such as at or until, or if its key is a moment's.
-"""
+"""How a campaign names times and their keys to its user."""
 
 import math
 import re
@@ -10,14 +6,10 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from saltflow.campaign.config.clock import Clock, is_date
-from saltflow.files.users_units import ETT_WORD, NUMBER, TIMES_IN_ETT
-from saltflow.keys.times import SUFFIX, is_moment, twin_of
+from saltflow.errors import told
+from saltflow.keys.times import SUFFIX, twin_of
 
-_KEY = rf"(?<![\w./-])[a-z]+(?:\[\d+\])?(?:\.[a-z_]+)+{SUFFIX}(?!\w|\.\w)"
-_TIMES = re.compile(
-    rf"(?P<key>{_KEY})(?:: (?P<value>{NUMBER})(?= is )| \((?P<bracketed>{NUMBER})(?: ett)?\))?"
-    rf"|(?P<lead>the nearest is|starts at) (?P<bare>{NUMBER})(?:{ETT_WORD})?|{TIMES_IN_ETT}"
-)
+_KEY = re.compile(rf"(?<![\w./-])[a-z]+(?:\[\d+\])?(?:\.[a-z_]+)+{SUFFIX}(?!\w|\.\w)")  # such as fine.record_ett
 _USUAL_DIGITS = 6  # of the format `g`
 
 
@@ -27,41 +19,28 @@ class Wording:
     typed_in_ett: Collection[str] = ()  # the keys that the user wrote as `X_ett`
 
     def key(self, key: str) -> str:
+        """`X_ett` or its twin `X`, whichever the user knows it by."""
         return key if key in self.typed_in_ett or not self.clock else twin_of(key)
 
-    def time(self, number: str, *, moment: bool, with_ett: bool = False) -> str:
-        assert self.clock
-        if not math.isfinite(ett := float(number)):
-            return "any time"
-        digits = max(_USUAL_DIGITS, len(re.sub(r"e.*|\D", "", number).lstrip("0")))
-        said = self.clock.moment(ett, digits) if moment else self.clock.duration(ett, digits)
-        return f"{number} ett = {said}" if with_ett else said
-
     def line(self, text: str) -> str:
-        """One who wrote the key at fault in ett is told both."""
-        if not self.clock:
-            return text
-        subject = text.partition(":")[0]
-        with_ett = subject in self.typed_in_ett
+        """A message, with its marked times on the clock. One who wrote the key at fault in ett is told both."""
+        if not (clock := self.clock):
+            return told(text)
+        with_ett = text.partition(":")[0] in self.typed_in_ett
 
-        def time(number: str, moment: bool) -> str:
-            return self.time(number, moment=moment, with_ett=with_ett)
+        def tell(kind: str, number: str) -> str:
+            said = _on_the_clock(clock, kind, number)
+            if with_ett:
+                said = f"{number} ett = {said}"
+            if kind != "at":
+                return said
+            return f"on {said}" if is_date(said) else f"at {said}"
 
-        def reworded(found: re.Match[str]) -> str:
-            if key := found["key"]:
-                if found["value"]:
-                    return f"{self.key(key)}: {time(found['value'], is_moment(key))}"
-                return self.key(key) + (f" ({time(found['bracketed'], is_moment(key))})" if found["bracketed"] else "")
-            if found["first"]:
-                word = found["word"]
-                times = [time(number, bool(word)) for number in found.group("first", "last") if number]
-                said = f" {found['link']} ".join(times).replace("to any time", "on")
-                return f"{'on' if word == 'at' and is_date(said) else word} {said}" if word else said
-            if found["lead"] == "the nearest is" and not subject.endswith(SUFFIX):
-                return found[0]
-            return f"{found['lead']} {time(found['bare'], found['lead'] == 'starts at' or is_moment(subject))}"
+        return _KEY.sub(lambda key: self.key(key[0]), told(text, tell))
 
-        text = _TIMES.sub(reworded, text if with_ett else text.replace(", or correct source.ett_seconds", ""))
-        if is_moment(subject):
-            return text.replace("is not a multiple of", "does not follow the record's start by a multiple of")
-        return text
+
+def _on_the_clock(clock: Clock, kind: str, number: str) -> str:
+    if not math.isfinite(ett := float(number)):
+        return "any time"
+    digits = max(_USUAL_DIGITS, len(re.sub(r"e.*|\D", "", number).lstrip("0")))
+    return clock.duration(ett, digits) if kind == "duration" else clock.moment(ett, digits)

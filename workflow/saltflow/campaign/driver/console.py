@@ -3,7 +3,6 @@
 import logging
 import re
 import shutil
-from collections.abc import Callable
 from pathlib import Path
 
 _HIDDEN_EVENTS = ("job_info", "group_info", "job_started", "workflow_started")
@@ -29,10 +28,8 @@ def _slurm_errors(log: Path) -> str:
 
 
 class BriefLog(logging.Filter):
-    def __init__(self, reworded: Callable[[str], str] = str) -> None:
-        """`reworded` puts a line of a job's log into the user's dates."""
+    def __init__(self) -> None:
         super().__init__()
-        self._reworded = reworded
         self._last_rule = ""
         self._reported: set[int] = set()
 
@@ -50,7 +47,7 @@ class BriefLog(logging.Filter):
             from_scheduler = (details.get("rule_msg") or "").split("For further error details")[0]
             from_scheduler = from_scheduler.split("    sbatch call:")[0].strip() if "SLURM" in from_scheduler else ""
             own, *others = map(Path, details["log"])
-            logs = [self._reworded(_end_of(own)), *map(_slurm_errors, others)]
+            logs = [_end_of(own), *map(_slurm_errors, others)]
             message = "\n".join(
                 filter(None, [f"saltflow: a {details['rule_name']} job failed. {from_scheduler}", *logs])
             )

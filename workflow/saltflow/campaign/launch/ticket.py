@@ -15,6 +15,7 @@ from typing import Any
 from saltflow.campaign.stages.job import Job
 from saltflow.campaign.state import fingerprint, reading
 from saltflow.campaign.state.lock import RunLock, join_run
+from saltflow.errors import SaltflowError, told
 from saltflow.files import stamp
 from saltflow.files.stamp import Stamp
 from saltflow.system.loaded import SOURCES
@@ -31,14 +32,14 @@ class Ticket:
     revision: int | None
     leases: list[str]  # of the run
     folder: str | None  # to lock, if there is no run
+    scales: Mapping[str, Any] | None = None  # by which an error tells its times
 
     @classmethod
     def for_job(cls, job: Job, made: Stamp, leases: list[Path], *, locks: bool = True) -> "Ticket":
         beside = [str(path) for path in job.outputs() if path.suffix != ".nc"]
         folder = str(job.plan.fine_folder if job.in_fine_folder else job.plan.results) if locks else None
-        return cls(
-            made, beside, [*map(str, fingerprint.loaded_by_name(job))], job.revision, [*map(str, leases)], folder
-        )
+        code = [str(path) for path in fingerprint.loaded_by_name(job)]
+        return cls(made, beside, code, job.revision, [str(path) for path in leases], folder, job.plan.scales)
 
     def as_json(self) -> str:
         return json.dumps(asdict(self), sort_keys=True)
@@ -70,6 +71,14 @@ class Ticket:
             else replace(self.made, inputs=inputs, recipe="")
         )
 
+    def _tell_time(self, kind: str, number: str) -> str:
+        from saltflow.files.users_units import Units  # only a job that fails pays for the import
+
+        units, ett = Units(self.scales), float(number)
+        if kind == "duration":
+            return units.time_text(ett)
+        return f"at {units.instant_text(ett)}" if kind == "at" else units.instant_text(ett)
+
     @contextmanager
     def honoured(self, script: CodeType, arguments: Mapping[str, Any]) -> Iterator[None]:
         """The stamps name the code that this process has run, whatever is on disk by then."""
@@ -85,6 +94,10 @@ class Ticket:
 
         by_hand = self.folder and IN_A_RUN not in os.environ
         stamp.being_made, stamp.vouch = vouch(self._with_own_inputs(arguments) if by_hand else self.made), vouch
-        yield
+        try:
+            yield
+        except SaltflowError as error:
+            error.args = (told(error.marked, self._tell_time if self.scales else None),)
+            raise
         for name in self.beside:
             stamp.write_beside(Path(name), vouch(stamp.being_made))
