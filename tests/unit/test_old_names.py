@@ -36,11 +36,11 @@ def test_the_firedrake_names_are_still_there():
     assert done.returncode == 0, done.stderr
 
 
-def test_every_module_path_of_the_second_release_imports():
+def test_every_module_path_of_the_later_releases_imports():
     paths = (ROOT / "tests/data/module_paths.txt").read_text().split()
-    assert len(paths) > 150
+    assert len(paths) > 450
     for path in paths:
-        if not path.endswith(("engines.firedrake", "engines.cholesky", "engines.poisson")):
+        if not path.endswith(("engines.firedrake", "engines.cholesky", "engines.poisson", "engines.mesh")):
             import_module(path)
     from saltflow.campaign.config.validation import plan_from
     from saltflow.files.external import axes

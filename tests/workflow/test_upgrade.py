@@ -12,10 +12,12 @@ import yaml
 from saltflow.campaign.stages.registry import STAGES
 from support.campaign import ONE_ENSEMBLE, ROOT, TINY, Campaign, assert_same_values, job_counts, release
 from support.ocean_files import DAY, answer
+from support.seas import LAYERED_SOURCE, write_layered_source
 
 pytestmark = pytest.mark.system
 
-FIRST_RELEASE, SECOND_RELEASE = "9c9665a", "b0232b9"
+FIRST_RELEASE, SECOND_RELEASE, THIRD_RELEASE = "9c9665a", "b0232b9", "12e98f3"
+DEAR_RULES = {rule for rule, stage in STAGES.items() if stage.revision}
 DEAR = ("fine", "truth", "displacements", "calibration", "particles")
 
 
@@ -66,8 +68,7 @@ def test_the_second_release_keeps_its_filter_and_particles_also_without_its_segm
     campaign.run("ensembles", "analyses", overlay=overlay)
     campaign.root = ROOT
     shutil.rmtree(campaign.results / "fine/spin_up")
-    dear = {rule for rule, stage in STAGES.items() if stage.revision}
-    assert not dear & campaign.planned("ensembles", "analyses", overlay=overlay).keys()
+    assert not DEAR_RULES & campaign.planned("ensembles", "analyses", overlay=overlay).keys()
 
 
 @pytest.mark.parametrize("misread", [False, True])
@@ -91,3 +92,21 @@ def test_a_source_that_the_second_release_misread_is_remade_and_no_other(tmp_pat
     campaign.root = ROOT
     output = campaign.run("ensembles", "-n", "--quiet", "rules", **options).stdout
     assert ("an earlier release misread" in output, "particle" in job_counts(output)) == (misread, misread)
+
+
+def test_the_third_release_keeps_a_source_with_layers_land_and_a_filter(tmp_path):
+    campaign = Campaign(tmp_path / "stored", release(THIRD_RELEASE, tmp_path / "code"))
+    write_layered_source(campaign.folder / "flow.nc")
+    options = {"overlay": LAYERED_SOURCE, "files": ["overlay.yaml"]}
+    campaign.run("products", **options)
+    then = {path.name: xr.load_dataset(path, decode_cf=False) for path in campaign.results.glob("products/*.nc")}
+    assert len(then) > 10
+    campaign.root = ROOT
+    assert not DEAR_RULES & campaign.planned(**options).keys()
+    campaign.run("products", **options)
+    for name, old in then.items():
+        new = xr.load_dataset(campaign.results / "products" / name, decode_cf=False)
+        for variable in old.variables:
+            assert new[variable].attrs.get("units") == old[variable].attrs.get("units"), (name, variable)
+        numbers = [variable for variable in old.data_vars if old[variable].dtype.kind == "f"]
+        assert_same_values(old[numbers].reset_coords(drop=True), new[numbers].reset_coords(drop=True), 1e-5)
