@@ -28,6 +28,7 @@ from saltflow.sources.summation import Frame as Frame
 class Flow(Reader):
     """Raises InputError unless the water is a closed rectangle of even cells."""
 
+    is_rectangle = True
     domain: Domain
 
     @property

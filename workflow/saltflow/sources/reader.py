@@ -33,6 +33,7 @@ class Reader(ABC):
     """Surveys the files once, then reads any frame as a streamfunction."""
 
     _FLICKER = 0.0  # the share of a frame's values that it may lack, beyond the land, and still be sampled
+    is_rectangle = False
     domain: Lattice
     staggering: Staggering
     cells_in_file: tuple[int, int]
@@ -71,6 +72,14 @@ class Reader(ABC):
                     raise
                 self._take_the_mesh_beside()
                 self._survey(samples)
+
+    @property
+    def open_files(self) -> Shelf:
+        return self.shelf
+
+    @property
+    def lattice(self) -> Lattice:
+        return self.domain
 
     @abstractmethod
     def _survey(self, samples: Sequence[Array]) -> None:
