@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from saltflow.model import grid
-from saltflow.model.band import Band
-from saltflow.model.layers import mixed
-from saltflow.model.seas import inversion
+from saltflow.geometry import grid, inversion
+from saltflow.geometry.band import Band
+from saltflow.geometry.layers import mixed
 from support.parallel.engine_cases import seas
 
 

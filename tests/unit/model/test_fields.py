@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 
 from saltflow import InputError, Solver
 from saltflow.calibration import coarse
-from saltflow.model import elliptic, grid
+from saltflow.compat import box, retired
+from saltflow.geometry import grid
 from support.fields import matrices, rough, sine_mode, triangles
 
 CELLS, SEEDS = st.integers(3, 24), st.integers(0, 1000)
@@ -26,13 +27,13 @@ def test_vertex_velocity_is_the_mean_over_triangles(cells, seed):
     expected = [
         np.bincount(numbers.ravel(), np.repeat(part, 3)) / np.bincount(numbers.ravel()) for part in (-psi_y, psi_x)
     ]
-    np.testing.assert_allclose(grid.vertex_velocity(psi).reshape(2, -1), expected, atol=1e-10)
+    np.testing.assert_allclose(box.vertex_velocity(psi).reshape(2, -1), expected, atol=1e-10)
 
 
 @given(CELLS, st.integers(2, 4), st.sampled_from(["helmholtz", "box"]), SEEDS)
 def test_the_truth_survives_the_coarse_poisson_solve(cells, ratio, kind, seed):
     truth = coarse.coarse_grain(rough(cells * ratio, seed), cells, kind)
-    returned = Solver(cells, vorticity=elliptic.vorticity_of(truth)).streamfunction
+    returned = Solver(cells, vorticity=box.vorticity_of(truth)).streamfunction
     np.testing.assert_allclose(returned, truth, rtol=0, atol=1e-12 * np.abs(truth).max())
 
 
@@ -51,9 +52,9 @@ def test_box_filter_is_an_average_over_a_coarse_cell(ratio, weights):
 @pytest.mark.parametrize("kind", ["helmholtz", "box"])
 def test_deconvolution_undoes_the_filter_of_a_resolved_mode(kind):
     truth, unfiltered = coarse.coarse_grain(sine_mode(256, 3, 2), 32, kind), sine_mode(32, 3, 2)
-    restored = coarse.deconvolve(truth, kind)
+    restored = retired.deconvolve(truth, kind)
     assert np.abs(restored - unfiltered).max() < 0.05 * np.abs(truth - unfiltered).max()
-    np.testing.assert_allclose(coarse.reconvolve(restored, kind), truth, atol=1e-13)
+    np.testing.assert_allclose(retired.reconvolve(restored, kind), truth, atol=1e-13)
 
 
 @given(st.integers(3, 9), SEEDS)
@@ -64,17 +65,17 @@ def test_nearest_streamfunction_solves_the_least_squares_problem(cells, seed):
     inside = np.flatnonzero(grid.zero_on_walls(np.ones((cells + 1, cells + 1))))
     means = velocity.reshape(2, -1)[:, numbers].mean(axis=-1)
     expected = np.linalg.lstsq(curl.reshape(means.size, -1)[:, inside], means.ravel())[0]
-    np.testing.assert_allclose(elliptic.nearest_streamfunction(velocity).ravel()[inside], expected, atol=1e-12)
+    np.testing.assert_allclose(box.nearest_streamfunction(velocity).ravel()[inside], expected, atol=1e-12)
 
 
 @given(CELLS, SEEDS)
 def test_wall_vorticity_leaves_the_streamfunction_as_it_is(cells, seed):
     psi = rough(cells, seed)
-    q = elliptic.vorticity_of(psi, reaching_walls=True)
+    q = box.vorticity_of(psi, reaching_walls=True)
     assert q[0].all()
     np.testing.assert_allclose(Solver(cells, vorticity=q).streamfunction, psi, atol=1e-11)
 
 
 def test_a_nesting_ratio_must_be_whole():
     with pytest.raises(InputError, match="must divide"):
-        coarse.nesting_ratio(16, 5)
+        retired.nesting_ratio(16, 5)

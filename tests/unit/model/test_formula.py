@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from saltflow import InputError
-from saltflow.model import grid
-from saltflow.model.formula import evaluate
+from saltflow.geometry import grid
+from saltflow.geometry.formula import evaluate
 
 X, Y = grid.vertices(4)
 

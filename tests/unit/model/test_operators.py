@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import saltflow
 from saltflow import Basin, InputError, Solver
 from saltflow.files import netcdf
-from saltflow.model.grid import to_corners
+from saltflow.geometry.grid import to_corners
 
 OBLONG = Basin(64, 0.75)
 X, Y = OBLONG.vertices

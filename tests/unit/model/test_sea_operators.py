@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from saltflow import Basin, InputError, Layers, Solver
-from saltflow.model import grid
+from saltflow.geometry import grid
 from support.fields import random_basin, rough, rough_in
 
 BASINS = st.builds(random_basin, st.integers(0, 999), st.booleans(), st.sampled_from([0, 0.03, 0.2]), st.integers(0, 3))

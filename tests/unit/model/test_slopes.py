@@ -1,6 +1,6 @@
 import numpy as np
 
-from saltflow.model.basin import Basin
+from saltflow.geometry.basin import Basin
 
 
 def test_a_channel_with_a_current_is_exact():

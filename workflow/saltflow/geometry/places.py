@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
-from saltflow.model.seas.coasts import Coasts
+from saltflow.geometry.coasts import Coasts
+from saltflow.geometry.grid import Array
 
 _KEPT_DISTANCES = 2**25
 
@@ -41,9 +41,10 @@ def _in_cells(coasts: Coasts, positions: Any, height: float | None) -> tuple[Arr
     x, y = np.broadcast_arrays(*(np.asarray(each, float) for each in positions))
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
         raise InputError("positions hold NaN or infinite values")
-    return y * (coasts.cells if height is None else coasts.rows / height), coasts.cells * (
-        x % 1 if coasts.periodic else x
-    )
+    if coasts.periodic:
+        x = x % 1
+    along_y = coasts.cells if height is None else coasts.rows / height
+    return y * along_y, x * coasts.cells
 
 
 def locate(coasts: Coasts, positions: Any, height: float | None = None) -> Place:
@@ -51,7 +52,7 @@ def locate(coasts: Coasts, positions: Any, height: float | None = None) -> Place
     y, x = _in_cells(coasts, positions, height)
     shape, y, x = y.shape, y.ravel().clip(0, coasts.rows), x.ravel().clip(0, coasts.cells)
     row, column = _cell_at(coasts, y, x)
-    if (dry := ~coasts.wet[row, column]).any():
+    if coasts.has_land and (dry := ~coasts.wet[row, column]).any():
         north, east = np.array(list(product((0, -1, 1), repeat=2))).T[:, :, None]
         beside = column[dry] + east if coasts.periodic else (column[dry] + east).clip(0, coasts.cells - 1)
         rows, columns = _nearest_wet(coasts)[:, (row[dry] + north).clip(0, coasts.rows - 1), beside % coasts.cells]
@@ -68,19 +69,27 @@ def in_water(coasts: Coasts, positions: Any, height: float | None) -> Array:
     return np.hypot(place.row + place.north - y, _across(coasts, (place.column + place.east - x) / coasts.cells)) < 1e-9
 
 
+def _rimmed_cell(along: Array, count: int) -> Array:
+    """Its index among `count` cells that have one more at each end. The far edge belongs to the last of the `count`."""
+    inside = along.clip(-1, count - 1) // 1 + 1
+    return np.where(along > count, count + 1, inside).astype(int)
+
+
 def has_left(coasts: Coasts, positions: Any, height: float | None) -> Array:
     y, x = _in_cells(coasts, positions, height)
-    rows, columns = (
-        np.where(each < 0, 0, np.where(each > count, count + 1, np.minimum(each, count - 1) // 1 + 1)).astype(int)
-        for each, count in ((y, coasts.rows), (x, coasts.cells))
-    )
-    return (coasts.sea & ~np.pad(coasts.wet, 1) & coasts.is_open)[rows, columns]
+    beyond = coasts.sea & ~np.pad(coasts.wet, 1) & coasts.is_open
+    return beyond[_rimmed_cell(y, coasts.rows), _rimmed_cell(x, coasts.cells)]
 
 
 def sample(coasts: Coasts, fields: Array, positions: Any, height: float | None) -> Array:
     row, column, north, east = locate(coasts, positions, height)
-    below, above = ((1 - east) * fields[..., at, column] + east * fields[..., at, column + 1] for at in (row, row + 1))
-    return (1 - north) * below + north * above
+    flat, width = fields.reshape(*fields.shape[:-2], -1), coasts.cells + 1
+
+    def between(west: Array) -> Array:
+        return (1 - east) * flat.take(west, axis=-1) + east * flat.take(west + 1, axis=-1)
+
+    south_west = row * width + column
+    return (1 - north) * between(south_west) + north * between(south_west + width)
 
 
 def _across(coasts: Coasts, gap: Array) -> Array:
@@ -146,8 +155,10 @@ def _detours(coasts: Coasts, one: Any, other: Any) -> Array:
 
 
 def squared_distance(coasts: Coasts, one: Any, other: Any) -> Array:
-    straight = np.hypot(np.subtract(one[1], other[1]), _across(coasts, np.subtract(one[0], other[0])))
-    return np.square(straight + _detours(coasts, one, other) if coasts.has_land else straight)
+    north, east = np.subtract(one[1], other[1]), _across(coasts, np.subtract(one[0], other[0]))
+    if coasts.has_land:
+        return np.square(np.hypot(north, east) + _detours(coasts, one, other))
+    return np.square(north) + np.square(east)
 
 
 def near_coast(coasts: Coasts, cells: int) -> Array:

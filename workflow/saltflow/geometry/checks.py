@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 
 WALL_TOLERANCE = 1e-9
 

@@ -9,21 +9,22 @@ An open basin's state has a frame as well, which `edges` explains.
 
 import numpy as np
 
-from saltflow.model import grid
-from saltflow.model.grid import Array
-from saltflow.model.layers import Layers, mixed
-from saltflow.model.seas import coarsening, edges, fields, inversion
-from saltflow.model.seas.coasts import OPEN_EDGE, Coasts
+from saltflow.geometry import coarsening, edges, grid, inversion, operators
+from saltflow.geometry.coasts import OPEN_EDGE, Coasts
+from saltflow.geometry.grid import Array
+from saltflow.geometry.layers import Layers, mixed
 
 TWIST = np.array([[0.0, 1.0, -1.0], [0.0, 1.0, -1.0]])  # [triangle, corner], for a current of 1
-# Weights for `fields.extrapolated`. A parabola also magnifies ripples, which only a coarser grid's means can take out.
+# Weights for `operators.extrapolated`. A parabola also magnifies ripples, which only a coarser grid's means take out.
 _LINE, _LINE_AND_PARABOLA = (2.0, -1.0), (2.5, -2.0, 0.5)
 
 
 def current_of(coasts: Coasts, state: Array) -> Array:
     """`[..., layer]`; zero unless the basin is a channel. Missing values on land count as zero."""
+    if not coasts.is_channel:
+        return np.zeros(state.shape[:-4])
     twists = np.nan_to_num((state[..., 0, :, :, :] * TWIST).sum(axis=(-2, -1)))
-    return twists.mean(axis=-1) / np.square(TWIST).sum() * coasts.is_channel
+    return twists.mean(axis=-1) / np.square(TWIST).sum()
 
 
 def with_current(coasts: Coasts, state: Array, current: Array | float) -> Array:
@@ -55,27 +56,19 @@ def circulation(coasts: Coasts, state: Array) -> Array:
     return result
 
 
-def _solve_open(coasts: Coasts, layers: Layers, state: Array) -> Array:
-    modes, psi = layers.modes, edges.in_frame(coasts, state)[..., edges.VALUE, edges.PSI, :]
-    given = edges.spread(coasts, psi)
-    loads = mixed(modes.of_layers, -fields.load(edges.inside(coasts, state)) - inversion.stiffness(given))
-    by_mode = [
-        inversion.held(coasts, eigenvalue / coasts.cells**2)(loads[..., mode, :, :])
-        for mode, eigenvalue in enumerate(modes.eigenvalues)
-    ]
-    return given + mixed(modes.to_layers, np.stack(by_mode, axis=-3))
-
-
 def solve(coasts: Coasts, layers: Layers, state: Array) -> Array:
+    """The streamfunction of `state`, one vertical mode at a time."""
+    modes, load = layers.modes, -operators.load(edges.inside(coasts, state))
     if coasts.is_open:
-        return _solve_open(coasts, layers, state)
-    modes = layers.modes
-    loads, currents = mixed(modes.of_layers, -fields.load(state)), current_of(coasts, state) @ modes.of_layers.T
+        given = edges.spread(coasts, edges.in_frame(coasts, state)[..., edges.VALUE, edges.PSI, :])
+        load -= inversion.stiffness(given)
+    loads, currents = mixed(modes.of_layers, load), current_of(coasts, state) @ modes.of_layers.T
     by_mode = [
         inversion.solve(coasts, eigenvalue / coasts.cells**2, loads[..., mode, :, :], currents[..., mode])
         for mode, eigenvalue in enumerate(modes.eigenvalues)
     ]
-    return mixed(modes.to_layers, np.stack(by_mode, axis=-3))
+    psi = mixed(modes.to_layers, np.stack(by_mode, axis=-3))
+    return given + psi if coasts.is_open else psi
 
 
 def stretched_part(layers: Layers) -> Array:
@@ -88,6 +81,8 @@ def levelled(coasts: Coasts, layers: Layers, psi: Array) -> Array:
     if coasts.is_open:
         return np.array(psi, float)
     grounded = np.subtract(psi, psi[..., :1, :1], dtype=float)
+    if not any(layers.coupling):
+        return grounded
     means = (grounded * coasts.mass).sum(axis=(-2, -1), keepdims=True) / coasts.mass.sum()
     return grounded - mixed(stretched_part(layers), means)
 
@@ -96,11 +91,11 @@ def _local_vorticity(
     coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, weights: tuple[float, ...] = _LINE
 ) -> Array:
     """The potential vorticity, by differences."""
-    relative = fields.laplacian(coasts, psi)
-    reaching = fields.extended(coasts, relative) if reaching_walls else relative
+    relative = operators.laplacian(coasts, psi)
+    reaching = operators.extended(coasts, relative) if reaching_walls else relative
     if coasts.is_open:
         reaching = np.where(
-            coasts.of_vertices == OPEN_EDGE, fields.extrapolated(coasts, psi, relative, weights), reaching
+            coasts.of_vertices == OPEN_EDGE, operators.extrapolated(coasts, psi, relative, weights), reaching
         )
     return reaching - mixed(layers.stretching, levelled(coasts, layers, psi))
 
@@ -122,16 +117,18 @@ def vorticity_of(
     if inflow is not None:
         first = np.where(coasts.of_vertices == OPEN_EDGE, inflow, first)
     ring = coasts.around(first) + coasts.beside(first, 1, -1) + coasts.beside(first, -1, 1)
-    return first + fields.of_load(coasts, first / 2 - ring / 12)
+    return first + operators.of_load(coasts, first / 2 - ring / 12)
 
 
 def state_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, inflow: Array | None) -> Array:
     psi = levelled(coasts, layers, psi)
     state = grid.to_corners(vorticity_of(coasts, layers, psi, reaching_walls, inflow))
+    if not (coasts.has_land or coasts.periodic or coasts.is_open):  # a lone wall has no circulation of its own
+        return state
     state[..., ~coasts.wet, :, :] = 0
     # What the equation of each coast lacks is its circulation.
     stretching = mixed(layers.stretching, psi) * coasts.mass / coasts.cells**2
-    wanted = -_by_coast(coasts, coasts.of_vertices, inversion.stiffness(psi) + stretching + fields.load(state))
+    wanted = -_by_coast(coasts, coasts.of_vertices, inversion.stiffness(psi) + stretching + operators.load(state))
     islands = coasts.of_cells >= coasts.first_island
     owners = coasts.of_cells[islands]
     state[..., islands, :, :] = (wanted[..., owners] * coasts.cells**2 / np.bincount(owners)[owners])[..., None, None]
@@ -144,4 +141,4 @@ def budget_terms(coasts: Coasts, layers: Layers, psi: Array) -> Array:
     q = _local_vorticity(coasts, layers, psi, False)
     v, q_x = (coasts.cells * (coasts.beside(each, 0, 1) - coasts.beside(each, 0, -1)) / 2 for each in (psi, q))
     imposed = np.array(layers.flow)[:, None, None] * q_x + layers.gradients(0.0)[:, None, None] * v
-    return np.stack([q, v, fields.advection(coasts, psi, q) + imposed]) * coasts.free
+    return np.stack([q, v, operators.advection(coasts, psi, q) + imposed]) * coasts.free

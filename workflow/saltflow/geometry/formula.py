@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.model import grid
+from saltflow.geometry import grid
 
 MAX_LENGTH = 2000
 FUNCTIONS: dict[str, np.ufunc] = {

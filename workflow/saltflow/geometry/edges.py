@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from saltflow.model.grid import Array
-from saltflow.model.seas import inversion, rim
-from saltflow.model.seas.coasts import OPEN_EDGE, Coasts
+from saltflow.geometry import inversion
+from saltflow.geometry.coasts import OPEN_EDGE, SIDES, Coasts, side_length
+from saltflow.geometry.grid import Array
 
 VALUE, RATE = 0, 1
 PSI, Q = 0, 1
@@ -19,7 +19,7 @@ PSI, Q = 0, 1
 
 def along(field: Array) -> Array:
     """`[..., place]`, from a vertex field."""
-    return np.concatenate([field[..., *side] for side in rim.SIDES.values()], axis=-1)
+    return np.concatenate([field[..., *side] for side in SIDES.values()], axis=-1)
 
 
 def place_count(coasts: Coasts) -> int:
@@ -70,9 +70,8 @@ def sources(coasts: Coasts) -> Array:
     """`[y, x]`: the place that gives each vertex its psi, or -1. An outer coast has one place for all its vertices."""
     labels = coasts.of_vertices
     places, on_rim = np.full(labels.shape, -1), along(labels)
-    places.flat[along(np.arange(labels.size).reshape(labels.shape))[on_rim == OPEN_EDGE]] = np.flatnonzero(
-        on_rim == OPEN_EDGE
-    )
+    vertices, is_open = along(np.arange(labels.size).reshape(labels.shape)), on_rim == OPEN_EDGE
+    places.flat[vertices[is_open]] = np.flatnonzero(is_open)
     found, firsts = np.unique(on_rim, return_index=True)
     outer = (labels >= 0) & (labels < coasts.first_island)
     places[outer] = firsts[np.searchsorted(found, labels[outer])]
@@ -106,7 +105,7 @@ def enclosed(coasts: Coasts, psi: Array) -> Array:
 def largest_inflow(coasts: Coasts, one: Array, other: Array, planetary: Array) -> Array:
     """A bound on the flux of (q + `planetary`)^2 into the basin, while the edges go steadily from `one` to `other`."""
     psi, q = np.moveaxis(np.stack([one, other])[..., VALUE, :, :], -2, 0)
-    lengths = [rim.length(side, coasts.rows, coasts.cells) + 1 for side in rim.SIDES]
+    lengths = [side_length(side, coasts.rows, coasts.cells) + 1 for side in SIDES]
     inward = np.repeat([1, -1, -1, 1], lengths)[1:]
     inward[np.cumsum(lengths)[:-1] - 1] = 0  # from the end of one side to the start of the next
     flux, squares = (inward * np.diff(psi)).max(axis=0).clip(0), np.square(q + along(planetary)).max(axis=0)

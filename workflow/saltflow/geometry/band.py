@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from saltflow.model import grid
-from saltflow.model.grid import Array
-from saltflow.model.layers import Layers, mixed
-from saltflow.model.seas import state
-from saltflow.model.seas.coasts import Coasts
+from saltflow.geometry import grid, state
+from saltflow.geometry.coasts import Coasts
+from saltflow.geometry.grid import Array
+from saltflow.geometry.layers import Layers, mixed
 
 Index = tuple[Any, ...]
 _CORNERS = np.ones(3)
@@ -20,6 +19,10 @@ def share(count: int, comm: Any) -> range:
     """This rank's part of `count` things. The last rank's is never empty."""
     rank, size = (comm.rank, comm.size) if comm else (0, 1)
     return range(count * rank // size, count * (rank + 1) // size)
+
+
+def _squares(*arrays: Array) -> float:
+    return sum(np.vdot(array, array) for array in arrays)
 
 
 class Band:
@@ -82,20 +85,29 @@ class Band:
     @cached_property
     def _area(self) -> Array:
         """Of the band's water that each vertex stands for."""
-        triangles = np.broadcast_to(self._wet[..., None, None], (*self._wet.shape, 2, 3))
-        return grid.sum_at_vertices(triangles) / (6 * self._coasts.cells**2)
+        return grid.lumped_mass(self._wet) / self._coasts.cells**2
+
+    def _by_layer(self, streamfunction: Array) -> Array:
+        return np.asarray(streamfunction, float).reshape(self._layers.count, *streamfunction.shape[-2:])
+
+    def kinetic_energy(self, streamfunction: Array) -> float:
+        """For each unit of depth."""
+        by_layer = []
+        for psi in self._by_layer(streamfunction):
+            north, east = np.diff(psi, axis=0), np.diff(psi, axis=1)
+            # An edge on the band's rim has only one of its triangles in the band.
+            on_rim = _squares(north[:, 0], north[:, -1], east[0], east[-1])
+            by_layer.append(_squares(north, east) / 2 - on_rim / 4)
+        return float(self.total(self._layers.shares @ by_layer))
 
     def energy(self, streamfunction: Array) -> float:
         """Kinetic and potential, for each unit of depth."""
-        layers = self._layers
-        psi = np.asarray(streamfunction, float).reshape(layers.count, *streamfunction.shape[-2:])
-        # An edge on the band's rim has only one of its triangles in the band.
-        on_rim = [np.square(np.diff(rim)).sum(axis=(1, 2)) for rim in (psi[:, [0, -1]], psi[..., [0, -1]].mT)]
-        by_layer = np.array([grid.energy(layer) for layer in psi]) - sum(on_rim) / 4
-        if layers.stretching.any():
-            if not self._coasts.is_open:  # each layer keeps its volume
-                psi = psi - self.total((psi * self._area).sum(axis=(1, 2), keepdims=True)) / self.total(
-                    self._area.sum()
-                )
-            by_layer += (psi * mixed(layers.stretching, psi) * self._area).sum(axis=(1, 2)) / 2
-        return float(self.total(layers.shares @ by_layer))
+        kinetic, layers = self.kinetic_energy(streamfunction), self._layers
+        if not layers.stretching.any():
+            return kinetic
+        psi = self._by_layer(streamfunction)
+        if not self._coasts.is_open:  # each layer keeps its volume
+            volumes = self.total((psi * self._area).sum(axis=(1, 2), keepdims=True))
+            psi = psi - volumes / self.total(self._area.sum())
+        by_layer = (psi * mixed(layers.stretching, psi) * self._area).sum(axis=(1, 2)) / 2
+        return kinetic + float(self.total(layers.shares @ by_layer))

@@ -1,4 +1,4 @@
-"""The one place that knows the geometry. `elliptic` and `waves` answer for the plain box, and `seas` for the rest."""
+"""`Basin`, the one place that knows the geometry. It checks its arguments, and the other modules do the work."""
 
 import base64
 import math
@@ -10,16 +10,14 @@ from typing import Any
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.model import checks, elliptic, grid
-from saltflow.model.band import Band
-from saltflow.model.grid import Array
-from saltflow.model.layers import ONE_LAYER, Layers
-from saltflow.model.seas import coarsening, edges, fields, filters, inversion, places, rim, slopes, state
-from saltflow.model.seas.coarsening import CoastChanges
-from saltflow.model.seas.coasts import Coasts, coasts_of
-from saltflow.model.seas.open_waves import OpenWaves
-from saltflow.model.seas.waves import SeaWaves
-from saltflow.model.waves import Waves
+from saltflow.geometry import checks, coarsening, edges, grid, operators, places, smoothing, state
+from saltflow.geometry.band import Band
+from saltflow.geometry.coarsening import CoastChanges
+from saltflow.geometry.coasts import Coasts, coasts_of, flags_of, stretches_of, unpacked
+from saltflow.geometry.grid import Array
+from saltflow.geometry.layers import ONE_LAYER, Layers
+from saltflow.geometry.sea_waves import OpenWaves, SeaWaves
+from saltflow.geometry.waves import Waves
 
 FILTERS = ("helmholtz", "box")
 _MOST_CELLS = 2**16
@@ -70,7 +68,7 @@ class Basin:
         cells = checks.whole_number("cells", self.cells, 2 + int(self.periodic), _MOST_CELLS)
         rows = checks.whole_rows(cells, self.height, _MOST_CELLS)
         packed = _packed(self.wet, rows, cells)
-        if (opened := rim.stretches_of(self.open_edges, rows, cells)) and self.periodic:
+        if (opened := stretches_of(self.open_edges, rows, cells)) and self.periodic:
             raise InputError("a periodic basin cannot have open edges; leave periodic out, and open west and east too")
         coasts = coasts_of(rows, cells, bool(self.periodic), packed, opened)
         vars(self).update(
@@ -99,8 +97,9 @@ class Basin:
     def __repr__(self) -> str:
         wet = "" if self.wet is None else f", wet=<{self.wet.sum()} of {self.wet.size} cells>"
         layers = f", layers={self.layers}" if self.layers else ""
-        sides = f", open_edges={list(self.open_edges)}" if self.open_edges else ", periodic=True" * self.periodic
-        return f"Basin(cells={self.cells}, height={self.height}{sides}{wet}{layers})"
+        periodic = ", periodic=True" if self.periodic else ""
+        sides = f", open_edges={list(self.open_edges)}" if self.open_edges else ""
+        return f"Basin(cells={self.cells}, height={self.height}{periodic}{sides}{wet}{layers})"
 
     @property
     def description(self) -> dict[str, Any]:
@@ -124,12 +123,11 @@ class Basin:
             if keys.get("layers") is not None:
                 keys["layers"] = Layers(**keys["layers"])
             if keys.get("wet") is not None:
-                shape = cls(keys["cells"], keys["height"]).corner_shape[:2]
-                bits = np.unpackbits(np.frombuffer(zlib.decompress(base64.b64decode(keys["wet"])), np.uint8))
-                keys["wet"] = bits[: math.prod(shape)].reshape(shape)
+                rows = cls(keys["cells"], keys["height"]).rows
+                keys["wet"] = unpacked(zlib.decompress(base64.b64decode(keys["wet"])), rows, keys["cells"])
             if keys.get("open_edges"):
                 rows = cls(keys["cells"], keys["height"]).rows
-                keys["open_edges"] = rim.flags_of(keys["open_edges"], rows, keys["cells"])
+                keys["open_edges"] = flags_of(keys["open_edges"], rows, keys["cells"])
             return cls(**keys)
         except (TypeError, ValueError, KeyError, zlib.error) as error:
             raise InputError(f"this is not the description of a basin ({error}): {str(description)[:200]}") from None
@@ -165,8 +163,10 @@ class Basin:
     def _across_layers(self, operator: Callable[..., Any], streamfunction: Array, *options: Any) -> Any:
         return operator(self.coasts, self.stack, self._stacked(self._own(streamfunction)), *options)
 
-    def _depth_mean(self, by_layer: Array) -> float:
-        return float(np.ravel(by_layer) @ self.stack.shares)
+    @property
+    def _band(self) -> Band:
+        """Of all the rows."""
+        return Band(self.coasts, self.stack)
 
     @property
     def plain(self) -> bool:
@@ -267,7 +267,7 @@ class Basin:
     @property
     def waves(self) -> Waves:
         if self.plain:
-            return Waves(self.rows, self.cells)
+            return self.coasts.rectangle
         kind = OpenWaves if self.open_edges else SeaWaves
         return kind(self.rows, self.cells, self.periodic, coasts=self.coasts, layers=self.layers)
 
@@ -276,7 +276,7 @@ class Basin:
 
         Inland they may hold anything, such as NaN; they come back with their shore's value there.
         """
-        if self.plain:
+        if self.plain:  # the stencil kernel's shortcut counts on walls at zero, not at any constant
             return checks.closed_streamfunction(name, streamfunctions, (*leading, *self.shape), dtype)
         return self.coasts.checked(name, streamfunctions, (*leading, *self.shape), dtype)
 
@@ -337,8 +337,6 @@ class Basin:
 
     def solve(self, vorticity: Array) -> Array:
         """The streamfunction, a vertex field, of the model's state: the corner field `vorticity`."""
-        if self.plain:
-            return self.waves.on_vertices(self.waves.solve(self._state(vorticity)))
         return self._unstacked(state.solve(self.coasts, self.stack, self._stacked(self._state(vorticity), -5)))
 
     def circulation(self, vorticity: Array) -> Array:
@@ -363,8 +361,6 @@ class Basin:
         of a channel's walls. It holds any open edges at the values of `streamfunction`, and at the potential vorticity
         of the vertex field `inflow`. Without that, it is extrapolated; `coarse_inflow` gives far better forecasts.
         """
-        if self.plain:
-            return grid.to_corners(self.vorticity_of(streamfunction, reaching_walls=reaching_walls))
         inflow = self._inflow(inflow, streamfunction)
         return self._unstacked(self._across_layers(state.state_of, streamfunction, reaching_walls, inflow), -5)
 
@@ -404,8 +400,6 @@ class Basin:
         It is zero inland. On walls and shores its relative part is zero too, unless `reaching_walls`. On open
         edges it is extrapolated.
         """
-        if self.plain:
-            return elliptic.vorticity_of(self._own(streamfunction), reaching_walls=reaching_walls)
         return self._unstacked(self._across_layers(state.vorticity_of, streamfunction, reaching_walls))
 
     def nearest_streamfunction(self, velocity: Array, *, through_edges: bool = False) -> Array:
@@ -413,31 +407,24 @@ class Basin:
 
         It is zero on open edges too, as noise is. With `through_edges` it is free there, and has a mean of zero.
         """
-        if self.plain:
-            return elliptic.nearest_streamfunction(self._own(velocity))
-        return fields.nearest_streamfunction(self.coasts, self._own(velocity), through_edges)
+        return operators.nearest_streamfunction(self.coasts, self._own(velocity), through_edges)
 
     def velocity(self, streamfunction: Array, *, along_walls: bool = False, imposed: bool = False) -> Array:
         """(-psi_y, psi_x) of `streamfunction`, `[..., (u, v), *shape]`, and zero inland.
 
         With `along_walls`, none crosses a wall or a shore. With `imposed`, the layers' `flow` is added.
         """
-        if not self.plain:
-            u, v = fields.velocity(self.coasts, self._own(streamfunction), along_walls)
-            if imposed and self.layers:
-                u += np.multiply.outer(self.layers.flow, self.water)
-            return np.stack([u, v], axis=-1 - len(self.shape))
-        velocity = grid.vertex_velocity(self._own(streamfunction))
-        if along_walls:
-            velocity[..., 0, :, [0, -1]] = velocity[..., 1, [0, -1], :] = 0
-        return velocity
+        u, v = operators.velocity(self.coasts, self._own(streamfunction), along_walls)
+        if imposed and self.layers:
+            u += np.multiply.outer(self.layers.flow, self.water)
+        return np.stack([u, v], axis=-1 - len(self.shape))
 
     def sharp_velocity(self, streamfunction: Array, height: float | None = None) -> Array:
         """As `velocity` of `streamfunction`, but exact for the waves that fit each stretch of water.
 
         Differences between vertices smooth the flow. The rows may be stretched to fill `height`.
         """
-        north, east = (each.of(self._own(streamfunction)) for each in slopes.slopes_in(self.coasts))
+        north, east = (each.of(self._own(streamfunction)) for each in operators.slopes_in(self.coasts))
         return np.stack([-self.rows / (height or self.height) * north, self.cells * east], axis=-1 - len(self.shape))
 
     def variables(self, streamfunction: Array, vorticity: Array) -> dict[str, Array]:
@@ -446,26 +433,22 @@ class Basin:
 
     def vertex_mean(self, corners: Array) -> Array:
         """The vertex field of the means of `corners` over the wet triangles that meet at each vertex; zero inland."""
-        corners = self.in_cells(corners)
-        return self._own(grid.vertex_mean(corners) if self.plain else fields.vertex_mean(self.coasts, corners))
+        sums = grid.sum_at_vertices(self.coasts.wetted(self.in_cells(corners)))
+        return self.coasts.averaged(self._own(sums))
 
     def budget_terms(self, streamfunction: Array) -> Array:
         """`[term, *shape]`: q, v and u.grad(q) in open water, and zero elsewhere.
 
         q is the potential vorticity. The last term includes what an imposed flow adds, but not beta.
         """
-        if self.plain:
-            return elliptic.budget_terms(self._own(streamfunction))
         return self._unstacked(self._across_layers(state.budget_terms, streamfunction))
 
     def relative_vorticity(self, streamfunction: Array) -> Array:
         """The five-point Laplacian of `streamfunction` in open water, and zero elsewhere."""
-        return fields.laplacian(self.coasts, self._level(streamfunction))
+        return operators.laplacian(self.coasts, self._level(streamfunction))
 
     def extended_to_walls(self, field: Array) -> Array:
-        if self.plain:
-            return elliptic.with_walls(self._own(field)[..., 1:-1, 1:-1], "edge")
-        return fields.extended(self.coasts, self._level(field))
+        return operators.extended(self.coasts, self._level(field))
 
     def smooth(self, streamfunction: Array, cells: int, kind: str = "helmholtz") -> Array:
         """`streamfunction` on this grid, smoothed to the scale of `cells` by the `kind` helmholtz or box.
@@ -474,9 +457,7 @@ class Basin:
         """
         checks.one_of("filter", kind, FILTERS)
         ratio = self.cells / checks.whole_number("cells", cells, 2, self.cells)
-        if self.plain:
-            return elliptic.scale_modes(self._own(streamfunction), self.waves.response(kind, ratio))
-        return filters.smooth(self.coasts, self._level(streamfunction), kind, ratio)
+        return smoothing.smooth(self.coasts, self._level(streamfunction), kind, ratio)
 
     def resample(self, field: Array, cells: int) -> Array:
         """A smooth vertex `field`, such as a forcing, at the vertices of the basin `cells` across, unsmoothed.
@@ -495,7 +476,7 @@ class Basin:
         """
         smooth = self.smooth(streamfunction, cells, kind) if kind else streamfunction
         coarse, basin = self.resample(self._own(smooth), cells), self.coarser(cells)
-        return coarse if self.plain else basin.levelled(coarsening.sealed(self.coasts, basin.coasts, smooth, coarse))
+        return basin.levelled(coarsening.sealed(self.coasts, basin.coasts, smooth, coarse))
 
     def coarse_inflow(self, streamfunction: Array, cells: int) -> Array:
         """The potential vorticity that `streamfunction` brings through the open edges of the basin `cells` across.
@@ -507,16 +488,12 @@ class Basin:
     def deconvolve(self, truth: Array, kind: str = "helmholtz") -> Array:
         """The coarse-grained streamfunction `truth`, with smoothing of this `kind` undone at every scale it holds."""
         checks.one_of("filter", kind, FILTERS)
-        if self.plain:
-            return elliptic.scale_modes(self._own(truth), 1 / self.waves.continuous_response(kind))
-        return self.levelled(filters.deconvolve(self.coasts, self._own(truth), kind))
+        return self.levelled(smoothing.deconvolve(self.coasts, self._own(truth), kind))
 
     def reconvolve(self, streamfunction: Array, kind: str = "helmholtz") -> Array:
         """The `levelled` truth that `deconvolve` turns into `streamfunction`, for the same `kind`."""
         checks.one_of("filter", kind, FILTERS)
-        if self.plain:
-            return elliptic.scale_modes(self._own(streamfunction), self.waves.continuous_response(kind))
-        return self.levelled(filters.reconvolve(self.coasts, self._own(streamfunction), kind))
+        return self.levelled(smoothing.reconvolve(self.coasts, self._own(streamfunction), kind))
 
     def sample(self, fields: Array, positions: Array, height: float | None = None, *, by_layer: bool = False) -> Array:
         """Each of `fields` (`[field, *shape]`) at `positions`, bilinearly: `[field, layer, ...]` if there are layers.
@@ -527,13 +504,7 @@ class Basin:
         if by_layer and self.layers:
             pairs = zip(np.moveaxis(self._own(fields), -3, 0), np.moveaxis(positions, 1, 0), strict=True)
             return np.stack([places.sample(self.coasts, *pair, height) for pair in pairs], axis=np.ndim(fields) - 3)
-        if not self.plain:
-            return places.sample(self.coasts, self._level(fields), positions, height)
-        from scipy.ndimage import map_coordinates  # importing SciPy takes as long as a whole forecast
-
-        x, y = np.asarray(positions)
-        indices = np.stack([self.cells * y if height is None else y / height * self.rows, self.cells * x])
-        return np.stack([map_coordinates(field, indices, order=1, mode="nearest") for field in self._own(fields)])
+        return places.sample(self.coasts, self._level(fields), positions, height)
 
     def in_water(self, positions: Any, height: float | None = None) -> Array:
         """Whether each of `positions` lies in a wet cell, or on its edge. `height` is as in `sample`."""
@@ -557,8 +528,6 @@ class Basin:
 
         It takes the shorter way round a channel, and adds the detour that land forces on a path from cell to cell.
         """
-        if self.plain:
-            return np.square(one[1] - other[1]) + np.square(one[0] - other[0])
         return places.squared_distance(self.coasts, one, other)
 
     def interior(self, field: Array, most: int = _MOST_CELLS) -> Array:
@@ -580,9 +549,10 @@ class Basin:
         """`[(x, y), point]`: that of `interior`, with the rows and the columns of the observation points added."""
         x, y = np.hstack([self.interior(self.vertices, most), self.at_points(self.vertices)])
         points = np.stack(np.meshgrid(np.unique(x), np.unique(y))).reshape(2, -1)
-        return (
-            points if self.wet is None else points[:, self.coasts.free[*np.rint(points[::-1] * self.cells).astype(int)]]
-        )
+        if self.wet is None:
+            return points
+        columns, rows = np.rint(points * self.cells).astype(int)
+        return points[:, self.coasts.free[rows, columns]]
 
     def mean(self, fields: Array, kept: int = 0) -> Array:
         """The mean of `fields` in open water, and over all their other axes but the first `kept`.
@@ -602,40 +572,35 @@ class Basin:
 
     def inner_products(self, fields: Array) -> Array:
         """For each pair of `fields` (`[field, ..., *shape]`), the sum of their product times the `weights`."""
-        if not self.plain:
-            counted = self.weights > 0
-            fields = self._own(fields)[..., counted]
-            fields = fields * np.sqrt(self.weights[counted]).astype(np.result_type(fields, np.float32))
-        flat = (self._own(fields) if self.plain else fields).reshape(len(fields), -1)
+        fields, weights = self._own(fields), self.weights
+        if (weights != 1).any():  # the copy may be large
+            counted = weights > 0
+            fields = fields[..., counted] * np.sqrt(weights[counted]).astype(np.result_type(fields, np.float32))
+        flat = fields.reshape(len(fields), -1)
         return flat @ flat.T
 
     def norm(self, corners: Array) -> float:
         """The exact L2 norm of the corner field `corners` over the water. Layers count by their thickness."""
-        return grid.l2_norm(corners) if self.plain else Band(self.coasts, self.stack).norm(self.in_cells(corners))
+        return self._band.norm(self.in_cells(corners))
 
     def norms(self, streamfunction: Array, vorticity: Array) -> Array:
         """The L2 norms of one flow, in the order of `NORMED_FIELDS`. `vorticity` is a corner field."""
-        if self.plain:
-            return grid.field_norms(self._own(streamfunction), vorticity)
         speed = math.sqrt(2 * self.kinetic_energy(streamfunction))
         return np.array([self.norm(grid.to_corners(streamfunction)), self.norm(vorticity), speed])
 
     def kinetic_energy(self, streamfunction: Array) -> float:
         """Half the integral of the squared speed of one `streamfunction`. Layers count by their thickness."""
-        if self.plain:
-            return grid.energy(self._own(streamfunction))
-        psi = np.subtract(self._own(streamfunction), streamfunction[..., :1, :1], dtype=float)
-        return 0.5 * self._depth_mean((psi * inversion.stiffness(psi)).sum(axis=(-2, -1)))
+        return self._band.kinetic_energy(self._own(streamfunction))
 
     def energy(self, streamfunction: Array) -> float:
         """The `kinetic_energy` of one `streamfunction`, plus the potential energy of its interfaces."""
-        return Band(self.coasts, self.stack).energy(self._own(streamfunction))
+        return self._band.energy(self._own(streamfunction))
 
     def rms_vorticity(self, streamfunction: Array) -> float:
         """Of the relative vorticity."""
-        if self.plain:
-            return float(np.linalg.norm(elliptic.stiffness(self._own(streamfunction)))) * self.cells / self.height**0.5
-        return float(np.sum(self.weights * self.relative_vorticity(streamfunction) ** 2) / self.wet_cells.sum()) ** 0.5
+        distinct = self._stacked(self.relative_vorticity(self._own(streamfunction)))[..., : self.coasts.width]
+        squares = np.square(distinct).sum(axis=(-2, -1)) @ self.stack.shares
+        return math.sqrt(squares.sum() / np.count_nonzero(self.wet_cells))
 
     def spectrum(self, streamfunction: Array) -> Array:
         """Each layer's kinetic energy in `streamfunction`, `[..., shell]`. Shell k has wavenumbers near (k + 1) pi.

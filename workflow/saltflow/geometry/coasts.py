@@ -1,25 +1,34 @@
-"""Which cells are sea, and which coast each vertex on land belongs to.
+"""Which cells are sea, which edges are open, and which coast each vertex on land belongs to.
 
 A coast is a connected piece of land, with the walls that it touches. Coast 0 has the southern wall. In a channel whose
 walls no land joins, coast 1 has the northern one. The rest are islands, from south to north.
 Open edges break the walls into any number of outer coasts, perhaps none. Those too come before the islands.
 """
 
+from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.model import checks, grid
-from saltflow.model.grid import Array
-from saltflow.model.seas import rim
+from saltflow.geometry import checks, grid
+from saltflow.geometry.grid import Array
+from saltflow.geometry.waves import Waves
 
 OPEN_WATER, OPEN_EDGE = -1, -2
 MOST_CELLS = 2**21  # past this, a sparse factor needs too much memory
 MOST_SHORE_POINTS = 50_000
 MOST_ISLANDS = 500
 _SINGLE_TOLERANCE = 1e-5
+# Where each side lies in an array of cells, or of vertices. Along it, x or y rises.
+SIDES: dict[str, tuple[Any, Any]] = {
+    "south": np.s_[0, :],
+    "north": np.s_[-1, :],
+    "west": np.s_[:, 0],
+    "east": np.s_[:, -1],
+}
+Stretches = tuple[tuple[str, int, int], ...]  # a side, its first open cell, and the cell after the last
 
 
 class TooLargeError(InputError):
@@ -29,6 +38,65 @@ class TooLargeError(InputError):
 def check_cells(count: int, kind: str = "with land") -> None:
     if count > MOST_CELLS:
         raise TooLargeError(f"a basin {kind} may have {MOST_CELLS} cells, and this has {count}; use fewer cells")
+
+
+def side_length(side: str, rows: int, cells: int) -> int:
+    """In cells."""
+    checks.one_of("each of open_edges", side, tuple(SIDES))
+    return cells if side in ("south", "north") else rows
+
+
+def turned(side: str) -> Callable[[Array], Array]:
+    """Gives the view of a field in which this side is the first row."""
+    step = -1 if side in ("north", "east") else 1
+    if side in ("south", "north"):
+        return lambda field: field[..., ::step, :]
+    return lambda field: field.swapaxes(-1, -2)[..., ::step, :]
+
+
+def stretches_of(open_edges: Any, rows: int, cells: int) -> Stretches:
+    """From the names of whole sides, or a mapping from sides to a flag for each of their cells."""
+    if not isinstance(open_edges, Mapping | list | tuple | set | frozenset):
+        raise InputError(f"open_edges must list sides, such as ['west', 'east'], not {open_edges!r}")
+    stretches = []
+    for side in open_edges:
+        count, flags = side_length(side, rows, cells), open_edges[side] if isinstance(open_edges, Mapping) else True
+        if np.shape(flags) not in ((), (count,)) or np.ma.is_masked(flags) or not np.isin(flags, (0, 1)).all():
+            raise InputError(f"open_edges[{side!r}] must be True, or True or False for each of its {count} cells")
+        ends = np.flatnonzero(np.diff(np.broadcast_to(flags, count).astype(int), prepend=0, append=0))
+        stretches += [(side, first, end) for first, end in ends.reshape(-1, 2).tolist()]
+    return tuple(sorted(stretches))
+
+
+def flags_of(stretches: Any, rows: int, cells: int) -> dict[str, Array]:
+    """The mapping that has these `stretches`."""
+    flags: dict[str, Array] = {}
+    for side, first, end in stretches:
+        count = side_length(side, rows, cells)
+        if not 0 <= first < end <= count:
+            raise InputError(f"the {side} edge has {count} cells, so it cannot be open from {first} to {end}")
+        flags.setdefault(side, np.zeros(count, bool))[first:end] = True
+    return flags
+
+
+def _with_sea_beyond(wet: Array, open_edges: Mapping[str, Array]) -> Array:
+    """`wet` with one more cell on every side, which is water past an open edge."""
+    rimmed = np.pad(wet, 1)
+    for side, flags in open_edges.items():
+        rimmed[SIDES[side]][1:-1] = flags
+    for row, inner_row in ((0, 1), (-1, -2)):
+        rimmed[row, [0, -1]] = rimmed[row, [1, -2]] & rimmed[inner_row, [0, -1]]
+    return rimmed
+
+
+def _walls(dry: Array) -> Array:
+    """Numbers the unbroken runs of `dry` round its rim from 0. The rest gets -1."""
+    places = np.arange(dry.size).reshape(dry.shape)
+    ring = np.concatenate([places[0, :-1], places[:-1, -1], places[-1, :0:-1], places[:0:-1, 0]])
+    closed, numbers = dry.ravel()[ring], np.full(dry.shape, -1)
+    runs = np.cumsum(closed & ~np.roll(closed, 1))
+    numbers.flat[ring[closed]] = (runs[closed] - closed[0] * ~closed[-1]) % max(runs[-1], 1)
+    return numbers
 
 
 def pieces(mask: Array, periodic: bool, *, diagonal: bool = False) -> Array:
@@ -45,7 +113,7 @@ def pieces(mask: Array, periodic: bool, *, diagonal: bool = False) -> Array:
 
 
 def _on_rim(labels: Array) -> Array:
-    return np.concatenate([labels[side] for side in rim.SIDES.values()])
+    return np.concatenate([labels[side] for side in SIDES.values()])
 
 
 def _outer_first(land: Array) -> Array:
@@ -61,21 +129,20 @@ def _frozen(array: Array) -> Array:
 class Coasts:
     """Equal basins share one, through `coasts_of`, so that whatever is worked out from it is kept once."""
 
-    def __init__(self, rows: int, cells: int, periodic: bool, given: Array | None, opened: rim.Stretches) -> None:
+    def __init__(self, rows: int, cells: int, periodic: bool, given: Array | None, opened: Stretches) -> None:
         self.rows, self.cells, self.periodic, self.has_land = rows, cells, periodic, given is not None
         self.width = cells + (not periodic)  # the columns of distinct vertices
         self.wet = self.given = np.broadcast_to(True, (rows, cells)) if given is None else _frozen(given)
+        self.rectangle = Waves(rows, cells, periodic)
         self.lakes = 0
         if given is not None:
             check_cells(given.size)
             waters = pieces(given, periodic)
             sizes = np.bincount(waters[given], minlength=1)
             self.wet, self.lakes = _frozen(waters == sizes.argmax()), len(sizes) - 1
-        in_water = {
-            side: flags & self.wet[rim.SIDES[side]] for side, flags in rim.flags_of(opened, rows, cells).items()
-        }
+        in_water = {side: flags & self.wet[SIDES[side]] for side, flags in flags_of(opened, rows, cells).items()}
         self.open_edges = {side: _frozen(flags) for side, flags in in_water.items() if flags.any()}
-        self.stretches, self.is_open = rim.stretches_of(self.open_edges, rows, cells), bool(self.open_edges)
+        self.stretches, self.is_open = stretches_of(self.open_edges, rows, cells), bool(self.open_edges)
         if given is not None:
             self._check_land()
 
@@ -86,7 +153,7 @@ class Coasts:
                 "use more cells, or check that wet is True in the water"
             )
         for count, what, most in (
-            (np.count_nonzero(self.water & (self.of_vertices >= 0)), "points on its coasts", MOST_SHORE_POINTS),
+            (np.count_nonzero(self.shore), "points on its coasts", MOST_SHORE_POINTS),
             (self.count - self.first_island, "islands", MOST_ISLANDS),
         ):
             if count > most:
@@ -104,14 +171,14 @@ class Coasts:
     @property
     def sea(self) -> Array:
         """`wet`, with one more cell on every side."""
-        return rim.with_sea_beyond(self.wet, self.open_edges) if self.is_open else self.rimmed(self.wet, False)
+        return _with_sea_beyond(self.wet, self.open_edges) if self.is_open else self.rimmed(self.wet, False)
 
     @cached_property
     def land(self) -> Array:
         """The coast of each cell, and of those beyond the walls."""
         dry = ~self.sea
         if self.is_open:
-            return _outer_first(pieces(dry, False, diagonal=True)) if self.has_land else rim.walls(dry)
+            return _outer_first(pieces(dry, False, diagonal=True)) if self.has_land else _walls(dry)
         if not self.has_land:
             land = dry.astype(np.int8) - 1
             land[-1] = self.periodic
@@ -132,7 +199,7 @@ class Coasts:
         """`[y, x]`: the coast of each vertex, or OPEN_WATER, or OPEN_EDGE."""
         land = self.land
         labels = np.maximum(np.maximum(land[:-1, :-1], land[:-1, 1:]), np.maximum(land[1:, :-1], land[1:, 1:]))
-        for side in rim.SIDES.values() if self.is_open else ():
+        for side in SIDES.values() if self.is_open else ():
             labels[side][labels[side] == OPEN_WATER] = OPEN_EDGE
         return _frozen(labels)
 
@@ -157,7 +224,7 @@ class Coasts:
     @cached_property
     def mass(self) -> Array:
         """`[y, x]`: the cells of water that each vertex stands for. Those on a channel's join share theirs."""
-        return _frozen(grid.sum_at_vertices(np.broadcast_to(self.wet[..., None, None], (*self.wet.shape, 2, 3))) / 6)
+        return _frozen(grid.lumped_mass(self.wet))
 
     @cached_property
     def water(self) -> Array:
@@ -166,8 +233,33 @@ class Coasts:
         return _frozen(wet[:-1, :-1] | wet[:-1, 1:] | wet[1:, :-1] | wet[1:, 1:])
 
     @cached_property
+    def shore(self) -> Array:
+        """`[y, x]`: the vertices on a coast or a wall that touch the water."""
+        return _frozen(self.water & (self.of_vertices >= 0))
+
+    @cached_property
+    def inner_shore(self) -> Array:
+        """The flat places of the distinct vertices on land that have open water beside them, bar those on a wall."""
+        shore = self.around(self.free) & ~self.free
+        shore[[0, -1]] = shore[:, -1] = False
+        shore[:, 0] &= self.periodic
+        return _frozen(np.flatnonzero(shore))
+
+    @cached_property
+    def facing(self) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+        """The rows and columns of the vertices on the shores that face along x, and on those that face along y."""
+        sea = self.sea
+        facing_x, facing_y = sea[:, 1:] != sea[:, :-1], sea[1:] != sea[:-1]
+        return np.nonzero(facing_x[1:] | facing_x[:-1]), np.nonzero(facing_y[:, 1:] | facing_y[:, :-1])
+
+    @cached_property
+    def _triangles(self) -> Array:
+        """`[y, x]`: how many wet ones meet at each vertex, or 1 inland."""
+        return np.maximum(self.joined(grid.sum_of_triangles(self.wet, self.wet)), 1).astype(np.int8)
+
+    @cached_property
     def _anchors(self) -> tuple[Array, ...]:
-        shore = np.flatnonzero(self.water & (self.of_vertices >= 0))
+        shore = np.flatnonzero(self.shore)
         return np.unravel_index(shore[np.unique(self.of_vertices.flat[shore], return_index=True)[1]], self.free.shape)
 
     def joined(self, sums: Array) -> Array:
@@ -177,6 +269,14 @@ class Coasts:
         whole = sums.copy()
         whole[..., 0] = whole[..., -1] = sums[..., 0] + sums[..., -1]
         return whole
+
+    def averaged(self, sums: Array) -> Array:
+        """The means over the wet triangles at each vertex, from their `sums`."""
+        return self.joined(sums) / self._triangles
+
+    def wetted(self, corners: Array) -> Array:
+        """A corner field with zero on land."""
+        return np.where(self.wet[..., None, None], corners, 0) if self.has_land else corners
 
     def beside(self, field: Array, north: int, east: int) -> Array:
         """`field` at each vertex's neighbour in that direction. Past a wall it is zero."""
@@ -190,8 +290,13 @@ class Coasts:
 
     def around(self, field: Array) -> Array:
         """The sum of `field` over each vertex's four neighbours."""
-        along_x = self.beside(field, 0, -1) + self.beside(field, 0, 1)
-        return along_x + self.beside(field, -1, 0) + self.beside(field, 1, 0)
+        total = np.zeros_like(field)
+        np.add(field[..., :-2], field[..., 2:], out=total[..., 1:-1])
+        total[..., 0], total[..., -1] = field[..., 1], field[..., -2]
+        total = self.joined(total)
+        total[..., 1:, :] += field[..., :-1, :]
+        total[..., :-1, :] += field[..., 1:, :]
+        return total
 
     def on_shores(self, field: Array) -> Array:
         """`[..., coast]`: `field` at one vertex on the shore of each coast."""
@@ -224,8 +329,13 @@ class Coasts:
         return sealed.astype(dtype, copy=False)
 
 
+def unpacked(packed: bytes, rows: int, cells: int) -> Array:
+    """`[y cell, x cell]`, from a bit for each."""
+    return np.unpackbits(np.frombuffer(packed, np.uint8))[: rows * cells].reshape(rows, cells).astype(bool)
+
+
 @lru_cache(maxsize=16)
-def coasts_of(rows: int, cells: int, periodic: bool, packed: bytes, opened: rim.Stretches = ()) -> Coasts:
+def coasts_of(rows: int, cells: int, periodic: bool, packed: bytes, opened: Stretches = ()) -> Coasts:
     """`packed` has a bit for each cell, set where it is wet. It is empty if they all are."""
-    bits = np.unpackbits(np.frombuffer(packed, np.uint8), count=rows * cells) if packed else None
-    return Coasts(rows, cells, periodic, None if bits is None else bits.reshape(rows, cells).astype(bool), opened)
+    wet = unpacked(packed, rows, cells) if packed else None
+    return Coasts(rows, cells, periodic, wet, opened)

@@ -11,9 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from saltflow.model.grid import Array
-from saltflow.model.seas.coasts import Coasts
-from saltflow.model.waves import Waves
+from saltflow.geometry.coasts import Coasts
+from saltflow.geometry.grid import Array
 
 Operator = Callable[[Array], Array]
 
@@ -62,7 +61,7 @@ def held(coasts: Coasts, shift: float, land_has_mass: bool = False) -> Operator:
     """The solve for a psi that is zero on the outer coasts and any open edges. The islands are unknowns."""
     if coasts.has_land:
         return partial(solve_with, *factorised(coasts, shift, unknowns(coasts, True), land_has_mass))
-    waves = Waves(coasts.rows, coasts.cells, coasts.periodic)
+    waves = coasts.rectangle
     eigenvalues = waves.stiffness + shift
     return lambda load: waves.on_vertices(waves.of(coasts.joined(load) * coasts.free) / eigenvalues)
 

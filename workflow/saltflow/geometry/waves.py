@@ -2,13 +2,38 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.model import elliptic, grid
-from saltflow.model.grid import Array
+from saltflow.geometry import grid
+from saltflow.geometry.grid import Array
+
+
+def sine_transform(values: Array, factor: float) -> Array:
+    """Along the last axis, from the FFT of the odd extension. Importing SciPy's takes as long as a whole forecast."""
+    count = values.shape[-1]
+    odd = np.zeros((*values.shape[:-1], 2 * count + 2), np.result_type(values, np.float32))
+    odd[..., 1 : count + 1] = values
+    np.negative(odd[..., count:0:-1], out=odd[..., count + 2 :])
+    return np.fft.rfft(odd).imag[..., 1:-1] * -factor
+
+
+def _sines_both_ways(inside: Array) -> Array:
+    """The orthonormal sine transform along y and x, which is its own inverse."""
+    norm = float(1 / np.sqrt(np.longdouble(4 * (inside.shape[-1] + 1) * (inside.shape[-2] + 1))))
+    along_y = sine_transform(inside.swapaxes(-1, -2), norm)
+    return sine_transform(along_y.swapaxes(-1, -2), 1.0)
+
+
+def sine_coefficients(field: Array) -> Array:
+    """Orthonormal sine transform of the interior values."""
+    return _sines_both_ways(field[..., 1:-1, 1:-1])
+
+
+def scale_modes(field: Array, factors: Array) -> Array:
+    """Multiply each sine mode of the field by its factor."""
+    return Waves(grid.rows_of(field), grid.cells_of(field)).scaled(field, factors)
 
 
 def box_weights(ratio: float) -> tuple[Array, Array]:
@@ -43,17 +68,6 @@ def _inverse_fourier(coefficients: Array) -> Array:
     parts = np.zeros((*coefficients.shape[:-1], cells // 2 * 2 + 2))
     parts[..., 0], parts[..., 2 : cells + 1] = coefficients[..., 0], (coefficients / _fourier_scales(cells))[..., 1:]
     return np.fft.irfft(parts.view(complex), cells, norm="ortho")
-
-
-@lru_cache(maxsize=8)
-def interpolation(fine: int, coarse: int) -> Array:
-    """`[coarse vertex, fine vertex]` along one axis: the line between the walls, plus a sine series for the rest."""
-    modes, given, wanted = np.arange(1, fine), grid.axis(fine), grid.axis(coarse)
-    matrix = np.zeros((coarse + 1, fine + 1))
-    matrix[1:-1] = np.sin(np.pi * np.outer(wanted[1:-1], modes)) @ np.sin(np.pi * np.outer(modes, given)) * (2 / fine)
-    matrix[:, [0, -1]] = 0
-    matrix[:, 0], matrix[:, -1] = 1 - wanted - matrix @ (1 - given), wanted - matrix @ given
-    return matrix
 
 
 def _sines(positions: Array, count: int, length: float, differentiated: Array) -> Array:
@@ -107,15 +121,11 @@ class Waves:
     @property
     def _current(self) -> Array:
         """`[y, 1]`: the streamfunction of the uniform current, scaled to the energy that `stiffness` gives it."""
-        return (
-            np.arange(self.rows + 1)[:, None]
-            * 2
-            * math.sin(math.pi / (4 * self.rows))
-            / (self.rows * self.cells) ** 0.5
-        )
+        slope = 2 * math.sin(math.pi / (4 * self.rows)) / math.sqrt(self.rows * self.cells)
+        return slope * np.arange(self.rows + 1)[:, None]
 
     def _along_y(self, values: Array) -> Array:
-        return elliptic.sine_transform(values.swapaxes(-1, -2), (2 * self.rows) ** -0.5).swapaxes(-1, -2)
+        return sine_transform(values.swapaxes(-1, -2), (2 * self.rows) ** -0.5).swapaxes(-1, -2)
 
     def _of_channel(self, field: Array, current: Array) -> Array:
         coefficients = np.zeros((*field.shape[:-2], self.rows, self.cells))
@@ -126,22 +136,27 @@ class Waves:
     def of(self, streamfunction: Array) -> Array:
         """The coefficients of a streamfunction that is zero on the southern wall."""
         if not self.periodic:
-            return elliptic.sine_coefficients(streamfunction)
+            return sine_coefficients(streamfunction)
         current = streamfunction[..., -1, 0] / self._current[-1, 0]
         return self._of_channel(streamfunction - current[..., None, None] * self._current, current)
 
     def on_vertices(self, coefficients: Array) -> Array:
-        if not self.periodic:
-            return elliptic.with_walls(elliptic.sine_coefficients(elliptic.with_walls(coefficients)))
         field = np.zeros((*coefficients.shape[:-2], self.rows + 1, self.cells + 1))
+        if not self.periodic:
+            field[..., 1:-1, 1:-1] = _sines_both_ways(coefficients)
+            return field
         field[..., 1:-1, :-1] = self._along_y(_inverse_fourier(coefficients[..., 1:, :]))
         field[..., -1] = field[..., 0]
         return field + coefficients[..., :1, :1] * self._current
 
+    def scaled(self, streamfunction: Array, factors: Array) -> Array:
+        """`streamfunction` with each of its waves multiplied by its factor."""
+        return self.on_vertices(self.of(streamfunction) * factors)
+
     def products_with(self, field: Array) -> Array:
         """The sum over the vertices of `field` times each wave: the transpose of `on_vertices`."""
         if not self.periodic:
-            return elliptic.sine_coefficients(field)
+            return sine_coefficients(field)
         joined = field.copy()
         joined[..., 0] += field[..., -1]
         return self._of_channel(joined, (field * self._current).sum(axis=(-2, -1)))

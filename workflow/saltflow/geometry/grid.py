@@ -5,7 +5,6 @@ A vertex field (CG1) is `[..., y, x]`. A corner field (DG1) is `[..., y cell, x 
 
 import math
 from collections.abc import Iterator
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -76,14 +75,6 @@ def to_corners(field: Array) -> Array:
     return corners
 
 
-@cache
-def _triangles_at_vertices(rows: int, cells: int) -> Array:
-    count = np.zeros((rows + 1, cells + 1))
-    for _, _, view in _corner_views(count):
-        view += 1
-    return count
-
-
 def sum_at_vertices(corners: Array) -> Array:
     rows, cells = corners.shape[-4:-2]
     total = np.zeros((*corners.shape[:-4], rows + 1, cells + 1))
@@ -92,27 +83,21 @@ def sum_at_vertices(corners: Array) -> Array:
     return total
 
 
-def vertex_mean(corners: Array) -> Array:
-    """At each vertex, the mean over the triangles that meet there."""
-    return sum_at_vertices(corners) / _triangles_at_vertices(*corners.shape[-4:-2])
+def sum_of_triangles(lower: Array, upper: Array) -> Array:
+    """At each vertex, the sum over the triangles that meet there. Each is `[..., y cell, x cell]`."""
+    rows, cells = lower.shape[-2:]
+    total = np.zeros((*lower.shape[:-2], rows + 1, cells + 1))
+    total[..., :-1, :-1] = lower
+    total[..., 1:, 1:] += upper
+    on_diagonal = np.add(lower, upper, dtype=float)
+    total[..., :-1, 1:] += on_diagonal
+    total[..., 1:, :-1] += on_diagonal
+    return total
 
 
-def vertex_velocity(streamfunction: Array) -> Array:
-    """`[..., component, y, x]`: (-psi_y, psi_x), averaged over the triangles that meet at each vertex."""
-    psi, cells = np.asarray(streamfunction, dtype=float), cells_of(streamfunction)
-    u, v = -np.diff(psi, axis=-2), np.diff(psi, axis=-1)
-    velocity = np.zeros((*psi.shape[:-2], 2, *psi.shape[-2:]))
-    for component, by_triangle in enumerate([(u[..., :-1], u[..., 1:]), (v[..., :-1, :], v[..., 1:, :])]):
-        for triangle, _, view in _corner_views(velocity[..., component, :, :]):
-            view += by_triangle[triangle]
-    velocity *= cells / _triangles_at_vertices(rows_of(psi), cells)
-    return velocity
-
-
-def vertex_variables(streamfunction: Array, vorticity: Array) -> dict[str, Array]:
-    """The four verified variables, from two vertex fields."""
-    u, v = np.moveaxis(vertex_velocity(streamfunction), -3, 0)
-    return {"streamfunction": streamfunction, "vorticity": vorticity, "u": u, "v": v}
+def lumped_mass(wet: Array) -> Array:
+    """`[y, x]`: the cells of water that each vertex stands for."""
+    return sum_of_triangles(wet, wet) / 6
 
 
 def integral(corners: Array) -> float:
@@ -130,18 +115,7 @@ def energy(streamfunction: Array) -> float:
     return 0.5 * float(sum(np.square(np.diff(streamfunction, axis=along)).sum() for along in (0, 1)))
 
 
-def field_norms(streamfunction: Array, vorticity: Array) -> Array:
-    """Exact L2 norms, in the order of NORMED_FIELDS; `vorticity` is a corner field."""
-    return np.array([l2_norm(to_corners(streamfunction)), l2_norm(vorticity), np.sqrt(2 * energy(streamfunction))])
-
-
 def observation_indices(cells: int, rows: int | None = None) -> tuple[Array, Array]:
     """Row and column of the interior vertices nearest to the nine quarter points of the basin, x running fastest."""
     along_y, along_x = (np.clip((np.arange(1, 4) * count + 2) // 4, 1, count - 1) for count in (rows or cells, cells))
     return np.repeat(along_y, 3), np.tile(along_x, 3)
-
-
-def interior_indices(cells: int, most: int) -> Array:
-    """Evenly spaced interior rows or columns: all of them, or fewer than `most`."""
-    stride = -(-cells // most)
-    return np.arange(stride, cells, stride)

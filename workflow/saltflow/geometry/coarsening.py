@@ -5,10 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from saltflow.model.grid import Array
-from saltflow.model.seas import places, rim
-from saltflow.model.seas.coasts import Coasts, pieces
-from saltflow.model.waves import interpolation
+from saltflow.geometry import grid, places
+from saltflow.geometry.coasts import SIDES, Coasts, pieces, side_length
+from saltflow.geometry.grid import Array
 
 Position = tuple[float, float]
 
@@ -43,13 +42,24 @@ def coarse_wet(fine: Coasts, rows: int, cells: int) -> Array:
 def coarse_edges(fine: Coasts, rows: int, cells: int) -> dict[str, Array]:
     """On a side with any opening, a coarse cell is open unless more of its water meets a wall than an open edge."""
     return {
-        side: _overlaps(len(flags), rim.length(side, rows, cells)) @ (2.0 * flags - fine.wet[rim.SIDES[side]]) >= 0
+        side: _overlaps(len(flags), side_length(side, rows, cells)) @ (2.0 * flags - fine.wet[SIDES[side]]) >= 0
         for side, flags in fine.open_edges.items()
     }
 
 
 def _linear(fine: int, coarse: int) -> Array:
     return np.maximum(1 - np.abs(np.arange(coarse + 1)[:, None] * fine / coarse - np.arange(fine + 1)), 0)
+
+
+@lru_cache(maxsize=8)
+def _sine_series(fine: int, coarse: int) -> Array:
+    """`[coarse vertex, fine vertex]` along one axis: the line between the walls, plus a sine series for the rest."""
+    modes, given, wanted = np.arange(1, fine), grid.axis(fine), grid.axis(coarse)
+    matrix = np.zeros((coarse + 1, fine + 1))
+    matrix[1:-1] = np.sin(np.pi * np.outer(wanted[1:-1], modes)) @ np.sin(np.pi * np.outer(modes, given)) * (2 / fine)
+    matrix[:, [0, -1]] = 0
+    matrix[:, 0], matrix[:, -1] = 1 - wanted - matrix @ (1 - given), wanted - matrix @ given
+    return matrix
 
 
 def _trigonometric(fine: int, coarse: int) -> Array:
@@ -59,15 +69,16 @@ def _trigonometric(fine: int, coarse: int) -> Array:
 
 def resample(fine: Coasts, field: Array, rows: int, cells: int) -> Array:
     """By series without land. With it, along straight lines, since a series would ring at each shore."""
-    along_y = _linear if fine.has_land else interpolation
-    along_x = _linear if fine.has_land else _trigonometric if fine.periodic else interpolation
-    return along_y(fine.rows, rows) @ field @ along_x(fine.cells, cells).T
+    if fine.has_land:
+        return _linear(fine.rows, rows) @ field @ _linear(fine.cells, cells).T
+    along_x = _trigonometric if fine.periodic else _sine_series
+    return _sine_series(fine.rows, rows) @ field @ along_x(fine.cells, cells).T
 
 
 def along_edges(fine: Coasts, coarse: Coasts, q: Array) -> Array:
     """The coarse vertex field that stands for `q` along each side with an opening. It is zero elsewhere."""
     total, sides = np.zeros((*q.shape[:-2], *coarse.free.shape)), np.zeros(coarse.free.shape)
-    for side in (rim.SIDES[name] for name in coarse.open_edges):
+    for side in (SIDES[name] for name in coarse.open_edges):
         water, coarse_water = fine.water[side], coarse.water[side]
         ratio = (len(water) - 1) / (len(coarse_water) - 1)
         gaps = np.abs(np.arange(len(coarse_water))[:, None] * ratio - np.arange(len(water)))
@@ -90,11 +101,8 @@ def _with_walls(overlaps: Array) -> Array:
 @lru_cache(maxsize=8)
 def _shared_land(fine: Coasts, coarse: Coasts) -> Array:
     """`[coarse coast, fine coast]`: how much land they share. A shared wall outweighs any."""
-    shared, along_y, along_x = (
-        np.zeros((coarse.count, fine.count)),
-        _overlaps(fine.rows, coarse.rows),
-        _overlaps(fine.cells, coarse.cells),
-    )
+    shared = np.zeros((coarse.count, fine.count))
+    along_y, along_x = _overlaps(fine.rows, coarse.rows), _overlaps(fine.cells, coarse.cells)
     new, old = coarse.of_cells, fine.of_cells
     if fine.is_open:  # its walls count as one more cell of land
         new, old, along_y, along_x = coarse.land, fine.land, _with_walls(along_y), _with_walls(along_x)
@@ -138,8 +146,7 @@ def _narrows(one: Array, other: Array, periodic: bool) -> Position:
 def changes(fine: Coasts, coarse: Coasts) -> CoastChanges:
     shared, periodic = _shared_land(fine, coarse), fine.periodic
     fine_cell, coarse_cell = (1 / fine.cells,) * 2, (1 / coarse.cells, fine.rows / fine.cells / coarse.rows)
-    on_shore = fine.water & (fine.of_vertices >= 0)
-    shores, owners, closed = _points(on_shore, fine_cell), fine.of_vertices[on_shore], []
+    shores, owners, closed = _points(fine.shore, fine_cell), fine.of_vertices[fine.shore], []
     for sharing in shared:
         merged = np.argsort(-sharing, kind="stable")[: np.count_nonzero(sharing)]
         for count in range(1, len(merged)):

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from saltflow.model.grid import Array
-from saltflow.model.layers import MOST_LAYERS
-from saltflow.model.seas import edges, inversion
-from saltflow.model.seas.coasts import Coasts
-from saltflow.model.seas.inversion import Operator
-from saltflow.model.waves import Waves, box_weights
+from saltflow.geometry import edges, inversion
+from saltflow.geometry.coasts import Coasts
+from saltflow.geometry.grid import Array
+from saltflow.geometry.inversion import Operator
+from saltflow.geometry.layers import MOST_LAYERS
+from saltflow.geometry.waves import box_weights
 
 _AXES = (0, 1), (1, 0)
 # Minus the second difference scales a wave of k radians a cell by s = 4 sin^2(k / 2). These are power series in s.
@@ -101,12 +101,10 @@ def _factorised(coasts: Coasts, kind: str) -> list[Operator]:
 
 
 def _scaled(coasts: Coasts, psi: Array, factors: Array) -> Array:
-    waves, level = _waves(coasts), np.asarray(psi[..., :1, :1], float)
-    return level + waves.on_vertices(waves.of(psi - level) * factors)
-
-
-def _waves(coasts: Coasts) -> Waves:
-    return Waves(coasts.rows, coasts.cells, coasts.periodic)
+    level = psi[..., :1, :1]
+    if not level.any():  # spares two passes over a fine grid
+        return coasts.rectangle.scaled(psi, factors)
+    return level + coasts.rectangle.scaled(np.subtract(psi, level, dtype=float), factors)
 
 
 def _has_waves(coasts: Coasts) -> bool:
@@ -126,7 +124,7 @@ def _sparing_the_edges(operator: Callable[..., Array]) -> Callable[..., Array]:
 @_sparing_the_edges
 def smooth(coasts: Coasts, psi: Array, kind: str, ratio: float) -> Array:
     if _has_waves(coasts):
-        return _scaled(coasts, psi, _waves(coasts).response(kind, ratio))
+        return _scaled(coasts, psi, coasts.rectangle.response(kind, ratio))
     psi = np.asarray(psi, float)
     if kind == "helmholtz":
         return psi - inversion.held(coasts, ratio**-2, land_has_mass=True)(inversion.stiffness(psi))
@@ -144,7 +142,7 @@ def smooth(coasts: Coasts, psi: Array, kind: str, ratio: float) -> Array:
 @_sparing_the_edges
 def deconvolve(coasts: Coasts, psi: Array, kind: str) -> Array:
     if _has_waves(coasts):
-        return _scaled(coasts, psi, 1 / _waves(coasts).continuous_response(kind))
+        return _scaled(coasts, psi, 1 / coasts.rectangle.continuous_response(kind))
     psi = np.asarray(psi, float)
     for factor in reversed(_factors(kind, _differences(coasts))):
         psi = factor(psi)
@@ -154,7 +152,7 @@ def deconvolve(coasts: Coasts, psi: Array, kind: str) -> Array:
 @_sparing_the_edges
 def reconvolve(coasts: Coasts, psi: Array, kind: str) -> Array:
     if _has_waves(coasts):
-        return _scaled(coasts, psi, _waves(coasts).continuous_response(kind))
+        return _scaled(coasts, psi, coasts.rectangle.continuous_response(kind))
     psi = np.asarray(psi, float)
     factors = _factors(kind, _differences(coasts))
     # Factorising pays for itself on an ensemble, but not on one flow.

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.model import checks
-from saltflow.model.grid import Array
+from saltflow.geometry import checks
+from saltflow.geometry.grid import Array
 
 MOST_LAYERS = 10
 

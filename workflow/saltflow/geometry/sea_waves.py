@@ -1,4 +1,4 @@
-"""The filter's waves and its observation operator, for a basin with layers, a channel or land.
+"""The filter's waves and its observation operator, for a basin with layers, a channel, land or open edges.
 
 The waves are those of the whole rectangle, in each layer. They give any of the basin's streamfunctions back, but with
 land they are more than it needs. So a sum of them stands for the flow nearest to it that crosses no coast.
@@ -6,20 +6,24 @@ land they are more than it needs. So a sum of them stands for the flow nearest t
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
 
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
-from saltflow.model.layers import ONE_LAYER, Layers, mixed
-from saltflow.model.seas import inversion, places, state
-from saltflow.model.seas.coasts import Coasts
-from saltflow.model.waves import Stations, Waves
+from saltflow.geometry import edges, inversion, places, state
+from saltflow.geometry.coasts import Coasts
+from saltflow.geometry.grid import Array
+from saltflow.geometry.layers import ONE_LAYER, Layers, mixed
+from saltflow.geometry.waves import Stations, Waves
 
 _REACH = 3  # vertices to each side of a station, where the water is that wide
 _NODES = np.arange(1 - _REACH, _REACH + 1)
 _VALUES_AT_ONCE = 2**20
+_REACHING = 2  # the waves along an axis that are not zero at its ends
+_REACHING_NUMBER = 0.5  # the half wavelengths that they count as
 
 
 def _lagrange(fractions: Array, reaches: Array, differentiated: Array) -> Array:
@@ -61,10 +65,10 @@ class SeaWaves(Waves):
         return state.levelled(self.coasts, self.layers, psi) if self.layers else psi
 
     def products_with(self, field: Array) -> Array:
-        mass, sums = self.coasts.mass, field.sum(axis=(-2, -1), keepdims=True)
-        load = (
-            field - mixed(state.stretched_part(self.layers).T, sums) * mass / mass.sum() if self.layers else field + 0.0
-        )
+        load, mass = field.astype(float), self.coasts.mass
+        if self.layers:
+            sums = field.sum(axis=(-2, -1), keepdims=True)
+            load -= mixed(state.stretched_part(self.layers).T, sums) * mass / mass.sum()
         if self.coasts.has_land:
             load[..., 0, 0] -= load.sum(axis=(-2, -1))  # coast 0 is held, and takes up the balance
             load = inversion.stiffness(inversion.solve(self.coasts, 0.0, load))
@@ -109,9 +113,9 @@ class SeaStations(Stations):
     def _rows(self) -> Iterator[Array]:
         """What each wave gives, `[observation, ...]`, for a few observations at a time."""
         size, count = int(np.prod(self._shape)), len(self._vertices)
-        for chosen in (
-            np.array_split(np.arange(count), min(count, 1 + count * size // _VALUES_AT_ONCE)) if count else ()
-        ):
+        if not count:
+            return
+        for chosen in np.array_split(np.arange(count), min(count, 1 + count * size // _VALUES_AT_ONCE)):
             weights = self._along_y[chosen, :, None] * self._along_x[chosen, None]
             spots = self._vertices[chosen] + size * np.arange(len(chosen))[:, None, None]
             fields = np.bincount(spots.ravel(), weights.ravel(), size * len(chosen))
@@ -123,3 +127,68 @@ class SeaStations(Stations):
 
     def waves(self, chosen: Array) -> Array:
         return np.concatenate([np.empty((0, np.count_nonzero(chosen))), *(rows[:, chosen] for rows in self._rows())])
+
+
+@lru_cache(maxsize=8)
+def _basis(count: int) -> tuple[Array, Array]:
+    """`[vertex, wave]` along an axis of `count` cells, with columns of unit length, and its inverse."""
+    x = np.arange(count + 1) / count
+    waves = np.column_stack([np.ones(count + 1), x - 0.5, np.sin(np.pi * np.outer(x, np.arange(1, count)))])
+    waves[[0, -1], _REACHING:] = 0
+    waves /= np.linalg.norm(waves, axis=0)
+    return waves, np.linalg.inv(waves)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OpenWaves(SeaWaves):
+    """With open edges, a constant and a slope come before the sines along each axis.
+
+    So a wave in the first two rows or columns of the coefficients reaches the rim. The rest are the closed rectangle's.
+    """
+
+    @property
+    def _numbers(self) -> tuple[Array, Array]:
+        along_y, along_x = (np.r_[[_REACHING_NUMBER] * _REACHING, 1:count] for count in (self.rows, self.cells))
+        return along_y, along_x
+
+    @property
+    def enclosed(self) -> Array:
+        return np.pad(np.ones((self.rows - 1, self.cells - 1), bool), (_REACHING, 0))
+
+    def of(self, streamfunction: Array) -> Array:
+        return _basis(self.rows)[1] @ streamfunction @ _basis(self.cells)[1].T
+
+    def on_vertices(self, coefficients: Array) -> Array:
+        psi = _basis(self.rows)[0] @ coefficients @ _basis(self.cells)[0].T
+        if self.coasts.has_land:
+            return edges.solve(self.coasts, inversion.stiffness(psi), edges.along(psi))
+        return self.coasts.sealed(psi, edges.along(psi)[..., self.coasts.on_shores(edges.sources(self.coasts))])
+
+    def products_with(self, field: Array) -> Array:
+        coasts, places = self.coasts, edges.sources(self.coasts)
+        if coasts.has_land:
+            load = inversion.stiffness(inversion.held(coasts, 0.0)(field))
+        else:
+            load = field * (places < 0).astype(float)
+        vertices = edges.along(np.arange(places.size).reshape(places.shape))[places[places >= 0]]
+        givers: Any = ..., *np.unravel_index(vertices, places.shape)
+        np.add.at(load, givers, (field - load)[..., places >= 0])
+        return _basis(self.rows)[0].T @ load @ _basis(self.cells)[0]
+
+    def spectrum(self, streamfunction: Array) -> Array:
+        """The flow that the edges drive has no waves of its own, so all its energy goes to the first shell."""
+        rectangle = self.coasts.rectangle
+        enclosed = rectangle.on_vertices(rectangle.of(inversion.stiffness(streamfunction)) / rectangle.stiffness)
+        spectrum, driven = rectangle.spectrum(enclosed), streamfunction - streamfunction[..., :1, :1] - enclosed
+        spectrum[..., 0] += 0.5 * (driven * inversion.stiffness(driven)).sum(axis=(-2, -1))
+        return spectrum
+
+
+class Vertices(SeaWaves):
+    """The basis in which a streamfunction is its own coefficients. Its stations read one with no transform."""
+
+    def on_vertices(self, coefficients: Array) -> Array:
+        return coefficients
+
+    def products_with(self, field: Array) -> Array:
+        return field
