@@ -11,13 +11,13 @@ from PIL import Image
 from saltflow.campaign.checks.assimilation import warnings
 from saltflow.campaign.command_line import inspection
 from saltflow.campaign.stages import observing
+from saltflow.conventions.scales import Scales
 from saltflow.errors import InputError
 from saltflow.files import rejected
 from saltflow.observations import account, placement
 from saltflow.observations.opening import open_observations
 from saltflow.observations.reading import read
 from saltflow.observations.records import Fate
-from saltflow.sources.scales import Scales
 from support.campaign import plan_of
 
 SCALES = Scales(2e6, 86400.0, longitudes=(-40, -20), latitudes=(30, 50), start_date="2020-01-01 00:00:00")

@@ -10,10 +10,10 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
+from saltflow.conventions.scales import Scales
 from saltflow.errors import InputError
 from saltflow.observations.reading import read
 from saltflow.observations.records import Fate
-from saltflow.sources.scales import Scales
 
 PLAIN = """time,x,y,variable,value,error_std,station
 30.4,0.125,0.25,u,-0.0412,0.002,A1

@@ -9,10 +9,10 @@ import pytest
 import xarray as xr
 
 import saltflow
+from saltflow.conventions.scales import Scales
 from saltflow.errors import InputError
 from saltflow.observations.reading import read, read_as
 from saltflow.observations.records import HEIGHT, Fate
-from saltflow.sources.scales import Scales
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

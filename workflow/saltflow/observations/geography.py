@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from saltflow.conventions.scales import Scales
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 from saltflow.observations.layout.rows import reject
 from saltflow.observations.records import Fate
-from saltflow.sources.scales import Scales
 
 _STEP_DEGREES = 1e-4
 _LEAST_TURN = 0.02  # radians; a lone component may be turned by so little

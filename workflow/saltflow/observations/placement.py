@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from saltflow.conventions.scales import Scales
 from saltflow.model.grid import Array
 from saltflow.observations import screening
 from saltflow.observations.records import Fate, Observations
-from saltflow.sources.scales import Scales
 
 
 def _rereadings(x: Array, y: Array, height: float, scales: Scales | None) -> Iterator[tuple[str, Array, Array]]:

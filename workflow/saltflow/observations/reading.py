@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from saltflow.conventions.scales import Scales
 from saltflow.errors import InputError
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
@@ -23,7 +24,6 @@ from saltflow.observations.layout.rows import reject
 from saltflow.observations.layout.uncertainty import MEASURES, NO_UNITS
 from saltflow.observations.opening import stated_rows
 from saltflow.observations.records import QUANTITIES, TIME_DECIMALS, Fate, Observations
-from saltflow.sources.scales import Scales
 from saltflow.sources.sea_level import GRAVITY
 
 WRITTEN = ("variable", "time", "x", "y", "value", "error_std")

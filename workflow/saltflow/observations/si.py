@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from saltflow.conventions import dates
+from saltflow.conventions.units import Timeline, in_si
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
 from saltflow.observations.layout.uncertainty import MEASURES, NO_UNITS
-from saltflow.sources.conventions import dates
-from saltflow.sources.conventions.units import Clock, in_si
 
 _UNIX = "1970-01-01"
 _FURTHEST_S = 2.5e11  # from 1970: the year 9900
@@ -44,7 +44,7 @@ def _dates(values: Array, units: str, calendar: str) -> Any:
     time = xr.DataArray(values, name="time", attrs={"units": units, "calendar": calendar})
     epoch = dates.epoch_of(time.attrs, _UNIX)
     assert epoch
-    seconds = Clock(ignore_units=False, epoch=epoch).seconds(time)
+    seconds = Timeline(ignore_units=False, epoch=epoch).seconds(time)
     if np.abs(seconds).max() > _FURTHEST_S:
         raise InputError(f"the time {values[np.abs(seconds).argmax()]:g} {units} is no date; is it a fill value?")
     # Days as floats are a few microseconds off.

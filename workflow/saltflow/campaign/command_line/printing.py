@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from saltflow.campaign.config.clock import is_date
+from saltflow.conventions.dates import is_date
 
 
 class _Dumper(yaml.SafeDumper):

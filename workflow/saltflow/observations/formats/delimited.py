@@ -11,11 +11,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from saltflow.conventions import zones
+from saltflow.conventions.units import in_si
 from saltflow.errors import InputError
-from saltflow.observations.formats import names, zones
+from saltflow.observations.formats import names
 from saltflow.observations.formats.numbers import is_missing
 from saltflow.observations.formats.table import Field, Sheet
-from saltflow.sources.conventions.units import in_si
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _LINES_BEFORE_HEADER, _LINES_TO_MATCH = 200, 20

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from saltflow.observations.formats import zones
+from saltflow.conventions import zones
 
 # Each role's spellings. Of two ids in one file, the earlier spelling names the station.
 ROLES = {

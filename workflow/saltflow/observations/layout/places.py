@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from saltflow.conventions.units import in_si
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
 from saltflow.observations.formats import names
 from saltflow.observations.formats.table import Field
 from saltflow.observations.layout.samples import Samples
-from saltflow.sources.conventions.units import in_si
 
 _BACKWARDS = {"x": r"(^|[^a-z]|deg|degrees?)(w|west)$", "y": r"(^|[^a-z]|deg|degrees)s$|south$"}
 _PLATFORM_ATTRIBUTES = ("platform_code", "wmo_platform_code", "platform_id", "station_id", "station_name", "site_code")

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from saltflow.conventions.dates import parse
+from saltflow.conventions.units import in_si
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
 from saltflow.observations.formats import dates, names, numbers
 from saltflow.observations.formats.table import Column, Field
 from saltflow.observations.layout.request import Request
 from saltflow.observations.layout.samples import Samples
-from saltflow.sources.conventions.units import in_si
 
 _SECONDS = {"hour": 3600.0, "minute": 60.0, "second": 1.0}
 _NO_UNITS = ("", "1", "-")
@@ -70,7 +71,7 @@ def _clock(column: Column, units: str) -> Array | float | None:
 
 
 def _has_hours(texts: Array) -> bool:
-    return any(parts and parts["hour"] for parts in map(dates.parts_of, pd.unique(texts)))
+    return any(date and date.hour for date in map(parse, pd.unique(texts)))
 
 
 def _days(columns: dict[str, Column]) -> Array:
@@ -94,7 +95,7 @@ def _composed(samples: Samples, parts: dict[str, Field], calendar: str) -> Times
         # A spreadsheet gives a date the time 00:00.
         days = np.array([re.sub(r"[T ]0?0:00(:00)?$", "", text) for text in texts], dtype=object)
         texts = days if isinstance(clock, float) else _joined([days, clock], " ")
-    elif any(parts_ and parts_["hour"].strip("0") for parts_ in map(dates.parts_of, pd.unique(texts))):
+    elif any(date and date.hour.strip("0") for date in map(parse, pd.unique(texts))):
         sizes = {}  # the date has its own time of day
     elif "hour" in columns and any(re.search(r"^\d{3,4}$|:", text) for text in pd.unique(columns["hour"].texts())):
         return _composed(
@@ -174,11 +175,9 @@ def times_of(samples: Samples, request: Request) -> Times:
     beside_date = has_day and not counts and time is not parts.get("date")
     if beside_date and (composed := _composed(samples, parts | {"clock": time}, calendar)):
         return composed
-    units = dates.with_plain_zone(time.units, _zone_attribute(time))
+    units = dates.with_zone(time.units, _zone_attribute(time))
     return Times([time], column.values, column, units, calendar)
 
 
 def _is_date(column: Column) -> bool:
-    return any(
-        re.fullmatch(r"[12]\d{3}[01]\d[0-3]\d", text) or dates.parts_of(text) for text in pd.unique(column.texts())
-    )
+    return any(re.fullmatch(r"[12]\d{3}[01]\d[0-3]\d", text) or parse(text) for text in pd.unique(column.texts()))

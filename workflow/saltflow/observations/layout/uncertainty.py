@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
+from saltflow.conventions.units import in_si
 from saltflow.observations.formats import names
 from saltflow.observations.formats.table import Field
 from saltflow.observations.layout import roles
 from saltflow.observations.layout.request import Request
 from saltflow.observations.layout.samples import Samples
-from saltflow.sources.conventions.units import in_si
 
 MEASURES = {
     "u": "velocity",

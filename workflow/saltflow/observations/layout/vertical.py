@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
+from saltflow.conventions.units import in_si
 from saltflow.errors import InputError
 from saltflow.model.grid import Array
 from saltflow.observations.formats import names, numbers
 from saltflow.observations.formats.table import Column, Field
 from saltflow.observations.layout.samples import Samples
-from saltflow.sources.conventions.units import in_si
 
 _METRES_PER_DECIBAR = 0.993  # within 1% above 3,000 m
 _RELATIVE = r"(?:height|distance|range|altitude)_(above|below|from)_(?:the_)?(?:sea_?)?"

@@ -1,4 +1,4 @@
-"""The units that a flow's file may state, as factors to metres and seconds. UDUNITS parses them."""
+"""The units that a file may state, as factors to metres and seconds. UDUNITS parses them."""
 
 import re
 from functools import cache
@@ -7,11 +7,10 @@ import cf_units
 import numpy as np
 import xarray as xr
 
+from saltflow.conventions import dates
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
-from saltflow.sources.conventions import dates
 
-_UNITLESS = ("", "1", "-", "none", "nondimensional", "non-dimensional", "dimensionless")
+UNITLESS = ("", "1", "-", "none", "nondimensional", "non-dimensional", "dimensionless")
 SI = {
     "length": "m",
     "time": "s",
@@ -30,7 +29,7 @@ _RESPELLINGS = {r"\bsv\b": "sverdrup", r"\bhrs\b": "h", r"\b([ck]?m\^?[23]?)(s\^
 def stated(variable: xr.DataArray) -> str:
     """Empty if the variable has no units."""
     text = str(variable.attrs.get("units", "")).strip()
-    return "" if text.lower() in _UNITLESS else text
+    return "" if text.lower() in UNITLESS else text
 
 
 def in_degrees(variable: xr.DataArray) -> bool:
@@ -40,6 +39,9 @@ def in_degrees(variable: xr.DataArray) -> bool:
 @cache
 def in_si(text: str, quantity: str) -> float | None:
     """The size of a unit, or None if it does not measure that quantity."""
+    text = " ".join(text.partition("\0")[0].split())  # C programs leave a null at the end
+    if not text.isprintable():
+        return None
     respelt = text.lower()
     for spelling, meaning in _RESPELLINGS.items():
         respelt = re.sub(spelling, meaning, respelt)
@@ -56,16 +58,19 @@ def in_si(text: str, quantity: str) -> float | None:
     return None
 
 
+def size_of(text: str, quantity: str, name: object, advice: str = "") -> float:
+    """As `in_si`, but refuses other units, as those of `name`."""
+    if (size := in_si(text, quantity)) is None:
+        raise InputError(f"{name} has the units {text!r}, which are not known as a {quantity}; correct them{advice}")
+    return size
+
+
 def factor(variable: xr.DataArray, quantity: str, *, ignore: bool) -> float:
-    """`quantity` is a key of SI. Values without units are taken as they stand."""
+    """To SI units. `quantity` is a key of SI. Values without units are taken as they stand."""
     if ignore or not (text := stated(variable)):
         return 1.0
-    if (size := in_si(text, quantity)) is None:
-        raise InputError(
-            f"{variable.name} has the units {text!r}, which are not known as a {quantity}; correct them, "
-            "or set source.ignore_units: true if all the file's numbers are in one system of units"
-        )
-    return size
+    advice = ", or set source.ignore_units: true if all the file's numbers are in one system of units"
+    return size_of(text, quantity, variable.name, advice)
 
 
 def thickness_factor(variable: xr.DataArray, density: float, *, ignore: bool) -> float:
@@ -75,13 +80,13 @@ def thickness_factor(variable: xr.DataArray, density: float, *, ignore: bool) ->
     return in_si(stated(variable), "length") or factor(variable, "length", ignore=ignore)
 
 
-class Clock:
+class Timeline:
     """Turns the times of any number of files into seconds on one scale, which starts at the first file's epoch."""
 
     def __init__(self, *, ignore_units: bool, epoch: dates.Epoch | None = None) -> None:
         self._ignore_units, self.epoch = ignore_units, epoch
 
-    def seconds(self, time: xr.DataArray) -> Array:
+    def seconds(self, time: xr.DataArray) -> np.ndarray:
         values = np.atleast_1d(time.values)
         if values.dtype.kind not in "fiu" or not (np.abs(values) < 1e30).all():
             raise InputError(f"{time.name} must hold numbers, with none missing; give dates as 'seconds since ...'")

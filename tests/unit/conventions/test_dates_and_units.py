@@ -8,14 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from saltflow import InputError
-from saltflow.sources.conventions import units
-from saltflow.sources.conventions.dates import Epoch
+from saltflow.conventions import units
+from saltflow.conventions.dates import Epoch
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 
 
 def first_date(text, calendar="standard", value=0.0):
-    clock = units.Clock(ignore_units=False)
+    clock = units.Timeline(ignore_units=False)
     (seconds,) = clock.seconds(xr.DataArray(value, name="time", attrs={"units": text, "calendar": calendar}))
     return clock.epoch.shifted(seconds).date if clock.epoch else seconds
 

@@ -7,34 +7,29 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from saltflow.errors import InputError
 
-_HOURS_AHEAD = {
-    **dict.fromkeys(["", "z", "ut", "utc", "gmt", "zulu", "wet"], 0),
-    "west": 1,
-    "cet": 1,
-    "cest": 2,
-    "eet": 2,
-    "eest": 3,
-    "sast": 2,
-    "hkt": 8,
-    "sgt": 8,
-    "jst": 9,
-    "kst": 9,
-    "awst": 8,
-    "acst": 9.5,
-    "acdt": 10.5,
-    "aest": 10,
-    "aedt": 11,
-    "nzst": 12,
-    "nzdt": 13,
-    "edt": -4,
-    "mdt": -6,
-    "pdt": -7,
-    "akdt": -8,
-    "akst": -9,
-    "hst": -10,
+_ABBREVIATIONS = {  # by the hours ahead of UTC
+    -10: "hst",
+    -9: "akst",
+    -8: "akdt",
+    -7: "pdt",
+    -6: "mdt",
+    -4: "edt",
+    0: "z ut utc gmt zulu wet",
+    1: "west cet",
+    2: "cest eet sast",
+    3: "eest",
+    8: "hkt sgt awst",
+    9: "jst kst",
+    9.5: "acst",
+    10: "aest",
+    10.5: "acdt",
+    11: "aedt",
+    12: "nzst",
+    13: "nzdt",
 }
+_HOURS_AHEAD = {"": 0} | {name: hours for hours, names in _ABBREVIATIONS.items() for name in names.split()}
 _AMBIGUOUS = "est cst cdt mst pst ast adt bst ist gst sst local lt lst ldt".split()
-_OFFSET = re.compile(r"(?:utc|gmt|z)?\s*([-+])\s*(\d{1,2})(?::?([0-5]\d)|(\.\d+))?\s*h?")
+_OFFSET = re.compile(r"(?:utc?|gmt|z)?\s*([-+])\s*(\d{1,2})(?::?([0-5]\d)|(\.\d+))?\s*(?:h|utc|gmt)?")
 
 
 def is_zone(text: str) -> bool:
@@ -46,7 +41,8 @@ def _regions() -> dict[str, str]:
     return {name.lower(): name for name in available_timezones() if "/" in name}
 
 
-def named(text: str) -> tzinfo:
+@cache
+def _named(text: str) -> tzinfo:
     name = text.strip().lower().replace("\u2212", "-")
     if name in _HOURS_AHEAD:
         return timezone(timedelta(hours=_HOURS_AHEAD[name]))
@@ -59,11 +55,11 @@ def named(text: str) -> tzinfo:
     raise InputError(f"the time zone {text[:60]!r} {fault}; write an offset such as UTC-05:00, or America/New_York")
 
 
-def minutes_ahead(zone: tzinfo, local: datetime | None) -> float:
-    """Of UTC. A zone with summer time needs the local time."""
-    ahead = zone.utcoffset(local)
-    if ahead is None:
+def ahead_of_utc(name: str, local: datetime | None) -> timedelta:
+    """The offset of a zone. One with summer time needs the local time."""
+    zone = _named(name)
+    if (ahead := zone.utcoffset(local)) is None:
         raise InputError(f"the offset of {zone} changes through the year; write an offset such as -05:00")
     if local and ahead != zone.utcoffset(local.replace(fold=1)):
         raise InputError(f"the clocks of {zone} change at {local}, so it is not one time; write that time's offset")
-    return ahead.total_seconds() / 60
+    return ahead

@@ -7,9 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from saltflow.conventions import dates, projection, units
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
-from saltflow.sources.conventions import dates, projection, units
 
 
 @dataclass(frozen=True)
@@ -48,17 +47,17 @@ class Scales:
         """Whether positions can be given in degrees."""
         return bool(self.projection or (self.longitudes and self.latitudes))
 
-    def from_degrees(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Array, Array]:
+    def from_degrees(self, lon: ArrayLike, lat: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The model's x and y of places on the globe. `lon` and `lat` broadcast."""
         lon, lat = np.broadcast_arrays(np.asarray(lon, float), np.asarray(lat, float))
         if self.projection:
             x, y = projection.to_map(self.projection, lon, lat)
             return (x - self.west_m) / self.length_m, (y - self.south_m) / self.y_unit_m
         (west, east), (south, north) = self._walls()
-        x = 0.5 + ((lon - (west + east) / 2 + 180) % 360 - 180) / (east - west)
+        x = 0.5 + projection.near(lon - (west + east) / 2, 0) / (east - west)
         return x, self.height * (lat - south) / (north - south)
 
-    def to_degrees(self, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+    def to_degrees(self, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """The longitude and latitude of the model's `x` and `y`, which broadcast. Longitudes do not jump."""
         x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
         if self.projection:
@@ -74,7 +73,7 @@ class Scales:
             raise InputError("the source's grid has no place on the globe; give positions in metres")
         return self.longitudes, self.latitudes
 
-    def model_position(self, position: xr.DataArray, axis: str) -> Array:
+    def model_position(self, position: xr.DataArray, axis: str) -> np.ndarray:
         """Model x or y, from a length on the source's own axis (metres if it has no units) or from degrees.
 
         With a `projection`, one angle alone does not give x or y: use `from_degrees`.
@@ -87,12 +86,12 @@ class Scales:
             raise InputError(f"{position.name} is in degrees, but the source's grid is not; give it in metres")
         return self.from_degrees(values, values)["xy".index(axis)]
 
-    def model_time(self, time: xr.DataArray) -> Array:
+    def model_time(self, time: xr.DataArray) -> np.ndarray:
         """Time units since the record's time 0, from undecoded CF times. Undated times are on the source's clock."""
-        own = units.Clock(ignore_units=False)
+        own = units.Timeline(ignore_units=False)
         seconds = own.seconds(time)
         if own.epoch is None:
             return (seconds - self.start_s) / self.time_s
         if self.epoch is None:
             raise InputError(f"{time.name} holds dates, but the source has none; give seconds on the source's clock")
-        return units.Clock(ignore_units=False, epoch=self.epoch).seconds(time) / self.time_s
+        return units.Timeline(ignore_units=False, epoch=self.epoch).seconds(time) / self.time_s

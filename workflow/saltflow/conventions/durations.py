@@ -3,18 +3,19 @@
 import re
 from fractions import Fraction
 
+from saltflow.conventions.dates import SECONDS_IN, calendar_unit
 from saltflow.errors import InputError
-from saltflow.sources.conventions.dates import calendar_unit
 
-_DAY = 86400
-_UNITS = {
-    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1),
-    **dict.fromkeys(["min", "mins", "minute", "minutes"], 60),
-    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600),
-    **dict.fromkeys(["d", "day", "days"], _DAY),
-    **dict.fromkeys(["w", "wk", "week", "weeks"], 7 * _DAY),
+_SPELLINGS = {
+    "second": "s|secs?|seconds?",
+    "minute": "mins?|minutes?",
+    "hour": "h|hrs?|hours?",
+    "day": "d|days?",
+    "week": "w|wk|weeks?",
+    "month": "(mo|month)s?",
+    "year": "(y|yr|year)s?",
 }
-_CALENDAR_UNITS = {"month": "month", "mo": "month", "year": "year", "yr": "year", "y": "year"}
+_SECONDS_IN = {**SECONDS_IN, "week": 7 * SECONDS_IN["day"]}
 _AMOUNT = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?"
 _TERM = re.compile(rf"({_AMOUNT}) ?([a-z]+)(?:,? )?")
 _ISO_UNITS = ("year", "month", "week", "day", "hour", "minute", "second")
@@ -38,11 +39,7 @@ def terms(text: str) -> list[tuple[Fraction, str]]:
 
 
 def seconds_in(unit: str, calendar: str) -> int:
-    if unit in _UNITS:
-        return _UNITS[unit]
-    if not (name := _CALENDAR_UNITS.get(unit.removesuffix("s"))):
+    name = next((name for name, spellings in _SPELLINGS.items() if re.fullmatch(spellings, unit)), None)
+    if name is None:
         raise InputError(f"has the unknown unit `{unit}`; use s, min, h, days or weeks")
-    try:
-        return int(calendar_unit(name, calendar) or 0)
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    return int(calendar_unit(name, calendar) or _SECONDS_IN[name])

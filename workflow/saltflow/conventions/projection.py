@@ -9,9 +9,8 @@ import pyproj
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from saltflow.conventions import units
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
-from saltflow.sources.conventions import units
 
 EARTH_RADIUS = 6371e3
 _FIGURE_OF_THE_EARTH = ("earth_radius", "semi_major_axis", "reference_ellipsoid_name", "horizontal_datum_name")
@@ -23,7 +22,7 @@ class Projection:
     name: str
     crs: pyproj.CRS
 
-    def degrees(self, x: Array, y: Array) -> tuple[Array, Array]:
+    def degrees(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """True longitude and latitude, from metres on the map or from degrees about a rotated pole."""
         unit = self.crs.axis_info[0].unit_conversion_factor if self.crs.is_projected else 1.0
         to_degrees = pyproj.Transformer.from_crs(self.crs, self.crs.source_crs, always_xy=True)
@@ -92,17 +91,17 @@ def _transformer(pipeline: str) -> pyproj.Transformer:
     return pyproj.Transformer.from_pipeline(pipeline)
 
 
-def to_map(pipeline: str, lon: ArrayLike, lat: ArrayLike) -> tuple[Array, Array]:
+def to_map(pipeline: str, lon: ArrayLike, lat: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """x and y in metres, by a PROJ pipeline that takes degrees."""
     x, y = _transformer(pipeline).transform(lon, lat)
     return np.asarray(x), np.asarray(y)
 
 
-def to_globe(pipeline: str, x: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+def to_globe(pipeline: str, x: ArrayLike, y: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     lon, lat = _transformer(pipeline).transform(x, y, direction="INVERSE")
     return np.asarray(lon), np.asarray(lat)
 
 
-def near(lon: Array, middle: Array | float) -> Array:
+def near(lon: np.ndarray, middle: np.ndarray | float) -> np.ndarray:
     """The same longitudes, within half a circle of `middle`."""
     return np.asarray(middle + (lon - middle + 180) % 360 - 180)

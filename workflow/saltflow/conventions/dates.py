@@ -1,0 +1,195 @@
+"""Dates as configs, models and instruments spell them, on any CF calendar. They are UTC unless they name a zone."""
+
+import re
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cache
+from typing import Any, NamedTuple
+
+import cftime
+
+from saltflow.conventions import zones
+from saltflow.errors import InputError
+
+_CALENDARS = {
+    "gregorian": "standard",
+    "none": "proleptic_gregorian",  # only differences matter
+    "no_calendar": "proleptic_gregorian",
+    "gregorian_proleptic": "proleptic_gregorian",
+    "thirty_day_months": "360_day",
+    "360_days": "360_day",
+    "360d": "360_day",
+    "360.0 days in every year": "360_day",
+    "365_day": "noleap",
+    "365_days": "noleap",
+    "no_leap": "noleap",
+    "365.0 days in every year": "noleap",
+    "366_day": "all_leap",
+    "365.25 days in every year": "julian",
+}
+_DAYS_IN_YEAR = {"360_day": 360, "noleap": 365, "all_leap": 366}
+DAY = 86400.0
+SECONDS_IN = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
+LONGEST = 3e13  # seconds from an epoch that dates can span: about a million years
+ADVICE = "write dates as 2001-01-31T12:00:00"
+
+# cftime's own parser reads as far as it understands and drops the rest, such as CF's own example of a zone, -6:00.
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_MONTH_NAME = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_PACKED_DAY = r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"
+_DAYS = (
+    r"(?P<year>\d{4,5})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+    rf"{_PACKED_DAY}(?=[t ])",
+    r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
+    rf"(?P<day>\d\d?)[- ]{_MONTH_NAME}[- ](?P<year>\d{{4}})",
+    rf"{_MONTH_NAME} (?P<day>\d\d?),? (?P<year>\d{{4}})",
+    r"(?P<month>\d\d?)(?P<either_order>[-/])(?P<day>\d\d?)[-/](?P<year>\d{4})",
+)
+_SIXTIETHS = r"(?<=:)\d\d?|\d\d"
+_TIME = rf"""(?: (?:t|_|,?\ ) (?P<hour>\d\d?)
+    (?: :? (?P<minute>{_SIXTIETHS}) (?: :? (?P<second>(?:{_SIXTIETHS}) (?:[.,]\d*)?) )? )?
+    (?: \ ? (?P<half>[ap]m) (?![a-z]) )? )?"""
+_ZONE = r"[a-z+-].*?"
+# After `since`, UDUNITS also takes what could elsewhere be a number, a year of two digits, or a time of day.
+_EPOCH_DAYS = (*_DAYS, _PACKED_DAY, r"(?P<year>[+-]?\d{1,6})(?:-(?P<month>\d\d?)(?:-(?P<day>\d\d?))?)?")
+_EPOCH_ZONE = rf"{_ZONE}|(?<= )\d.*?"
+
+
+class WrittenDate(NamedTuple):
+    """The parts of a date as they stand in its text, and empty if they are left out."""
+
+    text: str
+    year: str
+    month: str = ""
+    day: str = ""
+    either_order: str = ""  # not empty if the day and the month may be the other way round
+    hour: str = ""
+    minute: str = ""
+    second: str = ""
+    half: str = ""  # am or pm
+    zone: str = ""
+
+    def _time_of_day(self) -> timedelta:
+        hour, minute, second = (float(each.replace(",", ".") or 0) for each in (self.hour, self.minute, self.second))
+        # 24:00 ends a day. But some programs write 24:30 for a time early on that day, and others for one on the next.
+        if (hour, minute, second) > (24, 0, 0) or (self.half and hour > 12) or minute > 59 or second >= 61:
+            raise InputError(f"{self.text[:60]!r} has no such time of day")
+        if self.half:
+            hour = hour % 12 + (12 if self.half == "pm" else 0)
+        return timedelta(hours=hour, minutes=minute, seconds=second)
+
+    def in_utc(self, calendar: str, zone: str = "", day_first: bool | None = None) -> Any:
+        """As cftime's date. `zone` serves if it names none. Raises ValueError if the calendar lacks the day."""
+        month = _MONTHS.index(self.month) + 1 if self.month in _MONTHS else int(self.month or 1)
+        year, day, time = int(self.year), int(self.day or 1), self._time_of_day()
+        if self.either_order and (day_comes_first([self]) if day_first is None else day_first):
+            day, month = month, day
+        local = None
+        with suppress(ValueError, OverflowError):  # a model's 30 February has no summer time
+            local = datetime(year, month, day) + time
+        ahead = zones.ahead_of_utc(self.zone.upper() or zone, local)
+        with warnings.catch_warnings(action="ignore"):  # that CF has no year 0 in the Julian calendar
+            midnight = cftime.datetime(year, month, day, calendar=calendar, has_year_zero=calendar != "standard")
+            return midnight + (time - ahead)
+
+
+@cache
+def _grammar(of_epochs: bool) -> list[re.Pattern[str]]:
+    days, zone = (_EPOCH_DAYS, _EPOCH_ZONE) if of_epochs else (_DAYS, _ZONE)
+    return [re.compile(rf"{day}(?x:{_TIME}) ?\(?(?P<zone>{zone})?\)?", re.ASCII) for day in days]
+
+
+def parse(text: str, *, as_epoch: bool = False) -> WrittenDate | None:
+    """None if the text has not the form of a date. `as_epoch` says that it follows `since` in a time's units."""
+    plain = " ".join(text.lower().split())
+    for pattern in _grammar(as_epoch):
+        if found := pattern.fullmatch(plain):
+            parts = found.groupdict("")
+            if as_epoch:  # an offset without a sign is ahead of UTC
+                parts["zone"] = re.sub(r"^(z|utc?|gmt)? ?(?=\d)", "+", parts["zone"])
+            return WrittenDate(text, **parts)
+    return None
+
+
+def is_date(text: str) -> bool:
+    return parse(text) is not None
+
+
+def day_comes_first(dates: Iterable[WrittenDate]) -> bool:
+    """In those such as 01/02/2001. They are refused unless some of them settle it."""
+    unclear = [date for date in dates if date.either_order and int(date.day) != int(date.month)]
+    day_first, month_first = any(int(date.month) > 12 for date in unclear), any(int(date.day) > 12 for date in unclear)
+    if unclear and day_first == month_first:
+        raise InputError(f"{unclear[0].text!r} may have its day or its month first; {ADVICE}")
+    return day_first
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """`date` may end in a zone; results are in UTC. The methods raise ValueError if it is no date of that calendar."""
+
+    date: str
+    calendar: str
+
+    def _start(self) -> Any:
+        if not (date := parse(self.date, as_epoch=True)):
+            raise ValueError(f"{self.date!r} is no date such as 2001-02-28 06:00:00, or 2001-02-28 00:00 -06:00")
+        return date.in_utc(self.calendar)
+
+    def seconds_after(self, other: "Epoch") -> float:
+        mine, theirs = self._start(), other._start()
+        if self.calendar != other.calendar:
+            if {self.calendar, other.calendar} != {"standard", "proleptic_gregorian"}:
+                raise ValueError(f"its calendar is {self.calendar}, but that of the other files is {other.calendar}")
+            if 0 in (mine.year, theirs.year):  # a model that has a year 0 does not mix calendars
+                mine, theirs = (Epoch(each.date, "proleptic_gregorian")._start() for each in (self, other))
+            else:
+                mine = mine.change_calendar(other.calendar)
+        return float((mine - theirs).total_seconds())
+
+    def shifted(self, seconds: float) -> "Epoch":
+        """A later epoch, spelt so that any CF reader takes it."""
+        with warnings.catch_warnings(action="ignore"):
+            date = self._start() + timedelta(seconds=seconds)
+        lacks_year = date.year < 1 and self.calendar == "julian"
+        return Epoch(date.isoformat(" "), "proleptic_gregorian" if lacks_year else self.calendar)
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        return {"units": f"seconds since {self.shifted(0).date}", "calendar": self.calendar}
+
+
+def calendar_named(name: object) -> str:
+    """CF's name for a calendar."""
+    name = str(name or "").strip().lower()
+    return _CALENDARS.get(name, name) or "standard"
+
+
+def epoch_of(attributes: Mapping[Any, Any], since: str | None = None) -> Epoch | None:
+    """That of a time with these attributes, or None if it holds no dates. `since` is the end of its units."""
+    calendar = calendar_named(attributes.get("calendar") or attributes.get("calendar_type"))
+    if since is None:
+        try:  # Ferret's convention, which Veros follows
+            since = str(datetime.strptime(str(attributes.get("time_origin")).strip(), "%d-%b-%Y %H:%M:%S"))
+        except ValueError:
+            return None
+    if date := parse(since, as_epoch=True):
+        zones.ahead_of_utc(date.zone.upper(), None)  # refuses summer time, which a count of hours may or may not skip
+        if calendar == "standard" and int(date.year) == 0:
+            calendar = "proleptic_gregorian"  # the mixed calendar has no year 0
+    return Epoch(since.strip(), calendar)
+
+
+def calendar_unit(unit: str, calendar: str) -> float | None:
+    """Seconds in a month or a year; None for other units."""
+    unit = unit.lower().removesuffix("s")
+    if unit == "month" and calendar == "360_day":
+        return 30 * DAY
+    if unit == "year" and calendar in _DAYS_IN_YEAR:
+        return _DAYS_IN_YEAR[calendar] * DAY
+    if unit in ("month", "year"):
+        raise InputError(f"a {unit} has no fixed length in the {calendar} calendar; give days or seconds")
+    return None

@@ -1,0 +1,152 @@
+"""Other programs' NetCDF files and Zarr stores: opening them, masking what is missing, and fields on a uniform grid."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from saltflow.conventions import units
+from saltflow.errors import InputError
+
+_FILLED = 1e15  # fill values lie above this, whether or not the file declares them
+
+
+def refuse_mds(path: Path) -> None:
+    """Says how to convert `path`, if it is one of MITgcm's binary files, their common stem, or their folder."""
+    described = Path(f"{path}.meta").is_file() or (path.is_dir() and any(path.glob("*.meta")))
+    if described or path.suffix in (".data", ".meta"):
+        raise InputError(
+            f"{path} is in MITgcm's MDS format (.data and .meta), which saltflow does not read; convert it with "
+            "xmitgcm.open_mdsdataset(FOLDER, prefix=['U', 'V'], delta_t=SECONDS, geometry='cartesian')"
+            ".to_netcdf('flow.nc'), with your run's own time step and geometry"
+        ) from None
+
+
+def open_file(path: Path) -> xr.Dataset:
+    """Unpacked and with fill values masked, but with times as numbers. Nothing is read until it is used."""
+    zarr = Path(path).is_dir()
+    try:
+        return xr.open_dataset(
+            path,
+            engine="zarr" if zarr else "netcdf4",
+            backend_kwargs={"consolidated": False} if zarr else None,
+            decode_times=False,
+            decode_timedelta=False,
+            cache=False,
+        )
+    except (OSError, ValueError, KeyError) as error:
+        refuse_mds(Path(path))
+        raise InputError(f"cannot read {path} as {'Zarr' if zarr else 'NetCDF'}: {error}") from None
+
+
+def _limits(variable: xr.DataArray) -> list[np.ndarray | None]:
+    """The lowest and the highest valid value, in the type in which they are stated."""
+    stated, found = variable.attrs, list[Any]()
+    try:
+        if "valid_range" not in stated:
+            found = [stated.get("valid_min"), stated.get("valid_max")]
+        elif isinstance(both := stated["valid_range"], str):
+            found = both.strip("[]").replace(",", " ").split()
+        else:
+            found = list(np.ravel(both))
+        low, high = (
+            None if each is None else np.asarray(float(each) if isinstance(each, str) else each).reshape(())
+            for each in found
+        )
+    except ValueError:
+        raise InputError(f"the valid range of {variable.name} is not two numbers; correct or remove it") from None
+    return [low, high]
+
+
+def _outside(variable: xr.DataArray, values: np.ndarray) -> np.ndarray:
+    """Which values are invalid. netCDF4 says so for NetCDF alone, and takes a range in unpacked units as packed."""
+    encoding, limits = variable.encoding, _limits(variable)
+    stored = np.dtype(encoding.get("dtype", variable.dtype))
+    scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
+    outside, slack = np.zeros(values.shape, bool), 0.0
+    if stored.kind in "iu":
+        packed = np.rint((values - offset) / scale)
+        if "_FillValue" not in encoding and "_Unsigned" not in encoding and stored.itemsize > 1:
+            outside |= packed == netCDF4.default_fillvals[stored.str[1:]]
+        # CF wants the range in packed numbers. One in floats is unpacked, unless no packed value could reach it.
+        reach = abs(scale) * np.iinfo(stored).max * 2
+        stated = [each for each in limits if each is not None]
+        if all(each.dtype.kind in "iu" or (each % 1 == 0 and abs(each - offset) > reach) for each in stated):
+            values = packed
+            if str(encoding.get("_Unsigned")).lower() == "true":
+                limits = [None if each is None else np.asarray(int(each) % 256**stored.itemsize) for each in limits]
+        else:
+            slack = abs(scale) / 2
+    elif scale != 1 or offset:
+        values = (values - offset) / scale
+    for limit, sign in zip(limits, (-1, 1), strict=True):
+        if limit is not None:
+            outside |= sign * (values - float(limit)) > slack + 1e-7 * abs(float(limit)) * (stored.kind == "f")
+    return outside
+
+
+def masked(variable: xr.DataArray, values: np.ndarray) -> np.ndarray:
+    """Some of the variable's values, as floats with NaN for all that are missing."""
+    values = values.astype(float)
+    values[~(np.abs(values) < _FILLED)] = np.nan
+    if not units.in_degrees(variable):  # longitudes are often a whole turn from their stated range
+        values[_outside(variable, values)] = np.nan
+    return values
+
+
+def find_variable(dataset: xr.Dataset, usual_names: Sequence[str]) -> str | None:
+    for name, variable in dataset.data_vars.items():
+        if {str(name).lower(), variable.attrs.get("standard_name")}.intersection(usual_names):
+            return str(name)
+    return None
+
+
+def named_variable(dataset: xr.Dataset, name: str, path: Path, key: str) -> xr.DataArray:
+    if name not in dataset.variables:
+        raise InputError(f"{path} has no variable {name} ({key}); it holds {', '.join(map(str, dataset.variables))}")
+    return dataset[name]
+
+
+def _even_length(coordinate: xr.DataArray, path: Path) -> float:
+    if "degree" in str(coordinate.attrs.get("units", "")):
+        raise InputError(f"{coordinate.name} in {path} is in degrees; regrid the data to a Cartesian grid")
+    values = coordinate.values.astype(float)
+    steps, length = np.diff(values), values[-1] - values[0]
+    rounding = 2 * np.finfo(np.float32).eps * np.abs(values).max() * (coordinate.dtype == np.float32)
+    if len(values) < 2 or not length or not np.abs(steps - steps.mean()).max() <= 1e-2 * abs(steps.mean()) + rounding:
+        raise InputError(f"{coordinate.name} in {path} is unevenly spaced; interpolate the data to a uniform grid")
+    return float(length)
+
+
+def on_square(
+    field: xr.DataArray, x: xr.DataArray, y: xr.DataArray, path: Path, *leading: str, shape: float = 1.0
+) -> tuple[xr.DataArray, float]:
+    """The field, still unread, as `[*leading, y, x]` with ascending axes; and the width of its box.
+
+    `shape` is the height that the box must have, over its width.
+    """
+    lengths = {x.dims[0]: _even_length(x, path), y.dims[0]: _even_length(y, path)}
+    if len(lengths) < 2:
+        raise InputError(f"x and y in {path} run along the same dimension; the data must be on a grid")
+    width, height = (abs(length) for length in lengths.values())
+    if abs(shape * width - height) > (1e-3 if shape == 1 else 0.02) * shape * width:  # a source's rows are rounded
+        wanted = "a square" if shape == 1 else f"one whose height is {shape:.6g} of its width"
+        raise InputError(f"the box in {path} is {width:g} by {height:g}; with this physics.height it needs {wanted}")
+    others = [dimension for dimension in field.dims if dimension not in (*lengths, *leading)]
+    for dimension in others:
+        if field.sizes[dimension] > 1:
+            raise InputError(f"{field.name} in {path} also varies along {dimension}; select one {dimension} first")
+    flips = {dimension: slice(None, None, -1) for dimension, length in lengths.items() if length < 0}
+    return field.isel(dict.fromkeys(others, 0) | flips).transpose(*leading, y.dims[0], x.dims[0]), width
+
+
+def complete_values(field: xr.DataArray, where: str) -> np.ndarray:
+    values = masked(field, field.values)
+    if missing := np.count_nonzero(np.isnan(values)):
+        raise InputError(
+            f"{field.name} in {where} has {missing} missing values; the flow must fill the box, so fill them"
+        )
+    return values
