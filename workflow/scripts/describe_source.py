@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.source import DescriptionSettings
+from saltflow.campaign.stages.record import DescriptionSettings
 from saltflow.files import fine, netcdf, product
 from saltflow.files.product import described
 from saltflow.sources import account

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.source import ImportSettings
+from saltflow.campaign.stages.record import ImportSettings
 from saltflow.files import fine, netcdf, source_index
 from saltflow.model.schedule import Schedule
 from saltflow.sources.series import Series
@@ -13,7 +13,7 @@ def main(settings: ImportSettings, index: Path, output: Path) -> None:
     schedule, series = Schedule(**settings["schedule"]), Series(source_index.read(index), settings["source"])
     steps = schedule.frames(settings["first"], settings["last"])
     with (
-        series.flow.shelf,
+        series.flow.open_files,
         netcdf.create(output, fine.KIND, settings, series.flow.model_basin) as dataset,
     ):
         fine.add_frames(dataset, schedule, steps, ((step, series.streamfunction(step * schedule.dt)) for step in steps))

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.start import StartSettings
+from saltflow.campaign.stages.fine import StartSettings
 from saltflow.files import case_start, fine
-from saltflow.sources.field import field_on_grid
+from saltflow.sources.case_fields import field_on_grid
 
 
 def main(settings: StartSettings, index: Path | None, output: Path) -> None:

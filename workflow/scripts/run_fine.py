@@ -7,10 +7,9 @@ from pathlib import Path
 from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.fine import FineSettings
 from saltflow.files import fine, netcdf, substeps, truth
-from saltflow.model.fine import REMEDY, visit
 from saltflow.model.schedule import Schedule
 from saltflow.model.solver import Solver
-from saltflow.model.stability import Watch
+from saltflow.model.stability import FINE_REMEDY, Watch, visit
 
 
 def main(settings: FineSettings, start: Path, previous: Path, output: Path, threads: int) -> None:
@@ -28,7 +27,7 @@ def main(settings: FineSettings, start: Path, previous: Path, output: Path, thre
     recording = first >= 0
     stride = (last - first) / math.ceil((last - first) / settings["coarsening"])  # the fine steps in one of this grid's
     watch = Watch(
-        solver, stride * schedule.dt, first * schedule.dt, "the fine run" if recording else "the spin-up", REMEDY
+        solver, stride * schedule.dt, first * schedule.dt, "the fine run" if recording else "the spin-up", FINE_REMEDY
     )
     stored = schedule.frames(first, last) if recording else []
     stops = [round((step - first) / stride) for step in (first, *schedule.samples(first, last), *stored, last)]

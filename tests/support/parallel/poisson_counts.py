@@ -20,7 +20,7 @@ from scipy import sparse  # noqa: E402
 
 from saltflow import Basin  # noqa: E402
 from saltflow.model.band import share  # noqa: E402
-from saltflow.model.engines import capacitance, poisson  # noqa: E402
+from saltflow.model.engines import poisson  # noqa: E402
 from saltflow.model.seas import inversion  # noqa: E402
 
 COMM, SHIFT = MPI.COMM_WORLD, 0.01
@@ -44,7 +44,7 @@ def counted(name, operations_in, tally):
 
 
 def held_bytes(part):
-    if isinstance(part, poisson.SineSolver | capacitance.CapacitanceSolver):
+    if isinstance(part, poisson.SineSolver | poisson.CapacitanceSolver):
         return held_bytes(tuple(vars(part).values()))
     if isinstance(part, tuple):
         return sum(map(held_bytes, part))
@@ -60,7 +60,7 @@ def count(coasts):
     load, tally = PETSc.Vec().createMPI((len(vertices), None), comm=COMM), Counter()
     if coasts.has_land:
         mass = coasts.joined(coasts.mass).ravel()[vertices]
-        solver = capacitance.CapacitanceSolver(load, vertices, coasts, COMM, SHIFT, mass)
+        solver = poisson.CapacitanceSolver(load, vertices, coasts, COMM, SHIFT, mass)
         tally["operations"] += 2 * (solver._block.size + 2 * solver._probes.nnz + 2 * solver._islands.nnz)
     else:
         solver = poisson.SineSolver(load, vertices, CELLS, CELLS, COMM, SHIFT, coasts.periodic)

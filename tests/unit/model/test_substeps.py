@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from saltflow import Solver, UnstableError
 from saltflow.model import grid
 from saltflow.model.basin import Basin
-from saltflow.model.fine import visit
-from saltflow.model.stability import STABLE_COURANT, Watch, courant_number
+from saltflow.model.stability import STABLE_COURANT, Watch, courant_number, visit
 from support.fields import rough, sine_mode
 
 FAST = "0.6*sin(8*pi*x)"

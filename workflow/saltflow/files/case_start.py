@@ -12,7 +12,7 @@ from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 from saltflow.model.layers import Layers
 from saltflow.sources import case_fields, land
-from saltflow.sources.field import field_on_grid
+from saltflow.sources.case_fields import field_on_grid
 
 
 def _vorticity(settings: Mapping[str, Any], basin: Basin) -> Array:

@@ -76,7 +76,7 @@ def physics_of(series: Series, settings: Mapping[str, Any], forcing: Array) -> F
         return Found(basin, forcing, constants, notes)
     pairs, known = partial(series.neighbours, asked["until_ett"] * ETT), None if asked["forcing"] else forcing
     fit: budget.Fit | sea_budget.SeaFit
-    with flow.shelf:
+    with flow.open_files:
         if basin.plain:
             fit = budget.fit(pairs(_MOST_PAIRS), known, asked["damping"], asked["beta"])
         else:

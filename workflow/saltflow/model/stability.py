@@ -1,10 +1,11 @@
 """Guarded time stepping: splits the steps that a fast flow cannot take whole, and stops a run that has blown up."""
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from saltflow.errors import UnstableError
+from saltflow.errors import UnstableError, at
 from saltflow.model import grid
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
@@ -26,6 +27,7 @@ _COURANT_PER_DAMPING = 1 / 9
 _ENSTROPHY_SLACK = 1.02
 _ROUND_OFF = 1e3  # times the precision: how much of a channel's current may show as vorticity
 _STRETCHING_SLACK = 2.0  # it is measured only at the checks
+FINE_REMEDY = "Lower fine.step_scale (halving it keeps every time on a step), or weaken the forcing or the start."
 
 
 def courant_number(streamfunction: Array, dt: float) -> float:
@@ -185,4 +187,17 @@ class Watch:
         self._norm, self._checked_time, self._unchecked_steps, self._brought = norm, time, 0, 0.0
 
     def _stop(self, what: str) -> None:
-        raise UnstableError(f"{self._subject} {what} at time {self.time / ETT:.4g} ett. {self._remedy}")
+        when = at(self.time / ETT, 4, "at time {} ett")
+        raise UnstableError(f"{self._subject} {what} {when}. {self._remedy}")
+
+
+def visit(solver: Solver, watch: Watch, dt: float, first: int, stops: Iterable[int]) -> Iterator[tuple[int, Array]]:
+    """Advance from step `first`, yielding the streamfunction of the solver's band at each stop.
+
+    The last stop is always checked. `watch` takes the steps, so it must have been made with this `solver` and `dt`.
+    """
+    ordered, step = sorted(set(stops)), first
+    for stop in ordered:
+        watch.advance(stop - step, check=stop == ordered[-1])
+        step = max(step, stop)
+        yield stop, solver.band_streamfunction

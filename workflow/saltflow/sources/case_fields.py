@@ -1,4 +1,4 @@
-"""The fields of a case in SI units, and what its steady wind does: a curl, and a push along a channel."""
+"""The fields that a config gives, as formulas or NetCDF files, and the start of a fine run that they make."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,8 +7,34 @@ from typing import Any
 import numpy as np
 
 from saltflow.errors import InputError
+from saltflow.model import formula, grid
 from saltflow.model.grid import Array
-from saltflow.sources.field import field_on_grid
+
+
+def _read(spec: Mapping[str, Any], key: str, height: float) -> Array:
+    from saltflow.sources.conventions import axes  # imports xarray, which a formula does without
+
+    path = Path(spec["file"])
+    with axes.open_file(path) as dataset:
+        fields = [str(name) for name, variable in dataset.data_vars.items() if variable.ndim >= 2]
+        if not spec["variable"] and len(fields) != 1:
+            raise InputError(
+                f"set {key}.variable to the field to take from {path}: it holds {', '.join(fields) or 'none'}"
+            )
+        field = axes.named_variable(dataset, spec["variable"] or fields[0], path, f"{key}.variable")
+        x, y = (axes.find_axis(dataset, field, axis, spec[axis], path, key) for axis in "xy")
+        return axes.complete_values(axes.on_square(field, x, y, path, shape=height)[0], str(path))
+
+
+def field_on_grid(spec: str | Mapping[str, Any], cells: int, key: str, height: float = 1.0) -> Array:
+    """Vertex values. A file's outermost points are taken as the walls, and its values interpolated bilinearly."""
+    if isinstance(spec, str):
+        return formula.evaluate(spec, cells, height)
+    values = _read(spec, key, height)
+    for count in (cells, grid.rows_for(cells, height)):
+        given = grid.axis(grid.cells_of(values))
+        values = np.stack([np.interp(grid.axis(count), given, row) for row in values], axis=1)
+    return values
 
 
 def in_si(spec: str | Mapping[str, Any], cells: int, key: str, height: float, quantity: str) -> Array:

@@ -12,13 +12,12 @@ from saltflow.model import formula, grid
 from saltflow.model.grid import Array
 from saltflow.sources import summation
 from saltflow.sources.conventions import units, variables
-from saltflow.sources.flow import Flow
 from saltflow.sources.layout.mesh import Mesh
 from saltflow.sources.layout.staggering import on_faces
 from saltflow.sources.layout.walls import more_points
 from saltflow.sources.reader import Reader
-from saltflow.sources.region import Region
 from saltflow.sources.regions import filling, nearest
+from saltflow.sources.regions.chart import Chart
 
 _ROLES = {"x": "u", "y": "v"}
 
@@ -28,7 +27,7 @@ def _read(flow: Reader, axis: str, spec: Mapping[str, Any]) -> tuple[xr.DataArra
     key, name = f"physics.wind_stress.{axis}", spec["variable"]
     ignore = flow.options.ignore_units
     mesh = (
-        Mesh(flow.shelf, [], [Path(spec["file"]).expanduser()], ignore_units=ignore)
+        Mesh(flow.open_files, [], [Path(spec["file"]).expanduser()], ignore_units=ignore)
         if spec["file"]
         else flow.open_mesh()
     )
@@ -44,11 +43,11 @@ def _off_the_grid(axis: str, name: object, stress: Array) -> InputError:
     )
 
 
-def _on_faces(flow: Flow, axis: str, spec: Mapping[str, Any]) -> Array:
+def _on_faces(flow: Reader, axis: str, spec: Mapping[str, Any]) -> Array:
     """A variable on the points of u or v, or on the cells' centres or corners, in Pa."""
     key, role, name = f"physics.wind_stress.{axis}", _ROLES[axis], spec["variable"]
     variable, stress = _read(flow, axis, spec)
-    if flow.domain.angle is not None and (flow.domain.angle.size == 1 or variables.points_east_or_north(variable)):
+    if flow.lattice.angle is not None and (flow.lattice.angle.size == 1 or variables.points_east_or_north(variable)):
         raise InputError(
             f"{key}: the flow's components are turned to lie along its grid, but {name} cannot be; give a formula"
         )
@@ -70,20 +69,20 @@ def _on_faces(flow: Flow, axis: str, spec: Mapping[str, Any]) -> Array:
     return np.asarray(stress[0])
 
 
-def _curl(flow: Flow, axis: str, spec: str | Mapping[str, Any]) -> Array:
+def _curl(flow: Reader, axis: str, spec: str | Mapping[str, Any]) -> Array:
     """That component's part of the curl at the corners of the square cells, per cell width."""
     cells, rows = flow.wet_cells.shape[1], flow.model_basin.rows
     if isinstance(spec, str):
         halves = formula.evaluate(spec, 2 * cells, rows / cells)
         stress, aspect = halves[1::2, ::2] if axis == "x" else halves[::2, 1::2], 1.0
     else:
-        with flow.shelf:
-            stress, aspect = _on_faces(flow, axis, spec), flow.aspect
+        with flow.open_files:
+            stress, aspect = _on_faces(flow, axis, spec), flow.geometry.aspect(*flow.wet_cells.shape)
     inside = -np.diff(stress, axis=0)[:, 1:-1] / aspect if axis == "x" else np.diff(stress, axis=1)[1:-1]
     return summation.on_square_cells(np.pad(np.nan_to_num(inside), 1, "reflect", reflect_type="odd"), rows)
 
 
-def _over_land_too(flow: Region, axis: str, spec: Mapping[str, Any]) -> tuple[Array, Array, bool]:
+def _over_land_too(flow: Reader, axis: str, spec: Mapping[str, Any]) -> tuple[Array, Array, bool]:
     """A variable in the files' window; its first point's place there; and whether it follows the compass.
 
     A model has no stress on land, but an island's circulation needs its curl there, so it is carried smoothly across.
@@ -109,9 +108,10 @@ def _over_land_too(flow: Region, axis: str, spec: Mapping[str, Any]) -> tuple[Ar
     return values, 0.5 * ~np.array(more), variables.points_east_or_north(variable) and kind != "faces"
 
 
-def _on_the_chart(flow: Region, stress: Mapping[str, Any]) -> Array:
+def _on_the_chart(flow: Reader, stress: Mapping[str, Any]) -> Array:
     """x + iy components along the chart, at the vertices of cells half as wide as the model's."""
     basin, shape, chart = flow.model_basin, flow.geometry, flow.chart
+    assert isinstance(chart, Chart)
     y, x = np.linspace(0, shape.height, 2 * basin.rows + 1), np.linspace(0, shape.width, 2 * basin.cells + 1)
     total, places = np.zeros((len(y), len(x)), complex), None
     for axis, unit in (("x", 1), ("y", 1j)):
@@ -119,17 +119,17 @@ def _on_the_chart(flow: Region, stress: Mapping[str, Any]) -> Array:
             total += unit * formula.evaluate(spec, 2 * basin.cells, basin.height)
             continue
         places = chart.places(np.add.outer(1j * (shape.south + y), shape.west + x)) if places is None else places
-        with flow.shelf:
+        with flow.open_files:
             values, first, by_compass = _over_land_too(flow, axis, spec)
         direction = chart.east if by_compass else np.gradient(chart.points, axis=1)
-        if not by_compass and (angle := flow.domain.angle) is not None and angle.size == 1:
+        if not by_compass and (angle := flow.lattice.angle) is not None and angle.size == 1:
             direction = direction * np.exp(-1j * angle.item())
         direction = nearest.interpolated(direction / np.abs(direction), places, periodic=False)
         total += unit * direction * nearest.interpolated(values, places - first[:, None, None], periodic=basin.periodic)
     return total
 
 
-def _in_a_region(flow: Region, stress: Mapping[str, Any]) -> tuple[Array, float]:
+def _in_a_region(flow: Reader, stress: Mapping[str, Any]) -> tuple[Array, float]:
     """The curl per cell width, and the mean eastward stress on the two walls."""
     both = _on_the_chart(flow, stress)
     along_x = np.pad(both.real[1::2, ::2], [(1, 1), (0, 0)], "reflect", reflect_type="odd")
@@ -148,11 +148,11 @@ def _in_a_region(flow: Region, stress: Mapping[str, Any]) -> tuple[Array, float]
 def forcing(flow: Reader, stress: Mapping[str, Any]) -> tuple[Array, float, str]:
     """curl(stress) / (density x depth) in s-2; the acceleration along a channel in m s-2; and a sentence on them."""
     depth, density = flow.wind_depth, flow.options.density
-    assert depth and isinstance(flow, Flow | Region)
-    if isinstance(flow, Region):
-        curl, along = _in_a_region(flow, stress)
-    else:
+    assert depth
+    if flow.is_rectangle:
         curl, along = _curl(flow, "x", stress["x"]) + _curl(flow, "y", stress["y"]), 0.0
+    else:
+        curl, along = _in_a_region(flow, stress)
     note = f"The wind stress is steady, and acts on {depth:.5g} m of water of {density:g} kg m-3"
     if any(not isinstance(each, str) for each in stress.values()):
         note += "; it is that of its file's first time"

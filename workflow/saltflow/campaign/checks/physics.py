@@ -1,16 +1,24 @@
-"""Checks of the `physics` section."""
+"""Checks of the `physics` section, and of the case in SI units that it gives where there is no source."""
 
+import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from saltflow.campaign.checks import source
+from saltflow.campaign.config.physics import SI_KEYS, PhysicsKeys
+from saltflow.campaign.config.schema import Config
+from saltflow.campaign.planning.ocean import Ocean
 from saltflow.campaign.planning.plan import Plan
 from saltflow.errors import InputError
 from saltflow.model import formula
 
 _MOST_BETA = 1e5  # in model units
+_LEAST_LATITUDE, _LEAST_CORIOLIS = 5, 1.27e-5
+_MOST_NET_CURL = 0.02  # of its mean magnitude
+_IN_METRES = 1000  # a number in a formula that is probably a length
 
 
 def land(plan: Plan) -> Iterator[str]:
@@ -63,3 +71,97 @@ def problems(plan: Plan) -> Iterator[str]:
         yield "physics.forcing: a fitted forcing includes the wind; leave out it or physics.wind_stress"
     elif not any(source.problems(plan)) and abs(plan.beta or 0) > _MOST_BETA:
         yield "physics.beta: is far too large; with a source, give it per metre and second, such as 2e-11"
+
+
+def _layer_clashes(physics: PhysicsKeys) -> Iterator[str]:
+    count, gravities = physics.layer_count, physics.reduced_gravity
+    for key in ("damping", "flow"):
+        if isinstance(values := getattr(physics, key), list) and len(values) != count:
+            yield f"physics.{key}: has {len(values)} values, but physics.depths gives {count} layer(s); match them"
+    if gravities and physics.deformation_radius:
+        yield "physics.deformation_radius: follows from physics.reduced_gravity; give one of the two"
+    elif count > 1 and not (gravities or physics.deformation_radius):
+        yield "physics.depths: layers need physics.reduced_gravity or physics.deformation_radius; give one"
+    if gravities and not physics.depths:
+        yield "physics.reduced_gravity: needs physics.depths, the thickness of each layer in metres"
+    elif gravities and len(gravities) not in (count - 1, count):
+        yield (
+            f"physics.reduced_gravity: has {len(gravities)} values; give {count - 1}, one for each interface, or "
+            f"{count} if the layers lie on a deep one at rest"
+        )
+    if gravities and physics.latitude is None and physics.coriolis is None:
+        yield "physics.reduced_gravity: needs the Coriolis parameter; give physics.latitude or physics.coriolis"
+
+
+def _si_clashes(physics: PhysicsKeys) -> Iterator[str]:
+    yield from _layer_clashes(physics)
+    yield from (f"physics.{key}: only a source's can be fitted; give a value" for key in physics.fitted)
+    if physics.wind_stress and not physics.depths:
+        yield "physics.wind_stress: needs physics.depths, for the thickness of the water that it acts on"
+    if any(Ocean(physics).flow) and not physics.periodic:
+        yield "physics.flow: would run into the eastern wall; set physics.periodic: true, or drive the basin by wind"
+    near_equator = "the model needs the Earth's rotation to balance the flow, and that fails near the equator"
+    if physics.latitude is not None and abs(physics.latitude) < _LEAST_LATITUDE:
+        yield f"physics.latitude: {near_equator}; give {_LEAST_LATITUDE} degrees or more, north or south"
+    elif physics.coriolis is not None and abs(physics.coriolis) < _LEAST_CORIOLIS:
+        yield f"physics.coriolis: {near_equator}; give {_LEAST_CORIOLIS:g} per second or more, of either sign"
+
+
+def clashes(config: Config) -> list[str]:
+    """Faults that leave the physics without a meaning, and so come before all others."""
+    physics = config.physics
+    given = [key for key in PhysicsKeys.model_fields if getattr(physics, key) != PhysicsKeys.model_fields[key].default]
+    if config.source:
+        own = [key for key in given if key in ("width", "periodic", "land", "perturbation", *SI_KEYS)]
+        return [f"physics.{key}: a source's files and its own keys say this; leave it out" for key in own]
+    if physics.width:
+        return list(_si_clashes(physics))
+    lines = [f"physics.{key}: is in SI units, so it needs physics.width" for key in given if key in SI_KEYS]
+    return lines or list(_layer_clashes(physics))
+
+
+def equator(plan: Plan) -> Iterator[str]:
+    if not (ocean := plan.ocean) or not ocean.coriolis:
+        return
+    if (reach := abs(float(plan.config.physics.beta)) * ocean.length / 2) >= abs(ocean.coriolis):
+        yield (
+            f"physics.length: the basin reaches the equator, where the model fails: f is {ocean.coriolis:.3g} per "
+            f"second in its middle, and changes by {reach:.3g} to each wall; shorten it, or move it poleward"
+        )
+
+
+def _resolution_warnings(plan: Plan, ocean: Ocean) -> Iterator[str]:
+    fine = plan.config.fine
+    grids = {"fine.cells": fine.cells} | (
+        {"fine.coarse_spin_up.cells": fine.coarse_spin_up.cells} if fine.coarse_spin_up else {}
+    )
+    # Eddies need two cells to the radius. A spin-up may do with half of one, as its eddies need only exist.
+    for (key, cells), least in zip(grids.items(), (2.0, 0.5), strict=False):
+        if (width := ocean.width / cells) * least > ocean.radius * (1 + 1e-9):
+            yield (
+                f"{key}: cells of {width / 1e3:.3g} km cannot resolve the deformation radius of "
+                f"{ocean.radius / 1e3:.3g} km, so eddies will be weak or absent; use "
+                f"{math.ceil(least * ocean.width / ocean.radius)} cells or more"
+            )
+
+
+def warnings(plan: Plan) -> Iterator[str]:
+    if not (ocean := plan.ocean):
+        return
+    physics = plan.config.physics
+    yield from _resolution_warnings(plan, ocean)
+    curl = plan.rough_forcing[0]
+    if not ocean.dampings[0] and abs(curl.mean()) > _MOST_NET_CURL * abs(curl).mean():
+        yield (
+            "physics.damping: the wind has a net curl, and nothing in the top layer takes its vorticity out, so the "
+            "flow may grow for years and blow up; give a damping for each layer, with the first above 0"
+        )
+    if ocean.coriolis and (rossby := (physics.speed or 0) / abs(ocean.coriolis) / ocean.eddy_size) > 1:
+        yield (
+            f"physics.width: the Rossby number is about {rossby:.2g}, and the model needs it well below 1; check that "
+            "lengths are in metres and speeds in m/s"
+        )
+    for key, text in {"physics.forcing": physics.forcing, "physics.land": physics.land, **physics.stresses}.items():
+        numbers = re.findall(r"(?<![\w.])\d+\.?\d*(?:[eE][-+]?\d+)?", text) if isinstance(text, str) else []
+        if any(float(number) >= _IN_METRES for number in numbers) and re.search(r"\b[xy]\b", str(text)):
+            yield f"{key}: holds a large number, but x and y are in basin widths; divide metres by physics.width"

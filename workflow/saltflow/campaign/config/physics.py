@@ -55,7 +55,7 @@ class WindStress(Section):
     y: Stress = "0"
 
 
-class Physics(Section):
+class PhysicsKeys(Section):
     damping: NonNegative | Literal["fit"] | Annotated[list[NonNegative], _BY_LAYER]
     forcing: FieldSource
     vorticity: FieldSource

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from saltflow.campaign.config.physics import Physics
+from saltflow.campaign.config.physics import PhysicsKeys
 from saltflow.model.grid import Array
 from saltflow.model.layers import Layers
 
@@ -31,9 +31,9 @@ def by_layer(given: Any, count: int, lone: int) -> list[float]:
 
 @dataclass(frozen=True)
 class Ocean:
-    """All in SI units, but for `layers`. The keys must have passed `checks.ocean.clashes`."""
+    """All in SI units, but for `layers`. The keys must have passed `checks.physics.clashes`."""
 
-    physics: Physics
+    physics: PhysicsKeys
 
     @property
     def width(self) -> float:

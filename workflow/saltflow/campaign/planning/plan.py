@@ -3,14 +3,13 @@
 import math
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from saltflow.campaign.config.assimilation import Assimilation
 from saltflow.campaign.config.clock import Clock
 from saltflow.campaign.config.physics import FieldFile
-from saltflow.campaign.config.schema import OPERATIONAL, Config, Ensemble
+from saltflow.campaign.config.schema import OPERATIONAL, Config, Ensemble, Fine
 from saltflow.campaign.config.wording import Wording
-from saltflow.campaign.planning import spin_up
 from saltflow.campaign.planning.digests import own_file_digest
 from saltflow.campaign.planning.ocean import Ocean
 from saltflow.campaign.planning.record import SourceRecord
@@ -20,11 +19,12 @@ from saltflow.model.grid import Array
 from saltflow.model.physics import ETT, TERMS
 from saltflow.model.schedule import Schedule
 from saltflow.sources import case_fields, land
+from saltflow.sources.case_fields import field_on_grid
 from saltflow.sources.conventions.dates import Epoch
-from saltflow.sources.field import field_on_grid
 from saltflow.sources.survey import Survey
 from saltflow.system.paths import matching_files
 
+COARSE_SHARE = 0.8  # of the spin-up, unless the config says how long
 _DEFAULT_HINDCAST_ETT = 5.0
 _ROUGH_CELLS = 256
 _ALWAYS_SET = ("damping", "beta")  # as in the settings that earlier releases stored
@@ -36,6 +36,35 @@ _UNPLACED: dict[str, Any] = dict.fromkeys(["west_m", "south_m", "start_s"], 0.0)
 
 def round_down(time: float, unit: float) -> float:
     return round(math.floor(time / unit + 1e-9) * unit, 10)
+
+
+class Leg(NamedTuple):
+    first: int  # in fine steps, which are negative until the record begins
+    last: int
+    cells: int
+
+
+class Legs:
+    """How the spin-up is cut into jobs. Its first part may run on a coarser grid.
+
+    They are counted without being listed, since a faulty config may ask for billions.
+    """
+
+    def __init__(self, fine: Fine, schedule: Schedule) -> None:
+        first, steps = -schedule.step_at(fine.spin_up_ett), max(1, schedule.step_at(fine.segment_ett))
+        self._parts = [(range(first, 0, steps), fine.cells)]
+        if coarse := fine.coarse_spin_up:
+            switch = first + schedule.step_at(coarse.length_ett or COARSE_SHARE * fine.spin_up_ett)
+            longer = max(1, round(fine.cells / coarse.cells)) ** 2
+            self._parts = [(range(first, switch, longer * steps), coarse.cells), (range(switch, 0, steps), fine.cells)]
+        self._counts = [max(0, -((starts.start - starts.stop) // starts.step)) for starts, _ in self._parts]
+        self.count = sum(self._counts)
+
+    def __getitem__(self, index: int) -> Leg:
+        is_coarse = len(self._parts) > 1 and index < self._counts[0]
+        starts, cells = self._parts[0 if is_coarse else -1]
+        first = starts.start + starts.step * (index if is_coarse else index - sum(self._counts[:-1]))
+        return Leg(first, min(first + starts.step, starts.stop), cells)
 
 
 class Plan:
@@ -79,8 +108,8 @@ class Plan:
         self.uses_firedrake = forecast.engine == "firedrake" or (fine.engine == "firedrake" and not config.source)
 
     @cached_property
-    def spin_up_legs(self) -> spin_up.Legs:
-        return spin_up.Legs(self.config.fine, self.schedule)
+    def spin_up_legs(self) -> Legs:
+        return Legs(self.config.fine, self.schedule)
 
     @property
     def spin_up_segments(self) -> int:

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
 
-from saltflow.campaign.stages.fine import ScheduleSettings, schedule_settings
+from saltflow.campaign.stages.fine import FineStart, ScheduleSettings, schedule_settings
 from saltflow.campaign.stages.job import Cost, Inputs, Job
 from saltflow.campaign.stages.record import segments
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
-from saltflow.campaign.stages.start import FineStart
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
@@ -106,7 +105,7 @@ class Displacements(Job):
 
 
 @dataclass(frozen=True)
-class Calibration(Job):
+class CalibrateModes(Job):
     cells: int
     modes: str = "unresolved"
 

@@ -1,15 +1,90 @@
-"""The segments of the record, whether they are run here or imported."""
+"""The segments of the record, whether they are run here or imported from another model's flow."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypedDict
 
-from saltflow.campaign.stages.fine import FineSegment
-from saltflow.campaign.stages.job import Job
-from saltflow.campaign.stages.source import ImportSegment
+from saltflow.campaign.stages.fine import FineSegment, FineStart, ScheduleSettings, schedule_settings
+from saltflow.campaign.stages.job import Cost, Inputs, Job
+from saltflow.campaign.stages.sizes import field_mb
+from saltflow.campaign.stages.source_index import IndexSource, reading_cost, source_keys, without_paths
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
+
+
+class ImportSettings(TypedDict):
+    source: dict[str, Any]
+    cells: int
+    schedule: ScheduleSettings
+    first: int
+    last: int
+
+
+class DescriptionSettings(TypedDict):
+    damping: float | list[float] | None
+    beta: float | None
+    scales: dict[str, Any] | None
+
+
+@dataclass(frozen=True)
+class ImportSegment(Job):
+    index: int
+
+    rule, script, revision = "import_segment", "import_segment.py", 1
+    in_fine_folder, aids = True, ("index",)
+
+    @property
+    def path(self) -> Path:
+        return FineSegment(self.plan, self.index).path
+
+    def inputs(self) -> Inputs:
+        first, last = FineSegment(self.plan, self.index).steps()
+        files = self.plan.source_files_for(first, max(self.plan.schedule.frames(first, last)))
+        return {"index": [IndexSource(self.plan)], **files}
+
+    def arguments(self, threads: int) -> dict[str, Any]:
+        return {"index": IndexSource(self.plan).path, "output": self.path}
+
+    def comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        return without_paths(super().comparable(settings))
+
+    def settings(self) -> ImportSettings:
+        plan, (first, last) = self.plan, FineSegment(self.plan, self.index).steps()
+        return ImportSettings(
+            source=source_keys(plan),
+            cells=plan.config.fine.cells,
+            schedule=schedule_settings(plan),
+            first=first,
+            last=last,
+        )
+
+    def cost(self) -> Cost:
+        stored_mb = self.plan.segment_frames * field_mb(self.plan)
+        return reading_cost(self.plan, 0.03 * stored_mb + 0.005 * self.plan.segment_frames, stored_mb)
+
+
+def imported(plan: Plan) -> list[ImportSegment]:
+    return [ImportSegment(plan, k) for k in range(plan.span_steps(plan.whole_span)[1] // plan.segment_steps)]
+
+
+@dataclass(frozen=True)
+class DescribeSource(Job):
+    rule, script = "describe_source", "describe_source.py"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.product("source")
+
+    def inputs(self) -> Inputs:
+        return {"index": [IndexSource(self.plan)], "start": [FineStart(self.plan)], "segments": imported(self.plan)}
+
+    def settings(self) -> DescriptionSettings:
+        plan = self.plan
+        return DescriptionSettings(damping=plan.damping, beta=plan.beta, scales=plan.scales)
 
 
 def segment_holding(plan: Plan, step: int) -> Job:

@@ -17,10 +17,9 @@ from saltflow.model import grid
 from saltflow.model.band import Band
 from saltflow.model.basin import Basin
 from saltflow.model.engines.base import DEFAULT_OPTIONS, Options, edges_at_rest, sources_by_layer
-from saltflow.model.engines.capacitance import CapacitanceSolver, is_smaller_than_a_factor
+from saltflow.model.engines.cache_lock import cache_lock
 from saltflow.model.engines.mesh import rectangle
-from saltflow.model.engines.poisson import CoastSolver, SineSolver
-from saltflow.model.engines.turns import turn_to_make
+from saltflow.model.engines.poisson import CapacitanceSolver, CoastSolver, SineSolver, is_smaller_than_a_factor
 from saltflow.model.grid import CORNER_OFFSETS, Array
 from saltflow.model.seas import edges, inversion
 from saltflow.model.seas.coasts import OPEN_WATER
@@ -403,7 +402,7 @@ def _one_job_compiles(comm: Any, forms: Any) -> Iterator[None]:
     code = Path(__file__).read_bytes() + Path(__file__).with_name("mesh.py").read_bytes()
     key = hashlib.sha256(code + f"{fd.__file__} {forms}".encode()).hexdigest()[:20]
     warm = cache_folder() / "kernels" / f"firedrake-{key}.warm"
-    with turn_to_make(warm, lambda: comm.rank > 0 or warm.exists()):
+    with cache_lock(warm, lambda: comm.rank > 0 or warm.exists()):
         yield
         with suppress(OSError):
             warm.touch()

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from saltflow.model.engines.stencil.channel import last_cell
 from saltflow.model.engines.stencil.layout import LANES, PLANES
+from saltflow.model.engines.stencil.sides import last_cell
 from saltflow.model.engines.stencil.simd import (
     Pointer,
     Vector,

@@ -4,10 +4,11 @@ A mode is held in the `load` of the layer of the same number. Its lifts, which `
 amounts on the way there and are added on the way back.
 """
 
-from saltflow.model.engines.stencil.edges import add_edge_loads, set_given
-from saltflow.model.engines.stencil.layout import MOST_LIFTS
+from saltflow.model.engines.stencil.layout import MOST_LIFTS, Workspace
+from saltflow.model.engines.stencil.sides import add_edge_loads, set_given
 from saltflow.model.engines.stencil.simd import (
     Pointer,
+    barrier,
     fma,
     kernel,
     lanes,
@@ -15,12 +16,11 @@ from saltflow.model.engines.stencil.simd import (
     offset,
     phase,
     room,
+    share,
     splat,
     store,
     total,
 )
-from saltflow.model.engines.stencil.team import barrier, share
-from saltflow.model.engines.stencil.workspace import Workspace
 from saltflow.model.layers import MOST_LAYERS
 
 _MOST_PAIRS = MOST_LAYERS**2

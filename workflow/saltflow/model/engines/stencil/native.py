@@ -50,15 +50,15 @@ def _read(path: Path) -> bytes | None:
 
 
 def _compile(dtype: str) -> bytes:
-    from saltflow.model.engines.stencil.compiler import compile_object
+    from saltflow.model.engines.stencil.stepper import compile_object
 
     return compile_object(_target_machine(), _SYMBOL, dtype)
 
 
 def _compile_once(path: Path, dtype: str) -> bytes:
-    from saltflow.model.engines.turns import turn_to_make
+    from saltflow.model.engines.cache_lock import cache_lock
 
-    with turn_to_make(path, lambda: _read(path)):
+    with cache_lock(path, lambda: _read(path)):
         if code := _read(path):
             return code
         code = _compile(dtype)

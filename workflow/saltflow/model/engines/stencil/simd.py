@@ -1,4 +1,4 @@
-"""Vectors for Numba kernels: four lanes of float64 or eight of float32, as the pointers that they come from.
+"""Vectors and threads for Numba kernels. A vector has four lanes of float64 or eight of float32, as its pointer has.
 
 LLVM will not vectorise loops with this many streams of its own accord. Written out, they always are, and the order
 of operations is fixed, so results do not depend on the number of threads.
@@ -14,7 +14,7 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from saltflow.model.engines.stencil.layout import VECTOR_BYTES
+from saltflow.model.engines.stencil.layout import VECTOR_BYTES, Workspace
 
 Pointer = Any
 Vector = Any
@@ -217,3 +217,19 @@ def _define_operator(python_operator: Any, instruction: str) -> None:
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
+
+
+_sched_yield = types.ExternalFunction("sched_yield", types.int32())
+
+
+@kernel
+def share(work: Workspace, count: int) -> tuple[int, int]:
+    return count * work.thread // work.threads, count * (work.thread + 1) // work.threads
+
+
+@kernel
+def barrier(work: Workspace) -> None:
+    if work.threads > 1:
+        everyone = (atomic_add(work.arrivals, 1) // work.threads + 1) * work.threads
+        while atomic_add(work.arrivals, 0) < everyone:
+            _sched_yield()

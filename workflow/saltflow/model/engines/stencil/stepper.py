@@ -1,14 +1,42 @@
-"""SSPRK3 steps. Every thread runs `advance` on its share of each phase and meets the others at barriers."""
+"""SSPRK3 steps, and their compilation to an object file that needs nothing of Numba to run.
+
+Every thread runs `advance` on its share of each phase and meets the others at barriers.
+"""
 
 import math
+from typing import Any
 
-from saltflow.model.engines.stencil import channel, edges
+import llvmlite.binding as llvm
+from numba import cfunc, types
+
+from saltflow.model.engines.stencil import sides
 from saltflow.model.engines.stencil.advection import Row, advect_row, largest_flux, load_row
-from saltflow.model.engines.stencil.layout import FROZEN_FLOW, LANES, NOISY_FLOW, PLANES, REFRESH, WALL_SCRATCH
-from saltflow.model.engines.stencil.simd import Pointer, Vector, fma, kernel, lanes, load, maximum, offset, splat, store
+from saltflow.model.engines.stencil.layout import (
+    FROZEN_FLOW,
+    LANES,
+    NOISY_FLOW,
+    PLANES,
+    REFRESH,
+    WALL_SCRATCH,
+    Layer,
+    Workspace,
+    kinds_of,
+)
+from saltflow.model.engines.stencil.simd import (
+    Pointer,
+    Vector,
+    barrier,
+    fma,
+    kernel,
+    lanes,
+    load,
+    maximum,
+    offset,
+    share,
+    splat,
+    store,
+)
 from saltflow.model.engines.stencil.solve import solve
-from saltflow.model.engines.stencil.team import barrier, share
-from saltflow.model.engines.stencil.workspace import Layer, Workspace
 
 
 @kernel
@@ -27,7 +55,7 @@ def _carrier_row(work: Workspace, layer: Layer, row: int, task: int, extra: Poin
     own, added = (0.0, 1.0) if task == FROZEN_FLOW else (1.0, 1 / dt)
     extra_row = offset(extra, row * (work.cells + 1))
     if work.places:
-        edges.open_carrier(work.cells, carrier, psi, own, extra_row, added)
+        sides.open_carrier(work.cells, carrier, psi, own, extra_row, added)
         return carrier
     level, imposed = splat(psi, extra[0] if has_extra and not work.plain else 0.0), splat(psi, flow * row)
     for i in range(0, work.cells, lanes(psi)):
@@ -102,15 +130,15 @@ def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer,
             north = _carrier_row(work, layer, row + 1, task, extra, dt)
             here, out, current = _cell_row(work, layer, stage, row), _cell_row(work, layer, target, row), 0.0
             if holds_current:
-                current = channel.current_in(cells, here)
-                here = channel.copy_row(cells, here, offset(work.scratch, WALL_SCRATCH * pitch))
-                channel.add_current(cells, here, -current)
-                current = old * channel.current_in(cells, start) + new * (1.0 - damped) * current
+                current = sides.current_in(cells, here)
+                here = sides.copy_row(cells, here, offset(work.scratch, WALL_SCRATCH * pitch))
+                sides.add_current(cells, here, -current)
+                current = old * sides.current_in(cells, start) + new * (1.0 - damped) * current
             if work.periodic:
-                channel.join_ends(cells, here)
+                sides.join_ends(cells, here)
             rows = below, here, _cell_row(work, layer, stage, row + 1)
             if work.places:
-                edges.surround(work, layer, rows, row, sources * dt * _elapsed(stage))
+                sides.surround(work, layer, rows, row, sources * dt * _elapsed(stage))
             forcing, rates = (_forcing_row(layer, row), _forcing_row(layer, row + 1)), (rate, rate)
             if stretched:
                 next_rate, next_source = _stretching_row(work, number, row + 1, weights)
@@ -120,12 +148,12 @@ def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer,
             fields = Row(rows, start, out, (south, north), forcing, rates, land, soon)
             advect_row(cells, fields, weights, layer.tilt, stage == 0, work.layer_count > 1, stretched)
             if holds_current:
-                channel.add_current(
-                    cells, out, current + sources * new * dt * layer.stress - channel.current_in(cells, out)
+                sides.add_current(
+                    cells, out, current + sources * new * dt * layer.stress - sides.current_in(cells, out)
                 )
             south, below = north, here
         if holds_current:
-            layer.current[0] = channel.current_in(cells, out)
+            layer.current[0] = sides.current_in(cells, out)
         load_row(cells, out, load_south, load_north, work.periodic)  # while the row is still in cache
         load_south = load_north
 
@@ -145,7 +173,7 @@ def _courant_number(work: Workspace, task: int, extra: Pointer, dt: float) -> fl
         for row in range(first, end):
             north = _carrier_row(work, layer, row + 1, task, own_extra, dt)
             if work.places:
-                largest = maximum(largest, splat(fluxes, edges.flux_through_rim(work, south, north, row)))
+                largest = maximum(largest, splat(fluxes, sides.flux_through_rim(work, south, north, row)))
             south, largest = north, largest_flux(work.cells, south, north, largest)
     store(fluxes, work.thread * lanes(fluxes), largest)
     barrier(work)
@@ -176,6 +204,32 @@ def advance(workspace: Pointer, extra: Pointer, task: int, steps: int, dt: float
                 _advect(work, number, stage, task, _extra_of(work, step_extra, number), dt)
             barrier(work)
             if work.places and stage == 2 and task != FROZEN_FLOW:
-                edges.move_edges(work, dt)
+                sides.move_edges(work, dt)
             if task != FROZEN_FLOW or (step == steps - 1 and stage == 2):
                 solve(work, dt * _elapsed((stage + 1) % 3))
+
+
+def _numba_type(kind: Any, dtype: str) -> Any:
+    """Of a member of a record in `layout`."""
+    if kind in (int, float):
+        return types.int64 if kind is int else types.float64
+    if isinstance(kind, str):
+        return types.CPointer(getattr(types, dtype if kind == "reals" else kind))
+    return types.CPointer(types.NamedTuple([_numba_type(member, dtype) for member in kinds_of(kind)], kind))
+
+
+def compile_object(machine: Any, symbol: str, dtype: str = "float64") -> bytes:
+    signature = types.void(*(_numba_type(kind, dtype) for kind in (Workspace, "reals", int, int, float, float)))
+    compiled = cfunc(signature, error_model="numpy", forceinline=True)(advance)
+    module = llvm.parse_assembly(compiled.inspect_llvm())
+    for function in module.functions:
+        if function.name == compiled.native_name:
+            function.name = symbol
+        elif not function.is_declaration:
+            function.linkage = "internal"
+    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))
+    passes.getModulePassManager().run(module, passes)
+    needed = {f.name for f in module.functions if f.is_declaration and not f.name.startswith("llvm.")}
+    if needed - {"sched_yield"}:
+        raise RuntimeError(f"the stencil kernels must not raise or allocate, but they call {sorted(needed)}")
+    return bytes(machine.emit_object(module))

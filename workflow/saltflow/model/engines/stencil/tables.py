@@ -1,4 +1,4 @@
-"""The tables that the kernel's solve reads, by the names in `workspace`. Those of a coast are kept on disk."""
+"""The tables that the kernel's solve reads, by the names in `layout`. Those of a coast are kept on disk."""
 
 import hashlib
 import json
@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from saltflow.model.basin import Basin
+from saltflow.model.engines.cache_lock import cache_lock
 from saltflow.model.engines.stencil import layout
-from saltflow.model.engines.turns import turn_to_make
 from saltflow.model.grid import Array
 from saltflow.model.seas import edges, inversion
 from saltflow.model.seas.coasts import Coasts, coasts_of
@@ -102,7 +102,7 @@ def _cached_coast_tables(basin: Basin, shift: float, short: bool) -> Tables:
     path = cache_folder() / "coasts" / f"{key}.npz"
     if tables := _read(path):
         return tables
-    with turn_to_make(path, lambda: _read(path)):
+    with cache_lock(path, lambda: _read(path)):
         if not (tables := _read(path)):
             tables = _coast_tables(basin.coasts, shift, short)
             try:

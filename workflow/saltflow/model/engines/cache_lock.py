@@ -12,7 +12,7 @@ _LONGEST_PAUSE_SECONDS = 0.5
 
 
 @contextmanager
-def turn_to_make(path: Path, is_made: Callable[[], object]) -> Iterator[None]:
+def cache_lock(path: Path, is_made: Callable[[], object]) -> Iterator[None]:
     """Wait until `path` is made, or no other live job is making it. In an unwritable folder, do not wait."""
     with ExitStack() as held:
         with suppress(OSError):
