@@ -3,14 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.amplitude import AmplitudeSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.ensemble.hindcast import Hindcasts, fit_to
 from saltflow.ensemble.tracking import track_on
 from saltflow.files import amplitude, forecaster, truth
 
 
-def main(settings: AmplitudeSettings, history: Path, calibration: Path, output: Path) -> None:
+def main(settings: Settings, history: Path, calibration: Path, output: Path) -> None:
     model, every_ett = forecaster.read(settings, history, calibration, history), settings["every_ett"]
     truths = truth.read_snapshots(history, every_ett)[0]
     hindcasts = Hindcasts(

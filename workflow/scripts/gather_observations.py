@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from saltflow.assimilation.twin import Network
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.observing import ObserveSettings, ReadingSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.errors import InputError
 from saltflow.files import analyses, fine
 from saltflow.observations.records import Observations, joined
@@ -14,7 +13,7 @@ from saltflow.observations.remembered import screened
 
 
 def main(
-    settings: ObserveSettings, segments: list[Path], files: list[Path], how: ReadingSettings, output: Path
+    settings: Settings, segments: list[Path], files: list[Path], how: Settings, output: Path
 ) -> None:
     if twin := settings["twin"]:
         network, record = Network(**twin), fine.Record(segments)

@@ -3,12 +3,11 @@
 from pathlib import Path
 
 from saltflow.assimilation.twin import representation_variances
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.observing import RepresentationSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.files import analyses, fine
 
 
-def main(settings: RepresentationSettings, segments: list[Path], output: Path) -> None:
+def main(settings: Settings, segments: list[Path], output: Path) -> None:
     record = fine.Record(segments)
     frames = map(record.frame, settings["steps"])
     variances = representation_variances(record.basin, frames, settings["cells"], settings["filter"])

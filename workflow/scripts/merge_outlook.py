@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.outlook import OutlookMergeSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.files import edge_labels, product, unsmoothed
 from saltflow.files.users_units import Units
 from saltflow.verification.analyses import summarise_outlook
 
 
-def main(settings: OutlookMergeSettings, folder: Path, unresolved: Path, output: Path) -> None:
+def main(settings: Settings, folder: Path, unresolved: Path, output: Path) -> None:
     members = [folder / f"member_{member}.nc" for member in range(settings["members"])]
     unsmoother, units = unsmoothed.read_unsmoother(unresolved), Units(settings["scales"])
     summary = unsmoothed.mark_smoothed(

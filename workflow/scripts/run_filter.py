@@ -14,13 +14,12 @@ from saltflow.assimilation.ranks import lead_or_serve
 from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.state import Cycle, State
 from saltflow.assimilation.team import Team, on_threads
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.assimilation import FilterSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.files import amplitude, analyses, modes, netcdf, resuming, truth
 
 
 def main(
-    settings: FilterSettings,
+    settings: Settings,
     observations: Path,
     previous: Path | None,
     history: Path,
@@ -34,10 +33,11 @@ def main(
     output: Path,
 ) -> None:
     fitted = {"amplitude": amplitude.read(fit).amplitude} if fit else {}
-    filters = {"filter": (chosen := Filter(**{"average": False} | settings["filter"] | fitted))}
+    chosen = Filter(**{"average": False} | settings["filter"] | fitted)
+    filters = {"filter": chosen}
     if settings["free_members"]:
         filters["free"] = replace(chosen, method="none", members=settings["free_members"])
-    physics = truth.read_physics(history, settings["damping"], settings["beta"], settings["step_scale"])
+    physics = truth.read_physics(history, settings)
     noise = modes.read(calibration, settings["variance"] or 1) if calibration else None
     basin, height = netcdf.read_basin(history), settings["height"]
     boundary = truth.read_boundary(edges) if edges else None

@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.outlook import OutlookSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.ensemble.noise import Identity
 from saltflow.files import amplitude, analysed_member, forecaster, outlook, truth
 
 
 def main(
-    settings: OutlookSettings,
+    settings: Settings,
     analysis: Path,
     history: Path,
     calibration: Path | None,
@@ -18,7 +17,7 @@ def main(
     output: Path,
 ) -> None:
     time, start = analysed_member.read(analysis, settings["member"])
-    model = forecaster.read(settings, history, calibration, None)
+    model = forecaster.read(settings, history, calibration)
     if fit:
         model.method = model.method.scaled_by(amplitude.read(fit), start, model.basin)
     identity = Identity(settings["seed"], time, settings["member"])

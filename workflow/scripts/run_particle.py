@@ -3,14 +3,13 @@
 from pathlib import Path
 
 from saltflow.assimilation.launch import state_at_start
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.member import ParticleSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.ensemble.noise import Identity
 from saltflow.files import amplitude, analysed_member, forecaster, particle, substeps, truth
 
 
 def main(
-    settings: ParticleSettings,
+    settings: Settings,
     target: Path,
     history: Path | None,
     calibration: Path | None,
@@ -20,7 +19,8 @@ def main(
     lead_in: Path | None,
     output: Path,
 ) -> None:
-    psi, vorticity = truth.read_snapshots(target, settings["every_ett"])
+    every_ett = settings["every_ett"]
+    psi, vorticity = truth.read_snapshots(target, every_ett)
     model = forecaster.read(settings, target, calibration, history)
     analysed = analysed_member.read(analysis, settings["member"], settings["start_ett"]) if analysis else None
     if tracked:
@@ -28,16 +28,16 @@ def main(
     if fit:
         model.method = model.method.scaled_by(amplitude.read(fit), analysed[1] if analysed else psi[0], model.basin)
     identity = Identity(settings["seed"], settings["start_ett"], settings["member"])
-    boundary = truth.read_boundary(target, *filter(None, [lead_in]))
+    boundary = truth.read_boundary(target, lead_in) if lead_in else truth.read_boundary(target)
     state = state_at_start(model, identity, *analysed, boundary) if analysed else None
     if boundary:
         boundary = boundary.since(identity.start_ett)
         boundary = boundary.until(0.0) if settings["edges"] == "held" else boundary
-    states = model.run(psi[0], identity, settings["every_ett"], len(psi) - 1, state, boundary)
+    states = model.run(psi[0], identity, every_ett, len(psi) - 1, state, boundary)
     particle.write(
         output,
         settings,
-        settings["every_ett"],
+        every_ett,
         model.method.amplitude,
         (psi, vorticity),
         states,

@@ -14,11 +14,11 @@ from saltflow.assimilation import alarm
 from saltflow.assimilation.climate import climate_of
 from saltflow.assimilation.cycling import Cycler
 from saltflow.assimilation.flow import Flow
-from saltflow.assimilation.settings import Filter
+from saltflow.assimilation.settings import Filter, FilterMethod
 from saltflow.assimilation.team import on_threads
 from saltflow.calibration.modes import Modes
 from saltflow.ensemble.boundary import Boundary, checked_boundary
-from saltflow.errors import InputError
+from saltflow.errors import InputError, told
 from saltflow.model import checks
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
@@ -79,7 +79,7 @@ def assimilate(
     observations: Any,
     modes: Modes | None,
     history: Array,
-    method: str = "letkf",
+    method: FilterMethod = "letkf",
     members: int = 32,
     seed: int = 1,
     *,
@@ -156,7 +156,7 @@ def assimilate(
     if rejected := screening.tally(columns["fate"]):
         warnings.warn(f"observations were rejected ({rejected}); `rejected` lists them", stacklevel=2)
     if lost.any() and method != "none":
-        warnings.warn(f"the filter {alarm.sentence(times, lost)}", stacklevel=2)
+        warnings.warn(told(f"the filter {alarm.sentence(times, lost)}"), stacklevel=2)
     written = given.written(np.flatnonzero(columns["fate"] > Fate.WITHHELD))
     written = written.rename(columns={name: f"written_{name}" for name in reading.WRITTEN})
     columns["variable"] = np.array([*QUANTITIES, "other"])[columns["variable"]]

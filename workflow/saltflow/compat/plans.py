@@ -1,19 +1,22 @@
-"""A plan that knows where each stage's files lie, and the functions that return one."""
+"""How 0.1.0 asked a plan for each stage's files, settings and cost, and the functions that return such a plan."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partialmethod
 from pathlib import Path
 from typing import Any
 
 from saltflow.campaign.checks import validation
 from saltflow.campaign.driver import session
-from saltflow.campaign.launch import environment
+from saltflow.campaign.launch import environment, scheduler
 from saltflow.campaign.planning import plan
-from saltflow.campaign.stages import calibration, ensemble, fine, merge, record, verification
-from saltflow.campaign.stages.job import paths_of
+from saltflow.campaign.stages import calibration, ensemble, fine, merge, record, source, start, verification
+from saltflow.campaign.stages.job import Cost, Job, as_json, paths_of
+from saltflow.campaign.stages.registry import STAGES, all_jobs
+from saltflow.campaign.stages.report import plots
 from saltflow.campaign.state.ownership import Ownership
 
 
-class Plan(plan.Plan):
+class PlanWithPaths(plan.Plan):
     def state_before_spin_up(self, index: int) -> Path:
         return fine.before_spin_up(self, index).path
 
@@ -65,18 +68,123 @@ class Plan(plan.Plan):
         return [job.path.stem for job in verification.products(self)]
 
 
-def checked_plan(values: Mapping[str, Any]) -> Plan:
-    return Plan(validation.checked_plan(values).config)
+def checked_plan(values: Mapping[str, Any]) -> PlanWithPaths:
+    return PlanWithPaths(validation.checked_plan(values).config)
 
 
-def plan_from(layers: Sequence[Mapping[str, Any]]) -> Plan:
-    return Plan(validation.plan_from(layers).config)
+def plan_from(layers: Sequence[Mapping[str, Any]]) -> PlanWithPaths:
+    return PlanWithPaths(validation.plan_from(layers).config)
 
 
-def load(config: Mapping[str, Any]) -> Plan:
+def load(config: Mapping[str, Any]) -> PlanWithPaths:
     environment.prepare_for_jobs()
-    return Plan(session.load_layers([config]).config)
+    return PlanWithPaths(session.load_layers([config]).config)
 
 
 def begin(plan: plan.Plan, config: Mapping[str, Any], config_files: Iterable[Path | str]) -> None:
     session.begin_with(plan, Ownership(plan, config.get(session.ORIGIN_KEY, session.origin_of(config_files))))
+
+
+class JobSettings:
+    """Each job's settings as JSON, by one method a stage."""
+
+    def __init__(self, plan: plan.Plan) -> None:
+        self._plan = plan
+
+    def _only(self, stage: Callable[..., Job]) -> str:
+        return as_json(stage(self._plan).settings())
+
+    def _by_index(self, stage: Callable[..., Job], index: int) -> str:
+        return as_json(stage(self._plan, index).settings())
+
+    def _by_cells(self, stage: Callable[..., Job], cells: int) -> str:
+        return as_json(stage(self._plan, cells).settings())
+
+    def _by_name(self, stage: Callable[..., Job], name: str) -> str:
+        return as_json(stage(self._plan, name).settings())
+
+    start = partialmethod(_only, start.FineStart)
+    spin_up = partialmethod(_by_index, fine.SpinUp)
+    segment = partialmethod(_by_index, fine.FineSegment)
+    source_index = partialmethod(_only, source.IndexSource)
+    imported_segment = partialmethod(_by_index, source.ImportSegment)
+    calibration = partialmethod(_by_cells, calibration.Calibration)
+    amplitude = partialmethod(_by_name, ensemble.FitAmplitude)
+    merge = partialmethod(_by_name, merge.Merge)
+    comparison = partialmethod(_only, verification.Compare)
+    fine_summary = partialmethod(_only, verification.FineSummary)
+    flow = partialmethod(_by_cells, verification.Flow)
+    lagrangian = partialmethod(_by_cells, verification.Lagrangian)
+    consistency = partialmethod(_only, verification.Consistency)
+
+    def truth(self, cells: int, span: str) -> str:
+        return as_json(calibration.Truth(self._plan, cells, span).settings())
+
+    def displacements(self, cells: int, span: str, modes: str) -> str:
+        return as_json(calibration.Displacements(self._plan, cells, span, modes).settings())
+
+    def particle(self, name: str, start: float, member: int) -> str:
+        return as_json(ensemble.Particle(self._plan, name, start, member).settings())
+
+    def scores(self) -> str:
+        return as_json(verification.bootstrap_settings(self._plan))
+
+    def campaign(self) -> str:
+        return as_json(verification.campaign_settings(self._plan))
+
+
+class Costs:
+    """Each job's cost, by one method a rule. Each takes the rule's wildcards that matter."""
+
+    def __init__(self, plan: plan.Plan) -> None:
+        self._plan = plan
+
+    def _job(self, rule: str, wildcards: Any) -> Job:
+        immaterial = {"index": 0, "modes": "unresolved", "start": 0, "member": 0, "cells": self._plan.resolutions[0]}
+        return STAGES[rule].of(self._plan, immaterial | {"family": plots(self._plan)[0].family} | dict(wildcards))
+
+    def __getattr__(self, rule: str) -> Callable[..., Cost]:
+        if rule not in STAGES:
+            raise AttributeError(rule)
+        return lambda **wildcards: self._job(rule, wildcards).cost()
+
+    def _of_any(self, rule: str, /, **_: Any) -> Cost:
+        return self._job(rule, {}).cost()
+
+    def _of_span(self, rule: str, /, cells: Any, span: str, **_: Any) -> Cost:
+        return self._job(rule, {"cells": cells, "span": span}).cost()
+
+    def _of_cells(self, rule: str, /, cells: Any, **_: Any) -> Cost:
+        return self._job(rule, {"cells": cells}).cost()
+
+    def _of_ensemble(self, rule: str, /, ensemble: str, **_: Any) -> Cost:
+        return self._job(rule, {"ensemble": ensemble}).cost()
+
+    plot = partialmethod(_of_any, "plot")
+    consistency = partialmethod(_of_any, "consistency")
+    spin_up = partialmethod(_of_any, "spin_up")
+    fine_segment = partialmethod(_of_any, "fine_segment")
+    import_segment = partialmethod(_of_any, "import_segment")
+    truth = partialmethod(_of_span, "truth")
+    displacements = partialmethod(_of_span, "displacements")
+    calibration = partialmethod(_of_cells, "calibration")
+    modes = partialmethod(_of_cells, "modes")
+    lagrangian = partialmethod(_of_cells, "lagrangian")
+    particle = partialmethod(_of_ensemble, "particle")
+    fit_amplitude = partialmethod(_of_ensemble, "fit_amplitude")
+    merge = partialmethod(_of_ensemble, "merge")
+    scores = partialmethod(_of_ensemble, "scores")
+
+    def all_jobs(self) -> Iterator[tuple[str, int, Cost]]:
+        """(rule, jobs, the cost of each) for a campaign that starts from nothing."""
+        return ((job.rule, 1, job.cost()) for job in all_jobs(self._plan))
+
+    def resources(self, rule: str) -> dict[str, Any]:
+        """A rule's scheduler resources; memory and time are functions of the wildcards and the attempt."""
+        first = self._plan.config.ensembles[0].name
+        typical = scheduler.request(self._job(rule, {"ensemble": first, "span": self._plan.calibration_span}), 1)
+
+        def growing(name: str) -> Callable[[Any, int], Any]:
+            return lambda wildcards, attempt: scheduler.request(self._job(rule, wildcards), attempt)[name]
+
+        return {name: growing(name) if name in scheduler.GROWING else value for name, value in typical.items()}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from saltflow.errors import InputError
+from saltflow.errors import InputError, at, duration
 from saltflow.model import checks
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
@@ -74,7 +74,8 @@ class Boundary:
         if known.all():
             return self
         if time_ett < self.time_ett[0] - _SAME_ETT:
-            raise InputError(f"the boundary begins at {self.time_ett[0]:g} ett, so nothing is known at {time_ett:g}")
+            asked = at(time_ett, plain="at {}")
+            raise InputError(f"the boundary begins {at(self.time_ett[0])}, so nothing is known {asked}")
         values = np.concatenate([self.values[known], [self._values_at(time_ett)]])
         return Boundary(self.basin, np.append(self.time_ett[known], time_ett), values)
 
@@ -104,8 +105,9 @@ def checked_boundary(boundary: Any, basin: Basin, start_ett: float | None = None
     if not isinstance(boundary, Boundary) or boundary.basin != basin:
         raise InputError(f"boundary must come from Boundary.of, for the basin of this run, {basin!r}")
     if start_ett is not None and start_ett < boundary.time_ett[0] - _SAME_ETT:
+        first = at(boundary.time_ett[0], plain="at {}")
         raise InputError(
-            f"the run starts at {start_ett:g} ett, before the boundary's first frame at {boundary.time_ett[0]:g}; "
+            f"the run starts {at(start_ett)}, before the boundary's first frame {first}; "
             "give both on the same clock"
         )
     return boundary
@@ -119,5 +121,6 @@ def from_first_frame(boundary: Any, basin: Basin, length_ett: float) -> Boundary
         return None
     given = given.since(given.time_ett[0])
     if abs(given.time_ett[-1] - length_ett) > _SAME_ETT:
-        raise InputError(f"boundary must span the truths' {length_ett:g} ett, not {given.time_ett[-1]:g}")
+        spanned = duration(given.time_ett[-1], plain="{}")
+        raise InputError(f"boundary must span the truths' {duration(length_ett)}, not {spanned}")
     return given

@@ -2,49 +2,68 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
+
+from saltflow.ensemble.forecasting import MemberOptions
+from saltflow.ensemble.options import Bounds, options_of, stored_options
 
 COMPARED = ("variance", "members", "cells")
+ModeKind = Literal["unresolved", "residual"]
 _FITTED: dict[float | str, str] = {"fit": "fitted amplitude", "tracked": "tracked amplitude"}
 
 
 @dataclass(frozen=True)
-class Entry:
+class _NameAndSize:
     name: str
     parent: str  # whose particles it is made of
     cells: int
     members: int
-    variance: float
-    noise: str
-    start: str
-    deconvolve: bool
-    amplitude: float | str
-    modes: str
+    variance: Annotated[float, Bounds(above=0, at_most=1)] = 0.9
+
+
+@dataclass(frozen=True)
+class Entry(MemberOptions, _NameAndSize):
+    """An ensemble of a campaign. The config's keys for one follow from these fields."""
+
+    amplitude: Annotated[float | Literal["fit", "tracked"], Bounds(above=0)] = 1.0  # type: ignore[assignment]
+    modes: ModeKind = "unresolved"
     edges: str | None = None  # `given` or `held`, if the basin has open ones
 
     @property
     def description(self) -> dict[str, Any]:
         """Its fields, for a job's settings."""
-        return {name: value for name, value in asdict(self).items() if value is not None}
+        values = stored_options(Entry, vars(self))
+        if self.edges is None:
+            del values["edges"]
+        return values
 
     @property
     def method(self) -> tuple[Any, ...]:
-        return self.noise, self.start, self.deconvolve, self.amplitude, self.modes, self.edges
+        """All but its name and its size."""
+        return *(getattr(self, option.name) for option in options_of(MemberOptions)), self.modes, self.edges
 
     @property
     def is_papers(self) -> bool:
-        return self.method[:-1] == ("white", "deformed", False, 1.0, "unresolved")
+        return self.method == Entry(self.name, self.parent, self.cells, self.members, edges=self.edges).method
 
     @property
     def method_label(self) -> str:
         parts = [f"{self.start} start", "no noise" if self.noise == "none" else f"{self.noise} noise"]
-        parts += ["deconvolved"] * self.deconvolve + ["residual modes"] * (self.modes == "residual")
+        if self.deconvolve:
+            parts.append("deconvolved")
+        if self.modes == "residual":
+            parts.append("residual modes")
         if self.amplitude != 1:
             parts.append(_FITTED.get(self.amplitude, f"amplitude {self.amplitude}"))
-        parts += [f"{self.edges} edges"] * bool(self.edges)
-        return ", ".join(parts) + " (the paper's)" * self.is_papers
+        for option in options_of(Entry):
+            if option.is_added and option.is_stored(vars(self)):
+                parts.append(f"{option.name} {getattr(self, option.name)}")
+        if self.edges:
+            parts.append(f"{self.edges} edges")
+        label = ", ".join(parts)
+        return f"{label} (the paper's)" if self.is_papers else label
 
     @property
     def size_label(self) -> str:

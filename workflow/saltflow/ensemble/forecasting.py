@@ -1,15 +1,16 @@
 """One ensemble member: its start, then the stochastic model."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from saltflow.calibration.modes import Modes
 from saltflow.ensemble.boundary import Boundary, checked_boundary
 from saltflow.ensemble.noise import DEFORMATION_STREAM, PROCESSES, AmplitudeLaw, Identity, drive
-from saltflow.errors import InputError, UnstableError
+from saltflow.ensemble.options import Bounds, OnlyWith, check_options
+from saltflow.errors import InputError, UnstableError, at
 from saltflow.model import checks
 from saltflow.model.basin import FILTERS, Basin
 from saltflow.model.grid import Array
@@ -20,9 +21,23 @@ from saltflow.model.stability import MOST_SUBSTEPS, STEPS_BETWEEN_CHECKS, SUBSTE
 _NOISE_BLOCK_VALUES = 2**23  # in double precision; bounds the memory for the noise of a block of steps
 _REMEDY = "Lower forecast.step_scale, or the ensemble's amplitude or forecast.deformation_std."
 
+Noise = Literal["none", "white", "correlated"]
+_IF_DEFORMED = OnlyWith("start", ("deformed",))
+
 
 @dataclass(frozen=True)
-class Method:
+class MemberOptions:
+    """The part of a `Method` that each ensemble of a campaign chooses. Each field is a key of the config."""
+
+    noise: Noise = "white"
+    start: Literal["deformed", "exact", "analysis"] = "deformed"
+    deconvolve: bool = False
+    amplitude: Annotated[float, Bounds(at_least=0)] = 1.0
+    _: KW_ONLY  # new options go below
+
+
+@dataclass(frozen=True)
+class Method(MemberOptions):
     """How members are made. The defaults are the paper's method.
 
     - `noise`: `white`, `correlated` in time, or `none`.
@@ -34,21 +49,14 @@ class Method:
       number with this deviation.
     """
 
-    noise: str = "white"
-    start: str = "deformed"
-    deconvolve: bool = False
-    amplitude: float = 1.0
     filter: str = "helmholtz"
-    deformation_std: float = 0.25
-    deformation_ett: float = 1.0
+    deformation_std: Annotated[float, Bounds(at_least=0), _IF_DEFORMED] = 0.25
+    deformation_ett: Annotated[float, Bounds(at_least=0), _IF_DEFORMED] = 1.0
     growth: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
-        checks.one_of("noise", self.noise, ("none", *PROCESSES))
-        checks.one_of("start", self.start, ("deformed", "exact", "analysis"))
+        check_options(self)
         checks.one_of("filter", self.filter, FILTERS)
-        for name in ("amplitude", "deformation_std", "deformation_ett"):
-            checks.real_number(name, getattr(self, name), zero_allowed=True)
         if len(self.growth):
             leads, factors = checks.finite_array("growth", self.growth, (len(self.growth), 2)).T
             if (np.diff(leads) <= 0).any() or (factors < 0).any():
@@ -105,8 +113,8 @@ class Forecaster:
     def _deform(self, identity: Identity) -> None:
         assert self.history is not None
         random = identity.generator(DEFORMATION_STREAM)
-        beta = self.method.deformation_std * random.standard_normal()
-        flow = beta * self.history[int(random.random() * len(self.history))]
+        factor = self.method.deformation_std * random.standard_normal()
+        flow = factor * self.history[int(random.random() * len(self.history))]
         flow = self.basin.checked("history", flow)
         duration = self.method.deformation_ett * ETT
         if duration:
@@ -155,7 +163,7 @@ class Forecaster:
             self._deform(identity)
         steps = steps_to_cover(every_ett * ETT, self.step_scale / solver.cells)
         dt, time = every_ett * ETT / steps, identity.start_ett * ETT
-        subject = f"member {identity.member} of the start at {identity.start_ett:g} ett"
+        subject = f"member {identity.member} of the start {at(identity.start_ett)}"
         watch = self.watch = Watch(solver, dt, time, subject, _REMEDY)
         process = PROCESSES[method.noise](modes, identity) if modes and method.noise != "none" else None
         zeta = modes.zeta if modes and process else None
@@ -179,8 +187,7 @@ def solver_for(
     basin: Basin, physics: Physics, engine: str = "stencil", precision: str = "double", distributed: bool = True
 ) -> Solver:
     """A solver at rest."""
-    equations: dict[str, Any] = {name: getattr(physics, name) for name in ("damping", "forcing", "beta", "stress")}
-    return Solver(basin=basin, engine=engine, vorticity="0", precision=precision, distributed=distributed, **equations)
+    return Solver.of(basin, physics, engine=engine, precision=precision, distributed=distributed)
 
 
 @dataclass(frozen=True)
@@ -231,19 +238,19 @@ def forecast(
     checks.whole_number("members", members, 1)
     checks.whole_number("seed", seed, 0)
     checks.real_number("start_ett", start_ett, zero_allowed=True)
-    outputs = checks.whole_multiple(
-        checks.real_number("length_ett", length_ett), checks.real_number("every_ett", every_ett)
-    )
+    checks.real_number("length_ett", length_ett)
+    outputs = checks.whole_multiple(length_ett, checks.real_number("every_ett", every_ett))
     if not outputs:
         raise InputError(f"length_ett ({length_ett:g}) must be a multiple of every_ett ({every_ett:g})")
     if boundary := checked_boundary(boundary, basin, start_ett):
         boundary = boundary.since(start_ett)
-    forecaster = Forecaster(solver_for(basin, physics, engine, precision), physics.step_scale, method, modes, history)
+    solver = Solver.of(basin, physics, engine=engine, precision=precision)
+    forecaster = Forecaster(solver, physics.step_scale, method, modes, history)
     fields = np.empty((2, members, outputs + 1, *truth.shape))
     for member in range(members):
-        for lead, (psi, corners) in enumerate(
-            forecaster.run(truth, Identity(seed, start_ett, member), every_ett, outputs, boundary=boundary)
-        ):
+        states = forecaster.run(truth, Identity(seed, start_ett, member), every_ett, outputs, boundary=boundary)
+        for lead, (psi, corners) in enumerate(states):
             fields[:, member, lead] = psi, basin.vertex_mean(corners)
     leads = every_ett * np.arange(outputs + 1)
-    return Forecast(leads, fields[0], fields[1], (leads > 0) & bool(boundary and boundary.time_ett[-1] > 1e-6))
+    knows_later_edges = boundary is not None and boundary.time_ett[-1] > 1e-6
+    return Forecast(leads, fields[0], fields[1], (leads > 0) & knows_later_edges)

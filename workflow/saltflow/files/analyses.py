@@ -1,7 +1,15 @@
-"""A filter's own files: its observations, its blocks of cycles, and the error of representation."""
+"""A filter's own files: its observations, its blocks of cycles, and the error of representation.
 
+A block that gains observations goes on from where it stopped. For that, the last block keeps a second name for its
+file. New observations may fall in its last window, so it also keeps the states from before that.
+"""
+
+import hashlib
+import json
+import os
+import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +17,14 @@ import numpy as np
 
 from saltflow.assimilation.state import BY_OBSERVATION, DIAGNOSTICS, Cycle, State
 from saltflow.assimilation.tuning import Tuning
-from saltflow.files import netcdf
-from saltflow.files.analysed_member import KIND
+from saltflow.errors import InputError
+from saltflow.files import netcdf, stamp
+from saltflow.system.atomic import atomic_path
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
 from saltflow.observations.records import Observations
 
+KIND = "analyses"
 RUNS = ("filter", "free")
 _ANALYSIS_TIME = "observed_analysis_ett"  # left out where each row has its own time
 _COLUMNS = {
@@ -67,7 +77,7 @@ def read_observations(path: Path, kind: str = KIND) -> Observations:
 def write_representation(path: Path, settings: Mapping[str, Any], variances: Array) -> None:
     with netcdf.create(path, "representation", settings) as dataset:
         netcdf.add_coordinate(dataset, "variable", np.arange(len(variances)), _COLUMNS["variable"])
-        layer = ["layer"] * (variances.ndim > 3)
+        layer = ["layer"] if variances.ndim > 3 else []
         if layer:
             netcdf.add_coordinate(dataset, "layer", np.arange(variances.shape[1]), _COLUMNS["layer"])
         for name, count in zip(("north", "east"), variances.shape[-2:], strict=True):
@@ -98,10 +108,10 @@ def _add_run(dataset: netcdf.Dataset, run: str, cycles: Iterable[Cycle]) -> None
             add(name, ("observation",), meaning, column)
     for name, meaning in DIAGNOSTICS.items():
         add(name, ("time_ett",), meaning, [part.get(name, np.nan) for part in diagnostics])
-    add_state(dataset, run, cycle.state)
+    _add_state(dataset, run, cycle.state)
 
 
-def add_state(dataset: netcdf.Dataset, run: str, state: State) -> None:
+def _add_state(dataset: netcdf.Dataset, run: str, state: State) -> None:
     """The file has the dimension of the run's members, and the state's time is the last of its `time_ett`."""
     dataset.createDimension(f"{run}_value", state.members.shape[1])
     meaning = "corner vorticity and noise amplitudes at the end"
@@ -123,9 +133,8 @@ def write(
     """Cycles are written as they come. `origin` is a digest of all that they depend on but their observations."""
     with netcdf.create(path, KIND, settings, basin) as dataset:
         dataset.saltflow_origin = origin
-        netcdf.add_coordinate(
-            dataset, "time_ett", np.unique(observations.time_ett if analysis_ett is None else analysis_ett)
-        )
+        times = observations.time_ett if analysis_ett is None else analysis_ett
+        netcdf.add_coordinate(dataset, "time_ett", np.unique(times))
         _add_observations(dataset, observations, analysis_ett)
         for run, cycles in runs.items():
             _add_run(dataset, run, cycles)
@@ -156,3 +165,74 @@ def read_cycles(path: Path, run: str) -> Iterator[Cycle]:
     for index, (time, members) in enumerate(zip(np.unique(times), read_members(path, run), strict=True)):
         own = {name: column[times == time] for name, column in results.items()}
         yield Cycle(state, members, own, {name: column[index] for name, column in diagnostics.items()})
+
+
+def origin_of(settings: Mapping[str, Any], arrays: Iterable[Any]) -> str:
+    code = stamp.being_made.code if stamp.being_made else ""
+    running = hashlib.sha256(json.dumps([settings, code], sort_keys=True).encode())
+    for array in arrays:
+        running.update(np.asarray(array, dtype=float).tobytes())
+    return running.hexdigest()[:20]
+
+
+def _kept(block: Path) -> Path:
+    return block.with_name(f".{block.name}.kept")
+
+
+def _before_last(block: Path) -> Path:
+    return block.with_name(f".{block.name}.before_last")
+
+
+@dataclass(frozen=True)
+class Beginning:
+    """A block's first cycles are those of the file `cycles`, up to the time of the states in the file `states`."""
+
+    cycles: Path
+    states: Path
+
+
+def _digest(observations: Observations, analysis_ett: Array, until_ett: float) -> str:
+    """Of the windows that have closed by then."""
+    closed = analysis_ett <= until_ett
+    return observations[closed].digest() + hashlib.sha256(analysis_ett[closed].astype("<f8").tobytes()).hexdigest()
+
+
+def beginning_of(block: Path, origin: str, observations: Observations, analysis_ett: Array) -> Beginning | None:
+    """What was kept, if it holds the first cycles of this block and not all of them."""
+    kept = _kept(block)
+    try:
+        done, done_ett = read_observations(kept), read_analysis_times(kept)
+        if netcdf.read_attributes(kept)["saltflow_origin"] != origin:
+            return None
+        for states, until in zip((kept, _before_last(block)), np.unique(done_ett)[::-1], strict=False):
+            digest = _digest(done, done_ett, until)
+            if until < analysis_ett[-1] and digest == _digest(observations, analysis_ett, until):
+                belongs = states == kept or netcdf.read_attributes(states)["saltflow_origin"] == origin + digest
+                return Beginning(kept, states) if belongs else None
+    except InputError:
+        pass
+    return None
+
+
+def _keep_before_last(block: Path, states: Mapping[str, State]) -> None:
+    origin, time = netcdf.read_attributes(block)["saltflow_origin"], next(iter(states.values())).time_ett
+    digest = _digest(read_observations(block), read_analysis_times(block), time)
+    with netcdf.create(_before_last(block), KIND, {}) as dataset:
+        dataset.saltflow_origin = origin + digest
+        netcdf.add_coordinate(dataset, "time_ett", [time])
+        for run, state in states.items():
+            dataset.createDimension(f"{run}_member", len(state.members))
+            _add_state(dataset, run, state)
+
+
+def keep(block: Path, before_last: Mapping[str, State], *, may_grow: bool) -> None:
+    """`before_last` holds the state from which each run began its last cycle."""
+    _kept(block).unlink(missing_ok=True)
+    _before_last(block).unlink(missing_ok=True)
+    if may_grow:
+        _keep_before_last(block, before_last)
+        try:
+            os.link(block, _kept(block))
+        except OSError:  # a file system without hard links
+            with atomic_path(_kept(block)) as partial:
+                shutil.copyfile(block, partial)

@@ -1,4 +1,4 @@
-"""One member's forecast."""
+"""One member's forecast: the model and the analysis that it starts from, and the file that it writes."""
 
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -6,11 +6,41 @@ from typing import Any
 
 import numpy as np
 
-from saltflow.files import netcdf
+from saltflow.ensemble.forecasting import Forecaster, Method
+from saltflow.files import modes, netcdf
+from saltflow.files import truth as truth_file
+from saltflow.model.solver import Solver
 from saltflow.model.basin import Basin
 from saltflow.model.grid import NORMED_FIELDS, Array, to_corners
 
 KIND = "particle"
+OUTLOOK_KIND = "outlook particle"  # from the last analysis, so without a truth
+States = Iterable[tuple[Array, Array]]  # as `Forecaster.run` yields them
+
+
+def read_forecaster(
+    settings: Mapping[str, Any], truths: Path, calibration: Path | None, history: Path | None = None
+) -> Forecaster:
+    """`truths` gives the basin and the physics. A deformed start draws on the samples in `history`."""
+    physics = truth_file.read_physics(truths, settings)
+    solver = Solver.of(netcdf.read_basin(truths), physics, engine=settings["engine"], precision=settings["precision"])
+    noise = modes.read(calibration, settings["variance"] or 1.0, solver.dtype) if calibration else None
+    samples = truth_file.History(history) if history else None
+    return Forecaster(solver, physics.step_scale, Method(**settings["method"]), noise, samples)
+
+
+def read_analysed(path: Path, member: int, by_ett: float = np.inf) -> tuple[float, Array]:
+    """The time of the latest analysis not after `by_ett`, and one member's streamfunction then."""
+    with netcdf.read(path, "analyses") as dataset:  # not by `files.analyses`, which imports the filter's code
+        times = dataset["time_ett"][:]
+        index = np.searchsorted(times, by_ett + 1e-6, "right") - 1
+        return float(times[index]), dataset["filter_streamfunction"][index, member].astype(float)
+
+
+def _add_fields(dataset: netcdf.Dataset, basin: Basin, times: str) -> tuple[Any, Any]:
+    meanings = {"streamfunction": "streamfunction", "vorticity": f"{netcdf.vorticity_name(basin)}, vertex mean"}
+    psi, vorticity = (netcdf.add(dataset, name, (times, ...), text, dtype="f4") for name, text in meanings.items())
+    return psi, vorticity
 
 
 def write(
@@ -19,7 +49,7 @@ def write(
     every_ett: float,
     amplitude: float,
     truth: tuple[Array, Array],
-    states: Iterable[tuple[Array, Array]],
+    states: States,
     final_attributes: Callable[[], Mapping[str, Any]] = dict,
     basin: Basin | None = None,
 ) -> None:
@@ -29,9 +59,7 @@ def write(
     with netcdf.create(path, KIND, settings, basin) as dataset:
         netcdf.add_coordinate(dataset, "lead", np.round(every_ett * np.arange(len(true_psi)), 10))
         netcdf.add(dataset, "amplitude", (), "factor on the noise", amplitude)
-        psi_out = netcdf.add(dataset, "streamfunction", ("lead", ...), "streamfunction", dtype="f4")
-        meaning = f"{netcdf.vorticity_name(basin)}, vertex mean"
-        vorticity_out = netcdf.add(dataset, "vorticity", ("lead", ...), meaning, dtype="f4")
+        psi_out, vorticity_out = _add_fields(dataset, basin, "lead")
         distances = []
         for lead, (psi, corners) in enumerate(states):
             psi_out[lead], vorticity_out[lead] = psi, basin.vertex_mean(corners)
@@ -46,3 +74,19 @@ def write(
 def read_fields(path: Path, leads: slice) -> tuple[Array, Array]:
     with netcdf.read(path, KIND) as dataset:
         return dataset["streamfunction"][leads], dataset["vorticity"][leads]
+
+
+def write_outlook(
+    path: Path, settings: Mapping[str, Any], basin: Basin, start_ett: float, every_ett: float, states: States
+) -> None:
+    psi, vorticity = np.swapaxes([(field, basin.vertex_mean(corners)) for field, corners in states], 0, 1)
+    with netcdf.create(path, OUTLOOK_KIND, settings, basin) as dataset:
+        netcdf.add_coordinate(dataset, "time_ett", np.round(start_ett + every_ett * np.arange(len(psi)), 10))
+        psi_out, vorticity_out = _add_fields(dataset, basin, "time_ett")
+        psi_out[...], vorticity_out[...] = psi, vorticity
+
+
+def read_outlook(path: Path) -> tuple[Array, Array, Array]:
+    """The times, the streamfunction and the vorticity."""
+    with netcdf.read(path, OUTLOOK_KIND) as dataset:
+        return dataset["time_ett"][:], dataset["streamfunction"][...], dataset["vorticity"][...]

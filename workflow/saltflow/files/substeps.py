@@ -20,5 +20,5 @@ def summary(subject: str, by_file: Iterable[tuple[int, int]], *other_warnings: s
     """The attributes of a product that is made from several files."""
     split, most = zip(*by_file, strict=True)
     note = f"{subject} was too fast for its time step in {sum(split)} steps, each taken in up to {max(most)} sub-steps."
-    said = warnings.attributes([*[note] * bool(sum(split)), *other_warnings])
+    said = warnings.attributes([note, *other_warnings] if sum(split) else [*other_warnings])
     return {"split_steps": sum(split), "most_substeps": max(most), **said}

@@ -1,12 +1,18 @@
 """The config's keys and types. Defaults are in config/config.yaml; rules that span keys are in `constraints`."""
 
 import json
-from typing import Annotated, Any, Literal
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, create_model
 from pydantic.json_schema import SkipJsonSchema
 
-from saltflow.campaign.config.assimilation import Assimilation
+from saltflow.assimilation.settings import MOST_MEMBERS, Filter
+from saltflow.ensemble.catalogue import Entry, ModeKind
+from saltflow.ensemble.options import Option, options_of
+from saltflow.campaign.config.physics import FieldFile, LandFile
 from saltflow.campaign.config.physics import Physics
 from saltflow.keys.times import add_twins
 from saltflow.keys.values import (
@@ -23,6 +29,8 @@ from saltflow.keys.values import (
     Section,
     SlurmName,
     Whole,
+    Real,
+    number_as_text,
 )
 from saltflow.sources.keys import Source
 
@@ -36,6 +44,11 @@ OPERATIONAL: dict[str, Any] = {
     "assimilations": {"__all__": {"ranks", "threads"}},
     "fine": {"ranks", "threads", "folder"},
 }
+
+Files = Annotated[list[Location], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)]
+Points = Annotated[list[tuple[Real, Real]], Field(min_length=1, max_length=10_000)]
+Labels = list[Annotated[str, BeforeValidator(number_as_text)]]
+Flags = Annotated[Labels, BeforeValidator(lambda v: [v] if isinstance(v, str | int) else v), Field(min_length=1)]
 
 
 class CoarseSpinUp(Section):
@@ -66,13 +79,13 @@ class Hindcast(Section):
     length_ett: Duration | None
 
 
-class Calibration(Section):
+class CalibrationKeys(Section):
     until_ett: Duration | None
     filter: Literal["helmholtz", "box"]
     hindcast: Hindcast
 
 
-class Forecast(Section):
+class ForecastKeys(Section):
     engine: EngineName
     step_scale: Duration
     first_start_ett: Duration | None
@@ -85,23 +98,93 @@ class Forecast(Section):
     precision: Literal["double", "single"] = "double"
 
 
-class Ensemble(Section):
+def _key_type(option: Option) -> Any:
+    """Its type, with numbers read and bounded as in all other keys."""
+    bounds = option.bounds
+    limits: dict[str, Any] = {"ge": bounds.at_least, "gt": bounds.above, "le": bounds.at_most, "lt": bounds.below}
+    real = {(0, None): NonNegative, (None, 0): Positive}.get((bounds.at_least, bounds.above), Real)  # type: ignore[arg-type]
+    numbers = {int: Annotated[Whole, Field(**limits)], float: Annotated[real, Field(**limits)]}
+    return reduce(operator.or_, (numbers.get(kind, kind) for kind in option.kinds))
+
+
+def _with_keys_of(declaration: type, but: tuple[str, ...]) -> Callable[[Any], Any]:
+    """Gives a section a key for each option of a dataclass, unless it has one of that name."""
+
+    def extended(section: type[Section]) -> Any:
+        options = (each for each in options_of(declaration) if each.name not in (*but, *section.model_fields))
+        keys: dict[str, Any] = {each.name: (_key_type(each), each.default) for each in options}
+        return create_model(section.__name__, __base__=section, __module__=__name__, **keys)
+
+    return extended
+
+
+class CoarseModel(Section):
+    """What an ensemble and a filter have in common."""
+
     name: Name
     cells: Cells
-    members: Members
-    variance: Annotated[Positive, Field(le=1)] = 0.9
-    noise: Literal["none", "white", "correlated"] = "white"
-    start: Literal["deformed", "exact", "analysis"] = "deformed"
-    assimilation: Name | None = None
-    deconvolve: bool = False
-    amplitude: Positive | Literal["fit", "tracked"] = 1.0
-    modes: Literal["unresolved", "residual"] = "unresolved"
-    edges: Literal["given", "held"] = "given"
-    subsets: list[Members] = []
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, option: str) -> Any: ...
 
     @property
     def fits_amplitude(self) -> bool:
         return isinstance(self.amplitude, str)
+
+
+@_with_keys_of(Entry, but=("parent",))
+class Ensemble(CoarseModel):
+    members: Members
+    assimilation: Name | None = None
+    edges: Literal["given", "held"] = "given"
+    subsets: list[Members] = []
+
+
+class Tracks(Section):
+    """A satellite's passes over the basin, along which a twin observes sea level."""
+
+    repeat_ett: Duration  # after which it flies the same tracks again
+    passes: Annotated[Count, Field(le=1000)] = 16  # in that time, northward and southward in turn
+    spacing: Positive | None = None  # of the points along a track; None is one coarse cell
+    angle: Annotated[NonNegative, Field(le=80)] = 25.0  # degrees from north
+
+
+@_with_keys_of(Filter, but=("seed", "filter"))  # which are the whole campaign's
+class Assimilation(CoarseModel):
+    free_members: Annotated[Whole, Field(ge=0, le=MOST_MEMBERS)] = 8
+    first_ett: Positive | None = None
+    last_ett: Positive | None = None
+    block_ett: Duration = 10.0
+    window_ett: NonNegative | None = None  # None follows the observations; 0 is an analysis at each time
+    average: bool | None = None  # dense observations, over each cell; None is true, but for a twin
+    threads: Annotated[Count, Field(le=1024)] = 1
+    ranks: Annotated[Count, Field(le=MOST_MEMBERS)] = 1
+
+    observations: Files | None = None  # None is a twin experiment
+    truth: bool | None = None
+    withhold: Annotated[NonNegative, Field(lt=1)] | Labels = 0.0
+    error_std: NonNegative | None = None
+    depth: NonNegative | tuple[Real, Real] | None = None  # metres
+    flags: Flags | None = None  # the quality flags that pass; None is good and probably good
+    stations: Annotated[Count, Field(le=100)] | Points = 7
+    station_count: Annotated[Count, Field(le=10_000)] | None = None  # in all, in place of `stations`
+    variables: Annotated[list[Literal["u", "v", "streamfunction", "height"]], Field(min_length=1)] = ["u", "v"]
+    layers: Annotated[list[Annotated[Whole, Field(ge=0)]], Field(min_length=1)] = [0]  # observed; 0 is the top
+    tracks: Tracks | None = None  # sea level is then observed along these, and not at the stations
+    every_ett: Duration | None = None
+    withheld_stations: Annotated[Whole, Field(ge=0, le=1000)] = 16
+    streamfunction_error_std: NonNegative | None = None
+    height_error_std: NonNegative | None = None  # metres; None is 0.01
+
+    variance: Annotated[Positive, Field(le=1)] = 0.99
+    modes: ModeKind = "unresolved"
+    amplitude: Positive | Literal["fit"] | None = None
+
+    @property
+    def has_truth(self) -> bool:
+        """Whether the stored record is the flow that was observed."""
+        return self.observations is None if self.truth is None else self.truth
 
 
 class Verification(Section):
@@ -139,8 +222,8 @@ class Config(Section):
     physics: Physics
     fine: Fine
     source: Source | None
-    calibration: Calibration
-    forecast: Forecast
+    calibration: CalibrationKeys
+    forecast: ForecastKeys
     ensembles: Annotated[list[Ensemble], Field(min_length=1, max_length=200)]
     verification: Verification
     dask: Dask
@@ -154,9 +237,10 @@ def overlay_schema() -> str:
     """JSON Schema for editors. An overlay may leave out any key that has a default in config/config.yaml."""
     schema = Config.model_json_schema()
     schema.pop("required")
+    given_whole = [each.__name__ for each in (Ensemble, Assimilation, Source, FieldFile, LandFile, CoarseSpinUp)]
     for name, section in schema["$defs"].items():
         add_twins(section)
-        if name not in ("Ensemble", "Assimilation", "Source", "FieldFile", "LandFile", "CoarseSpinUp"):
+        if name not in given_whole:
             section.pop("required", None)
     return json.dumps(schema, indent=1) + "\n"
 

@@ -5,16 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypedDict
 
-from saltflow.campaign.stages.amplitude import FitFilterAmplitude
+from saltflow.assimilation.settings import Filter
+from saltflow.ensemble.options import stored_options
+from saltflow.campaign.stages.forecasting import FitFilterAmplitude, history_of, noise_of, option_values, stepping_settings
 from saltflow.campaign.stages.calibration import Calibration, Truth
-from saltflow.campaign.stages.job import Cost, Inputs, Launch
+from saltflow.campaign.stages.job import Cost, Inputs, Launch, Settings
 from saltflow.campaign.stages.observing import (
-    InBlocks,
-    Observe,
-    Representation,
-    blocks,
-    entry_named,
-    in_model_units,
+    InBlocks, Observe, Representation, blocks, entry_named, in_model_units
 )
 from saltflow.campaign.stages.sizes import field_mb, noise_seconds, stepping
 from saltflow.model.physics import ETT
@@ -22,48 +19,24 @@ from saltflow.model.physics import ETT
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
 
-_SHARED_KEYS = {"method", "members", "noise", "deconvolve", "amplitude"}
-_METHOD_KEYS = {
-    "letkf": {"nudging", "half_width", "relaxation"},
-    "particle": {"nudging", "threshold", "moves", "correlation", "most_stages"},
-    "none": set(),
-}
 _USUAL_STAGES = 5
 _ANALYSIS_SECONDS_PER_MB = {True: 0.08, False: 0.07}  # of members, by whether the basin is the plain box
 
 
-class FilterSettings(TypedDict):
-    filter: dict[str, Any]  # the fields of `Filter`; `average` only where a block has something to average
-    free_members: int
-    variance: float | None
-    history_every_ett: float
-    engine: str
-    precision: str
-    step_scale: float
-    damping: float | list[float] | None
-    beta: float | None
-    height: float
-
-
-def filter_settings(plan: Plan, name: str) -> FilterSettings:
-    entry, config = entry_named(plan, name), plan.config
-    chosen = entry.model_dump(include=_SHARED_KEYS | _METHOD_KEYS[entry.method])
-    if entry.fits_amplitude:
-        del chosen["amplitude"]
+def filter_settings(plan: Plan, name: str) -> Settings:
+    """`filter` holds the options of `Filter`, but `average` is left to each block that has something to average."""
+    entry = entry_named(plan, name)
+    chosen = stored_options(Filter, option_values(plan, entry))
+    del chosen["average"], chosen["representation_std"]
     if entry.representation_std is not None:
         chosen["representation_std"] = float(in_model_units(plan, entry.representation_std, "velocity"))
-    return FilterSettings(
-        filter=chosen | {"seed": config.seed, "filter": config.calibration.filter},
-        free_members=0 if entry.method == "none" else entry.free_members,
-        variance=None if entry.noise == "none" else entry.variance,
-        history_every_ett=config.fine.sample_every_ett,
-        engine=config.forecast.engine,
-        precision=config.forecast.precision,
-        step_scale=config.forecast.step_scale,
-        damping=plan.damping,
-        beta=plan.beta,
-        height=plan.height,
-    )
+    return {
+        **stepping_settings(plan, entry),
+        "filter": chosen,
+        "free_members": 0 if entry.method == "none" else entry.free_members,
+        "history_every_ett": plan.config.fine.sample_every_ett,
+        "height": plan.height,
+    }
 
 
 @dataclass(frozen=True)
@@ -74,26 +47,29 @@ class FilterBlock(InBlocks):
         earlier = [index for index in blocks(self.plan, self.assimilation) if index < self.block]
         return [FilterBlock(self.plan, self.assimilation, index) for index in earlier[-1:]]
 
+    @property
+    def _begun_ett(self) -> float:
+        return next((job.own.times[-1] for job in self._previous()), self.own.windows[0][0])
+
     def inputs(self) -> Inputs:
         plan, entry = self.plan, self.entry
         return {
             "observations": [Observe(plan, self.assimilation, self.block)],
             "previous": self._previous(),
-            "history": [Truth(plan, entry.cells, plan.calibration_span)],
-            "calibration": [Calibration(plan, entry.cells, entry.modes)] * (entry.noise != "none"),
-            "representation": [Representation(plan, entry.cells)] * (entry.representation_std is None),
-            "fit": [FitFilterAmplitude(plan, entry.name)] * entry.fits_amplitude,
+            "history": history_of(plan, entry),
+            "calibration": noise_of(plan, entry),
+            "representation": [Representation(plan, entry.cells)] if entry.representation_std is None else [],
+            "fit": [FitFilterAmplitude(plan, entry.name)] if entry.fits_amplitude else [],
             "edges": [self.edges()] if plan.has_open_edges else [],
         }
 
     def edges(self) -> Truth:
         """The truth that gives its open edges. It spans the whole block, so that added rows do not change it."""
         plan, entry = self.plan, self.entry
-        begun = next((job.own.times[-1] for job in self._previous()), self.own.windows[0][0])
         end = (entry.first_ett or plan.until_ett) + (self.block + 1) * entry.block_ett
-        return Truth(plan, entry.cells, plan.span_around(begun, max(end, self.own.times[-1])))
+        return Truth(plan, entry.cells, plan.span_around(self._begun_ett, max(end, self.own.times[-1])))
 
-    def settings(self) -> FilterSettings:
+    def settings(self) -> Settings:
         settings = filter_settings(self.plan, self.assimilation)
         if self.own.averaged:
             settings["filter"]["average"] = True
@@ -108,11 +84,10 @@ class FilterBlock(InBlocks):
 
     def cost(self) -> Cost:
         plan, entry, times, forecast = self.plan, self.entry, self.own.times, self.plan.config.forecast
-        begun = next((job.own.times[-1] for job in self._previous()), self.own.windows[0][0])
         members, one_mb = entry.members + self.settings()["free_members"], field_mb(plan, entry.cells)
         reruns = entry.moves * min(entry.most_stages, _USUAL_STAGES) if entry.method == "particle" else 0
         runs = members + reruns * entry.members
-        steps = runs * max(len(times), (times[-1] - begun) * ETT * entry.cells / forecast.step_scale)
+        steps = runs * max(len(times), (times[-1] - self._begun_ett) * ETT * entry.cells / forecast.step_scale)
         seconds, memory = stepping(plan, forecast.engine, entry.cells, steps, precision=forecast.precision)
         modes = 0 if entry.noise == "none" else entry.variance * plan.calibration_samples
         seconds += noise_seconds(plan, entry.cells, modes, steps)

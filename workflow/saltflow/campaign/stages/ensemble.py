@@ -4,23 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING
 
-from saltflow.campaign.stages.amplitude import FitAmplitude
 from saltflow.campaign.stages.assimilation import analysis_for
-from saltflow.campaign.stages.calibration import Calibration, Truth
-from saltflow.campaign.stages.forecasting import Forecasting, member_cost, model_settings
-from saltflow.campaign.stages.job import Cost, Inputs, Job, spelt
-from saltflow.campaign.stages.member import ModelSettings, ParticleSettings
+from saltflow.campaign.stages.calibration import Truth
+from saltflow.campaign.stages.forecasting import FitAmplitude, OfEnsemble, history_of, noise_of
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, spelt
 from saltflow.campaign.stages.sizes import field_mb
-from saltflow.ensemble.tracking import RECENT_ETT, recent_intervals
+from saltflow.ensemble.amplitude import RECENT_ETT, recent_intervals
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
-
-
-class ProductSettings(TypedDict):
-    scales: dict[str, Any] | None  # the user's units, in which the product is written
 
 
 def target(plan: Plan, cells: int, start: float) -> Truth:
@@ -40,8 +34,7 @@ def particle_folder(plan: Plan, name: str) -> Path:
 
 
 @dataclass(frozen=True)
-class TrackAmplitude(Forecasting):
-    ensemble: str
+class TrackAmplitude(OfEnsemble):
     start: float
 
     rule, script, revision = "track_amplitude", "track_amplitude.py", 1
@@ -55,20 +48,16 @@ class TrackAmplitude(Forecasting):
         return self.plan.logs / self.rule / self.ensemble / f"{self.path.stem}.log"
 
     def inputs(self) -> Inputs:
-        fit, cells = FitAmplitude(self.plan, self.ensemble), self.plan.ensembles[self.ensemble].cells
-        recent = _recent(self.plan, cells, self.start)
-        return {"recent": [recent], "calibration": fit.inputs()["calibration"], "fit": [fit]}
-
-    def settings(self) -> ModelSettings:
-        return model_settings(self.plan, self.ensemble)
+        plan, chosen = self.plan, self.chosen
+        recent, fit = _recent(plan, chosen.cells, self.start), FitAmplitude(plan, self.ensemble)
+        return {"recent": [recent], "calibration": noise_of(plan, chosen), "fit": [fit]}
 
     def cost(self) -> Cost:
-        return Cost(*member_cost(self.plan, self.ensemble, 2 * RECENT_ETT))
+        return Cost(*self.member_cost(2 * RECENT_ETT))
 
 
 @dataclass(frozen=True)
-class Particle(Forecasting):
-    ensemble: str
+class Particle(OfEnsemble):
     start: float
     member: int
 
@@ -85,41 +74,34 @@ class Particle(Forecasting):
         return self.plan.logs / self.rule / self.ensemble / name
 
     def inputs(self) -> Inputs:
-        plan, chosen = self.plan, self.plan.ensembles[self.ensemble]
+        plan, chosen = self.plan, self.chosen
         return {
             "target": [target(plan, chosen.cells, self.start)],
-            "history": [Truth(plan, chosen.cells, plan.calibration_span)] * (chosen.start == "deformed"),
-            "calibration": [Calibration(plan, chosen.cells, chosen.modes)] * (chosen.noise != "none"),
-            "fit": [FitAmplitude(plan, self.ensemble)] * (chosen.amplitude == "fit"),
-            "tracked": [TrackAmplitude(plan, self.ensemble, self.start)] * (chosen.amplitude == "tracked"),
+            "history": history_of(plan, chosen) if chosen.start == "deformed" else [],
+            "calibration": noise_of(plan, chosen),
+            "fit": [FitAmplitude(plan, self.ensemble)] if chosen.amplitude == "fit" else [],
+            "tracked": [TrackAmplitude(plan, self.ensemble, self.start)] if chosen.amplitude == "tracked" else [],
             "analysis": [analysis_for(plan, self.ensemble, self.start)] if chosen.start == "analysis" else [],
-            "lead_in": self._lead_in(),
+            "lead_in": self._lead_in() if chosen.start == "analysis" and plan.has_open_edges else [],
         }
 
     def _lead_in(self) -> list[Truth]:
         """The open edges on the way from an analysis to the start."""
-        plan, chosen = self.plan, self.plan.ensembles[self.ensemble]
-        if chosen.start != "analysis" or not plan.has_open_edges:
+        times = analysis_for(self.plan, self.ensemble, self.start).own.times
+        analysed = max(time for time in times if time <= self.start + 1e-6)
+        if analysed >= self.start - 1e-6:
             return []
-        analysed = max(
-            time for time in analysis_for(plan, self.ensemble, self.start).own.times if time <= self.start + 1e-6
-        )
-        return [Truth(plan, chosen.cells, plan.span_around(analysed, self.start))] * (analysed < self.start - 1e-6)
+        return [Truth(self.plan, self.chosen.cells, self.plan.span_around(analysed, self.start))]
 
-    def settings(self) -> ParticleSettings:
-        settings: ParticleSettings = {
-            **model_settings(self.plan, self.ensemble),
-            "start_ett": self.start,
-            "member": self.member,
-        }
-        if edges := self.plan.edges_of(self.plan.ensembles[self.ensemble]):
-            settings["edges"] = edges
+    def settings(self) -> Settings:
+        settings = super().settings() | {"start_ett": self.start, "member": self.member}
+        if self.plan.has_open_edges:
+            settings["edges"] = self.chosen.edges
         return settings
 
     def cost(self) -> Cost:
-        plan = self.plan
-        stored_mb = plan.leads * field_mb(plan, plan.ensembles[self.ensemble].cells) + 0.02
-        return Cost(*member_cost(plan, self.ensemble, plan.config.forecast.length_ett), stored_mb)
+        stored_mb = self.plan.leads * field_mb(self.plan, self.chosen.cells) + 0.02
+        return Cost(*self.member_cost(self.plan.config.forecast.length_ett), stored_mb)
 
 
 def particles(plan: Plan, name: str) -> list[Job]:

@@ -1,65 +1,155 @@
-"""What the jobs that run the coarse model have in common."""
+"""What the jobs that run the coarse model have in common, and the fit of its noise's amplitude."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from saltflow.campaign.stages.job import Job, Launch
-from saltflow.campaign.stages.member import ModelSettings
+from saltflow.campaign.stages.calibration import Calibration, Truth
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings
+from saltflow.campaign.stages.observing import entry_named
 from saltflow.campaign.stages.sizes import field_mb, noise_seconds, stepping
+from saltflow.ensemble.amplitude import RECENT_ETT
+from saltflow.ensemble.forecasting import Method
+from saltflow.ensemble.options import stored_options
 from saltflow.model.physics import ETT
 
 if TYPE_CHECKING:
-    from saltflow.campaign.config.assimilation import Assimilation
-    from saltflow.campaign.config.schema import Ensemble
+    from saltflow.campaign.config.schema import CoarseModel
     from saltflow.campaign.planning.plan import Plan
 
 
-def model_settings(plan: Plan, name: str) -> ModelSettings:
-    return settings_of(plan, plan.ensembles[name])
-
-
-def settings_of(plan: Plan, ensemble: Ensemble | Assimilation) -> ModelSettings:
-    """A filter's model is taken to start from the truth, as it does in hindcasts."""
-    forecast, start = plan.config.forecast, getattr(ensemble, "start", "exact")
-    method: dict[str, Any] = {"noise": ensemble.noise, "start": start, "deconvolve": ensemble.deconvolve}
-    method["filter"] = plan.config.calibration.filter
-    if not ensemble.fits_amplitude:
-        method["amplitude"] = ensemble.amplitude
-    if start == "deformed":
-        method |= {"deformation_std": forecast.deformation_std, "deformation_ett": forecast.deformation_ett}
-    return ModelSettings(
-        engine=forecast.engine,
-        precision=forecast.precision,
-        step_scale=forecast.step_scale,
-        cells=ensemble.cells,
-        damping=plan.damping,
-        beta=plan.beta,
-        every_ett=forecast.output_every_ett,
-        method=method,
-        seed=plan.config.seed,
-        variance=None if ensemble.noise == "none" else ensemble.variance,
-    )
-
-
-def member_cost(plan: Plan, name: str, length_ett: float) -> tuple[float, float]:
-    return cost_of(plan, plan.ensembles[name], length_ett)
-
-
-def cost_of(plan: Plan, ensemble: Ensemble | Assimilation, length_ett: float) -> tuple[float, float]:
-    """The seconds and the memory of one member."""
+def stepping_settings(plan: Plan, chosen: CoarseModel) -> Settings:
     forecast = plan.config.forecast
-    steps, one_mb = length_ett * ETT * ensemble.cells / forecast.step_scale, field_mb(plan, ensemble.cells)
-    seconds, memory = stepping(plan, forecast.engine, ensemble.cells, steps, precision=forecast.precision)
-    modes = 0 if ensemble.noise == "none" else 0.7 * ensemble.variance * plan.calibration_samples
-    return seconds + noise_seconds(plan, ensemble.cells, modes, steps), memory + 70 + (modes + 2 * plan.leads) * one_mb
+    return {
+        "engine": forecast.engine,
+        "precision": forecast.precision,
+        "step_scale": forecast.step_scale,
+        "variance": None if chosen.noise == "none" else chosen.variance,
+        **plan.physics_settings,
+    }
+
+
+def option_values(plan: Plan, chosen: CoarseModel) -> dict[str, Any]:
+    """Its own keys and the campaign's, for `stored_options` to pick from. A fitted amplitude comes in a file."""
+    config = plan.config
+    values = {**vars(config.forecast), "seed": config.seed, "filter": config.calibration.filter, **vars(chosen)}
+    if chosen.fits_amplitude:
+        del values["amplitude"]
+    return values
+
+
+def model_settings(plan: Plan, name: str) -> Settings:
+    return _settings_of(plan, plan.ensembles[name])
+
+
+def _settings_of(plan: Plan, chosen: CoarseModel) -> Settings:
+    """A filter's model is taken to start from the truth, as it does in hindcasts."""
+    return {
+        **stepping_settings(plan, chosen),
+        "method": stored_options(Method, {"start": "exact"} | option_values(plan, chosen)),
+        "cells": chosen.cells,
+        "every_ett": plan.config.forecast.output_every_ett,
+        "seed": plan.config.seed,
+    }
+
+
+def history_of(plan: Plan, chosen: CoarseModel) -> list[Truth]:
+    return [Truth(plan, chosen.cells, plan.calibration_span)]
+
+
+def noise_of(plan: Plan, chosen: CoarseModel) -> list[Job]:
+    return [] if chosen.noise == "none" else [Calibration(plan, chosen.cells, chosen.modes)]
 
 
 class Forecasting(Job):
+    """A job that runs members of the ensemble or the filter that is `chosen`."""
+
+    @property
+    def chosen(self) -> CoarseModel:
+        raise NotImplementedError
+
+    def settings(self) -> Settings:
+        return _settings_of(self.plan, self.chosen)
+
     def launch(self) -> Launch:
         return Launch(self.plan.config.forecast.engine)
+
+    def member_cost(self, length_ett: float) -> tuple[float, float]:
+        """The seconds and the memory of one member."""
+        plan, chosen, forecast = self.plan, self.chosen, self.plan.config.forecast
+        steps = length_ett * ETT * chosen.cells / forecast.step_scale
+        seconds, memory = stepping(plan, forecast.engine, chosen.cells, steps, precision=forecast.precision)
+        modes = 0 if chosen.noise == "none" else 0.7 * chosen.variance * plan.calibration_samples
+        fields_mb = (modes + 2 * plan.leads) * field_mb(plan, chosen.cells)
+        return seconds + noise_seconds(plan, chosen.cells, modes, steps), memory + 70 + fields_mb
 
     def unstamped(self, stored: Mapping[str, Any]) -> Mapping[str, Any]:
         """0.1.0 had only double precision, which serves where a shipped config has since come to ask for single."""
         return {"precision": self.plan.config.forecast.precision, **stored}
+
+
+@dataclass(frozen=True)
+class OfEnsemble(Forecasting):
+    ensemble: str
+
+    @property
+    def chosen(self) -> CoarseModel:
+        return self.plan.ensembles[self.ensemble]
+
+
+class _AmplitudeFit(Forecasting):
+    script, revision = "fit_noise_amplitude.py", 1
+
+    def inputs(self) -> Inputs:
+        plan, chosen = self.plan, self.chosen
+        return {"history": history_of(plan, chosen), "calibration": [Calibration(plan, chosen.cells, chosen.modes)]}
+
+    @property
+    def _length_ett(self) -> float:
+        return self.plan.tracked_hindcast_ett if self.chosen.amplitude == "tracked" else self.plan.hindcast_ett
+
+    def settings(self) -> Settings:
+        hindcast = self.plan.config.calibration.hindcast.model_dump() | {"length_ett": self._length_ett}
+        tracked = RECENT_ETT if self.chosen.amplitude == "tracked" else False  # the ett before a start that it follows
+        return super().settings() | {"hindcast": hindcast, "tracked": tracked}
+
+    def cost(self) -> Cost:
+        plan, hindcast, trials = self.plan, self.plan.config.calibration.hindcast, 5
+        seconds, memory = self.member_cost(trials * hindcast.starts * hindcast.members * self._length_ett)
+        fields = 2 * plan.calibration_samples + 20 * hindcast.members
+        return Cost(seconds, memory + fields * field_mb(plan, self.chosen.cells))
+
+
+@dataclass(frozen=True)
+class FitAmplitude(_AmplitudeFit, OfEnsemble):
+    rule = "fit_amplitude"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.results / "calibration" / f"amplitude_{self.ensemble}.nc"
+
+    @property
+    def log(self) -> Path:
+        return self.plan.logs / self.rule / f"{self.ensemble}.log"
+
+
+@dataclass(frozen=True)
+class FitFilterAmplitude(_AmplitudeFit):
+    assimilation: str
+
+    rule = "fit_filter_amplitude"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.results / "assimilation" / self.assimilation / "amplitude.nc"
+
+    @property
+    def log(self) -> Path:
+        return self.plan.logs / self.rule / f"{self.assimilation}.log"
+
+    @property
+    def chosen(self) -> CoarseModel:
+        return entry_named(self.plan, self.assimilation)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 
 import numpy as np
 
-from saltflow.campaign.stages.calibration import CoarseSettings, coarse_settings
-from saltflow.campaign.stages.job import Cost, Inputs, Job, as_json, spelt
+from saltflow.campaign.stages.calibration import coarse_settings
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, as_json, spelt
 from saltflow.campaign.stages.record import segment_holding
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 from saltflow.errors import InputError
@@ -21,7 +21,7 @@ from saltflow.observations.remembered import Screened, screened
 from saltflow.system.paths import matching_files
 
 if TYPE_CHECKING:
-    from saltflow.campaign.config.assimilation import Assimilation
+    from saltflow.campaign.config.schema import Assimilation
     from saltflow.campaign.planning.plan import Plan
 
 NEAR_ETT = 0.005  # a frame this near to an analysis scores it, since the flow has hardly changed
@@ -31,46 +31,11 @@ _MOST_TRACK_POINTS = 2000  # across the basin
 _MOST_FRAMES = 40  # for the error of representation
 
 
-class ReadingSettings(TypedDict):
-    height: float
-    scales: dict[str, Any] | None
-    error_std: float | None
-    withhold: float | list[str]
-    period: list[float | None]
-    depth: float | list[float] | None
-    flags: list[str] | None
-    basin: NotRequired[dict[str, Any]]  # the fine one, unless it is the plain box
-    cells: NotRequired[int]
-
-
-class TwinSettings(TypedDict):
-    seed: int
-    stations: int | list[list[float]]
-    withheld: int
-    error_std: dict[str, float]  # by variable
-    count: NotRequired[int]  # this and the rest: see `Network`
-    layers: NotRequired[list[int]]
-    tracks: NotRequired[dict[str, Any]]
-    cells: NotRequired[int]
-
-
-class ObserveSettings(TypedDict):
-    times: list[float]  # the first and the last
-    digest: str | None  # of the user's observations in that time
-    twin: TwinSettings | None
-    steps: list[list[float]]  # of a twin: each fine step and its time
-    windows: NotRequired[list[list[float]]]  # the first and the last time of each that has several
-
-
-class RepresentationSettings(CoarseSettings):
-    steps: list[int]
-
-
 @dataclass(frozen=True)
 class Block:
     windows: list[list[float]]  # the times that are observed in each
     count: int  # of observations
-    digest: str | None = None
+    digest: str | None = None  # of the user's observations in it
     averaged: bool = False  # whether any window is
 
     @cached_property
@@ -87,19 +52,16 @@ def files_of(plan: Plan, name: str) -> list[Path]:
     return matching_files(entry_named(plan, name).observations or [])
 
 
-def reading_settings(plan: Plan, name: str) -> ReadingSettings:
+def reading_settings(plan: Plan, name: str) -> Settings:
     entry = entry_named(plan, name)
     # Rounded as the observations' times are, or one at either end could fall outside.
     period = [time and round(time, TIME_DECIMALS) for time in (entry.first_ett or plan.until_ett, entry.last_ett)]
-    settings = ReadingSettings(
-        height=plan.height,
-        scales=plan.source_scales,
-        error_std=entry.error_std,
-        withhold=entry.withhold,
-        period=period,
-        depth=list(entry.depth) if isinstance(entry.depth, tuple) else entry.depth,
-        flags=entry.flags,
-    )
+    settings: Settings = {
+        **entry.model_dump(mode="json", include={"error_std", "withhold", "depth", "flags"}),
+        "height": plan.height,
+        "scales": plan.source_scales,
+        "period": period,
+    }
     if not plan.basin.plain:
         settings["basin"], settings["cells"] = plan.basin.description, entry.cells
     return settings
@@ -155,7 +117,8 @@ def _orbit(plan: Plan, entry: Assimilation) -> dict[str, Any]:
     return entry.tracks.model_dump() | {"spacing": spacing, "frames_ett": _twin_every_ett(plan, entry)}
 
 
-def twin_settings(plan: Plan, name: str) -> TwinSettings:
+def twin_settings(plan: Plan, name: str) -> Settings:
+    """The fields of `Network`."""
     entry, errors = entry_named(plan, name), dict(_TWIN_ERRORS)
     for quantity, given in {"velocity": entry.error_std, "streamfunction": entry.streamfunction_error_std}.items():
         if given is not None:
@@ -164,11 +127,12 @@ def twin_settings(plan: Plan, name: str) -> TwinSettings:
         usual = _HEIGHT_ERROR_M if plan.source_scales else errors["height"]
         given = usual if entry.height_error_std is None else entry.height_error_std
         errors["height"] = abs(float(in_model_units(plan, given, "length")))
-    by_variable: dict[str, float] = {variable: errors.get(variable, errors["velocity"]) for variable in entry.variables}
-    stations = _twin_stations(plan, entry)
-    twin = TwinSettings(
-        seed=plan.config.seed, stations=stations, withheld=entry.withheld_stations, error_std=by_variable
-    )
+    twin: Settings = {
+        "seed": plan.config.seed,
+        "stations": _twin_stations(plan, entry),
+        "withheld": entry.withheld_stations,
+        "error_std": {variable: errors.get(variable, errors["velocity"]) for variable in entry.variables},
+    }
     if entry.station_count:
         twin["count"] = entry.station_count
     if entry.layers != [0]:
@@ -195,7 +159,8 @@ def _by_block(plan: Plan, entry: Assimilation, times: Array, analysis_ett: Array
         gathered.setdefault(end, []).append(time)
     first_ett, grouped = entry.first_ett or plan.until_ett, dict[int, list[list[float]]]()
     for window in gathered.values():
-        grouped.setdefault(max(0, math.ceil((window[0] - first_ett) / entry.block_ett - 1e-7) - 1), []).append(window)
+        index = max(0, math.ceil((window[0] - first_ett) / entry.block_ett - 1e-7) - 1)
+        grouped.setdefault(index, []).append(window)
     return grouped
 
 
@@ -219,7 +184,8 @@ def _twin_counts(plan: Plan, entry: Assimilation) -> dict[float, int]:
 
     network, counts = Network(**twin), {}
     for time in times if entry.tracks else times[:1]:
-        if ((rows := network.rows(time, plan.basin)).fate == Fate.ASSIMILATED).any():
+        rows = network.rows(time, plan.basin)
+        if (rows.fate == Fate.ASSIMILATED).any():
             counts[time] = len(rows)
     if not counts:
         raise InputError("none of its stations or tracks lies in water in its period; give it more, or station_count")
@@ -256,13 +222,11 @@ def blocks(plan: Plan, name: str) -> dict[int, Block]:
     if entry.method != "none":
         limits.check(seen, analysis_ett, entry.cells, plan.height, may_average)
     for index, gathered in _by_block(plan, entry, seen.time_ett, analysis_ett).items():
-        inside = slice(
-            seen.time_ett.searchsorted(gathered[0][0]), seen.time_ett.searchsorted(gathered[-1][-1], "right")
-        )
+        first, last = gathered[0][0], gathered[-1][-1]
+        inside = slice(seen.time_ett.searchsorted(first), seen.time_ett.searchsorted(last, "right"))
         own = seen[inside]
-        dense = (
-            averaging.is_dense(own[rows], entry.cells, plan.height) for rows in windows.slices(analysis_ett[inside])
-        )
+        batches = (own[rows] for rows in windows.slices(analysis_ett[inside]))
+        dense = (averaging.is_dense(batch, entry.cells, plan.height) for batch in batches)
         found[index] = Block(gathered, len(own), own.digest(), may_average and any(dense))
     return found
 
@@ -318,17 +282,20 @@ class Observe(InBlocks):
     )
 
     def _steps(self) -> list[list[float]]:
+        """Of a twin: each fine step and its time."""
         observed = [time for window in self.own.windows for time in window]
         return [] if self.entry.observations else stored_steps(self.plan, observed)
 
     def inputs(self) -> Inputs:
         return {"segments": segments_with(self.plan, (step for step, _ in self._steps()))}
 
-    def settings(self) -> ObserveSettings:
+    def settings(self) -> Settings:
         twin = None if self.entry.observations else twin_settings(self.plan, self.assimilation)
-        times = [self.own.windows[0][0], self.own.windows[-1][-1]]
-        settings = ObserveSettings(times=times, digest=self.own.digest, twin=twin, steps=self._steps())
-        if gathered := [[round(each[k], TIME_DECIMALS) for k in (0, -1)] for each in self.own.windows if len(each) > 1]:
+        windows = self.own.windows
+        first_and_last = [windows[0][0], windows[-1][-1]]
+        settings: Settings = {"times": first_and_last, "digest": self.own.digest, "twin": twin, "steps": self._steps()}
+        gathered = [[round(each[k], TIME_DECIMALS) for k in (0, -1)] for each in windows if len(each) > 1]
+        if gathered:
             settings["windows"] = gathered
         return settings
 
@@ -363,7 +330,7 @@ class Representation(Job):
     def inputs(self) -> Inputs:
         return {"segments": segments_with(self.plan, self._steps())}
 
-    def settings(self) -> RepresentationSettings:
+    def settings(self) -> Settings:
         return {**coarse_settings(self.plan, self.cells), "steps": self._steps()}
 
     def cost(self) -> Cost:

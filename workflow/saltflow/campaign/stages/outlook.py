@@ -2,36 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from saltflow.campaign.stages.assimilation import analysis_for
 from saltflow.campaign.stages.calibration import Calibration, Truth
-from saltflow.campaign.stages.ensemble import FitAmplitude, ModelSettings, Particle, model_settings
+from saltflow.campaign.stages.ensemble import Particle, particle_folder
+from saltflow.campaign.stages.forecasting import FitAmplitude, Forecasting, history_of, model_settings, noise_of
 from saltflow.campaign.stages.figure import FigureJob
-from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, as_json
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, as_json
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.unsmoothing import Unresolved
 
 if TYPE_CHECKING:
+    from saltflow.campaign.config.schema import CoarseModel
     from saltflow.campaign.planning.plan import Plan
-
-_LAST = float("inf")
-
-
-class OutlookSettings(ModelSettings):
-    member: int
-    outputs: int
-
-
-class OutlookMergeSettings(ModelSettings):
-    members: int
-    scales: dict[str, Any] | None
 
 
 @dataclass(frozen=True)
-class OutlookParticle(Job):
+class OutlookParticle(Forecasting):
     outlook: str
     member: int
 
@@ -39,27 +30,28 @@ class OutlookParticle(Job):
 
     @property
     def path(self) -> Path:
-        return self.plan.results / "particles" / self.outlook / "latest" / f"member_{self.member}.nc"
+        return particle_folder(self.plan, self.outlook) / "latest" / f"member_{self.member}.nc"
 
     @property
     def log(self) -> Path:
         return self.plan.logs / self.rule / self.outlook / f"member_{self.member}.log"
 
+    @property
+    def chosen(self) -> CoarseModel:
+        return self.plan.ensembles[self.outlook]
+
     def inputs(self) -> Inputs:
-        plan, chosen = self.plan, self.plan.ensembles[self.outlook]
+        plan, last = self.plan, analysis_for(self.plan, self.outlook, math.inf)
         return {
-            "analysis": [analysis_for(plan, self.outlook, _LAST)],
-            "history": [Truth(plan, chosen.cells, plan.calibration_span)],
-            "calibration": [Calibration(plan, chosen.cells, chosen.modes)] * (chosen.noise != "none"),
-            "fit": [FitAmplitude(plan, self.outlook)] * chosen.fits_amplitude,
-            "edges": [analysis_for(plan, self.outlook, _LAST).edges()] if plan.has_open_edges else [],
+            "analysis": [last],
+            "history": history_of(plan, self.chosen),
+            "calibration": noise_of(plan, self.chosen),
+            "fit": [FitAmplitude(plan, self.outlook)] if self.chosen.fits_amplitude else [],
+            "edges": [last.edges()] if plan.has_open_edges else [],
         }
 
-    def settings(self) -> OutlookSettings:
-        return {**model_settings(self.plan, self.outlook), "member": self.member, "outputs": self.plan.leads - 1}
-
-    def launch(self) -> Launch:
-        return Launch(self.plan.config.forecast.engine)
+    def settings(self) -> Settings:
+        return super().settings() | {"member": self.member, "outputs": self.plan.leads - 1}
 
     def cost(self) -> Cost:
         return Particle(self.plan, self.outlook, 0.0, self.member).cost()
@@ -87,13 +79,9 @@ class Outlook(Job):
         members = [OutlookParticle(self.plan, self.outlook, member) for member in range(count)]
         return {"members": members, "unresolved": [self._unresolved()]}
 
-    def settings(self) -> OutlookMergeSettings:
-        plan = self.plan
-        return {
-            **model_settings(plan, self.outlook),
-            "members": plan.ensembles[self.outlook].members,
-            "scales": plan.scales,
-        }
+    def settings(self) -> Settings:
+        members = self.plan.ensembles[self.outlook].members
+        return model_settings(self.plan, self.outlook) | {"members": members, "scales": self.plan.scales}
 
     def arguments(self, threads: int) -> dict[str, Any]:
         folder = OutlookParticle(self.plan, self.outlook, 0).path.parent

@@ -2,7 +2,7 @@
 
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import (
-    amplitude,
+    forecasting,
     analysis,
     calibration,
     ensemble,
@@ -20,8 +20,8 @@ from saltflow.campaign.stages.job import Job, upstream_first
 _IN_ORDER: tuple[type[Job], ...] = (
     *(start.FineStart, fine.Regrid, fine.SpinUp, fine.FineSegment, *export.STAGES),
     *(calibration.Truth, calibration.Displacements, calibration.Calibration, *analysis.STAGES),
-    *(source_frames.SourceFrames, amplitude.FitFilterAmplitude),
-    *(amplitude.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, merge.Merge),
+    *(source_frames.SourceFrames, forecasting.FitFilterAmplitude),
+    *(forecasting.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, merge.Merge),
     *(verification.Scores, verification.Compare),
     *outlook.STAGES,
     *(verification.FineSummary, verification.Flow, verification.ModesSummary, verification.Lagrangian),
