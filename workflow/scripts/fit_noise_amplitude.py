@@ -4,13 +4,12 @@ from pathlib import Path
 from typing import Any
 
 from saltflow.campaign.launch.job import Settings, run_job
-from saltflow.ensemble.hindcast import Hindcasts, fit_to
-from saltflow.ensemble.tracking import track_on
-from saltflow.files import amplitude, forecaster, truth
+from saltflow.ensemble.amplitude import Hindcasts, fit_to, track_on
+from saltflow.files import amplitude, particle, truth
 
 
 def main(settings: Settings, history: Path, calibration: Path, output: Path) -> None:
-    model, every_ett = forecaster.read(settings, history, calibration, history), settings["every_ett"]
+    model, every_ett = particle.read_forecaster(settings, history, calibration, history), settings["every_ett"]
     truths = truth.read_snapshots(history, every_ett)[0]
     hindcasts = Hindcasts(
         model, truths, every_ett, seed=settings["seed"], boundary=truth.read_boundary(history), **settings["hindcast"]

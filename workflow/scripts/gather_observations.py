@@ -12,9 +12,7 @@ from saltflow.observations.records import Observations, joined
 from saltflow.observations.remembered import screened
 
 
-def main(
-    settings: Settings, segments: list[Path], files: list[Path], how: Settings, output: Path
-) -> None:
+def main(settings: Settings, segments: list[Path], files: list[Path], how: Settings, output: Path) -> None:
     if twin := settings["twin"]:
         network, record = Network(**twin), fine.Record(segments)
         parts = [

@@ -15,7 +15,7 @@ from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.state import Cycle, State
 from saltflow.assimilation.team import Team, on_threads
 from saltflow.campaign.launch.job import Settings, run_job
-from saltflow.files import amplitude, analyses, modes, netcdf, resuming, truth
+from saltflow.files import amplitude, analyses, modes, netcdf, truth
 
 
 def main(
@@ -58,8 +58,8 @@ def main(
         depended_on += [boundary.time_ett, boundary.values] if boundary else []
         for state in states.values():
             depended_on += [state.members, state.cycles, state.time_ett, astuple(state.tuning)]
-        origin = resuming.origin_of(settings, depended_on)
-        begun, before_last = resuming.beginning_of(output, origin, seen, analysis_ett), {}
+        origin = analyses.origin_of(settings, depended_on)
+        begun, before_last = analyses.beginning_of(output, origin, seen, analysis_ett), {}
 
         def cycles(run: str, state: State) -> Iterator[Cycle]:
             left = np.full(len(seen), True)
@@ -74,7 +74,7 @@ def main(
 
         runs = {run: cycles(run, state) for run, state in states.items()}
         analyses.write(output, settings, basin, seen, runs, origin, analysis_ett)
-        resuming.keep(output, before_last, may_grow=bool(may_grow))
+        analyses.keep(output, before_last, may_grow=bool(may_grow))
 
     with on_threads(flow, threads) as local:
         lead_or_serve(local, ranks, lead)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.ensemble.noise import Identity
-from saltflow.files import amplitude, analysed_member, forecaster, outlook, truth
+from saltflow.files import amplitude, particle, truth
 
 
 def main(
@@ -16,15 +16,15 @@ def main(
     edges: Path | None,
     output: Path,
 ) -> None:
-    time, start = analysed_member.read(analysis, settings["member"])
-    model = forecaster.read(settings, history, calibration)
+    time, start = particle.read_analysed(analysis, settings["member"])
+    model = particle.read_forecaster(settings, history, calibration)
     if fit:
         model.method = model.method.scaled_by(amplitude.read(fit), start, model.basin)
     identity = Identity(settings["seed"], time, settings["member"])
     boundary = truth.read_boundary(edges) if edges else None
     held = boundary.until(time).since(time) if boundary else None
     states = model.run(start, identity, settings["every_ett"], settings["outputs"], boundary=held)
-    outlook.write_member(output, settings, model.basin, time, settings["every_ett"], states)
+    particle.write_outlook(output, settings, model.basin, time, settings["every_ett"], states)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from pathlib import Path
 from saltflow.assimilation.launch import state_at_start
 from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.ensemble.noise import Identity
-from saltflow.files import amplitude, analysed_member, forecaster, particle, substeps, truth
+from saltflow.files import amplitude, particle, substeps, truth
 
 
 def main(
@@ -21,8 +21,8 @@ def main(
 ) -> None:
     every_ett = settings["every_ett"]
     psi, vorticity = truth.read_snapshots(target, every_ett)
-    model = forecaster.read(settings, target, calibration, history)
-    analysed = analysed_member.read(analysis, settings["member"], settings["start_ett"]) if analysis else None
+    model = particle.read_forecaster(settings, target, calibration, history)
+    analysed = particle.read_analysed(analysis, settings["member"], settings["start_ett"]) if analysis else None
     if tracked:
         model.method = amplitude.read_for_start(tracked, model.method)
     if fit:

@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from saltflow.campaign.launch.job import Settings, run_job
-from saltflow.files import amplitude, forecaster, truth
+from saltflow.files import amplitude, particle, truth
 
 
 def main(settings: Settings, recent: Path, calibration: Path, fit: Path, output: Path) -> None:
     truths = truth.read_snapshots(recent, settings["every_ett"])[0]
     exact = {**settings, "method": settings["method"] | {"start": "exact"}}
-    model = forecaster.read(exact, recent, calibration)
+    model = particle.read_forecaster(exact, recent, calibration)
     method = amplitude.read_tracking(fit).method_for(model, truths, truth.read_boundary(recent))
     amplitude.write_for_start(output, settings, method)
 

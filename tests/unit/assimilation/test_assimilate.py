@@ -10,10 +10,11 @@ import pytest
 from saltflow.assimilation import twin
 from saltflow.assimilation.flow import Flow
 from saltflow.assimilation.patches import Patches
+from saltflow.compat import box
 from saltflow.ensemble.forecasting import Method
 from saltflow.errors import InputError
-from saltflow.model import grid
-from saltflow.model.basin import Basin
+from saltflow.geometry import grid
+from saltflow.geometry.basin import Basin
 from saltflow.model.physics import Physics
 from support.twins import AMPLITUDE, small_twin
 
@@ -114,7 +115,7 @@ def test_stations_may_move_and_report_at_odd_times():
     sparse.loc[late, "time"] += 1e-3
     analysis = experiment.assimilate(sparse)
     np.testing.assert_allclose(analysis.time_ett, sparse.groupby(sparse["time"].round(1))["time"].max())
-    last = grid.vertex_velocity(analysis.streamfunction[-1].mean(axis=0) - experiment.truths[-1])
+    last = box.vertex_velocity(analysis.streamfunction[-1].mean(axis=0) - experiment.truths[-1])
     assert np.sqrt(np.square(last).mean()) < 4e-3
 
 

@@ -7,7 +7,7 @@ import pytest
 from saltflow import Basin, Boundary, InputError, Layers, Method, Physics, assimilate, coarse_grain, forecast
 from saltflow.calibration import sea_budget
 from saltflow.ensemble.boundary import rim_of
-from saltflow.model.grid import to_corners
+from saltflow.geometry.grid import to_corners
 
 WET = np.ones((32, 32), bool)
 WET[:9, 11:19] = WET[17:24, 13:22] = False

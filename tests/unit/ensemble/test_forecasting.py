@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from saltflow import InputError, Method, Physics, Solver, UnstableError, fit_amplitude, forecast
-from saltflow.ensemble.forecasting import Forecaster, solver_for
-from saltflow.ensemble.noise import AmplitudeLaw, CorrelatedNoise, Identity, WhiteNoise, rms_vorticity
-from saltflow.model import elliptic, grid
-from saltflow.model.basin import Basin
+from saltflow.compat import box
+from saltflow.compat.retired import rms_vorticity
+from saltflow.ensemble.forecasting import Forecaster
+from saltflow.ensemble.noise import AmplitudeLaw, CorrelatedNoise, Identity, WhiteNoise
+from saltflow.geometry import grid
+from saltflow.geometry.basin import Basin
 from saltflow.model.stability import Watch
 from support.fields import gentle_flow, rough, sine_mode, some_modes
 
@@ -61,14 +63,14 @@ def test_an_exact_start_is_the_truth(deconvolve):
 
 
 def test_without_noise_a_forecast_is_the_plain_solver():
-    solver = Solver(16, vorticity=elliptic.vorticity_of(TRUTH))
+    solver = Solver(16, vorticity=box.vorticity_of(TRUTH))
     solver.advance(2.5 / 32, 32)  # 31.25 steps of 0.08 would not end on the output time
     assert np.array_equal(members(Method("none", "exact"), None)[0, 1], solver.streamfunction)
 
 
 def test_a_strong_deformation_takes_more_steps_and_stays_bounded():
     result = forecast(TRUTH, None, Method("none", deformation_std=30), members=4, history=HISTORY, length_ett=1)
-    assert np.abs(result.vorticity[:, 0]).max() < 1.2 * np.abs(elliptic.vorticity_of(TRUTH)).max()
+    assert np.abs(result.vorticity[:, 0]).max() < 1.2 * np.abs(box.vorticity_of(TRUTH)).max()
 
 
 def test_the_amplitude_that_made_a_truth_is_recovered():
@@ -104,7 +106,7 @@ def test_a_blow_up_names_the_member_the_time_and_the_remedy():
 
 def test_a_member_with_too_long_a_step_is_split():
     truth, method = gentle_flow(16), Method("none", "analysis")
-    forecaster = Forecaster(solver_for(Basin.of(truth), Physics()), 20, method, None, None)
+    forecaster = Forecaster(Solver.of(Basin.of(truth), Physics()), 20, method, None, None)
     _, (psi, _) = forecaster.run(0 * truth, Identity(1, 0, 0), 1.0, 1, state=method.starting_state(truth))
     expected = forecast(truth, method=method, length_ett=1).streamfunction[0, 1]
     np.testing.assert_allclose(psi, expected, atol=1e-4 * np.abs(expected).max())

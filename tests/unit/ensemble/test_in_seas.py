@@ -8,11 +8,11 @@ import pytest
 from saltflow import Basin, Layers, Method, Physics, calibrate, coarse_grain, displacement, forecast
 from saltflow.calibration.modes import Modes
 from saltflow.calibration.trajectories import travel
-from saltflow.ensemble.forecasting import Forecaster, solver_for
-from saltflow.ensemble.hindcast import fit_amplitude
+from saltflow.ensemble.amplitude import fit_amplitude, track_amplitude
+from saltflow.ensemble.forecasting import Forecaster
 from saltflow.ensemble.noise import Identity
-from saltflow.ensemble.tracking import track_amplitude
 from saltflow.model.physics import ETT
+from saltflow.model.solver import Solver
 
 SHEARED = Layers((1, 3), (0, 60, 0), (0.05, 0))
 UNFORCED = Physics(damping=0.0, forcing="0", beta=1.0)
@@ -99,7 +99,7 @@ def test_a_rectangle_framed_by_land_is_the_plain_rectangle():
 def test_every_coast_keeps_its_circulation_through_deformation_and_noise(basin, noise, deconvolve):
     truths, method = flows(basin, 3), Method(noise, "deformed", deconvolve)
     modes = calibrate(basin.velocity(flows(basin, 5, seed=1)), 0.05, 1.0, basin=basin).modes
-    model = Forecaster(solver_for(basin, UNFORCED), 1.28, method, modes, basin.masked(truths))
+    model = Forecaster(Solver.of(basin, UNFORCED), 1.28, method, modes, basin.masked(truths))
     start = method.starting_state(truths[0], basin)
     expected = basin.circulation(start)
     assert np.abs(expected).min() > 1e-6

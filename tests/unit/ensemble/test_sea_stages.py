@@ -47,7 +47,7 @@ def plan(tmp_path_factory):
 def test_a_particle_is_the_librarys_forecast(plan):
     history, start = Truth(plan, 16, plan.calibration_span).path, plan.starts[0]
     physics, forecasts = (
-        truth.read_physics(history, None, plan.beta, plan.config.forecast.step_scale),
+        truth.read_physics(history, plan.physics_settings | {"step_scale": plan.config.forecast.step_scale}),
         plan.config.forecast,
     )
     assert physics.stress > 0

@@ -6,7 +6,8 @@ import xarray as xr
 
 from saltflow import InputError, Method, Physics, forecast, track_amplitude
 from saltflow.campaign.stages.ensemble import FitAmplitude, Particle
-from saltflow.ensemble.tracking import TrackingLaw
+from saltflow.compat import retired
+from saltflow.ensemble.amplitude import TrackingLaw
 from saltflow.files import modes, truth
 from support.campaign import plan_of
 from support.fields import gentle_flow, sine_mode, some_modes
@@ -79,7 +80,7 @@ def test_a_campaign_gives_the_member_that_python_does(tmp_path, monkeypatch):
     options = {
         "every_ett": 0.4,
         "length_ett": 1.2,
-        "physics": Physics(forcing=truth.read_forcing(inputs["target"][0].path)),
+        "physics": Physics(forcing=retired.read_forcing(inputs["target"][0].path)),
     }
     fit = track_amplitude(truths, noise, replace(WHITE, deconvolve=True), starts=3, members=3, **options)
     expected = forecast(truths[-1], noise, fit.method_for(truths), members=2, start_ett=plan.starts[0], **options)

@@ -19,16 +19,16 @@ from saltflow.assimilation.team import on_threads
 from saltflow.calibration.modes import Modes
 from saltflow.ensemble.boundary import Boundary, checked_boundary
 from saltflow.errors import InputError, told
-from saltflow.model import checks
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry import checks
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 from saltflow.model.physics import Physics
 from saltflow.observations import reading, screening, windows
 from saltflow.observations.layout.request import Depth, Flags
 from saltflow.observations.records import HEIGHT, QUANTITIES, Fate, joined
 
 if TYPE_CHECKING:
-    from saltflow.sources.scales import Scales
+    from saltflow.conventions.scales import Scales
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,6 @@ from typing import Annotated, Literal
 from saltflow.assimilation.core.particle import Tempering
 from saltflow.ensemble.forecasting import Method, Noise
 from saltflow.ensemble.options import Bounds, OnlyWith, check_options
-from saltflow.errors import InputError
-from saltflow.model import checks
 
 FilterMethod = Literal["letkf", "particle", "none"]
 MOST_MEMBERS = 2000

@@ -16,13 +16,13 @@ import numpy as np
 from saltflow.calibration.modes import Modes
 from saltflow.ensemble.boundary import Boundary, from_first_frame
 from saltflow.ensemble.forecasting import Forecaster, Method
-from saltflow.model.solver import Solver
 from saltflow.ensemble.noise import AmplitudeLaw, Identity
 from saltflow.errors import InputError
-from saltflow.model import checks
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry import checks
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 from saltflow.model.physics import Physics
+from saltflow.model.solver import Solver
 
 AMPLITUDE_BOUNDS = (0.01, 20.0)
 LEAST_STARTS_FOR_POWER = 8

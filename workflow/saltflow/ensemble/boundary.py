@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from saltflow.errors import InputError, at, duration
-from saltflow.model import checks
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry import checks
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 from saltflow.model.physics import ETT
 from saltflow.model.solver import Solver
 
@@ -107,8 +107,7 @@ def checked_boundary(boundary: Any, basin: Basin, start_ett: float | None = None
     if start_ett is not None and start_ett < boundary.time_ett[0] - _SAME_ETT:
         first = at(boundary.time_ett[0], plain="at {}")
         raise InputError(
-            f"the run starts {at(start_ett)}, before the boundary's first frame {first}; "
-            "give both on the same clock"
+            f"the run starts {at(start_ett)}, before the boundary's first frame {first}; give both on the same clock"
         )
     return boundary
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from saltflow.ensemble.boundary import Boundary, checked_boundary
 from saltflow.ensemble.noise import DEFORMATION_STREAM, PROCESSES, AmplitudeLaw, Identity, drive
 from saltflow.ensemble.options import Bounds, OnlyWith, check_options
 from saltflow.errors import InputError, UnstableError, at
-from saltflow.model import checks
-from saltflow.model.basin import FILTERS, Basin
-from saltflow.model.grid import Array
+from saltflow.geometry import checks
+from saltflow.geometry.basin import FILTERS, Basin
+from saltflow.geometry.grid import Array
 from saltflow.model.physics import ETT, Physics, steps_to_cover
 from saltflow.model.solver import Solver
 from saltflow.model.stability import MOST_SUBSTEPS, STEPS_BETWEEN_CHECKS, SUBSTEP_COURANT, Watch, courant_number

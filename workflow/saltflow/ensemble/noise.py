@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from saltflow.calibration.modes import Modes
-from saltflow.model import checks
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry import checks
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 from saltflow.model.stability import Watch
 
 Increments = Callable[[int, int], Array]

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from saltflow.ensemble.amplitude import TrackingFit, TrackingLaw
 from saltflow.ensemble.forecasting import Method
 from saltflow.ensemble.noise import AmplitudeLaw
-from saltflow.ensemble.tracking import TrackingFit, TrackingLaw
 from saltflow.files import netcdf
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 
 KIND = "amplitude"
 

@@ -19,10 +19,10 @@ from saltflow.assimilation.state import BY_OBSERVATION, DIAGNOSTICS, Cycle, Stat
 from saltflow.assimilation.tuning import Tuning
 from saltflow.errors import InputError
 from saltflow.files import netcdf, stamp
-from saltflow.system.atomic import atomic_path
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 from saltflow.observations.records import Observations
+from saltflow.system.atomic import atomic_path
 
 KIND = "analyses"
 RUNS = ("filter", "free")

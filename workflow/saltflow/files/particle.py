@@ -9,9 +9,9 @@ import numpy as np
 from saltflow.ensemble.forecasting import Forecaster, Method
 from saltflow.files import modes, netcdf
 from saltflow.files import truth as truth_file
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import NORMED_FIELDS, Array, to_corners
 from saltflow.model.solver import Solver
-from saltflow.model.basin import Basin
-from saltflow.model.grid import NORMED_FIELDS, Array, to_corners
 
 KIND = "particle"
 OUTLOOK_KIND = "outlook particle"  # from the last analysis, so without a truth

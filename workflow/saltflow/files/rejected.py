@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from saltflow.files import table
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 from saltflow.observations.reading import Reading
 from saltflow.observations.records import Fate
 from saltflow.system.atomic import atomic_path

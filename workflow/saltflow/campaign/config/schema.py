@@ -10,10 +10,9 @@ from pydantic import BeforeValidator, Field, create_model
 from pydantic.json_schema import SkipJsonSchema
 
 from saltflow.assimilation.settings import MOST_MEMBERS, Filter
+from saltflow.campaign.config.physics import FieldFile, LandFile, Physics
 from saltflow.ensemble.catalogue import Entry, ModeKind
 from saltflow.ensemble.options import Option, options_of
-from saltflow.campaign.config.physics import FieldFile, LandFile
-from saltflow.campaign.config.physics import Physics
 from saltflow.keys.times import add_twins
 from saltflow.keys.values import (
     Cells,
@@ -26,10 +25,10 @@ from saltflow.keys.values import (
     Name,
     NonNegative,
     Positive,
+    Real,
     Section,
     SlurmName,
     Whole,
-    Real,
     number_as_text,
 )
 from saltflow.sources.keys import Source

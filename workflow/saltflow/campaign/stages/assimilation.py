@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any
 
 from saltflow.assimilation.settings import Filter
-from saltflow.ensemble.options import stored_options
-from saltflow.campaign.stages.forecasting import FitFilterAmplitude, history_of, noise_of, option_values, stepping_settings
-from saltflow.campaign.stages.calibration import Calibration, Truth
-from saltflow.campaign.stages.job import Cost, Inputs, Launch, Settings
-from saltflow.campaign.stages.observing import (
-    InBlocks, Observe, Representation, blocks, entry_named, in_model_units
+from saltflow.campaign.stages.calibration import Truth
+from saltflow.campaign.stages.forecasting import (
+    FitFilterAmplitude,
+    history_of,
+    noise_of,
+    option_values,
+    stepping_settings,
 )
+from saltflow.campaign.stages.job import Cost, Inputs, Launch, Settings
+from saltflow.campaign.stages.observing import InBlocks, Observe, Representation, blocks, entry_named, in_model_units
 from saltflow.campaign.stages.sizes import field_mb, noise_seconds, stepping
+from saltflow.ensemble.options import stored_options
 from saltflow.model.physics import ETT
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, as_json, s
 from saltflow.campaign.stages.record import segment_holding
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 from saltflow.observations.records import TIME_DECIMALS, Fate
 from saltflow.observations.remembered import Screened, screened
 from saltflow.system.paths import matching_files

@@ -2,12 +2,12 @@
 
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import (
-    forecasting,
     analysis,
     calibration,
     ensemble,
     export,
     fine,
+    forecasting,
     merge,
     outlook,
     report,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
-    from saltflow.model.basin import Basin
+    from saltflow.geometry.basin import Basin
 
 SECONDS_PER_FLOP = 2.5e-11
 SHARE_OF_DOUBLE = {"double": 1.0, "single": 0.5}  # of the time and memory that arithmetic takes
