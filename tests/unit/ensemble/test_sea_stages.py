@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from saltflow import Method, coarse_grain, forecast
-from saltflow.campaign.stages.calibration import Calibration, Truth
+from saltflow.campaign.stages.calibration import CalibrateModes, Truth
 from saltflow.campaign.stages.ensemble import Particle, target
 from saltflow.campaign.stages.merge import Merge
 from saltflow.campaign.stages.record import segments
@@ -54,7 +54,7 @@ def test_a_particle_is_the_librarys_forecast(plan):
     assert physics.damping == pytest.approx([1e-7 * plan.time_unit, 4e-7 * plan.time_unit])
     members = forecast(
         truth.read_snapshots(target(plan, 16, start).path, forecasts.output_every_ett)[0][0],
-        modes.read(Calibration(plan, 16).path, plan.ensembles["paper"].variance),
+        modes.read(CalibrateModes(plan, 16).path, plan.ensembles["paper"].variance),
         Method(deformation_ett=forecasts.deformation_ett),
         length_ett=forecasts.length_ett,
         every_ett=forecasts.output_every_ett,

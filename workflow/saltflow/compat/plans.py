@@ -9,7 +9,8 @@ from saltflow.campaign.checks import validation
 from saltflow.campaign.driver import session
 from saltflow.campaign.launch import environment, scheduler
 from saltflow.campaign.planning import plan
-from saltflow.campaign.stages import calibration, ensemble, fine, merge, record, source, start, verification
+from saltflow.campaign.stages import calibration, ensemble, fine, merge, record, verification
+from saltflow.campaign.stages import fine as start
 from saltflow.campaign.stages.job import Cost, Job, as_json, paths_of
 from saltflow.campaign.stages.registry import STAGES, all_jobs
 from saltflow.campaign.stages.report import plots
@@ -43,7 +44,7 @@ class PlanWithPaths(plan.Plan):
         return calibration.Displacements(self, cells, span, modes).path
 
     def calibration(self, cells: Any, modes: str = "unresolved") -> Path:
-        return calibration.Calibration(self, cells, modes).path
+        return calibration.CalibrateModes(self, cells, modes).path
 
     def amplitude(self, name: str) -> Path:
         return ensemble.FitAmplitude(self, name).path
@@ -106,9 +107,9 @@ class JobSettings:
     start = partialmethod(_only, start.FineStart)
     spin_up = partialmethod(_by_index, fine.SpinUp)
     segment = partialmethod(_by_index, fine.FineSegment)
-    source_index = partialmethod(_only, source.IndexSource)
-    imported_segment = partialmethod(_by_index, source.ImportSegment)
-    calibration = partialmethod(_by_cells, calibration.Calibration)
+    source_index = partialmethod(_only, record.IndexSource)
+    imported_segment = partialmethod(_by_index, record.ImportSegment)
+    calibration = partialmethod(_by_cells, calibration.CalibrateModes)
     amplitude = partialmethod(_by_name, ensemble.FitAmplitude)
     merge = partialmethod(_by_name, merge.Merge)
     comparison = partialmethod(_only, verification.Compare)

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, create_model
 from pydantic.json_schema import SkipJsonSchema
 
 from saltflow.assimilation.settings import MOST_MEMBERS, Filter
-from saltflow.campaign.config.physics import FieldFile, LandFile, Physics
+from saltflow.campaign.config.physics import FieldFile, LandFile, PhysicsKeys
 from saltflow.ensemble.catalogue import Entry, ModeKind
 from saltflow.ensemble.options import Option, options_of
 from saltflow.keys.times import add_twins
@@ -218,7 +218,7 @@ class Config(Section):
     results: Location
     seed: Annotated[Whole, Field(ge=0, lt=2**63)]
     overwrite: bool
-    physics: Physics
+    physics: PhysicsKeys
     fine: Fine
     source: Source | None
     calibration: CalibrationKeys

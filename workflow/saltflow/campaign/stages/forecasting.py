@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from saltflow.campaign.stages.calibration import Calibration, Truth
+from saltflow.campaign.stages.calibration import CalibrateModes, Truth
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings
 from saltflow.campaign.stages.observing import entry_named
 from saltflow.campaign.stages.sizes import field_mb, noise_seconds, stepping
@@ -61,7 +61,7 @@ def history_of(plan: Plan, chosen: CoarseModel) -> list[Truth]:
 
 
 def noise_of(plan: Plan, chosen: CoarseModel) -> list[Job]:
-    return [] if chosen.noise == "none" else [Calibration(plan, chosen.cells, chosen.modes)]
+    return [] if chosen.noise == "none" else [CalibrateModes(plan, chosen.cells, chosen.modes)]
 
 
 class Forecasting(Job):
@@ -105,7 +105,7 @@ class _AmplitudeFit(Forecasting):
 
     def inputs(self) -> Inputs:
         plan, chosen = self.plan, self.chosen
-        return {"history": history_of(plan, chosen), "calibration": [Calibration(plan, chosen.cells, chosen.modes)]}
+        return {"history": history_of(plan, chosen), "calibration": [CalibrateModes(plan, chosen.cells, chosen.modes)]}
 
     @property
     def _length_ett(self) -> float:

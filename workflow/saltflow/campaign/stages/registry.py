@@ -12,14 +12,13 @@ from saltflow.campaign.stages import (
     outlook,
     report,
     source_frames,
-    start,
     verification,
 )
 from saltflow.campaign.stages.job import Job, upstream_first
 
 _IN_ORDER: tuple[type[Job], ...] = (
-    *(start.FineStart, fine.Regrid, fine.SpinUp, fine.FineSegment, *export.STAGES),
-    *(calibration.Truth, calibration.Displacements, calibration.Calibration, *analysis.STAGES),
+    *(fine.FineStart, fine.Regrid, fine.SpinUp, fine.FineSegment, *export.STAGES),
+    *(calibration.Truth, calibration.Displacements, calibration.CalibrateModes, *analysis.STAGES),
     *(source_frames.SourceFrames, forecasting.FitFilterAmplitude),
     *(forecasting.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, merge.Merge),
     *(verification.Scores, verification.Compare),
@@ -33,5 +32,5 @@ RULES = list(STAGES)
 
 def all_jobs(plan: Plan) -> list[Job]:
     """The jobs of a campaign that starts from nothing, each after those that it needs."""
-    noise = [*(calibration.Calibration(plan, cells) for cells in plan.resolutions), *export.products(plan)]
+    noise = [*(calibration.CalibrateModes(plan, cells) for cells in plan.resolutions), *export.products(plan)]
     return [job for job, _ in upstream_first(noise if plan.noise_only else [report.Report(plan)])]
