@@ -1,9 +1,8 @@
-"""Where the library, the workflow and a working folder's notes lie."""
+"""Where the library and the workflow lie."""
 
 from pathlib import Path
 
 LIBRARY = Path(__file__).resolve().parents[1]
-WORK_FOLDER = Path(".saltflow")
 
 # A wheel carries the Snakefile and its companions inside the package.
 INSTALLED = (LIBRARY / "_campaign").is_dir()

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from saltflow.campaign.config import overlays
-from saltflow.campaign.launch import tracking
+from saltflow.campaign.launch import scheduler
 from saltflow.errors import InputError, SaltflowError
 
 READ_AGAINST = {"snakemake": "9.27", "snakemake-executor-plugin-slurm": "2.8"}
@@ -199,8 +199,10 @@ class Host:
             jobs = self._get("dag._dependencies")
             ours = [Path(file) for job in jobs for file in job.output if guest.makes(Path(file))]
             to_delete.update([] if only_temp else guest.deletable(ours, dry=dryrun))
-            for job in [job for job in jobs if guest.makes(key := _keys(job)[0]) and key not in to_delete]:
-                del jobs[job]
+            for job in list(jobs):
+                key = _keys(job)[0]
+                if guest.makes(key) and key not in to_delete:
+                    del jobs[job]
             await original(only_temp=only_temp, dryrun=dryrun)
 
         _wrap(import_module("snakemake.io"), "_IOFile.remove", remove)
@@ -214,21 +216,24 @@ class Host:
         def changed(kind: str, original: Any, job: Any, file: Any = None) -> Any:
             if not guest.makes(_keys(job)[0]):
                 return original(job, file=file)
-            asked = [] if self.schedules else [file] if file else job.output
+            if self.schedules:
+                return []
+            asked = [file] if file else job.output
             return [each for each in asked if guest.has_changed(Path(each), kind)]
 
         for kind in ("code", "input", "params"):
             _wrap(self._workflow, f"persistence.{kind}_changed", partial(changed, kind))
 
     def _ask_before_each_job(self, guest: Guest) -> None:
-        def run(original: Any, scheduler: Any, jobs: Any, executor: Any = None) -> None:
+        def run(original: Any, job_scheduler: Any, jobs: Any, executor: Any = None) -> None:
             needed = []
             for job in jobs:
-                if any([not guest.makes(key) or guest.is_to_run(key) for key in _keys(job)]):  # noqa: C419, asks each
+                answers = [not guest.makes(key) or guest.is_to_run(key) for key in _keys(job)]  # each must be asked
+                if any(answers):
                     needed.append(job)
                 else:
-                    _get(scheduler, "finish_callback")(job)
-            original(scheduler, needed, executor)
+                    _get(job_scheduler, "finish_callback")(job)
+            original(job_scheduler, needed, executor)
 
         _wrap(import_module("snakemake.scheduling.job_scheduler"), "JobScheduler.run", run)
 
@@ -253,17 +258,18 @@ class Host:
 
 def _follow_slurm_jobs(guest: Guest) -> None:
     """The plugin forgets all jobs when a query fails, and waits for ever on a state that it does not know."""
-    plugin, tracker = import_module("snakemake_executor_plugin_slurm"), tracking.Tracker(guest.say)
+    plugin, tracker = import_module("snakemake_executor_plugin_slurm"), scheduler.Tracker(guest.say)
     states: dict[str, str] = {}
     accounts_query = _get(plugin, "query_job_status_sacct")
 
     async def query(*_: Any) -> tuple[dict[str, str], float]:
-        return {job: tracking.first_word(state) for job, state in states.items()}, 0.0
+        return {job: scheduler.first_word(state) for job, state in states.items()}, 0.0
 
-    def submission(info: Any) -> tracking.Submission:
-        clusters = next(filter(None, map(info.job.resources.get, _CLUSTER_RESOURCES)), None)
+    def submission(info: Any) -> scheduler.Submission:
+        given = map(info.job.resources.get, _CLUSTER_RESOURCES)
+        clusters = next((value for value in given if value), None)
         ours = [key for key in _keys(info.job) if guest.makes(key)]
-        return tracking.Submission(info.external_jobid, clusters, lambda: all(map(guest.is_made, ours)))
+        return scheduler.Submission(info.external_jobid, clusters, lambda: all(map(guest.is_made, ours)))
 
     async def check(original: Any, executor: Any, active: list[Any]) -> AsyncIterator[Any]:
         states.clear()
@@ -273,7 +279,7 @@ def _follow_slurm_jobs(guest: Guest) -> None:
             name, uses_accounts = _get(executor, "run_uuid"), _get(executor, "get_status_command")() == "sacct"
             states.update(tracker.states(name, jobs, accounts_query(name) if uses_accounts else None))
         for each, job in zip(active, jobs, strict=True):
-            if why := tracking.failure(job, states.get(job.number, "")):
+            if why := scheduler.failure(job, states.get(job.number, "")):
                 executor.report_job_error(each, msg=f"{why} ", aux_logs=[str(each.aux["slurm_logfile"])])
             else:
                 others.append(each)

@@ -1,1 +1,1 @@
-"""Whole-file writes, the cache, file patterns and leases. Imports only the errors."""
+"""Whole-file writes, paths, memos, leases and SLURM's clients. Imports only the errors."""

@@ -1,6 +1,8 @@
 """What was worked out from files that have not been touched since, kept between runs. It only ever saves time."""
 
+import hashlib
 import json
+import sys
 import time
 import zlib
 from collections.abc import Iterable
@@ -11,9 +13,11 @@ from stat import S_ISDIR
 from typing import Any
 
 from saltflow.system.atomic import write_text
+from saltflow.system.paths import WORK_FOLDER, cache_folder
 
 _SETTLED_SECONDS = 2  # a file changed more recently could change again within one tick of its clock
 Versions = dict[str, list[int]]
+_NOTICE_BYTES = 1e9
 
 
 def version(path: Path) -> tuple[int, ...]:
@@ -38,7 +42,9 @@ class Memo:
     """Its store has a line for each note, so a note is safe at once, and several processes may add theirs."""
 
     def __init__(self, store: Path) -> None:
-        self._store, self._notes, lines = store, dict[str, tuple[Any, Versions]](), []
+        self._store = store
+        self._notes: dict[str, tuple[Any, Versions]] = {}
+        lines = []
         with suppress(OSError):
             lines = store.read_bytes().splitlines()
         for line in lines:
@@ -71,3 +77,39 @@ class Memo:
 @cache
 def memo_in(store: Path) -> Memo:
     return Memo(store)
+
+
+def working_memo(kind: str) -> Memo:
+    """The one of this kind in the working folder."""
+    return memo_in(WORK_FOLDER.absolute() / f"{kind}.jsonl")
+
+
+@cache
+def _library_digest() -> str:
+    code = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    return hashlib.sha256(b"".join(code)).hexdigest()
+
+
+def memo_for(kind: str, question: Any) -> Memo:
+    """The one in the user's cache for what this very library works out.
+
+    `question` is plain data that holds all that the answer depends on, but for the files' contents.
+    """
+    identity = json.dumps([_library_digest(), question], sort_keys=True)
+    return memo_in(cache_folder() / kind / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.jsonl")
+
+
+def own_file_digest(path: Path) -> str:
+    """Of all the bytes of a file, or of a folder such as a Zarr store. It is remembered while they are untouched."""
+    memo, name = working_memo("digests"), str(path.absolute())
+    if known := memo.recall(name):
+        return str(known)
+    read_at, running = versions([path]), hashlib.sha256()
+    if sum(each.stat().st_size for each in files_in(path)) > _NOTICE_BYTES:
+        print(f"saltflow: reading {path} once, to know it again", file=sys.stderr)
+    for each in files_in(path):
+        running.update(b"" if each == path else bytes(each.relative_to(path)))
+        with each.open("rb") as file:
+            hashlib.file_digest(file, lambda: running)
+    memo.note(name, value := running.hexdigest()[:20], read_at)
+    return value

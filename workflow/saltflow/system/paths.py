@@ -1,10 +1,17 @@
-"""Expanding the file names and patterns that a user gives."""
+"""The user's cache, the working folder's notes, and the files that a user's patterns name."""
 
 import glob
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
+WORK_FOLDER = Path(".saltflow")
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
+
+
+def cache_folder() -> Path:
+    """Where saltflow keeps what it builds once per user."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "saltflow"
 
 
 def is_zarr_store(path: Path) -> bool:

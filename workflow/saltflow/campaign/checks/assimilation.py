@@ -111,7 +111,9 @@ def later_first_start(plan: Plan) -> float | None:
         if _starts_forecasts(plan, entry) and not any(_entry_problems(plan, entry, "")):
             with suppress(InputError):  # `problems` names it
                 firsts.append(next(iter(observing.blocks(plan, entry.name).values())).windows[0][0] - 1e-6)
-    return -round_down(-max(firsts), plan.config.fine.snapshot_every_ett) if max(firsts) > firsts[0] else None
+    if max(firsts) <= plan.starts[0]:
+        return None
+    return -round_down(-max(firsts), plan.config.fine.snapshot_every_ett)  # which rounds up
 
 
 def _observation_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:

@@ -1,25 +1,31 @@
-"""Fills the keys that a user leaves open from the source's files."""
+"""Fills the keys that a user leaves open, in a campaign with a source or in SI units."""
 
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from saltflow.calibration.eofs import MIN_SAMPLES
 from saltflow.campaign.checks import constraints
-from saltflow.campaign.checks.written_times import drafted, in_ett, validated
+from saltflow.campaign.checks.physics import fields as field_problems
+from saltflow.campaign.checks.written_times import drafted, in_ett, refusal, validated
 from saltflow.campaign.config import overlays
 from saltflow.campaign.config.schema import Config
-from saltflow.campaign.planning import source_times
+from saltflow.campaign.planning import times
+from saltflow.campaign.planning.ocean import beta_at
 from saltflow.campaign.planning.plan import Plan, round_down
 from saltflow.campaign.planning.record import SourceRecord
 from saltflow.errors import InputError
 from saltflow.model.checks import whole_multiple
-from saltflow.model.physics import ETT
+from saltflow.model.physics import ETT, TERMS
+from saltflow.sources.case_fields import in_si
 from saltflow.sources.survey import Survey
 
 _SECTIONS = ("physics", "fine", "calibration", "forecast")
 _FEWEST_FRAMES = 3
+_USUAL_DAMPING = 1e-7  # per second
+_PERTURBATION = 0.01  # of the top speed
 
 
 def default_ensembles(survey: Survey) -> list[dict[str, Any]]:
@@ -28,10 +34,10 @@ def default_ensembles(survey: Survey) -> list[dict[str, Any]]:
     least = max(4, min(64, round(survey.cells / 2.5)), math.ceil(2 / height))
     near = range(least, least + least // 4 + 1)
     cells = min(near, key=lambda count: round(abs(round(count * height) / count - height), 3))  # rows are rounded
-    return ensembles_at(min(cells, survey.cells - 1))
+    return _ensembles_at(min(cells, survey.cells - 1))
 
 
-def ensembles_at(cells: int) -> list[dict[str, Any]]:
+def _ensembles_at(cells: int) -> list[dict[str, Any]]:
     common = {"cells": cells, "members": 12}
     best = {"start": "exact", "noise": "correlated", "deconvolve": True, "amplitude": "fit"}
     return [
@@ -41,12 +47,19 @@ def ensembles_at(cells: int) -> list[dict[str, Any]]:
     ]
 
 
-def own_keys(config: Config, given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+def _own_keys(config: Config, given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """By section, the checked values of the keys that the user set."""
     return {
         name: {key: value for key, value in getattr(config, name) if (given.get(name) or {}).get(key) is not None}
         for name in _SECTIONS
     }
+
+
+def _twins(config: Config) -> list[Any]:
+    return [entry for entry in config.assimilations if entry.observations is None]
+
+
+# With a source, the keys follow from its files.
 
 
 def _model_speed(survey: Survey, ett_seconds: float) -> float:
@@ -66,11 +79,12 @@ def _stands_as_it_is(values: Mapping[str, Any], survey: Survey) -> bool:
 
 def _physics(config: Config, survey: Survey, ett_seconds: float, given: Mapping[str, Any]) -> dict[str, Any]:
     """What is not given is fitted. A square whose forcing is given keeps the built-in defaults, where they can hold."""
-    physics, chosen = config.physics, dict[str, Any](height=survey.rows / survey.cells)
+    physics = config.physics
+    chosen: dict[str, Any] = {"height": survey.rows / survey.cells}
     if physics.forcing is None:
         chosen["forcing"] = "0" if physics.wind_stress else "fit"
     if not survey.plain or "forcing" in chosen:
-        chosen |= {"damping": "fit", "beta": "fit"}
+        chosen |= {key: "fit" for key, term in TERMS.items() if term.fitted and term.configured and not term.is_field}
     elif ett_seconds > 100:
         chosen["damping"] = "fit"
     return {key: value for key, value in chosen.items() if key not in given}
@@ -79,8 +93,9 @@ def _physics(config: Config, survey: Survey, ett_seconds: float, given: Mapping[
 def _misfits(config: Config, fine: Mapping[str, Any]) -> list[float]:
     """The times of hindcasts and twin experiments, if some do not fall on the frames that `fine` would store."""
     sample, snapshot = fine["sample_every_ett"], fine["snapshot_every_ett"]
-    twins = [entry for entry in config.assimilations if entry.observations is None]
-    needs = [(time, (sample, snapshot)) for entry in twins for time in (entry.first_ett, entry.every_ett) if time]
+    needs = [
+        (time, (sample, snapshot)) for entry in _twins(config) for time in (entry.first_ett, entry.every_ett) if time
+    ]
     if (hindcast := config.calibration.hindcast.length_ett) is not None:
         needs.append((hindcast, (snapshot, snapshot)))
     fit = all(any(whole_multiple(time, unit) for unit in units) for time, units in needs)
@@ -92,13 +107,12 @@ def _earlier_end_of_calibration(config: Config, fine: Mapping[str, Any]) -> floa
     starts = [config.forecast.first_start_ett, *(entry.first_ett for entry in config.assimilations)]
     if config.calibration.until_ett or not any(starts):
         return None
-    first, middle = (
-        round_down(time, fine["snapshot_every_ett"]) for time in (min(filter(None, starts)), fine["record_ett"] / 2)
-    )
+    first = round_down(min(start for start in starts if start), fine["snapshot_every_ett"])
+    middle = round_down(fine["record_ett"] / 2, fine["snapshot_every_ett"])
     return first if first < middle else None
 
 
-def _is_too_short_to_forecast(config: Config, own: source_times.Given, fine: Mapping[str, Any]) -> bool:
+def _is_too_short_to_forecast(config: Config, own: times.Given, fine: Mapping[str, Any]) -> bool:
     """Whether half the record cannot calibrate, where the user has asked for no forecast or filter in particular."""
     if "until_ett" in own["calibration"] or own["forecast"] or config.assimilations:
         return False
@@ -112,14 +126,17 @@ def _noises(ensembles: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [{key: value for key, value in each.items() if key not in ("start", "amplitude")} for each in noisy]
 
 
-def completed(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[str, Any]:
+def completed_source(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[str, Any]:
     """The merged config, with keys that the user's own overlays, `given`, leave open taken from the files."""
     has_own_ett = isinstance(given["source"], Mapping) and "ett_seconds" in given["source"]
-    config = drafted(values := in_ett(values) if has_own_ett else values)
+    if has_own_ett:
+        values = in_ett(values)
+    config = drafted(values)
     source = config.source
     assert source
     unskipped = source.model_copy(update={} if has_own_ett else {"skip_ett": 0.0})
-    record = SourceRecord(unskipped, [(plan := Plan(config)).results, plan.fine_folder])
+    draft = Plan(config)
+    record = SourceRecord(unskipped, [draft.results, draft.fine_folder])
     survey = record.basis
     if _stands_as_it_is(values, survey):
         return values
@@ -130,40 +147,111 @@ def completed(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[st
         )
     ett_seconds = source.ett_seconds
     if not has_own_ett and not 0.05 < _model_speed(survey, ett_seconds) < 0.5:
-        ett_seconds = source_times.proposed_ett_seconds(survey)
+        ett_seconds = times.proposed_ett_seconds(survey)
     if survey.gap_s < 1e-6 * ett_seconds:
         raise InputError(f"source.ett_seconds: {ett_seconds:g} is over a million frames; lower it, or leave it out")
     values = in_ett(overlays.merge(values, [{"source": {"ett_seconds": ett_seconds}}]))
     config = validated(values)
     skip_ett = config.source.skip_ett if config.source else 0.0
-    own = own_keys(config, given)
+    own = _own_keys(config, given)
     ensembles = values["ensembles"] if given.get("ensembles") else default_ensembles(survey)
     coarsest = min(int(float(each["cells"])) for each in [*ensembles, *(values.get("assimilations") or [])])
     ratio = max(1, round(survey.cells / coarsest))
-    fine = source_times.fine_times(survey, ett_seconds, skip_ett, ratio, own)
+    fine_times = partial(times.source_fine_times, survey, ett_seconds, skip_ett, ratio, own)  # sees later keys in `own`
+    fine = fine_times()
     if misfits := _misfits(config, fine):
-        fine = source_times.fine_times(survey, ett_seconds, skip_ett, ratio, own, misfits)
+        fine = fine_times(misfits)
     if until_ett := _earlier_end_of_calibration(config, fine):
         own["calibration"]["until_ett"] = until_ett
-        fine = source_times.fine_times(survey, ett_seconds, skip_ett, ratio, own, misfits)
+        fine = fine_times(misfits)
     if _is_too_short_to_forecast(config, own, fine):
         own["calibration"]["until_ett"] = until_ett = fine["record_ett"]
     if math.isclose(own["calibration"].get("until_ett", 0), fine["record_ett"]):
         ensembles = ensembles if given.get("ensembles") else _noises(ensembles)
         if fine["record_ett"] < (MIN_SAMPLES - 0.5) * fine["sample_every_ett"]:  # so sample between the frames too
             own["fine"].setdefault("sample_every_ett", fine["sample_every_ett"] / 2)
-            fine = source_times.fine_times(survey, ett_seconds, skip_ett, ratio, own, misfits)
+            fine = fine_times(misfits)
     fine = {"cells": survey.cells} | fine
     chosen = {
         "calibration": {"until_ett": until_ett} if until_ett else {},
         "physics": _physics(config, survey, ett_seconds, own["physics"]),
         "fine": fine,
-        "forecast": source_times.forecast_times(fine, config.forecast.model_dump(), own),
+        "forecast": times.forecast_times(fine, config.forecast.model_dump(), own),
         "ensembles": ensembles,
     }
     if record.survey.span_s > survey.span_s and "record_ett" not in own["fine"]:
         # Only the record's end moves, so all that was made from its earlier frames is kept.
         until_ett = Plan(validated(overlays.merge(values, [chosen]))).until_ett
         chosen["calibration"] = {"until_ett": until_ett}
-        fine["record_ett"] = source_times.record_ett(record.survey, ett_seconds, skip_ett, fine["segment_ett"])
+        fine["record_ett"] = times.record_ett(record.survey, ett_seconds, skip_ett, fine["segment_ett"])
     return overlays.merge(values, [chosen])
+
+
+# In a case in SI units, they follow from its physics.
+
+
+def _constants(config: Config, own: Mapping[str, Any]) -> dict[str, Any]:
+    given = config.physics
+    assert given.width
+    chosen = {
+        "damping": _USUAL_DAMPING,
+        "beta": 0.0 if given.latitude is None else beta_at(given.latitude),
+        "forcing": "0",
+        "vorticity": "0",
+    }
+    # A length decides the height, also where an earlier overlay has given that.
+    height = {"height": given.length / given.width} if given.length else {}
+    return {key: value for key, value in chosen.items() if key not in own} | height
+
+
+def _pace(plan: Plan) -> dict[str, Any]:
+    """The speed that the step must suit, and the turnover time that goes with it."""
+    ocean, given = plan.ocean, plan.config.physics
+    assert ocean
+    if faults := list(constraints.rows(plan)) or list(field_problems(plan)):
+        raise refusal(faults)
+    try:
+        vorticity = in_si(
+            given.model_dump()["vorticity"], plan.rough_cells, "physics.vorticity", plan.height, "frequency"
+        )
+        speed = given.speed or float(f"{ocean.top_speed(*plan.rough_forcing, vorticity):.2g}")
+    except InputError as error:
+        raise refusal([str(error)]) from None
+    if not speed:
+        raise refusal(
+            ["physics: nothing moves the water; give a wind_stress that varies, or a flow, a forcing or a perturbation"]
+        )
+    return {
+        "speed": speed,
+        "ett_seconds": given.ett_seconds or times.round_duration(ocean.turnover_seconds(speed)),
+        "perturbation": _PERTURBATION * speed if given.perturbation is None else given.perturbation,
+    }
+
+
+def _usual_cells(plan: Plan) -> int:
+    """The coarse grid that is nearest to four times coarser."""
+    cells = plan.config.fine.cells
+    nested = [n for n in range(4, cells, 4) if not cells % n and abs(n * plan.height - round(n * plan.height)) < 1e-9]
+    return min(nested, key=lambda count: abs(cells / count - 4.1), default=max(4, cells // 4))
+
+
+def _other_times(config: Config) -> list[float]:
+    """Those of hindcasts and twin experiments, which have to fall on stored frames."""
+    of_twins = [time for entry in _twins(config) for time in (entry.first_ett, entry.every_ett, entry.last_ett)]
+    return [time for time in (*of_twins, config.calibration.hindcast.length_ett) if time]
+
+
+def completed_ocean(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The merged config, with the keys that the user's own overlays, `given`, leave open."""
+    config = drafted(values)
+    values = overlays.merge(values, [{"physics": _constants(config, _own_keys(config, given)["physics"])}])
+    draft = Plan(drafted(values))
+    ensembles = values["ensembles"] if given.get("ensembles") else _ensembles_at(_usual_cells(draft))
+    values = in_ett(overlays.merge(values, [{"physics": _pace(draft), "ensembles": ensembles}]))
+    config = validated(values)
+    plan = Plan(config)
+    own = _own_keys(config, given)
+    fine = times.ocean_fine_times(plan, own, _other_times(config))
+    forecast = times.forecast_times(config.fine.model_dump() | fine, config.forecast.model_dump(), own)
+    forecast["step_scale"] = own["forecast"].get("step_scale") or times.forecast_step_scale(plan)
+    return overlays.merge(values, [{"fine": fine, "forecast": forecast}])

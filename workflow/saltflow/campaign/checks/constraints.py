@@ -1,12 +1,15 @@
-"""Rules that span several config keys."""
+"""Rules that span several config keys, and warnings of a config that keeps them."""
 
 import difflib
+import itertools
 import math
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 from saltflow.calibration.eofs import MIN_SAMPLES
-from saltflow.campaign.checks import assimilation, ocean, paths, physics, source
+from saltflow.campaign.checks import assimilation, ocean, physics, source
 from saltflow.campaign.checks.resolution import resolution_problems, water_problems
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.registry import RULES
@@ -15,11 +18,40 @@ from saltflow.keys.times import is_moment
 from saltflow.keys.values import MAX_CELLS
 from saltflow.model.checks import whole_multiple
 from saltflow.model.physics import ETT
+from saltflow.system.paths import matching_files
 
+_MISREADINGS = {
+    r"<[a-z][a-z0-9_]*>|[{}]": "Snakemake would take the `{part}` in {path} for a placeholder",
+    r"\\|^[A-Za-z]:(?=/|$)": "the NetCDF library would take the `{part}` in {path} for part of a Windows path",
+    r"^ ": "the NetCDF library would drop the space that begins `{path}`",
+}
 MAX_PARTICLES = 200_000
 MAX_SEGMENTS = 2_000
 MAX_SAMPLES = 20_000
 MAX_OUTPUTS = 2_000
+
+
+def _misreadings(paths: Iterable[Path]) -> Iterator[str]:
+    for path, (pattern, cause) in itertools.product(paths, _MISREADINGS.items()):
+        if found := re.search(pattern, str(path)):
+            yield cause.format(part=found[0], path=path)
+
+
+def _paths(plan: Plan) -> Iterator[str]:
+    """Those that Snakemake or the NetCDF library would misread. Neither has a way to escape them."""
+    source = plan.config.source
+    folders = {"results": [plan.results], "fine.folder": [plan.fine_folder] if plan.config.fine.folder else []}
+    files = {"physics": plan.field_files, "source": plan.record.listed if source and not source.clashes else []}
+    for index, entry in enumerate(plan.config.assimilations):
+        files[f"assimilations[{index}].observations"] = matching_files(entry.observations or [])
+    for key, paths in (folders | files).items():
+        if cause := next(_misreadings(paths), None):
+            fix = "choose another name" if key in folders else "rename it"
+            yield f"{key}: {cause}; {fix}, or give the path of a symbolic link to it"
+    for key, paths in folders.items():
+        blockers = [each for path in paths for each in (path, *path.parents) if each.is_file()]
+        if blockers:
+            yield f"{key}: {blockers[0]} is a file; name a folder"
 
 
 def _off_multiple(plan: Plan, key: str, value: float, unit: float, unit_name: str) -> Iterator[str]:
@@ -100,7 +132,8 @@ def _calibration_times(plan: Plan) -> Iterator[str]:
 
 def rows(plan: Plan) -> Iterator[str]:
     cells, height = plan.config.fine.cells, plan.config.physics.height
-    count, width = max(4, round(cells * height)), plan.config.physics.length and plan.config.physics.width
+    count = max(4, round(cells * height))
+    width = plan.config.physics.width if plan.config.physics.length else None
     if math.isclose(cells * height, count, rel_tol=1e-6):
         if count > MAX_CELLS:
             yield f"physics.{'length' if width else 'height'}: gives {count} rows of cells; the limit is {MAX_CELLS}"
@@ -163,17 +196,18 @@ def _machines(plan: Plan) -> Iterator[str]:
         yield "forecast.precision: only the stencil engine has single precision; set it to double"
     for rule in config.cluster.resources.keys() - RULES:
         close = difflib.get_close_matches(rule, RULES, n=1)
-        yield f"cluster.resources.{rule}: no such rule; " + (
-            f"did you mean {close[0]}?" if close else f"use {', '.join(RULES)}"
-        )
+        advice = f"did you mean {close[0]}?" if close else f"use {', '.join(RULES)}"
+        yield f"cluster.resources.{rule}: no such rule; {advice}"
 
 
 def problems(plan: Plan) -> list[str]:
     """Later checks on times make sense only once the earlier ones pass."""
     of_forecasts = () if plan.noise_only else _forecast_times(plan)
     times = list(_fine_times(plan)) or list(_record(plan)) or [*of_forecasts, *_calibration_times(plan)]
-    if not (misfits := list(rows(plan))) and (faults := list(physics.land(plan))):
-        return [*times, *faults]  # most other checks need the basin
+    misfits = list(rows(plan))
+    of_land = [] if misfits else list(physics.land(plan))
+    if of_land:
+        return [*times, *of_land]  # most other checks need the basin
     return [
         *times,
         *(misfits or [*_ensembles(plan), *_coarse_spin_up(plan)]),
@@ -182,5 +216,12 @@ def problems(plan: Plan) -> list[str]:
         *source.problems(plan),
         *assimilation.problems(plan, times_hold=not times),
         *_machines(plan),
-        *paths.problems(plan),
+        *_paths(plan),
     ]
+
+
+def warnings(plan: Plan) -> list[str]:
+    """What a user should know of a config that can run."""
+    of_land = [f"physics.land: {text}" for text in plan.land[2]] if plan.land else []
+    lines = [*ocean.warnings(plan), *of_land, *source.warnings(plan), *assimilation.warnings(plan)]
+    return [plan.wording.line(line) for line in lines]

@@ -32,13 +32,15 @@ def resolution_problems(plan: Plan, key: str, cells: int) -> Iterator[str]:
         yield from water_problems(plan, key, cells)
         return
     counts = [count for count in range(fine.cells, 3, -1) if fits(count) and plan.ratio(count) <= fine.window_steps]
-    usable = f"{counts[-1]} to {counts[0]}" if counts and plan.config.source else ", ".join(map(str, counts)) or "none"
+    usable = ", ".join(map(str, counts)) or "none"
+    if counts and plan.config.source:
+        usable = f"{counts[-1]} to {counts[0]}"
     if fits(cells):
         yield f"{key}: {cells} needs fine.window_steps of {plan.ratio(cells)}; without that, usable: {usable}"
     elif plan.config.source:
         yield f"{key}: {cells} must be below fine.cells ({fine.cells}) and give two rows or more; usable: {usable}"
     else:
-        whole_rows = ", with a whole number of rows" * (plan.height != 1)
+        whole_rows = "" if plan.height == 1 else ", with a whole number of rows"
         yield (
             f"{key}: {cells} must be a multiple of 4 that is below fine.cells ({fine.cells}) and divides it"
             f"{whole_rows}; usable: {usable}"

@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from saltflow.campaign.checks import ocean_completion
 from saltflow.campaign.checks.assimilation import later_first_start
-from saltflow.campaign.checks.completion import completed
+from saltflow.campaign.checks.completion import completed_ocean, completed_source
 from saltflow.campaign.checks.constraints import problems
 from saltflow.campaign.checks.written_times import in_ett, refusal, validated
 from saltflow.campaign.config import overlays
@@ -59,8 +58,9 @@ def _without_demo(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mappin
     own_ensembles, own_filters = (given.get(key) is not None for key in ("ensembles", "assimilations"))
     others = [each for each in ensembles if not (isinstance(each, Mapping) and each.get("start") == "analysis")]
     if not own_ensembles and (own_filters or given.get("source") or _is_in_si(values)):
-        values = {**values, "ensembles": (ensembles := others)}
-    return values if own_filters or len(others) < len(ensembles) else {**values, "assimilations": []}
+        values, ensembles = {**values, "ensembles": others}, others
+    needs_a_filter = len(others) < len(ensembles)
+    return values if own_filters or needs_a_filter else {**values, "assimilations": []}
 
 
 def plan_from(layers: Sequence[Mapping[str, Any]], first_start_ett: float | None = None) -> Plan:
@@ -70,16 +70,18 @@ def plan_from(layers: Sequence[Mapping[str, Any]], first_start_ett: float | None
     layers = [respelling.of(layer, Config) for layer in layers]
     if respelling.faults:
         raise refusal(respelling.faults)
-    later: list[Mapping[str, Any]] = [{"forecast": {"first_start_ett": first_start_ett}}] * bool(first_start_ett)
+    later: list[Mapping[str, Any]] = []
+    if first_start_ett:
+        later.append({"forecast": {"first_start_ett": first_start_ett}})
     given = overlays.merge({}, [_without_copied_lists(layer, demo) for layer in layers] + later)
     values = _without_demo(
         overlays.merge(demo | {"typed_in_ett": sorted(respelling.typed_in_ett)}, [*layers, *later]), given
     )
     if values.get("source"):
-        values = completed(values, given)
+        values = completed_source(values, given)
     elif _is_in_si(values):
         chosen = overlays.merge({}, [_without_copied_keys(layer, demo) for layer in layers] + later)
-        values = ocean_completion.completed(values, chosen)
+        values = completed_ocean(values, chosen)
     plan = Plan(validated(in_ett(values)))
     lines = problems(plan)
     if any(line.startswith("forecast.first_start_ett") for line in lines) and (start := later_first_start(plan)):

@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 from pydantic import ValidationError
@@ -73,13 +74,16 @@ def _checked_number(time: Written, clock: Clock | None) -> float:
 
 
 def _converted(values: Mapping[str, Any], *, skip: bool) -> Mapping[str, Any]:
-    faults, plans = [], list[Plan]()
+    faults = []
+
+    @cache
+    def draft() -> Plan:
+        return Plan(drafted(values))
 
     def number(time: Written) -> Any:
         if _is_skip(time) != skip:
             return time
-        plans[:] = plans or [Plan(drafted(values))]
-        plan, clock = plans[0], plans[0].clock
+        plan, clock = draft(), draft().clock
         try:
             ett = _checked_number(time, clock)
             if skip and clock and ett > (cover := plan.survey.span_s / clock.ett_seconds):

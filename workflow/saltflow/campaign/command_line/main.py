@@ -16,10 +16,10 @@ from typing import Any
 
 from saltflow import __version__
 from saltflow.campaign.checks.validation import plan_from
-from saltflow.campaign.command_line import accounts, inspection
+from saltflow.campaign.command_line import costs, inspection
 from saltflow.campaign.config import overlays
-from saltflow.campaign.driver import interrupt, session
-from saltflow.campaign.driver.console import BriefLog
+from saltflow.campaign.driver import console
+from saltflow.campaign.driver.run import AGAIN, ORIGIN_KEY, origin_of
 from saltflow.campaign.folders import ROOT, WORK_FOLDER
 from saltflow.campaign.planning.plan import Plan
 from saltflow.errors import InputError, SaltflowError
@@ -72,9 +72,7 @@ def initialise(folder: Path) -> None:
 
 def _freeze(plan: Plan, files: list[Path]) -> Path:
     """Cluster jobs read the config again when they start; a frozen copy keeps later edits from reaching them."""
-    text = json.dumps(
-        plan.config.model_dump() | {session.ORIGIN_KEY: session.origin_of(files)}, indent=1, ensure_ascii=False
-    )
+    text = json.dumps(plan.config.model_dump() | {ORIGIN_KEY: origin_of(files)}, indent=1, ensure_ascii=False)
     path = WORK_FOLDER / f"config-{hashlib.sha256(text.encode()).hexdigest()[:12]}.json"
     if not path.exists():
         write_text(path, text)
@@ -100,7 +98,7 @@ def _run_snakemake(frozen: Path, parser: Any, options: Any) -> bool:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     options.configfile, options.config, options.directory = [frozen], None, None
     if not (options.dryrun or options.quiet is not None or options.verbose or options.printshellcmds):
-        logging.getLogger("snakemake.logging").addFilter(BriefLog())
+        logging.getLogger("snakemake.logging").addFilter(console.BriefLog())
     return bool(cli.args_to_api(options, parser))
 
 
@@ -122,7 +120,8 @@ def run(arguments: argparse.Namespace, passed_on: list[str]) -> None:
     if "SNAKEMAKE_PROFILE" in os.environ or any(word.startswith(("--prof", "--workflow-prof")) for word in passed_on):
         # A profile is found from where the command was typed. Its config lies under that of the command.
         with _snakemakes_errors():
-            _, options = parsed = _snakemake_options(passed_on)
+            parsed = _snakemake_options(passed_on)
+        _, options = parsed
         files, assignments = [*(options.configfile or []), *files], [*(options.config or []), *assignments]
         directory = directory or options.directory
     files = [Path(path).absolute() for path in files]
@@ -133,9 +132,9 @@ def run(arguments: argparse.Namespace, passed_on: list[str]) -> None:
         files.insert(0, FOLDER_CONFIG.absolute())
     plan = plan_from([*map(overlays.read_file, files), *map(overlays.read_assignment, assignments)])
     if arguments.estimate or arguments.usage:
-        print(accounts.estimate(plan) if arguments.estimate else accounts.measured(plan))
+        print(costs.estimate(plan) if arguments.estimate else costs.measured(plan))
         return
-    interrupt.on_interrupt()
+    console.on_interrupt()
     with _snakemakes_errors():
         if not _run_snakemake(_freeze(plan, files), *(parsed or _snakemake_options(passed_on))):
             sys.exit(1)
@@ -147,8 +146,8 @@ def _run_to_the_end(arguments: argparse.Namespace, passed_on: list[str]) -> None
     try:
         run(arguments, passed_on)
     except SystemExit as stop:
-        if stop.code == session.AGAIN and _SECOND_RUN not in os.environ:
-            session.say("repeating it")
+        if stop.code == AGAIN and _SECOND_RUN not in os.environ:
+            console.say("repeating it")
             os.chdir(folder)
             leases.release_all()
             os.execve(sys.executable, sys.orig_argv, variables)
@@ -158,7 +157,7 @@ def _run_to_the_end(arguments: argparse.Namespace, passed_on: list[str]) -> None
 def main() -> None:
     parser = _parser()
     arguments, passed_on = parser.parse_known_args()
-    with session.plain_errors():
+    with console.plain_errors():
         if arguments.command == "run":
             _run_to_the_end(arguments, passed_on)
         elif passed_on:

@@ -2,11 +2,11 @@
 
 import codecs
 from collections.abc import Iterable, Mapping
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import yaml
+from pydantic.fields import FieldInfo
 
 from saltflow.campaign.config.schema import Config
 from saltflow.errors import InputError
@@ -57,9 +57,18 @@ def _decode(data: bytes) -> str:
     return data.decode("utf-8-sig")
 
 
+def field_at(key: str, within: Any = Config) -> FieldInfo | None:
+    """What the schema declares for a dotted key. The entries of a list take no index."""
+    name, _, rest = key.partition(".")
+    for section in sections_in(within):
+        if field := section.model_fields.get(name):
+            return field_at(rest, field.annotation) if rest else field
+    return None
+
+
 def _annotation(within: Any, key: str) -> Any:
-    fields = (section.model_fields.get(key) for section in sections_in(within))
-    return next((field.annotation for field in fields if field), Any)
+    field = field_at(key, within)
+    return field.annotation if field else Any
 
 
 def _is_bare_section(node: Any, annotation: Any) -> bool:
@@ -121,7 +130,7 @@ def read_assignment(text: str) -> dict[str, Any]:
     keys, equals, written = text.partition("=")
     if not equals:
         raise InputError(f"--config takes key=value, not {text!r}; put targets before --config")
-    annotation = reduce(_annotation, keys.split("."), Config)
+    annotation = _annotation(Config, keys)
     overlay: Any = written if keys in ("results", "fine.folder") else _parse(written, f"--config {keys}", annotation)
     for key in reversed(keys.split(".")):
         overlay = {key: overlay}

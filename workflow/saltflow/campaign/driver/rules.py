@@ -11,12 +11,12 @@ from typing import Any, TypeVar
 
 from snakemake.io import ancient
 
-from saltflow.campaign.driver import session
-from saltflow.campaign.driver.run import Run
+from saltflow.campaign.driver.console import plain_errors
+from saltflow.campaign.driver.run import Run, load_layers
 from saltflow.campaign.host import PARTICLE_SLOTS, Host
 from saltflow.campaign.launch import scheduler
 from saltflow.campaign.launch.command import may_fork, shell_command, start_fork_server
-from saltflow.campaign.launch.ticket import Ticket
+from saltflow.campaign.launch.context import JobContext
 from saltflow.campaign.stages.ensemble import Particle
 from saltflow.campaign.stages.job import Job, paths_of
 from saltflow.campaign.stages.report import Plot
@@ -36,9 +36,9 @@ class Campaign:
 
     def __init__(self, workflow: Any, config: dict[str, Any], rules: Any) -> None:
         os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
-        with session.plain_errors():
+        with plain_errors():
             self._host = Host(workflow)
-            self.plan = session.load_layers(self._host.config_layers(config))
+            self.plan = load_layers(self._host.config_layers(config))
             self._run = Run(self.plan, self._host, config)
         self._rules = rules
         self._stages: dict[str, Stage] = {}
@@ -115,8 +115,8 @@ class Campaign:
     @property
     def particle_resources(self) -> dict[str, Any]:
         """Snakemake evaluates each function for thousands of jobs. Those that are None keep a site's defaults out."""
-        packs = self.plan.config.cluster.particles_per_job > 1
-        sized = self._resources("mem_mb", "runtime", *[PARTICLE_SLOTS] * packs)
+        slots = [PARTICLE_SLOTS] if self.plan.config.cluster.particles_per_job > 1 else []
+        sized = self._resources("mem_mb", "runtime", *slots)
         return {name: None for name in scheduler.SIZED if name != "mem_mb"} | sized
 
     @_signed
@@ -151,11 +151,11 @@ class Campaign:
             return ""  # a dry run neither runs nor shows it
         # A submitted job was given all its threads, whatever --cores says.
         threads = min(threads, job.launch().threads) if host.is_head else job.launch().threads
-        ticket = None
+        context = None
         if host.executes or host.prints_commands:
-            ticket = Ticket.for_job(job, self._run.audit.stamp_for(job), self._run.leases)
+            context = JobContext.for_job(job, self._run.audit.stamp_for(job), self._run.leases)
         python = "python" if host.uses_conda else sys.executable
-        command = shell_command(job, threads, python, ticket, self._fork_server(job))
+        command = shell_command(job, threads, python, context, self._fork_server(job))
         return command if host.executes else f"mkdir -p {shlex.quote(str(job.log.parent))} && {command}"
 
     def finish(self) -> None:

@@ -1,35 +1,45 @@
-"""One Snakemake process's part in a campaign: the lock, which jobs it must run, and what it may remove."""
+"""One Snakemake process's part in a campaign: its start, the lock, which jobs it runs, what it removes, its end."""
 
 import atexit
 import json
 import os
+import py_compile
 import shlex
 import sys
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from saltflow.campaign.checks import constraints
 from saltflow.campaign.checks.source import only_noise
-from saltflow.campaign.driver import interrupt, session
+from saltflow.campaign.checks.validation import plan_from
+from saltflow.campaign.driver import console
+from saltflow.campaign.driver.console import plain_errors, say
+from saltflow.campaign.folders import LIBRARY
 from saltflow.campaign.host import Host
-from saltflow.campaign.launch import environment
-from saltflow.campaign.launch.ticket import IN_A_RUN
+from saltflow.campaign.launch import command
+from saltflow.campaign.launch.context import IN_A_RUN
 from saltflow.campaign.planning.plan import Plan
-from saltflow.campaign.stages.job import Job, upstream_first
+from saltflow.campaign.stages.job import Job, paths_of, upstream_first
 from saltflow.campaign.stages.record import segments
 from saltflow.campaign.stages.registry import all_jobs
+from saltflow.campaign.stages.report import plots
 from saltflow.campaign.stages.source_index import IndexSource
 from saltflow.campaign.stages.start import FineStart
+from saltflow.campaign.stages.verification import products
 from saltflow.campaign.state import lock, reading
 from saltflow.campaign.state.audit import Audit, Fault, Verdict
 from saltflow.campaign.state.ownership import Ownership
 from saltflow.errors import InputError, SaltflowError
+from saltflow.files import warnings
 from saltflow.files.stamp import digest
-from saltflow.system import atomic
+from saltflow.system import atomic, loaded
 
+AGAIN = os.EX_TEMPFAIL  # the exit status of a run that a second one would finish
+ORIGIN_KEY = "_origin"  # `saltflow run` merges the config files itself, and passes their names under this key
 _CHANGES = {"code": {Fault.CODE}, "params": {Fault.SETTINGS}, "input": {Fault.INPUTS, Fault.MISREAD}}
 _IDLE_FLAGS = {
     "--rerun-triggers": "files say what made them, and that decides. Use --touch to accept edited code, or --forcerun",
@@ -37,6 +47,59 @@ _IDLE_FLAGS = {
     "--nolock": "a run always locks its results. Use --unlock if a dead run holds them",
     "--all-temp": "results are kept. Delete working files once the run is over",
 }
+
+
+def load_layers(layers: Sequence[Mapping[str, Any]]) -> Plan:
+    with plain_errors():
+        plan = plan_from([{key: value for key, value in layer.items() if key != ORIGIN_KEY} for layer in layers])
+    # Snakemake follows the chain of segments recursively.
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), 10_000 + 10 * (plan.spin_up_segments + len(segments(plan)))))
+    return plan
+
+
+def origin_of(config_files: Iterable[Path | str]) -> list[str]:
+    return [os.path.relpath(path) for path in config_files]
+
+
+def _compile_library() -> None:
+    """Under PYTHONDONTWRITEBYTECODE each of thousands of jobs would compile it anew."""
+    was, sys.dont_write_bytecode = sys.dont_write_bytecode, False
+    for path in map(str, LIBRARY.rglob("*.py")):
+        with suppress(OSError, SyntaxError):  # which the job that needs the file will report
+            if path in loaded.FIRST:
+                py_compile.compile(path, invalidation_mode=py_compile.PycInvalidationMode.CHECKED_HASH, quiet=2)
+            else:
+                loaded.Loader(path, path).get_code(path)
+    sys.dont_write_bytecode = was
+
+
+def begin_with(plan: Plan, ownership: Ownership) -> None:
+    with plain_errors():
+        for notice in ownership.claim(paths_of([*products(plan), *plots(plan)])):
+            say(notice)
+        if plan.config.source:
+            folders = [plan.results] if ownership.shares_fine_run else [plan.results, plan.fine_folder]
+            for notice in plan.record.remember(folders):
+                say(notice)
+    _compile_library()
+
+
+def _need_source_files(job: Job, why: str) -> None:
+    if absent := job.archived_inputs():
+        fix = "put it back, or accept the code with --touch" if why == Fault.CODE else "put it back"
+        raise InputError(f"{job.path} {why}, but {absent[0]} has been archived; {fix}")
+
+
+def finish(plan: Plan, kept: Mapping[str, int] | None = None) -> None:
+    """`kept` counts, by rule, the jobs that were planned but not needed."""
+    concerns = dict.fromkeys([*constraints.warnings(plan), *warnings.of(paths_of(products(plan)))])
+    lines = [f"  Warning: {concern}" for concern in concerns]
+    if kept:
+        counts = ", ".join(f"{count} {rule}" for rule, count in kept.items())
+        lines.append(f"  Kept, since their inputs came out the same: {counts}.")
+    places = {"report": plan.report, "figures": plan.figures, "NetCDF products": plan.products}
+    lines += [f"  {what + ':':<17}{path}" for what, path in places.items() if path.exists()]
+    print("\n".join([f"\nsaltflow: done. The results are in {plan.results}", *lines]), file=sys.stderr)
 
 
 def _which_settings(job: Job, verdict: Verdict) -> str:
@@ -51,11 +114,11 @@ def _which_settings(job: Job, verdict: Verdict) -> str:
 class Run:
     """Answers `host.Guest`'s questions."""
 
-    say = staticmethod(session.say)
+    say = staticmethod(say)
 
     def __init__(self, plan: Plan, host: Host, config: Mapping[str, Any]) -> None:
         self._plan, self._host = plan, host
-        self._origin = config.get(session.ORIGIN_KEY, session.origin_of(host.config_files))
+        self._origin = config.get(ORIGIN_KEY, origin_of(host.config_files))
         self._begun, self._has_firedrake, self._replaces_files = False, False, False
         self._told: set[object] = set()
         self._variable = f"SALTFLOW_RUN_{digest(str(plan.results))}"  # hands the leases on to submitted jobs
@@ -68,7 +131,7 @@ class Run:
         if not host.is_head:
             self.leases = [Path(name) for name in json.loads(os.environ.get(self._variable, "[]"))]
             lock.join_run(self.leases, "a submitted job")
-            environment.keep_slurm_conf()
+            command.keep_slurm_conf()
 
     @cached_property
     def _ownership(self) -> Ownership:
@@ -90,7 +153,7 @@ class Run:
     def _lock(self, *, deleting: bool = False) -> None:
         plan, host, held = self._plan, self._host, lock.RunLock()
         if not host.is_module:
-            interrupt.on_interrupt(held.release, submits=host.executes and host.submits)
+            console.on_interrupt(held.release, submits=host.executes and host.submits)
         program = Path(sys.argv[0]).name.replace("__main__.py", "saltflow")
         what = f"{shlex.join([program, *sys.argv[1:]])} in {Path.cwd()}"
         held.hold({plan.results: True}, what)
@@ -104,21 +167,23 @@ class Run:
     def _begin(self) -> None:
         """Not in `onstart`, which a module does not have, and which comes after the jobs are chosen."""
         host, self._begun = self._host, True
-        for flag in host.flags() if host.is_head else ():
+        flags = host.flags() if host.is_head else ()
+        for flag in flags:
             if flag == "--immediate-submit":
                 raise InputError(f"{flag} cannot work, since jobs run under this process's lock; leave it out")
-            self.say(f"{flag} has no effect on saltflow's jobs: {_IDLE_FLAGS[flag]}")
+            say(f"{flag} has no effect on saltflow's jobs: {_IDLE_FLAGS[flag]}")
         host.take_over(self)
         if not host.is_head:
             return
-        for warning in session.warnings_before(self._plan) if host.schedules else ():
-            self.say(f"warning: {warning}")
+        if host.schedules:
+            for warning in constraints.warnings(self._plan):
+                say(f"warning: {warning}")
         if host.executes:
             self._lock()
         same_config = self._ownership.same_config
         self.audit = Audit(host.is_forced, recording=host.executes, accept_code=host.touches, same_config=same_config)
         if host.executes:
-            session.begin_with(self._plan, self._ownership)
+            begin_with(self._plan, self._ownership)
             atexit.register(self._save)
 
     def _save(self) -> None:
@@ -128,7 +193,7 @@ class Run:
     def add(self, job: Job) -> None:
         """Snakemake has put this job in its DAG."""
         self.jobs |= dict.fromkeys(job.outputs(), job)
-        with session.plain_errors():
+        with plain_errors():
             if self._plan.noise_only and job.rule not in self._planned_rules:
                 raise InputError(only_noise(self._plan))
             if not self._begun:
@@ -140,18 +205,18 @@ class Run:
         if verdict.why and key not in self._told and self._host.schedules:
             self._told.add(key)
             fate = "which --touch does not accept" if self._host.touches else "and will be remade"
-            self.say(f"{verdict.path} {verdict.why}{_which_settings(job, verdict)}, {fate}")
+            say(f"{verdict.path} {verdict.why}{_which_settings(job, verdict)}, {fate}")
 
     def _refuse_to_replace(self, job: Job, verdict: Verdict) -> None:
         """Before any work, if a file that is there may not or cannot be made again."""
         if job.in_fine_folder and not isinstance(job, IndexSource) and verdict.why != Fault.DAMAGED:
             self._ownership.check_fine_file(f"replace ({job.path.name} {verdict.why or 'is to be remade'})")
         if verdict.why or verdict.forced:
-            session.need_source_files(job, verdict.why or "is to be remade")
+            _need_source_files(job, verdict.why or "is to be remade")
 
     def decide(self, job: Job) -> Verdict:
         """Judge a job of the DAG, and see that it runs if it is stale."""
-        with session.plain_errors():
+        with plain_errors():
             verdict, runs = self.audit.verdict(job), self._host.executes and not self._host.touches
             if verdict.stale and any(path.exists() for path in job.outputs()) and not self._host.touches:
                 if runs:
@@ -160,7 +225,7 @@ class Run:
                 self._replaces_files = True
             self._tell(job, verdict)
             if runs and job.launch().engine == "firedrake" and not (verdict.current or self._has_firedrake):
-                environment.ensure_firedrake()
+                command.ensure_firedrake()
                 self._has_firedrake = True
             return verdict
 
@@ -175,17 +240,17 @@ class Run:
         try:
             atomic.check_guards()
         except SaltflowError as error:
-            interrupt.abandon(f"saltflow: {error}")
+            console.abandon(f"saltflow: {error}")
 
     def is_to_run(self, path: Path) -> bool:
         """Asked once a job's inputs are there. If they came out as they were, its files still hold."""
         self.check_leases()
         job = self.jobs[path]
-        with session.plain_errors():
+        with plain_errors():
             if not self.audit.verdict(job).forced and self.audit.holds_now(job):
                 self._kept[job.rule] += 1
                 return False
-            session.need_source_files(job, "is needed")
+            _need_source_files(job, "is needed")
         if not self._ran:
             self._save()
         self._ran.add(job)
@@ -196,31 +261,31 @@ class Run:
         return bool(_CHANGES[kind].intersection(self.audit.faults_now(self.jobs[path]).get(path, ())))
 
     def deletable(self, paths: list[Path], *, dry: bool) -> set[Path]:
-        with session.plain_errors():
+        with plain_errors():
             if not dry:
                 self._lock(deleting=True)
             ownership = Ownership(self._plan, self._origin)  # read again, under the lock
             ownership.check_deletion()
         if shared := ownership.shares_fine_run:
-            self.say(f"the fine run in {self._plan.fine_folder} is another campaign's, and stays")
+            say(f"the fine run in {self._plan.fine_folder} is another campaign's, and stays")
         only_copies = {path for path in paths if path.exists() and self.jobs[path].archived_inputs()}
         if only_copies:
-            self.say(f"{len(only_copies)} files stay, since the source that they were made from is archived")
+            say(f"{len(only_copies)} files stay, since the source that they were made from is archived")
         return {path for path in paths if not (shared and self.jobs[path].in_fine_folder)} - only_copies
 
     def unlock(self) -> None:
         """Others that share the fine run are left alone, if it is this campaign's own lock that is in the way."""
-        with session.plain_errors():
+        with plain_errors():
             holders = lock.unlock(self._plan.results)
             holders += lock.unlock(self._plan.fine_folder, {(each.host, each.pid) for each in holders})
         for holder in dict.fromkeys(map(str, holders)):
-            self.say(f"took the lock from {holder}. If that still runs, it can write no more")
+            say(f"took the lock from {holder}. If that still runs, it can write no more")
         if not holders:
-            self.say(f"{self._plan.results} is not locked; --configfile names another campaign")
+            say(f"{self._plan.results} is not locked; --configfile names another campaign")
 
     def after_failure(self) -> None:
         if self._replaces_files:
-            self.say(
+            say(
                 f"not done. Results in {self._plan.results}, such as the report, may still be the earlier ones, since "
                 "only a job that succeeds replaces its files. Mend the fault and repeat the command."
             )
@@ -228,11 +293,19 @@ class Run:
     def finish(self) -> None:
         """A run is done only if what it made, and what it took to be current, is current at its end."""
         if self._ran:
-            with session.plain_errors():
-                before, self.audit = self.audit, Audit(recording=True, same_config=True)
-                before.save()
-                trusted = [job for job in self.jobs.values() if job in self._ran or before.verdict(job).current]
-                if stale := [job for job in trusted if self.audit.verdict(job).stale and job.path.exists()]:
-                    first = next(each for job, _ in upstream_first(stale) if (each := self.audit.verdict(job)).why)
-                    session.stop_unfinished(f"{first.path} {first.why}", again=first.why == Fault.INPUTS)
-        session.finish(self._plan, self._kept)
+            with plain_errors():
+                self._stop_if_stale()
+        finish(self._plan, self._kept)
+
+    def _stop_if_stale(self) -> None:
+        before, self.audit = self.audit, Audit(recording=True, same_config=True)
+        before.save()
+        trusted = [job for job in self.jobs.values() if job in self._ran or before.verdict(job).current]
+        stale = [job for job in trusted if self.audit.verdict(job).stale and job.path.exists()]
+        if stale:
+            verdicts = (self.audit.verdict(job) for job, _ in upstream_first(stale))
+            first = next(verdict for verdict in verdicts if verdict.why)
+            say(
+                f"not done: something changed while the campaign ran, and {first.path} {first.why}. Repeat the command."
+            )
+            sys.exit(AGAIN if first.why == Fault.INPUTS else 1)

@@ -49,7 +49,7 @@ def _preload(request: _Request, scripts: set[str]) -> None:
             scripts.add(script)
             runpy.run_path(script)
             # Each job digests its code for its stamp. Finding the files, which is most of that, is then done already.
-            fingerprint.digests_of([Path(script), *filter(None, map(fingerprint.module_file, request.modules))])
+            fingerprint.digests_of([Path(script), *fingerprint.module_files(request.modules)])
         for name in request.modules:
             import_module(name)
         for package in _IMPORTED_ON_FIRST_USE.keys() & sys.modules.keys():

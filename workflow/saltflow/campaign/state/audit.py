@@ -4,6 +4,7 @@ A file is current if the settings, the code and the inputs' contents that it was
 stamp says what they were. The ledger speaks for a deleted file, and for code that `--touch` accepted.
 """
 
+import json
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,12 +13,60 @@ from pathlib import Path
 
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.job import Inputs, Job, paths_of, upstream_first
-from saltflow.campaign.state import earlier, reading
+from saltflow.campaign.state import reading
 from saltflow.campaign.state.fingerprint import code_identity
-from saltflow.campaign.state.ledger import Ledger
 from saltflow.campaign.state.reading import Content, Found
+from saltflow.errors import SaltflowError
 from saltflow.files import stamp
 from saltflow.files.stamp import Stamp, digest
+from saltflow.system.atomic import write_text
+
+_MOST_FOR_A_FILE = 8
+_FIRST_CODE = "revision 1"  # the numbers of 0.1.0
+
+
+class Ledger:
+    """What settings, inputs and code are known to give which file. Without it nothing is wrong, but more is remade."""
+
+    def __init__(self, results: Path) -> None:
+        self._store, self._changed = results / ".made" / "ledger.json", False
+        self._rows: dict[str, list[tuple[str, str, Content]]] = {}  # for each file, the latest first
+        with suppress(OSError, ValueError, TypeError, AttributeError):
+            self._rows = {
+                name: [(cause, code, (numbers, remarks)) for cause, code, (numbers, remarks) in rows]
+                for name, rows in json.loads(self._store.read_bytes()).items()
+            }
+
+    def contents(self, name: str, made: Stamp, *, any_code: bool = False) -> list[Content]:
+        """What a file has held when it was made in this way, the latest first."""
+        wanted, rows = digest(made.settings, made.inputs), self._rows.get(name, [])
+        return [content for cause, code, content in rows if cause == wanted and (any_code or code == made.code)]
+
+    def note(self, name: str, made: Stamp, content: Content) -> None:
+        row, rows = (digest(made.settings, made.inputs), made.code, content), self._rows.get(name, [])
+        if None not in made.inputs.values() and rows[:1] != [row]:
+            self._rows[name] = [row, *(each for each in rows if each != row)][:_MOST_FOR_A_FILE]
+            self._changed = True
+
+    def save(self) -> None:
+        if self._changed:
+            with suppress(OSError):
+                write_text(self._store, json.dumps(self._rows))
+            self._changed = False
+
+
+def _is_earlier_import(job: Job, made: Stamp | None = None) -> bool:
+    """Whether an earlier release read this file from a source: it has no stamp, or one that counts the job's aids."""
+    return any(made is None or role in made.inputs for role in job.aids)
+
+
+def _follows_from_inputs(job: Job) -> bool:
+    from saltflow.campaign.state import spot_checks  # imports xarray, 0.7 s, which only an upgrade needs
+
+    try:
+        return spot_checks.follows_from_inputs(job)
+    except SaltflowError:
+        return False
 
 
 class Fault(StrEnum):
@@ -80,8 +129,9 @@ class Audit:
         return self._ledgers[job.plan]
 
     def save(self) -> None:
-        for ledger in self._ledgers.values() if self._recording else ():
-            ledger.save()
+        if self._recording:
+            for ledger in self._ledgers.values():
+                ledger.save()
 
     def _code(self, job: Job) -> str:
         key = job.script, job.launch().engine, job.unimported_code()
@@ -99,13 +149,12 @@ class Audit:
         return self._recipes[job]
 
     def _expected(self, job: Job, inputs: Inputs, content_of: Callable[[Path], Content | None]) -> Stamp:
-        def of(item: Job | Path) -> list[Content | None]:
-            return [(job.plan.digest_of(item), "")] if isinstance(item, Path) else [*map(content_of, item.outputs())]
-
-        contents = {
-            role: reading.joined((each for item in items for each in of(item)), dear=bool(job.revision))
-            for role, items in _bearing(job, inputs).items()
-        }
+        contents = {}
+        for role, items in _bearing(job, inputs).items():
+            held: list[Content | None] = []
+            for item in items:
+                held += [(job.plan.digest_of(item), "")] if isinstance(item, Path) else map(content_of, item.outputs())
+            contents[role] = reading.joined(held, dear=bool(job.revision))
         return Stamp(self._recipe(job), digest(job.comparable(job.settings())), self._code(job), contents)
 
     def stamp_for(self, job: Job) -> Stamp:
@@ -116,9 +165,9 @@ class Audit:
         # A later release may compare settings more leniently than the one that stamped the file.
         same_settings = expected.settings in (made.settings, found.settings and digest(job.comparable(found.settings)))
         pairs = [(made.inputs.get(role), expected.inputs.get(role)) for role in {*made.inputs, *expected.inputs}]
-        same_inputs = all(then == now for then, now in pairs if then and now) and (
-            all(map(all, pairs)) or made.recipe == expected.recipe
-        )
+        known = [(then, now) for then, now in pairs if then and now]
+        accounted_for = len(known) == len(pairs) or made.recipe == expected.recipe
+        same_inputs = accounted_for and all(then == now for then, now in known)
         checks = {Fault.SETTINGS: same_settings, Fault.CODE: made.code == expected.code, Fault.INPUTS: same_inputs}
         return [fault for fault, passes in checks.items() if not passes]
 
@@ -131,21 +180,34 @@ class Audit:
         faults = min((self._differences(job, found, made, expected) for made in found.stamps), key=len)
         if not faults or found.content in ledger.contents(name, expected, any_code=self._accept_code):
             return []
-        if faults == [Fault.INPUTS] and earlier.is_import(job, found.stamps[0]):
-            return [] if earlier.follows_from_inputs(job) else [Fault.MISREAD]
+        if faults == [Fault.INPUTS] and _is_earlier_import(job, found.stamps[0]):
+            return [] if _follows_from_inputs(job) else [Fault.MISREAD]
         return [] if faults == [Fault.CODE] and self._accept_code else faults
+
+    def _is_stamped_as_made(self, path: Path) -> bool:
+        found = None if path in self._adopted else reading.read(path)
+        return bool(found and found.stamps and not found.stamps[0].adopted)
+
+    def _may_adopt(self, job: Job, inputs: list[Job | Path]) -> bool:
+        """Whether a file of 0.1.0 was made from its inputs as they are."""
+        made = paths_of(item for item in inputs if isinstance(item, Job))
+        if any(map(self._is_stamped_as_made, made)):
+            return False
+        if not all(path.exists() for path in made):
+            return self._same_config
+        ours = all(isinstance(item, Job) for item in inputs)  # a user's file may change and keep its time
+        in_order = ours and all(path.stat().st_mtime <= job.path.stat().st_mtime for path in made)
+        return in_order or _follows_from_inputs(job)
 
     def _adopt(self, job: Job, found: Found, expected: Stamp) -> list[Fault]:
         """Stamps a file of 0.1.0, which stamped nothing, if it is current."""
-        if found.settings is None or not (expected.code == earlier.CODE or (self._accept_code and job.revision)):
+        if found.settings is None or not (expected.code == _FIRST_CODE or (self._accept_code and job.revision)):
             return [Fault.CODE]
         if digest(job.comparable(job.unstamped(found.settings))) != expected.settings:
             return [Fault.SETTINGS]
         items = [item for each in _bearing(job, job.inputs()).values() for item in each]
-        made = paths_of(item for item in items if isinstance(item, Job))
-        own = [self._adopted.get(path) or next(iter((reading.read(path) or Found()).stamps), None) for path in made]
-        if not earlier.may_adopt(job, items, [each for each in own if each], same_config=self._same_config):
-            return [Fault.MISREAD if earlier.is_import(job) else Fault.INPUTS]
+        if not self._may_adopt(job, items):
+            return [Fault.MISREAD if _is_earlier_import(job) else Fault.INPUTS]
         adopted = self._adopted[job.path] = replace(expected, content=stamp.bytes_digest(job.path), adopted=True)
         if self._recording:
             with suppress(PermissionError):  # another user's fine run, which is then judged afresh each time
@@ -155,8 +217,8 @@ class Audit:
     def faults_now(self, job: Job) -> dict[Path, list[Fault]]:
         """Of each output that is there, against its inputs as they are on disk, whether those are current or not."""
         expected = self._expected(job, job.inputs(), lambda path: reading.content_of(path) or self._held.get(path))
-        there = {path: found for path in job.outputs() if (found := reading.read(path))}
-        return {path: self._faults(job, path, found, expected) for path, found in there.items()}
+        files = {path: reading.read(path) for path in job.outputs()}
+        return {path: self._faults(job, path, found, expected) for path, found in files.items() if found}
 
     def holds_now(self, job: Job) -> bool:
         faults = self.faults_now(job)

@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import Any
 
 import saltflow
-from saltflow.campaign.folders import LIBRARY, SCRIPTS, WORK_FOLDER
+from saltflow.campaign.folders import LIBRARY, SCRIPTS
 from saltflow.campaign.stages.job import Job
 from saltflow.files.stamp import digest
 from saltflow.model.solver import ENGINES
-from saltflow.system.memo import memo_in
+from saltflow.system.memo import working_memo
 
 RELEASED = Path(__file__).with_name("released.json")
 Reader = Callable[[Path], bytes]
@@ -33,7 +33,14 @@ def module_file(name: str) -> Path | None:
     if package != "saltflow" or (parts and parts[0] in _LEFT_OUT):
         return None
     stem = LIBRARY.joinpath(*parts)
-    return next(filter(Path.is_file, [stem / "__init__.py", *[stem.with_suffix(".py")] * bool(parts)]), None)
+    if (stem / "__init__.py").is_file():
+        return stem / "__init__.py"
+    return stem.with_suffix(".py") if parts and stem.with_suffix(".py").is_file() else None
+
+
+def module_files(names: Iterable[str]) -> list[Path]:
+    """The files of those modules that count towards a job's code."""
+    return [path for path in map(module_file, names) if path]
 
 
 @cache
@@ -85,18 +92,19 @@ def _inspect(path: Path, source: bytes) -> tuple[str, list[str]]:
     """A digest of a file's code without comments, docstrings or layout, and the library files that it imports."""
     if path.suffix != ".py":
         return digest(source.decode()), []
-    memo = memo_in(WORK_FOLDER.absolute() / "code.jsonl")
+    memo = working_memo("code")
     key = hashlib.sha256(f"{_METHOD} {_name(path)} ".encode() + source).hexdigest()[:20]
     if not (known := memo.recall(key)):
         tree, package = ast.parse(source, path), ".".join(["saltflow", *Path(_name(path)).parts[:-1]])
         names = {name for name in _imported(tree, package) if name.split(".")[0] == "saltflow"}
-        memo.note(key, known := [digest(_outline(tree)), sorted(names)], {})
+        known = [digest(_outline(tree)), sorted(names)]
+        memo.note(key, known, {})
     return known[0], known[1]
 
 
 @cache
 def _files_of(name: str) -> list[Path]:
-    return list(filter(None, map(module_file, _with_parents(name))))
+    return module_files(_with_parents(name))
 
 
 def digests_of(first: Iterable[Path], read: Reader = Path.read_bytes) -> dict[str, str]:
@@ -112,8 +120,8 @@ def digests_of(first: Iterable[Path], read: Reader = Path.read_bytes) -> dict[st
 def loaded_by_name(job: Job) -> list[Path]:
     """The library files that a job's script uses, but that its imports do not show."""
     engine = job.launch().engine
-    engine_file = module_file(ENGINES[engine]) if engine else None
-    return [*filter(None, [engine_file]), *(LIBRARY / name for name in job.unimported_code())]
+    of_engine = module_files([ENGINES[engine]]) if engine else []
+    return of_engine + [LIBRARY / name for name in job.unimported_code()]
 
 
 @cache
@@ -137,7 +145,5 @@ def code_identity(job: Job) -> str:
 def release_table(stages: Iterable[type[Job]]) -> str:
     """What `released.json` must hold for the code as it stands."""
     scripts = [SCRIPTS / stage.script for stage in stages if stage.revision is not None]
-    return (
-        json.dumps(digests_of([*scripts, *filter(None, map(module_file, ENGINES.values()))]), indent=1, sort_keys=True)
-        + "\n"
-    )
+    digests = digests_of([*scripts, *module_files(ENGINES.values())])
+    return json.dumps(digests, indent=1, sort_keys=True) + "\n"

@@ -22,7 +22,8 @@ _TRIES = 4
 def _take(folder: Path, what: str, writes: bool) -> Lease:
     for _ in range(_TRIES):
         lease = Lease(folder / LOCK_FOLDER, "run", what, writes=writes)
-        if not (rivals := [other for other in lease.others("run") if writes or other.writes]):
+        rivals = [other for other in lease.others("run") if writes or other.writes]
+        if not rivals:
             return lease
         lease.release()
         time.sleep(random.uniform(0.02, 0.3))  # two runs that start together both step back; one then wins
@@ -39,7 +40,8 @@ def _await_orphans(lease: Lease) -> None:
             notice = f"waiting for the jobs of an earlier run to finish ({jobs[0]}); if they are dead, use --unlock"
             print(f"saltflow: {notice}", file=sys.stderr, flush=True)
         told = True
-        time.sleep(pause := min(1.2 * pause, 10))  # each look may ask the scheduler
+        pause = min(1.2 * pause, 10)  # each look may ask the scheduler
+        time.sleep(pause)
 
 
 class RunLock:
@@ -60,7 +62,8 @@ class RunLock:
                     raise
                 continue  # this run cannot disturb a folder that it cannot write to
             self._leases.append(lease)
-            self.written += [lease.path] * writes
+            if writes:
+                self.written.append(lease.path)
             self.follows_a_kill |= not all(path.exists() for path in earlier)
             _await_orphans(lease)
 

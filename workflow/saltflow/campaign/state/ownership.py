@@ -7,19 +7,127 @@ run belongs to the results folder for which it was made. Only an owner, or `over
 import json
 import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from saltflow.campaign.planning.plan import Plan
-from saltflow.campaign.state import changes
-from saltflow.errors import InputError
-from saltflow.system.atomic import write_text
+from pydantic_core import to_jsonable_python
 
+from saltflow.campaign.config.clock import Clock
+from saltflow.campaign.config.overlays import field_at
+from saltflow.campaign.config.schema import NAMED_LISTS
+from saltflow.campaign.config.wording import Wording
+from saltflow.campaign.planning.digests import own_file_digest
+from saltflow.campaign.planning.plan import Plan
+from saltflow.errors import InputError
+from saltflow.keys.times import SUFFIX, is_moment
+from saltflow.sources.conventions.dates import Epoch
+from saltflow.system.atomic import write_text
+from saltflow.system.paths import matching_files
+
+Values = Mapping[str, Any]  # a config, flat, by dotted keys
+_WHOLE = "campaign"  # the part that holds every key outside an ensemble or a filter
+_MAY_GROW = ("members", "record_ett", "starts")  # more of these only adds to what is there
+_FILES = (".file", ".files", ".mesh", ".observations")
+# Not a key, and never compared: how to speak of the times. It is the fine run's too, whose record sets the clock.
+_WORDING = "fine.wording"
 MANIFEST = "manifest.json"
 _FORMAT_VERSION = 1
 _FINE_KEYS = ("physics.", "fine.", "source")
+
+
+def _flatten(values: Values, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def defining_values(plan: Plan) -> dict[str, Any]:
+    values = plan.defining_config
+    for key in NAMED_LISTS:
+        values[key] = {entry["name"]: {k: v for k, v in entry.items() if k != "subsets"} for entry in values[key]}
+    values["calibration"]["until_ett"] = plan.until_ett
+    flat = dict(_flatten(values))
+    if plan.clock:
+        typed = plan.config.typed_in_ett
+        for key in NAMED_LISTS:
+            for index, name in enumerate(values[key]):
+                typed = [each.replace(f"{key}[{index}]", f"{key}.{name}") for each in typed]
+        flat[_WORDING] = asdict(plan.clock) | {"typed_in_ett": typed}
+    return dict(json.loads(json.dumps(flat)))
+
+
+def _wording(values: Values) -> Wording:
+    if not (stored := values.get(_WORDING)):
+        return Wording(None)
+    return Wording(Clock(stored["ett_seconds"], stored["epoch"] and Epoch(**stored["epoch"])), stored["typed_in_ett"])
+
+
+def _shown(key: str, value: Any, clock: Clock | None) -> str:
+    if not (clock and key.endswith(SUFFIX) and isinstance(value, int | float)):
+        return json.dumps(value)
+    return clock.moment(value) if is_moment(key) else clock.duration(value)
+
+
+def _parts(values: Values) -> list[str]:
+    names = [key for key in values if key.startswith(NAMED_LISTS) and key.endswith(".name")]
+    return [_WHOLE, *(key.removesuffix(".name") for key in names)]
+
+
+def _part_of(key: str, values: Values) -> str:
+    return max((part for part in _parts(values)[1:] if key.startswith(f"{part}.")), key=len, default=_WHOLE)
+
+
+def _bytes_of(patterns: str | list[str]) -> set[str]:
+    return set(map(own_file_digest, matching_files([patterns] if isinstance(patterns, str) else patterns)))
+
+
+def _only_adds(key: str, before: Any, now: Any) -> bool:
+    if key.endswith(_FILES) and before and now:
+        return _bytes_of(before) <= _bytes_of(now)
+    return bool(key.endswith(_MAY_GROW) and "hindcast" not in key and None not in (before, now) and now > before)
+
+
+def _implied(old: Values, new: Values) -> dict[str, Any]:
+    """The defaults of the keys that an earlier release lacked, in the sections and entries that it had."""
+    sections = {key.rpartition(".")[0] for key in old}
+    implied = {}
+    for key in new:
+        section, _, name = key.rpartition(".")
+        if key in old or section not in sections:
+            continue
+        in_schema = section.partition(".")[0] if section in _parts(new) else section
+        declared = field_at(f"{in_schema}.{name}".lstrip("."))
+        if declared and not declared.is_required():
+            implied[key] = to_jsonable_python(declared.get_default(call_default_factory=True))
+    return implied
+
+
+def replaced(old: Values, new: Values) -> dict[str, str]:
+    """By key, a line for each change that replaces results."""
+    lines, wording = {}, _wording(new)
+    same_clock = all(old.get(key) == new.get(key) for key in ("source.ett_seconds", "source.skip_ett"))
+    earlier = _wording(old).clock or (wording.clock if same_clock else None)  # earlier releases stored none
+    for key, before in (_implied(old, new) | dict(old)).items():
+        if key == _WORDING:
+            continue
+        if key not in new:
+            if not key.startswith(NAMED_LISTS) or key.endswith(".name"):
+                lines[key] = f"{wording.key(key).removesuffix('.name')}: dropped"
+        elif new[key] != before and not _only_adds(key, before, new[key]):
+            was, now = _shown(key, before, earlier), _shown(key, new[key], wording.clock)
+            if was != now or same_clock:  # otherwise only the clock has changed, which has its own line
+                lines[key] = f"{wording.key(key)}: {was} -> {now}"
+    return lines
+
+
+def _added(old: Values, new: Values) -> set[str]:
+    """The parts that are new, or have grown."""
+    grown = (key for key in old if key.endswith(_MAY_GROW) and key in new and new[key] != old[key])
+    return {_part_of(key, new) for key in grown} | set(_parts(new)).difference(_parts(old))
 
 
 @dataclass
@@ -49,19 +157,18 @@ class _Claim:
         self._before = stored.get("values", {})
         if self._before and not owners:
             beside_its_results = folder.name == "fine" and (folder.parent / MANIFEST).exists()
-            owners = [
-                _Owner(stored["origin"], None, [".."] if beside_its_results else None, changes.parts(self._before))
-            ]
+            relative = [".."] if beside_its_results else None
+            owners = [_Owner(stored["origin"], None, relative, _parts(self._before))]
         paths = [os.path.realpath(path) for path in known_by]
         self._own = _Owner(origin, paths, [os.path.relpath(path, folder.resolve()) for path in paths])
         self._own.parts = [part for owner in owners if owner.is_same(self._own) for part in owner.parts]
         self._is_empty = not any(folder.rglob("*.nc"))
         self.others = [] if self._is_empty else [owner for owner in owners if not owner.is_same(self._own)]
-        self.replaced = changes.replaced(self._before, values)
+        self.replaced = replaced(self._before, values)
 
     def _in_the_way(self) -> list[_Owner]:
-        touched = {changes.part_of(key, self._before) for key in self.replaced}
-        return [owner for owner in self.others if changes.WHOLE in touched or touched.intersection(owner.parts)]
+        touched = {_part_of(key, self._before) for key in self.replaced}
+        return [owner for owner in self.others if _WHOLE in touched or touched.intersection(owner.parts)]
 
     def refusal(self, owner: _Owner, deed: str) -> InputError:
         return InputError(
@@ -71,16 +178,17 @@ class _Claim:
 
     def check(self, *, overwrite: bool) -> list[str]:
         lines = list(self.replaced.values())
-        summary = "; ".join(lines[:4]) + "; ..." * (len(lines) > 4)
+        summary = "; ".join([*lines[:4], "..."] if len(lines) > 4 else lines)
         if (blocking := self._in_the_way()) and not overwrite:
             raise self.refusal(blocking[0], f"replace ({summary})")
         return [f"replacing results in {self.folder} ({summary})"] if lines and not self._is_empty else []
 
     def record(self, published: list[str]) -> None:
-        others, parts = [] if self._in_the_way() else self.others, changes.parts(self.values)
-        added = changes.added(self._before, self.values) if others else parts
+        others = [] if self._in_the_way() else self.others
+        parts = _parts(self.values)
+        added = _added(self._before, self.values) if others else parts
         self._own.parts = [part for part in parts if part in {*self._own.parts, *added}]
-        owners = [*others, *[self._own] * bool(self._own.parts)]
+        owners = [*others, self._own] if self._own.parts else others
         manifest = {"format": _FORMAT_VERSION, "origin": owners[0].origin, "values": self.values}
         manifest |= {"published": published, "owners": [*map(asdict, owners)]}
         write_text(self.folder / MANIFEST, json.dumps(manifest, indent=1))
@@ -90,7 +198,7 @@ class Ownership:
     """`origin` names the config files."""
 
     def __init__(self, plan: Plan, origin: list[str]) -> None:
-        everything = changes.defining_values(plan)
+        everything = defining_values(plan)
         fine = {key: value for key, value in everything.items() if key.startswith(_FINE_KEYS)}
         del fine["fine.record_ett"]
         self._overwrite = plan.config.overwrite
@@ -137,7 +245,9 @@ class Ownership:
 
 def _set_aside(results: Path, names: set[str]) -> list[str]:
     present = [name for name in names if (results / name).is_file()]
+    if not present:
+        return []
     for name in present:
         (results / "superseded" / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.move(results / name, results / "superseded" / name)
-    return [f"moved {len(present)} files that this config no longer makes to {results / 'superseded'}"] * bool(present)
+    return [f"moved {len(present)} files that this config no longer makes to {results / 'superseded'}"]

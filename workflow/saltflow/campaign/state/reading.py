@@ -9,10 +9,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from saltflow.campaign.folders import WORK_FOLDER
 from saltflow.files import netcdf, stamp
 from saltflow.files.stamp import Stamp, digest
-from saltflow.system.memo import memo_in, version, versions
+from saltflow.system.memo import version, versions, working_memo
 
 Content = tuple[str, str]  # digests of a file's numbers, and of its attributes
 _PASSING_FAULTS = (errno.EIO, errno.ESTALE, errno.EMFILE, errno.ENFILE, errno.ENOMEM)
@@ -32,7 +31,7 @@ class Found:
 
 def _texts(path: Path) -> list[str]:
     """A NetCDF file's settings and its stamp, as far as it has them."""
-    memo = memo_in(WORK_FOLDER.absolute() / "stamps.jsonl")  # opening thousands of files would double a dry run
+    memo = working_memo("stamps")  # opening thousands of files would double a dry run
     if known := memo.recall(name := str(path.absolute())):
         return list(known)
     read_at = versions([path])
@@ -83,5 +82,9 @@ def content_of(path: Path) -> Content | None:
 
 def joined(contents: Iterable[Content | None], *, dear: bool) -> str | None:
     """One digest for a job's inputs in one role; None unless all are known. A dear stage takes only their numbers."""
-    parts = [each and (each[0] if dear else " ".join(each)) for each in contents]
-    return None if None in parts else digest(parts)
+    parts = []
+    for content in contents:
+        if content is None:
+            return None
+        parts.append(content[0] if dear else " ".join(content))
+    return digest(parts)

@@ -63,7 +63,7 @@ def _series(plan: Plan) -> Series:
 def _import(job: ImportSegment) -> bool:
     """Every frame, since a release may have mended how some of them are read."""
     series = _series(job.plan)
-    with series.flow.shelf, netcdf.read(job.path, fine.KIND) as dataset:
+    with series.flow.open_files, netcdf.read(job.path, fine.KIND) as dataset:
         stored = dataset["streamfunction"]
         return all(_alike(stored[k], series.streamfunction(time)) for k, time in enumerate(dataset["time"][:]))
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import astuple
 from pathlib import Path
 
-from saltflow.campaign.checks.warnings import warnings
+from saltflow.campaign.checks.constraints import warnings
 from saltflow.campaign.launch.job import USAGE_PREFIX
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.job import Job, paths_of
@@ -52,7 +52,7 @@ def _unused_end(plan: Plan) -> str:
 
 
 def doubts(plan: Plan) -> list[str]:
-    return [f"Warning: {plan.wording.line(warning)}." for warning in warnings(plan)]
+    return [f"Warning: {warning}." for warning in warnings(plan)]
 
 
 def estimate(plan: Plan) -> str:
@@ -61,7 +61,8 @@ def estimate(plan: Plan) -> str:
         seconds, memory, disk = zip(*(astuple(job.cost()) for job in jobs), strict=True)
         rows[rule] = [len(jobs), sum(seconds) / 3600, sum(disk) / 1000, max(memory)]
     table = _table(["jobs", "core-hours", "disk GB", "MB a job"], rows)
-    return "\n".join([table, *([timeline(plan)] if plan.clock else []), *rank_warnings(plan), *doubts(plan)])
+    dates = [timeline(plan)] if plan.clock else []
+    return "\n".join([table, *dates, *rank_warnings(plan), *doubts(plan)])
 
 
 def _usages(logs: Iterable[Path]) -> list[list[dict[str, float]]]:

@@ -25,7 +25,7 @@ _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
 
 
 @dataclass(frozen=True)
-class Ticket:
+class JobContext:
     made: Stamp
     beside: list[str]  # the outputs that cannot hold a stamp themselves
     code: list[str]  # the files that the script loads by name
@@ -35,7 +35,7 @@ class Ticket:
     scales: Mapping[str, Any] | None = None  # by which an error tells its times
 
     @classmethod
-    def for_job(cls, job: Job, made: Stamp, leases: list[Path], *, locks: bool = True) -> "Ticket":
+    def for_job(cls, job: Job, made: Stamp, leases: list[Path], *, locks: bool = True) -> "JobContext":
         beside = [str(path) for path in job.outputs() if path.suffix != ".nc"]
         folder = str(job.plan.fine_folder if job.in_fine_folder else job.plan.results) if locks else None
         code = [str(path) for path in fingerprint.loaded_by_name(job)]
@@ -45,7 +45,7 @@ class Ticket:
         return json.dumps(asdict(self), sort_keys=True)
 
     @classmethod
-    def from_json(cls, text: str) -> "Ticket":
+    def from_json(cls, text: str) -> "JobContext":
         values = json.loads(text)
         return cls(**values | {"made": Stamp(**values["made"])})
 
@@ -65,11 +65,9 @@ class Ticket:
             return reading.joined(map(reading.content_of, paths), dear=bool(self.revision)) if ours else None
 
         inputs = {role: content(arguments.get(role)) for role in self.made.inputs}
-        return (
-            self.made
-            if inputs == self.made.inputs and all(inputs.values())
-            else replace(self.made, inputs=inputs, recipe="")
-        )
+        if inputs == self.made.inputs and all(inputs.values()):
+            return self.made
+        return replace(self.made, inputs=inputs, recipe="")
 
     def _tell_time(self, kind: str, number: str) -> str:
         from saltflow.files.users_units import Units  # only a job that fails pays for the import
@@ -93,7 +91,8 @@ class Ticket:
             return made if code == made.code else replace(made, code=code, recipe="")
 
         by_hand = self.folder and IN_A_RUN not in os.environ
-        stamp.being_made, stamp.vouch = vouch(self._with_own_inputs(arguments) if by_hand else self.made), vouch
+        stamp.being_made = vouch(self._with_own_inputs(arguments) if by_hand else self.made)
+        stamp.vouch = vouch
         try:
             yield
         except SaltflowError as error:

@@ -1,8 +1,0 @@
-"""Where saltflow keeps what it builds once per user."""
-
-import os
-from pathlib import Path
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "saltflow"
