@@ -12,7 +12,7 @@ from saltflow.campaign.stages.job import upstream_first
 from saltflow.campaign.stages.start import FineStart
 from saltflow.campaign.state.audit import Audit
 from saltflow.files import stamp
-from saltflow.model import grid
+from saltflow.geometry import grid
 from support.campaign import plan_of
 from support.jobs import make, run_job
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from saltflow import InputError, at, duration, moment
+from saltflow import InputError
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.command_line import inspection
 from saltflow.campaign.config import overlays, schema
@@ -19,7 +19,8 @@ from saltflow.campaign.config.clock import Clock, duration_in_ett
 from saltflow.campaign.config.wording import Wording
 from saltflow.campaign.stages import observing
 from saltflow.campaign.stages.registry import all_jobs
-from saltflow.campaign.state import changes
+from saltflow.campaign.state import ownership
+from saltflow.errors import at, duration, moment
 from saltflow.sources.conventions.dates import Epoch
 from support import gridded_files
 from support import ocean_files as made
@@ -90,7 +91,7 @@ def test_respelling_changes_no_job_and_the_later_overlay_wins(dated):
         dated({"forecast": {"length_ett": 1}}, in_days),
     )
     assert [job.settings() for job in all_jobs(one)] == [job.settings() for job in all_jobs(other)]
-    assert changes.replaced(changes.defining_values(one), changes.defining_values(other)) == {}
+    assert ownership.replaced(ownership.defining_values(one), ownership.defining_values(other)) == {}
 
 
 @pytest.mark.parametrize(
@@ -160,7 +161,9 @@ def test_without_a_clock_only_ett_will_do():
 def test_changes_are_told_in_dates_also_from_a_frozen_config(dated):
     before = dated({"calibration": {"until": "1900-03-02"}})
     after = dated({"calibration": {"until": "1900-03-05"}, "forecast": {"length_ett": 2}})
-    lines = changes.replaced(*map(changes.defining_values, (before, plan_from([after.config.model_dump()])))).values()
+    lines = ownership.replaced(
+        *map(ownership.defining_values, (before, plan_from([after.config.model_dump()])))
+    ).values()
     assert {"calibration.until: 1900-03-02 -> 1900-03-05", "forecast.length_ett: 30 days -> 6 days"} <= set(lines)
 
 

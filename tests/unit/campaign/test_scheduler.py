@@ -1,6 +1,6 @@
 import pytest
 
-from saltflow.campaign.launch.environment import python_command
+from saltflow.campaign.launch.command import python_command
 from saltflow.campaign.launch.scheduler import Packing, request
 from saltflow.campaign.stages.ensemble import particles
 from saltflow.campaign.stages.fine import FineSegment

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from saltflow.campaign.launch.tracking import Submission, Tracker, failure
+from saltflow.campaign.launch.scheduler import Submission, Tracker, failure
 
 SQUEUE = """#!/bin/sh
 case "$*" in

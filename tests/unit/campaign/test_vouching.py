@@ -11,7 +11,7 @@ import pytest
 
 from saltflow.campaign.folders import LIBRARY, SCRIPTS
 from saltflow.campaign.launch.command import shell_command
-from saltflow.campaign.launch.ticket import Ticket
+from saltflow.campaign.launch.context import JobContext
 from saltflow.campaign.stages.start import FineStart
 from saltflow.campaign.state import fingerprint
 from saltflow.campaign.state.audit import Audit
@@ -43,7 +43,7 @@ def start(tmp_path, monkeypatch):
     for part in (LIBRARY, SCRIPTS):
         shutil.copytree(part, tmp_path / "workflow" / part.name)
     job = FineStart(plan_of())
-    command = shell_command(job, 1, sys.executable, Ticket.for_job(job, Audit().stamp_for(job), []))
+    command = shell_command(job, 1, sys.executable, JobContext.for_job(job, Audit().stamp_for(job), []))
     variables = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
     def make():

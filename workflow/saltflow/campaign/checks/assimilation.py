@@ -10,7 +10,7 @@ from saltflow.campaign.config.assimilation import Assimilation
 from saltflow.campaign.planning.plan import Plan, round_down
 from saltflow.campaign.stages import observing
 from saltflow.errors import InputError, at, duration, moment
-from saltflow.model.checks import whole_multiple
+from saltflow.geometry.checks import whole_multiple
 from saltflow.system.paths import matching_files
 
 MOST_BLOCKS = 2000

@@ -17,7 +17,7 @@ from saltflow.campaign.planning.ocean import beta_at
 from saltflow.campaign.planning.plan import Plan, round_down
 from saltflow.campaign.planning.record import SourceRecord
 from saltflow.errors import InputError
-from saltflow.model.checks import whole_multiple
+from saltflow.geometry.checks import whole_multiple
 from saltflow.model.physics import ETT, TERMS
 from saltflow.sources.case_fields import in_si
 from saltflow.sources.survey import Survey

@@ -14,9 +14,9 @@ from saltflow.campaign.checks.resolution import resolution_problems, water_probl
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.registry import RULES
 from saltflow.errors import at, duration, moment
+from saltflow.geometry.checks import whole_multiple
 from saltflow.keys.times import is_moment
 from saltflow.keys.values import MAX_CELLS
-from saltflow.model.checks import whole_multiple
 from saltflow.model.physics import ETT
 from saltflow.system.paths import matching_files
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from saltflow.campaign.planning.plan import Plan
 from saltflow.errors import InputError
-from saltflow.model.seas.coasts import TooLargeError
+from saltflow.geometry.coasts import TooLargeError
 
 
 def water_problems(plan: Plan, key: str, cells: int) -> Iterator[str]:

@@ -20,11 +20,12 @@ from saltflow.campaign.command_line import costs, inspection
 from saltflow.campaign.config import overlays
 from saltflow.campaign.driver import console
 from saltflow.campaign.driver.run import AGAIN, ORIGIN_KEY, origin_of
-from saltflow.campaign.folders import ROOT, WORK_FOLDER
+from saltflow.campaign.folders import ROOT
 from saltflow.campaign.planning.plan import Plan
 from saltflow.errors import InputError, SaltflowError
 from saltflow.system import leases
 from saltflow.system.atomic import write_text
+from saltflow.system.paths import WORK_FOLDER
 
 FOLDER_CONFIG = Path("config.yaml")
 _SECOND_RUN = "SALTFLOW_SECOND_RUN"

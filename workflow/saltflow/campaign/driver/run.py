@@ -305,7 +305,6 @@ class Run:
         if stale:
             verdicts = (self.audit.verdict(job) for job, _ in upstream_first(stale))
             first = next(verdict for verdict in verdicts if verdict.why)
-            say(
-                f"not done: something changed while the campaign ran, and {first.path} {first.why}. Repeat the command."
-            )
+            fault = f"{first.path} {first.why}"
+            say(f"not done: something changed while the campaign ran, and {fault}. Repeat the command.")
             sys.exit(AGAIN if first.why == Fault.INPUTS else 1)

@@ -13,13 +13,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from saltflow.campaign.folders import INSTALLED, LIBRARY, ROOT, SCRIPTS, WORK_FOLDER
+from saltflow.campaign.folders import INSTALLED, LIBRARY, ROOT, SCRIPTS
 from saltflow.campaign.launch import boot
 from saltflow.campaign.launch.context import JobContext
 from saltflow.campaign.stages.job import Job, as_json
 from saltflow.campaign.state.fingerprint import loaded_by_name
 from saltflow.errors import InputError, SaltflowError
-from saltflow.system.cache import cache_folder
+from saltflow.system.paths import WORK_FOLDER, cache_folder
 
 SITE_PYTHON = "SALTFLOW_FIREDRAKE_PYTHON"
 _SECONDS_TO_STOP = 2

@@ -9,7 +9,7 @@ from typing import Any
 
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.planning.spin_up import COARSE_SHARE
-from saltflow.model.basin import Basin
+from saltflow.geometry.basin import Basin
 from saltflow.model.physics import ETT, STEP_SCALE
 from saltflow.model.stability import SUBSTEP_COURANT, fastest_wave
 from saltflow.sources.survey import Survey

@@ -16,7 +16,7 @@ from saltflow.campaign.stages.source import ImportSegment
 from saltflow.campaign.stages.source_index import source_keys
 from saltflow.campaign.stages.start import FineStart
 from saltflow.files import displacements, fine, modes, netcdf, source_start, truth
-from saltflow.model.grid import Array, to_corners
+from saltflow.geometry.grid import Array, to_corners
 from saltflow.sources.field import field_on_grid
 from saltflow.sources.series import Series, build_index
 
