@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from saltflow.assimilation.core import letkf, particle
-from saltflow.assimilation.core.model_error import Misfit, ModelError
+from saltflow.assimilation import letkf, particle
+from saltflow.assimilation.model_error import Misfit, ModelError
 
 
 def kalman(mean, covariance, operator, values, variances):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from saltflow.assimilation.core import letkf
+from saltflow.assimilation import letkf
 from support.dapper_analysis import ask_dapper
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from saltflow.assimilation.core import letkf, particle
+from saltflow.assimilation import letkf, particle
 
 
 def runge_kutta(rate, x, dt, steps):

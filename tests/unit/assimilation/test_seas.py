@@ -9,10 +9,10 @@ import pytest
 
 import saltflow
 from saltflow import Basin, Layers
-from saltflow.assimilation import layouts, twin
+from saltflow.assimilation import twin
 from saltflow.assimilation.climate import climate_of
 from saltflow.assimilation.cycling import Cycler
-from saltflow.assimilation.flow import Flow
+from saltflow.assimilation.filter_model import FilterModel
 from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.team import on_threads
 from saltflow.campaign.stages import observing
@@ -43,7 +43,7 @@ def flows(basin, count=40, patterns=5):
 def analysed(basin, seen, patterns=5, **keys):
     """The members' states before and after one analysis."""
     settings, history = Filter(members=12, noise="none", nudging=False, **keys), flows(basin, patterns=patterns)
-    flow = Flow(basin, basin.height, None, settings.model_method(), STILL)
+    flow = FilterModel(basin, basin.height, None, settings.model_method(), STILL)
     with on_threads(flow, 1) as team:
         cycler = Cycler(settings, flow, climate_of(basin, history, 0.4, "helmholtz"), team)
         start = cycler.start(history)
@@ -102,7 +102,7 @@ def test_correlated_noise_starts_weaker_round_a_channel(periodic, keys, expected
 
 
 def sea_level(truth, offset, apart_ett=0.0):
-    x, y = layouts.spread(30, 0.5, SEA.in_water)
+    x, y = twin.spread(30, 0.5, SEA.in_water)
     height = SEA.sample(SEA.deconvolve(truth)[:1], np.stack([x, y]))[0] + offset
     times = apart_ett * np.arange(30)
     return pd.concat(pd.DataFrame({"time": k + times, "x": x, "y": y, "height": height + k * offset}) for k in (0, 0.5))
@@ -152,7 +152,7 @@ def test_a_twin_keeps_off_land_and_reads_its_layers():
 
 @pytest.mark.parametrize("periodic", [False, True])
 def test_each_pass_is_flown_once_in_a_repeat(periodic):
-    orbit = layouts.Orbit(repeat_ett=1.0, passes=8, spacing=0.02, angle=30, frames_ett=0.1)
+    orbit = twin.Orbit(repeat_ett=1.0, passes=8, spacing=0.02, angle=30, frames_ett=0.1)
     places = [orbit.places(0.1 * frame, 0.5, periodic) for frame in range(20)]
     assert sum(each.size > 0 for each in places[:10]) == 8
     np.testing.assert_array_equal(np.hstack(places[:10]), np.hstack(places[10:]))

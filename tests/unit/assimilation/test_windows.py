@@ -9,12 +9,12 @@ import pytest
 import saltflow
 from saltflow.assimilation.climate import climate_of
 from saltflow.assimilation.cycling import Cycler
-from saltflow.assimilation.flow import Flow, Runner, Task
-from saltflow.assimilation.patches import Patches
+from saltflow.assimilation.filter_model import FilterModel
+from saltflow.assimilation.localisation import Patches
 from saltflow.assimilation.settings import Filter
-from saltflow.assimilation.team import on_threads
-from saltflow.model import grid
-from saltflow.model.basin import Basin
+from saltflow.assimilation.team import Runner, Task, on_threads
+from saltflow.geometry import grid
+from saltflow.geometry.basin import Basin
 from saltflow.observations import averaging, windows
 from saltflow.observations.records import Observations
 from support.twins import small_twin, unfiltered
@@ -70,7 +70,7 @@ def test_the_letkf_is_the_kalman_smoother_for_linear_waves():
     shapes = [np.sin(np.pi * k * x) * np.sin(np.pi * m * y) for k in (1, 2, 3) for m in (1, 2)]
     history = grid.zero_on_walls(1e-9 * np.tensordot(random.normal(size=(20, 6)), shapes, 1))
     settings = Filter(members=8, noise="none", nudging=False, half_width=1e6, relaxation=0.0, representation_std=0.0)
-    flow = Flow(basin, 1.0, None, settings.model_method(), saltflow.Physics(0.1, "0", beta=5))
+    flow = FilterModel(basin, 1.0, None, settings.model_method(), saltflow.Physics(0.1, "0", beta=5))
     step = 1.28 / 16 / 2.5
     times = step * np.array([0, 4, 4, 28, 60, 72, 100])  # two legs
     seen = seen_at(

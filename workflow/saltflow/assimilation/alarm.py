@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from saltflow.assimilation.tuning import MEDIAN_DEVIATION
-from saltflow.model.grid import Array
+from saltflow.assimilation.state import MEDIAN_DEVIATION
+from saltflow.geometry.grid import Array
 from saltflow.observations.records import Observations
 
 _SETTLING_ETT = 2.0  # a climatological start has not lost the flow: it has yet to find it

@@ -1,23 +1,29 @@
-"""What a filter takes from the calibration period."""
+"""What a filter takes from the calibration period: its first members, and the waves along which it is nudged."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from saltflow.assimilation.flow import waves_of
+from saltflow.assimilation import batches
+from saltflow.assimilation.filter_model import FilterModel, stations_in, waves_of
+from saltflow.assimilation.model_error import Misfit, ModelError
+from saltflow.assimilation.state import CLIPPED
 from saltflow.assimilation.twin import flow_fields
 from saltflow.errors import InputError
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
+from saltflow.observations.records import Observations
 
 _MOST_WAVES_OF_ERROR = 1500
 _CHANGE_ETT = 2.0
 _MOST_FRAMES = 40  # for the map of the shortest waves
+_LEAST_OBSERVATIONS = 8  # fewer cannot size an error that covers the basin
 
 
 @dataclass(frozen=True)
-class Climate:
+class WaveClimate:
     """Arrays have an entry for each of the basin's waves."""
 
     mean: Array
@@ -47,7 +53,7 @@ def _unresolved_map(basin: Basin, short_waves: Array) -> Array:
     return total / np.maximum(water, 1e-12)
 
 
-def climate_of(basin: Basin, history: Array, every_ett: float, kind: str) -> Climate:
+def climate_of(basin: Basin, history: Array, every_ett: float, kind: str) -> WaveClimate:
     waves, shortness = waves_of(basin, history, kind), basin.waves.shortness
     squared_number = np.square(np.pi * basin.cells * shortness)
     energy = waves.var(axis=0) * squared_number
@@ -64,7 +70,7 @@ def climate_of(basin: Basin, history: Array, every_ett: float, kind: str) -> Cli
         change *= basin.waves.enclosed
     change[change < np.sort(change, axis=None)[-_MOST_WAVES_OF_ERROR:][0]] = 0
     speed = max(np.abs(basin.velocity(frame)).max() for frame in history)
-    return Climate(
+    return WaveClimate(
         mean=waves.mean(axis=0),
         unresolved=np.square(waves).mean(axis=0) * (shortness > 0.5),
         error=change / squared_number,
@@ -86,3 +92,58 @@ def first_truths(history: Array, members: int, random: np.random.Generator) -> A
     mean, weights = history.mean(axis=0), random.standard_normal((members - count, len(history)))
     mixtures = mean + np.tensordot(weights / np.sqrt(len(history) - 1), history - mean, axes=1)
     return random.permutation(np.concatenate([frames, mixtures]))
+
+
+@dataclass(frozen=True)
+class Nudging:
+    """Corrections along the climate's waves, for errors that the members do not span.
+
+    They are towards the observations `used`, whose errors have these `variances`.
+    """
+
+    model: FilterModel
+    climate: WaveClimate
+    used: Observations
+    variances: Array
+
+    def model_error(self) -> ModelError:
+        chosen, profiles = self.climate.error > 0, self.climate.profiles
+        deviations = np.sqrt(self.climate.error[chosen])
+
+        def add(states: Array, weights: Array) -> Array:
+            waves = np.zeros((len(weights), *chosen.shape))
+            waves[:, chosen] = weights * deviations
+            if profiles is not None:
+                waves = np.einsum("kpyx,mpyx->mkyx", profiles, waves)
+            return self.model.shifted(states, waves)
+
+        seen = self._seen(chosen, profiles) * deviations
+        return ModelError(seen - batches.level(seen.T, self.used, 1 / self.variances).T.reshape(len(seen), -1), add)
+
+    def _seen(self, chosen: Array, profiles: Array | None) -> Array:
+        """`[observation, pattern]`."""
+        model, used = self.model, self.used
+        stations = stations_in(model.basin, used.x, used.y, used.variable, model.height, used.layer)
+        if profiles is None:
+            return stations.waves(chosen)
+        needed, (profile, y, x) = chosen.any(axis=0), np.nonzero(chosen)
+        by_layer = stations.waves(np.broadcast_to(needed, chosen.shape)).reshape(len(self.used), len(profiles), -1)
+        place = np.cumsum(needed).reshape(needed.shape)[y, x] - 1
+        return sum(by_layer[:, layer, place] * shape[profile, y, x] for layer, shape in enumerate(profiles))
+
+    def apply(
+        self, members: Array, predicted: Array, random: np.random.Generator, least_size: float = 0.0
+    ) -> tuple[Array, float]:
+        """Members with a draw of the model error given their misses, and its size; 0 if they are left as they are.
+
+        They are, unless their mean misses the observations by clearly more than chance.
+        """
+        misses, count = self.used.value - predicted, len(self.used)
+        excess = np.minimum(np.square(misses.mean(axis=0)) / self.variances, CLIPPED).mean() - 1
+        if count < _LEAST_OBSERVATIONS or excess < 0.2 + 4 * math.sqrt(2 / count):
+            return members, 0.0
+        error = self.model_error()
+        misfit = Misfit(self.variances, error, misses.mean(axis=0, keepdims=True))
+        if misfit.size <= least_size:
+            return members, 0.0
+        return error.add(members, misfit.draw(misses, random)), misfit.size

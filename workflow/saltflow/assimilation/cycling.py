@@ -7,19 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from saltflow.assimilation import lags, limits, sea_level, twin
-from saltflow.assimilation.climate import Climate, first_truths
-from saltflow.assimilation.core import letkf, particle
-from saltflow.assimilation.flow import Flow, Glance, Task
-from saltflow.assimilation.nudging import Nudging
-from saltflow.assimilation.patches import Patches
-from saltflow.assimilation.sea_patches import SeaPatches
+from saltflow.assimilation import batches, letkf, particle, twin
+from saltflow.assimilation.climate import Nudging, WaveClimate, first_truths
+from saltflow.assimilation.filter_model import FilterModel
+from saltflow.assimilation.localisation import Patches, SeaPatches
 from saltflow.assimilation.settings import Filter
-from saltflow.assimilation.state import Cycle, State
-from saltflow.assimilation.team import Team
-from saltflow.assimilation.tuning import Tuning
-from saltflow.model.grid import Array
-from saltflow.model.waves import Stations
+from saltflow.assimilation.state import Cycle, State, Tuning
+from saltflow.assimilation.team import Glance, Task, Team, glances
+from saltflow.geometry.grid import Array
+from saltflow.geometry.waves import Stations
 from saltflow.observations import averaging, windows
 from saltflow.observations.averaging import Means
 from saltflow.observations.records import STREAMFUNCTION, Fate, Observations
@@ -39,22 +35,21 @@ _CHANNEL_NOISE = 0.4
 @dataclass(frozen=True)
 class Cycler:
     settings: Filter
-    flow: Flow
-    climate: Climate
+    model: FilterModel
+    climate: WaveClimate
     team: Team
     representation: Array | None = None  # variances measured on a fine run, as in `twin`
 
     @cached_property
     def _usual_waves(self) -> Array:
-        basin = self.flow.basin
-        return self.climate.mean if basin.plain else basin.waves.on_vertices(self.climate.mean)
+        return self.model.basis.of(self.model.basin.waves.on_vertices(self.climate.mean))
 
     def _random(self, cycle: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.settings.seed, spawn_key=(_STREAM, cycle)))
 
     def start(self, history: Array) -> State:
         random = self._random(0)
-        return State(self.flow.states_of(first_truths(history, self.settings.members, random), random))
+        return State(self.model.states_of(first_truths(history, self.settings.members, random), random))
 
     def run(self, state: State, observations: Observations, analysis_ett: Array | None = None) -> Iterator[Cycle]:
         """A cycle for each window of `observations`, which are usable and in order.
@@ -63,15 +58,16 @@ class Cycler:
         """
         times = observations.time_ett if analysis_ett is None else analysis_ett
         if self.settings.method != "none":
-            limits.check(observations, times, self.flow.basin.cells, self.flow.height, self.settings.average)
+            batches.check_sizes(observations, times, self.model.basin.cells, self.model.height, self.settings.average)
         for window in windows.slices(times):
-            yield (cycle := self._cycle(state, observations[window]))
+            cycle = self._cycle(state, observations[window])
+            yield cycle
             state = cycle.state
 
     def _amplitude(self, tuning: Tuning) -> float:
         if self.settings.amplitude is not None:
             return self.settings.amplitude
-        drives_a_current = self.flow.basin.periodic and self.settings.noise == "correlated"
+        drives_a_current = self.model.basin.periodic and self.settings.noise == "correlated"
         return tuning.amplitude * (_CHANNEL_NOISE if drives_a_current else 1)
 
     def _forecast(
@@ -80,46 +76,46 @@ class Cycler:
         """The last leg of the way to the window's end, and how to run it again. The first members are at its start."""
         count, amplitude = len(state.members), self._amplitude(state.tuning)
         first, time = batch.time_ett[[0, -1]].tolist()
-        start, members = state.time_ett if state.cycles else first, state.members
+        start, members = state.time_ett, state.members
         if not state.cycles:
-            members = self.flow.with_edges_at(members, first)
+            start, members = first, self.model.with_edges_at(members, first)
         legs = math.ceil((time - start) / _LONGEST_LEG_ETT)
         duration = round((time - start) / max(legs, 1), 10)
-        glances: list[list[Glance]] = [[]] * legs
+        by_leg: list[list[Glance]] = [[]] * legs
         if first < time:
             members = np.hstack([members, np.zeros((count, len(batch)))])
-            glances = lags.glances(self.flow, batch, start, legs, self.flow.steps(duration))
+            by_leg = glances(self.model, batch, start, legs, self.model.steps(duration))
         # An analysis may change the ends in place.
         paths = particle.Paths(members, np.zeros((count, 0)), members if legs else members.copy())
 
         def step(states: Array, normals: Array) -> Array:
             pairs = zip(states, normals, strict=True)
-            return np.array(self.team([Task(*pair, amplitude, begun, duration, glances[leg]) for pair in pairs]))
+            return np.array(self.team([Task(*pair, amplitude, begun, duration, by_leg[leg]) for pair in pairs]))
 
         for leg in range(legs):
             begun = start + leg * duration
-            normals = random.standard_normal((count, *self.flow.normals_shape(duration)))
+            normals = random.standard_normal((count, *self.model.normals_shape(duration)))
             paths = particle.Paths(paths.ends, normals, step(paths.ends, normals))
         return paths, step
 
     def _lags(self, states: Array, rows: Array | slice = slice(None)) -> Array | float:
-        carried = states[:, self.flow.value_count :]
+        carried = states[:, self.model.value_count :]
         return carried[:, rows] if carried.size else 0.0
 
     def _means(self, batch: Observations, kept: Array, variances: Array) -> Means:
-        grid = self.flow.basin.cells, self.flow.height
+        grid = self.model.basin.cells, self.model.height
         if self.settings.average and averaging.is_dense(batch, *grid):
             return averaging.by_cell(batch[kept], variances[kept], *grid)
         return averaging.unaveraged(batch[kept], variances[kept])
 
     def _representation(self, batch: Observations, stations: Stations) -> Array:
         if (given := self.settings.representation_std) is not None:
-            return np.square(given / np.where(batch.component == STREAMFUNCTION, 3 * self.flow.basin.cells, 1))
-        places, mapped = (batch.x, batch.y, batch.component, self.flow.height), self.climate.unresolved_map
+            return np.square(given / np.where(batch.component == STREAMFUNCTION, 3 * self.model.basin.cells, 1))
+        places, mapped = (batch.x, batch.y, batch.component, self.model.height), self.climate.unresolved_map
         if mapped is None:
             variances = _UNRESOLVED_SHARE * stations.variances(self.climate.unresolved)
         else:
-            variances = _UNRESOLVED_SHARE * twin.interpolate(mapped, *places, self.flow.basin, batch.layer)
+            variances = _UNRESOLVED_SHARE * twin.interpolate(mapped, *places, self.model.basin, batch.layer)
         if self.representation is not None:
             variances += twin.interpolate(self.representation, *places, layer=batch.layer)
         return variances
@@ -135,8 +131,8 @@ class Cycler:
         since_ett: float,
         random: np.random.Generator,
     ) -> tuple[Array, Array, dict[str, float]]:
-        settings, flow, used, size = self.settings, self.flow, towards.used, 0.0
-        half_width = settings.half_width or tuning.half_width(self.climate.eddy_length, flow.height, len(members))
+        settings, model, used, size = self.settings, self.model, towards.used, 0.0
+        half_width = settings.half_width or tuning.half_width(self.climate.eddy_length, model.height, len(members))
         spread = predicted.var(axis=0, ddof=1)
         expected = spread + towards.variances
         tuned = tuning.relaxation_given((used.value - predicted.mean(axis=0)) / np.sqrt(expected), spread / expected)
@@ -146,27 +142,27 @@ class Cycler:
             members, size = towards.apply(members, predicted, random, _ADRIFT_SIZE)
         found = {"half_width": half_width, "relaxation": relaxation, "model_error": size}
         if size:
-            return members, flow.waves(members), found
-        lags, evidence = members[:, flow.value_count :], (predicted, used.value, towards.variances)
-        if flow.basin.plain:
-            patches = Patches(used.x, used.y, half_width, flow.basin, (batch.x, batch.y) if lags.size else None)
+            return members, model.waves(members), found
+        lags, evidence = members[:, model.value_count :], (predicted, used.value, towards.variances)
+        if model.basin.plain:
+            patches = Patches(used.x, used.y, half_width, model.basin, (batch.x, batch.y) if lags.size else None)
             members = letkf.analyse(members, *evidence, patches, relaxation=relaxation)
-            return members, flow.waves(members), found
-        sea = SeaPatches(flow, used, half_width)
+            return members, model.waves(members), found
+        sea = SeaPatches(model, used, half_width)
         changes = letkf.changes(*evidence, sea.tapers, relaxation)
-        increments = sea.increments(changes, waves if settings.deconvolve else flow.solve(members))
-        flow.add(members, increments)
+        increments = sea.increments(changes, waves if settings.deconvolve else model.solve(members))
+        model.add(members, increments)
         if lags.size:
-            members[:, flow.value_count :] += sea.lag_increments(changes, lags, batch.x, batch.y)
+            members[:, model.value_count :] += sea.lag_increments(changes, lags, batch.x, batch.y)
         # The solve is linear, so it need not be done again.
-        return members, waves + flow.unsmoothed(flow.basin.levelled(flow.basin.enclosed(increments))), found
+        return members, waves + model.unsmoothed(model.basin.levelled(model.basin.enclosed(increments))), found
 
     def _observer(self, batch: Observations, kept: Array, means: Means) -> Callable[[Array], Array]:
-        stations = self.flow.reading(batch[kept])
+        stations = self.model.reading(batch[kept])
 
         def observe(states: Array) -> Array:
-            readings = means.of(stations.read(self.flow.waves(states)) + self._lags(states, kept))
-            return sea_level.on_datum(readings, means.observations, 1 / means.variances)
+            readings = means.of(stations.read(self.model.waves(states)) + self._lags(states, kept))
+            return batches.on_datum(readings, means.observations, 1 / means.variances)
 
         return observe
 
@@ -191,18 +187,18 @@ class Cycler:
         return members, asdict(outcome)
 
     def _cycle(self, state: State, batch: Observations) -> Cycle:
-        settings, flow, time = self.settings, self.flow, float(batch.time_ett[-1])
+        settings, model, time = self.settings, self.model, float(batch.time_ett[-1])
         random, tuning = self._random(state.cycles + 1), state.tuning
         paths, step = self._forecast(state, batch, random)
-        stations = flow.reading(batch)
-        members, waves = paths.ends, flow.waves(paths.ends)
+        stations = model.reading(batch)
+        members, waves = paths.ends, model.waves(paths.ends)
         prior, representation = stations.read(waves) + self._lags(members), self._representation(batch, stations)
         variances = np.square(batch.error_std) + math.exp(tuning.error) * representation
         largest = self.climate.largest[batch.component]
         variances = np.maximum(variances, np.square(_LEAST_ERROR * largest))
-        values = batch.value - sea_level.rough_datum(batch, prior.mean(axis=0))
+        values = batch.value - batches.rough_datum(batch, prior.mean(axis=0))
         deviations = (values - prior.mean(axis=0)) / np.sqrt(variances + prior.var(axis=0, ddof=1))
-        diagnostics = {"amplitude": self._amplitude(tuning) * (settings.noise != "none")}
+        diagnostics = {"amplitude": 0.0 if settings.noise == "none" else self._amplitude(tuning)}
 
         fate, offered = batch.fate.copy(), batch.fate == Fate.ASSIMILATED
         if offered.any():
@@ -213,7 +209,7 @@ class Cycler:
         kept = fate == Fate.ASSIMILATED
 
         def on_datum(readings: Array) -> Array:
-            return sea_level.on_datum(readings, batch, kept / variances)
+            return batches.on_datum(readings, batch, kept / variances)
 
         read, prior = prior, on_datum(prior)
         innovations, prior_variances = batch.value - prior.mean(axis=0), prior.var(axis=0, ddof=1)
@@ -221,18 +217,21 @@ class Cycler:
         if settings.method != "none" and kept.any():
             means, since = self._means(batch, kept, variances), time - state.time_ett if state.cycles else math.inf
             tuning = tuning.with_network(means.places, since)
-            towards = Nudging(flow, self.climate, means.observations, means.variances)
+            towards = Nudging(model, self.climate, means.observations, means.variances)
             predicted = means.of(prior[:, kept])
             if settings.method == "letkf":
                 members, waves, found = self._letkf(members, waves, batch, predicted, towards, tuning, since, random)
             else:
                 members, found = self._particle(paths, step, self._observer(batch, kept, means), towards, random)
-                waves = flow.waves(members)
-            posterior = on_datum(read := stations.read(waves) + self._lags(members))
+                waves = model.waves(members)
+            read = stations.read(waves) + self._lags(members)
+            posterior = on_datum(read)
             if settings.method == "letkf" and settings.nudging and not found["model_error"]:
                 members, found["model_error"] = towards.apply(members, means.of(posterior[:, kept]), random)
                 if found["model_error"]:
-                    posterior = on_datum(read := stations.read(waves := flow.waves(members)) + self._lags(members))
+                    waves = model.waves(members)
+                    read = stations.read(waves) + self._lags(members)
+                    posterior = on_datum(read)
             if settings.method == "letkf" and not found["model_error"]:
                 spread = prior_variances[kept] if means.weights is None else predicted.var(axis=0, ddof=1)
                 expected = means.variances + spread
@@ -253,5 +252,5 @@ class Cycler:
             "datum": (posterior - read).mean(axis=0),
             "representation_std": np.sqrt(math.exp(state.tuning.error) * representation),
         }
-        after = State(members[:, : flow.value_count], state.cycles + 1, time, tuning)
-        return Cycle(after, flow.streamfunctions(waves), by_observation, diagnostics)
+        after = State(members[:, : model.value_count], state.cycles + 1, time, tuning)
+        return Cycle(after, model.streamfunctions(waves), by_observation, diagnostics)

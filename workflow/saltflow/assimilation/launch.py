@@ -3,7 +3,7 @@
 from saltflow.ensemble.boundary import Boundary
 from saltflow.ensemble.forecasting import Forecaster
 from saltflow.ensemble.noise import Identity
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 
 
 def state_at_start(

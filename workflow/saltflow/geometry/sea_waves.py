@@ -187,6 +187,9 @@ class OpenWaves(SeaWaves):
 class Vertices(SeaWaves):
     """The basis in which a streamfunction is its own coefficients. Its stations read one with no transform."""
 
+    def of(self, streamfunction: Array) -> Array:
+        return streamfunction
+
     def on_vertices(self, coefficients: Array) -> Array:
         return coefficients
 

@@ -1,17 +1,16 @@
-"""The local ensemble transform Kalman filter of Hunt, Kostelich and Szunyogh (2007), with the symmetric square root."""
+"""The local ensemble transform Kalman filter of Hunt, Kostelich and Szunyogh (2007), with the symmetric square root.
 
-from collections.abc import Iterator
+It serves any model. States are `[member, value]`.
+"""
+
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 
-_TAPERS_AT_ONCE = 2**21
-_BLAS_ROWS = 96  # a whole number of its tiles
 _VALUES_IN_CACHE = 2**16
 
 
@@ -51,55 +50,18 @@ def _whitened(predicted: Array, values: Array, variances: Array) -> tuple[Array,
     return ((predicted - mean) / np.sqrt(variances)).T.copy(), (values - mean) / np.sqrt(variances)
 
 
-def by_row(matrix: csr_array) -> Iterator[tuple[Array, Array]]:
-    """The columns and the values of each row's entries."""
-    for first, end in pairwise(matrix.indptr.tolist()):
-        yield matrix.indices[first:end], matrix.data[first:end]
-
-
-def _tapered_sums(tapers: csr_array, innovations: Array, seen: Array) -> Array:
-    """By dense products of a few rows each. They round as one product of all rows does; a sparse one would not."""
-    count, rows = tapers.shape[0], _BLAS_ROWS * (1 + _TAPERS_AT_ONCE // (_BLAS_ROWS * len(seen)))
-    parts = np.split(np.arange(count), range(rows, count - rows + 1, rows))
-    return np.vstack([(tapers[part].toarray() * innovations) @ seen for part in parts])
-
-
-def transforms(
-    predicted: Array,
-    values: Array,
-    variances: Array,
-    tapers: Array | csr_array,
-    inflation: float = 1.0,
-    relaxation: float = 0.0,
-) -> Array:
-    """`[domain, new member, old member]`: the analysis is the prior mean plus these times the prior anomalies.
-
-    `predicted` is `[member, observation]`. `inflation` widens the analysis anomalies as far as the observations reach
-    them, and `relaxation` is the share of the prior anomalies that they keep.
-    """
-    members, sparse, (seen, innovations) = len(predicted), csr_array(tapers), _whitened(predicted, values, variances)
-    information = np.empty((sparse.shape[0], members, members))
-    for domain, (near, taper) in enumerate(by_row(sparse)):
-        local = seen[near] * np.sqrt(taper)[:, None]
-        information[domain] = local.T @ local
-    eigenvalues, vectors = np.linalg.eigh(information)
-    shrinking = (members - 1) / (members - 1 + np.maximum(eigenvalues, 0))
-    pull = np.einsum("dm,dmk->dk", _tapered_sums(sparse, innovations, seen), vectors)
-    shift = np.einsum("dmk,dk->dm", vectors, pull * shrinking / (members - 1))
-    factors = relaxation + (1 - relaxation) * np.sqrt(shrinking)
-    factors *= 1 + (inflation - 1) * sparse.max(axis=1).toarray()[:, None]
-    return (vectors * factors[:, None, :]) @ vectors.transpose(0, 2, 1) + shift[:, None, :]
-
-
 class Change(NamedTuple):
-    """A transform less the identity is the transpose of `onto @ back`. Few observations make both narrow."""
+    """The members gain the transpose of `onto @ back` times their anomalies. Few observations make both narrow."""
 
     onto: Array  # [old member, direction]
     back: Array  # [direction, new member]
 
 
 def changes(predicted: Array, values: Array, variances: Array, tapers: csr_array, relaxation: float) -> list[Change]:
-    """The `transforms` without inflation. A domain with fewer observations than members costs less."""
+    """What the observations do to each domain. One with fewer observations than members costs less.
+
+    `predicted` is `[member, observation]`, and `relaxation` is the share of the prior anomalies that are kept.
+    """
     members, (seen, innovations) = len(predicted), _whitened(predicted, values, variances)
     counts, found = np.diff(tapers.indptr), dict[int, Change]()
     for count in np.unique(counts):
@@ -142,8 +104,16 @@ def analyse(
     relaxation: float = 0.0,
     rotate_with: np.random.Generator | None = None,
 ) -> Array:
-    """The members after seeing `values`, whose errors are independent with these `variances`."""
-    matrices = transforms(predicted, values, variances, domains.tapers, inflation, relaxation)
+    """The members after seeing `values`, whose errors are independent with these `variances`.
+
+    `inflation` widens the analysis anomalies as far as the observations reach them. The rest is as in `changes`.
+    """
+    tapers = csr_array(domains.tapers)
+    found = changes(predicted, values, variances, tapers, relaxation)
+    matrices = np.array([back.T @ onto.T for onto, back in found]) + np.eye(len(states))
+    if inflation != 1:
+        widening = (inflation - 1) * tapers.max(axis=1).toarray()
+        matrices += widening[:, None, None] * (matrices - matrices.mean(axis=1, keepdims=True))
     if rotate_with is not None:
         matrices = _rotation(len(states), rotate_with) @ matrices
     mean = states.mean(axis=0)

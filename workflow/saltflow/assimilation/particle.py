@@ -2,6 +2,7 @@
 
 With a `ModelError` it is also nudged. The weights then integrate that error out, and each particle ends with a draw of
 it given the observations. That is the optimal proposal, so the filter stays exact for the model with that error.
+It serves any model, of which it knows a step and an observation operator. States are `[member, value]`.
 """
 
 from collections.abc import Callable
@@ -9,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saltflow.assimilation.core.model_error import Misfit, ModelError
-from saltflow.model.grid import Array
+from saltflow.assimilation.model_error import Misfit, ModelError
+from saltflow.geometry.grid import Array
 
 Step = Callable[[Array, Array], Array]  # states, the standard normals [member, ...] that drive them -> later states
 _BISECTIONS = 50

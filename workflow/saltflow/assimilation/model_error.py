@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 
 _VARIANCES_TRIED = np.append(0.0, np.logspace(-8, 1, 91))
 
