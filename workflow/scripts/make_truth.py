@@ -7,7 +7,7 @@ from saltflow.campaign.launch.job import run_job
 from saltflow.campaign.stages.calibration import TruthSettings
 from saltflow.ensemble.boundary import Boundary
 from saltflow.files import fine, netcdf, truth
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 from saltflow.model.schedule import Schedule
 
 

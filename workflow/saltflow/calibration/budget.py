@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 
 FITTED_CELLS = 32  # the damping is fitted on a lattice of this size
 _MOST_LAGS = 40

@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from saltflow.model import checks
-from saltflow.model.basin import FILTERS, Basin
-from saltflow.model.grid import Array, to_corners
+from saltflow.geometry import checks
+from saltflow.geometry.basin import FILTERS, Basin
+from saltflow.geometry.grid import Array, to_corners
 
 
 @lru_cache(maxsize=8)

@@ -6,9 +6,9 @@ import numpy as np
 
 from saltflow.calibration.modes import Modes
 from saltflow.errors import InputError
-from saltflow.model import checks
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array, to_corners
+from saltflow.geometry import checks
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array, to_corners
 
 MIN_SAMPLES = 4
 # A lag-one correlation outside these bounds cannot be told from none, or from one, in a record of any usual length.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 
 
 def count_modes(eigenvalues: Array, variance: float) -> int:

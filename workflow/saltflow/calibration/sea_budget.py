@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array, to_corners
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array, to_corners
 
 Pairs = Iterable[tuple[Array, Array, float]]  # two streamfunctions, and the time between them
 _SEARCH_VALUES, _LEAST_PAIRS = 1e6, 16  # in the frames on which couplings are tried

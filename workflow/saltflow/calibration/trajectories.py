@@ -7,9 +7,9 @@ import numpy as np
 
 from saltflow.calibration.coarse import coarse_grain
 from saltflow.errors import InputError
-from saltflow.model import checks
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry import checks
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 
 RESOLVED_FLOWS = ("filtered", "deconvolved")
 _LONGEST_STRIDE = 0.4  # in cells. From less than half way into a cell of land, the nearest water is on the same side

@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from saltflow.calibration.coarse import coarse_grain
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 
 UNSMOOTHED = ("u", "v", "streamfunction")  # the first axis of every flow here
 _OFFSETS = (-2 / 3, -1 / 3, 0, 1 / 3, 2 / 3)  # in coarse cells

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from saltflow.files import fine, netcdf, warnings
-from saltflow.model import grid, starting
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
-from saltflow.model.layers import Layers
+from saltflow.geometry import grid
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
+from saltflow.geometry.layers import Layers
+from saltflow.model import starting
 from saltflow.sources import case_fields, land
 from saltflow.sources.case_fields import field_on_grid
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from saltflow.files import netcdf
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 
 KIND = "displacements"
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from saltflow.files import netcdf
-from saltflow.model.band import Band, Index
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array, to_corners
+from saltflow.geometry.band import Band, Index
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array, to_corners
 from saltflow.model.schedule import Schedule
 
 KIND = "fine run"

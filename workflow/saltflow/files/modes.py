@@ -8,8 +8,8 @@ import numpy as np
 
 from saltflow.calibration.modes import Modes, count_modes
 from saltflow.files import netcdf
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 
 KIND = "modes"
 _CACHED_VALUES = 2**17  # read at a time, so that they are converted while still in cache

@@ -9,9 +9,9 @@ import numpy as np
 
 from saltflow.calibration import budget, sea_budget
 from saltflow.files import fine, netcdf, source_index
-from saltflow.model import grid
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry import grid
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 from saltflow.model.physics import ETT
 from saltflow.sources import account, wind
 from saltflow.sources.reader import Reader

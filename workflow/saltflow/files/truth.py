@@ -8,8 +8,8 @@ import numpy as np
 
 from saltflow.ensemble.boundary import Boundary
 from saltflow.files import netcdf
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 from saltflow.model.physics import TERMS, Physics
 from saltflow.model.schedule import Schedule
 

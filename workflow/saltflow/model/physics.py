@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 
 ETT = 2.5
 """The time units in one eddy turnover time. Names that end in `_ett` count in those."""

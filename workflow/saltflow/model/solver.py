@@ -7,13 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.model import checks, formula, grid
-from saltflow.model.band import Band, Index
-from saltflow.model.basin import Basin
+from saltflow.geometry import checks, edges, formula, grid
+from saltflow.geometry.band import Band, Index
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 from saltflow.model.engines.base import Engine, Options
-from saltflow.model.grid import Array
 from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY, TERMS, Physics
-from saltflow.model.seas import edges
 
 MAX_CELLS = 8192
 PRECISIONS = {"double": "float64", "single": "float32"}

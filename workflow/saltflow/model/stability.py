@@ -6,12 +6,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from saltflow.errors import UnstableError, at
-from saltflow.model import grid
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
-from saltflow.model.layers import mixed
+from saltflow.geometry import edges, grid
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
+from saltflow.geometry.layers import mixed
 from saltflow.model.physics import ETT, rossby_frequency
-from saltflow.model.seas import edges
 from saltflow.model.solver import Solver
 
 STABLE_COURANT = 0.277  # uniform flow in any direction is linearly stable up to here

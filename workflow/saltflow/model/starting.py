@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 
 _MOST_KNOTS = 512
 

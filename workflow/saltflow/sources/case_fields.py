@@ -7,23 +7,24 @@ from typing import Any
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.model import formula, grid
-from saltflow.model.grid import Array
+from saltflow.geometry import formula, grid
+from saltflow.geometry.grid import Array
 
 
 def _read(spec: Mapping[str, Any], key: str, height: float) -> Array:
-    from saltflow.sources.conventions import axes  # imports xarray, which a formula does without
+    from saltflow.conventions import axes as conventions_axes  # imports xarray, which a formula does without
+    from saltflow.conventions import gridded
 
     path = Path(spec["file"])
-    with axes.open_file(path) as dataset:
+    with gridded.open_file(path) as dataset:
         fields = [str(name) for name, variable in dataset.data_vars.items() if variable.ndim >= 2]
         if not spec["variable"] and len(fields) != 1:
             raise InputError(
                 f"set {key}.variable to the field to take from {path}: it holds {', '.join(fields) or 'none'}"
             )
-        field = axes.named_variable(dataset, spec["variable"] or fields[0], path, f"{key}.variable")
-        x, y = (axes.find_axis(dataset, field, axis, spec[axis], path, key) for axis in "xy")
-        return axes.complete_values(axes.on_square(field, x, y, path, shape=height)[0], str(path))
+        field = gridded.named_variable(dataset, spec["variable"] or fields[0], path, f"{key}.variable")
+        x, y = (conventions_axes.find_axis(dataset, field, axis, spec[axis], path, key) for axis in "xy")
+        return gridded.complete_values(gridded.on_square(field, x, y, path, shape=height)[0], str(path))
 
 
 def field_on_grid(spec: str | Mapping[str, Any], cells: int, key: str, height: float = 1.0) -> Array:
@@ -43,9 +44,13 @@ def in_si(spec: str | Mapping[str, Any], cells: int, key: str, height: float, qu
         return field_on_grid(spec, cells, key, height)
     spec = {**spec, "file": Path(spec["file"]).expanduser()}
     values = field_on_grid(spec, cells, key, height)
-    from saltflow.sources.conventions import axes, units  # imports xarray, which a formula does without
+    from saltflow.conventions import axes as conventions_axes
+    from saltflow.conventions import (
+        gridded,
+        units,  # imports xarray, which a formula does without
+    )
 
-    with axes.open_file(spec["file"]) as dataset:
+    with gridded.open_file(spec["file"]) as dataset:
         name = spec["variable"] or next(name for name, each in dataset.data_vars.items() if each.ndim >= 2)
         stated = units.stated(dataset[name])
     if (factor := units.in_si(stated, quantity) if stated else 1.0) is None:

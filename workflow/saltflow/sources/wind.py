@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from saltflow.conventions import names, units
 from saltflow.errors import InputError
-from saltflow.model import formula, grid
-from saltflow.model.grid import Array
+from saltflow.geometry import formula, grid
+from saltflow.geometry.grid import Array
 from saltflow.sources import summation
-from saltflow.sources.conventions import units, variables
 from saltflow.sources.layout.mesh import Mesh
 from saltflow.sources.layout.staggering import on_faces
 from saltflow.sources.layout.walls import more_points
@@ -47,7 +47,7 @@ def _on_faces(flow: Reader, axis: str, spec: Mapping[str, Any]) -> Array:
     """A variable on the points of u or v, or on the cells' centres or corners, in Pa."""
     key, role, name = f"physics.wind_stress.{axis}", _ROLES[axis], spec["variable"]
     variable, stress = _read(flow, axis, spec)
-    if flow.lattice.angle is not None and (flow.lattice.angle.size == 1 or variables.points_east_or_north(variable)):
+    if flow.lattice.angle is not None and (flow.lattice.angle.size == 1 or names.points_east_or_north(variable)):
         raise InputError(
             f"{key}: the flow's components are turned to lie along its grid, but {name} cannot be; give a formula"
         )
@@ -105,7 +105,7 @@ def _over_land_too(flow: Reader, axis: str, spec: Mapping[str, Any]) -> tuple[Ar
     values = filling.continued(values)
     values = filling.filled(values, np.isnan(values)) if np.isnan(values).any() else values
     values = values[:, :-1] if own.periodic and more[1] else values
-    return values, 0.5 * ~np.array(more), variables.points_east_or_north(variable) and kind != "faces"
+    return values, 0.5 * ~np.array(more), names.points_east_or_north(variable) and kind != "faces"
 
 
 def _on_the_chart(flow: Reader, stress: Mapping[str, Any]) -> Array:

@@ -13,7 +13,7 @@ from saltflow.campaign.config.schema import Config
 from saltflow.campaign.planning.ocean import Ocean
 from saltflow.campaign.planning.plan import Plan
 from saltflow.errors import InputError
-from saltflow.model import formula
+from saltflow.geometry import formula
 
 _MOST_BETA = 1e5  # in model units
 _LEAST_LATITUDE, _LEAST_CORIOLIS = 5, 1.27e-5

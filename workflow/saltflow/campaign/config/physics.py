@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from saltflow.geometry.layers import MOST_LAYERS
 from saltflow.keys.values import Length, Location, NonNegative, Positive, Real, Section, number_as_text
-from saltflow.model.layers import MOST_LAYERS
 
 # The keys that have a meaning only beside `width`.
 SI_KEYS = (

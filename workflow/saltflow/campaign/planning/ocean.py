@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from saltflow.campaign.config.physics import PhysicsKeys
-from saltflow.model.grid import Array
-from saltflow.model.layers import Layers
+from saltflow.geometry.grid import Array
+from saltflow.geometry.layers import Layers
 
 EARTH_ROTATION, EARTH_RADIUS = 7.2921159e-5, 6.371e6
 # Set from runs of the shipped cases. They only choose the step, which the model splits when the flow is faster.

@@ -13,14 +13,14 @@ from saltflow.campaign.config.wording import Wording
 from saltflow.campaign.planning.digests import own_file_digest
 from saltflow.campaign.planning.ocean import Ocean
 from saltflow.campaign.planning.record import SourceRecord
+from saltflow.conventions.dates import Epoch
 from saltflow.ensemble.catalogue import Entry
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 from saltflow.model.physics import ETT, TERMS
 from saltflow.model.schedule import Schedule
 from saltflow.sources import case_fields, land
 from saltflow.sources.case_fields import field_on_grid
-from saltflow.sources.conventions.dates import Epoch
 from saltflow.sources.survey import Survey
 from saltflow.system.paths import matching_files
 

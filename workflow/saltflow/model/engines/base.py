@@ -9,10 +9,10 @@ from typing import Protocol
 
 import numpy as np
 
-from saltflow.model.band import Band
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
-from saltflow.model.seas import edges
+from saltflow.geometry import edges
+from saltflow.geometry.band import Band
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 from petsc4py import PETSc
 
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 
 MOST_INTERFACE_UNKNOWNS = 3000  # past this the dense part outweighs the rest, and MUMPS takes over
 

@@ -13,17 +13,16 @@ from firedrake.assemble import get_assembler
 from mpi4py import MPI
 from scipy.linalg.blas import daxpy, dgemm
 
-from saltflow.model import grid
-from saltflow.model.band import Band
-from saltflow.model.basin import Basin
+from saltflow.geometry import edges, grid, inversion
+from saltflow.geometry.band import Band
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.coasts import OPEN_WATER
+from saltflow.geometry.grid import CORNER_OFFSETS, Array
+from saltflow.geometry.state import TWIST
 from saltflow.model.engines.base import DEFAULT_OPTIONS, Options, edges_at_rest, sources_by_layer
 from saltflow.model.engines.cache_lock import cache_lock
 from saltflow.model.engines.mesh import rectangle
 from saltflow.model.engines.poisson import CapacitanceSolver, CoastSolver, SineSolver, is_smaller_than_a_factor
-from saltflow.model.grid import CORNER_OFFSETS, Array
-from saltflow.model.seas import edges, inversion
-from saltflow.model.seas.coasts import OPEN_WATER
-from saltflow.model.seas.state import TWIST
 from saltflow.system.cache import cache_folder
 
 _POISSON_TOLERANCE = 1e-10

@@ -9,9 +9,9 @@ import firedrake as fd
 import numpy as np
 from petsc4py import PETSc
 
-from saltflow.model.band import Band
-from saltflow.model.grid import CORNER_OFFSETS
-from saltflow.model.seas.coasts import Coasts
+from saltflow.geometry.band import Band
+from saltflow.geometry.coasts import Coasts
+from saltflow.geometry.grid import CORNER_OFFSETS
 
 
 def _vertices_shared(plex: Any, band: Band, coasts: Coasts) -> None:

@@ -15,10 +15,10 @@ from scipy.fft import dctn, dst, fft
 from scipy.linalg.blas import dgemm
 from scipy.linalg.lapack import dpttrf, dpttrs
 
-from saltflow.model.band import share
+from saltflow.geometry.band import share
+from saltflow.geometry.coasts import OPEN_WATER, Coasts
+from saltflow.geometry.grid import Array
 from saltflow.model.engines.cholesky import Factor
-from saltflow.model.grid import Array
-from saltflow.model.seas.coasts import OPEN_WATER, Coasts
 
 _PANEL = 128  # rows that are eliminated together
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from saltflow.model.basin import Basin
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 from saltflow.model.engines.base import DEFAULT_OPTIONS, Options, edges_at_rest, sources_by_layer
 from saltflow.model.engines.stencil import layout
 from saltflow.model.engines.stencil.layout import Layer, Mode, Workspace, packed
 from saltflow.model.engines.stencil.native import load_kernel
 from saltflow.model.engines.stencil.tables import tables_for
-from saltflow.model.grid import Array
 
 _MIN_ROWS_PER_THREAD = 16
 

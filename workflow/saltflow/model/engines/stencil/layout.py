@@ -12,7 +12,7 @@ from typing import Annotated, Any, NamedTuple, get_args, get_type_hints
 import numpy as np
 from numpy.typing import DTypeLike
 
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 
 VECTOR_BYTES = 32
 LANES = VECTOR_BYTES // 8  # in double precision; single has twice as many

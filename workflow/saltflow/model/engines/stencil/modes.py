@@ -4,6 +4,7 @@ A mode is held in the `load` of the layer of the same number. Its lifts, which `
 amounts on the way there and are added on the way back.
 """
 
+from saltflow.geometry.layers import MOST_LAYERS
 from saltflow.model.engines.stencil.layout import MOST_LIFTS, Workspace
 from saltflow.model.engines.stencil.sides import add_edge_loads, set_given
 from saltflow.model.engines.stencil.simd import (
@@ -21,7 +22,6 @@ from saltflow.model.engines.stencil.simd import (
     store,
     total,
 )
-from saltflow.model.layers import MOST_LAYERS
 
 _MOST_PAIRS = MOST_LAYERS**2
 _BAND, _ALL_ROWS = 4, 2**30  # rows that are mixed at a time: few, if they must stay in the cache for their lifts

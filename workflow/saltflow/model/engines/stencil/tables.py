@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from saltflow.model.basin import Basin
+from saltflow.geometry import edges, inversion
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.coasts import Coasts, coasts_of
+from saltflow.geometry.grid import Array
 from saltflow.model.engines.cache_lock import cache_lock
 from saltflow.model.engines.stencil import layout
-from saltflow.model.grid import Array
-from saltflow.model.seas import edges, inversion
-from saltflow.model.seas.coasts import Coasts, coasts_of
 from saltflow.system.atomic import atomic_path
 from saltflow.system.cache import cache_folder
 
