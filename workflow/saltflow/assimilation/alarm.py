@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from saltflow.assimilation.state import MEDIAN_DEVIATION
+from saltflow.errors import moment
 from saltflow.geometry.grid import Array
 from saltflow.observations.records import Observations
 
@@ -39,11 +40,9 @@ def lost(seen: Observations, results: Mapping[str, Array], analysis_ett: Array |
 
 
 def sentence(times: Array, verdicts: Array) -> str:
-    """Empty if the flow was never lost."""
+    """When the flow was lost, with marked times. Empty if it never was."""
     if not verdicts.any():
         return ""
     outcome = "is still lost at the last" if verdicts[-1] else "had found it again by the last"
-    return (
-        f"lost the flow at {verdicts.sum()} of {len(times)} times, between {times[verdicts][0]:g} and "
-        f"{times[verdicts][-1]:g} ett, and {outcome}"
-    )
+    first, last = moment(times[verdicts][0], plain="{}"), moment(times[verdicts][-1])
+    return f"lost the flow at {verdicts.sum()} of {len(times)} times, between {first} and {last}, and {outcome}"

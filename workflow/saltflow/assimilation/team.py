@@ -17,13 +17,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from saltflow.assimilation.filter_model import FilterModel
-from saltflow.ensemble.forecasting import solver_for
 from saltflow.ensemble.noise import correlated_increments, drive
 from saltflow.errors import InputError, SaltflowError
 from saltflow.geometry import checks
 from saltflow.geometry.grid import Array
 from saltflow.geometry.waves import Stations
 from saltflow.model.physics import ETT
+from saltflow.model.solver import Solver
 from saltflow.model.stability import STEPS_BETWEEN_CHECKS, Watch
 from saltflow.observations.records import Observations
 
@@ -58,7 +58,9 @@ class Runner:
 
     def __init__(self, model: FilterModel) -> None:
         self._model = model
-        self._solver = solver_for(model.basin, model.physics, model.engine, model.precision, distributed=False)
+        self._solver = Solver.of(
+            model.basin, model.physics, engine=model.engine, precision=model.precision, distributed=False
+        )
         dtype, modes = self._solver.dtype, None if model.method.noise == "none" else model.modes
         self._zeta = model.basin.checked_noise("modes", modes.zeta, len(modes.zeta), dtype=dtype) if modes else None
         self._room = np.empty((STEPS_BETWEEN_CHECKS, *model.basin.shape), dtype)
