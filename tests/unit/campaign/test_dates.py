@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from saltflow.campaign.stages.start import FineStart
+from saltflow.sources.conventions.dates import Epoch
 
 from saltflow import InputError
 from saltflow.campaign.checks.validation import plan_from
@@ -17,11 +19,13 @@ from saltflow.campaign.command_line import inspection
 from saltflow.campaign.config import overlays, schema
 from saltflow.campaign.config.clock import Clock, duration_in_ett
 from saltflow.campaign.config.wording import Wording
+from saltflow.campaign.folders import SCRIPTS
+from saltflow.campaign.launch.context import JobContext
 from saltflow.campaign.stages import observing
 from saltflow.campaign.stages.registry import all_jobs
 from saltflow.campaign.state import ownership
 from saltflow.errors import at, duration, moment
-from saltflow.sources.conventions.dates import Epoch
+from saltflow.files import stamp
 from support import gridded_files
 from support import ocean_files as made
 from support.campaign import plan_of
@@ -232,3 +236,20 @@ def test_inspect_takes_observations_at_several_depths_into_layers(tmp_path, caps
         inspection.main(parser.parse_args(words))
     inspection.main(parser.parse_args([*words, "--layers", "200", "--set", "radius=20000"]))
     assert "The filter takes 32 values" in capsys.readouterr().out
+
+
+def test_only_marked_times_are_told_by_the_clock():
+    error = InputError(f"the file `2 ett.nc` ends {at(4)}, {duration(1.5, plain='{}')} too soon")
+    assert str(error) == "the file `2 ett.nc` ends at 4 ett, 1.5 too soon"
+    wording = Wording(Clock(DAY, Epoch("1900-01-01 00:00:00", "standard")))
+    assert wording.line(error.marked) == "the file `2 ett.nc` ends on 1900-01-05, 1.5 days too soon"
+
+
+def test_a_job_tells_the_times_of_its_error_in_dates(dated, monkeypatch):
+    for name in ("being_made", "vouch"):  # which a job sets for good
+        monkeypatch.setattr(stamp, name, getattr(stamp, name))
+    sent = JobContext.for_job(FineStart(dated()), stamp.Stamp("", "", "", {}), [], locks=False).as_json()
+    script = compile("", SCRIPTS / FineStart.script, "exec")
+    with pytest.raises(InputError) as caught, JobContext.from_json(sent).honoured(script, {}):
+        raise InputError(f"blew up {at(2, plain='at time {} ett')}, after {duration(1)}")
+    assert str(caught.value) == "blew up at 1900-01-07, after 3 days"

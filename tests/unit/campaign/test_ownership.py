@@ -1,7 +1,7 @@
 import pytest
 
 from saltflow import InputError
-from saltflow.campaign.state.ownership import Ownership
+from saltflow.campaign.state.ownership import Ownership, defining_values, replaced
 from support.campaign import ONE_ENSEMBLE, plan_of
 
 
@@ -55,3 +55,22 @@ def test_products_that_are_no_longer_made_are_set_aside(claimed, tmp_path):
     claimed({}, "first.yaml", published=())
     assert (tmp_path / "out/superseded/products/old.nc").read_text() == "kept"
     assert [path.name for path in (tmp_path / "out/products").iterdir()] == ["mine.nc"]
+
+
+@pytest.mark.parametrize(
+    ("key", "overlay", "change"),
+    [
+        ("physics.beta", {"physics": {"beta": 2}}, "0.0 -> 2.0"),
+        ("forecast.precision", {"forecast": {"precision": "single"}}, '"double" -> "single"'),
+        (
+            "ensembles.n8_v90.modes",
+            {"ensembles": [{"name": "n8_v90", "cells": 8, "members": 9, "modes": "residual"}]},
+            '"unresolved" -> "residual"',
+        ),
+    ],
+)
+def test_a_key_that_an_earlier_release_lacked_had_its_default(key, overlay, change):
+    now = defining_values(plan_of(ONE_ENSEMBLE))
+    earlier = {name: value for name, value in now.items() if name != key}
+    assert replaced(earlier, now) == {}
+    assert replaced(earlier, defining_values(plan_of(ONE_ENSEMBLE, overlay))) == {key: f"{key}: {change}"}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from saltflow.campaign.folders import LIBRARY as LIBRARY
 from saltflow.campaign.planning.plan import Plan
-from saltflow.campaign.state.fingerprint import digests_of, module_file
+from saltflow.campaign.state.fingerprint import digests_of, module_files
 from saltflow.campaign.state.ownership import Ownership
 from saltflow.compat.paths import homes_of
 from saltflow.files.stamp import digest
@@ -13,8 +13,9 @@ from saltflow.files.stamp import digest
 
 def fingerprint(script: Path, *loaded_by_name: str | Path) -> str:
     """Covers the script and all that it imports. `loaded_by_name` adds modules or files that imports do not show."""
-    extra = (item if isinstance(item, Path) else module_file([*homes_of(item), item][0]) for item in loaded_by_name)
-    return digest(sorted(digests_of([script, *filter(None, extra)]).values()))
+    files = [item for item in loaded_by_name if isinstance(item, Path)]
+    modules = [(homes_of(item) or [item])[0] for item in loaded_by_name if isinstance(item, str)]
+    return digest(sorted(digests_of([script, *files, *module_files(modules)]).values()))
 
 
 def pending_changes(plan: Plan) -> dict[Path, list[str]]:

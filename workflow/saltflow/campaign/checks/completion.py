@@ -11,6 +11,7 @@ from saltflow.campaign.checks import constraints
 from saltflow.campaign.checks.physics import fields as field_problems
 from saltflow.campaign.checks.written_times import drafted, in_ett, refusal, validated
 from saltflow.campaign.config import overlays
+from saltflow.campaign.config.assimilation import Assimilation
 from saltflow.campaign.config.schema import Config
 from saltflow.campaign.planning import times
 from saltflow.campaign.planning.ocean import beta_at
@@ -55,7 +56,7 @@ def _own_keys(config: Config, given: Mapping[str, Any]) -> dict[str, dict[str, A
     }
 
 
-def _twins(config: Config) -> list[Any]:
+def _twins(config: Config) -> list[Assimilation]:
     return [entry for entry in config.assimilations if entry.observations is None]
 
 

@@ -25,7 +25,7 @@ _MARKS = {
 }
 
 
-class _Loader(yaml.SafeLoader):
+class _ConfigLoader(yaml.SafeLoader):
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         seen = set()
         for key, _ in node.value:
@@ -38,14 +38,14 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-def _integer(loader: _Loader, node: Any) -> int | str:
+def _integer(loader: _ConfigLoader, node: Any) -> int | str:
     """Decimal only: YAML 1.1 would read 064 as 52, and 1:30 as 90."""
     text = loader.construct_scalar(node)
     return int(text) if text.lstrip("+-").replace("_", "").isdigit() else text
 
 
-_Loader.add_constructor("tag:yaml.org,2002:int", _integer)
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda loader, node: node.value)
+_ConfigLoader.add_constructor("tag:yaml.org,2002:int", _integer)
+_ConfigLoader.add_constructor("tag:yaml.org,2002:timestamp", lambda loader, node: node.value)
 
 
 def _decode(data: bytes) -> str:
@@ -94,7 +94,7 @@ def _follow_schema(node: Any, annotation: Any) -> None:
 
 def _parse(text: str, origin: str, annotation: Any = Config) -> Any:
     try:
-        loader = _Loader(text)
+        loader = _ConfigLoader(text)
         if (document := loader.get_single_node()) is None:
             return None
         _follow_schema(document, annotation)

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from snakemake.io import ancient
 
 from saltflow.campaign.driver.console import plain_errors
-from saltflow.campaign.driver.run import Run, load_layers
+from saltflow.campaign.driver.run import CampaignRun, load_layers
 from saltflow.campaign.host import PARTICLE_SLOTS, Host
 from saltflow.campaign.launch import scheduler
 from saltflow.campaign.launch.command import may_fork, shell_command, start_fork_server
@@ -39,7 +39,7 @@ class Campaign:
         with plain_errors():
             self._host = Host(workflow)
             self.plan = load_layers(self._host.config_layers(config))
-            self._run = Run(self.plan, self._host, config)
+            self._run = CampaignRun(self.plan, self._host, config)
         self._rules = rules
         self._stages: dict[str, Stage] = {}
         self._fork_servers: dict[bool, str] = {}

@@ -111,7 +111,7 @@ def _which_settings(job: Job, verdict: Verdict) -> str:
     return f" ({'; '.join(dict.fromkeys(job.setting_meanings.get(key, key) for key in keys))})" if keys else ""
 
 
-class Run:
+class CampaignRun:
     """Answers `host.Guest`'s questions."""
 
     say = staticmethod(say)

@@ -27,7 +27,7 @@ _LIFELINE = 0  # standard input, which closes when the run ends
 _IMPORTED_ON_FIRST_USE = {"xarray": ["dask.array", "distributed"], "matplotlib": ["matplotlib.backends.backend_agg"]}
 
 
-class _Request(NamedTuple):
+class _ForkRequest(NamedTuple):
     arguments: list[str]
     modules: list[str]
     folder: str
@@ -35,15 +35,15 @@ class _Request(NamedTuple):
     streams: list[int]
 
 
-def _receive(connection: socket.socket) -> _Request | None:
+def _receive(connection: socket.socket) -> _ForkRequest | None:
     with suppress(OSError, EOFError, ValueError), connection.makefile("rb") as stream:
         if boot.is_own(connection):
             streams = socket.recv_fds(connection, 1, 2)[1]
-            return _Request._make([*marshal.load(stream), streams])
+            return _ForkRequest._make([*marshal.load(stream), streams])
     return None
 
 
-def _preload(request: _Request, scripts: set[str]) -> None:
+def _preload(request: _ForkRequest, scripts: set[str]) -> None:
     with suppress(Exception):  # the job will meet the same error, and has a log to put it in
         if (script := request.arguments[0]) not in scripts:
             scripts.add(script)
@@ -63,7 +63,7 @@ def _reap() -> None:
             pass
 
 
-def _serve(listener: socket.socket) -> tuple[socket.socket, _Request] | None:
+def _serve(listener: socket.socket) -> tuple[socket.socket, _ForkRequest] | None:
     """Returns in each forked process with its job, and at last in the server with None."""
     files, scripts = list(LIBRARY.rglob("*.py")), set[str]()
     versions = list(map(version, files))
@@ -89,7 +89,7 @@ def _end_with(connection: socket.socket) -> None:
     os.kill(os.getpid(), signal.SIGKILL)
 
 
-def _work(connection: socket.socket, request: _Request) -> NoReturn:
+def _work(connection: socket.socket, request: _ForkRequest) -> NoReturn:
     for source, target in zip([os.open(os.devnull, os.O_RDONLY), *request.streams], range(3), strict=True):
         os.dup2(source, target)
         os.close(source)

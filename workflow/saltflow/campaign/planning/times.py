@@ -14,16 +14,20 @@ from saltflow.model.physics import ETT, STEP_SCALE
 from saltflow.model.stability import SUBSTEP_COURANT, fastest_wave
 from saltflow.sources.survey import Survey
 
+# For a source.
 _ROUND = sorted({factor * 10**power for factor in (1, 2, 4, 5) for power in range(8)})
 _USUAL_SPEED = 0.25  # in model units, at which STEP_SCALE is stable
-_SEGMENT_VALUES = 6e7
 _LONGEST_SEGMENT_ETT = 40
+
+_SEGMENT_VALUES = 6e7
 _ON_SNAPSHOTS = {
     "fine": ("record_ett", "segment_ett"),
     "calibration": ("until_ett",),
     "forecast": ("first_start_ett", "start_every_ett", "length_ett", "output_every_ett"),
 }
 Given = Mapping[str, Mapping[str, Any]]  # by section, the keys that the user set
+
+# For a case in SI units.
 _SECONDS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, *(3600 * hours for hours in (1, 2, 3, 6, 12)))
 _ROUND_SECONDS = (*_SECONDS, *(86400 * days * 10**power for power in range(5) for days in (1, 2, 5)))
 _WAVE_RADIANS = 0.15  # in a step; the model splits steps from 0.2 on
@@ -64,7 +68,7 @@ def _multiples(given: Given, others: Iterable[float]) -> Fraction:
 
 
 @dataclass(frozen=True)
-class _Frames:
+class _Spacing:
     """What a fine run stores: snapshots and samples so many ett apart, each sample with a window of steps."""
 
     snapshot: Fraction
@@ -181,11 +185,11 @@ def source_fine_times(
     sample = own.get("sample_every_ett") or _sample(snapshot, frame, until, window * step_ett)
     if "step_scale" in given["fine"] and "sample_every_ett" not in own and sample < window * _exact(step_ett):
         sample = snapshot
-    frames = _Frames(snapshot, sample, window)
-    longest = min(_LONGEST_SEGMENT_ETT, frames.longest_segment((survey.cells + 1) * (survey.rows + 1)))
-    segment = own.get("segment_ett") or _segment(frames.unit, own.get("record_ett"), cover, longest)
+    spacing = _Spacing(snapshot, sample, window)
+    longest = min(_LONGEST_SEGMENT_ETT, spacing.longest_segment((survey.cells + 1) * (survey.rows + 1)))
+    segment = own.get("segment_ett") or _segment(spacing.unit, own.get("record_ett"), cover, longest)
     record = record_ett(survey, ett_seconds, skip_ett, segment)
-    return frames.keys(0, record, segment, frames.step(step_ett, own), survey.cells) | dict(given["fine"])
+    return spacing.keys(0, record, segment, spacing.step(step_ett, own), survey.cells) | dict(given["fine"])
 
 
 # Those of a case in SI units fit its flow.
@@ -242,15 +246,15 @@ def ocean_fine_times(plan: Plan, given: Given, others: Iterable[float]) -> dict[
     snapshot = own.get("snapshot_every_ett") or _ocean_snapshot(plan, multiples, window * longest_step)
     if own_step and "snapshot_every_ett" not in own and snapshot % own_step:
         snapshot = multiples or _up(snapshot, own_step)
-    frames = _Frames(snapshot, own.get("sample_every_ett", snapshot), window)
+    spacing = _Spacing(snapshot, own.get("sample_every_ett", snapshot), window)
 
-    record = own.get("record_ett") or _up(_record_needed(given, others), own.get("segment_ett", 10 * frames.unit))
-    longest = min(_SEGMENT_ETT, frames.longest_segment(plan.config.physics.layer_count * fine.cells**2 * plan.height))
-    segment = own.get("segment_ett") or _segment(frames.unit, record, 0, longest)
+    record = own.get("record_ett") or _up(_record_needed(given, others), own.get("segment_ett", 10 * spacing.unit))
+    longest = min(_SEGMENT_ETT, spacing.longest_segment(plan.config.physics.layer_count * fine.cells**2 * plan.height))
+    segment = own.get("segment_ett") or _segment(spacing.unit, record, 0, longest)
     coarse_length = _exact((fine.coarse_spin_up and fine.coarse_spin_up.length_ett) or 0)
     settling = min(max(_SPIN_UP_ETT, ocean.crossing_seconds / plan.time_unit / ETT), _LONGEST_SPIN_UP_ETT)
     spin_up = _up(max(settling, coarse_length / COARSE_SHARE), segment)
-    chosen = frames.keys(spin_up, record, segment, own_step or frames.step(longest_step, own), fine.cells)
+    chosen = spacing.keys(spin_up, record, segment, own_step or spacing.step(longest_step, own), fine.cells)
     return {key: value for key, value in chosen.items() if key not in given["fine"]}
 
 

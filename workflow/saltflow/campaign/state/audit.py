@@ -15,7 +15,7 @@ from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.job import Inputs, Job, paths_of, upstream_first
 from saltflow.campaign.state import reading
 from saltflow.campaign.state.fingerprint import code_identity
-from saltflow.campaign.state.reading import Content, Found
+from saltflow.campaign.state.reading import Content, StoredFile
 from saltflow.errors import SaltflowError
 from saltflow.files import stamp
 from saltflow.files.stamp import Stamp, digest
@@ -161,7 +161,7 @@ class Audit:
         """For a job that starts now, from its inputs as they are on disk."""
         return self._expected(job, job.inputs(), reading.content_of)
 
-    def _differences(self, job: Job, found: Found, made: Stamp, expected: Stamp) -> list[Fault]:
+    def _differences(self, job: Job, found: StoredFile, made: Stamp, expected: Stamp) -> list[Fault]:
         # A later release may compare settings more leniently than the one that stamped the file.
         same_settings = expected.settings in (made.settings, found.settings and digest(job.comparable(found.settings)))
         pairs = [(made.inputs.get(role), expected.inputs.get(role)) for role in {*made.inputs, *expected.inputs}]
@@ -171,7 +171,7 @@ class Audit:
         checks = {Fault.SETTINGS: same_settings, Fault.CODE: made.code == expected.code, Fault.INPUTS: same_inputs}
         return [fault for fault, passes in checks.items() if not passes]
 
-    def _faults(self, job: Job, path: Path, found: Found, expected: Stamp) -> list[Fault]:
+    def _faults(self, job: Job, path: Path, found: StoredFile, expected: Stamp) -> list[Fault]:
         if found.damaged:
             return [Fault.DAMAGED]
         if not found.stamps:
@@ -199,7 +199,7 @@ class Audit:
         in_order = ours and all(path.stat().st_mtime <= job.path.stat().st_mtime for path in made)
         return in_order or _follows_from_inputs(job)
 
-    def _adopt(self, job: Job, found: Found, expected: Stamp) -> list[Fault]:
+    def _adopt(self, job: Job, found: StoredFile, expected: Stamp) -> list[Fault]:
         """Stamps a file of 0.1.0, which stamped nothing, if it is current."""
         if found.settings is None or not (expected.code == _FIRST_CODE or (self._accept_code and job.revision)):
             return [Fault.CODE]

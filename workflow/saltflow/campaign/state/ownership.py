@@ -144,7 +144,7 @@ class _Owner:
         return self.relative == other.relative or self.absolute == other.absolute
 
 
-class _Claim:
+class _Standing:
     """A config's standing in one folder."""
 
     def __init__(self, folder: Path, values: dict[str, Any], origin: list[str], known_by: Iterable[Path | str]) -> None:
@@ -202,9 +202,9 @@ class Ownership:
         fine = {key: value for key, value in everything.items() if key.startswith(_FINE_KEYS)}
         del fine["fine.record_ett"]
         self._overwrite = plan.config.overwrite
-        self._results = _Claim(plan.results, everything, origin, origin)
+        self._results = _Standing(plan.results, everything, origin, origin)
         shared = plan.fine_folder != plan.results
-        self._fine = _Claim(plan.fine_folder, fine, origin, [plan.results]) if shared else self._results
+        self._fine = _Standing(plan.fine_folder, fine, origin, [plan.results]) if shared else self._results
         self._claims = {claim.folder: claim for claim in (self._results, self._fine)}
 
     @property

@@ -19,7 +19,7 @@ _ONE_READER = threading.Lock()  # the NetCDF library is not thread-safe, and Sna
 
 
 @dataclass(frozen=True)
-class Found:
+class StoredFile:
     stamps: tuple[Stamp, ...] = ()  # its own, and one beside it
     settings: dict[str, Any] | None = None  # of a NetCDF file
     damaged: bool = False
@@ -51,16 +51,16 @@ def _texts(path: Path) -> list[str]:
 
 
 @cache
-def _read(path: Path, _version: tuple[int, ...]) -> Found:
+def _read(path: Path, _version: tuple[int, ...]) -> StoredFile:
     beside, intact = stamp.read_beside(path) or (None, False)
     stamps = (beside,) if beside and intact else ()
     if path.suffix != ".nc":
-        return Found(stamps, damaged=beside is not None and not intact)
+        return StoredFile(stamps, damaged=beside is not None and not intact)
     texts = _texts(path)
     try:
-        return Found((*map(Stamp.from_json, texts[1:]), *stamps), json.loads(texts[0]))
+        return StoredFile((*map(Stamp.from_json, texts[1:]), *stamps), json.loads(texts[0]))
     except (ValueError, TypeError, IndexError):
-        return Found(damaged=True)
+        return StoredFile(damaged=True)
 
 
 def write_beside(path: Path, accepted: Stamp) -> None:
@@ -68,7 +68,7 @@ def write_beside(path: Path, accepted: Stamp) -> None:
     _read.cache_clear()  # the file itself is as it was, so its version does not show the new stamp
 
 
-def read(path: Path) -> Found | None:
+def read(path: Path) -> StoredFile | None:
     """None if there is no such file."""
     try:
         return _read(path, version(path))
