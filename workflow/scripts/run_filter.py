@@ -9,11 +9,10 @@ import numpy as np
 
 from saltflow.assimilation.climate import climate_of
 from saltflow.assimilation.cycling import Cycler
-from saltflow.assimilation.flow import Flow
-from saltflow.assimilation.ranks import lead_or_serve
+from saltflow.assimilation.filter_model import FilterModel
 from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.state import Cycle, State
-from saltflow.assimilation.team import Team, on_threads
+from saltflow.assimilation.team import Team, lead_or_serve, on_threads
 from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.files import amplitude, analyses, modes, netcdf, truth
 
@@ -41,7 +40,7 @@ def main(
     noise = modes.read(calibration, settings["variance"] or 1) if calibration else None
     basin, height = netcdf.read_basin(history), settings["height"]
     boundary = truth.read_boundary(edges) if edges else None
-    flow = Flow(
+    flow = FilterModel(
         basin, height, noise, chosen.model_method(), physics, settings["engine"], settings["precision"], boundary
     )
 

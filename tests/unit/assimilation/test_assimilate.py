@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from saltflow.assimilation import twin
-from saltflow.assimilation.flow import Flow
-from saltflow.assimilation.patches import Patches
+from saltflow.assimilation.filter_model import FilterModel
+from saltflow.assimilation.localisation import Patches
 from saltflow.compat import box
 from saltflow.ensemble.forecasting import Method
 from saltflow.errors import InputError
@@ -26,7 +26,7 @@ def test_the_operator_reads_an_analytic_flow_in_an_oblong_basin(deconvolve):
     def psi(x, y):
         return np.sin(3 * np.pi * x) * np.sin(4 * np.pi * y)
 
-    flow = Flow(Basin(16, 0.5), 0.5, None, Method("none", "exact", deconvolve), Physics())
+    flow = FilterModel(Basin(16, 0.5), 0.5, None, Method("none", "exact", deconvolve), Physics())
     truth = grid.zero_on_walls(psi(*grid.vertices(16, 0.5))) / (1 + 25 * np.pi**2 / 16**2)
     waves = flow.waves(flow.states_of(truth[None], np.random.default_rng(0)))
     x, y, variable = np.full(3, 0.41), np.full(3, 0.07), np.arange(3)

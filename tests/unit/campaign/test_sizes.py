@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from saltflow.campaign.command_line import accounts
+from saltflow.campaign.command_line import costs
 from saltflow.campaign.stages.registry import all_jobs
 from support.campaign import plan_of
 from support.seas import sea_plan
@@ -10,7 +10,7 @@ from support.seas import sea_plan
 
 def estimate(cells, ranks):
     fine = {"engine": "firedrake", "cells": cells, "ranks": ranks, "window_steps": cells // 8}
-    return accounts.estimate(plan_of({"fine": fine}))
+    return costs.estimate(plan_of({"fine": fine}))
 
 
 @pytest.mark.parametrize("ranks", [1, 8, 32])

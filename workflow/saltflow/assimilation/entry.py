@@ -13,7 +13,7 @@ import pandas as pd
 from saltflow.assimilation import alarm
 from saltflow.assimilation.climate import climate_of
 from saltflow.assimilation.cycling import Cycler
-from saltflow.assimilation.flow import Flow
+from saltflow.assimilation.filter_model import FilterModel
 from saltflow.assimilation.settings import Filter, FilterMethod
 from saltflow.assimilation.team import on_threads
 from saltflow.calibration.modes import Modes
@@ -133,7 +133,7 @@ def assimilate(
     seen = given.observations[order]
     boundary = checked_boundary(boundary, basin, float(seen.time_ett[0]))
     climate = climate_of(basin, history, checks.real_number("every_ett", every_ett), settings.filter)
-    flow = Flow(basin, height, modes, settings.model_method(), physics, engine, precision, boundary)
+    flow = FilterModel(basin, height, modes, settings.model_method(), physics, engine, precision, boundary)
 
     analysis_ett = windows.analysis_times(seen, window_ett)
     times, results, diagnostics = np.unique(analysis_ett), [], []

@@ -3,7 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Literal
 
-from saltflow.assimilation.core.particle import Tempering
+from saltflow.assimilation.particle import Tempering
 from saltflow.ensemble.forecasting import Method, Noise
 from saltflow.ensemble.options import Bounds, OnlyWith, check_options
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from saltflow.campaign.checks import validation
-from saltflow.campaign.driver import session
-from saltflow.campaign.launch import environment, scheduler
+from saltflow.campaign.driver import run
+from saltflow.campaign.launch import command, scheduler
 from saltflow.campaign.planning import plan
 from saltflow.campaign.stages import calibration, ensemble, fine, merge, record, verification
-from saltflow.campaign.stages import fine as start
+from saltflow.campaign.stages.forecasting import FitAmplitude
 from saltflow.campaign.stages.job import Cost, Job, as_json, paths_of
 from saltflow.campaign.stages.registry import STAGES, all_jobs
 from saltflow.campaign.stages.report import plots
@@ -47,7 +47,7 @@ class PlanWithPaths(plan.Plan):
         return calibration.CalibrateModes(self, cells, modes).path
 
     def amplitude(self, name: str) -> Path:
-        return ensemble.FitAmplitude(self, name).path
+        return FitAmplitude(self, name).path
 
     def particle_folder(self, name: str) -> Path:
         return ensemble.particle_folder(self, name)
@@ -59,7 +59,7 @@ class PlanWithPaths(plan.Plan):
         return paths_of(merge.Merge(self, name).inputs()["targets"])
 
     def hindcast_inputs(self, name: str) -> dict[str, Path]:
-        return {role: paths_of(jobs)[0] for role, jobs in ensemble.FitAmplitude(self, name).inputs().items()}
+        return {role: paths_of(jobs)[0] for role, jobs in FitAmplitude(self, name).inputs().items()}
 
     def particle_inputs(self, name: str, start: float) -> dict[str, list[Path]]:
         return {role: paths_of(jobs) for role, jobs in ensemble.Particle(self, name, start, 0).inputs().items()}
@@ -78,12 +78,12 @@ def plan_from(layers: Sequence[Mapping[str, Any]]) -> PlanWithPaths:
 
 
 def load(config: Mapping[str, Any]) -> PlanWithPaths:
-    environment.prepare_for_jobs()
-    return PlanWithPaths(session.load_layers([config]).config)
+    command.prepare_for_jobs()
+    return PlanWithPaths(run.load_layers([config]).config)
 
 
 def begin(plan: plan.Plan, config: Mapping[str, Any], config_files: Iterable[Path | str]) -> None:
-    session.begin_with(plan, Ownership(plan, config.get(session.ORIGIN_KEY, session.origin_of(config_files))))
+    run.begin_with(plan, Ownership(plan, config.get(run.ORIGIN_KEY, run.origin_of(config_files))))
 
 
 class JobSettings:
@@ -104,13 +104,13 @@ class JobSettings:
     def _by_name(self, stage: Callable[..., Job], name: str) -> str:
         return as_json(stage(self._plan, name).settings())
 
-    start = partialmethod(_only, start.FineStart)
+    start = partialmethod(_only, fine.FineStart)
     spin_up = partialmethod(_by_index, fine.SpinUp)
     segment = partialmethod(_by_index, fine.FineSegment)
     source_index = partialmethod(_only, record.IndexSource)
     imported_segment = partialmethod(_by_index, record.ImportSegment)
     calibration = partialmethod(_by_cells, calibration.CalibrateModes)
-    amplitude = partialmethod(_by_name, ensemble.FitAmplitude)
+    amplitude = partialmethod(_by_name, FitAmplitude)
     merge = partialmethod(_by_name, merge.Merge)
     comparison = partialmethod(_only, verification.Compare)
     fine_summary = partialmethod(_only, verification.FineSummary)

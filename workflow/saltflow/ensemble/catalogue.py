@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -34,7 +34,7 @@ class Entry(MemberOptions, _NameAndSize):
     @property
     def description(self) -> dict[str, Any]:
         """Its fields, for a job's settings."""
-        values = stored_options(Entry, vars(self))
+        values = stored_options(type(self), vars(self))
         if self.edges is None:
             del values["edges"]
         return values
@@ -42,11 +42,11 @@ class Entry(MemberOptions, _NameAndSize):
     @property
     def method(self) -> tuple[Any, ...]:
         """All but its name and its size."""
-        return *(getattr(self, option.name) for option in options_of(MemberOptions)), self.modes, self.edges
+        return astuple(self)[len(fields(_NameAndSize)) :]
 
     @property
     def is_papers(self) -> bool:
-        return self.method == Entry(self.name, self.parent, self.cells, self.members, edges=self.edges).method
+        return self.method == type(self)(self.name, self.parent, self.cells, self.members, edges=self.edges).method
 
     @property
     def method_label(self) -> str:
@@ -57,7 +57,7 @@ class Entry(MemberOptions, _NameAndSize):
             parts.append("residual modes")
         if self.amplitude != 1:
             parts.append(_FITTED.get(self.amplitude, f"amplitude {self.amplitude}"))
-        for option in options_of(Entry):
+        for option in options_of(type(self)):
             if option.is_added and option.is_stored(vars(self)):
                 parts.append(f"{option.name} {getattr(self, option.name)}")
         if self.edges:

@@ -33,7 +33,7 @@ class MemberOptions:
     start: Literal["deformed", "exact", "analysis"] = "deformed"
     deconvolve: bool = False
     amplitude: Annotated[float, Bounds(at_least=0)] = 1.0
-    _: KW_ONLY  # new options go below
+    _: KW_ONLY  # new options go below, and are stored only away from their defaults
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from saltflow.assimilation.state import BY_OBSERVATION, DIAGNOSTICS, Cycle, State
-from saltflow.assimilation.tuning import Tuning
+from saltflow.assimilation.state import BY_OBSERVATION, DIAGNOSTICS, Cycle, State, Tuning
 from saltflow.errors import InputError
 from saltflow.files import netcdf, stamp
 from saltflow.geometry.basin import Basin

@@ -101,12 +101,16 @@ def _key_type(option: Option) -> Any:
     """Its type, with numbers read and bounded as in all other keys."""
     bounds = option.bounds
     limits: dict[str, Any] = {"ge": bounds.at_least, "gt": bounds.above, "le": bounds.at_most, "lt": bounds.below}
-    real = {(0, None): NonNegative, (None, 0): Positive}.get((bounds.at_least, bounds.above), Real)  # type: ignore[arg-type]
+    real: Any = Real
+    if bounds.at_least == 0:
+        real = NonNegative
+    elif bounds.above == 0:
+        real = Positive
     numbers = {int: Annotated[Whole, Field(**limits)], float: Annotated[real, Field(**limits)]}
     return reduce(operator.or_, (numbers.get(kind, kind) for kind in option.kinds))
 
 
-def _with_keys_of(declaration: type, but: tuple[str, ...]) -> Callable[[Any], Any]:
+def with_keys_of(declaration: type, but: tuple[str, ...]) -> Callable[[Any], Any]:
     """Gives a section a key for each option of a dataclass, unless it has one of that name."""
 
     def extended(section: type[Section]) -> Any:
@@ -132,7 +136,7 @@ class CoarseModel(Section):
         return isinstance(self.amplitude, str)
 
 
-@_with_keys_of(Entry, but=("parent",))
+@with_keys_of(Entry, but=("parent",))
 class Ensemble(CoarseModel):
     members: Members
     assimilation: Name | None = None
@@ -149,7 +153,7 @@ class Tracks(Section):
     angle: Annotated[NonNegative, Field(le=80)] = 25.0  # degrees from north
 
 
-@_with_keys_of(Filter, but=("seed", "filter"))  # which are the whole campaign's
+@with_keys_of(Filter, but=("seed", "filter"))  # which are the whole campaign's
 class Assimilation(CoarseModel):
     free_members: Annotated[Whole, Field(ge=0, le=MOST_MEMBERS)] = 8
     first_ett: Positive | None = None

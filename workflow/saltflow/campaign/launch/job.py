@@ -13,7 +13,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NoReturn, is_typeddict
 
-from saltflow.campaign.launch.ticket import Ticket
+from saltflow.campaign.launch.context import JobContext
 from saltflow.campaign.stages.job import ADDED_SETTINGS, Settings
 from saltflow.errors import SaltflowError
 
@@ -55,7 +55,9 @@ def _parser(main: Callable[..., None]) -> argparse.ArgumentParser:
         kind = Settings if is_typeddict(parameter.annotation) else parameter.annotation
         option = _OPTIONS.get(kind, {"type": kind, "required": True})
         parser.add_argument(f"--{name.replace('_', '-')}", **option)
-    parser.add_argument("--ticket", type=Ticket.from_json, help="what a run tells its job besides; see `launch.ticket`")
+    parser.add_argument(
+        "--ticket", type=JobContext.from_json, help="what a run tells its job besides; see `launch.ticket`"
+    )
     return parser
 
 

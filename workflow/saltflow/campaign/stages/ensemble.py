@@ -38,14 +38,11 @@ class TrackAmplitude(OfEnsemble):
     start: float
 
     rule, script, revision = "track_amplitude", "track_amplitude.py", 1
+    log_name = "{ensemble}/{path.stem}"
 
     @property
     def path(self) -> Path:
         return self.plan.results / "calibration" / "tracked" / self.ensemble / f"start_{spelt(self.start, '.10g')}.nc"
-
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / self.ensemble / f"{self.path.stem}.log"
 
     def inputs(self) -> Inputs:
         plan, chosen = self.plan, self.chosen
@@ -62,16 +59,12 @@ class Particle(OfEnsemble):
     member: int
 
     rule, script, revision = "particle", "run_particle.py", 1
+    log_name = "{ensemble}/{path.parent.name}_{path.stem}"
 
     @property
     def path(self) -> Path:
         name = f"start_{spelt(self.start, '.10g')}/member_{self.member}.nc"
         return particle_folder(self.plan, self.ensemble) / name
-
-    @property
-    def log(self) -> Path:
-        name = f"start_{spelt(self.start, '.10g')}_member_{self.member}.log"
-        return self.plan.logs / self.rule / self.ensemble / name
 
     def inputs(self) -> Inputs:
         plan, chosen = self.plan, self.chosen

@@ -126,14 +126,11 @@ class _AmplitudeFit(Forecasting):
 @dataclass(frozen=True)
 class FitAmplitude(_AmplitudeFit, OfEnsemble):
     rule = "fit_amplitude"
+    log_name = "{ensemble}"
 
     @property
     def path(self) -> Path:
         return self.plan.results / "calibration" / f"amplitude_{self.ensemble}.nc"
-
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / f"{self.ensemble}.log"
 
 
 @dataclass(frozen=True)
@@ -141,14 +138,11 @@ class FitFilterAmplitude(_AmplitudeFit):
     assimilation: str
 
     rule = "fit_filter_amplitude"
+    log_name = "{assimilation}"
 
     @property
     def path(self) -> Path:
         return self.plan.results / "assimilation" / self.assimilation / "amplitude.nc"
-
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / f"{self.assimilation}.log"
 
     @property
     def chosen(self) -> CoarseModel:

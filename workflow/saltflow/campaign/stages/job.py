@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
 
 # Settings that 0.1.0 lacked, each with the value that gives its numbers. At that value a key counts as absent, so
-# adding one here reruns nothing.
+# adding one here reruns nothing. Options of `Method` and `Filter` need no line; see `ensemble.options`.
 ADDED_SETTINGS: dict[str, Any] = {
     "height": 1.0,
     "beta": 0.0,
@@ -54,6 +54,7 @@ class Job:
     # A dear stage raises its revision when a release changes its numbers, and is otherwise kept across upgrades.
     # A cheap one has none, and reruns whenever its code differs.
     revision: ClassVar[int | None] = None
+    log_name: ClassVar[str] = "{path.stem}"  # a template, which may also name the wildcards
     in_fine_folder: ClassVar[bool] = False  # which other campaigns may share
     setting_meanings: ClassVar[dict[str, str]] = {}  # for a user, where a setting is not a key of the config
     aids: ClassVar[tuple[str, ...]] = ()  # the roles of inputs that it needs, but that do not bear on its numbers
@@ -76,7 +77,7 @@ class Job:
 
     @property
     def log(self) -> Path:
-        return self.plan.logs / self.rule / f"{self.path.stem}.log"
+        return self.plan.logs / self.rule / f"{self.log_name.format(path=self.path, **vars(self))}.log"
 
     def inputs(self) -> Inputs:
         return {}

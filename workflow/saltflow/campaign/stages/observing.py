@@ -212,7 +212,7 @@ def blocks(plan: Plan, name: str) -> dict[int, Block]:
     entry = entry_named(plan, name)
     if entry.observations is None:
         return _twin_blocks(plan, entry)
-    from saltflow.assimilation import limits
+    from saltflow.assimilation import batches as limits
     from saltflow.observations import averaging, windows
 
     given = reading_of(plan, name).observations
@@ -220,7 +220,7 @@ def blocks(plan: Plan, name: str) -> dict[int, Block]:
     analysis_ett = _in_time_for_forecasts(plan, entry, seen.time_ett, windows.analysis_times(seen, entry.window_ett))
     may_average = entry.average is not False and entry.method != "none"
     if entry.method != "none":
-        limits.check(seen, analysis_ett, entry.cells, plan.height, may_average)
+        limits.check_sizes(seen, analysis_ett, entry.cells, plan.height, may_average)
     for index, gathered in _by_block(plan, entry, seen.time_ett, analysis_ett).items():
         first, last = gathered[0][0], gathered[-1][-1]
         inside = slice(seen.time_ett.searchsorted(first), seen.time_ett.searchsorted(last, "right"))

@@ -26,14 +26,11 @@ class OutlookParticle(Forecasting):
     member: int
 
     rule, script, revision = "outlook_particle", "run_outlook.py", 1
+    log_name = "{outlook}/{path.stem}"
 
     @property
     def path(self) -> Path:
         return particle_folder(self.plan, self.outlook) / "latest" / f"member_{self.member}.nc"
-
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / self.outlook / f"member_{self.member}.log"
 
     @property
     def chosen(self) -> CoarseModel:
@@ -61,14 +58,11 @@ class Outlook(Job):
     outlook: str
 
     rule, script = "outlook", "merge_outlook.py"
+    log_name = "{outlook}"
 
     @property
     def path(self) -> Path:
         return self.plan.product(f"outlook_{self.outlook}")
-
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / f"{self.outlook}.log"
 
     def _unresolved(self) -> Unresolved:
         return Unresolved(self.plan, self.plan.ensembles[self.outlook].cells)
