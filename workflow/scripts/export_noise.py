@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.export import NoiseSettings
-from saltflow.ensemble.hindcast import AMPLITUDE_BOUNDS
+from saltflow.campaign.launch.job import Settings, run_job
+from saltflow.ensemble.amplitude import AMPLITUDE_BOUNDS
 from saltflow.files import amplitude, modes, netcdf, product, source_index, warnings
 from saltflow.sources.export import noise_modes
 
 
-def main(settings: NoiseSettings, index: Path, calibration: Path, fit: Path | None, output: Path) -> None:
+def main(settings: Settings, index: Path, calibration: Path, fit: Path | None, output: Path) -> None:
     points, coarse = source_index.read_points(index), netcdf.read_basin(calibration)
     factor = amplitude.read(fit).amplitude if fit else settings["amplitude"] or 1.0
     exported = noise_modes(points, modes.read(calibration, settings["variance"]), factor, settings["noise"], coarse)
@@ -18,7 +17,7 @@ def main(settings: NoiseSettings, index: Path, calibration: Path, fit: Path | No
         "for the model's own error, so do not drive another model with it; `amplitude: 1` gives the noise as measured."
     )
     at_limit = bool(fit) and factor >= 0.999 * AMPLITUDE_BOUNDS[1]
-    product.write(output, "noise", settings, exported.assign_attrs(warnings.attributes([doubt] * at_limit)))
+    product.write(output, "noise", settings, exported.assign_attrs(warnings.attributes([doubt] if at_limit else [])))
 
 
 if __name__ == "__main__":

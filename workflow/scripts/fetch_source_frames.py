@@ -4,15 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.source_frames import FramesSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.files import source_index, truth_frames
-from saltflow.model.basin import Basin
+from saltflow.geometry.basin import Basin
 from saltflow.model.physics import ETT
 from saltflow.sources.series import Series
 
 
-def main(settings: FramesSettings, index: Path, output: Path) -> None:
+def main(settings: Settings, index: Path, output: Path) -> None:
     listed, frames = source_index.read(index), {}
     for time in settings["times"]:
         frame = int(np.abs(listed.times / ETT - time).argmin())
@@ -20,11 +19,7 @@ def main(settings: FramesSettings, index: Path, output: Path) -> None:
             frames[time] = frame
     print(f"the source has a frame at {len(frames)} of the {len(settings['times'])} times that the record lacks")
     series = Series(listed, settings["source"])
-    basin = (
-        Basin.from_description(settings["basin"])
-        if "basin" in settings
-        else Basin(settings["cells"], settings["height"])
-    )
+    basin = Basin.from_description(settings.get("basin") or {key: settings[key] for key in ("cells", "height")})
     read = (series.frame(frame).streamfunction for frame in frames.values())
     truth_frames.write(output, settings, basin, list(frames), read)
 

@@ -18,7 +18,7 @@ from saltflow.campaign.stages.export import ExportNoise
 from saltflow.campaign.stages.registry import all_jobs
 from saltflow.files import source_index
 from saltflow.sources.keys import Source
-from saltflow.sources.options import Options
+from saltflow.sources.options import SourceOptions
 from saltflow.sources.series import Series, build_index
 from support import jobs
 from support import ocean_files as made
@@ -33,7 +33,7 @@ def files(tmp_path):
 
 
 def test_every_key_of_a_source_reaches_its_reader_with_the_same_default():
-    assert Source(files=["a.nc"]).model_dump() == asdict(Options(mesh=[])) | {"files": ["a.nc"]}
+    assert Source(files=["a.nc"]).model_dump() == asdict(SourceOptions(mesh=[])) | {"files": ["a.nc"]}
 
 
 def test_the_files_give_the_grid_the_record_and_the_scales(files):

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from saltflow import InputError, open_flow
-from saltflow.sources.conventions import formats, validity
+from saltflow.conventions import gridded
 from saltflow.sources.series import Series, build_index
 from support import gridded_files as made
 from support import ocean_files
@@ -36,8 +36,8 @@ def test_masking_agrees_with_netcdf4(tmp_path, kind, attributes):
         stored.setncatts(attributes)
     with netCDF4.Dataset(tmp_path / "a.nc") as file:
         expected = np.ma.getmaskarray(file["u"][:])
-    with formats.open_file(tmp_path / "a.nc") as data:
-        np.testing.assert_array_equal(np.isnan(validity.masked(data.u, data.u.values)), expected)
+    with gridded.open_file(tmp_path / "a.nc") as data:
+        np.testing.assert_array_equal(np.isnan(gridded.masked(data.u, data.u.values)), expected)
 
 
 @pytest.mark.parametrize("limits", [[-1.0, 1.0], np.int16([-10000, 10000]), [-10000.0, 10000.0], "-1, 1"])

@@ -4,8 +4,8 @@ import xarray as xr
 
 from saltflow import InputError
 from saltflow.campaign.config.schema import Source
-from saltflow.model import grid
-from saltflow.sources.field import field_on_grid
+from saltflow.geometry import grid
+from saltflow.sources.case_fields import field_on_grid
 from saltflow.sources.series import Series, build_index
 from support.fields import gentle_flow
 

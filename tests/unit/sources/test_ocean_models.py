@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 from saltflow import InputError
+from saltflow.conventions import units
 from saltflow.files import source_index
-from saltflow.sources.conventions import units
 from saltflow.sources.opening import open_flow
 from saltflow.sources.series import Series, build_index
 from support import ocean_files as made
@@ -295,7 +295,7 @@ def test_refusals_name_the_cause(tmp_path, message, make):
     ],
 )
 def test_the_length_of_year_0(attributes, seconds):
-    clock = units.Clock(ignore_units=False)
+    clock = units.Timeline(ignore_units=False)
     times = [xr.DataArray(0, attrs=attributes | {"units": f"days since {year}-01-01"}) for year in ("0000", "0001")]
     assert [clock.seconds(time)[0] for time in times] == [0, seconds]
 

@@ -14,11 +14,11 @@ from saltflow import Basin, InputError, Layers, Modes, Solver, open_flow
 from saltflow.calibration import sea_budget
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.planning.record import SourceRecord
-from saltflow.campaign.stages.start import FineStart
+from saltflow.campaign.stages.fine import FineStart
+from saltflow.conventions.scales import Scales
 from saltflow.files import netcdf, source_index
 from saltflow.sources import export, wind
 from saltflow.sources.opening import checked_source, opened
-from saltflow.sources.scales import Scales
 from saltflow.sources.series import index_of
 from saltflow.sources.survey import survey_of
 from support import gridded_files as made

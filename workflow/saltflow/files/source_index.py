@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from saltflow.files import netcdf
-from saltflow.sources import account
+from saltflow.sources import description
 from saltflow.sources.points import Points, points_of
 from saltflow.sources.reader import Reader
 from saltflow.sources.series import Index
@@ -52,7 +52,7 @@ def write(path: Path, settings: Mapping[str, Any], index: Index, flow: Reader | 
     """With the `flow`, it also keeps what was found, and the source's points for when its files are archived."""
     with netcdf.create(path, KIND, settings) as dataset:
         if flow:
-            dataset.notes, dataset.dropped_part = "\n".join(account.findings(flow)), account.dropped_part(flow)
+            dataset.notes, dataset.dropped_part = "\n".join(description.findings(flow)), description.dropped_part(flow)
             _add_points(dataset, points_of(flow))
         if index.outline:
             _add_text(dataset, "outline", index.outline, "the water in the files' own cells")

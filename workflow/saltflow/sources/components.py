@@ -1,27 +1,76 @@
-"""Reads u, v or the streamfunction of one frame: joined from tiles, in SI units, at one level or as the depth mean."""
+"""Reads u, v or the streamfunction of one frame: joined from tiles, in SI units, at one level or as the depth mean.
+
+A sea level h gives the geostrophic streamfunction, psi = g h / f, with one f for the whole basin.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from saltflow.conventions import names, units
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
-from saltflow.sources.conventions import units, variables
-from saltflow.sources.layout import bottom, levels
+from saltflow.geometry.grid import Array
+from saltflow.sources.layout import levels
+from saltflow.sources.layout.geometry import Geometry
+from saltflow.sources.layout.lattice import Lattice
 from saltflow.sources.layout.mesh import Mesh, MeshNeededError
 from saltflow.sources.layout.staggering import Staggering, on_faces
-from saltflow.sources.options import Options
+from saltflow.sources.layout.walls import Window
+from saltflow.sources.options import SourceOptions
 from saltflow.sources.storage import tiles
-from saltflow.sources.storage.shelf import Shelf
+from saltflow.sources.storage.open_files import OpenFiles
 from saltflow.sources.storage.tiles import Tile
 
+GRAVITY = 9.81
+EARTH_ROTATION = 7.292e-5
+_EQUATORIAL = 5.0  # degrees of latitude within which geostrophy is not trusted
 Pieces = Sequence[tuple[Tile, int]]  # each tile of a frame, with the frame's position in its file
 _POWERS = {"velocity": 0, "streamfunction": 1, "transport": 2, "mass transport": 2}  # of metres, beyond m s-1
 _WEIGHTED = "[uv]velmass"  # MITgcm's velocities times the wet share of their faces
 
 
-def _quantity(role: str, tile: Tile, options: Options) -> str:
+def coriolis_at(degrees: Array | float) -> Array:
+    return np.asarray(2 * EARTH_ROTATION * np.sin(np.radians(degrees)))
+
+
+def coriolis(geometry: Geometry, mesh: Mesh, water: Window, options: SourceOptions) -> tuple[Array, str] | None:
+    """Values of f, and where they are from."""
+    if options.coriolis:
+        return np.array(options.coriolis), "source.coriolis"
+    if (values := mesh.coriolis()) is not None:
+        return water.crop(values, "centres", ""), "the files"
+    if constant := mesh.constant_coriolis():
+        return np.array(constant), "the files"
+    latitudes = geometry.maps[1] if geometry.maps else geometry.latitudes
+    if latitudes is None and (stated := next(mesh.named("latitude|lat|lat_rho|nav_lat|geolat"), None)) is not None:
+        latitudes = stated.values if np.nanmax(np.abs(stated.values)) <= 90 else None
+    return None if latitudes is None else (coriolis_at(latitudes), "the latitude")
+
+
+def _sea_level_factor(
+    tile: Tile, geometry: Geometry, mesh: Mesh, water: Window, options: SourceOptions
+) -> tuple[float, str]:
+    """g / f, and a sentence that says where f is from."""
+    name = f"{tile.data.name} in {tile.path}"
+    if (found := coriolis(geometry, mesh, water, options)) is None:
+        raise MeshNeededError(
+            f"{name} is a sea level h, whose streamfunction is psi = g h / f, but the files give neither the Coriolis "
+            "parameter f nor a latitude; set source.coriolis to f in s-1, which is negative south of the equator"
+        )
+    values, origin = found
+    middle = float(np.nanmean(values))
+    if not options.coriolis and np.nanmin(values * np.sign(middle)) < coriolis_at(_EQUATORIAL):
+        raise InputError(
+            f"{name} is a sea level within {_EQUATORIAL:g} degrees of the equator, where psi = g h / f does not hold; "
+            "give velocities"
+        )
+    error = float(np.nanmax(np.abs(values / middle - 1)))
+    varying = f"; f varies, so speeds are wrong by up to {error:.1%}" if error > 5e-4 else ""
+    return GRAVITY / middle, f"The streamfunction is g h / f, with f = {middle:.4g} s-1 from {origin}{varying}."
+
+
+def _quantity(role: str, tile: Tile, options: SourceOptions) -> str:
     plain = "streamfunction" if role == "streamfunction" else "velocity"
     if options.ignore_units:
         return plain
@@ -34,16 +83,16 @@ def raw(pieces: Pieces, level: int | None) -> Array:
     return tiles.join([tile for tile, _ in pieces], [tile.values(position, level) for tile, position in pieces])
 
 
-def water_depth(tile: Tile, mesh: Mesh, sea: Array | None, options: Options) -> float | None:
+def water_depth(tile: Tile, mesh: Mesh, sea: Array | None, options: SourceOptions) -> float | None:
     if options.depth:
         return options.depth
     if (depths := mesh.depths()) is not None:
         return float(depths.mean())
     if (thickness := levels.profile(tile, mesh)) is None:
         return None
-    return float(
-        thickness[sea.any(axis=(1, 2))].sum() if sea is not None and len(sea) == len(thickness) else thickness.sum()
-    )
+    if sea is not None and len(sea) == len(thickness):
+        thickness = thickness[sea.any(axis=(1, 2))]
+    return float(thickness.sum())
 
 
 @dataclass(frozen=True)
@@ -68,11 +117,13 @@ class Component:
     def per_face(self) -> bool:
         return self.role != "streamfunction" and _POWERS[self.quantity] == 2
 
-    def _thickness(self, pieces: Pieces, staggering: Staggering, shelf: Shelf, options: Options) -> Array:
+    def _thickness(
+        self, pieces: Pieces, staggering: Staggering, open_files: OpenFiles, options: SourceOptions
+    ) -> Array:
         if not self.layers:
             chosen = slice(None) if self.level is None else [self.level]
             return self.thickness[chosen, None, None] * (1.0 if self.shares is None else self.shares[chosen])
-        layers = [(shelf.tile(tile.path, self.layers), position) for tile, position in pieces]
+        layers = [(open_files.tile(tile.path, self.layers), position) for tile, position in pieces]
         metres = units.thickness_factor(layers[0][0].data, options.density, ignore=options.ignore_units)
         values = raw(layers, self.level) * metres
         if layers[0][0].data.dims[-2:] == pieces[0][0].data.dims[-2:]:
@@ -81,17 +132,18 @@ class Component:
             return np.asarray(np.add(*on_faces(values, self.role)) / 2)
         return np.asarray(np.nanmean(values, axis=(1, 2), keepdims=True))
 
-    def read(self, pieces: Pieces, staggering: Staggering, shelf: Shelf, options: Options, scale: float) -> Array:
-        """`[y, x]` lined up with the cells, in SI units times `scale`. If `per_face`, still times the face's length."""
-        values, thickness = self.read_levels(pieces, staggering, shelf, options, scale)
-        return levels.mean(values, thickness, self.wet) if self.level is None else np.asarray(values[0])
+    def read(self, pieces: Pieces, staggering: Staggering, open_files: OpenFiles, options: SourceOptions) -> Array:
+        """`[1, y, x]` lined up with the cells, in SI units. If `per_face`, still times the face's length."""
+        values, thickness = self.read_levels(pieces, staggering, open_files, options)
+        return levels.mean(values, thickness, self.wet)[None] if self.level is None else values
 
     def read_levels(
-        self, pieces: Pieces, staggering: Staggering, shelf: Shelf, options: Options, scale: float
+        self, pieces: Pieces, staggering: Staggering, open_files: OpenFiles, options: SourceOptions
     ) -> tuple[Array, Array]:
         """`[level, y, x]`, and thicknesses that broadcast against it."""
-        scale *= self.factor
-        scale /= options.density if self.quantity == "mass transport" else 1
+        scale = -self.factor if options.flip_sign else self.factor
+        if self.quantity == "mass transport":
+            scale /= options.density
         parts = [
             tile.values(position, self.level)
             * (scale * units.factor(tile.data, self.quantity, ignore=options.ignore_units))
@@ -100,7 +152,7 @@ class Component:
         values = staggering.lined_up(self.role, tiles.join([tile for tile, _ in pieces], parts))
         thickness = np.ones(1)
         if self.per_depth or self.level is None:
-            thickness = self._thickness(pieces, staggering, shelf, options)
+            thickness = self._thickness(pieces, staggering, open_files, options)
             if self.per_depth:
                 values = values / np.where(thickness > 0, thickness, np.inf)
             elif self.weighted and self.shares is not None:
@@ -108,8 +160,8 @@ class Component:
         return values, thickness
 
 
-def sea_level(tile: Tile, factor: float, note: str) -> Component:
-    """`factor` is g / f."""
+def sea_level(tile: Tile, geometry: Geometry, mesh: Mesh, water: Window, options: SourceOptions) -> Component:
+    factor, note = _sea_level_factor(tile, geometry, mesh, water, options)
     return Component("streamfunction", "length", levels.top(tile), np.ones(1), None, None, [note], factor=factor)
 
 
@@ -119,17 +171,9 @@ def _rests_at_the_bottom(pieces: Pieces) -> bool:
     return bool((moving & (values[-1 if levels.top(pieces[0][0]) == 0 else 0] == 0)).sum() > 0.02 * moving.sum())
 
 
-def describe(
-    role: str,
-    pieces: Pieces,
-    staggering: Staggering,
-    cells: tuple[int, int],
-    mesh: Mesh,
-    sea: Array | None,
-    options: Options,
-) -> Component:
-    """Works out, once, how to read a variable. `cells` is the rows and columns in the files."""
-    tile, kind = pieces[0][0], staggering.kind
+def describe(role: str, pieces: Pieces, lattice: Lattice, mesh: Mesh, options: SourceOptions) -> Component:
+    """Works out, once, how to read a variable."""
+    tile, kind, sea = pieces[0][0], lattice.staggering.kind, lattice.sea
     quantity, level, count = _quantity(role, tile, options), levels.chosen(tile, options.level), levels.count(tile)
     units.factor(tile.data, quantity, ignore=options.ignore_units)
     per_depth, notes = _POWERS[quantity] > (role == "streamfunction"), list[str]()
@@ -140,11 +184,11 @@ def describe(
 
     layers = levels.layer_variable(tile)
     thickness = levels.profile(tile, mesh) if tile.level and not (count == 1 and options.depth) else None
-    wet_shares, weighted = None, variables.goes_by(_WEIGHTED, tile.data.name, tile.data)
+    wet_shares, weighted = None, names.goes_by(_WEIGHTED, tile.data.name, tile.data)
     if thickness is not None and not layers:
-        wet_shares = bottom.wet_shares(role, tile, staggering, mesh, thickness, cells)
+        wet_shares = levels.wet_shares(role, tile, lattice.staggering, mesh, thickness, lattice.cells_in_file)
         if wet_shares is not None and not (per_depth or weighted):
-            wet_shares = bottom.relative(wet_shares)
+            wet_shares = levels.relative_shares(wet_shares)
         if level is None and (tops := levels.tops(tile, thickness)) is not None and tops.min() > 0:
             notes.append(f"The levels reach only from {tops.min():.4g} to {(tops + thickness).max():.4g} m deep.")
     if thickness is None and not layers:
@@ -162,7 +206,7 @@ def describe(
         thickness = shares * (depth or 1.0) / shares.sum()
     if per_depth:
         divisor = layers or f"{thickness.sum() if level is None else thickness[level]:.6g} m"  # type: ignore[index,union-attr]
-        density = f" and {options.density:g} kg m-3" * (quantity == "mass transport")
+        density = f" and {options.density:g} kg m-3" if quantity == "mass transport" else ""
         notes.append(f"The transport is divided by {divisor}{density}.")
     wet = None
     if sea is not None and len(sea) == count and kind in ("faces", "centres"):

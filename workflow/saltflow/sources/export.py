@@ -7,15 +7,15 @@ import numpy as np
 import xarray as xr
 
 from saltflow.calibration.modes import Modes
-from saltflow.model import elliptic, grid
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
-from saltflow.sources.layout import turning
+from saltflow.geometry import grid, waves
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
+from saltflow.sources.layout import lattice
 from saltflow.sources.layout.staggering import Staggering
-from saltflow.sources.layout.walls import more_points
+from saltflow.sources.layout.walls import Window, more_points
 from saltflow.sources.points import Points
-from saltflow.sources.regions import filling, nearest
-from saltflow.sources.regions.outline import Outline, Window
+from saltflow.sources.regions import nearest
+from saltflow.sources.regions.outline import Outline
 
 _RECIPES = {
     "correlated": "Add sum(a_k * (u_k, v_k)) to the velocity that transports vorticity and tracers. The a_k are "
@@ -32,7 +32,7 @@ def _on_source_corners(zeta: Array, shape: tuple[int, int]) -> Array:
         np.sin(np.pi * np.outer(grid.axis(fine), np.arange(1, count))) * np.sqrt(2 / count)
         for fine, count in zip(shape, coarse, strict=True)
     )
-    return grid.zero_on_walls(along_y @ elliptic.sine_coefficients(zeta) @ along_x.T)
+    return grid.zero_on_walls(along_y @ waves.sine_coefficients(zeta) @ along_x.T)
 
 
 def _in_a_rectangle(points: Points, scale: float, zeta: Array) -> list[Array]:
@@ -60,7 +60,7 @@ def _in_a_region(points: Points, outline: Outline, scale: float, coarse: Basin) 
         if outline.kind == "centres":
             return [(u[:, 1:] + u[:, :-1]) / 2, (v[1:] + v[:-1]) / 2]
         u, v = (np.where(wet, each, np.nan) for each, wet in zip((u, v), nearest.water_beside(own), strict=True))
-        return [np.nan_to_num(filling.between(u, 0)), np.nan_to_num(filling.between(v, 1, periodic=own.periodic))]
+        return [np.nan_to_num(nearest.between(u, 0)), np.nan_to_num(nearest.between(v, 1, periodic=own.periodic))]
 
     return velocities
 
@@ -87,7 +87,7 @@ def noise_modes(points: Points, modes: Modes, factor: float, noise: str, coarse:
         window, cells = outline.window, outline.basin.wet_cells.sum()
         velocities_of = _in_a_region(points, outline, scale, coarse)
     else:
-        window = Window(*(slice(*span) for span in facts["window"]))  # type: ignore[arg-type]
+        window = Window(slice(*facts["window"][0]), slice(*facts["window"][1]))
         velocities_of, cells = partial(_in_a_rectangle, points, scale), np.prod(window.shape)
     back = -np.nan_to_num(points.arrays["angle"]) if "angle" in points.arrays else None
     fields: dict[str, list[Array]] = {"u": [], "v": []}
@@ -96,7 +96,7 @@ def noise_modes(points: Points, modes: Modes, factor: float, noise: str, coarse:
         velocities = velocities_of(zeta)
         squares.append(sum(np.square(each).sum() for each in velocities) / cells)
         placed = [_in_the_files_grid(points, window, role, each) for role, each in zip(fields, velocities, strict=True)]
-        for role, values in zip(fields, turning.turned(placed, back), strict=True):
+        for role, values in zip(fields, lattice.turned(placed, back), strict=True):
             fields[role].append(values.astype("f4"))
     amplitudes = np.sqrt(np.reshape(squares, (count, -1)) @ coarse.stack.shares)
     variables, coordinates = {}, dict(points.coordinates)

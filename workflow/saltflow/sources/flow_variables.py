@@ -7,7 +7,7 @@ import xarray as xr
 
 from saltflow.conventions import names, units
 from saltflow.conventions.names import ALONG_COMPASS, ALONG_GRID, STREAMFUNCTION, goes_by, of_component
-from saltflow.sources.options import Options
+from saltflow.sources.options import SourceOptions
 
 ROLES = ("streamfunction", "u", "v")
 _EITHER = f"({ALONG_GRID}|{ALONG_COMPASS})"
@@ -99,7 +99,7 @@ def is_height(variable: xr.DataArray) -> bool:
     return bool(_sea_level_sort(variable) or units.in_si(units.stated(variable), "length"))
 
 
-def _choice(variable: xr.DataArray, sort: str | None, options: Options) -> Choice | None:
+def _choice(variable: xr.DataArray, sort: str | None, options: SourceOptions) -> Choice | None:
     groups = _FOR_THE_MEAN if options.level == "mean" else _AT_A_LEVEL
     order = [each for sorts in groups for each in sorts]
     for group, sorts in enumerate(groups):
@@ -112,14 +112,14 @@ def _choice(variable: xr.DataArray, sort: str | None, options: Options) -> Choic
     return None
 
 
-def _named(variable: xr.DataArray, role: str, options: Options) -> Choice:
+def _named(variable: xr.DataArray, role: str, options: SourceOptions) -> Choice:
     sort = _sort_of(role, variable) or "plain"
     if role == "streamfunction" and is_height(variable) and not options.ignore_units:
         sort = _sea_level_sort(variable) or "sea level"
     return Choice(0, names.is_averaged(variable), 0, str(variable.name), sort)
 
 
-def flow_variables(dataset: xr.Dataset, options: Options) -> dict[str, Choice]:
+def flow_variables(dataset: xr.Dataset, options: SourceOptions) -> dict[str, Choice]:
     """By role: the streamfunction, or those of u and v that this file holds, or else a sea level. It may be empty."""
     fields = {name: dataset[name] for name, each in dataset.variables.items() if each.ndim >= 2}
     if given := {role: getattr(options, role) for role in ROLES if getattr(options, role)}:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator
 
 from saltflow.keys.values import Location, NonNegative, Positive, Real, Section
-from saltflow.sources.options import Options
+from saltflow.sources.options import SourceOptions
 
 
 def _level(value: Any) -> Any:
@@ -74,15 +74,15 @@ class Source(Section):
     points: Literal["corners", "centres"] | None = None
     coriolis: Annotated[float, Field(allow_inf_nan=False), AfterValidator(_not_zero)] | None = None
     depth: Positive | None = None
-    density: Positive = Options.density
-    ett_seconds: Positive = Options.ett_seconds
-    skip_ett: NonNegative = Options.skip_ett
+    density: Positive = SourceOptions.density
+    ett_seconds: Positive = SourceOptions.ett_seconds
+    skip_ett: NonNegative = SourceOptions.skip_ett
     flip_sign: bool = False
     ignore_units: bool = False
-    wall_tolerance: Positive = Options.wall_tolerance
-    divergence_tolerance: Positive = Options.divergence_tolerance
-    flatness_tolerance: Positive = Options.flatness_tolerance
-    max_cells_per_frame: Positive = Options.max_cells_per_frame
+    wall_tolerance: Positive = SourceOptions.wall_tolerance
+    divergence_tolerance: Positive = SourceOptions.divergence_tolerance
+    flatness_tolerance: Positive = SourceOptions.flatness_tolerance
+    max_cells_per_frame: Positive = SourceOptions.max_cells_per_frame
 
     @property
     def clashes(self) -> str | None:

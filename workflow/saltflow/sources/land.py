@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.model import formula, grid
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
-from saltflow.model.seas.coasts import check_cells
+from saltflow.geometry import formula, grid
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.coasts import check_cells
+from saltflow.geometry.grid import Array
 
 COMPARISONS: dict[type, np.ufunc] = {
     ast.Lt: np.less,

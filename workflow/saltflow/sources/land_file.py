@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from saltflow.conventions import axes, gridded, units
 from saltflow.errors import InputError
-from saltflow.model import grid
-from saltflow.model.grid import Array
-from saltflow.sources.conventions import axes, units, validity
+from saltflow.geometry import grid
+from saltflow.geometry.grid import Array
 
 MOST_POINTS = 25_000_000
 _SIGNS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
@@ -97,7 +97,7 @@ def _shape(x: xr.DataArray, y: xr.DataArray, across: Array, up: Array) -> float:
 def dry_cells(spec: Mapping[str, Any], cells: int, height: float) -> tuple[Array, list[str], list[str]]:
     """`[y cell, x cell]`, True on land; notes; and warnings. The map is stretched to fill the basin."""
     path = Path(spec["file"]).expanduser()
-    with axes.open_file(path) as dataset:
+    with gridded.open_file(path) as dataset:
         field = _field(dataset, spec["variable"], path)
         x, y = (_axis(dataset, field, axis, spec[axis], path) for axis in "xy")
         if x.dims == y.dims:
@@ -109,7 +109,7 @@ def dry_cells(spec: Mapping[str, Any], cells: int, height: float) -> tuple[Array
         field = field.isel(dict.fromkeys(others, 0)).transpose(*y.dims, *x.dims)
         if field.dtype.kind not in "fiub":
             raise InputError(f"{field.name} in {path} holds no numbers; set physics.land.variable to a mask")
-        values = field.values.astype(float) if field.dtype.kind == "b" else validity.masked(field, field.values)
+        values = field.values.astype(float) if field.dtype.kind == "b" else gridded.masked(field, field.values)
         across, up = _edges(x, path), _edges(y, path)
     if not (rule := spec["where"] or _rule(field, values)):
         raise InputError(
@@ -124,7 +124,8 @@ def dry_cells(spec: Mapping[str, Any], cells: int, height: float) -> tuple[Array
         dry = _SIGNS[sign](values, float(rule.removeprefix(sign)))
         # A map that has values only on land leaves the sea blank; any other leaves the land blank.
         blank_is_land = not (dry | missing).all()
-        dry, meaning = dry | (missing & blank_is_land), rule + " or missing" * bool(blank_is_land and missing.any())
+        dry = dry | (missing & blank_is_land)
+        meaning = f"{rule} or missing" if blank_is_land and missing.any() else rule
     note = f"Land is where {field.name} in {path.name} is {meaning}{chosen}."
     doubts = []
     if abs((shape := _shape(x, y, across, up)) / height - 1) > _SHAPE_TOLERANCE:

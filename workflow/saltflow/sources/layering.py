@@ -4,12 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import xarray as xr
 
+from saltflow.conventions import units
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
-from saltflow.model.layers import MOST_LAYERS, Layers
+from saltflow.geometry.grid import Array
+from saltflow.geometry.layers import MOST_LAYERS, Layers
+from saltflow.sources.components import Component, Pieces
 from saltflow.sources.layout import levels
-from saltflow.sources.options import Options
+from saltflow.sources.layout.lattice import stated_basin
+from saltflow.sources.layout.mesh import Mesh, MeshNeededError
+from saltflow.sources.layout.staggering import Staggering, on_faces
+from saltflow.sources.options import SourceOptions
+from saltflow.sources.storage.open_files import OpenFiles
 
 _PLACEHOLDER_RADIUS = 0.05  # in basin widths
 
@@ -22,6 +29,15 @@ class Stack:
     coriolis: float | None = None
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def coordinates(self) -> dict[str, xr.Variable]:
+        numbers, metres = np.arange(self.layers.count if self.layers else 1, dtype="i4"), self.thickness_m
+        found = {"layer": xr.Variable("layer", numbers, {"long_name": "layer, from 0 at the top", "units": "1"})}
+        if metres:
+            attributes = {"long_name": "thickness of the layer", "units": "m"}
+            found["layer_thickness"] = xr.Variable("layer", metres, attributes)
+        return found
+
 
 def with_radius(layers: Layers, radius: float) -> Layers:
     """With every coupling scaled alike, so that the largest finite deformation radius is this."""
@@ -29,10 +45,11 @@ def with_radius(layers: Layers, radius: float) -> Layers:
     return replace(layers, coupling=[each * (largest / radius) ** 2 for each in layers.coupling])
 
 
-def _coupled(thickness: Sequence[float], options: Options, width: float) -> Stack:
+def _coupled(thickness: Sequence[float], options: SourceOptions, width: float) -> Stack:
     """One layer lies over a deep one at rest, and several between rigid lids."""
     count, radius = len(thickness), options.radius
-    layers = Layers(np.divide(thickness, sum(thickness)).tolist(), [0, *[1] * max(1, count - 1), *[0] * (count > 1)])
+    coupling = [0, 1] if count == 1 else [0, *[1] * (count - 1), 0]
+    layers = Layers(np.divide(thickness, sum(thickness)).tolist(), coupling)
     if radius == "infinite":
         return Stack(replace(layers, coupling=[0] * (count + 1)))
     if radius is None or isinstance(radius, str):
@@ -42,7 +59,7 @@ def _coupled(thickness: Sequence[float], options: Options, width: float) -> Stac
     return Stack(with_radius(layers, radius / width))
 
 
-def one_level(options: Options, width: float, coriolis: float | None, *, sea_level: bool) -> Stack:
+def one_level(options: SourceOptions, width: float, coriolis: float | None, *, sea_level: bool) -> Stack:
     """A sea level moves its interface, so it gets the reduced-gravity model. Any other flow gets a rigid lid."""
     if options.radius == "infinite" or not (options.radius or sea_level):
         return Stack(coriolis=coriolis if sea_level else None)
@@ -53,7 +70,7 @@ def one_level(options: Options, width: float, coriolis: float | None, *, sea_lev
 
 
 def stacked(
-    thickness: Sequence[float], options: Options, width: float, coriolis: float | None, *, in_metres: bool
+    thickness: Sequence[float], options: SourceOptions, width: float, coriolis: float | None, *, in_metres: bool
 ) -> Stack:
     stack, count = _coupled(thickness, options, width), len(thickness)
     if gravities := options.reduced_gravity:
@@ -69,7 +86,11 @@ def stacked(
         coupling = [(coriolis * width) ** 2 / (gravity * sum(thickness)) for gravity in gravities]
         stack = Stack(replace(stack.layers, coupling=[0, *coupling, 0][: count + 1]))
     sizes = ", ".join(f"{each:.4g}" for each in thickness) + (" m" if in_metres else " parts of the depth")
-    fit = "; a campaign fits the coupling, unless source.radius or source.reduced_gravity gives it" * stack.fitted
+    fit = (
+        "; a campaign fits the coupling, unless source.radius or source.reduced_gravity gives it"
+        if stack.fitted
+        else ""
+    )
     note = f"There {'is one layer' if count == 1 else f'are {count} layers'}, of {sizes} from the top{fit}."
     return replace(stack, thickness_m=list(thickness) if in_metres else None, coriolis=coriolis, notes=[note])
 
@@ -126,3 +147,65 @@ def sliced(wanted: str | Sequence[float], thickness: Array, slices: Slices, name
             "depths between which to average, as [0, 500, 4000]"
         )
     return slices, found
+
+
+class LayerReader:
+    """Reads levels as layers. `thickness` is that of each layer: `in_metres`, or else only in proportion."""
+
+    def __init__(
+        self,
+        component: Component,
+        pieces: Pieces,
+        staggering: Staggering,
+        open_files: OpenFiles,
+        mesh: Mesh,
+        options: SourceOptions,
+    ) -> None:
+        tile, wanted = pieces[0][0], options.layers
+        assert wanted
+        name, self._reading = f"{tile.data.name} in {tile.path}", (staggering, open_files, options)
+        if levels.count(tile) == 1:
+            raise InputError(
+                f"source.layers is set, but {name} has one level; name variables that have several in source.u and "
+                "source.v, or leave it out"
+            )
+        floor, stated = mesh.sea_floor(), stated_basin(tile)
+        self._over_the_floor = None
+        if floor is not None and not component.layers:
+            self._over_the_floor = levels.terrain_following(tile, mesh, np.where(floor > 0, floor, floor.max()))
+        values, thickness = self._levels(component, pieces)
+        held = np.isfinite(values) & (np.nan_to_num(thickness) > 0)
+        if component.wet is not None:
+            held &= component.wet
+        profile, in_files = component.thickness * held.any(axis=(1, 2)), levels.profile(tile, mesh)
+        if component.layers:
+            profile = np.where(held, thickness, 0).sum(axis=(1, 2)) / held.any(axis=0).sum()
+        self.in_metres = bool(component.layers or in_files is not None or options.depth or floor is not None)
+        self._imposed = np.zeros(1)
+        if stated and stated.layers:
+            profile, self.in_metres = stated.layers.shares * (options.depth or 1), bool(options.depth)
+            if "layer_thickness" in tile.dataset.variables and units.stated(tile.dataset["layer_thickness"]):
+                profile, self.in_metres = tile.dataset["layer_thickness"].values, True
+            if "basin_flow" in tile.dataset.variables and component.role == "streamfunction":
+                self._imposed = -np.multiply.outer(stated.layers.flow, stated.axes["y"])[..., None]
+        if not isinstance(wanted, str) and (stated or not self.in_metres or levels.are_some_of_more(tile)):
+            raise MeshNeededError(
+                f"source.layers gives depths, but the files do not say how deep the levels of {name} are, or hold only "
+                "some of those that follow the sea floor; name a grid file in source.mesh, or set source.layers: own"
+            )
+        tops = None if component.layers else levels.tops(tile, component.thickness)
+        slices = Slices(levels.top(tile) == 0, first_top=0.0 if tops is None else float(tops.min()))
+        self._slices, self.thickness = sliced(wanted, profile, slices, name)
+
+    def _levels(self, component: Component, pieces: Pieces) -> tuple[Array, Array]:
+        values, thickness = component.read_levels(pieces, *self._reading)
+        if self._over_the_floor is not None:
+            local = self._over_the_floor
+            local = np.add(*on_faces(local, component.role)) / 2 if self._reading[0].kind == "faces" else local
+            thickness = local if local.shape == values.shape else thickness
+        return values, thickness
+
+    def read(self, component: Component, pieces: Pieces) -> Array:
+        """`[layer, y, x]`, top first. The flow that one of saltflow's own runs imposed is part of it."""
+        values, thickness = self._levels(component, pieces)
+        return self._slices.of(values + self._imposed, thickness, component.wet)[: len(self.thickness)]

@@ -1,7 +1,9 @@
-"""`saltflow.open_flow`: another model's files in Python, with the keys of the config's `source`."""
+"""`saltflow.open_flow`: another model's files as a Dask-backed DataArray, with the keys of the config's `source`."""
 
 import os
 import re
+import threading
+import uuid
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,24 +11,85 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+import dask.array
 import numpy as np
 import xarray as xr
 from pydantic import ValidationError
 
+from saltflow.conventions import dates, durations
+from saltflow.conventions.gridded import refuse_mds
 from saltflow.errors import InputError
+from saltflow.geometry.grid import Array
 from saltflow.keys.faults import described
-from saltflow.sources import account, lazy
-from saltflow.sources.conventions import durations
-from saltflow.sources.conventions.dates import Epoch
-from saltflow.sources.conventions.formats import refuse_mds
-from saltflow.sources.flow import reader_of
+from saltflow.sources import description
 from saltflow.sources.keys import Source
-from saltflow.sources.options import Options
-from saltflow.sources.reader import Reader
+from saltflow.sources.options import SourceOptions
+from saltflow.sources.reader import Reader, reader_of
 from saltflow.sources.storage.frames import Frames, scan
 from saltflow.system.paths import matching_files
 
+_NETCDF = threading.Lock()  # the library must not be entered by two threads
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+
+class _LazyFrames:
+    """What Dask takes for an array."""
+
+    dtype = np.dtype(float)
+
+    def __init__(self, flow: Reader) -> None:
+        self._flow, self._numbers = flow, range(flow.first_frame, len(flow.frames.seconds))
+        self.shape = (len(self._numbers), *flow.examples[0].streamfunction.shape)
+        self.ndim = len(self.shape)
+
+    def __getitem__(self, key: tuple[slice | int, ...]) -> Array:
+        numbers = self._numbers[key[0]]
+        with _NETCDF, self._flow.open_files:
+            frames = [self._flow.read(int(number)).streamfunction for number in np.atleast_1d(numbers)]
+        values = (
+            self._flow.chart.own_basin.masked(np.reshape(frames, (-1, *self.shape[1:]))) * self._flow.geometry.width**2
+        )
+        return np.asarray(values[(0 if isinstance(numbers, int) else slice(None), *key[1:])])
+
+
+def _time(flow: Reader, seconds: Array) -> xr.Variable:
+    if flow.frames.epoch is None:
+        return xr.Variable("time", seconds, {"long_name": "time", "units": "s" if flow.has_units else "1"})
+    epoch = flow.frames.epoch.shifted(seconds[0])
+    early = not 1700 < int(epoch.date.rsplit("-", 2)[0]) < 2200  # NumPy's dates may not reach there
+    coder = xr.coders.CFDatetimeCoder(use_cftime=early or None)
+    return coder.decode(xr.Variable("time", seconds - seconds[0], {"long_name": "time", **epoch.attributes})).load()
+
+
+def data_array(flow: Reader) -> xr.DataArray:
+    shape, frames = flow.geometry, _LazyFrames(flow)
+    chunks, empty = (1, *frames.shape[1:]), np.empty((0,) * frames.ndim)
+    values = dask.array.from_array(frames, chunks, name=f"flow-{uuid.uuid4().hex}", fancy=False, meta=empty)
+    metres = "m" if shape.has_units else "1"
+    coordinates = {"time": _time(flow, flow.frames.seconds[flow.first_frame :])}
+    if flow.options.layers:
+        coordinates |= flow.stack.coordinates
+    for axis, start, size, count in zip(
+        "yx", (shape.south, shape.west), (shape.height, shape.width), frames.shape[-2:], strict=True
+    ):
+        coordinates[axis] = xr.Variable(
+            axis, start + np.linspace(0, size, count), {"units": metres, "axis": axis.upper()}
+        )
+    if shape.longitudes is not None:
+        coordinates["lon"] = xr.Variable("x", shape.longitudes, {"units": "degrees_east"})
+        coordinates["lat"] = xr.Variable("y", shape.latitudes, {"units": "degrees_north"})
+    elif shape.maps:
+        coordinates["lon"] = xr.Variable(("y", "x"), shape.maps[0], {"units": "degrees_east"})
+        coordinates["lat"] = xr.Variable(("y", "x"), shape.maps[1], {"units": "degrees_north"})
+    attributes = {
+        "long_name": "streamfunction, with u = -d/dy and v = d/dx of it",
+        "units": "m2 s-1" if flow.has_units else "1",
+        "notes": "\n".join(description.notes(flow)),
+    }
+    if description.drops_a_part(flow):
+        attributes["dropped_divergence"] = max(frame.dropped for frame in flow.examples)  # type: ignore[assignment]
+    dimensions = ("time", "layer", "y", "x") if flow.options.layers else ("time", "y", "x")
+    return xr.DataArray(values, coordinates, dimensions, "streamfunction", attributes)
 
 
 def _names(paths: Paths) -> list[str]:
@@ -48,10 +111,10 @@ def _skipped_seconds(skip: object, frames: Frames, ett_seconds: float) -> float:
     try:
         if isinstance(skip, timedelta | np.timedelta64):
             seconds = float(np.timedelta64(skip) / np.timedelta64(1, "s"))
-        elif re.match(r"\d{4,5}[-/]\d", text):
+        elif dates.is_date(text) or re.fullmatch(r"\d{4,5}-\d\d?", text):
             if not epoch:
                 raise InputError("is a date, but the files have none; give the time since their start, as `30 days`")
-            seconds = Epoch(text, epoch.calendar).seconds_after(epoch) - frames.seconds[0]
+            seconds = dates.Epoch(text, epoch.calendar).seconds_after(epoch) - frames.seconds[0]
         else:
             calendar = epoch.calendar if epoch else "standard"
             seconds = sum(
@@ -61,7 +124,7 @@ def _skipped_seconds(skip: object, frames: Frames, ett_seconds: float) -> float:
     except (InputError, ValueError) as error:
         raise InputError(f"skip: {error} (found {text[:50]!r})") from None
     if not 0 <= seconds <= (span := float(np.ptp(frames.seconds))):
-        raise InputError(f"skip: {text} is not within the files' frames, which cover {account.duration(span)}")
+        raise InputError(f"skip: {text} is not within the files' frames, which cover {description.duration(span)}")
     return seconds
 
 
@@ -74,7 +137,7 @@ def opened(source: Source, skip: object = None) -> Reader:
     if absent := [name for name in source.files if not matching_files([name])]:
         refuse_mds(Path(absent[0]).expanduser())
         raise InputError(f"nothing matches {absent[0]}")
-    options = Options.of(source.model_dump())
+    options = SourceOptions.of(source.model_dump())
     frames = scan(matching_files(source.files), options)
     if skip is not None:
         options = replace(options, skip_ett=_skipped_seconds(skip, frames, options.ett_seconds) / options.ett_seconds)
@@ -132,7 +195,7 @@ def open_flow(files: Paths, **keys: Any) -> xr.DataArray:
         >>> flow.isel(time=-1).plot()
     """
     skip = keys.pop("skip", None)
-    flow = lazy.data_array(opened(checked_source(files, **keys), skip))
+    flow = data_array(opened(checked_source(files, **keys), skip))
     for note in flow.notes.splitlines():
         if note.startswith("Assumed"):
             warnings.warn(note, stacklevel=2)

@@ -6,7 +6,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Options:
+class SourceOptions:
     streamfunction: str | None = None
     u: str | None = None
     v: str | None = None
@@ -34,5 +34,5 @@ class Options:
     max_cells_per_frame: float = 4.0
 
     @classmethod
-    def of(cls, source: Mapping[str, Any]) -> "Options":
+    def of(cls, source: Mapping[str, Any]) -> "SourceOptions":
         return cls(**{key.name: source[key.name] for key in fields(cls) if source.get(key.name) is not None})

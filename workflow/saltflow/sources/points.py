@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 from saltflow.model.physics import ETT
-from saltflow.sources import lazy
 from saltflow.sources.layout import positions
 from saltflow.sources.reader import Reader
-from saltflow.sources.region import Region, outline_of
+from saltflow.sources.regions.chart import Chart
 from saltflow.sources.storage import tiles
 from saltflow.sources.storage.tiles import Tile
 
@@ -46,8 +45,8 @@ def _coordinates(some: Sequence[Tile], role: str, taken: dict[Hashable, xr.Varia
 
 
 def _arrays(flow: Reader) -> dict[str, Array]:
-    shape, arrays = flow.geometry, {} if flow.domain.angle is None else {"angle": flow.domain.angle}
-    if isinstance(flow, Region):
+    shape, arrays = flow.geometry, {} if flow.lattice.angle is None else {"angle": flow.lattice.angle}
+    if isinstance(flow.chart, Chart):
         corners = flow.chart.points - complex(shape.west, shape.south)
         arrays |= {"u_lengths": flow.chart.lengths[0], "v_lengths": flow.chart.lengths[1]}
         return arrays | {"places": np.stack([corners.imag / shape.height, corners.real / shape.width])}
@@ -58,7 +57,7 @@ def _arrays(flow: Reader) -> dict[str, Array]:
 def points_of(flow: Reader) -> Points:
     coordinates: dict[Hashable, xr.Variable] = {}
     dimensions, window = {}, flow.wet_cells
-    with flow.shelf:
+    with flow.open_files:
         pieces = flow.pieces(flow.sampled[0])
         for role in "uv":
             some = [tile for tile, _ in pieces.get(role) or pieces["streamfunction"]]
@@ -70,7 +69,7 @@ def points_of(flow: Reader) -> Points:
         "padding": np.array(flow.staggering.padding).tolist(),
         "cells_in_file": list(flow.cells_in_file),
         "window": [[span.start, span.stop] for span in (window.rows, window.columns)],
-        "outline": outline_of(flow),
+        "outline": flow.traced_outline,
         "dimensions": dimensions,
         "width": flow.geometry.width,
         "height": flow.geometry.height,
@@ -78,4 +77,4 @@ def points_of(flow: Reader) -> Points:
         "sign": -1 if flow.options.flip_sign and "u" in flow.components else 1,
         "has_units": flow.has_units,
     }
-    return Points(facts, _arrays(flow), coordinates | (lazy.layer_coordinates(flow) if flow.options.layers else {}))
+    return Points(facts, _arrays(flow), coordinates | (flow.stack.coordinates if flow.options.layers else {}))

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from saltflow.errors import InputError
-from saltflow.model import grid
-from saltflow.model.grid import Array
+from saltflow.errors import InputError, at, duration, moment
+from saltflow.geometry import grid
+from saltflow.geometry.grid import Array
 from saltflow.model.physics import ETT
-from saltflow.sources.flow import Frame, open_source, reader_of
-from saltflow.sources.options import Options
-from saltflow.sources.reader import Reader
-from saltflow.sources.region import outline_of
+from saltflow.sources.options import SourceOptions
+from saltflow.sources.reader import Reader, open_source, reader_of
+from saltflow.sources.regions.nearest import Frame
 from saltflow.sources.storage.frames import Frames
 
 _SAME_TIME = 1e-9  # in time units
@@ -37,11 +36,12 @@ def _rounding(times: Array, time: float) -> float:
     return max(_SAME_TIME, 2e-7 * (time - times[0]))
 
 
-def _check_cover(times: Array, time: float, options: Options) -> None:
+def _check_cover(times: Array, time: float, options: SourceOptions) -> None:
     if time > times[-1] + _rounding(times, time):
+        cover = duration(times[-1] / ETT, plain=f"{{}} ett of {options.ett_seconds:g} s")
         raise InputError(
-            f"source.files cover {times[-1] / ETT:.6g} ett of {options.ett_seconds:g} s, but the record needs "
-            f"{time / ETT:.6g}; lower fine.record_ett, or correct source.ett_seconds"
+            f"source.files cover {cover}, but the record needs {duration(time / ETT, plain='{}')}; lower "
+            "fine.record_ett, or correct source.ett_seconds"
         )
 
 
@@ -49,14 +49,14 @@ def index_of(flow: Reader, cells: int, record_ett: float) -> Index:
     frames, options, (rows, columns) = flow.frames, flow.options, flow.model_basin.wet_cells.shape
     if columns != cells:
         raise InputError(
-            f"the basin in {frames.paths[frames.files[0, 0]]} has {columns} by {rows} cells, but fine.cells is "
+            f"the basin in {frames.path_of(0)} has {columns} by {rows} cells, but fine.cells is "
             f"{cells}; set fine.cells to {columns}, or leave it out"
         )
     times = ETT * ((frames.seconds - frames.seconds[0]) / options.ett_seconds - options.skip_ett)
     _check_cover(times, record_ett * ETT, options)
     pieces = 0 if frames.files.shape[1] == 1 else slice(None)
     paths = [str(path) for path in frames.paths]
-    return Index(paths, times, frames.files[:, pieces], frames.positions[:, pieces], outline_of(flow))
+    return Index(paths, times, frames.files[:, pieces], frames.positions[:, pieces], flow.traced_outline)
 
 
 def build_index(paths: Sequence[Path], source: Mapping[str, Any], cells: int, record_ett: float) -> Index:
@@ -64,10 +64,10 @@ def build_index(paths: Sequence[Path], source: Mapping[str, Any], cells: int, re
 
 
 class Series:
-    """Reads a frame or two at a time. Inside `with series.flow.shelf`, files stay open between frames."""
+    """Reads a frame or two at a time. Inside `with series.flow.open_files`, files stay open between frames."""
 
     def __init__(self, index: Index, source: Mapping[str, Any]) -> None:
-        self._index, self._options = index, Options.of(source)
+        self._index, self._options = index, SourceOptions.of(source)
         self.dropped = 0.0  # the largest divergent share of any frame read so far
         self.frame = lru_cache(maxsize=2)(self._read_frame)
 
@@ -81,7 +81,7 @@ class Series:
 
     def _read_frame(self, frame: int) -> Frame:
         flow = self.flow
-        where = f"{flow.frames.paths[flow.frames.files[frame, 0]]} at {self._index.times[frame] / ETT:.6g} ett"
+        where = f"{flow.frames.path_of(frame)} {at(self._index.times[frame] / ETT)}"
         found = flow.read(frame, self._options.ett_seconds / ETT, where)
         psi = flow.in_the_model(found.streamfunction)
         self.dropped = max(self.dropped, found.dropped)
@@ -113,7 +113,7 @@ class Series:
         if crossed > most:
             seconds = gap / ETT * self._options.ett_seconds
             raise InputError(
-                f"source.files are sampled too coarsely for trajectories: near {time / ETT:.6g} ett the frames are "
+                f"source.files are sampled too coarsely for trajectories: near {moment(time / ETT)} the frames are "
                 f"{seconds:.4g} s apart, in which the flow crosses {crossed:.1f} cells (source.max_cells_per_frame is "
                 f"{most:g}); save a frame at least every {seconds * most / crossed:.3g} s, or raise that key"
             )

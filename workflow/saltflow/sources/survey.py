@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Survey:
+class SourceSurvey:
     """In metres and seconds, or in the files' own units if they state none."""
 
     cells: int
@@ -58,10 +58,8 @@ class Survey:
         return {key: value for key, value in known.items() if value is not None}
 
 
-def survey_of(flow: "Reader") -> Survey:
-    from saltflow.sources.region import outline_of
-
-    basin, outline = flow.model_basin, outline_of(flow)
+def survey_of(flow: "Reader") -> SourceSurvey:
+    basin, outline = flow.model_basin, flow.traced_outline
     on_corners = flow.staggering.kind in ("corners", "streamfunction")
     shape, seconds, epoch = flow.geometry, flow.frames.seconds, flow.frames.epoch
     gaps = np.diff(seconds) if len(seconds) > 1 else np.zeros(1)
@@ -73,7 +71,7 @@ def survey_of(flow: "Reader") -> Survey:
     for numbers in flow.frames.files.T:
         np.fmin.at(firsts, numbers, seconds - seconds[0])
         np.fmax.at(lasts, numbers, seconds - seconds[0])
-    return Survey(
+    return SourceSurvey(
         cells=basin.cells,
         rows=basin.rows,
         width=shape.width,
@@ -105,7 +103,7 @@ def survey_of(flow: "Reader") -> Survey:
 
 def surveyed(
     source: Mapping[str, Any], outline: Mapping[str, Any] | None = None, opener: "Callable[[], Reader] | None" = None
-) -> Survey:
+) -> SourceSurvey:
     """Raises InputError if the files cannot be used. `outline` is that of an earlier survey, which is to stay.
 
     A caller that needs the reader too gives its own `opener`, so that thousands of files are listed only once.
@@ -117,8 +115,8 @@ def surveyed(
     named = [path.absolute() for path in (*paths, *matching_files(source["mesh"]))]
     memo = memo_for("sources", [keys, list(map(str, named)), outline])
     if known := memo.recall("survey"):
-        return Survey(**known)
-    from saltflow.sources.flow import open_source  # imports xarray, 0.7 s, which a remembered survey does without
+        return SourceSurvey(**known)
+    from saltflow.sources.reader import open_source  # imports xarray, which a remembered survey does without
 
     read_at = versions(named)
     survey = survey_of(opener() if opener else open_source(paths, source, outline))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from saltflow.campaign.planning.plan import Plan
+from saltflow.errors import duration
 from saltflow.sources.keys import Source
 
 _ENOUGH_SAMPLES = 100
@@ -15,10 +16,12 @@ def _against_the_files(plan: Plan, source: Source) -> Iterator[str]:
     elif round(plan.height * found.cells) != found.rows:
         yield f"physics.height: that of source.files is {found.rows / found.cells:.10g}; set that, or leave it out"
     if (cover := found.span_s / source.ett_seconds - source.skip_ett) < config.fine.record_ett * (1 - 1e-6):
-        yield (
-            f"fine.record_ett: source.files cover {cover:.6g} ett of {source.ett_seconds:g} s, but the record needs "
-            f"{config.fine.record_ett:.6g}; lower it or leave it out, or correct source.ett_seconds"
-        )
+        covered = duration(cover, plain=f"{{}} ett of {source.ett_seconds:g} s")
+        needed = duration(config.fine.record_ett, plain="{}")
+        advice = "lower it or leave it out"
+        if "fine.record_ett" in config.typed_in_ett or not plan.clock:
+            advice += ", or correct source.ett_seconds"
+        yield f"fine.record_ett: source.files cover {covered}, but the record needs {needed}; {advice}"
     if isinstance(damping := config.physics.damping, list) and len(damping) not in (1, plan.basin.layer_count):
         yield f"physics.damping: lists {len(damping)} rates, but the source has {plan.basin.layer_count} layer(s)"
     if config.physics.wind_stress and not found.depth:

@@ -14,7 +14,7 @@ from saltflow.campaign.config.clock import Clock
 from saltflow.campaign.planning import source_times
 from saltflow.campaign.planning.plan import Plan
 from saltflow.errors import InputError
-from saltflow.sources.survey import Survey, surveyed
+from saltflow.sources.survey import SourceSurvey, surveyed
 
 if TYPE_CHECKING:
     from saltflow.sources.reader import Reader
@@ -59,11 +59,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _keys(arguments: argparse.Namespace) -> dict[str, Any]:
-    keys = {
-        key: value
-        for key in ("level", "layers", "region", "mesh", *_OBSERVATION_KEYS)
-        if (value := getattr(arguments, key))
-    }
+    named = {key: getattr(arguments, key) for key in ("level", "layers", "region", "mesh", *_OBSERVATION_KEYS)}
+    keys = {key: value for key, value in named.items() if value}
     for setting in arguments.set:
         key, equals, value = setting.partition("=")
         if not equals:
@@ -82,7 +79,7 @@ def _parted_keys(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[st
 
 
 def _beta(flow: "Reader") -> list[str]:
-    from saltflow.sources.account import planetary_gradient
+    from saltflow.sources.description import planetary_gradient
 
     if (gradient := planetary_gradient(flow)) is None:
         return []
@@ -100,7 +97,7 @@ def _skip_keys(plan: Plan) -> dict[str, Any]:
     return {"skip": plan.clock.moment(0, 12) if plan.clock.epoch else plan.clock.duration(source.skip_ett, 12)}
 
 
-def _source_section(source: dict[str, Any], survey: Survey, remarks: dict[str, str]) -> dict[str, Any]:
+def _source_section(source: dict[str, Any], survey: SourceSurvey, remarks: dict[str, str]) -> dict[str, Any]:
     if not (survey.has_units or survey.epoch):
         source = source | {"ett_seconds": source.get("ett_seconds") or source_times.proposed_ett_seconds(survey)}
     elif "ett_seconds" in source:
@@ -131,7 +128,9 @@ def _campaign_keys(plan: Plan) -> dict[str, Any]:
     return ({} if plan.noise_only else {"forecast": times}) | {"ensembles": ensembles}
 
 
-def _config(source: dict[str, Any], survey: Survey, observations: list[str] | None, options: dict[str, Any]) -> str:
+def _config(
+    source: dict[str, Any], survey: SourceSurvey, observations: list[str] | None, options: dict[str, Any]
+) -> str:
     from saltflow.campaign.command_line import observed, outlook_config
 
     remarks = _REMARKS | (outlook_config.REMARKS if observations else {})
@@ -150,7 +149,9 @@ def _config(source: dict[str, Any], survey: Survey, observations: list[str] | No
         config |= _calibration_keys(plan_from([config]))
         config |= _campaign_keys(plan_from([config]))
         plan = plan_from([config])
-        notes = [accounts.timeline(plan), *[f"This record is short: {only_noise(plan)}."] * plan.noise_only]
+        notes = [accounts.timeline(plan)]
+        if plan.noise_only:
+            notes.append(f"This record is short: {only_noise(plan)}.")
         notes += accounts.doubts(plan)
     except InputError as error:
         notes = [f"These files cannot make a campaign as they are: {error}"]
@@ -174,7 +175,7 @@ def main(arguments: argparse.Namespace) -> None:
 
 def _inspect_flow(arguments: argparse.Namespace) -> None:
     from saltflow.report.figures import source as figure
-    from saltflow.sources import account, lazy
+    from saltflow.sources import description, opening
     from saltflow.sources.opening import checked_source, opened
     from saltflow.system.atomic import atomic_path
 
@@ -187,10 +188,14 @@ def _inspect_flow(arguments: argparse.Namespace) -> None:
         source, written = plan.config.source or source, written | _skip_keys(plan)
     opener = cache(lambda: opened(source))
     survey, flow = surveyed(source.model_dump(), opener=opener), opener()
-    notes = [*account.notes(flow), f"The top speed is {survey.top_speed:.3g}{' m/s' * survey.has_units}.", *_beta(flow)]
+    notes = [
+        *description.notes(flow),
+        f"The top speed is {survey.top_speed:.3g}{unit}.",
+        *_beta(flow),
+    ]
     try:
         with atomic_path(arguments.figure) as partial:
-            frame = lazy.data_array(flow)[flow.sampled[-1] - flow.first_frame].isel(layer=0, missing_dims="ignore")
+            frame = opening.data_array(flow)[flow.sampled[-1] - flow.first_frame].isel(layer=0, missing_dims="ignore")
             figure.draw_frame(frame.load()).savefig(partial, format=arguments.figure.suffix[1:] or "png")
         notes.append(f"A late frame is drawn in {arguments.figure}.")
     except (OSError, ValueError, InputError) as error:

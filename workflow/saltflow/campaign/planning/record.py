@@ -15,9 +15,9 @@ import numpy as np
 
 from saltflow.campaign.planning.digests import own_file_digest
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 from saltflow.sources.keys import Source
-from saltflow.sources.survey import Survey, surveyed
+from saltflow.sources.survey import SourceSurvey, surveyed
 from saltflow.system.atomic import write_text
 from saltflow.system.paths import matching_files
 
@@ -27,8 +27,8 @@ Span = list[float] | None  # a file's first and last frame, in seconds from the 
 
 @dataclass(frozen=True)
 class _Known:
-    survey: Survey  # of the whole record
-    basis: Survey  # of the record before it grew, from which the defaults were chosen
+    survey: SourceSurvey  # of the whole record
+    basis: SourceSurvey  # of the record before it grew, from which the defaults were chosen
     spans: dict[str, Span]
     listed: list[str]  # the files that were last there together
     late_s: float = 0.0  # by which the first of those follows the record's first frame
@@ -39,7 +39,7 @@ def _matches(name: str, patterns: Iterable[str]) -> bool:
     return any(name == pattern or fnmatchcase(name, pattern) for pattern in whole)
 
 
-def _delay(earlier: Survey, later: Survey) -> float | None:
+def _delay(earlier: SourceSurvey, later: SourceSurvey) -> float | None:
     """From one's first frame to the other's, in seconds; None unless they are alike in their grid and their clock."""
     grids = {(each.cells, each.rows, each.width, each.epoch and each.epoch[1]) for each in (earlier, later)}
     if len(grids) > 1:
@@ -64,7 +64,7 @@ class SourceRecord:
         for key, patterns in (("files", source.files), ("mesh", source.mesh)):
             for pattern in patterns:
                 if not matching_files([pattern]) and not any(_matches(str(path), [pattern]) for path in self.archived):
-                    from saltflow.sources.conventions.formats import refuse_mds  # imports xarray, 0.7 s
+                    from saltflow.conventions.gridded import refuse_mds  # imports xarray, 0.7 s
 
                     refuse_mds(Path(pattern).expanduser())
                     raise InputError(f"source.{key}: nothing matches {pattern}")
@@ -80,11 +80,11 @@ class SourceRecord:
             with suppress(OSError, ValueError, TypeError, KeyError):
                 stored = json.loads((folder / STORE).read_bytes())
                 if stored["keys"] == self._keys:
-                    surveys = {key: Survey(**stored["known"][key]) for key in ("survey", "basis")}
+                    surveys = {key: SourceSurvey(**stored["known"][key]) for key in ("survey", "basis")}
                     return _Known(**stored["known"] | surveys), stored["digests"]
         return None, {}
 
-    def _surveyed(self, then: _Known | None, digests: dict[str, str]) -> Survey:
+    def _surveyed(self, then: _Known | None, digests: dict[str, str]) -> SourceSurvey:
         """Other frames may lack other cells, so a record that goes on keeps the coast that it began with."""
         now, before = surveyed(self._source.model_dump()), then and then.survey.outline
         if not (then and before and now.outline) or before == now.outline:

@@ -4,23 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING
 
-from saltflow.campaign.stages.calibration import Calibration
+from saltflow.campaign.stages.calibration import CalibrateModes
 from saltflow.campaign.stages.ensemble import FitAmplitude
-from saltflow.campaign.stages.job import Cost, Inputs, Job
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
+from saltflow.campaign.stages.record import DescribeSource, ImportSegment
 from saltflow.campaign.stages.sizes import field_mb
-from saltflow.campaign.stages.source import DescribeSource, ImportSegment
 from saltflow.campaign.stages.source_index import IndexSource
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
-
-
-class NoiseSettings(TypedDict):
-    variance: float
-    noise: str
-    amplitude: float | None
 
 
 @dataclass(frozen=True)
@@ -37,14 +31,14 @@ class ExportNoise(Job):
         plan, chosen = self.plan, self.plan.ensembles[self.ensemble]
         return {
             "index": [IndexSource(plan)],
-            "calibration": [Calibration(plan, chosen.cells, chosen.modes)],
-            "fit": [FitAmplitude(plan, self.ensemble)] * chosen.fits_amplitude,
+            "calibration": [CalibrateModes(plan, chosen.cells, chosen.modes)],
+            "fit": [FitAmplitude(plan, self.ensemble)] if chosen.fits_amplitude else [],
         }
 
-    def settings(self) -> NoiseSettings:
+    def settings(self) -> Settings:
         chosen = self.plan.ensembles[self.ensemble]
         amplitude = None if isinstance(chosen.amplitude, str) else chosen.amplitude
-        return NoiseSettings(variance=chosen.variance, noise=chosen.noise, amplitude=amplitude)
+        return {"variance": chosen.variance, "noise": chosen.noise, "amplitude": amplitude}
 
     def cost(self) -> Cost:
         most_mb = 1.5 * self.plan.calibration_samples * field_mb(self.plan)

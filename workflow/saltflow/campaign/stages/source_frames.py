@@ -4,24 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Any
 
-from saltflow.campaign.stages.job import Cost, Inputs
+from saltflow.campaign.stages.job import Cost, Inputs, Settings
 from saltflow.campaign.stages.observing import NEAR_ETT, InBlocks, blocks, entry_named, stored_steps
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.source_index import IndexSource, reading_cost, source_keys, without_paths
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
-
-
-class FramesSettings(TypedDict):
-    source: dict[str, Any]
-    cells: int
-    height: float
-    times: list[float]
-    near_ett: float
-    basin: NotRequired[dict[str, Any]]  # unless it is the plain box
 
 
 @dataclass(frozen=True)
@@ -54,11 +45,15 @@ class SourceFrames(InBlocks):
     def comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         return without_paths(super().comparable(settings))
 
-    def settings(self) -> FramesSettings:
-        plan, cells = self.plan, self.plan.config.fine.cells
-        settings = FramesSettings(
-            source=source_keys(plan), cells=cells, height=plan.height, times=self.wanted(), near_ett=NEAR_ETT
-        )
+    def settings(self) -> Settings:
+        plan = self.plan
+        settings = {
+            "source": source_keys(plan),
+            "cells": plan.config.fine.cells,
+            "height": plan.height,
+            "times": self.wanted(),
+            "near_ett": NEAR_ETT,
+        }
         if not plan.basin.plain:
             settings["basin"] = plan.basin.description
         return settings
@@ -72,4 +67,5 @@ def source_frames(plan: Plan, name: str) -> list[SourceFrames]:
     """The jobs that complete a filter's truth; none if it has no truth, or the campaign no source."""
     if not (plan.config.source and entry_named(plan, name).has_truth):
         return []
-    return [job for index in blocks(plan, name) if (job := SourceFrames(plan, name, index)).is_possible()]
+    jobs = [SourceFrames(plan, name, index) for index in blocks(plan, name)]
+    return [job for job in jobs if job.is_possible()]

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Any
 
-from saltflow.campaign.stages.job import Cost, Inputs, Job
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
 from saltflow.campaign.stages.sizes import field_mb
-from saltflow.sources.options import Options
+from saltflow.sources.options import SourceOptions
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
@@ -19,17 +19,11 @@ _FIRST_KEYS = (
 )
 
 
-class IndexSettings(TypedDict):
-    source: dict[str, Any]
-    files: list[str]
-    cells: int
-    late_s: float  # by which these files begin after the record, whose first files are archived
-    outline: NotRequired[dict[str, Any]]  # as it was first traced, unless the water is a closed rectangle
-
-
 def _without_defaults(source: Mapping[str, Any]) -> dict[str, Any]:
     """Keys that 0.1.0 lacked are left out at their defaults, so that what an earlier release imported is kept."""
-    usual = {key: value for key, value in asdict(Options()).items() if key not in _FIRST_KEYS.split()} | {"mesh": []}
+    usual = {key: value for key, value in asdict(SourceOptions()).items() if key not in _FIRST_KEYS.split()} | {
+        "mesh": []
+    }
     return {key: value for key, value in source.items() if key != "files" and usual.get(key, ...) != value}
 
 
@@ -39,7 +33,7 @@ def source_keys(plan: Plan) -> dict[str, Any]:
 
 def reading_cost(plan: Plan, seconds: float, disk_mb: float = 0.1) -> Cost:
     """With that of opening the source. Any water but a closed rectangle takes up to two sparse factors."""
-    cells = plan.basin.wet_cells.size * 2 * bool(plan.survey.outline)
+    cells = 2 * plan.basin.wet_cells.size if plan.survey.outline else 0
     return Cost(3 + 7e-6 * cells + seconds, 400 + 40 * field_mb(plan) + 1.3e-3 * cells, disk_mb)
 
 
@@ -47,8 +41,10 @@ def without_paths(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The user's files count by their bytes, not by their names."""
 
     def bare(key: str, value: Any) -> Any:
-        if key == "file" or not isinstance(value, Mapping):
-            return bool(value) if key == "file" else value
+        if key == "file":
+            return bool(value)
+        if not isinstance(value, Mapping):
+            return value
         return without_paths(_without_defaults({**value, "mesh": []}) if key == "source" else value)
 
     return {key: bare(key, value) for key, value in settings.items()}
@@ -66,12 +62,16 @@ class IndexSource(Job):
     def inputs(self) -> Inputs:
         return {"files": self.plan.record.listed}
 
-    def settings(self) -> IndexSettings:
-        config = self.plan.config
-        patterns, late_s = (config.source.files, self.plan.record.late_s) if config.source else ([], 0.0)
-        settings = IndexSettings(source=source_keys(self.plan), files=patterns, cells=config.fine.cells, late_s=late_s)
-        if config.source and (outline := self.plan.survey.outline):
-            settings["outline"] = outline
+    def settings(self) -> Settings:
+        plan, source = self.plan, self.plan.config.source
+        settings = {
+            "source": source_keys(plan),
+            "files": source.files if source else [],
+            "cells": plan.config.fine.cells,
+            "late_s": plan.record.late_s if source else 0.0,  # by which these files follow those that are archived
+        }
+        if source and plan.survey.outline:
+            settings["outline"] = plan.survey.outline
         return settings
 
     def cost(self) -> Cost:

@@ -1,21 +1,27 @@
-"""The size of the basin in metres, from lengths, or from degrees if it is nearly flat."""
+"""The size of a rectangle of cells in metres: from lengths, from a mesh, or from the globe if it is nearly flat."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
+import pyproj
 import xarray as xr
 
+from saltflow.conventions import projection, units
+from saltflow.conventions.projection import EARTH_RADIUS
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
-from saltflow.sources.conventions import units
-from saltflow.sources.conventions.projection import EARTH_RADIUS
-from saltflow.sources.layout.mesh import MeshNeededError
+from saltflow.geometry.grid import Array
+from saltflow.sources.layout.mesh import Mesh, MeshNeededError
 from saltflow.sources.layout.positions import Positions
-from saltflow.sources.layout.walls import WetCells
-from saltflow.sources.options import Options
+from saltflow.sources.layout.walls import Window
+from saltflow.sources.options import SourceOptions
+from saltflow.sources.storage.tiles import Tile, metres_in
 
 EVEN = 1e-2
 _SQUARE = 1e-3
+_TURNED = "The grid does not follow the meridians; x and y run along it, from its corner."
+_CELL_SIZES = (("e1t", "e2t"), ("pm", "pn"), ("dxf", "dyf"), ("dxt", "dyt"), ("e1v", "e2u"), ("dxg", "dyg"))
 
 
 @dataclass(frozen=True)
@@ -55,16 +61,20 @@ class Geometry:
         return u_faces, v_faces
 
 
+def midway(values: Array, axis: int) -> Array:
+    return np.asarray(np.delete(values, 0, axis) + np.delete(values, -1, axis)) / 2
+
+
 def _between(lengths: Array | float, axis: int, *, padded: bool) -> Array | float:
     if np.ptp(lengths) < 1e-9:
         return 1.0
     if (lengths := np.asarray(lengths)).shape[axis] == 1:
         return lengths
     lengths = np.pad(lengths, [(int(padded and each == axis),) * 2 for each in (0, 1)], mode="edge")
-    return np.asarray(np.delete(lengths, 0, axis) + np.delete(lengths, -1, axis)) / 2
+    return midway(lengths, axis)
 
 
-def points_inside(found: Positions, basin: WetCells) -> tuple[Array, Array, list[Array]]:
+def points_inside(found: Positions, basin: Window) -> tuple[Array, Array, list[Array]]:
     """x and y of the points in the basin, and their places along y and x, in cells from its corner."""
     x, y = np.broadcast_arrays(found.x, found.y)
     places = [
@@ -80,7 +90,8 @@ def points_inside(found: Positions, basin: WetCells) -> tuple[Array, Array, list
 
 def _slack(values: Array, step: float, variable: xr.DataArray) -> float:
     single = variable.encoding.get("dtype", variable.dtype) == np.float32
-    return EVEN * abs(step) + 2 * np.finfo(np.float32).eps * np.abs(values).max() * single
+    rounding = 2 * np.finfo(np.float32).eps * np.abs(values).max() if single else 0.0
+    return EVEN * abs(step) + rounding
 
 
 def _is_even(values: Array, variable: xr.DataArray) -> bool:
@@ -109,11 +120,18 @@ def curved_error(evidence: str, where: str) -> InputError:
     return InputError(f"the grid in {where} is curved (curvilinear): {evidence}; interpolate it to a rectangular one")
 
 
+def unmeasured_error(where: str) -> MeshNeededError:
+    return MeshNeededError(
+        f"cannot find the size of the cells in {where}, whose x and y coordinates are absent or only indices; name "
+        "the model's grid file in source.mesh, or set source.x and source.y to coordinates in metres"
+    )
+
+
 def _to_the_walls(span: float, steps: int, cells: int) -> float:
     return span + span / steps * (cells - steps)  # in this order, round sizes stay round
 
 
-def from_lengths(found: Positions, basin: WetCells, options: Options, where: str) -> Geometry:
+def from_lengths(found: Positions, basin: Window, options: SourceOptions, where: str) -> Geometry:
     x, y, (rows, columns) = points_inside(found, basin)
     x_unit, y_unit = (units.factor(each, "length", ignore=options.ignore_units) for each in found.variables)
     known = not options.ignore_units and all(map(units.stated, found.variables))
@@ -145,7 +163,7 @@ def at_corners(values: Array, places: Array, cells: int) -> Array:
     return np.asarray(make_interp_spline(places, values, k=1)(np.arange(cells + 1)))
 
 
-def from_degrees(found: Positions, basin: WetCells, where: str) -> Geometry | None:
+def from_degrees(found: Positions, basin: Window, where: str) -> Geometry | None:
     """None unless the grid follows the meridians and parallels."""
     x, y, (rows, columns) = points_inside(found, basin)
     if not is_rectilinear(x, y, found) or np.abs(y).max() >= 90:
@@ -166,7 +184,7 @@ def from_degrees(found: Positions, basin: WetCells, where: str) -> Geometry | No
     return Geometry(width, height, 0.0, 0.0, lon, lat, u_faces[:, None], v_faces[:, None])
 
 
-def flattened(sphere: Geometry, options: Options, where: str) -> Geometry:
+def flattened(sphere: Geometry, options: SourceOptions, where: str) -> Geometry:
     latitudes = sphere.maps[1] if sphere.maps else sphere.latitudes
     assert latitudes is not None
     error = max(float(np.abs(faces - 1).max()) for faces in (sphere.u_faces, sphere.v_faces))
@@ -177,3 +195,120 @@ def flattened(sphere: Geometry, options: Options, where: str) -> Geometry:
             f"{error:.0%} from the middle one, and source.flatness_tolerance is {options.flatness_tolerance:g}"
         )
     return replace(sphere, note=f"The basin, {span}, is taken as flat: lengths are wrong by up to {error:.1%}.")
+
+
+def corner_positions(found: Positions, basin: Window) -> tuple[Array, Array]:
+    """x and y of every corner, in the file's units."""
+    *both, (rows, columns) = points_inside(found, basin)
+    x, y = (at_corners(at_corners(each, rows, basin.shape[0]).T, columns, basin.shape[1]).T for each in both)
+    return x, y
+
+
+def on_the_globe(lon: Array, lat: Array, where: str, globe: pyproj.Geod | None = None) -> Geometry:
+    """From each corner's place, by the true length of every face."""
+    globe = globe or pyproj.Geod(a=EARTH_RADIUS, b=EARTH_RADIUS)
+    lon = np.unwrap(np.unwrap(lon, period=360, axis=1), period=360, axis=0)
+    up, _, dy = globe.inv(lon[:-1], lat[:-1], lon[1:], lat[1:])
+    right, _, dx = globe.inv(lon[:, :-1], lat[:, :-1], lon[:, 1:], lat[:, 1:])
+    if not (skew := np.abs((right[:-1] - up[:, :-1]) % 360 - 90).max()) < 2:
+        raise curved_error(f"on the globe, its lines are up to {skew:.0f} degrees from right angles", where)
+    width, height = float(dx.mean() * dx.shape[1]), float(dy.mean() * len(dy))
+    shape = Geometry(width, height, u_faces=dy / dy.mean(), v_faces=dx / dx.mean())
+    if np.abs(up).max() < 1e-6 and np.ptp(lat, axis=1).max() < 1e-9:
+        return replace(shape, longitudes=lon[0], latitudes=lat[:, 0])
+    return replace(shape, rotated=True, maps=(lon, lat))
+
+
+def _middle(lon: Array, lat: Array) -> str:
+    east, north = (float(np.median(lon)) + 180) % 360 - 180, float(np.median(lat))
+    return f"{abs(round(east, 1)):g} {'EW'[east < 0]}, {abs(round(north, 1)):g} {'NS'[north < 0]}"
+
+
+def projected(
+    found: Positions, others: Sequence[Positions], tile: Tile, basin: Window, options: SourceOptions, where: str
+) -> Geometry | None:
+    """None unless x and y are a map's. The true places come from its projection, or else from maps of degrees."""
+    x, rotated = found.variables[0], all(found.in_degrees)
+    mapping = None if options.ignore_units else projection.declared(tile.dataset, tile.data, x)
+    mapped = projection.is_rotated(x) or ("grid_mapping" in tile.data.attrs and not rotated)
+    true = next((each for each in others if all(each.in_degrees) and each.variables[0].ndim > 1), None)
+    if options.ignore_units or not (mapping or mapped or (true and projection.is_projected(x))):
+        return None
+    plain = from_degrees(found, basin, where) if rotated else from_lengths(found, basin, options, where)
+    if mapping:
+        (x_corners, y_corners), (x_unit, y_unit) = corner_positions(found, basin), map(metres_in, found.variables)
+        lon, lat = mapping.degrees(x_corners * x_unit, y_corners * y_unit)
+    elif true:
+        lon, lat = corner_positions(true, basin)
+    elif plain:
+        plain = flattened(plain, options, where) if rotated else plain
+        lack = "the basin's place is unknown" if rotated else "x and y are taken as true lengths"
+        note = f"Assumed no projection, as the files lack the grid_mapping of their x and y: {lack}."
+        return replace(plain, longitudes=None, latitudes=None, note=note)
+    else:
+        return None
+    shape = on_the_globe(lon, lat, where, mapping and mapping.crs.get_geod())  # type: ignore[arg-type]
+    place = f"The grid is projected{f' ({mapping.name})' if mapping else ''}, around {_middle(lon, lat)}"
+    if plain and not rotated:
+        scales_found = shape.u_faces * shape.height / plain.height, shape.v_faces * shape.width / plain.width
+        if (error := max(float(np.abs(each - 1).max()) for each in scales_found)) <= EVEN:
+            note = f"{place}; its lengths are kept, and are wrong by up to {error:.2%}. {plain.note}"
+            return replace(plain, maps=(lon, lat), note=note.strip())
+    shape = flattened(shape, options, where)
+    return replace(shape, note=f"{place}; x and y are true lengths along it, from its corner. {shape.note}")
+
+
+def cell_sizes(mesh: Mesh, basin: Window) -> list[Array] | None:
+    for names in _CELL_SIZES:
+        maps = [found for name in names for found in islice(mesh.maps(name), 1)]
+        sizes = [basin.crop(values[0], "centres", "") * mesh.metres(each) for each, values in maps]
+        if len(sizes) == 2 and all(np.subtract(basin.shape, size.shape).max() <= 1 for size in sizes):
+            return [1 / size for size in sizes] if names[0] == "pm" else sizes
+    return None
+
+
+def measure(
+    candidates: Sequence[Positions], tile: Tile, basin: Window, mesh: Mesh, options: SourceOptions, *, any_degrees: bool
+) -> Geometry:
+    """A projection comes first, then stated lengths, the mesh's cell sizes, degrees, and numbers without units.
+
+    Without `any_degrees`, only degrees that follow the meridians give lengths: an idealised model's may be nominal.
+    """
+    where = str(tile.path)
+    if candidates and (shape := projected(candidates[0], candidates[1:], tile, basin, options, where)):
+        return shape
+    angles, bare = [], []
+    for found in candidates:
+        found.refuse_mixed_units(where)
+        if all(found.in_degrees):
+            angles.append(found)
+        elif all(map(units.stated, found.variables)) or found.variables[0].ndim > 1:
+            return from_lengths(found, basin, options, where)
+        else:
+            bare.append(found)
+    if sizes := cell_sizes(mesh, basin):
+        dx, dy = (float(size.mean()) for size in sizes)
+        flat = Geometry(dx * basin.shape[1], dy * basin.shape[0], has_units=not options.ignore_units)
+        unevenness = max(float(np.abs(size / size.mean() - 1).max()) for size in sizes)
+        sphere = from_degrees(angles[0], basin, where) if angles and (unevenness > 1e-6) else None
+        if sphere and max(abs(sphere.width / flat.width - 1), abs(sphere.height / flat.height - 1)) < 0.25:
+            radius = flat.height / sphere.height
+            return flattened(replace(sphere, width=sphere.width * radius, height=flat.height), options, where)
+        if not unevenness <= EVEN:
+            raise curved_error(f"it is stretched or bent, for its cells differ in size by {unevenness:.0%}", where)
+        if angles and not is_rectilinear(*points_inside(angles[0], basin)[:2], angles[0]):
+            return replace(flat, rotated=True, note=_TURNED)
+        return flat
+    if angles and (sphere := from_degrees(angles[0], basin, where)):
+        return flattened(sphere, options, where)
+    if angles and any_degrees:
+        shape = flattened(on_the_globe(*corner_positions(angles[0], basin), where), options, where)
+        return replace(shape, note=f"{_TURNED} {shape.note}")
+    if angles:
+        raise MeshNeededError(
+            f"the grid in {where} is curved (curvilinear) or rotated, and its degrees do not give the size of its "
+            "cells; if they are all of one size, name the model's mesh file in source.mesh"
+        )
+    if bare:
+        return from_lengths(bare[0], basin, options, where)
+    raise unmeasured_error(where)

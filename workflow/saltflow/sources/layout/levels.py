@@ -1,4 +1,4 @@
-"""The vertical: which level is the surface, how thick the levels are, and the mean over them."""
+"""The vertical: which level is the surface, how thick the levels are above the sea floor, and the mean over them."""
 
 import re
 from collections.abc import Sequence
@@ -6,14 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from saltflow.conventions import axes, names, units
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
-from saltflow.sources.conventions import dimensions, units, variables
+from saltflow.geometry.grid import Array
 from saltflow.sources.layout.mesh import Mesh
+from saltflow.sources.layout.staggering import Staggering, on_faces
 from saltflow.sources.storage.tiles import Tile
 
 _PROFILES = "drf|dzt?|e3t_1d|e3t_0|δz_aac|cell_z_size|cell_thickness"
 _LAYERS = "h|h[uv]|e3[uvt]|thkcell[ouv]|hz|cell_thickness|masscello|sea_water_mass_per_unit_area"
+_SHARES = {"u": "hfacw", "v": "hfacs", "centres": "hfacc|cell_vertical_fraction"}
+_THICKNESSES = {"u": "e3u(_0)?", "v": "e3v(_0)?", "centres": "e3t(_0)?|dzt?|thkcello|cell_thickness"}
 
 
 def count(tile: Tile) -> int:
@@ -26,7 +29,7 @@ def _coordinate(tile: Tile) -> xr.DataArray | None:
 
 def _surface(tile: Tile) -> int:
     coordinate = _coordinate(tile)
-    if coordinate is None or dimensions.is_index(coordinate):
+    if coordinate is None or axes.is_index(coordinate):
         return count(tile) - 1 if str(tile.level).startswith("s_") else 0  # ROMS counts from the bottom
     values = coordinate.values
     if (values <= 0).all():  # whatever `positive` says: xmitgcm's is wrong
@@ -59,7 +62,7 @@ def layer_variable(tile: Tile) -> str | None:
     found = [
         (set(variable.dims) != set(tile.data.dims), str(name))
         for name, variable in tile.dataset.variables.items()
-        if variables.goes_by(_LAYERS, name, variable)
+        if names.goes_by(_LAYERS, name, variable)
         and tile.level in variable.dims
         and variable.ndim >= 3
         and (set(variable.dims) == set(tile.data.dims) or str(name)[-1] not in "uv")
@@ -168,3 +171,52 @@ def are_some_of_more(tile: Tile) -> bool:
     """Whether a file of ROMS holds only some of its levels."""
     interfaces = count(tile) + 1
     return tile.level == "s_rho" and tile.dataset.sizes.get("s_w", interfaces) != interfaces
+
+
+def _stated_shares(points: str, tile: Tile, mesh: Mesh, thickness: Array, shape: tuple[int, ...]) -> Array | None:
+    for variable, values in mesh.maps(f"{_SHARES[points]}|{_THICKNESSES[points]}"):
+        on_a_face = any(names.goes_by(f"{_SHARES[r]}|{_THICKNESSES[r]}", variable.name, variable) for r in "uv")
+        if (values := saved(tile, values)).shape != (len(thickness), *shape) or on_a_face != (points in "uv"):
+            continue
+        if names.goes_by(_SHARES[points], variable.name, variable):
+            return values
+        return values * mesh.metres(variable) / thickness[:, None, None]
+    return None
+
+
+def _from_the_sea_floor(tile: Tile, mesh: Mesh, thickness: Array, cells: tuple[int, ...]) -> Array | None:
+    floor, depths = mesh.sea_floor(), tops(tile, thickness)
+    if floor is None or depths is None or floor.shape != cells:
+        return None
+    return np.asarray(np.clip((floor - depths[:, None, None]) / thickness[:, None, None], 0, 1))
+
+
+def _rounded(shares: Array) -> Array:
+    """Whole cells stay whole, though thicknesses and depths were stored in single precision."""
+    return np.where(np.abs(shares - 1) < 1e-4, 1.0, np.where(shares > 1e-4, shares, 0.0))
+
+
+def relative_shares(shares: Array) -> Array:
+    """For a mean, in which stretching a whole column changes nothing."""
+    top = np.take_along_axis(shares, (shares > 0).argmax(axis=0)[None], axis=0)
+    return _rounded(shares / np.where(top > 0, top, 1))
+
+
+def wet_shares(
+    role: str, tile: Tile, staggering: Staggering, mesh: Mesh, thickness: Array, cells: tuple[int, int]
+) -> Array | None:
+    """`[level, y, x]` lined up with the cells, if the files tell. On corners, each level has one mean share."""
+    if staggering.kind == "faces":
+        padding = np.sum(staggering.padding_of(role), axis=1)
+        shape = tuple(np.add(cells, (role == "v", role == "u")) - padding)
+        if (own := _stated_shares(role, tile, mesh, thickness, shape)) is not None:
+            return _rounded(staggering.lined_up(role, own))
+    shares = _stated_shares("centres", tile, mesh, thickness, cells)
+    if shares is None and (shares := _from_the_sea_floor(tile, mesh, thickness, cells)) is None:
+        return None
+    shares = _rounded(shares)
+    if staggering.kind == "faces":
+        return np.asarray(np.minimum(*on_faces(shares, role)))
+    if staggering.kind == "centres":
+        return shares
+    return np.asarray(shares[:, shares.any(axis=0)].mean(axis=1)[:, None, None])

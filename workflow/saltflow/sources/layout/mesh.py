@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from saltflow.conventions import names, units
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
-from saltflow.sources.conventions import units, variables
+from saltflow.geometry.grid import Array
 from saltflow.sources.storage import tiles
-from saltflow.sources.storage.shelf import Shelf
+from saltflow.sources.storage.open_files import OpenFiles
 
 _MOM6_NEIGHBOURS = ("ocean_geometry*.nc", "*ocean_static*.nc")
 _NEIGHBOURS = ("mesh_mask*.nc", "domain_cfg*.nc", "grid.t[0-9]*.nc", *_MOM6_NEIGHBOURS)
@@ -40,15 +40,17 @@ def _is_depth(name: str, variable: xr.Variable) -> bool:
         return False
     described = re.fullmatch(_DESCRIBED_DEPTHS, str(variable.attrs.get("long_name", "")).lower())
     in_lengths = units.in_si(str(variable.attrs.get("units", "")), "length")
-    return variables.goes_by(_DEPTHS, name, variable) or bool(in_lengths and (described or name == "D"))
+    return names.goes_by(_DEPTHS, name, variable) or bool(in_lengths and (described or name == "D"))
 
 
 class Mesh:
-    def __init__(self, shelf: Shelf, flow_paths: Sequence[Path], mesh_paths: Sequence[Path], *, ignore_units: bool):
-        self._shelf, self._paths, self._ignore_units = shelf, [*flow_paths, *mesh_paths], ignore_units
+    def __init__(
+        self, open_files: OpenFiles, flow_paths: Sequence[Path], mesh_paths: Sequence[Path], *, ignore_units: bool
+    ):
+        self._shelf, self._paths, self._ignore_units = open_files, [*flow_paths, *mesh_paths], ignore_units
         self._holders: dict[str, list[Path]] = {}
         for path in dict.fromkeys(self._paths):
-            for name in shelf.dataset(path).variables:
+            for name in open_files.dataset(path).variables:
                 self._holders.setdefault(str(name), []).append(path)
 
     def variables(self, wanted: Callable[[str, xr.Variable], bool]) -> Iterator[xr.DataArray]:
@@ -57,7 +59,7 @@ class Mesh:
                 yield dataset[name]
 
     def named(self, pattern: str) -> Iterator[xr.DataArray]:
-        return self.variables(lambda name, variable: variables.goes_by(pattern, name, variable))
+        return self.variables(lambda name, variable: names.goes_by(pattern, name, variable))
 
     def array(self, name: object) -> Array:
         """`[level, y, x]` at its first time, joined from its tiles."""
@@ -82,7 +84,7 @@ class Mesh:
         return found is not None and np.abs(np.subtract(found[1].shape[1:], shape)).max() <= 1
 
     def metres(self, variable: xr.DataArray) -> float:
-        return 1.0 if self._ignore_units else units.in_si(units.stated(variable), "length") or 1.0
+        return 1.0 if self._ignore_units else tiles.metres_in(variable)
 
     def sea(self, shape: tuple[int, ...], *, must_fit: bool) -> Array | None:
         """`[level, y, x]`: which cells hold water. `shape` is that of the cells' centres."""

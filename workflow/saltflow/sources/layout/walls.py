@@ -1,15 +1,15 @@
-"""Finds the rectangle of water inside a file's grid, and refuses land within it.
+"""Finds the rectangle of water inside a file's grid, and the land within it.
 
 Arrays here are lined up with the cells (see `staggering`), with NaN for land and for walls that a file lacks.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 
 _STILL = 1e-12  # of the top speed
 _FAINT = 1e-4  # a flow that is weaker than this beside still water has died away there, not met land
@@ -22,21 +22,46 @@ def more_points(kind: str, role: str) -> tuple[bool, bool]:
 
 
 @dataclass(frozen=True)
-class WetCells:
-    """The rectangle of a file's cells that holds the water."""
+class Window:
+    """The rectangle of a file's cells that holds the water. Columns may run past the last, and on from the first."""
 
     rows: slice
     columns: slice
+    period: int = 0  # the columns after which the files repeat
+    halo: int = 0  # the columns before the first whole period
+    lacks_west: bool = False  # whether the files lack the first cell's western edge
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.rows.stop - self.rows.start, self.columns.stop - self.columns.start
 
     def crop(self, values: Array, kind: str, role: str) -> Array:
-        more_rows, more_columns = more_points(kind, role)
-        return values[
-            ..., self.rows.start : self.rows.stop + more_rows, self.columns.start : self.columns.stop + more_columns
-        ]
+        more_rows, on_edges = more_points(kind, role)
+        values = values[..., self.rows.start : self.rows.stop + more_rows, :]
+        if not self.period:
+            return values[..., self.columns.start : self.columns.stop + on_edges]
+        columns = self.halo + (np.arange(self.columns.start, self.columns.stop + on_edges) - self.halo) % self.period
+        if on_edges and self.lacks_west:
+            columns[columns == 0] = self.period
+        return values[..., columns]
+
+    def within(self, rows: slice, columns: slice) -> "Window":
+        """A part, counted from this one's corner."""
+        south, west = self.rows.start, self.columns.start
+        return replace(
+            self,
+            rows=slice(int(south + rows.start), int(south + rows.stop)),
+            columns=slice(int(west + columns.start), int(west + columns.stop)),
+        )
+
+    def corners(self) -> tuple[Array, Array]:
+        """The rows and the columns, in the files' count."""
+        return np.arange(self.rows.start, self.rows.stop + 1), np.arange(self.columns.start, self.columns.stop + 1)
+
+    def ends_with(self, outer: "Window") -> Array:
+        """Whether its south, north, west and east side are those of `outer`."""
+        pairs = (self.rows, outer.rows), (self.columns, outer.columns)
+        return np.ravel([(mine.start == theirs.start, mine.stop == theirs.stop) for mine, theirs in pairs])
 
 
 def largest(values: Array, axis: tuple[int, ...] | int | None = None) -> Array:
@@ -102,17 +127,17 @@ def _span(kind: str, samples: Sequence[Array], axis: int, faint: float) -> tuple
     return first, last
 
 
-def find_water(kind: str, samples: Sequence[Array], sea: Array | None, faint: float, where: str) -> WetCells:
+def find_water(kind: str, samples: Sequence[Array], sea: Array, faint: float, where: str) -> Window:
     """`samples` holds psi, or u and v, each `[sample, y, x]`. A wall is a line that nothing crosses."""
     spans = []
     for axis in (1, 2):
         first, last = _span(kind, samples, axis, max(faint, _FAINT))
-        if sea is not None and len(wet := np.flatnonzero(sea.any(axis=2 - axis))):
+        if len(wet := np.flatnonzero(sea.any(axis=2 - axis))):
             first, last = max(first, int(wet[0])), min(last, int(wet[-1]) + 1)
-        if last - first < 2 or (sea is not None and not sea.any()):
+        if last - first < 2 or not sea.any():
             raise InputError(f"{where} has no basin of at least two cells each way; is source.level all land?")
         spans.append(slice(first, last))
-    return WetCells(*spans)
+    return Window(*spans)
 
 
 def _around_cells(kind: str, samples: Sequence[Array]) -> Array:
@@ -141,7 +166,7 @@ def _still_land(activity: Array, faint: float) -> Array:
     return land
 
 
-def find_land(kind: str, samples: Sequence[Array], sea: Array | None, faint: float) -> Array:
+def find_land(kind: str, samples: Sequence[Array], faint: float) -> Array:
     """Which cells are land. All arrays are cropped to the wet cells' rectangle."""
     around = _around_cells(kind, samples)
     land = np.asarray(np.isnan(around).all(axis=0))
@@ -152,8 +177,7 @@ def find_land(kind: str, samples: Sequence[Array], sea: Array | None, faint: flo
         activity = largest(np.concatenate(np.gradient(np.nan_to_num(around), axis=(1, 2))), 0)
     if kind == "streamfunction":
         activity[np.isnan(around).all(axis=0)] = activity.max()
-    land |= _still_land(activity, max(faint, _FAINT))
-    return land if sea is None else land | ~sea
+    return np.asarray(land | _still_land(activity, max(faint, _FAINT)))
 
 
 def cells_round_land(fields: Sequence[Array]) -> int:
@@ -167,23 +191,9 @@ def cells_round_land(fields: Sequence[Array]) -> int:
     y, x = (np.flatnonzero(speed.any(axis=axis)) for axis in (1, 0))
     inside = speed[y[0] + 2 : y[-1] - 1, x[0] + 2 : x[-1] - 1]
     shore = (inside[:, 1:] == 0) & (inside[:, :-1] > _BRISK * speed.max())
-    return inside.size * int(np.count_nonzero(shore) > _PLAIN_SHORE)
+    return inside.size if np.count_nonzero(shore) > _PLAIN_SHORE else 0
 
 
-def _place(cells: Array) -> str:
-    row, column = np.argwhere(cells)[0]
-    return f"{cells.sum()} cell(s), from column {column} and row {row} of the basin"
-
-
-def describe_land(land: Array, *, tiled: bool) -> list[str]:
-    """A clause for the islands, and one for the coast. Land that touches at a corner is one piece."""
-    from scipy import ndimage
-
-    pieces, _ = ndimage.label(land, np.ones((3, 3)))
-    coast = land & np.isin(pieces, np.concatenate([pieces[0], pieces[-1], pieces[:, 0], pieces[:, -1]]))
-    islands, clauses = land & ~coast, []
-    if count := len(np.unique(pieces[islands])):
-        clauses.append(f"it has {'an island' if count == 1 else f'{count} islands'} ({_place(islands)})")
-    if coast.any():
-        clauses.append(f"it is not a rectangle, for a coast{' or a missing tile' * tiled} takes {_place(coast)}")
-    return clauses
+def describe_land(land: Array) -> str:
+    row, column = np.argwhere(land)[0]
+    return f"land or a missing tile takes {land.sum()} cell(s), from column {column} and row {row} of the basin"

@@ -1,18 +1,19 @@
 """Square cells for a region: its own, or those of a conformal map, on which angles are true and lengths nearly so."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from saltflow.conventions import projection
+from saltflow.conventions.projection import EARTH_RADIUS
 from saltflow.errors import InputError
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
-from saltflow.model.seas.rim import SIDES as _RIM
-from saltflow.sources.conventions import projection
-from saltflow.sources.conventions.projection import EARTH_RADIUS
-from saltflow.sources.layout.geometry import Geometry
-from saltflow.sources.layout.leaks import SIDES
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.coasts import SIDES as _RIM
+from saltflow.geometry.grid import Array
+from saltflow.sources.layout.edges import SIDES
+from saltflow.sources.layout.geometry import Geometry, midway
 from saltflow.sources.regions import nearest
 from saltflow.sources.regions.outline import Outline
 from saltflow.sources.regions.placement import Placement, degrees_of, unit_vectors
@@ -31,12 +32,8 @@ class _Map:
     distortion: float  # the largest error of a length in the water
 
 
-def _means(values: Array, axis: int) -> Array:
-    return np.asarray(np.delete(values, 0, axis) + np.delete(values, -1, axis)) / 2
-
-
 def _at_centres(values: Array) -> Array:
-    return _means(_means(values, 0), 1)
+    return midway(midway(values, 0), 1)
 
 
 def _places_in(points: Array, wanted: Array) -> Array:
@@ -65,6 +62,7 @@ class Chart:
 
     def __init__(self, outline: Outline, placement: Placement, where: str, *, velocities: bool) -> None:
         self._own, self._placement, self._where = outline.basin, placement, where
+        self.outline, self.on_the_globe = outline, placement.on_the_globe
         self._x, self._y = placement.at(*outline.window.corners())
         self.lengths = placement.side_lengths(self._x, self._y)  # of the faces of u and of v
         rows, columns = self._own.wet_cells.shape
@@ -79,21 +77,18 @@ class Chart:
         chosen = self._best_map() if placement.on_the_globe else None
         points = chosen.points if chosen else self._x + 1j * self._y
         self._check(points, velocities=velocities)
-        angle = float(np.angle(np.diff(points).sum())) * (not placement.follows_meridians)
+        angle = 0.0 if placement.follows_meridians else float(np.angle(np.diff(points).sum()))
         turn = np.exp(-1j * angle) if abs(angle) > 1e-6 else 1 + 0j
         self.points = points * turn
         self._frame(rotated=turn != 1)
         if chosen:
             self._locate(chosen, turn)
-        self.geometry = replace(self.geometry, note=self._account(chosen, angle))
+        self.geometry = replace(self.geometry, note=self._note(chosen, angle))
 
     @property
-    def shapes(self) -> tuple[Array, Array]:
-        """For the faces of u and of v: the distance across each, over its length."""
-        u_lengths, v_lengths = self.lengths
-        across_u = _means(np.pad(_means(v_lengths, 0), [(0, 0), (1, 1)], "edge"), 1)
-        across_v = _means(np.pad(_means(u_lengths, 1), [(1, 1), (0, 0)], "edge"), 0)
-        return across_u / u_lengths, across_v / v_lengths
+    def own_basin(self) -> Basin:
+        """The cells of a frame that is `summed`."""
+        return self._own if self.even else self.basin
 
     def _drawn(self, name: str, definition: str, lon: Array) -> _Map:
         pipeline = f"{_FROM_DEGREES} {definition} +R={EARTH_RADIUS:.0f}"
@@ -134,7 +129,7 @@ class Chart:
         return best
 
     def _check(self, points: Array, *, velocities: bool) -> None:
-        corners = np.angle(_means(np.diff(points, axis=0), 1) * _means(np.diff(points, axis=1), 0).conj(), deg=True)
+        corners = np.angle(midway(np.diff(points, axis=0), 1) * midway(np.diff(points, axis=1), 0).conj(), deg=True)
         if not (corners > 0).all():
             raise InputError(
                 f"the coordinates in {self._where} are out of order: the grid folds, or repeats a line; correct them, "
@@ -161,7 +156,7 @@ class Chart:
 
     def _frame(self, *, rotated: bool) -> None:
         own, (south, north, west, east) = self._own, map(self._bound, SIDES)
-        steps = (np.abs(_means(np.diff(self.points, axis=axis), 1 - axis))[own.wet_cells] for axis in (0, 1))
+        steps = (np.abs(midway(np.diff(self.points, axis=axis), 1 - axis))[own.wet_cells] for axis in (0, 1))
         columns = max(3, round((east - west) / min(np.median(each) for each in steps)))
         cell = (east - west) / columns
         exact = (north - south) / cell
@@ -196,7 +191,7 @@ class Chart:
         lon = projection.near(lon, self._x[len(self._x) // 2, self._x.shape[1] // 2])
         self.geometry = replace(self.geometry, maps=(lon, lat), projection=pipeline)
 
-    def _account(self, chosen: _Map | None, angle: float) -> str:
+    def _note(self, chosen: _Map | None, angle: float) -> str:
         if chosen:
             note = (
                 f"The flow is moved to square cells on a conformal map ({chosen.name}), whose lengths are wrong by up "
@@ -206,15 +201,16 @@ class Chart:
             note = "The grid is stretched or curved, so the flow is moved to square cells."
         if self.geometry.maps:
             lon, lat = self.geometry.maps
-            bearing = np.arctan2(np.diff(lon, axis=0) * np.cos(np.radians(_means(lat, 0))), np.diff(lat, axis=0))
+            bearing = np.arctan2(np.diff(lon, axis=0) * np.cos(np.radians(midway(lat, 0))), np.diff(lat, axis=0))
             if (most := np.degrees(np.abs(bearing[self.basin.water[1:]]).max())) >= 1:
                 note += f" Its y is up to {most:.0f} degrees from north."
         elif chosen:
             note += " The files do not say where its rotated pole is, so its place is unknown."
         elif self.geometry.rotated:
             note += f" Their x is turned by {np.degrees(angle):.0f} degrees, to run along the grid."
-        lost = f" The rectangle between the open edges leaves out {1 - self._kept:.0%} of the water."
-        return note + lost * (self._kept < 0.995)
+        if self._kept < 0.995:
+            note += f" The rectangle between the open edges leaves out {1 - self._kept:.0%} of the water."
+        return note
 
     @property
     def vertices(self) -> Array:
@@ -258,3 +254,37 @@ class Chart:
         if self.basin is self._own:
             return None
         return nearest.Transfer(self._own, self.basin, self.places(self.vertices))
+
+    def on_square_cells(self, psi: Array) -> Array:
+        return self.transfer(psi) if self.even and self.transfer else psi
+
+    @cached_property
+    def _summation(self) -> nearest.Summation:
+        u_lengths, v_lengths = self.lengths
+        across_u = midway(np.pad(midway(v_lengths, 0), [(0, 0), (1, 1)], "edge"), 1)
+        across_v = midway(np.pad(midway(u_lengths, 1), [(1, 1), (0, 0)], "edge"), 0)
+        return nearest.Summation(self._own, (across_u / u_lengths, across_v / v_lengths))
+
+    def _fluxes(self, fields: Sequence[Array], per_face: Sequence[bool]) -> Sequence[Array]:
+        """Through the faces of u and of v, for one layer."""
+        kind, basin = self.outline.kind, self._own
+        if len(fields) == 1:
+            psi = nearest.on_corners(fields[0], periodic=basin.periodic) if kind == "centres" else fields[0]
+            return nearest.fluxes_of(nearest.continued(psi) if np.isnan(psi[basin.water]).any() else psi)
+        u, v = fields
+        if kind == "centres":
+            u, v = nearest.between(u, 1, periodic=basin.periodic), nearest.between(v, 0)
+        elif kind == "corners":
+            u, v = midway(np.nan_to_num(u), 0), midway(np.nan_to_num(v), 1)
+        parts = zip((u, v), per_face, self.lengths, strict=True)
+        return [values if is_flux else values * length for values, is_flux, length in parts]
+
+    def summed(self, fields: Sequence[Array], per_face: Sequence[bool], shares: Array) -> nearest.Frame:
+        """From psi, or u and v, each `[layer, y, x]` in SI units. `shares` are the layers' parts of the depth."""
+        sums = [self._summation(*self._fluxes(layer, per_face)) for layer in zip(*fields, strict=True)]
+        psi, dropped, whole = map(np.array, zip(*sums, strict=True))
+        u, v = (flux / length for flux, length in zip(nearest.fluxes_of(psi), self.lengths, strict=True))
+        speed, width = float(np.hypot(midway(u, -1), midway(v, -2)).max()), self.geometry.width
+        if self.transfer and not self.even:
+            psi = self.transfer(psi)
+        return nearest.Frame(psi / width**2, speed / width, float(np.sqrt(shares @ dropped / (shares @ whole or 1))))

@@ -7,18 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from saltflow.conventions import axes, projection, units
+from saltflow.conventions.projection import EARTH_RADIUS, Projection
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
-from saltflow.sources.conventions import dimensions, projection, units
-from saltflow.sources.conventions.projection import EARTH_RADIUS, Projection
-from saltflow.sources.layout import measuring
-from saltflow.sources.layout.geometry import EVEN, Geometry, from_lengths
-from saltflow.sources.layout.lattice import Lattice, Tiles
-from saltflow.sources.layout.mesh import Mesh, MeshNeededError
+from saltflow.geometry.grid import Array
+from saltflow.sources.layout.geometry import EVEN, Geometry, cell_sizes, from_lengths, unmeasured_error
+from saltflow.sources.layout.lattice import Lattice, Tiles, first_tile
+from saltflow.sources.layout.mesh import Mesh
 from saltflow.sources.layout.positions import Positions
-from saltflow.sources.layout.walls import WetCells
-from saltflow.sources.options import Options
-from saltflow.sources.storage import tiles as joining
+from saltflow.sources.layout.walls import Window
+from saltflow.sources.options import SourceOptions
+from saltflow.sources.storage.tiles import Tile, joined_positions, metres_in
 
 
 def unit_vectors(lon: Array, lat: Array) -> Array:
@@ -41,7 +40,7 @@ def _linear(values: Array, places: Array, axis: int) -> Array:
 @dataclass(frozen=True)
 class Placement:
     found: Positions
-    options: Options
+    options: SourceOptions
     mapping: Projection | None = None
 
     @property
@@ -85,7 +84,7 @@ class Placement:
         points = EARTH_RADIUS * unit_vectors(x, y) if self.on_the_globe else np.stack([x, y])
         return np.linalg.norm(np.diff(points, axis=1), axis=0), np.linalg.norm(np.diff(points, axis=2), axis=0)
 
-    def even(self, cells: WetCells) -> Geometry | None:
+    def even(self, cells: Window) -> Geometry | None:
         """Theirs, if the cells are equal rectangles on a plane."""
         with suppress(InputError):
             return None if self.on_the_globe else from_lengths(self.found, cells, self.options, "")
@@ -97,13 +96,10 @@ def _on_faces(tiles: Tiles, lattice: Lattice) -> list[Positions]:
     if lattice.staggering.kind != "faces":
         return []
     x, y = tiles["u"][0].x, tiles["v"][0].y
-    if x is None or y is None or dimensions.is_index(x) or dimensions.is_index(y):
+    if x is None or y is None or axes.is_index(x) or axes.is_index(y):
         return []
-    x_unit, y_unit = (units.in_si(units.stated(each), "length") or 1.0 for each in (x, y))
-    columns, rows = (
-        joining.joined_positions(tiles["u"], "x") / x_unit,
-        joining.joined_positions(tiles["v"], "y") / y_unit,
-    )
+    columns = joined_positions(tiles["u"], "x") / metres_in(x)
+    rows = joined_positions(tiles["v"], "y") / metres_in(y)
     (south, _), (west, _) = lattice.staggering.padding
     return [Positions(columns[None, :], rows[:, None], (x, y), (south, west))]
 
@@ -128,7 +124,7 @@ def _agrees(placement: Placement, sizes: Sequence[Array]) -> bool:
     return bool(uneven and np.nanquantile(np.abs(np.subtract(ratios, 1)), 0.9) < 0.05)
 
 
-def displacement(every: Sequence[Positions], tile: joining.Tile, options: Options) -> float:
+def displacement(every: Sequence[Positions], tile: Tile, options: SourceOptions) -> float:
     """How far, in metres, the files' own longitudes and latitudes lie at most from where their projection puts them."""
     maps = [Placement(found, options) for found in every[1:] if all(found.in_degrees) and found.variables[0].ndim > 1]
     own = next((each for each in maps if each.is_located), None)
@@ -140,13 +136,11 @@ def displacement(every: Sequence[Positions], tile: joining.Tile, options: Option
     return 0.0
 
 
-def placement_of(tiles: Tiles, lattice: Lattice, mesh: Mesh, options: Options, where: str) -> Placement:
+def placement_of(tiles: Tiles, lattice: Lattice, mesh: Mesh, options: SourceOptions, where: str) -> Placement:
     """A projection comes first, then degrees that the mesh bears out, lengths, the cells' sizes, and bare numbers."""
-    tile, every = next(iter(tiles.values()))[0], [*_on_faces(tiles, lattice), *lattice.positions(tiles, mesh)]
+    tile, every = first_tile(tiles), [*_on_faces(tiles, lattice), *lattice.positions(tiles, mesh)]
     for found in every:
-        if any(found.in_degrees) and not all(found.in_degrees):
-            name = found.variables[found.in_degrees.index(True)].name
-            raise InputError(f"{name} in {where} is in degrees, but the other axis is not; correct their units")
+        found.refuse_mixed_units(where)
     every = [found for found in every if np.isfinite(found.x).all() and np.isfinite(found.y).all()]
     declares = every and not options.ignore_units
     if declares and (mapping := projection.declared(tile.dataset, tile.data, every[0].variables[0])):
@@ -156,7 +150,7 @@ def placement_of(tiles: Tiles, lattice: Lattice, mesh: Mesh, options: Options, w
     planes = [found for found in every if not any(found.in_degrees)]
     lengths = [found for found in planes if all(map(units.stated, found.variables)) or found.variables[0].ndim > 1]
     with np.errstate(divide="ignore"):
-        sizes = measuring.cell_sizes(mesh, WetCells(*(slice(0, count) for count in lattice.cells_in_file)))
+        sizes = cell_sizes(mesh, lattice.whole)
     sizes = sizes and [np.where(np.isfinite(size) & (size > 0), size, np.nan) for size in sizes]
     mapped = lengths and (projection.is_projected(lengths[0].variables[0]) or "grid_mapping" in tile.data.attrs)
     if angles and (mapped or (_agrees(angles[0], sizes) if sizes else not lengths)):
@@ -165,7 +159,4 @@ def placement_of(tiles: Tiles, lattice: Lattice, mesh: Mesh, options: Options, w
         return Placement((lengths or planes)[0], options)
     if sizes:
         return Placement(_from_sizes(sizes, where), options)
-    raise MeshNeededError(
-        f"cannot find the size of the cells in {where}, whose x and y coordinates are absent or only indices; name "
-        "the model's grid file in source.mesh, or set source.x and source.y to coordinates in metres"
-    )
+    raise unmeasured_error(where)

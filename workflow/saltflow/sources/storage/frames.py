@@ -7,14 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from saltflow.conventions import gridded, units
+from saltflow.conventions.dates import Epoch
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
-from saltflow.sources.conventions import axes, units, variables
-from saltflow.sources.conventions.dates import Epoch
-from saltflow.sources.conventions.variables import ROLES, Choice
-from saltflow.sources.options import Options
+from saltflow.geometry.grid import Array
+from saltflow.sources import flow_variables
+from saltflow.sources.flow_variables import ROLES, Choice
+from saltflow.sources.options import SourceOptions
 from saltflow.sources.storage import tiles
-from saltflow.sources.storage.shelf import Shelf
+from saltflow.sources.storage.open_files import OpenFiles
 
 MOST_FRAMES = 5_000_000
 MOST_FILES = 100_000
@@ -30,6 +31,10 @@ class Frames:
     epoch: Epoch | None = None
     notes: list[str] = field(default_factory=list)
 
+    def path_of(self, frame: int) -> Path:
+        """The first of the files that hold a frame."""
+        return self.paths[self.files[frame, 0]]
+
 
 @dataclass(frozen=True)
 class _Run:
@@ -42,16 +47,16 @@ class _Run:
     seconds: Array
 
 
-def _runs(paths: Sequence[Path], options: Options, clock: units.Clock, *, sea_level: bool = False) -> list[_Run]:
+def _runs(
+    paths: Sequence[Path], options: SourceOptions, clock: units.Timeline, *, sea_level: bool = False
+) -> list[_Run]:
     runs, dated, counts = [], {}, Counter[tuple[str, bytes]]()
     for number, path in enumerate(paths):
-        with Shelf(options) as shelf:
-            if any(
-                each.is_sea_level != sea_level
-                for each in variables.flow_variables(shelf.dataset(path), options).values()
-            ):
+        with OpenFiles(options) as open_files:
+            held = flow_variables.flow_variables(open_files.dataset(path), options)
+            if any(each.is_sea_level != sea_level for each in held.values()):
                 continue
-            for role, (choice, tile) in shelf.flow(path).items():
+            for role, (choice, tile) in open_files.flow(path).items():
                 time = tiles.time_of(tile.dataset, choice.name, options, path)
                 stream = choice.name, (extent := tile.extent).tobytes()
                 counts[stream] += time.size
@@ -61,7 +66,7 @@ def _runs(paths: Sequence[Path], options: Options, clock: units.Clock, *, sea_le
                         "give a shorter period, or thin the frames"
                     )
                 runs.append(_Run(number, role, choice, extent, clock.seconds(time)))
-                own = units.Clock(ignore_units=options.ignore_units)
+                own = units.Timeline(ignore_units=options.ignore_units)
                 own.seconds(time)
                 dated[own.epoch is not None] = path
     if len(dated) == 2:
@@ -69,12 +74,12 @@ def _runs(paths: Sequence[Path], options: Options, clock: units.Clock, *, sea_le
     return runs
 
 
-def _explain_absence(paths: Sequence[Path], options: Options, runs: Sequence[_Run]) -> InputError:
+def _explain_absence(paths: Sequence[Path], options: SourceOptions, runs: Sequence[_Run]) -> InputError:
     held = {run.role: run for run in runs}
-    with axes.open_file(paths[0]) as dataset:
+    with gridded.open_file(paths[0]) as dataset:
         for role in ROLES:
             if (name := getattr(options, role)) and role not in held:
-                axes.named_variable(dataset, name, paths[0], f"source.{role}")
+                gridded.named_variable(dataset, name, paths[0], f"source.{role}")
         names = ", ".join(map(str, dataset.data_vars))
     if runs:
         return InputError(
@@ -98,7 +103,7 @@ def _best(runs: Sequence[_Run], role: str) -> list[_Run]:
     return kept
 
 
-def _chosen(paths: Sequence[Path], options: Options, runs: Sequence[_Run]) -> list[_Run]:
+def _chosen(paths: Sequence[Path], options: SourceOptions, runs: Sequence[_Run]) -> list[_Run]:
     psi, u, v = (_best(runs, role) for role in ROLES)
     if psi and (not (u and v) or psi[0].choice < u[0].choice):
         return psi
@@ -113,19 +118,20 @@ def _streams(runs: Sequence[_Run]) -> list[list[_Run]]:
     extents: list[Array] = []
     for run in sorted(runs, key=lambda run: (run.seconds.min(), run.number)):
         known = next((k for k, extent in enumerate(extents) if tiles.same_extent(extent, run.extent)), len(extents))
-        extents += [run.extent] * (known == len(extents))
+        if known == len(extents):
+            extents.append(run.extent)
         streams[run.role, known].append(run)
     return list(streams.values())
 
 
-def scan(paths: Sequence[Path], options: Options) -> Frames:
+def scan(paths: Sequence[Path], options: SourceOptions) -> Frames:
     """Reads times and coordinates only. Of a time that was written twice, the later frame is taken."""
     if len(paths) > MOST_FILES:
         raise InputError(
             f"the source has {len(paths)} files, and the limit is {MOST_FILES}; give a shorter period, or join them "
             "along time, as ncrcat does"
         )
-    clock = units.Clock(ignore_units=options.ignore_units)
+    clock = units.Timeline(ignore_units=options.ignore_units)
     found = _runs(paths, options, clock) or _runs(paths, options, clock, sea_level=True)
     if found and not any(len(run.seconds) for run in found):
         raise InputError(f"{paths[found[0].number]} holds no times")

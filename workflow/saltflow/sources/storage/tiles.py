@@ -1,5 +1,6 @@
-"""A variable of one file, turned to `[time, level, y, x]`; and several such tiles joined into one array."""
+"""A variable of one file, turned to `[time, level, y, x]` with ascending axes; and such tiles joined into one."""
 
+import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,11 +8,120 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from saltflow.conventions import axes, gridded, names, units
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
-from saltflow.sources.conventions import axes, dimensions, times, units, validity
-from saltflow.sources.options import Options
-from saltflow.sources.storage import longitudes, trimming
+from saltflow.geometry.grid import Array
+from saltflow.sources.options import SourceOptions
+
+ASSUMED_DEGREES = "degrees_by_name"  # in the encoding of a coordinate that only its name shows to be in degrees
+_AXES = (("longitude", "degrees_east", 720), ("latitude", "degrees_north", 90))
+_REVERSED = slice(None, None, -1)
+
+
+def _replaced(dataset: xr.Dataset, name: object, variable: xr.Variable) -> xr.Dataset:
+    return dataset.assign_coords({name: variable}) if name in dataset.coords else dataset.assign({name: variable})
+
+
+def _with_degrees(dataset: xr.Dataset, x: xr.DataArray, y: xr.DataArray, *, by_name: bool) -> xr.Dataset:
+    """With units on x and y if they have none, but are a longitude and a latitude."""
+    changed = {}
+    for coordinate, (word, unit, largest) in zip((x, y), _AXES, strict=True):
+        if units.stated(coordinate):
+            continue
+        standard_name = names.without_location(str(coordinate.attrs.get("standard_name", "")))
+        declared = standard_name in (word, f"grid_{word}")
+        said = f"{coordinate.name} {coordinate.attrs.get('long_name', '')}".lower()
+        named = by_name and not standard_name and re.search(rf"\b(r|nav_|geo)?{word[:3]}", said)
+        if not (declared or named) or coordinate.dtype.kind not in "fiu" or np.abs(coordinate.values).max() > largest:
+            return dataset
+        changed[coordinate.name] = variable = coordinate.variable.copy()
+        variable.attrs["units"], variable.encoding[ASSUMED_DEGREES] = unit, not declared
+    for name, variable in changed.items():
+        dataset = _replaced(dataset, name, variable)
+    return dataset
+
+
+def _unwrapped(dataset: xr.Dataset, x: xr.DataArray) -> xr.Dataset:
+    """With longitudes that run on past the jump. Columns that were sorted across it go back to their places."""
+    if not units.in_degrees(x) or not (np.abs(np.diff(x.values)) > 180).any():
+        return dataset
+    values = np.unwrap(x.values.astype(float), period=360)
+    dataset = _replaced(dataset, x.name, xr.Variable(x.dims, values, x.attrs, x.encoding))
+    steps = np.diff(values)
+    return dataset if (steps > 0).all() or (steps < 0).all() else dataset.isel({x.dims[0]: np.argsort(values)})
+
+
+def longitude_difference(one: Array, other: Array) -> Array:
+    """The shorter way round."""
+    return np.asarray(one - other - 360 * np.round((one - other) / 360))
+
+
+def _on_one_side(parts: Sequence[Array]) -> list[Array]:
+    """The longitudes of several tiles, moved by whole turns if that brings them closer."""
+    moved = [each - 360 * np.round((each[0] - parts[0][0]) / 360) for each in parts]
+    return moved if np.ptp(np.concatenate(moved)) < np.ptp(np.concatenate(parts)) else list(parts)
+
+
+def _map_steps(dataset: xr.Dataset, plane: tuple[Hashable, Hashable]) -> np.ndarray | None:
+    """`[coordinate, dimension]`, each in the order x, y: the usual step of two maps on the plane."""
+    maps = {
+        axes.map_axis(name, variable): variable
+        for name, variable in dataset.variables.items()
+        if set(variable.dims) == set(plane)
+    }
+    if "x" not in maps or "y" not in maps:
+        return None
+    values = (maps[axis].transpose(*plane).values.astype(float) for axis in "xy")
+    return np.array([[np.median(np.nan_to_num(np.diff(each, axis=along))) for along in (0, 1)] for each in values])
+
+
+def _ascending(
+    dataset: xr.Dataset, plane: tuple[Hashable, Hashable], x: xr.DataArray | None, y: xr.DataArray | None
+) -> dict[Hashable, slice]:
+    """`plane` is the dimensions along x and y. A grid that is only turned is left as it is."""
+    if x is not None or y is not None:
+        return {each.dims[0]: _REVERSED for each in (x, y) if each is not None and each.size and each[0] > each[-1]}
+    if (steps := _map_steps(dataset, plane)) is None:
+        return {}
+    along = np.diag(steps)
+    if (along < 0).all() and axes.faces_west(dataset):
+        return {}
+    aligned = np.abs(steps - np.diag(along)).max() < 1e-3 * np.abs(along).min()
+    if aligned or (np.linalg.det(steps) < 0 and along.prod() < 0):
+        return {dimension: _REVERSED for dimension, step in zip(plane, along, strict=True) if step < 0}
+    return {}
+
+
+def _halo_width(field: xr.DataArray, level: Hashable, most: int) -> int:
+    """A halo's first level repeats the water beside it. The others are blank, or mirror the water further in."""
+    field = field.isel({name: -1 for name in field.dims if axes.axis_of(field.coords.to_dataset(), name) == "t"})
+    widths = []
+    for inwards in (field, field.isel({level: _REVERSED})):
+        levels = np.nan_to_num(inwards.isel({level: slice(2 * most)}).transpose(level, ...).values)
+        blank = next((k for k in range(most) if levels[k].any()), most)
+        mirrored = (k for k in range(most, 0, -1) if np.array_equal(np.abs(levels[0]), np.abs(levels[2 * k - 1])))
+        widths.append(min(blank + 1, most) if blank else next(mirrored, 0))
+    return min(widths)
+
+
+def _without_halo(dataset: xr.Dataset, level: Hashable | None) -> dict[Hashable, slice]:
+    """Oceananigans may write halo levels at both ends. Levels beyond z = 0 are those, unless they hold a flow."""
+    if level not in dataset.variables or not re.fullmatch("z_aac|zC", str(level)):
+        return {}
+    heights = dataset[level].values
+    halo = int(min((heights > 0).sum(), (heights < 0).sum()))
+    if not 0 < 2 * halo <= len(heights):
+        return {}
+    # One field decides for the whole file, so that all keep the same levels.
+    fields = [each for each in dataset.data_vars.values() if level in each.dims and each.ndim > 2]
+    if fields:
+        halo = _halo_width(max(fields, key=lambda each: (each.name in ("u", "v"), each.ndim)), level, halo)
+    return {level: slice(halo, -halo)} if 0 < 2 * halo < len(heights) else {}
+
+
+def metres_in(variable: xr.DataArray) -> float:
+    """The size of its unit, or 1 if that is no length."""
+    return units.in_si(units.stated(variable), "length") or 1.0
 
 
 @dataclass(frozen=True)
@@ -38,13 +148,13 @@ class Tile:
             values = self.data.variable.isel({k: v for k, v in chosen.items() if k is not None}).values
         except (RuntimeError, IndexError, ValueError, OSError) as error:
             raise InputError(f"cannot read {self.data.name} in {self.path} ({error}); the file is damaged") from None
-        return validity.masked(self.data, values).reshape(-1, *self.shape)
+        return gridded.masked(self.data, values).reshape(-1, *self.shape)
 
     def positions(self, axis: str) -> Array:
         """In metres if the file says how; indices if it has no coordinate."""
         if (coordinate := getattr(self, axis)) is None:
             return np.arange(self.shape[axis == "x"], dtype=float)
-        return np.asarray(coordinate.values.astype(float) * (units.in_si(units.stated(coordinate), "length") or 1.0))
+        return np.asarray(coordinate.values.astype(float) * metres_in(coordinate))
 
     @property
     def extent(self) -> Array:
@@ -59,14 +169,14 @@ def _coordinate(
     dataset: xr.Dataset, data: xr.DataArray, axis: str, given: str | None, path: Path
 ) -> tuple[Hashable | None, xr.DataArray | None]:
     """The dimension along an axis, and its coordinate."""
-    if axis == "time" and not given and (time := times.valid_time(dataset, data)) is not None:
+    if axis == "time" and not given and (time := axes.valid_time(dataset, data)) is not None:
         return (time.dims[0] if time.ndim else None), time
     mine = given in dataset.variables and set(dataset[given].dims) <= set(data.dims) and dataset[given].ndim < 2
     try:
         found = axes.find_axis(dataset, data, axis, given if mine else None, path, "source")
         return (found.dims[0] if found.ndim else None), found
     except InputError:
-        dimension = next((name for name in data.dims if dimensions.axis_of(dataset, name) == axis[0]), None)
+        dimension = next((name for name in data.dims if axes.axis_of(dataset, name) == axis[0]), None)
         return dimension, dataset[dimension] if dimension in dataset.variables else None
 
 
@@ -78,17 +188,17 @@ def _subdomain_indices(dataset: xr.Dataset, dimension: Hashable, axis: str) -> x
     return xr.DataArray(indices, dims=[dimension], name=dimension, attrs={"standard_name": f"{axis}_grid_index"})
 
 
-def time_of(dataset: xr.Dataset, name: str, options: Options, path: Path) -> xr.DataArray:
+def time_of(dataset: xr.Dataset, name: str, options: SourceOptions, path: Path) -> xr.DataArray:
     found = None if options.time else _coordinate(dataset, dataset[name], "time", None, path)[1]
     return axes.find_axis(dataset, dataset[name], "time", options.time, path, "source") if found is None else found
 
 
-def tile(dataset: xr.Dataset, name: str, options: Options, path: Path, *, by_order: bool) -> Tile:
+def tile(dataset: xr.Dataset, name: str, options: SourceOptions, path: Path, *, by_order: bool) -> Tile:
     """With `by_order`, axes that nothing declares are the last two, as CF advises."""
     data = dataset[name]
     for axis in "xy":
         if (given := getattr(options, axis)) and not by_order:
-            axes.named_variable(dataset, given, path, f"source.{axis}")
+            gridded.named_variable(dataset, given, path, f"source.{axis}")
     time = _coordinate(dataset, data, "time", options.time, path)[0]
     found = {axis: _coordinate(dataset, data, axis, getattr(options, axis), path) for axis in "xy"}
     unclaimed = [each for each in data.dims if each not in (time, found["x"][0], found["y"][0])]
@@ -101,7 +211,7 @@ def tile(dataset: xr.Dataset, name: str, options: Options, path: Path, *, by_ord
     (along_x, x), (along_y, y) = found.values()
     if along_x == along_y:
         raise InputError(f"x and y in {path} run along the same dimension; the data must be on a grid")
-    vertical = [each for each in unclaimed if dimensions.axis_of(dataset, each) == "z"]
+    vertical = [each for each in unclaimed if axes.axis_of(dataset, each) == "z"]
     level = next(iter(vertical or [each for each in unclaimed if data.sizes[each] > 1]), None)
     for each in unclaimed:
         if data.sizes[each] > 1 and (
@@ -113,14 +223,12 @@ def tile(dataset: xr.Dataset, name: str, options: Options, path: Path, *, by_ord
             )
     if x is not None and y is not None:
         dated = time is not None and time in dataset.variables and bool(units.stated(dataset[time]))
-        dataset = longitudes.labelled(
-            dataset, x, y, by_name=not options.ignore_units and (dated or bool(units.stated(data)))
-        )
-        dataset = longitudes.unwrapped(dataset, dataset[x.name])
+        dataset = _with_degrees(dataset, x, y, by_name=not options.ignore_units and (dated or bool(units.stated(data))))
+        dataset = _unwrapped(dataset, dataset[x.name])
         x = dataset[x.name]
-    reversals = trimming.ascending(dataset, (along_x, along_y), x, y)
+    reversals = _ascending(dataset, (along_x, along_y), x, y)
     backwards = len(reversals) == 2 and x is None and y is None
-    kept = reversals | trimming.without_halo(dataset, level)
+    kept = reversals | _without_halo(dataset, level)
     dataset = dataset.isel(kept | {each: 0 for each in unclaimed if each != level})
     data = dataset[name].transpose(*(each for each in (time, level) if each), along_y, along_x)
     x, y = (
@@ -134,7 +242,7 @@ def _placed(tiles: Sequence[Tile], axis: str) -> list[Array]:
     """Each tile's positions, on one side of the meridian at which longitudes start again."""
     found = [each.positions(axis) for each in tiles]
     if axis == "x" and tiles[0].x is not None and units.in_degrees(tiles[0].x):
-        return longitudes.together(found)
+        return _on_one_side(found)
     return found
 
 

@@ -6,18 +6,19 @@ from typing import Any, Self
 
 import xarray as xr
 
-from saltflow.sources.conventions import axes, variables
-from saltflow.sources.options import Options
+from saltflow.conventions import gridded
+from saltflow.sources import flow_variables
+from saltflow.sources.options import SourceOptions
 from saltflow.sources.storage import tiles
 from saltflow.sources.storage.tiles import Tile
 
 _MOST_OPEN = 64
 
 
-class Shelf:
+class OpenFiles:
     """A re-entrant context manager: leaving the outermost `with` closes the files."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: SourceOptions) -> None:
         self._options, self._depth = options, 0
         self._open: OrderedDict[Path, tuple[xr.Dataset, dict[Any, Any]]] = OrderedDict()
 
@@ -36,7 +37,7 @@ class Shelf:
     def _entry(self, path: Path) -> tuple[xr.Dataset, dict[Any, Any]]:
         if path not in self._open:
             self._close_all_but(_MOST_OPEN - 1)
-            self._open[path] = axes.open_file(path), {}
+            self._open[path] = gridded.open_file(path), {}
         self._open.move_to_end(path)
         return self._open[path]
 
@@ -49,12 +50,12 @@ class Shelf:
             known[name] = tiles.tile(dataset, name, self._options, path, by_order=by_order)
         return known[name]
 
-    def flow(self, path: Path) -> dict[str, tuple[variables.Choice, Tile]]:
+    def flow(self, path: Path) -> dict[str, tuple[flow_variables.Choice, Tile]]:
         """By role. Swapped axes would show in velocities as divergence, but nothing would show in a streamfunction."""
         dataset, known = self._entry(path)
         if None not in known:
             known[None] = {
                 role: (choice, self.tile(path, choice.name, by_order=role != "streamfunction"))
-                for role, choice in variables.flow_variables(dataset, self._options).items()
+                for role, choice in flow_variables.flow_variables(dataset, self._options).items()
             }
         return known[None]

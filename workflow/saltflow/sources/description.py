@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from saltflow.sources.conventions import units, variables
-from saltflow.sources.flow import Flow
-from saltflow.sources.layout import leaks, levels
+from saltflow.conventions import units
+from saltflow.conventions.names import points_east_or_north
+from saltflow.sources import flow_variables
+from saltflow.sources.components import coriolis_at
+from saltflow.sources.layout import edges, levels
+from saltflow.sources.layout.lattice import first_tile
 from saltflow.sources.reader import Reader
-from saltflow.sources.region import Region
 from saltflow.sources.regions import placement
-from saltflow.sources.sea_level import EARTH_ROTATION
-from saltflow.sources.storage import longitudes, tiles
+from saltflow.sources.regions.rectangle import Rectangle
+from saltflow.sources.storage import tiles
 from saltflow.sources.storage.tiles import Tile
 
 _SAME_PLACE = 0.1  # of a cell
@@ -30,18 +32,19 @@ def duration(seconds: float) -> str:
 
 
 def _directions(flow: Reader, tile: Tile) -> list[str]:
-    if flow.domain.angle is not None:
-        degrees = np.angle(np.nanmean(np.exp(1j * flow.domain.angle)), deg=True)
+    if flow.lattice.angle is not None:
+        degrees = np.angle(np.nanmean(np.exp(1j * flow.lattice.angle)), deg=True)
         return [f"The components are turned by about {degrees:.0f} degrees, to lie along the grid."]
-    by_compass = variables.points_east_or_north(tile.data)
+    by_compass = points_east_or_north(tile.data)
     if flow.geometry.rotated and by_compass and flow.staggering.kind == "faces":
         return ["Assumed that u and v lie along the turned grid, as on any C-grid, though they are called eastward."]
     if flow.geometry.rotated and flow.staggering.kind != "faces" and "standard_name" not in tile.data.attrs:
-        return ["Assumed that u and v lie along the turned grid; a standard_name would say if they point east."] * (
-            not by_compass
-        )
-    backwards = "Both axes descend in the files; u and v are taken to point towards increasing x and y."
-    return [backwards] * tile.backwards
+        if by_compass:
+            return []
+        return ["Assumed that u and v lie along the turned grid; a standard_name would say if they point east."]
+    if tile.backwards:
+        return ["Both axes descend in the files; u and v are taken to point towards increasing x and y."]
+    return []
 
 
 def _variables(flow: Reader) -> list[str]:
@@ -51,12 +54,13 @@ def _variables(flow: Reader) -> list[str]:
     sign = "+" if flow.options.flip_sign else "-"
     if role == "streamfunction":
         place = "a sea level h" if flow.is_sea_level else f"taken as a streamfunction with u = {sign}d(psi)/dy"
-        place += ", and moved from the centres of the cells to their corners" * (flow.staggering.kind == "centres")
+        if flow.staggering.kind == "centres":
+            place += ", and moved from the centres of the cells to their corners"
     else:
         place = _PLACES[flow.staggering.kind]
-    tiled = f", in {len(pieces[role])} tiles" * (len(pieces[role]) > 1)
+    tiled = f", in {len(pieces[role])} tiles" if len(pieces[role]) > 1 else ""
     notes = [f"The flow is {names} ({units.stated(tile.data) or 'no units'}{tiled}), {place}."]
-    choice, level = flow.shelf.flow(tile.path)[role][0], flow.components[role].level
+    choice, level = flow.open_files.flow(tile.path)[role][0], flow.components[role].level
     if flow.options.layers:
         how = "each as a layer" if flow.options.layers == "own" else "averaged between the depths of source.layers"
         notes.append(f"It has {levels.count(tile)} levels of {tile.level}, {how}.")
@@ -64,15 +68,15 @@ def _variables(flow: Reader) -> list[str]:
         notes.append(f"It is the mean over {levels.count(tile)} levels of {tile.level}.")
     elif levels.count(tile) > 1:
         highest = ", the highest of those saved" if levels.are_some_of_more(tile) else ", the surface"
-        surface = highest * (level == levels.top(tile))
+        surface = highest if level == levels.top(tile) else ""
         notes.append(f"It is level {level} of {tile.level}, which has {levels.count(tile)}{surface}.")
     elif choice.sort == "barotropic" or (flow.components[role].per_depth and tile.level is None):
         notes.append("It is a mean over the depth.")
     if "anomaly" in choice.sort:
         notes.append("It is an anomaly, so it lacks the mean flow.")
-    if role == "streamfunction" and not flow.is_sea_level and variables.is_height(tile.data):
+    if role == "streamfunction" and not flow.is_sea_level and flow_variables.is_height(tile.data):
         notes.append(f"Assumed that {names} is psi, by source.ignore_units; for a sea level h, psi is g h / f.")
-    if tile.x is not None and tile.x.encoding.get(longitudes.ASSUMED):
+    if tile.x is not None and tile.x.encoding.get(tiles.ASSUMED_DEGREES):
         notes.append("Assumed degrees for x and y, by their names, as the files state no units.")
     if role == "u":
         notes += _directions(flow, tile)
@@ -86,7 +90,7 @@ def _variables(flow: Reader) -> list[str]:
     return notes
 
 
-def _rectangle(flow: Flow) -> list[str]:
+def _rectangle(flow: Reader, chart: Rectangle) -> list[str]:
     shape, (rows, columns) = flow.geometry, flow.wet_cells.shape
     size = length if shape.has_units else "{:.5g}".format
     notes = [f"The basin has {columns} by {rows} wet cells, and is {size(shape.width)} by {size(shape.height)}."]
@@ -94,20 +98,19 @@ def _rectangle(flow: Flow) -> list[str]:
         notes.append(
             f"Land or ghost cells around it are left out of {flow.cells_in_file[1]} by {flow.cells_in_file[0]}."
         )
-    if sides := [side for side, absent in zip(leaks.SIDES, flow.lacking_walls, strict=True) if absent]:
+    if sides := [side for side, absent in zip(edges.SIDES, chart.lacking_walls, strict=True) if absent]:
+        walls = "walls" if len(sides) > 1 else "wall"
+        notes.append(f"The files stop short of the {' and '.join(sides)} {walls}, taken as closed.")
+    if chart.aspect != 1:
+        stretch = abs(flow.model_basin.rows / (rows * chart.aspect) - 1)
         notes.append(
-            f"The files stop short of the {' and '.join(sides)} wall{'s' * (len(sides) > 1)}, taken as closed."
-        )
-    if flow.aspect != 1:
-        stretch = abs(flow.model_basin.rows / (rows * flow.aspect) - 1)
-        notes.append(
-            f"The cells are {flow.aspect:.4g} times as high as wide; a campaign interpolates to "
+            f"The cells are {chart.aspect:.4g} times as high as wide; a campaign interpolates to "
             f"{flow.model_basin.rows} rows of square ones, which changes the height by {stretch:.1%}."
         )
     return notes
 
 
-def _region(flow: Region) -> list[str]:
+def _region(flow: Reader) -> list[str]:
     shape, own, basin = flow.geometry, flow.outline.basin, flow.model_basin
     size = length if shape.has_units else "{:.5g}".format
     notes = [
@@ -118,12 +121,12 @@ def _region(flow: Region) -> list[str]:
     if basin.periodic:
         notes.append("It is a channel: periodic in x, with walls in the south and north.")
     if basin.wet is not None:
-        islands = f"{basin.islands or 'no'} island{'s' * (basin.islands != 1)}"
-        before = f" ({own.islands} on the files' grid)" * (own.islands != basin.islands)
+        islands = "1 island" if basin.islands == 1 else f"{basin.islands or 'no'} islands"
+        before = f" ({own.islands} on the files' grid)" if own.islands != basin.islands else ""
         notes.append(f"Land takes {1 - basin.wet.mean():.1%} of it, with {islands}{before}.")
     if basin.open_edges:
-        *others, last = (side for side in leaks.SIDES if side in basin.open_edges)
-        notes.append(f"It has open boundaries in the {', '.join(others)}{' and ' * bool(others)}{last}.")
+        sides = [side for side in edges.SIDES if side in basin.open_edges]
+        notes.append(f"It has open boundaries in the {edges.in_words(sides)}.")
     elif not basin.periodic:
         notes.append("It is closed: land or a wall lies all round it in the files.")
     if flow.most_filled:
@@ -134,10 +137,10 @@ def _region(flow: Region) -> list[str]:
 def _place(flow: Reader) -> str:
     if flow.options.ignore_units or not flow.geometry.maps:
         return ""
-    by_role = {role: [tile for tile, _ in some] for role, some in flow.pieces(flow.sampled[0]).items()}
-    every = flow.domain.positions(by_role, flow.open_mesh())
-    apart = placement.displacement(every, next(iter(by_role.values()))[0], flow.options)
-    if apart < _SAME_PLACE * flow.geometry.width / flow.own_basin.cells:
+    by_role = flow.sampled_tiles()
+    every = flow.lattice.positions(by_role, flow.open_mesh())
+    apart = placement.displacement(every, first_tile(by_role), flow.options)
+    if apart < _SAME_PLACE * flow.geometry.width / flow.chart.own_basin.cells:
         return ""
     return (
         "Assumed that the grid_mapping is right, though the files' own longitudes and latitudes lie up to "
@@ -146,8 +149,7 @@ def _place(flow: Reader) -> str:
 
 
 def _basin(flow: Reader) -> list[str]:
-    assert isinstance(flow, Flow | Region)
-    notes = _rectangle(flow) if isinstance(flow, Flow) else _region(flow)
+    notes = _rectangle(flow, flow.chart) if isinstance(flow.chart, Rectangle) else _region(flow)
     if flow.found_mesh:
         notes.append(f"The mesh is from {flow.found_mesh[0].name}, found beside the files.")
     if (depths := flow.open_mesh().depths()) is not None and np.ptp(depths) > 0.01 * depths.mean():
@@ -167,7 +169,7 @@ def _times(flow: Reader) -> str:
 
 
 def drops_a_part(flow: Reader) -> bool:
-    return "u" in flow.components or isinstance(flow, Region)
+    return "u" in flow.components or not flow.is_rectangle
 
 
 def dropped_part(flow: Reader) -> str:
@@ -182,15 +184,17 @@ def divergence(dropped: float, frames: str, what: str = "divergence") -> str:
 
 
 def findings(flow: Reader) -> list[str]:
-    with flow.shelf:
+    with flow.open_files:
         found = [*_variables(flow), *(note for each in flow.components.values() for note in each.notes), *_basin(flow)]
-    return list(dict.fromkeys(filter(None, [*found, _times(flow), *flow.frames.notes])))
+    return [note for note in dict.fromkeys([*found, _times(flow), *flow.frames.notes]) if note]
 
 
 def notes(flow: Reader) -> list[str]:
     """The findings, and the divergence of the few frames that have been read."""
     most, frames = max(frame.dropped for frame in flow.examples), f"the {len(flow.examples)} frame(s) examined"
-    found = findings(flow) + [divergence(most, frames, dropped_part(flow))] * drops_a_part(flow)
+    found = findings(flow)
+    if drops_a_part(flow):
+        found.append(divergence(most, frames, dropped_part(flow)))
     if most > flow.options.divergence_tolerance:  # the reader refuses only if every frame is, as a storm may pass
         found.append(
             f"Assumed that a streamfunction can stand for this flow, though it leaves out {most:.0%} of one frame's "
@@ -201,18 +205,17 @@ def notes(flow: Reader) -> list[str]:
 
 def planetary_gradient(flow: Reader) -> tuple[float, float] | None:
     """Of the Coriolis parameter, along y and x: from a map of it in the files, or else from the latitude."""
-    shape, (rows, columns) = flow.geometry, flow.own_basin.wet_cells.shape
-    with flow.shelf:
+    shape, (rows, columns) = flow.geometry, flow.chart.own_basin.wet_cells.shape
+    with flow.open_files:
         coriolis = flow.open_mesh().coriolis()
     on_own_cells = not shape.projection and flow.wet_cells.shape == (rows, columns)
     if on_own_cells and coriolis is not None and np.abs(np.subtract(coriolis.shape, flow.cells_in_file)).max() <= 1:
-        inside = flow.wet_cells.crop(coriolis, "centres", "")
-        along_y, along_x = (float(np.nanmean(np.diff(inside, axis=axis))) for axis in (0, 1))
-        return along_y * rows / shape.height, along_x * columns / shape.width
-    if shape.latitudes is not None:
-        return float(2 * EARTH_ROTATION * np.ptp(np.sin(np.radians(shape.latitudes))) / shape.height), 0.0
-    if shape.maps:
-        coriolis = 2 * EARTH_ROTATION * np.sin(np.radians(shape.maps[1]))
-        along_y, along_x = (float(np.diff(coriolis, axis=axis).mean()) for axis in (0, 1))
-        return along_y * rows / shape.height, along_x * columns / shape.width
-    return None
+        coriolis = flow.wet_cells.crop(coriolis, "centres", "")
+    elif shape.latitudes is not None:
+        return float(np.ptp(coriolis_at(shape.latitudes)) / shape.height), 0.0
+    elif shape.maps:
+        coriolis = coriolis_at(shape.maps[1])
+    else:
+        return None
+    along_y, along_x = (float(np.nanmean(np.diff(coriolis, axis=axis))) for axis in (0, 1))
+    return along_y * rows / shape.height, along_x * columns / shape.width
