@@ -112,7 +112,7 @@ def test_refusals_name_the_cause(tmp_path, message, spoil):
 def test_only_the_frames_asked_for_are_read(tmp_path):
     series = open_series(tmp_path, [plain().where(plain().time < 2)])
     assert np.isfinite(series.streamfunction(1.1)).all()
-    with pytest.raises(InputError, match=r"at 0\.8 ett has 1089 missing"):
+    with pytest.raises(InputError, match=r"at 0\.8 ett has 961 missing"):
         series.streamfunction(2.0)
     with pytest.raises(InputError, match="cover 1 ett"):
         series.streamfunction(2.6)

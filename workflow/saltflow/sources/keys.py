@@ -1,9 +1,10 @@
-"""The keys of the config's `source`, which `open_flow` takes too."""
+"""The config's `source`: the files, and the checks of each of the `SourceOptions`."""
 
+from dataclasses import fields
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator, create_model
 
 from saltflow.keys.values import Location, NonNegative, Positive, Real, Section
 from saltflow.sources.options import SourceOptions
@@ -54,35 +55,35 @@ def _box(sides: list[float]) -> list[float]:
 
 
 Locations = Annotated[list[Location], BeforeValidator(lambda v: [v] if isinstance(v, str) else v or [])]
+# The options that are narrower than their type. Any other number must be positive.
+_NARROWER: dict[str, Any] = {
+    "mesh": Locations,
+    "level": Annotated[int | Literal["surface", "mean"], BeforeValidator(_level)],
+    "layers": Annotated[Literal["own"] | list[NonNegative] | None, WrapValidator(_layers)],
+    "radius": Annotated[Positive | Literal["fit", "infinite"] | None, WrapValidator(_radius)],
+    "reduced_gravity": Annotated[list[Positive], BeforeValidator(_numbers), Field(min_length=1)] | None,
+    "region": Annotated[list[Real], BeforeValidator(_numbers), AfterValidator(_box)] | None,
+    "coriolis": Annotated[float, Field(allow_inf_nan=False), AfterValidator(_not_zero)] | None,
+    "skip_ett": NonNegative,
+}
+_NUMBERS: dict[Any, Any] = {float: Positive, float | None: Positive | None}
 
 
+def _with_the_options(section: type[Section]) -> Any:
+    keys: dict[str, Any] = {}
+    for option in fields(defaults := SourceOptions()):
+        kind = _NARROWER.get(option.name) or _NUMBERS.get(option.type, option.type)
+        keys[option.name] = kind, getattr(defaults, option.name)
+    return create_model(section.__name__, __base__=section, __module__=__name__, **keys)
+
+
+@_with_the_options
 class Source(Section):
     files: Annotated[Locations, Field(min_length=1)]
-    mesh: Locations = []
-    streamfunction: str | None = None
-    u: str | None = None
-    v: str | None = None
-    x: str | None = None
-    y: str | None = None
-    time: str | None = None
-    level: Annotated[int | Literal["surface", "mean"], BeforeValidator(_level)] = "surface"
-    layers: Annotated[Literal["own"] | list[NonNegative] | None, WrapValidator(_layers)] = None
-    radius: Annotated[Positive | Literal["fit", "infinite"] | None, WrapValidator(_radius)] = None
-    reduced_gravity: Annotated[list[Positive], BeforeValidator(_numbers), Field(min_length=1)] | None = None
-    region: Annotated[list[Real], BeforeValidator(_numbers), AfterValidator(_box)] | None = None
-    periodic: bool | None = None
-    points: Literal["corners", "centres"] | None = None
-    coriolis: Annotated[float, Field(allow_inf_nan=False), AfterValidator(_not_zero)] | None = None
-    depth: Positive | None = None
-    density: Positive = SourceOptions.density
-    ett_seconds: Positive = SourceOptions.ett_seconds
-    skip_ett: NonNegative = SourceOptions.skip_ett
-    flip_sign: bool = False
-    ignore_units: bool = False
-    wall_tolerance: Positive = SourceOptions.wall_tolerance
-    divergence_tolerance: Positive = SourceOptions.divergence_tolerance
-    flatness_tolerance: Positive = SourceOptions.flatness_tolerance
-    max_cells_per_frame: Positive = SourceOptions.max_cells_per_frame
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, option: str) -> Any: ...
 
     @property
     def clashes(self) -> str | None:

@@ -1,26 +1,29 @@
-"""What a user may say about a source's files: the keys of the config's `source`."""
+"""What a user may say about a source's files: the keys of the config's `source`, which `open_flow` takes too.
+
+Jobs read them here, without Pydantic. `keys.Source` takes its keys and defaults from this class, and checks them.
+"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
 class SourceOptions:
+    mesh: Sequence[str] = field(default_factory=list)
     streamfunction: str | None = None
     u: str | None = None
     v: str | None = None
     x: str | None = None
     y: str | None = None
     time: str | None = None
-    mesh: Sequence[str] = ()
     level: int | str = "surface"
     layers: str | Sequence[float] | None = None
     radius: float | str | None = None
     reduced_gravity: Sequence[float] | None = None
     region: Sequence[float] | None = None
     periodic: bool | None = None
-    points: str | None = None
+    points: Literal["corners", "centres"] | None = None
     coriolis: float | None = None
     depth: float | None = None
     density: float = 1035.0

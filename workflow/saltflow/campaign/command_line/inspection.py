@@ -188,6 +188,7 @@ def _inspect_flow(arguments: argparse.Namespace) -> None:
         source, written = plan.config.source or source, written | _skip_keys(plan)
     opener = cache(lambda: opened(source))
     survey, flow = surveyed(source.model_dump(), opener=opener), opener()
+    unit = " m/s" if survey.has_units else ""
     notes = [
         *description.notes(flow),
         f"The top speed is {survey.top_speed:.3g}{unit}.",
