@@ -12,7 +12,7 @@ import yaml
 
 from saltflow import InputError
 from saltflow.campaign.checks.validation import plan_from
-from saltflow.campaign.command_line import accounts, inspection
+from saltflow.campaign.command_line import costs, inspection
 from saltflow.campaign.planning import record as source_record
 from saltflow.campaign.stages.export import ExportNoise
 from saltflow.campaign.stages.registry import all_jobs
@@ -116,7 +116,7 @@ def short_record(folder, frames):
 def test_a_short_record_is_calibrated_whole_for_its_noise_alone(tmp_path, frames, samples):
     plan = plan_from([{"source": {"files": short_record(tmp_path, frames)}}])
     assert plan.until_ett * plan.config.source.ett_seconds == pytest.approx((frames - 1) * DAY)
-    assert f"only {samples} samples, from {frames} frames" in accounts.estimate(plan)
+    assert f"only {samples} samples, from {frames} frames" in costs.estimate(plan)
     rules = {job.rule for job in all_jobs(plan)}
     assert "export_noise" in rules
     assert not rules & {"particle", "fit_amplitude", "html_report"}

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.system.memo import versions
+from saltflow.system.memo import memo_for, versions
 from saltflow.system.paths import matching_files
-from saltflow.system.remembering import memo_for
 
 if TYPE_CHECKING:
     from saltflow.sources.reader import Reader

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from saltflow.campaign.checks.source import only_noise
 from saltflow.campaign.checks.validation import plan_from
-from saltflow.campaign.command_line import accounts
+from saltflow.campaign.command_line import costs
 from saltflow.campaign.command_line.printing import comments, config_text
 from saltflow.campaign.config.clock import Clock
-from saltflow.campaign.planning import source_times
+from saltflow.campaign.planning import times as source_times
 from saltflow.campaign.planning.plan import Plan
 from saltflow.errors import InputError
 from saltflow.sources.survey import SourceSurvey, surveyed
@@ -149,10 +149,10 @@ def _config(
         config |= _calibration_keys(plan_from([config]))
         config |= _campaign_keys(plan_from([config]))
         plan = plan_from([config])
-        notes = [accounts.timeline(plan)]
+        notes = [costs.timeline(plan)]
         if plan.noise_only:
             notes.append(f"This record is short: {only_noise(plan)}.")
-        notes += accounts.doubts(plan)
+        notes += costs.doubts(plan)
     except InputError as error:
         notes = [f"These files cannot make a campaign as they are: {error}"]
     return comments(notes) + config_text(config, remarks)

@@ -13,12 +13,12 @@ from typing import Any
 import cftime
 import numpy as np
 
-from saltflow.campaign.planning.digests import own_file_digest
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
 from saltflow.sources.keys import Source
 from saltflow.sources.survey import SourceSurvey, surveyed
 from saltflow.system.atomic import write_text
+from saltflow.system.memo import own_file_digest
 from saltflow.system.paths import matching_files
 
 STORE = "source.json"
