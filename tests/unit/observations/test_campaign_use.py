@@ -14,7 +14,7 @@ from saltflow.campaign.stages import observing
 from saltflow.conventions.scales import Scales
 from saltflow.errors import InputError
 from saltflow.files import rejected
-from saltflow.observations import account, placement
+from saltflow.observations import description, screening
 from saltflow.observations.opening import open_observations
 from saltflow.observations.reading import read
 from saltflow.observations.records import Fate
@@ -76,7 +76,7 @@ def test_levels_are_averaged_and_rejections_are_listed_as_written(tmp_path):
 def test_slips_in_positions_are_named():
     def warning(table, scales):
         given = read([table], 1.0, scales=scales)
-        return placement.warning(given.observations, given.stations, 1.0, 32, scales)
+        return screening.misplacement(given.observations, given.stations, 1.0, 32, scales)
 
     table, metres = moorings(), Scales(2e6, 86400.0)
     assert warning(table.assign(x=2e6 * table["x"], y=2e6 * table["y"]), metres) is None
@@ -120,4 +120,4 @@ def test_a_models_grid_is_told_from_a_radars(tmp_path, filled, observed):
     u = np.where(np.random.default_rng(1).random((2, 30, 30)) < filled, 0.1, np.nan)
     axes = {"time": [0, 1], "lat": np.arange(30), "lon": np.arange(30)}
     xr.Dataset({"u": (tuple(axes), u)}, axes).to_netcdf(tmp_path / "o.nc")
-    assert account.holds_observations(tmp_path / "o.nc") == observed
+    assert description.holds_observations(tmp_path / "o.nc") == observed

@@ -5,13 +5,13 @@ import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone, tzinfo
 from functools import cache
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
 
 import cftime
 
-from saltflow.conventions import zones
 from saltflow.errors import InputError
 
 _CALENDARS = {
@@ -51,11 +51,74 @@ _DAYS = (
 _SIXTIETHS = r"(?<=:)\d\d?|\d\d"
 _TIME = rf"""(?: (?:t|_|,?\ ) (?P<hour>\d\d?)
     (?: :? (?P<minute>{_SIXTIETHS}) (?: :? (?P<second>(?:{_SIXTIETHS}) (?:[.,]\d*)?) )? )?
-    (?: \ ? (?P<half>[ap]m) (?![a-z]) )? )?"""
+    (?: \ ? (?P<half>[ap]m) (?![a-z]*/) )? )?"""
 _ZONE = r"[a-z+-].*?"
 # After `since`, UDUNITS also takes what could elsewhere be a number, a year of two digits, or a time of day.
 _EPOCH_DAYS = (*_DAYS, _PACKED_DAY, r"(?P<year>[+-]?\d{1,6})(?:-(?P<month>\d\d?)(?:-(?P<day>\d\d?))?)?")
 _EPOCH_ZONE = rf"{_ZONE}|(?<= )\d.*?"
+
+_ABBREVIATIONS = {  # of the zones that have one meaning, by their hours ahead of UTC
+    -10: "hst",
+    -9: "akst",
+    -8: "akdt",
+    -7: "pdt",
+    -6: "mdt",
+    -4: "edt",
+    0: "z ut utc gmt zulu wet",
+    1: "west cet",
+    2: "cest eet sast",
+    3: "eest",
+    8: "hkt sgt awst",
+    9: "jst kst",
+    9.5: "acst",
+    10: "aest",
+    10.5: "acdt",
+    11: "aedt",
+    12: "nzst",
+    13: "nzdt",
+}
+_HOURS_AHEAD = {"": 0} | {name: hours for hours, names in _ABBREVIATIONS.items() for name in names.split()}
+_AMBIGUOUS = "est cst cdt mst pst ast adt bst ist gst sst local lt lst ldt".split()
+_OFFSET = re.compile(r"(?:utc?|gmt|z)?\s*([-+])\s*(\d{1,2})(?::?([0-5]\d)|(\.\d+))?\s*(?:h|utc|gmt)?")
+
+
+def is_zone(text: str) -> bool:
+    return text.lower() in (*_HOURS_AHEAD, *_AMBIGUOUS) or bool(_OFFSET.fullmatch(text.lower()))
+
+
+@cache
+def _regions() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones() if "/" in name}
+
+
+@cache
+def _zone_named(text: str) -> tzinfo:
+    name = text.strip().lower().replace("\u2212", "-")
+    if name in _HOURS_AHEAD:
+        return timezone(timedelta(hours=_HOURS_AHEAD[name]))
+    if (offset := _OFFSET.fullmatch(name)) and int(offset[2]) <= 14:
+        ahead = timedelta(hours=int(offset[2]) + float(offset[4] or 0), minutes=int(offset[3] or 0))
+        return timezone(-ahead if offset[1] == "-" else ahead)
+    if "/" in name and name in _regions():
+        return ZoneInfo(_regions()[name])
+    fault = "is ambiguous" if name in _AMBIGUOUS else "is not known"
+    raise InputError(f"the time zone {text[:60]!r} {fault}; write an offset such as UTC-05:00, or America/New_York")
+
+
+def ahead_of_utc(name: str, local: datetime | None) -> timedelta:
+    """The offset of a zone. One with summer time needs the local time."""
+    zone = _zone_named(name)
+    if (ahead := zone.utcoffset(local)) is None:
+        raise InputError(f"the offset of {zone} changes through the year; write an offset such as -05:00")
+    if local and ahead != zone.utcoffset(local.replace(fold=1)):
+        raise InputError(f"the clocks of {zone} change at {local}, so it is not one time; write that time's offset")
+    return ahead
+
+
+@cache
+def _midnight(year: int, month: int, day: int, calendar: str) -> Any:
+    with warnings.catch_warnings(action="ignore"):  # that CF has no year 0 in the Julian calendar
+        return cftime.datetime(year, month, day, calendar=calendar, has_year_zero=calendar != "standard")
 
 
 class WrittenDate(NamedTuple):
@@ -81,8 +144,8 @@ class WrittenDate(NamedTuple):
             hour = hour % 12 + (12 if self.half == "pm" else 0)
         return timedelta(hours=hour, minutes=minute, seconds=second)
 
-    def in_utc(self, calendar: str, zone: str = "", day_first: bool | None = None) -> Any:
-        """As cftime's date. `zone` serves if it names none. Raises ValueError if the calendar lacks the day."""
+    def day_and_time(self, calendar: str, zone: str = "", day_first: bool | None = None) -> tuple[Any, timedelta]:
+        """cftime's date of the day, and the time since that began in UTC. `zone` serves if the text names none."""
         month = _MONTHS.index(self.month) + 1 if self.month in _MONTHS else int(self.month or 1)
         year, day, time = int(self.year), int(self.day or 1), self._time_of_day()
         if self.either_order and (day_comes_first([self]) if day_first is None else day_first):
@@ -90,10 +153,7 @@ class WrittenDate(NamedTuple):
         local = None
         with suppress(ValueError, OverflowError):  # a model's 30 February has no summer time
             local = datetime(year, month, day) + time
-        ahead = zones.ahead_of_utc(self.zone.upper() or zone, local)
-        with warnings.catch_warnings(action="ignore"):  # that CF has no year 0 in the Julian calendar
-            midnight = cftime.datetime(year, month, day, calendar=calendar, has_year_zero=calendar != "standard")
-            return midnight + (time - ahead)
+        return _midnight(year, month, day, calendar), time - ahead_of_utc(self.zone.upper() or zone, local)
 
 
 @cache
@@ -137,7 +197,9 @@ class Epoch:
     def _start(self) -> Any:
         if not (date := parse(self.date, as_epoch=True)):
             raise ValueError(f"{self.date!r} is no date such as 2001-02-28 06:00:00, or 2001-02-28 00:00 -06:00")
-        return date.in_utc(self.calendar)
+        day, time = date.day_and_time(self.calendar)
+        with warnings.catch_warnings(action="ignore"):
+            return day + time
 
     def seconds_after(self, other: "Epoch") -> float:
         mine, theirs = self._start(), other._start()
@@ -177,7 +239,7 @@ def epoch_of(attributes: Mapping[Any, Any], since: str | None = None) -> Epoch |
         except ValueError:
             return None
     if date := parse(since, as_epoch=True):
-        zones.ahead_of_utc(date.zone.upper(), None)  # refuses summer time, which a count of hours may or may not skip
+        ahead_of_utc(date.zone.upper(), None)  # refuses summer time, which a count of hours may or may not skip
         if calendar == "standard" and int(date.year) == 0:
             calendar = "proleptic_gregorian"  # the mixed calendar has no year 0
     return Epoch(since.strip(), calendar)

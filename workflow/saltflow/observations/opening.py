@@ -4,8 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from functools import partial
+from contextlib import suppress
 from itertools import accumulate, chain
 from numbers import Real
 from pathlib import Path
@@ -15,15 +14,12 @@ import numpy as np
 import pandas as pd
 
 from saltflow.errors import InputError
-from saltflow.observations import depths, screening, si
-from saltflow.observations.formats import cf, delimited
-from saltflow.observations.formats.table import Sheet
-from saltflow.observations.layout import roles
-from saltflow.observations.layout.flags import passing
-from saltflow.observations.layout.request import Depth, Flags, Request
-from saltflow.observations.layout.rows import reject, rows_of
-from saltflow.observations.layout.samples import is_filled
-from saltflow.observations.records import Fate
+from saltflow.observations import conversion, depths, roles, screening
+from saltflow.observations.file_formats import is_netcdf, opened
+from saltflow.observations.quality import passing
+from saltflow.observations.records import Depth, Fate, Flags, Request
+from saltflow.observations.rows import reject, rows_of
+from saltflow.observations.samples import is_filled
 from saltflow.system.paths import matching_files
 
 MOST_ROWS = 10_000_000
@@ -41,42 +37,23 @@ def _sources(files: Any) -> Iterator[Path | pd.DataFrame]:
             raise InputError(f"observations must be a path or a pandas DataFrame, not a {type(source).__name__}")
 
 
-@contextmanager
-def opened(source: Path | pd.DataFrame) -> Iterator[Sheet]:
-    """An InputError that is raised while it is open gains the file's name."""
-    try:
-        if isinstance(source, pd.DataFrame):
-            yield delimited.read_frame(source)
-            return
-        with source.open("rb") as file:
-            is_netcdf = file.read(4) in cf.MARKS
-        if is_netcdf:
-            with cf.opened(source) as sheet:
-                yield sheet
-        else:
-            yield delimited.read_csv(source)
-    except OSError as error:
-        raise InputError(f"cannot read the observations in {source}: {error.strerror}") from None
-    except InputError as error:
-        raise InputError(f"{source if isinstance(source, Path) else 'the DataFrame'}: {error}") from None
-
-
 def _row_counts(source: Path | pd.DataFrame) -> Iterator[int]:
     """A part at a time, with nothing kept: a table's lines, or the values of a NetCDF file's largest variable."""
-    if isinstance(source, pd.DataFrame):
-        yield len(source)
-        return
-    with suppress(OSError, InputError), source.open("rb") as file:  # reading will name the fault
-        if file.peek(4)[:4] not in cf.MARKS:
-            yield from (max(map(part.count, b"\n\r")) for part in iter(partial(file.read, 2**22), b""))
-            return
-        with cf.opened(source) as sheet:
-            data, quantity = max(roles.observed(sheet).items(), key=lambda pair: pair[0].size)
-            yield from (int(is_filled(slab).sum()) if quantity else slab.size for _, slab in data.slabs())
+    with suppress(OSError, InputError):  # reading will name the fault
+        if isinstance(source, pd.DataFrame):
+            yield len(source)
+        elif is_netcdf(source):
+            with opened(source) as sheet:
+                data, quantity = max(roles.observed(sheet).items(), key=lambda pair: pair[0].size)
+                yield from (int(is_filled(slab).sum()) if quantity else slab.size for _, slab in data.slabs())
+        else:
+            with source.open("rb") as file:
+                while part := file.read(2**22):
+                    yield max(part.count(b"\n"), part.count(b"\r"))
 
 
 def stated_rows(files: Any, request: Request) -> pd.DataFrame:
-    """At all depths and in the files' own units, from which a campaign converts in one step. See `layout.rows`."""
+    """At all depths and in the files' own units, from which a campaign converts in one step. See `rows`."""
     error = request.error_std
     if error is not None and (isinstance(error, bool) or not isinstance(error, Real) or not 0 <= error < math.inf):
         raise InputError(f"error_std must be a number that is not negative, not {error!r}")
@@ -103,22 +80,19 @@ def _all_or_none(which: pd.Series, what: str) -> bool:
 
 def in_si_units(rows: pd.DataFrame) -> pd.DataFrame:
     """The table that `open_observations` returns, from stated rows."""
-    x, y, value, error_std = (si.scaled(rows, name) for name in ("x", "y", "value", "error_std"))
+    x, y, value, error_std = (conversion.in_si(rows, name) for name in ("x", "y", "value", "error_std"))
     in_degrees = _all_or_none(pd.concat([rows["x_units"], rows["y_units"]]) == "degrees", "positions in degrees")
     in_ett = _all_or_none(rows["time_units"].isin(["ett", "ETT"]), "times in ett")
     if in_degrees:
         x = np.where(np.abs(x) <= 180, x, (x + 180) % 360 - 180)
-    table = pd.DataFrame({"time": si.times(rows), "x": x, "y": y}, rows.index).assign(
-        depth=rows["depth"], variable=rows["variable"], value=value, error_std=error_std
-    )
-    table = table.assign(station=rows["station"], rejected=rows["rejected"])
-    layer = ["layer"] * bool(rows["layer"].notna().any())
-    if layer:
-        table.insert(table.columns.tolist().index("depth") + 1, "layer", rows["layer"])
+    levels = ["depth", "layer"] if rows["layer"].notna().any() else ["depth"]
+    identity = ["time", "x", "y", *levels, "variable"]
+    table = rows[[*identity, "value", "error_std", "station", "rejected"]]
+    table = table.assign(time=conversion.in_utc(rows), x=x, y=y, value=value, error_std=error_std)
     too_fast = table["variable"].isin(["u", "v"]) & (table["value"].abs() > _FASTEST)
     reject(table, too_fast, Fate.GROSS_OUTLIER, f"over {_FASTEST:g} m/s, so a fill value or in other units")
     usable = table[table["rejected"] == ""]
-    for fate, labels in screening.duplicates(usable, ["time", "x", "y", "depth", *layer, "variable"]).items():
+    for fate, labels in screening.duplicates(usable, identity).items():
         reject(table, table.index.isin(labels), fate)
     names = ({"x": "lon", "y": "lat"} if in_degrees else {}) | ({"time": "time_ett"} if in_ett else {})
     return table.astype(dict.fromkeys(["variable", "station", "rejected"], str)).rename(columns=names)

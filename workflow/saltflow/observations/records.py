@@ -1,19 +1,37 @@
-"""Observations in the model's units, and what became of each."""
+"""What the reader is asked for, the observations that it gives in the model's units, and what became of each."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 
 VARIABLES = ("u", "v", "streamfunction")  # that a flow has
 QUANTITIES = (*VARIABLES, "height")  # that are observed
 STREAMFUNCTION, HEIGHT = QUANTITIES.index("streamfunction"), QUANTITIES.index("height")
 TIME_DECIMALS = 6  # of an ett: times that round alike are one time
+
+Depth: TypeAlias = float | Sequence[float] | None
+Flags: TypeAlias = str | int | Sequence[str | int] | None
+
+
+@dataclass(frozen=True)
+class Request:
+    error_std: float | None = None
+    flags: Flags = None
+    calendar: str = "standard"  # of dates written as text
+    # A file may give places and times in two ways, of which a campaign may be able to use only one.
+    takes_degrees: bool = True
+    takes_dates: bool = True
+    notes: list[str] = field(default_factory=list)  # filled with what the user should know
+
+    def note(self, origin: str, text: str) -> None:
+        if (sentence := f"{origin}: {text}") not in self.notes:
+            self.notes.append(sentence)
 
 
 class Fate(IntEnum):

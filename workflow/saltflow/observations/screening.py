@@ -1,20 +1,28 @@
-"""The checks of observations that need no forecast."""
+"""The checks of observations that need no forecast, and the choice of those to withhold."""
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from saltflow.errors import InputError
-from saltflow.model.grid import Array
+from saltflow.errors import InputError, duration, moment
+from saltflow.geometry.grid import Array
 from saltflow.observations.records import Fate, Observations
+
+if TYPE_CHECKING:
+    from saltflow.conventions.scales import Scales
 
 LONGEST_GAP_ETT = 1000.0
 
 _WALL_TOLERANCE = 1e-6
+
+
+def within_walls(x: Array, y: Array, height: float) -> Array:
+    return (x >= 0) & (x <= 1) & (y >= 0) & (y <= height)
 
 
 def screen(given: Observations, names: Array, height: float, period: tuple[float, float]) -> Observations:
@@ -38,8 +46,8 @@ def screen(given: Observations, names: Array, height: float, period: tuple[float
     times = np.unique(given.time_ett[usable])
     if len(gaps := np.flatnonzero(np.diff(times) > LONGEST_GAP_ETT)):
         raise InputError(
-            f"nothing is observed between {times[gaps[0]]:g} and {times[gaps[0] + 1]:g} ett, and a gap may be at most "
-            f"{LONGEST_GAP_ETT:g} ett; check those times and their units"
+            f"nothing is observed between {moment(times[gaps[0]], plain='{}')} and {moment(times[gaps[0] + 1])}, and "
+            f"a gap may be at most {duration(LONGEST_GAP_ETT)}; check those times and their units"
         )
     return replace(given, x=np.where(usable, x, given.x), y=np.where(usable, y, given.y), fate=fate)
 
@@ -91,3 +99,52 @@ def tally(fate: Array) -> str:
     """Such as `missing value: 2, duplicate: 1`; empty if none was rejected."""
     counts = np.bincount(fate, minlength=len(Fate))
     return ", ".join(f"{each.reason}: {counts[each]}" for each in Fate if each > Fate.WITHHELD and counts[each])
+
+
+def _rereadings(x: Array, y: Array, scales: "Scales | None") -> Iterator[tuple[str, Array, Array]]:
+    """Each common slip, and the model's positions if it were put right."""
+    if scales is None:
+        yield "x and y may be swapped", y, x
+        return
+    if scales.on_the_globe:
+        lon, lat = scales.to_degrees(x, y)
+        yield "longitudes west may lack their minus sign", *scales.from_degrees(-lon, lat)
+        yield "latitudes south may lack their minus sign", *scales.from_degrees(lon, -lat)
+        yield "longitude and latitude may be swapped", *scales.from_degrees(lat, (lon + 180) % 360 - 180)
+    corner, unit = np.array([[scales.west_m], [scales.south_m]]), np.array([[scales.length_m], [scales.y_unit_m]])
+    given = corner + np.array([x, y]) * unit
+    in_metres = {
+        "they may be in basin widths, but a source needs metres": corner + given * scales.length_m,
+        "kilometres may have been given as metres; if so, title the columns `x (km)` and `y (km)`": 1e3 * given,
+        "metres may have been given as kilometres": given / 1e3,
+        "x and y may be swapped": given[::-1],
+        "they may count from the basin's corner, and not along the source's axes": corner + given,
+    }
+    for cause, meant in in_metres.items():
+        yield cause, *(meant - corner) / unit
+
+
+def likely_cause(x: Array, y: Array, height: float, scales: "Scales | None") -> str:
+    """Of positions that do not lie where a user would have meant them to."""
+    for cause, a, b in _rereadings(x, y, scales):
+        if within_walls(a, b, height).mean() > 0.8 and (len(a) == 1 or max(np.ptp(a), np.ptp(b)) > 0.02):
+            return cause
+    if scales is None:
+        return "without a source, x and y are in basin widths, from 0 to 1"
+    return "check the units of the positions, and that the files are for this basin"
+
+
+def misplacement(given: Observations, names: Array, height: float, cells: int, scales: "Scales | None") -> str | None:
+    """A warning, if most stations miss the basin, or all crowd into the space of one coarse cell."""
+    inside, outside = given.fate <= Fate.WITHHELD, given.fate == Fate.OUTSIDE_THE_BASIN
+    keys = station_keys(given, names)
+    within, placed = len(set(keys[inside])), inside | outside
+    total = len(set(keys[placed]))
+    x, y = given.x[placed], given.y[placed]
+    if within < total / 2:
+        return f"{total - within} of {total} stations lie outside the basin: {likely_cause(x, y, height, scales)}"
+    crowded = within and max(np.ptp(given.x[inside]), np.ptp(given.y[inside])) < 1 / cells
+    if crowded and (within > 1 or max(x.max(), y.max()) < 1 / cells):
+        who = f"all {within} stations lie within one" if within > 1 else "the only station lies in the corner"
+        return f"{who} cell of the {cells}-cell grid: {likely_cause(x, y, height, scales)}"
+    return None

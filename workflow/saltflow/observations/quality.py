@@ -1,4 +1,4 @@
-"""Quality flags: which fields they are, what their codes mean, and which rows they reject."""
+"""How good each value is: the quality flags that reject it, what their codes mean, and the instrument's error."""
 
 import re
 from collections.abc import Iterator
@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from saltflow.conventions.units import in_si
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
-from saltflow.observations.formats import names
-from saltflow.observations.formats.numbers import is_missing
-from saltflow.observations.formats.table import Column, Field
-from saltflow.observations.layout.request import Flags, Request
-from saltflow.observations.layout.samples import Samples
-from saltflow.observations.records import Fate
+from saltflow.geometry.grid import Array
+from saltflow.observations import names, roles
+from saltflow.observations.records import Fate, Flags
+from saltflow.observations.samples import Samples
+from saltflow.observations.table import Column, Field, is_missing
 
 DEFAULT = ("good", "probably_good")
 # The grade of a meaning is the first that matches some of its words.
@@ -38,6 +37,9 @@ _FILLERS = {"control", "code", "status", "indicator", "agg", "aggregate", "prima
 _FILLERS |= {"seadatanet", "sdn", "rollup", "summary"}
 _OF_CURRENTS = ("current", "currents", "velocity", "vel", "uv", "vector")
 _OF_PLACES = ("position", "pos", "location", "gps", "time", "date", "juld")
+_ERROR_NAMES = (
+    "{}_error_std {}_error {}_err {}_std {}_standard_error {}_uncertainty err_{} error_{} {}err {}_sigma sigma_{}"
+)
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,10 @@ class _Use:
 
 
 def passing(flags: Flags) -> tuple[str, ...]:
-    given = DEFAULT if flags is None else [flags] if isinstance(flags, str | int) else flags
+    """The grades and codes that pass, from the user's `flags`."""
+    if flags is None:
+        return DEFAULT
+    given = [flags] if isinstance(flags, str | int) else flags
     if not isinstance(given, list | tuple | set) or not given or not all(isinstance(f, str | int) for f in given):
         raise InputError(f"flags must list the grades or the codes that pass, as in {list(DEFAULT)}, not {flags!r}")
     return tuple(_code(str(each)) for each in given)
@@ -94,17 +99,17 @@ def _is_summed_up(flag: Field, fields: list[Field]) -> bool:
     return flag.name.endswith("_tests") and any(each.name == flag.name.replace("_tests", "_agg") for each in fields)
 
 
-def _name_other_states(samples: Samples, request: Request) -> None:
-    """They may bear on quality, but do not say so. OceanSITES' data mode, `_DM`, does not."""
+def _name_other_states(samples: Samples) -> None:
+    """Notes the fields that may bear on quality, but do not say so. OceanSITES' data mode, `_DM`, does not."""
     for field in samples.sheet.fields:
         coded = field.title in samples.data.listed("ancillary_variables") and _meanings(field)
         if (coded or field.name.endswith(("status", "valid"))) and not is_flag(field) and field.name[-3:] != "_dm":
-            request.note(samples.sheet.origin, f"{field.title} is not understood as a quality flag, and is not applied")
+            samples.note(f"{field.title} is not understood as a quality flag, and is not applied")
 
 
-def _uses(
-    samples: Samples, quantity: str | None, placing: list[Field], vertical: list[Field], request: Request
-) -> Iterator[_Use]:
+def _uses(samples: Samples, placing: list[Field], vertical: list[Field]) -> Iterator[_Use]:
+    """The flags that bear on the values, or on the fields that give their place and their depth."""
+    quantity = samples.quantity
     for flag in filter(is_flag, samples.sheet.fields):
         owners, subject = _owners(flag, samples.sheet.fields), _subject(flag)
         spelt = names.quantity_named(subject)[0]
@@ -118,12 +123,10 @@ def _uses(
             use = _Use(flag, lenient=True)
         else:
             if not owners and not spelt and subject not in _OF_CURRENTS:
-                request.note(
-                    samples.sheet.origin, f"the flag {flag.title} is not applied, as nothing says what it describes"
-                )
+                samples.note(f"the flag {flag.title} is not applied, as nothing says what it describes")
             continue
         if not samples.reaches(flag):
-            request.note(samples.sheet.origin, f"the flag {flag.title} is not applied, as it lies on other dimensions")
+            samples.note(f"the flag {flag.title} is not applied, as it lies on other dimensions")
         elif not _is_summed_up(flag, samples.sheet.fields):
             yield use
 
@@ -157,13 +160,9 @@ def _legend(field: Field, codes: list[str]) -> dict[str, list[str]]:
             return {}
         if not any(map(_grade, meanings)):
             return {}
-        as_characters = {
-            chr(int(code)): meaning for code, meaning in legend.items() if code.isdigit() and 47 < int(code) < 58
-        }
-        return {
-            code: [(as_characters | legend).get(code, code if _grade(code) else "not among its flag_values")]
-            for code in codes
-        }
+        as_characters = {digit: legend[str(ord(digit))] for digit in "0123456789" if str(ord(digit)) in legend}
+        legend = as_characters | legend
+        return {code: [legend.get(code, code if _grade(code) else "not among its flag_values")] for code in codes}
     said = f"{field.name} {' '.join(map(str, field.attributes.values()))}".lower()
     table = _QARTOD if re.search("qartod|qc_agg", said) else {str(k): meaning for k, meaning in enumerate(_OCEANSITES)}
     if "0" in codes and set(codes) <= {"0", "1"} and not re.search("oceansites|argo|imos|seadatanet", said):
@@ -201,15 +200,13 @@ def _verdicts(use: _Use, column: Column, passes: tuple[str, ...]) -> Array:
     return np.array([verdict(code) for code in codes], dtype=object)[which]
 
 
-def rejections(
-    samples: Samples, quantity: str | None, placing: list[Field], vertical: list[Field], request: Request
-) -> Array:
+def rejections(samples: Samples, placing: list[Field], vertical: list[Field]) -> Array:
     """For each value, the first flag that rejects it, or empty text."""
-    passes, found = passing(request.flags), np.full(samples.count, "", dtype=object)
+    passes, found = passing(samples.request.flags), np.full(samples.count, "", dtype=object)
     if "all" in passes:
         return found
-    _name_other_states(samples, request)
-    uses = sorted(_uses(samples, quantity, placing, vertical, request), key=lambda use: (use.of_place, use.lenient))
+    _name_other_states(samples)
+    uses = sorted(_uses(samples, placing, vertical), key=lambda use: (use.of_place, use.lenient))
     for use in uses:
         found = np.where(found == "", _verdicts(use, samples.of(use.field), passes), found)
     # OceanSITES may grade a whole variable in an attribute, in place of a flag for each value.
@@ -220,3 +217,53 @@ def rejections(
         if grade in ("suspect", "bad") and not flagged and not {grade, code} & set(passes):
             found[found == ""] = f"{Fate.QUALITY_FLAG.reason}: the QC_indicator of {field.title} is {code} ({grade})"
     return found
+
+
+def _possible_errors(samples: Samples) -> Iterator[Field]:
+    data, quantity, fields = samples.data, samples.quantity, samples.others
+    listed = [each for each in fields if each.title in data.listed("ancillary_variables")]
+    yield from (each for each in listed if each.text("standard_name").endswith(" standard_error"))
+    for spelling in _ERROR_NAMES.split():
+        yield from (each for each in fields if each.name in (spelling.format(data.name), spelling.format(quantity)))
+    endings = tuple(spelling[2:] for spelling in _ERROR_NAMES.split() if spelling.startswith("{}_"))
+    yield from (each for each in listed if each.name.endswith(endings))
+    if shared := samples.best("error_std"):
+        yield shared
+    yield from (each for each in fields if each.text("standard_name") == f"{data.text('standard_name')} standard_error")
+
+
+def _objection(field: Field, samples: Samples) -> str | None:
+    """Why a field that is named like an error is not taken as one."""
+    declared = field.name.endswith("error_std") or field.text("standard_name").endswith(" standard_error")
+    described = names.key(f"{field.text('standard_name')} {field.text('long_name')}")
+    if not declared and roles.is_statistic(field) and "error" not in described:
+        return "is a statistic of the flow"
+    if "error_velocity" in described or "indicative_error" in described:
+        return "is the disagreement of a profiler's beams"
+    measures = [names.MEASURES[samples.quantity]] if samples.quantity else names.MEASURES.values()
+    value_has_units = samples.data.units.lower() not in names.NO_UNITS or bool(samples.having("units"))
+    if field.units.lower() not in names.NO_UNITS:
+        fits = any(in_si(field.units, measure) for measure in measures)
+    else:
+        fits = not (field.units and value_has_units) and "normali" not in described
+    if not fits:
+        return f"has the units {field.units or '1'!r}"
+    # What may or may not be the error gives way to the user's.
+    if samples.request.error_std is not None and not declared:
+        if value_has_units and not field.units and not samples.sheet.is_table:
+            return "has no units"
+        if samples.quantity and field.name.endswith("_std"):
+            return "may be a statistic of the flow"
+    return None
+
+
+def errors(samples: Samples) -> tuple[Column | None, str]:
+    """The instrument's error for each value, if the file gives it, and its units."""
+    if samples.quantity in (None, *names.MEASURES):
+        for field in _possible_errors(samples):
+            if not (why := _objection(field, samples)):
+                return samples.of(field), field.units
+            samples.note(f"{field.title} {why}, so it is not taken as an error")
+    if stated := samples.data.text("error_std"):
+        return Column("error_std", np.full(samples.count, stated, dtype=object), samples.places), ""
+    return None, ""

@@ -5,11 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
-from saltflow.observations.formats import names
-from saltflow.observations.formats.numbers import is_missing
-from saltflow.observations.formats.table import Column, Field, Sheet
-from saltflow.observations.layout import roles
+from saltflow.geometry.grid import Array
+from saltflow.observations import names, roles
+from saltflow.observations.records import Request
+from saltflow.observations.table import Column, Field, Sheet, is_missing
 
 _FEW_GAPS = 100
 
@@ -54,20 +53,22 @@ def _taken(field: Field, indices: list[Array]) -> Array:
             largest = max(largest, np.nanmax(np.abs(np.ma.compressed(slab)), initial=0))
     if single and largest < 1e6:
         distinct, which = np.unique(taken, return_inverse=True)
-        return (
-            distinct.astype("f4").astype(str).astype(float)[which]
-        )  # the decimal that was meant: 30.4, not 30.3999996
+        meant = distinct.astype("f4").astype(str).astype(float)  # 30.4, not 30.3999996
+        return meant[which]
     return taken
 
 
 class Samples:
-    """`data` is the field of values. `listed` keeps its empty entries, which are otherwise kept only in a series."""
+    """The values of the field `data`. Empty entries are kept only in a series, or if each row names its quantity."""
 
-    def __init__(self, sheet: Sheet, known: dict[Field, str], data: Field, *, listed: bool = False) -> None:
-        self.sheet, self.roles, self.data = sheet, known, data
+    def __init__(
+        self, sheet: Sheet, known: dict[Field, str], data: Field, quantity: str | None, request: Request
+    ) -> None:
+        self.sheet, self.roles, self.request = sheet, known, request
+        self.data, self.quantity = data, quantity
         _check_valid_range(data)
         shape = data.values.shape or (1,)
-        own = None if listed else _filled(data)
+        own = _filled(data) if quantity else None
         in_series = sum(size > 1 for size in shape) <= 1
         if own is None or (in_series and data.size - own.shape[1] <= max(_FEW_GAPS, own.shape[1])):
             own = np.indices(shape).reshape(len(shape), data.size)
@@ -78,6 +79,10 @@ class Samples:
             for link in sheet.fields:
                 self._follow(link)
         self._align_positions()
+        self.others = [each for each in sheet.fields if each is not data and self.reaches(each)]
+
+    def note(self, text: str) -> None:
+        self.request.note(self.sheet.origin, text)
 
     def _follow(self, link: Field) -> None:
         """Ragged arrays count the values of each station, or give the station of each value."""
@@ -99,11 +104,11 @@ class Samples:
         self.parents[target] = through
 
     def _align_positions(self) -> None:
-        """OceanSITES gives each time a position, but on dimensions named LATITUDE, LONGITUDE and POSITION."""
+        """A dimension of positions runs along the time of the same length."""
         times = [each.dimensions[0] for each in self.having("time") if len(each.dimensions) == 1]
         for name, size in self.sheet.sizes.items():
             along = next((time for time in times if self.sheet.sizes[time] == size), None)
-            if along and name not in self.indices and names.key(name) in (*names.GEOGRAPHIC, "position"):
+            if along and name not in self.indices and names.key(name) in names.POSITION_DIMENSIONS:
                 self.indices[name], self.parents[name] = self.indices.get(along, np.zeros(self.count, int)), along
 
     def reaches(self, field: Field) -> bool:
@@ -133,7 +138,7 @@ class Samples:
         ]
 
     def best(self, role: str, among: list[Field] | None = None) -> Field | None:
-        """Where a station moves, CF gives a nominal position and a precise one. The one that varies most is taken."""
+        """The field of a role. Of a moving station's nominal position and its precise one, that which varies most."""
 
         def merit(field: Field) -> tuple[int, ...]:
             listed, named = field.title in self.data.listed("coordinates"), roles.named_role(field) == role
@@ -142,9 +147,12 @@ class Samples:
 
         found = self.having(role) if among is None else among
         best = [each for each in found if merit(each) == max(map(merit, found))]
-        return None if not best else best[0] if self.sheet.places is None else roles.only(best, role)
+        if not best:
+            return None
+        return roles.only(best, role) if self.sheet.is_table else best[0]
 
     def lacks(self, role: str) -> InputError:
-        if self.sheet.places is None:
+        if not self.sheet.is_table:
             return InputError(f"cannot find the {role} of {self.data.title}; add a variable named {role}")
-        return InputError(f"it has no column {role}{ {'x': ' or lon', 'y': ' or lat'}.get(role, '') }; add one")
+        titles = {"x": "x or lon", "y": "y or lat"}.get(role, role)
+        return InputError(f"it has no column {titles}; add one")

@@ -10,19 +10,17 @@ import numpy as np
 import pandas as pd
 
 from saltflow.errors import InputError
-from saltflow.observations import depths, opening
-from saltflow.observations.formats import cf
-from saltflow.observations.formats.table import Sheet
-from saltflow.observations.layout import flags, roles
-from saltflow.observations.layout.request import Depth, Flags, Request
+from saltflow.observations import depths, file_formats, opening, quality, roles
 from saltflow.observations.reading import as_written
+from saltflow.observations.records import Depth, Flags, Request
+from saltflow.observations.table import Sheet
 
 _UNITS = {"u": "m/s", "v": "m/s", "streamfunction": "m²/s", "height": "m"}
 _MOST_LISTED = 12
 
 
 @dataclass(frozen=True)
-class Survey:
+class Contents:
     table: pd.DataFrame  # as `open_observations` gives it, but at all depths if none was asked for
     rows: pd.DataFrame  # the same, as the files state them
     needs_depth: bool
@@ -46,7 +44,7 @@ def _is_observed(sheet: Sheet) -> bool:
     if str(sheet.attributes.get("featureType", "grid")).lower() != "grid" or len(data.dimensions) < 2:
         return True
     said = " ".join(str(sheet.attributes.get(key, "")) for key in ("title", "source", "instrument", "keywords"))
-    if re.search(r"radar|codar|seasonde|\bhfr", said, re.IGNORECASE) or any(map(flags.is_flag, sheet.fields)):
+    if re.search(r"radar|codar|seasonde|\bhfr", said, re.IGNORECASE) or any(map(quality.is_flag, sheet.fields)):
         return True
     known = roles.roles(sheet)
     along = {
@@ -61,34 +59,33 @@ def _is_observed(sheet: Sheet) -> bool:
 
 
 def holds_observations(path: Path) -> bool:
-    """As against a model's output. A grid is observed if it is a radar's, has quality flags or is nearly empty."""
+    """Whether it does, and not a model's output. A grid does if it is a radar's, has flags or is nearly empty."""
     try:
-        with path.open("rb") as file:
-            if file.read(4) not in cf.MARKS:
-                return path.suffix.lower() not in (".data", ".meta", ".nc", ".zip")  # MITgcm's, damaged, or Zarr
-        with opening.opened(path) as sheet:
+        if not file_formats.is_netcdf(path):
+            return path.suffix.lower() not in (".data", ".meta", ".nc", ".zip")  # MITgcm's, damaged, or Zarr
+        with file_formats.opened(path) as sheet:
             spread = [len([size for size in field.values.shape if size > 1]) for field in sheet.fields]
             return max(spread, default=0) < 2 or _is_observed(sheet)
     except (OSError, InputError):
         return False
 
 
-def survey(
+def contents(
     files: Any, depth: Depth = None, error_std: float | None = None, flags: Flags = None, calendar: str = "standard"
-) -> Survey:
+) -> Contents:
     """The arguments are those of `open_observations`."""
     request = Request(error_std, flags, calendar)
     rows = opening.stated_rows(files, request)
     needs_depth = depth is None and depths.are_mixed(rows[~rows["depth_chosen"]])
     rows = rows if needs_depth else depths.chosen(rows, depth, request)
-    return Survey(opening.in_si_units(rows), rows, needs_depth, request.notes)
+    return Contents(opening.in_si_units(rows), rows, needs_depth, request.notes)
 
 
 def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def _span(found: Survey, usable: pd.DataFrame, axis: str) -> str:
+def _span(found: Contents, usable: pd.DataFrame, axis: str) -> str:
     low, high = usable[axis].min(), usable[axis].max()
     if axis in ("lon", "lat"):
         return f"{axis} {low:.6g} to {high:.6g}"
@@ -96,25 +93,24 @@ def _span(found: Survey, usable: pd.DataFrame, axis: str) -> str:
     return f"{axis} {low:,.8g} to {high:,.8g} {'m' if stated else '(no unit is stated)'}"
 
 
-def _extent(found: Survey, usable: pd.DataFrame) -> Iterator[str]:
+def _extent(found: Contents, usable: pd.DataFrame) -> Iterator[str]:
     times = usable.iloc[:, 0]
     first, last = (f"{end:g}" if isinstance(end, float) else str(end)[:19] for end in (times.min(), times.max()))
     kind = {"M": " UTC", "f": " ett" if times.name == "time_ett" else ", which are not dates"}.get(times.dtype.kind, "")
     yield f"They have {_counted(times.nunique(), 'time')}, from {first} to {last}{kind}."
     named = usable["station"][usable["station"] != ""].unique()
     unnamed = len(usable[usable["station"] == ""].drop_duplicates(found.axes))
-    shown = f" ({', '.join(named[:_MOST_LISTED])}{', ...' * (len(named) > _MOST_LISTED)})" * bool(len(named))
+    shown = f" ({depths.first_few(named, _MOST_LISTED)})" if len(named) else ""
     spans = " and ".join(_span(found, usable, axis) for axis in found.axes)
     yield f"They come from {_counted(len(named) + unnamed, 'station')}{shown}, at {spans}."
     if usable["depth"].notna().any():
-        advice = (
-            " Choose one or a range, unless the model has layers: --depth here, and `depth` in a config."
-            * found.needs_depth
-        )
-        yield f"They lie at {depths.listed(usable['depth'])}.{advice}"
+        text = f"They lie at {depths.listed(usable['depth'])}."
+        if found.needs_depth:
+            text += " Choose one or a range, unless the model has layers: --depth here, and `depth` in a config."
+        yield text
 
 
-def _variables(found: Survey, usable: pd.DataFrame) -> Iterator[str]:
+def _variables(found: Contents, usable: pd.DataFrame) -> Iterator[str]:
     for variable, own in usable.groupby("variable"):
         stated, unit = found.rows.loc[own.index], _UNITS[str(variable)]
         titles = ", ".join(stated["written_variable"].unique()[:_MOST_LISTED])
@@ -122,7 +118,9 @@ def _variables(found: Survey, usable: pd.DataFrame) -> Iterator[str]:
         text += f"{own['value'].max():.3g} {unit}"
         if own["error_std"].notna().any():
             text += f", with a median error of {own['error_std'].median():.3g} {unit}"
-        text += "." + " They state no units, and are taken as they stand." * bool((stated["value_units"] == "").any())
+        text += "."
+        if (stated["value_units"] == "").any():
+            text += " They state no units, and are taken as they stand."
         if variable == "height":
             text += " A campaign uses sea level if it knows the Coriolis parameter, and leaves its mean free."
         if lacking := int(own["error_std"].isna().sum()):
@@ -130,7 +128,7 @@ def _variables(found: Survey, usable: pd.DataFrame) -> Iterator[str]:
         yield text
 
 
-def _rejections(found: Survey) -> Iterator[str]:
+def _rejections(found: Contents) -> Iterator[str]:
     reasons = found.table["rejected"]
     counts = reasons[reasons != ""].value_counts()
     for reason, count in counts.iloc[:_MOST_LISTED].items():
@@ -142,7 +140,7 @@ def _rejections(found: Survey) -> Iterator[str]:
         yield f"Rejected {rest.sum():,} more, for {_counted(len(rest), 'other reason')}."
 
 
-def sentences(found: Survey) -> list[str]:
+def sentences(found: Contents) -> list[str]:
     usable = found.table[found.table["rejected"] == ""]
     said = [f"These are observations: {_counted(len(found.table), 'value')}, with {len(usable):,} usable."]
     if len(usable):

@@ -10,81 +10,68 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import cosdg, sindg
 
 from saltflow.errors import InputError
-from saltflow.model.grid import Array
-from saltflow.observations.formats import names, numbers
-from saltflow.observations.formats.table import Column, Field, Sheet
-from saltflow.observations.layout import flags, places, polar, roles, vertical
-from saltflow.observations.layout.request import Request
-from saltflow.observations.layout.samples import Samples
-from saltflow.observations.layout.times import times_of
-from saltflow.observations.layout.uncertainty import error_field
-from saltflow.observations.records import QUANTITIES, Fate
+from saltflow.geometry.grid import Array
+from saltflow.observations import names, places, quality, roles
+from saltflow.observations.records import QUANTITIES, Fate, Request
+from saltflow.observations.samples import Samples
+from saltflow.observations.table import Column, Sheet, decimal_mark, is_missing, numbers
+from saltflow.observations.times import times_of
+
+_SAME = ["time", "x", "y", "depth", "layer", "station"]
 
 
 def _texts(samples: Samples, role: str) -> Array | None:
     field = samples.best(role)
     if field is None:
         return None
-    return np.array(["" if numbers.is_missing(text) else text for text in samples.of(field).texts()], dtype=object)
+    return np.array(["" if is_missing(text) else text for text in samples.of(field).texts()], dtype=object)
 
 
-def _errors(samples: Samples, quantity: str | None, request: Request) -> tuple[Column | None, str]:
-    if field := error_field(samples, quantity, request):
-        return samples.of(field), field.units
-    if stated := samples.data.text("error_std"):
-        return Column("error_std", np.full(samples.count, stated, dtype=object), samples.places), ""
-    return None, ""
-
-
-def _variables(samples: Samples, quantity: str | None) -> tuple[Any, Any]:
-    """As understood, and as written."""
-    if quantity:
-        return quantity, samples.data.title
+def _variables(samples: Samples) -> tuple[Any, Any]:
+    """Each value's variable as understood, and as written."""
+    if samples.quantity:
+        return samples.quantity, samples.data.title
     if (written := _texts(samples, "variable")) is None:
         raise samples.lacks("variable")
     meanings = {text: names.quantity_named(names.key(text))[0] or text for text in set(written)}
     return np.array([meanings[text] for text in written], dtype=object), written
 
 
-def _of_field(
-    sheet: Sheet, known: dict[Field, str], data: Field, quantity: str | None, request: Request
-) -> pd.DataFrame:
-    samples = Samples(sheet, known, data, listed=quantity is None)
-    times = times_of(samples, request)
+def _of_field(samples: Samples) -> pd.DataFrame:
+    data, times = samples.data, times_of(samples)
     # Rows in saltflow's own layout have x and y on the source's axes. A provider's x and y are on its own.
-    positions = places.position_fields(samples, prefer_degrees=request.takes_degrees and quantity is not None)
+    positions = places.position_fields(samples, prefer_degrees=samples.request.takes_degrees and bool(samples.quantity))
     station = places.station_field(samples)
-    errors, error_units = _errors(samples, quantity, request)
-    columns = {
-        "time": times.column,
-        "x": samples.of(positions[0]),
-        "y": samples.of(positions[1]),
-        "value": samples.of(data),
-    }
+    errors, error_units = quality.errors(samples)
+    x, y = map(samples.of, positions)
+    columns = {"time": times.column, "x": x, "y": y, "value": samples.of(data)}
     columns["error_std"] = errors or Column("error_std", np.full(samples.count, np.nan), samples.places)
-    mark = numbers.decimal_mark(columns.values())
+    mark = decimal_mark(columns.values())
 
-    found: dict[str, Any] = {"origin": sheet.origin, "place": samples.places, "calendar": times.calendar}
+    found: dict[str, Any] = {"origin": samples.sheet.origin, "place": samples.places, "calendar": times.calendar}
     for name, column in columns.items():
-        found[name], found[f"written_{name}"] = numbers.numbers(column, mark), column.values
+        found[name], found[f"written_{name}"] = numbers(column, mark), column.values
     found |= {"written_time": times.written, "time_units": times.units, "has_errors": errors is not None}
     for axis, field in zip("xy", positions, strict=True):
         found[axis], found[f"{axis}_units"] = places.position(field, found[axis], axis)
     by_row = _texts(samples, "units")
     found["value_units"] = data.units if by_row is None else np.where(by_row == "", data.units, by_row)
     found["error_std_units"] = error_units or found["value_units"]
-    found["variable"], found["written_variable"] = _variables(samples, quantity)
+    found["variable"], found["written_variable"] = _variables(samples)
     found["station"] = places.stations(samples, station, times.fields, positions)
 
     placing = [*times.fields, *positions]
-    unplaced = samples.spans(data) - samples.spans(*placing, *filter(None, [station]))
-    levels, found["depth"] = vertical.depths(samples, unplaced, mark)
-    numbering, found["layer"] = vertical.layers(samples)
+    unplaced = samples.spans(data) - samples.spans(*placing)
+    if station:
+        unplaced -= samples.spans(station)
+    levels, found["depth"] = places.depths(samples, unplaced, mark)
+    numbering, found["layer"] = places.layers(samples)
     if len(data.dimensions) > 1 and (extra := sorted(unplaced - samples.spans(*levels, *numbering))):
         raise InputError(f"{data.title} also varies along {extra[0]}, which has no depths; select one {extra[0]} first")
-    found["rejected"] = flags.rejections(samples, quantity, placing, levels, request)
+    found["rejected"] = quality.rejections(samples, placing, levels)
     earlier = _texts(samples, "rejected")
     if earlier is not None:
         stands = [text.lower() not in ("", "0", "false", "no") for text in earlier]
@@ -98,9 +85,39 @@ def _of_field(
 
 
 def reject(rows: pd.DataFrame, which: Any, fate: Fate, detail: Any = "") -> None:
-    """Rows that have a reason already keep it."""
+    """Gives those rows a reason, unless they have one."""
     reason = fate.reason if isinstance(detail, str) and not detail else f"{fate.reason}: " + detail
     rows["rejected"] = rows["rejected"].mask(which & (rows["rejected"] == ""), reason)
+
+
+def _as_components(rows: pd.DataFrame, origin: str, request: Request) -> pd.DataFrame:
+    """Speeds and directions, clockwise from north, become u and v. A station that also gives those keeps them."""
+    free = ~rows["station"].isin(rows["station"][rows["variable"].isin(["u", "v"])].unique())
+    is_speed, is_direction = free & (rows["variable"] == "speed"), free & rows["variable"].isin(roles.POLAR[1:])
+    if not is_speed.any() or not is_direction.any():
+        return rows
+    speeds, directions = (
+        part.assign(repeat=part.groupby(_SAME, dropna=False).cumcount())
+        for part in (rows[is_speed], rows[is_direction])
+    )
+    theirs = directions[[*_SAME, "repeat", "variable", "value", "value_units", "written_value", "rejected"]]
+    pairs = speeds.merge(theirs, "left", on=[*_SAME, "repeat"], suffixes=("", "_d"))
+    if (pairs["variable_d"] == "direction").any():
+        request.note(
+            origin, "its direction is taken as that towards which the water flows; if not, name it direction_from"
+        )
+    in_radians = pairs["value_units_d"].astype(str).str.lower().str.startswith("rad").to_numpy(bool)
+    angle = np.where(in_radians, np.degrees(pairs["value_d"]), pairs["value_d"])
+    speed = pairs["value"].where((pairs["value"] >= 0) & (np.abs(angle) <= 360))  # else one is a fill value
+    speed = speed * np.where(pairs["variable_d"] == "direction from", -1, 1)
+    shared = pairs[rows.columns].assign(
+        rejected=pairs["rejected"].where(pairs["rejected"] != "", pairs["rejected_d"].fillna("")),
+        written_value=[f"{a} at {b}" for a, b in zip(pairs["written_value"], pairs["written_value_d"], strict=True)],
+    )
+    components = [
+        shared.assign(variable=name, value=speed * part(angle) + 0) for name, part in (("u", sindg), ("v", cosdg))
+    ]
+    return pd.concat([rows[~is_speed & ~is_direction], *components], ignore_index=True)
 
 
 def rows_of(sheet: Sheet, request: Request) -> pd.DataFrame:
@@ -110,24 +127,19 @@ def rows_of(sheet: Sheet, request: Request) -> pd.DataFrame:
         request.note(sheet.origin, note)
     for data, quantity in sorted(observed.items(), key=lambda pair: pair[1] != "u"):
         try:
-            parts.append(_of_field(sheet, known, data, quantity, request))
+            parts.append(_of_field(Samples(sheet, known, data, quantity, request)))
         except InputError as error:
             if quantity != "height" or set(observed.values()) == {"height"}:
                 raise
             request.note(sheet.origin, f"{data.title} is left out: {error}")  # and the currents beside it are read
-    rows = polar.as_components(pd.concat(parts, ignore_index=True), sheet.origin, request)
+    rows = _as_components(pd.concat(parts, ignore_index=True), sheet.origin, request)
     # A provider flags a value that is not there as missing or as nothing, which says less than this.
     rows.loc[rows["value"].isna() & ~rows["depth_chosen"], "rejected"] = ""
     other = ~rows["variable"].isin(QUANTITIES)
     rows.loc[other & ~rows["depth_chosen"], "rejected"] = ""
     reject(rows, other, Fate.OTHER_VARIABLE, rows["written_variable"].astype(object))
-    for name in ("value", "time", "x", "y"):
-        reject(
-            rows,
-            rows[name].isna(),
-            Fate.MISSING_VALUE,
-            "" if name == "value" else f"no {name if name == 'time' else 'position'}",
-        )
+    for name, detail in {"value": "", "time": "no time", "x": "no position", "y": "no position"}.items():
+        reject(rows, rows[name].isna(), Fate.MISSING_VALUE, detail)
     reject(rows, rows["error_std"] < 0, Fate.NEGATIVE_ERROR)
     if request.error_std is not None:
         lacking = rows["error_std"].isna()

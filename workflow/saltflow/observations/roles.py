@@ -1,19 +1,16 @@
 """What each field is, by what it declares and failing that by its name."""
 
 import re
-from collections.abc import Iterable
 
-import cf_xarray  # noqa: F401 (gives datasets their `cf`)
-import xarray as xr
-
+from saltflow.conventions import axes
+from saltflow.conventions.names import cell_methods
 from saltflow.errors import InputError
-from saltflow.observations.formats import names
-from saltflow.observations.formats.table import Field, Sheet
+from saltflow.observations import names
+from saltflow.observations.table import Field, Sheet
 
 POLAR = ("speed", "direction to", "direction from", "direction")
-_CF_ROLES = {"longitude": "x", "latitude": "y", "time": "time", "vertical": "depth"}
-_CF_ROLES |= {"X": "x", "Y": "y", "T": "time", "Z": "depth"}
-_DECLARING = ("standard_name", "long_name", "units", "axis", "positive", "_CoordinateAxisType")
+_CF_ROLES = {"x": "x", "y": "y", "z": "depth", "t": "time"}
+_DECLARING = ("standard_name", "long_name", "units", "positive", "axis", "_CoordinateAxisType")
 _STATISTIC = r"max(imum)?|min(imum)?|std(dev)?|stdev|sd|standard_deviation|variance|range|count|root_mean_square"
 _ERROR = r"err(or)?|uncertainty|accuracy"
 _NOT_WATER = r"winds?|air|ice|waves?|stokes|stress|ship|vessel|platform|sound|upward|vertical"
@@ -27,14 +24,13 @@ def _has(words: str, text: str) -> bool:
 
 def is_statistic(field: Field) -> bool:
     """Whether it declares itself a spread or an extreme of other values."""
-    methods = re.findall(r":\s*(\w+)", re.sub(r"\(.*?\)", "", field.text("cell_methods")))
+    if any(re.match(rf"({_STATISTIC}|sum)", method) for _, method in cell_methods(field.text("cell_methods"))):
+        return True
     described = names.key(field.text("long_name"))
-    return any(re.match(rf"({_STATISTIC}|sum)", method) for method in methods) or bool(
-        re.match(rf"({_STATISTIC})_|(?!mean|average).*(standard_deviation|variance)", described)
-    )
+    return bool(re.match(rf"({_STATISTIC})_|(?!mean|average).*(standard_deviation|variance)", described))
 
 
-def objection(field: Field) -> str | None:
+def _objection(field: Field) -> str | None:
     """Why a field that is named like a current is not one."""
     standard, described = field.text("standard_name"), field.text("long_name")
     if is_statistic(field) or _has(_STATISTIC, field.name):
@@ -63,7 +59,10 @@ def _spelt_quantity(field: Field) -> tuple[str | None, int]:
         said = f"{field.text('long_name')} {field.units} {names.split(field.title)[1]}"
         # "Towards, clockwise from north" is not a direction from.
         said = re.sub(r"(from|to)_(true_)?north", "", names.key(said))
-        quantity += " from" if _has("from", said) else " to" if _has("to|towards?", said) else ""
+        if _has("from", said):
+            return "direction from", rank
+        if _has("to|towards?", said):
+            return "direction to", rank
     return quantity, rank
 
 
@@ -73,8 +72,8 @@ def observed(sheet: Sheet) -> dict[Field, str | None]:
     if {"variable", "value"} <= named:
         values = [each for each in sheet.fields if each.name == "value"]
         return {only(values, "value"): None}
-    spelt = {each: _spelt_quantity(each) for each in sheet.fields}
-    found = {each: pair for each, pair in spelt.items() if pair[0] and not objection(each)}
+    spelt = [each for each in sheet.fields if _spelt_quantity(each)[0]]
+    found = {each: _spelt_quantity(each) for each in spelt if not _objection(each)}
     quantities = {quantity for quantity, _ in found.values()}
     polar = "speed" in quantities and bool(quantities & set(POLAR[1:])) and not {"u", "v"} <= quantities
     unused = ("u", "v") if polar else POLAR
@@ -84,19 +83,18 @@ def observed(sheet: Sheet) -> dict[Field, str | None]:
         if quantity not in unused and rank == min(r for q, r in found.values() if q == quantity)
     }
     if not chosen:
-        refused = [
-            f"{each.title} is {why}, not a current" for each in spelt if spelt[each][0] and (why := objection(each))
-        ]
-        refused += ["a speed and a direction are needed together"] * bool(found)
+        refused = [f"{each.title} is {_objection(each)}, not a current" for each in spelt if each not in found]
+        if found:
+            refused.append("a speed and a direction are needed together")
         raise InputError("; ".join([*refused, _lack(sheet, named)]))
-    if sheet.places is not None:
+    if sheet.is_table:
         for quantity in dict.fromkeys(chosen.values()):
             only([each for each in chosen if chosen[each] == quantity], str(quantity))
     return chosen
 
 
 def _lack(sheet: Sheet, named: set[str | None]) -> str:
-    if sheet.places is None:
+    if not sheet.is_table:
         held = ", ".join(each.title for each in sheet.fields)
         return f"it has no u, v, streamfunction or sea level, by name or by standard_name; it holds {held}"
     named = named | ({"time"} if named & {"date", "year"} else set())
@@ -111,21 +109,16 @@ def only(rivals: list[Field], role: str) -> Field:
     return rivals[0]
 
 
-def declared(fields: Iterable[Field]) -> dict[Field, str]:
-    """The role of each field that CF's attributes mark as a coordinate."""
-    by_label = {f"f{index}": each for index, each in enumerate(fields) if each.attributes}
-    coordinates = {
-        label: ((), 0, {key: each.text(key) for key in _DECLARING if each.text(key)})
-        for label, each in by_label.items()
-    }
-    accessor = xr.Dataset(coords=coordinates).cf
-    found = {each: "time" for each in by_label.values() if " since " in each.units.lower()}
-    for kind, labels in (accessor.axes | accessor.coordinates).items():
-        found |= {by_label[label]: _CF_ROLES[kind] for label in labels}
-    found |= {
-        each: "station" for each in by_label.values() if each.text("cf_role") in ("timeseries_id", "trajectory_id")
-    }
-    return found
+def _declared_role(field: Field) -> str | None:
+    """That which CF's attributes give it."""
+    if field.text("cf_role") in ("timeseries_id", "trajectory_id"):
+        return "station"
+    stated = {key: field.text(key) for key in _DECLARING}
+    if not stated["long_name"].islower():  # a Depth in prose may be that of the sea floor
+        del stated["long_name"]
+    if axis := axes.cf_axis(stated, _DECLARING):
+        return _CF_ROLES[axis]
+    return "time" if " since " in field.units.lower() else None
 
 
 def named_role(field: Field) -> str | None:
@@ -141,14 +134,18 @@ def _is_temperature(field: Field, sheet: Sheet) -> bool:
 
 
 def roles(sheet: Sheet) -> dict[Field, str]:
-    found = declared(sheet.fields)
+    """Those of the fields that have one. Fields that declare theirs come first."""
+    found = {each: _declared_role(each) for each in sheet.fields if _declared_role(each)}
     for each in sheet.fields:
         role = None if _is_temperature(each, sheet) else named_role(each)
-        if role and not (found.get(each) == "time" and (role in ("date", "day", "yearday") or " since " in each.units)):
-            found[each] = "station" if found.get(each) == "station" else role
+        stays_time = found.get(each) == "time" and (role in ("date", "day", "yearday") or " since " in each.units)
+        if role and not stays_time and found.get(each) != "station":
+            found[each] = role
     # The axes of a rotated pole are not longitude and latitude.
     return {
         each: role
         for each, role in found.items()
-        if not each.text("standard_name").startswith("grid_l") and (role == "error_std" or not is_statistic(each))
+        if role
+        and not each.text("standard_name").startswith("grid_l")
+        and (role == "error_std" or not is_statistic(each))
     }

@@ -1,26 +1,29 @@
-"""CSV files as people and spreadsheets save them, and DataFrames."""
+"""Opens NetCDF files, DataFrames, and CSV as people and spreadsheets save it, each as one sheet of named fields."""
 
 import codecs
 import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
+import netCDF4
 import numpy as np
 import pandas as pd
 
-from saltflow.conventions import zones
+from saltflow.conventions import dates
 from saltflow.conventions.units import in_si
 from saltflow.errors import InputError
-from saltflow.observations.formats import names
-from saltflow.observations.formats.numbers import is_missing
-from saltflow.observations.formats.table import Field, Sheet
+from saltflow.observations import names
+from saltflow.observations.table import Field, Sheet, is_missing
 
+_NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _LINES_BEFORE_HEADER, _LINES_TO_MATCH = 200, 20
-_MARKS = {
+_ENCODING_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -31,20 +34,64 @@ _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in
 _ZONE_LINE = re.compile(r"\btime[ _]?zone\b[\"']?\s*[:=,;\t]\s*[\"']?([\w/]*(?: ?[-+][\d:.]+)?)", re.IGNORECASE)
 
 
-def _decode(path: Path) -> tuple[str, bool]:
-    """With whether a code page had to be guessed."""
+class _Text:
+    """An array of characters as one of strings. `spelt` says that its last dimension runs along each string."""
+
+    def __init__(self, variable: Any, spelt: bool) -> None:
+        variable.set_auto_chartostring(False)
+        variable.set_auto_mask(False)
+        self._variable, self._spelt = variable, spelt
+        self.shape = variable.shape[:-1] if spelt else variable.shape
+
+    def __getitem__(self, index: Any) -> Any:
+        text = self._variable[index]
+        if self._variable.dtype is not str:
+            if self._spelt:
+                text = np.ascontiguousarray(text).view(f"S{text.shape[-1]}")[..., 0]
+            text = np.char.strip(np.char.decode(text, "utf-8", "replace"))
+        return np.asarray(text).astype(object)
+
+
+def _fields(dataset: Any) -> Iterator[Field]:
+    variables = dataset.variables.values()
+    # Argo and SeaDataNet store a flag as one character, on the dimensions of the value itself.
+    axes = {name for variable in variables if variable.dtype != "S1" for name in variable.dimensions}
+    for variable in variables:
+        values = variable
+        if variable.dtype is str or variable.dtype == "S1":
+            last = variable.dimensions[-1:]
+            values = _Text(variable, variable.dtype == "S1" and variable.size > 0 and not set(last) <= axes)
+        elif not isinstance(variable.datatype, np.dtype | netCDF4.EnumType):
+            continue
+        yield Field(variable.name, values, variable.dimensions[: len(values.shape)], variable.__dict__)
+
+
+@contextmanager
+def _netcdf(path: Path) -> Iterator[Sheet]:
+    """netCDF4 unpacks the values, and masks those that are missing or invalid."""
+    try:
+        with netCDF4.Dataset(path) as dataset:
+            yield Sheet(str(path), list(_fields(dataset)), attributes=dataset.__dict__)
+    except (OSError, RuntimeError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"it cannot be read as NetCDF ({cause}); is the file complete?") from None
+
+
+def _decode(path: Path) -> tuple[str, list[str]]:
+    """The text, with a note if a code page had to be guessed."""
     data = path.read_bytes()
     for mark, kind in _PACKED.items():
         if data.startswith(mark):
             raise InputError(f"it is {kind}; save the observations as plain CSV")
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _ENCODING_MARKS.items() if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:4]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text, guessed = data.decode(encoding), False
+        text, notes = data.decode(encoding), []
     except UnicodeDecodeError:
-        text, guessed = data.decode(errors="surrogateescape").translate(_WESTERN), True
-    return text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a"), guessed
+        text = data.decode(errors="surrogateescape").translate(_WESTERN)
+        notes = ["it is not UTF-8, and is read as Windows-1252; if names look wrong, save it as UTF-8"]
+    return text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a"), notes
 
 
 def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -87,14 +134,14 @@ def _states_units(row: list[str], meanings: list[str | None]) -> bool:
     for cell, meaning in zip(row, meanings, strict=True):
         if meaning == "variable" and names.quantity_named(names.key(cell))[0]:
             return False
-        offset = meaning in ("time", "date") and ":" in cell and zones.is_zone(cell)
+        offset = meaning in ("time", "date") and ":" in cell and dates.is_zone(cell)
         if meaning not in (None, "station") and re.match(r"[-+\u2212.,]*\d", cell) and cell != "1" and not offset:
             return False
     return any(re.search(r"[^\W\d]|-", cell) for cell, meaning in zip(row, meanings, strict=True) if meaning)
 
 
-def read_csv(path: Path) -> Sheet:
-    text, guessed = _decode(path)
+def _read_csv(path: Path) -> Sheet:
+    text, notes = _decode(path)
     rest = io.StringIO(text, newline=None)
     del text
     lines = list(islice(rest, _LINES_BEFORE_HEADER + _LINES_TO_MATCH)) or [""]
@@ -109,7 +156,7 @@ def read_csv(path: Path) -> Sheet:
             continue
         if row[0].startswith("#") and not is_missing(row[0]):
             # NDBC writes its units as a comment, and a station's name may start like one.
-            as_units = not kept and any(in_si(cell, "velocity") for cell in row if cell.isprintable())
+            as_units = not kept and any(in_si(cell, "velocity") for cell in row)
             if len(row) != len(titles) or not (as_units or meanings[0] == "station"):
                 continue
             row[0] = row[0].lstrip("# ") if as_units else row[0]
@@ -128,7 +175,6 @@ def read_csv(path: Path) -> Sheet:
     zone = _ZONE_LINE.search("".join(lines[:first]))
     shared = {"time_zone": zone[1]} if zone else {}
     fields = [Field(title, cells[:, k], attributes={"units": units[k], **shared}) for k, title in enumerate(titles)]
-    notes = ["it is not UTF-8, and is read as Windows-1252; if names look wrong, save it as UTF-8"] * guessed
     return Sheet(str(path), fields, np.array(places, dtype=object), notes=notes)
 
 
@@ -141,8 +187,30 @@ def _frame_field(title: str, series: pd.Series) -> Field:
     return Field(title, np.array([str(entry) for entry in series], dtype=object), attributes={"calendar": calendar})
 
 
-def read_frame(frame: pd.DataFrame) -> Sheet:
+def _read_frame(frame: pd.DataFrame) -> Sheet:
     if any(_meaning(str(name)) and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
     fields = [_frame_field(str(title), series) for title, series in frame.items()]
     return Sheet("the DataFrame", fields, np.array([f"row {label}" for label in frame.index], dtype=object))
+
+
+def is_netcdf(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) in _NETCDF_MARKS
+
+
+@contextmanager
+def opened(source: Path | pd.DataFrame) -> Iterator[Sheet]:
+    """The sheet of a file of any format. An InputError that is raised while it is open gains the file's name."""
+    try:
+        if isinstance(source, pd.DataFrame):
+            yield _read_frame(source)
+        elif is_netcdf(source):
+            with _netcdf(source) as sheet:
+                yield sheet
+        else:
+            yield _read_csv(source)
+    except OSError as error:
+        raise InputError(f"cannot read the observations in {source}: {error.strerror}") from None
+    except InputError as error:
+        raise InputError(f"{source if isinstance(source, Path) else 'the DataFrame'}: {error}") from None

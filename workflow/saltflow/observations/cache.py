@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 from saltflow.observations.records import Observations
 from saltflow.system.atomic import atomic_path
 from saltflow.system.cache import cache_folder

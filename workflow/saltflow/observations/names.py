@@ -4,7 +4,9 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from saltflow.conventions import zones
+from saltflow.conventions import dates
+from saltflow.conventions.names import ALONG_COMPASS, ALONG_GRID, STREAMFUNCTION, of_component
+from saltflow.conventions.units import UNITLESS
 
 # Each role's spellings. Of two ids in one file, the earlier spelling names the station.
 ROLES = {
@@ -36,21 +38,21 @@ ROLES = {
     "rejected": ["rejected"],
 }
 GEOGRAPHIC = ("lon", "longitude", "long", "lat", "latitude")
+POSITION_DIMENSIONS = (*GEOGRAPHIC, "position")  # OceanSITES gives each time a position, but on dimensions so named
+NO_UNITS = (*UNITLESS, "ett", "model")
 
 _COMPONENT = (
-    "{u}|{u}o|{u}cur|(surface_)?{east}ward_sea_water_velocity|sea_water_{x}_velocity",
-    "{ewct}|v{e}|{u}_?(vel|velocity|current|curr?|comp|component|mean)|(water|current|curr?|vel|velocity)_({u}|{east})"
-    "|({east}(ward)?|{zonal})(_water|_current)?_(vel|velocity|current)|{east}ward|surface_sea_water_{x}_velocity",
-    "(surface_)?(geostrophic_|barotropic_)?{east}ward_sea_water_velocity(_assuming_no_tide)?",
+    "{u}|{u}o|{u}cur|(surface_)?" + ALONG_COMPASS + "|" + ALONG_GRID,
+    "{ew}ct|v{e}|{u}_?(vel|velocity|current|curr?|comp|component|mean)|(water|current|curr?|vel|velocity)_({u}|{east})"
+    "|({east}(ward)?|{zonal})(_water|_current)?_(vel|velocity|current)|{east}ward|surface_" + ALONG_GRID,
+    "(surface_)?(geostrophic_|barotropic_)?" + ALONG_COMPASS + "(_assuming_no_tide)?",
 )
-_EAST = {"u": "u", "x": "x", "east": "east", "e": "e", "ewct": "ewct", "zonal": "zonal"}
-_NORTH = {"u": "v", "x": "y", "east": "north", "e": "n", "ewct": "nsct", "zonal": "meridional"}
 _OF_CURRENT = "((surface_)?(sea_water_|water_|current_|curr?_)(velocity_)?)?"
 # Where a file has one quantity in several spellings, only those of the earliest pattern are read.
 _QUANTITIES = {
-    "u": [pattern.format(**_EAST) for pattern in _COMPONENT],
-    "v": [pattern.format(**_NORTH) for pattern in _COMPONENT],
-    "streamfunction": ["streamfunction|stream_function|psi"],
+    "u": [of_component(pattern, "u") for pattern in _COMPONENT],
+    "v": [of_component(pattern, "v") for pattern in _COMPONENT],
+    "streamfunction": [STREAMFUNCTION],
     "height": [
         r"sea_surface_height(_above_(?!sea_level)\w+)?|water_surface_height_above_reference_datum",
         "height|ssh|adt|zos|slev|sea_level|water_level",
@@ -63,6 +65,7 @@ _QUANTITIES = {
     "direction from": [f"{_OF_CURRENT}(from_direction|dir(ection)?_from)"],
     "direction": [f"{_OF_CURRENT}dir(ection)?"],
 }
+MEASURES = {**dict.fromkeys(["u", "v", "speed"], "velocity"), "streamfunction": "streamfunction", "height": "length"}
 _UNIT_ENDINGS = {
     r"m_?(per_|p)?s(ec)?(_?1)?": "m/s",
     r"cm_?(per_|p)?s(ec)?(_?1)?": "cm/s",
@@ -109,7 +112,7 @@ def split(title: str) -> tuple[str, str]:
     name, units = key(parts[1]), (parts[2] or "").strip()
     if role_named(name) or quantity_named(name)[0]:
         return name, units
-    if (zoned := _ZONED.fullmatch(parts[1])) and zones.is_zone(zone := zoned["b"] or zoned["d"]):
+    if (zoned := _ZONED.fullmatch(parts[1])) and dates.is_zone(zone := zoned["b"] or zoned["d"]):
         return key(zoned["a"] or zoned["c"]), f"{units} {zone}".strip()
     for ending, meaning in _UNIT_ENDINGS.items():
         if found := re.fullmatch(rf"(.+?)_(?:{ending})", name):

@@ -1,1 +1,0 @@
-"""CSV, NetCDF and DataFrames, each opened as one sheet of named fields, and the text in them."""

@@ -1,1 +1,0 @@
-"""Which fields of a sheet are observed values, and which give their times, places, errors and flags."""
