@@ -13,9 +13,8 @@ import numpy as np
 from saltflow.geometry.grid import Array
 from saltflow.observations.records import Observations
 from saltflow.system.atomic import atomic_path
-from saltflow.system.cache import cache_folder
-from saltflow.system.memo import versions
-from saltflow.system.remembering import memo_for
+from saltflow.system.memo import memo_for, versions
+from saltflow.system.paths import cache_folder
 
 _KIND = "observations"
 _MOST_KEPT = 8

@@ -19,7 +19,7 @@ from saltflow.model.physics import ETT
 from saltflow.observations.names import MEASURES, NO_UNITS
 from saltflow.observations.records import Fate
 from saltflow.observations.rows import reject
-from saltflow.sources.sea_level import GRAVITY
+from saltflow.sources.components import GRAVITY
 
 NO_SEA_LEVEL = "height (sea level) cannot be assimilated without a Coriolis parameter"
 _UNIX = "1970-01-01"

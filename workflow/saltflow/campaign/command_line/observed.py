@@ -11,7 +11,7 @@ import numpy as np
 
 from saltflow.campaign.checks import assimilation
 from saltflow.campaign.checks.validation import plan_from
-from saltflow.campaign.command_line import accounts
+from saltflow.campaign.command_line import costs
 from saltflow.campaign.planning.plan import Plan, round_down
 from saltflow.campaign.stages import observing
 from saltflow.errors import InputError, at, moment
@@ -205,5 +205,5 @@ def proposed(base: Mapping[str, Any], patterns: Sequence[str], options: Mapping[
     }
     plan = plan_from([config])
     return Proposal(
-        config, [*notes, accounts.timeline(plan), *_rejections(plan, given.places)], list(_warnings(plan, times))
+        config, [*notes, costs.timeline(plan), *_rejections(plan, given.places)], list(_warnings(plan, times))
     )
