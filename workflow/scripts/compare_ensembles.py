@@ -2,17 +2,16 @@
 
 from pathlib import Path
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.verification import ComparisonSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.ensemble.catalogue import from_settings
-from saltflow.files import product, warnings
-from saltflow.files.users_units import Units
-from saltflow.verification.bootstrap import Bootstrap
-from saltflow.verification.comparison import compare
-from saltflow.verification.rivals import verdict
+from saltflow.files import warnings
+from saltflow.products import product
+from saltflow.products.baselines import compare, verdict
+from saltflow.products.bootstrap import Bootstrap
+from saltflow.products.units import Units
 
 
-def main(settings: ComparisonSettings, scores: list[Path], output: Path) -> None:
+def main(settings: Settings, scores: list[Path], output: Path) -> None:
     entries = from_settings(settings)
     by_name = {entry.name: product.read(path) for entry, path in zip(entries, scores, strict=True)}
     compared = compare(entries, by_name, Bootstrap(settings["bootstrap_samples"], settings["seed"]))

@@ -2,16 +2,15 @@
 
 from pathlib import Path
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.verification import FlowSettings
-from saltflow.files import fine, product, warnings
-from saltflow.files.users_units import Units
+from saltflow.campaign.launch.job import Settings, run_job
+from saltflow.files import fine, warnings
 from saltflow.model.schedule import Schedule
-from saltflow.verification.coasts import coast_notes
-from saltflow.verification.flow import fine_against_truth
+from saltflow.products import product
+from saltflow.products.flow import coast_notes, fine_against_truth
+from saltflow.products.units import Units
 
 
-def main(settings: FlowSettings, before: Path, first: Path, last: Path, output: Path) -> None:
+def main(settings: Settings, before: Path, first: Path, last: Path, output: Path) -> None:
     record, states = fine.Record([first, last]), {0: before, settings["last"]: last}
     flows = [
         (record.frame(step), record.vorticity(step) if settings["imported"] else fine.read_variable(path, "vorticity"))

@@ -7,14 +7,13 @@ import numpy as np
 from saltflow.calibration.climate import fit_climate
 from saltflow.calibration.coarse import coarse_grain
 from saltflow.calibration.unsmoothing import flow_of_record
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.calibration import TruthSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.files import climate, fine
 from saltflow.model.grid import Array
 from saltflow.model.schedule import Schedule
 
 
-def main(settings: TruthSettings, segments: list[Path], output: Path) -> None:
+def main(settings: Settings, segments: list[Path], output: Path) -> None:
     record, schedule, cells = fine.Record(segments), Schedule(**settings["schedule"]), settings["cells"]
     coarse = record.basin.coarser(cells)
 

@@ -2,17 +2,16 @@
 
 from pathlib import Path
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.verification import CampaignSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.ensemble.catalogue import from_settings
-from saltflow.files import product, table
-from saltflow.files.users_units import Units
-from saltflow.verification.claims import PAPER_CLAIMS
-from saltflow.verification.evidence import Evidence
-from saltflow.verification.targets import skill_rows, targets_for
+from saltflow.files import table
+from saltflow.products import product
+from saltflow.products.claims import PAPER_CLAIMS, Evidence
+from saltflow.products.targets import skill_rows, targets_for
+from saltflow.products.units import Units
 
 
-def main(settings: CampaignSettings, products: list[Path], claims: Path, skill: Path) -> None:
+def main(settings: Settings, products: list[Path], claims: Path, skill: Path) -> None:
     opened = {path.stem: product.read(path) for path in products}
     evidence = Evidence(opened, from_settings(settings), settings["config"], Units(settings["scales"]))
     table.write(claims, [claim.judge(evidence) for claim in (*PAPER_CLAIMS, *targets_for(evidence))])

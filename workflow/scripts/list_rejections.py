@@ -4,15 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.observing import ReadingSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.errors import InputError
 from saltflow.files import analyses, rejected
 from saltflow.observations import reading
 from saltflow.observations.records import Observations, joined
 
 
-def main(settings: ReadingSettings, blocks: list[Path], files: list[Path], output: Path) -> None:
+def main(settings: Settings, blocks: list[Path], files: list[Path], output: Path) -> None:
     seen = Observations(**joined([analyses.read_observations(path).columns() for path in blocks]))
     given = reading.Reading(seen, np.full(len(seen), ""), np.full(len(seen), "twin"))
     if files:

@@ -2,13 +2,12 @@
 
 from pathlib import Path
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.verification import PathSettings
-from saltflow.files import product
-from saltflow.verification.consistency import measure
+from saltflow.campaign.launch.job import Settings, run_job
+from saltflow.products import product
+from saltflow.products.consistency import measure
 
 
-def main(settings: PathSettings, output: Path) -> None:
+def main(settings: Settings, output: Path) -> None:
     product.write(output, "consistency", settings, measure(settings["paths"], settings["seed"]))
 
 

@@ -3,12 +3,11 @@
 from pathlib import Path
 
 from saltflow.calibration.unsmoothing import measure_unsmoother
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.unsmoothing import UnresolvedSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.files import fine, unsmoothed
 
 
-def main(settings: UnresolvedSettings, segments: list[Path], output: Path) -> None:
+def main(settings: Settings, segments: list[Path], output: Path) -> None:
     record = fine.Record(segments)
     frames = map(record.frame, settings["steps"])
     measured = measure_unsmoother(record.basin, frames, settings["cells"], settings["filter"])

@@ -2,16 +2,19 @@
 
 from pathlib import Path
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.merge import MergeSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.ensemble.catalogue import particle_path
-from saltflow.files import edge_labels, product, truth, unsmoothed
-from saltflow.files.merge import merge_ensemble
-from saltflow.files.users_units import Units
+from saltflow.files import truth, unsmoothed
+from saltflow.products import open_edges, product
+from saltflow.products.merge import merge_ensemble
+from saltflow.products.units import Units
+from saltflow.products.variables import (
+    mark_smoothed,
+)
 
 
 def main(
-    settings: MergeSettings,
+    settings: Settings,
     folder: Path,
     targets: list[Path],
     unresolved: Path | None,
@@ -27,8 +30,8 @@ def main(
     name, records = f"{len(numbers)} members of {folder.name}", map(unsmoothed.read_truth, unsmoothed_truths)
     merged = merge_ensemble(members, truths, scheduler or None, workers, name, unsmoother, records)
     if unsmoother:
-        merged = unsmoothed.mark_smoothed(merged, unsmoother.basin.cells, unsmoother.kind, Units(settings["scales"]))
-    merged = edge_labels.labelled(
+        merged = mark_smoothed(merged, unsmoother.basin.cells, unsmoother.kind, Units(settings["scales"]))
+    merged = open_edges.labelled(
         merged, settings["ensemble"].get("name", folder.name), settings["ensemble"].get("edges")
     )
     product.write(output, "ensemble", settings, merged)

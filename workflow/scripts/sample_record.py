@@ -3,13 +3,12 @@
 from pathlib import Path
 
 from saltflow.calibration.unsmoothing import flow_of_record
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.unsmoothing import UnsmoothedTruthSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.files import fine, unsmoothed
 from saltflow.model.schedule import Schedule
 
 
-def main(settings: UnsmoothedTruthSettings, segments: list[Path], output: Path) -> None:
+def main(settings: Settings, segments: list[Path], output: Path) -> None:
     record, cells, steps = fine.Record(segments), settings["cells"], settings["steps"]
     times = [*map(Schedule(**settings["schedule"]).ett, steps)]
     flows = (flow_of_record(record.basin, record.frame(step), cells) for step in steps)

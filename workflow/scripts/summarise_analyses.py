@@ -4,16 +4,18 @@ from pathlib import Path
 
 from saltflow.calibration.coarse import coarse_grain
 from saltflow.calibration.unsmoothing import flow_of_record
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.analysis import SummarySettings
-from saltflow.files import climate, edge_labels, product, rejected, truth_frames, unsmoothed, warnings
-from saltflow.files.users_units import Units
+from saltflow.campaign.launch.job import Settings, run_job
+from saltflow.files import climate, rejected, truth_frames, unsmoothed, warnings
 from saltflow.model.grid import Array
-from saltflow.verification import analyses, analysis_notes
+from saltflow.products import analyses, analysis_notes, open_edges, product
+from saltflow.products.units import Units
+from saltflow.products.variables import (
+    mark_smoothed,
+)
 
 
 def main(
-    settings: SummarySettings,
+    settings: Settings,
     blocks: list[Path],
     rejections: Path,
     segments: list[Path],
@@ -41,9 +43,9 @@ def main(
         analysis_notes.sentences(summary, name, fates, units),
     )
     print(said.get("notes", ""))
-    summary = unsmoothed.mark_smoothed(summary, cells, kind, units).assign_attrs(said)
+    summary = mark_smoothed(summary, cells, kind, units).assign_attrs(said)
     if "edges_until_ett" in settings:
-        summary = edge_labels.labelled_analyses(summary, name, settings["edges_until_ett"], units)
+        summary = open_edges.labelled_analyses(summary, name, settings["edges_until_ett"], units)
     product.write(output, "analysis", settings, summary)
 
 

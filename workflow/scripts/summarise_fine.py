@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.verification import FineSummarySettings
-from saltflow.files import fine, netcdf, product, substeps
-from saltflow.verification.flow import source_warnings, summarise_run
+from saltflow.campaign.launch.job import Settings, run_job
+from saltflow.files import fine, netcdf, substeps
+from saltflow.products import product
+from saltflow.products.flow import source_warnings, summarise_run
 
 
-def main(settings: FineSummarySettings, start: Path, segments: list[Path], output: Path) -> None:
+def main(settings: Settings, start: Path, segments: list[Path], output: Path) -> None:
     times, energy = (
         np.concatenate([fine.read_variable(path, name) for path in segments]) for name in ("time_ett", "energy")
     )

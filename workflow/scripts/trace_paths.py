@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.verification import LagrangianSettings
-from saltflow.files import fine, modes, netcdf, product
+from saltflow.campaign.launch.job import Settings, run_job
+from saltflow.files import fine, modes, netcdf
 from saltflow.model.schedule import Schedule
-from saltflow.verification.lagrangian import VARIANCE, lagrangian_test
+from saltflow.products import product
+from saltflow.products.noise import VARIANCE, lagrangian_test
 
 
-def main(settings: LagrangianSettings, calibration: Path, segments: list[Path], output: Path) -> None:
+def main(settings: Settings, calibration: Path, segments: list[Path], output: Path) -> None:
     schedule, record = Schedule(**settings["schedule"]), fine.Record(segments)
     windows = {schedule.ett(step): record.window(step, settings["ratio"]) for step in settings["samples"]}
     xi, basins = modes.read_xi(calibration, VARIANCE), (record.basin, netcdf.read_basin(calibration))

@@ -3,14 +3,14 @@
 from pathlib import Path
 
 from saltflow.campaign.launch.job import Settings, run_job
-from saltflow.campaign.stages.report import ReportSettings
-from saltflow.files import product, table
+from saltflow.files import table
+from saltflow.products import product
 from saltflow.report.page import render
 from saltflow.system.atomic import write_text
 
 
 def main(
-    settings: ReportSettings,
+    settings: Settings,
     sections: Settings,
     claims: Path,
     skill: Path,

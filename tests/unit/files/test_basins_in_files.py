@@ -9,9 +9,10 @@ import pytest
 import xarray as xr
 
 from saltflow import Basin, Layers
-from saltflow.files import forecaster, netcdf, particle, product, stamp, truth
-from saltflow.files.merge import merge_ensemble
+from saltflow.files import forecaster, netcdf, particle, stamp, truth
 from saltflow.model.schedule import Schedule
+from saltflow.products import product
+from saltflow.products.merge import merge_ensemble
 from saltflow.sources.scales import Scales
 
 WET = np.ones((8, 16), bool)

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from saltflow.files import product, substeps, warnings
-from saltflow.files.users_units import Units
+from saltflow.files import substeps, warnings
 from saltflow.model.physics import ETT
+from saltflow.products import product
+from saltflow.products.units import Units
 from saltflow.sources.scales import Scales
 
 UNDATED = {"length_m": 1e6, "time_s": 4 * 86400.0, "start_s": 200 * 86400.0}  # one ett is 10 days

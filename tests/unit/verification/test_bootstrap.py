@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
-from saltflow.verification.bootstrap import LEAST_STARTS, Bootstrap, ratio
+from saltflow.products.bootstrap import LEAST_STARTS, Bootstrap, ratio
 
 TRIALS = 1000  # each is a column, as a lead would be
 

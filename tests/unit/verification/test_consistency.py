@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from saltflow import Solver
-from saltflow.verification.consistency import LOCAL_STEPS, STEPS, Experiment, order
+from saltflow.products.consistency import LOCAL_STEPS, STEPS, Experiment, order
 
 
 class AsPrinted(Solver):

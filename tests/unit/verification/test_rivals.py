@@ -5,12 +5,12 @@ from matplotlib.figure import Figure
 from scipy.ndimage import distance_transform_cdt
 
 from saltflow.ensemble.catalogue import Entry
-from saltflow.files.users_units import Units
 from saltflow.model.basin import Basin
+from saltflow.products import baselines, parts
+from saltflow.products.bootstrap import Bootstrap
+from saltflow.products.flow import coast_notes
+from saltflow.products.units import Units
 from saltflow.report.figures.maps import show_map
-from saltflow.verification import parts, rivals
-from saltflow.verification.bootstrap import Bootstrap
-from saltflow.verification.coasts import coast_notes
 
 ENTRY = Entry("mine", "mine", 8, 4, 0.9, "correlated", "exact", True, 1.0, "unresolved")
 SCALES = {"length_m": 1e6, "time_s": 1e5, "height_m": 1e6, "longitudes": (-6, 6), "latitudes": (30, 40)}
@@ -24,13 +24,13 @@ SCALES = {"length_m": 1e6, "time_s": 1e5, "height_m": 1e6, "longitudes": (-6, 6)
 def test_the_verdict_allows_for_sampling_error(starts, size, opening):
     own, rival = np.random.default_rng(1).gamma(8, size=(2, starts, 8, 2))
     own *= size**2 * rival.sum(axis=(0, 1)) / own.sum(axis=(0, 1))
-    value, interval = rivals.error_ratio(own, rival, Bootstrap(200, 0))
+    value, interval = baselines.error_ratio(own, rival, Bootstrap(200, 0))
     name = "velocity_unsmoothed_damped_ratio"
     scores = xr.Dataset(
         {name: ("lead", value), f"{name}_interval": (("percentile", "lead"), interval)},
         {"lead": [0, 2], "start": range(starts)},
     )
-    wins, text = rivals.verdict(ENTRY, scores, 1, Units(None))
+    wins, text = baselines.verdict(ENTRY, scores, 1, Units(None))
     assert wins == (opening == "beats")
     assert text.startswith(f"The model {opening} a statistical forecast")
     assert f"is {size:.2f} times" in text

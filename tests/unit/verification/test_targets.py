@@ -1,8 +1,8 @@
 import pytest
 import xarray as xr
 
-from saltflow.verification.evidence import Evidence
-from saltflow.verification.targets import TARGETS
+from saltflow.products.claims import Evidence
+from saltflow.products.targets import TARGETS
 from support.campaign import ROOT, plan_of
 
 

@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.cbook import boxplot_stats
 
+from saltflow.compat import retired
 from saltflow.model import grid
-from saltflow.verification import distributions, lagrangian, scores
-from saltflow.verification.bootstrap import Bootstrap
+from saltflow.products import distributions, noise, scores
+from saltflow.products.bootstrap import Bootstrap
 from support.fields import rough, sine_mode
 
 
@@ -42,8 +43,8 @@ def test_ties_are_broken_at_random():
 
 
 def test_spectra_add_up_to_the_energy_and_place_a_mode_in_its_shell():
-    assert scores.energy_spectrum(rough(12)).sum() == pytest.approx(grid.energy(rough(12)))
-    assert scores.energy_spectrum(sine_mode(12, 3, 4)).argmax() + 1 == 5
+    assert retired.energy_spectrum(rough(12)).sum() == pytest.approx(grid.energy(rough(12)))
+    assert retired.energy_spectrum(sine_mode(12, 3, 4)).argmax() + 1 == 5
 
 
 def test_capture_ends_at_the_first_miss():
@@ -74,5 +75,5 @@ def test_paths_are_stratonovich():
     x, y = grid.vertices(8)
     increments = np.random.default_rng(0).standard_normal((3, 1000, 1)) / np.sqrt(1000)
     still, xi = [np.zeros((2, 9, 9))] * 1001, np.stack([0.5 - y, x - 0.5])[None]
-    dx, dy = lagrangian.stratonovich_paths(still, xi, 1e-3, np.array([[0.7], [0.5]]), increments)[..., 0].T
+    dx, dy = noise.stratonovich_paths(still, xi, 1e-3, np.array([[0.7], [0.5]]), increments)[..., 0].T
     np.testing.assert_allclose(0.2 + dx + 1j * dy, 0.2 * np.exp(1j * increments.sum(axis=(1, 2))), atol=5e-4)

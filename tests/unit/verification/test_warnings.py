@@ -4,10 +4,10 @@ import scoringrules
 import xarray as xr
 
 from saltflow.calibration.unsmoothing import Unsmoother
-from saltflow.files.users_units import Units
 from saltflow.model.basin import Basin
 from saltflow.observations.records import Fate, Observations
-from saltflow.verification import analysis_notes, flow, misfits, unsmoothed
+from saltflow.products import analyses, analysis_notes, flow, scores
+from saltflow.products.units import Units
 
 
 def warned(rejected=(), has_truth=False, **changes):
@@ -47,8 +47,8 @@ def test_what_is_sound_gives_none():
 def test_the_crps_is_scoringrules():
     error, deviation = np.array([-2.0, 0.0, 0.3]), np.array([0.5, 1.0, 2.0])
     expected = scoringrules.crps_normal(0.0, error, deviation, backend="numpy")
-    np.testing.assert_allclose(unsmoothed.gaussian_crps(error, deviation), expected)
-    np.testing.assert_allclose(unsmoothed.gaussian_crps(error, 0 * deviation), abs(error))
+    np.testing.assert_allclose(scores.gaussian_crps(error, deviation), expected)
+    np.testing.assert_allclose(scores.gaussian_crps(error, 0 * deviation), abs(error))
 
 
 def test_rows_between_analyses_are_read_as_xarray_reads_them():
@@ -58,5 +58,5 @@ def test_rows_between_analyses_are_read_as_xarray_reads_them():
     at = {name: xr.DataArray(values, dims="row") for name, values in at.items()}
     variable, ones = random.integers(3, size=30), np.ones(30)
     seen = Observations(*(values.values for values in at.values()), variable, ones, ones, Fate.WITHHELD * ones)
-    read = misfits.read_withheld(fields.values, times, seen, Unsmoother(basin, "box", 0.75, 0))
+    read = analyses.read_withheld(fields.values, times, seen, Unsmoother(basin, "box", 0.75, 0))
     np.testing.assert_allclose(read, fields.interp(at).transpose("variable", "row").values[variable, range(30)])

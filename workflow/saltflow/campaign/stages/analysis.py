@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NotRequired
+from typing import TYPE_CHECKING
 
-from saltflow.campaign.stages import unsmoothing
-from saltflow.campaign.stages.assimilation import FilterBlock, FilterSettings, filter_blocks, filter_settings
-from saltflow.campaign.stages.figure import FigureJob
-from saltflow.campaign.stages.job import Cost, Inputs, Job, as_json
+from saltflow.campaign.stages.assimilation import FilterBlock, filter_blocks, filter_settings
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
+from saltflow.campaign.stages.merge import FitClimate, Unresolved, UnsmoothedTruth
 from saltflow.campaign.stages.observing import (
     Observe,
-    ReadingSettings,
     Representation,
     blocks,
     entry_named,
@@ -26,14 +24,6 @@ from saltflow.campaign.stages.source_frames import source_frames
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
-
-
-class SummarySettings(FilterSettings):
-    name: str
-    truths: list[list[float]]  # the fine step and the time of each analysis that can be scored
-    has_truth: bool
-    scales: dict[str, Any] | None
-    edges_until_ett: NotRequired[float]  # the end of the record, which gives any open edges
 
 
 @dataclass(frozen=True)
@@ -56,7 +46,7 @@ class Rejections(_OfFilter):
     def inputs(self) -> Inputs:
         return {"blocks": filter_blocks(self.plan, self.assimilation), "files": files_of(self.plan, self.assimilation)}
 
-    def settings(self) -> ReadingSettings:
+    def settings(self) -> Settings:
         return reading_settings(self.plan, self.assimilation)
 
     def cost(self) -> Cost:
@@ -85,13 +75,13 @@ class AnalysisSummary(_OfFilter):
             "rejections": [Rejections(self.plan, self.assimilation)],
             "segments": segments_with(self.plan, (step for step, _ in self._truths())),
             "frames": source_frames(self.plan, self.assimilation),
-            "unresolved": [unsmoothing.Unresolved(self.plan, cells)],
-            "fitted": [unsmoothing.FitClimate(self.plan, cells)],
+            "unresolved": [Unresolved(self.plan, cells)],
+            "fitted": [FitClimate(self.plan, cells)],
         }
 
-    def settings(self) -> SummarySettings:
+    def settings(self) -> Settings:
         plan, name = self.plan, self.assimilation
-        settings: SummarySettings = {
+        settings = {
             **filter_settings(plan, name),
             "name": name,
             "truths": self._truths(),
@@ -109,23 +99,14 @@ class AnalysisSummary(_OfFilter):
         return Cost(seconds, 400 + 45 * series_mb + fine_work_mb(self.plan, 20), 13 * series_mb)
 
 
-STAGES: tuple[type[Job], ...] = (*unsmoothing.STAGES, Observe, Representation, FilterBlock, Rejections, AnalysisSummary)
+STAGES: tuple[type[Job], ...] = (
+    *(Unresolved, UnsmoothedTruth, FitClimate),
+    *(Observe, Representation, FilterBlock, Rejections, AnalysisSummary),
+)
+    *(Unresolved, UnsmoothedTruth, FitClimate),
+    *(Observe, Representation, FilterBlock, Rejections, AnalysisSummary),
+)
 
 
 def products(plan: Plan) -> list[Job]:
     return [AnalysisSummary(plan, entry.name) for entry in plan.config.assimilations]
-
-
-def figures(plan: Plan) -> list[FigureJob]:
-    """Each kind of figure has a first word of its own, so that no filter's name can make two alike."""
-
-    def job(family: str, module: str, names: list[str], drawn: list[str]) -> FigureJob:
-        settings = as_json({"names": names, "scales": plan.scales})
-        return FigureJob(family, module, "Assimilation", [f"analysis_{name}" for name in names], drawn, settings)
-
-    entries = plan.config.assimilations
-    scored = [entry.name for entry in entries if entry.has_truth]
-    return [job("filters", "filters", scored, ["filters"])] * (len(scored) > 1) + [
-        job(f"filter_{index}", "analysis", [entry.name], [f"cycles_{entry.name}", f"animation_{entry.name}"])
-        for index, entry in enumerate(entries)
-    ]

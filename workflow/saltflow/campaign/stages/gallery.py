@@ -1,110 +1,165 @@
-"""Which figures a campaign draws, and from which products."""
+"""Which figures a campaign draws, from which products, and which forecast opens its report."""
+
+from __future__ import annotations
 
 import json
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
-from saltflow.campaign.planning.plan import Plan
-from saltflow.campaign.stages import analysis, outlook
-from saltflow.campaign.stages.figure import FigureJob
-from saltflow.campaign.stages.headline import headline, shown_leads
+from saltflow.campaign.stages.job import Settings
 from saltflow.ensemble.catalogue import COMPARED, Entry, differing_in, one_of_each_method
 from saltflow.model.grid import VARIABLES
 
+if TYPE_CHECKING:
+    from saltflow.campaign.planning.plan import Plan
 
-def _about(entries: list[Entry], **settings: Any) -> str:
-    return json.dumps({"catalogue": [entry.description for entry in entries], **settings}, sort_keys=True)
+_PAPER_LEADS_ETT = (0, 3, 5)
 
 
-def _flow_jobs(plan: Plan) -> list[FigureJob]:
+@dataclass(frozen=True)
+class Family:
+    """The figures that one job draws."""
+
+    name: str
+    drawing: str  # `module:function` in saltflow.report.figures, which yields one figure for each of `figures`
+    section: str
+    products: list[str]
+    figures: list[str]
+    settings: Settings = field(default_factory=dict)
+
+
+def shown_leads(plan: Plan) -> list[int]:
+    """The outputs nearest to the paper's leads, which shrink in proportion for a shorter forecast."""
+    forecast = plan.config.forecast
+    scale = min(1.0, forecast.length_ett / _PAPER_LEADS_ETT[-1]) / forecast.output_every_ett
+    return sorted({round(lead * scale) for lead in _PAPER_LEADS_ETT})
+
+
+def headline(plan: Plan) -> tuple[Entry, int]:
+    """The ensemble and the output with which the report opens. They follow from the config, never from the scores."""
+    improved = (entry for entry in plan.catalogue if entry.deconvolve and entry.noise == "correlated")
+    return next(improved, plan.catalogue[0]), next(lead for lead in shown_leads(plan) if lead)
+
+
+def _about(entries: list[Entry], **settings: Any) -> Settings:
+    return {"catalogue": [entry.description for entry in entries], **settings}
+
+
+def _of_the_flow(plan: Plan) -> list[Family]:
     def each(kind: str) -> list[str]:
         return [f"{kind}_n{cells}" for cells in plan.resolutions]
 
     flows = [f"{name}_{time}" for name in each("flow") for time in ("first", "last")]
-    coasts = FigureJob("coasts", "coasts", "The flow", each("flow"), each("coasts"))
-    return [
-        *[coasts] * (plan.basin.wet is not None),
-        FigureJob("fine", "fine", "The flow", ["fine"], ["starting_vorticity", "energy"]),
-        FigureJob("flow", "flow", "The flow", each("flow"), flows),
-        FigureJob("modes", "modes", "Calibration", each("modes"), ["eof_spectra", "leading_modes"]),
-        FigureJob("lagrangian", "lagrangian", "Calibration", each("lagrangian"), each("lagrangian")),
+    found = [
+        Family("fine", "flow:draw_fine_run", "The flow", ["fine"], ["starting_vorticity", "energy"]),
+        Family("flow", "flow:draw_flows", "The flow", each("flow"), flows),
+        Family("modes", "noise:draw_modes", "Calibration", each("modes"), ["eof_spectra", "leading_modes"]),
+        Family("lagrangian", "noise:draw_paths", "Calibration", each("lagrangian"), each("lagrangian")),
+        Family("consistency", "noise:draw_consistency", "The scheme", ["consistency"], ["consistency"]),
     ]
+    if plan.basin.wet is not None:
+        found.insert(0, Family("coasts", "flow:draw_coasts", "The flow", each("flow"), each("coasts")))
+    return found
 
 
-def _ensemble_jobs(plan: Plan) -> list[FigureJob]:
+def _of_members(plan: Plan) -> list[Family]:
     entries, leads = plan.catalogue, shown_leads(plan)
-    first = entries[:1]
-    papers = [entry for entry in entries if entry.is_papers]
+    first, papers = entries[:1], [entry for entry in entries if entry.is_papers]
 
-    def job(
-        name: str, module: str, section: str, kind: str, of: list[Entry], figures: list[str], **more: Any
-    ) -> FigureJob:
-        return FigureJob(name, module, section, [f"{kind}_{entry.name}" for entry in of], figures, _about(of, **more))
+    def family(name: str, function: str, of: list[Entry], figures: list[str], **more: Any) -> Family:
+        merged = [f"ensemble_{entry.name}" for entry in of]
+        return Family(name, f"ensembles:{function}", "Ensembles", merged, figures, _about(of, **more))
 
     def by_variable(stem: str) -> list[str]:
         return [f"{stem}_{variable}" for variable in VARIABLES]
 
-    pictures = [f"particles_output{lead}" for lead in leads]
-    jobs = [
-        job("particles", "particles", "Ensembles", "ensemble", first, pictures, leads=leads),
-        job("spread", "spread", "Ensembles", "ensemble", first, by_variable("spread")),
+    found = [
+        family("particles", "draw_particles", first, [f"particles_output{lead}" for lead in leads], leads=leads),
+        family("spread", "draw_spread", first, by_variable("spread")),
     ]
     for attribute in COMPARED:
         if group := differing_in(papers, attribute) or differing_in(entries, attribute):
             name = f"spread_by_{attribute}"
-            jobs.append(job(name, "spread", "Ensembles", "ensemble", group, by_variable(name)))
-    jobs += [
-        job("distance", "distance", "Ensembles", "ensemble", papers or entries, ["minimum_distance"]),
-        job("qq", "qq", "Distributions", "scores", first, by_variable("qq")),
-        job("box", "box", "Distributions", "scores", first, by_variable("box")),
+            found.append(family(name, "draw_spread", group, by_variable(name)))
+    scores = [f"scores_{first[0].name}"]
+    return [
+        *found,
+        family("distance", "draw_distance", papers or entries, ["minimum_distance"]),
+        Family("qq", "ensembles:draw_quantiles", "Distributions", scores, by_variable("qq"), _about(first)),
+        Family("box", "ensembles:draw_boxes", "Distributions", scores, by_variable("box"), _about(first)),
     ]
-    groups = {f"n{cells}": one_of_each_method(entries, cells) for cells in plan.resolutions}
+
+
+def _of_skill(plan: Plan) -> list[Family]:
+    """Each grid's methods side by side, and the sizes of the paper's method."""
+    groups = {f"n{cells}": one_of_each_method(plan.catalogue, cells) for cells in plan.resolutions}
     compared = {name: group for name, group in groups.items() if len(group) > 1}
-    if len(papers) > 1:
+    if len(papers := [entry for entry in plan.catalogue if entry.is_papers]) > 1:
         compared["sizes"] = papers
     shown = {entry for group in compared.values() for entry in group}
     compared |= {name: group for name, group in groups.items() if not shown.issuperset(group)}
+    found = []
     for name, group in compared.items():
+        scores = [f"scores_{entry.name}" for entry in group]
         figures = [f"{kind}_{name}" for kind in ("skill", "ranks", "energy_spectra", "shape")]
-        jobs.append(job(f"skill_{name}", "skill", "Forecast skill", "scores", group, figures))
-    return jobs
+        found.append(Family(f"skill_{name}", "skill:draw_skill", "Forecast skill", scores, figures, _about(group)))
+    return found
 
 
-def _opening(plan: Plan) -> FigureJob:
+def _opening(plan: Plan) -> Family:
     entry, lead = headline(plan)
-    settings = _about([entry], lead=lead, scales=plan.scales)
-    return FigureJob("opening", "opening", "Forecast", [f"ensemble_{entry.name}"], ["forecast_beside_truth"], settings)
+    merged, settings = [f"ensemble_{entry.name}"], _about([entry], lead=lead, scales=plan.scales)
+    return Family("opening", "ensembles:draw_opening", "Forecast", merged, ["forecast_beside_truth"], settings)
 
 
-def _beside_rivals(plan: Plan) -> list[FigureJob]:
+def _beside_baselines(plan: Plan) -> list[Family]:
     """The opening ensemble and each other method on its grid, by lead and, if there are several, by layer."""
     entry, lead = headline(plan)
     group = one_of_each_method([entry, *plan.catalogue], entry.cells)
     scores, settings = [f"scores_{each.name}" for each in group], _about(group, lead=lead)
-    rivals = FigureJob("rivals", "rivals", "Forecast skill", scores, ["worth_running"], settings)
-    products, figures = [f"ensemble_{entry.name}", *scores], ["layers_skill", "layers_forecast"]
-    layers = FigureJob("layers", "layers", "Forecast skill", products, figures, settings)
-    return [rivals, *[layers] * (plan.basin.layer_count > 1)]
+    found = [Family("rivals", "skill:draw_baselines", "Forecast skill", scores, ["worth_running"], settings)]
+    if plan.basin.layer_count > 1:
+        products, figures = [f"ensemble_{entry.name}", *scores], ["layers_skill", "layers_forecast"]
+        found.append(Family("layers", "skill:draw_layers", "Forecast skill", products, figures, settings))
+    return found
 
 
-def figure_jobs(plan: Plan) -> list[FigureJob]:
-    consistency = FigureJob("consistency", "consistency", "The scheme", ["consistency"], ["consistency"])
+def _of_outlooks(plan: Plan) -> list[Family]:
+    found = []
+    for index, name in enumerate(name for name in plan.ensembles if name not in plan.entries):
+        own, settings = [f"outlook_{name}"], {"name": name, "scales": plan.scales}
+        found.append(Family(f"outlook_{index}", "ensembles:draw_outlook", "Outlook", own, own, settings))
+    return found
+
+
+def _of_filters(plan: Plan) -> list[Family]:
+    """Each kind of figure has a first word of its own, so that no filter's name can make two alike."""
+
+    def family(name: str, drawing: str, filters: list[str], figures: list[str]) -> Family:
+        summaries, settings = [f"analysis_{each}" for each in filters], {"names": filters, "scales": plan.scales}
+        return Family(name, drawing, "Assimilation", summaries, figures, settings)
+
+    found = []
+    if len(scored := [entry.name for entry in plan.config.assimilations if entry.has_truth]) > 1:
+        found.append(family("filters", "analysis:draw_filters", scored, ["filters"]))
+    for index, entry in enumerate(plan.config.assimilations):
+        figures = [f"cycles_{entry.name}", f"animation_{entry.name}"]
+        found.append(family(f"filter_{index}", "analysis:draw_filter", [entry.name], figures))
+    return found
+
+
+def families(plan: Plan) -> list[Family]:
+    """In the report's order."""
+    assimilated = [*_of_outlooks(plan), *_of_filters(plan)]
     if not plan.catalogue:  # every ensemble starts from real observations
-        return [*outlook.figures(plan), *analysis.figures(plan), *_flow_jobs(plan), consistency]
-    ensembles = sorted(_ensemble_jobs(plan), key=lambda job: job.module != "skill")
-    return [
-        _opening(plan),
-        *outlook.figures(plan),
-        *analysis.figures(plan),
-        *_beside_rivals(plan),
-        *ensembles,
-        *_flow_jobs(plan),
-        consistency,
-    ]
+        return [*assimilated, *_of_the_flow(plan)]
+    scored = [*_beside_baselines(plan), *_of_skill(plan), *_of_members(plan)]
+    return [_opening(plan), *assimilated, *scored, *_of_the_flow(plan)]
 
 
-def sections(jobs: list[FigureJob]) -> str:
+def sections(jobs: list[Family]) -> str:
     """The figures under each heading of the report, as JSON."""
     by_section: dict[str, list[str]] = {}
-    for job in jobs:
-        by_section.setdefault(job.section, []).extend(job.figures)
+    for family in jobs:
+        by_section.setdefault(family.section, []).extend(family.figures)
     return json.dumps(by_section)

@@ -1,6 +1,5 @@
 """The verdicts, the figures, and the report that ends every run."""
 
-import json
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -8,10 +7,10 @@ from typing import Any
 
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import gallery
-from saltflow.campaign.stages.headline import headline
-from saltflow.campaign.stages.job import Cost, Inputs, Job, paths_of
+from saltflow.campaign.stages.gallery import headline
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, paths_of
 from saltflow.campaign.stages.sizes import field_mb
-from saltflow.campaign.stages.verification import CampaignSettings, campaign_settings, products
+from saltflow.campaign.stages.verification import campaign_settings, products
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Claims(Job):
     def inputs(self) -> Inputs:
         return {"products": products(self.plan)}
 
-    def settings(self) -> CampaignSettings:
+    def settings(self) -> Settings:
         return campaign_settings(self.plan)
 
     def arguments(self, threads: int) -> dict[str, Any]:
@@ -37,8 +36,8 @@ class Claims(Job):
 
 
 @cache
-def _families(plan: Plan) -> dict[str, gallery.FigureJob]:
-    return {family.name: family for family in gallery.figure_jobs(plan)}
+def _families(plan: Plan) -> dict[str, gallery.Family]:
+    return {family.name: family for family in gallery.families(plan)}
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class Plot(Job):
     rule, script = "plot", "draw_figures.py"
 
     @property
-    def figures(self) -> gallery.FigureJob:
+    def figures(self) -> gallery.Family:
         return _families(self.plan)[self.family]
 
     @property
@@ -68,15 +67,16 @@ class Plot(Job):
         by_name = {job.path.stem: job for job in products(self.plan)}
         return {"products": [by_name[name] for name in self.figures.products]}
 
-    def settings(self) -> dict[str, Any]:
-        return dict(json.loads(self.figures.settings))
+    def settings(self) -> Settings:
+        return self.figures.settings
 
     def arguments(self, threads: int) -> dict[str, Any]:
-        module = f"saltflow.report.figures.{self.figures.module}"
-        return {"module": module, "products": paths_of(self.inputs()["products"]), "outputs": self.outputs()}
+        drawing = f"saltflow.report.figures.{self.figures.drawing}"
+        return {"drawing": drawing, "products": paths_of(self.inputs()["products"]), "outputs": self.outputs()}
 
     def unimported_code(self) -> tuple[str, ...]:
-        return (f"report/figures/{self.figures.module}.py",)
+        module, _ = self.figures.drawing.split(":")
+        return (f"report/figures/{module}.py",)
 
     def cost(self) -> Cost:
         return Cost(5, 600 + 100 * field_mb(self.plan), 1)
@@ -84,10 +84,6 @@ class Plot(Job):
 
 def plots(plan: Plan) -> list[Plot]:
     return [Plot(plan, family) for family in _families(plan)]
-
-
-class ReportSettings(CampaignSettings):
-    headline: tuple[str, int]  # an ensemble, and the number of an output
 
 
 @dataclass(frozen=True)
@@ -101,7 +97,7 @@ class Report(Job):
     def inputs(self) -> Inputs:
         return {"tables": [Claims(self.plan)], "figures": plots(self.plan), "products": products(self.plan)}
 
-    def settings(self) -> ReportSettings:
+    def settings(self) -> Settings:
         entry, lead = headline(self.plan) if self.plan.catalogue else (None, 0)
         return {**campaign_settings(self.plan), "headline": (entry.name if entry else "", lead)}
 

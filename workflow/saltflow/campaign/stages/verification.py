@@ -4,84 +4,40 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any
 
 from saltflow.campaign.stages import analysis, export, outlook
 from saltflow.campaign.stages.calibration import (
     Calibration,
-    CalibrationSettings,
-    CoarseSettings,
     Displacements,
     coarse_settings,
 )
-from saltflow.campaign.stages.ensemble import ProductSettings, particle_folder, particles
+from saltflow.campaign.stages.ensemble import particle_folder, particles
 from saltflow.campaign.stages.fine import before_segment, spin_up
-from saltflow.campaign.stages.headline import headline
-from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch
-from saltflow.campaign.stages.merge import Merge
+from saltflow.campaign.stages.gallery import headline
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings
+from saltflow.campaign.stages.merge import FitClimate, Merge
 from saltflow.campaign.stages.record import segment_holding, segments
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 from saltflow.campaign.stages.start import FineStart
-from saltflow.campaign.stages.unsmoothing import FitClimate
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
 
 
-class FineSummarySettings(ProductSettings):
-    cells: int
-    imported: bool
-
-
-class FlowSettings(CoarseSettings, ProductSettings):
-    last: int
-    imported: bool
-    lakes: int
-
-
-class ModesSettings(CalibrationSettings, ProductSettings):
-    pass
-
-
-class PathSettings(TypedDict):
-    seed: int
-    paths: int
-
-
-class LagrangianSettings(CoarseSettings, PathSettings, ProductSettings):
-    samples: list[int]
-
-
-class BootstrapSettings(ProductSettings):
-    seed: int
-    bootstrap_samples: int
-
-
-class ComparisonSettings(BootstrapSettings):
-    headline: tuple[str, int]  # an ensemble, and the number of an output
-    catalogue: list[dict[str, Any]]
-
-
-class CampaignSettings(ProductSettings):
-    config: dict[str, Any]
-    catalogue: list[dict[str, Any]]
-    starts: list[float]
-    until_ett: float
-
-
-def bootstrap_settings(plan: Plan) -> BootstrapSettings:
+def bootstrap_settings(plan: Plan) -> Settings:
     samples = plan.config.verification.bootstrap_samples
-    return BootstrapSettings(seed=plan.config.seed, bootstrap_samples=samples, scales=plan.scales)
+    return {"seed": plan.config.seed, "bootstrap_samples": samples, "scales": plan.scales}
 
 
-def campaign_settings(plan: Plan) -> CampaignSettings:
-    return CampaignSettings(
-        config=plan.defining_config,
-        catalogue=[entry.description for entry in plan.catalogue],
-        starts=plan.starts,
-        until_ett=plan.until_ett,
-        scales=plan.scales,
-    )
+def campaign_settings(plan: Plan) -> Settings:
+    return {
+        "config": plan.defining_config,
+        "catalogue": [entry.description for entry in plan.catalogue],
+        "starts": plan.starts,
+        "until_ett": plan.until_ett,
+        "scales": plan.scales,
+    }
 
 
 @dataclass(frozen=True)
@@ -95,9 +51,9 @@ class FineSummary(Job):
     def inputs(self) -> Inputs:
         return {"start": [FineStart(self.plan)], "segments": spin_up(self.plan) + segments(self.plan)}
 
-    def settings(self) -> FineSummarySettings:
+    def settings(self) -> Settings:
         config = self.plan.config
-        return FineSummarySettings(cells=config.fine.cells, imported=bool(config.source), scales=self.plan.scales)
+        return {"cells": config.fine.cells, "imported": bool(config.source), "scales": self.plan.scales}
 
     def cost(self) -> Cost:
         return FineStart(self.plan).cost()
@@ -117,14 +73,14 @@ class _ByResolution(Job):
 
 
 @dataclass(frozen=True)
-class Flow(_ByResolution):
+class FlowComparison(_ByResolution):
     rule, script = "flow", "compare_flow.py"
 
     def inputs(self) -> Inputs:
         record = segments(self.plan)
         return {"before": [before_segment(self.plan, 0)], "first": record[:1], "last": record[-1:]}
 
-    def settings(self) -> FlowSettings:
+    def settings(self) -> Settings:
         plan = self.plan
         last, imported = plan.span_steps(plan.whole_span)[1], bool(plan.config.source)
         coarse, lakes = coarse_settings(plan, self.cells), plan.basin.lakes
@@ -143,7 +99,7 @@ class ModesSummary(_ByResolution):
         samples = [Displacements(plan, self.cells, span) for span in (plan.calibration_span, plan.later_span)]
         return {"calibration": [Calibration(plan, self.cells)], "samples": samples}
 
-    def settings(self) -> ModesSettings:
+    def settings(self) -> Settings:
         return {**Calibration(self.plan, self.cells).settings(), "scales": self.plan.scales}
 
     def cost(self) -> Cost:
@@ -160,7 +116,7 @@ class Lagrangian(_ByResolution):
         holding = [segment_holding(self.plan, step) for step in self.plan.lagrangian_samples]
         return {"calibration": [Calibration(self.plan, self.cells)], "segments": holding}
 
-    def settings(self) -> LagrangianSettings:
+    def settings(self) -> Settings:
         plan = self.plan
         return {
             **coarse_settings(plan, self.cells),
@@ -185,8 +141,8 @@ class Consistency(Job):
     def path(self) -> Path:
         return self.plan.product("consistency")
 
-    def settings(self) -> PathSettings:
-        return PathSettings(seed=self.plan.config.seed, paths=self.plan.config.verification.consistency_paths)
+    def settings(self) -> Settings:
+        return {"seed": self.plan.config.seed, "paths": self.plan.config.verification.consistency_paths}
 
     def launch(self) -> Launch:
         return Launch("stencil")
@@ -216,7 +172,7 @@ class Scores(Job):
         merged, members = Merge(self.plan, self.ensemble), particles(self.plan, self.ensemble)
         return {"merged": [merged], "members": members, "fitted": [self._climate()]}
 
-    def settings(self) -> BootstrapSettings:
+    def settings(self) -> Settings:
         return bootstrap_settings(self.plan)
 
     def arguments(self, threads: int) -> dict[str, Any]:
@@ -241,14 +197,17 @@ class Compare(Job):
     def inputs(self) -> Inputs:
         return {"scores": [Scores(self.plan, name) for name in self.plan.entries]}
 
-    def settings(self) -> ComparisonSettings:
-        (opening, lead), catalogue = headline(self.plan), [entry.description for entry in self.plan.catalogue]
+    def settings(self) -> Settings:
+        opening, lead = headline(self.plan)
+        catalogue = [entry.description for entry in self.plan.catalogue]
         return {**bootstrap_settings(self.plan), "catalogue": catalogue, "headline": (opening.name, lead)}
 
 
 def products(plan: Plan) -> list[Job]:
     """Every job that writes to products/."""
-    by_resolution = [stage(plan, cells) for stage in (Flow, ModesSummary, Lagrangian) for cells in plan.resolutions]
-    by_ensemble = [stage(plan, name) for stage in (Merge, Scores) for name in plan.entries]
-    usual = [FineSummary(plan), *by_resolution, *by_ensemble, *[Compare(plan)] * bool(by_ensemble), Consistency(plan)]
-    return [*usual, *export.products(plan), *analysis.products(plan), *outlook.products(plan)]
+    jobs: list[Job] = [FineSummary(plan)]
+    jobs += [stage(plan, cells) for stage in (FlowComparison, ModesSummary, Lagrangian) for cells in plan.resolutions]
+    jobs += [stage(plan, name) for stage in (Merge, Scores) for name in plan.entries]
+    if plan.entries:
+        jobs.append(Compare(plan))
+    return [*jobs, Consistency(plan), *export.products(plan), *analysis.products(plan), *outlook.products(plan)]

@@ -1,16 +1,60 @@
-"""The fine flow beside its coarse-grained truth."""
+"""The fine flow, its coarse-grained truth and its coasts."""
 
+import numpy as np
 import xarray as xr
+from matplotlib.colors import ListedColormap
 
-from saltflow.files.netcdf import basin_of
+from saltflow.files.netcdf import basin_of, vorticity_name
 from saltflow.model.grid import VARIABLES
-from saltflow.report.figures.maps import flow_maps
-from saltflow.report.figures.style import Drawn, Settings, of_top_layer
-from saltflow.report.units import Units
-from saltflow.verification.parts import layer_of
+from saltflow.products.flow import CHANGES, coast_notes, energy_name
+from saltflow.products.parts import COASTAL_CELLS, layer_of, zones
+from saltflow.report.figures.maps import flow_maps, map_height, outline, show_map, signed_map
+from saltflow.report.figures.style import (
+    COLOURS,
+    MARKERS,
+    Drawn,
+    Settings,
+    Units,
+    labelled,
+    legend_below,
+    of_top_layer,
+    panels,
+    time_axis,
+)
+
+_SEA = ListedColormap(["#f2f8fc", "#c6e0f2"])
 
 
-def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
+def draw_fine_run(products: list[xr.Dataset], _settings: Settings) -> Drawn:
+    run = layer_of(products[0])
+    units, basin = Units.of(run), basin_of(run)
+    factor, unit = units.quantity("vorticity")
+    name, start = vorticity_name(basin), factor * run["starting_vorticity"].values
+    figure, ((panel,),) = panels(1, 1, (5.6, 0.6 + map_height(basin, 4)))
+    figure.colorbar(signed_map(panel, start, np.nanmax(np.abs(start)), units, basin), label=labelled(name, unit))
+    yield figure, f"The {name} from which the fine flow starts.{of_top_layer(run)}"
+
+    factor, unit = units.quantity("energy")
+    energy = factor * run["energy"]
+    figure, ((panel,),) = panels(1, 1, (8, 3.6))
+    panel.plot(units.clock(run["time_ett"].values), energy, color=COLOURS[0])
+    if run["time_ett"][0] < 0:
+        panel.axvspan(units.clock(float(run["time_ett"][0])), units.clock(0), color="0.92", label="spin-up")
+        panel.plot(units.clock(0), energy.sel(time_ett=0), "o", color=COLOURS[1], markersize=8, label="end of spin-up")
+        panel.legend(loc="lower right")
+    panel.set(
+        ylabel=labelled(energy_name(basin), unit),
+        ylim=(0, 1.1 * float(energy.max())),
+    )
+    time_axis(panel, units)
+    begins, subject = (
+        units.instant_text(0),
+        energy_name(basin).capitalize() + ", averaged over the depth," * bool(basin.layers),
+    )
+    yield figure, f"{subject} of the fine flow. The record, which all later stages use, starts at {begins}."
+
+
+def draw_flows(products: list[xr.Dataset], _settings: Settings) -> Drawn:
     for flow in map(layer_of, products):
         units, basins = Units.of(flow), {"fine": basin_of(flow, "_fine"), "truth": basin_of(flow)}
         for index, time in enumerate(flow["time_ett"].values):
@@ -21,3 +65,25 @@ def draw(products: list[xr.Dataset], _settings: Settings) -> Drawn:
             when = units.instant_text(time)
             caption = f"The fine flow (top) and the smoothed truth on {basins['truth'].cells} cells (bottom) at {when}."
             yield flow_maps(rows, when, units, list(basins.values())), caption + of_top_layer(flow)
+
+
+def draw_coasts(products: list[xr.Dataset], _settings: Settings) -> Drawn:
+    for flow in products:
+        units, fine, coarse = Units.of(flow), basin_of(flow, "_fine"), basin_of(flow)
+        figure, ((panel,),) = panels(1, 1, (10, 1.3 + map_height(coarse, 7.5)))
+        near = zones(coarse).get("coastal", np.zeros(coarse.shape[-2:], bool))
+        show_map(panel, coarse, near | (coarse.coast >= 0) & near.any(), units, cmap=_SEA, vmin=0, vmax=1)
+        width, stretch = units.length[0], coarse.height / fine.height
+        outline(panel, fine, width, width * coarse.height, colors="k", linewidths=0.9, label="fine coast")
+        changes = fine.coast_changes(coarse.cells)
+        for (name, words), marker, colour in zip(CHANGES.items(), MARKERS, COLOURS[1:], strict=False):
+            if places := getattr(changes, name):
+                x, y = width * np.transpose(places)
+                style = {"color": colour, "markersize": 13, "markerfacecolor": "none", "markeredgewidth": 2}
+                panel.plot(x, stretch * y, marker, label=" ".join(words), zorder=5, **style)
+        legend_below(figure, panel, 4)
+        caption = (
+            f"The land on {coarse.cells} cells (grey) and the fine coast (line). Darker water lies within "
+            f"{COASTAL_CELLS} cells of land or a wall, and is scored as near the coast. "
+        )
+        yield figure, caption + " ".join(coast_notes(fine, coarse.cells, units))

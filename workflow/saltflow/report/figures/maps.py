@@ -7,16 +7,18 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from saltflow.files.netcdf import vorticity_name
 from saltflow.model.basin import Basin
 from saltflow.model.grid import Array
-from saltflow.report.figures.graticule import draw_graticule
-from saltflow.report.figures.style import DIVERGING, SEQUENTIAL, panels
-from saltflow.report.units import MODEL_UNITS, Units, labelled
+from saltflow.products.units import degrees_text
+from saltflow.report.figures.style import DIVERGING, MODEL_UNITS, SEQUENTIAL, Units, labelled, panels
+from saltflow.sources.scales import Scales
 
 _ARROWS = 16
 _LAND = ListedColormap(["#b5b0a6"])
+_POINTS = 65
 
 
 def map_height(basin: Basin, width: float) -> float:
@@ -98,3 +100,24 @@ def flow_maps(
         bar.ax.locator_params(nbins=4)
     figure.suptitle(title)
     return figure
+
+
+def draw_graticule(panel: Any, globe: Scales, width: float, height: float) -> None:
+    """The basin is drawn `width` by `height`. Each axis is marked by the angle that changes most along it."""
+    shares = np.linspace(0, 1, _POINTS)
+    angles = dict(zip(("longitude", "latitude"), globe.to_degrees(shares, globe.height * shares[:, None]), strict=True))
+    levels = {name: MaxNLocator(4).tick_values(each.min(), each.max()) for name, each in angles.items()}
+    if globe.projection:  # else its lines run along the axes
+        for name, each in angles.items():
+            style = {"colors": "0.45", "linewidths": 0.4, "linestyles": ":", "zorder": 4}
+            panel.contour(width * shares, height * shares, each, levels[name], **style)
+    for axis, length, edge in ((panel.xaxis, width, np.s_[0, :]), (panel.yaxis, height, np.s_[:, 0])):
+        name = max(angles, key=lambda name: np.ptp(angles[name][edge]) / np.ptp(angles[name]))
+        along, places, labels = angles[name][edge], [], []
+        for level in levels[name]:
+            for index in np.flatnonzero(np.diff(along > level))[:1]:
+                part = (level - along[index]) / (along[index + 1] - along[index])
+                places.append(length * (index + part) / (_POINTS - 1))
+                labels.append(degrees_text(level, name))
+        axis.set_ticks(places, labels)
+        axis.set_label_text(name)

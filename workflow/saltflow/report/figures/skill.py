@@ -1,4 +1,4 @@
-"""Verification scores of several ensembles, side by side."""
+"""Scores of ensembles: side by side, beside the forecasts that need no model, and by layer."""
 
 from collections.abc import Mapping
 
@@ -6,18 +6,24 @@ import numpy as np
 import xarray as xr
 
 from saltflow.ensemble.catalogue import from_settings
+from saltflow.files.netcdf import basin_of
+from saltflow.products.parts import ZONES, layer_of
+from saltflow.products.variables import unsmoothed_flow
+from saltflow.report.figures.maps import map_height, show_map
 from saltflow.report.figures.style import (
-    RIVALS,
+    BASELINES,
+    SEQUENTIAL,
     Drawn,
     Settings,
+    Units,
+    labelled,
     legend_below,
     line_style,
     nearest_lead,
     of_top_layer,
     panels,
+    plain_log_ticks,
 )
-from saltflow.report.units import Units, labelled, plain_log_ticks
-from saltflow.verification.parts import layer_of
 
 Labelled = Mapping[str, xr.Dataset]
 _SCORES = {
@@ -47,7 +53,7 @@ def _scores(ensembles: Labelled) -> Drawn:
             panel.plot(leads, factor * later[f"velocity_{score}"], label=label, **style)
             panel.fill_between(leads, *interval, color=style["color"], alpha=0.15, linewidth=0)
         if len({scores.sizes["wavenumber"] for scores in ensembles.values()}) == 1 and not ideal:
-            for rival, style in RIVALS.items():
+            for rival, style in BASELINES.items():
                 panel.plot(leads, factor * later[f"velocity_{rival}_{score}"], **style)
         if ideal:
             panel.axhline(ideal, color="k", linewidth=0.8)
@@ -82,7 +88,7 @@ def _ranks(ensembles: Labelled) -> Drawn:
     )
 
 
-def _spectra(ensembles: Labelled) -> Drawn:
+def _energy_spectra(ensembles: Labelled) -> Drawn:
     leads = _shown_leads(ensembles)
     figure, (axes,) = panels(1, len(leads), (10, 3.8 + 0.2 * len(ensembles)), sharey=True)
     units = _units(ensembles)
@@ -134,10 +140,89 @@ def _shape(ensembles: Labelled) -> Drawn:
     yield figure, caption
 
 
-def draw(products: list[xr.Dataset], settings: Settings) -> Drawn:
+def draw_skill(products: list[xr.Dataset], settings: Settings) -> Drawn:
     entries = from_settings(settings)
     one_method = len(entries) > 1 and len({entry.method for entry in entries}) == 1
     labels = [f"{entry.name}: {entry.size_label if one_method else entry.method_label}" for entry in entries]
-    for figures in (_scores, _ranks, _spectra, _shape):
+    for figures in (_scores, _ranks, _energy_spectra, _shape):
         for figure, caption in figures(dict(zip(labels, map(layer_of, products), strict=True))):
             yield figure, caption + of_top_layer(products[0])
+
+
+def draw_baselines(products: list[xr.Dataset], settings: Settings) -> Drawn:
+    ensembles, units = [layer_of(scores) for scores in products], Units.of(products[0])
+    first, (factor, unit) = ensembles[0], units.speed
+    zones = {"velocity": "all the water"} | {f"velocity_{zone}": words for zone, words in ZONES.items()}
+    zones = {name: words for name, words in zones.items() if f"{name}_unsmoothed_error" in first}
+    figure, axes = panels(len(zones), 2, (10, 1.2 + 2.6 * len(zones) + 0.1 * len(products)), sharex=True)
+    leads = units.time[0] * first["lead"]
+    for row, (quantity, where) in zip(axes, zones.items(), strict=True):
+        for panel, (score, meaning) in zip(row, {"error": "error of the mean", "crps": "CRPS"}.items(), strict=True):
+            for index, (entry, scores) in enumerate(zip(from_settings(settings), ensembles, strict=True)):
+                name, style = f"{quantity}_unsmoothed_{score}", line_style(index)
+                panel.plot(leads, factor * scores[name], label=entry.name, **style)
+                bounds = factor * scores[f"{name}_interval"]
+                panel.fill_between(leads, *bounds, color=style["color"], alpha=0.15, linewidth=0)
+            for rival, style in BASELINES.items():
+                panel.plot(leads, factor * first[f"{quantity}_unsmoothed_{rival}_{score}"], **style)
+            panel.set(ylabel=labelled(meaning, unit), ylim=(0, None), title=where * (len(zones) > 1))
+    for panel in axes[-1]:
+        panel.set_xlabel(units.lead_label)
+    legend_below(figure, axes[0, 0], 4)
+    caption = (
+        "The unsmoothed velocity against the record; lower is better. The statistical forecast damps the start's "
+        "departure from the calibration period's mean. It and persistence start from the record itself, so at short "
+        "leads they have detail that the coarse grid cannot hold."
+    )
+    yield figure, caption + of_top_layer(first)
+
+
+def _maps(now: xr.Dataset, name: str, units: Units) -> Drawn:
+    basin, (factor, unit) = basin_of(now), units.speed
+    mean, truth = (factor * unsmoothed_flow(now, kind)[:2] for kind in ("mean", "truth"))
+    speeds = {"record": np.hypot(*truth), "forecast": np.hypot(*mean), "error": np.hypot(*(mean - truth))}
+    figure, axes = panels(basin.layer_count, 3, (10, 0.6 + (0.35 + map_height(basin, 2.6)) * basin.layer_count))
+    for layer, row in enumerate(axes):
+        limit = np.nanpercentile(speeds["record"][layer], 99.8) or 1
+        for panel, (title, fields) in zip(row, speeds.items(), strict=True):
+            image = show_map(panel, basin, fields[layer], units, cmap=SEQUENTIAL, vmin=0, vmax=limit)
+            panel.set_title(f"layer {layer}: {title}")
+        figure.colorbar(image, ax=row, label=labelled("speed", unit), extend="max", aspect=10)
+    caption = (
+        f"The unsmoothed record and forecast {name} in each layer, {units.duration_text(float(now['lead']))} after "
+        "the first start. Layer 0 is the top, and each has its own colour scale."
+    )
+    yield figure, caption
+
+
+def _profiles(ensembles: dict[str, xr.Dataset], units: Units) -> Drawn:
+    first, (factor, unit) = next(iter(ensembles.values())), units.speed
+    layers = first["layer"].values
+    shown = {
+        "error": (labelled("error", unit), factor),
+        "crps": (labelled("CRPS", unit), factor),
+        "uncertainty_over_error": ("uncertainty over error", 1.0),
+    }
+    figure, (axes,) = panels(1, 3, (10, 2.6 + 0.2 * len(layers) + 0.1 * len(ensembles)), sharey=True)
+    for panel, (score, (label, scale)) in zip(axes, shown.items(), strict=True):
+        for index, (name, scores) in enumerate(ensembles.items()):
+            panel.plot(scale * scores[f"velocity_unsmoothed_{score}"], layers, label=name, **line_style(index))
+        for rival, style in BASELINES.items():
+            if (name := f"velocity_unsmoothed_{rival}_{score}") in first:
+                panel.plot(scale * first[name], layers, **style)
+        panel.set(xlabel=label, xlim=(0, None))
+        panel.locator_params(axis="x", nbins=4)
+    axes[-1].axvline(1, color="k", linewidth=0.8)
+    axes[-1].set_xlim(0, max(1.2, axes[-1].get_xlim()[1]))
+    axes[0].set(ylabel="layer (0 is the top)", yticks=layers, ylim=(layers[-1] + 0.3, -0.3))
+    legend_below(figure, axes[0], 4)
+    when = units.duration_text(float(first["lead"]))
+    yield figure, f"Scores of the unsmoothed velocity in each layer after {when}, on {basin_of(first).cells} cells."
+
+
+def draw_layers(products: list[xr.Dataset], settings: Settings) -> Drawn:
+    """The products are the first entry's ensemble, and then each entry's scores."""
+    merged, *scores = (product.isel(lead=settings["lead"]) for product in products)
+    names, units = [entry.name for entry in from_settings(settings)], Units.of(merged)
+    yield from _profiles(dict(zip(names, scores, strict=True)), units)
+    yield from _maps(merged.isel(start=0), names[0], units)

@@ -1,4 +1,4 @@
-"""The look that all figures share."""
+"""The look that all figures share, with axes and labels in the user's units."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -7,9 +7,10 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from saltflow.files.netcdf import basin_of, vorticity_name
-from saltflow.report.units import Units
+from saltflow.products.units import Units
 
 Settings = dict[str, Any]
 Drawn = Iterator[tuple[Figure, str]]
@@ -20,7 +21,7 @@ DASHES = ("-", "--", "-.", ":")
 MARKERS = ("o", "s", "^", "D", "v", "P")
 DIVERGING, SEQUENTIAL = "RdBu_r", "viridis"
 NAMES = {"streamfunction": "streamfunction", "vorticity": "vorticity", "u": "x velocity", "v": "y velocity"}
-RIVALS: dict[str, dict[str, Any]] = {
+BASELINES: dict[str, dict[str, Any]] = {
     "persistence": {"color": "0.6", "label": "persistence"},
     "damped": {"color": "k", "linestyle": (0, (1, 1)), "linewidth": 2, "label": "statistical forecast"},
 }
@@ -36,6 +37,7 @@ mpl.rcParams.update(
         "image.origin": "lower",
     }
 )
+MODEL_UNITS = Units(None)
 
 
 def names(product: xr.Dataset) -> dict[str, str]:
@@ -89,3 +91,28 @@ def nearest_lead(dataset: xr.Dataset, lead: float) -> float:
     """The output after lead 0 that is nearest to `lead`."""
     later = dataset["lead"].values[1:]
     return float(later[np.abs(later - lead).argmin()])
+
+
+def labelled(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def time_axis(panel: Any, units: Units) -> None:
+    """Labels an x axis along which `units.clock` is plotted. Dates are spelt by their own calendar."""
+    if not units.is_dated:
+        panel.set_xlabel(f"time ({units.time[1]})")
+        return
+    spans_days = np.ptp(panel.get_xlim()) > 2
+    steps: Sequence[float] = (1, 1.5, 2, 3, 4, 5, 7, 10) if spans_days else (1.25, 2.5, 5, 10)
+    panel.xaxis.set_major_locator(MaxNLocator(4, steps=steps, integer=spans_days))
+    panel.xaxis.set_major_formatter(FuncFormatter(lambda day, _: units.date_on_clock(day).replace(" ", "\n")))
+    panel.set_xlabel("date")
+
+
+def plain_log_ticks(axis: Any) -> None:
+    """Few and short labels; Matplotlib's own overlap on a narrow panel that spans about a decade."""
+    low, high = sorted(axis.get_view_interval())
+    multiples = (1, 2, 5) if high < 30 * low else (1, 3) if high < 200 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=multiples))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())

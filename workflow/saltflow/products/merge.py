@@ -1,0 +1,215 @@
+"""Merges an ensemble's particle files with xarray and Dask, in memory that does not grow with the members."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.base import compute
+from dask.delayed import delayed
+
+from saltflow.calibration.unsmoothing import Unsmoother
+from saltflow.errors import InputError, SaltflowError
+from saltflow.files import netcdf, substeps
+from saltflow.model.basin import Basin
+from saltflow.model.grid import NORMED_FIELDS, VARIABLES, Array
+from saltflow.products import product
+from saltflow.products.variables import (
+    PURE,
+    STATISTICS,
+    coordinates,
+    described,
+    numbering,
+    points_at,
+    smoothed,
+    spelt_out,
+    unresolved_variables,
+    unsmoothed_variables,
+)
+from saltflow.system import loaded
+
+BATCH_MEMBERS = 25
+EXAMPLE_MEMBERS = 2
+
+
+@dataclass
+class Summary:
+    """Running statistics of some members. Fields are `[variable, lead, *shape]`: the smoothed, then any others."""
+
+    mean: Array
+    squared_deviations: Array
+    at_points: list[Array]  # for each member, [variable, lead, (layer,) point]
+    distances: list[Array]  # for each member, [field, lead]
+    split: list[tuple[int, int]] = field(default_factory=list)  # for each member, its counts of sub-steps
+
+    def absorb(self, other: "Summary") -> None:
+        """The pairwise update of Chan, Golub and LeVeque, which loses nothing to cancellation."""
+        own, added = len(self.at_points), len(other.at_points)
+        difference = other.mean - self.mean
+        self.mean = self.mean + difference * (added / (own + added))
+        self.squared_deviations = (
+            self.squared_deviations + other.squared_deviations + difference**2 * (own * added / (own + added))
+        )
+        self.at_points += other.at_points
+        self.distances += other.distances
+        self.split += other.split
+
+
+def _stacked(basin: Basin, streamfunction: Array, vorticity: Array) -> Array:
+    return np.stack(list(basin.variables(streamfunction, vorticity).values()), dtype=float)
+
+
+def _read_member(path: str, unsmoother: Unsmoother | None = None) -> Summary:
+    with product.read(Path(path)) as member:
+        basin = netcdf.basin_of(member)
+        fields = _stacked(basin, member["streamfunction"].values, member["vorticity"].values)
+        distances = np.stack([member[f"{name}_distance"].values for name in NORMED_FIELDS])
+    if not np.isfinite(fields).all():
+        raise InputError(f"{path} holds values that are not finite; delete it and run again to remake it")
+    at_points = basin.at_points(fields)
+    if unsmoother:
+        fields = np.concatenate([fields, unsmoother.flow(fields[VARIABLES.index("streamfunction")])])
+    return Summary(fields, np.zeros(()), [at_points], [distances], [substeps.counts(member.attrs)])
+
+
+def _amplitude(path: str) -> float:
+    with product.read(Path(path)) as member:
+        return float(member["amplitude"])
+
+
+def _summarise_batch(paths: Sequence[str], unsmoother: Unsmoother | None) -> Summary:
+    total = _read_member(paths[0], unsmoother)
+    for path in paths[1:]:
+        total.absorb(_read_member(path, unsmoother))
+    return total
+
+
+def _summarise(paths: Sequence[str], width: int, options: Mapping[str, Any], unsmoother: Unsmoother | None) -> Summary:
+    """Batches run `width` at a time and are joined in order, so the result is the same on any scheduler."""
+    summarise = partial(_summarise_batch, unsmoother=unsmoother)
+    absolute = [os.path.abspath(path) for path in paths]
+    batches = [delayed(summarise)(absolute[k : k + BATCH_MEMBERS]) for k in range(0, len(paths), BATCH_MEMBERS)]
+    total = None
+    for first in range(0, len(batches), width):
+        for part in compute(*batches[first : first + width], **options):
+            if total is None:
+                total = part
+            else:
+                total.absorb(part)
+    assert total is not None
+    return total
+
+
+def _one_start(basin: Basin, summary: Summary, truth: Array) -> xr.Dataset:
+    members, distances = np.stack(summary.at_points, axis=1), np.stack(summary.distances, axis=1)
+    spread = np.sqrt(summary.squared_deviations / (members.shape[1] - 1))
+    statistics = {"mean": summary.mean, "spread": spread, "truth": truth}
+    variables, points = {}, ("lead", *list(basin.axes)[:-2], "point")
+    for index, name in enumerate(VARIABLES):
+        said = spelt_out(basin, name)
+        for statistic, fields in statistics.items():
+            field, meaning, quantity = fields[index], f"{said}: {STATISTICS[statistic]}", smoothed(name, statistic)
+            variables[f"{name}_{statistic}"] = described(("lead", *basin.axes), field.astype("f4"), meaning, quantity)
+            variables[f"{name}_{statistic}_at_points"] = described(
+                points, basin.at_points(field), f"{meaning} at the observation points", quantity
+            )
+        meaning, quantity = f"{said}: each member at the observation points", smoothed(name, "members")
+        variables[f"{name}_at_points"] = described(("member", *points), members[index], meaning, quantity)
+    for name, values in zip(NORMED_FIELDS, distances, strict=True):
+        meaning = f"relative L2 distance of {spelt_out(basin, name)} from the truth"
+        quantity = smoothed(name, "distance", PURE)
+        variables[f"{name}_distance"] = described(("member", "lead"), values, meaning, quantity)
+        variables[f"{name}_min_distance"] = described(
+            "lead", values.min(axis=0), f"minimum over members of the {meaning}", quantity
+        )
+    return xr.Dataset(variables)
+
+
+def _unsmoothed(unsmoother: Unsmoother, summary: Summary, truth: Array) -> dict[str, xr.Variable]:
+    members, own = len(summary.at_points), slice(len(VARIABLES), None)
+    uncertainty = unsmoother.uncertainty(summary.squared_deviations[own] / (members - 1), members)
+    return unsmoothed_variables(unsmoother.basin, "lead", mean=summary.mean[own], uncertainty=uncertainty, truth=truth)
+
+
+def merge_ensemble(
+    members_by_start: Mapping[float, Sequence[str]],
+    truths: Iterator[tuple[Array, Array]],
+    scheduler: str | None = None,
+    workers: int = 1,
+    name_in_notes: str = "the ensemble",
+    unsmoother: Unsmoother | None = None,
+    unsmoothed_truths: Iterable[Array] = (),
+) -> xr.Dataset:
+    """`truths` gives the streamfunction and vorticity at every lead, for each start in turn.
+
+    With an `unsmoother`, the product also has the unsmoothed flow, and `unsmoothed_truths` gives the record's likewise.
+    """
+    first_members = next(iter(members_by_start.values()))
+    with product.read(Path(first_members[0])) as member:
+        basin, leads = netcdf.basin_of(member), member["lead"].values
+    with dask_workers(scheduler, workers) as (width, options):
+        parts, split, records = [], [], iter(unsmoothed_truths)
+        for paths, truth in zip(members_by_start.values(), truths, strict=True):
+            summary = _summarise(paths, width, options, unsmoother)
+            # Rounded as the members are, so that an exact start ties with the truth.
+            parts.append(_one_start(basin, summary, _stacked(basin, *(values.astype("f4") for values in truth))))
+            if unsmoother:
+                parts[-1] = parts[-1].assign(_unsmoothed(unsmoother, summary, next(records)))
+            split += summary.split
+    merged = xr.concat(parts, "start").assign(unresolved_variables(unsmoother) if unsmoother else {})
+    examples = np.stack([_read_member(path).mean.astype("f4") for path in first_members[:EXAMPLE_MEMBERS]], axis=1)
+    for name, fields in zip(VARIABLES, examples, strict=True):
+        meaning, quantity = f"{spelt_out(basin, name)}: first members of the first start", smoothed(name, "members")
+        merged[f"{name}_example"] = described(("example", "lead", *basin.axes), fields, meaning, quantity)
+    amplitudes = [_amplitude(paths[0]) for paths in members_by_start.values()]
+    merged["amplitude"] = described("start", amplitudes, "factor on the noise", PURE)
+    axes = coordinates(start=list(members_by_start), member=np.arange(len(first_members)), lead=leads, **basin.axes)
+    axes |= numbering("example", np.arange(EXAMPLE_MEMBERS), "member number")
+    axes |= points_at(basin.at_points(basin.vertices), "observation point", "the observation point")
+    merged.attrs |= substeps.summary(f"Over all {name_in_notes}, the flow", split) | netcdf.describing(basin)
+    return merged.assign_coords(axes)
+
+
+def _check_code(jobs_code: dict[str, int], client: Any = None) -> None:
+    """The product is stamped with the job's code, so a worker must run the same: each of a client's, or this one."""
+    code = {name: value for name, value in jobs_code.items() if not name.startswith("saltflow.campaign")}
+    try:
+        answers = client.run(loaded.differing, code).values() if client else [loaded.differing(code)]
+    except (ImportError, AttributeError) as error:  # another release
+        answers = [[str(error)]]
+    if others := [name for names in answers for name in names]:
+        fix = "restart them" if client else "repeat the command"
+        raise SaltflowError(f"the Dask workers run other code than this job ({others[0]}); {fix}")
+
+
+@contextmanager
+def dask_workers(address: str | None, workers: int) -> Iterator[tuple[int, dict[str, Any]]]:
+    """How many batches to run at once, and where. Never Dask's threads: the NetCDF library is not thread-safe."""
+    if address:
+        from distributed import Client
+
+        try:
+            client = Client(address, set_as_default=False)
+        except OSError as error:
+            raise SaltflowError(
+                f"no Dask scheduler answers at {address} ({error}); start it, or set dask.scheduler to null"
+            ) from None
+        with client:
+            threads = client.nthreads()
+            if not threads or max(threads.values()) > 1:
+                raise SaltflowError(f"the Dask scheduler at {address} needs workers, each started with --nthreads 1")
+            _check_code(loaded.checksums(), client)
+            yield min(len(threads), workers * 8), {"scheduler": client}
+            _check_code(loaded.checksums(), client)  # of workers that have joined since
+    elif workers > 1:
+        with ProcessPoolExecutor(workers, get_context("spawn"), _check_code, (loaded.checksums(),)) as pool:
+            yield workers, {"scheduler": "processes", "pool": pool, "chunksize": 1}
+    else:
+        yield 1, {"scheduler": "synchronous"}

@@ -1,0 +1,265 @@
+"""Writes and reads products. On disk they are in the user's units; in memory, in the model's."""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass
+from pathlib import Path
+from typing import Any
+from warnings import warn
+
+import numpy as np
+import xarray as xr
+from xarray.core import indexing
+
+from saltflow.files import netcdf, warnings
+from saltflow.model.basin import Basin
+from saltflow.model.physics import ETT
+from saltflow.products.variables import DECLARATION, PURE, SPEED, Quantity, coordinates, declared, described
+from saltflow.sources.scales import Scales
+
+__all__ = ["coordinates", "described", "read", "write"]
+
+RECORD = "saltflow_conversions"
+LAYER_COORDINATES = ("layer_thickness", "layer_depth", "layer_imposed_flow")
+_PLACES = ("{}", "{}_fine", "point_{}")  # the pairs of x and y that get a longitude and a latitude
+_ANGLES = {"lon": ("x", "longitude", "east"), "lat": ("y", "latitude", "north")}
+_MODEL_WORDS = r",? in (box widths|basin widths|eddy turnover times|ett|time units)| since the end of spin-up"
+_UNDECLARED_CLOCKS = ("time_ett", "row_time_ett", "sample_ett", "start", "lead")  # of earlier releases' products
+
+
+@dataclass(frozen=True)
+class _Conversion:
+    name: str  # in the model's units
+    long_name: str
+    dtype: str
+    factor: float
+    origin: float
+
+
+def write(path: Path, kind: str, settings: Mapping[str, Any], dataset: xr.Dataset) -> None:
+    """Writes a product. With `scales` among the settings, the file is in the source's metres, seconds and dates.
+
+    If the dataset describes its basin, its maps hold fill values on land.
+    """
+    scales = settings.get("scales")
+    dataset = _with_layers(_filled_on_land(dataset), scales)
+    if scales:
+        dataset = in_users_units(_with_undeclared_marked(dataset, path), scales)
+    dataset = dataset.drop_encoding().assign_attrs(netcdf.global_attributes(kind, settings))
+    with netcdf.writing(path) as partial:
+        dataset.to_netcdf(partial, engine="netcdf4", encoding={name: {"_FillValue": None} for name in dataset.coords})
+
+
+def read(path: Path) -> xr.Dataset:
+    """Open a product in the model's units; values are read when they are used. Maps hold NaN on land."""
+    dataset = xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+    netcdf.check_format(path, dataset.attrs, None)
+    restored = in_model_units(dataset)
+    if "layer" in restored.dims:  # `write` adds them again, so what is made from this product need not carry them
+        restored = restored.drop_vars(LAYER_COORDINATES, errors="ignore")
+        restored.set_close(dataset.close)
+    return restored
+
+
+def _basin(dataset: xr.Dataset, suffix: str = "") -> Basin | None:
+    return netcdf.basin_of(dataset, suffix) if netcdf.BASIN + suffix in dataset.attrs else None
+
+
+def _append(attributes: dict[Any, Any], name: str, sentence: str, separator: str = " ") -> None:
+    if sentence not in (said := attributes.get(name, "")):
+        attributes[name] = f"{said}{separator}{sentence}".strip()
+
+
+def _filled_on_land(dataset: xr.Dataset) -> xr.Dataset:
+    """Every map gets NaN inland. Shores keep their values."""
+    for suffix in ("", "_fine"):
+        if (basin := _basin(dataset, suffix)) is None or basin.wet is None:
+            continue
+        water = xr.Variable((f"y{suffix}", f"x{suffix}"), basin.water)
+        maps = {
+            name: values.variable.copy(data=values.variable.where(water).data)
+            for name, values in dataset.data_vars.items()
+            if set(water.dims) <= set(values.dims) and values.dtype.kind == "f"
+        }
+        dataset = dataset.assign(maps)
+    return dataset
+
+
+def _with_layers(dataset: xr.Dataset, scales: Mapping[str, Any] | None) -> xr.Dataset:
+    """With each layer's thickness and imposed flow, and its depth if `scales` gives the metres."""
+    if "layer" not in dataset.dims or dataset["layer"].dtype.kind != "i":
+        return dataset
+    basin, metres = _basin(dataset), (scales or {}).get("thickness_m")
+    layers, known = basin.layers if basin else None, {}
+    if metres:
+        at_rest = {"long_name": "thickness of the layer at rest", "units": "m"}
+        known["layer_thickness"] = xr.Variable("layer", np.array(metres, float), at_rest)
+        depth = {"long_name": "depth of the middle of the layer at rest", "standard_name": "depth", "positive": "down"}
+        known["layer_depth"] = xr.Variable("layer", np.cumsum(metres) - np.divide(metres, 2), depth | {"units": "m"})
+    elif layers:
+        known["layer_thickness"] = described("layer", layers.shares, "the layer's share of the depth", PURE)
+    if layers and any(layers.flow):
+        known["layer_imposed_flow"] = described("layer", np.array(layers.flow, float), "imposed eastward speed", SPEED)
+        dataset = dataset.copy()
+        for variable in dataset.data_vars.values():
+            if (declared(variable) or PURE).lacks_imposed_flow:
+                _append(variable.attrs, "comment", "It leaves out the eastward layer_imposed_flow.")
+    return dataset.assign_coords({name: variable[dataset["layer"].values] for name, variable in known.items()})
+
+
+def _with_undeclared_marked(dataset: xr.Dataset, path: Path) -> xr.Dataset:
+    """Warns of the numbers that have neither a `Quantity` nor units of their own, and so cannot be converted."""
+    marked, names = dataset.copy(), []
+    for name, variable in marked.variables.items():
+        if variable.dtype.kind in "fiuc" and variable.attrs.get("units", "1") == "1" and not declared(variable):
+            _append(variable.attrs, "comment", "In the model's units, since it declares no dimension.")
+            names.append(str(name))
+    if names:
+        warning = (
+            f"{Path(path).name} is in SI units, but leaves {', '.join(names)} in the model's, for want of a dimension. "
+            "Give `described` a fourth argument, such as Quantity(metres=2, seconds=-1), or PURE for a pure number."
+        )
+        warn(warning, stacklevel=3)
+        for attribute in ("notes", warnings.ATTRIBUTE):
+            _append(marked.attrs, attribute, warning, "\n")
+    return marked
+
+
+def _units(metres: float, seconds: float) -> dict[str, str]:
+    """The attributes that spell a dimension. No units library can spell a root, so a comment does."""
+    powers = {"m": metres, "s": math.floor(seconds)}
+    spelt = [unit if power == 1 else f"{unit}{power:g}" for unit, power in powers.items() if power]
+    attributes = {"units": " ".join(spelt) or "1"}
+    if seconds % 1:
+        attributes["comment"] = "divided by the root of one second"
+    return attributes
+
+
+def _rule(dataset: xr.Dataset, quantity: Quantity, scales: Mapping[str, Any]) -> tuple[float, float, dict[str, str]]:
+    """The factor, the origin and the attributes that put a quantity in SI units."""
+    time = ETT * scales["time_s"] if quantity.in_ett else scales["time_s"]
+    factor = scales["length_m"] ** quantity.metres * time**quantity.seconds
+    attributes = _units(quantity.metres, quantity.seconds)
+    if quantity.origin == "time" and not scales["start_date"]:
+        return factor, scales["start_s"], attributes  # CF's names for times need dates
+    if quantity.standard_name:
+        attributes["standard_name"] = quantity.standard_name
+    if quantity.origin == "time":
+        attributes |= {"units": f"seconds since {scales['start_date']}", "calendar": scales["calendar"]}
+        if scales["calendar"].endswith(("standard", "gregorian", "julian")):
+            attributes["units_metadata"] = "leap_seconds: none"
+    if quantity.origin == "y":
+        height = float(dataset[quantity.rows][-1]) if quantity.rows in dataset.variables else scales["height"]
+        height_m = scales["height_m"] or scales["length_m"] * scales["height"]
+        return height_m / height, scales["south_m"], attributes
+    return factor, scales["west_m"] if quantity.origin == "x" else 0.0, attributes
+
+
+def _projected_degrees(dataset: xr.Dataset, scales: Scales) -> dict[str, xr.Variable]:
+    """On a map, each angle depends on both x and y."""
+    found = {}
+    for place in _PLACES:
+        if place.format("x") not in dataset.variables or place.format("y") not in dataset.variables:
+            continue
+        y, x = (each.variable for each in xr.broadcast(dataset[place.format("y")], dataset[place.format("x")]))
+        angles = scales.to_degrees(
+            (x.values - scales.west_m) / scales.length_m, (y.values - scales.south_m) / scales.y_unit_m
+        )
+        for (name, (_, word, towards)), values in zip(_ANGLES.items(), angles, strict=True):
+            attributes = {"units": f"degrees_{towards}", "standard_name": word}
+            found[place.format(name)] = xr.Variable(x.dims, values, attributes)
+    return found
+
+
+def _degrees(dataset: xr.Dataset, scales: Mapping[str, Any]) -> dict[str, xr.Variable]:
+    """`dataset` is in metres."""
+    if scales.get("projection"):
+        return _projected_degrees(dataset, Scales(**scales))
+    return {
+        name: xr.Variable(
+            axis,
+            np.linspace(scales[f"{word}s"][0], scales[f"{word}s"][1], dataset.sizes[axis]),
+            {"units": f"degrees_{towards}", "standard_name": word},
+        )
+        for name, (axis, word, towards) in _ANGLES.items()
+        if scales[f"{word}s"] and axis in dataset.dims
+    }
+
+
+def _on_the_clock(seconds: np.ndarray, doubt: float) -> np.ndarray:
+    """Times in ett are rounded. Where that may have moved one off a whole minute or second, it is put back."""
+    exact = seconds
+    for unit in (1, 60):
+        whole = unit * np.round(seconds / unit)
+        exact = np.where(np.abs(whole - seconds) <= doubt, whole, exact)
+    return exact
+
+
+def in_users_units(dataset: xr.Dataset, scales: Mapping[str, Any]) -> xr.Dataset:
+    converted, record = {}, {}
+    for name, variable in dataset.variables.items():
+        name, quantity = str(name), declared(variable) or PURE
+        if variable.attrs.get("units") != "1" or not (quantity.metres or quantity.seconds or quantity.standard_name):
+            continue
+        factor, origin, attributes = _rule(dataset, quantity, scales)
+        values = variable.values.astype(float) * factor + origin
+        if quantity.rounding_ett:
+            values = _on_the_clock(values, factor * quantity.rounding_ett)
+        dtype = "f4" if variable.dtype == np.float32 else "f8"
+        meaning = variable.attrs.get("long_name", name)
+        attributes["long_name"] = re.sub(_MODEL_WORDS, "", meaning)
+        if name in ("x", "y"):
+            attributes["axis"] = name.upper()
+        stored = values if quantity.exact else values.astype(dtype)
+        converted[name] = xr.Variable(variable.dims, stored, variable.attrs | attributes)
+        record[quantity.si_name or name] = _Conversion(name, meaning, dtype, factor, origin)
+    result = _replaced(dataset, converted).rename({each.name: new for new, each in record.items() if each.name != new})
+    recorded = json.dumps({name: astuple(conversion) for name, conversion in record.items()})
+    return result.assign_coords(_degrees(result, scales)).assign_attrs({RECORD: recorded})
+
+
+def _replaced(dataset: xr.Dataset, variables: Mapping[str, xr.Variable]) -> xr.Dataset:
+    axes = {name: variable for name, variable in variables.items() if name in dataset.coords}
+    return dataset.assign_coords(axes).assign({name: variables[name] for name in variables if name not in axes})
+
+
+class _InModelUnits(xr.backends.BackendArray):
+    """Converts only what is read."""
+
+    def __init__(self, stored: xr.Variable, conversion: _Conversion) -> None:
+        self._stored, self._conversion = stored, conversion
+        quantity = declared(stored)
+        self._is_clock = quantity.rounding_ett > 0 if quantity else conversion.name in _UNDECLARED_CLOCKS
+        self.shape, self.dtype = stored.shape, np.dtype(conversion.dtype)
+
+    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+        conversion = self._conversion
+        values = (self._stored[key].values.astype(float) - conversion.origin) / conversion.factor
+        if self._is_clock:
+            values = np.round(values, 10)  # as times are in the names of files
+        return np.asarray(values, self.dtype)
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
+
+
+def in_model_units(stored: xr.Dataset) -> xr.Dataset:
+    if RECORD not in stored.attrs:
+        return stored
+    record = {name: _Conversion(*values) for name, values in json.loads(stored.attrs[RECORD]).items()}
+    restored = {}
+    for name, conversion in record.items():
+        variable = stored.variables[name]
+        attributes = {"long_name": conversion.long_name, "units": "1"}
+        if DECLARATION in variable.attrs:
+            attributes[DECLARATION] = variable.attrs[DECLARATION]
+        values = indexing.MemoryCachedArray(indexing.LazilyIndexedArray(_InModelUnits(variable, conversion)))
+        restored[name] = xr.Variable(variable.dims, values, attributes)
+    angles = [place.format(name) for place in _PLACES for name in _ANGLES]
+    dataset = _replaced(stored.drop_vars(angles, errors="ignore"), restored)
+    dataset = dataset.rename({name: each.name for name, each in record.items() if name != each.name})
+    dataset.attrs = {key: value for key, value in stored.attrs.items() if key != RECORD}
+    dataset.set_close(stored.close)
+    return dataset
