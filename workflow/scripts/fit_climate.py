@@ -9,7 +9,7 @@ from saltflow.calibration.coarse import coarse_grain
 from saltflow.calibration.unsmoothing import flow_of_record
 from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.files import climate, fine
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 from saltflow.model.schedule import Schedule
 
 

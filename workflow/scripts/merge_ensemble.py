@@ -8,9 +8,7 @@ from saltflow.files import truth, unsmoothed
 from saltflow.products import open_edges, product
 from saltflow.products.merge import merge_ensemble
 from saltflow.products.units import Units
-from saltflow.products.variables import (
-    mark_smoothed,
-)
+from saltflow.products.variables import mark_smoothed
 
 
 def main(

@@ -11,9 +11,7 @@ from saltflow.products import open_edges, product
 from saltflow.products.bootstrap import Bootstrap
 from saltflow.products.distributions import describe_points
 from saltflow.products.units import Units
-from saltflow.products.variables import (
-    mark_smoothed,
-)
+from saltflow.products.variables import mark_smoothed
 
 
 def main(settings: Settings, merged: Path, folder: Path, fitted: Path, output: Path) -> None:

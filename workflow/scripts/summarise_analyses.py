@@ -6,12 +6,10 @@ from saltflow.calibration.coarse import coarse_grain
 from saltflow.calibration.unsmoothing import flow_of_record
 from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.files import climate, rejected, truth_frames, unsmoothed, warnings
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 from saltflow.products import analyses, analysis_notes, open_edges, product
 from saltflow.products.units import Units
-from saltflow.products.variables import (
-    mark_smoothed,
-)
+from saltflow.products.variables import mark_smoothed
 
 
 def main(

@@ -9,11 +9,11 @@ import pytest
 import xarray as xr
 
 from saltflow import Basin, Layers
-from saltflow.files import forecaster, netcdf, particle, stamp, truth
+from saltflow.conventions.scales import Scales
+from saltflow.files import netcdf, particle, stamp, truth
 from saltflow.model.schedule import Schedule
 from saltflow.products import product
 from saltflow.products.merge import merge_ensemble
-from saltflow.sources.scales import Scales
 
 WET = np.ones((8, 16), bool)
 WET[:3] = False
@@ -45,7 +45,9 @@ def test_a_model_takes_its_basin_and_constants_from_the_truth(tmp_path):
     path, constants = tmp_path / "truth.nc", {"damping": [0.1, 0.2], "stress": 0.3}
     truth.write(path, {}, np.ones((9, 17)), Schedule(2.5, 1, 1, 1), [0, 1], [], flow, constants, CHANNEL)
     settings = {"damping": 0.2, "beta": 4.0, "step_scale": 1.0, "engine": "stencil", "precision": "double"}
-    solver = forecaster.read(settings | {"method": {"noise": "none", "start": "exact"}}, path, None, None).solver
+    solver = particle.read_forecaster(
+        settings | {"method": {"noise": "none", "start": "exact"}}, path, None, None
+    ).solver
     assert (solver.basin, solver.dampings, solver.stress, solver.beta) == (CHANNEL, (0.1, 0.2), 0.3, 4.0)
     assert solver.forcing.mean(axis=(1, 2)).tolist() == [1, 0]
 

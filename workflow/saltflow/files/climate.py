@@ -9,8 +9,8 @@ import numpy as np
 from saltflow.calibration.climate import Climate
 from saltflow.calibration.unsmoothing import UNSMOOTHED
 from saltflow.files import netcdf
-from saltflow.model.basin import Basin
-from saltflow.model.grid import VARIABLES
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import VARIABLES
 
 KIND = "climate"
 _NAMES = (*VARIABLES, *(f"{name}_unsmoothed" for name in UNSMOOTHED))

@@ -13,8 +13,8 @@ import numpy as np
 from saltflow import __version__
 from saltflow.errors import InputError, SaltflowError
 from saltflow.files import stamp
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 from saltflow.system.atomic import atomic_path
 
 FORMAT_VERSION = 1

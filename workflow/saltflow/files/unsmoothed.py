@@ -8,8 +8,8 @@ import numpy as np
 
 from saltflow.calibration.unsmoothing import UNSMOOTHED, Unsmoother
 from saltflow.files import netcdf
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 
 _UNRESOLVED, _TRUTH = "unresolved flow", "unsmoothed truth"
 

@@ -12,9 +12,9 @@ from saltflow.assimilation import alarm
 from saltflow.assimilation.state import DIAGNOSTICS
 from saltflow.calibration.climate import Climate
 from saltflow.calibration.unsmoothing import Unsmoother, interpolated
-from saltflow.files import analyses, netcdf, outlook
-from saltflow.model.basin import Basin
-from saltflow.model.grid import VARIABLES, Array
+from saltflow.files import analyses, netcdf, particle
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import VARIABLES, Array
 from saltflow.observations.records import HEIGHT, STREAMFUNCTION, Fate, Observations, joined
 from saltflow.products.variables import (
     FLOW,
@@ -174,7 +174,7 @@ def summarise_outlook(members: Sequence[Path], unsmoother: Unsmoother) -> xr.Dat
     mean = squares = np.zeros(())
     basin = unsmoother.basin
     for count, path in enumerate(members, 1):
-        times, psi, vorticity = outlook.read_member(path)
+        times, psi, vorticity = particle.read_outlook(path)
         departure = np.stack([*basin.variables(psi, vorticity).values(), *unsmoother.flow(psi)], dtype=float) - mean
         mean, squares = mean + departure / count, squares + np.square(departure) * (count - 1) / count
     variance, own = squares / (len(members) - 1), slice(len(VARIABLES), None)

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from saltflow.assimilation import alarm
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 from saltflow.observations import screening
 from saltflow.observations.records import Fate
 from saltflow.products.parts import each_layer, is_layered, layer_of

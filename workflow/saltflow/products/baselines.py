@@ -8,15 +8,11 @@ from scipy.special import erf
 
 from saltflow.calibration.climate import Climate
 from saltflow.ensemble.catalogue import Entry, baseline_of
-from saltflow.model.grid import Array
+from saltflow.geometry.grid import Array
 from saltflow.products.bootstrap import LEAST_STARTS, Bootstrap, ratio
 from saltflow.products.parts import ZONES, is_layered, layer_of
 from saltflow.products.units import Units, counted
-from saltflow.products.variables import (
-    PURE,
-    described,
-    numbering,
-)
+from saltflow.products.variables import PURE, described, numbering
 
 DAMPED = "the flow at the start, damped towards the calibration period's mean"
 PATCHES = (4, 2)  # along x and y
@@ -60,10 +56,8 @@ def verdict(entry: Entry, scores: xr.Dataset, lead: int, units: Units) -> tuple[
     value = float(top["velocity_unsmoothed_damped_ratio"][lead])
     low, high = top["velocity_unsmoothed_damped_ratio_interval"].values
     wins, when = high < 1, units.duration_text(float(top["lead"][lead]))
-    if wins[lead]:
-        outcome = "beats"
-    else:
-        outcome = "does not clearly beat" if value < 1 else "does not beat"
+    falls_short = "does not clearly beat" if value < 1 else "does not beat"
+    outcome = "beats" if wins[lead] else falls_short
     where = " in the top layer" if is_layered(scores) else ""
     text = f"{_SUBJECTS[entry.edges]} {outcome} a statistical forecast{where}: "
     if not np.isfinite(value):

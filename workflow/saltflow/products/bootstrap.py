@@ -8,10 +8,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import stdtrit
 
-from saltflow.model.grid import Array
-from saltflow.products.variables import (
-    numbering,
-)
+from saltflow.geometry.grid import Array
+from saltflow.products.variables import numbering
 
 PERCENTILES = (2.5, 97.5)
 LEAST_STARTS = 5  # with fewer, an interval of a skewed score covers too little or says nothing

@@ -10,15 +10,17 @@ import numpy as np
 import xarray as xr
 
 from saltflow.ensemble.catalogue import Entry, differing_in
+from saltflow.errors import duration
 from saltflow.files.netcdf import basin_of
-from saltflow.model.basin import Basin
-from saltflow.model.formula import evaluate
-from saltflow.model.grid import NORMED_FIELDS, VARIABLES, Array
-from saltflow.model.physics import PAPER_FORCING, Physics
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.formula import evaluate
+from saltflow.geometry.grid import NORMED_FIELDS, VARIABLES, Array
+from saltflow.model.physics import PAPER_FORCING, TERMS
 from saltflow.products.parts import layer_of
 from saltflow.products.units import Units
 
 HOLDS, FAILS, UNTESTED = "holds", "does not hold", "not tested by this config"
+_VERDICTS = {True: HOLDS, False: FAILS, None: UNTESTED}
 
 # What was measured and whether it passes; None for the latter, or for both, if the config cannot tell.
 Outcome = tuple[str, bool | None] | None
@@ -49,12 +51,14 @@ class Evidence:
 
     @property
     def is_papers_flow(self) -> bool:
-        """Any starting vorticity will do, since the spin-up forgets it."""
+        """Whether the campaign's flow is the paper's. Any starting vorticity will do, since the spin-up forgets it."""
         if self.units.scales or (self.basin and not self.basin.plain):
             return False
         physics, forcing = self.config["physics"], self.config["physics"]["forcing"]
-        constants = physics["damping"], physics.get("height", 1), physics.get("beta", 0)
-        if self.config["source"] or constants != (Physics().damping, 1, 0) or not isinstance(forcing, str | None):
+        if self.config["source"] or physics.get("height", 1) != 1 or not isinstance(forcing, str | None):
+            return False
+        numbers = [term for term in TERMS.values() if not term.is_field]
+        if any(physics.get(term.key, term.default) != term.default for term in numbers):
             return False
         return bool(np.allclose(evaluate(forcing or PAPER_FORCING, 37), evaluate(PAPER_FORCING, 37)))
 
@@ -79,11 +83,9 @@ class Claim:
     def judge(self, evidence: Evidence) -> dict[str, str]:
         applies = self.of_the_scheme or (evidence.entries and (self.source != "paper" or evidence.is_papers_flow))
         measured, passes = (self.measure(evidence) if applies else None) or ("", None)
-        verdict = UNTESTED if passes is None else HOLDS if passes else FAILS
         texts = {"claim": self.statement, "test": self.test, "measured": measured}
-        units = Units(None) if self.of_the_scheme else evidence.units
-        said = {column: units.reworded(text, leads=True) for column, text in texts.items()}
-        return {"source": self.source, **said, "verdict": verdict}
+        said = {column: evidence.units.told(text) for column, text in texts.items()}
+        return {"source": self.source, **said, "verdict": _VERDICTS[passes]}
 
 
 def _within(name: str, low: float, high: float, evidence: Evidence) -> Outcome:
@@ -98,9 +100,8 @@ def _ito_term(evidence: Evidence) -> Outcome:
 
 def _stratonovich(evidence: Evidence) -> Outcome:
     errors = evidence.products["consistency"]["exact_error"].values
-    return f"error {', '.join(f'{e:.1%}' for e in errors)} as the grid is refined", bool(
-        errors[-1] < min(0.05, errors[0] / 2)
-    )
+    listed = ", ".join(f"{error:.1%}" for error in errors)
+    return f"error {listed} as the grid is refined", bool(errors[-1] < min(0.05, errors[0] / 2))
 
 
 def _conserved(name: str, evidence: Evidence) -> Outcome:
@@ -112,9 +113,8 @@ def _equilibrium(evidence: Evidence) -> Outcome:
     energy = evidence.products["fine"]["energy"].sel(time_ett=slice(0, None))
     times, mean = energy["time_ett"].values, float(energy.mean())
     drift = np.polyfit(times, energy.values, 1)[0] * times[-1] / mean
-    return f"mean {mean:.3g}, from {float(energy.min()):.3g} to {float(energy.max()):.3g}; trend {drift:+.0%}", bool(
-        abs(drift) < 0.2
-    )
+    text = f"mean {mean:.3g}, from {float(energy.min()):.3g} to {float(energy.max()):.3g}; trend {drift:+.0%}"
+    return text, bool(abs(drift) < 0.2)
 
 
 def _smoothing(evidence: Evidence) -> Outcome:
@@ -207,9 +207,8 @@ def _distance_grows(evidence: Evidence) -> Outcome:
         return None
     rising = np.mean([np.diff(_distances(evidence, entry)) > 0 for entry in evidence.papers])
     velocity = _distances(evidence, evidence.papers[0])[-1]
-    return f"rises over {rising:.0%} of the intervals; velocity from {velocity[0]:.2g} to {velocity[-1]:.2g}", bool(
-        rising >= 0.8
-    )
+    text = f"rises over {rising:.0%} of the intervals; velocity from {velocity[0]:.2g} to {velocity[-1]:.2g}"
+    return text, bool(rising >= 0.8)
 
 
 def _distance_change(evidence: Evidence, attribute: str) -> float | None:
@@ -283,8 +282,8 @@ PAPER_CLAIMS = [
     ),
     _paper("The truth starts within the spread", "in 95% of the series at the observation points", _starts_inside),
     _paper(
-        "The spread captures the truth for roughly 4 or 5 ett",
-        "median capture time of at least 3.5 ett",
+        f"The spread captures the truth for roughly {duration(4, plain='{}')} or {duration(5)}",
+        f"median capture time of at least {duration(3.5)}",
         _captured_long,
     ),
     _paper(
@@ -311,5 +310,9 @@ PAPER_CLAIMS = [
         "by twice as much, for velocity",
         _resolution_matters_most,
     ),
-    _paper("The ensembles are not Gaussian", "over 25% of corrected Shapiro-Wilk tests reject at 4 ett", _non_gaussian),
+    _paper(
+        "The ensembles are not Gaussian",
+        f"over 25% of corrected Shapiro-Wilk tests reject at {duration(4)}",
+        _non_gaussian,
+    ),
 ]

@@ -5,14 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from saltflow.model import grid
-from saltflow.model.grid import Array
+from saltflow.geometry import grid
+from saltflow.geometry.grid import Array
 from saltflow.model.solver import Solver
-from saltflow.products.variables import (
-    PURE,
-    described,
-    numbering,
-)
+from saltflow.products.variables import PURE, described, numbering
 
 CELLS = 32
 STEPS = 0.04 / 2.0 ** np.arange(4)

@@ -7,17 +7,10 @@ import xarray as xr
 from scipy import stats
 
 from saltflow.files.netcdf import basin_of
-from saltflow.model.grid import VARIABLES, Array
+from saltflow.geometry.grid import VARIABLES, Array
 from saltflow.products.bootstrap import Bootstrap, ratio
 from saltflow.products.parts import each_layer, joined_layers
-from saltflow.products.variables import (
-    DURATION_ETT,
-    FLOW,
-    PURE,
-    described,
-    numbering,
-    smoothed,
-)
+from saltflow.products.variables import DURATION_ETT, FLOW, PURE, described, numbering, smoothed
 
 SIGNIFICANCE = 0.05
 _NORMALITY = "Shapiro-Wilk p-value, corrected by Benjamini-Yekutieli within the lead"

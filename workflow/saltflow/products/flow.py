@@ -8,20 +8,11 @@ import xarray as xr
 
 from saltflow.calibration.coarse import coarse_grain
 from saltflow.files.netcdf import describing, vorticity_name
-from saltflow.model.basin import Basin
-from saltflow.model.grid import NORMED_FIELDS, Array, to_corners
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import NORMED_FIELDS, Array, to_corners
 from saltflow.model.physics import TERMS
 from saltflow.products.units import Units, counted
-from saltflow.products.variables import (
-    FLOW,
-    Quantity,
-    X,
-    Y,
-    coordinates,
-    described,
-    of_flow,
-    spelt_out,
-)
+from saltflow.products.variables import FLOW, Quantity, X, Y, coordinates, described, of_flow, spelt_out
 
 _LEAST_EXPLAINED = 0.5
 _MOST_DIVERGENCE = 0.2

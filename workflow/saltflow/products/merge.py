@@ -18,8 +18,8 @@ from dask.delayed import delayed
 from saltflow.calibration.unsmoothing import Unsmoother
 from saltflow.errors import InputError, SaltflowError
 from saltflow.files import netcdf, substeps
-from saltflow.model.basin import Basin
-from saltflow.model.grid import NORMED_FIELDS, VARIABLES, Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import NORMED_FIELDS, VARIABLES, Array
 from saltflow.products import product
 from saltflow.products.variables import (
     PURE,

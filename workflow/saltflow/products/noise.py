@@ -12,8 +12,8 @@ from saltflow.calibration.eofs import decompose
 from saltflow.calibration.modes import Modes, count_modes
 from saltflow.calibration.trajectories import travel
 from saltflow.files.netcdf import describing
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 from saltflow.model.physics import ETT
 from saltflow.products.variables import (
     DURATION_ETT,

@@ -5,12 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
-from saltflow.products.product import coordinates
-from saltflow.products.variables import (
-    coordinates,
-)
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
+from saltflow.products.variables import coordinates
 
 COASTAL_CELLS = 2
 ZONES = {"coastal": "near the coast", "offshore": "away from the coast"}

@@ -13,11 +13,11 @@ import numpy as np
 import xarray as xr
 from xarray.core import indexing
 
+from saltflow.conventions.scales import Scales
 from saltflow.files import netcdf, warnings
-from saltflow.model.basin import Basin
+from saltflow.geometry.basin import Basin
 from saltflow.model.physics import ETT
 from saltflow.products.variables import DECLARATION, PURE, SPEED, Quantity, coordinates, declared, described
-from saltflow.sources.scales import Scales
 
 __all__ = ["coordinates", "described", "read", "write"]
 

@@ -12,8 +12,8 @@ import xarray as xr
 from saltflow.calibration.climate import Climate
 from saltflow.calibration.unsmoothing import UNSMOOTHED
 from saltflow.files import netcdf, particle
-from saltflow.model.basin import Basin
-from saltflow.model.grid import VARIABLES, Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import VARIABLES, Array
 from saltflow.products import baselines, parts
 from saltflow.products.bootstrap import Bootstrap, bound_coordinate, ratio
 from saltflow.products.variables import (

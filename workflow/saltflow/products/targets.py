@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from saltflow.ensemble.catalogue import Entry, baseline_of
-from saltflow.model.grid import Array
+from saltflow.errors import duration
+from saltflow.geometry.grid import Array
 from saltflow.products.bootstrap import LEAST_STARTS
 from saltflow.products.claims import Claim, Evidence, Outcome
 from saltflow.products.parts import ZONES, layer_of
@@ -64,23 +65,25 @@ def _reliable(evidence: Evidence) -> Outcome:
     return _if_enough_starts(evidence, entry, measured, bool(ratios.min() >= 0.8 and ratios.max() <= 1.2))
 
 
+_target = partial(Claim, "saltflow")
+_TO_THE_PAPER = "ratio to the paper's method"
 TARGETS = [
-    Claim(
-        "saltflow",
+    _target(
         "The paper's noise makes a real part of its spread",
         "a quarter of the variance at some lead",
         _noise_adds_spread,
     ),
-    Claim(
-        "saltflow",
-        "Deconvolution with correlated noise cuts velocity CRPS to a third at 3 ett",
-        "ratio to the paper's method",
+    _target(
+        f"Deconvolution with correlated noise cuts velocity CRPS to a third at {duration(3)}",
+        _TO_THE_PAPER,
         partial(_crps_ratio, 3, 1 / 3),
     ),
-    Claim(
-        "saltflow", "It halves velocity CRPS at 5 ett", "ratio to the paper's method", partial(_crps_ratio, 5, 1 / 2)
+    _target(f"It halves velocity CRPS at {duration(5)}", _TO_THE_PAPER, partial(_crps_ratio, 5, 1 / 2)),
+    _target(
+        f"Its spread matches its error from {duration(1, plain='{}')} to {duration(5)}",
+        "ratio from 0.8 to 1.2 at every lead",
+        _reliable,
     ),
-    Claim("saltflow", "Its spread matches its error from 1 to 5 ett", "ratio from 0.8 to 1.2 at every lead", _reliable),
 ]
 
 
@@ -89,17 +92,17 @@ def _wins_in(zone: str, evidence: Evidence) -> Outcome:
         return None
     later = _row(evidence, entry).isel(lead=slice(1, None))
     worst = later.isel(lead=int(later[f"{zone}_crps_ratio"].values.argmax()))
-    measured = f"{entry.name}: at most {_with_interval(worst, f'{zone}_crps_ratio')}, at {float(worst['lead']):g} ett"
+    most = _with_interval(worst, f"{zone}_crps_ratio")
+    measured = f"{entry.name}: at most {most}, at {duration(float(worst['lead']))}"
     return _if_enough_starts(evidence, entry, measured, bool((later[f"{zone}_crps_ratio_interval"] < 1).all()))
 
 
 def targets_for(evidence: Evidence) -> list[Claim]:
-    """With land, there are more."""
+    """`TARGETS` and, with land, one for each zone."""
     test = "the 95% interval of the ratio of velocity CRPS lies below 1 at every lead"
     zones = ZONES if evidence.basin and evidence.basin.wet is not None else {}
     return TARGETS + [
-        Claim("saltflow", f"It beats the paper's method {where}", test, partial(_wins_in, zone))
-        for zone, where in zones.items()
+        _target(f"It beats the paper's method {where}", test, partial(_wins_in, zone)) for zone, where in zones.items()
     ]
 
 
@@ -127,7 +130,7 @@ def _if_known(row: xr.Dataset, name: str) -> str:
 
 
 def _tabled_leads(evidence: Evidence) -> Array:
-    """The paper's leads suit its box. In another basin they may all lie past the forecast's end."""
+    """The paper's leads and, outside its box, where those may lie past the end, shares of the forecast's length."""
     later, wanted = evidence.products["comparison"]["lead"][1:], [1.0, 3.0, 5.0, 10.0]
     if evidence.basin and not evidence.basin.plain:
         wanted += [share * float(later[-1]) for share in (0.25, 0.5, 1)]

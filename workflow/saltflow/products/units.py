@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 from saltflow import errors
+from saltflow.conventions.dates import DAY, Epoch
 from saltflow.model.physics import ETT
-from saltflow.sources.conventions.dates import DAY, Epoch
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from saltflow.sources.scales import Scales
+    from saltflow.conventions.scales import Scales
 
 _SECONDS = {"days": DAY, "hours": 3600.0, "minutes": 60.0}
 FLOW_POWERS = {  # of metres and seconds
@@ -126,7 +126,7 @@ class Units:
         """What gives longitudes and latitudes, if the source has them."""
         if not self.scales:
             return None
-        from saltflow.sources.scales import Scales  # as above
+        from saltflow.conventions.scales import Scales  # as above
 
         scales = Scales(**self.scales)
         return scales if scales.on_the_globe else None

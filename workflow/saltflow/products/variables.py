@@ -9,8 +9,8 @@ import xarray as xr
 
 from saltflow.calibration.unsmoothing import UNSMOOTHED, Unsmoother
 from saltflow.files import netcdf
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 from saltflow.observations.records import TIME_DECIMALS
 from saltflow.products.units import FLOW_POWERS, Units
 

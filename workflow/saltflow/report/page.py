@@ -22,6 +22,7 @@ from saltflow.products.baselines import verdict
 from saltflow.products.bootstrap import LEAST_STARTS
 from saltflow.products.claims import FAILS, HOLDS, UNTESTED, Evidence
 from saltflow.products.parts import COASTAL_CELLS, ZONES, layer_of
+from saltflow.products.units import counted
 from saltflow.report.figures.style import Units
 
 _PACKAGES = ("snakemake", "numpy", "scipy", "numba", "xarray", "netCDF4", "dask", "scoringrules", "matplotlib")
@@ -39,9 +40,9 @@ def _embedded(path: Path) -> dict[str, str]:
     }
 
 
-def _lines(products: Mapping[str, xr.Dataset], attribute: str, units: Units) -> list[str]:
+def _lines(products: Mapping[str, xr.Dataset], attribute: str) -> list[str]:
     lines = (line for each in products.values() for line in each.attrs.get(attribute, "").splitlines())
-    return list(dict.fromkeys(map(units.reworded, lines)))
+    return list(dict.fromkeys(lines))
 
 
 def _coarse_cells(config: Mapping[str, Any]) -> set[int]:
@@ -73,7 +74,7 @@ def render(
     sections: Mapping[str, Sequence[Path]],
     products: Mapping[str, xr.Dataset] | None = None,
 ) -> str:
-    """The first of `sections` opens the page. `products` give the sentence on skill and the notes."""
+    """The page. The first of `sections` opens it. `products` give the sentence on skill and the notes."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -81,7 +82,7 @@ def render(
     entries, products, units = from_settings(settings), products or {}, Units(settings.get("scales"))
     name, lead = settings.get("headline") or (entries[0].name, 1)
     headline = next((entry for entry in entries if entry.name == name), None)
-    warned = _lines(products, warnings.ATTRIBUTE, units)
+    warned = _lines(products, warnings.ATTRIBUTE)
     evidence, worth = Evidence(products, entries, settings["config"], units), ""
     if products and headline:
         worth = verdict(headline, products[f"scores_{name}"], lead, units)[1]
@@ -98,7 +99,7 @@ def render(
         basin=evidence.basin,
         zones={zone: where for zone, where in ZONES.items() if skill and f"{zone}_crps_over_paper" in skill[0]},
         coastal_cells=COASTAL_CELLS,
-        notes=[note for note in _lines(products, "notes", units) if note not in warned],
+        notes=[note for note in _lines(products, "notes") if note not in warned],
         smoothings=[units.length_text(1 / cells) for cells in sorted(_coarse_cells(settings["config"]))],
         is_papers_flow=evidence.is_papers_flow,
         least_starts=LEAST_STARTS,
@@ -135,7 +136,7 @@ def edges_sentence(entry: Entry | None, entries: Sequence[Entry], products: Mapp
 def skill_sentence(
     entry: Entry, entries: Sequence[Entry], lead: int, products: Mapping[str, xr.Dataset], units: Units
 ) -> str:
-    """`lead` is the number of an output."""
+    """The sentence with which the report opens. `lead` is the number of an output."""
     scores, merged = (layer_of(products[f"{kind}_{entry.name}"]).isel(lead=lead) for kind in ("scores", "ensemble"))
     squares = np.stack([np.square(merged[f"{name}_unsmoothed_truth"].values) for name in "uv"])
     typical, starts = float(np.sqrt(basin_of(merged).interior(squares).mean())), merged.sizes["start"]
@@ -143,21 +144,21 @@ def skill_sentence(
     def size(score: str, of: xr.Dataset = scores) -> str:
         return units.speed_text(float(of[f"velocity_{score}"]))
 
-    where = "top layer's " * (basin_of(merged).layer_count > 1)
-    rivals = [
+    where = "top layer's " if basin_of(merged).layer_count > 1 else ""
+    others = [
         f"the statistical forecast misses by {size('unsmoothed_damped_error')}",
         f"persistence misses by {size('unsmoothed_persistence_error')}",
     ]
     if (baseline := baseline_of(entry, entries)) and baseline != entry:
         papers = layer_of(products[f"scores_{baseline.name}"]).isel(lead=lead)
-        rivals.append(f"the paper's method by {size('unsmoothed_error', papers)}")
+        others.append(f"the paper's method by {size('unsmoothed_error', papers)}")
     return (
         f"After {units.duration_text(float(scores['lead']))}, the mean of {entry.name} misses the {where}"
         f"unsmoothed velocity by {size('unsmoothed_error')}, "
         f"which is {float(scores['velocity_unsmoothed_error']) / typical:.0%} of its "
-        f"typical size; {', '.join(rivals[:-1])}, and {rivals[-1]}. "
+        f"typical size; {', '.join(others[:-1])}, and {others[-1]}. "
         f"Its stated uncertainty is {size('unsmoothed_uncertainty')}. "
         f"With both smoothed, it misses the true velocity by {size('error')}, and its spread is "
         f"{float(scores['velocity_spread_over_error']):.2f} of that, where 1 is right. "
-        f"These are root mean squares over {starts} start{'s' * (starts > 1)} from {_STARTS[entry.start]}."
+        f"These are root mean squares over {counted(starts, 'start')} from {_STARTS[entry.start]}."
     )

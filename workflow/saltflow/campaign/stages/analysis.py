@@ -103,9 +103,6 @@ STAGES: tuple[type[Job], ...] = (
     *(Unresolved, UnsmoothedTruth, FitClimate),
     *(Observe, Representation, FilterBlock, Rejections, AnalysisSummary),
 )
-    *(Unresolved, UnsmoothedTruth, FitClimate),
-    *(Observe, Representation, FilterBlock, Rejections, AnalysisSummary),
-)
 
 
 def products(plan: Plan) -> list[Job]:

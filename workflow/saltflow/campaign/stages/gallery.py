@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from saltflow.campaign.stages.job import Settings
 from saltflow.ensemble.catalogue import COMPARED, Entry, differing_in, one_of_each_method
-from saltflow.model.grid import VARIABLES
+from saltflow.geometry.grid import VARIABLES
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan

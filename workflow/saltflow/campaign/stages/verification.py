@@ -7,19 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from saltflow.campaign.stages import analysis, export, outlook
-from saltflow.campaign.stages.calibration import (
-    Calibration,
-    Displacements,
-    coarse_settings,
-)
+from saltflow.campaign.stages.calibration import CalibrateModes, Displacements, coarse_settings
 from saltflow.campaign.stages.ensemble import particle_folder, particles
-from saltflow.campaign.stages.fine import before_segment, spin_up
+from saltflow.campaign.stages.fine import FineStart, before_segment, spin_up
 from saltflow.campaign.stages.gallery import headline
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings
 from saltflow.campaign.stages.merge import FitClimate, Merge
 from saltflow.campaign.stages.record import segment_holding, segments
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
-from saltflow.campaign.stages.start import FineStart
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
@@ -97,10 +92,10 @@ class ModesSummary(_ByResolution):
     def inputs(self) -> Inputs:
         plan = self.plan
         samples = [Displacements(plan, self.cells, span) for span in (plan.calibration_span, plan.later_span)]
-        return {"calibration": [Calibration(plan, self.cells)], "samples": samples}
+        return {"calibration": [CalibrateModes(plan, self.cells)], "samples": samples}
 
     def settings(self) -> Settings:
-        return {**Calibration(self.plan, self.cells).settings(), "scales": self.plan.scales}
+        return {**CalibrateModes(self.plan, self.cells).settings(), "scales": self.plan.scales}
 
     def cost(self) -> Cost:
         fine, one_mb = self.plan.config.fine, field_mb(self.plan, self.cells)
@@ -114,7 +109,7 @@ class Lagrangian(_ByResolution):
 
     def inputs(self) -> Inputs:
         holding = [segment_holding(self.plan, step) for step in self.plan.lagrangian_samples]
-        return {"calibration": [Calibration(self.plan, self.cells)], "segments": holding}
+        return {"calibration": [CalibrateModes(self.plan, self.cells)], "segments": holding}
 
     def settings(self) -> Settings:
         plan = self.plan

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from saltflow.files.netcdf import basin_of
-from saltflow.model.grid import Array
-from saltflow.products.parts import layer_of
+from saltflow.geometry.grid import Array
+from saltflow.products.parts import is_layered, layer_of
 from saltflow.report.figures.maps import map_height, show_map
 from saltflow.report.figures.style import (
     SEQUENTIAL,
@@ -76,15 +76,15 @@ def _lines(panel: Any, summary: xr.Dataset, series: Mapping[str, str], factor: f
 
 def _over_climate(summary: xr.Dataset) -> dict[str, xr.DataArray]:
     """Each layer's unsmoothed velocity error over that of the mean flow, if there are several."""
-    if summary.sizes.get("layer", 1) < 2 or "velocity_unsmoothed_climate_error" not in summary:
+    if not is_layered(summary) or "velocity_unsmoothed_climate_error" not in summary:
         return {}
     ratios = summary["velocity_unsmoothed_error"] / summary["velocity_unsmoothed_climate_error"]
     return {f"layer_{layer}": ratios.isel(layer=layer, drop=True) for layer in range(summary.sizes["layer"])}
 
 
 def _cycles(summary: xr.Dataset, name: str, units: Units) -> tuple[Figure, str]:
-    (factor, unit), by_layer, summary = units.speed, _over_climate(summary), layer_of(summary)
-    summary = summary.assign(by_layer)
+    (factor, unit), by_layer = units.speed, _over_climate(summary)
+    summary = layer_of(summary).assign(by_layer)
     shown = [("velocity", _ERRORS, labelled("velocity", unit), factor)]
     shown.append(("velocity", _SMOOTHED, labelled("smoothed velocity", unit), factor))
     for quantity in ("velocity", "streamfunction", "sea_level"):
@@ -118,8 +118,11 @@ def _cycles(summary: xr.Dataset, name: str, units: Units) -> tuple[Figure, str]:
         f"The filter {name}. Curves of velocity are rms values of one component. A filter that knows its error has "
         "innovations as large as it expects. Withheld stations are never assimilated."
     )
-    caption += " Errors against the record are those of the top layer, unless a layer is named." * bool(by_layer)
-    return figure, caption + " Black ticks mark the times at which the flow was lost." * bool(lost.any())
+    if by_layer:
+        caption += " Errors against the record are those of the top layer, unless a layer is named."
+    if lost.any():
+        caption += " Black ticks mark the times at which the flow was lost."
+    return figure, caption
 
 
 def draw_filter(products: list[xr.Dataset], settings: Settings) -> Iterator[tuple[Any, str]]:
@@ -184,9 +187,10 @@ def animate(summary: xr.Dataset, name: str, units: Units) -> tuple[Sequence[Imag
         for artist in (*images, *land, *marks, clock):
             figure.draw_artist(artist)
         frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+    beside = " beside the record" if scored else ""
     caption = (
         f"The first and the last analyses of {name}, in motion: the unsmoothed flow"
-        f"{' beside the record' * scored}. Dots are the stations that it assimilates; crosses are withheld."
+        f"{beside}. Dots are the stations that it assimilates; crosses are withheld."
     )
     return frames, caption
 
@@ -208,8 +212,5 @@ def draw_filters(products: list[xr.Dataset], settings: Settings) -> Drawn:
     for panel in (errors, ratios):
         time_axis(panel, units)
     legend_below(figure, errors, 4)
-    yield (
-        figure,
-        "The error of each filter's unsmoothed velocity, at the interior vertices, and its uncertainty over that."
-        + of_top_layer(products[0]),
-    )
+    caption = "The error of each filter's unsmoothed velocity, at the interior vertices, and its uncertainty over that."
+    yield figure, caption + of_top_layer(products[0])

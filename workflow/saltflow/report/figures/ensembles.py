@@ -5,8 +5,8 @@ import xarray as xr
 
 from saltflow.ensemble.catalogue import from_settings
 from saltflow.files.netcdf import basin_of
-from saltflow.model.grid import NORMED_FIELDS, VARIABLES
-from saltflow.products.parts import layer_of
+from saltflow.geometry.grid import NORMED_FIELDS, VARIABLES
+from saltflow.products.parts import is_layered, layer_of
 from saltflow.products.variables import unsmoothed_flow
 from saltflow.report.figures.maps import flow_maps, map_height, show_map, streamlines
 from saltflow.report.figures.style import (
@@ -35,10 +35,7 @@ def draw_opening(products: list[xr.Dataset], settings: Settings) -> Drawn:
     factor, unit = units.speed
     mean, truth, uncertainty = (factor * unsmoothed_flow(now, kind)[:2] for kind in ("mean", "truth", "uncertainty"))
     speeds = {"record": np.hypot(*truth), "forecast: ensemble mean": np.hypot(*mean)}
-    doubts = {
-        "its error": np.hypot(*(mean - truth)),
-        "the error it expects: uncertainty": np.hypot(*uncertainty),
-    }
+    doubts = {"its error": np.hypot(*(mean - truth)), "the error it expects: uncertainty": np.hypot(*uncertainty)}
     figure, axes = panels(2, 2, (10, 0.9 + 2 * map_height(basin, 3.7)))
     for row, fields, colours, name in zip(
         axes, (speeds, doubts), (SEQUENTIAL, "magma"), ("speed", "velocity error"), strict=True
@@ -135,7 +132,9 @@ def draw_distance(products: list[xr.Dataset], settings: Settings) -> Drawn:
     axes[0].set_ylabel("minimum relative L2 distance")
     legend_below(figure, axes[0])
     caption = "Relative L2 distance from the smoothed truth to the nearest member, averaged over the starts."
-    yield figure, caption + " Layers count by their thickness." * (products[0].sizes.get("layer", 1) > 1)
+    if is_layered(products[0]):
+        caption += " Layers count by their thickness."
+    yield figure, caption
 
 
 def draw_quantiles(products: list[xr.Dataset], settings: Settings) -> Drawn:

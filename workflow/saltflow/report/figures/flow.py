@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.colors import ListedColormap
 
 from saltflow.files.netcdf import basin_of, vorticity_name
-from saltflow.model.grid import VARIABLES
+from saltflow.geometry.grid import VARIABLES
 from saltflow.products.flow import CHANGES, coast_notes, energy_name
 from saltflow.products.parts import COASTAL_CELLS, layer_of, zones
 from saltflow.report.figures.maps import flow_maps, map_height, outline, show_map, signed_map
@@ -42,15 +42,11 @@ def draw_fine_run(products: list[xr.Dataset], _settings: Settings) -> Drawn:
         panel.axvspan(units.clock(float(run["time_ett"][0])), units.clock(0), color="0.92", label="spin-up")
         panel.plot(units.clock(0), energy.sel(time_ett=0), "o", color=COLOURS[1], markersize=8, label="end of spin-up")
         panel.legend(loc="lower right")
-    panel.set(
-        ylabel=labelled(energy_name(basin), unit),
-        ylim=(0, 1.1 * float(energy.max())),
-    )
+    panel.set(ylabel=labelled(energy_name(basin), unit), ylim=(0, 1.1 * float(energy.max())))
     time_axis(panel, units)
-    begins, subject = (
-        units.instant_text(0),
-        energy_name(basin).capitalize() + ", averaged over the depth," * bool(basin.layers),
-    )
+    subject, begins = energy_name(basin).capitalize(), units.instant_text(0)
+    if basin.layers:
+        subject += ", averaged over the depth,"
     yield figure, f"{subject} of the fine flow. The record, which all later stages use, starts at {begins}."
 
 

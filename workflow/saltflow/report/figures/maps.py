@@ -9,12 +9,13 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from saltflow.conventions.scales import Scales
 from saltflow.files.netcdf import vorticity_name
-from saltflow.model.basin import Basin
-from saltflow.model.grid import Array
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
 from saltflow.products.units import degrees_text
+from saltflow.products.variables import spelt_out
 from saltflow.report.figures.style import DIVERGING, MODEL_UNITS, SEQUENTIAL, Units, labelled, panels
-from saltflow.sources.scales import Scales
 
 _ARROWS = 16
 _LAND = ListedColormap(["#b5b0a6"])
@@ -94,8 +95,7 @@ def flow_maps(
             panel.set_title(f"{name}: {quantity}")
     for column, (name, image) in zip(axes.T, images.items(), strict=True):
         extend = "both" if name == "vorticity" else "neither"
-        words = vorticity_name(basins[0]) if name == "vorticity" else name
-        label = labelled(words, units.quantity("u" if name == "speed" else name)[1])
+        label = labelled(spelt_out(basins[0], name), units.quantity("u" if name == "speed" else name)[1])
         bar = figure.colorbar(image, ax=column, location="bottom", label=label, shrink=0.85, pad=0.02, extend=extend)
         bar.ax.locator_params(nbins=4)
     figure.suptitle(title)

@@ -64,11 +64,10 @@ def draw_modes(products: list[xr.Dataset], _settings: Settings) -> Drawn:
             lasts = f"{time * units.time[0]:.3g} {units.time[1]}"
             panel.set_title(f"{basin_of(modes).cells} cells, mode {index + 1}\n{share:.1%}, {lasts}")
         figure.colorbar(image, ax=row, label=labelled("streamfunction", unit), shrink=0.85)
-    yield (
-        figure,
+    caption = (
         "Streamfunctions of the leading noise modes, each with its share of the variance and its correlation time."
-        + of_top_layer(products[0]),
     )
+    yield figure, caption + of_top_layer(products[0])
 
 
 def draw_paths(products: list[xr.Dataset], _settings: Settings) -> Drawn:

@@ -23,6 +23,7 @@ from saltflow.report.figures.style import (
     of_top_layer,
     panels,
     plain_log_ticks,
+    plot_score,
 )
 
 Labelled = Mapping[str, xr.Dataset]
@@ -48,13 +49,12 @@ def _scores(ensembles: Labelled) -> Drawn:
     for panel, (score, (meaning, ideal)) in zip(axes.flat, _SCORES.items(), strict=True):
         factor, unit = (1.0, "") if ideal else units.speed
         for index, (label, scores) in enumerate(ensembles.items()):
-            later, style = scores.isel(lead=slice(1, None)), line_style(index)
-            leads, interval = units.time[0] * later["lead"], factor * later[f"velocity_{score}_interval"]
-            panel.plot(leads, factor * later[f"velocity_{score}"], label=label, **style)
-            panel.fill_between(leads, *interval, color=style["color"], alpha=0.15, linewidth=0)
+            later = scores.isel(lead=slice(1, None))
+            leads = units.time[0] * later["lead"]
+            plot_score(panel, leads, later, f"velocity_{score}", factor, index, label)
         if len({scores.sizes["wavenumber"] for scores in ensembles.values()}) == 1 and not ideal:
-            for rival, style in BASELINES.items():
-                panel.plot(leads, factor * later[f"velocity_{rival}_{score}"], **style)
+            for baseline, style in BASELINES.items():
+                panel.plot(leads, factor * later[f"velocity_{baseline}_{score}"], **style)
         if ideal:
             panel.axhline(ideal, color="k", linewidth=0.8)
         panel.set(ylabel=labelled(meaning, unit), ylim=(0, None))
@@ -112,10 +112,8 @@ def _energy_spectra(ensembles: Labelled) -> Drawn:
         plain_log_ticks(panel.xaxis)
     axes[0].set_ylabel(labelled("kinetic energy in the shell", unit))
     legend_below(figure, axes[0], 1)
-    yield (
-        figure,
-        "Energy spectra of the smoothed flow, averaged over members and starts, beside the truth's on each grid.",
-    )
+    caption = "Energy spectra of the smoothed flow, averaged over members and starts, beside the truth's on each grid."
+    yield figure, caption
 
 
 def _shape(ensembles: Labelled) -> Drawn:
@@ -159,13 +157,10 @@ def draw_baselines(products: list[xr.Dataset], settings: Settings) -> Drawn:
     for row, (quantity, where) in zip(axes, zones.items(), strict=True):
         for panel, (score, meaning) in zip(row, {"error": "error of the mean", "crps": "CRPS"}.items(), strict=True):
             for index, (entry, scores) in enumerate(zip(from_settings(settings), ensembles, strict=True)):
-                name, style = f"{quantity}_unsmoothed_{score}", line_style(index)
-                panel.plot(leads, factor * scores[name], label=entry.name, **style)
-                bounds = factor * scores[f"{name}_interval"]
-                panel.fill_between(leads, *bounds, color=style["color"], alpha=0.15, linewidth=0)
-            for rival, style in BASELINES.items():
-                panel.plot(leads, factor * first[f"{quantity}_unsmoothed_{rival}_{score}"], **style)
-            panel.set(ylabel=labelled(meaning, unit), ylim=(0, None), title=where * (len(zones) > 1))
+                plot_score(panel, leads, scores, f"{quantity}_unsmoothed_{score}", factor, index, entry.name)
+            for baseline, style in BASELINES.items():
+                panel.plot(leads, factor * first[f"{quantity}_unsmoothed_{baseline}_{score}"], **style)
+            panel.set(ylabel=labelled(meaning, unit), ylim=(0, None), title=where if len(zones) > 1 else "")
     for panel in axes[-1]:
         panel.set_xlabel(units.lead_label)
     legend_below(figure, axes[0, 0], 4)
@@ -207,8 +202,8 @@ def _profiles(ensembles: dict[str, xr.Dataset], units: Units) -> Drawn:
     for panel, (score, (label, scale)) in zip(axes, shown.items(), strict=True):
         for index, (name, scores) in enumerate(ensembles.items()):
             panel.plot(scale * scores[f"velocity_unsmoothed_{score}"], layers, label=name, **line_style(index))
-        for rival, style in BASELINES.items():
-            if (name := f"velocity_unsmoothed_{rival}_{score}") in first:
+        for baseline, style in BASELINES.items():
+            if (name := f"velocity_unsmoothed_{baseline}_{score}") in first:
                 panel.plot(scale * first[name], layers, **style)
         panel.set(xlabel=label, xlim=(0, None))
         panel.locator_params(axis="x", nbins=4)

@@ -48,7 +48,7 @@ def names(product: xr.Dataset) -> dict[str, str]:
 def of_top_layer(product: xr.Dataset) -> str:
     """The end of a caption, for a figure that leaves layers out."""
     count = basin_of(product).layer_count
-    return f" This is the top layer of {count}." * (count > 1)
+    return f" This is the top layer of {count}." if count > 1 else ""
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -63,6 +63,13 @@ def line_style(index: int) -> dict[str, Any]:
 def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Figure, Any]:
     figure = Figure(size, layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def plot_score(panel: Any, leads: Any, scores: xr.Dataset, name: str, factor: float, index: int, label: str) -> None:
+    """A score by lead, in the band of its interval."""
+    style = line_style(index)
+    panel.plot(leads, factor * scores[name], label=label, **style)
+    panel.fill_between(leads, *factor * scores[f"{name}_interval"], color=style["color"], alpha=0.15, linewidth=0)
 
 
 def legend_below(figure: Figure, axes: Any, columns: int = 2) -> None:
@@ -112,7 +119,9 @@ def time_axis(panel: Any, units: Units) -> None:
 def plain_log_ticks(axis: Any) -> None:
     """Few and short labels; Matplotlib's own overlap on a narrow panel that spans about a decade."""
     low, high = sorted(axis.get_view_interval())
-    multiples = (1, 2, 5) if high < 30 * low else (1, 3) if high < 200 * low else (1,)
+    multiples: tuple[int, ...] = (1,)
+    if high < 200 * low:
+        multiples = (1, 2, 5) if high < 30 * low else (1, 3)
     axis.set_major_locator(LogLocator(subs=multiples))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

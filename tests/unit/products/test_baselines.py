@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import distance_transform_cdt
 
 from saltflow.ensemble.catalogue import Entry
-from saltflow.model.basin import Basin
+from saltflow.geometry.basin import Basin
 from saltflow.products import baselines, parts
 from saltflow.products.bootstrap import Bootstrap
 from saltflow.products.flow import coast_notes
@@ -22,9 +22,9 @@ SCALES = {"length_m": 1e6, "time_s": 1e5, "height_m": 1e6, "longitudes": (-6, 6)
     [(0.5, "beats"), (0.99, "does not clearly beat"), (1.01, "does not beat"), (2, "does not beat")],
 )
 def test_the_verdict_allows_for_sampling_error(starts, size, opening):
-    own, rival = np.random.default_rng(1).gamma(8, size=(2, starts, 8, 2))
-    own *= size**2 * rival.sum(axis=(0, 1)) / own.sum(axis=(0, 1))
-    value, interval = baselines.error_ratio(own, rival, Bootstrap(200, 0))
+    own, damped = np.random.default_rng(1).gamma(8, size=(2, starts, 8, 2))
+    own *= size**2 * damped.sum(axis=(0, 1)) / own.sum(axis=(0, 1))
+    value, interval = baselines.error_ratio(own, damped, Bootstrap(200, 0))
     name = "velocity_unsmoothed_damped_ratio"
     scores = xr.Dataset(
         {name: ("lead", value), f"{name}_interval": (("percentile", "lead"), interval)},

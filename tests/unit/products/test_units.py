@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from saltflow.conventions.scales import Scales
+from saltflow.errors import at, duration, moment
 from saltflow.files import substeps, warnings
 from saltflow.model.physics import ETT
 from saltflow.products import product
 from saltflow.products.units import Units
-from saltflow.sources.scales import Scales
 
 UNDATED = {"length_m": 1e6, "time_s": 4 * 86400.0, "start_s": 200 * 86400.0}  # one ett is 10 days
 
@@ -26,17 +27,14 @@ def test_times_are_in_the_users_calendar(start, calendar, expected):
     assert Units(UNDATED | {"start_date": start, "calendar": calendar}).instant_text(1) == expected
 
 
-def test_sentences_in_ett_are_reworded():
+def test_a_messages_times_are_told_in_the_users_units():
     units = Units(UNDATED | {"start_date": "2001-01-01 00:00:00", "calendar": "standard"})
-    text = "n2 blew up at time 0.15 ett, between 1 and 2 ett; a gap may be at most 1e+02 ett"
-    assert units.reworded(text) == (
-        "n2 blew up at 2001-01-02 12:00, between 2001-01-11 and 2001-01-21; a gap may be at most 1000 days"
-    )
-    assert units.reworded("right from 1 to 5 ett", leads=True) == "right from 10 to 50 days"
+    text = f"n2 blew up {at(0.15)}, between {moment(1, plain='{}')} and {moment(2)}; a gap may be {duration(100)}"
     assert (
-        units.reworded("files cover 3 ett of 864000 s, from 0 to inf ett") == "files cover 30 days, from 0 to inf ett"
+        units.told(text) == "n2 blew up at 2001-01-02 12:00, between 2001-01-11 and 2001-01-21; a gap may be 1000 days"
     )
-    assert Units(None).reworded(text) == text
+    assert Units(None).told(text) == "n2 blew up at 0.15 ett, between 1 and 2 ett; a gap may be 100 ett"
+    assert units.told("a file called at 3 ett") == "a file called at 3 ett"
 
 
 def test_warnings_are_gathered_once_from_the_files_that_have_them(tmp_path):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from matplotlib.cbook import boxplot_stats
 
 from saltflow.compat import retired
-from saltflow.model import grid
+from saltflow.geometry import grid
 from saltflow.products import distributions, noise, scores
 from saltflow.products.bootstrap import Bootstrap
 from support.fields import rough, sine_mode

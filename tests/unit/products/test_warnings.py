@@ -4,9 +4,9 @@ import scoringrules
 import xarray as xr
 
 from saltflow.calibration.unsmoothing import Unsmoother
-from saltflow.model.basin import Basin
+from saltflow.geometry.basin import Basin
 from saltflow.observations.records import Fate, Observations
-from saltflow.products import analyses, analysis_notes, flow, scores
+from saltflow.products import analyses, analysis_notes, baselines, flow
 from saltflow.products.units import Units
 
 
@@ -47,8 +47,8 @@ def test_what_is_sound_gives_none():
 def test_the_crps_is_scoringrules():
     error, deviation = np.array([-2.0, 0.0, 0.3]), np.array([0.5, 1.0, 2.0])
     expected = scoringrules.crps_normal(0.0, error, deviation, backend="numpy")
-    np.testing.assert_allclose(scores.gaussian_crps(error, deviation), expected)
-    np.testing.assert_allclose(scores.gaussian_crps(error, 0 * deviation), abs(error))
+    np.testing.assert_allclose(baselines.gaussian_crps(error, deviation), expected)
+    np.testing.assert_allclose(baselines.gaussian_crps(error, 0 * deviation), abs(error))
 
 
 def test_rows_between_analyses_are_read_as_xarray_reads_them():
