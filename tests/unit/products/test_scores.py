@@ -28,12 +28,12 @@ def test_crps_is_the_fair_estimator(count, seed):
 
 def test_a_reliable_ensemble_of_three_scores_as_theory_says():
     truth, *members = np.random.default_rng(0).standard_normal((4, 200_000))
-    means = np.mean(scores._at_points(np.array(members), truth), axis=1)
-    summary = scores._summaries("q", means[None, None], 3, Bootstrap(100, 0))
-    assert summary["q_crps"].item() == pytest.approx(1 / np.sqrt(np.pi), rel=0.01)
-    assert summary["q_spread_over_error"].item() == pytest.approx(1, rel=0.01)
-    assert summary["q_range_coverage"].item() == pytest.approx(2 / 4, rel=0.01)
-    assert summary["q_coverage"].item() == pytest.approx(2 * scipy.stats.t.cdf(np.sqrt(3 / 4), 2) - 1, rel=0.01)
+    means = {name: np.full((1, 1), each.mean()) for name, each in scores._at_points(np.array(members), truth).items()}
+    summary = scores._smoothed_scores("u", "", means, Bootstrap(100, 0))
+    assert summary["u_crps"].item() == pytest.approx(1 / np.sqrt(np.pi), rel=0.01)
+    assert summary["u_spread_over_error"].item() == pytest.approx(1, rel=0.01)
+    assert summary["u_range_coverage"].item() == pytest.approx(2 / 4, rel=0.01)
+    assert summary["u_coverage"].item() == pytest.approx(2 * scipy.stats.t.cdf(np.sqrt(3 / 4), 2) - 1, rel=0.01)
 
 
 def test_ties_are_broken_at_random():
