@@ -51,7 +51,7 @@ _DAYS = (
 _SIXTIETHS = r"(?<=:)\d\d?|\d\d"
 _TIME = rf"""(?: (?:t|_|,?\ ) (?P<hour>\d\d?)
     (?: :? (?P<minute>{_SIXTIETHS}) (?: :? (?P<second>(?:{_SIXTIETHS}) (?:[.,]\d*)?) )? )?
-    (?: \ ? (?P<half>[ap]m) (?![a-z]*/) )? )?"""
+    (?: \ ? (?P<half>[ap]m) (?![a-z]*/) )? )?"""  # not the Am of America/Denver
 _ZONE = r"[a-z+-].*?"
 # After `since`, UDUNITS also takes what could elsewhere be a number, a year of two digits, or a time of day.
 _EPOCH_DAYS = (*_DAYS, _PACKED_DAY, r"(?P<year>[+-]?\d{1,6})(?:-(?P<month>\d\d?)(?:-(?P<day>\d\d?))?)?")

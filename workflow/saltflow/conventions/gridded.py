@@ -42,20 +42,23 @@ def open_file(path: Path) -> xr.Dataset:
         raise InputError(f"cannot read {path} as {'Zarr' if zarr else 'NetCDF'}: {error}") from None
 
 
+def _limit(stated: Any) -> np.ndarray | None:
+    if stated is None:
+        return None
+    return np.asarray(float(stated) if isinstance(stated, str) else stated).reshape(())
+
+
 def _limits(variable: xr.DataArray) -> list[np.ndarray | None]:
     """The lowest and the highest valid value, in the type in which they are stated."""
-    stated, found = variable.attrs, list[Any]()
+    stated = variable.attrs
+    if "valid_range" not in stated:
+        both = [stated.get("valid_min"), stated.get("valid_max")]
+    elif isinstance(stated["valid_range"], str):
+        both = list(stated["valid_range"].strip("[]").replace(",", " ").split())
+    else:
+        both = list(np.ravel(stated["valid_range"]))
     try:
-        if "valid_range" not in stated:
-            found = [stated.get("valid_min"), stated.get("valid_max")]
-        elif isinstance(both := stated["valid_range"], str):
-            found = both.strip("[]").replace(",", " ").split()
-        else:
-            found = list(np.ravel(both))
-        low, high = (
-            None if each is None else np.asarray(float(each) if isinstance(each, str) else each).reshape(())
-            for each in found
-        )
+        low, high = map(_limit, both)
     except ValueError:
         raise InputError(f"the valid range of {variable.name} is not two numbers; correct or remove it") from None
     return [low, high]

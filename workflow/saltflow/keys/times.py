@@ -70,7 +70,9 @@ class Respelling:
             if field and name.endswith(SUFFIX):
                 if found.get(name) is None:
                     found[name] = _kept_or_written(prefix + typed, value, field)
-                    self.typed_in_ett = self.typed_in_ett - {key} | ({key} if typed == name and value else set())
+                    self.typed_in_ett.discard(key)
+                    if typed == name and value:
+                        self.typed_in_ett.add(key)
                 elif value is not None:
                     self.faults.append(f"{twin_of(key)}: is the same key as {key}; keep one of the two")
             elif field and (inner := sections_in(field.annotation)):

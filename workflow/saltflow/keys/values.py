@@ -86,8 +86,10 @@ def kinds_in(annotation: Any) -> Iterator[Any]:
         yield from map(type, arguments)
     elif origin is None:
         yield annotation
+    elif origin is Annotated:
+        yield from kinds_in(arguments[0])
     else:
-        for argument in arguments[:1] if origin is Annotated else arguments[1:] if origin is dict else arguments:
+        for argument in arguments[1:] if origin is dict else arguments:
             yield from kinds_in(argument)
 
 

@@ -143,23 +143,26 @@ def positions(x: Array, y: Array, scales: Scales | None) -> tuple[Array, Array]:
 def _in_degrees(rows: pd.DataFrame, scales: Scales | None) -> Array:
     found, places = np.zeros(len(rows), bool), rows[["x", "y"]].to_numpy(float)
     for (_, units), at in _groups(rows, "x_units"):
-        if scales and len(at := at[~np.isnan(places[at]).any(axis=1)]):
-            found[at] = _are_degrees(places[at], units.strip(), scales)
+        placed = at[~np.isnan(places[at]).any(axis=1)]
+        if scales and len(placed):
+            found[placed] = _are_degrees(places[placed], units.strip(), scales)
     return found
 
 
 def in_model_units(rows: pd.DataFrame, scales: Scales | None, basin: Basin | None, used: Sequence[str]) -> pd.DataFrame:
+    """Stated rows, on the model's clock and map. Only the values of the variables `used` are converted."""
     found, known, angular = {}, rows["variable"].isin(used).to_numpy(), _in_degrees(rows, scales)
     projected = angular & bool(scales and scales.projection)
     by_axis = ~projected  # the rows whose x and y can be converted each by itself
     if scales and scales.projection:
         by_axis &= rows[["x", "y"]].notna().all(axis=1).to_numpy()
-    for name in ("time", "x", "y", "value", "error_std"):
+    convertible = {"time": np.ones(len(rows), bool), "x": by_axis, "y": by_axis, "value": known, "error_std": known}
+    for name, wanted in convertible.items():
         column = found[name] = rows[name].to_numpy(float, copy=True)
         of_values = name in ("value", "error_std")
         keys = ["calendar", "variable"] if of_values else ["calendar"]
         for (origin, units, calendar, *variable), at in _groups(rows, f"{name}_units", *keys):
-            at = at[~np.isnan(column[at]) & (known[at] if of_values else by_axis[at] | (name == "time"))]
+            at = at[~np.isnan(column[at]) & wanted[at]]
             try:
                 if len(at):
                     quantity = MEASURES[variable[0]] if of_values else name

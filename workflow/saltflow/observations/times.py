@@ -20,11 +20,10 @@ _FORMAT = re.compile(
     r"iso[ _-]?8601|\b(?:iso|date|time|datetime|string|text|yr|mo|dy|hr|mn|min|sec|hours?|24h)\b"
     r"|(?<![\w/])(?:[ymdh]{1,4}|s{1,6}|%\w)(?:[-/.:t']*(?:[ymdh]{1,4}|s{1,6}|%\w))*+z?(?![\w/])"
 )
+_DAY_PARTS = ("year", "month", "day", "yearday")
 _CLOCK_PARTS = ("hour", "minute", "second")
 
 
-def _holds_dates(column: Column) -> bool:
-    return column.is_text and any(map(dates.is_date, pd.unique(column.values)))
 
 
 def _zone_in(units: str) -> str:
@@ -79,7 +78,7 @@ def _without(parts: dict[str, Field], *roles: str) -> dict[str, Field]:
 
 def _parts(samples: Samples) -> dict[str, Field]:
     """The fields that give parts of a time, by role. The day is given in one way only."""
-    roles = ("date", "clock", "year", "month", "day", "yearday", *_CLOCK_PARTS, "zone")
+    roles = ("date", "clock", *_DAY_PARTS, *_CLOCK_PARTS, "zone")
     found = {role: samples.having(role)[0] for role in roles if samples.having(role)}
     free = [role for role in (["minute"] if "date" in found else ["month", "minute"]) if role not in found]
     found |= dict(zip(free, samples.having("mm"), strict=False))
@@ -87,7 +86,7 @@ def _parts(samples: Samples) -> dict[str, Field]:
         if coarser not in found:
             found.pop(finer, None)  # `min` may be a minimum
     if "date" in found:
-        return _without(found, "year", "month", "day", "yearday")
+        return _without(found, *_DAY_PARTS)
     return _without(found, "yearday" if {"year", "month", "day"} <= found.keys() else "day")
 
 
@@ -205,11 +204,11 @@ def times_of(samples: Samples) -> Times:
             return composed
         raise samples.lacks("time")
     column = samples.of(time)
-    if _holds_dates(column) and parts.keys() & {"clock", "hour"} and not _has_hours(column.values):
-        beside = {role: field for role, field in parts.items() if role in ("clock", *_CLOCK_PARTS, "zone")}
-        if composed := _composed(samples, {"date": time} | beside, calendar):
+    if column.is_text and any(map(dates.is_date, pd.unique(column.values))):
+        lacks_hours = parts.keys() & {"clock", "hour"} and not _has_hours(column.values)
+        beside = _without(parts, "date", *_DAY_PARTS)
+        if lacks_hours and (composed := _composed(samples, {"date": time} | beside, calendar)):
             return composed
-    if _holds_dates(column):
         used = {"time": time} | {role: field for role, field in parts.items() if role == "zone"}
         return _from_text(samples, used, column.values, np.zeros(samples.count), column.values, calendar)
     counts = " since " in time.units.lower() or time.units.lower() == "ett" or not request.takes_dates

@@ -64,7 +64,9 @@ def options(keys: Mapping[str, Any]) -> dict[str, Any]:
             found["error_std"] = float(keys["error_std"])
     except ValueError as error:
         raise InputError(f"depth and error_std take numbers, in m and m/s ({error})") from None
-    return found | {key: keys[key] for key in keys.keys() & {"calendar"}}
+    if "calendar" in keys:
+        found["calendar"] = keys["calendar"]
+    return found
 
 
 def findings(patterns: Sequence[str], keys: Mapping[str, Any], figure: Path) -> list[str]:
@@ -87,7 +89,7 @@ class Proposal:
     warnings: list[str]
 
 
-def _findings(plan: Plan, patterns: Sequence[str], options: Mapping[str, Any]) -> list[str]:
+def _checked_notes(plan: Plan, patterns: Sequence[str], options: Mapping[str, Any]) -> list[str]:
     """Refuses files that need a depth or an error which the user has not given."""
     found = description.contents(patterns, calendar=(plan.source_scales or {}).get("calendar") or "standard", **options)
     takes_height = (plan.source_scales or {}).get("coriolis") is not None
@@ -186,15 +188,16 @@ def proposed(base: Mapping[str, Any], patterns: Sequence[str], options: Mapping[
         raise InputError(f"--observations: nothing matches {absent[0]}")
     if (plan := plan_from([base])).noise_only:
         raise InputError(f"the source's {plan.survey.frames} frames are too few to forecast from; it needs ten or more")
-    notes, given = _findings(plan, patterns, options), _read(plan, patterns, options)
+    notes, given = _checked_notes(plan, patterns, options), _read(plan, patterns, options)
     usable = given.observations.usable()
     times = np.unique(given.observations.time_ett[usable])
     until = _end_of_calibration(plan, times)
     later = usable[given.observations.time_ett[usable] >= until]
-    stations = len(set(screening.station_keys(given.observations, given.stations)[later]))
+    reporting = len(set(screening.station_keys(given.observations, given.stations)[later]))
     snapshot, cells = plan.config.fine.snapshot_every_ett, plan.resolutions[0]
-    entry = {"name": _FILTER, "observations": list(patterns), **options, "cells": cells, "amplitude": "fit"}
-    entry |= {"withhold": _WITHHELD} if stations >= _FEWEST_TO_WITHHOLD else {}
+    entry: dict[str, Any] = {"name": _FILTER, "observations": list(patterns), **options, "cells": cells, "amplitude": "fit"}
+    if reporting >= _FEWEST_TO_WITHHOLD:
+        entry["withhold"] = _WITHHELD
     model = {"noise": "correlated", "deconvolve": True, "amplitude": "fit"}
     config = {
         **base,
