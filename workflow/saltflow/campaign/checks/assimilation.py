@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from saltflow.campaign.checks.resolution import resolution_problems
-from saltflow.campaign.config.assimilation import Assimilation
+from saltflow.campaign.config.schema import Assimilation
 from saltflow.campaign.planning.plan import Plan, round_down
 from saltflow.campaign.stages import observing
 from saltflow.errors import InputError, at, duration, moment
@@ -162,12 +162,12 @@ def problems(plan: Plan, *, times_hold: bool = True) -> Iterator[str]:
 
 
 def _entry_warnings(plan: Plan, entry: Assimilation) -> Iterator[str]:
-    from saltflow.observations import placement, reading, screening
+    from saltflow.observations import reading, screening
     from saltflow.observations.records import Fate
 
     given = observing.reading_of(plan, entry.name)
     rows, scales = given.observations, reading.scales_from(plan.source_scales)
-    if misplaced := placement.warning(rows, given.stations, plan.height, entry.cells, scales):
+    if misplaced := screening.misplacement(rows, given.stations, plan.height, entry.cells, scales):
         yield misplaced
     if (flagged := int((rows.fate == Fate.QUALITY_FLAG).sum())) > len(rows.usable()):
         yield f"quality flags reject {flagged} of {len(rows)} values; `flags` says which pass"

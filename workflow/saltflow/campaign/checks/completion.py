@@ -11,8 +11,7 @@ from saltflow.campaign.checks import constraints
 from saltflow.campaign.checks.physics import fields as field_problems
 from saltflow.campaign.checks.written_times import drafted, in_ett, refusal, validated
 from saltflow.campaign.config import overlays
-from saltflow.campaign.config.assimilation import Assimilation
-from saltflow.campaign.config.schema import Config
+from saltflow.campaign.config.schema import Assimilation, Config
 from saltflow.campaign.planning import times
 from saltflow.campaign.planning.ocean import beta_at
 from saltflow.campaign.planning.plan import Plan, round_down
@@ -21,7 +20,7 @@ from saltflow.errors import InputError
 from saltflow.geometry.checks import whole_multiple
 from saltflow.model.physics import ETT, TERMS
 from saltflow.sources.case_fields import in_si
-from saltflow.sources.survey import Survey
+from saltflow.sources.survey import SourceSurvey
 
 _SECTIONS = ("physics", "fine", "calibration", "forecast")
 _FEWEST_FRAMES = 3
@@ -29,7 +28,7 @@ _USUAL_DAMPING = 1e-7  # per second
 _PERTURBATION = 0.01  # of the top speed
 
 
-def default_ensembles(survey: Survey) -> list[dict[str, Any]]:
+def default_ensembles(survey: SourceSurvey) -> list[dict[str, Any]]:
     """The best method, the paper's, and the control, on a grid two or three times coarser."""
     height = survey.rows / survey.cells
     least = max(4, min(64, round(survey.cells / 2.5)), math.ceil(2 / height))
@@ -63,11 +62,11 @@ def _twins(config: Config) -> list[Assimilation]:
 # With a source, the keys follow from its files.
 
 
-def _model_speed(survey: Survey, ett_seconds: float) -> float:
+def _model_speed(survey: SourceSurvey, ett_seconds: float) -> float:
     return survey.top_speed / survey.width * ett_seconds / ETT
 
 
-def _stands_as_it_is(values: Mapping[str, Any], survey: Survey) -> bool:
+def _stands_as_it_is(values: Mapping[str, Any], survey: SourceSurvey) -> bool:
     """Whether the defaults of the built-in model fit, in which case they hold, as they did before files were asked."""
     config = drafted(values)
     assert config.source
@@ -78,7 +77,7 @@ def _stands_as_it_is(values: Mapping[str, Any], survey: Survey) -> bool:
     return False
 
 
-def _physics(config: Config, survey: Survey, ett_seconds: float, given: Mapping[str, Any]) -> dict[str, Any]:
+def _physics(config: Config, survey: SourceSurvey, ett_seconds: float, given: Mapping[str, Any]) -> dict[str, Any]:
     """What is not given is fitted. A square whose forcing is given keeps the built-in defaults, where they can hold."""
     physics = config.physics
     chosen: dict[str, Any] = {"height": survey.rows / survey.cells}

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from saltflow.calibration.eofs import MIN_SAMPLES
-from saltflow.campaign.checks import assimilation, ocean, physics, source
+from saltflow.campaign.checks import assimilation, physics, source
 from saltflow.campaign.checks.resolution import resolution_problems, water_problems
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.registry import RULES
@@ -211,7 +211,7 @@ def problems(plan: Plan) -> list[str]:
     return [
         *times,
         *(misfits or [*_ensembles(plan), *_coarse_spin_up(plan)]),
-        *ocean.problems(plan),
+        *physics.equator(plan),
         *physics.problems(plan),
         *source.problems(plan),
         *assimilation.problems(plan, times_hold=not times),
@@ -223,5 +223,5 @@ def problems(plan: Plan) -> list[str]:
 def warnings(plan: Plan) -> list[str]:
     """What a user should know of a config that can run."""
     of_land = [f"physics.land: {text}" for text in plan.land[2]] if plan.land else []
-    lines = [*ocean.warnings(plan), *of_land, *source.warnings(plan), *assimilation.warnings(plan)]
+    lines = [*physics.warnings(plan), *of_land, *source.warnings(plan), *assimilation.warnings(plan)]
     return [plan.wording.line(line) for line in lines]

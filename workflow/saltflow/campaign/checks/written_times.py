@@ -7,10 +7,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from saltflow.campaign.checks import ocean
-from saltflow.campaign.config.clock import Clock, duration_in_ett, is_date, plain
+from saltflow.campaign.checks import physics
+from saltflow.campaign.config.clock import Clock, duration_in_ett, plain
 from saltflow.campaign.config.schema import Config
 from saltflow.campaign.planning.plan import Plan
+from saltflow.conventions.dates import is_date
 from saltflow.errors import InputError
 from saltflow.keys.faults import described
 from saltflow.keys.times import Written, is_moment, twin_of, with_each_written
@@ -30,7 +31,7 @@ def validated(values: Mapping[str, Any]) -> Config:
         config = Config.model_validate(values)
     except ValidationError as error:
         raise refusal(described(error, Config, values, with_twins=True)) from None
-    if clashes := ocean.clashes(config):
+    if clashes := physics.clashes(config):
         raise refusal(clashes)
     return config
 

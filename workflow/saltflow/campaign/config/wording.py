@@ -5,7 +5,8 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from saltflow.campaign.config.clock import Clock, is_date
+from saltflow.campaign.config.clock import Clock
+from saltflow.conventions.dates import is_date
 from saltflow.errors import told
 from saltflow.keys.times import SUFFIX, twin_of
 

@@ -23,12 +23,12 @@ from saltflow.campaign.host import Host
 from saltflow.campaign.launch import command
 from saltflow.campaign.launch.context import IN_A_RUN
 from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.stages.fine import FineStart
 from saltflow.campaign.stages.job import Job, paths_of, upstream_first
 from saltflow.campaign.stages.record import segments
 from saltflow.campaign.stages.registry import all_jobs
 from saltflow.campaign.stages.report import plots
 from saltflow.campaign.stages.source_index import IndexSource
-from saltflow.campaign.stages.start import FineStart
 from saltflow.campaign.stages.verification import products
 from saltflow.campaign.state import lock, reading
 from saltflow.campaign.state.audit import Audit, Fault, Verdict

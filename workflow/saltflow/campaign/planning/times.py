@@ -7,12 +7,11 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any
 
-from saltflow.campaign.planning.plan import Plan
-from saltflow.campaign.planning.spin_up import COARSE_SHARE
+from saltflow.campaign.planning.plan import COARSE_SHARE, Plan
 from saltflow.geometry.basin import Basin
 from saltflow.model.physics import ETT, STEP_SCALE
 from saltflow.model.stability import SUBSTEP_COURANT, fastest_wave
-from saltflow.sources.survey import Survey
+from saltflow.sources.survey import SourceSurvey
 
 # For a source.
 _ROUND = sorted({factor * 10**power for factor in (1, 2, 4, 5) for power in range(8)})
@@ -129,7 +128,7 @@ def forecast_times(fine: Mapping[str, Any], defaults: Mapping[str, Any], given: 
 # A source's times fit its frames.
 
 
-def proposed_ett_seconds(survey: Survey) -> float:
+def proposed_ett_seconds(survey: SourceSurvey) -> float:
     """About the time that the fastest water takes to cross half the basin, in a round ratio to the frames' spacing."""
     if not survey.top_speed:
         return survey.gap_s * 10 or ETT
@@ -163,13 +162,13 @@ def _sample(snapshot: Fraction, frame: Fraction, until: float, window: float) ->
     return frame * next(divisors, 1)
 
 
-def record_ett(survey: Survey, ett_seconds: float, skip_ett: float, segment_ett: Fraction | float) -> float:
+def record_ett(survey: SourceSurvey, ett_seconds: float, skip_ett: float, segment_ett: Fraction | float) -> float:
     """All the whole segments that the files cover."""
     return float(_down((survey.span_s / ett_seconds - skip_ett) * (1 + 1e-7), _exact(segment_ett)))
 
 
 def source_fine_times(
-    survey: Survey, ett_seconds: float, skip_ett: float, ratio: int, given: Given, others: Iterable[float] = ()
+    survey: SourceSurvey, ett_seconds: float, skip_ett: float, ratio: int, given: Given, others: Iterable[float] = ()
 ) -> dict[str, Any]:
     """`ratio` is the number of fine steps in a step of the coarsest ensemble. Snapshots fall on `others` too."""
     own = _own_times(given)

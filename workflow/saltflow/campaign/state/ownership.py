@@ -19,9 +19,9 @@ from saltflow.campaign.config.overlays import field_at
 from saltflow.campaign.config.schema import NAMED_LISTS
 from saltflow.campaign.config.wording import Wording
 from saltflow.campaign.planning.plan import Plan
+from saltflow.conventions.dates import Epoch
 from saltflow.errors import InputError
 from saltflow.keys.times import SUFFIX, is_moment
-from saltflow.sources.conventions.dates import Epoch
 from saltflow.system.atomic import write_text
 from saltflow.system.memo import own_file_digest
 from saltflow.system.paths import matching_files

@@ -8,16 +8,14 @@ import numpy as np
 from saltflow.calibration.coarse import coarse_grain
 from saltflow.calibration.trajectories import displacement
 from saltflow.campaign.planning.plan import Plan
-from saltflow.campaign.stages.calibration import Calibration, Displacements, Truth
-from saltflow.campaign.stages.fine import FineSegment, SpinUp
+from saltflow.campaign.stages.calibration import CalibrateModes, Displacements, Truth
+from saltflow.campaign.stages.fine import FineSegment, FineStart, SpinUp
 from saltflow.campaign.stages.job import Job, paths_of
-from saltflow.campaign.stages.record import segment_holding
-from saltflow.campaign.stages.source import ImportSegment
+from saltflow.campaign.stages.record import ImportSegment, segment_holding
 from saltflow.campaign.stages.source_index import source_keys
-from saltflow.campaign.stages.start import FineStart
 from saltflow.files import displacements, fine, modes, netcdf, source_start, truth
 from saltflow.geometry.grid import Array, to_corners
-from saltflow.sources.field import field_on_grid
+from saltflow.sources.case_fields import field_on_grid
 from saltflow.sources.series import Series, build_index
 
 
@@ -86,7 +84,7 @@ def _displacements(job: Displacements) -> bool:
 
 
 @follows_from_inputs.register
-def _calibration(job: Calibration) -> bool:
+def _calibration(job: CalibrateModes) -> bool:
     variance = displacements.read(paths_of(job.inputs()["samples"])[0])[0].var(axis=0, ddof=1).sum()
     with netcdf.read(job.path, modes.KIND) as dataset:
         return _alike(dataset["eigenvalue"][:].sum(), variance, 1e-8)
