@@ -3,13 +3,12 @@
 from pathlib import Path
 
 from saltflow.calibration.eofs import calibrate
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.calibration import CalibrationSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.files import displacements, modes, netcdf
 from saltflow.model.physics import ETT
 
 
-def main(settings: CalibrationSettings, samples: Path, output: Path) -> None:
+def main(settings: Settings, samples: Path, output: Path) -> None:
     values, step, times_ett = displacements.read(samples)
     basin = netcdf.read_basin(samples)
     result = calibrate(values, step, ETT * (times_ett[1] - times_ett[0]), basin=basin)

@@ -5,34 +5,45 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.record import DescriptionSettings
-from saltflow.files import fine, netcdf, product
-from saltflow.files.product import described
-from saltflow.sources import account
+from saltflow.campaign.launch.job import Settings, run_job
+from saltflow.files import fine, netcdf, terms
+from saltflow.model.physics import TERMS
+from saltflow.products import product
+from saltflow.products.variables import PURE, Quantity, described
+from saltflow.sources import description
 
 
-def main(settings: DescriptionSettings, index: Path, start: Path, segments: list[Path], output: Path) -> None:
+def _numbers(settings: Settings, start: Path) -> dict[str, xr.Variable]:
+    """The terms of the forecasts' physics that are no fields."""
+    variables, stored = {}, terms.read(start)
+    for key, term in TERMS.items():
+        if term.is_field or not (key in settings or key in stored):
+            continue
+        value = stored[key] if settings.get(key) is None else settings[key]
+        meaning = term.meaning
+        if key in settings:
+            meaning += f" of the forecasts, {'fitted' if settings[key] is None else 'as given'}"
+        variables[key] = described(("layer",) * np.ndim(value), value, meaning, Quantity(term.metres, term.seconds))
+    return variables
+
+
+def main(settings: Settings, index: Path, start: Path, segments: list[Path], output: Path) -> None:
     dropped = max(netcdf.read_attributes(path).get("dropped_divergence", 0.0) for path in segments)
-    found, fitted = (netcdf.read_attributes(path).get("notes", "").splitlines() for path in (index, start))
-    part = netcdf.read_attributes(index).get("dropped_part", "divergence")
-    notes = [*found, *[account.divergence(dropped, "the record", part)] * bool(dropped), *fitted]
-    variables = {"dropped_divergence": described((), dropped, "largest divergent share of a frame's rms velocity")}
-    for name, given in (("damping", settings["damping"]), ("beta", settings["beta"])):
-        value = fine.read_variable(start, name) if given is None else given
-        meaning = f"{name} of the forecasts, {'fitted' if given is None else 'as given'}"
-        variables[name] = described(("layer",) * np.ndim(value), value, meaning)
+    notes, fitted = (netcdf.read_attributes(path).get("notes", "").splitlines() for path in (index, start))
+    if dropped:
+        part = netcdf.read_attributes(index).get("dropped_part", "divergence")
+        notes.append(description.divergence(dropped, "the record", part))
+    notes += fitted
+    meaning = "largest divergent share of a frame's rms velocity"
+    variables = {"dropped_divergence": described((), dropped, meaning, PURE), **_numbers(settings, start)}
     with netcdf.read(start, fine.KIND) as dataset:
-        if "stress" in dataset.variables:
-            variables["stress"] = described((), dataset["stress"][...], "mean eastward acceleration at the walls")
         radii = netcdf.basin_of(dataset).stack.radii
         if len(radii := radii[np.isfinite(radii)]):
-            size, unit = (settings["scales"]["length_m"], "m") if settings["scales"] else (1, "1")
-            said = {"long_name": "deformation radius of the forecasts", "units": unit}
-            variables["deformation_radius"] = xr.Variable("vertical_mode", radii * size, said)
+            meaning = "deformation radius of the forecasts"
+            variables["deformation_radius"] = described("vertical_mode", radii, meaning, Quantity(1, 0))
         if "explained" in dataset.variables:
             meaning = "share of the mean square change of the velocity that the fitted equation explains"
-            variables["explained"] = described((), dataset["explained"][...], meaning)
+            variables["explained"] = described((), dataset["explained"][...], meaning, PURE)
     print(*notes, sep="\n")
     product.write(output, "source", settings, xr.Dataset(variables, attrs={"notes": "\n".join(notes)}))
 

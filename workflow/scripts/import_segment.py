@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.record import ImportSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.files import fine, netcdf, source_index
 from saltflow.model.schedule import Schedule
 from saltflow.sources.series import Series
 
 
-def main(settings: ImportSettings, index: Path, output: Path) -> None:
+def main(settings: Settings, index: Path, output: Path) -> None:
     schedule, series = Schedule(**settings["schedule"]), Series(source_index.read(index), settings["source"])
     steps = schedule.frames(settings["first"], settings["last"])
     with (

@@ -2,25 +2,21 @@
 
 from pathlib import Path
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.fine import StartSettings
-from saltflow.files import case_start, fine
-from saltflow.sources.case_fields import field_on_grid
+from saltflow.campaign.launch.job import Settings, run_job
+from saltflow.files import fine
+from saltflow.sources import case_fields
 
 
-def main(settings: StartSettings, index: Path | None, output: Path) -> None:
-    cells, height = settings["cells"], settings["height"]
-    forcing = settings["time_unit"] ** 2 * field_on_grid(settings["forcing"], cells, "physics.forcing", height)
-    if "case" in settings:
-        print(*case_start.write(output, settings, forcing), sep="\n")
-        return
-    vorticity = field_on_grid(settings["vorticity"], cells, "physics.vorticity", height)
-    if index is None:
-        fine.write_start(output, settings, forcing, vorticity)
-    else:
-        from saltflow.files import source_start  # imports xarray, which a formula does without
+def main(settings: Settings, index: Path | None, output: Path) -> None:
+    start = case_fields.start_of(settings)
+    if index:
+        from saltflow.files import source_index  # these import xarray, which a formula does without
+        from saltflow.sources import fitting
+        from saltflow.sources.series import Series
 
-        print(*source_start.write(output, settings, index, forcing, vorticity), sep="\n")
+        start = fitting.start_of(Series(source_index.read(index), settings["source"]), settings, start)
+    fine.write(output, settings, start)
+    print(*start.notes, *start.warnings, sep="\n")
 
 
 if __name__ == "__main__":

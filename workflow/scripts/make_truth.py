@@ -3,30 +3,23 @@
 from pathlib import Path
 
 from saltflow.calibration.coarse import coarse_grain
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.calibration import TruthSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.ensemble.boundary import Boundary
-from saltflow.files import fine, netcdf, truth
+from saltflow.files import fine, netcdf, terms, truth
 from saltflow.geometry.grid import Array
 from saltflow.model.schedule import Schedule
 
 
-def main(settings: TruthSettings, start: Path, segments: list[Path], output: Path) -> None:
-    schedule, span, record = (
-        Schedule(**settings["schedule"]),
-        (settings["first"], settings["last"]),
-        fine.Record(segments),
-    )
+def main(settings: Settings, start: Path, segments: list[Path], output: Path) -> None:
+    schedule, record = Schedule(**settings["schedule"]), fine.Record(segments)
+    span = settings["first"], settings["last"]
     fine_basin = netcdf.read_basin(start)  # only the start knows a coupling that was fitted
 
     def truth_at(step: int) -> Array:
         return coarse_grain(record.frame(step), settings["cells"], settings["filter"], basin=fine_basin)
 
-    forcing = fine_basin.resample(fine.read_variable(start, "forcing"), settings["cells"])
     samples = schedule.samples(*span) if span[0] == 0 else []  # only deformation uses them, and only those before t0
-    constants, basin = truth.read_constants(start), fine_basin.coarser(settings["cells"])
-    if not basin.is_channel:  # the coarse coasts may close the way round
-        constants.pop("stress", None)
+    basin, physics = fine_basin.coarser(settings["cells"]), terms.read_coarsened(start, settings["cells"])
     snapshots, boundary = schedule.snapshots(*span), None
     if basin.open_edges:
         parts = (
@@ -34,7 +27,9 @@ def main(settings: TruthSettings, start: Path, segments: list[Path], output: Pat
             for step in record.steps(*span, apart=settings["ratio"], including=snapshots)
         )
         boundary = Boundary.joined(list(parts))
-    truth.write(output, settings, forcing, schedule, snapshots, samples, truth_at, constants, basin, boundary)
+    truth.write(
+        output, settings, physics.pop("forcing"), schedule, snapshots, samples, truth_at, physics, basin, boundary
+    )
 
 
 if __name__ == "__main__":

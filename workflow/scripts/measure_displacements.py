@@ -3,13 +3,12 @@
 from pathlib import Path
 
 from saltflow.calibration.trajectories import displacement
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.calibration import DisplacementSettings
+from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.files import displacements, fine
 from saltflow.model.schedule import Schedule
 
 
-def main(settings: DisplacementSettings, segments: list[Path], output: Path) -> None:
+def main(settings: Settings, segments: list[Path], output: Path) -> None:
     schedule, record = Schedule(**settings["schedule"]), fine.Record(segments)
     cells, ratio, steps = settings["cells"], settings["ratio"], schedule.samples(settings["first"], settings["last"])
     samples = (

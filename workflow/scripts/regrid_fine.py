@@ -2,23 +2,15 @@
 
 from pathlib import Path
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.fine import RegridSettings
-from saltflow.files import fine, netcdf, truth
-from saltflow.model.starting import regridded
+from saltflow.campaign.launch.job import Settings, run_job
+from saltflow.files import fine, netcdf, terms
+from saltflow.model.starting import Start, regridded
 
 
-def main(settings: RegridSettings, start: Path, previous: Path, output: Path) -> None:
-    basin, forcing = netcdf.read_basin(start), fine.read_variable(start, "forcing")
-    if (cells := settings["cells"]) < basin.cells:
-        basin, forcing = basin.coarser(cells), basin.resample(forcing, cells)
-    with netcdf.create(output, fine.KIND, settings, basin) as dataset:
-        netcdf.add(dataset, "forcing", ("y", "x"), "forcing of the top layer's vorticity", forcing)
-        if basin.is_channel:  # the coarse coasts may close the way round
-            stress = truth.read_constants(start).get("stress", 0.0)
-            netcdf.add(dataset, "stress", (), "stress, in the model's units", stress)
-        state = fine.read_variable(previous, "vorticity")
-        fine.add_state(dataset, regridded(state, netcdf.read_basin(previous), basin))
+def main(settings: Settings, start: Path, previous: Path, output: Path) -> None:
+    basin = netcdf.read_basin(start).coarser(settings["cells"])
+    state = regridded(fine.read_variable(previous, "vorticity"), netcdf.read_basin(previous), basin)
+    fine.write(output, settings, Start(basin, terms.read_coarsened(start, basin.cells), state))
 
 
 if __name__ == "__main__":

@@ -4,26 +4,18 @@ import math
 from functools import partial
 from pathlib import Path
 
-from saltflow.campaign.launch.job import run_job
-from saltflow.campaign.stages.fine import FineSettings
-from saltflow.files import fine, netcdf, substeps, truth
+from saltflow.campaign.launch.job import Settings, run_job
+from saltflow.files import fine, netcdf, substeps, terms
 from saltflow.model.schedule import Schedule
 from saltflow.model.solver import Solver
 from saltflow.model.stability import FINE_REMEDY, Watch, visit
 
 
-def main(settings: FineSettings, start: Path, previous: Path, output: Path, threads: int) -> None:
+def main(settings: Settings, start: Path, previous: Path, output: Path, threads: int) -> None:
     schedule, first, last = Schedule(**settings["schedule"]), settings["first"], settings["last"]
-    solver = Solver(
-        basin=netcdf.read_basin(start),
-        engine=settings["engine"],
-        damping=settings["damping"],
-        forcing=partial(fine.read_variable, start, "forcing"),
-        vorticity=partial(fine.read_variable, previous, "vorticity"),
-        threads=threads,
-        beta=settings["beta"],
-        stress=truth.read_constants(start).get("stress", 0.0),
-    )
+    basin, physics = netcdf.read_basin(start), terms.read_physics(start, settings, by_band=True)
+    vorticity = partial(fine.read_variable, previous, "vorticity")
+    solver = Solver.of(basin, physics, engine=settings["engine"], threads=threads, vorticity=vorticity)
     recording = first >= 0
     stride = (last - first) / math.ceil((last - first) / settings["coarsening"])  # the fine steps in one of this grid's
     watch = Watch(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from saltflow import Modes, Solver
+from saltflow import Basin, Modes, Physics, Solver
 from saltflow.calibration import budget
 from saltflow.model import grid
 from saltflow.sources import export, wind
@@ -16,6 +16,7 @@ from support import ocean_files as made
 from support.ocean_files import CELL, COLUMNS, DAY, DEPTH, ROWS, answer, written
 
 WIDTH, HEIGHT = COLUMNS * CELL, ROWS * CELL
+BOX = Basin(48, 0.75)
 
 
 @pytest.fixture(scope="module")
@@ -26,21 +27,22 @@ def pairs():
     for _ in range(80):
         solver.advance(0.02, 5)
         frames.append(solver.streamfunction)
-    return [(earlier, later, 0.1) for earlier, later in pairwise(frames)]
+    return lambda _most: [(earlier, later, 0.1) for earlier, later in pairwise(frames)]
 
 
 def test_the_fit_finds_the_physics_of_a_run(pairs):
     x, y = np.meshgrid(grid.axis(48), grid.axis(48, 36))
     forcing = 0.3 * np.sin(2 * np.pi * y / 0.75) * np.sin(np.pi * x)
-    fit = budget.fit(pairs, None, None, None)
-    assert (fit.beta, fit.damping) == (pytest.approx(7, rel=0.02), pytest.approx(0.1, rel=0.1))
-    assert np.linalg.norm((fit.forcing - forcing)[3:-3, 3:-3]) < 0.1 * np.linalg.norm(forcing)
+    fit = budget.fit(pairs, BOX, Physics(), {"forcing", "damping", "beta"})
+    assert (fit.physics.beta, *fit.physics.damping) == (pytest.approx(7, rel=0.02), pytest.approx(0.1, rel=0.1))
+    assert np.linalg.norm((fit.physics.forcing - forcing)[3:-3, 3:-3]) < 0.1 * np.linalg.norm(forcing)
     assert fit.explained > 0.99
-    assert budget.fit(pairs, forcing, None, 7.0).damping == pytest.approx(0.1, rel=0.1)
+    alone = budget.fit(pairs, BOX, Physics(forcing=forcing, beta=7.0), {"damping"})
+    assert alone.physics.damping == pytest.approx([0.1], rel=0.1)
 
 
 def test_the_fit_tells_when_the_physics_is_wrong(pairs):
-    assert budget.fit(pairs, None, None, 0.0).explained < 0.5
+    assert budget.fit(pairs, BOX, Physics(beta=0.0), {"forcing", "damping"}).explained < 0.5
 
 
 def flow_of(tmp_path, datasets, **keys):

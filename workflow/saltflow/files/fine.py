@@ -1,4 +1,4 @@
-"""Files of the fine run: its forcing, its restart states and its stored streamfunctions."""
+"""Files of the fine run: its start, its restart states and its stored streamfunctions."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from saltflow.files import netcdf
+from saltflow.files import netcdf, terms, warnings
 from saltflow.geometry.band import Band, Index
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array, to_corners
 from saltflow.model.schedule import Schedule
+from saltflow.model.starting import Start
 
 KIND = "fine run"
 
@@ -35,12 +36,18 @@ def add_state(dataset: netcdf.Dataset, vorticity: Array, band: Band | None = Non
         variable[place] = values
 
 
-def write_start(
-    path: Path, settings: Mapping[str, Any], forcing: Array, vorticity: Array, basin: Basin | None = None
-) -> None:
-    with netcdf.create_on(path, KIND, settings, forcing, basin) as dataset:
-        netcdf.add(dataset, "forcing", (...,), "forcing of the vorticity", forcing)
-        add_state(dataset, to_corners(vorticity))
+def write(path: Path, settings: Mapping[str, Any], start: Start) -> None:
+    with netcdf.create(path, KIND, settings, start.basin) as dataset:
+        terms.add(dataset, start.terms)
+        add_state(dataset, start.state)
+        if start.explained is not None:
+            netcdf.add(dataset, "explained", (), "share of the flow's change that the fit explains", start.explained)
+        dataset.setncatts(warnings.attributes(start.warnings, start.notes))
+
+
+def write_start(path: Path, settings: Mapping[str, Any], forcing: Array, vorticity: Array) -> None:
+    """`write` for a closed box, as 0.1.0 offered it."""
+    write(path, settings, Start(Basin.of(forcing), {"forcing": forcing}, to_corners(vorticity)))
 
 
 def add_frames(
@@ -80,12 +87,6 @@ def send_frames(stored: Sequence[int], visited: Iterable[tuple[int, Array]], ban
 def read_variable(path: Path, name: str, part: Index = (...,)) -> Array:
     with netcdf.read(path, KIND) as dataset:
         return dataset[name][part]
-
-
-def read_fitted(start: Path) -> dict[str, float]:
-    """The physical constants that were fitted to a source, if any."""
-    with netcdf.read(start, KIND) as dataset:
-        return {name: float(dataset[name][...]) for name in ("damping", "beta") if name in dataset.variables}
 
 
 class Record:

@@ -1,4 +1,4 @@
-"""The coarse-grained flow over a span of time, with the forcing on the same grid."""
+"""The coarse-grained flow over a span of time, with its physics on the same grid."""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from saltflow.ensemble.boundary import Boundary
-from saltflow.files import netcdf
+from saltflow.files import netcdf, terms
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
-from saltflow.model.physics import TERMS, Physics
 from saltflow.model.schedule import Schedule
 
 KIND = "truth"
@@ -25,16 +24,14 @@ def write(
     snapshots: Sequence[int],
     samples: Sequence[int],
     truth_at: Callable[[int], Array],
-    fitted: Mapping[str, Any] | None = None,
+    others: Mapping[str, Any] | None = None,
     basin: Basin | None = None,
     boundary: Boundary | None = None,
 ) -> None:
-    """`fitted` holds the `read_constants` of the fine run's start. A `forcing` without layers is the top layer's."""
+    """`others` are any terms of the physics besides the `forcing`, which without layers is the top layer's."""
     basin = basin or Basin.of(forcing)
     with netcdf.create(path, KIND, settings, basin) as dataset:
-        netcdf.add(dataset, "forcing", tuple(basin.axes)[-forcing.ndim :], "forcing of the vorticity", forcing)
-        for name, value in (fitted or {}).items():
-            netcdf.add(dataset, name, ("layer",) * np.ndim(value), f"{name}, as in the fine run's start", value)
+        terms.add(dataset, {"forcing": forcing, **(others or {})})
         netcdf.add_coordinate(dataset, "time_ett", [schedule.ett(step) for step in snapshots])
         psi = netcdf.add(dataset, "streamfunction", ("time_ett", ...), "coarse-grained streamfunction")
         vorticity = netcdf.add(
@@ -79,25 +76,6 @@ def read_snapshots(path: Path, every_ett: float) -> tuple[Array, Array]:
         times = dataset["time_ett"][:]
         stride = round(every_ett / (times[1] - times[0]))
         return dataset["streamfunction"][::stride], dataset["vorticity"][::stride]
-
-
-def _constants(dataset: netcdf.Dataset) -> dict[str, Any]:
-    return {name: dataset[name][...].tolist() for name in ("damping", "beta", "stress") if name in dataset.variables}
-
-
-def read_constants(path: Path) -> dict[str, Any]:
-    """Those of `damping`, `beta` and `stress` that a start or a truth holds. Damping may be a list, by layer."""
-    with netcdf.read(path, None) as dataset:
-        return _constants(dataset)
-
-
-def read_physics(path: Path, settings: Any, *older: Any) -> Physics:
-    """The terms that the file holds. A job's `settings` give the others, and the `step_scale`."""
-    if older:
-        settings = dict(zip(("damping", "beta", "step_scale"), (settings, *older), strict=True))
-    given = {key: settings[key] for key in (*TERMS, "step_scale") if key in settings}
-    with netcdf.read(path, KIND) as dataset:
-        return Physics(**given | _constants(dataset) | {"forcing": dataset["forcing"][...]})
 
 
 class History(Sequence[Array]):

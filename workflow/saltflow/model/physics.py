@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from saltflow.geometry.grid import Array
 
 ETT = 2.5
@@ -37,7 +39,7 @@ class Physics:
 
 @dataclass(frozen=True)
 class Term:
-    """How to treat one field of `Physics`. Settings, files, units and `Solver` all go by this."""
+    """How to treat one field of `Physics`. Settings, files, units, `Solver` and the fit's account all go by this."""
 
     key: str  # in `Physics`, in files, in jobs' settings and in the config's `physics`
     meaning: str
@@ -47,29 +49,60 @@ class Term:
     layer: int | None = None  # the one that a single value acts on; None is all
     by_layer: bool = False  # whether each layer may be given its own
     signed: bool = True
+    needs_channel: bool = False
     configured: bool = True  # whether the config has its key
     fitted: bool = False  # whether a source's frames can give it
-    needs_channel: bool = False
+    always_stated: bool = False  # the others are left out at their default, so that adding one reruns nothing
 
     @property
     def default(self) -> Any:
         return getattr(Physics(), self.key)
 
+    @property
+    def si_units(self) -> str:
+        powers = {"m": self.metres, "s": self.seconds}
+        return " ".join(unit if power == 1 else f"{unit}{power}" for unit, power in powers.items() if power)
+
+    def acts_on(self, layer_count: int) -> list[bool]:
+        """For each layer, whether a single value is its."""
+        return [self.layer is None or self.layer % layer_count == number for number in range(layer_count)]
+
     def in_model_units(self, value: Any, length_unit: float, time_unit: float) -> Any:
         return value * length_unit**-self.metres * time_unit**-self.seconds
 
+    def is_stated(self, value: Any) -> bool:
+        """Whether settings and files hold it, at this value."""
+        return self.always_stated or not np.array_equal(value, self.default)
 
-TERMS = {
-    term.key: term
-    for term in (
-        Term("forcing", "forcing of the vorticity", 0, -2, is_field=True, layer=0, by_layer=True, fitted=True),
-        Term("damping", "damping", 0, -1, layer=-1, by_layer=True, signed=False, fitted=True),
-        Term("beta", "beta", -1, -1, fitted=True),
-        Term(
-            "stress", "acceleration along the walls", 1, -2, layer=0, configured=False, fitted=True, needs_channel=True
-        ),
-    )
-}
+
+_TERMS = (
+    Term(
+        "forcing",
+        "forcing of the vorticity",
+        0,
+        -2,
+        is_field=True,
+        layer=0,
+        by_layer=True,
+        fitted=True,
+        always_stated=True,
+    ),
+    Term("damping", "damping", 0, -1, layer=-1, by_layer=True, signed=False, fitted=True, always_stated=True),
+    Term("beta", "beta", -1, -1, fitted=True, always_stated=True),
+    Term(
+        "stress",
+        "mean eastward acceleration at the walls",
+        1,
+        -2,
+        layer=0,
+        needs_channel=True,
+        configured=False,
+        fitted=True,
+    ),
+)
+TERMS = {term.key: term for term in _TERMS}
+CONFIGURED_FIELDS = [term.key for term in _TERMS if term.configured and term.is_field]
+CONFIGURED_NUMBERS = [term.key for term in _TERMS if term.configured and not term.is_field]
 
 
 def rossby_frequency(beta: float, height: float) -> float:

@@ -1,8 +1,10 @@
 """The damped, forced equations of one or more layers with transport noise, on either engine."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from importlib import import_module
-from typing import Any, Self
+from types import ModuleType
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -11,8 +13,8 @@ from saltflow.geometry import checks, edges, formula, grid
 from saltflow.geometry.band import Band, Index
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
-from saltflow.model.engines.base import Engine, Options
-from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY, TERMS, Physics
+from saltflow.model.engines.base import Engine, Setup
+from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY, TERMS, Physics, Term
 
 MAX_CELLS = 8192
 PRECISIONS = {"double": "float64", "single": "float32"}
@@ -22,12 +24,39 @@ ENGINES = {"stencil": "saltflow.model.engines.stencil.engine", "firedrake": "sal
 Field = Array | str | Sequence[Array | str] | Callable[[Index], Array]
 
 
-def _dampings(damping: Any, count: int) -> tuple[float, ...]:
-    if not isinstance(damping, list | tuple) and np.ndim(damping) == 0:
-        damping = [0.0] * (count - 1) + [damping]
-    if len(damping) != count:
-        raise InputError(f"damping must be the bottom layer's number, or list one for each of the {count} layers")
-    return tuple(checks.real_number("damping", each, zero_allowed=True) for each in damping)
+def _checked_number(term: Term, value: Any) -> float:
+    if term.signed:
+        return checks.signed_number(term.key, value)
+    return checks.real_number(term.key, value, zero_allowed=True)
+
+
+def _checked_numbers(term: Term, given: Any, basin: Basin) -> float | tuple[float, ...]:
+    """A term that is no field. One that goes by layer comes back with a number for each."""
+    if not term.by_layer:
+        number = _checked_number(term, given)
+        if number and term.needs_channel and not basin.is_channel:
+            raise InputError(
+                f"{term.key} needs a channel that water can go round; elsewhere the forcing holds all the wind"
+            )
+        return number
+    count = basin.layer_count
+    if not isinstance(given, list | tuple) and np.ndim(given) == 0:
+        given = [given if acts else 0.0 for acts in term.acts_on(count)]
+    if len(given) != count:
+        which = "top" if term.layer == 0 else "bottom"
+        raise InputError(f"{term.key} must be the {which} layer's number, or list one for each of the {count} layers")
+    return tuple(_checked_number(term, each) for each in given)
+
+
+def _engine_module(engine: str) -> ModuleType:
+    checks.one_of("engine", engine, ENGINES)
+    try:
+        return import_module(ENGINES[engine])
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"the {engine} engine needs the package {error.name}, which this Python lacks; "
+            "see 'Engines' in docs/python.md"
+        ) from None
 
 
 def _is_corner_field(field: Any) -> bool:
@@ -78,67 +107,94 @@ class Solver:
             basin = Basin(64 if cells is None else cells, 1.0 if height is None else height)
         elif not isinstance(basin, Basin) or cells is not None or height is not None:
             raise InputError("give either a saltflow.Basin as basin, or cells and height")
+        physics = Physics(damping, cast("Array", forcing), beta=beta, stress=stress)
+        self._set_up(basin, physics, engine, precision, threads, vorticity, distributed)
+
+    @classmethod
+    def of(
+        cls,
+        basin: Basin,
+        physics: Physics,
+        *,
+        engine: str = "stencil",
+        precision: str = "double",
+        threads: int = 1,
+        vorticity: Field = "0",
+        distributed: bool = True,
+    ) -> Self:
+        """A solver of the equations in `physics`, at rest by default. The keywords are those of `Solver`."""
+        solver = cls.__new__(cls)
+        solver._set_up(basin, physics, engine, precision, threads, vorticity, distributed)
+        return solver
+
+    def _set_up(
+        self,
+        basin: Basin,
+        physics: Physics,
+        engine: str,
+        precision: str,
+        threads: int,
+        vorticity: Field,
+        distributed: bool,
+    ) -> None:
         self.basin, self.height = basin, basin.height
         self.cells = checks.whole_number("cells", basin.cells, 2, MAX_CELLS)
         self.rows = checks.whole_rows(self.cells, self.height, MAX_CELLS)
-        self.beta = checks.signed_number("beta", beta)
         checks.one_of("precision", precision, PRECISIONS)
         if precision != "double" and engine != "stencil":
             raise InputError(f"{precision} precision needs the stencil engine; {engine} works in double only")
         self.precision, self.dtype = precision, PRECISIONS[precision]
-        self.dampings = _dampings(damping, basin.layer_count)
-        self.damping = self.dampings[-1]
-        self.stress = checks.signed_number("stress", stress)
-        if self.stress and not basin.is_channel:
-            raise InputError("stress needs a channel that water can go round; elsewhere the forcing holds all the wind")
-        checks.one_of("engine", engine, ENGINES)
         checks.whole_number("threads", threads, 1)
-        try:
-            module = import_module(ENGINES[engine])
-        except ModuleNotFoundError as error:
-            raise InputError(
-                f"the {engine} engine needs the package {error.name}, which this Python lacks; "
-                "see 'Engines' in docs/python.md"
-            ) from None
+        module = _engine_module(engine)
         self.band = band = Band(basin.coasts, basin.stack, module.communicator(distributed))
-        self._whole_forcing = None
-        if callable(forcing):
-            self.band_forcing = self._vertex_field("forcing", forcing(band.vertices), 0.0, len(band.rows))
-        else:
-            self._whole_forcing = self._vertex_field("forcing", forcing, 0.0, self.rows)
-            self.band_forcing = np.ascontiguousarray(self._whole_forcing[band.vertices])
-        if callable(vorticity) and basin.open_edges:
-            vorticity = vorticity((...,))
-        if not callable(vorticity) and not _is_corner_field(vorticity):
-            q = self._vertex_field("vorticity", vorticity, 1.0, self.rows)
-            vorticity = grid.to_corners(q)
-            if basin.open_edges:
-                vorticity = edges.framed(basin.coasts, vorticity, edges.held(np.zeros(q.shape), q))
-        options = Options(self.beta, self.dtype, band, basin, self.stress)
-        self._engine: Engine = module.create(self.cells, self.dampings, self.band_forcing, threads, options)
-        if callable(vorticity):
-            shape = *basin.shape[:-2], len(band.rows), self.cells, 2, 3
-            self._engine.set_vorticity(checks.finite_array("vorticity", vorticity(band.corners), shape))
-        else:
-            self.vorticity = np.asanyarray(vorticity)
 
-    @classmethod
-    def of(cls, basin: Basin, physics: Physics, *, vorticity: Field = "0", **options: Any) -> Self:
-        """A solver of these equations, at rest by default. The keywords are those of `Solver`."""
-        return cls(basin=basin, vorticity=vorticity, **{key: getattr(physics, key) for key in TERMS}, **options)
+        self._whole_fields: dict[str, Array] = {}
+        terms = {key: self._checked_term(term, getattr(physics, key)) for key, term in TERMS.items()}
+        self.band_physics = replace(physics, **terms)
+        self.dampings, self.damping = terms["damping"], terms["damping"][-1]
+        self.beta, self.stress, self.band_forcing = terms["beta"], terms["stress"], terms["forcing"]
+
+        state_at = vorticity if callable(vorticity) else self._corner_field(vorticity).__getitem__
+        self._engine: Engine = module.engine_for(Setup(basin, band, self.band_physics, self.dtype, threads))
+        if basin.open_edges:
+            self.vorticity = state_at((...,))
+        else:
+            shape = *basin.shape[:-2], len(band.rows), self.cells, 2, 3
+            self._engine.set_vorticity(checks.finite_array("vorticity", state_at(band.corners), shape))
+
+    def _checked_term(self, term: Term, given: Any) -> Any:
+        """As the engines take it. Of a field, that is this rank's band."""
+        if not term.is_field:
+            return _checked_numbers(term, given, self.basin)
+        if given is None and term.default is None:
+            return None
+        layers = term.acts_on(self.basin.layer_count) if term.by_layer else None
+        if callable(given):
+            return self._vertex_field(term.key, given(self.band.vertices), layers, len(self.band.rows))
+        whole = self._whole_fields[term.key] = self._vertex_field(term.key, given, layers, self.rows)
+        return np.ascontiguousarray(whole[self.band.vertices])
+
+    def _corner_field(self, vorticity: Any) -> Array:
+        basin = self.basin
+        if _is_corner_field(vorticity):
+            return checks.finite_array("vorticity", vorticity, basin.corner_shape)
+        q = self._vertex_field("vorticity", vorticity, [True] * basin.layer_count, self.rows)
+        if basin.open_edges:
+            return edges.framed(basin.coasts, grid.to_corners(q), edges.held(np.zeros(q.shape), q))
+        return grid.to_corners(q)
 
     def _level_field(self, name: str, field: Any, rows: int) -> Array:
         values = formula.evaluate(field, self.cells, self.height) if isinstance(field, str) else field
         values = checks.finite_array(name, values, (rows + 1, self.cells + 1))
         return np.hstack([values[:, :-1], values[:, :1]]) if self.basin.periodic else values
 
-    def _vertex_field(self, name: str, field: Any, below: float, rows: int) -> Array:
-        """A single field is the top layer's, and the others get `below` times it."""
-        if not self.basin.layers:
+    def _vertex_field(self, name: str, field: Any, layers: list[bool] | None, rows: int) -> Array:
+        """A single field goes to the `layers` that are true. With None for those, it has no layer axis."""
+        if layers is None or not self.basin.layers:
             return self._level_field(name, field, rows)
         count = self.basin.layer_count
         if isinstance(field, str) or not np.iterable(field) or all(np.ndim(each) == 1 for each in field):
-            return np.multiply.outer([1.0] + [below] * (count - 1), self._level_field(name, field, rows))
+            return np.multiply.outer(layers, self._level_field(name, field, rows))
         if len(by_layer := list(field)) != count:
             raise InputError(f"{name} must be one formula or field, or one for each of the {count} layers")
         return np.stack([self._level_field(name, each, rows) for each in by_layer])
@@ -146,7 +202,7 @@ class Solver:
     @property
     def forcing(self) -> Array:
         """The forcing of every layer, of `basin.shape`."""
-        return self.band.whole(self.band_forcing) if self._whole_forcing is None else self._whole_forcing
+        return self._whole_fields["forcing"] if "forcing" in self._whole_fields else self.band.whole(self.band_forcing)
 
     @property
     def band_vorticity(self) -> Array:

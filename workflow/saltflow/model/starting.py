@@ -1,6 +1,8 @@
-"""States from which a fine run starts: a random disturbance, or the flow of another grid."""
+"""What a fine run starts from, and two such states: a random disturbance, or the flow of another grid."""
 
 import math
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +10,16 @@ from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 
 _MOST_KNOTS = 512
+
+
+@dataclass(frozen=True)
+class Start:
+    basin: Basin
+    terms: dict[str, Any]  # of `Physics`: all its fields, and any numbers that jobs' settings cannot give
+    state: Array  # a corner field
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    explained: float | None = None  # by a fit; see `calibration.budget`
 
 
 def disturbance(basin: Basin, speed: float, size: float, seed: int) -> Array:
@@ -26,7 +38,7 @@ def disturbance(basin: Basin, speed: float, size: float, seed: int) -> Array:
 
 def _sealed(basin: Basin, psi: Array) -> Array:
     """Each coast takes the median of its shore, most of which lies on one coast of the other grid."""
-    labels, shore = basin.coast, basin.water & (basin.coast >= 0)
+    labels, shore = basin.coast, basin.coasts.shore
     on_shores, owners = psi[..., shore], labels[shore]
     values = np.stack([np.median(on_shores[..., owners == k], axis=-1) for k in range(labels.max() + 1)], axis=-1)
     psi = np.where(labels < 0, psi, values[..., labels])

@@ -8,12 +8,16 @@ import numpy as np
 
 from saltflow.errors import InputError
 from saltflow.geometry import formula, grid
+from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
+from saltflow.geometry.layers import Layers
+from saltflow.model.physics import CONFIGURED_FIELDS, TERMS
+from saltflow.model.starting import Start, disturbance
+from saltflow.sources import land
 
 
 def _read(spec: Mapping[str, Any], key: str, height: float) -> Array:
-    from saltflow.conventions import axes as conventions_axes  # imports xarray, which a formula does without
-    from saltflow.conventions import gridded
+    from saltflow.conventions import axes, gridded  # these import xarray, which a formula does without
 
     path = Path(spec["file"])
     with gridded.open_file(path) as dataset:
@@ -23,7 +27,7 @@ def _read(spec: Mapping[str, Any], key: str, height: float) -> Array:
                 f"set {key}.variable to the field to take from {path}: it holds {', '.join(fields) or 'none'}"
             )
         field = gridded.named_variable(dataset, spec["variable"] or fields[0], path, f"{key}.variable")
-        x, y = (conventions_axes.find_axis(dataset, field, axis, spec[axis], path, key) for axis in "xy")
+        x, y = (axes.find_axis(dataset, field, axis, spec[axis], path, key) for axis in "xy")
         return gridded.complete_values(gridded.on_square(field, x, y, path, shape=height)[0], str(path))
 
 
@@ -44,7 +48,7 @@ def in_si(spec: str | Mapping[str, Any], cells: int, key: str, height: float, qu
         return field_on_grid(spec, cells, key, height)
     spec = {**spec, "file": Path(spec["file"]).expanduser()}
     values = field_on_grid(spec, cells, key, height)
-    from saltflow.conventions import axes as conventions_axes
+    from saltflow.conventions import axes as axes
     from saltflow.conventions import (
         gridded,
         units,  # imports xarray, which a formula does without
@@ -76,3 +80,43 @@ def curl_and_push(stress: Mapping[str, Any], cells: int, height: float, periodic
         along_x = np.gradient(north, axis=1)
     # One-sided differences of first order at the walls make the curl's integral the wind's circulation exactly.
     return cells * (along_x - np.gradient(east, axis=0)), float(east[[0, -1], :-1].mean())
+
+
+def _fields_of(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The terms that the config gives as fields, in the model's units."""
+    fields, units = {}, (settings.get("length_unit", 1.0), settings["time_unit"])
+    for key in CONFIGURED_FIELDS:
+        if key in settings:
+            given = field_on_grid(settings[key], settings["cells"], f"physics.{key}", settings["height"])
+            fields[key] = TERMS[key].in_model_units(given, *units)
+    return fields
+
+
+def start_of(settings: Mapping[str, Any]) -> Start:
+    """From the settings of the start's job. A source's start builds on this one."""
+    cells, height, terms = settings["cells"], settings["height"], _fields_of(settings)
+    vorticity_field = settings["vorticity"], cells, "physics.vorticity", height
+    if not (case := settings.get("case")):
+        return Start(Basin.of(terms["forcing"]), terms, grid.to_corners(field_on_grid(*vorticity_field)))
+
+    shape = cells, height, case["periodic"]
+    wet, notes, warnings = land.wet_cells(case["land"], *shape) if case["land"] else (None, [], [])
+    basin = Basin(*shape, wet, Layers(**case["layers"]) if case["layers"] else None)
+    vorticity = np.zeros(basin.shape)
+    vorticity += (
+        settings["time_unit"] * in_si(*vorticity_field, "frequency")
+        if case["in_si"]
+        else field_on_grid(*vorticity_field)
+    )
+    if case["disturbance"]:
+        vorticity += disturbance(basin, **case["disturbance"])
+    numbers = {"damping": case["damping"]} if case["damping"] else {}
+    if "wind_stress" in settings:
+        curl, push = curl_and_push(settings["wind_stress"], *shape)
+        terms["forcing"] += case["per_pascal"] * curl
+        if push and basin.is_channel:
+            numbers["stress"] = case["per_pascal"] * push
+    if basin.periodic:
+        for field in (vorticity, *terms.values()):
+            field[..., -1] = field[..., 0]
+    return Start(basin, terms | numbers, grid.to_corners(vorticity), notes, warnings)

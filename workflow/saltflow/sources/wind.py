@@ -11,12 +11,11 @@ from saltflow.conventions import names, units
 from saltflow.errors import InputError
 from saltflow.geometry import formula, grid
 from saltflow.geometry.grid import Array
-from saltflow.sources import summation
 from saltflow.sources.layout.mesh import Mesh
 from saltflow.sources.layout.staggering import on_faces
 from saltflow.sources.layout.walls import more_points
 from saltflow.sources.reader import Reader
-from saltflow.sources.regions import filling, nearest
+from saltflow.sources.regions import nearest, rectangle
 from saltflow.sources.regions.chart import Chart
 
 _ROLES = {"x": "u", "y": "v"}
@@ -79,7 +78,7 @@ def _curl(flow: Reader, axis: str, spec: str | Mapping[str, Any]) -> Array:
         with flow.open_files:
             stress, aspect = _on_faces(flow, axis, spec), flow.geometry.aspect(*flow.wet_cells.shape)
     inside = -np.diff(stress, axis=0)[:, 1:-1] / aspect if axis == "x" else np.diff(stress, axis=1)[1:-1]
-    return summation.on_square_cells(np.pad(np.nan_to_num(inside), 1, "reflect", reflect_type="odd"), rows)
+    return rectangle.on_square_cells(np.pad(np.nan_to_num(inside), 1, "reflect", reflect_type="odd"), rows)
 
 
 def _over_land_too(flow: Reader, axis: str, spec: Mapping[str, Any]) -> tuple[Array, Array, bool]:
@@ -102,8 +101,8 @@ def _over_land_too(flow: Reader, axis: str, spec: Mapping[str, Any]) -> tuple[Ar
     if np.isnan(values[wet]).mean() > 0.05:
         raise InputError(f"physics.wind_stress.{axis}: {variable.name} has missing values inside the basin; fill them")
     values = np.where(wet, values, np.nan)
-    values = filling.continued(values)
-    values = filling.filled(values, np.isnan(values)) if np.isnan(values).any() else values
+    values = nearest.continued(values)
+    values = nearest.filled(values, np.isnan(values)) if np.isnan(values).any() else values
     values = values[:, :-1] if own.periodic and more[1] else values
     return values, 0.5 * ~np.array(more), names.points_east_or_north(variable) and kind != "faces"
 

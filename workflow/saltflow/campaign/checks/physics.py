@@ -14,6 +14,7 @@ from saltflow.campaign.planning.ocean import Ocean
 from saltflow.campaign.planning.plan import Plan
 from saltflow.errors import InputError
 from saltflow.geometry import formula
+from saltflow.model.physics import CONFIGURED_FIELDS
 
 _MOST_BETA = 1e5  # in model units
 _LEAST_LATITUDE, _LEAST_CORIOLIS = 5, 1.27e-5
@@ -39,18 +40,19 @@ def land(plan: Plan) -> Iterator[str]:
 
 def fields(plan: Plan) -> Iterator[str]:
     physics = plan.config.physics
-    forcing = None if physics.forcing == "fit" else physics.forcing
-    for key, field in {"physics.forcing": forcing, "physics.vorticity": physics.vorticity, **physics.stresses}.items():
+    keys = [key for key in (*CONFIGURED_FIELDS, "vorticity") if key not in physics.fitted]
+    given = {f"physics.{key}": getattr(physics, key) for key in keys}
+    for key, field in (given | physics.stresses).items():
         if isinstance(field, str):
             try:
                 formula.evaluate(field, min(plan.config.fine.cells, 512), plan.height)
             except InputError as error:
-                hint = (
-                    "; for a variable, write {variable: ...}"
-                    if key in physics.stresses and field.isidentifier()
-                    else ""
-                )
-                yield f"{key}: {error}" + ("; for a file, write {file: ...}" if field.endswith(".nc") else hint)
+                hint = ""
+                if field.endswith(".nc"):
+                    hint = "; for a file, write {file: ...}"
+                elif key in physics.stresses and field.isidentifier():
+                    hint = "; for a variable, write {variable: ...}"
+                yield f"{key}: {error}{hint}"
         elif field and field.file and not Path(field.file).expanduser().is_file():
             yield f"{key}.file: there is no file {field.file}"
 
@@ -132,11 +134,11 @@ def equator(plan: Plan) -> Iterator[str]:
 
 def _resolution_warnings(plan: Plan, ocean: Ocean) -> Iterator[str]:
     fine = plan.config.fine
-    grids = {"fine.cells": fine.cells} | (
-        {"fine.coarse_spin_up.cells": fine.coarse_spin_up.cells} if fine.coarse_spin_up else {}
-    )
     # Eddies need two cells to the radius. A spin-up may do with half of one, as its eddies need only exist.
-    for (key, cells), least in zip(grids.items(), (2.0, 0.5), strict=False):
+    grids = [("fine.cells", fine.cells, 2.0)]
+    if fine.coarse_spin_up:
+        grids.append(("fine.coarse_spin_up.cells", fine.coarse_spin_up.cells, 0.5))
+    for key, cells, least in grids:
         if (width := ocean.width / cells) * least > ocean.radius * (1 + 1e-9):
             yield (
                 f"{key}: cells of {width / 1e3:.3g} km cannot resolve the deformation radius of "

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from saltflow.geometry.layers import MOST_LAYERS
 from saltflow.keys.values import Length, Location, NonNegative, Positive, Real, Section, number_as_text
+from saltflow.model.physics import TERMS
 
 # The keys that have a meaning only beside `width`.
 SI_KEYS = (
@@ -84,7 +85,7 @@ class PhysicsKeys(Section):
 
     @property
     def fitted(self) -> list[str]:
-        return [key for key in ("forcing", "damping", "beta") if getattr(self, key) == "fit"]
+        return [key for key, term in TERMS.items() if term.configured and getattr(self, key) == "fit"]
 
     @property
     def stresses(self) -> dict[str, StressVariable | str]:

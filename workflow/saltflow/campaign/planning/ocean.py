@@ -106,7 +106,7 @@ class Ocean:
         if beta and not self.physics.periodic:  # the Sverdrup flow returns in an inertial boundary current
             transport = curl * self.width / beta
             limits.append(math.sqrt(transport * beta * size / (2 * math.pi)))
-        flow = [*self.flow, *[0.0] * bool(self._stack.coupling[-1])]
+        flow = [*self.flow, 0.0] if self._stack.coupling[-1] else self.flow  # a deep layer is at rest
         return max(
             _JET_PER_CURRENT * min(limits),
             _TOP_SPEED_PER_SHEAR * (max(flow) - min(flow)),

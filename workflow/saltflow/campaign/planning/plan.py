@@ -5,29 +5,27 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from saltflow.campaign.config.assimilation import Assimilation
 from saltflow.campaign.config.clock import Clock
 from saltflow.campaign.config.physics import FieldFile
-from saltflow.campaign.config.schema import OPERATIONAL, Config, Ensemble, Fine
+from saltflow.campaign.config.schema import OPERATIONAL, Assimilation, Config, Ensemble, Fine
 from saltflow.campaign.config.wording import Wording
-from saltflow.campaign.planning.digests import own_file_digest
 from saltflow.campaign.planning.ocean import Ocean
 from saltflow.campaign.planning.record import SourceRecord
 from saltflow.conventions.dates import Epoch
 from saltflow.ensemble.catalogue import Entry
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
-from saltflow.model.physics import ETT, TERMS
+from saltflow.model.physics import CONFIGURED_FIELDS, CONFIGURED_NUMBERS, ETT, TERMS
 from saltflow.model.schedule import Schedule
 from saltflow.sources import case_fields, land
 from saltflow.sources.case_fields import field_on_grid
-from saltflow.sources.survey import Survey
+from saltflow.sources.survey import SourceSurvey
+from saltflow.system.memo import own_file_digest
 from saltflow.system.paths import matching_files
 
 COARSE_SHARE = 0.8  # of the spin-up, unless the config says how long
 _DEFAULT_HINDCAST_ETT = 5.0
 _ROUGH_CELLS = 256
-_ALWAYS_SET = ("damping", "beta")  # as in the settings that earlier releases stored
 # The scales of a case that lies nowhere on the globe or in the calendar.
 _UNPLACED: dict[str, Any] = dict.fromkeys(["west_m", "south_m", "start_s"], 0.0) | dict.fromkeys(
     ["longitudes", "latitudes", "start_date", "calendar"]
@@ -190,7 +188,7 @@ class Plan:
 
     @property
     def field_files(self) -> list[Path]:
-        fields = self.config.physics.forcing, self.config.physics.vorticity, self.config.physics.land
+        fields = [getattr(self.config.physics, key) for key in (*CONFIGURED_FIELDS, "vorticity", "land")]
         return [Path(field.file).expanduser() for field in fields if isinstance(field, FieldFile)]
 
     @cached_property
@@ -199,7 +197,7 @@ class Plan:
         return SourceRecord(self.config.source, [self.results, self.fine_folder])
 
     @property
-    def survey(self) -> Survey:
+    def survey(self) -> SourceSurvey:
         return self.record.survey
 
     def source_files_for(self, first_step: int, last_step: int) -> dict[str, list[Path]]:
@@ -234,12 +232,9 @@ class Plan:
 
     @cached_property
     def physics_settings(self) -> dict[str, Any]:
-        """Every `term` that the config gives a model. Fields travel in files instead.
-
-        A term is left out at its default, so that adding one reruns nothing.
-        """
-        values = {key: self.term(key) for key, term in TERMS.items() if term.configured and not term.is_field}
-        return {key: value for key, value in values.items() if key in _ALWAYS_SET or value != TERMS[key].default}
+        """Every `term` that a model's settings state. Fields travel in files instead."""
+        values = {key: self.term(key) for key in CONFIGURED_NUMBERS}
+        return {key: value for key, value in values.items() if TERMS[key].is_stated(value)}
 
     @property
     def damping(self) -> Any:

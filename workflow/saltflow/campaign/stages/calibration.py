@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING
 
-from saltflow.campaign.stages.fine import FineStart, ScheduleSettings, schedule_settings
-from saltflow.campaign.stages.job import Cost, Inputs, Job
+from saltflow.campaign.stages.fine import FineStart, schedule_settings
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
 from saltflow.campaign.stages.record import segments
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 
@@ -17,31 +17,9 @@ if TYPE_CHECKING:
 RESOLVED_FLOW = {"unresolved": "filtered", "residual": "deconvolved"}
 
 
-class CoarseSettings(TypedDict):
-    cells: int
-    ratio: int  # fine steps in a coarse one
-    filter: str
-    schedule: ScheduleSettings
-
-
-class TruthSettings(CoarseSettings):
-    first: int
-    last: int
-
-
-class DisplacementSettings(TruthSettings):
-    resolved: str
-
-
-class CalibrationSettings(TypedDict):
-    cells: int
-    filter: str
-    until_ett: float
-
-
-def coarse_settings(plan: Plan, cells: int) -> CoarseSettings:
+def coarse_settings(plan: Plan, cells: int) -> Settings:
     kind = plan.config.calibration.filter
-    return CoarseSettings(cells=cells, ratio=plan.ratio(cells), filter=kind, schedule=schedule_settings(plan))
+    return {"cells": cells, "ratio": plan.ratio(cells), "filter": kind, "schedule": schedule_settings(plan)}
 
 
 @dataclass(frozen=True)
@@ -62,14 +40,14 @@ class Truth(Job):
     def inputs(self) -> Inputs:
         return {"start": [FineStart(self.plan)], "segments": segments(self.plan, self.span)}
 
-    def settings(self) -> TruthSettings:
+    def settings(self) -> Settings:
         first, last = self.plan.span_steps(self.span)
         return {**coarse_settings(self.plan, self.cells), "first": first, "last": last}
 
     def cost(self) -> Cost:
         plan, (first, last) = self.plan, self.plan.span_steps(self.span)
         snapshots = len(plan.schedule.snapshots(first, last))
-        samples = len(plan.schedule.samples(first, last)) * (first == 0)
+        samples = len(plan.schedule.samples(first, last)) if first == 0 else 0
         seconds = 1 + 0.01 * (snapshots + samples) * field_mb(plan)
         return Cost(seconds, 200 + fine_work_mb(plan, 20), (2 * snapshots + samples) * field_mb(plan, self.cells))
 
@@ -93,7 +71,7 @@ class Displacements(Job):
     def inputs(self) -> Inputs:
         return {"segments": segments(self.plan, self.span)}
 
-    def settings(self) -> DisplacementSettings:
+    def settings(self) -> Settings:
         return {**Truth(self.plan, self.cells, self.span).settings(), "resolved": RESOLVED_FLOW[self.modes]}
 
     def cost(self) -> Cost:
@@ -118,9 +96,8 @@ class CalibrateModes(Job):
     def inputs(self) -> Inputs:
         return {"samples": [Displacements(self.plan, self.cells, self.plan.calibration_span, self.modes)]}
 
-    def settings(self) -> CalibrationSettings:
-        kind = self.plan.config.calibration.filter
-        return CalibrationSettings(cells=self.cells, filter=kind, until_ett=self.plan.until_ett)
+    def settings(self) -> Settings:
+        return {"cells": self.cells, "filter": self.plan.config.calibration.filter, "until_ett": self.plan.until_ett}
 
     def cost(self) -> Cost:
         samples = self.plan.calibration_samples

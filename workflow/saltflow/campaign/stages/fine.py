@@ -5,55 +5,25 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Any
 
-from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, paths_of, spelt
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings, paths_of, spelt
 from saltflow.campaign.stages.sizes import coast_set_up, field_mb, fine_work_mb, stepping
 from saltflow.campaign.stages.source_index import IndexSource, without_paths
-from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY
+from saltflow.model.physics import CONFIGURED_FIELDS, PAPER_VORTICITY, TERMS
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
 
 
-class FitSettings(TypedDict):
-    until_ett: float
-    forcing: bool
-    damping: float | list[float] | None  # in model units, where they are not fitted
-    beta: float | None
-
-
-class CaseSettings(TypedDict):
-    """What a case of our own may have beyond the paper's. Numbers are in model units."""
-
-    periodic: bool
-    land: str | dict[str, Any] | None
-    layers: dict[str, Any] | None
-    damping: list[float] | None  # if each layer has its own
-    per_pascal: float | None  # the acceleration that a wind stress gives
-    disturbance: dict[str, Any] | None
-    in_si: bool
-
-
-class StartSettings(TypedDict):
-    cells: int
-    height: float
-    forcing: str | dict[str, Any]
-    vorticity: str | dict[str, Any]
-    time_unit: float
-    source: NotRequired[dict[str, Any]]  # these four only where they are used
-    wind_stress: NotRequired[dict[str, Any]]
-    fit: NotRequired[FitSettings]
-    case: NotRequired[CaseSettings]
-
-
-def _field(field: Any, default: str) -> Any:
+def _field(field: Any, default: str | None = None) -> Any:
     if field is None or isinstance(field, str):
         return default if field is None else field
     return field.model_dump() | {"file": str(Path(field.file).expanduser())}
 
 
-def _case(plan: Plan) -> CaseSettings:
+def _case(plan: Plan) -> Settings:
+    """What a case of our own may have beyond the paper's. Numbers are in model units."""
     physics, ocean = plan.config.physics, plan.ocean
     width = ocean.width if ocean else 1.0
     disturbance = {
@@ -61,15 +31,30 @@ def _case(plan: Plan) -> CaseSettings:
         "size": ocean.eddy_size / width if ocean else 1 / 8,
         "seed": plan.config.fine.seed,
     }
-    return CaseSettings(
-        periodic=physics.periodic,
-        land=_field(physics.land, "") or None,
-        layers=plan.basin.description.get("layers"),
-        damping=plan.damping if isinstance(plan.damping, list) else None,
-        per_pascal=ocean.acceleration_per_pascal * plan.time_unit**2 / width if ocean and physics.wind_stress else None,
-        disturbance=disturbance if physics.perturbation else None,
-        in_si=bool(ocean),
-    )
+    return {
+        "periodic": physics.periodic,
+        "land": _field(physics.land) or None,
+        "layers": plan.basin.description.get("layers"),
+        "damping": plan.damping if isinstance(plan.damping, list) else None,  # if each layer has its own
+        "per_pascal": ocean.acceleration_per_pascal * plan.time_unit**2 / width
+        if ocean and physics.wind_stress
+        else None,
+        "disturbance": disturbance if physics.perturbation else None,
+        "in_si": bool(ocean),
+    }
+
+
+def _fields(plan: Plan) -> Settings:
+    """The terms that the config gives as fields. One that is to be fitted is zero until then."""
+    physics, settings = plan.config.physics, Settings()
+    for key in CONFIGURED_FIELDS:
+        term = TERMS[key]
+        field = "0" if key in physics.fitted else _field(getattr(physics, key), term.default)
+        if term.is_stated(field):
+            settings[key] = field
+            if term.metres:
+                settings["length_unit"] = plan.length_unit
+    return settings
 
 
 def _fits(plan: Plan) -> bool:
@@ -104,61 +89,33 @@ class FineStart(Job):
     def comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         return without_paths(super().comparable(settings))
 
-    def settings(self) -> StartSettings:
+    def settings(self) -> Settings:
         plan, physics = self.plan, self.plan.config.physics
-        settings = StartSettings(
-            cells=self.plan.config.fine.cells,
-            height=self.plan.height,
-            forcing="0" if physics.forcing == "fit" else _field(physics.forcing, PAPER_FORCING),
-            vorticity=_field(physics.vorticity, PAPER_VORTICITY),
-            time_unit=self.plan.time_unit,
-        )
+        settings = _fields(plan) | {
+            "cells": plan.config.fine.cells,
+            "height": plan.height,
+            "vorticity": _field(physics.vorticity, PAPER_VORTICITY),
+            "time_unit": plan.time_unit,
+        }
         if plan.config.source and _reads_the_source(plan):
             settings["source"] = plan.config.source.model_dump(exclude={"files"})
         if physics.wind_stress:
             settings["wind_stress"] = physics.wind_stress.model_dump()
         if _fits(plan):
-            settings["fit"] = FitSettings(
-                until_ett=plan.until_ett, forcing=physics.forcing == "fit", damping=plan.damping, beta=plan.beta
-            )
+            fields = {key: key in physics.fitted for key in CONFIGURED_FIELDS if key in settings}
+            settings["fit"] = {"until_ett": plan.until_ett, **fields, **plan.physics_settings}
         if plan.ocean or physics.periodic or physics.land or physics.perturbation:
             settings["case"] = _case(plan)
         return settings
 
     def cost(self) -> Cost:
-        return Cost(
-            2 + 30 * _fits(self.plan) * (0.3 + field_mb(self.plan)),
-            400 + fine_work_mb(self.plan, 40),
-            6 * field_mb(self.plan),
-        )
+        plan = self.plan
+        fit_seconds = 30 * (0.3 + field_mb(plan)) if _fits(plan) else 0
+        return Cost(2 + fit_seconds, 400 + fine_work_mb(plan, 40), 6 * field_mb(plan))
 
 
-class ScheduleSettings(TypedDict):
-    dt: float
-    sample_steps: int
-    snapshot_steps: int
-    window_steps: int
-
-
-class FineSettings(TypedDict):
-    cells: int
-    height: float
-    schedule: ScheduleSettings
-    first: int
-    last: int
-    engine: str
-    damping: float | list[float]
-    beta: float
-    coarsening: float  # the fine grid's cells over this one's
-
-
-class RegridSettings(TypedDict):
-    cells: int
-
-
-def schedule_settings(plan: Plan) -> ScheduleSettings:
-    values: Any = asdict(plan.schedule)
-    return values
+def schedule_settings(plan: Plan) -> Settings:
+    return asdict(plan.schedule)
 
 
 @dataclass(frozen=True)
@@ -185,20 +142,17 @@ class _Segment(Job):
         start = FineStart(plan) if self.cells == plan.config.fine.cells else Regrid(plan, 0)
         return {"start": [start], "previous": [previous]}
 
-    def settings(self) -> FineSettings:
+    def settings(self) -> Settings:
         plan, (first, last) = self.plan, self.steps()
-        assert plan.damping is not None and plan.beta is not None  # only a source's are fitted
-        return FineSettings(
-            cells=self.cells,
-            height=plan.height,
-            schedule=schedule_settings(plan),
-            first=first,
-            last=last,
-            engine=plan.config.fine.engine,
-            damping=plan.damping,
-            beta=plan.beta,
-            coarsening=plan.config.fine.cells / self.cells,
-        )
+        return plan.physics_settings | {
+            "cells": self.cells,
+            "height": plan.height,
+            "schedule": schedule_settings(plan),
+            "first": first,
+            "last": last,
+            "engine": plan.config.fine.engine,
+            "coarsening": plan.config.fine.cells / self.cells,
+        }
 
     def launch(self) -> Launch:
         fine = self.plan.config.fine
@@ -269,8 +223,8 @@ class Regrid(Job):
     def inputs(self) -> Inputs:
         return {"start": [FineStart(self.plan)], "previous": [before_spin_up(self.plan, self.index)]}
 
-    def settings(self) -> RegridSettings:
-        return RegridSettings(cells=self.plan.config.fine.cells if self.index else self.plan.spin_up_legs[0].cells)
+    def settings(self) -> Settings:
+        return {"cells": self.plan.config.fine.cells if self.index else self.plan.spin_up_legs[0].cells}
 
     def cost(self) -> Cost:
         plan, cells = self.plan, self.settings()["cells"]

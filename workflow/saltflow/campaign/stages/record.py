@@ -5,29 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any
 
-from saltflow.campaign.stages.fine import FineSegment, FineStart, ScheduleSettings, schedule_settings
-from saltflow.campaign.stages.job import Cost, Inputs, Job
+from saltflow.campaign.stages.fine import FineSegment, FineStart, schedule_settings
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.source_index import IndexSource, reading_cost, source_keys, without_paths
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
-
-
-class ImportSettings(TypedDict):
-    source: dict[str, Any]
-    cells: int
-    schedule: ScheduleSettings
-    first: int
-    last: int
-
-
-class DescriptionSettings(TypedDict):
-    damping: float | list[float] | None
-    beta: float | None
-    scales: dict[str, Any] | None
 
 
 @dataclass(frozen=True)
@@ -52,15 +38,15 @@ class ImportSegment(Job):
     def comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         return without_paths(super().comparable(settings))
 
-    def settings(self) -> ImportSettings:
+    def settings(self) -> Settings:
         plan, (first, last) = self.plan, FineSegment(self.plan, self.index).steps()
-        return ImportSettings(
-            source=source_keys(plan),
-            cells=plan.config.fine.cells,
-            schedule=schedule_settings(plan),
-            first=first,
-            last=last,
-        )
+        return {
+            "source": source_keys(plan),
+            "cells": plan.config.fine.cells,
+            "schedule": schedule_settings(plan),
+            "first": first,
+            "last": last,
+        }
 
     def cost(self) -> Cost:
         stored_mb = self.plan.segment_frames * field_mb(self.plan)
@@ -82,9 +68,8 @@ class DescribeSource(Job):
     def inputs(self) -> Inputs:
         return {"index": [IndexSource(self.plan)], "start": [FineStart(self.plan)], "segments": imported(self.plan)}
 
-    def settings(self) -> DescriptionSettings:
-        plan = self.plan
-        return DescriptionSettings(damping=plan.damping, beta=plan.beta, scales=plan.scales)
+    def settings(self) -> Settings:
+        return self.plan.physics_settings | {"scales": self.plan.scales}
 
 
 def segment_holding(plan: Plan, step: int) -> Job:

@@ -13,9 +13,9 @@ from saltflow.campaign.stages.fine import FineSegment, FineStart, SpinUp
 from saltflow.campaign.stages.job import Job, paths_of
 from saltflow.campaign.stages.record import ImportSegment, segment_holding
 from saltflow.campaign.stages.source_index import source_keys
-from saltflow.files import displacements, fine, modes, netcdf, source_start, truth
-from saltflow.geometry.grid import Array, to_corners
-from saltflow.sources.case_fields import field_on_grid
+from saltflow.files import displacements, fine, modes, netcdf, truth
+from saltflow.geometry.grid import Array
+from saltflow.sources import case_fields, fitting
 from saltflow.sources.series import Series, build_index
 
 
@@ -35,12 +35,12 @@ def follows_from_inputs(job: Job) -> bool:
 @follows_from_inputs.register
 def _start(job: FineStart) -> bool:
     settings = job.settings()
-    shape = settings["cells"], "physics", settings["height"]
-    forcing = settings["time_unit"] ** 2 * field_on_grid(settings["forcing"], *shape)
-    pairs = {"forcing": forcing, "vorticity": to_corners(field_on_grid(settings["vorticity"], *shape))}
+    start = case_fields.start_of(settings)
     if "source" in settings:
-        _, pairs["forcing"], scalars, _ = source_start.physics_of(_series(job.plan), settings, forcing)
-        pairs |= scalars
+        start = fitting.start_of(_series(job.plan), settings, start)
+    pairs = start.terms | {"vorticity": start.state}
+    if start.explained is not None:
+        pairs["explained"] = start.explained
     return all(np.allclose(fine.read_variable(job.path, name), now, 1e-9, 1e-14) for name, now in pairs.items())
 
 

@@ -1,11 +1,11 @@
 """What `Solver` needs of an engine. Arguments arrive checked, as C-ordered float64; noise may be float32.
 
-The forcing, the vorticity and the streamfunction are those of one rank's `Band`. Noise and frozen flows are whole.
+The fields of the physics, the vorticity and the streamfunction are those of one rank's `Band`.
+Noise and frozen flows are whole.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -13,28 +13,36 @@ from saltflow.geometry import edges
 from saltflow.geometry.band import Band
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
+from saltflow.model.physics import TERMS, Physics
 
 
 @dataclass(frozen=True)
-class Options:
-    beta: float = 0.0
+class Setup:
+    """What an engine's module makes its engine from, in `engine_for`."""
+
+    basin: Basin
+    band: Band
+    physics: Physics  # a term that goes by layer has a value for each
     dtype: str = "float64"
-    band: Band | None = None  # by default, a share of the rows among all of the engine's ranks
-    basin: Basin | None = None  # by default, the plain box of the forcing's shape
-    stress: float = 0.0
+    threads: int = 1
 
+    @classmethod
+    def in_a_box(cls, cells: int, damping: float, forcing: Array, comm: Any = None, threads: int = 1) -> Self:
+        basin = Basin(cells, (len(forcing) - 1) / cells)
+        band = Band(basin.coasts, basin.stack, comm)
+        return cls(basin, band, Physics((damping,), forcing[band.vertices]), threads=threads)
 
-DEFAULT_OPTIONS = Options()
-
-
-def sources_by_layer(
-    basin: Basin, damping: float | Sequence[float], forcing: Array, beta: float, stress: float
-) -> Iterator[tuple[float, Array, float, float]]:
-    """Each layer's damping, forcing, gradient of potential vorticity at rest, and stress on a channel's walls."""
-    count = basin.layer_count
-    dampings, stresses = np.broadcast_to(damping, count).tolist(), [stress] + [0.0] * (count - 1)
-    forcings = forcing.reshape(count, *forcing.shape[-2:])
-    return zip(dampings, forcings, basin.stack.gradients(beta).tolist(), stresses, strict=True)
+    def layers(self) -> list[Physics]:
+        """Each layer's own terms. Its `beta` is its whole gradient of potential vorticity at rest."""
+        count, terms = self.basin.layer_count, {}
+        for key, term in TERMS.items():
+            value = getattr(self.physics, key)
+            if not term.by_layer or value is None:
+                terms[key] = [value if acts else term.default for acts in term.acts_on(count)]
+            else:
+                terms[key] = value.reshape(count, *value.shape[-2:]) if term.is_field else value
+        terms["beta"] = self.basin.stack.gradients(self.physics.beta).tolist()
+        return [replace(self.physics, **{key: terms[key][number] for key in terms}) for number in range(count)]
 
 
 def edges_at_rest(basin: Basin) -> Array:

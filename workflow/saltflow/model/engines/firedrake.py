@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import firedrake as fd
 import numpy as np
@@ -19,11 +19,12 @@ from saltflow.geometry.basin import Basin
 from saltflow.geometry.coasts import OPEN_WATER
 from saltflow.geometry.grid import CORNER_OFFSETS, Array
 from saltflow.geometry.state import TWIST
-from saltflow.model.engines.base import DEFAULT_OPTIONS, Options, edges_at_rest, sources_by_layer
+from saltflow.model.engines.base import Setup, edges_at_rest
 from saltflow.model.engines.cache_lock import cache_lock
 from saltflow.model.engines.mesh import rectangle
 from saltflow.model.engines.poisson import CapacitanceSolver, CoastSolver, SineSolver, is_smaller_than_a_factor
-from saltflow.system.cache import cache_folder
+from saltflow.model.physics import TERMS, Physics
+from saltflow.system.paths import cache_folder
 
 _POISSON_TOLERANCE = 1e-10
 _SSPRK3_OLD_WEIGHTS = (0.0, 0.75, 1.0 - 2.0 / 3.0)
@@ -203,21 +204,18 @@ class _Mode:
 class _Layer:
     """One layer's fields, and its part of a Runge-Kutta stage."""
 
-    def __init__(self, space: _Space, number: int, sources: tuple[float, Array, float, float]) -> None:
+    def __init__(self, space: _Space, number: int, physics: Physics) -> None:
         basin, self._space = space.basin, space
-        self._damping, forcing, gradient, self._stress = sources
-        self._forcing, self.load = grid.to_corners(forcing).ravel()[space.corners], space.load_matrix.createVecLeft()
-        self.q, self.psi, self.carrier = (
-            fd.Function(space.broken),
-            fd.Function(space.continuous),
-            fd.Function(space.continuous),
-        )
+        self._damping, self._stress = cast("float", physics.damping), physics.stress
+        self._forcing = grid.to_corners(np.asarray(physics.forcing)).ravel()[space.corners]
+        self.q, self.load = fd.Function(space.broken), space.load_matrix.createVecLeft()
+        self.psi, self.carrier = fd.Function(space.continuous), fd.Function(space.continuous)
         speed = basin.stack.flow[number]
         self.imposed = -speed / basin.cells * (space.vertices // (basin.cells + 1)) if speed else 0.0
         self.current = self._start_current = 0.0
         self._start = np.empty_like(self.q.dat.data_ro)  # kept, since fresh memory is slow to touch
         self._residual = fd.Cofunction(space.broken.dual())
-        form = advection_form(self.q, self.carrier, gradient)
+        form = advection_form(self.q, self.carrier, physics.beta)
         if basin.open_edges:
             self.inflowing = fd.Function(space.continuous)
             form += edge_form(self.q, self.carrier, self.inflowing)
@@ -268,25 +266,11 @@ def _combined(weights: Array, fields: Sequence[Array]) -> Array:
     return np.asarray(sum(weight * field for weight, field in zip(weights, fields, strict=True) if weight))
 
 
-class FiredrakeEngine:
-    def __init__(
-        self,
-        cells: int,
-        damping: float | Sequence[float],
-        forcing: Array,
-        beta: float = 0.0,
-        band: Band | None = None,
-        basin: Basin | None = None,
-        stress: float = 0.0,
-    ) -> None:
-        self._basin = basin = basin or Basin.of(forcing)
-        if band is None:
-            band = Band(basin.coasts, basin.stack, MPI.COMM_WORLD)
-            forcing = forcing[band.vertices]
-        self._cells, self._space = cells, _Space(basin, band)
-        self._layers = [
-            _Layer(self._space, *each) for each in enumerate(sources_by_layer(basin, damping, forcing, beta, stress))
-        ]
+class Firedrake:
+    def __init__(self, setup: Setup) -> None:
+        self._basin = basin = setup.basin
+        self._cells, self._space = basin.cells, _Space(basin, setup.band)
+        self._layers = [_Layer(self._space, number, physics) for number, physics in enumerate(setup.layers())]
         self._modes = [_Mode(self._space, eigenvalue) for eigenvalue in basin.stack.modes.eigenvalues]
         self.edges, self._rim = edges_at_rest(basin), _Rim(self._space) if basin.open_edges else None
 
@@ -411,12 +395,25 @@ def communicator(distributed: bool) -> Any:
     return MPI.COMM_WORLD if distributed else MPI.COMM_SELF
 
 
-def create(
-    cells: int, damping: float | Sequence[float], forcing: Array, _threads: int, options: Options = DEFAULT_OPTIONS
-) -> FiredrakeEngine:
-    comm, basin = options.band.comm if options.band else MPI.COMM_WORLD, options.basin or Basin.of(forcing)
-    terms = basin.stack.gradients(options.beta), damping, basin.stack.coupling
+def engine_for(setup: Setup) -> Firedrake:
+    basin, comm = setup.basin, setup.band.comm
     is_factorised = basin.wet is not None and not is_smaller_than_a_factor(basin.coasts, comm.size)
-    kind = basin.periodic, is_factorised, basin.coasts.is_open
-    with _one_job_compiles(comm, [*kind, *(np.not_equal(each, 0).tolist() for each in terms)]):
-        return FiredrakeEngine(cells, damping, forcing, options.beta, options.band, basin, options.stress)
+    kind = basin.periodic, is_factorised, basin.coasts.is_open, np.not_equal(basin.stack.coupling, 0).tolist()
+    # A term that is absent is left out of the forms.
+    terms = [
+        getattr(layer, key) is not None if term.is_field else getattr(layer, key) != 0
+        for layer in setup.layers()
+        for key, term in TERMS.items()
+    ]
+    with _one_job_compiles(comm, [*kind, *terms]):
+        return Firedrake(setup)
+
+
+class FiredrakeEngine(Firedrake):
+    """With the arguments of 0.1.0."""
+
+    def __init__(self, cells: int, damping: float, forcing: Array, _threads: int = 1) -> None:
+        super().__init__(Setup.in_a_box(cells, damping, forcing, MPI.COMM_WORLD))
+
+
+create = FiredrakeEngine

@@ -108,17 +108,10 @@ class CoastSolver:
         self._spread.mult(self._reduced, solution)
 
 
-def shore_of(coasts: Coasts) -> Array:
-    """The places in `[y, x]` of the vertices on land that have open water beside them, bar those on the rim."""
-    shore = coasts.around(coasts.free) & ~coasts.free
-    shore[[0, -1]] = shore[:, [-1] if coasts.periodic else [0, -1]] = False
-    return np.flatnonzero(shore)
-
-
 def is_smaller_than_a_factor(coasts: Coasts, ranks: int) -> bool:
     """On each rank. MUMPS shares out about 3 n log2(n) numbers for n vertices, but each rank lists all n."""
     vertices = coasts.free.size
-    return len(shore_of(coasts)) ** 2 < vertices * (3 * math.log2(vertices) + 4 * ranks)
+    return len(coasts.inner_shore) ** 2 < vertices * (3 * math.log2(vertices) + 4 * ranks)
 
 
 def _fill_with_responses(block: Array, coasts: Coasts, shift: float, at: Array, sources: Array) -> None:
@@ -170,7 +163,7 @@ class CapacitanceSolver:
 
     def __init__(self, like: Any, vertices: Array, coasts: Coasts, comm: Any, shift: float, mass: Array) -> None:
         self._rectangle = SineSolver(like, vertices, coasts.cells, coasts.rows, comm, shift, coasts.periodic)
-        self._comm, self._load, shore = comm, like.duplicate(), shore_of(coasts)
+        self._comm, self._load, shore = comm, like.duplicate(), coasts.inner_shore
         y, x = np.divmod(vertices, coasts.cells + 1)
         label, self._free = coasts.of_vertices[y, x], coasts.free[y, x]
         steps = (0, 1), (0, -1), (1, 0), (-1, 0)

@@ -2,42 +2,33 @@
 
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
-from saltflow.model.engines.base import DEFAULT_OPTIONS, Options, edges_at_rest, sources_by_layer
+from saltflow.model.engines.base import Setup, edges_at_rest
 from saltflow.model.engines.stencil import layout
 from saltflow.model.engines.stencil.layout import Layer, Mode, Workspace, packed
 from saltflow.model.engines.stencil.native import load_kernel
 from saltflow.model.engines.stencil.tables import tables_for
+from saltflow.model.physics import Physics
 
 _MIN_ROWS_PER_THREAD = 16
 
 
-class StencilEngine:
+class Stencil:
     rank = 0
 
-    def __init__(
-        self,
-        cells: int,
-        damping: float | Sequence[float],
-        forcing: Array,
-        threads: int,
-        beta: float = 0.0,
-        dtype: str = "float64",
-        basin: Basin | None = None,
-        stress: float = 0.0,
-    ) -> None:
-        self._basin = basin = Basin.of(forcing, basin)
+    def __init__(self, setup: Setup) -> None:
+        self._basin = basin = setup.basin
+        cells, dtype = basin.cells, setup.dtype
         rows, count, lanes = basin.rows, basin.layer_count, layout.VECTOR_BYTES // np.dtype(dtype).itemsize
         self._cells, self._rows, self._dtype = cells, rows, dtype
-        self._threads = threads = max(1, min(threads, rows // _MIN_ROWS_PER_THREAD))
+        self._threads = threads = max(1, min(setup.threads, rows // _MIN_ROWS_PER_THREAD))
         strip, zeros = 2 * lanes, partial(layout.aligned_zeros, dtype=dtype)
         self._pitch = pitch = layout.row_pitch(cells, strip)
         self._kernel = load_kernel(dtype)
@@ -50,12 +41,12 @@ class StencilEngine:
         self._scratch = zeros(threads, max(2 * rows * strip, layout.SCRATCH_ROWS * pitch))
         self._levels, self._outcome = np.zeros((count, 1)), np.zeros(2)
         self.edges = edges_at_rest(basin)
-        layers = [self._layer(*each) for each in enumerate(sources_by_layer(basin, damping, forcing, beta, stress))]
+        layers = [self._layer(number, physics) for number, physics in enumerate(setup.layers())]
         self._workspaces = self._workspaces_for(layers)
         self._helpers: dict[int, ThreadPoolExecutor] = {}  # by process, since a forked child inherits no threads
 
-    def _layer(self, number: int, sources: tuple[float, Array, float, float]) -> dict[str, Any]:
-        (damping, forcing, gradient, stress), stack = sources, self._basin.stack
+    def _layer(self, number: int, physics: Physics) -> dict[str, Any]:
+        forcing, stack = np.asarray(physics.forcing), self._basin.stack
         self._forcing[number, : self._rows + 1, : self._cells + 1] = forcing
         return {
             "state": self._state[number],
@@ -64,9 +55,9 @@ class StencilEngine:
             "seams": layout.aligned_zeros(self._threads, self._pitch, dtype=self._dtype),
             "forcing": self._forcing[number],
             "forcing_pitch": 0 if (forcing == forcing[0]).all() else self._pitch,
-            "damping": damping,
-            "stress": stress,
-            "tilt": gradient / self._cells,
+            "damping": physics.damping,
+            "stress": physics.stress,
+            "tilt": physics.beta / self._cells,
             "flow": stack.flow[number] / self._cells,
             "stretches": stack.stretching[number].any(),
             "stretching": stack.stretching[number].copy(),
@@ -77,12 +68,8 @@ class StencilEngine:
 
     def _workspaces_for(self, layers: list[dict[str, Any]]) -> list[Any]:
         """One for each thread."""
-        basin, rows, dtype, zeros = (
-            self._basin,
-            self._rows,
-            self._dtype,
-            partial(layout.aligned_zeros, dtype=self._dtype),
-        )
+        basin, rows, dtype = self._basin, self._rows, self._dtype
+        zeros = partial(layout.aligned_zeros, dtype=dtype)
         shared, by_mode = tables_for(basin, self._pitch, dtype)
         order, points = len(by_mode[0].get("diagonal", ())), len(by_mode[0].get("capacitance", ()))
         modes = [
@@ -196,7 +183,15 @@ def communicator(_distributed: bool) -> None:
     """It runs in one process."""
 
 
-def create(
-    cells: int, damping: float | Sequence[float], forcing: Array, threads: int, options: Options = DEFAULT_OPTIONS
-) -> StencilEngine:
-    return StencilEngine(cells, damping, forcing, threads, options.beta, options.dtype, options.basin, options.stress)
+def engine_for(setup: Setup) -> Stencil:
+    return Stencil(setup)
+
+
+class StencilEngine(Stencil):
+    """With the arguments of 0.1.0."""
+
+    def __init__(self, cells: int, damping: float, forcing: Array, threads: int) -> None:
+        super().__init__(Setup.in_a_box(cells, damping, forcing, threads=threads))
+
+
+create = StencilEngine

@@ -17,7 +17,7 @@ import llvmlite.binding as llvm
 
 from saltflow.model.engines.stencil import SOURCES_AT_IMPORT, read_sources
 from saltflow.system.atomic import atomic_path
-from saltflow.system.cache import cache_folder
+from saltflow.system.paths import cache_folder
 
 _SYMBOL = "saltflow_advance"
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 2, *[ctypes.c_double] * 2)

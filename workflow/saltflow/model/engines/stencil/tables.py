@@ -19,7 +19,7 @@ from saltflow.geometry.grid import Array
 from saltflow.model.engines.cache_lock import cache_lock
 from saltflow.model.engines.stencil import layout
 from saltflow.system.atomic import atomic_path
-from saltflow.system.cache import cache_folder
+from saltflow.system.paths import cache_folder
 
 Tables = dict[str, Array]
 
@@ -31,16 +31,12 @@ _CODE = hashlib.sha256(
 
 
 def _shore(coasts: Coasts) -> tuple[Array, ...]:
-    """The vertices on land, but not on a wall, that are next to open water."""
-    near = ~coasts.free & (coasts.around(coasts.free.astype(np.int8)) > 0)
-    near[[0, -1]] = near[:, -1] = False
-    near[:, 0] &= coasts.periodic
-    return np.nonzero(near)
+    return np.unravel_index(coasts.inner_shore, coasts.free.shape)
 
 
 def _is_short(coasts: Coasts) -> bool:
     """Whether a capacitance matrix, with a lift for each island, costs less than a sparse factor."""
-    cost = len(_shore(coasts)[0]) ** 2 + 4 * (coasts.count - coasts.first_island) * coasts.free.size
+    cost = len(coasts.inner_shore) ** 2 + 4 * (coasts.count - coasts.first_island) * coasts.free.size
     lifts = coasts.count - coasts.first_island + 1 if coasts.is_open else coasts.count
     return lifts <= layout.MOST_LIFTS and cost < SPARSE_COST * coasts.free.sum()
 
