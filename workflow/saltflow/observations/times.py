@@ -24,8 +24,6 @@ _DAY_PARTS = ("year", "month", "day", "yearday")
 _CLOCK_PARTS = ("hour", "minute", "second")
 
 
-
-
 def _zone_in(units: str) -> str:
     """What a column of dates states beside their format."""
     return _FORMAT.sub("", units.lower()).strip(" ,;:").upper()

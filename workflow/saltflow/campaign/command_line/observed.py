@@ -18,7 +18,7 @@ from saltflow.errors import InputError, at, moment
 from saltflow.geometry.grid import Array
 from saltflow.observations import depths, description, reading, screening
 from saltflow.observations.records import Fate
-from saltflow.report.figures import stations
+from saltflow.report.figures import inspection
 from saltflow.system.atomic import atomic_path
 from saltflow.system.paths import matching_files
 
@@ -76,7 +76,7 @@ def findings(patterns: Sequence[str], keys: Mapping[str, Any], figure: Path) -> 
         return notes
     try:
         with atomic_path(figure) as partial:
-            stations.draw_stations(found.stations).savefig(partial, format=figure.suffix[1:] or "png")
+            inspection.draw_stations(found.stations).savefig(partial, format=figure.suffix[1:] or "png")
         return [*notes, f"The stations are mapped in {figure}."]
     except (OSError, ValueError) as error:
         return [*notes, f"No map is drawn ({error}); --figure names the file."]
@@ -195,7 +195,13 @@ def proposed(base: Mapping[str, Any], patterns: Sequence[str], options: Mapping[
     later = usable[given.observations.time_ett[usable] >= until]
     reporting = len(set(screening.station_keys(given.observations, given.stations)[later]))
     snapshot, cells = plan.config.fine.snapshot_every_ett, plan.resolutions[0]
-    entry: dict[str, Any] = {"name": _FILTER, "observations": list(patterns), **options, "cells": cells, "amplitude": "fit"}
+    entry: dict[str, Any] = {
+        "name": _FILTER,
+        "observations": list(patterns),
+        **options,
+        "cells": cells,
+        "amplitude": "fit",
+    }
     if reporting >= _FEWEST_TO_WITHHOLD:
         entry["withhold"] = _WITHHELD
     model = {"noise": "correlated", "deconvolve": True, "amplitude": "fit"}
