@@ -8,8 +8,8 @@ from saltflow.assimilation.twin import Network
 from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.errors import InputError
 from saltflow.files import analyses, fine
+from saltflow.observations.cache import screened
 from saltflow.observations.records import Observations, joined
-from saltflow.observations.remembered import screened
 
 
 def main(settings: Settings, segments: list[Path], files: list[Path], how: Settings, output: Path) -> None:

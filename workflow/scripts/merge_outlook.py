@@ -3,19 +3,18 @@
 from pathlib import Path
 
 from saltflow.campaign.launch.job import Settings, run_job
-from saltflow.files import edge_labels, product, unsmoothed
-from saltflow.files.users_units import Units
-from saltflow.verification.analyses import summarise_outlook
+from saltflow.files import unsmoothed
+from saltflow.products import open_edges, product, variables
+from saltflow.products.analyses import summarise_outlook
+from saltflow.products.units import Units
 
 
 def main(settings: Settings, folder: Path, unresolved: Path, output: Path) -> None:
     members = [folder / f"member_{member}.nc" for member in range(settings["members"])]
     unsmoother, units = unsmoothed.read_unsmoother(unresolved), Units(settings["scales"])
-    summary = unsmoothed.mark_smoothed(
-        summarise_outlook(members, unsmoother), settings["cells"], unsmoother.kind, units
-    )
+    summary = variables.mark_smoothed(summarise_outlook(members, unsmoother), settings["cells"], unsmoother.kind, units)
     if unsmoother.basin.open_edges:
-        summary = edge_labels.labelled(summary, f"The outlook {folder.parent.name}", "held")
+        summary = open_edges.labelled(summary, f"The outlook {folder.parent.name}", "held")
     product.write(output, "outlook", settings, summary)
 
 

@@ -24,8 +24,7 @@ from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 from saltflow.model.physics import Physics
 from saltflow.observations import reading, screening, windows
-from saltflow.observations.layout.request import Depth, Flags
-from saltflow.observations.records import HEIGHT, QUANTITIES, Fate, joined
+from saltflow.observations.records import HEIGHT, QUANTITIES, Depth, Fate, Flags, joined
 
 if TYPE_CHECKING:
     from saltflow.conventions.scales import Scales

@@ -114,7 +114,7 @@ class JobSettings:
     merge = partialmethod(_by_name, merge.Merge)
     comparison = partialmethod(_only, verification.Compare)
     fine_summary = partialmethod(_only, verification.FineSummary)
-    flow = partialmethod(_by_cells, verification.Flow)
+    flow = partialmethod(_by_cells, verification.FlowComparison)
     lagrangian = partialmethod(_by_cells, verification.Lagrangian)
     consistency = partialmethod(_only, verification.Consistency)
 

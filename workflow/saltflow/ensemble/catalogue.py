@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from saltflow.ensemble.forecasting import MemberOptions
-from saltflow.ensemble.options import Bounds, options_of, stored_options
+from saltflow.ensemble.options import Bounds, stored_options
 
 COMPARED = ("variance", "members", "cells")
 ModeKind = Literal["unresolved", "residual"]
@@ -57,9 +57,8 @@ class Entry(MemberOptions, _NameAndSize):
             parts.append("residual modes")
         if self.amplitude != 1:
             parts.append(_FITTED.get(self.amplitude, f"amplitude {self.amplitude}"))
-        for option in options_of(type(self)):
-            if option.is_added and option.is_stored(vars(self)):
-                parts.append(f"{option.name} {getattr(self, option.name)}")
+        added = {each.name for each in fields(self) if each.kw_only}
+        parts += [f"{name} {value}" for name, value in self.description.items() if name in added]
         if self.edges:
             parts.append(f"{self.edges} edges")
         label = ", ".join(parts)

@@ -183,13 +183,6 @@ class Forecaster:
             yield self._flow()
 
 
-def solver_for(
-    basin: Basin, physics: Physics, engine: str = "stencil", precision: str = "double", distributed: bool = True
-) -> Solver:
-    """A solver at rest."""
-    return Solver.of(basin, physics, engine=engine, precision=precision, distributed=distributed)
-
-
 @dataclass(frozen=True)
 class Forecast:
     """The `streamfunction` and the `vorticity`, `[member, lead, *basin.shape]`, at each of `lead_ett`.

@@ -42,8 +42,8 @@ class Option:
     kinds: tuple[Any, ...]  # the members of its type's union
     default: Any
     is_added: bool  # whether earlier releases stored settings without it
-    bounds: Bounds = Bounds()
-    only_with: OnlyWith | None = None
+    bounds: Bounds
+    only_with: OnlyWith | None
 
     def check(self, value: Any) -> None:
         words = [word for kind in self.kinds if get_origin(kind) is Literal for word in get_args(kind)]
@@ -71,8 +71,9 @@ def options_of(declaration: type) -> list[Option]:
     for field in fields(declaration):
         kind, *marks = get_args(field.type) if get_origin(field.type) is Annotated else [field.type]
         kinds = get_args(kind) if get_origin(kind) in (Union, UnionType) else (kind,)
-        by_role = {"bounds" if isinstance(mark, Bounds) else "only_with": mark for mark in marks}
-        found.append(Option(field.name, kinds, field.default, field.kw_only is True, **by_role))
+        bounds = next((mark for mark in marks if isinstance(mark, Bounds)), Bounds())
+        only_with = next((mark for mark in marks if isinstance(mark, OnlyWith)), None)
+        found.append(Option(field.name, kinds, field.default, field.kw_only is True, bounds, only_with))
     return found
 
 

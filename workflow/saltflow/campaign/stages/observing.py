@@ -16,8 +16,8 @@ from saltflow.campaign.stages.record import segment_holding
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
+from saltflow.observations.cache import Screened, screened
 from saltflow.observations.records import TIME_DECIMALS, Fate
-from saltflow.observations.remembered import Screened, screened
 from saltflow.system.paths import matching_files
 
 if TYPE_CHECKING:
@@ -76,26 +76,27 @@ def in_model_units(plan: Plan, values: Any, quantity: str) -> Array:
     """A config's numbers, which are SI with a source or a case in SI."""
     if not (scales := plan.source_scales):
         return np.asarray(values, dtype=float)
-    from saltflow.observations import reading
+    from saltflow.observations import conversion, reading
 
-    return reading.converted(np.asarray(values, dtype=float), quantity, "", None, reading.scales_from(scales))
+    return conversion.converted(np.asarray(values, dtype=float), quantity, "", None, reading.scales_from(scales))
 
 
 def _twin_stations(plan: Plan, entry: Assimilation) -> int | list[list[float]]:
     if isinstance(entry.stations, int):
         return entry.stations
-    from saltflow.observations import reading
+    from saltflow.observations import conversion, reading
 
     east, north = np.transpose(entry.stations).astype(float)
-    x, y = places = np.array(reading.positions(east, north, reading.scales_from(plan.source_scales)))
-    if len(outside := np.flatnonzero(~((x >= 0) & (x <= 1) & (y >= 0) & (y <= plan.height)))):
-        raise InputError(f"the station at {list(entry.stations[outside[0]])} lies outside the basin")
+    x, y = places = np.array(conversion.positions(east, north, reading.scales_from(plan.source_scales)))
+    inside = (x >= 0) & (x <= 1) & (y >= 0) & (y <= plan.height)
+    if not inside.all():
+        raise InputError(f"the station at {list(entry.stations[inside.argmin()])} lies outside the basin")
     if plan.basin.wet is not None:
         for basin in (plan.basin, plan.basin.coarser(entry.cells)):
-            if len(dry := np.flatnonzero(~basin.in_water(places, plan.height))):
-                raise InputError(
-                    f"the station at {list(entry.stations[dry[0]])} lies on land at {basin.cells} cells; move it"
-                )
+            wet = basin.in_water(places, plan.height)
+            if not wet.all():
+                station = list(entry.stations[wet.argmin()])
+                raise InputError(f"the station at {station} lies on land at {basin.cells} cells; move it")
     return places.T.tolist()
 
 
@@ -212,21 +213,21 @@ def blocks(plan: Plan, name: str) -> dict[int, Block]:
     entry = entry_named(plan, name)
     if entry.observations is None:
         return _twin_blocks(plan, entry)
-    from saltflow.assimilation import batches as limits
-    from saltflow.observations import averaging, windows
+    from saltflow.assimilation import batches
+    from saltflow.observations import windows
 
     given = reading_of(plan, name).observations
     seen, found = given[given.usable()], {}
     analysis_ett = _in_time_for_forecasts(plan, entry, seen.time_ett, windows.analysis_times(seen, entry.window_ett))
     may_average = entry.average is not False and entry.method != "none"
     if entry.method != "none":
-        limits.check_sizes(seen, analysis_ett, entry.cells, plan.height, may_average)
+        batches.check_sizes(seen, analysis_ett, entry.cells, plan.height, may_average)
     for index, gathered in _by_block(plan, entry, seen.time_ett, analysis_ett).items():
         first, last = gathered[0][0], gathered[-1][-1]
         inside = slice(seen.time_ett.searchsorted(first), seen.time_ett.searchsorted(last, "right"))
         own = seen[inside]
-        batches = (own[rows] for rows in windows.slices(analysis_ett[inside]))
-        dense = (averaging.is_dense(batch, entry.cells, plan.height) for batch in batches)
+        by_window = (own[rows] for rows in windows.slices(analysis_ett[inside]))
+        dense = (windows.is_dense(batch, entry.cells, plan.height) for batch in by_window)
         found[index] = Block(gathered, len(own), own.digest(), may_average and any(dense))
     return found
 

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from saltflow.campaign.stages.assimilation import analysis_for
 from saltflow.campaign.stages.ensemble import Particle, particle_folder
-from saltflow.campaign.stages.figure import FigureJob
 from saltflow.campaign.stages.forecasting import FitAmplitude, Forecasting, history_of, model_settings, noise_of
-from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, as_json
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
+from saltflow.campaign.stages.merge import Unresolved
 from saltflow.campaign.stages.sizes import field_mb
-from saltflow.campaign.stages.unsmoothing import Unresolved
 
 if TYPE_CHECKING:
     from saltflow.campaign.config.schema import CoarseModel
@@ -89,24 +88,5 @@ class Outlook(Job):
 STAGES: tuple[type[Job], ...] = (OutlookParticle, Outlook)
 
 
-def names(plan: Plan) -> list[str]:
-    return [name for name in plan.ensembles if name not in plan.entries]
-
-
 def products(plan: Plan) -> list[Job]:
-    return [Outlook(plan, name) for name in names(plan)]
-
-
-def figures(plan: Plan) -> list[FigureJob]:
-
-    return [
-        FigureJob(
-            f"outlook_{k}",
-            "outlook",
-            "Outlook",
-            [f"outlook_{name}"],
-            [f"outlook_{name}"],
-            as_json({"name": name, "scales": plan.scales}),
-        )
-        for k, name in enumerate(names(plan))
-    ]
+    return [Outlook(plan, name) for name in plan.ensembles if name not in plan.entries]

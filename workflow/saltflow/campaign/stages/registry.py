@@ -23,7 +23,7 @@ _IN_ORDER: tuple[type[Job], ...] = (
     *(forecasting.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, merge.Merge),
     *(verification.Scores, verification.Compare),
     *outlook.STAGES,
-    *(verification.FineSummary, verification.Flow, verification.ModesSummary, verification.Lagrangian),
+    *(verification.FineSummary, verification.FlowComparison, verification.ModesSummary, verification.Lagrangian),
     *(verification.Consistency, report.Claims, report.Plot, report.Report),
 )
 STAGES = {stage.rule: stage for stage in _IN_ORDER}
