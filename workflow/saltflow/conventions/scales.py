@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from saltflow.conventions import dates, projection, units
 from saltflow.errors import InputError
 
+GRAVITY = 9.81  # m s-2, which with `coriolis` turns a sea level into a streamfunction
+
 
 @dataclass(frozen=True)
 class Scales:

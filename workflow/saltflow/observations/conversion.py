@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from saltflow.conventions import dates
-from saltflow.conventions.scales import Scales
+from saltflow.conventions.scales import GRAVITY, Scales
 from saltflow.conventions.units import Timeline, size_of
 from saltflow.errors import InputError
 from saltflow.geometry.basin import Basin
@@ -19,7 +19,6 @@ from saltflow.model.physics import ETT
 from saltflow.observations.names import MEASURES, NO_UNITS
 from saltflow.observations.records import Fate
 from saltflow.observations.rows import reject
-from saltflow.sources.components import GRAVITY
 
 NO_SEA_LEVEL = "height (sea level) cannot be assimilated without a Coriolis parameter"
 _UNIX = "1970-01-01"
