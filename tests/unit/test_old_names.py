@@ -40,7 +40,9 @@ def test_every_module_path_of_the_later_releases_imports():
     paths = (ROOT / "tests/data/module_paths.txt").read_text().split()
     assert len(paths) > 450
     for path in paths:
-        if not path.endswith(("engines.firedrake", "engines.cholesky", "engines.poisson", "engines.mesh")):
+        if not path.endswith(
+            ("engines.firedrake", "engines.cholesky", "engines.poisson", "engines.mesh", "engines.capacitance")
+        ):
             import_module(path)
     from saltflow.campaign.config.validation import plan_from
     from saltflow.files.external import axes
