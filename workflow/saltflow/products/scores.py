@@ -132,12 +132,8 @@ def _of_baselines(truth: Array, leads: Array, climate: Climate | None) -> dict[s
 def _with_interval(
     key: str, value: Array, interval: Array, meaning: str, quantity: Quantity, of_interval: Quantity | None = None
 ) -> dict[str, xr.Variable]:
-    return {
-        key: described("lead", value, meaning, quantity),
-        f"{key}_interval": described(
-            ("percentile", "lead"), interval, f"{meaning}, 95% interval", of_interval or quantity
-        ),
-    }
+    bounds = described(("percentile", "lead"), interval, f"{meaning}, 95% interval", of_interval or quantity)
+    return {key: described("lead", value, meaning, quantity), f"{key}_interval": bounds}
 
 
 def _smoothed_scores(name: str, zone: str, means: Mapping[str, Array], bootstrap: Bootstrap) -> dict[str, xr.Variable]:

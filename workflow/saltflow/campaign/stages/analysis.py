@@ -27,17 +27,11 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class _OfFilter(Job):
+class Rejections(Job):
     assimilation: str
 
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / f"{self.assimilation}.log"
-
-
-@dataclass(frozen=True)
-class Rejections(_OfFilter):
     rule, script = "rejections", "list_rejections.py"
+    log_name = "{assimilation}"
 
     @property
     def path(self) -> Path:
@@ -55,8 +49,11 @@ class Rejections(_OfFilter):
 
 
 @dataclass(frozen=True)
-class AnalysisSummary(_OfFilter):
+class AnalysisSummary(Job):
+    assimilation: str
+
     rule, script = "analysis", "summarise_analyses.py"
+    log_name = "{assimilation}"
 
     @property
     def path(self) -> Path:

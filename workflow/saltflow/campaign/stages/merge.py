@@ -51,14 +51,11 @@ class UnsmoothedTruth(Job):
     span: str
 
     rule, script = "unsmoothed_truth", "sample_record.py"
+    log_name = "n{cells}_{span}"
 
     @property
     def path(self) -> Path:
         return self.plan.results / "truth" / f"unsmoothed_n{self.cells}" / f"{self.span}.nc"
-
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / f"n{self.cells}_{self.span}.log"
 
     def inputs(self) -> Inputs:
         return {"segments": segments(self.plan, self.span)}
@@ -104,14 +101,11 @@ class Merge(Job):
     ensemble: str
 
     rule, script = "merge", "merge_ensemble.py"
+    log_name = "{ensemble}"
 
     @property
     def path(self) -> Path:
         return self.plan.product(f"ensemble_{self.ensemble}")
-
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / f"{self.ensemble}.log"
 
     def _targets(self) -> list[Truth]:
         return [target(self.plan, self.plan.entries[self.ensemble].cells, start) for start in self.plan.starts]

@@ -47,6 +47,7 @@ class Plot(Job):
     family: str
 
     rule, script = "plot", "draw_figures.py"
+    log_name = "{family}"
 
     @property
     def figures(self) -> gallery.Family:
@@ -58,10 +59,6 @@ class Plot(Job):
 
     def outputs(self) -> list[Path]:
         return [self.plan.figures / f"{name}.png" for name in self.figures.figures]
-
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / f"{self.family}.log"
 
     def inputs(self) -> Inputs:
         by_name = {job.path.stem: job for job in products(self.plan)}

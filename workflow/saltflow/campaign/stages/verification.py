@@ -58,13 +58,11 @@ class FineSummary(Job):
 class _ByResolution(Job):
     cells: int
 
+    log_name = "n{cells}"
+
     @property
     def path(self) -> Path:
         return self.plan.product(f"{self.rule}_n{self.cells}")
-
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / f"n{self.cells}.log"
 
 
 @dataclass(frozen=True)
@@ -151,14 +149,11 @@ class Scores(Job):
     ensemble: str
 
     rule, script = "scores", "score_ensemble.py"
+    log_name = "{ensemble}"
 
     @property
     def path(self) -> Path:
         return self.plan.product(f"scores_{self.ensemble}")
-
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / f"{self.ensemble}.log"
 
     def _climate(self) -> FitClimate:
         return FitClimate(self.plan, self.plan.entries[self.ensemble].cells)

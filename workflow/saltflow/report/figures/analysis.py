@@ -14,12 +14,12 @@ from PIL import Image
 from saltflow.files.netcdf import basin_of
 from saltflow.geometry.grid import Array
 from saltflow.products.parts import is_layered, layer_of
+from saltflow.products.units import Units
 from saltflow.report.figures.maps import map_height, show_map
 from saltflow.report.figures.style import (
     SEQUENTIAL,
     Drawn,
     Settings,
-    Units,
     labelled,
     legend_below,
     line_style,

@@ -7,6 +7,7 @@ from saltflow.ensemble.catalogue import from_settings
 from saltflow.files.netcdf import basin_of
 from saltflow.geometry.grid import NORMED_FIELDS, VARIABLES
 from saltflow.products.parts import is_layered, layer_of
+from saltflow.products.units import Units
 from saltflow.products.variables import unsmoothed_flow
 from saltflow.report.figures.maps import flow_maps, map_height, show_map, streamlines
 from saltflow.report.figures.style import (
@@ -15,7 +16,6 @@ from saltflow.report.figures.style import (
     SEQUENTIAL,
     Drawn,
     Settings,
-    Units,
     labelled,
     legend_below,
     line_style,
@@ -37,9 +37,8 @@ def draw_opening(products: list[xr.Dataset], settings: Settings) -> Drawn:
     speeds = {"record": np.hypot(*truth), "forecast: ensemble mean": np.hypot(*mean)}
     doubts = {"its error": np.hypot(*(mean - truth)), "the error it expects: uncertainty": np.hypot(*uncertainty)}
     figure, axes = panels(2, 2, (10, 0.9 + 2 * map_height(basin, 3.7)))
-    for row, fields, colours, name in zip(
-        axes, (speeds, doubts), (SEQUENTIAL, "magma"), ("speed", "velocity error"), strict=True
-    ):
+    rows = (speeds, SEQUENTIAL, "speed"), (doubts, "magma", "velocity error")
+    for row, (fields, colours, name) in zip(axes, rows, strict=True):
         limit = max(np.nanpercentile(field, 99.8) for field in fields.values()) or 1
         for panel, (title, field) in zip(row, fields.items(), strict=True):
             image = show_map(panel, basin, field, units, cmap=colours, vmin=0, vmax=limit)
@@ -142,9 +141,8 @@ def draw_quantiles(products: list[xr.Dataset], settings: Settings) -> Drawn:
     scores, when = layer_of(products[0]).sel(lead=lead), Units.of(products[0]).time_text(lead)
     for variable, name in names(scores).items():
         figure, axes = point_panels(scores, "Gaussian quantile", "standardised value", sharey=True)
-        for panel, quantiles, p_value in zip(
-            axes, scores[f"{variable}_quantiles"].values, scores[f"{variable}_normality_p"][0].values, strict=True
-        ):
+        by_point, p_values = scores[f"{variable}_quantiles"].values, scores[f"{variable}_normality_p"][0].values
+        for panel, quantiles, p_value in zip(axes, by_point, p_values, strict=True):
             panel.axline((0, 0), slope=1, color="k", linewidth=0.8)
             panel.plot(scores["normal_quantile"], quantiles, ".", color=COLOURS[0])
             panel.text(0.04, 0.95, f"p = {p_value:.2g}", transform=panel.transAxes, va="top")
@@ -162,9 +160,8 @@ def draw_boxes(products: list[xr.Dataset], settings: Settings) -> Drawn:
     for variable, name in names(scores).items():
         factor, unit = units.quantity(variable)
         figure, axes = point_panels(scores, units.lead_label, labelled(name, unit))
-        for panel, boxes, members in zip(
-            axes, factor * scores[f"{variable}_box"].values, factor * scores[f"{variable}_ordered"].values, strict=True
-        ):
+        by_point, ordered = (factor * scores[f"{variable}_{part}"].values for part in ("box", "ordered"))
+        for panel, boxes, members in zip(axes, by_point, ordered, strict=True):
             drawn = [
                 dict(zip(_PARTS, box, strict=True), fliers=values[(values < box[0]) | (values > box[-1])])
                 for box, values in zip(boxes, members, strict=True)

@@ -8,13 +8,13 @@ from saltflow.files.netcdf import basin_of, vorticity_name
 from saltflow.geometry.grid import VARIABLES
 from saltflow.products.flow import CHANGES, coast_notes, energy_name
 from saltflow.products.parts import COASTAL_CELLS, layer_of, zones
+from saltflow.products.units import Units
 from saltflow.report.figures.maps import flow_maps, map_height, outline, show_map, signed_map
 from saltflow.report.figures.style import (
     COLOURS,
     MARKERS,
     Drawn,
     Settings,
-    Units,
     labelled,
     legend_below,
     of_top_layer,

@@ -13,9 +13,9 @@ from saltflow.conventions.scales import Scales
 from saltflow.files.netcdf import vorticity_name
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
-from saltflow.products.units import degrees_text
+from saltflow.products.units import Units, degrees_text
 from saltflow.products.variables import spelt_out
-from saltflow.report.figures.style import DIVERGING, MODEL_UNITS, SEQUENTIAL, Units, labelled, panels
+from saltflow.report.figures.style import DIVERGING, MODEL_UNITS, SEQUENTIAL, labelled, panels
 
 _ARROWS = 16
 _LAND = ListedColormap(["#b5b0a6"])

@@ -5,6 +5,7 @@ import xarray as xr
 
 from saltflow.files.netcdf import basin_of
 from saltflow.products.parts import layer_of
+from saltflow.products.units import Units
 from saltflow.report.figures.maps import map_height, signed_map
 from saltflow.report.figures.style import (
     COLOURS,
@@ -12,7 +13,6 @@ from saltflow.report.figures.style import (
     MARKERS,
     Drawn,
     Settings,
-    Units,
     labelled,
     legend_below,
     line_style,

@@ -8,6 +8,7 @@ import xarray as xr
 from saltflow.ensemble.catalogue import from_settings
 from saltflow.files.netcdf import basin_of
 from saltflow.products.parts import ZONES, layer_of
+from saltflow.products.units import Units
 from saltflow.products.variables import unsmoothed_flow
 from saltflow.report.figures.maps import map_height, show_map
 from saltflow.report.figures.style import (
@@ -15,7 +16,6 @@ from saltflow.report.figures.style import (
     SEQUENTIAL,
     Drawn,
     Settings,
-    Units,
     labelled,
     legend_below,
     line_style,
@@ -39,13 +39,8 @@ def _shown_leads(ensembles: Labelled) -> list[float]:
     return sorted({nearest_lead(next(iter(ensembles.values())), lead) for lead in (1, 5, 10)})
 
 
-def _units(ensembles: Labelled) -> Units:
-    return Units.of(next(iter(ensembles.values())))
-
-
-def _scores(ensembles: Labelled) -> Drawn:
+def _scores(ensembles: Labelled, units: Units) -> Drawn:
     figure, axes = panels(2, 2, (10, 6.6 + 0.2 * len(ensembles)), sharex=True)
-    units = _units(ensembles)
     for panel, (score, (meaning, ideal)) in zip(axes.flat, _SCORES.items(), strict=True):
         factor, unit = (1.0, "") if ideal else units.speed
         for index, (label, scores) in enumerate(ensembles.items()):
@@ -69,7 +64,7 @@ def _scores(ensembles: Labelled) -> Drawn:
     yield figure, caption
 
 
-def _ranks(ensembles: Labelled) -> Drawn:
+def _ranks(ensembles: Labelled, units: Units) -> Drawn:
     leads = _shown_leads(ensembles)
     figure, (axes,) = panels(1, len(leads), (10, 3.4 + 0.2 * len(ensembles)), sharey=True)
     for panel, lead in zip(axes, leads, strict=True):
@@ -77,21 +72,20 @@ def _ranks(ensembles: Labelled) -> Drawn:
             density = scores.sizes["rank"] * scores["velocity_rank_histogram"].sel(lead=lead)
             panel.semilogy(scores["rank"], density, drawstyle="steps-mid", label=label, **line_style(index))
         panel.axhline(1, color="k", linewidth=0.8)
-        panel.set_title(f"lead {_units(ensembles).time_text(lead)}")
+        panel.set_title(f"lead {units.time_text(lead)}")
         panel.set(xlabel="rank of the truth (0 lowest, 1 highest)", xlim=(0, 1))
     axes[0].set_ylabel("frequency over that expected")
     legend_below(figure, axes[0], 1)
-    yield (
-        figure,
+    caption = (
         "Rank histograms of smoothed velocity, shores left out and ties broken at random. "
-        "Flat is reliable, a U too narrow, a dome too wide.",
+        "Flat is reliable, a U too narrow, a dome too wide."
     )
+    yield figure, caption
 
 
-def _energy_spectra(ensembles: Labelled) -> Drawn:
+def _energy_spectra(ensembles: Labelled, units: Units) -> Drawn:
     leads = _shown_leads(ensembles)
     figure, (axes,) = panels(1, len(leads), (10, 3.8 + 0.2 * len(ensembles)), sharey=True)
-    units = _units(ensembles)
     factor, unit = units.quantity("energy")
     label_of_waves = f"wavelength ({units.length[1]})" if units.scales else "half waves in a basin width"
 
@@ -116,8 +110,7 @@ def _energy_spectra(ensembles: Labelled) -> Drawn:
     yield figure, caption
 
 
-def _shape(ensembles: Labelled) -> Drawn:
-    units = _units(ensembles)
+def _shape(ensembles: Labelled, units: Units) -> Drawn:
     figure, (axes,) = panels(1, 3, (10, 3.4 + 0.2 * len(ensembles)))
     for index, (label, scores) in enumerate(ensembles.items()):
         later = scores.isel(lead=slice(1, None))
@@ -125,9 +118,8 @@ def _shape(ensembles: Labelled) -> Drawn:
         series = np.abs(skewness).mean(axis=(0, 2)), kurtosis.mean(axis=(0, 2)), later["non_gaussian_share"]
         for panel, values in zip(axes, series, strict=True):
             panel.plot(units.time[0] * later["lead"], values, label=label, **line_style(index))
-    for panel, meaning in zip(
-        axes, ("mean absolute skewness", "mean excess kurtosis", "share rejecting normality"), strict=True
-    ):
+    meanings = "mean absolute skewness", "mean excess kurtosis", "share rejecting normality"
+    for panel, meaning in zip(axes, meanings, strict=True):
         panel.set(xlabel=units.lead_label, ylabel=meaning)
     axes[-1].set_ylim(-0.03, 1.03)
     legend_below(figure, axes[0], 1)
@@ -142,8 +134,9 @@ def draw_skill(products: list[xr.Dataset], settings: Settings) -> Drawn:
     entries = from_settings(settings)
     one_method = len(entries) > 1 and len({entry.method for entry in entries}) == 1
     labels = [f"{entry.name}: {entry.size_label if one_method else entry.method_label}" for entry in entries]
+    ensembles, units = dict(zip(labels, map(layer_of, products), strict=True)), Units.of(products[0])
     for figures in (_scores, _ranks, _energy_spectra, _shape):
-        for figure, caption in figures(dict(zip(labels, map(layer_of, products), strict=True))):
+        for figure, caption in figures(ensembles, units):
             yield figure, caption + of_top_layer(products[0])
 
 
