@@ -6,10 +6,9 @@ import pytest
 import xarray as xr
 
 from saltflow import InputError
-from saltflow.campaign.stages.calibration import Calibration, Truth
-from saltflow.campaign.stages.fine import FineSegment
+from saltflow.campaign.stages.calibration import CalibrateModes, Truth
+from saltflow.campaign.stages.fine import FineSegment, FineStart
 from saltflow.campaign.stages.job import upstream_first
-from saltflow.campaign.stages.start import FineStart
 from saltflow.campaign.state.audit import Audit
 from saltflow.files import stamp
 from saltflow.geometry import grid
@@ -38,7 +37,7 @@ def write_wind(strength):
 @pytest.mark.parametrize("stamped", [True, False])
 def test_a_users_file_is_known_by_its_bytes(stamped):
     write_wind(0.1)
-    target = Calibration(plan_of(FROM_A_FILE), 8)
+    target = CalibrateModes(plan_of(FROM_A_FILE), 8)
     make(target, stamped=stamped)
     os.utime("wind.nc", (2e9, 2e9))
     assert stale(target, recording=True) == []
@@ -49,15 +48,15 @@ def test_a_users_file_is_known_by_its_bytes(stamped):
 
 def test_a_users_file_is_not_known_by_its_name():
     write_wind(0.1)
-    make(Calibration(plan_of(FROM_A_FILE), 8))
+    make(CalibrateModes(plan_of(FROM_A_FILE), 8))
     shutil.move("wind.nc", "other.nc")
-    assert stale(Calibration(plan_of({"physics": {"forcing": {"file": os.path.abspath("other.nc")}}}), 8)) == []
+    assert stale(CalibrateModes(plan_of({"physics": {"forcing": {"file": os.path.abspath("other.nc")}}}), 8)) == []
 
 
 def test_the_same_recipe_with_other_numbers_makes_what_follows_stale():
     """As when a chaotic run is repeated on another number of ranks."""
     plan = plan_of()
-    make(target := Calibration(plan, 8))
+    make(target := CalibrateModes(plan, 8))
     run_job(FineSegment(plan, 0))
     assert stale(target) == []
     with netCDF4.Dataset(FineSegment(plan, 0).path, "a") as dataset:
@@ -68,7 +67,7 @@ def test_the_same_recipe_with_other_numbers_makes_what_follows_stale():
 
 def test_a_file_in_anothers_place_is_stale_and_a_newer_format_is_refused():
     plan = plan_of()
-    make(target := Calibration(plan, 8))
+    make(target := CalibrateModes(plan, 8))
     shutil.copy(FineSegment(plan, 0).path, FineSegment(plan, 1).path)
     assert stale(target) == CHAIN[3:]
     with netCDF4.Dataset(plan.fine_start, "a") as dataset:
@@ -79,17 +78,17 @@ def test_a_file_in_anothers_place_is_stale_and_a_newer_format_is_refused():
 
 @pytest.mark.parametrize("remade", [3, 4, 5])
 def test_unstamped_files_that_a_change_of_forcing_had_not_reached_are_stale(remade):
-    make(Calibration(plan_of(), 8), Truth(plan_of(), 8, "0_to_3.2"), stamped=False)
+    make(CalibrateModes(plan_of(), 8), Truth(plan_of(), 8, "0_to_3.2"), stamped=False)
     plan = plan_of({"physics": {"forcing": "x"}})
-    for job, _ in list(upstream_first([Calibration(plan, 8)]))[:remade]:
+    for job, _ in list(upstream_first([CalibrateModes(plan, 8)]))[:remade]:
         run_job(job, stamped=False)
-    assert stale(Calibration(plan, 8)) == CHAIN[remade:]
+    assert stale(CalibrateModes(plan, 8)) == CHAIN[remade:]
     assert stale(Truth(plan, 8, "0_to_3.2"))[-1] == "truth"
 
 
 def test_unstamped_files_never_follow_from_stamped_ones():
-    make(Calibration(plan_of(), 8), stamped=False)
+    make(CalibrateModes(plan_of(), 8), stamped=False)
     plan = plan_of({"physics": {"forcing": "x"}})
     run_job(FineStart(plan))
     os.utime(plan.fine_start, (0, 0))
-    assert stale(Calibration(plan, 8)) == CHAIN[1:]
+    assert stale(CalibrateModes(plan, 8)) == CHAIN[1:]

@@ -10,8 +10,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from saltflow.campaign.stages.start import FineStart
-from saltflow.sources.conventions.dates import Epoch
 
 from saltflow import InputError
 from saltflow.campaign.checks.validation import plan_from
@@ -22,8 +20,10 @@ from saltflow.campaign.config.wording import Wording
 from saltflow.campaign.folders import SCRIPTS
 from saltflow.campaign.launch.context import JobContext
 from saltflow.campaign.stages import observing
+from saltflow.campaign.stages.fine import FineStart
 from saltflow.campaign.stages.registry import all_jobs
 from saltflow.campaign.state import ownership
+from saltflow.conventions.dates import Epoch
 from saltflow.errors import at, duration, moment
 from saltflow.files import stamp
 from support import gridded_files

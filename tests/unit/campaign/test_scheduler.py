@@ -5,7 +5,7 @@ from saltflow.campaign.launch.scheduler import Packing, request
 from saltflow.campaign.stages.ensemble import particles
 from saltflow.campaign.stages.fine import FineSegment
 from saltflow.campaign.stages.registry import all_jobs
-from saltflow.compat.costs import Costs
+from saltflow.compat.plans import Costs
 from support.campaign import ROOT, plan_of
 
 PAPER = {"configs": [ROOT / "config" / "paper.yaml"]}

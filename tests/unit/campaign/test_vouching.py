@@ -12,7 +12,7 @@ import pytest
 from saltflow.campaign.folders import LIBRARY, SCRIPTS
 from saltflow.campaign.launch.command import shell_command
 from saltflow.campaign.launch.context import JobContext
-from saltflow.campaign.stages.start import FineStart
+from saltflow.campaign.stages.fine import FineStart
 from saltflow.campaign.state import fingerprint
 from saltflow.campaign.state.audit import Audit
 from support.campaign import ROOT, plan_of
@@ -59,7 +59,7 @@ def start(tmp_path, monkeypatch):
 def test_an_edit_after_the_stamp_and_of_the_same_size_and_time_is_run_and_named(start):
     code, make = start
     assert make() == ("revision 1", pytest.approx(0.1))
-    path = code / "saltflow/model/formula.py"
+    path = code / "saltflow/geometry/formula.py"
     before, text = path.stat(), path.read_text()
     path.write_text(text.replace("math.pi", "math.e ").replace("np.pi", "np.e "))
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
@@ -69,7 +69,7 @@ def test_an_edit_after_the_stamp_and_of_the_same_size_and_time_is_run_and_named(
     assert top != pytest.approx(0.1, rel=1e-6)
 
 
-@pytest.mark.parametrize("victim", ["saltflow/model/formula.py", "scripts/make_start.py"])
+@pytest.mark.parametrize("victim", ["saltflow/geometry/formula.py", "scripts/make_start.py"])
 def test_an_edit_while_a_job_runs_is_not_in_its_stamp(start, victim):
     code, make = start
     script = code / "scripts/make_start.py"

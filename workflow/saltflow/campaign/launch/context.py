@@ -15,7 +15,7 @@ from typing import Any
 from saltflow.campaign.stages.job import Job
 from saltflow.campaign.state import fingerprint, reading
 from saltflow.campaign.state.lock import RunLock, join_run
-from saltflow.errors import SaltflowError, told
+from saltflow.errors import SaltflowError
 from saltflow.files import stamp
 from saltflow.files.stamp import Stamp
 from saltflow.system.loaded import SOURCES
@@ -69,14 +69,6 @@ class JobContext:
             return self.made
         return replace(self.made, inputs=inputs, recipe="")
 
-    def _tell_time(self, kind: str, number: str) -> str:
-        from saltflow.files.users_units import Units  # only a job that fails pays for the import
-
-        units, ett = Units(self.scales), float(number)
-        if kind == "duration":
-            return units.time_text(ett)
-        return f"at {units.instant_text(ett)}" if kind == "at" else units.instant_text(ett)
-
     @contextmanager
     def honoured(self, script: CodeType, arguments: Mapping[str, Any]) -> Iterator[None]:
         """The stamps name the code that this process has run, whatever is on disk by then."""
@@ -96,7 +88,9 @@ class JobContext:
         try:
             yield
         except SaltflowError as error:
-            error.args = (told(error.marked, self._tell_time if self.scales else None),)
+            from saltflow.products.units import Units  # only a job that fails pays for the import
+
+            error.args = (Units(self.scales).told(error.marked),)
             raise
         for name in self.beside:
             stamp.write_beside(Path(name), vouch(stamp.being_made))
