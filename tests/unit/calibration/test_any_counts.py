@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 import saltflow
-from saltflow.calibration import coarse
-from saltflow.model import formula, grid
+from saltflow.compat import retired
+from saltflow.geometry import formula, grid
 from support.fields import gentle_flow, rough, sine_mode
 
 
 @pytest.mark.parametrize(
     ("fine", "rows", "cells"), [(60, 45, 16), (50, 50, 32), (64, 36, 8), (48, 36, 16), (31, 77, 9)]
 )
-@pytest.mark.parametrize("kind", coarse.FILTERS)
+@pytest.mark.parametrize("kind", retired.FILTERS)
 def test_a_sine_mode_is_only_scaled_by_the_filter(fine, rows, cells, kind):
     height = rows / fine
     truth = saltflow.coarse_grain(sine_mode(fine, 3, 2, height), cells, kind)
@@ -26,7 +26,7 @@ def test_a_sine_mode_is_only_scaled_by_the_filter(fine, rows, cells, kind):
 
 def test_coarse_vertices_that_are_fine_ones_take_the_fine_value():
     psi = rough(30, rows=45)
-    np.testing.assert_allclose(saltflow.coarse_grain(psi, 20)[::2, ::2], coarse.smooth(psi, 20)[::3, ::3], atol=1e-14)
+    np.testing.assert_allclose(saltflow.coarse_grain(psi, 20)[::2, ::2], retired.smooth(psi, 20)[::3, ::3], atol=1e-14)
 
 
 def test_a_forcing_keeps_its_wall_values():

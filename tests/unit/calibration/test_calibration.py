@@ -7,7 +7,7 @@ from saltflow import InputError, calibrate, displacement
 from saltflow.calibration import trajectories
 from saltflow.calibration.eofs import correlation_times
 from saltflow.calibration.modes import count_modes
-from saltflow.model import grid
+from saltflow.geometry import grid
 from support.fields import sine_mode
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from saltflow.calibration.coarse import coarse_grain
 from saltflow.calibration.unsmoothing import Unsmoother, flow_of_record, measure_unsmoother
-from saltflow.model.basin import Basin
+from saltflow.geometry.basin import Basin
 
 
 def wave(basin, along_x, along_y):

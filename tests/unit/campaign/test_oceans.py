@@ -8,16 +8,15 @@ import xarray as xr
 import yaml
 
 from saltflow import Basin, Layers
+from saltflow.campaign.checks.constraints import warnings
 from saltflow.campaign.checks.validation import plan_from
-from saltflow.campaign.checks.warnings import warnings
 from saltflow.campaign.config import overlays
-from saltflow.campaign.stages.fine import FineSegment, spin_up
+from saltflow.campaign.stages.fine import FineSegment, FineStart, spin_up
 from saltflow.campaign.stages.registry import all_jobs
-from saltflow.campaign.stages.start import FineStart
 from saltflow.errors import InputError
 from saltflow.files import fine, netcdf
+from saltflow.geometry.grid import to_corners
 from saltflow.model import starting
-from saltflow.model.grid import to_corners
 from saltflow.sources import land
 from support.campaign import ROOT, blocks, plan_of
 from support.jobs import make

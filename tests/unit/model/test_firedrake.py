@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from saltflow.campaign.stages.sizes import solve_traffic
-from saltflow.model import grid
+from saltflow.geometry import grid
 from support.parallel import engine_cases
 from support.ranks import job_memory, poisson_counts, run_on
 

@@ -6,7 +6,7 @@ import scipy.linalg
 
 from saltflow import Basin, InputError, Layers, Solver
 from saltflow.model.stability import Watch, fastest_wave
-from saltflow.verification.consistency import order
+from saltflow.products.consistency import order
 
 WIDTH, DAY, RADIUS = 3840e3, 86400.0, 25e3
 PHILLIPS = Layers((1, 3), (0, 0.75 * (WIDTH / RADIUS) ** 2, 0), (0.06 * DAY / WIDTH, 0))  # in widths and days

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from saltflow import Basin, InputError, Layers, Solver
 from saltflow.errors import UnstableError
-from saltflow.model import grid
+from saltflow.geometry import grid
 from saltflow.model.physics import ETT
 from saltflow.model.stability import Watch, courant_number
 from support import windows

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from saltflow import Basin, Layers, Solver
-from saltflow.model import grid
+from saltflow.geometry import grid
 from saltflow.model.engines.stencil import tables
 from saltflow.model.stability import Watch
 from support.fields import matrices, random_basin, rough_in

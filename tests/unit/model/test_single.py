@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from saltflow import InputError, Method, Solver, forecast
-from saltflow.model import grid
+from saltflow.geometry import grid
 from saltflow.model.stability import Watch
 from support.fields import gentle_flow, rough, some_modes
 

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 import saltflow
 from saltflow import InputError, Solver
-from saltflow.model import grid
-from saltflow.verification.consistency import order
+from saltflow.geometry import grid
+from saltflow.products.consistency import order
 from support.fields import matrices, rough, sine_mode
 
 CELLS, SEEDS = st.integers(2, 45), st.integers(0, 1000)

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from saltflow import Solver, UnstableError
-from saltflow.model import grid
-from saltflow.model.basin import Basin
+from saltflow.geometry import grid
+from saltflow.geometry.basin import Basin
 from saltflow.model.stability import STABLE_COURANT, Watch, courant_number, visit
 from support.fields import rough, sine_mode
 

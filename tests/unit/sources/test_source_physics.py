@@ -8,7 +8,7 @@ import xarray as xr
 
 from saltflow import Basin, Modes, Physics, Solver
 from saltflow.calibration import budget
-from saltflow.model import grid
+from saltflow.geometry import grid
 from saltflow.sources import export, wind
 from saltflow.sources.opening import checked_source, opened
 from saltflow.sources.points import points_of

@@ -1,1 +1,1 @@
-"""The equations: `Basin` and its operators, physics, stability, `Solver` and its engines. May import `system`."""
+"""The equations: their terms, `Solver` and its engines, and guarded time stepping."""

@@ -51,7 +51,7 @@ class Term:
     signed: bool = True
     needs_channel: bool = False
     configured: bool = True  # whether the config has its key
-    fitted: bool = False  # whether a source's frames can give it
+    fitted: bool = False  # whether `calibration.budget` can find it from a source's frames
     always_stated: bool = False  # the others are left out at their default, so that adding one reruns nothing
 
     @property
@@ -79,21 +79,31 @@ _TERMS = (
     Term(
         "forcing",
         "forcing of the vorticity",
-        0,
-        -2,
+        metres=0,
+        seconds=-2,
         is_field=True,
         layer=0,
         by_layer=True,
         fitted=True,
         always_stated=True,
     ),
-    Term("damping", "damping", 0, -1, layer=-1, by_layer=True, signed=False, fitted=True, always_stated=True),
-    Term("beta", "beta", -1, -1, fitted=True, always_stated=True),
+    Term(
+        "damping",
+        "damping",
+        metres=0,
+        seconds=-1,
+        layer=-1,
+        by_layer=True,
+        signed=False,
+        fitted=True,
+        always_stated=True,
+    ),
+    Term("beta", "beta", metres=-1, seconds=-1, fitted=True, always_stated=True),
     Term(
         "stress",
         "mean eastward acceleration at the walls",
-        1,
-        -2,
+        metres=1,
+        seconds=-2,
         layer=0,
         needs_channel=True,
         configured=False,

@@ -58,10 +58,9 @@ class Watch:
     def __init__(self, solver: Solver, dt: float, time: float, subject: str, remedy: str) -> None:
         self._solver, self._dt, self._subject, self._remedy = solver, dt, subject, remedy
         basin, band = solver.basin, solver.band
-        gradients, self._dampings = (
-            np.reshape(each, (*basin.shape[:-2], 1, 1))
-            for each in (basin.stack.gradients(solver.beta), solver.dampings)
-        )
+        by_layer = *basin.shape[:-2], 1, 1
+        gradients = basin.stack.gradients(solver.beta).reshape(by_layer)
+        self._dampings = np.reshape(solver.dampings, by_layer)
         planetary = gradients * (basin.axes["y"] - solver.height / 2)[:, None]
         self._planetary_at_vertices = np.broadcast_to(planetary, basin.shape)
         self._planetary = grid.to_corners(self._planetary_at_vertices[band.vertices]) if gradients.any() else None

@@ -155,5 +155,5 @@ def forcing(flow: Reader, stress: Mapping[str, Any]) -> tuple[Array, float, str]
     note = f"The wind stress is steady, and acts on {depth:.5g} m of water of {density:g} kg m-3"
     if any(not isinstance(each, str) for each in stress.values()):
         note += "; it is that of its file's first time"
-    along *= flow.model_basin.is_channel / (density * depth)
+    along = along / (density * depth) if flow.model_basin.is_channel else 0.0
     return curl * grid.cells_of(curl) / flow.geometry.width / (density * depth), along, f"{note}."

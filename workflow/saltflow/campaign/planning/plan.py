@@ -18,7 +18,6 @@ from saltflow.geometry.grid import Array
 from saltflow.model.physics import CONFIGURED_FIELDS, CONFIGURED_NUMBERS, ETT, TERMS
 from saltflow.model.schedule import Schedule
 from saltflow.sources import case_fields, land
-from saltflow.sources.case_fields import field_on_grid
 from saltflow.sources.survey import SourceSurvey
 from saltflow.system.memo import own_file_digest
 from saltflow.system.paths import matching_files
@@ -139,12 +138,12 @@ class Plan:
         """For a case in SI units: the whole forcing, in s-2, and the wind's acceleration along a channel."""
         physics, shape = self.config.physics, (self.rough_cells, self.height)
         given = physics.model_dump()
-        forcing = field_on_grid(given["forcing"], self.rough_cells, "physics.forcing", self.height)
+        forcing = case_fields.field_on_grid(given["forcing"], self.rough_cells, "physics.forcing", self.height)
         if not (self.ocean and physics.wind_stress):
             return forcing, 0.0
         curl, push = case_fields.curl_and_push(given["wind_stress"], *shape, physics.periodic)
         per_pascal = self.ocean.acceleration_per_pascal
-        return forcing + curl * per_pascal / self.ocean.width, push * per_pascal * physics.periodic
+        return forcing + curl * per_pascal / self.ocean.width, push * per_pascal if physics.periodic else 0.0
 
     @property
     def has_open_edges(self) -> bool:
@@ -162,21 +161,17 @@ class Plan:
     @cached_property
     def catalogue(self) -> list[Entry]:
         """Every ensemble that is merged and verified: each configured one, then its subsets."""
-        return [
-            Entry(
-                name=name,
-                parent=ensemble.name,
-                members=members,
-                **ensemble.model_dump(exclude={"name", "members", "subsets", "assimilation", "edges"}),
-                edges=self.edges_of(ensemble),
-            )
-            for ensemble in self.config.ensembles
-            if (origin := self.filter_of(ensemble)) is None or origin.has_truth
-            for name, members in [
-                (ensemble.name, ensemble.members),
-                *((f"{ensemble.name}_first{m}", m) for m in ensemble.subsets),
-            ]
-        ]
+        entries = []
+        for ensemble in self.config.ensembles:
+            origin = self.filter_of(ensemble)
+            if origin and not origin.has_truth:
+                continue
+            shared = ensemble.model_dump(exclude={"name", "members", "subsets", "assimilation", "edges"})
+            shared |= {"parent": ensemble.name, "edges": self.edges_of(ensemble)}
+            subsets = [(f"{ensemble.name}_first{members}", members) for members in ensemble.subsets]
+            for name, members in [(ensemble.name, ensemble.members), *subsets]:
+                entries.append(Entry(name=name, members=members, **shared))
+        return entries
 
     @cached_property
     def entries(self) -> dict[str, Entry]:

@@ -46,7 +46,7 @@ class Setup:
 
 
 def edges_at_rest(basin: Basin) -> Array:
-    """Each layer's, as in `seas.edges`. A closed basin has no places."""
+    """Each layer's, as in `geometry.edges`. A closed basin has no places."""
     return np.zeros((basin.layer_count, 2, 2, edges.place_count(basin.coasts) if basin.open_edges else 0))
 
 

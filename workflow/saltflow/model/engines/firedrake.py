@@ -126,12 +126,12 @@ class _Space:
         return self.comm.allreduce(float(values.sum()))
 
     def current_in(self, q: Array) -> float:
-        """That of a channel; see `seas.state`."""
+        """That of a channel; see `geometry.state`."""
         return self.total(q[self.southern] * self.twist) / (np.square(TWIST).sum() * self.basin.cells)
 
 
 class _Rim:
-    """Takes values on the rim, `[place]`, to this rank's vertices; see `seas.edges`."""
+    """Takes values on the rim, `[place]`, to this rank's vertices; see `geometry.edges`."""
 
     def __init__(self, space: _Space) -> None:
         coasts, owned = space.basin.coasts, space.vertices
@@ -152,7 +152,7 @@ class _Rim:
 
 
 class _Mode:
-    """The solve of one vertical mode, as in `seas.inversion`."""
+    """The solve of one vertical mode, as in `geometry.inversion`."""
 
     def __init__(self, space: _Space, eigenvalue: float) -> None:
         basin, self._space, shift = space.basin, space, eigenvalue / space.basin.cells**2
@@ -184,7 +184,7 @@ class _Mode:
         misfit = (assembled(operator, self._solve_held(rough)) - rough) * free
         if not np.abs(misfit).max(initial=0.0) <= _POISSON_TOLERANCE * size:
             raise RuntimeError("the solve does not invert this mesh's stiffness matrix")
-        floating = [(space.coast == 1).astype(float)] * basin.coasts.is_channel
+        floating = [(space.coast == 1).astype(float)] if basin.coasts.is_channel else []
         self._lift = inversion.lift(
             self._solve_held, partial(assembled, stiffness), space.total, mass, shift, floating, basin.coasts
         )

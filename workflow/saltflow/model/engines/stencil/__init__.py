@@ -1,4 +1,4 @@
-"""The finite elements written out for the uniform mesh. May import `model.grid` and `system`."""
+"""The finite elements written out for the uniform mesh."""
 
 from pathlib import Path
 

@@ -92,7 +92,7 @@ class Stencil:
             "of_loads": np.ascontiguousarray(basin.stack.modes.of_layers / (-24 * self._cells**2)),
             "of_modes": np.ascontiguousarray(basin.stack.modes.to_layers),
             "by_row": np.zeros((rows + 1, len(layers))),
-            "land_pitch": self._pitch * basin.coasts.has_land,
+            "land_pitch": self._pitch if basin.coasts.has_land else 0,
             "layers": packed(Layer, layers, dtype),
             "modes": packed(Mode, modes, dtype),
             "table": layout.trigonometric_table(rows).astype(dtype),

@@ -1,7 +1,7 @@
 """What a row of cells needs at the basin's sides: in a channel, and at open edges.
 
-A channel's rows need their neighbours across the join and, on the southern wall, the current; `seas.state` says how
-that is held. `seas.edges` says how a layer's `edges` are laid out. `ahead` is the time since the start of the step,
+A channel's rows need their neighbours across the join and, on the southern wall, the current; `geometry.state` says how
+that is held. `geometry.edges` says how a layer's `edges` are laid out. `ahead` is the time since the start of the step,
 which is when the edges have their stored values.
 """
 

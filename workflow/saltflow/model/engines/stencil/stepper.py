@@ -104,14 +104,24 @@ def _weights(like: Pointer, old: float, damped: float, moved: float, forced: flo
 @kernel
 def _elapsed(stage: int) -> float:
     """The part of the step that has passed in the state which this stage starts from."""
-    return 0.0 if stage == 0 else 1.0 if stage == 1 else 0.5
+    if stage == 0:
+        return 0.0
+    return 1.0 if stage == 1 else 0.5
+
+
+@kernel
+def _old_weight(stage: int) -> float:
+    """That of the step's first state, in this stage's result."""
+    if stage == 0:
+        return 0.0
+    return 0.75 if stage == 1 else 1.0 - 2.0 / 3.0
 
 
 @kernel
 def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer, dt: float) -> None:
     """One stage of one layer, and its load. REFRESH only forms the load."""
     cells, pitch, layer, target = work.cells, work.pitch, work.layers[number], (stage + 1) % 3
-    old, sources = 0.0 if stage == 0 else 0.75 if stage == 1 else 1.0 - 2.0 / 3.0, 0.0 if task == FROZEN_FLOW else 1.0
+    old, sources = _old_weight(stage), 0.0 if task == FROZEN_FLOW else 1.0
     new, damped = 1.0 - old, sources * layer.damping * dt
     weights = _weights(layer.psi, old, damped, new * dt * cells * cells, sources * new * dt)
     first, end = share(work, work.rows)
