@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from saltflow.campaign.launch.job import Settings, run_job
-from saltflow.files import fine, netcdf, substeps
+from saltflow.files import fine, netcdf, warnings
 from saltflow.products import product
 from saltflow.products.flow import source_warnings, summarise_run
 
@@ -22,7 +22,7 @@ def main(settings: Settings, start: Path, segments: list[Path], output: Path) ->
     with netcdf.read(start, fine.KIND) as dataset:
         explained = float(dataset["explained"][...]) if "explained" in dataset.variables else 1.0
     doubts = source_warnings(explained, max(each.get("dropped_divergence", 0.0) for each in stored))
-    said = substeps.summary("The fine flow", map(substeps.counts, stored), *doubts)
+    said = warnings.substep_summary("The fine flow", map(warnings.substep_counts, stored), *doubts)
     product.write(output, "fine", settings, summary.assign_attrs(said))
 
 

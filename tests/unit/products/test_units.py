@@ -6,7 +6,7 @@ import xarray as xr
 
 from saltflow.conventions.scales import Scales
 from saltflow.errors import at, duration, moment
-from saltflow.files import substeps, warnings
+from saltflow.files import warnings
 from saltflow.model.physics import ETT
 from saltflow.products import product
 from saltflow.products.units import Units
@@ -39,7 +39,7 @@ def test_a_messages_times_are_told_in_the_users_units():
 
 def test_warnings_are_gathered_once_from_the_files_that_have_them(tmp_path):
     said = {"a é": warnings.attributes(["lost\nit", "poor"], ["a note"]), "b": warnings.attributes(["poor"]), "c": {}}
-    said |= {"d": substeps.summary("It", [(0, 1)]), "e": substeps.summary("It", [(2, 3)])}
+    said |= {"d": warnings.substep_summary("It", [(0, 1)]), "e": warnings.substep_summary("It", [(2, 3)])}
     for name, attributes in said.items():
         xr.Dataset({"n": np.float64(1)}, attrs=attributes).to_netcdf(tmp_path / name)
     (tmp_path / "text").write_text("a,b")

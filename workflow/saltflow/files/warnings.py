@@ -1,10 +1,13 @@
-"""What changes the meaning of a result. A product holds such warnings in an attribute, a line each."""
+"""What changes the meaning of a result, as a file's attributes: warnings, a line each, and the split steps."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import netCDF4
+
+from saltflow.model.stability import Watch
 
 ATTRIBUTE = "warnings"
 
@@ -23,3 +26,24 @@ def of(paths: Iterable[Path | str]) -> list[str]:
         with suppress(OSError), netCDF4.Dataset(Path(path).absolute()) as dataset:
             found += dataset.__dict__.get(ATTRIBUTE, "").splitlines()
     return list(dict.fromkeys(found))
+
+
+def substep_attributes(watch: Watch) -> dict[str, Any]:
+    """The record of the steps that a fast flow had to take in parts."""
+    return {name: getattr(watch, name) for name in ("split_steps", "most_substeps", "largest_courant")}
+
+
+def substep_counts(stored: Mapping[str, Any]) -> tuple[int, int]:
+    """The steps that were split, and the most parts of any. Files of 0.1.0, which split none, do not say."""
+    return int(stored.get("split_steps", 0)), int(stored.get("most_substeps", 1))
+
+
+def substep_summary(subject: str, by_file: Iterable[tuple[int, int]], *other_warnings: str) -> dict[str, Any]:
+    """The attributes of a product that is made from several files."""
+    counts, parts = zip(*by_file, strict=True)
+    split, most, found = sum(counts), max(parts), list(other_warnings)
+    if split:
+        found.insert(
+            0, f"{subject} was too fast for its time step in {split} steps, each taken in up to {most} sub-steps."
+        )
+    return {"split_steps": split, "most_substeps": most, **attributes(found)}

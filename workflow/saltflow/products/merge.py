@@ -17,7 +17,7 @@ from dask.delayed import delayed
 
 from saltflow.calibration.unsmoothing import Unsmoother
 from saltflow.errors import InputError, SaltflowError
-from saltflow.files import netcdf, substeps
+from saltflow.files import netcdf, warnings
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import NORMED_FIELDS, VARIABLES, Array
 from saltflow.products import product
@@ -76,7 +76,7 @@ def _read_member(path: str, unsmoother: Unsmoother | None = None) -> Summary:
     at_points = basin.at_points(fields)
     if unsmoother:
         fields = np.concatenate([fields, unsmoother.flow(fields[VARIABLES.index("streamfunction")])])
-    return Summary(fields, np.zeros(()), [at_points], [distances], [substeps.counts(member.attrs)])
+    return Summary(fields, np.zeros(()), [at_points], [distances], [warnings.substep_counts(member.attrs)])
 
 
 def _amplitude(path: str) -> float:
@@ -173,7 +173,7 @@ def merge_ensemble(
     axes = coordinates(start=list(members_by_start), member=np.arange(len(first_members)), lead=leads, **basin.axes)
     axes |= numbering("example", np.arange(EXAMPLE_MEMBERS), "member number")
     axes |= points_at(basin.at_points(basin.vertices), "observation point", "the observation point")
-    merged.attrs |= substeps.summary(f"Over all {name_in_notes}, the flow", split) | netcdf.describing(basin)
+    merged.attrs |= warnings.substep_summary(f"Over all {name_in_notes}, the flow", split) | netcdf.describing(basin)
     return merged.assign_coords(axes)
 
 

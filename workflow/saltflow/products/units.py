@@ -100,7 +100,7 @@ class Units:
         """The metres that one unit of the top streamfunction stands for, if the Coriolis parameter is known."""
         if not (coriolis := self.scales and self.scales.get("coriolis")):
             return None
-        from saltflow.sources.components import GRAVITY  # imports xarray, 0.5 s, which a run itself does not need
+        from saltflow.conventions.scales import GRAVITY  # imports xarray, 0.5 s, which a run itself does not need
 
         return float(self.quantity("streamfunction")[0] * coriolis / GRAVITY)
 
