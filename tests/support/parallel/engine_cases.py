@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 import saltflow
-from saltflow.model import grid
+from saltflow.geometry import grid
 from saltflow.model.stability import Watch
 
 

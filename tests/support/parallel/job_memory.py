@@ -17,7 +17,8 @@ from pathlib import Path
 COMMANDS = json.loads(sys.argv.pop())
 
 from firedrake import COMM_WORLD, PETSc  # noqa: E402
-from saltflow.model.band import Band  # noqa: E402
+
+from saltflow.geometry.band import Band  # noqa: E402
 
 del Band.whole  # so that a job which gathers a field fails
 

@@ -16,11 +16,11 @@ CELLS = int(sys.argv.pop())
 
 from mpi4py import MPI  # noqa: E402
 from petsc4py import PETSc  # noqa: E402
-from saltflow.model.band import share  # noqa: E402
-from saltflow.model.seas import inversion  # noqa: E402
 from scipy import sparse  # noqa: E402
 
 from saltflow import Basin  # noqa: E402
+from saltflow.geometry import inversion  # noqa: E402
+from saltflow.geometry.band import share  # noqa: E402
 from saltflow.model.engines import poisson  # noqa: E402
 
 COMM, SHIFT = MPI.COMM_WORLD, 0.01
