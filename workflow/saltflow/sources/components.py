@@ -30,46 +30,6 @@ _POWERS = {"velocity": 0, "streamfunction": 1, "transport": 2, "mass transport":
 _WEIGHTED = "[uv]velmass"  # MITgcm's velocities times the wet share of their faces
 
 
-def coriolis_at(degrees: Array | float) -> Array:
-    return np.asarray(2 * EARTH_ROTATION * np.sin(np.radians(degrees)))
-
-
-def coriolis(geometry: Geometry, mesh: Mesh, water: Window, options: SourceOptions) -> tuple[Array, str] | None:
-    """Values of f, and where they are from."""
-    if options.coriolis:
-        return np.array(options.coriolis), "source.coriolis"
-    if (values := mesh.coriolis()) is not None:
-        return water.crop(values, "centres", ""), "the files"
-    if constant := mesh.constant_coriolis():
-        return np.array(constant), "the files"
-    latitudes = geometry.maps[1] if geometry.maps else geometry.latitudes
-    if latitudes is None and (stated := next(mesh.named("latitude|lat|lat_rho|nav_lat|geolat"), None)) is not None:
-        latitudes = stated.values if np.nanmax(np.abs(stated.values)) <= 90 else None
-    return None if latitudes is None else (coriolis_at(latitudes), "the latitude")
-
-
-def _sea_level_factor(
-    tile: Tile, geometry: Geometry, mesh: Mesh, water: Window, options: SourceOptions
-) -> tuple[float, str]:
-    """g / f, and a sentence that says where f is from."""
-    name = f"{tile.data.name} in {tile.path}"
-    if (found := coriolis(geometry, mesh, water, options)) is None:
-        raise MeshNeededError(
-            f"{name} is a sea level h, whose streamfunction is psi = g h / f, but the files give neither the Coriolis "
-            "parameter f nor a latitude; set source.coriolis to f in s-1, which is negative south of the equator"
-        )
-    values, origin = found
-    middle = float(np.nanmean(values))
-    if not options.coriolis and np.nanmin(values * np.sign(middle)) < coriolis_at(_EQUATORIAL):
-        raise InputError(
-            f"{name} is a sea level within {_EQUATORIAL:g} degrees of the equator, where psi = g h / f does not hold; "
-            "give velocities"
-        )
-    error = float(np.nanmax(np.abs(values / middle - 1)))
-    varying = f"; f varies, so speeds are wrong by up to {error:.1%}" if error > 5e-4 else ""
-    return GRAVITY / middle, f"The streamfunction is g h / f, with f = {middle:.4g} s-1 from {origin}{varying}."
-
-
 def _quantity(role: str, tile: Tile, options: SourceOptions) -> str:
     plain = "streamfunction" if role == "streamfunction" else "velocity"
     if options.ignore_units:
@@ -97,13 +57,16 @@ def water_depth(tile: Tile, mesh: Mesh, sea: Array | None, options: SourceOption
 
 @dataclass(frozen=True)
 class Component:
+    """How to read one variable."""
+
     role: str
+    staggering: Staggering
     quantity: str
     level: int | None  # None for the mean over all
     thickness: Array  # of each level
-    layers: str | None  # the variable that holds each cell's thickness
-    wet: Array | None
     notes: list[str]
+    layers: str | None = None  # the variable that holds each cell's thickness
+    wet: Array | None = None
     shares: Array | None = None  # of each cell's height that holds water
     weighted: bool = False  # whether the values are already multiplied by those
     factor: float = 1.0  # from a sea level to the streamfunction
@@ -117,30 +80,28 @@ class Component:
     def per_face(self) -> bool:
         return self.role != "streamfunction" and _POWERS[self.quantity] == 2
 
-    def _thickness(
-        self, pieces: Pieces, staggering: Staggering, open_files: OpenFiles, options: SourceOptions
-    ) -> Array:
+    def _thickness(self, pieces: Pieces, open_files: OpenFiles) -> Array:
         if not self.layers:
             chosen = slice(None) if self.level is None else [self.level]
             return self.thickness[chosen, None, None] * (1.0 if self.shares is None else self.shares[chosen])
         layers = [(open_files.tile(tile.path, self.layers), position) for tile, position in pieces]
+        options = open_files.options
         metres = units.thickness_factor(layers[0][0].data, options.density, ignore=options.ignore_units)
         values = raw(layers, self.level) * metres
         if layers[0][0].data.dims[-2:] == pieces[0][0].data.dims[-2:]:
-            return staggering.lined_up(self.role, values)
-        if staggering.kind == "faces":
+            return self.staggering.lined_up(self.role, values)
+        if self.staggering.kind == "faces":
             return np.asarray(np.add(*on_faces(values, self.role)) / 2)
         return np.asarray(np.nanmean(values, axis=(1, 2), keepdims=True))
 
-    def read(self, pieces: Pieces, staggering: Staggering, open_files: OpenFiles, options: SourceOptions) -> Array:
+    def read(self, pieces: Pieces, open_files: OpenFiles) -> Array:
         """`[1, y, x]` lined up with the cells, in SI units. If `per_face`, still times the face's length."""
-        values, thickness = self.read_levels(pieces, staggering, open_files, options)
+        values, thickness = self.read_levels(pieces, open_files)
         return levels.mean(values, thickness, self.wet)[None] if self.level is None else values
 
-    def read_levels(
-        self, pieces: Pieces, staggering: Staggering, open_files: OpenFiles, options: SourceOptions
-    ) -> tuple[Array, Array]:
+    def read_levels(self, pieces: Pieces, open_files: OpenFiles) -> tuple[Array, Array]:
         """`[level, y, x]`, and thicknesses that broadcast against it."""
+        options = open_files.options
         scale = -self.factor if options.flip_sign else self.factor
         if self.quantity == "mass transport":
             scale /= options.density
@@ -149,20 +110,15 @@ class Component:
             * (scale * units.factor(tile.data, self.quantity, ignore=options.ignore_units))
             for tile, position in pieces
         ]
-        values = staggering.lined_up(self.role, tiles.join([tile for tile, _ in pieces], parts))
+        values = self.staggering.lined_up(self.role, tiles.join([tile for tile, _ in pieces], parts))
         thickness = np.ones(1)
         if self.per_depth or self.level is None:
-            thickness = self._thickness(pieces, staggering, open_files, options)
+            thickness = self._thickness(pieces, open_files)
             if self.per_depth:
                 values = values / np.where(thickness > 0, thickness, np.inf)
             elif self.weighted and self.shares is not None:
                 values = values / np.where(self.shares > 0, self.shares, np.inf)
         return values, thickness
-
-
-def sea_level(tile: Tile, geometry: Geometry, mesh: Mesh, water: Window, options: SourceOptions) -> Component:
-    factor, note = _sea_level_factor(tile, geometry, mesh, water, options)
-    return Component("streamfunction", "length", levels.top(tile), np.ones(1), None, None, [note], factor=factor)
 
 
 def _rests_at_the_bottom(pieces: Pieces) -> bool:
@@ -180,7 +136,7 @@ def describe(role: str, pieces: Pieces, lattice: Lattice, mesh: Mesh, options: S
     if per_depth and role != "streamfunction" and kind != "faces":
         raise InputError(f"{tile.data.name} in {tile.path} is a transport, but does not lie on the faces of a C-grid")
     if level is not None and not per_depth:
-        return Component(role, quantity, level, np.ones(count), None, None, notes)
+        return Component(role, lattice.staggering, quantity, level, np.ones(count), notes)
 
     layers = levels.layer_variable(tile)
     thickness = levels.profile(tile, mesh) if tile.level and not (count == 1 and options.depth) else None
@@ -204,8 +160,10 @@ def describe(role: str, pieces: Pieces, lattice: Lattice, mesh: Mesh, options: S
             shares = np.ones(count)
             notes.append("Assumed equally thick levels, as the files give no thicknesses; source.mesh may supply them.")
         thickness = shares * (depth or 1.0) / shares.sum()
+    if thickness is None:
+        thickness = np.ones(count)
     if per_depth:
-        divisor = layers or f"{thickness.sum() if level is None else thickness[level]:.6g} m"  # type: ignore[index,union-attr]
+        divisor = layers or f"{thickness.sum() if level is None else thickness[level]:.6g} m"
         density = f" and {options.density:g} kg m-3" if quantity == "mass transport" else ""
         notes.append(f"The transport is divided by {divisor}{density}.")
     wet = None
@@ -213,5 +171,47 @@ def describe(role: str, pieces: Pieces, lattice: Lattice, mesh: Mesh, options: S
         wet = np.logical_and(*on_faces(sea, role)) if kind == "faces" else sea
     if level is None and wet is None and wet_shares is None and not layers and _rests_at_the_bottom(pieces):
         notes.append("Assumed that zeros at depth are water at rest; if they are the sea floor, give source.mesh.")
-    thickness = np.ones(count) if thickness is None else thickness
-    return Component(role, quantity, level, thickness, layers, wet, notes, wet_shares, weighted)
+    return Component(role, lattice.staggering, quantity, level, thickness, notes, layers, wet, wet_shares, weighted)
+
+
+def coriolis_at(degrees: Array | float) -> Array:
+    return np.asarray(2 * EARTH_ROTATION * np.sin(np.radians(degrees)))
+
+
+def coriolis(geometry: Geometry, mesh: Mesh, water: Window, options: SourceOptions) -> tuple[Array, str] | None:
+    """Values of f, and where they are from."""
+    if options.coriolis:
+        return np.array(options.coriolis), "source.coriolis"
+    if (values := mesh.coriolis()) is not None:
+        return water.crop(values, "centres", ""), "the files"
+    if constant := mesh.constant_coriolis():
+        return np.array(constant), "the files"
+    latitudes = geometry.maps[1] if geometry.maps else geometry.latitudes
+    if latitudes is None and (stated := next(mesh.named("latitude|lat|lat_rho|nav_lat|geolat"), None)) is not None:
+        latitudes = stated.values if np.nanmax(np.abs(stated.values)) <= 90 else None
+    return None if latitudes is None else (coriolis_at(latitudes), "the latitude")
+
+
+def sea_level(
+    tile: Tile, staggering: Staggering, geometry: Geometry, mesh: Mesh, water: Window, options: SourceOptions
+) -> Component:
+    """How to read it as g h / f, with a note that says where f is from."""
+    name = f"{tile.data.name} in {tile.path}"
+    if (found := coriolis(geometry, mesh, water, options)) is None:
+        raise MeshNeededError(
+            f"{name} is a sea level h, whose streamfunction is psi = g h / f, but the files give neither the Coriolis "
+            "parameter f nor a latitude; set source.coriolis to f in s-1, which is negative south of the equator"
+        )
+    values, origin = found
+    middle = float(np.nanmean(values))
+    if not options.coriolis and np.nanmin(values * np.sign(middle)) < coriolis_at(_EQUATORIAL):
+        raise InputError(
+            f"{name} is a sea level within {_EQUATORIAL:g} degrees of the equator, where psi = g h / f does not hold; "
+            "give velocities"
+        )
+    error = float(np.nanmax(np.abs(values / middle - 1)))
+    varying = f"; f varies, so speeds are wrong by up to {error:.1%}" if error > 5e-4 else ""
+    note = f"The streamfunction is g h / f, with f = {middle:.4g} s-1 from {origin}{varying}."
+    return Component(
+        "streamfunction", staggering, "length", levels.top(tile), np.ones(1), [note], factor=GRAVITY / middle
+    )

@@ -11,6 +11,7 @@ from saltflow.geometry import grid, waves
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 from saltflow.sources.layout import lattice
+from saltflow.sources.layout.geometry import midway
 from saltflow.sources.layout.staggering import Staggering
 from saltflow.sources.layout.walls import Window, more_points
 from saltflow.sources.points import Points
@@ -44,7 +45,7 @@ def _in_a_rectangle(points: Points, scale: float, zeta: Array) -> list[Array]:
         return [-np.diff(psi, axis=0) / (dy * u_faces), np.diff(psi, axis=1) / (dx * v_faces)]
     if facts["kind"] == "centres":
         u, v = -np.diff(psi, axis=0) / dy, np.diff(psi, axis=1) / dx
-        return [(u[:, 1:] + u[:, :-1]) / 2 / u_faces, (v[1:] + v[:-1]) / 2 / v_faces]
+        return [midway(u, 1) / u_faces, midway(v, 0) / v_faces]
     return [-np.gradient(psi, dy, axis=0) / u_faces, np.gradient(psi, dx, axis=1) / v_faces]
 
 
@@ -58,7 +59,7 @@ def _in_a_region(points: Points, outline: Outline, scale: float, coarse: Basin) 
         if outline.kind == "faces":
             return [u, v]
         if outline.kind == "centres":
-            return [(u[:, 1:] + u[:, :-1]) / 2, (v[1:] + v[:-1]) / 2]
+            return [midway(u, 1), midway(v, 0)]
         u, v = (np.where(wet, each, np.nan) for each, wet in zip((u, v), nearest.water_beside(own), strict=True))
         return [np.nan_to_num(nearest.between(u, 0)), np.nan_to_num(nearest.between(v, 1, periodic=own.periodic))]
 

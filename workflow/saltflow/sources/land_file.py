@@ -38,8 +38,9 @@ def _rule(field: xr.DataArray, values: Array) -> str | None:
         for rule, names in _RULES.items():
             if re.fullmatch(names, str(name).lower()):
                 upward = str(field.attrs.get("positive")).lower() == "up" or not (values > 0).any()
-                percent = units.stated(field) in ("%", "percent")
-                return ">= 0" if rule == "<= 0" and upward else rule.replace("0.5", "50" if percent else "0.5")
+                if rule == "<= 0" and upward:
+                    return ">= 0"
+                return rule.replace("0.5", "50") if units.stated(field) in ("%", "percent") else rule
     return None
 
 

@@ -14,7 +14,7 @@ from saltflow.sources.components import Component, Pieces
 from saltflow.sources.layout import levels
 from saltflow.sources.layout.lattice import stated_basin
 from saltflow.sources.layout.mesh import Mesh, MeshNeededError
-from saltflow.sources.layout.staggering import Staggering, on_faces
+from saltflow.sources.layout.staggering import on_faces
 from saltflow.sources.options import SourceOptions
 from saltflow.sources.storage.open_files import OpenFiles
 
@@ -152,18 +152,11 @@ def sliced(wanted: str | Sequence[float], thickness: Array, slices: Slices, name
 class LayerReader:
     """Reads levels as layers. `thickness` is that of each layer: `in_metres`, or else only in proportion."""
 
-    def __init__(
-        self,
-        component: Component,
-        pieces: Pieces,
-        staggering: Staggering,
-        open_files: OpenFiles,
-        mesh: Mesh,
-        options: SourceOptions,
-    ) -> None:
-        tile, wanted = pieces[0][0], options.layers
+    def __init__(self, component: Component, pieces: Pieces, open_files: OpenFiles, mesh: Mesh) -> None:
+        tile, options = pieces[0][0], open_files.options
+        wanted = options.layers
         assert wanted
-        name, self._reading = f"{tile.data.name} in {tile.path}", (staggering, open_files, options)
+        name, self._open_files = f"{tile.data.name} in {tile.path}", open_files
         if levels.count(tile) == 1:
             raise InputError(
                 f"source.layers is set, but {name} has one level; name variables that have several in source.u and "
@@ -198,10 +191,10 @@ class LayerReader:
         self._slices, self.thickness = sliced(wanted, profile, slices, name)
 
     def _levels(self, component: Component, pieces: Pieces) -> tuple[Array, Array]:
-        values, thickness = component.read_levels(pieces, *self._reading)
+        values, thickness = component.read_levels(pieces, self._open_files)
         if self._over_the_floor is not None:
             local = self._over_the_floor
-            local = np.add(*on_faces(local, component.role)) / 2 if self._reading[0].kind == "faces" else local
+            local = np.add(*on_faces(local, component.role)) / 2 if component.staggering.kind == "faces" else local
             thickness = local if local.shape == values.shape else thickness
         return values, thickness
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from saltflow.geometry.grid import Array
 from saltflow.model.physics import ETT
-from saltflow.sources.layout import positions
+from saltflow.sources.layout.mesh import own_pairs
 from saltflow.sources.reader import Reader
 from saltflow.sources.regions.chart import Chart
 from saltflow.sources.storage import tiles
@@ -37,7 +37,7 @@ def _coordinates(some: Sequence[Tile], role: str, taken: dict[Hashable, xr.Varia
             values = np.unique(np.concatenate([getattr(each, axis).values for each in some]))
             if len(values) == len(tiles.joined_positions(some, axis)):
                 taken[own.name] = _copied(own, [dimension], values)
-    for pair in positions.own_pairs(some[0]) if len(some) == 1 else ():
+    for pair in own_pairs(some[0]) if len(some) == 1 else ():
         for each in pair:
             # NEMO gives the maps of u's points and of v's the same names.
             name = f"{each.name}_{role}" if each.name in taken else each.name

@@ -86,10 +86,6 @@ class Reader:
                 self._take_the_mesh_beside()
                 self._survey(samples)
 
-    @property
-    def shelf(self) -> OpenFiles:
-        return self.open_files
-
     @cached_property
     def model_basin(self) -> Basin:
         """A campaign's square cells and its layers."""
@@ -224,7 +220,7 @@ class Reader:
         if self.is_sea_level:
             if options.layers:
                 raise InputError(f"source.layers is set, but {tile.path} holds only a sea level; leave it out")
-            self.components = {role: components.sea_level(tile, wet, mesh, self.wet_cells, options)}
+            self.components = {role: components.sea_level(tile, self.staggering, wet, mesh, self.wet_cells, options)}
             coriolis: float | None = components.GRAVITY / self.components[role].factor
             self.stack = layering.one_level(options, wet.width, coriolis, sea_level=True)
             return
@@ -239,10 +235,7 @@ class Reader:
         if not options.layers:
             self.stack = layering.one_level(options, wet.width, coriolis, sea_level=False)
             return
-        layers = layering.LayerReader(
-            self.components[role], pieces[role], self.staggering, self.open_files, mesh, options
-        )
-        self._layers = layers
+        self._layers = layers = layering.LayerReader(self.components[role], pieces[role], self.open_files, mesh)
         self.stack = layering.stacked(layers.thickness, options, wet.width, coriolis, in_metres=layers.in_metres)
         if (stated := stated_basin(tile)) and stated.layers:
             self.components = {role: replace(each, notes=[]) for role, each in self.components.items()}
@@ -285,18 +278,20 @@ class Reader:
     def _in_layers(self, role: str, pieces: Pieces) -> Array:
         if self._layers:
             return self._layers.read(self.components[role], pieces)
-        return self.components[role].read(pieces, self.staggering, self.open_files, self.options)
+        return self.components[role].read(pieces, self.open_files)
 
     def _complete(self, role: str, values: Array, name: str) -> Array:
         """`[layer, y, x]`, with gaps filled. Under the top layer, what is missing is the sea floor."""
         needed = self._needed[role]
         gaps = np.isnan(values[0]) & needed
         boxed = self.outline.basin.plain  # a model's closed box has no clouds or ragged coast to explain a gap
-        if (count := np.count_nonzero(gaps)) and (boxed or count > _MOST_FILLED * needed.sum()):
+        if (count := int(np.count_nonzero(gaps))) and (boxed or count > _MOST_FILLED * needed.sum()):
             raise InputError(
                 f"{name} has {count} missing values in the water: fill values, or values outside its valid range; "
                 + ("the flow must fill a closed box" if boxed else f"up to {_MOST_FILLED:.0%} of a frame is filled in")
             )
+        if self.is_rectangle:
+            return values
         self.most_filled, values = max(self.most_filled, count), values.copy()
         if self.staggering.kind == "centres":
             values[:, ~needed] = np.nan

@@ -175,8 +175,8 @@ def main(arguments: argparse.Namespace) -> None:
 
 def _inspect_flow(arguments: argparse.Namespace) -> None:
     from saltflow.report.figures import source as figure
-    from saltflow.sources import description, opening
-    from saltflow.sources.opening import checked_source, opened
+    from saltflow.sources import description
+    from saltflow.sources.opening import checked_source, data_array, opened
     from saltflow.system.atomic import atomic_path
 
     keys, options = _parted_keys(arguments)
@@ -189,14 +189,10 @@ def _inspect_flow(arguments: argparse.Namespace) -> None:
     opener = cache(lambda: opened(source))
     survey, flow = surveyed(source.model_dump(), opener=opener), opener()
     unit = " m/s" if survey.has_units else ""
-    notes = [
-        *description.notes(flow),
-        f"The top speed is {survey.top_speed:.3g}{unit}.",
-        *_beta(flow),
-    ]
+    notes = [*description.notes(flow), f"The top speed is {survey.top_speed:.3g}{unit}.", *_beta(flow)]
     try:
         with atomic_path(arguments.figure) as partial:
-            frame = opening.data_array(flow)[flow.sampled[-1] - flow.first_frame].isel(layer=0, missing_dims="ignore")
+            frame = data_array(flow)[flow.sampled[-1] - flow.first_frame].isel(layer=0, missing_dims="ignore")
             figure.draw_frame(frame.load()).savefig(partial, format=arguments.figure.suffix[1:] or "png")
         notes.append(f"A late frame is drawn in {arguments.figure}.")
     except (OSError, ValueError, InputError) as error:

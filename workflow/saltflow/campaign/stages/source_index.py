@@ -21,9 +21,7 @@ _FIRST_KEYS = (
 
 def _without_defaults(source: Mapping[str, Any]) -> dict[str, Any]:
     """Keys that 0.1.0 lacked are left out at their defaults, so that what an earlier release imported is kept."""
-    usual = {key: value for key, value in asdict(SourceOptions()).items() if key not in _FIRST_KEYS.split()} | {
-        "mesh": []
-    }
+    usual = {key: value for key, value in asdict(SourceOptions()).items() if key not in _FIRST_KEYS.split()}
     return {key: value for key, value in source.items() if key != "files" and usual.get(key, ...) != value}
 
 

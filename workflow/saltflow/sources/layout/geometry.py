@@ -12,8 +12,7 @@ from saltflow.conventions import projection, units
 from saltflow.conventions.projection import EARTH_RADIUS
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
-from saltflow.sources.layout.mesh import Mesh, MeshNeededError
-from saltflow.sources.layout.positions import Positions
+from saltflow.sources.layout.mesh import Mesh, MeshNeededError, Positions
 from saltflow.sources.layout.walls import Window
 from saltflow.sources.options import SourceOptions
 from saltflow.sources.storage.tiles import Tile, metres_in
@@ -62,7 +61,8 @@ class Geometry:
 
 
 def midway(values: Array, axis: int) -> Array:
-    return np.asarray(np.delete(values, 0, axis) + np.delete(values, -1, axis)) / 2
+    lines = np.moveaxis(values, axis, 0)
+    return np.moveaxis((lines[1:] + lines[:-1]) / 2, 0, axis)
 
 
 def _between(lengths: Array | float, axis: int, *, padded: bool) -> Array | float:

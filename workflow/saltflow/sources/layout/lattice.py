@@ -9,9 +9,8 @@ from saltflow.conventions import axes, names, projection
 from saltflow.errors import InputError
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
-from saltflow.sources.layout import levels, positions, staggering, walls
-from saltflow.sources.layout.mesh import Mesh
-from saltflow.sources.layout.positions import Positions
+from saltflow.sources.layout import levels, staggering, walls
+from saltflow.sources.layout.mesh import Mesh, Positions, stated_positions
 from saltflow.sources.layout.staggering import Staggering
 from saltflow.sources.layout.walls import Window
 from saltflow.sources.options import SourceOptions
@@ -147,7 +146,7 @@ class Lattice:
         kind, ((south, _), (west, _)) = self.staggering.kind, self.staggering.padding
         first = (0.5, 0.5) if kind in ("faces", "centres") else (south, west)
         lead, own_first = next(iter(tiles.values())), (0.5, west) if kind == "faces" else first
-        return list(positions.candidates(lead, tiles.get("v", lead), first, own_first, mesh))
+        return list(stated_positions(lead, tiles.get("v", lead), first, own_first, mesh))
 
     def _find_points(self, tiles: Tiles, samples: Sequence[Array], mesh: Mesh) -> list[Array]:
         """Sets `staggering` and `angle`, and returns the samples along the grid and lined up with its cells."""

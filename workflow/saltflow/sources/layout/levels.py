@@ -45,7 +45,7 @@ def _surface(tile: Tile) -> int:
 def chosen(tile: Tile, level: int | str) -> int | None:
     """The index of the level to read, or None for all of them."""
     if isinstance(level, str):
-        return 0 if count(tile) == 1 else None if level == "mean" else _surface(tile)
+        return None if level == "mean" and count(tile) > 1 else top(tile)
     if not -count(tile) <= level < count(tile):
         raise InputError(
             f"source.level is {level}, but {tile.data.name} in {tile.path} has {count(tile)} level(s), counted from 0"

@@ -1,17 +1,19 @@
-"""Masks, cell sizes and depths, from the flow's own files or from mesh files."""
+"""What the flow's own files, or mesh files, say of the grid: positions, masks, cell sizes and depths."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from saltflow.conventions import names, units
+from saltflow.conventions import axes, names, units
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
 from saltflow.sources.storage import tiles
 from saltflow.sources.storage.open_files import OpenFiles
+from saltflow.sources.storage.tiles import Tile
 
 _MOM6_NEIGHBOURS = ("ocean_geometry*.nc", "*ocean_static*.nc")
 _NEIGHBOURS = ("mesh_mask*.nc", "domain_cfg*.nc", "grid.t[0-9]*.nc", *_MOM6_NEIGHBOURS)
@@ -28,7 +30,10 @@ class MeshNeededError(InputError):
 
 def neighbours(path: Path) -> list[Path]:
     """The mesh files that a model leaves beside its output."""
-    return next((found for pattern in _NEIGHBOURS if (found := sorted(path.parent.glob(pattern)))), [])
+    for pattern in _NEIGHBOURS:
+        if found := sorted(path.parent.glob(pattern)):
+            return found
+    return []
 
 
 def is_mom6_geometry(path: Path) -> bool:
@@ -47,7 +52,7 @@ class Mesh:
     def __init__(
         self, open_files: OpenFiles, flow_paths: Sequence[Path], mesh_paths: Sequence[Path], *, ignore_units: bool
     ):
-        self._shelf, self._paths, self._ignore_units = open_files, [*flow_paths, *mesh_paths], ignore_units
+        self._open_files, self._paths, self._ignore_units = open_files, [*flow_paths, *mesh_paths], ignore_units
         self._holders: dict[str, list[Path]] = {}
         for path in dict.fromkeys(self._paths):
             for name in open_files.dataset(path).variables:
@@ -55,7 +60,7 @@ class Mesh:
 
     def variables(self, wanted: Callable[[str, xr.Variable], bool]) -> Iterator[xr.DataArray]:
         for name, paths in self._holders.items():
-            if wanted(name, (dataset := self._shelf.dataset(paths[0])).variables[name]):
+            if wanted(name, (dataset := self._open_files.dataset(paths[0])).variables[name]):
                 yield dataset[name]
 
     def named(self, pattern: str) -> Iterator[xr.DataArray]:
@@ -65,7 +70,7 @@ class Mesh:
         """`[level, y, x]` at its first time, joined from its tiles."""
         found: list[tiles.Tile] = []
         for path in self._holders[str(name)]:
-            tile = self._shelf.tile(path, str(name))
+            tile = self._open_files.tile(path, str(name))
             if found and (tile.x is None or tile.data.dims != found[0].data.dims):
                 continue
             if not any(tiles.same_extent(tile.extent, other.extent) for other in found):
@@ -123,3 +128,69 @@ class Mesh:
             if len(values) == 1 and np.nanmax(np.abs(values)) < 1e-2 and variable.name != "F":
                 return np.asarray(values[0])
         return None
+
+
+@dataclass(frozen=True)
+class Positions:
+    x: Array  # [y, x], or one row
+    y: Array  # [y, x], or one column
+    variables: tuple[xr.DataArray, xr.DataArray]  # for their names and units
+    first: tuple[float, float]  # row and column of the first point, in cells from the grid's first corner
+
+    @property
+    def in_degrees(self) -> list[bool]:
+        return [in_degrees(each) for each in self.variables]
+
+    def refuse_mixed_units(self, where: str) -> None:
+        if any(self.in_degrees) and not all(self.in_degrees):
+            name = self.variables[self.in_degrees.index(True)].name
+            raise InputError(f"{name} in {where} is in degrees, but the other axis is not; correct their units")
+
+
+def in_degrees(variable: xr.DataArray) -> bool:
+    unlabelled_map = variable.ndim > 1 and not units.stated(variable)
+    said = f"{variable.name} {variable.attrs.get('standard_name', '')}".lower()
+    return units.in_degrees(variable) or (unlabelled_map and bool(re.search("lon|lat|glam|gphi", said)))
+
+
+def _pairs(maps: Iterable[xr.DataArray]) -> list[tuple[xr.DataArray, xr.DataArray]]:
+    """Those in lengths come first."""
+    maps = list(maps)
+    xs, ys = ([each for each in maps if axes.map_axis(each.name, each) == axis] for axis in "xy")
+    pairs = [(x, y) for x in xs for y in ys if x.dims == y.dims and in_degrees(x) == in_degrees(y)]
+    return sorted(pairs, key=lambda pair: in_degrees(pair[0]))
+
+
+def own_pairs(tile: Tile) -> list[tuple[xr.DataArray, xr.DataArray]]:
+    plane = set(tile.data.dims[-2:])
+    return _pairs(tile.dataset[name] for name, each in tile.dataset.variables.items() if set(each.dims) == plane)
+
+
+def own_maps(tile: Tile) -> Array | None:
+    """`[x or y, y, x]` of the tile's points, in the file's units."""
+    for pair in own_pairs(tile):
+        return np.stack([each.transpose(*tile.data.dims[-2:]).values.astype(float) for each in pair])
+    return None
+
+
+def stated_positions(
+    along_y: Sequence[Tile],
+    along_x: Sequence[Tile],
+    first: tuple[float, float],
+    own_first: tuple[float, float],
+    mesh: Mesh,
+) -> Iterator[Positions]:
+    """Every account of where the points lie. On a C-grid, u gives the centres' y, and v their x."""
+    x, y = along_x[0].x, along_y[0].y
+    rows, columns = tiles.joined_positions(along_y, "y"), tiles.joined_positions(along_x, "x")
+    if x is not None and y is not None and not (axes.is_index(x) or axes.is_index(y)):
+        if len(along_x) == 1:
+            yield Positions(x.values[None, :].astype(float), y.values[:, None].astype(float), (x, y), first)
+        else:  # back in the file's units, which may yet be ignored
+            yield Positions(columns[None, :] / tiles.metres_in(x), rows[:, None] / tiles.metres_in(y), (x, y), first)
+    for pair in own_pairs(along_y[0]):
+        yield Positions(*(mesh.array(each.name)[0] for each in pair), pair, own_first)  # type: ignore[call-arg]
+    for pair in _pairs(mesh.variables(lambda name, variable: axes.map_axis(name, variable) in ("x", "y"))):
+        x_map, y_map = (mesh.array(each.name)[0] for each in pair)
+        if x_map.shape == (len(rows), len(columns)):
+            yield Positions(x_map, y_map, pair, first)

@@ -13,7 +13,8 @@ import numpy as np
 from saltflow.conventions import axes, names, units
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
-from saltflow.sources.layout import positions, walls
+from saltflow.sources.layout import walls
+from saltflow.sources.layout.mesh import in_degrees, own_maps, own_pairs
 from saltflow.sources.layout.walls import largest, line_activity
 from saltflow.sources.options import SourceOptions
 from saltflow.sources.storage import tiles
@@ -62,11 +63,11 @@ def _from_coordinates(u: Sequence[Tile], v: Sequence[Tile]) -> Array | None:
         (yu, xu), (yv, xv) = ([tiles.joined_positions(some, axis) for axis in "yx"] for some in (u, v))
         east = tiles.longitude_difference(xu[0], xv[0]) if units.in_degrees(u[0].x) else xu[0] - xv[0]  # type: ignore[arg-type]
         return np.array([(yv[0] - yu[0]) / (yu[1] - yu[0]), east / (xv[1] - xv[0])])
-    at_u, at_v = (positions.own_maps(some[0]) for some in (u, v))
+    at_u, at_v = (own_maps(some[0]) for some in (u, v))
     if at_u is None or at_v is None or len(u) > 1:
         return None
     row, column = (min(one, other) // 2 - 1 for one, other in zip(at_u.shape[1:], at_v.shape[1:], strict=True))
-    if positions.in_degrees(positions.own_pairs(u[0])[0][0]):
+    if in_degrees(own_pairs(u[0])[0][0]):
         at_u[0], at_v[0] = (tiles.longitude_difference(each[0], at_u[0, row, column]) for each in (at_u, at_v))
     steps = np.stack([at_u[:, row + 1, column], at_u[:, row, column + 1]], axis=1) - at_u[:, row, column, None]
     along_y, along_x = np.linalg.lstsq(steps, at_u[:, row, column] - at_v[:, row, column])[0]
@@ -173,6 +174,12 @@ class _Side:
     fastest: float  # across the first line
 
 
+def _held_on(line: Array) -> str:
+    if np.isnan(line).all():
+        return "missing"
+    return "level" if largest(line) else "zeros"
+
+
 def _sides(samples: Sequence[Array]) -> list[_Side] | None:
     """South, north, west and east; None if there are too few lines to tell."""
     sides, without_zeros = [], np.where(samples[0] == 0, np.nan, samples[0])  # zeros of psi may be land
@@ -185,10 +192,7 @@ def _sides(samples: Sequence[Array]) -> list[_Side] | None:
             if len(lines) < rim + 4:
                 return None
             one, two, three = np.nan_to_num(lines[rim : rim + 3])
-            outer = values[rim - 1]
-            beyond = (
-                "nothing" if not rim else "missing" if np.isnan(outer).all() else "level" if largest(outer) else "zeros"
-            )
+            beyond = _held_on(values[rim - 1]) if rim else "nothing"
             sizes = one, two, (15 * one - 10 * two + 3 * three) / 8, 3 * (one - two) + three
             first, second, half, whole = (float(np.linalg.norm(each)) for each in sizes)
             sides.append(_Side(beyond, first, second, half, whole, float(largest(one))))

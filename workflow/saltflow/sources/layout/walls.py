@@ -137,7 +137,7 @@ def find_water(kind: str, samples: Sequence[Array], sea: Array, faint: float, wh
         if last - first < 2 or not sea.any():
             raise InputError(f"{where} has no basin of at least two cells each way; is source.level all land?")
         spans.append(slice(first, last))
-    return Window(*spans)
+    return Window(rows=spans[0], columns=spans[1])
 
 
 def _around_cells(kind: str, samples: Sequence[Array]) -> Array:

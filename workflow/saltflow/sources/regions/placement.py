@@ -13,8 +13,7 @@ from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
 from saltflow.sources.layout.geometry import EVEN, Geometry, cell_sizes, from_lengths, unmeasured_error
 from saltflow.sources.layout.lattice import Lattice, Tiles, first_tile
-from saltflow.sources.layout.mesh import Mesh
-from saltflow.sources.layout.positions import Positions
+from saltflow.sources.layout.mesh import Mesh, Positions
 from saltflow.sources.layout.walls import Window
 from saltflow.sources.options import SourceOptions
 from saltflow.sources.storage.tiles import Tile, joined_positions, metres_in

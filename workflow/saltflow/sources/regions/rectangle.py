@@ -145,11 +145,11 @@ class Rectangle:
         width, cells = self.geometry.width, self.own_basin.cells
         if len(fields) == 1:
             found = from_streamfunction(self._kind, fields[0] / width**2, self.aspect, height=self._height)
-            fluxes = [fields[0] / width**2 * cells]
+            fluxes = [fields[0] * (cells / width**2)]
         else:
             u_faces, v_faces = self.geometry.sides(self._kind)
             parts = zip(fields, per_face, (self.aspect * u_faces, v_faces), strict=True)
-            fluxes = [values / width * (cells / width if is_flux else length) for values, is_flux, length in parts]
+            fluxes = [values * ((cells / width if is_flux else length) / width) for values, is_flux, length in parts]
             found = from_fluxes(self._kind, np.nan_to_num(fluxes[0]), np.nan_to_num(fluxes[1]), self.aspect)
         if (through := self._leaks(fluxes, found.speed, sinks)).max() > self._tolerance * found.speed:
             frames = [each[None] for each in fluxes]

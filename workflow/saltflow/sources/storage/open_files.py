@@ -19,7 +19,7 @@ class OpenFiles:
     """A re-entrant context manager: leaving the outermost `with` closes the files."""
 
     def __init__(self, options: SourceOptions) -> None:
-        self._options, self._depth = options, 0
+        self.options, self._depth = options, 0
         self._open: OrderedDict[Path, tuple[xr.Dataset, dict[Any, Any]]] = OrderedDict()
 
     def __enter__(self) -> Self:
@@ -47,7 +47,7 @@ class OpenFiles:
     def tile(self, path: Path, name: str, *, by_order: bool = True) -> Tile:
         dataset, known = self._entry(path)
         if name not in known:
-            known[name] = tiles.tile(dataset, name, self._options, path, by_order=by_order)
+            known[name] = tiles.tile(dataset, name, self.options, path, by_order=by_order)
         return known[name]
 
     def flow(self, path: Path) -> dict[str, tuple[flow_variables.Choice, Tile]]:
@@ -56,6 +56,6 @@ class OpenFiles:
         if None not in known:
             known[None] = {
                 role: (choice, self.tile(path, choice.name, by_order=role != "streamfunction"))
-                for role, choice in flow_variables.flow_variables(dataset, self._options).items()
+                for role, choice in flow_variables.flow_variables(dataset, self.options).items()
             }
         return known[None]
