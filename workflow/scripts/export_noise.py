@@ -4,7 +4,8 @@ from pathlib import Path
 
 from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.ensemble.amplitude import AMPLITUDE_BOUNDS
-from saltflow.files import amplitude, modes, netcdf, product, source_index, warnings
+from saltflow.files import amplitude, modes, netcdf, source_index, warnings
+from saltflow.products import product
 from saltflow.sources.export import noise_modes
 
 

@@ -270,7 +270,7 @@ def test_velocities_come_before_a_sea_level(read):
 @pytest.mark.parametrize("data", [made.c_grid(PSI), CURRENTS], ids=["faces", "centres"])
 def test_a_rectangle_refuses_only_the_frame_that_goes_through_its_walls(read, data):
     last = data.time == data.time[-1]
-    flow = read(data.assign(u=data.u.copy(data=(data.u + 0.3 * last).values)))
+    flow = read(data.assign(u=data.u.copy(data=(data.u + 0.3 * last).values)), points="centres")
     assert_reads(flow[:-1], PSI[:-1], 5e-3)
     with pytest.raises(InputError, match=r"open boundaries in the west and east.*show a closed rectangle"):
         flow[-1].load()

@@ -11,12 +11,13 @@ import pytest
 import xarray as xr
 
 from saltflow import Basin, InputError, Layers, Modes, Solver, open_flow
-from saltflow.calibration import sea_budget
+from saltflow.calibration import budget
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.planning.record import SourceRecord
 from saltflow.campaign.stages.fine import FineStart
 from saltflow.conventions.scales import Scales
 from saltflow.files import netcdf, source_index
+from saltflow.model.physics import TERMS, Physics
 from saltflow.sources import export, wind
 from saltflow.sources.opening import checked_source, opened
 from saltflow.sources.series import index_of
@@ -155,13 +156,13 @@ def test_the_fit_finds_the_physics_of_a_layered_channel_with_an_island():
         frames.append(solver.streamfunction)
     pairs = [(earlier, later, 0.15) for earlier, later in pairwise(frames)]
     unknown = replace(basin, layers=Layers((0.25, 0.75), (0, 300, 0)))
-    fit = sea_budget.fit(lambda most: pairs, unknown, sea_budget.Given(), 99, coupling=True)
-    assert (fit.basin.layers.coupling[1], fit.beta) == (pytest.approx(30, rel=0.1), pytest.approx(7, rel=0.05))
-    assert fit.damping == pytest.approx([0, 0.3], abs=0.06)
-    assert fit.stress == pytest.approx(0.01, rel=0.2)
-    assert fit.forcing[0][basin.coast == 2].mean() == pytest.approx(0.1, rel=0.25)
+    fit = budget.fit(lambda most: pairs, unknown, Physics(), TERMS, coupling=True)
+    assert (fit.basin.layers.coupling[1], fit.physics.beta) == (pytest.approx(30, rel=0.1), pytest.approx(7, rel=0.05))
+    assert fit.physics.damping == pytest.approx([0, 0.3], abs=0.06)
+    assert fit.physics.stress == pytest.approx(0.01, rel=0.2)
+    assert fit.physics.forcing[0][basin.coast == 2].mean() == pytest.approx(0.1, rel=0.25)
     assert fit.explained > 0.99
-    wrong = sea_budget.fit(lambda most: pairs, unknown, sea_budget.Given(), 99, coupling=False)
+    wrong = budget.fit(lambda most: pairs, unknown, Physics(), TERMS, coupling=False)
     assert 1 - wrong.explained > 10 * (1 - fit.explained)
 
 
@@ -184,9 +185,9 @@ def test_the_fit_finds_both_radii_of_three_layers():
     basin = Basin(32, 0.5, True, layers=Layers((1 / 6, 1 / 3, 1 / 2), (0, 20, 120, 0)))
     pairs = [(*pair, 0.1) for pair in pairwise(frames_of(basin, beta=7.0, damping=0.3))][::3]
     unknown = replace(basin, layers=replace(basin.layers, coupling=(0, 300, 300, 0)))
-    fit = sea_budget.fit(lambda most: pairs, unknown, sea_budget.Given(), 99, coupling=True)
+    fit = budget.fit(lambda most: pairs, unknown, Physics(), TERMS, coupling=True)
     assert fit.basin.layers.radii[1:] == pytest.approx(basin.layers.radii[1:], rel=0.1)
-    assert (fit.beta, fit.at_a_limit) == (pytest.approx(7, rel=0.05), False)
+    assert (fit.physics.beta, fit.at_a_limit) == (pytest.approx(7, rel=0.05), False)
 
 
 def test_the_coupling_is_fitted_when_all_other_physics_is_given(tmp_path):

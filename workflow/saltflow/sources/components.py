@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from saltflow.conventions import names, units
+from saltflow.conventions.scales import GRAVITY
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
 from saltflow.sources.layout import levels
@@ -22,7 +23,6 @@ from saltflow.sources.storage import tiles
 from saltflow.sources.storage.open_files import OpenFiles
 from saltflow.sources.storage.tiles import Tile
 
-GRAVITY = 9.81
 EARTH_ROTATION = 7.292e-5
 _EQUATORIAL = 5.0  # degrees of latitude within which geostrophy is not trusted
 Pieces = Sequence[tuple[Tile, int]]  # each tile of a frame, with the frame's position in its file

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from saltflow.conventions import units
+from saltflow.conventions.scales import GRAVITY
 from saltflow.errors import InputError, duration
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.coasts import MOST_CELLS, TooLargeError, check_cells
@@ -221,7 +222,7 @@ class Reader:
             if options.layers:
                 raise InputError(f"source.layers is set, but {tile.path} holds only a sea level; leave it out")
             self.components = {role: components.sea_level(tile, self.staggering, wet, mesh, self.wet_cells, options)}
-            coriolis: float | None = components.GRAVITY / self.components[role].factor
+            coriolis: float | None = GRAVITY / self.components[role].factor
             self.stack = layering.one_level(options, wet.width, coriolis, sea_level=True)
             return
         every = replace(options, level="mean") if options.layers else options

@@ -11,8 +11,8 @@ from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.command_line import costs
 from saltflow.campaign.command_line.printing import comments, config_text
 from saltflow.campaign.config.clock import Clock
-from saltflow.campaign.planning import times as source_times
 from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.planning.times import proposed_ett_seconds
 from saltflow.errors import InputError
 from saltflow.sources.survey import SourceSurvey, surveyed
 
@@ -99,7 +99,7 @@ def _skip_keys(plan: Plan) -> dict[str, Any]:
 
 def _source_section(source: dict[str, Any], survey: SourceSurvey, remarks: dict[str, str]) -> dict[str, Any]:
     if not (survey.has_units or survey.epoch):
-        source = source | {"ett_seconds": source.get("ett_seconds") or source_times.proposed_ett_seconds(survey)}
+        source = source | {"ett_seconds": source.get("ett_seconds") or proposed_ett_seconds(survey)}
     elif "ett_seconds" in source:
         remarks["source.ett_seconds"] += f": {Clock(source['ett_seconds']).duration(1)}"
     crossed = survey.top_speed * survey.longest_gap_s * survey.cells / survey.width
@@ -131,16 +131,16 @@ def _campaign_keys(plan: Plan) -> dict[str, Any]:
 def _config(
     source: dict[str, Any], survey: SourceSurvey, observations: list[str] | None, options: dict[str, Any]
 ) -> str:
-    from saltflow.campaign.command_line import observed, outlook_config
+    from saltflow.campaign.command_line import observed
 
-    remarks = _REMARKS | (outlook_config.REMARKS if observations else {})
+    remarks = _REMARKS | (observed.REMARKS if observations else {})
     config: dict[str, Any] = {
         "results": "results/outlook" if observations else "results/basin",
         "source": _source_section(source, survey, remarks),
         "physics": dict.fromkeys(("forcing", "damping", "beta"), "fit"),
     }
     if observations:
-        proposal = outlook_config.proposed(config, observations, observed.options(options))
+        proposal = observed.proposed(config, observations, observed.options(options))
         for warning in proposal.warnings:  # the config goes to a file, where these may not be read
             print(f"saltflow: warning: {warning}", file=sys.stderr)
         notes = [*proposal.notes, *(f"WARNING: {warning}." for warning in proposal.warnings)]
@@ -174,7 +174,7 @@ def main(arguments: argparse.Namespace) -> None:
 
 
 def _inspect_flow(arguments: argparse.Namespace) -> None:
-    from saltflow.report.figures import source as figure
+    from saltflow.report.figures import inspection as figure
     from saltflow.sources import description
     from saltflow.sources.opening import checked_source, data_array, opened
     from saltflow.system.atomic import atomic_path
