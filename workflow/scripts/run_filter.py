@@ -14,7 +14,7 @@ from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.state import Cycle, State
 from saltflow.assimilation.team import Team, lead_or_serve, on_threads
 from saltflow.campaign.launch.job import Settings, run_job
-from saltflow.files import amplitude, analyses, modes, netcdf, truth
+from saltflow.files import amplitude, analyses, modes, netcdf, terms, truth
 
 
 def main(
@@ -36,7 +36,7 @@ def main(
     filters = {"filter": chosen}
     if settings["free_members"]:
         filters["free"] = replace(chosen, method="none", members=settings["free_members"])
-    physics = truth.read_physics(history, settings)
+    physics = terms.read_physics(history, settings)
     noise = modes.read(calibration, settings["variance"] or 1) if calibration else None
     basin, height = netcdf.read_basin(history), settings["height"]
     boundary = truth.read_boundary(edges) if edges else None

@@ -10,7 +10,7 @@ from saltflow.campaign.stages.assimilation import filter_blocks
 from saltflow.campaign.stages.ensemble import Particle, target
 from saltflow.campaign.stages.merge import Merge
 from saltflow.ensemble.boundary import rim_of
-from saltflow.files import netcdf, particle, truth
+from saltflow.files import netcdf, particle, terms, truth
 from support.campaign import plan_of
 from support.jobs import make
 from support.window_campaign import QUIET, squared_errors, whole_plan, window_plan
@@ -70,7 +70,7 @@ def test_a_particle_is_the_librarys_forecast(plan, name):
     path = target(plan, 16, start := plan.starts[0]).path
     boundary, basin = truth.read_boundary(path), netcdf.read_basin(path)
     first, method = truth.read_snapshots(path, 1)[0][0], Method("none", "exact", deconvolve=True)
-    keys = {"length_ett": 2, "physics": truth.read_physics(path, {"damping": 0.01, "step_scale": 0.64}), "basin": basin}
+    keys = {"length_ett": 2, "physics": terms.read_physics(path, {"damping": 0.01, "step_scale": 0.64}), "basin": basin}
     chosen = boundary if name == "given" else boundary.until(start)
     found = forecast(first, None, method, start_ett=start, boundary=chosen, **keys)
     stored = particle.read_fields(Particle(plan, name, start, 0).path, slice(None))[0]

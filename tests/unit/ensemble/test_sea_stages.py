@@ -9,7 +9,7 @@ from saltflow.campaign.stages.calibration import CalibrateModes, Truth
 from saltflow.campaign.stages.ensemble import Particle, target
 from saltflow.campaign.stages.merge import Merge
 from saltflow.campaign.stages.record import segments
-from saltflow.files import fine, modes, netcdf, particle, truth
+from saltflow.files import fine, modes, netcdf, particle, terms, truth
 from support.campaign import plan_of
 from support.jobs import make
 
@@ -47,7 +47,7 @@ def plan(tmp_path_factory):
 def test_a_particle_is_the_librarys_forecast(plan):
     history, start = Truth(plan, 16, plan.calibration_span).path, plan.starts[0]
     physics, forecasts = (
-        truth.read_physics(history, plan.physics_settings | {"step_scale": plan.config.forecast.step_scale}),
+        terms.read_physics(history, plan.physics_settings | {"step_scale": plan.config.forecast.step_scale}),
         plan.config.forecast,
     )
     assert physics.stress > 0

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from saltflow.ensemble.forecasting import Forecaster, Method
-from saltflow.files import modes, netcdf
+from saltflow.files import modes, netcdf, terms
 from saltflow.files import truth as truth_file
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import NORMED_FIELDS, Array, to_corners
@@ -22,7 +22,7 @@ def read_forecaster(
     settings: Mapping[str, Any], truths: Path, calibration: Path | None, history: Path | None = None
 ) -> Forecaster:
     """`truths` gives the basin and the physics. A deformed start draws on the samples in `history`."""
-    physics = truth_file.read_physics(truths, settings)
+    physics = terms.read_physics(truths, settings)
     solver = Solver.of(netcdf.read_basin(truths), physics, engine=settings["engine"], precision=settings["precision"])
     noise = modes.read(calibration, settings["variance"] or 1.0, solver.dtype) if calibration else None
     samples = truth_file.History(history) if history else None
