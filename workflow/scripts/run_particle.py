@@ -5,7 +5,7 @@ from pathlib import Path
 from saltflow.assimilation.launch import state_at_start
 from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.ensemble.noise import Identity
-from saltflow.files import amplitude, particle, substeps, truth
+from saltflow.files import amplitude, particle, truth, warnings
 
 
 def main(
@@ -41,7 +41,7 @@ def main(
         model.method.amplitude,
         (psi, vorticity),
         states,
-        lambda: substeps.attributes(model.watch),
+        lambda: warnings.substep_attributes(model.watch),
         model.basin,
     )
 

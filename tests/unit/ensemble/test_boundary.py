@@ -69,7 +69,7 @@ def test_a_moved_coast_makes_no_false_current_in_an_open_basin():
 
 def test_the_forcing_that_keeps_an_open_sea_steady_makes_up_for_its_islands_drag():
     basin = FINE.plan
-    psi, given = record(basin)[0], budget.Given(None, 0.3, 0.0, None)
-    fit = budget.fit(lambda _: [(psi, psi, 1.0)] * 2, basin, given, 2, coupling=False)
-    supplied = to_corners(fit.forcing).mean(axis=(-2, -1))[17:24, 13:22].sum() / 32**2
+    psi = record(basin)[0]
+    fit = budget.fit(lambda _: [(psi, psi, 1.0)] * 2, basin, Physics(damping=0.3), {"forcing", "stress"})
+    supplied = to_corners(fit.physics.forcing).mean(axis=(-2, -1))[17:24, 13:22].sum() / 32**2
     assert supplied == pytest.approx(0.3 * basin.circulation(basin.state_of(psi))[-1])

@@ -56,7 +56,7 @@ def _parser(main: Callable[..., None]) -> argparse.ArgumentParser:
         option = _OPTIONS.get(kind, {"type": kind, "required": True})
         parser.add_argument(f"--{name.replace('_', '-')}", **option)
     parser.add_argument(
-        "--ticket", type=JobContext.from_json, help="what a run tells its job besides; see `launch.ticket`"
+        "--ticket", type=JobContext.from_json, help="what a run tells its job besides; see `launch.context`"
     )
     return parser
 
