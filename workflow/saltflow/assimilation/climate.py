@@ -69,15 +69,16 @@ def climate_of(basin: Basin, history: Array, every_ett: float, kind: str) -> Wav
     if basin.open_edges:  # they are given, so no error reaches them
         change *= basin.waves.enclosed
     change[change < np.sort(change, axis=None)[-_MOST_WAVES_OF_ERROR:][0]] = 0
+    is_short = shortness > 0.5
     speed = max(np.abs(basin.velocity(frame)).max() for frame in history)
     return WaveClimate(
         mean=waves.mean(axis=0),
-        unresolved=np.square(waves).mean(axis=0) * (shortness > 0.5),
+        unresolved=np.square(waves).mean(axis=0) * is_short,
         error=change / squared_number,
         eddy_length=float(np.sqrt(energy.sum() / np.sum(energy * squared_number))),
         largest=np.array([speed, speed, np.abs(history).max()]),
         profiles=profiles,
-        unresolved_map=None if basin.plain else _unresolved_map(basin, waves * (shortness > 0.5)),
+        unresolved_map=None if basin.plain else _unresolved_map(basin, waves * is_short),
     )
 
 

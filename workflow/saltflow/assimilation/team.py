@@ -53,6 +53,9 @@ class Task:
     glances: Sequence[Glance] = ()
 
 
+Team = Callable[[Sequence[Task]], list[Array]]
+
+
 class Runner:
     """Has a solver, so it serves one thread."""
 
@@ -78,7 +81,8 @@ class Runner:
 
         def advance(done: int, until: int) -> None:
             edges = model.boundary
-            for leg in edges.legs(self._solver, task.start_ett, dt, done, until) if edges else [(done, until)]:
+            legs = edges.legs(self._solver, task.start_ett, dt, done, until) if edges else [(done, until)]
+            for leg in legs:
                 advance_steadily(*leg)
 
         def advance_steadily(done: int, until: int) -> None:
@@ -116,9 +120,6 @@ def glances(model: FilterModel, window: Observations, start_ett: float, legs: in
         stations = model.reading(window[read])
         found[leg].append(Glance(step - leg * steps, read, by_step.data[entries], stations))
     return found
-
-
-Team = Callable[[Sequence[Task]], list[Array]]
 
 
 def _shares(tasks: Sequence[Task], count: int) -> list[Sequence[Task]]:

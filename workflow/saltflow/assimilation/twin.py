@@ -43,7 +43,8 @@ def spread(count: int, height: float, is_water: IsWater) -> Array:
     """Exactly `count` places, from the coarsest tiles that have so many in water."""
     columns = max(1, math.isqrt(int(count / height)) - 1)
     while (places := centres(columns, height)).shape[1] < _MOST_CANDIDATES:
-        if len(wet := np.flatnonzero(is_water(places))) >= count:
+        wet = np.flatnonzero(is_water(places))
+        if len(wet) >= count:
             return places[:, wet[((np.arange(count) + 0.5) * len(wet) / count).astype(int)]]
         columns += 1 + columns // 50
     raise InputError(f"the basin has too little water for {count} stations; list their places in `stations`")
@@ -52,7 +53,8 @@ def spread(count: int, height: float, is_water: IsWater) -> Array:
 def scattered(count: int, height: float, is_water: IsWater, random: np.random.Generator) -> Array:
     places, drawn = np.empty((2, 0)), 0
     while places.shape[1] < count:
-        if (drawn := drawn + count) > _MOST_CANDIDATES:
+        drawn += count
+        if drawn > _MOST_CANDIDATES:
             raise InputError("the basin has no water away from its walls; set withheld_stations to 0")
         tried = (random.uniform(0.05, 0.95, (count, 2)) * [1, height]).T
         places = np.hstack([places, tried[:, is_water(tried)]])

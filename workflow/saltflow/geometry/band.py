@@ -58,7 +58,9 @@ class Band:
     def whole(self, field: Array) -> Array:
         """The vertex or corner field of the whole basin, on every rank."""
         parts = self._of_all(self._unshared(field)[1])
-        return np.concatenate(parts, axis=-4 if field.ndim > 3 else -2) if len(parts) > 1 else field
+        if len(parts) == 1:
+            return field
+        return np.concatenate(parts, axis=-4 if field.ndim > 3 else -2)
 
     def send(self, field: Array) -> None:
         """To rank 0, which calls `received`."""
@@ -76,7 +78,7 @@ class Band:
         """The exact L2 norm over the water, without a channel's current. Layers count by their thickness."""
         if self.rows and not self.rows.start:
             corners = state.with_current(self._coasts, corners, 0.0)
-        triangles = corners.reshape(self._layers.count, 2 * self._wet.size, 3)
+        triangles = np.reshape(corners, (self._layers.count, 2 * self._wet.size, 3))
         if self._coasts.has_land:
             triangles = triangles.compress(self._wet.repeat(2), axis=1)
         squares = [np.vdot(layer, layer) + np.square(layer @ _CORNERS).sum() for layer in triangles]

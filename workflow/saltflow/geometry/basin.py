@@ -68,15 +68,16 @@ class Basin:
         cells = checks.whole_number("cells", self.cells, 2 + int(self.periodic), _MOST_CELLS)
         rows = checks.whole_rows(cells, self.height, _MOST_CELLS)
         packed = _packed(self.wet, rows, cells)
-        if (opened := stretches_of(self.open_edges, rows, cells)) and self.periodic:
+        opened = stretches_of(self.open_edges, rows, cells)
+        if opened and self.periodic:
             raise InputError("a periodic basin cannot have open edges; leave periodic out, and open west and east too")
         coasts = coasts_of(rows, cells, bool(self.periodic), packed, opened)
-        vars(self).update(
-            cells=cells, height=rows / cells, periodic=coasts.periodic, wet=coasts.wet if packed else None
-        )
-        vars(self).update(_coasts=coasts, _sea=_packed(self.wet, rows, cells) if coasts.lakes else packed)
-        vars(self).update(open_edges=dict(coasts.open_edges))
-        if any(self.stack.flow) and not (self.periodic and (not packed or (coasts.wet == coasts.wet[:, :1]).all())):
+        wet = coasts.wet if packed else None
+        sea = _packed(wet, rows, cells) if coasts.lakes else packed
+        vars(self).update(cells=cells, height=rows / cells, periodic=coasts.periodic, wet=wet)
+        vars(self).update(open_edges=dict(coasts.open_edges), _coasts=coasts, _sea=sea)
+        land_in_the_way = wet is not None and (wet != wet[:, :1]).any()
+        if any(self.stack.flow) and (land_in_the_way or not self.periodic):
             raise InputError(
                 "an imposed flow would run into a wall or a coast: it needs periodic=True, and no land but whole rows. "
                 "Leave flow out, and drive this basin by its forcing"
@@ -245,12 +246,13 @@ class Basin:
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of one vertex field."""
-        return *([self.layers.count] if self.layers else []), self.rows + 1, self.cells + 1
+        plan = self.rows + 1, self.cells + 1
+        return (self.layers.count, *plan) if self.layers else plan
 
     @property
     def corner_shape(self) -> tuple[int, ...]:
         """The shape of the model's state: a corner field which, if edges are open, has a frame one cell wide."""
-        frame = 2 * self.coasts.is_open
+        frame = 2 if self.open_edges else 0
         return *self.shape[:-2], self.rows + frame, self.cells + frame, 2, 3
 
     @property

@@ -88,4 +88,5 @@ def closed_streamfunction(
 def whole_multiple(value: float, unit: float) -> int | None:
     """value / unit if that is a whole number, up to the rounding of times to ten decimals."""
     count = round(value / unit)
-    return count if math.isclose(count * unit, value, rel_tol=1e-9, abs_tol=1e-10 * bool(count)) else None
+    rounding = 1e-10 if count else 0.0
+    return count if math.isclose(count * unit, value, rel_tol=1e-9, abs_tol=rounding) else None

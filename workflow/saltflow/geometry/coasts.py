@@ -210,7 +210,9 @@ class Coasts:
 
     @property
     def first_island(self) -> int:
-        return int(_on_rim(self.land).max()) + 1 if self.is_open else 1 + self.is_channel
+        if self.is_open:
+            return int(_on_rim(self.land).max()) + 1
+        return 2 if self.is_channel else 1
 
     @cached_property
     def count(self) -> int:
@@ -322,8 +324,10 @@ class Coasts:
         if leaks.size and leaks.max() > tolerance * np.abs(given).max():
             row, column = np.unravel_index(leaks.argmax(), shape)[-2:]
             rule = "be constant along each wall and coast, or fluid would cross it"
+            if self.free[row, column]:
+                rule = "repeat its first column in its last"
             raise InputError(
-                f"{name} must {'repeat its first column in its last' if self.free[row, column] else rule}; "
+                f"{name} must {rule}; "
                 f"it is off by {leaks.max():.3g} at x={column / self.cells:g}, y={row / self.cells:g}"
             )
         return sealed.astype(dtype, copy=False)

@@ -106,9 +106,9 @@ def lift(
 
     shapes = [coast - solve(operator(coast)) for coast in floating]
     equations = [operator(shape) for shape in shapes]
-    # The walls of a channel have half of the total vorticity each.
-    probes = [shape - 0.5 * (coasts.is_channel and number == 0) for number, shape in enumerate(shapes)]
-    levels = [0.0] * len(shapes)
+    probes, levels = list(shapes), [0.0] * len(shapes)
+    if coasts.is_channel and shapes:  # its walls have half of the total vorticity each
+        probes[0] = shapes[0] - 0.5
     if shift and not coasts.is_open:  # coast 0 rises until the mode's mean is zero
         swelling = solve(mass)
         shapes, levels = [*shapes, -shift * swelling], [*levels, 1.0]

@@ -82,8 +82,9 @@ def has_left(coasts: Coasts, positions: Any, height: float | None) -> Array:
 
 
 def sample(coasts: Coasts, fields: Array, positions: Any, height: float | None) -> Array:
+    """Vertex `fields` at `positions`, bilinearly."""
     row, column, north, east = locate(coasts, positions, height)
-    flat, width = fields.reshape(*fields.shape[:-2], -1), coasts.cells + 1
+    flat, width = np.reshape(fields, (*np.shape(fields)[:-2], -1)), coasts.cells + 1
 
     def between(west: Array) -> Array:
         return (1 - east) * flat.take(west, axis=-1) + east * flat.take(west + 1, axis=-1)
@@ -133,7 +134,8 @@ def halfway(coasts: Coasts, one: Array, other: Array) -> tuple[int, int]:
         lengths, before, _ = dijkstra(
             _steps(coasts), indices=starts, return_predecessors=True, limit=reach, min_only=True
         )
-        cell = end = (to_other := np.where(other.ravel(), lengths, np.inf)).argmin()
+        to_other = np.where(other.ravel(), lengths, np.inf)
+        cell = end = to_other.argmin()
         if to_other[end] < np.inf:
             break
     while lengths[cell] > lengths[end] / 2:

@@ -102,7 +102,8 @@ class SeaStations(Stations):
     @property
     def _shape(self) -> tuple[int, ...]:
         waves = self._waves
-        return *([waves.layers.count] if waves.layers else []), waves.rows + 1, waves.cells + 1
+        plan = waves.coasts.free.shape
+        return (waves.layers.count, *plan) if waves.layers else plan
 
     def read(self, coefficients: Array) -> Array:
         if coefficients.ndim > len(self._shape):
@@ -169,7 +170,7 @@ class OpenWaves(SeaWaves):
         if coasts.has_land:
             load = inversion.stiffness(inversion.held(coasts, 0.0)(field))
         else:
-            load = field * (places < 0).astype(float)
+            load = np.where(places < 0, field.astype(float), 0)
         vertices = edges.along(np.arange(places.size).reshape(places.shape))[places[places >= 0]]
         givers: Any = ..., *np.unravel_index(vertices, places.shape)
         np.add.at(load, givers, (field - load)[..., places >= 0])

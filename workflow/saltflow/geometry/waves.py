@@ -1,4 +1,4 @@
-"""The waves of a rectangle, and all that `Basin` works out through them: sines, and Fourier series round a channel."""
+"""The waves of a rectangle, which are sines, and Fourier series round a channel, and what is worked out in them."""
 
 import math
 from dataclasses import dataclass
@@ -180,9 +180,6 @@ class Waves:
         """Whether each wave lets nothing through an open edge, as noise must not."""
         return np.ones(self.stiffness.shape, bool)
 
-    def spectrum(self, streamfunction: Array) -> Array:
-        return self.by_shell(0.5 * self.stiffness * self.of(streamfunction) ** 2)
-
     def solve(self, corners: Array) -> Array:
         """The coefficients of the streamfunction of a corner vorticity, in a closed rectangle."""
         sums = corners[..., 0] + corners[..., 1] + corners[..., 2]
@@ -209,13 +206,14 @@ class Waves:
             return self._sparing_the_current(1 / (1 + np.add.outer(along_y**2, along_x**2)))
         return self._sparing_the_current(np.outer(_sinc(along_y / 2), _sinc(along_x / 2)))
 
-    def by_shell(self, values: Array) -> Array:
-        """Sums `[..., shell]`, where shell k holds the waves whose wavenumber rounds to (k + 1) pi."""
+    def spectrum(self, streamfunction: Array) -> Array:
+        """The kinetic energy, `[..., shell]`, where shell k holds the waves whose wavenumber rounds to (k + 1) pi."""
+        energies = 0.5 * self.stiffness * self.of(streamfunction) ** 2
         along_y, along_x = self._numbers
         numbers = np.hypot(along_y[:, None] / (self.rows / self.cells), along_x)
         shells = np.maximum(np.rint(numbers).astype(int).ravel() - 1, 0)
-        sums = [np.bincount(shells, row) for row in values.reshape(-1, shells.size)]
-        return np.reshape(sums, (*values.shape[:-2], -1))
+        sums = [np.bincount(shells, row) for row in energies.reshape(-1, shells.size)]
+        return np.reshape(sums, (*energies.shape[:-2], -1))
 
     def stations(self, x: Array, y: Array, is_u: Array, is_v: Array, height: float, layer: Array | int = 0) -> Stations:
         """Those that read neither u nor v read the streamfunction. The rows are stretched to fill `height`."""
