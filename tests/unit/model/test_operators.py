@@ -1,5 +1,8 @@
 """`Basin`: its operators against formulas, the functions that take it, and the files that describe it."""
 
+import subprocess
+import sys
+
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -119,3 +122,16 @@ def test_a_file_describes_its_basin_and_one_that_does_not_is_a_rectangle(tmp_pat
     with netCDF4.Dataset(path, "a") as dataset:
         del dataset.saltflow_basin
     assert netcdf.read_basin(path) == netcdf.basin_of(xr.load_dataset(path)) == OBLONG
+
+
+def test_the_operators_of_a_box_import_no_scipy():
+    code = """
+import sys, numpy, saltflow
+basin = saltflow.Basin(8)
+psi = basin.solve(numpy.ones(basin.corner_shape))
+state = basin.state_of(basin.deconvolve(basin.reconvolve(psi)), reaching_walls=True)
+basin.norms(psi, state), basin.vertex_mean(state), basin.rms_vorticity(psi), basin.coarse_grain(psi, 4)
+basin.sample(basin.velocity(psi, along_walls=True), basin.vertices)
+sys.exit("scipy" in sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -22,7 +22,7 @@ def share(count: int, comm: Any) -> range:
 
 
 def _squares(*arrays: Array) -> float:
-    return sum(np.vdot(array, array) for array in arrays)
+    return sum(float(np.vdot(array, array)) for array in arrays)
 
 
 class Band:

@@ -248,7 +248,7 @@ class Coasts:
         return _frozen(np.flatnonzero(shore))
 
     @cached_property
-    def facing(self) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+    def facing(self) -> tuple[Any, Any]:
         """The rows and columns of the vertices on the shores that face along x, and on those that face along y."""
         sea = self.sea
         facing_x, facing_y = sea[:, 1:] != sea[:, :-1], sea[1:] != sea[:-1]
@@ -327,8 +327,8 @@ class Coasts:
             if self.free[row, column]:
                 rule = "repeat its first column in its last"
             raise InputError(
-                f"{name} must {rule}; "
-                f"it is off by {leaks.max():.3g} at x={column / self.cells:g}, y={row / self.cells:g}"
+                f"{name} must {rule}; it is off by {leaks.max():.3g} "
+                f"at x={column / self.cells:g}, y={row / self.cells:g}"
             )
         return sealed.astype(dtype, copy=False)
 
