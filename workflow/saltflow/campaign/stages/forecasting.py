@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +42,9 @@ def option_values(plan: Plan, chosen: CoarseModel) -> dict[str, Any]:
     return values
 
 
+@lru_cache(maxsize=256)
 def model_settings(plan: Plan, name: str) -> Settings:
+    """Of an ensemble, whose thousands of jobs share them."""
     return _settings_of(plan, plan.ensembles[name])
 
 
@@ -98,6 +101,9 @@ class OfEnsemble(Forecasting):
     @property
     def chosen(self) -> CoarseModel:
         return self.plan.ensembles[self.ensemble]
+
+    def settings(self) -> Settings:
+        return dict(model_settings(self.plan, self.ensemble))
 
 
 class _AmplitudeFit(Forecasting):

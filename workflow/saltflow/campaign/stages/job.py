@@ -77,7 +77,7 @@ class Job:
 
     @property
     def log(self) -> Path:
-        return self.plan.logs / self.rule / f"{self.log_name.format(path=self.path, **vars(self))}.log"
+        return self.plan.logs / f"{self.rule}/{self.log_name.format(path=self.path, **vars(self))}.log"
 
     def inputs(self) -> Inputs:
         return {}
