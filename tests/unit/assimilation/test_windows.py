@@ -15,7 +15,7 @@ from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.team import Runner, Task, on_threads
 from saltflow.geometry import grid
 from saltflow.geometry.basin import Basin
-from saltflow.observations import averaging, windows
+from saltflow.observations import windows
 from saltflow.observations.records import Observations
 from support.twins import small_twin, unfiltered
 
@@ -143,14 +143,14 @@ def test_a_cells_mean_has_the_error_of_its_parts():
     random = np.random.default_rng(0)
     rows = seen_at(0.0, random.uniform(0, 0.5, 200), random.uniform(0, 0.25, 200), 0, 0.0, random.uniform(1, 3, 200))
     missed = random.uniform(1, 2, 200)
-    means = averaging.by_cell(rows, np.square(rows.error_std) + np.square(missed), 4, 0.75)
+    means = windows.by_cell(rows, np.square(rows.error_std) + np.square(missed), 4, 0.75)
     shared = random.normal(size=(20000, 2))[:, (rows.x > 0.25).astype(int)]
     own = random.normal(size=(2, 20000, 200))
     errors = rows.error_std * own[0] + missed * (0.3**0.5 * shared + 0.7**0.5 * own[1])
     np.testing.assert_allclose(means.of(errors).var(axis=0), means.variances, rtol=0.04)
-    assert averaging.is_dense(rows, 4, 0.75)
-    assert not averaging.is_dense(rows, 64, 0.75)
-    assert not averaging.is_dense(replace(rows, fate=np.arange(200) % 4), 4, 0.75)
+    assert windows.is_dense(rows, 4, 0.75)
+    assert not windows.is_dense(rows, 64, 0.75)
+    assert not windows.is_dense(replace(rows, fate=np.arange(200) % 4), 4, 0.75)
 
 
 @pytest.mark.parametrize("method", ["letkf", "particle"])

@@ -10,7 +10,7 @@ from saltflow.compat import box
 from saltflow.geometry import formula, grid, waves
 from saltflow.model.physics import rossby_frequency
 from saltflow.model.stability import Watch
-from saltflow.verification.consistency import order
+from saltflow.products.consistency import order
 from support.fields import rough
 
 COUNTS = st.integers(2, 40)

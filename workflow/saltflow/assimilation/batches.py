@@ -7,7 +7,7 @@ import numpy as np
 
 from saltflow.errors import InputError, at
 from saltflow.geometry.grid import Array
-from saltflow.observations import averaging, windows
+from saltflow.observations import windows
 from saltflow.observations.records import HEIGHT, Fate, Observations
 
 MOST_VALUES = 200_000  # nudging takes some 40 kB for each
@@ -19,8 +19,8 @@ def check_sizes(seen: Observations, analysis_ett: Array, cells: int, height: flo
         if rows.stop - rows.start <= MOST_VALUES:
             continue
         offered = seen[rows][seen.fate[rows] == Fate.ASSIMILATED]
-        if average and averaging.is_dense(offered, cells, height):
-            offered = averaging.by_cell(offered, np.square(offered.error_std) + 1, cells, height).observations
+        if average and windows.is_dense(offered, cells, height):
+            offered = windows.by_cell(offered, np.square(offered.error_std) + 1, cells, height).observations
         if len(offered) > MOST_VALUES:
             raise InputError(
                 f"the analysis {at(analysis_ett[rows.start])} would take {len(offered):,} values, and the limit "

@@ -16,9 +16,9 @@ from saltflow.assimilation.state import Cycle, State, Tuning
 from saltflow.assimilation.team import Glance, Task, Team, glances
 from saltflow.geometry.grid import Array
 from saltflow.geometry.waves import Stations
-from saltflow.observations import averaging, windows
-from saltflow.observations.averaging import Means
+from saltflow.observations import windows
 from saltflow.observations.records import STREAMFUNCTION, Fate, Observations
+from saltflow.observations.windows import Means
 
 _STREAM = 2  # ensembles use 0 and 1
 _LONGEST_LEG_ETT = 2.0  # bounds the memory for a gap's random numbers
@@ -104,9 +104,9 @@ class Cycler:
 
     def _means(self, batch: Observations, kept: Array, variances: Array) -> Means:
         grid = self.model.basin.cells, self.model.height
-        if self.settings.average and averaging.is_dense(batch, *grid):
-            return averaging.by_cell(batch[kept], variances[kept], *grid)
-        return averaging.unaveraged(batch[kept], variances[kept])
+        if self.settings.average and windows.is_dense(batch, *grid):
+            return windows.by_cell(batch[kept], variances[kept], *grid)
+        return windows.unaveraged(batch[kept], variances[kept])
 
     def _representation(self, batch: Observations, stations: Stations) -> Array:
         if (given := self.settings.representation_std) is not None:
