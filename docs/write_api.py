@@ -17,7 +17,7 @@ from typing import Any
 import saltflow
 
 PAGE = Path(__file__).with_name("api.md")
-GIVEN_IN_THE_DOCS = ["saltflow.sources.scales.Scales"]
+GIVEN_IN_THE_DOCS = ["saltflow.conventions.scales.Scales"]
 # Members that serve the rest of the library, and promise nothing.
 INTERNAL = {
     "Basin": "coasts waves checked variables budget_terms extended_to_walls lattice norms rms_vorticity",

@@ -18,24 +18,24 @@ def test_a_particle_job_imports_nothing_slow():
     assert not loaded & {"xarray", "numba", "scipy", "pydantic", "pandas"}
 
 
-# The model implements the geometry, readers meet other programs' grids, and the lemma is stated on the unit square.
-KNOW_THE_GRID = r"workflow/saltflow/(model/|sources/|observations/|verification/consistency.py)"
+# The engines work on the grid, readers meet other programs' grids, and the lemma is stated on the unit square.
+KNOW_THE_GRID = r"workflow/saltflow/(geometry/|model/|sources/|observations/|compat/|products/consistency.py)"
 SAME_IN_ANY_BASIN = {"Array", "VARIABLES", "NORMED_FIELDS", "to_corners"}
 
 
 def geometry_in(source):
-    """What a module takes from `model.grid` or `model.waves` that it should ask a basin for."""
+    """What a module takes from `geometry.grid` or `geometry.waves` that it should ask a basin for."""
     used = set()
     for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.ImportFrom) and node.module in ("saltflow.model.grid", "saltflow.model.waves"):
+        if isinstance(node, ast.ImportFrom) and node.module in ("saltflow.geometry.grid", "saltflow.geometry.waves"):
             used |= {alias.name for alias in node.names}
-        elif isinstance(node, ast.Attribute) and ast.unparse(node.value).split(".")[-1] in ("grid", "elliptic"):
+        elif isinstance(node, ast.Attribute) and ast.unparse(node.value).split(".")[-1] == "grid":
             used.add(node.attr)
-    return used - SAME_IN_ANY_BASIN - {"Stations"}
+    return used - SAME_IN_ANY_BASIN - {"Stations", "Waves"}
 
 
 def test_only_the_basin_knows_the_geometry():
-    sample = "from saltflow.model.grid import Array, rows_of\nn = grid.cells_of(grid.to_corners(q))"
+    sample = "from saltflow.geometry.grid import Array, rows_of\nn = grid.cells_of(grid.to_corners(q))"
     assert geometry_in(sample) == {"rows_of", "cells_of"}
     paths = [path for path in (ROOT / "workflow").rglob("*.py") if not re.search(KNOW_THE_GRID, path.as_posix())]
     assert len(paths) > 100

@@ -48,13 +48,16 @@ def test_every_module_path_of_the_later_releases_imports():
     from saltflow.files.external import axes
     from saltflow.files.external.scales import Scales
 
-    assert (axes.__name__, Scales.__module__) == ("saltflow.sources.conventions.axes", "saltflow.sources.scales")
+    assert (axes.find_axis.__module__, Scales.__module__) == (
+        "saltflow.conventions.axes",
+        "saltflow.conventions.scales",
+    )
     assert plan_from([]).calibration(32).name == "n32_unresolved.nc"
 
 
 def test_a_moved_module_is_one_module():
     assert import_module("saltflow.engines.stencil.layout") is import_module("saltflow.model.engines.stencil.layout")
-    assert import_module("saltflow.grid").__name__ == "saltflow.model.grid"
+    assert import_module("saltflow.grid").__name__ == "saltflow.geometry.grid"
     with pytest.raises(ModuleNotFoundError):
         import_module("saltflow.engines.absent")
 

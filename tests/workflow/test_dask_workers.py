@@ -41,7 +41,7 @@ def test_only_the_keys_owner_gets_in_and_workers_with_old_code_are_refused(copy,
         overlay = ONE_ENSEMBLE | {"dask": {"scheduler": f"tls://127.0.0.1:{port}"}}
         copy.run("ensembles", "--forcerun", "merge", overlay=overlay)
         assert_same_values(finished.load(PRODUCT), copy.load(PRODUCT))
-        copy.edit_library("files/merge.py")
+        copy.edit_library("products/merge.py")
         assert "workers run other code" in copy.run("ensembles", overlay=overlay, succeeds=False).stdout
     finally:
         os.killpg(dask.pid, signal.SIGKILL)

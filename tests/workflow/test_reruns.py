@@ -38,8 +38,8 @@ CHANGES = {
     "Damping, or anything else that defines the fine run": ({"physics": {"damping": 0.02}}, (1, 3, 4, 4, 2, 1, 7, 2)),
     "Code of the solver": ("model/engines/stencil/advection.py", (1, 3, 4, 4, 2, 1, 7, 2)),
     "Code of the calibration": ("calibration/eofs.py", (0, 0, 0, 0, 2, 1, 7, 2)),
-    "Code of the merge": ("files/merge.py", (0, 0, 0, 0, 0, 0, 0, 2)),
-    "Code of a figure": ("report/figures/qq.py", (0, 0, 0, 0, 0, 0, 0, 0)),
+    "Code of the merge": ("products/merge.py", (0, 0, 0, 0, 0, 0, 0, 2)),
+    "Code of a figure": ("report/figures/noise.py", (0, 0, 0, 0, 0, 0, 0, 0)),
 }
 
 
@@ -66,8 +66,8 @@ def test_what_reruns(copy, row):
 
 
 def test_plotting_code_reruns_only_its_figures(copy):
-    copy.edit_library("report/figures/qq.py")
-    assert copy.planned() == {"plot_qq": 1, "html_report": 1}
+    copy.edit_library("report/figures/noise.py")
+    assert copy.planned() == {"plot_modes": 1, "plot_lagrangian": 1, "plot_consistency": 1, "html_report": 1}
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,8 @@ __version__ = "0.2.0"
 
 # Imported on first use, so that a short job pays only for the modules it needs.
 HOMES = {
-    "Basin": "model.basin",
-    "Layers": "model.layers",
+    "Basin": "geometry.basin",
+    "Layers": "geometry.layers",
     "Solver": "model.solver",
     "Physics": "model.physics",
     "ETT": "model.physics",
@@ -25,8 +25,8 @@ HOMES = {
     "Boundary": "ensemble.boundary",
     "Method": "ensemble.forecasting",
     "forecast": "ensemble.forecasting",
-    "fit_amplitude": "ensemble.hindcast",
-    "track_amplitude": "ensemble.tracking",
+    "fit_amplitude": "ensemble.amplitude",
+    "track_amplitude": "ensemble.amplitude",
     "open_flow": "sources.opening",
     "open_observations": "observations.opening",
     "assimilate": "assimilation.entry",
