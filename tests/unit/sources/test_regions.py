@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -201,7 +202,8 @@ def test_the_coupling_is_fitted_when_all_other_physics_is_given(tmp_path):
     job = FineStart(plan_from([{"results": str(tmp_path / "results"), "source": source, "physics": physics}]))
     make(job, stamped=False)
     assert netcdf.read_basin(job.path).layers.radii[1] == pytest.approx(basin.layers.radii[1], rel=0.05)
-    assert "period: deformation radius" in netcdf.read_attributes(job.path)["notes"]
+    fitted = netcdf.read_attributes(job.path)["notes"].splitlines()[0].partition("period: ")[2]
+    assert re.fullmatch(r"an acceleration along the walls of \S+ m s-2, deformation radius \S+ km\.", fitted)
 
 
 def test_the_wind_is_carried_across_an_island_and_acts_on_the_top_layer(tmp_path):
