@@ -37,9 +37,11 @@ def _told_radii(fit: budget.Fit, flow: Reader) -> str:
 
 
 def _account(fit: budget.Fit, unknown: Collection[str], flow: Reader, time_unit: float) -> list[str]:
-    found = [_told(term, fit, flow, time_unit) for key, term in TERMS.items() if key in unknown]
+    terms = [term for key, term in TERMS.items() if key in unknown]
+    found = [_told(term, fit, flow, time_unit) for term in terms if term.configured]
     if flow.stack.fitted:
         found.append(_told_radii(fit, flow))
+    found += [_told(term, fit, flow, time_unit) for term in terms if not term.configured]
     notes = [
         f"Fitted to {fit.pairs} pairs of frames of the calibration period: {', '.join(found)}.",
         f"The fitted equation explains {max(fit.explained, 0):.1%} of the velocity's mean square change between them.",
