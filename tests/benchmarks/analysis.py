@@ -24,8 +24,9 @@ import saltflow
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from saltflow.assimilation import entry, layouts
-from saltflow.assimilation.flow import stations_in, waves_of
+from saltflow.assimilation import entry
+from saltflow.assimilation import twin as twins
+from saltflow.assimilation.filter_model import stations_in, waves_of
 from saltflow.assimilation.team import on_threads
 from saltflow.model.physics import ETT
 from saltflow.observations.records import QUANTITIES
@@ -75,7 +76,7 @@ def twin(case):
     method = saltflow.Method("correlated", "exact", deconvolve=True, amplitude=0.3)
     times = {"length_ett": EVERY_ETT * case.cycles, "every_ett": EVERY_ETT}
     truths = saltflow.forecast(start[0], modes, method, physics=physics, basin=basin, **times).streamfunction[0]
-    x, y = layouts.spread(case.stations, basin.height, basin.in_water)
+    x, y = twins.spread(case.stations, basin.height, basin.in_water)
     stations = stations_in(basin, x, y, np.full(len(x), QUANTITIES.index(case.variable)), basin.height)
     exact = stations.read(waves_of(basin, truths, "helmholtz"))
     error = 0.1 * exact.std()

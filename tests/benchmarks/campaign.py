@@ -8,7 +8,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 
-from saltflow.campaign.launch import environment
+from saltflow.campaign.launch import command
 from support import merging
 from support.campaign import ROOT, Campaign
 
@@ -35,7 +35,7 @@ def dry_runs(folder):
 
 
 if __name__ == "__main__":
-    environment.prepare_for_jobs()
+    command.prepare_for_jobs()
     for benchmark in (merge_memory, dry_runs):
         if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
             with tempfile.TemporaryDirectory() as temporary:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from side_by_side import ROOT, parser, ratios, row, spanned, variables
 
-from saltflow.campaign.launch import environment
+from saltflow.campaign.launch import command as environment
 
 TOLERANCE = {"double": 1e-10, "single": 1e-4}
 

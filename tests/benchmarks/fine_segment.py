@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from saltflow.campaign.launch import environment
+from saltflow.campaign.launch import command as environment
 
 folder = Path(sys.argv[1])
 finished = xr.open_dataset(folder / "segments" / "0001.nc")

@@ -15,14 +15,14 @@ import saltflow
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
+from saltflow.assimilation import letkf
 from saltflow.assimilation.climate import climate_of
-from saltflow.assimilation.core import letkf
 from saltflow.assimilation.cycling import Cycler
-from saltflow.assimilation.flow import Flow
-from saltflow.assimilation.patches import Patches
+from saltflow.assimilation.filter_model import FilterModel
+from saltflow.assimilation.localisation import Patches
 from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.team import on_threads
-from saltflow.model import grid
+from saltflow.geometry import grid
 from saltflow.observations.records import Observations
 from support.dapper_analysis import ask_dapper
 
@@ -80,7 +80,7 @@ def main():
     )
     teams = {}
     for precision in ("double", "single"):
-        flow = Flow(solver.basin, 1.0, modes, Filter().model_method(), saltflow.Physics(), "stencil", precision)
+        flow = FilterModel(solver.basin, 1.0, modes, Filter().model_method(), saltflow.Physics(), "stencil", precision)
         with on_threads(flow, 1) as team:
             teams[precision] = replaying(team)
             cycler = Cycler(Filter(method="none"), flow, climate, teams[precision])

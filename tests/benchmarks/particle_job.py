@@ -16,9 +16,8 @@ sys.path.insert(0, str(ROOT / "tests"))
 
 from saltflow import Solver
 from saltflow.campaign.launch import boot
-from saltflow.campaign.launch.command import start_fork_server
-from saltflow.campaign.launch.environment import job_variables
-from saltflow.campaign.launch.ticket import Ticket
+from saltflow.campaign.launch.command import job_variables, start_fork_server
+from saltflow.campaign.launch.context import JobContext
 from saltflow.campaign.stages.ensemble import Particle
 from saltflow.files import modes, truth
 from saltflow.files.stamp import Stamp
@@ -45,7 +44,7 @@ def start(checkout, folder, settings, output="member.nc", **more_variables):
     command += [checkout / "workflow/scripts/run_particle.py", "--output", output]
     command += ["--target", "truth.nc", "--history", "truth.nc", "--calibration", "modes.nc"]
     if checkout == ROOT:
-        command += ["--ticket", Ticket(Stamp("", "", "", {}), [], [], None, ["run.json"], None).as_json()]
+        command += ["--ticket", JobContext(Stamp("", "", "", {}), [], [], None, ["run.json"], None).as_json()]
     command += ["--settings", json.dumps(settings)]
     environment = variables(checkout) | (job_variables() | more_variables if checkout == ROOT else {})
     return subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL)

@@ -13,7 +13,7 @@ from peer_environment import run_peer
 from side_by_side import row, spanned
 
 from saltflow import ETT, Solver
-from saltflow.model import formula
+from saltflow.geometry import formula
 from saltflow.model.stability import Watch
 
 START = "sin(4*pi*x)*sin(4*pi*y) + 0.4*sin(3*pi*x)*sin(3*pi*y) + 0.3*sin(5*pi*x)*sin(2*pi*y)"

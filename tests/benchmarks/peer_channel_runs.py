@@ -13,7 +13,7 @@ import peer_channel_problem as problem
 from peer_environment import files_of, run_peer
 from scipy.signal import resample
 
-from saltflow.system.cache import cache_folder
+from saltflow.system.paths import cache_folder
 
 PEER = "pyqg-jax"
 PHYSICS = {

@@ -7,10 +7,11 @@ import numpy as np
 from side_by_side import row
 
 from saltflow import Solver, forecast
+from saltflow.compat import box
 from saltflow.files import modes, truth
-from saltflow.model import grid
+from saltflow.geometry import grid
 from saltflow.model.physics import PAPER_VORTICITY
-from saltflow.verification.scores import fair_crps
+from saltflow.products.scores import fair_crps
 
 PRECISIONS, LEADS, RESAMPLINGS = ("double", "single"), [1, 5, 10, 20], 40
 
@@ -36,7 +37,7 @@ def velocity_errors(asked, precision):
     by_start = []
     for first in np.linspace(0, len(truths) - 1 - LEADS[-1], asked.starts).astype(int):
         psi = forecast(truths[first], noise, start_ett=float(first), precision=precision, **options).streamfunction
-        errors = grid.vertex_velocity(psi[:, LEADS] - truths[first:][LEADS])[..., 2:-1:2, 2:-1:2]
+        errors = box.vertex_velocity(psi[:, LEADS] - truths[first:][LEADS])[..., 2:-1:2, 2:-1:2]
         by_start.append(errors.reshape(asked.members, len(LEADS), -1))
     return np.concatenate(by_start, axis=-1)
 

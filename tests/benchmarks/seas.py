@@ -125,7 +125,7 @@ def job_seconds(folder, settings, cache, count=1):
 
 
 def print_set_ups(coasts, precision, runs):
-    from saltflow.system.cache import cache_folder
+    from saltflow.system.paths import cache_folder
 
     saltflow.Solver(4, precision=precision)  # so that no job compiles the kernels
     headings = "without land", "first job", "later job", f"each of {TOGETHER} first jobs that start together"

@@ -20,10 +20,10 @@ from side_by_side import ROOT, row, spanned, variables
 from saltflow import Solver
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.launch.command import shell_command
-from saltflow.campaign.stages.calibration import Calibration, Truth
+from saltflow.campaign.stages.calibration import CalibrateModes, Truth
 from saltflow.campaign.stages.job import upstream_first
 from saltflow.campaign.stages.observing import Observe, blocks
-from saltflow.system.cache import cache_folder
+from saltflow.system.paths import cache_folder
 
 CELL, DAY = 15e3, 86400.0
 ENOUGH_SECONDS = 4
@@ -94,7 +94,7 @@ def one_file(folder, scale):
     yield "`open_flow` and its mean", python("import saltflow; saltflow.open_flow('flow_*.nc').mean('time').compute()")
     yield "dry run", DRY_RUN
     cells, measured = plan.resolutions[0], set()
-    for job, _ in upstream_first([Calibration(plan, cells), Truth(plan, cells, plan.calibration_span)]):
+    for job, _ in upstream_first([CalibrateModes(plan, cells), Truth(plan, cells, plan.calibration_span)]):
         if job.rule in measured:
             subprocess.run(command(job), check=True, capture_output=True)
         else:

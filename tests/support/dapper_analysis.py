@@ -10,7 +10,7 @@ import numpy as np
 
 
 def ask_dapper(**problem):
-    from saltflow.system.cache import cache_folder
+    from saltflow.system.paths import cache_folder
 
     python = cache_folder() / "dapper" / "bin" / "python"
     assert python.exists(), "DAPPER is not installed; run envs/build-dapper.sh"

@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse
 
 from saltflow.calibration.modes import Modes
-from saltflow.model import grid
-from saltflow.model.basin import Basin
-from saltflow.model.layers import Layers
+from saltflow.geometry import grid
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.layers import Layers
 
 
 def rough(cells, seed=0, count=(), rows=None):

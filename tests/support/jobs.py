@@ -7,14 +7,14 @@ from unittest.mock import patch
 
 from saltflow.campaign.folders import SCRIPTS
 from saltflow.campaign.launch.command import shell_command
-from saltflow.campaign.launch.ticket import Ticket
+from saltflow.campaign.launch.context import JobContext
 from saltflow.campaign.stages.job import upstream_first
 from saltflow.campaign.state.audit import Audit
 from saltflow.files import stamp
 
 
 def run_job(job, stamped=True):
-    ticket = Ticket.for_job(job, Audit().stamp_for(job), [], locks=False) if stamped else None
+    ticket = JobContext.for_job(job, Audit().stamp_for(job), [], locks=False) if stamped else None
     words = shlex.split(shell_command(job, 1, sys.executable, ticket))
     script = str(SCRIPTS / job.script)
     with patch.object(sys, "argv", words[words.index(script) :]), patch.multiple(stamp, being_made=None, vouch=None):

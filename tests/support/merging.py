@@ -11,8 +11,8 @@ import numpy as np
 from saltflow.calibration.unsmoothing import Unsmoother
 from saltflow.campaign.launch.job import USAGE_PREFIX
 from saltflow.files import particle, truth, unsmoothed
-from saltflow.model import grid
-from saltflow.model.basin import Basin
+from saltflow.geometry import grid
+from saltflow.geometry.basin import Basin
 from saltflow.model.schedule import Schedule
 from support.campaign import ROOT
 from support.fields import rough

@@ -8,10 +8,9 @@ import subprocess
 from pathlib import Path
 
 from saltflow.campaign.folders import SCRIPTS
-from saltflow.campaign.launch import environment
-from saltflow.campaign.launch.ticket import Ticket
-from saltflow.campaign.stages.fine import FineSegment
-from saltflow.campaign.stages.start import FineStart
+from saltflow.campaign.launch import command as environment
+from saltflow.campaign.launch.context import JobContext
+from saltflow.campaign.stages.fine import FineSegment, FineStart
 from saltflow.files.stamp import Stamp
 from support.jobs import run_job
 from support.seas import sea_plan
@@ -39,7 +38,7 @@ def two_steps(folder, cells, land):
         with contextlib.redirect_stdout(io.StringIO()):
             run_job(start, stamped=False)
     settings = segment.settings() | {"first": 0, "last": 2}
-    ticket = Ticket.for_job(segment, Stamp("", "", "", {}), [], locks=False)
+    ticket = JobContext.for_job(segment, Stamp("", "", "", {}), [], locks=False)
     options = {"start": start.path, "previous": start.path, "output": folder / "segment.nc", "threads": 1}
     options |= {"settings": json.dumps(settings), "ticket": ticket.as_json()}
     return [str(SCRIPTS / segment.script), *(f"--{name}={value}" for name, value in options.items())]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from saltflow import Basin, Solver
-from saltflow.model import formula
+from saltflow.geometry import formula
 from saltflow.model.physics import ETT, PAPER_FORCING, STEP_SCALE, steps_to_cover
 from saltflow.model.stability import Watch
 

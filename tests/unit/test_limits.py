@@ -7,9 +7,9 @@ import xarray as xr
 
 import saltflow
 from saltflow.errors import InputError
-from saltflow.model.seas import coasts
+from saltflow.geometry import coasts
 from saltflow.observations import opening, reading
-from saltflow.observations.remembered import screened
+from saltflow.observations.cache import screened
 from saltflow.sources import reader
 from saltflow.sources.storage import frames
 from support.gridded_files import c_grid

@@ -14,19 +14,19 @@ import xarray as xr
 from PIL import Image
 
 import saltflow
-from saltflow.campaign.command_line import accounts
+from saltflow.campaign.command_line import costs
 from saltflow.campaign.stages import observing, outlook
-from saltflow.campaign.stages.amplitude import FitAmplitude, FitFilterAmplitude
 from saltflow.campaign.stages.analysis import AnalysisSummary
 from saltflow.campaign.stages.assimilation import FilterBlock, filter_blocks
+from saltflow.campaign.stages.forecasting import FitAmplitude, FitFilterAmplitude
 from saltflow.campaign.stages.job import upstream_first
 from saltflow.campaign.stages.merge import Merge
 from saltflow.campaign.stages.report import plots
 from saltflow.campaign.stages.source_frames import source_frames
 from saltflow.campaign.state.audit import Audit
+from saltflow.compat import box, retired
 from saltflow.errors import InputError
 from saltflow.files import amplitude, analyses, fine, modes, truth, truth_frames
-from saltflow.model import grid
 from support.campaign import Campaign, assert_same_values, plan_of
 from support.jobs import run_job
 
@@ -87,10 +87,10 @@ def test_forecasts_set_out_from_the_members_and_the_product_scores_them(own):
         particle = own.load(f"particles/ahead/start_3.2/member_{member}.nc")
         np.testing.assert_allclose(particle["streamfunction"][0], analysed[0, member], atol=1e-8)
     truths = own.load("products/ensemble_ahead.nc")["streamfunction_truth"].values[0]
-    errors = grid.vertex_velocity(analysed[:4].mean(axis=1) - truths)[..., 1:-1, 1:-1]
+    errors = box.vertex_velocity(analysed[:4].mean(axis=1) - truths)[..., 1:-1, 1:-1]
     np.testing.assert_allclose(summary["velocity_analysis_error"][:4], np.sqrt(np.square(errors).mean((1, 2, 3))), 1e-4)
     assert summary["velocity_analysis_error"][-1] < summary["velocity_free_error"][-1]
-    assert "filter" in accounts.estimate(plan_of(overlay())).split()
+    assert "filter" in costs.estimate(plan_of(overlay())).split()
 
 
 def test_blocks_change_no_number_and_a_new_network_reruns_no_fine_run(own):
@@ -182,7 +182,7 @@ def test_a_users_file_gives_what_the_function_gives_and_an_outlook(own):
 
     history = own.results / "truth/n16/0_to_3.2.nc"
     noise = modes.read(own.results / "calibration/n16_unresolved.nc", 0.99)
-    keys["physics"] = saltflow.Physics(forcing=truth.read_forcing(history))
+    keys["physics"] = saltflow.Physics(forcing=retired.read_forcing(history))
     with pytest.warns(UserWarning, match="rejected"):
         analysis = saltflow.assimilate("drifters.csv", noise, truth.History(history)[:], members=6, **keys)
     np.testing.assert_allclose(members(plan), analysis.streamfunction, atol=1e-8)
@@ -228,7 +228,7 @@ def test_a_source_takes_observations_in_si_units_and_dates(own):
     product = xr.load_dataset(summary.path)
     np.testing.assert_array_equal(product["time"], dates.unique())
     assert product["u_mean"].units == product["velocity_innovation_rms"].units == "m s-1"
-    speed = grid.vertex_velocity(members(plan).mean(axis=1))[:, 0] * width / unit
+    speed = box.vertex_velocity(members(plan).mean(axis=1))[:, 0] * width / unit
     np.testing.assert_allclose(product["u_mean"], speed, atol=1e-6)
     assert xr.load_dataset(outlook.products(plan)[0].path)["time"][0] == product["time"][-1]
 

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from saltflow import Solver
-from saltflow.model import grid
+from saltflow.geometry import grid
 from saltflow.model.physics import PAPER_FORCING
 from support import ocean_files
 from support.campaign import ROOT, assert_same_values

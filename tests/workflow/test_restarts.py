@@ -5,7 +5,7 @@ import signal
 import psutil
 import pytest
 
-from saltflow.campaign.driver.interrupt import MESSAGE
+from saltflow.campaign.driver.console import MESSAGE
 from support.campaign import ONE_ENSEMBLE, Campaign, assert_same_values, wait_for
 from support.kills import kill_trials
 

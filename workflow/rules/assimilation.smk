@@ -1,6 +1,6 @@
 # Filters, in restartable blocks of cycles, and forecasts from the last analysis of real observations.
 
-from saltflow.campaign.stages.amplitude import FitFilterAmplitude
+from saltflow.campaign.stages.forecasting import FitFilterAmplitude
 from saltflow.campaign.stages.analysis import AnalysisSummary, Rejections
 from saltflow.campaign.stages.assimilation import FilterBlock
 from saltflow.campaign.stages.observing import Observe, Representation

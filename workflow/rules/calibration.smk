@@ -1,7 +1,7 @@
 # Truth, displacements and noise modes for each resolution.
 
-from saltflow.campaign.stages.calibration import Calibration, Displacements, Truth
-from saltflow.campaign.stages.unsmoothing import Unresolved, UnsmoothedTruth
+from saltflow.campaign.stages.calibration import CalibrateModes, Displacements, Truth
+from saltflow.campaign.stages.merge import Unresolved, UnsmoothedTruth
 
 
 # Coarse-grain the fine run over a span of time.
@@ -27,11 +27,11 @@ use rule stage as displacements with:
 # Turn displacements into noise modes.
 use rule stage as calibration with:
     input:
-        campaign.inputs(Calibration),
+        campaign.inputs(CalibrateModes),
     output:
-        campaign.outputs(Calibration),
+        campaign.outputs(CalibrateModes),
     log:
-        campaign.log(Calibration),
+        campaign.log(CalibrateModes),
 
 
 # Measure what a coarse grid cannot hold of the flow, for the uncertainty of products.

@@ -1,6 +1,7 @@
 # One job for each member of each start, and one merge for each ensemble.
 
-from saltflow.campaign.stages.ensemble import FitAmplitude, Particle, TrackAmplitude
+from saltflow.campaign.stages.ensemble import Particle, TrackAmplitude
+from saltflow.campaign.stages.forecasting import FitAmplitude
 from saltflow.campaign.stages.merge import Merge
 
 

@@ -1,6 +1,7 @@
 # Another model's flow, in place of the fine run.
 
-from saltflow.campaign.stages.source import DescribeSource, ImportSegment, IndexSource
+from saltflow.campaign.stages.record import DescribeSource, ImportSegment
+from saltflow.campaign.stages.source_index import IndexSource
 from saltflow.campaign.stages.export import ExportNoise
 
 if plan.config.source:

@@ -1,6 +1,6 @@
 # Where the flow starts, and what drives it.
 
-from saltflow.campaign.stages.start import FineStart
+from saltflow.campaign.stages.fine import FineStart
 
 
 # Put the forcing and the starting vorticity on the fine grid.

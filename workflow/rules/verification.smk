@@ -1,11 +1,11 @@
 # The products behind every figure and verdict.
 
-from saltflow.campaign.stages.unsmoothing import FitClimate
+from saltflow.campaign.stages.merge import FitClimate
 from saltflow.campaign.stages.verification import (
     Compare,
     Consistency,
     FineSummary,
-    Flow,
+    FlowComparison,
     Lagrangian,
     ModesSummary,
     Scores,
@@ -25,11 +25,11 @@ use rule stage as fine_summary with:
 # Put the fine flow beside its truth at the first and the last time.
 use rule stage as flow with:
     input:
-        campaign.inputs(Flow),
+        campaign.inputs(FlowComparison),
     output:
-        campaign.outputs(Flow),
+        campaign.outputs(FlowComparison),
     log:
-        campaign.log(Flow),
+        campaign.log(FlowComparison),
 
 
 # Collect the EOF spectra and the leading modes.

@@ -5,9 +5,12 @@ from pathlib import Path
 from saltflow.errors import InputError
 from saltflow.files import netcdf
 from saltflow.files.truth import KIND
-from saltflow.model import checks
-from saltflow.model.basin import FILTERS, Basin  # noqa: F401
-from saltflow.model.grid import Array
+from saltflow.geometry import checks
+from saltflow.geometry.basin import (
+    FILTERS,
+    Basin,  # noqa: F401
+)
+from saltflow.geometry.grid import Array
 
 LEAD_LABEL = "lead time (ett)"
 
