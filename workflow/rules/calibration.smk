@@ -1,7 +1,6 @@
 # Truth, displacements and noise modes for each resolution.
 
-from saltflow.campaign.stages.calibration import CalibrateModes, Displacements, Truth
-from saltflow.campaign.stages.merge import Unresolved, UnsmoothedTruth
+from saltflow.campaign.stages.calibration import CalibrateModes, Displacements, Truth, Unresolved, UnsmoothedTruth
 
 
 # Coarse-grain the fine run over a span of time.

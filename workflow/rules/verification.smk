@@ -1,6 +1,6 @@
 # The products behind every figure and verdict.
 
-from saltflow.campaign.stages.merge import FitClimate
+from saltflow.campaign.stages.calibration import FitClimate
 from saltflow.campaign.stages.verification import (
     Compare,
     Consistency,

@@ -1,4 +1,4 @@
-"""Import paths of earlier releases, which keep working. Paths are given without `saltflow.`."""
+"""Import paths of earlier releases, which keep working. moved.txt lists them, without `saltflow.`."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -12,79 +12,23 @@ from typing import Any
 from saltflow.system.loaded import Loader
 
 
-def _moves(old: str, new: str, names: str) -> dict[str, str]:
-    """For modules that kept their own names."""
-    return {old + name: f"{new}.{name}" for name in names.split()}
+def _read_moves() -> tuple[dict[str, list[str]], dict[str, dict[str, str]]]:
+    """By old module: its next homes, and each name that it has lost, with its new place as `module:name`."""
+    modules: dict[str, list[str]] = {}
+    names: dict[str, dict[str, str]] = {}
+    for line in Path(__file__).with_name("moved.txt").read_text(encoding="utf-8").splitlines():
+        if not line or line.startswith("#"):
+            continue
+        old, *new = line.split()
+        module, _, name = old.partition(":")
+        if name:
+            names.setdefault(module, {})[name] = new[0]
+        else:
+            modules[module] = new
+    return modules, names
 
 
-def _retired(names: str) -> dict[str, str]:
-    return {name: f"compat.retired:{name}" for name in names.split()}
-
-
-# Old module or package: where it went, which may be an old path too. A name is looked for in each home in turn.
-MODULES: dict[str, str] = {
-    **_moves("", "system", "atomic cache paths"),
-    **_moves("", "model", "checks elliptic engines fine formula grid physics schedule solver stability"),
-    **_moves("", "calibration", "coarse trajectories"),
-    **_moves("", "ensemble", "catalogue forecasting hindcast"),
-    **_moves("", "files", "external merge"),
-    **_moves("", "campaign", "cli job"),
-    "figures": "report.figures",
-    "moved": "compat.paths",
-    "noise": "ensemble.noise calibration.modes",
-    "assimilation.observations": "observations.records",
-    "assimilation.screening": "observations.screening",
-    "assimilation.stations": "model.waves",
-    "files.external": "sources",
-    **_moves("files.external.", "sources.conventions", "axes dates dimensions units variables"),
-    **_moves("files.external.", "sources.storage", "frames shelf tiles trimming"),
-    **_moves("files.external.", "sources.layout", "geometry leaks levels mesh positions staggering walls"),
-    "files.observations": "observations",
-    **_moves("files.observations.", "observations.formats", "cf dates delimited numbers table"),
-    "files.observations.entry": "assimilation.entry",
-    "files.observations.rejected": "files.rejected",
-    **_moves("campaign.", "campaign.command_line", "accounts inspection"),
-    **_moves("campaign.", "campaign.driver", "console interrupt rules run"),
-    **_moves("campaign.", "campaign.launch", "boot command environment fork_server job scheduler"),
-    **_moves("campaign.", "campaign.config", "overlays plan validation"),
-    **_moves("campaign.", "compat", "fingerprint provenance"),
-    "campaign.cli": "campaign.command_line.main",
-    "campaign.consistency": "campaign.checks.constraints",
-    "campaign.costs": "compat.costs campaign.stages.registry",
-    "campaign.earlier": "compat",
-    "campaign.earlier.paths": "compat.plans",
-    "campaign.gallery": "campaign.stages.gallery",
-    "campaign.opening": "sources.opening",
-    "campaign.ownership": "campaign.state.ownership compat.ownership",
-    "campaign.schema": "campaign.config.schema keys.values campaign.config.physics",
-    "campaign.session": "campaign.driver.session compat.plans",
-    "campaign.settings": "compat.settings campaign.config.schema",
-    "campaign.config.constraints": "campaign.checks.constraints campaign.checks.resolution",
-    "campaign.config.plan": "compat.plans campaign.planning.plan campaign.stages.calibration",
-    "campaign.config.source": "sources.keys campaign.checks.source",
-    "campaign.config.source_completion": "campaign.checks.completion",
-    "campaign.config.source_survey": "sources.survey sources.flow",
-    "campaign.config.source_times": "campaign.planning.source_times",
-    "campaign.config.validation": "compat.plans campaign.checks.validation",
-    "campaign.config.values": "keys.values",
-    "campaign.state.memo": "system.memo",
-}
-# Module: each name that it has lost, with its new place as `module:name`.
-NAMES: dict[str, dict[str, str]] = {
-    "calibration.coarse": _retired("FILTERS nesting_ratio smooth deconvolve reconvolve"),
-    "calibration.trajectories": _retired("path_velocity sample"),
-    "ensemble.noise": _retired("rms_vorticity"),
-    "files.truth": _retired("read_forcing"),
-    "report.figures.style": _retired("LEAD_LABEL"),
-    "verification.scores": _retired("energy_spectrum"),
-}
-for _table in sorted(Path(__file__).parent.glob("moves_*.txt")):
-    for _line in _table.read_text().splitlines():
-        if _words := _line.partition("#")[0].split():
-            if ":" in _words[0]:
-                NAMES.setdefault(_words[0].split(":")[0], {})[_words[0].split(":")[1]] = _words[1]
-            else:
-                MODULES[_words[0]] = " ".join(_words[1:])
+MODULES, NAMES = _read_moves()
 _PREFIX = "saltflow."
 _REGROUPED = {path.rpartition(".")[0] for path in MODULES}  # packages whose modules may lie apart now
 
@@ -94,7 +38,7 @@ def _next_homes(path: str) -> list[str]:
     parts = path.split(".")
     for length in range(len(parts), 0, -1):
         if homes := MODULES.get(".".join(parts[:length])):
-            return [".".join([home, *parts[length:]]) for home in homes.split()]
+            return [".".join([home, *parts[length:]]) for home in homes]
     return []
 
 
@@ -133,9 +77,9 @@ def _finder_of_names(module: ModuleType, homes: list[str]) -> Callable[[str], An
         # A probe for a submodule must not import the homes, which may be importing this package.
         is_submodule = "__path__" in vars(module) and find_spec(f"{old}.{name}")
         if not name.startswith("__") and not is_submodule:
-            for home in map(import_module, homes):
-                if hasattr(home, name):
-                    return getattr(home, name)
+            for holder in map(import_module, homes):
+                if hasattr(holder, name):
+                    return getattr(holder, name)
         raise AttributeError(f"module {old!r} has no attribute {name!r}")
 
     return find

@@ -7,8 +7,7 @@ from saltflow.files import netcdf
 from saltflow.files.truth import KIND
 from saltflow.geometry import checks
 from saltflow.geometry.basin import (
-    FILTERS,
-    Basin,  # noqa: F401
+    Basin,
 )
 from saltflow.geometry.grid import Array
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from saltflow.campaign.stages.assimilation import FilterBlock, filter_blocks, filter_settings
+from saltflow.campaign.stages.calibration import FitClimate, Unresolved, UnsmoothedTruth
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
-from saltflow.campaign.stages.merge import FitClimate, Unresolved, UnsmoothedTruth
 from saltflow.campaign.stages.observing import (
     Observe,
     Representation,

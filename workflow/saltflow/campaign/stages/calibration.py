@@ -1,7 +1,8 @@
-"""Truth, displacements and noise modes for each resolution. Calibration's inputs end where its period does."""
+"""What each coarse grid takes from the record: its truth, its noise modes, its climate and what it cannot hold."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
 
 RESOLVED_FLOW = {"unresolved": "filtered", "residual": "deconvolved"}
+
+_MOST_FRAMES = 100
 
 
 def coarse_settings(plan: Plan, cells: int) -> Settings:
@@ -103,3 +106,81 @@ class CalibrateModes(Job):
         samples = self.plan.calibration_samples
         data_mb = 2 * samples * field_mb(self.plan, self.cells)
         return Cost(1 + 0.03 * data_mb + 1e-9 * samples**3, 200 + 5 * data_mb + 4e-5 * samples**2, data_mb)
+
+
+@dataclass(frozen=True)
+class Unresolved(Job):
+    cells: int
+
+    rule, script = "unresolved", "measure_unresolved.py"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.results / "calibration" / f"unresolved_n{self.cells}.nc"
+
+    def _steps(self) -> list[int]:
+        samples = self.plan.schedule.samples(*self.plan.span_steps(self.plan.calibration_span))
+        return list(samples[:: math.ceil(len(samples) / _MOST_FRAMES)])
+
+    def inputs(self) -> Inputs:
+        return {"segments": segments(self.plan, self.plan.calibration_span)}
+
+    def settings(self) -> Settings:
+        return {**coarse_settings(self.plan, self.cells), "steps": self._steps()}
+
+    def cost(self) -> Cost:
+        fine_mb = field_mb(self.plan)
+        return Cost(1.5 + len(self._steps()) * (0.01 + 0.06 * fine_mb), 300 + fine_work_mb(self.plan, 30))
+
+
+@dataclass(frozen=True)
+class UnsmoothedTruth(Job):
+    """The record's own flow on a coarse grid, at the outputs of one forecast."""
+
+    cells: int
+    span: str
+
+    rule, script = "unsmoothed_truth", "sample_record.py"
+    log_name = "n{cells}_{span}"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.results / "truth" / f"unsmoothed_n{self.cells}" / f"{self.span}.nc"
+
+    def inputs(self) -> Inputs:
+        return {"segments": segments(self.plan, self.span)}
+
+    def settings(self) -> Settings:
+        plan, (first, last) = self.plan, self.plan.span_steps(self.span)
+        steps = range(first, last + 1, plan.schedule.step_at(plan.config.forecast.output_every_ett))
+        return {"cells": self.cells, "schedule": schedule_settings(plan), "steps": list(steps)}
+
+    def cost(self) -> Cost:
+        plan, fine_mb = self.plan, field_mb(self.plan)
+        return Cost(
+            1.5 + 0.02 * plan.leads * fine_mb, 300 + 20 * fine_mb, 1.5 * plan.leads * field_mb(plan, self.cells)
+        )
+
+
+@dataclass(frozen=True)
+class FitClimate(Job):
+    cells: int
+
+    rule, script = "climate", "fit_climate.py"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.results / "calibration" / f"climate_n{self.cells}.nc"
+
+    def inputs(self) -> Inputs:
+        return {"segments": segments(self.plan, self.plan.calibration_span)}
+
+    def settings(self) -> Settings:
+        first, last = self.plan.span_steps(self.plan.calibration_span)
+        return {**coarse_settings(self.plan, self.cells), "first": first, "last": last}
+
+    def cost(self) -> Cost:
+        plan, fine_mb = self.plan, field_mb(self.plan)
+        frames, thinned_mb = plan.until_ett / plan.config.fine.snapshot_every_ett, field_mb(plan, min(self.cells, 32))
+        memory = 300 + fine_work_mb(plan, 60) + 9 * frames * thinned_mb
+        return Cost(1.5 + frames * (0.01 + 0.03 * fine_mb), memory, 14 * field_mb(plan, self.cells))

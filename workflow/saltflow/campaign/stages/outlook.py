@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from saltflow.campaign.stages.assimilation import analysis_for
+from saltflow.campaign.stages.calibration import Unresolved
 from saltflow.campaign.stages.ensemble import Particle, particle_folder
 from saltflow.campaign.stages.forecasting import FitAmplitude, Forecasting, history_of, model_settings, noise_of
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
-from saltflow.campaign.stages.merge import Unresolved
 from saltflow.campaign.stages.sizes import field_mb
 
 if TYPE_CHECKING:

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from saltflow.campaign.stages import analysis, export, outlook
-from saltflow.campaign.stages.calibration import CalibrateModes, Displacements, coarse_settings
+from saltflow.campaign.stages.calibration import CalibrateModes, Displacements, FitClimate, coarse_settings
 from saltflow.campaign.stages.ensemble import particle_folder, particles
 from saltflow.campaign.stages.fine import FineStart, before_segment, spin_up
 from saltflow.campaign.stages.gallery import headline
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings
-from saltflow.campaign.stages.merge import FitClimate, Merge
+from saltflow.campaign.stages.merge import Merge
 from saltflow.campaign.stages.record import segment_holding, segments
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 
