@@ -4,13 +4,13 @@ import base64
 import math
 import zlib
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.geometry import checks, coarsening, edges, grid, operators, places, smoothing, state
+from saltflow.geometry import checks, coarsening, edges, grid, operators, places, shrinking, smoothing, state
 from saltflow.geometry.band import Band
 from saltflow.geometry.coarsening import CoastChanges
 from saltflow.geometry.coasts import Coasts, coasts_of, flags_of, stretches_of, unpacked
@@ -46,6 +46,7 @@ class Basin:
     - `layers`: a `Layers`. Every field then has a layer axis before y, top first.
     - `open_edges`: the sides, of `south`, `north`, `west` and `east`, where water passes and the flow is given. Or a
       mapping from sides to a flag for each cell along them. It becomes such a mapping, which is False on land.
+    - `shrink_land`: the rule of `coarser`, and so of every function that takes this basin to a coarse grid.
 
     A vertex field is `[..., y, x]`. A corner field, which may jump between triangles, is
     `[..., y cell, x cell, triangle, corner]`. Positions are `[(x, y), ...]`. All are in the model's units.
@@ -59,10 +60,12 @@ class Basin:
     wet: Array | None = None
     layers: Layers | None = None
     open_edges: Collection[str] | Mapping[str, Any] = ()
+    shrink_land: bool = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.periodic, bool | np.bool_):
-            raise InputError(f"periodic must be True or False, not {self.periodic!r}")
+        for name in ("periodic", "shrink_land"):
+            if not isinstance(flag := getattr(self, name), bool | np.bool_):
+                raise InputError(f"{name} must be True or False, not {flag!r}")
         if not isinstance(self.layers, Layers | None):
             raise InputError(f"layers must be a saltflow.Layers, not {self.layers!r}")
         cells = checks.whole_number("cells", self.cells, 2 + int(self.periodic), _MOST_CELLS)
@@ -76,6 +79,7 @@ class Basin:
         sea = _packed(wet, rows, cells) if coasts.lakes else packed
         vars(self).update(cells=cells, height=rows / cells, periodic=coasts.periodic, wet=wet)
         vars(self).update(open_edges=dict(coasts.open_edges), _coasts=coasts, _sea=sea)
+        vars(self).update(shrink_land=bool(self.shrink_land and packed))
         land_in_the_way = wet is not None and (wet != wet[:, :1]).any()
         if any(self.stack.flow) and (land_in_the_way or not self.periodic):
             raise InputError(
@@ -84,7 +88,8 @@ class Basin:
             )
 
     def _identity(self) -> tuple[Any, ...]:
-        return self.cells, self.height, self.periodic, vars(self)["_sea"], self.layers, self.coasts.stretches
+        land = vars(self)["_sea"], self.shrink_land
+        return self.cells, self.height, self.periodic, land, self.layers, self.coasts.stretches
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Basin) and self._identity() == other._identity()
@@ -97,6 +102,7 @@ class Basin:
 
     def __repr__(self) -> str:
         wet = "" if self.wet is None else f", wet=<{self.wet.sum()} of {self.wet.size} cells>"
+        wet += ", shrink_land=True" if self.shrink_land else ""
         layers = f", layers={self.layers}" if self.layers else ""
         periodic = ", periodic=True" if self.periodic else ""
         sides = f", open_edges={list(self.open_edges)}" if self.open_edges else ""
@@ -110,6 +116,8 @@ class Basin:
             described["periodic"] = True
         if self.wet is not None:
             described["wet"] = base64.b64encode(zlib.compress(np.packbits(self.coasts.given).tobytes())).decode()
+        if self.shrink_land:
+            described["shrink_land"] = True
         if self.layers:
             described["layers"] = {name: list(values) for name, values in asdict(self.layers).items()}
         if self.open_edges:
@@ -178,7 +186,12 @@ class Basin:
     def plan(self) -> "Basin":
         """This basin without its layers, for work on one layer's fields."""
         wet = None if self.wet is None else self.coasts.given
-        return Basin(self.cells, self.height, self.periodic, wet, open_edges=self.open_edges)
+        return Basin(self.cells, self.height, self.periodic, wet, None, self.open_edges, self.shrink_land)
+
+    @property
+    def shrinking(self) -> "Basin":
+        """This basin with `shrink_land`, as campaigns have it."""
+        return self if self.wet is None else replace(self, wet=self.coasts.given, shrink_land=True)
 
     @property
     def stack(self) -> Layers:
@@ -315,16 +328,20 @@ class Basin:
     def coarser(self, cells: int) -> "Basin":
         """This basin at `cells` across. If its rows have to be rounded, it is stretched along y to fill them.
 
-        A coarse cell is wet if more than half of it is water. Then any lakes are left out.
+        A coarse cell is wet if more than half of it is water. With `shrink_land` a tenth is enough, or less in a strait,
+        but islands stay, and so does land that parts two waters, however thin. Then any lakes are left out.
         """
         rows = grid.rows_for(checks.whole_number("cells", cells, 2, self.cells), self.height)
         if rows < 2:
             least = math.ceil(1.5 / self.height)
             raise InputError(f"{cells} cells leave fewer than two rows in a basin this narrow; use at least {least}")
-        wet = None if self.wet is None else coarsening.coarse_wet(self.coasts, rows, cells)
-        return Basin(
-            cells, rows / cells, self.periodic, wet, self.layers, coarsening.coarse_edges(self.coasts, rows, cells)
-        )
+        wet: Array | None
+        if self.shrink_land:
+            wet, opened = shrinking.shrunk(self.coasts, rows, cells)
+        else:
+            wet = None if self.wet is None else coarsening.coarse_wet(self.coasts, rows, cells)
+            opened = coarsening.coarse_edges(self.coasts, rows, cells)
+        return Basin(cells, rows / cells, self.periodic, wet, self.layers, opened)
 
     def coast_changes(self, cells: int) -> CoastChanges:
         """What becomes of the land at `cells` across.

@@ -26,7 +26,7 @@ class CoastChanges:
     islands_formed: tuple[Position, ...] = ()
 
 
-def _overlaps(fine: int, coarse: int) -> Array:
+def overlaps(fine: int, coarse: int) -> Array:
     """`[coarse cell, fine cell]` along one axis, in whole parts of which a coarse cell has `fine`."""
     coarse_edges, fine_edges = np.arange(coarse + 1)[:, None] * fine, np.arange(fine + 1) * coarse
     return np.maximum(
@@ -36,13 +36,13 @@ def _overlaps(fine: int, coarse: int) -> Array:
 
 def coarse_wet(fine: Coasts, rows: int, cells: int) -> Array:
     """The cells that are more than half water."""
-    return 2 * _overlaps(fine.rows, rows) @ fine.wet @ _overlaps(fine.cells, cells).T > fine.rows * fine.cells
+    return 2 * overlaps(fine.rows, rows) @ fine.wet @ overlaps(fine.cells, cells).T > fine.rows * fine.cells
 
 
 def coarse_edges(fine: Coasts, rows: int, cells: int) -> dict[str, Array]:
     """On a side with any opening, a coarse cell is open unless more of its water meets a wall than an open edge."""
     return {
-        side: _overlaps(len(flags), side_length(side, rows, cells)) @ (2.0 * flags - fine.wet[SIDES[side]]) >= 0
+        side: overlaps(len(flags), side_length(side, rows, cells)) @ (2.0 * flags - fine.wet[SIDES[side]]) >= 0
         for side, flags in fine.open_edges.items()
     }
 
@@ -92,9 +92,9 @@ def along_edges(fine: Coasts, coarse: Coasts, q: Array) -> Array:
     return total / np.maximum(sides, 1)
 
 
-def _with_walls(overlaps: Array) -> Array:
-    rimmed = np.pad(overlaps, 1)
-    rimmed[0, 0] = rimmed[-1, -1] = overlaps[0].sum()
+def _with_walls(shared: Array) -> Array:
+    rimmed = np.pad(shared, 1)
+    rimmed[0, 0] = rimmed[-1, -1] = shared[0].sum()
     return rimmed
 
 
@@ -102,7 +102,7 @@ def _with_walls(overlaps: Array) -> Array:
 def _shared_land(fine: Coasts, coarse: Coasts) -> Array:
     """`[coarse coast, fine coast]`: how much land they share. A shared wall outweighs any."""
     shared = np.zeros((coarse.count, fine.count))
-    along_y, along_x = _overlaps(fine.rows, coarse.rows), _overlaps(fine.cells, coarse.cells)
+    along_y, along_x = overlaps(fine.rows, coarse.rows), overlaps(fine.cells, coarse.cells)
     new, old = coarse.of_cells, fine.of_cells
     if fine.is_open:  # its walls count as one more cell of land
         new, old, along_y, along_x = coarse.land, fine.land, _with_walls(along_y), _with_walls(along_x)
@@ -152,7 +152,7 @@ def changes(fine: Coasts, coarse: Coasts) -> CoastChanges:
         for count in range(1, len(merged)):
             closed.append(_narrows(shores[owners == merged[count]], shores[np.isin(owners, merged[:count])], periodic))
     if coarse.lakes:
-        along_y, along_x = _overlaps(fine.rows, coarse.rows), _overlaps(fine.cells, coarse.cells)
+        along_y, along_x = overlaps(fine.rows, coarse.rows), overlaps(fine.cells, coarse.cells)
         lakes, sea = pieces(coarse.given & ~coarse.wet, periodic), fine.wet & (along_y.T @ coarse.wet @ along_x > 0)
         for lake in range(coarse.lakes):
             rows, columns = map(np.unique, np.nonzero(lakes == lake))
