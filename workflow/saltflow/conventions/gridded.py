@@ -1,17 +1,20 @@
 """Other programs' NetCDF files and Zarr stores: opening them, masking what is missing, and fields on a uniform grid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
 import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing  # as xarray's guide to writing a backend has it
 
-from saltflow.conventions import units
+from saltflow.conventions import axes, damage, units
 from saltflow.errors import InputError
 
 _FILLED = 1e15  # fill values lie above this, whether or not the file declares them
+_FILLS = ("_FillValue", "missing_value")
 
 
 def refuse_mds(path: Path) -> None:
@@ -25,21 +28,64 @@ def refuse_mds(path: Path) -> None:
         ) from None
 
 
-def open_file(path: Path) -> xr.Dataset:
-    """Unpacked and with fill values masked, but with times as numbers. Nothing is read until it is used."""
-    zarr = Path(path).is_dir()
+class _Guarded(BackendArray):
+    """A variable as it is stored, whose every reading names any damage. `check` runs before the first."""
+
+    def __init__(self, path: Path, name: str, variable: xr.Variable, check: Callable[[str], None]) -> None:
+        self.shape, self.dtype = variable.shape, variable.dtype
+        self._path, self._name, self._variable, self._check = path, name, variable, check
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        with damage.reading(self._path, f"{self._name} in {self._path}"):
+            self._check(self._name)
+            support = indexing.IndexingSupport.OUTER
+            return indexing.explicit_indexing_adapter(key, self.shape, support, lambda at: self._variable[at].values)
+
+
+def hides_zeros(variable: xr.DataArray) -> bool:
+    """Whether its fill value is 0, as is Zarr 2's default, so that a true zero reads as missing."""
+    return not variable.encoding.get("add_offset") and any(np.all(variable.encoding.get(key) == 0) for key in _FILLS)
+
+
+def _guarded(stored: xr.Dataset, path: Path, checked: set[tuple[Path, str]]) -> xr.Dataset:
+    def check(name: str) -> None:
+        if (path, name) not in checked and path.is_dir():
+            from saltflow.conventions import zarr_chunks  # imports zarr, which NetCDF does without
+
+            along = [axes.axis_of(stored, dimension) for dimension in stored.variables[name].dims]
+            zarr_chunks.check(path, name, along.index("t") if "t" in along else None)
+            checked.add((path, name))
+
+    for name, variable in stored.variables.items():
+        if name in stored.xindexes:  # which is read already
+            check(str(name))
+        else:
+            variable.data = indexing.LazilyIndexedArray(_Guarded(path, str(name), variable.copy(deep=False), check))
+        for key in _FILLS:  # zero may stand for land in a flow, but not in a coordinate or a wind
+            if np.all(variable.attrs.get(key) == 0) and (
+                variable.ndim < 2 or axes.map_axis(name, variable) or units.in_si(units.stated(stored[name]), "stress")
+            ):
+                del variable.attrs[key]
+    return xr.decode_cf(stored, decode_times=False, decode_timedelta=False)
+
+
+def open_file(path: Path, checked: set[tuple[Path, str]] | None = None) -> xr.Dataset:
+    """The one way into a user's gridded file: damage raises InputError, now or when the values are read.
+
+    It is unpacked and has fill values masked, but times are numbers. A caller that opens a store many times keeps
+    `checked`, so that each variable's chunks are looked over once.
+    """
+    zarr = (path := Path(path).expanduser()).is_dir()
+    how: dict[str, Any] = {"engine": "zarr", "consolidated": False} if zarr else {"engine": "netcdf4"}
     try:
-        return xr.open_dataset(
-            path,
-            engine="zarr" if zarr else "netcdf4",
-            backend_kwargs={"consolidated": False} if zarr else None,
-            decode_times=False,
-            decode_timedelta=False,
-            cache=False,
-        )
-    except (OSError, ValueError, KeyError) as error:
-        refuse_mds(Path(path))
-        raise InputError(f"cannot read {path} as {'Zarr' if zarr else 'NetCDF'}: {error}") from None
+        with damage.reading(path, f"{path} as {'Zarr' if zarr else 'NetCDF'}"):
+            if not zarr:
+                damage.refuse_cut(path)
+            stored = xr.open_dataset(path, decode_cf=False, cache=False, **how)
+            return _guarded(stored, path, set() if checked is None else checked)
+    except InputError:
+        refuse_mds(path)
+        raise
 
 
 def _limit(stated: Any) -> np.ndarray | None:
@@ -147,7 +193,7 @@ def on_square(
 
 
 def complete_values(field: xr.DataArray, where: str) -> np.ndarray:
-    values = masked(field, field.values)
+    values = masked(field, np.nan_to_num(field.values) if hides_zeros(field) else field.values)
     if missing := np.count_nonzero(np.isnan(values)):
         raise InputError(
             f"{field.name} in {where} has {missing} missing values; the flow must fill the box, so fill them"

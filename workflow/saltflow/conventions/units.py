@@ -89,7 +89,10 @@ class Timeline:
     def seconds(self, time: xr.DataArray) -> np.ndarray:
         values = np.atleast_1d(time.values)
         if values.dtype.kind not in "fiu" or not (np.abs(values) < 1e30).all():
-            raise InputError(f"{time.name} must hold numbers, with none missing; give dates as 'seconds since ...'")
+            raise InputError(
+                f"{time.name} must hold numbers, with none missing; give dates as 'seconds since ...', and wait for a "
+                "file that is still being written"
+            )
         unit, *since = re.split(r"\s+(?:since|after|from|ref|@)\s+", stated(time), maxsplit=1, flags=re.IGNORECASE)
         try:
             epoch = dates.epoch_of(time.attrs, *since)

@@ -14,13 +14,12 @@ import netCDF4
 import numpy as np
 import pandas as pd
 
-from saltflow.conventions import dates
+from saltflow.conventions import damage, dates
 from saltflow.conventions.units import in_si
 from saltflow.errors import InputError
 from saltflow.observations import names
 from saltflow.observations.table import Field, Sheet, is_missing
 
-_NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _LINES_BEFORE_HEADER, _LINES_TO_MATCH = 200, 20
 _ENCODING_MARKS = {
@@ -70,11 +69,11 @@ def _fields(dataset: Any) -> Iterator[Field]:
 def _netcdf(path: Path) -> Iterator[Sheet]:
     """netCDF4 unpacks the values, and masks those that are missing or invalid."""
     try:
+        damage.refuse_cut(path)
         with netCDF4.Dataset(path) as dataset:
             yield Sheet(str(path), list(_fields(dataset)), attributes=dataset.__dict__)
-    except (OSError, RuntimeError) as error:
-        cause = getattr(error, "strerror", error)
-        raise InputError(f"it cannot be read as NetCDF ({cause}); is the file complete?") from None
+    except (OSError, RuntimeError, EOFError, UnicodeError) as error:
+        raise InputError(f"it cannot be read as NetCDF: {damage.explained(path, error)}") from None
 
 
 def _decode(path: Path) -> tuple[str, list[str]]:
@@ -196,7 +195,7 @@ def _read_frame(frame: pd.DataFrame) -> Sheet:
 
 def is_netcdf(path: Path) -> bool:
     with path.open("rb") as file:
-        return file.read(4) in _NETCDF_MARKS
+        return file.read(4) in (*damage.CLASSIC_MARKS, damage.HDF_MARK)
 
 
 @contextmanager

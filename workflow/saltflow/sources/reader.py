@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from saltflow.conventions import units
+from saltflow.conventions import gridded, units
 from saltflow.conventions.scales import GRAVITY
 from saltflow.errors import InputError, duration
 from saltflow.geometry.basin import Basin
@@ -281,9 +281,11 @@ class Reader:
             return self._layers.read(self.components[role], pieces)
         return self.components[role].read(pieces, self.open_files)
 
-    def _complete(self, role: str, values: Array, name: str) -> Array:
+    def _complete(self, role: str, values: Array, tile: Tile, where: str) -> Array:
         """`[layer, y, x]`, with gaps filled. Under the top layer, what is missing is the sea floor."""
-        needed = self._needed[role]
+        needed, name = self._needed[role], f"{tile.data.name} in {where}"
+        if gridded.hides_zeros(tile.data):
+            values = np.where(np.isnan(values) & needed, 0, values)
         gaps = np.isnan(values[0]) & needed
         boxed = self.outline.basin.plain  # a model's closed box has no clouds or ragged coast to explain a gap
         if (count := int(np.count_nonzero(gaps))) and (boxed or count > _MOST_FILLED * needed.sum()):
@@ -307,11 +309,10 @@ class Reader:
         where = where or f"{self.frames.path_of(frame)} at {self.frames.seconds[frame]:.10g} s"
         with self.open_files:
             pieces = self.pieces(frame)
-            names = [f"{some[0][0].data.name} in {where}" for some in pieces.values()]
             fields = self.lattice.along_the_grid([self._in_layers(role, some) for role, some in pieces.items()])
         fields = [
-            self._complete(role, self.wet_cells.crop(values, self.staggering.kind, role), name)
-            for role, values, name in zip(pieces, fields, names, strict=True)
+            self._complete(role, self.wet_cells.crop(values, self.staggering.kind, role), some[0][0], where)
+            for (role, some), values in zip(pieces.items(), fields, strict=True)
         ]
         per_face = [each.per_face for each in self.components.values()]
         if isinstance(self.chart, Rectangle):

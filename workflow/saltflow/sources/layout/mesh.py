@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from saltflow.conventions import axes, names, units
+from saltflow.conventions import axes, gridded, names, units
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
 from saltflow.sources.storage import tiles
@@ -96,7 +96,8 @@ class Mesh:
         for pattern in (_SEA_MASKS, _LAND_MASKS, "mask|sea_binary_mask"):
             for variable, values in self.maps(pattern):
                 if values.shape[1:] == shape:
-                    return values == 0 if pattern == _LAND_MASKS else values > 0
+                    blank_is_sea = np.isnan(values) & gridded.hides_zeros(variable)
+                    return (values == 0) | blank_is_sea if pattern == _LAND_MASKS else values > 0
                 if must_fit and pattern == _SEA_MASKS:
                     raise InputError(
                         f"{variable.name} in {self._holders[str(variable.name)][0]} has {values.shape[2]} by "

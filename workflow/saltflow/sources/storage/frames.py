@@ -65,7 +65,10 @@ def _runs(
                         f"with {path}, the source has {counts[stream]} frames, and the limit is {MOST_FRAMES}; "
                         "give a shorter period, or thin the frames"
                     )
-                runs.append(_Run(number, role, choice, extent, clock.seconds(time)))
+                try:
+                    runs.append(_Run(number, role, choice, extent, clock.seconds(time)))
+                except InputError as error:
+                    raise InputError(f"{path}: {error}") from None
                 own = units.Timeline(ignore_units=options.ignore_units)
                 own.seconds(time)
                 dated[own.epoch is not None] = path

@@ -20,6 +20,7 @@ class OpenFiles:
 
     def __init__(self, options: SourceOptions) -> None:
         self.options, self._depth = options, 0
+        self._checked: set[tuple[Path, str]] = set()
         self._open: OrderedDict[Path, tuple[xr.Dataset, dict[Any, Any]]] = OrderedDict()
 
     def __enter__(self) -> Self:
@@ -37,7 +38,7 @@ class OpenFiles:
     def _entry(self, path: Path) -> tuple[xr.Dataset, dict[Any, Any]]:
         if path not in self._open:
             self._close_all_but(_MOST_OPEN - 1)
-            self._open[path] = gridded.open_file(path), {}
+            self._open[path] = gridded.open_file(path, self._checked), {}
         self._open.move_to_end(path)
         return self._open[path]
 

@@ -144,10 +144,7 @@ class Tile:
     def values(self, position: int = 0, level: int | None = None) -> Array:
         """`[level, y, x]`, with NaN for what is missing."""
         chosen = {self.time: position, self.level: slice(None) if level is None else slice(level, level + 1)}
-        try:
-            values = self.data.variable.isel({k: v for k, v in chosen.items() if k is not None}).values
-        except (RuntimeError, IndexError, ValueError, OSError) as error:
-            raise InputError(f"cannot read {self.data.name} in {self.path} ({error}); the file is damaged") from None
+        values = self.data.variable.isel({k: v for k, v in chosen.items() if k is not None}).values
         return gridded.masked(self.data, values).reshape(-1, *self.shape)
 
     def positions(self, axis: str) -> Array:
