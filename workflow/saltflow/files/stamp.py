@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from saltflow.system.atomic import write_text
+from saltflow.system import checksums
 
 ATTRIBUTE = "saltflow_stamp"
 _END_BYTES = 2**16
@@ -105,13 +105,13 @@ def _beside(path: Path) -> Path:
 def write_beside(path: Path, stamp: Stamp) -> None:
     tied_to = bytes_digest(path)
     stamp = replace(stamp, content=stamp.content or tied_to)
-    write_text(_beside(path), json.dumps({"file": tied_to, "stamp": asdict(stamp)}))
+    checksums.write_json(_beside(path), {"file": tied_to, "stamp": asdict(stamp)})
 
 
 def read_beside(path: Path) -> tuple[Stamp, bool] | None:
     """The stamp beside a file, and whether the file is still the one that it was written for."""
     try:
-        stored = json.loads(_beside(path).read_text(encoding="utf-8"))
+        stored = checksums.read_json(_beside(path))
         return Stamp(**stored["stamp"]), stored["file"] == bytes_digest(path)
-    except (FileNotFoundError, ValueError, KeyError, TypeError):
+    except (FileNotFoundError, KeyError, TypeError):
         return None

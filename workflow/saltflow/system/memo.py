@@ -12,6 +12,7 @@ from pathlib import Path
 from stat import S_ISDIR
 from typing import Any
 
+from saltflow.system import checksums
 from saltflow.system.atomic import write_text
 from saltflow.system.paths import WORK_FOLDER, cache_folder
 
@@ -29,8 +30,14 @@ def version(path: Path) -> tuple[int, ...]:
     return zlib.crc32(repr(parts).encode()), max([status.st_ctime_ns, *(each[-1] for _, each in parts)])
 
 
-def files_in(path: Path) -> list[Path]:
-    return sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
+def files_in(path: Path, _within: tuple[Path, ...] = ()) -> list[Path]:
+    """Also those behind symbolic links, but for links that dangle or lead back up."""
+    if not path.is_dir():
+        return [path] if path.is_file() else []
+    real = path.resolve()
+    if any(folder.is_relative_to(real) for folder in _within):
+        return []
+    return [file for each in sorted(path.iterdir()) for file in files_in(each, (*_within, real))]
 
 
 def versions(paths: Iterable[Path]) -> Versions:
@@ -47,16 +54,16 @@ class Memo:
         lines = []
         with suppress(OSError):
             lines = store.read_bytes().splitlines()
-        for line in lines:
-            with suppress(ValueError, TypeError):
-                name, value, read_at = json.loads(line)
-                self._notes[name] = value, dict(read_at)
+        for line in map(checksums.from_json, lines):
+            with suppress(KeyError):
+                name, value, read_at = line["note"]
+                self._notes[name] = value, read_at
         if len(lines) > 2 * len(self._notes):
             with suppress(OSError):
                 write_text(store, "".join(map(self._line, self._notes)))
 
     def _line(self, name: str) -> str:
-        return json.dumps([name, *self._notes[name]]) + "\n"
+        return checksums.as_json({"note": [name, *self._notes[name]]}) + "\n"
 
     def recall(self, name: str) -> Any:
         """None if there is no such note, or one of its files has been touched."""

@@ -1,6 +1,5 @@
 """A source's files over time. Later ones may be added, and those that were imported may be archived."""
 
-import json
 import os
 from collections.abc import Iterable
 from contextlib import suppress
@@ -17,7 +16,7 @@ from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
 from saltflow.sources.keys import Source
 from saltflow.sources.survey import SourceSurvey, surveyed
-from saltflow.system.atomic import write_text
+from saltflow.system import checksums
 from saltflow.system.memo import own_file_digest
 from saltflow.system.paths import matching_files
 
@@ -78,8 +77,8 @@ class SourceRecord:
     def _recall(self, folders: Iterable[Path]) -> tuple[_Known | None, dict[str, str]]:
         for folder in folders:
             with suppress(OSError, ValueError, TypeError, KeyError):
-                stored = json.loads((folder / STORE).read_bytes())
-                if stored["keys"] == self._keys:
+                stored = checksums.read_json(folder / STORE)
+                if stored["keys"] == self._keys and stored["digests"].keys() == stored["known"]["spans"].keys():
                     surveys = {key: SourceSurvey(**stored["known"][key]) for key in ("survey", "basis")}
                     return _Known(**stored["known"] | surveys), stored["digests"]
         return None, {}
@@ -146,7 +145,7 @@ class SourceRecord:
         digests = {name: self.archived.get(Path(name)) or own_file_digest(Path(name)) for name in self._known.spans}
         stores = [folder / STORE for folder in dict.fromkeys(folders)]
         for store in stores:
-            write_text(store, json.dumps({"keys": self._keys, "known": asdict(self._known), "digests": digests}))
+            checksums.write_json(store, {"keys": self._keys, "known": asdict(self._known), "digests": digests})
         if not self.archived:
             return []
         return [

@@ -4,7 +4,6 @@ A file is current if the settings, the code and the inputs' contents that it was
 stamp says what they were. The ledger speaks for a deleted file, and for code that `--touch` accepted.
 """
 
-import json
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -19,7 +18,7 @@ from saltflow.campaign.state.reading import Content, StoredFile
 from saltflow.errors import SaltflowError
 from saltflow.files import stamp
 from saltflow.files.stamp import Stamp, digest
-from saltflow.system.atomic import write_text
+from saltflow.system import checksums
 
 _MOST_FOR_A_FILE = 8
 _FIRST_CODE = "revision 1"  # the numbers of 0.1.0
@@ -31,10 +30,10 @@ class Ledger:
     def __init__(self, results: Path) -> None:
         self._store, self._changed = results / ".made" / "ledger.json", False
         self._rows: dict[str, list[tuple[str, str, Content]]] = {}  # for each file, the latest first
-        with suppress(OSError, ValueError, TypeError, AttributeError):
+        with suppress(OSError, ValueError, TypeError):
             self._rows = {
                 name: [(cause, code, (numbers, remarks)) for cause, code, (numbers, remarks) in rows]
-                for name, rows in json.loads(self._store.read_bytes()).items()
+                for name, rows in checksums.read_json(self._store).items()
             }
 
     def contents(self, name: str, made: Stamp, *, any_code: bool = False) -> list[Content]:
@@ -51,7 +50,7 @@ class Ledger:
     def save(self) -> None:
         if self._changed:
             with suppress(OSError):
-                write_text(self._store, json.dumps(self._rows))
+                checksums.write_json(self._store, self._rows)
             self._changed = False
 
 

@@ -22,7 +22,7 @@ from saltflow.campaign.planning.plan import Plan
 from saltflow.conventions.dates import Epoch
 from saltflow.errors import InputError
 from saltflow.keys.times import SUFFIX, is_moment
-from saltflow.system.atomic import write_text
+from saltflow.system import checksums
 from saltflow.system.memo import own_file_digest
 from saltflow.system.paths import matching_files
 
@@ -149,9 +149,9 @@ class _Standing:
 
     def __init__(self, folder: Path, values: dict[str, Any], origin: list[str], known_by: Iterable[Path | str]) -> None:
         try:
-            stored = dict(json.loads((folder / MANIFEST).read_text(encoding="utf-8")))
+            stored = checksums.read_json(folder / MANIFEST)
             owners = [_Owner(**each) for each in stored.get("owners", [])]
-        except (FileNotFoundError, ValueError, TypeError):  # a damaged one is written again
+        except TypeError:  # a damaged one is written again
             stored, owners = {}, []
         self.folder, self.values, self.published = folder, values, stored.get("published", [])
         self._before = stored.get("values", {})
@@ -191,7 +191,7 @@ class _Standing:
         owners = [*others, self._own] if self._own.parts else others
         manifest = {"format": _FORMAT_VERSION, "origin": owners[0].origin, "values": self.values}
         manifest |= {"published": published, "owners": [*map(asdict, owners)]}
-        write_text(self.folder / MANIFEST, json.dumps(manifest, indent=1))
+        checksums.write_json(self.folder / MANIFEST, manifest, indent=1)
 
 
 class Ownership:
