@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import astuple, dataclass, fields
+from dataclasses import KW_ONLY, astuple, dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -29,7 +29,10 @@ class Entry(MemberOptions, _NameAndSize):
 
     amplitude: Annotated[float | Literal["fit", "tracked"], Bounds(above=0)] = 1.0  # type: ignore[assignment]
     modes: ModeKind = "unresolved"
-    edges: str | None = None  # `given` or `held`, if the basin has open ones
+    edges: str | None = None  # `given` or `held`, if the basin has open ones or a wind that changes
+    _: KW_ONLY
+    order: int = 2
+    outside: str = "open edges"  # what is given or held
 
     @property
     def description(self) -> dict[str, Any]:
@@ -46,7 +49,8 @@ class Entry(MemberOptions, _NameAndSize):
 
     @property
     def is_papers(self) -> bool:
-        return self.method == type(self)(self.name, self.parent, self.cells, self.members, edges=self.edges).method
+        papers = type(self)(self.name, self.parent, self.cells, self.members, edges=self.edges, outside=self.outside)
+        return self.method == papers.method
 
     @property
     def method_label(self) -> str:
@@ -57,10 +61,10 @@ class Entry(MemberOptions, _NameAndSize):
             parts.append("residual modes")
         if self.amplitude != 1:
             parts.append(_FITTED.get(self.amplitude, f"amplitude {self.amplitude}"))
-        added = {each.name for each in fields(self) if each.kw_only}
+        added = {each.name for each in fields(self) if each.kw_only} - {"outside"}
         parts += [f"{name} {value}" for name, value in self.description.items() if name in added]
         if self.edges:
-            parts.append(f"{self.edges} edges")
+            parts.append(f"{self.edges} {self.outside.removeprefix('open ')}")
         label = ", ".join(parts)
         return f"{label} (the paper's)" if self.is_papers else label
 

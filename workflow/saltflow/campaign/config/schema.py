@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import reduce
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, create_model
+from pydantic import BeforeValidator, Field, create_model, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from saltflow.assimilation.settings import MOST_MEMBERS, Filter
@@ -48,6 +48,7 @@ Files = Annotated[list[Location], BeforeValidator(lambda v: [v] if isinstance(v,
 Points = Annotated[list[tuple[Real, Real]], Field(min_length=1, max_length=10_000)]
 Labels = list[Annotated[str, BeforeValidator(number_as_text)]]
 Flags = Annotated[Labels, BeforeValidator(lambda v: [v] if isinstance(v, str | int) else v), Field(min_length=1)]
+Order = Literal[2, 4]  # of the scheme, for waves
 
 
 class CoarseSpinUp(Section):
@@ -70,6 +71,7 @@ class Fine(Section):
     window_steps: Count
     coarse_spin_up: CoarseSpinUp | None = None
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
+    order: Order = 2
 
 
 class Hindcast(Section):
@@ -95,6 +97,7 @@ class ForecastKeys(Section):
     deformation_std: Annotated[NonNegative, Field(le=100)]
     deformation_ett: Annotated[NonNegative, Field(le=1000)]
     precision: Literal["double", "single"] = "double"
+    order: Order = 2
 
 
 def _key_type(option: Option) -> Any:
@@ -126,6 +129,7 @@ class CoarseModel(Section):
 
     name: Name
     cells: Cells
+    order: Order = 2  # if it is left out, forecast.order
 
     if TYPE_CHECKING:
 
@@ -136,7 +140,7 @@ class CoarseModel(Section):
         return isinstance(self.amplitude, str)
 
 
-@with_keys_of(Entry, but=("parent",))
+@with_keys_of(Entry, but=("parent", "outside"))
 class Ensemble(CoarseModel):
     members: Members
     assimilation: Name | None = None
@@ -234,6 +238,18 @@ class Config(Section):
     assimilations: Annotated[list[Assimilation], Field(max_length=50)] = []
     # For messages: the keys that the user wrote as `X_ett`. A frozen copy of the config has no other trace of that.
     typed_in_ett: SkipJsonSchema[list[str]] = Field(default=[], repr=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_orders(cls, values: Any) -> Any:
+        """An ensemble or a filter that has no `order` of its own takes the forecasts'."""
+        if not (isinstance(forecast := values.get("forecast"), dict) and forecast.get("order") == 4):
+            return values
+        lists = {key: values[key] for key in NAMED_LISTS if isinstance(values.get(key), list)}
+        return values | {
+            key: [{"order": 4} | each if isinstance(each, dict) else each for each in entries]
+            for key, entries in lists.items()
+        }
 
 
 def overlay_schema() -> str:

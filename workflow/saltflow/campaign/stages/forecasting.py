@@ -30,6 +30,7 @@ def stepping_settings(plan: Plan, chosen: CoarseModel) -> Settings:
         "step_scale": forecast.step_scale,
         "variance": None if chosen.noise == "none" else chosen.variance,
         **plan.physics_settings,
+        **({} if chosen.order == 2 else {"order": chosen.order}),
     }
 
 
