@@ -89,7 +89,7 @@ def test_a_strait_stays_open_however_narrow():
 
 @pytest.mark.parametrize("size", [1, 3, 6, 13])
 def test_an_island_keeps_its_streamfunction_and_the_transport_past_it(size):
-    fine = sea(lambda x, y: (21 <= x) & (x < 21 + size) & (21 <= y) & (y < 21 + size))
+    fine = sea(lambda x, y: (x >= 21) & (x < 21 + size) & (y >= 21) & (y < 21 + size))
     x, y = fine.vertices
     psi, coarse = fine.coasts.sealed(np.sin(np.pi * x) * np.sin(np.pi * y)), fine.coarser(12)
     assert coarse.islands == 1 and fine.water[::4, ::4][coarse.open_water].all()
