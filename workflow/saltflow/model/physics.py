@@ -12,6 +12,7 @@ from saltflow.geometry.grid import Array
 ETT = 2.5
 """The time units in one eddy turnover time. Names that end in `_ett` count in those."""
 STEP_SCALE = 1.28  # time step x cells
+ORDERS = (2, 4)  # of the waves' accuracy in space; the first is the paper's scheme
 PAPER_FORCING = "0.1*sin(8*pi*x)"
 PAPER_VORTICITY = (
     "sin(8*pi*x)*sin(8*pi*y) + 0.4*cos(6*pi*x)*cos(6*pi*y) + 0.3*cos(10*pi*x)*cos(4*pi*y)"
@@ -28,6 +29,7 @@ class Physics:
     - `step_scale`: the time step is at most this over the cells across.
     - `beta`: the northward gradient of the planetary vorticity.
     - `stress`: in a channel, the eastward acceleration that the wind gives the top layer, averaged along both walls.
+    - `bottom`: the potential vorticity that the floor adds to the lowest layer, given as `forcing` is. None is flat.
     """
 
     damping: float | Sequence[float] = 0.01
@@ -35,6 +37,7 @@ class Physics:
     step_scale: float = STEP_SCALE
     beta: float = 0.0
     stress: float = 0.0
+    bottom: Array | str | None = None
 
 
 @dataclass(frozen=True)
@@ -109,6 +112,7 @@ _TERMS = (
         configured=False,
         fitted=True,
     ),
+    Term("bottom", "potential vorticity of the floor", metres=0, seconds=-1, is_field=True, layer=-1, configured=False),
 )
 TERMS = {term.key: term for term in _TERMS}
 CONFIGURED_FIELDS = [term.key for term in _TERMS if term.configured and term.is_field]

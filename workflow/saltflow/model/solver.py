@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
+from numbers import Integral
 from types import ModuleType
 from typing import Any, Self, cast
 
@@ -14,7 +15,7 @@ from saltflow.geometry.band import Band, Index
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 from saltflow.model.engines.base import Engine, Setup
-from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY, TERMS, Physics, Term
+from saltflow.model.physics import ORDERS, PAPER_FORCING, PAPER_VORTICITY, TERMS, Physics, Term
 
 MAX_CELLS = 8192
 PRECISIONS = {"double": "float64", "single": "float32"}
@@ -63,6 +64,10 @@ def _is_corner_field(field: Any) -> bool:
     return np.ndim(field[0]) > 2 if isinstance(field, list | tuple) and field else np.ndim(field) > 3
 
 
+def _is_level(field: Any) -> bool:
+    return field.ndim == 2 if isinstance(field, np.ndarray) else all(np.ndim(each) == 1 for each in field)
+
+
 class Solver:
     """The damped, forced 2D Euler equations or, in a basin with layers, layered quasi-geostrophy.
 
@@ -76,11 +81,14 @@ class Solver:
     - `stress`: in a channel, the eastward acceleration that the wind gives the top layer, averaged along both walls.
       A forcing is only the wind's curl, which leaves this open.
     - `beta`: the flow and the noise carry the planetary vorticity `beta` y too.
-    - `vorticity`: the potential vorticity at the start, without `beta` y: a formula or `[y, x]` for all layers, one for
-      each layer, or a corner field. With one layer between rigid lids, it is the relative vorticity.
+    - `bottom`: the potential vorticity that the floor adds to the lowest layer, as a formula or `[y, x]`: f0 h / H
+      for a rise h under a layer of thickness H. It is carried as `beta` y is.
+    - `vorticity`: the potential vorticity at the start, without `beta` y and the `bottom`: a formula or `[y, x]` for
+      all layers, one for each layer, or a corner field. With one layer between rigid lids it is the relative vorticity.
+    - `order`: 2 is the paper's scheme. 4 corrects its solve, which makes resolved waves accurate to fourth order.
     - `distributed`: under MPI, all ranks make the same calls and see whole arrays. If false, each has its own solver.
-      To spare memory, `forcing` and a corner field of `vorticity` may be functions, which return the part at a NumPy
-      index. A rank then asks only for its own band of rows.
+      To spare memory, `forcing`, `bottom` and a corner field of `vorticity` may be functions, which return the part at
+      a NumPy index. A rank then asks only for its own band of rows.
 
     Fields come back as float64, and times are in time units. In a channel, the last column of a forcing or a starting
     vorticity is replaced by the first. Open edges start shut, with psi zero, until a `streamfunction` is set or `steer`
@@ -102,13 +110,15 @@ class Solver:
         distributed: bool = True,
         basin: Basin | None = None,
         stress: float = 0.0,
+        bottom: Field | None = None,
+        order: int = 2,
     ) -> None:
         if basin is None:
             basin = Basin(64 if cells is None else cells, 1.0 if height is None else height)
         elif not isinstance(basin, Basin) or cells is not None or height is not None:
             raise InputError("give either a saltflow.Basin as basin, or cells and height")
-        physics = Physics(damping, cast("Array", forcing), beta=beta, stress=stress)
-        self._set_up(basin, physics, engine, precision, threads, vorticity, distributed)
+        physics = Physics(damping, cast("Array", forcing), beta=beta, stress=stress, bottom=cast("Array", bottom))
+        self._set_up(basin, physics, engine, precision, threads, vorticity, distributed, order)
 
     @classmethod
     def of(
@@ -121,10 +131,11 @@ class Solver:
         threads: int = 1,
         vorticity: Field = "0",
         distributed: bool = True,
+        order: int = 2,
     ) -> Self:
         """A solver of the equations in `physics`, at rest by default. The keywords are those of `Solver`."""
         solver = cls.__new__(cls)
-        solver._set_up(basin, physics, engine, precision, threads, vorticity, distributed)
+        solver._set_up(basin, physics, engine, precision, threads, vorticity, distributed, order)
         return solver
 
     def _set_up(
@@ -136,6 +147,7 @@ class Solver:
         threads: int,
         vorticity: Field,
         distributed: bool,
+        order: int,
     ) -> None:
         self.basin, self.height = basin, basin.height
         self.cells = checks.whole_number("cells", basin.cells, 2, MAX_CELLS)
@@ -145,6 +157,11 @@ class Solver:
             raise InputError(f"{precision} precision needs the stencil engine; {engine} works in double only")
         self.precision, self.dtype = precision, PRECISIONS[precision]
         checks.whole_number("threads", threads, 1)
+        if not isinstance(order, Integral) or order not in ORDERS:
+            raise InputError(f"order must be {' or '.join(map(str, ORDERS))}, not {order!r}")
+        if order == 4:
+            raise InputError("order 4 is not built yet")
+        self.order = int(order)
         module = _engine_module(engine)
         self.band = band = Band(basin.coasts, basin.stack, module.communicator(distributed))
 
@@ -152,10 +169,12 @@ class Solver:
         terms = {key: self._checked_term(term, getattr(physics, key)) for key, term in TERMS.items()}
         self.band_physics = replace(physics, **terms)
         self.dampings, self.damping = terms["damping"], terms["damping"][-1]
-        self.beta, self.stress, self.band_forcing = terms["beta"], terms["stress"], terms["forcing"]
+        self.beta, self.band_forcing, self.band_bottom = terms["beta"], terms["forcing"], terms["bottom"]
+        self.assigned_forcing_norm = 0.0  # a bound on the L2 norm of every forcing that has been assigned
 
         state_at = vorticity if callable(vorticity) else self._corner_field(vorticity).__getitem__
-        self._engine: Engine = module.engine_for(Setup(basin, band, self.band_physics, self.dtype, threads))
+        setup = Setup(basin, band, self.band_physics, self.dtype, threads, self.order)
+        self._engine: Engine = module.engine_for(setup)
         if basin.open_edges:
             self.vorticity = state_at((...,))
         else:
@@ -170,7 +189,9 @@ class Solver:
             return None
         layers = term.acts_on(self.basin.layer_count) if term.by_layer else None
         if callable(given):
-            return self._vertex_field(term.key, given(self.band.vertices), layers, len(self.band.rows))
+            part = self._vertex_field(term.key, given(self.band.vertices), layers, len(self.band.rows))
+            self._whole_fields.pop(term.key, None)
+            return part
         whole = self._whole_fields[term.key] = self._vertex_field(term.key, given, layers, self.rows)
         return np.ascontiguousarray(whole[self.band.vertices])
 
@@ -185,24 +206,56 @@ class Solver:
 
     def _level_field(self, name: str, field: Any, rows: int) -> Array:
         values = formula.evaluate(field, self.cells, self.height) if isinstance(field, str) else field
-        values = checks.finite_array(name, values, (rows + 1, self.cells + 1))
-        return np.hstack([values[:, :-1], values[:, :1]]) if self.basin.periodic else values
+        values = checks.finite_array(name, values, (rows + 1, self.cells + 1)).copy()
+        if self.basin.periodic:
+            values[:, -1] = values[:, 0]
+        return values
 
     def _vertex_field(self, name: str, field: Any, layers: list[bool] | None, rows: int) -> Array:
         """A single field goes to the `layers` that are true. With None for those, it has no layer axis."""
         if layers is None or not self.basin.layers:
             return self._level_field(name, field, rows)
         count = self.basin.layer_count
-        if isinstance(field, str) or not np.iterable(field) or all(np.ndim(each) == 1 for each in field):
+        if isinstance(field, str) or not np.iterable(field) or _is_level(field):
             return np.multiply.outer(layers, self._level_field(name, field, rows))
         if len(by_layer := list(field)) != count:
             raise InputError(f"{name} must be one formula or field, or one for each of the {count} layers")
         return np.stack([self._level_field(name, each, rows) for each in by_layer])
 
+    def _whole(self, key: str) -> Array:
+        return (
+            self._whole_fields[key] if key in self._whole_fields else self.band.whole(getattr(self.band_physics, key))
+        )
+
+    def _set_wind(self, key: str, given: Any) -> None:
+        self.band_physics = replace(self.band_physics, **{key: self._checked_term(TERMS[key], given)})
+        self.band_forcing = np.asarray(self.band_physics.forcing)
+        self._engine.set_wind(self.band_forcing.reshape(-1, *self.band_forcing.shape[-2:]), self.stress)
+
     @property
     def forcing(self) -> Array:
-        """The forcing of every layer, of `basin.shape`."""
-        return self._whole_fields["forcing"] if "forcing" in self._whole_fields else self.band.whole(self.band_forcing)
+        """The forcing of every layer, of `basin.shape`. Assign to change it from the next step on."""
+        return self._whole("forcing")
+
+    @forcing.setter
+    def forcing(self, forcing: Field) -> None:
+        self._set_wind("forcing", forcing)
+        norm = self.band.total(float(np.vdot(self.band_forcing, self.band_forcing))) ** 0.5 / self.cells
+        self.assigned_forcing_norm = max(self.assigned_forcing_norm, norm)
+
+    @property
+    def stress(self) -> float:
+        """The wind's mean acceleration along a channel's walls. Assign to change it from the next step on."""
+        return self.band_physics.stress
+
+    @stress.setter
+    def stress(self, stress: float) -> None:
+        self._set_wind("stress", stress)
+
+    @property
+    def bottom(self) -> Array | None:
+        """The potential vorticity that the floor adds to the lowest layer, `[y, x]`; None if there is no bottom."""
+        return None if self.band_bottom is None else self._whole("bottom")
 
     @property
     def band_vorticity(self) -> Array:

@@ -10,7 +10,7 @@ from saltflow.geometry import edges, grid
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 from saltflow.geometry.layers import mixed
-from saltflow.model.physics import ETT, rossby_frequency
+from saltflow.model.physics import ETT, TERMS, rossby_frequency
 from saltflow.model.solver import Solver
 
 STABLE_COURANT = 0.277  # uniform flow in any direction is linearly stable up to here
@@ -47,6 +47,18 @@ def fastest_wave(basin: Basin, beta: float) -> float:
     return float(np.abs(np.linalg.eigvals(along * layers.gradients(beta)[:, None] * inverse)).max())
 
 
+def _bottom_mean_and_frequency(solver: Solver) -> tuple[float, float]:
+    """The bottom's mean over the water, and a bound on the angular frequency of its waves."""
+    basin, band = solver.basin, solver.band
+    corners = grid.to_corners(solver.band_bottom)[basin.wet_cells[band.rows.start : band.rows.stop]]
+    rises = corners[..., 1:] - corners[..., :1]
+    steepest = basin.cells * band.largest(np.hypot(rises[..., 0], rises[..., 1]))
+    mean = band.total(corners.sum()) / band.total(corners.size)
+    half_range = sum(band.largest((sign * (corners - mean)).clip(0)) for sign in (1, -1)) / 2
+    least_wavenumber = np.pi * math.hypot(0 if basin.periodic else 1, 1 / basin.height)
+    return mean, min(half_range, steepest / least_wavenumber)
+
+
 class Watch:
     """Advances a solver by steps of `dt`, and checks it as it runs.
 
@@ -63,11 +75,19 @@ class Watch:
         self._dampings = np.reshape(solver.dampings, by_layer)
         planetary = gradients * (basin.axes["y"] - solver.height / 2)[:, None]
         self._planetary_at_vertices = np.broadcast_to(planetary, basin.shape)
-        self._planetary = grid.to_corners(self._planetary_at_vertices[band.vertices]) if gradients.any() else None
+        planetary, frequency = self._planetary_at_vertices[band.vertices], fastest_wave(basin, solver.beta)
+        if solver.band_bottom is not None:  # it counts as planetary
+            mean, topographic = _bottom_mean_and_frequency(solver)
+            lowest = np.reshape(TERMS["bottom"].acts_on(basin.layer_count), by_layer)
+            planetary, frequency = planetary + lowest * (solver.band_bottom - mean), frequency + topographic
+            if basin.open_edges:
+                self._planetary_at_vertices = band.whole(planetary)
+        self._planetary = grid.to_corners(planetary) if band.largest(planetary) else None
         # Damping spares the planetary part, which makes it a source of potential vorticity.
-        self._forcing_norm = band.norm(grid.to_corners(solver.band_forcing + self._dampings * planetary[band.vertices]))
+        self._forcing_norm = band.norm(grid.to_corners(solver.band_forcing + self._dampings * planetary))
+        self._spared_norm = 0.0 if self._planetary is None else max(solver.dampings) * band.norm(self._planetary)
         self._damping = _COURANT_PER_DAMPING * max(solver.dampings) * dt
-        self._wave_steps = fastest_wave(basin, solver.beta) * dt / _ROSSBY_RADIANS
+        self._wave_steps = frequency * dt / _ROSSBY_RADIANS
         self.largest_courant = 0.0  # of a whole step, with its noise
         self.split_steps = 0
         self.most_substeps = 1
@@ -171,6 +191,8 @@ class Watch:
         unguarded, self.time, norm = abs(time - self.time) > self._dt / 2, time, self._vorticity_norm()
         before, self._stretching = self._stretching, self._stretching_norm()
         sources = self._forcing_norm + _STRETCHING_SLACK * max(before, self._stretching)
+        if assigned := self._solver.assigned_forcing_norm:  # it may have replaced one that offset the damping's source
+            sources += assigned + self._spared_norm
         carried = math.hypot(self._norm, self._brought**0.5)
         most = _ENSTROPHY_SLACK * (carried + (time - self._checked_time) * sources)
         if not (norm <= most or norm <= most + self._round_off() < math.inf):

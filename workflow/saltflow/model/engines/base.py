@@ -25,6 +25,7 @@ class Setup:
     physics: Physics  # a term that goes by layer has a value for each
     dtype: str = "float64"
     threads: int = 1
+    order: int = 2
 
     @classmethod
     def in_a_box(cls, cells: int, damping: float, forcing: Array, comm: Any = None, threads: int = 1) -> Self:
@@ -57,6 +58,9 @@ class Engine(Protocol):
         """In the basin's own cells, with no frame."""
 
     def set_vorticity(self, corners: Array) -> None: ...
+
+    def set_wind(self, forcing: Array, stress: float) -> None:
+        """From the next step on. `forcing` is `[layer, y, x]`, and `stress` acts on the top layer."""
 
     def snapshot(self) -> Array:
         """The vorticity's values, and perhaps zeros, in whatever order is quickest to copy."""

@@ -28,6 +28,7 @@ _LINES_AHEAD, _LINES_AHEAD_IN_LAYERS = 36, 90
 
 Triple = tuple[Vector, Vector, Vector]
 Pair = tuple[Vector, Vector]
+Terms = tuple[bool, bool, bool]  # whether there are other layers, damping of the stretching, and a bottom
 
 
 class Row(NamedTuple):
@@ -39,6 +40,7 @@ class Row(NamedTuple):
     psi: tuple[Pointer, Pointer]  # along its southern and northern sides
     forcing: tuple[Pointer, Pointer]
     stretching: tuple[Pointer, Pointer]
+    bottom: tuple[Pointer, Pointer]
     land: Pointer
     soon: tuple[Pointer, Pointer, Pointer]  # rows of vertices that are needed next; the last only for the stretching
 
@@ -109,9 +111,13 @@ def _sinks(row: Row, i: int) -> Pair:
 
 
 @kernel
-def _advect_blocks(
-    cells: int, row: Row, weights: tuple[Vector, ...], tilt: float, first: bool, layered: bool, stretched: bool
-) -> None:
+def _climb(psi: Triple, bottom: Triple, sink: Vector) -> Vector:
+    """`sink`, plus the flow times the bottom's gradient, which is the same all over a triangle."""
+    return fma(bottom[0], psi[2] - psi[1], fma(bottom[1], psi[0] - psi[2], fma(bottom[2], psi[1] - psi[0], sink)))
+
+
+@kernel
+def _advect_blocks(cells: int, row: Row, weights: tuple[Vector, ...], tilt: float, first: bool, terms: Terms) -> None:
     """out = weights . (start, q, rate, forcing) for one row of cells.
 
     In single precision they weigh (q - start, q, rate, forcing), which gives the change from `start`: rounding a third
@@ -120,6 +126,7 @@ def _advect_blocks(
     Values past a wall are read but meet no inflow, since psi is constant there.
     """
     out, (psi_south, psi_north), (forcing_south, forcing_north) = row.out, row.psi, row.forcing
+    (layered, stretched, has_bottom), (bottom_south, bottom_north) = terms, row.bottom
     ahead = _LINES_AHEAD_IN_LAYERS if layered else _LINES_AHEAD
     for i in range(0, cells, lanes(out)):
         at = PLANES * i
@@ -141,6 +148,12 @@ def _advect_blocks(
         north = _plane(above, 1), _plane(above, 0)
         east = shift_out(lower[0], _plane(here, PLANES)), shift_out(lower[2], _plane(here, PLANES + 2))
         sinks = _sinks(row, i) if stretched else (splat(out, 0.0), splat(out, 0.0))
+        if has_bottom:
+            bottom_se, bottom_nw = load(bottom_south, i + 1), load(bottom_north, i)
+            sinks = (
+                _climb((sw, se, nw), (load(bottom_south, i), bottom_se, bottom_nw), sinks[0]),
+                _climb((ne, nw, se), (load(bottom_north, i + 1), bottom_nw, bottom_se), sinks[1]),
+            )
         # Both come before any store, which lets their long chains of operations overlap.
         lower_rate = _triangle_rate(lower, (sw, se, nw), south, (upper[2], upper[1]), west, -tilt, sinks[0])
         upper_rate = _triangle_rate(upper, (ne, nw, se), north, (lower[2], lower[1]), east, tilt, sinks[1])
@@ -153,18 +166,21 @@ def _advect_blocks(
 
 
 @phase
-def advect_row(
-    cells: int, row: Row, weights: tuple[Vector, ...], tilt: float, first: bool, layered: bool, stretched: bool
-) -> None:
+def advect_row(cells: int, row: Row, weights: tuple[Vector, ...], tilt: float, first: bool, terms: Terms) -> None:
     """Each call is compiled for its constants, so a flow pays nothing for what it lacks."""
-    if stretched:
-        _advect_blocks(cells, row, weights, tilt, first, True, True)
+    layered, stretched, has_bottom = terms
+    if has_bottom and stretched:
+        _advect_blocks(cells, row, weights, tilt, first, (True, True, True))
+    elif has_bottom:
+        _advect_blocks(cells, row, weights, tilt, first, (False, False, True))
+    elif stretched:
+        _advect_blocks(cells, row, weights, tilt, first, (True, True, False))
     elif layered:
-        _advect_blocks(cells, row, weights, tilt, first, True, False)
+        _advect_blocks(cells, row, weights, tilt, first, (True, False, False))
     elif tilt != 0:
-        _advect_blocks(cells, row, weights, tilt, first, False, False)
+        _advect_blocks(cells, row, weights, tilt, first, (False, False, False))
     else:
-        _advect_blocks(cells, row, weights, 0.0, first, False, False)
+        _advect_blocks(cells, row, weights, 0.0, first, (False, False, False))
 
 
 @kernel

@@ -42,21 +42,25 @@ class Stencil:
         self._levels, self._outcome = np.zeros((count, 1)), np.zeros(2)
         self.edges = edges_at_rest(basin)
         layers = [self._layer(number, physics) for number, physics in enumerate(setup.layers())]
+        self._layers = packed(Layer, layers, dtype)
         self._workspaces = self._workspaces_for(layers)
+        self.set_wind(np.reshape(setup.physics.forcing, (count, rows + 1, -1)), setup.physics.stress)
         self._helpers: dict[int, ThreadPoolExecutor] = {}  # by process, since a forked child inherits no threads
 
     def _layer(self, number: int, physics: Physics) -> dict[str, Any]:
-        forcing, stack = np.asarray(physics.forcing), self._basin.stack
-        self._forcing[number, : self._rows + 1, : self._cells + 1] = forcing
+        stack, bottom = self._basin.stack, self._psi[number]  # which stands in where there is none
+        if physics.bottom is not None:
+            bottom = layout.aligned_zeros(self._rows + 2, self._pitch, dtype=self._dtype)
+            bottom[: self._rows + 1, : self._cells + 1] = physics.bottom
         return {
             "state": self._state[number],
             "psi": self._psi[number],
             "load": self._load[number],
             "seams": layout.aligned_zeros(self._threads, self._pitch, dtype=self._dtype),
             "forcing": self._forcing[number],
-            "forcing_pitch": 0 if (forcing == forcing[0]).all() else self._pitch,
+            "bottom": bottom,
+            "has_bottom": physics.bottom is not None,
             "damping": physics.damping,
-            "stress": physics.stress,
             "tilt": physics.beta / self._cells,
             "flow": stack.flow[number] / self._cells,
             "stretches": stack.stretching[number].any(),
@@ -93,7 +97,7 @@ class Stencil:
             "of_modes": np.ascontiguousarray(basin.stack.modes.to_layers),
             "by_row": np.zeros((rows + 1, len(layers))),
             "land_pitch": self._pitch if basin.coasts.has_land else 0,
-            "layers": packed(Layer, layers, dtype),
+            "layers": self._layers,
             "modes": packed(Mode, modes, dtype),
             "table": layout.trigonometric_table(rows).astype(dtype),
             "fluxes": zeros(self._threads, layout.STRIP),
@@ -151,6 +155,12 @@ class Stencil:
         for state, part in self._matching_parts(corners):
             state[...] = part
         self._run(layout.REFRESH, 1, 0.0)
+
+    def set_wind(self, forcing: Array, stress: float) -> None:
+        self._forcing[:, : self._rows + 1, : self._cells + 1] = forcing
+        for layer, varies in zip(self._layers, (forcing != forcing[:, :1]).any(axis=(1, 2)), strict=True):
+            layer.forcing_pitch = self._pitch if varies else 0
+        self._layers[0].stress = stress
 
     def snapshot(self) -> Array:
         kept, (full, rest) = self._state[:, 1 : self._rows + 1].copy(), divmod(self._cells, self._state.shape[-1])

@@ -126,6 +126,8 @@ class Layer(NamedTuple):
     seams: Reals  # each thread's share of the load on its first row, which the thread below also writes
     forcing: Reals
     forcing_pitch: int  # zero if all its rows are the same, which spares the cache
+    bottom: Reals
+    has_bottom: int
     damping: float
     stress: float
     tilt: float  # the gradient of potential vorticity at rest, over cells

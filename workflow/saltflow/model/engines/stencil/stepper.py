@@ -155,8 +155,10 @@ def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer,
                 forcing, rates, rate, source = (source, next_source), (rate, next_rate), next_rate, next_source
             soon = load_north, offset(layer.psi, (row + 2) * pitch), offset(neighbour.psi, (row + 2) * pitch)
             land = offset(work.land, row * work.land_pitch)
-            fields = Row(rows, start, out, (south, north), forcing, rates, land, soon)
-            advect_row(cells, fields, weights, layer.tilt, stage == 0, work.layer_count > 1, stretched)
+            bottom = offset(layer.bottom, row * pitch), offset(layer.bottom, (row + 1) * pitch)
+            fields = Row(rows, start, out, (south, north), forcing, rates, bottom, land, soon)
+            terms = work.layer_count > 1, stretched, layer.has_bottom != 0
+            advect_row(cells, fields, weights, layer.tilt, stage == 0, terms)
             if holds_current:
                 sides.add_current(
                     cells, out, current + sources * new * dt * layer.stress - sides.current_in(cells, out)
