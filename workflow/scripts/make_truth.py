@@ -13,13 +13,13 @@ from saltflow.model.schedule import Schedule
 def main(settings: Settings, start: Path, segments: list[Path], output: Path) -> None:
     schedule, record = Schedule(**settings["schedule"]), fine.Record(segments)
     span = settings["first"], settings["last"]
-    fine_basin = netcdf.read_basin(start)  # only the start knows a coupling that was fitted
+    fine_basin = netcdf.read_basin(start).shrinking  # only the start knows a coupling that was fitted
 
     def truth_at(step: int) -> Array:
         return coarse_grain(record.frame(step), settings["cells"], settings["filter"], basin=fine_basin)
 
     samples = schedule.samples(*span) if span[0] == 0 else []  # only deformation uses them, and only those before t0
-    basin, physics = fine_basin.coarser(settings["cells"]), terms.read_coarsened(start, settings["cells"])
+    basin, physics = fine_basin.coarser(settings["cells"]), terms.read_coarsened(start, fine_basin, settings["cells"])
     snapshots, boundary = schedule.snapshots(*span), None
     if basin.open_edges:
         parts = (

@@ -8,9 +8,10 @@ from saltflow.model.starting import Start, regridded
 
 
 def main(settings: Settings, start: Path, previous: Path, output: Path) -> None:
-    basin = netcdf.read_basin(start).coarser(settings["cells"])
+    finest = netcdf.read_basin(start)
+    basin = finest.coarser(settings["cells"])
     state = regridded(fine.read_variable(previous, "vorticity"), netcdf.read_basin(previous), basin)
-    fine.write(output, settings, Start(basin, terms.read_coarsened(start, basin.cells), state))
+    fine.write(output, settings, Start(basin, terms.read_coarsened(start, finest, basin.cells), state))
 
 
 if __name__ == "__main__":

@@ -99,7 +99,8 @@ class Record:
 
     @cached_property
     def basin(self) -> Basin:
-        return netcdf.read_basin(next(iter(self._places.values()))[0])
+        """With the rule for coarse land that campaigns use."""
+        return netcdf.read_basin(next(iter(self._places.values()))[0]).shrinking
 
     def steps(self, first: int, last: int, apart: int, including: Iterable[int]) -> list[int]:
         """Those stored from `first` to `last`, thinned to one in every `apart` steps."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from saltflow.files import netcdf
 from saltflow.geometry.band import Index
+from saltflow.geometry.basin import Basin
 from saltflow.model.physics import TERMS, Physics
 
 
@@ -36,9 +37,8 @@ def read(path: Path, *, by_band: bool = False) -> dict[str, Any]:
     return terms
 
 
-def read_coarsened(path: Path, cells: int) -> dict[str, Any]:
-    """Those that the file holds, for its basin at `cells` across."""
-    fine = netcdf.read_basin(path)
+def read_coarsened(path: Path, fine: Basin, cells: int) -> dict[str, Any]:
+    """Those that the file holds, for its basin, which is `fine`, at `cells` across."""
     is_channel = fine.coarser(cells).is_channel  # the coarse coasts may close the way round
     return {
         key: fine.resample(value, cells) if TERMS[key].is_field else value

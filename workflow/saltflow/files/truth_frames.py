@@ -36,7 +36,7 @@ class Truths:
 
     @property
     def basin(self) -> Basin:
-        return netcdf.read_basin(self._files[0])
+        return netcdf.read_basin(self._files[0]).shrinking
 
     def at(self, time_ett: float) -> Array | None:
         """The unsmoothed streamfunction on `basin`, or None if neither the source nor the record has it."""

@@ -108,9 +108,12 @@ def coast_notes(fine: Basin, cells: int, units: Units, lakes: int = 0) -> list[s
     of_fine = f"The fine basin is {fine.wet.mean():.0%} water, with {counted(fine.islands, 'island')}."
     if lakes:
         of_fine += f" It leaves out {counted(lakes, 'lake')} (water that is cut off from the sea)."
+    rule = "a cell is wet if more than half of it is water"
+    if fine.shrink_land:
+        rule = "land shrinks unless it parts two waters"
     return [
         of_fine,
-        f"On {cells} cells, where a cell is wet if more than half of it is water, {', '.join(happened[:-1])} and "
+        f"On {cells} cells, where {rule}, {', '.join(happened[:-1])} and "
         f"{happened[-1]}. That leaves {counted(coarse.islands, 'island')}, and cuts off "
         f"{counted(coarse.lakes, 'lake')}.",
     ]

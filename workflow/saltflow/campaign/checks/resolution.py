@@ -12,7 +12,7 @@ def water_problems(plan: Plan, key: str, cells: int) -> Iterator[str]:
     if not (plan.config.physics.land or plan.config.source) or plan.basin.wet is None:
         return
     try:
-        plan.basin.coarser(cells)
+        plan.basin.shrinking.coarser(cells)
     except TooLargeError as error:
         yield f"{key}: at {cells} cells {error}"
     except InputError:

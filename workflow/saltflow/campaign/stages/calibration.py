@@ -20,9 +20,14 @@ RESOLVED_FLOW = {"unresolved": "filtered", "residual": "deconvolved"}
 _MOST_FRAMES = 100
 
 
+def land_settings(plan: Plan) -> Settings:
+    """Tells a file apart from one of a release whose coarse land did not shrink."""
+    return {} if plan.basin.wet is None else {"shrink_land": True}
+
+
 def coarse_settings(plan: Plan, cells: int) -> Settings:
-    kind = plan.config.calibration.filter
-    return {"cells": cells, "ratio": plan.ratio(cells), "filter": kind, "schedule": schedule_settings(plan)}
+    grid = {"cells": cells, "ratio": plan.ratio(cells), **land_settings(plan)}
+    return {**grid, "filter": plan.config.calibration.filter, "schedule": schedule_settings(plan)}
 
 
 @dataclass(frozen=True)
@@ -153,7 +158,7 @@ class UnsmoothedTruth(Job):
     def settings(self) -> Settings:
         plan, (first, last) = self.plan, self.plan.span_steps(self.span)
         steps = range(first, last + 1, plan.schedule.step_at(plan.config.forecast.output_every_ett))
-        return {"cells": self.cells, "schedule": schedule_settings(plan), "steps": list(steps)}
+        return {"cells": self.cells, "schedule": schedule_settings(plan), "steps": list(steps), **land_settings(plan)}
 
     def cost(self) -> Cost:
         plan, fine_mb = self.plan, field_mb(self.plan)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from saltflow.campaign.stages.calibration import coarse_settings
+from saltflow.campaign.stages.calibration import coarse_settings, land_settings
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, as_json, spelt
 from saltflow.campaign.stages.record import segment_holding
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
@@ -63,7 +63,7 @@ def reading_settings(plan: Plan, name: str) -> Settings:
         "period": period,
     }
     if not plan.basin.plain:
-        settings["basin"], settings["cells"] = plan.basin.description, entry.cells
+        settings["basin"], settings["cells"] = plan.basin.shrinking.description, entry.cells
     return settings
 
 
@@ -92,7 +92,7 @@ def _twin_stations(plan: Plan, entry: Assimilation) -> int | list[list[float]]:
     if not inside.all():
         raise InputError(f"the station at {list(entry.stations[inside.argmin()])} lies outside the basin")
     if plan.basin.wet is not None:
-        for basin in (plan.basin, plan.basin.coarser(entry.cells)):
+        for basin in (plan.basin, plan.basin.shrinking.coarser(entry.cells)):
             wet = basin.in_water(places, plan.height)
             if not wet.all():
                 station = list(entry.stations[wet.argmin()])
@@ -185,7 +185,7 @@ def _twin_counts(plan: Plan, entry: Assimilation) -> dict[float, int]:
 
     network, counts = Network(**twin), {}
     for time in times if entry.tracks else times[:1]:
-        rows = network.rows(time, plan.basin)
+        rows = network.rows(time, plan.basin.shrinking)
         if (rows.fate == Fate.ASSIMILATED).any():
             counts[time] = len(rows)
     if not counts:
@@ -298,7 +298,7 @@ class Observe(InBlocks):
         gathered = [[round(each[k], TIME_DECIMALS) for k in (0, -1)] for each in windows if len(each) > 1]
         if gathered:
             settings["windows"] = gathered
-        return settings
+        return settings | land_settings(self.plan)
 
     def arguments(self, threads: int) -> dict[str, Any]:
         # The user's files are not inputs, or a row added to them would rerun every block.
