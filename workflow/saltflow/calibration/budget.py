@@ -1,24 +1,35 @@
 """Fits the physics of a basin to a flow's frames.
 
 The misfit is the kinetic energy of the error in the streamfunction's rate of change, in which the large scales count
-and the source's viscosity hardly does. It is linear in the forcing, the damping and beta. The coupling also shapes that
-norm, so it is searched for, with the rest fitted at each trial.
+and the source's viscosity hardly does. It is linear in the forcing, the damping, beta, the wind and the bottom. The
+coupling also shapes that norm, so it is searched for, with the rest fitted at each trial.
 """
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from saltflow.geometry import operators
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array, to_corners
 from saltflow.model.physics import Physics
 
-Pairs = Iterable[tuple[Array, Array, float]]  # two streamfunctions, and the time between them
 _SEARCH_VALUES, _LEAST_PAIRS = 1e6, 16  # in the frames on which couplings are tried
 _FINAL_VALUES, _MOST_PAIRS = 3e7, 2000
 _LEAST_RADIUS_CELLS, _MOST_RADIUS = 0.25, 2.0
+
+
+class Pair(NamedTuple):
+    earlier: Array  # streamfunctions
+    later: Array
+    gap: float  # the time between them
+    wind: Array | float = 0.0  # the top layer's mean forcing in that time, by a wind that changes
+    stress: float = 0.0  # and its acceleration along a channel
+
+
+Pairs = Iterable[tuple[Any, ...]]  # each has the fields of a `Pair`
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,7 @@ class Fit:
     explained: float  # share of the mean square rate of change of the velocity that the fitted equations give
     pairs: int
     at_a_limit: bool = False  # whether the frames ask for a radius outside those that were tried
+    wind_weight: float = 1.0  # on a wind that changes, which the forcing then leaves out
 
 
 def _by_layer(basin: Basin, field: Array) -> Array:
@@ -50,8 +62,39 @@ def _flows(basin: Basin, terms: Array) -> Array:
     return np.hstack([np.diff(psi, axis=axis).reshape(len(terms), -1) for axis in (-2, -1)])
 
 
-def _weights(gram: Array, known: Array) -> Array:
-    """Of each layer's drag, beta, advection and q_t. What is NaN in `known` is fitted, with no negative drag."""
+class Budget(NamedTuple):
+    """Sums over pairs. The terms are each layer's drag, beta, the wind, each of the bottoms, advection and q_t."""
+
+    pairs: int
+    total: Array  # [term, layer, y, x]
+    gram: Array  # [term, term]
+    flows: Array  # of the `total`
+
+    @classmethod
+    def of(cls, pairs: Pairs, basin: Basin, forcing: Array | float, bottoms: Array) -> "Budget":
+        """`forcing` is that of the top layer, as far as it is known. `bottoms` is `[bottom, y, x]`."""
+        closed, trusted, layers = replace(basin, open_edges=()), _trusted(basin), basin.layer_count
+        each_layer, count, total, gram = np.eye(layers)[:, :, None, None], 0, np.zeros(()), np.zeros(())
+        for earlier, later, gap, wind, _ in (Pair(*each) for each in pairs):
+            before, after = (closed.budget_terms(each).reshape(3, layers, *trusted.shape) for each in (earlier, later))
+            (_, v, advection), middle = (before + after) / 2, _by_layer(basin, (earlier + later) / 2)
+            drags = each_layer * closed.relative_vorticity(middle)
+            slopes = each_layer[-1] * operators.advection(closed.coasts, middle[-1], bottoms)[:, None]
+            unexplained = advection - each_layer[0] * forcing, (after[0] - before[0]) / gap
+            terms = np.stack([*drags, v, -each_layer[0] * wind * trusted, *slopes, *unexplained]) * trusted
+            flows = _flows(closed, terms)
+            count, total, gram = count + 1, total + terms, gram + flows @ flows.T
+        return cls(count, total, gram, _flows(closed, total))
+
+    @property
+    def scatter(self) -> Array:
+        """What a steady forcing leaves of the `gram`."""
+        scatter = self.gram - self.flows @ self.flows.T / self.pairs
+        return np.where(np.abs(scatter) > 1e-10 * np.abs(self.gram), scatter, 0)  # a steady flow tells nothing
+
+
+def best_weights(gram: Array, known: Array, layers: int) -> Array:
+    """Of a `Budget`'s terms. What is NaN in `known` is fitted, with no negative drag."""
     from scipy import optimize
 
     weights, sizes = np.nan_to_num(known), np.sqrt(np.abs(np.diag(gram)))
@@ -59,7 +102,7 @@ def _weights(gram: Array, known: Array) -> Array:
         values, vectors = np.linalg.eigh(gram / np.outer(*[np.where(sizes > 0, sizes, 1)] * 2))
         root = (vectors * np.sqrt(np.maximum(values, 0))).T
         target = -root @ (weights * sizes)
-        least = np.where(free < len(known) - 3, 0, -np.inf)
+        least = np.where(free < layers, 0, -np.inf)
         weights[free] = optimize.lsq_linear(root[:, free], target, (least, np.inf), "bvls").x / sizes[free]
     return weights
 
@@ -77,52 +120,55 @@ def _on_islands(basin: Basin, forcing: Array, wanted: Array) -> Array:
     return forcing
 
 
-def _known_weights(given: Physics, unknown: Collection[str], layers: int) -> Array:
-    """Those of `_weights`, with NaN for each that is to be fitted."""
+def known_weights(given: Physics, unknown: Collection[str], layers: int, bottoms: Array) -> Array:
+    """Of a `Budget`'s terms, with NaN for each that is to be fitted. The wind's is fitted with the forcing."""
     dampings = np.full(layers, np.nan)
     if "damping" not in unknown:
         dampings[:] = given.damping if np.ndim(given.damping) else [*[0] * (layers - 1), given.damping]
-    return np.array([*dampings, np.nan if "beta" in unknown else given.beta, 1, 1])
+    wind = np.nan if "forcing" in unknown else 1
+    return np.array([*dampings, np.nan if "beta" in unknown else given.beta, wind, *bottoms, 1, 1])
+
+
+def _means(pairs: Pairs, sums: dict[str, Any]) -> Pairs:
+    """Passes the pairs on, and adds up what drives the coasts."""
+    for pair in (Pair(*each) for each in pairs):
+        flow = {"level": (pair.earlier + pair.later) / 2, "trend": (pair.later - pair.earlier) / pair.gap}
+        for name, value in (flow | {"wind": pair.wind, "stress": pair.stress}).items():
+            sums[name] = sums.get(name, 0) + value
+        yield pair
 
 
 def _fit(pairs: Pairs, basin: Basin, given: Physics, unknown: Collection[str], *, whole: bool) -> Fit:
     """With the basin's own coupling. Unless `whole`, only `explained` is of use."""
-    closed, trusted, layers = replace(basin, open_edges=()), _trusted(basin), basin.layer_count
-    on_top = np.zeros((layers, *trusted.shape))
+    layers, plan, sums = basin.layer_count, basin.shape[-2:], dict[str, Any]()
+    forcing = np.zeros((layers, *plan))
     if "forcing" not in unknown:
-        on_top[0] = given.forcing
-    count, total, gram, level, trend = 0, np.zeros(()), np.zeros((layers + 3,) * 2), np.zeros(()), np.zeros(())
-    for earlier, later, gap in pairs:
-        before, after = (closed.budget_terms(each).reshape(3, *on_top.shape) for each in (earlier, later))
-        (_, v, advection), middle = (before + after) / 2, (earlier + later) / 2
-        drags = np.eye(layers)[:, :, None, None] * _by_layer(basin, closed.relative_vorticity(middle))
-        terms = np.stack([*drags, v, advection - on_top, (after[0] - before[0]) / gap]) * trusted
-        flows = _flows(closed, terms)
-        count, total, gram = count + 1, total + terms, gram + flows @ flows.T
-        level, trend = level + middle, trend + (later - earlier) / gap
-    change, mean = gram[-1, -1], total / count
-    if "forcing" in unknown:
-        flows = _flows(closed, mean)
-        scatter = gram - count * flows @ flows.T
-        gram = np.where(np.abs(scatter) > 1e-10 * np.abs(gram), scatter, 0)  # a steady flow tells nothing
-    weights = _weights(gram, _known_weights(given, unknown, layers))
+        forcing[0] = given.forcing
+    bottoms = np.reshape([] if given.bottom is None else given.bottom, (-1, *plan))
+    budget = Budget.of(_means(pairs, sums), basin, forcing[0], bottoms)
+    gram, change, count = budget.scatter if "forcing" in unknown else budget.gram, budget.gram[-1, -1], budget.pairs
+    on_bottom = np.full(len(bottoms), np.nan if "bottom" in unknown else 1)
+    known = known_weights(given, unknown, layers, on_bottom)
+    if not gram[layers + 1, layers + 1]:  # a wind that did not change in these frames
+        known[layers + 1] = 1
+    weights = best_weights(gram, known, layers)
     explained = float(1 - weights @ gram @ weights / change) if change else 0.0
-    forcing, damping, stress = on_top, weights[:layers], given.stress
+    damping, (beta, on_wind), stress = weights[:layers], weights[layers : layers + 2].tolist(), given.stress
     if whole:
         # By Kelvin's theorem, what forces a coast is the change of its circulation, plus what the drag takes.
-        held, rate = (basin.circulation(basin.state_of(each / count)).reshape(layers, -1) for each in (level, trend))
+        states = (basin.state_of(sums[name] / count) for name in ("level", "trend"))
+        held, rate = (basin.circulation(state).reshape(layers, -1) for state in states)
         wanted = rate + damping[:, None] * held
         if "forcing" in unknown:
-            forcing = _on_islands(basin, closed.extended_to_walls(np.tensordot(weights, mean, axes=1)), wanted)
+            forcing[0] = on_wind * sums["wind"] / count
+            steady = replace(basin, open_edges=()).extended_to_walls(np.tensordot(weights, budget.total / count, 1))
+            forcing = _on_islands(basin, steady + forcing, wanted) - forcing
         if "stress" in unknown and basin.is_channel:
-            stress = float(wanted[0, 1] - wanted[0, 0]) / 2
-    fitted: dict[str, Any] = {
-        "forcing": forcing.reshape(basin.shape),
-        "damping": damping,
-        "beta": float(weights[layers]),
-        "stress": stress,
-    }
-    return Fit(basin, replace(given, **fitted), explained, count)
+            stress = float(wanted[0, 1] - wanted[0, 0]) / 2 - on_wind * sums["stress"] / count
+    fitted: dict[str, Any] = {"forcing": forcing.reshape(basin.shape), "damping": damping, "beta": beta}
+    if len(bottoms):
+        fitted["bottom"] = weights[layers + 2] * bottoms[0]
+    return Fit(basin, replace(given, stress=stress, **fitted), explained, count, wind_weight=on_wind)
 
 
 def _best_coupling(pairs: Pairs, basin: Basin, given: Physics, unknown: Collection[str]) -> tuple[Basin, bool]:
@@ -155,8 +201,8 @@ def fit(
 ) -> Fit:
     """The physics that best explains the frames: `given`, with its `unknown` terms fitted. The forcing is steady.
 
-    `pairs(n)` gives up to n of them. A given forcing is the top layer's. With `coupling`, that is fitted too, and the
-    basin's says only which interfaces can move.
+    `pairs(n)` gives up to n of them. A given forcing is the top layer's. An unknown bottom is a multiple of the given
+    one. With `coupling`, that is fitted too, and the basin's says only which interfaces can move.
     """
     values, at_a_limit = np.prod(basin.shape) * basin.layer_count, False
     if coupling:
