@@ -85,6 +85,17 @@ def neighbours(coasts: Coasts) -> Array:
     return np.where(places[..., None] < 0, np.stack(around, axis=-1), -1)
 
 
+def couplings(coasts: Coasts, order: int) -> tuple[Array, Array, Array, Array]:
+    """How the given psi adds to the loads where psi is unknown: flat vertices, rising, and for each a place, its
+    weight, and its weight for each unit of a mode's shift."""
+    places = sources(coasts)
+    near = coasts.around(coasts.around(places >= 0)) | coasts.around(places >= 0)
+    vertices = np.flatnonzero(near & (places < 0))
+    around, weights, masses = inversion.stencils(coasts, vertices, order)
+    given = (places.ravel()[around] >= 0) & (weights != 0)
+    return vertices[np.nonzero(given)[0]], places.ravel()[around[given]], -1.0 * weights[given], -masses[given]
+
+
 def spread(coasts: Coasts, psi: Array) -> Array:
     """From `[..., place]`, the vertex field on the open edges and the outer coasts. It is zero elsewhere."""
     places = sources(coasts)

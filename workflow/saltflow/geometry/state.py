@@ -5,7 +5,12 @@ circulation. A channel has one more number in each layer, its current: the mean 
 walls. That is the height of a twist in the southern row of cells: opposite jumps at the two ends of each diagonal. The
 twist adds nothing to the integral against any continuous field, and the engines keep it out of what they carry.
 An open basin's state has a frame as well, which `edges` explains.
+
+At order 4 the flow that advects, or carrier, is the streamfunction's projection on the elements. It differs from the
+streamfunction's values at the vertices, and from the solution of `inversion`.
 """
+
+from functools import partial
 
 import numpy as np
 
@@ -56,19 +61,73 @@ def circulation(coasts: Coasts, state: Array) -> Array:
     return result
 
 
-def solve(coasts: Coasts, layers: Layers, state: Array) -> Array:
+def _operator(coasts: Coasts, layers: Layers, solution: Array, order: int) -> Array:
+    """The load that has this solution."""
+    stretching = mixed(layers.stretching, inversion.stretching(coasts, solution, order))
+    return inversion.stiffness(solution, order) + stretching / coasts.cells**2
+
+
+def sag(coasts: Coasts, field: Array) -> Array:
+    """By how much a smooth field's projection on the elements exceeds its values, in open water."""
+    return coasts.joined(inversion.stiffness(field) + inversion.along_diagonals(field)) * coasts.free / 24
+
+
+def _at_vertices(coasts: Coasts, carrier: Array) -> Array:
+    """Sharpening stops at a shore, and leaves a kink there. So it is taken off before the sag is measured."""
+    return carrier - sag(coasts, 2 * carrier - inversion.sharpened(coasts, carrier))
+
+
+def streamfunction_of(coasts: Coasts, layers: Layers, carrier: Array) -> Array:
+    """At order 4."""
+    return levelled(coasts, layers, _at_vertices(coasts, carrier))
+
+
+def _undone(operator: inversion.Operator, least: float, most: float, field: Array) -> Array:
+    """The inverse of an `operator` that changes only the open water. The other values stay exactly as they are."""
+    return field + inversion.inverse(operator, least, most, field - operator(field))
+
+
+def _unsharpened(coasts: Coasts, field: Array) -> Array:
+    return _undone(partial(inversion.sharpened, coasts), 1, 7 / 6, field)
+
+
+def carrier_of(coasts: Coasts, layers: Layers, psi: Array, order: int) -> Array:
+    psi = levelled(coasts, layers, psi)
+    if order == 2:
+        return psi
+    return levelled(coasts, layers, _undone(partial(_at_vertices, coasts), 5 / 8, 1, psi))
+
+
+def _solution_of(coasts: Coasts, layers: Layers, psi: Array, order: int) -> Array:
+    carrier = carrier_of(coasts, layers, psi, order)
+    return carrier if order == 2 else _unsharpened(coasts, carrier)
+
+
+def energy(coasts: Coasts, layers: Layers, psi: Array, order: int) -> float:
+    """That which the model keeps, for each unit of depth."""
+    solution = _solution_of(coasts, layers, psi, order)
+    return float(layers.shares @ (solution * _operator(coasts, layers, solution, order)).sum(axis=(1, 2))) / 2
+
+
+def _load(coasts: Coasts, state: Array, order: int) -> Array:
+    load = -operators.load(edges.inside(coasts, state))
+    return load if order == 2 else inversion.sharpened_load(coasts, load)
+
+
+def solve(coasts: Coasts, layers: Layers, state: Array, order: int = 2) -> Array:
     """The streamfunction of `state`, one vertical mode at a time."""
-    modes, load = layers.modes, -operators.load(edges.inside(coasts, state))
+    modes, load = layers.modes, _load(coasts, state, order)
     if coasts.is_open:
         given = edges.spread(coasts, edges.in_frame(coasts, state)[..., edges.VALUE, edges.PSI, :])
-        load -= inversion.stiffness(given)
+        load -= _operator(coasts, layers, given, order)
     loads, currents = mixed(modes.of_layers, load), current_of(coasts, state) @ modes.of_layers.T
     by_mode = [
-        inversion.solve(coasts, eigenvalue / coasts.cells**2, loads[..., mode, :, :], currents[..., mode])
+        inversion.solve(coasts, eigenvalue / coasts.cells**2, loads[..., mode, :, :], currents[..., mode], order)
         for mode, eigenvalue in enumerate(modes.eigenvalues)
     ]
     psi = mixed(modes.to_layers, np.stack(by_mode, axis=-3))
-    return given + psi if coasts.is_open else psi
+    psi = given + psi if coasts.is_open else psi
+    return psi if order == 2 else streamfunction_of(coasts, layers, inversion.sharpened(coasts, psi))
 
 
 def stretched_part(layers: Layers) -> Array:
@@ -109,26 +168,35 @@ def coarse_inflow(coasts: Coasts, layers: Layers, psi: Array, coarse: Coasts) ->
     return coarsening.along_edges(coasts, coarse, _local_vorticity(coasts, layers, psi, True, _LINE_AND_PARABOLA))
 
 
-def vorticity_of(
-    coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, inflow: Array | None = None
+def _fitted(
+    coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, inflow: Array | None, load: Array | None
 ) -> Array:
-    """The continuous potential vorticity that fits `psi` at each vertex in open water. It is zero inland."""
+    """`load` is the sharpened one that the vorticity must have at order 4. At order 2, differences give it."""
     first = _local_vorticity(coasts, layers, psi, reaching_walls) * coasts.water
     if inflow is not None:
         first = np.where(coasts.of_vertices == OPEN_EDGE, inflow, first)
     ring = coasts.around(first) + coasts.beside(first, 1, -1) + coasts.beside(first, -1, 1)
-    return first + operators.of_load(coasts, first / 2 - ring / 12)
+    wanted = first if load is None else _unsharpened(coasts, coasts.joined(load) * coasts.free) * -(coasts.cells**2)
+    return first + operators.of_load(coasts, wanted - first / 2 - ring / 12)
 
 
-def state_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, inflow: Array | None) -> Array:
+def vorticity_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, order: int = 2) -> Array:
+    """The continuous potential vorticity that fits `psi` at each vertex in open water. It is zero inland."""
+    load = None if order == 2 else _operator(coasts, layers, _solution_of(coasts, layers, psi, order), order)
+    return _fitted(coasts, layers, psi, reaching_walls, None, load)
+
+
+def state_of(
+    coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, inflow: Array | None, order: int = 2
+) -> Array:
     psi = levelled(coasts, layers, psi)
-    state = grid.to_corners(vorticity_of(coasts, layers, psi, reaching_walls, inflow))
+    load = _operator(coasts, layers, _solution_of(coasts, layers, psi, order), order)
+    state = grid.to_corners(_fitted(coasts, layers, psi, reaching_walls, inflow, None if order == 2 else load))
     if not (coasts.has_land or coasts.periodic or coasts.is_open):  # a lone wall has no circulation of its own
         return state
     state[..., ~coasts.wet, :, :] = 0
     # What the equation of each coast lacks is its circulation.
-    stretching = mixed(layers.stretching, psi) * coasts.mass / coasts.cells**2
-    wanted = -_by_coast(coasts, coasts.of_vertices, inversion.stiffness(psi) + stretching + operators.load(state))
+    wanted = _by_coast(coasts, coasts.of_vertices, _load(coasts, state, order) - load)
     islands = coasts.of_cells >= coasts.first_island
     owners = coasts.of_cells[islands]
     state[..., islands, :, :] = (wanted[..., owners] * coasts.cells**2 / np.bincount(owners)[owners])[..., None, None]

@@ -162,12 +162,15 @@ class Waves:
         return self._of_channel(joined, (field * self._current).sum(axis=(-2, -1)))
 
     @property
+    def second_differences(self) -> tuple[Array, Array]:
+        """Their symbols, along y and along x."""
+        north, east = self._numbers
+        return 4 * np.sin(np.pi * north / (2 * self.rows)) ** 2, 4 * np.sin(np.pi * east / (2 * self.cells)) ** 2
+
+    @property
     def stiffness(self) -> Array:
         """Twice the kinetic energy of each wave, at unit amplitude."""
-        along_y, along_x = self._numbers
-        return np.add.outer(
-            4 * np.sin(np.pi * along_y / (2 * self.rows)) ** 2, 4 * np.sin(np.pi * along_x / (2 * self.cells)) ** 2
-        )
+        return np.add.outer(*self.second_differences)
 
     @property
     def shortness(self) -> Array:

@@ -186,7 +186,7 @@ class _Mode:
             raise RuntimeError("the solve does not invert this mesh's stiffness matrix")
         floating = [(space.coast == 1).astype(float)] if basin.coasts.is_channel else []
         self._lift = inversion.lift(
-            self._solve_held, partial(assembled, stiffness), space.total, mass, shift, floating, basin.coasts
+            self._solve_held, partial(assembled, operator), space.total, mass, shift, floating, basin.coasts
         )
 
     def _solve_held(self, load: Array) -> Array:
