@@ -29,6 +29,7 @@ class Stamp:
     content: str = ""  # of the file's numbers
     remarks: str = ""  # of its attributes, which only cheap stages pass on
     adopted: bool = False  # written by 0.1.0, which stamped nothing
+    read_as: str = ""  # of the way in which a source's files were read, if the job read any
 
     def as_json(self) -> str:
         return json.dumps(asdict(self), sort_keys=True)

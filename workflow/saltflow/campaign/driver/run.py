@@ -18,6 +18,7 @@ from saltflow.campaign.checks.source import only_noise
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.driver import console
 from saltflow.campaign.driver.console import plain_errors, say
+from saltflow.campaign.driver.ending import finish, stale_results, staleness_lines
 from saltflow.campaign.folders import LIBRARY
 from saltflow.campaign.host import Host
 from saltflow.campaign.launch import command
@@ -34,7 +35,6 @@ from saltflow.campaign.state import lock, reading
 from saltflow.campaign.state.audit import Audit, Fault, Verdict
 from saltflow.campaign.state.ownership import Ownership
 from saltflow.errors import InputError, SaltflowError
-from saltflow.files import warnings
 from saltflow.files.stamp import digest
 from saltflow.system import atomic, loaded
 
@@ -75,6 +75,11 @@ def _compile_library() -> None:
 
 def begin_with(plan: Plan, ownership: Ownership) -> None:
     with plain_errors():
+        if plan.config.source and plan.record.lost and (redone := ownership.redone):
+            raise InputError(
+                f"{plan.record.lost[0]} is damaged, and without what it held of the source {redone[0].path} would be "
+                f"replaced. Restore it from a copy, or delete {' and '.join(map(str, plan.record.lost))} to go on"
+            )
         for notice in ownership.claim(paths_of([*products(plan), *plots(plan)])):
             say(notice)
         if plan.config.source:
@@ -88,18 +93,6 @@ def _need_source_files(job: Job, why: str) -> None:
     if absent := job.archived_inputs():
         fix = "put it back, or accept the code with --touch" if why == Fault.CODE else "put it back"
         raise InputError(f"{job.path} {why}, but {absent[0]} has been archived; {fix}")
-
-
-def finish(plan: Plan, kept: Mapping[str, int] | None = None) -> None:
-    """`kept` counts, by rule, the jobs that were planned but not needed."""
-    concerns = dict.fromkeys([*constraints.warnings(plan), *warnings.of(paths_of(products(plan)))])
-    lines = [f"  Warning: {concern}" for concern in concerns]
-    if kept:
-        counts = ", ".join(f"{count} {rule}" for rule, count in kept.items())
-        lines.append(f"  Kept, since their inputs came out the same: {counts}.")
-    places = {"report": plan.report, "figures": plan.figures, "NetCDF products": plan.products}
-    lines += [f"  {what + ':':<17}{path}" for what, path in places.items() if path.exists()]
-    print("\n".join([f"\nsaltflow: done. The results are in {plan.results}", *lines]), file=sys.stderr)
 
 
 def _which_settings(job: Job, verdict: Verdict) -> str:
@@ -119,7 +112,7 @@ class CampaignRun:
     def __init__(self, plan: Plan, host: Host, config: Mapping[str, Any]) -> None:
         self._plan, self._host = plan, host
         self._origin = config.get(ORIGIN_KEY, origin_of(host.config_files))
-        self._begun, self._has_firedrake, self._replaces_files = False, False, False
+        self._begun, self._has_firedrake = False, False
         self._told: set[object] = set()
         self._variable = f"SALTFLOW_RUN_{digest(str(plan.results))}"  # hands the leases on to submitted jobs
         self._ran: set[Job] = set()
@@ -222,7 +215,6 @@ class CampaignRun:
                 if runs:
                     self._refuse_to_replace(job, verdict)
                 self._host.force(job.outputs())
-                self._replaces_files = True
             self._tell(job, verdict)
             if runs and job.launch().engine == "firedrake" and not (verdict.current or self._has_firedrake):
                 command.ensure_firedrake()
@@ -283,24 +275,31 @@ class CampaignRun:
         if not holders:
             say(f"{self._plan.results} is not locked; --configfile names another campaign")
 
+    def _fresh_audit(self) -> Audit:
+        """Of the files as the run has left them."""
+        self._save()
+        self.audit = Audit(recording=True, same_config=True)
+        return self.audit
+
     def after_failure(self) -> None:
-        if self._replaces_files:
-            say(
-                f"not done. Results in {self._plan.results}, such as the report, may still be the earlier ones, since "
-                "only a job that succeeds replaces its files. Mend the fault and repeat the command."
-            )
+        with suppress(SaltflowError, OSError):  # which has been told as the run's own fault
+            if stale := stale_results(self._plan, self._fresh_audit()):
+                notice = (
+                    f"not done. Results in {self._plan.results}, such as the report, may still be the earlier ones, "
+                    "since only a job that succeeds replaces its files. Mend the fault first."
+                )
+                say("\n".join([notice, *staleness_lines(self._plan, stale)]))
 
     def finish(self) -> None:
         """A run is done only if what it made, and what it took to be current, is current at its end."""
-        if self._ran:
-            with plain_errors():
+        with plain_errors():
+            if self._ran:
                 self._stop_if_stale()
-        finish(self._plan, self._kept)
+            finish(self._plan, self._kept, self.audit if self._ran else self._fresh_audit())
 
     def _stop_if_stale(self) -> None:
-        before, self.audit = self.audit, Audit(recording=True, same_config=True)
-        before.save()
-        trusted = [job for job in self.jobs.values() if job in self._ran or before.verdict(job).current]
+        trusted = [job for job in self.jobs.values() if job in self._ran or self.audit.verdict(job).current]
+        self._fresh_audit()
         stale = [job for job in trusted if self.audit.verdict(job).stale and job.path.exists()]
         if stale:
             verdicts = (self.audit.verdict(job) for job, _ in upstream_first(stale))

@@ -55,7 +55,9 @@ class SourceRecord:
     def __init__(self, source: Source, folders: Iterable[Path]) -> None:
         self._source, self.archived = source, dict[Path, str]()
         self._keys = source.model_dump(exclude={"files", "mesh", "ett_seconds", "skip_ett"}, exclude_defaults=True)
-        then, digests = self._recall(folders)
+        stores = {store: checksums.read_json(store) for folder in folders if (store := folder / STORE).is_file()}
+        self.lost = [] if any(stores.values()) else list(stores)  # every copy, if all are damaged
+        then, digests = self._recall(stores.values())
         there = matching_files([*source.files, *source.mesh])
         if gone := [name for name in digests if not Path(name).exists() and self._is_named(name, then)]:
             renamed = {own_file_digest(path) for path in there if str(path) not in digests}
@@ -74,10 +76,9 @@ class SourceRecord:
     def _is_named(self, name: str, then: Any) -> bool:
         return _matches(name, [*self._source.files, *self._source.mesh]) or name in then.survey.mesh
 
-    def _recall(self, folders: Iterable[Path]) -> tuple[_Known | None, dict[str, str]]:
-        for folder in folders:
-            with suppress(OSError, ValueError, TypeError, KeyError):
-                stored = checksums.read_json(folder / STORE)
+    def _recall(self, stores: Iterable[dict[str, Any]]) -> tuple[_Known | None, dict[str, str]]:
+        for stored in stores:
+            with suppress(ValueError, TypeError, KeyError):
                 if stored["keys"] == self._keys and stored["digests"].keys() == stored["known"]["spans"].keys():
                     surveys = {key: SourceSurvey(**stored["known"][key]) for key in ("survey", "basis")}
                     return _Known(**stored["known"] | surveys), stored["digests"]
@@ -94,8 +95,12 @@ class SourceRecord:
         goes_on = any(
             path in self.archived or (path.exists() and own_file_digest(path) == digests[str(path)]) for path in framed
         )
-        alike = goes_on and Outline(**before).resembles(Outline(**now.outline))
-        return surveyed(self._source.model_dump(), before) if alike else now
+        same_mesh = {digests[name] for name in then.survey.mesh} == {own_file_digest(Path(name)) for name in now.mesh}
+        if not (goes_on and same_mesh and Outline(**before).resembles(Outline(**now.outline))):
+            return now
+        kept = surveyed(self._source.model_dump(), before)
+        has_grown = _delay(then.survey, kept) == 0 and kept.span_s > then.basis.span_s
+        return kept if has_grown or self.archived else now
 
     def _with_present_files(self, then: _Known | None, digests: dict[str, str]) -> _Known:
         now = self._surveyed(then, digests)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.job import Inputs, Job, paths_of, upstream_first
+from saltflow.campaign.stages.source_index import IndexSource
 from saltflow.campaign.state import reading
 from saltflow.campaign.state.fingerprint import code_identity
 from saltflow.campaign.state.reading import Content, StoredFile
@@ -22,6 +23,7 @@ from saltflow.system import checksums
 
 _MOST_FOR_A_FILE = 8
 _FIRST_CODE = "revision 1"  # the numbers of 0.1.0
+_READER = 1  # raise it when any source comes to be read otherwise; what was imported is then compared with its files
 
 
 class Ledger:
@@ -54,9 +56,9 @@ class Ledger:
             self._changed = False
 
 
-def _is_earlier_import(job: Job, made: Stamp | None = None) -> bool:
-    """Whether an earlier release read this file from a source: it has no stamp, or one that counts the job's aids."""
-    return any(made is None or role in made.inputs for role in job.aids)
+def _read_as(job: Job, inputs: Inputs) -> str:
+    """The reader and the coast seldom bear on the numbers, so a change in either is checked before it is believed."""
+    return digest(_READER, job.plan.survey.outline) if inputs.get("first") or isinstance(job, IndexSource) else ""
 
 
 def _follows_from_inputs(job: Job) -> bool:
@@ -154,7 +156,8 @@ class Audit:
             for item in items:
                 held += [(job.plan.digest_of(item), "")] if isinstance(item, Path) else map(content_of, item.outputs())
             contents[role] = reading.joined(held, dear=bool(job.revision))
-        return Stamp(self._recipe(job), digest(job.comparable(job.settings())), self._code(job), contents)
+        settings = digest(job.comparable(job.settings()))
+        return Stamp(self._recipe(job), settings, self._code(job), contents, read_as=_read_as(job, inputs))
 
     def stamp_for(self, job: Job) -> Stamp:
         """For a job that starts now, from its inputs as they are on disk."""
@@ -177,11 +180,25 @@ class Audit:
             return self._adopt(job, found, expected)
         ledger, name = self._ledger(job), _name(job, path)
         faults = min((self._differences(job, found, made, expected) for made in found.stamps), key=len)
-        if not faults or found.content in ledger.contents(name, expected, any_code=self._accept_code):
-            return []
-        if faults == [Fault.INPUTS] and _is_earlier_import(job, found.stamps[0]):
-            return [] if _follows_from_inputs(job) else [Fault.MISREAD]
-        return [] if faults == [Fault.CODE] and self._accept_code else faults
+        if faults and found.content in ledger.contents(name, expected, any_code=self._accept_code):
+            faults = []
+        if faults == [Fault.CODE] and self._accept_code:
+            faults = []
+        if any(made.read_as == expected.read_as for made in found.stamps) or job.archived_inputs():
+            return faults
+        # Earlier releases counted other inputs: the job's aids, and not what lay behind symbolic links.
+        if faults and not (faults == [Fault.INPUTS] and job.aids and not found.stamps[-1].read_as):
+            return faults
+        if not _follows_from_inputs(job):
+            return [Fault.MISREAD]
+        made = found.stamps[0]
+        self._keep_beside(path, replace(expected, content=made.content, remarks=made.remarks, adopted=made.adopted))
+        return []
+
+    def _keep_beside(self, path: Path, accepted: Stamp) -> None:
+        if self._recording:
+            with suppress(PermissionError):  # another user's fine run, which is then judged afresh each time
+                reading.write_beside(path, accepted)
 
     def _is_stamped_as_made(self, path: Path) -> bool:
         found = None if path in self._adopted else reading.read(path)
@@ -206,11 +223,9 @@ class Audit:
             return [Fault.SETTINGS]
         items = [item for each in _bearing(job, job.inputs()).values() for item in each]
         if not self._may_adopt(job, items):
-            return [Fault.MISREAD if _is_earlier_import(job) else Fault.INPUTS]
-        adopted = self._adopted[job.path] = replace(expected, content=stamp.bytes_digest(job.path), adopted=True)
-        if self._recording:
-            with suppress(PermissionError):  # another user's fine run, which is then judged afresh each time
-                reading.write_beside(job.path, adopted)
+            return [Fault.MISREAD if job.aids else Fault.INPUTS]
+        self._adopted[job.path] = replace(expected, content=stamp.bytes_digest(job.path), adopted=True)
+        self._keep_beside(job.path, self._adopted[job.path])
         return []
 
     def faults_now(self, job: Job) -> dict[Path, list[Fault]]:

@@ -6,9 +6,11 @@ run belongs to the results folder for which it was made. Only an owner, or `over
 
 import json
 import os
+import re
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,10 @@ from saltflow.campaign.config.overlays import field_at
 from saltflow.campaign.config.schema import NAMED_LISTS
 from saltflow.campaign.config.wording import Wording
 from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.stages.job import Job, upstream_first
+from saltflow.campaign.stages.registry import all_jobs
+from saltflow.campaign.stages.source_index import IndexSource
+from saltflow.campaign.state.audit import Audit, Fault
 from saltflow.conventions.dates import Epoch
 from saltflow.errors import InputError
 from saltflow.keys.times import SUFFIX, is_moment
@@ -28,7 +34,8 @@ from saltflow.system.paths import matching_files
 
 Values = Mapping[str, Any]  # a config, flat, by dotted keys
 _WHOLE = "campaign"  # the part that holds every key outside an ensemble or a filter
-_MAY_GROW = ("members", "record_ett", "starts")  # more of these only adds to what is there
+# More of these may only add to what is there. Whether it does is then asked of the jobs.
+_MAY_GROW = r"ensembles\..+\.members|fine\.record_ett|forecast\.starts"
 _FILES = (".file", ".files", ".mesh", ".observations")
 # Not a key, and never compared: how to speak of the times. It is the fine run's too, whose record sets the clock.
 _WORDING = "fine.wording"
@@ -48,7 +55,7 @@ def _flatten(values: Values, prefix: str = "") -> Iterator[tuple[str, Any]]:
 def defining_values(plan: Plan) -> dict[str, Any]:
     values = plan.defining_config
     for key in NAMED_LISTS:
-        values[key] = {entry["name"]: {k: v for k, v in entry.items() if k != "subsets"} for entry in values[key]}
+        values[key] = {entry["name"]: entry for entry in values[key]}
     values["calibration"]["until_ett"] = plan.until_ett
     flat = dict(_flatten(values))
     if plan.clock:
@@ -88,7 +95,9 @@ def _bytes_of(patterns: str | list[str]) -> set[str]:
 def _only_adds(key: str, before: Any, now: Any) -> bool:
     if key.endswith(_FILES) and before and now:
         return _bytes_of(before) <= _bytes_of(now)
-    return bool(key.endswith(_MAY_GROW) and "hindcast" not in key and None not in (before, now) and now > before)
+    if key.endswith(".subsets"):
+        return set(before) <= set(now)
+    return bool(re.fullmatch(_MAY_GROW, key) and now > before)
 
 
 def _implied(old: Values, new: Values) -> dict[str, Any]:
@@ -125,9 +134,14 @@ def replaced(old: Values, new: Values) -> dict[str, str]:
 
 
 def _added(old: Values, new: Values) -> set[str]:
-    """The parts that are new, or have grown."""
-    grown = (key for key in old if key.endswith(_MAY_GROW) and key in new and new[key] != old[key])
+    """The parts that are new, or have changed."""
+    grown = (key for key in old if key != _WORDING and key in new and new[key] != old[key])
     return {_part_of(key, new) for key in grown} | set(_parts(new)).difference(_parts(old))
+
+
+def _part_for(job: Job) -> str:
+    lists = {"ensemble": "ensembles", "outlook": "ensembles", "assimilation": "assimilations"}
+    return next((f"{lists[key]}.{name}" for key, name in vars(job).items() if key in lists), _WHOLE)
 
 
 @dataclass
@@ -165,9 +179,11 @@ class _Standing:
         self._is_empty = not any(folder.rglob("*.nc"))
         self.others = [] if self._is_empty else [owner for owner in owners if not owner.is_same(self._own)]
         self.replaced = replaced(self._before, values)
+        self.differs = bool(self.replaced or _added(self._before, values))
+        self.redone: list[Job] = []  # whose files this config would replace, whatever its keys say
 
     def _in_the_way(self) -> list[_Owner]:
-        touched = {_part_of(key, self._before) for key in self.replaced}
+        touched = {_part_of(key, self._before) for key in self.replaced}.union(map(_part_for, self.redone))
         return [owner for owner in self.others if _WHOLE in touched or touched.intersection(owner.parts)]
 
     def refusal(self, owner: _Owner, deed: str) -> InputError:
@@ -177,7 +193,7 @@ class _Standing:
         )
 
     def check(self, *, overwrite: bool) -> list[str]:
-        lines = list(self.replaced.values())
+        lines = list(self.replaced.values()) or [str(job.path.relative_to(self.folder)) for job in self.redone]
         summary = "; ".join([*lines[:4], "..."] if len(lines) > 4 else lines)
         if (blocking := self._in_the_way()) and not overwrite:
             raise self.refusal(blocking[0], f"replace ({summary})")
@@ -201,7 +217,7 @@ class Ownership:
         everything = defining_values(plan)
         fine = {key: value for key, value in everything.items() if key.startswith(_FINE_KEYS)}
         del fine["fine.record_ett"]
-        self._overwrite = plan.config.overwrite
+        self._plan, self._overwrite = plan, plan.config.overwrite
         self._results = _Standing(plan.results, everything, origin, origin)
         shared = plan.fine_folder != plan.results
         self._fine = _Standing(plan.fine_folder, fine, origin, [plan.results]) if shared else self._results
@@ -219,8 +235,22 @@ class Ownership:
     def shares_fine_run(self) -> bool:
         return self._fine is not self._results and bool(self._fine.others)
 
+    @cached_property
+    def redone(self) -> list[Job]:
+        """The dear jobs whose files are there, but were made with other settings or inputs, or follow from such."""
+        audit, changed = Audit(same_config=self.same_config), dict[Job, None]()
+        for job, inputs in upstream_first(job for job in all_jobs(self._plan) if job.revision):
+            audit.verdict(job)  # which learns what deleted inputs held
+            faults = {fault for each in audit.faults_now(job).values() for fault in each}
+            follows = any(item in changed for items in inputs.values() for item in items)
+            if (follows or faults & {Fault.SETTINGS, Fault.INPUTS}) and not isinstance(job, IndexSource):
+                changed[job] = None
+        return [job for job in changed if job.revision and job.path.exists()]
+
     def check(self) -> list[str]:
         """Refuses to replace another's results. Returns notices for the user."""
+        if self._results.others and self._results.differs:
+            self._results.redone = [job for job in self.redone if job.path.is_relative_to(self._results.folder)]
         return [line for claim in self._claims.values() for line in claim.check(overwrite=self._overwrite)][:1]
 
     def check_fine_file(self, deed: str) -> None:

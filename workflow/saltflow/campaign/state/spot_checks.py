@@ -1,6 +1,7 @@
 """Whether a file that an earlier release wrote follows from its inputs, by working some of it out again."""
 
 import math
+import sys
 from functools import cache, singledispatch
 
 import numpy as np
@@ -12,11 +13,14 @@ from saltflow.campaign.stages.calibration import CalibrateModes, Displacements, 
 from saltflow.campaign.stages.fine import FineSegment, FineStart, SpinUp
 from saltflow.campaign.stages.job import Job, paths_of
 from saltflow.campaign.stages.record import ImportSegment, segment_holding
-from saltflow.campaign.stages.source_index import source_keys
-from saltflow.files import displacements, fine, modes, netcdf, truth
+from saltflow.campaign.stages.source_frames import SourceFrames
+from saltflow.campaign.stages.source_index import IndexSource, source_keys
+from saltflow.files import displacements, fine, modes, netcdf, truth, truth_frames
 from saltflow.geometry.grid import Array
+from saltflow.model.physics import ETT
 from saltflow.sources import case_fields, fitting
-from saltflow.sources.series import Series, build_index
+from saltflow.sources.reader import open_source
+from saltflow.sources.series import Index, Series, index_of
 
 
 def _alike(stored: Array, now: Array, tolerance: float = 1e-9) -> bool:
@@ -52,9 +56,32 @@ def _segment(job: SpinUp | FineSegment) -> bool:
 
 
 @cache
-def _series(plan: Plan) -> Series:
+def _listed(plan: Plan) -> Index:
+    print("saltflow: comparing what was imported earlier with the source's files", file=sys.stderr)
     keys = source_keys(plan)
-    return Series(build_index(plan.source_files, keys, plan.config.fine.cells, 0), keys)
+    skip_ett = keys["skip_ett"] - plan.record.late_s / keys["ett_seconds"]
+    flow = open_source(plan.source_files, keys | {"skip_ett": skip_ett}, plan.survey.outline)
+    return index_of(flow, plan.config.fine.cells, 0)
+
+
+@cache
+def _series(plan: Plan) -> Series:
+    return Series(_listed(plan), source_keys(plan))
+
+
+@follows_from_inputs.register
+def _index(job: IndexSource) -> bool:
+    """It describes the flow as it was read, so it is as right as the first segment."""
+    first = ImportSegment(job.plan, 0)
+    return not first.path.exists() or bool(first.archived_inputs()) or _import(first)
+
+
+@follows_from_inputs.register
+def _frames(job: SourceFrames) -> bool:
+    series, times = _series(job.plan), _listed(job.plan).times
+    with series.flow.open_files, netcdf.read(job.path, truth_frames.KIND) as dataset:
+        frames = (int(np.abs(times - time * ETT).argmin()) for time in dataset["time_ett"][:])
+        return all(map(_alike, dataset["streamfunction"], (series.frame(k).streamfunction for k in frames)))
 
 
 @follows_from_inputs.register
