@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from saltflow.system.memo import Memo, versions
+from saltflow.system.memo import Memo, files_in, own_file_digest, versions
 
 
 def test_only_an_untouched_file_is_remembered_between_runs(tmp_path):
@@ -26,3 +26,24 @@ def test_only_an_untouched_file_is_remembered_between_runs(tmp_path):
 def test_a_damaged_store_is_forgotten(tmp_path, text):
     (tmp_path / "store").write_text(text)
     assert Memo(tmp_path / "store").recall("a") is None
+
+
+@pytest.mark.parametrize("linked", ["store", "store/psi", "store/psi/0.0"])
+def test_what_lies_behind_a_link_counts(tmp_path, monkeypatch, linked):
+    monkeypatch.chdir(tmp_path)
+    (chunk := tmp_path / "store/psi/0.0").parent.mkdir(parents=True)
+    chunk.write_text("one")
+    plain = own_file_digest(store := tmp_path / "store")
+    (tmp_path / linked).symlink_to((tmp_path / linked).rename(tmp_path / "elsewhere"))
+    assert own_file_digest(store) == plain
+    chunk.write_text("other")
+    assert own_file_digest(store) != plain
+
+
+def test_links_that_dangle_or_loop_are_passed_over(tmp_path):
+    (folder := tmp_path / "store/psi").mkdir(parents=True)
+    for path in (folder / "0.0", tmp_path / "outside"):
+        path.write_text("one")
+    for name, target in {"gone": "absent", "itself": "itself", "here": ".", "up": "..", "out": "../.."}.items():
+        (folder / name).symlink_to(target)
+    assert files_in(folder.parent) == [folder / "0.0"]
