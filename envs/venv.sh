@@ -22,7 +22,9 @@ need_environment() (
     cd "$root/envs" || exit
     if command -v flock >/dev/null; then
         exec 9<.
-        flock 9 2>/dev/null || true
+        # Any other failure means a file system without locks.
+        flock --wait 5 --conflict-exit-code 75 9 2>/dev/null ||
+            if (($? == 75)); then echo "saltflow: waiting for another command to set up $venv" >&2 && flock 9; fi
     fi
     # Never cleared for that: it may work for its owner, or on another node, and be in use there.
     if [[ -e $venv && ! (-r $venv && -x $venv) ]] ||

@@ -15,18 +15,12 @@ from support.campaign import ONE_ENSEMBLE, ROOT, Campaign, assert_same_values, b
 from support.jobs import make
 from support.kills import kill_trials
 from support.seas import TINY_SEA, sea_plan
-from support.slurm import SUBMIT, private_slurm
+from support.slurm import SUBMIT
 
 pytestmark = pytest.mark.system
 
 PRODUCT = "products/ensemble_n8_v90.nc"
 STATE = "fine/spin_up/0000.nc"
-
-
-@pytest.fixture
-def slurm():
-    with private_slurm() as cluster:
-        yield cluster
 
 
 def submitted(slurm, rule):
@@ -70,7 +64,7 @@ def test_layers_with_an_island_and_their_filter_across_two_nodes(slurm, fresh, m
         assert [(job["cpus"], job["nodes"]) for job in submitted(slurm, rule)] == [("2", "2")]
 
 
-def test_one_rank_survives_scancel_and_retries_with_more_memory(slurm, fresh, finished):
+def test_one_rank_survives_scancel_and_retries_with_the_same_request(slurm, fresh, finished):
     fresh.environment, state = slurm.environment, STATE
     arguments, overlay = [f"results/tiny/{state}", *SUBMIT], {"fine": {"engine": "firedrake", "ranks": 1}}
     process = fresh.start(*arguments, overlay=overlay)
@@ -80,7 +74,7 @@ def test_one_rank_survives_scancel_and_retries_with_more_memory(slurm, fresh, fi
     cancelled, retried = submitted(slurm, "spin_up")
     assert f"SLURM job {cancelled['id']} ended as CANCELLED" in (fresh.folder / "started.log").read_text()
     assert (cancelled["state"], retried["state"], retried["cpus"]) == ("CANCELLED", "COMPLETED", "1")
-    assert int(retried["memory"][:-1]) == 2 * int(cancelled["memory"][:-1])
+    assert (retried["memory"], retried["minutes"]) == (cancelled["memory"], cancelled["minutes"])
     assert_same_values(finished.load(state), fresh.load(state), 1e-10)
 
 
@@ -157,15 +151,15 @@ START = "results/tiny/fine/start.nc"
 
 def test_accounts_that_fail_and_say_who_cancelled_do_not_hang_a_run(slurm, fresh):
     accounts = f"""case "$*" in *JobIdRaw*) ;; *) exit 0;; esac
-        echo >> {fresh.folder}/asked; [ $(wc -l < {fresh.folder}/asked) -le 7 ] && exit 1
+        [ -e {fresh.folder}/asked ] || {{ touch {fresh.folder}/asked; exit 1; }}
         squeue --noheader --states=all --format='%i|%T' | sed 's/CANCELLED/CANCELLED by 1000/'"""
     slurm.stand_in("sacct", accounts)
     slurm.ask("scontrol", "update", "PartitionName=main", "State=DOWN")
     fresh.environment = slurm.environment
-    (fresh.folder / "asked").write_text("\n" * 6)
     head = fresh.start(START, *SUBMIT)
-    wait_for(lambda: len((fresh.folder / "asked").read_text()) >= 7)
-    slurm.ask("scancel", slurm.jobs()[0]["id"])
+    for count in (1, 2):
+        wait_for(lambda count=count: len(slurm.jobs()) == count)
+        slurm.ask("scancel", str(count))
     slurm.ask("scontrol", "update", "PartitionName=main", "State=UP")
     assert head.wait(300) == 0
     assert "ended as CANCELLED by 1000" in (fresh.folder / "started.log").read_text()
@@ -187,7 +181,7 @@ def test_slurms_reason_is_shown_and_no_old_log(slurm, copy):
     assert "usage of this job" not in output.stdout
 
     slurm.stand_in("sacct", "case \"$*\" in *JobIdRaw*) squeue -h -t all -o '%i|OUT_OF_MEMORY';; esac")
-    slurm.ask("scontrol", "update", "PartitionName=main", "State=DOWN")
+    slurm.stand_in("srun", "exit 1")
     output = copy.run(*arguments, succeeds=False).stdout
     assert "ended as OUT_OF_MEMORY" in output
     assert "cluster.resources" in output

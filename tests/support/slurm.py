@@ -7,7 +7,7 @@ import shutil
 import socket
 import subprocess
 import tempfile
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from support.campaign import ROOT, wait_for
@@ -82,6 +82,16 @@ class Slurm:
         (self._tools / client).rename(self._tools / f"real-{client}")
         (self._tools / client).write_text(f"#!/bin/sh\n{script}\n")
         (self._tools / client).chmod(0o755)
+
+    def uninstall(self, *clients):
+        """PATH becomes one folder, of links to every program but these."""
+        for folder in filter(Path.is_dir, map(Path, os.environ["PATH"].split(":"))):
+            for program in folder.iterdir():
+                with suppress(FileExistsError):
+                    (self._tools / program.name).symlink_to(program)
+        for client in clients:
+            (self._tools / client).unlink()
+        self.environment["PATH"] = str(self._tools)
 
     def ask(self, client, *arguments):
         command = [self._tools / client, *arguments]

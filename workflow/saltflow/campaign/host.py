@@ -3,7 +3,10 @@
 Much of it is undocumented, so read this module against them when their pins move. It holds no decisions of its own.
 """
 
+import copy
 import os
+import re
+import time
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import nullcontext
 from functools import partial, reduce
@@ -12,15 +15,19 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from saltflow.campaign.config import overlays
-from saltflow.campaign.launch import scheduler
+from saltflow.campaign.launch.submissions import Setback, Submission, Tracker
 from saltflow.errors import InputError, SaltflowError
+from saltflow.system import waiting
+from saltflow.system.paths import WORK_FOLDER
 
 READ_AGAINST = {"snakemake": "9.27", "snakemake-executor-plugin-slurm": "2.8"}
 PARTICLE_SLOTS = "particle_slots"  # a resource that keeps the particles of one submission from all running at once
 _SLOTS_VARIABLE = "SALTFLOW_PARTICLE_SLOTS"  # the SLURM plugin passes no --resources on to a submitted job
 _PACKED = "saltflow_particles"
 _DEFAULT_RATE = (100, 1)
+_QUIET_SECONDS = 300  # with no job started or finished, after which a run says what it waits for
 _CLUSTER_RESOURCES = ("cluster", "clusters", "slurm_cluster")  # the plugin gives the first that is set to sbatch
+_PLUGINS_WORDS = r"(?s)^SLURM sbatch failed.*? was '|'\.\n +sbatch call:.*|^Job submission failed with exception: "
 
 
 class Guest(Protocol):
@@ -59,8 +66,12 @@ def _wrap(owner: Any, name: str, wrapper: Callable[..., Any]) -> None:
     _set(owner, name, lambda *arguments, **keywords: wrapper(original, *arguments, **keywords))
 
 
+def _members(job: Any) -> list[Any]:
+    return list(job.jobs) if job.is_group() else [job]
+
+
 def _keys(job: Any) -> list[Path]:
-    return [Path(each.output[0]) if each.output else Path() for each in (job.jobs if job.is_group() else [job])]
+    return [Path(each.output[0]) if each.output else Path() for each in _members(job)]
 
 
 class Host:
@@ -70,6 +81,7 @@ class Host:
         self._workflow, self._get, self._set = workflow, partial(_get, workflow), partial(_set, workflow)
         self.is_module: bool = not self._get("modifier.is_main_snakefile")()
         self.is_head: bool = self._get("is_main_process")
+        self.lacked: dict[Path, list[str]] = {}  # by job, what each of its submissions has run out of
         if self._get("modifier.path_modifier.modifies_prefixes"):
             raise InputError("saltflow's module takes no `prefix`; set `results` in its config instead")
         if not self.is_head and _SLOTS_VARIABLE in os.environ:
@@ -158,8 +170,9 @@ class Host:
         if self.executes and not self.touches:
             self._ask_before_each_job(guest)
             self._tell_of_failure(guest)
+            self._tell_of_waits()
             if self._get("executor_plugin.name") == "slurm":
-                _follow_slurm_jobs(guest)
+                _SlurmPlugin(guest, self.lacked)
         if self.is_module:
             return
         self._set("dag_settings.rerun_triggers", frozenset())
@@ -246,6 +259,22 @@ class Host:
 
         _wrap(self._workflow, "_onerror", on_error)
 
+    def _tell_of_waits(self) -> None:
+        """Whatever holds a job up, the run names the job."""
+        last, since = set[Any](), time.monotonic()
+
+        def look() -> None:
+            nonlocal last, since
+            running = set(job_scheduler.running if (job_scheduler := self._get("scheduler")) else ())
+            if running != last:
+                last, since = running, time.monotonic()
+            elif running and time.monotonic() - since > _QUIET_SECONDS:
+                first, *others = sorted(key for job in running for key in _keys(job))
+                waiting.remind(f"waiting for the job of {first}" + (f", and {len(others)} more" if others else ""))
+
+        waiting.every(waiting.PATIENCE_SECONDS, look)
+        waiting.relay_notices(WORK_FOLDER)
+
     def pack(self, group: str, size: int) -> None:
         """Submit the jobs of a group together. They run in turn, or as many at a time as --cores says."""
         self._get("parent_groupids")[group] = _PACKED
@@ -256,42 +285,101 @@ class Host:
             os.environ[_SLOTS_VARIABLE] = str(slots)
 
 
-def _follow_slurm_jobs(guest: Guest) -> None:
-    """The plugin forgets all jobs when a query fails, and waits for ever on a state that it does not know."""
-    plugin, tracker = import_module("snakemake_executor_plugin_slurm"), scheduler.Tracker(guest.say)
-    states: dict[str, str] = {}
-    accounts_query = _get(plugin, "query_job_status_sacct")
+def _clusters(job: Any) -> str | None:
+    return next(filter(None, map(job.resources.get, _CLUSTER_RESOURCES)), None)
 
-    async def query(*_: Any) -> tuple[dict[str, str], float]:
-        return {job: scheduler.first_word(state) for job, state in states.items()}, 0.0
 
-    def submission(info: Any) -> scheduler.Submission:
-        given = map(info.job.resources.get, _CLUSTER_RESOURCES)
-        clusters = next((value for value in given if value), None)
-        ours = [key for key in _keys(info.job) if guest.makes(key)]
-        return scheduler.Submission(info.external_jobid, clusters, lambda: all(map(guest.is_made, ours)))
+class _SlurmPlugin:
+    """The plugin words each submission, and a `Tracker` says what comes of it."""
 
-    async def check(original: Any, executor: Any, active: list[Any]) -> AsyncIterator[Any]:
-        states.clear()
-        pause = _get(executor, "workflow.executor_settings.init_seconds_before_status_checks")
-        jobs, others = [*map(submission, active)], []
-        if jobs:
-            name, uses_accounts = _get(executor, "run_uuid"), _get(executor, "get_status_command")() == "sacct"
-            states.update(tracker.states(name, jobs, accounts_query(name) if uses_accounts else None))
-        for each, job in zip(active, jobs, strict=True):
-            if why := scheduler.failure(job, states.get(job.number, "")):
-                executor.report_job_error(each, msg=f"{why} ", aux_logs=[str(each.aux["slurm_logfile"])])
-            else:
-                others.append(each)
-        async for each in original(executor, others):
-            yield each
-        if tracker.is_in_doubt:  # the plugin waits longer each time that nothing has finished
-            _set(executor, "next_seconds_between_status_checks", pause)
+    def __init__(self, guest: Guest, lacked: dict[Path, list[str]]) -> None:
+        self._guest, self._lacked = guest, lacked
+        self._plugin = plugin = import_module("snakemake_executor_plugin_slurm")
+        self._trackers: dict[str, Tracker] = {}
+        self._states: dict[str, str] = {}
+        _wrap(import_module("snakemake.jobs"), "GroupJob.log_error", self._tell_of_group)
+        _wrap(plugin, "validate_account", self._validate_account)
+        _wrap(plugin, "Executor.run_job", self._submit)
+        _wrap(plugin, "Executor.check_active_jobs", self._check)
+        _wrap(plugin, "Executor.cancel", self._cancel)
+        _set(plugin, "query_job_status", self._query)
 
-    def tell_of_group(original: Any, group: Any, msg: str | None = None, **keywords: Any) -> None:
-        next(iter(group.jobs)).log_error(msg, **keywords)  # the group's own report leaves the reason out
+    def _tracker(self, executor: Any) -> Tracker:
+        name, uses_accounts = _get(executor, "run_uuid"), _get(executor, "get_status_command")() == "sacct"
+        query = partial(_get(self._plugin, "query_job_status_sacct"), name) if uses_accounts else None
+        return self._trackers.setdefault(name, Tracker(name, query))
+
+    def _tell_of_group(self, original: Any, group: Any, msg: str | None = None, **keywords: Any) -> None:
+        _members(group)[0].log_error(msg, **keywords)  # the group's own report leaves the reason out
         original(group, msg, **keywords)
 
-    _wrap(import_module("snakemake.jobs"), "GroupJob.log_error", tell_of_group)
-    _set(plugin, "query_job_status", query)
-    _wrap(plugin, "Executor.check_active_jobs", check)
+    def _validate_account(self, original: Any, account: str, logger: Any) -> Any:
+        """Where the accounts cannot be listed, sbatch will judge."""
+        try:
+            return original(account, logger)
+        except Exception as error:
+            if "appears to be invalid" in str(error):
+                raise
+            return account
+
+    def _submit(self, original: Any, executor: Any, job: Any) -> None:
+        answers: list[str] = []
+        _get(executor, "tmpdir")  # made on first use, and to be shared with the copy
+        quiet = copy.copy(executor)  # reports to us, and not to Snakemake
+        _set(quiet, "_report_job_submission_threadsafe", lambda info: answers.append(info.external_jobid))
+        _set(quiet, "_report_job_error_threadsafe", lambda _, words: answers.append(words))
+        for guess in ("_fallback_account_arg", "_fallback_partition"):  # SLURM knows its own defaults
+            _set(quiet, guess, "")
+
+        def sbatch() -> str:
+            try:
+                original(quiet, job)
+            except Exception as error:  # the plugin's own handler fails on a group
+                answers.append(str(error.__context__ or error))
+            words = re.sub(_PLUGINS_WORDS, "", answers.pop())
+            return "; ".join(words.splitlines()).replace(":;", ":") or "sbatch failed without a word"
+
+        outcome = self._tracker(executor).submit(sbatch, _clusters(job))
+        info = _get(self._plugin, "SubmittedJobInfo")
+        if isinstance(outcome, Setback):
+            self._fail(executor, info(job), outcome)
+            return
+        kind, wildcards = "group" if job.is_group() else "rule", _get(self._plugin, "get_job_wildcards")(job)
+        log = _get(executor, "slurm_logdir") / f"{kind}_{job.name}" / wildcards / f"{outcome}.log"
+        executor.report_job_submission(info(job, outcome, {"slurm_logfile": log}))
+
+    def _fail(self, executor: Any, info: Any, setback: Setback) -> None:
+        if setback.lacked:
+            for key in _keys(info.job):
+                self._lacked.setdefault(key, []).append(setback.lacked)
+        if setback.is_final:
+            _set(info.job, "_attempt", _get(info.job, "restart_times") + 1)
+        logs = [str(info.aux["slurm_logfile"])] if info.aux else []
+        executor.report_job_error(info, msg=f"{setback.why} ", aux_logs=logs)
+
+    def _submission(self, info: Any) -> Submission:
+        ours = [key for key in _keys(info.job) if self._guest.makes(key)]
+        logs = [info.aux["slurm_logfile"], *(Path(log) for job in _members(info.job) for log in job.log)]
+        return Submission(info.external_jobid, _clusters(info.job), lambda: all(map(self._guest.is_made, ours)), logs)
+
+    async def _query(self, *_: Any) -> tuple[dict[str, str], float]:
+        return self._states, 0.0
+
+    async def _check(self, original: Any, executor: Any, active: list[Any]) -> AsyncIterator[Any]:
+        """The plugin hears only of jobs that run or have succeeded."""
+        tracker = self._tracker(executor) if active else None  # the first check may come before the executor is whole
+        ended = tracker.ended([*map(self._submission, active)]) if tracker else {}
+        for each in active:
+            if setback := ended.get(each.external_jobid):
+                self._fail(executor, each, setback)
+        others = [each for each in active if not ended.get(each.external_jobid)]
+        self._states = {each.external_jobid: "RUNNING" for each in others} | dict.fromkeys(ended, "COMPLETED")
+        async for each in original(executor, others):
+            yield each
+        if tracker and tracker.is_in_doubt:  # the plugin waits longer each time that nothing has finished
+            pause = _get(executor, "workflow.executor_settings.init_seconds_before_status_checks")
+            _set(executor, "next_seconds_between_status_checks", pause)
+
+    def _cancel(self, original: Any, executor: Any) -> None:
+        self._tracker(executor).stopping.set()
+        original(executor)

@@ -1,8 +1,9 @@
 """Merges an ensemble's particle files with xarray and Dask, in memory that does not grow with the members."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -33,10 +34,12 @@ from saltflow.products.variables import (
     unresolved_variables,
     unsmoothed_variables,
 )
-from saltflow.system import loaded
+from saltflow.system import loaded, waiting
 
 BATCH_MEMBERS = 25
 EXAMPLE_MEMBERS = 2
+SECONDS_WITHOUT_WORKERS = 60.0  # in which Dask may restart them
+_Compute = Callable[..., Sequence[Any]]
 
 
 @dataclass
@@ -91,14 +94,14 @@ def _summarise_batch(paths: Sequence[str], unsmoother: Unsmoother | None) -> Sum
     return total
 
 
-def _summarise(paths: Sequence[str], width: int, options: Mapping[str, Any], unsmoother: Unsmoother | None) -> Summary:
+def _summarise(paths: Sequence[str], width: int, run: _Compute, unsmoother: Unsmoother | None) -> Summary:
     """Batches run `width` at a time and are joined in order, so the result is the same on any scheduler."""
     summarise = partial(_summarise_batch, unsmoother=unsmoother)
     absolute = [os.path.abspath(path) for path in paths]
     batches = [delayed(summarise)(absolute[k : k + BATCH_MEMBERS]) for k in range(0, len(paths), BATCH_MEMBERS)]
     total = None
     for first in range(0, len(batches), width):
-        for part in compute(*batches[first : first + width], **options):
+        for part in run(*batches[first : first + width]):
             if total is None:
                 total = part
             else:
@@ -154,10 +157,10 @@ def merge_ensemble(
     first_members = next(iter(members_by_start.values()))
     with product.read(Path(first_members[0])) as member:
         basin, leads = netcdf.basin_of(member), member["lead"].values
-    with dask_workers(scheduler, workers) as (width, options):
+    with dask_workers(scheduler, workers) as (width, run):
         parts, split, records = [], [], iter(unsmoothed_truths)
         for paths, truth in zip(members_by_start.values(), truths, strict=True):
-            summary = _summarise(paths, width, options, unsmoother)
+            summary = _summarise(paths, width, run, unsmoother)
             # Rounded as the members are, so that an exact start ties with the truth.
             parts.append(_one_start(basin, summary, _stacked(basin, *(values.astype("f4") for values in truth))))
             if unsmoother:
@@ -189,27 +192,63 @@ def _check_code(jobs_code: dict[str, int], client: Any = None) -> None:
         raise SaltflowError(f"the Dask workers run other code than this job ({others[0]}); {fix}")
 
 
-@contextmanager
-def dask_workers(address: str | None, workers: int) -> Iterator[tuple[int, dict[str, Any]]]:
-    """How many batches to run at once, and where. Never Dask's threads: the NetCDF library is not thread-safe."""
-    if address:
-        from distributed import Client
+def _compute_remotely(client: Any, *batches: Any) -> Sequence[Any]:
+    """Dask would wait for ever for workers that have ended."""
+    thread = ThreadPoolExecutor(1)
+    parts, last_seen = thread.submit(compute, *batches, scheduler=client), time.monotonic()
+    thread.shutdown(wait=False)  # it ends when the client is closed
+    while not wait([parts], timeout=1).done:
+        if client.nthreads():
+            last_seen = time.monotonic()
+        elif time.monotonic() - last_seen > SECONDS_WITHOUT_WORKERS:
+            raise ConnectionError("no worker is left")
+        else:
+            waiting.remind(f"the Dask workers have ended; waiting {SECONDS_WITHOUT_WORKERS:g} s for others to join")
+    return tuple(parts.result())
 
+
+@contextmanager
+def _remote_workers(address: str, workers: int) -> Iterator[tuple[int, _Compute]]:
+    from distributed import Client, KilledWorker
+
+    try:
+        client = Client(address, set_as_default=False)
+    except OSError as error:
+        raise SaltflowError(
+            f"no Dask scheduler answers at {address} ({error}); start it, or set dask.scheduler to null"
+        ) from None
+
+    def run(*batches: Any) -> Sequence[Any]:
         try:
-            client = Client(address, set_as_default=False)
-        except OSError as error:
+            return _compute_remotely(client, *batches)
+        except (OSError, CancelledError, KilledWorker) as error:
+            if isinstance(error, OSError) and error.filename:  # a worker's, from a member's file
+                raise
             raise SaltflowError(
-                f"no Dask scheduler answers at {address} ({error}); start it, or set dask.scheduler to null"
+                f"the Dask scheduler at {address} or its workers have ended ({error}); "
+                "start them again, or set dask.scheduler to null"
             ) from None
-        with client:
-            threads = client.nthreads()
-            if not threads or max(threads.values()) > 1:
-                raise SaltflowError(f"the Dask scheduler at {address} needs workers, each started with --nthreads 1")
-            _check_code(loaded.checksums(), client)
-            yield min(len(threads), workers * 8), {"scheduler": client}
-            _check_code(loaded.checksums(), client)  # of workers that have joined since
+
+    with client:
+        threads = client.nthreads()
+        if not threads or max(threads.values()) > 1:
+            raise SaltflowError(f"the Dask scheduler at {address} needs workers, each started with --nthreads 1")
+        _check_code(loaded.checksums(), client)
+        yield min(len(threads), workers * 8), run
+        _check_code(loaded.checksums(), client)  # of workers that have joined since
+
+
+@contextmanager
+def dask_workers(address: str | None, workers: int) -> Iterator[tuple[int, _Compute]]:
+    """How many batches to run at once, and how. Never on Dask's threads: the NetCDF library is not thread-safe."""
+    if address:
+        with waiting.waiting_for(f"Dask at {address}", patience=60), _remote_workers(address, workers) as remote:
+            yield remote
     elif workers > 1:
-        with ProcessPoolExecutor(workers, get_context("spawn"), _check_code, (loaded.checksums(),)) as pool:
-            yield workers, {"scheduler": "processes", "pool": pool, "chunksize": 1}
+        try:
+            with ProcessPoolExecutor(workers, get_context("spawn"), _check_code, (loaded.checksums(),)) as pool:
+                yield workers, partial(compute, scheduler="processes", pool=pool, chunksize=1)
+        except BrokenExecutor:
+            raise SaltflowError("a worker of the merge ended; if it lacked memory, lower dask.workers") from None
     else:
-        yield 1, {"scheduler": "synchronous"}
+        yield 1, partial(compute, scheduler="synchronous")

@@ -8,14 +8,13 @@ import atexit
 import json
 import os
 import socket
-import threading
 import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from saltflow.errors import SaltflowError
-from saltflow.system import atomic, slurm
+from saltflow.system import atomic, slurm, waiting
 
 BEAT_SECONDS = 5.0
 SILENCE_SECONDS = 60.0  # after which a process on another machine counts as dead
@@ -29,6 +28,14 @@ def _machine() -> str:
         return ""
 
 
+def _status(pid: int) -> list[str]:
+    """The state's letter, and the fields after it. Empty if the process is hidden."""
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    except OSError:
+        return []
+
+
 def _birth(pid: int) -> str | None:
     """Tells a running process from a later one with its number. Empty if it has ended; None if it is hidden."""
     try:
@@ -37,11 +44,9 @@ def _birth(pid: int) -> str | None:
         return ""
     except PermissionError:
         pass
-    try:
-        state, *rest = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    except OSError:
+    if not (status := _status(pid)):
         return None
-    return "" if state in "ZX" else rest[18]
+    return "" if status[0] in "ZX" else status[19]
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,16 @@ class Holder:
 
     def __str__(self) -> str:
         job = f", SLURM job {self.slurm_job}" if self.slurm_job else ""
-        return f"process {self.pid} on {self.host}{job}, since {self.since}: {self.what}"
+        state = "suspended " if self.is_suspended else ""
+        return f"{state}process {self.pid} on {self.host}{job}, since {self.since}: {self.what}"
+
+    @property
+    def is_here(self) -> bool:
+        return bool(self.machine) and self.machine == _machine()
+
+    @property
+    def is_suspended(self) -> bool:
+        return self.is_here and _status(self.pid)[:1] == ["T"]
 
     @property
     def is_this_process(self) -> bool:
@@ -66,9 +80,12 @@ class Holder:
 
 
 class Lease:
-    """This process's own lease, kept fresh until it is released."""
+    """This process's own lease, kept fresh until it is released.
 
-    def __init__(self, folder: Path, kind: str, what: str, *, writes: bool = True) -> None:
+    One that is not `binding` only spares others the same work. It is passed over once its holder stands still.
+    """
+
+    def __init__(self, folder: Path, kind: str, what: str, *, writes: bool = True, binding: bool = True) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.path = folder.absolute() / f"{kind}-{os.urandom(8).hex()}.json"
         pid, since, job = os.getpid(), time.strftime("%Y-%m-%d %H:%M:%S"), os.environ.get("SLURM_JOB_ID")
@@ -76,15 +93,15 @@ class Lease:
             what, writes, folder.stat().st_ino, socket.gethostname(), _machine(), pid, _birth(pid), since, job
         )
         atomic.write_text(self.path, json.dumps(asdict(holder)))
-        self._released = threading.Event()
-        atomic.guards.append(self)
+        self._binding = binding
+        if binding:
+            atomic.guards.append(self)
+        self._released = waiting.every(BEAT_SECONDS, self._beat)
         atexit.register(self.release)
-        threading.Thread(target=self._beat, daemon=True).start()
 
     def _beat(self) -> None:
-        while not self._released.wait(BEAT_SECONDS):
-            with suppress(OSError):
-                os.utime(self.path)
+        with suppress(OSError):
+            os.utime(self.path)
 
     def check(self) -> None:
         try:
@@ -102,15 +119,23 @@ class Lease:
             self.path.unlink()
 
     def _is_alive(self, path: Path, holder: Holder) -> bool:
-        here = bool(holder.machine) and holder.machine == _machine()
+        here = holder.is_here
         if here and (holder.folder != path.parent.stat().st_ino or _birth(holder.pid) not in (holder.birth, None)):
             return False
+        if not self._binding:
+            is_at_work = not holder.is_suspended and _last_beat(self.path) - _last_beat(path) < SILENCE_SECONDS
+            if not is_at_work:
+                waiting.remind(f"not waiting for one that stands still in {path.parent} ({holder})")
+            return is_at_work
         # A cancelled job can leave a hung process behind, so SLURM has the last word on jobs, wherever they run.
         if holder.slurm_job and (not here or path.name.startswith("job-")):
             state = (slurm.queued(f"--jobs={holder.slurm_job}") or {}).get(holder.slurm_job)
             if state in slurm.ENDED | slurm.PAUSED:
                 return state in slurm.PAUSED
-        return here or self._hears(path)
+        if here:
+            return True
+        with waiting.waiting_for(f"a sign of life, for a minute at most, from the holder of {path.parent} ({holder})"):
+            return self._hears(path)
 
     def _hears(self, path: Path) -> bool:
         """Both times come from the file system's clock, so the two machines' clocks may differ."""

@@ -4,6 +4,8 @@ import os
 import re
 import subprocess
 
+from saltflow.system.waiting import waiting_for
+
 ENDED = frozenset("BOOT_FAIL CANCELLED COMPLETED DEADLINE FAILED NODE_FAIL OUT_OF_MEMORY TIMEOUT".split())
 PAUSED = frozenset({"SUSPENDED", "STOPPED"})
 
@@ -13,7 +15,8 @@ def ask(*command: str) -> str | None:
     # A user's own filters, such as SQUEUE_STATES, would hide jobs.
     variables = {name: value for name, value in os.environ.items() if not name.startswith(("SQUEUE_", "SACCT_"))}
     try:
-        asked = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False, env=variables)
+        with waiting_for(f"{command[0]} to answer"):
+            asked = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False, env=variables)
     except (OSError, subprocess.TimeoutExpired):
         return None
     return None if asked.returncode else asked.stdout
@@ -25,6 +28,6 @@ def states(*command: str) -> dict[str, str] | None:
     return None if text is None else dict(re.findall(r"^ *([\d_]+)\|([A-Z_]+.*?) *$", text, re.MULTILINE))
 
 
-def queued(*selection: str) -> dict[str, str] | None:
+def queued(*selection: str, fields: str = "%T") -> dict[str, str] | None:
     """The states of the jobs that the controller still knows, ended ones included."""
-    return states("squeue", "--noheader", "--all", "--array", "--states=all", "--format=%i|%T", *selection)
+    return states("squeue", "--noheader", "--all", "--array", "--states=all", f"--format=%i|{fields}", *selection)

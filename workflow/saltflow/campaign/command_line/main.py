@@ -75,7 +75,7 @@ def _freeze(plan: Plan, files: list[Path]) -> Path:
     """Cluster jobs read the config again when they start; a frozen copy keeps later edits from reaching them."""
     text = json.dumps(plan.config.model_dump() | {ORIGIN_KEY: origin_of(files)}, indent=1, ensure_ascii=False)
     path = WORK_FOLDER / f"config-{hashlib.sha256(text.encode()).hexdigest()[:12]}.json"
-    if not path.exists():
+    if not path.exists() or path.read_bytes() != text.encode():
         write_text(path, text)
     return path
 

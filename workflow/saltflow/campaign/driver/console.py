@@ -20,7 +20,7 @@ MESSAGE = "saltflow: stopped. Finished jobs are kept; repeat the same command to
 _STATUS = 130
 _SECONDS_TO_CANCEL = 4.0
 _HIDDEN_EVENTS = ("job_info", "group_info", "job_started", "workflow_started")
-_CHATTER = ("Select jobs to execute", "Execute ", "RuleException:\nCalledProcessError")
+_CHATTER = ("Select jobs to execute", "Execute ", "RuleException:\nCalledProcessError", "Exception in run_job")
 _LOG_LINES = 15
 _NEARLY_FULL_MB = 100
 
@@ -98,7 +98,7 @@ class BriefLog(logging.Filter):
 
     def __init__(self) -> None:
         super().__init__()
-        self._last_rule = ""
+        self._last_rule = self._last_refusal = ""
         self._reported: set[int] = set()
 
     def filter(self, record: logging.LogRecord) -> bool:
@@ -113,13 +113,17 @@ class BriefLog(logging.Filter):
         elif event == "job_error" and details.get("log"):
             # The first is the job's own. SLURM's says why a job never started, or was killed.
             from_scheduler = (details.get("rule_msg") or "").split("For further error details")[0]
-            from_scheduler = from_scheduler.split("    sbatch call:")[0].strip() if "SLURM" in from_scheduler else ""
+            from_scheduler = from_scheduler.strip() if "SLURM" in from_scheduler else ""
             own, *others = map(Path, details["log"])
             heading = f"saltflow: a {details['rule_name']} job failed. {from_scheduler}"
             parts = [heading, _end_of(own), *map(_slurm_errors, others)]
             if details["jobid"] in self._reported and not from_scheduler:  # Snakemake repeats each error as it exits
                 return False
             self._reported.add(details["jobid"])
+            if "refused" in from_scheduler:  # as are all jobs of its kind
+                if heading == self._last_refusal:
+                    return False
+                self._last_refusal = heading
             details.update(event=None, msg="\n".join(part for part in parts if part))
         elif event == "job_started":
             self._reported.difference_update(details.get("jobs", ()))

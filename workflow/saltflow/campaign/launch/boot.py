@@ -2,7 +2,7 @@
 
 python boot.py SCRIPT [OPTIONS]
 
-Every job pays for what this file imports, so it imports nothing of saltflow.
+Every job pays for what this file imports, so it imports nothing of saltflow unless the server is stuck.
 """
 
 import gc
@@ -11,11 +11,11 @@ import os
 import socket
 import struct
 import sys
-from contextlib import suppress
 
 SERVER_VARIABLE = "SALTFLOW_FORK_SERVER"  # its name, then any modules that the script loads late
 STARTED = b"s"
 _KILLED = 137
+_SECONDS_TO_START = 60
 
 
 def is_own(connection: socket.socket) -> bool:
@@ -26,12 +26,20 @@ def is_own(connection: socket.socket) -> bool:
 
 
 def _accepted(connection: socket.socket, name: str, modules: list[str], arguments: list[str]) -> bool:
-    with suppress(OSError):
+    """A server that answers too late finds the connection closed, and does nothing."""
+    connection.settimeout(_SECONDS_TO_START)
+    try:
         connection.connect(f"\0{name}")
         if is_own(connection):
             socket.send_fds(connection, [b"."], [1, 2])
             connection.sendall(marshal.dumps((arguments, modules, os.getcwd(), dict(os.environ))))
             return connection.recv(1) == STARTED
+    except TimeoutError:
+        from saltflow.system.waiting import remind
+
+        remind(f"the run's fork server has not answered for {_SECONDS_TO_START} s, so the job starts by itself")
+    except OSError:
+        pass
     return False
 
 
@@ -41,6 +49,7 @@ def run_in_server(server: str, arguments: list[str]) -> int | None:
     with socket.socket(socket.AF_UNIX) as connection:
         if not _accepted(connection, name, modules, arguments):
             return None
+        connection.settimeout(None)
         if status := connection.recv(1):
             return status[0]
     print("saltflow: the job's process was killed, perhaps for lack of memory", file=sys.stderr)

@@ -20,6 +20,7 @@ from saltflow.campaign.stages.job import Job, as_json
 from saltflow.campaign.state.fingerprint import loaded_by_name
 from saltflow.errors import InputError, SaltflowError
 from saltflow.system.paths import WORK_FOLDER, cache_folder
+from saltflow.system.waiting import waiting_for
 
 SITE_PYTHON = "SALTFLOW_FIREDRAKE_PYTHON"
 _SECONDS_TO_STOP = 2
@@ -98,7 +99,9 @@ def ensure_firedrake() -> None:
     if not (site := os.environ.get(SITE_PYTHON)):
         build = ["bash", str(ROOT / "envs" / "build-firedrake.sh")]
         base_python = str(Path(sys.executable).resolve())  # the build must outlive this environment
-        if subprocess.run(build, env=os.environ | {"PYTHON": base_python}, check=False).returncode:
+        with waiting_for(f"the build of Firedrake, whose log is {cache_folder() / 'firedrake.log'}", patience=120):
+            built = subprocess.run(build, env=os.environ | {"PYTHON": base_python}, check=False)
+        if built.returncode:
             raise SaltflowError(
                 f"Firedrake is not ready; see above, or set {SITE_PYTHON} to an installation of your own"
             )
@@ -106,9 +109,10 @@ def ensure_firedrake() -> None:
     if not shutil.which(site):
         raise InputError(f"{SITE_PYTHON} names {site}, which is not a program; name the Python that has Firedrake")
     probe = "import sys, importlib.util as u; print(*(m for m in sys.argv[1:] if not u.find_spec(m)))"
-    found = subprocess.run(
-        [site, "-c", probe, "firedrake", "netCDF4", "scipy"], capture_output=True, text=True, check=False
-    )
+    with waiting_for(f"{site} to start"):
+        found = subprocess.run(
+            [site, "-c", probe, "firedrake", "netCDF4", "scipy"], capture_output=True, text=True, check=False
+        )
     if found.returncode or found.stdout.strip():
         lacking = found.stdout.strip() or "a working interpreter"
         raise InputError(f"{SITE_PYTHON} names {site}, which lacks {lacking}; install that there, or load its module")
