@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from saltflow.errors import InputError
+from saltflow.sources.layout.neighbours import meshes_in
 from saltflow.system.memo import memo_for, versions
 from saltflow.system.paths import matching_files
 
@@ -111,7 +112,8 @@ def surveyed(
         raise InputError(f"source.files: nothing matches {', '.join(source['files'])}")
     # Only the skipped time matters, and nothing is interpolated yet.
     keys = dict(source) | {"ett_seconds": source["ett_seconds"] * source["skip_ett"], "max_cells_per_frame": None}
-    named = [path.absolute() for path in (*paths, *matching_files(source["mesh"]))]
+    beside = (mesh for folder in dict.fromkeys(path.parent for path in paths) for mesh in meshes_in(folder))
+    named = [path.absolute() for path in (*paths, *(matching_files(source["mesh"]) or beside))]
     memo = memo_for("sources", [keys, list(map(str, named)), outline])
     if known := memo.recall("survey"):
         return SourceSurvey(**known)
@@ -119,5 +121,5 @@ def surveyed(
 
     read_at = versions(named)
     survey = survey_of(opener() if opener else open_source(paths, source, outline))
-    memo.note("survey", asdict(survey), versions(map(Path, survey.mesh)) | read_at)
+    memo.note("survey", asdict(survey), read_at)
     return survey
