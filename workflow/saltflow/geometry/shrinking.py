@@ -59,6 +59,13 @@ class _Pools:
         wet = [self.taken[other] != _DRY for other in self._around(cell)]
         return sum(wet[k] and not (wet[k + 1] and wet[(k + 2) % 8]) for k in range(0, 8, 2))
 
+    def joined_by(self, cell: Cell) -> float:
+        """The water that this dry cell cuts off, in cells. It is infinite if the cell only bars a way round."""
+        bodies = pieces(self.taken != _DRY, True)
+        beside = {bodies[other] for other in self._around(cell)[::2]} - {_DRY}
+        sizes = [self.water[self.taken[bodies == body]].sum() for body in beside]
+        return sum(sizes) - max(sizes) if len(sizes) == self.waters_at(cell) else np.inf
+
     def rivals(self, pool: int) -> list[Cell]:
         """The cells that would have to be dry for this coastal pool to be taken."""
         cell = self.cell_of(pool)
@@ -67,14 +74,15 @@ class _Pools:
 
 
 def _open_strait(pools: _Pools, pool: int) -> None:
-    """Take this pool in place of its rivals, if it joins two waters and they do not."""
+    """Take this pool in place of its rivals, if it joins two waters and they do not, and no water is lost by it."""
     cell, before = pools.cell_of(pool), {rival: pools.taken[rival] for rival in pools.rivals(pool)}
     for rival in before:
         if pools.waters_at(rival) > 1 or pools.has_room(rival):
             break
         pools.taken[rival] = _DRY
     else:
-        if pools.waters_at(cell) > 1:
+        lost = pools.water[list(before.values())].sum() - pools.water[pool]
+        if pools.waters_at(cell) > 1 and pools.joined_by(cell) > lost:
             pools.taken[cell] = pool
             return
     for rival, held in before.items():
