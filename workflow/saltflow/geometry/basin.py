@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from saltflow.errors import InputError
-from saltflow.geometry import checks, coarsening, edges, grid, operators, places, shrinking, smoothing, state
+from saltflow.geometry import checks, coarsening, edges, grid, inversion, operators, places, shrinking, smoothing, state
 from saltflow.geometry.band import Band
 from saltflow.geometry.coarsening import CoastChanges
 from saltflow.geometry.coasts import Coasts, coasts_of, flags_of, stretches_of, unpacked
@@ -98,7 +98,25 @@ class Basin:
         return hash(self._identity())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Basin.from_description, (self.description,)
+        return Basin.from_description, (self.description,), {"_order": self.order}
+
+    @property
+    def order(self) -> int:
+        """That of the scheme which `solve`, `state_of`, `vorticity_of` and `energy` follow. See `with_order`."""
+        return vars(self).get("_order", 2)
+
+    def with_order(self, order: int) -> "Basin":
+        """This basin as a `Solver` of this `order`, 2 or 4, has it.
+
+        The order is no part of the geometry: comparisons, `description`, `plan` and `coarser` leave it out.
+        """
+        if isinstance(order, bool) or not isinstance(order, int | np.integer) or order not in inversion.ORDERS:
+            raise InputError(f"order must be 2, the paper's scheme, or 4, not {order!r}")
+        if order == self.order:
+            return self
+        basin = object.__new__(Basin)
+        vars(basin).update(vars(self), _order=int(order))
+        return basin
 
     def __repr__(self) -> str:
         wet = "" if self.wet is None else f", wet=<{self.wet.sum()} of {self.wet.size} cells>"
@@ -356,7 +374,12 @@ class Basin:
 
     def solve(self, vorticity: Array) -> Array:
         """The streamfunction, a vertex field, of the model's state: the corner field `vorticity`."""
-        return self._unstacked(state.solve(self.coasts, self.stack, self._stacked(self._state(vorticity), -5)))
+        corners = self._stacked(self._state(vorticity), -5)
+        return self._unstacked(state.solve(self.coasts, self.stack, corners, self.order))
+
+    def projected(self, field: Array) -> Array:
+        """The vertex field whose triangles stand for the smooth `field`. At order 2 that is `field` itself."""
+        return field if self.order == 2 else field + state.sag(self.coasts, self._level(field))
 
     def circulation(self, vorticity: Array) -> Array:
         """`[..., coast]`: along each `coast`, with the land on the left, in the state `vorticity`.
@@ -381,7 +404,8 @@ class Basin:
         of the vertex field `inflow`. Without that, it is extrapolated; `coarse_inflow` gives far better forecasts.
         """
         inflow = self._inflow(inflow, streamfunction)
-        return self._unstacked(self._across_layers(state.state_of, streamfunction, reaching_walls, inflow), -5)
+        corners = self._across_layers(state.state_of, streamfunction, reaching_walls, inflow, self.order)
+        return self._unstacked(corners, -5)
 
     def steered(
         self, corners: Array, streamfunction: Array, duration: float = 0.0, inflow: Array | None = None
@@ -419,7 +443,7 @@ class Basin:
         It is zero inland. On walls and shores its relative part is zero too, unless `reaching_walls`. On open
         edges it is extrapolated.
         """
-        return self._unstacked(self._across_layers(state.vorticity_of, streamfunction, reaching_walls))
+        return self._unstacked(self._across_layers(state.vorticity_of, streamfunction, reaching_walls, self.order))
 
     def nearest_streamfunction(self, velocity: Array, *, through_edges: bool = False) -> Array:
         """The streamfunction, zero on coast 0, whose flow is nearest in L2 to the `[(u, v), *shape]` `velocity`.
@@ -612,7 +636,12 @@ class Basin:
         return self._band.kinetic_energy(self._own(streamfunction))
 
     def energy(self, streamfunction: Array) -> float:
-        """The `kinetic_energy` of one `streamfunction`, plus the potential energy of its interfaces."""
+        """The `kinetic_energy` of one `streamfunction`, plus the potential energy of its interfaces.
+
+        At `order` 4, both are integrated as that scheme keeps them.
+        """
+        if self.order == 4:
+            return self._across_layers(state.energy, streamfunction, self.order)
         return self._band.energy(self._own(streamfunction))
 
     def rms_vorticity(self, streamfunction: Array) -> float:
