@@ -5,15 +5,14 @@ from typing import Any
 
 from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.ensemble.amplitude import Hindcasts, fit_to, track_on
-from saltflow.files import amplitude, particle, truth
+from saltflow.files import amplitude, boundary, particle, truth
 
 
-def main(settings: Settings, history: Path, calibration: Path, output: Path) -> None:
+def main(settings: Settings, history: Path, calibration: Path, winds: list[Path], output: Path) -> None:
     model, every_ett = particle.read_forecaster(settings, history, calibration, history), settings["every_ett"]
     truths = truth.read_snapshots(history, every_ett)[0]
-    hindcasts = Hindcasts(
-        model, truths, every_ett, seed=settings["seed"], boundary=truth.read_boundary(history), **settings["hindcast"]
-    )
+    given = boundary.read_over(history, winds, every_ett * (len(truths) - 1))
+    hindcasts = Hindcasts(model, truths, every_ett, seed=settings["seed"], boundary=given, **settings["hindcast"])
     fit: Any = (track_on if settings["tracked"] else fit_to)(hindcasts)
     print(f"{fit.law}; spread over error by lead {fit.spread_over_error[-1].round(2)}")
     if settings["tracked"]:

@@ -29,9 +29,7 @@ def main(
     merged = merge_ensemble(members, truths, scheduler or None, workers, name, unsmoother, records)
     if unsmoother:
         merged = mark_smoothed(merged, unsmoother.basin.cells, unsmoother.kind, Units(settings["scales"]))
-    merged = open_edges.labelled(
-        merged, settings["ensemble"].get("name", folder.name), settings["ensemble"].get("edges")
-    )
+    merged = open_edges.labelled_ensemble(merged, settings["ensemble"].get("name", folder.name), settings["ensemble"])
     product.write(output, "ensemble", settings, merged)
 
 

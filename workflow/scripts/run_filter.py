@@ -15,6 +15,7 @@ from saltflow.assimilation.state import Cycle, State
 from saltflow.assimilation.team import Team, lead_or_serve, on_threads
 from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.files import amplitude, analyses, modes, netcdf, terms, truth
+from saltflow.files.boundary import under_wind
 
 
 def main(
@@ -26,6 +27,7 @@ def main(
     representation: Path | None,
     fit: Path | None,
     edges: Path | None,
+    winds: list[Path],
     ranks: int,
     threads: int,
     may_grow: int,
@@ -39,9 +41,16 @@ def main(
     physics = terms.read_physics(history, settings)
     noise = modes.read(calibration, settings["variance"] or 1) if calibration else None
     basin, height = netcdf.read_basin(history), settings["height"]
-    boundary = truth.read_boundary(edges) if edges else None
+    boundary = under_wind(truth.read_boundary(edges) if edges else None, winds, history)
     flow = FilterModel(
-        basin, height, noise, chosen.model_method(), physics, settings["engine"], settings["precision"], boundary
+        basin.with_order(settings.get("order", 2)),
+        height,
+        noise,
+        chosen.model_method(),
+        physics,
+        settings["engine"],
+        settings["precision"],
+        boundary,
     )
 
     def lead(team: Team) -> None:
@@ -55,6 +64,7 @@ def main(
         }
         depended_on = [frames, variances, *astuple(physics), *(astuple(noise) if noise else ()), *fitted.values()]
         depended_on += [boundary.time_ett, boundary.values] if boundary else []
+        depended_on += [boundary.wind] if boundary and winds else []
         for state in states.values():
             depended_on += [state.members, state.cycles, state.time_ett, astuple(state.tuning)]
         origin = analyses.origin_of(settings, depended_on)

@@ -6,6 +6,7 @@ from saltflow.assimilation.launch import state_at_start
 from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.ensemble.noise import Identity
 from saltflow.files import amplitude, particle, truth, warnings
+from saltflow.files.boundary import under_wind
 
 
 def main(
@@ -17,6 +18,7 @@ def main(
     analysis: Path | None,
     tracked: Path | None,
     lead_in: Path | None,
+    winds: list[Path],
     output: Path,
 ) -> None:
     every_ett = settings["every_ett"]
@@ -28,7 +30,8 @@ def main(
     if fit:
         model.method = model.method.scaled_by(amplitude.read(fit), analysed[1] if analysed else psi[0], model.basin)
     identity = Identity(settings["seed"], settings["start_ett"], settings["member"])
-    boundary = truth.read_boundary(target, lead_in) if lead_in else truth.read_boundary(target)
+    edges = truth.read_boundary(target, lead_in) if lead_in else truth.read_boundary(target)
+    boundary = under_wind(edges, winds, target)
     state = state_at_start(model, identity, *analysed, boundary) if analysed else None
     if boundary:
         boundary = boundary.since(identity.start_ett)

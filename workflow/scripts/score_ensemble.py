@@ -29,7 +29,7 @@ def main(settings: Settings, merged: Path, folder: Path, fitted: Path, output: P
             kind = made["model"]["method"]["filter"]
             scores = scores.merge(score_unsmoothed(ensemble, itself, bootstrap))
             scores = mark_smoothed(scores, netcdf.basin_of(ensemble).cells, kind, Units(settings["scales"]))
-        scores = open_edges.labelled(scores, made["ensemble"]["name"], made["ensemble"].get("edges"))
+        scores = open_edges.labelled_ensemble(scores, made["ensemble"]["name"], made["ensemble"])
         product.write(output, "scores", settings, scores)
 
 

@@ -42,8 +42,9 @@ def main(
     )
     print(said.get("notes", ""))
     summary = mark_smoothed(summary, cells, kind, units).assign_attrs(said)
-    if "edges_until_ett" in settings:
-        summary = open_edges.labelled_analyses(summary, name, settings["edges_until_ett"], units)
+    for key, outside in {"edges_until_ett": open_edges.EDGES, "wind_until_ett": open_edges.WIND}.items():
+        if key in settings:
+            summary = open_edges.labelled_until(summary, f"The filter {name}", settings[key], units, outside)
     product.write(output, "analysis", settings, summary)
 
 

@@ -40,7 +40,7 @@ class Analysis:
       Sea level is held as the top layer's streamfunction, plus the `datum`.
     - `diagnostics`: by time, the tuning and how the particle filter fared.
     - `written`: the text of the rejected rows, which `rejected` includes.
-    - `hindcast`: `[time]`, whether open edges were given up to then, and not held.
+    - `hindcast`: `[time]`, whether open edges or a changing wind were given up to then, and not held.
     """
 
     time_ett: Array
@@ -95,12 +95,13 @@ def assimilate(
     flags: Flags = None,
     window_ett: float | None = None,
     boundary: Boundary | None = None,
+    order: int = 2,
     **refinements: Any,
 ) -> Analysis:
     """Estimate the flow from `observations`: a CSV file, a CF NetCDF file or a DataFrame.
 
     - `history`: coarse-grained streamfunctions `[frame, *basin.shape]`, `every_ett` apart. They start the members.
-    - `modes`, `members`, `seed`, `physics`, `engine`, `precision`, `basin`: see `forecast`.
+    - `modes`, `members`, `seed`, `physics`, `engine`, `precision`, `basin`, `order`: see `forecast`.
     - `threads`: how many share the members.
     - `method`: `letkf`, `particle`, or `none` for a free run.
     - `scales`: for observations in metres, degrees or dates. Without it they are in the model's units and in ett.
@@ -110,8 +111,8 @@ def assimilate(
     - `depth`, `flags`: the depth to use and the quality flags that pass, as for `open_observations`.
     - `window_ett`: observations within so long share an analysis; 0 gives each time its own. By default it is 0.4, and
       less if the instruments report in quicker rounds.
-    - `boundary`: needed for open edges, on the observations' clock. They follow it while it lasts, and are then held.
-      `boundary.until(time)` holds them from that time on.
+    - `boundary`: needed for open edges or a changing wind, on the observations' clock. They follow it while it lasts,
+      and are then held. `boundary.until(time)` holds them from that time on.
     - `refinements`: `filter`, `average`, and a campaign's keys for a filter from `noise` down, but for `variance` and
       `modes`. `amplitude` is a number here, which `fit_amplitude` can find.
 
@@ -128,11 +129,13 @@ def assimilate(
     height = scales.height if scales else basin.height
     chosen: dict[str, Any] = {"error_std": error_std, "withhold": withhold, "depth": depth, "flags": flags}
     given = reading.read([observations], height, scales=scales, basin=basin, **chosen)
-    order = given.observations.usable()
-    seen = given.observations[order]
+    usable = given.observations.usable()
+    seen = given.observations[usable]
     boundary = checked_boundary(boundary, basin, float(seen.time_ett[0]))
     climate = climate_of(basin, history, checks.real_number("every_ett", every_ett), settings.filter)
-    flow = FilterModel(basin, height, modes, settings.model_method(), physics, engine, precision, boundary)
+    flow = FilterModel(
+        basin.with_order(order), height, modes, settings.model_method(), physics, engine, precision, boundary
+    )
 
     analysis_ett = windows.analysis_times(seen, window_ett)
     times, results, diagnostics = np.unique(analysis_ett), [], []
@@ -147,7 +150,7 @@ def assimilate(
     lost = alarm.lost(seen, found, analysis_ett)
 
     columns = given.observations.columns()
-    columns["fate"][order] = found.pop("fate")
+    columns["fate"][usable] = found.pop("fate")
     if not basin.layers:
         del columns["layer"]
     if not (seen.variable == HEIGHT).any():
@@ -160,7 +163,9 @@ def assimilate(
     written = written.rename(columns={name: f"written_{name}" for name in reading.WRITTEN})
     columns["variable"] = np.array([*QUANTITIES, "other"])[columns["variable"]]
     columns["fate"] = np.array([fate.reason for fate in Fate])[columns["fate"]]
-    table = pd.DataFrame({"place": given.places, "station": given.stations, **columns}).join(pd.DataFrame(found, order))
+    table = pd.DataFrame({"place": given.places, "station": given.stations, **columns}).join(
+        pd.DataFrame(found, usable)
+    )
     by_time = pd.DataFrame(diagnostics, pd.Index(times, name="time_ett"))
     hindcast = times <= (boundary.time_ett[-1] + 1e-6 if boundary else -np.inf)
     return Analysis(times, streamfunction, lost, table, by_time, written, hindcast)

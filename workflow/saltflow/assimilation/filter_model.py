@@ -26,7 +26,7 @@ _VALUES_IN_CACHE = 2**15  # a state takes many passes over its streamfunction
 
 @dataclass(frozen=True)
 class FilterModel:
-    basin: Basin
+    basin: Basin  # with the scheme's order
     height: float  # of the observed basin, which the rows fill even if they were rounded
     modes: Modes | None
     method: Method  # its noise, deconvolve and filter
@@ -88,7 +88,7 @@ class FilterModel:
 
     def with_edges_at(self, states: Array, time_ett: float) -> Array:
         """States from other times, with the open edges of this one."""
-        if not self.boundary:
+        if not (self.boundary and self.basin.open_edges):
             return states
         psi, inflow = self.boundary.at(time_ett)
         steered = self.basin.steered(self._corners(states), psi, 0.0, inflow)
@@ -106,6 +106,8 @@ class FilterModel:
     def solve(self, states: Array) -> Array:
         """The coefficients of the model's own streamfunctions."""
         corners = self._corners(states).astype(float, copy=False)
+        if self.basin.order != 2:
+            return np.concatenate([self.basis.of(self.basin.solve(corners[p])) for p in self._in_parts(len(states))])
         return np.concatenate([self.basis.solve(corners[part]) for part in self._in_parts(len(states))])
 
     def unsmoothed(self, coefficients: Array) -> Array:

@@ -62,7 +62,12 @@ class Runner:
     def __init__(self, model: FilterModel) -> None:
         self._model = model
         self._solver = Solver.of(
-            model.basin, model.physics, engine=model.engine, precision=model.precision, distributed=False
+            model.basin,
+            model.physics,
+            engine=model.engine,
+            precision=model.precision,
+            distributed=False,
+            order=model.basin.order,
         )
         dtype, modes = self._solver.dtype, None if model.method.noise == "none" else model.modes
         self._zeta = model.basin.checked_noise("modes", modes.zeta, len(modes.zeta), dtype=dtype) if modes else None
@@ -81,7 +86,7 @@ class Runner:
 
         def advance(done: int, until: int) -> None:
             edges = model.boundary
-            legs = edges.legs(self._solver, task.start_ett, dt, done, until) if edges else [(done, until)]
+            legs = edges.legs(self._solver, task.start_ett, dt, done, until, steps) if edges else [(done, until)]
             for leg in legs:
                 advance_steadily(*leg)
 

@@ -169,6 +169,7 @@ def fit_amplitude(
     precision: str = "double",
     basin: Basin | None = None,
     boundary: Boundary | None = None,
+    order: int = 2,
 ) -> AmplitudeFit:
     """Fit the factor on the noise `modes`, so that hindcasts by `method` are as wide as they are wrong.
 
@@ -177,10 +178,11 @@ def fit_amplitude(
 
     - `truths`: coarse-grained streamfunctions `[time, *basin.shape]`, `every_ett` apart.
     - `starts`: how many hindcasts, spread evenly. From eight on, the amplitude also follows the vorticity of the start.
-    - `length_ett`, `members`: the size of each. `history`, `physics`, `seed`, `engine`, `precision`: see `forecast`.
-    - `basin`: that of the truths. Open edges need a `boundary`, from the first truth to the last.
+    - `length_ett`, `members`: the size of each.
+    - `history`, `physics`, `seed`, `engine`, `precision`, `order`: see `forecast`.
+    - `basin`: that of the truths. Open edges or a changing wind need a `boundary`, from the first truth to the last.
     """
-    solver = Solver.of(Basin.of(truths, basin), physics, engine=engine, precision=precision)
+    solver = Solver.of(Basin.of(truths, basin), physics, engine=engine, precision=precision, order=order)
     forecaster = Forecaster(solver, physics.step_scale, method, modes, history)
     return fit_to(Hindcasts(forecaster, truths, every_ett, length_ett, starts, members, seed, boundary))
 
@@ -251,7 +253,7 @@ class TrackingFit:
     def method_for(self, recent: Sequence[Array] | Array, boundary: Boundary | None = None) -> Method:
         """The method for a forecast from the last of the `recent` truths, which are spaced as in the fit.
 
-        Open edges need a `boundary` from the first of them to the last.
+        Open edges or a changing wind need a `boundary` from the first of them to the last.
         """
         if np.ndim(recent) != 1 + len(self.forecaster.basin.shape) or len(recent) < 2:
             axes = ", ".join(self.forecaster.basin.axes)
@@ -316,11 +318,12 @@ def track_amplitude(
     precision: str = "double",
     basin: Basin | None = None,
     boundary: Boundary | None = None,
+    order: int = 2,
 ) -> TrackingFit:
     """Fit an amplitude for each lead, scaled by the model's error over its spread in the 10 ett before a start.
 
     The arguments are those of `fit_amplitude`. Past `length_ett`, the amplitude stays as it is.
     """
-    solver = Solver.of(Basin.of(truths, basin), physics, engine=engine, precision=precision)
+    solver = Solver.of(Basin.of(truths, basin), physics, engine=engine, precision=precision, order=order)
     forecaster = Forecaster(solver, physics.step_scale, method, modes, history)
     return track_on(Hindcasts(forecaster, truths, every_ett, length_ett, starts, members, seed, boundary))

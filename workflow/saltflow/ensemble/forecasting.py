@@ -74,7 +74,7 @@ class Method(MemberOptions):
 
     def starting_state(self, truth: Array, basin: Basin | None = None, boundary: Boundary | None = None) -> Array:
         """It holds any open edges. `boundary` gives what flows in at its time 0."""
-        inflow = boundary.at(0.0)[1] if boundary else None
+        inflow = boundary.at(0.0)[1] if boundary and boundary.basin.open_edges else None
         return self.state_of(self.starting_flow(truth, basin), Basin.of(truth, basin), inflow)
 
     def scaled_by(self, law: AmplitudeLaw, truth: Array, basin: Basin | None = None) -> "Method":
@@ -140,10 +140,11 @@ class Forecaster:
         """Yield the streamfunction and the corner vorticity at lead 0 and after each of `outputs` intervals.
 
         `state` replaces the start made from `truth`: a corner vorticity in the model's own, deconvolved, variables.
-        Open edges follow `boundary`, whose times are leads. Without it they are held.
+        Open edges and the wind follow `boundary`, whose times are leads. Without it they are held.
         """
         for psi in self.flows(truth, identity, every_ett, outputs, state, boundary):
-            yield psi, self.basin.state_of(psi) if self.method.deconvolve else self.solver.vorticity
+            is_own = self.solver.order == 2 and not self.method.deconvolve  # or else it is taken as a truth's is
+            yield psi, self.solver.vorticity if is_own else self.basin.with_order(2).state_of(psi)
 
     def flows(
         self,
@@ -215,6 +216,7 @@ def forecast(
     precision: str = "double",
     basin: Basin | None = None,
     boundary: Boundary | None = None,
+    order: int = 2,
 ) -> Forecast:
     """An ensemble of `members`, made by `method`. With the same `seed` and `start_ett`, they are a campaign's.
 
@@ -222,9 +224,10 @@ def forecast(
     - `modes`: the noise, calibrated on that basin. It is not needed for a method with no noise.
     - `length_ett`, `every_ett`: how long the members run, and how often they are kept. Lead 0 is kept too.
     - `history`: earlier truths `[time, *basin.shape]`, from which a deformed start draws its flow.
-    - `physics`: the equations. `engine` and `precision` are as in `Solver`.
-    - `boundary`: for open edges, on the clock of `start_ett`. They follow it while it lasts, which makes a hindcast.
-      `boundary.until(start_ett)` makes a true forecast. So does none, but the inflow must then be guessed from `truth`.
+    - `physics`: the equations. `engine`, `precision` and `order` are as in `Solver`.
+    - `boundary`: for open edges or a changing wind, on the clock of `start_ett`. They follow it while it lasts, which
+      makes a hindcast. `boundary.until(start_ett)` makes a true forecast. So does none, but the inflow must then be
+      guessed from `truth`.
     """
     basin = Basin.of(truth, basin)
     truth = basin.checked("truth", truth)
@@ -237,7 +240,7 @@ def forecast(
         raise InputError(f"length_ett ({length_ett:g}) must be a multiple of every_ett ({every_ett:g})")
     if boundary := checked_boundary(boundary, basin, start_ett):
         boundary = boundary.since(start_ett)
-    solver = Solver.of(basin, physics, engine=engine, precision=precision)
+    solver = Solver.of(basin, physics, engine=engine, precision=precision, order=order)
     forecaster = Forecaster(solver, physics.step_scale, method, modes, history)
     fields = np.empty((2, members, outputs + 1, *truth.shape))
     for member in range(members):

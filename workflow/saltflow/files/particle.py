@@ -23,7 +23,8 @@ def read_forecaster(
 ) -> Forecaster:
     """`truths` gives the basin and the physics. A deformed start draws on the samples in `history`."""
     physics = terms.read_physics(truths, settings)
-    solver = Solver.of(netcdf.read_basin(truths), physics, engine=settings["engine"], precision=settings["precision"])
+    scheme = {key: settings[key] for key in ("engine", "precision", "order") if key in settings}
+    solver = Solver.of(netcdf.read_basin(truths), physics, **scheme)
     noise = modes.read(calibration, settings["variance"] or 1.0, solver.dtype) if calibration else None
     samples = truth_file.History(history) if history else None
     return Forecaster(solver, physics.step_scale, Method(**settings["method"]), noise, samples)

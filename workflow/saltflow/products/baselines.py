@@ -75,7 +75,7 @@ def verdict(entry: Entry, scores: xr.Dataset, lead: int, units: Units) -> tuple[
     if starts < LEAST_STARTS:
         text += f" With {counted(starts, 'start')}, other dates may differ."
     if entry.edges == "given":
-        text += " The statistical forecast is not given the open edges."
+        text += f" The statistical forecast is not given the {entry.outside}."
     if entry.start != "exact" and not wins[lead]:
         text += " The statistical forecast starts from the record itself, and this ensemble does not."
     return bool(wins[lead]), text

@@ -1,40 +1,58 @@
-"""Tells a product's reader whether a run was given its open edges, or held them."""
+"""Tells a product's reader whether a run was given its open edges and a changing wind, or held them.
+
+`outside` names which of the two the basin has.
+"""
+
+from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
 
 from saltflow.products.units import Units
 
-ATTRIBUTE = "open_edges"
+EDGES, WIND = "open edges", "wind"
+ATTRIBUTES = {EDGES: "open_edges", WIND: "wind"}
 _LABELS = {"given": "given: a hindcast", "held": "held: a true forecast"}
-_GIVEN = "the source gave its values on the open edges throughout, which a true forecast cannot know"
 
 
-def sentence(name: str, edges: str) -> str:
+def sentence(name: str, edges: str, outside: str = EDGES) -> str:
     if edges == "given":
-        return f"{name} is a hindcast: {_GIVEN}."
+        given = "the source gave its values on the open edges" if outside == EDGES else f"it was given the {outside}"
+        return f"{name} is a hindcast: {given} throughout, which a true forecast cannot know."
     return (
-        f"{name} is a true forecast: it holds the open edges at their values at its start. "
-        "Its spread leaves out the error that this makes."
+        f"{name} is a true forecast: it holds the {outside} at {'its value' if outside == WIND else 'their values'} "
+        "at its start. Its spread leaves out the error that this makes."
     )
 
 
-def _with(dataset: xr.Dataset, label: str, note: str) -> xr.Dataset:
-    notes = "\n".join([note, *dataset.attrs.get("notes", "").splitlines()])
-    return dataset.assign_attrs({ATTRIBUTE: label, "notes": notes})
+def _with(dataset: xr.Dataset, outside: str, label: str, note: str) -> xr.Dataset:
+    notes = dataset.attrs.get("notes", "").splitlines()
+    if is_labelled(dataset):  # the first line tells of both
+        note = f"{notes.pop(0)} {note}"
+    labels = {attribute: label for what, attribute in ATTRIBUTES.items() if what in outside}
+    return dataset.assign_attrs(labels | {"notes": "\n".join([note, *notes])})
 
 
-def labelled(dataset: xr.Dataset, name: str, edges: str | None) -> xr.Dataset:
-    """An ensemble's product. `edges` is `given`, `held`, or None in a closed basin."""
-    return _with(dataset, _LABELS[edges], sentence(name, edges)) if edges else dataset
+def is_labelled(dataset: xr.Dataset) -> bool:
+    return any(attribute in dataset.attrs for attribute in ATTRIBUTES.values())
 
 
-def labelled_analyses(dataset: xr.Dataset, name: str, record_ett: float, units: Units) -> xr.Dataset:
-    """A filter is given its edges while the record lasts."""
-    given, end = dataset["time_ett"].values <= record_ett + 1e-6, units.instant_text(record_ett)
+def labelled(dataset: xr.Dataset, name: str, edges: str | None, outside: str = EDGES) -> xr.Dataset:
+    """`edges` is `given`, `held`, or None in a closed basin under a steady wind."""
+    return _with(dataset, outside, _LABELS[edges], sentence(name, edges, outside)) if edges else dataset
+
+
+def labelled_ensemble(dataset: xr.Dataset, name: str, entry: Mapping[str, Any]) -> xr.Dataset:
+    return labelled(dataset, name, entry.get("edges"), entry.get("outside", EDGES))
+
+
+def labelled_until(dataset: xr.Dataset, name: str, until_ett: float, units: Units, outside: str = EDGES) -> xr.Dataset:
+    """A filter is given its edges while the record lasts. It and an outlook are given the wind while that lasts."""
+    given, end = dataset["time_ett"].values <= until_ett + 1e-6, units.instant_text(until_ett)
     if given.all():
-        return labelled(dataset, f"The filter {name}", "given")
+        return labelled(dataset, name, "given", outside)
     if not given.any():
-        note = f"The filter {name} runs past the source's record, so it holds the open edges at their values of {end}."
-        return _with(dataset, _LABELS["held"], note)
-    note = f"The filter {name} is a hindcast until {end}: the source gave its open edges. After that it holds them."
-    return _with(dataset, f"{_LABELS['given']} until {end}; then {_LABELS['held']}", note)
+        note = f"{name} runs past the source's record, so it holds the {outside} at the values of {end}."
+        return _with(dataset, outside, _LABELS["held"], note)
+    note = f"{name} is a hindcast until {end}: it was given the {outside}. After that it holds the last values."
+    return _with(dataset, outside, f"{_LABELS['given']} until {end}; then {_LABELS['held']}", note)

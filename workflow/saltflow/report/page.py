@@ -116,8 +116,8 @@ def render(
 
 
 def edges_sentence(entry: Entry | None, entries: Sequence[Entry], products: Mapping[str, xr.Dataset]) -> str:
-    """Which results are hindcasts, those of the ensemble `entry` first. It is empty for a closed basin."""
-    labelled = {name: each for name, each in products.items() if open_edges.ATTRIBUTE in each.attrs}
+    """Which results are hindcasts, those of the ensemble `entry` first. Empty if nothing is given or held."""
+    labelled = {name: each for name, each in products.items() if open_edges.is_labelled(each)}
     said = [
         each.attrs["notes"].splitlines()[0]
         for name, each in labelled.items()
@@ -126,11 +126,12 @@ def edges_sentence(entry: Entry | None, entries: Sequence[Entry], products: Mapp
     if not (entry and entry.edges):
         return " ".join(said)
     if others := [other.name for other in entries if other.edges != entry.edges]:
-        kind = "True forecasts, which hold the edges" if entry.edges == "given" else "Hindcasts, which are given them"
+        held = "edges" if entry.outside == open_edges.EDGES else entry.outside
+        kind = f"True forecasts, which hold the {held}" if entry.edges == "given" else "Hindcasts, which are given them"
         said.insert(0, f"{kind}: {', '.join(others)}.")
     elif entry.edges == "given":
         said.insert(0, "So is every scored ensemble here; give one `edges: held` to score true forecasts.")
-    return " ".join([open_edges.sentence(entry.name, entry.edges), *said])
+    return " ".join([open_edges.sentence(entry.name, entry.edges, entry.outside), *said])
 
 
 def skill_sentence(

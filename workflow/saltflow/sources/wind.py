@@ -1,7 +1,7 @@
 """The forcing of vorticity by a wind stress on the source's depth of water."""
 
 from collections.abc import Mapping
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,12 @@ from saltflow.sources.layout.walls import more_points
 from saltflow.sources.reader import Reader
 from saltflow.sources.regions import nearest, rectangle
 from saltflow.sources.regions.chart import Chart
+from saltflow.system.paths import matching_files
 
 _ROLES = {"x": "u", "y": "v"}
+# CF's standard names; then the names in Veros, NEMO, MITgcm, MOM6 and ROMS.
+_NAMES = "surface_downward_({x}|{east}ward)_stress"
+    "|surface_tau{x}|{u}tau|so{zo}tau{x}|tau{u}o?|ocetau{x}|f{u}|tau_?{x}|s{u}str"
 
 
 def _read(flow: Reader, axis: str, spec: Mapping[str, Any]) -> tuple[xr.DataArray, Array]:
@@ -26,7 +30,7 @@ def _read(flow: Reader, axis: str, spec: Mapping[str, Any]) -> tuple[xr.DataArra
     key, name = f"physics.wind_stress.{axis}", spec["variable"]
     ignore = flow.options.ignore_units
     mesh = (
-        Mesh(flow.open_files, [], [Path(spec["file"]).expanduser()], ignore_units=ignore)
+        Mesh(flow.open_files, [], matching_files(np.atleast_1d(spec["file"]).tolist()), ignore_units=ignore)
         if spec["file"]
         else flow.open_mesh()
     )
@@ -37,8 +41,8 @@ def _read(flow: Reader, axis: str, spec: Mapping[str, Any]) -> tuple[xr.DataArra
 
 def _off_the_grid(axis: str, name: object, stress: Array) -> InputError:
     return InputError(
-        f"physics.wind_stress.{axis}: {name} has {stress.shape[2]} by {stress.shape[1]} points, and is not on the "
-        "flow's grid"
+        f"physics.wind_stress.{axis}: {name} has {stress.shape[-1]} by {stress.shape[-2]} points, and is not on the "
+        "flow's grid. On another grid it must change in time, and have coordinates like the source's: degrees or metres"
     )
 
 
@@ -81,30 +85,40 @@ def _curl(flow: Reader, axis: str, spec: str | Mapping[str, Any]) -> Array:
     return rectangle.on_square_cells(np.pad(np.nan_to_num(inside), 1, "reflect", reflect_type="odd"), rows)
 
 
+def in_the_window(flow: Reader, axis: str, variable: xr.DataArray, values: Array) -> tuple[Array, Array, Array, bool]:
+    """Of `values` on the flow's grid: those in the files' window, and which of them are in the water.
+
+    Then the first point's place there, in cells; and whether the variable follows the compass.
+    """
+    role, own = _ROLES[axis], flow.outline.basin
+    (rows, columns), kind = flow.cells_in_file, flow.staggering.kind
+    lined_up, more = flow.staggering.lined_up(role, values), more_points(kind, role)
+    if lined_up.shape != (rows + more[0], columns + more[1]):
+        kinds = {(rows, columns): "centres", (rows + 1, columns + 1): "corners"}
+        if values.shape not in kinds:
+            raise _off_the_grid(axis, variable.name, values)
+        lined_up, kind = values, kinds[values.shape[0], values.shape[1]]
+    wet = own.wet_cells if kind == "centres" else own.coast < 0
+    if kind == "faces":
+        wet = nearest.water_beside(own)[role == "v"] == 2
+    by_compass = names.points_east_or_north(variable) and kind != "faces"
+    return flow.wet_cells.crop(lined_up, kind, role), wet, 0.5 * ~np.array(more_points(kind, role)), by_compass
+
+
 def _over_land_too(flow: Reader, axis: str, spec: Mapping[str, Any]) -> tuple[Array, Array, bool]:
     """A variable in the files' window; its first point's place there; and whether it follows the compass.
 
     A model has no stress on land, but an island's circulation needs its curl there, so it is carried smoothly across.
     """
-    (variable, stress), role, own = _read(flow, axis, spec), _ROLES[axis], flow.outline.basin
-    (rows, columns), kind = flow.cells_in_file, flow.staggering.kind
-    lined_up, more = flow.staggering.lined_up(role, stress), more_points(kind, role)
-    if lined_up.shape[1:] != (rows + more[0], columns + more[1]):
-        kinds = {(rows, columns): "centres", (rows + 1, columns + 1): "corners"}
-        if stress.shape[1:] not in kinds:
-            raise _off_the_grid(axis, variable.name, stress)
-        lined_up, kind = stress, kinds[stress.shape[1], stress.shape[2]]
-    values, more = flow.wet_cells.crop(lined_up[0], kind, role), more_points(kind, role)
-    wet = own.wet_cells if kind == "centres" else own.coast < 0
-    if kind == "faces":
-        wet = nearest.water_beside(own)[role == "v"] == 2
+    variable, stress = _read(flow, axis, spec)
+    values, wet, first, by_compass = in_the_window(flow, axis, variable, stress[0])
     if np.isnan(values[wet]).mean() > 0.05:
         raise InputError(f"physics.wind_stress.{axis}: {variable.name} has missing values inside the basin; fill them")
     values = np.where(wet, values, np.nan)
     values = nearest.continued(values)
     values = nearest.filled(values, np.isnan(values)) if np.isnan(values).any() else values
-    values = values[:, :-1] if own.periodic and more[1] else values
-    return values, 0.5 * ~np.array(more), names.points_east_or_north(variable) and kind != "faces"
+    values = values[:, :-1] if flow.outline.basin.periodic and not first[1] else values
+    return values, first, by_compass
 
 
 def _on_the_chart(flow: Reader, stress: Mapping[str, Any]) -> Array:
@@ -128,32 +142,46 @@ def _on_the_chart(flow: Reader, stress: Mapping[str, Any]) -> Array:
     return total
 
 
-def _in_a_region(flow: Reader, stress: Mapping[str, Any]) -> tuple[Array, float]:
-    """The curl per cell width, and the mean eastward stress on the two walls."""
-    both = _on_the_chart(flow, stress)
+def curl_and_push(both: Array, periodic: bool) -> tuple[Array, float]:
+    """Of x + iy components on cells half as wide: the curl per cell width, and the walls' mean eastward stress."""
     along_x = np.pad(both.real[1::2, ::2], [(1, 1), (0, 0)], "reflect", reflect_type="odd")
     sides, along_y = [(0, 0), (1, 1)], both.imag[::2, 1::2]
-    along_y = (
-        np.pad(along_y, sides, "wrap")
-        if flow.model_basin.periodic
-        else np.pad(along_y, sides, "reflect", reflect_type="odd")
-    )
+    along_y = np.pad(along_y, sides, "wrap") if periodic else np.pad(along_y, sides, "reflect", reflect_type="odd")
     curl = np.diff(along_y, axis=1) - np.diff(along_x, axis=0)
-    if flow.model_basin.periodic:
+    if periodic:
         curl[:, -1] = curl[:, 0]
     return curl, float(both.real[[0, -1], 1::2].mean())
 
 
+def on_the_water(flow: Reader, curl: Array, push: float) -> tuple[Array, float]:
+    """What `curl_and_push` gives, over the mass of the water: in s-2, and in m s-2."""
+    assert flow.wind_depth
+    mass = flow.options.density * flow.wind_depth
+    return curl * grid.cells_of(curl) / flow.geometry.width / mass, push / mass if flow.model_basin.is_channel else 0.0
+
+
 def forcing(flow: Reader, stress: Mapping[str, Any]) -> tuple[Array, float, str]:
     """curl(stress) / (density x depth) in s-2; the acceleration along a channel in m s-2; and a sentence on them."""
-    depth, density = flow.wind_depth, flow.options.density
-    assert depth
     if flow.is_rectangle:
-        curl, along = _curl(flow, "x", stress["x"]) + _curl(flow, "y", stress["y"]), 0.0
+        curl, push = _curl(flow, "x", stress["x"]) + _curl(flow, "y", stress["y"]), 0.0
     else:
-        curl, along = _in_a_region(flow, stress)
-    note = f"The wind stress is steady, and acts on {depth:.5g} m of water of {density:g} kg m-3"
-    if any(not isinstance(each, str) for each in stress.values()):
-        note += "; it is that of its file's first time"
-    along = along / (density * depth) if flow.model_basin.is_channel else 0.0
-    return curl * grid.cells_of(curl) / flow.geometry.width / (density * depth), along, f"{note}."
+        curl, push = curl_and_push(_on_the_chart(flow, stress), flow.model_basin.periodic)
+    note = (
+        f"The wind stress is steady, and acts on {flow.wind_depth:.5g} m of water of {flow.options.density:g} kg m-3."
+    )
+    return *on_the_water(flow, curl, push), note
+
+
+def _names_stress(axis: str, name: str, variable: xr.Variable) -> bool:
+    stated = units.in_si(str(variable.attrs.get("units", "Pa")), "stress")
+    return bool(
+        stated and variable.ndim > 1 and names.goes_by(names.of_component(_NAMES, _ROLES[axis]), name, variable)
+    )
+
+
+def found_in(flow: Reader) -> dict[str, dict[str, str]] | None:
+    """The config's `physics.wind_stress` for a stress that the source's own files hold. None if they hold none."""
+    with flow.open_files:
+        mesh = flow.open_mesh()
+        found = {axis: next(mesh.variables(partial(_names_stress, axis)), None) for axis in _ROLES}
+    return {axis: {"variable": str(each.name)} for axis, each in found.items() if each is not None} or None
