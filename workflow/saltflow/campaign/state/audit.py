@@ -58,7 +58,8 @@ class Ledger:
 
 def _read_as(job: Job, inputs: Inputs) -> str:
     """The reader and the coast seldom bear on the numbers, so a change in either is checked before it is believed."""
-    return digest(_READER, job.plan.survey.outline) if inputs.get("first") or isinstance(job, IndexSource) else ""
+    reads = isinstance(job, IndexSource) or any(map(inputs.get, job.aids))
+    return digest(_READER, job.plan.survey.outline) if reads else ""
 
 
 def _follows_from_inputs(job: Job) -> bool:
