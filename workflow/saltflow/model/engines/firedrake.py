@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -18,7 +17,7 @@ from saltflow.geometry.band import Band
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.coasts import OPEN_WATER
 from saltflow.geometry.grid import CORNER_OFFSETS, Array
-from saltflow.geometry.state import TWIST
+from saltflow.geometry.state import TWIST, stretched_part
 from saltflow.model.engines.base import Setup, edges_at_rest
 from saltflow.model.engines.cache_lock import cache_lock
 from saltflow.model.engines.mesh import rectangle
@@ -31,8 +30,11 @@ _SSPRK3_OLD_WEIGHTS = (0.0, 0.75, 1.0 - 2.0 / 3.0)
 _SSPRK3_TIMES = (0.0, 1.0, 0.5)  # of the state that each stage starts from, in steps
 
 
-def advection_form(q: Any, psi: Any, beta: float = 0.0) -> Any:
-    """-div(u q) - beta v with upwind fluxes, tested against DG1. Nothing crosses a coast, where psi is constant."""
+def advection_form(q: Any, psi: Any, beta: float = 0.0, bottom: Any = None) -> Any:
+    """-div(u q) - u.grad(beta y + bottom) with upwind fluxes, tested against DG1.
+
+    Nothing crosses a coast, where psi is constant.
+    """
     space = q.function_space()
     v, normal = fd.TestFunction(space), fd.FacetNormal(space.mesh())
     u = fd.perp(fd.grad(psi))
@@ -41,6 +43,8 @@ def advection_form(q: Any, psi: Any, beta: float = 0.0) -> Any:
     inside = q * fd.dot(u, fd.grad(v))
     if beta:
         inside -= fd.Constant(beta) * u[1] * v
+    if bottom is not None:
+        inside -= fd.dot(u, fd.grad(bottom)) * v
     return inside * fd.dx(degree=1) - upwind_flux * fd.jump(v) * fd.dS(degree=2)
 
 
@@ -55,6 +59,22 @@ def edge_form(q: Any, psi: Any, inflowing: Any) -> Any:
 def stretching_form(psi: Any, test: Any, wet: Any) -> Any:
     """psi over the water, by the rule that uses each triangle's vertices alone. That lumps the mass matrix."""
     return wet * psi * test * fd.dx(scheme="KMV", degree=1)
+
+
+def stiffness_form(psi: Any, test: Any) -> Any:
+    return fd.dot(fd.grad(test), fd.grad(psi)) * fd.dx
+
+
+def diagonal_form(psi: Any, test: Any) -> Any:
+    """The stiffness along the triangles' long sides alone."""
+    return (test.dx(0) - test.dx(1)) * (psi.dx(0) - psi.dx(1)) * fd.dx
+
+
+def twist_form(psi: Any, test: Any, cells: int) -> Any:
+    """h^2 psi_xy test_xy. A cell's mixed derivative shows as a kink along its diagonal."""
+    normal = fd.FacetNormal(test.function_space().mesh())
+    on_diagonals = fd.Constant(2**-0.5 / cells) * abs(normal("+")[0] * normal("+")[1])
+    return on_diagonals * fd.jump(fd.grad(psi), normal) * fd.jump(fd.grad(test), normal) * fd.dS(degree=0)
 
 
 def _positions(space: Any, expression: Any, cells: int) -> tuple[Array, Array]:
@@ -106,6 +126,8 @@ class _Space:
 
         phi, q = fd.TestFunction(self.continuous), fd.TrialFunction(self.broken)
         self.load_matrix = fd.assemble(-phi * q * fd.dx).petscmat
+        self.test, self.argument = phi, fd.Function(self.continuous)  # of the forms that `assembled` takes
+        self.free = self.coast == OPEN_WATER
         # The triangles are congruent and each one's unknowns are consecutive, so one mass block serves all.
         self.inverse_mass = np.linalg.inv((1 + np.eye(3)) / (24 * cells**2))
 
@@ -113,11 +135,16 @@ class _Space:
         """`[layer, vertex]`, from the vertex field of the whole basin."""
         return whole.reshape(-1, self.basin.coast.size)[:, self.vertices]
 
-    def vertices_of_band(self, function: Any) -> Array:
+    def assembled(self, form: Any, values: Array | float) -> Array:
+        self.argument.dat.data_wo[:] = values
+        return np.array(fd.assemble(form).dat.data_ro)
+
+    def vertices_of_band(self, values: Array) -> Array:
+        self.argument.dat.data_wo[:] = values
         field = np.zeros((len(self.band.rows) + 1, self.basin.cells + 1))
         places = self._places - self.band.rows.start * field.shape[1]
         inside = (places >= 0) & (places < field.size)
-        field.flat[places[inside]] = function.dat.data_ro_with_halos[inside]
+        field.flat[places[inside]] = self.argument.dat.data_ro_with_halos[inside]
         if self.basin.periodic:
             field[:, -1] = field[:, 0]
         return field
@@ -130,19 +157,66 @@ class _Space:
         return self.total(q[self.southern] * self.twist) / (np.square(TWIST).sum() * self.basin.cells)
 
 
+class _Sharpening:
+    """What order 4 does before and after the solve, as in `geometry.inversion` and `geometry.state`."""
+
+    def __init__(self, space: _Space) -> None:
+        psi, phi, self._space = space.argument, space.test, space
+        self._diagonal = fd.assemble(fd.derivative(diagonal_form(psi, phi), psi)).petscmat
+        self._given, self._result = self._diagonal.createVecs()
+        self._sag = stiffness_form(psi, phi) + diagonal_form(psi, phi)
+        area = space.assembled(stretching_form(psi, phi, space.wet), 1.0)
+        self._shares = area / space.total(area)
+
+    def _along_diagonals(self, values: Array) -> Array:
+        self._given.array[:] = values
+        self._diagonal.mult(self._given, self._result)
+        return np.array(self._result.array_r)
+
+    def of(self, solution: Array) -> Array:
+        return solution + self._along_diagonals(solution) * self._space.free / 24
+
+    def of_load(self, load: Array) -> Array:
+        return load + self._along_diagonals(load * self._space.free) / 24
+
+    def across_shores(self, values: Array) -> Array:
+        return inversion.across_shores(self._along_diagonals, self._space.free, values)
+
+    def add_across_shores(self, matrix: Any, factor: float) -> None:
+        free, part = self._space.free, self._diagonal.copy()
+        self._given.array[:], self._result.array[:] = free, ~free
+        part.diagonalScale(self._given, self._result)
+        self._given.array[:] = -self._along_diagonals(free) * ~free  # half of the diagonal, as `part` comes twice
+        part.setDiagonal(self._given)
+        matrix.axpy(-factor / 24, part)
+        matrix.axpy(-factor / 24, part.transpose())
+
+    def streamfunctions(self, carriers: Sequence[Array]) -> list[Array]:
+        space = self._space
+        flows = [each - space.assembled(self._sag, 2 * each - self.of(each)) * space.free / 24 for each in carriers]
+        if space.basin.open_edges:
+            return flows
+        levels = stretched_part(space.basin.stack) @ [space.total(self._shares * flow) for flow in flows]
+        return [flow - level for flow, level in zip(flows, levels, strict=True)]
+
+
 class _Rim:
     """Takes values on the rim, `[place]`, to this rank's vertices; see `geometry.edges`."""
 
     def __init__(self, space: _Space) -> None:
         coasts, owned = space.basin.coasts, space.vertices
-        sources, neighbours = edges.sources(coasts).ravel()[owned], edges.neighbours(coasts).reshape(-1, 4)[owned]
+        sources, couplings = edges.sources(coasts).ravel()[owned], edges.couplings(coasts, space.basin.order)
         self._given, self._sources = np.flatnonzero(sources >= 0), sources[sources >= 0]
-        self._loaded, self._neighbours = np.nonzero(neighbours >= 0)[0], neighbours[neighbours >= 0]
+        loaded, self._neighbours, self._weights, masses = (each[np.isin(couplings[0], owned)] for each in couplings)
+        rising = owned.argsort()
+        self._loaded, self._masses = rising[owned.searchsorted(loaded, sorter=rising)], masses / coasts.cells**2
         on_rim = edges.along(np.arange(coasts.free.size).reshape(coasts.free.shape))
         _, self._on_rim, self._places = np.intersect1d(owned, on_rim, return_indices=True)
 
-    def add_load(self, load: Array, psi: Array) -> None:
-        np.add.at(load, self._loaded, psi[self._neighbours])
+    def add_load(self, load: Array, psi: Array, stretching: Array) -> None:
+        np.add.at(
+            load, self._loaded, self._weights * psi[self._neighbours] + self._masses * stretching[self._neighbours]
+        )
 
     def set_psi(self, function: Any, psi: Array) -> None:
         function.dat.data[self._given] = psi[self._sources]
@@ -154,40 +228,44 @@ class _Rim:
 class _Mode:
     """The solve of one vertical mode, as in `geometry.inversion`."""
 
-    def __init__(self, space: _Space, eigenvalue: float) -> None:
+    def __init__(self, space: _Space, eigenvalue: float, sharpening: _Sharpening | None) -> None:
         basin, self._space, shift = space.basin, space, eigenvalue / space.basin.cells**2
-        phi, psi, free = fd.TestFunction(space.continuous), fd.Function(space.continuous), space.coast == OPEN_WATER
+        phi, psi, free, order = space.test, space.argument, space.free, basin.order
         self.load, self._solution = space.load_matrix.createVecLeft(), space.load_matrix.createVecLeft()
         self._solution.set(0)
-        stiffness, stretching = fd.dot(fd.grad(phi), fd.grad(psi)) * fd.dx, stretching_form(psi, phi, space.wet)
-        operator = stiffness + fd.Constant(eigenvalue) * stretching if eigenvalue else stiffness
+        form, stretching = stiffness_form(psi, phi), stretching_form(psi, phi, space.wet)
+        if sharpening:
+            form = fd.Constant(1 - shift / 12) * form + fd.Constant(-1 / 6) * twist_form(psi, phi, basin.cells)
+        if eigenvalue:
+            form += fd.Constant(eigenvalue) * stretching
 
-        def assembled(form: Any, values: Array | float) -> Array:
-            psi.dat.data_wo[:] = values
-            return np.array(fd.assemble(form).dat.data_ro)
+        def operator(values: Array) -> Array:
+            return space.assembled(form, values) + (shift * sharpening.across_shores(values) if sharpening else 0.0)
 
-        mass = assembled(stretching, basin.cells**2) if eigenvalue else np.zeros(len(free))
+        mass = space.assembled(stretching, basin.cells**2) if eigenvalue else np.zeros(len(free))
         self.held: SineSolver | CapacitanceSolver | CoastSolver
         if basin.wet is None:
             self.held = SineSolver(
-                self.load, space.vertices, basin.cells, basin.rows, space.comm, shift, basin.periodic
+                self.load, space.vertices, basin.cells, basin.rows, space.comm, shift, basin.periodic, order
             )
         elif is_smaller_than_a_factor(basin.coasts, space.comm.size):
-            self.held = CapacitanceSolver(self.load, space.vertices, basin.coasts, space.comm, shift, mass)
+            self.held = CapacitanceSolver(self.load, space.vertices, basin.coasts, space.comm, shift, mass, order)
         else:
-            matrix = fd.assemble(fd.derivative(operator, psi)).petscmat
+            matrix = fd.assemble(fd.derivative(form, psi)).petscmat
+            if sharpening:
+                sharpening.add_across_shores(matrix, shift)
             self.held = CoastSolver(matrix, free, space.coast - basin.coasts.first_island, basin.islands, space.comm)
 
         # The transforms rely on the mesh being uniform, so hold the solve to the weak form for a rough load.
         rough = np.sin(np.square(space.vertices, dtype=float))
         size = space.total(np.square(rough)) ** 0.5
-        misfit = (assembled(operator, self._solve_held(rough)) - rough) * free
+        misfit = (operator(self._solve_held(rough)) - rough) * free
         if not np.abs(misfit).max(initial=0.0) <= _POISSON_TOLERANCE * size:
             raise RuntimeError("the solve does not invert this mesh's stiffness matrix")
         floating = [(space.coast == 1).astype(float)] if basin.coasts.is_channel else []
-        self._lift = inversion.lift(
-            self._solve_held, partial(assembled, operator), space.total, mass, shift, floating, basin.coasts
-        )
+        if sharpening:
+            mass = sharpening.of_load(mass)
+        self._lift = inversion.lift(self._solve_held, operator, space.total, mass, shift, floating, basin.coasts)
 
     def _solve_held(self, load: Array) -> Array:
         self.load.array[:] = load
@@ -206,8 +284,8 @@ class _Layer:
 
     def __init__(self, space: _Space, number: int, physics: Physics) -> None:
         basin, self._space = space.basin, space
-        self._damping, self._stress = cast("float", physics.damping), physics.stress
-        self._forcing = grid.to_corners(np.asarray(physics.forcing)).ravel()[space.corners]
+        self._damping = cast("float", physics.damping)
+        self.set_wind(np.asarray(physics.forcing), physics.stress)
         self.q, self.load = fd.Function(space.broken), space.load_matrix.createVecLeft()
         self.psi, self.carrier = fd.Function(space.continuous), fd.Function(space.continuous)
         speed = basin.stack.flow[number]
@@ -215,7 +293,11 @@ class _Layer:
         self.current = self._start_current = 0.0
         self._start = np.empty_like(self.q.dat.data_ro)  # kept, since fresh memory is slow to touch
         self._residual = fd.Cofunction(space.broken.dual())
-        form = advection_form(self.q, self.carrier, physics.beta)
+        bottom = None
+        if physics.bottom is not None:
+            bottom, first = fd.Function(space.continuous), space.band.rows.start * (basin.cells + 1)
+            bottom.dat.data_wo[:] = np.ravel(physics.bottom)[space.vertices - first]
+        form = advection_form(self.q, self.carrier, physics.beta, bottom)
         if basin.open_edges:
             self.inflowing = fd.Function(space.continuous)
             form += edge_form(self.q, self.carrier, self.inflowing)
@@ -225,12 +307,15 @@ class _Layer:
             fd.Function(space.continuous) if self._damping and basin.stack.stretching[number].any() else None
         )
         if self.stretching is not None:
-            drag = stretching_form(
-                fd.Constant(self._damping) * self.stretching, fd.TestFunction(space.broken), space.wet
-            )
+            rate, test = fd.Constant(self._damping) * self.stretching, fd.TestFunction(space.broken)
+            # The stretching is integrated as in the solve, which at order 4 is exactly, to that order.
+            drag = stretching_form(rate, test, space.wet) if basin.order == 2 else space.wet * rate * test * fd.dx
             self._damped_advection = get_assembler(form - drag)
             self._damped_advection.assemble(tensor=self._residual)
         self._advection.assemble(tensor=self._residual)
+
+    def set_wind(self, forcing: Array, stress: float) -> None:
+        self._forcing, self._stress = grid.to_corners(forcing).ravel()[self._space.corners], stress
 
     def form_load(self) -> None:
         with self.q.dat.vec_ro as q:
@@ -271,7 +356,8 @@ class Firedrake:
         self._basin = basin = setup.basin
         self._cells, self._space = basin.cells, _Space(basin, setup.band)
         self._layers = [_Layer(self._space, number, physics) for number, physics in enumerate(setup.layers())]
-        self._modes = [_Mode(self._space, eigenvalue) for eigenvalue in basin.stack.modes.eigenvalues]
+        self._sharpening = _Sharpening(self._space) if basin.order == 4 else None
+        self._modes = [_Mode(self._space, eigenvalue, self._sharpening) for eigenvalue in basin.stack.modes.eigenvalues]
         self.edges, self._rim = edges_at_rest(basin), _Rim(self._space) if basin.open_edges else None
 
     def _edges_after(self, time: float) -> Iterator[tuple[_Rim, _Layer, Array]]:
@@ -283,8 +369,12 @@ class Firedrake:
     def _solve(self, time: float = 0.0) -> None:
         for layer in self._layers:
             layer.form_load()
-        for rim, layer, values in self._edges_after(time):
-            rim.add_load(layer.load.array, values[edges.PSI])
+            if self._sharpening:
+                layer.load.array[:] = self._sharpening.of_load(layer.load.array_r)
+        if self._rim:
+            given = self.edges[:, edges.VALUE, edges.PSI] + time * self.edges[:, edges.RATE, edges.PSI]
+            for layer, psi, stretching in zip(self._layers, given, self._basin.stack.stretching @ given, strict=True):
+                self._rim.add_load(layer.load.array, psi, stretching)
         loads, currents = [layer.load.array_r for layer in self._layers], [layer.current for layer in self._layers]
         vertical = self._basin.stack.modes
         by_mode = [
@@ -295,6 +385,9 @@ class Firedrake:
             layer.psi.dat.data_wo[:] = _combined(weights, by_mode)
         for rim, layer, values in self._edges_after(time):
             rim.set_psi(layer.psi, values[edges.PSI])
+        if self._sharpening:
+            for layer in self._layers:
+                layer.psi.dat.data[:] = self._sharpening.of(layer.psi.dat.data_ro)
 
     def _step(self, dt: float, added_flows: Sequence[Array | float], *, frozen: bool) -> None:
         for old, start, end in zip(_SSPRK3_OLD_WEIGHTS, _SSPRK3_TIMES, (*_SSPRK3_TIMES[1:], 1.0), strict=True):
@@ -325,6 +418,10 @@ class Firedrake:
             layer.q.dat.data_wo[:] = values[self._space.corners]
         self._solve()
 
+    def set_wind(self, forcing: Array, stress: float) -> None:
+        for number, layer in enumerate(self._layers):
+            layer.set_wind(forcing[number], 0.0 if number else stress)
+
     def snapshot(self) -> Array:
         return self.get_vorticity()
 
@@ -332,7 +429,10 @@ class Firedrake:
         self.set_vorticity(snapshot)
 
     def get_streamfunction(self) -> Array:
-        psi = np.stack([self._space.vertices_of_band(layer.psi) for layer in self._layers])
+        flows = [layer.psi.dat.data_ro for layer in self._layers]
+        if self._sharpening:
+            flows = self._sharpening.streamfunctions(flows)
+        psi = np.stack([self._space.vertices_of_band(flow) for flow in flows])
         return psi if self._basin.layers else psi[0]
 
     def advance(self, dt: float, steps: int, noise: Array | None) -> None:
@@ -341,7 +441,7 @@ class Firedrake:
 
     def _local_flows(self, streamfunction: Array) -> list[Array]:
         flows = self._space.own(streamfunction)
-        return list(flows * (self._space.coast == OPEN_WATER) if self._basin.plain else flows)
+        return list(flows * self._space.free if self._basin.plain else flows)
 
     def _added_flows(self, noise: Array | None, step: int, dt: float) -> list[Array | float]:
         """The streamfunction of each layer's noise and imposed flow."""
@@ -405,7 +505,7 @@ def engine_for(setup: Setup) -> Firedrake:
         for layer in setup.layers()
         for key, term in TERMS.items()
     ]
-    with _one_job_compiles(comm, [*kind, *terms]):
+    with _one_job_compiles(comm, [*kind, basin.order, *terms]):
         return Firedrake(setup)
 
 

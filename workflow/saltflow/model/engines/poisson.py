@@ -1,11 +1,12 @@
 """The Firedrake engine's solves for one vertical mode, whose work and memory are shared between the ranks.
 
-On this mesh the stiffness matrix is the five-point stencil. Without land, each rank takes whole rows of vertices for a
-transform along x, and then whole waves for their tridiagonal systems along y. With land, a capacitance matrix builds
-on that; for a long shore on few ranks, the matrix is factorised instead.
+On this mesh the stiffness matrix is the five-point stencil, or at order 4 the nine-point one. Without land, each rank
+takes whole rows of vertices for a transform along x, and then whole waves for their tridiagonal systems along y. With
+land, a capacitance matrix builds on that; for a long shore on few ranks, the matrix is factorised instead.
 """
 
 import math
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy.fft import dctn, dst, fft
 from scipy.linalg.blas import dgemm
 from scipy.linalg.lapack import dpttrf, dpttrs
 
+from saltflow.geometry import inversion
 from saltflow.geometry.band import share
 from saltflow.geometry.coasts import OPEN_WATER, Coasts
 from saltflow.geometry.grid import Array
@@ -30,11 +32,20 @@ def _indices(values: Array) -> Any:
 class SineSolver:
     """`like` is a PETSc vector over the vertices, and `vertices` the place in `[y, x]` of each that this rank owns.
 
-    `shift` is added to the diagonal. If `periodic`, Hartley's real Fourier transform takes the sine transform's place.
+    `shift` and `order` are as in `geometry.inversion`. If `periodic`, Hartley's real Fourier transform takes the sine
+    transform's place.
     """
 
     def __init__(
-        self, like: Any, vertices: Array, cells: int, rows: int, comm: Any, shift: float = 0.0, periodic: bool = False
+        self,
+        like: Any,
+        vertices: Array,
+        cells: int,
+        rows: int,
+        comm: Any,
+        shift: float = 0.0,
+        periodic: bool = False,
+        order: int = 2,
     ) -> None:
         first = 0 if periodic else 1
         self._periodic, self._width, height = periodic, cells - first, rows - 1
@@ -54,8 +65,9 @@ class SineSolver:
 
         # The modes' systems, end to end, are one system with no coupling at the joins.
         half_waves = 2 * own_modes if periodic else own_modes + 1
-        self._diagonal = np.repeat(2 + 4 * np.sin(np.pi * half_waves / (2 * cells)) ** 2 + shift, height)
-        coupling = np.where(np.arange(1, len(own)) % height, -1.0, 0.0)
+        along_x = 4 * np.sin(np.pi * half_waves / (2 * cells)) ** 2
+        row_sums, self._diagonal = inversion.symbol(np.array([0.0, 2.0]), along_x, shift, order).repeat(height, axis=1)
+        coupling = np.where(np.arange(1, len(own)) % height, (row_sums - self._diagonal)[1:] / 2, 0.0)
         self._factors = dpttrf(self._diagonal, coupling)[:2] if len(own) > 1 else None
 
     def _transform(self) -> None:
@@ -114,12 +126,12 @@ def is_smaller_than_a_factor(coasts: Coasts, ranks: int) -> bool:
     return len(coasts.inner_shore) ** 2 < vertices * (3 * math.log2(vertices) + 4 * ranks)
 
 
-def _fill_with_responses(block: Array, coasts: Coasts, shift: float, at: Array, sources: Array) -> None:
+def _fill_with_responses(block: Array, coasts: Coasts, shift: float, order: int, at: Array, sources: Array) -> None:
     """The rectangle's psi `at` some vertices, for a unit load at each of the `sources`, by the method of images."""
     rows, cells = coasts.rows, coasts.cells
     north, east = (4 * np.sin(np.pi * np.arange(count + 1) / (2 * count)) ** 2 for count in (rows, cells))
-    north[0] = np.inf  # the images cancel these waves
-    torus = np.add.outer(north, east + shift)
+    torus = inversion.symbol(north, east, shift, order)
+    torus[0] = np.inf  # the images cancel these waves
     torus = dctn(np.divide(1 / (4 * rows * cells), torus, out=torus), type=1, overwrite_x=True)
     y, x = np.divmod(sources, cells + 1)
     for row, (own_y, own_x) in zip(block, np.transpose(np.divmod(at, cells + 1)), strict=True):
@@ -146,9 +158,19 @@ def _invert(block: Array, own: range, comm: Any) -> None:
                 pivots[:] = panel
 
 
-def _ones_at(rows: Array, columns: Array, shape: tuple[int, int]) -> Any:
-    """Those in the same place add up."""
-    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+def _entries(chosen: Array, values: Any, rows: Array, columns: Array, shape: tuple[int, int]) -> Any:
+    """A matrix of the `chosen` among these, which broadcast. Those in the same place add up."""
+    values, rows, columns = (np.broadcast_to(each, chosen.shape)[chosen] for each in (values, rows, columns))
+    return sparse.csr_array((values, (rows, columns)), shape=shape)
+
+
+def _by_a_shore(coasts: Coasts, vertices: Array) -> Array:
+    """The places, among `vertices`, of those in open water or on an island that have a neighbour of another kind."""
+    y, x = np.divmod(vertices, coasts.cells + 1)
+    label, differs = coasts.of_vertices[y, x], np.zeros(len(vertices), bool)
+    for dy, dx in product((-1, 0, 1), repeat=2):
+        differs |= coasts.of_vertices[(y + dy).clip(0, coasts.rows), (x + dx) % coasts.width] != label
+    return np.flatnonzero(differs & ((label == OPEN_WATER) | (label >= coasts.first_island)))
 
 
 class CapacitanceSolver:
@@ -158,38 +180,34 @@ class CapacitanceSolver:
     sources along the shore, and into each island's value, with which a second solve is right. Each rank holds some rows
     of the matrix.
 
-    `like`, `vertices` and `shift` are as in `SineSolver`. `mass` is the cells of water that each vertex stands for.
+    `mass` is the cells of water that each vertex stands for. The other arguments are as in `SineSolver`.
     """
 
-    def __init__(self, like: Any, vertices: Array, coasts: Coasts, comm: Any, shift: float, mass: Array) -> None:
-        self._rectangle = SineSolver(like, vertices, coasts.cells, coasts.rows, comm, shift, coasts.periodic)
-        self._comm, self._load, shore = comm, like.duplicate(), coasts.inner_shore
-        y, x = np.divmod(vertices, coasts.cells + 1)
-        label, self._free = coasts.of_vertices[y, x], coasts.free[y, x]
-        steps = (0, 1), (0, -1), (1, 0), (-1, 0)
-        beside = np.stack(
-            [coasts.of_vertices[(y + dy).clip(0, coasts.rows), (x + dx) % coasts.width] for dy, dx in steps]
-        )
+    def __init__(
+        self, like: Any, vertices: Array, coasts: Coasts, comm: Any, shift: float, mass: Array, order: int = 2
+    ) -> None:
+        self._rectangle = SineSolver(like, vertices, coasts.cells, coasts.rows, comm, shift, coasts.periodic, order)
+        self._comm, self._load, shore = comm, like.duplicate(), inversion.held_shore(coasts, order)
+        labels, near = coasts.of_vertices.ravel(), _by_a_shore(coasts, vertices)
+        self._free, on_island = labels[vertices] == OPEN_WATER, labels[vertices] >= coasts.first_island
+        around, weights, masses = inversion.stencils(coasts, vertices[near], order)
+        weights = weights + shift * (masses + (around == vertices[near, None]) * mass[near, None])
         # The unknowns are a source at each vertex of the shore, and then each island's value.
         size = len(shore) + coasts.count - coasts.first_island
-        own_unknown, unknown_beside = (each.astype(int) + size - coasts.count for each in (label, beside))
-        on_island, by_island = label >= coasts.first_island, (beside >= coasts.first_island) & (beside != label)
+        own_unknown, unknown_beside = (labels[each].astype(int) + size - coasts.count for each in (vertices, around))
+        by_island, every, shape = labels[around] >= coasts.first_island, np.arange(len(vertices)), (size, len(vertices))
 
-        def at_vertices(unknowns: Array, chosen: Array) -> Any:
-            return _ones_at(unknowns[chosen], np.nonzero(chosen)[-1], (size, len(vertices)))
-
-        self._islands = at_vertices(own_unknown, on_island)
-        self._probes = at_vertices(shore.searchsorted(vertices), np.isin(vertices, shore))
-        self._probes += at_vertices(unknown_beside, by_island & (label == OPEN_WATER))
-        diagonal = sparse.diags_array((beside != label).sum(axis=0) + shift * mass)
+        self._islands = _entries(on_island, 1.0, own_unknown, every, shape)
+        self._probes = _entries(np.isin(vertices, shore), 1.0, shore.searchsorted(vertices), every, shape)
+        self._probes -= _entries(by_island & self._free[near, None], weights, unknown_beside, near[:, None], shape)
         between_islands = comm.allreduce(
-            (self._islands @ diagonal - at_vertices(unknown_beside, by_island)) @ self._islands.T
+            _entries(by_island & on_island[near, None], weights, unknown_beside, own_unknown[near, None], (size, size))
         )
 
         own = share(size, comm)
         self._counts, self._block = comm.allgather(len(own)), np.zeros((len(own), size))
         on_shore = shore[own.start : own.stop]
-        _fill_with_responses(self._block[: len(on_shore), : len(shore)], coasts, shift, on_shore, shore)
+        _fill_with_responses(self._block[: len(on_shore), : len(shore)], coasts, shift, order, on_shore, shore)
         response = like.duplicate()
         for island in range(len(shore), size):
             self._load.array[:] = self._probes[[island]].toarray()[0]
