@@ -1,6 +1,14 @@
 # Truth, displacements and noise modes for each resolution.
 
-from saltflow.campaign.stages.calibration import CalibrateModes, Displacements, Truth, Unresolved, UnsmoothedTruth
+from saltflow.campaign.stages.calibration import (
+    CalibrateModes,
+    Displacements,
+    FitPhysics,
+    PhysicsSummary,
+    Truth,
+    Unresolved,
+    UnsmoothedTruth,
+)
 
 
 # Coarse-grain the fine run over a span of time.
@@ -51,3 +59,24 @@ use rule stage as unsmoothed_truth with:
         campaign.outputs(UnsmoothedTruth),
     log:
         campaign.log(UnsmoothedTruth),
+
+
+if plan.config.source:
+
+    # Fit the source's physics to a coarse grid's own frames.
+    use rule stage as fit_physics with:
+        input:
+            campaign.inputs(FitPhysics),
+        output:
+            campaign.outputs(FitPhysics),
+        log:
+            campaign.log(FitPhysics),
+
+    # Collect the fitted terms.
+    use rule stage as physics with:
+        input:
+            campaign.inputs(PhysicsSummary),
+        output:
+            campaign.outputs(PhysicsSummary),
+        log:
+            campaign.log(PhysicsSummary),

@@ -14,7 +14,7 @@ from saltflow.sources import description
 
 
 def _numbers(settings: Settings, start: Path) -> dict[str, xr.Variable]:
-    """The terms of the forecasts' physics that are no fields."""
+    """The terms of the physics that are no fields."""
     variables, stored = {}, terms.read(start)
     for key, term in TERMS.items():
         if term.is_field or not (key in settings or key in stored):
@@ -22,7 +22,7 @@ def _numbers(settings: Settings, start: Path) -> dict[str, xr.Variable]:
         value = stored[key] if settings.get(key) is None else settings[key]
         meaning = term.meaning
         if key in settings:
-            meaning += f" of the forecasts, {'fitted' if settings[key] is None else 'as given'}"
+            meaning += ", fitted on the source's own grid" if settings[key] is None else " of the forecasts, as given"
         variables[key] = described(("layer",) * np.ndim(value), value, meaning, Quantity(term.metres, term.seconds))
     return variables
 
@@ -39,7 +39,7 @@ def main(settings: Settings, index: Path, start: Path, segments: list[Path], out
     with netcdf.read(start, fine.KIND) as dataset:
         radii = netcdf.basin_of(dataset).stack.radii
         if len(radii := radii[np.isfinite(radii)]):
-            meaning = "deformation radius of the forecasts"
+            meaning = "deformation radius on the source's own grid"
             variables["deformation_radius"] = described("vertical_mode", radii, meaning, Quantity(1, 0))
         if "explained" in dataset.variables:
             meaning = "share of the mean square change of the velocity that the fitted equation explains"

@@ -15,7 +15,8 @@ def main(settings: Settings, start: Path, previous: Path, output: Path, threads:
     schedule, first, last = Schedule(**settings["schedule"]), settings["first"], settings["last"]
     basin, physics = netcdf.read_basin(start), terms.read_physics(start, settings, by_band=True)
     vorticity = partial(fine.read_variable, previous, "vorticity")
-    solver = Solver.of(basin, physics, engine=settings["engine"], threads=threads, vorticity=vorticity)
+    engine, order = settings["engine"], settings.get("order", 2)
+    solver = Solver.of(basin, physics, engine=engine, threads=threads, vorticity=vorticity, order=order)
     recording = first >= 0
     stride = (last - first) / math.ceil((last - first) / settings["coarsening"])  # the fine steps in one of this grid's
     watch = Watch(

@@ -19,9 +19,7 @@ def main(settings: Settings, start: Path, segments: list[Path], output: Path) ->
     )
     summary = summarise_run(times, energy, fine.read_variable(start, "forcing"), vorticity, netcdf.read_basin(start))
     stored = [netcdf.read_attributes(path) for path in segments]
-    with netcdf.read(start, fine.KIND) as dataset:
-        explained = float(dataset["explained"][...]) if "explained" in dataset.variables else 1.0
-    doubts = source_warnings(explained, max(each.get("dropped_divergence", 0.0) for each in stored))
+    doubts = source_warnings(1.0, max(each.get("dropped_divergence", 0.0) for each in stored))
     said = warnings.substep_summary("The fine flow", map(warnings.substep_counts, stored), *doubts)
     product.write(output, "fine", settings, summary.assign_attrs(said))
 

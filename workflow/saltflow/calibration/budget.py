@@ -14,7 +14,7 @@ import numpy as np
 from saltflow.geometry import operators
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array, to_corners
-from saltflow.model.physics import Physics
+from saltflow.model.physics import ORDERS, TERMS, Physics
 
 _SEARCH_VALUES, _LEAST_PAIRS = 1e6, 16  # in the frames on which couplings are tried
 _FINAL_VALUES, _MOST_PAIRS = 3e7, 2000
@@ -32,6 +32,24 @@ class Pair(NamedTuple):
 Pairs = Iterable[tuple[Any, ...]]  # each has the fields of a `Pair`
 
 
+class View(NamedTuple):
+    """How a coarse model sees the flow. Each way has its own errors, which a fit makes up for."""
+
+    smoothed: bool = False  # or else deconvolved
+    order: int = 2
+
+    @property
+    def ending(self) -> str:
+        return "_smoothed" * self.smoothed + f"_order{self.order}" * (self.order != 2)
+
+    @property
+    def meaning(self) -> str:
+        return ", for the smoothed flow" * self.smoothed + f", at order {self.order}" * (self.order != 2)
+
+
+VIEWS = [View(smoothed, order) for smoothed in (False, True) for order in ORDERS]
+
+
 @dataclass(frozen=True)
 class Fit:
     basin: Basin  # with the coupling
@@ -40,6 +58,12 @@ class Fit:
     pairs: int
     at_a_limit: bool = False  # whether the frames ask for a radius outside those that were tried
     wind_weight: float = 1.0  # on a wind that changes, which the forcing then leaves out
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        """Those of the physics that a file must hold."""
+        stated = {key: value for key, term in TERMS.items() if term.is_stated(value := getattr(self.physics, key))}
+        return {key: value if TERMS[key].is_field else np.squeeze(value) for key, value in stated.items()}
 
 
 def _by_layer(basin: Basin, field: Array) -> Array:
@@ -121,11 +145,11 @@ def _on_islands(basin: Basin, forcing: Array, wanted: Array) -> Array:
 
 
 def known_weights(given: Physics, unknown: Collection[str], layers: int, bottoms: Array) -> Array:
-    """Of a `Budget`'s terms, with NaN for each that is to be fitted. The wind's is fitted with the forcing."""
+    """Of a `Budget`'s terms, with NaN for each that is to be fitted."""
     dampings = np.full(layers, np.nan)
     if "damping" not in unknown:
         dampings[:] = given.damping if np.ndim(given.damping) else [*[0] * (layers - 1), given.damping]
-    wind = np.nan if "forcing" in unknown else 1
+    wind = np.nan if "wind" in unknown else 1
     return np.array([*dampings, np.nan if "beta" in unknown else given.beta, wind, *bottoms, 1, 1])
 
 
@@ -201,8 +225,8 @@ def fit(
 ) -> Fit:
     """The physics that best explains the frames: `given`, with its `unknown` terms fitted. The forcing is steady.
 
-    `pairs(n)` gives up to n of them. A given forcing is the top layer's. An unknown bottom is a multiple of the given
-    one. With `coupling`, that is fitted too, and the basin's says only which interfaces can move.
+    `pairs(n)` gives up to n of them. A given forcing is the top layer's. An unknown bottom, or `wind`, is a multiple of
+    the given one. With `coupling`, that is fitted too, and the basin's says only which interfaces can move.
     """
     values, at_a_limit = np.prod(basin.shape) * basin.layer_count, False
     if coupling:

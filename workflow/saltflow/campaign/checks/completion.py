@@ -19,7 +19,7 @@ from saltflow.campaign.planning.record import SourceRecord
 from saltflow.errors import InputError
 from saltflow.geometry.checks import whole_multiple
 from saltflow.model.physics import ETT, TERMS
-from saltflow.sources.case_fields import in_si
+from saltflow.sources.case_fields import field_on_grid
 from saltflow.sources.survey import SourceSurvey
 
 _SECTIONS = ("physics", "fine", "calibration", "forecast")
@@ -87,6 +87,8 @@ def _physics(config: Config, survey: SourceSurvey, ett_seconds: float, given: Ma
         chosen |= {key: "fit" for key, term in TERMS.items() if term.fitted and term.configured and not term.is_field}
     elif ett_seconds > 100:
         chosen["damping"] = "fit"
+    if chosen.get("forcing", physics.forcing) == "fit":
+        chosen["bottom"] = "fit"
     return {key: value for key, value in chosen.items() if key not in given}
 
 
@@ -211,7 +213,7 @@ def _pace(plan: Plan) -> dict[str, Any]:
     if faults := list(constraints.rows(plan)) or list(field_problems(plan)):
         raise refusal(faults)
     try:
-        vorticity = in_si(
+        vorticity = field_on_grid(
             given.model_dump()["vorticity"], plan.rough_cells, "physics.vorticity", plan.height, "frequency"
         )
         speed = given.speed or float(f"{ocean.top_speed(*plan.rough_forcing, vorticity):.2g}")

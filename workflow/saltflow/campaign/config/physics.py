@@ -62,6 +62,7 @@ class PhysicsKeys(Section):
     vorticity: FieldSource
     height: Annotated[Positive, Field(le=64)] = 1.0
     beta: Real | Literal["fit"] = 0.0
+    bottom: FieldSource = None
     wind_stress: WindStress | None = None
     periodic: bool = False
     land: LandFile | str | None = None
@@ -86,6 +87,11 @@ class PhysicsKeys(Section):
     @property
     def fitted(self) -> list[str]:
         return [key for key, term in TERMS.items() if term.configured and getattr(self, key) == "fit"]
+
+    @property
+    def floor(self) -> FieldFile | str | None:
+        """The depth that `bottom` gives, unless it is flat or to be fitted."""
+        return None if self.bottom in ("flat", "fit") else self.bottom
 
     @property
     def stresses(self) -> dict[str, StressVariable | str]:

@@ -184,6 +184,7 @@ class Plan:
     @property
     def field_files(self) -> list[Path]:
         fields = [getattr(self.config.physics, key) for key in (*CONFIGURED_FIELDS, "vorticity", "land")]
+        fields += [] if self.config.source else [self.config.physics.floor]  # a source's goes to the coarse fit alone
         return [Path(field.file).expanduser() for field in fields if isinstance(field, FieldFile)]
 
     @cached_property

@@ -1,23 +1,26 @@
-"""What each coarse grid takes from the record: its truth, its noise modes, its climate and what it cannot hold."""
+"""What each coarse grid takes from the record: its physics, truth, noise modes and climate, and what it cannot hold."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from saltflow.campaign.stages.fine import FineStart, schedule_settings
-from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
+from saltflow.campaign.stages.fine import FineStart, asked_terms, field_setting, fits_physics, schedule_settings
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, paths_of
 from saltflow.campaign.stages.record import segments
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
+from saltflow.campaign.stages.source_index import IndexSource, reading_cost, source_keys, without_paths
+from saltflow.geometry.checks import whole_multiple
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
 
 RESOLVED_FLOW = {"unresolved": "filtered", "residual": "deconvolved"}
 
-_MOST_FRAMES = 100
+_MOST_FRAMES, _MOST_PAIRS = 100, 300
 
 
 def land_settings(plan: Plan) -> Settings:
@@ -28,6 +31,105 @@ def land_settings(plan: Plan) -> Settings:
 def coarse_settings(plan: Plan, cells: int) -> Settings:
     grid = {"cells": cells, "ratio": plan.ratio(cells), **land_settings(plan)}
     return {**grid, "filter": plan.config.calibration.filter, "schedule": schedule_settings(plan)}
+
+
+def _has_bottom(plan: Plan) -> bool:
+    return bool(plan.config.source) and plan.config.physics.bottom not in (None, "flat")
+
+
+@dataclass(frozen=True)
+class FitPhysics(Job):
+    """A source's physics on one coarse grid. That grid's truths carry it to the members and the filters."""
+
+    cells: int
+
+    rule, script, revision = "fit_physics", "fit_physics.py", 1
+    aids = ("index",)
+
+    @property
+    def path(self) -> Path:
+        return self.plan.results / "calibration" / f"physics_n{self.cells}.nc"
+
+    def inputs(self) -> Inputs:
+        plan = self.plan
+        inputs: Inputs = {"start": [FineStart(plan)], "segments": segments(plan, plan.calibration_span), "index": []}
+        if _has_bottom(plan):
+            grid, file = plan.source_files_for(0, 0), getattr(plan.config.physics.bottom, "file", None)
+            inputs["index"], inputs["first"] = [IndexSource(plan)], grid["first"] + grid["mesh"]
+            inputs["fields"] = [Path(file).expanduser()] if file else []
+        return inputs
+
+    def arguments(self, threads: int) -> dict[str, Any]:
+        read = {role: paths_of(items) for role, items in self.inputs().items() if role not in ("first", "fields")}
+        return read | {"output": self.path}
+
+    def comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        return without_paths(super().comparable(settings))
+
+    def _span_steps(self) -> int:
+        """From one of the source's frames to the next, if the samples fall on them; or else what is stored of that."""
+        plan, source = self.plan, self.plan.config.source
+        assert source
+        gap_ett = plan.survey.gap_s / source.ett_seconds
+        steps = max(1, plan.schedule.step_at(gap_ett))
+        on_frames = all(
+            whole_multiple(each, gap_ett) for each in (plan.config.fine.sample_every_ett, source.skip_ett or gap_ett)
+        )
+        return steps if on_frames else min(steps, plan.schedule.window_steps)
+
+    def _steps(self) -> range:
+        last = self.plan.span_steps(self.plan.calibration_span)[1]
+        samples = self.plan.schedule.samples(0, last - max(0, self._span_steps() - self.plan.schedule.window_steps))
+        return samples[:: math.ceil(len(samples) / _MOST_PAIRS)]
+
+    def settings(self) -> Settings:
+        plan, steps = self.plan, self._steps()
+        settings = {
+            **coarse_settings(plan, self.cells),
+            "steps": [steps.start, steps.stop, steps.step],
+            "span_steps": self._span_steps(),
+            "fit": asked_terms(plan),
+            "fits_coupling": plan.survey.fits_coupling,
+            "steady_wind": "wind_stress" in FineStart(plan).settings(),
+            "length_unit": plan.length_unit,
+            "time_unit": plan.time_unit,
+            "has_units": plan.survey.has_units,
+        }
+        if _has_bottom(plan):
+            settings |= {"bottom": field_setting(plan.config.physics.bottom), "source": source_keys(plan)}
+        return settings
+
+    def cost(self) -> Cost:
+        pairs, coarse_mb = len(self._steps()), field_mb(self.plan, self.cells)
+        usual = reading_cost(self.plan, 3 + pairs * (0.1 * field_mb(self.plan) + 2 * coarse_mb), 10 * coarse_mb)
+        return Cost(usual.core_seconds, usual.memory_mb + (5 * pairs + 3000) * coarse_mb, usual.disk_mb)
+
+
+@dataclass(frozen=True)
+class PhysicsSummary(Job):
+    cells: int
+
+    rule, script = "physics", "summarise_physics.py"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.product(f"physics_n{self.cells}")
+
+    def inputs(self) -> Inputs:
+        return {"physics": [FitPhysics(self.plan, self.cells)]}
+
+    def settings(self) -> Settings:
+        return {"scales": self.plan.scales}
+
+
+def fitted_physics(plan: Plan, cells: int) -> list[Job]:
+    """Empty where the config gives all of the physics."""
+    return [FitPhysics(plan, cells)] if fits_physics(plan) or _has_bottom(plan) else []
+
+
+def physics_products(plan: Plan) -> list[Job]:
+    grids = sorted({*plan.resolutions, *(entry.cells for entry in plan.config.assimilations)})
+    return [PhysicsSummary(plan, cells) for cells in grids if fitted_physics(plan, cells)]
 
 
 @dataclass(frozen=True)
@@ -46,7 +148,8 @@ class Truth(Job):
         return self.plan.logs / self.rule / f"n{self.cells}_{self.span}.log"
 
     def inputs(self) -> Inputs:
-        return {"start": [FineStart(self.plan)], "segments": segments(self.plan, self.span)}
+        plan, physics = self.plan, fitted_physics(self.plan, self.cells)
+        return {"start": [FineStart(plan)], "physics": physics, "segments": segments(plan, self.span)}
 
     def settings(self) -> Settings:
         first, last = self.plan.span_steps(self.span)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
 
 
-def _field(field: Any, default: str | None = None) -> Any:
+def field_setting(field: Any, default: str | None = None) -> Any:
     if field is None or isinstance(field, str):
         return default if field is None else field
     return field.model_dump() | {"file": str(Path(field.file).expanduser())}
@@ -31,9 +31,9 @@ def _case(plan: Plan) -> Settings:
         "size": ocean.eddy_size / width if ocean else 1 / 8,
         "seed": plan.config.fine.seed,
     }
-    return {
+    case = {
         "periodic": physics.periodic,
-        "land": _field(physics.land) or None,
+        "land": field_setting(physics.land) or None,
         "layers": plan.basin.description.get("layers"),
         "damping": plan.damping if isinstance(plan.damping, list) else None,  # if each layer has its own
         "per_pascal": ocean.acceleration_per_pascal * plan.time_unit**2 / width
@@ -42,6 +42,10 @@ def _case(plan: Plan) -> Settings:
         "disturbance": disturbance if physics.perturbation else None,
         "in_si": bool(ocean),
     }
+    if ocean and ocean.coriolis and physics.floor:
+        coriolis = ocean.coriolis * plan.time_unit
+        case["bottom"] = {"depth": field_setting(physics.floor), "thickness": physics.depths, "coriolis": coriolis}
+    return case
 
 
 def _fields(plan: Plan) -> Settings:
@@ -49,7 +53,7 @@ def _fields(plan: Plan) -> Settings:
     physics, settings = plan.config.physics, Settings()
     for key in CONFIGURED_FIELDS:
         term = TERMS[key]
-        field = "0" if key in physics.fitted else _field(getattr(physics, key), term.default)
+        field = "0" if key in physics.fitted else field_setting(getattr(physics, key), term.default)
         if term.is_stated(field):
             settings[key] = field
             if term.metres:
@@ -57,12 +61,17 @@ def _fields(plan: Plan) -> Settings:
     return settings
 
 
-def _fits(plan: Plan) -> bool:
+def fits_physics(plan: Plan) -> bool:
     return bool(plan.config.physics.fitted or (plan.config.source and plan.survey.fits_coupling))
 
 
+def asked_terms(plan: Plan) -> Settings:
+    """A field that is to be fitted is true, and a number None."""
+    return {key: key in plan.config.physics.fitted for key in CONFIGURED_FIELDS} | plan.physics_settings
+
+
 def _reads_the_source(plan: Plan) -> bool:
-    return bool(plan.config.source and (_fits(plan) or plan.config.physics.wind_stress or not plan.basin.plain))
+    return bool(plan.config.source and (fits_physics(plan) or plan.config.physics.wind_stress or not plan.basin.plain))
 
 
 @dataclass(frozen=True)
@@ -80,7 +89,7 @@ class FineStart(Job):
         fields: Inputs = {"fields": [*plan.field_files, *winds]}
         if not _reads_the_source(plan):
             return fields | {"index": []}
-        last = plan.schedule.step_at(plan.until_ett) if _fits(plan) else 0
+        last = plan.schedule.step_at(plan.until_ett) if fits_physics(plan) else 0
         return {**fields, "index": [IndexSource(plan)], **plan.source_files_for(0, last)}
 
     def arguments(self, threads: int) -> dict[str, Any]:
@@ -94,23 +103,22 @@ class FineStart(Job):
         settings = _fields(plan) | {
             "cells": plan.config.fine.cells,
             "height": plan.height,
-            "vorticity": _field(physics.vorticity, PAPER_VORTICITY),
+            "vorticity": field_setting(physics.vorticity, PAPER_VORTICITY),
             "time_unit": plan.time_unit,
         }
         if plan.config.source and _reads_the_source(plan):
             settings["source"] = plan.config.source.model_dump(exclude={"files"})
         if physics.wind_stress:
             settings["wind_stress"] = physics.wind_stress.model_dump()
-        if _fits(plan):
-            fields = {key: key in physics.fitted for key in CONFIGURED_FIELDS if key in settings}
-            settings["fit"] = {"until_ett": plan.until_ett, **fields, **plan.physics_settings}
+        if fits_physics(plan):
+            settings["fit"] = {"until_ett": plan.until_ett, **asked_terms(plan)}
         if plan.ocean or physics.periodic or physics.land or physics.perturbation:
             settings["case"] = _case(plan)
         return settings
 
     def cost(self) -> Cost:
         plan = self.plan
-        fit_seconds = 30 * (0.3 + field_mb(plan)) if _fits(plan) else 0
+        fit_seconds = 30 * (0.3 + field_mb(plan)) if fits_physics(plan) else 0
         return Cost(2 + fit_seconds, 400 + fine_work_mb(plan, 40), 6 * field_mb(plan))
 
 
@@ -145,6 +153,7 @@ class _Segment(Job):
     def settings(self) -> Settings:
         plan, (first, last) = self.plan, self.steps()
         return plan.physics_settings | {
+            **({} if plan.config.fine.order == 2 else {"order": plan.config.fine.order}),
             "cells": self.cells,
             "height": plan.height,
             "schedule": schedule_settings(plan),

@@ -18,6 +18,7 @@ from saltflow.campaign.stages.job import Job, upstream_first
 
 _IN_ORDER: tuple[type[Job], ...] = (
     *(fine.FineStart, fine.Regrid, fine.SpinUp, fine.FineSegment, *export.STAGES),
+    *(calibration.FitPhysics, calibration.PhysicsSummary),
     *(calibration.Truth, calibration.Displacements, calibration.CalibrateModes, *analysis.STAGES),
     *(source_frames.SourceFrames, forecasting.FitFilterAmplitude),
     *(forecasting.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, merge.Merge),

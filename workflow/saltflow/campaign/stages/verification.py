@@ -7,7 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from saltflow.campaign.stages import analysis, export, outlook
-from saltflow.campaign.stages.calibration import CalibrateModes, Displacements, FitClimate, coarse_settings
+from saltflow.campaign.stages.calibration import (
+    CalibrateModes,
+    Displacements,
+    FitClimate,
+    coarse_settings,
+    physics_products,
+)
 from saltflow.campaign.stages.ensemble import particle_folder, particles
 from saltflow.campaign.stages.fine import FineStart, before_segment, spin_up
 from saltflow.campaign.stages.gallery import headline
@@ -195,7 +201,7 @@ class Compare(Job):
 
 def products(plan: Plan) -> list[Job]:
     """Every job that writes to products/."""
-    jobs: list[Job] = [FineSummary(plan)]
+    jobs: list[Job] = [FineSummary(plan), *physics_products(plan)]
     jobs += [stage(plan, cells) for stage in (FlowComparison, ModesSummary, Lagrangian) for cells in plan.resolutions]
     jobs += [stage(plan, name) for stage in (Merge, Scores) for name in plan.entries]
     if plan.entries:
