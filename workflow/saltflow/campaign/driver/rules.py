@@ -87,7 +87,8 @@ class Campaign:
         job = self._job_of_rule(name, dict(wildcards))
         if isinstance(job, Particle):
             self.submission(dict(wildcards))  # Snakemake asks for a job's resources before its group
-        asked = scheduler.request(job, attempt, opens_submission=self._packing.opens_submission(job))
+        lacked = self._host.lacked.get(job.outputs()[0], ()) if attempt > 1 else ()
+        asked = scheduler.request(job, lacked=lacked, opens_submission=self._packing.opens_submission(job))
         return asked | {PARTICLE_SLOTS: 1 if isinstance(job, Particle) and self._packs else None}
 
     @property

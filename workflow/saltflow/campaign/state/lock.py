@@ -6,13 +6,13 @@ then looks for its run's. So either the new run waits for the job, or the job se
 
 import errno
 import random
-import sys
 import time
 from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from saltflow.errors import SaltflowError
+from saltflow.system import waiting
 from saltflow.system.leases import Holder, Lease, holder_of
 
 LOCK_FOLDER = ".lock"
@@ -34,12 +34,10 @@ def _take(folder: Path, what: str, writes: bool) -> Lease:
 
 
 def _await_orphans(lease: Lease) -> None:
-    told, pause = False, 0.25
+    pause = 0.25
     while jobs := lease.others("job"):
-        if not told:
-            notice = f"waiting for the jobs of an earlier run to finish ({jobs[0]}); if they are dead, use --unlock"
-            print(f"saltflow: {notice}", file=sys.stderr, flush=True)
-        told = True
+        notice = f"waiting for the jobs of an earlier run to finish ({jobs[0]}); if they are dead, use --unlock"
+        waiting.remind(notice, "orphans")
         pause = min(1.2 * pause, 10)  # each look may ask the scheduler
         time.sleep(pause)
 
