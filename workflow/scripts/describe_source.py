@@ -33,7 +33,7 @@ def main(settings: Settings, index: Path, start: Path, segments: list[Path], out
     if dropped:
         part = netcdf.read_attributes(index).get("dropped_part", "divergence")
         notes.append(description.divergence(dropped, "the record", part))
-    notes += fitted
+    notes += fitted + settings.get("wind", "").splitlines()
     meaning = "largest divergent share of a frame's rms velocity"
     variables = {"dropped_divergence": described((), dropped, meaning, PURE), **_numbers(settings, start)}
     with netcdf.read(start, fine.KIND) as dataset:

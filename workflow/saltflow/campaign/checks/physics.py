@@ -12,9 +12,10 @@ from saltflow.campaign.config.physics import SI_KEYS, PhysicsKeys
 from saltflow.campaign.config.schema import Config
 from saltflow.campaign.planning.ocean import Ocean
 from saltflow.campaign.planning.plan import Plan
-from saltflow.errors import InputError
+from saltflow.errors import InputError, moment
 from saltflow.geometry import formula
 from saltflow.model.physics import CONFIGURED_FIELDS
+from saltflow.system.paths import matching_files
 
 _MOST_BETA = 1e5  # in model units
 _LEAST_LATITUDE, _LEAST_CORIOLIS = 5, 1.27e-5
@@ -53,13 +54,36 @@ def fields(plan: Plan) -> Iterator[str]:
                 elif key in physics.stresses and field.isidentifier():
                     hint = "; for a variable, write {variable: ...}"
                 yield f"{key}: {error}{hint}"
+        elif key in physics.stresses and plan.config.source:
+            named = np.atleast_1d(field.file or []).tolist()
+            yield from (f"{key}.file: there is no file {name}" for name in named if not matching_files([name]))
+        elif field and isinstance(field.file, list):
+            yield f"{key}.file: only a source's wind can change, and so come in several files; name one"
         elif field and field.file and not Path(field.file).expanduser().is_file():
             yield f"{key}.file: there is no file {field.file}"
 
 
+def _wind_times(plan: Plan) -> Iterator[str]:
+    """A changing wind must span the record. Real observations may take a filter further."""
+    if not (wind := plan.wind):
+        return
+    end, slack = plan.config.fine.record_ett, 0.501 * wind.spacing_s
+    if plan.ett_of(wind.first_s - slack) > 0 or plan.ett_of(wind.last_s + slack) < end:
+        yield (
+            f"physics.wind_stress: runs from {moment(plan.ett_of(wind.first_s))} to {moment(plan.ett_of(wind.last_s))}"
+            f", but the record from {moment(0)} to {moment(end)}; add its files, or set source.skip or fine.record_ett"
+        )
+    end = math.inf if any(each.observations for each in plan.config.assimilations) else end
+    gaps = [(plan.ett_of(first), plan.ett_of(last)) for first, last in wind.gaps]
+    told = [f"between {moment(first)} and {moment(last)}" for first, last in gaps if last > 1e-6 and first < end - 1e-6]
+    if told:
+        more = f", and has {len(told) - 3} more gaps" if len(told) > 3 else ""
+        yield f"physics.wind_stress: has no frames {', or '.join(told[:3])}{more}; add the files of those times"
+
+
 def problems(plan: Plan) -> Iterator[str]:
     config, physics = plan.config, plan.config.physics
-    yield from fields(plan)
+    yield from list(fields(plan)) or _wind_times(plan)
     if np.max(plan.damping or 0) * config.forecast.step_scale / min(plan.resolutions) > 1:
         yield "physics.damping: removes the flow within one coarse step; with a source or a width, give it per second"
     if plan.ocean:
@@ -69,7 +93,7 @@ def problems(plan: Plan) -> Iterator[str]:
         yield from (f"physics.{key}: only a source's can be fitted; give a value" for key in physics.fitted)
         if physics.wind_stress:
             yield "physics.wind_stress: needs a source or physics.width, for its units; or give physics.forcing"
-    elif physics.wind_stress and physics.forcing == "fit":
+    elif physics.wind_stress and physics.forcing == "fit" and not plan.wind:
         yield "physics.forcing: a fitted forcing includes the wind; leave out it or physics.wind_stress"
     elif not any(source.problems(plan)) and abs(plan.beta or 0) > _MOST_BETA:
         yield "physics.beta: is far too large; with a source, give it per metre and second, such as 2e-11"

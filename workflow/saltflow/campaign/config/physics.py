@@ -45,7 +45,7 @@ class LandFile(FieldFile):
 
 class StressVariable(Section):
     variable: str
-    file: Location | None = None  # None is the source's own files
+    file: Location | Annotated[list[Location], Field(min_length=1)] | None = None  # None is the source's own files
 
 
 Stress = Annotated[StressVariable | str, BeforeValidator(number_as_text)]

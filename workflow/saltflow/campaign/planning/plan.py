@@ -19,6 +19,7 @@ from saltflow.model.physics import CONFIGURED_FIELDS, CONFIGURED_NUMBERS, ETT, T
 from saltflow.model.schedule import Schedule
 from saltflow.sources import case_fields, land
 from saltflow.sources.survey import SourceSurvey
+from saltflow.sources.wind_survey import WindSurvey, surveyed_wind
 from saltflow.system.memo import own_file_digest
 from saltflow.system.paths import matching_files
 
@@ -149,9 +150,35 @@ class Plan:
     def has_open_edges(self) -> bool:
         return bool(self.config.source and self.basin.open_edges)
 
+    @cached_property
+    def wind(self) -> WindSurvey | None:
+        """None unless a source's wind changes."""
+        source, stress = self.config.source, self.config.physics.wind_stress
+        if not (source and stress) or source.clashes:
+            return None
+        if self.record.archived and any(not getattr(each, "file", True) for _, each in stress):
+            return WindSurvey.of_archived(self.survey) if (self.results / "wind").exists() else None
+        return surveyed_wind(stress.model_dump(), source.model_dump(), self.survey)
+
+    def ett_of(self, seconds: float) -> float:
+        """Of a time on the source's own clock."""
+        assert self.config.source
+        return (seconds - self.survey.first_s) / self.config.source.ett_seconds - self.config.source.skip_ett
+
+    @property
+    def wind_until_ett(self) -> float:
+        """A changing wind must span the record. Filters and outlooks follow it further, if it goes on."""
+        assert self.wind
+        return round(max(self.config.fine.record_ett, self.ett_of(self.wind.last_s)), 9)
+
+    @property
+    def outside(self) -> str:
+        """What a hindcast is given, and a true forecast holds. It is empty if there is nothing of the kind."""
+        return " and ".join(["open edges"] * self.has_open_edges + ["wind"] * bool(self.wind))
+
     def edges_of(self, ensemble: Ensemble) -> str | None:
-        """`given` or `held`, for a scored ensemble. None in a closed basin."""
-        return ensemble.edges if self.has_open_edges else None
+        """`given` or `held`, for a scored ensemble. None if there is nothing `outside`."""
+        return ensemble.edges if self.outside else None
 
     def filter_of(self, ensemble: Ensemble) -> Assimilation | None:
         """The filter from whose analyses an ensemble starts."""
@@ -168,6 +195,7 @@ class Plan:
                 continue
             shared = ensemble.model_dump(exclude={"name", "members", "subsets", "assimilation", "edges"})
             shared |= {"parent": ensemble.name, "edges": self.edges_of(ensemble)}
+            shared |= {"outside": self.outside} if self.outside else {}
             subsets = [(f"{ensemble.name}_first{members}", members) for members in ensemble.subsets]
             for name, members in [(ensemble.name, ensemble.members), *subsets]:
                 entries.append(Entry(name=name, members=members, **shared))
