@@ -8,7 +8,8 @@ from saltflow.products.consistency import measure
 
 
 def main(settings: Settings, output: Path) -> None:
-    product.write(output, "consistency", settings, measure(settings["paths"], settings["seed"]))
+    measured = measure(settings["paths"], settings["seed"], settings.get("order", 2))
+    product.write(output, "consistency", settings, measured)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The paper's consistency lemma, measured on a smooth flow with two noise modes that do not commute."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -134,20 +135,21 @@ def _along(zeta: Field, field: Field, h: float = 1e-4) -> Field:
     return derivative
 
 
-def conservation() -> dict[str, float]:
+def conservation(make_solver: MakeSolver = Solver) -> dict[str, float]:
     """Relative changes over 10 time units from the paper's start, with no forcing or damping."""
-    solver = Solver(CELLS, damping=0.0, forcing="0")
-    start, energy = solver.vorticity, grid.energy(solver.streamfunction)
+    solver = make_solver(CELLS, damping=0.0, forcing="0")
+    start, energy = solver.vorticity, solver.basin.energy(solver.streamfunction)
     solver.advance(STEPS[0], 250)
     return {
         "total_vorticity": (grid.integral(solver.vorticity) - grid.integral(start)) / grid.l2_norm(start),
-        "energy": grid.energy(solver.streamfunction) / energy - 1,
+        "energy": solver.basin.energy(solver.streamfunction) / energy - 1,
         "enstrophy": (grid.l2_norm(solver.vorticity) / grid.l2_norm(start)) ** 2 - 1,
     }
 
 
-def measure(paths: int, seed: int) -> xr.Dataset:
-    experiment, random = Experiment(), np.random.default_rng(seed)
+def measure(paths: int, seed: int, scheme_order: int = 2) -> xr.Dataset:
+    make_solver = partial(Solver, order=scheme_order)
+    experiment, random = Experiment(make_solver), np.random.default_rng(seed)
     local, strong = experiment.local_errors(paths, random), experiment.strong_errors(paths, random)
     exact = experiment.exact_errors(random)
     series = {
@@ -161,7 +163,7 @@ def measure(paths: int, seed: int) -> xr.Dataset:
     for name, (dimension, sizes, errors, meaning) in series.items():
         variables[f"{name}_error"] = described(dimension, errors, meaning, PURE)
         variables[f"{name}_order"] = described((), order(sizes, errors), f"fitted order of the {meaning}", PURE)
-    for name, change in conservation().items():
+    for name, change in conservation(make_solver).items():
         meaning = f"relative change of {name} in 10 time units without sources"
         variables[f"{name}_change"] = described((), change, meaning, PURE)
     axes = numbering("dt", STEPS, "time step") | numbering("local_dt", LOCAL_STEPS, "time step")

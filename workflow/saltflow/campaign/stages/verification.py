@@ -141,7 +141,9 @@ class Consistency(Job):
         return self.plan.product("consistency")
 
     def settings(self) -> Settings:
-        return {"seed": self.plan.config.seed, "paths": self.plan.config.verification.consistency_paths}
+        config = self.plan.config
+        order = {} if config.forecast.order == 2 else {"order": config.forecast.order}
+        return {"seed": config.seed, "paths": config.verification.consistency_paths} | order
 
     def launch(self) -> Launch:
         return Launch("stencil")
