@@ -1,6 +1,6 @@
 # Another model's flow, in place of the fine run.
 
-from saltflow.campaign.stages.record import DescribeSource, ImportSegment
+from saltflow.campaign.stages.record import DescribeSource, ImportSegment, ImportWind
 from saltflow.campaign.stages.source_index import IndexSource
 from saltflow.campaign.stages.export import ExportNoise
 
@@ -23,6 +23,15 @@ if plan.config.source:
             campaign.outputs(ImportSegment),
         log:
             campaign.log(ImportSegment),
+
+    # Store one segment of a changing wind on a coarse grid.
+    use rule stage as import_wind with:
+        input:
+            campaign.inputs(ImportWind),
+        output:
+            campaign.outputs(ImportWind),
+        log:
+            campaign.log(ImportWind),
 
     # Say what was found, assumed and fitted.
     use rule stage as describe_source with:

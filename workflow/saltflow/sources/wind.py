@@ -21,8 +21,10 @@ from saltflow.system.paths import matching_files
 
 _ROLES = {"x": "u", "y": "v"}
 # CF's standard names; then the names in Veros, NEMO, MITgcm, MOM6 and ROMS.
-_NAMES = "surface_downward_({x}|{east}ward)_stress"
+_NAMES = (
+    "surface_downward_({x}|{east}ward)_stress"
     "|surface_tau{x}|{u}tau|so{zo}tau{x}|tau{u}o?|ocetau{x}|f{u}|tau_?{x}|s{u}str"
+)
 
 
 def _read(flow: Reader, axis: str, spec: Mapping[str, Any]) -> tuple[xr.DataArray, Array]:

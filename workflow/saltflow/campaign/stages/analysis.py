@@ -87,6 +87,8 @@ class AnalysisSummary(Job):
         }
         if plan.has_open_edges:
             settings["edges_until_ett"] = plan.config.fine.record_ett
+        if plan.wind:
+            settings["wind_until_ett"] = plan.wind_until_ett
         return settings
 
     def cost(self) -> Cost:

@@ -16,6 +16,7 @@ from saltflow.campaign.stages.forecasting import (
 )
 from saltflow.campaign.stages.job import Cost, Inputs, Launch, Settings
 from saltflow.campaign.stages.observing import InBlocks, Observe, Representation, blocks, entry_named, in_model_units
+from saltflow.campaign.stages.record import winds
 from saltflow.campaign.stages.sizes import field_mb, noise_seconds, stepping
 from saltflow.ensemble.options import stored_options
 from saltflow.model.physics import ETT
@@ -65,13 +66,18 @@ class FilterBlock(InBlocks):
             "representation": [Representation(plan, entry.cells)] if entry.representation_std is None else [],
             "fit": [FitFilterAmplitude(plan, entry.name)] if entry.fits_amplitude else [],
             "edges": [self.edges()] if plan.has_open_edges else [],
+            "winds": winds(plan, entry.cells, *self._whole_span) if plan.wind else [],
         }
 
+    @property
+    def _whole_span(self) -> tuple[float, float]:
+        """That of its edges and its wind, so that added rows do not change them."""
+        end = (self.entry.first_ett or self.plan.until_ett) + (self.block + 1) * self.entry.block_ett
+        return self._begun_ett, max(end, self.own.times[-1])
+
     def edges(self) -> Truth:
-        """The truth that gives its open edges. It spans the whole block, so that added rows do not change it."""
-        plan, entry = self.plan, self.entry
-        end = (entry.first_ett or plan.until_ett) + (self.block + 1) * entry.block_ett
-        return Truth(plan, entry.cells, plan.span_around(self._begun_ett, max(end, self.own.times[-1])))
+        """The truth that gives its open edges."""
+        return Truth(self.plan, self.entry.cells, self.plan.span_around(*self._whole_span))
 
     def settings(self) -> Settings:
         settings = filter_settings(self.plan, self.assimilation)

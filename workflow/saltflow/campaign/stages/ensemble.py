@@ -10,6 +10,7 @@ from saltflow.campaign.stages.assimilation import analysis_for
 from saltflow.campaign.stages.calibration import Truth
 from saltflow.campaign.stages.forecasting import FitAmplitude, OfEnsemble, history_of, noise_of
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, spelt
+from saltflow.campaign.stages.record import winds
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.ensemble.amplitude import RECENT_ETT, recent_intervals
 
@@ -47,7 +48,8 @@ class TrackAmplitude(OfEnsemble):
     def inputs(self) -> Inputs:
         plan, chosen = self.plan, self.chosen
         recent, fit = _recent(plan, chosen.cells, self.start), FitAmplitude(plan, self.ensemble)
-        return {"recent": [recent], "calibration": noise_of(plan, chosen), "fit": [fit]}
+        wind = winds(plan, chosen.cells, plan.schedule.ett(plan.span_steps(recent.span)[0]), self.start)
+        return {"recent": [recent], "calibration": noise_of(plan, chosen), "fit": [fit], "winds": wind}
 
     def cost(self) -> Cost:
         return Cost(*self.member_cost(2 * RECENT_ETT))
@@ -76,19 +78,30 @@ class Particle(OfEnsemble):
             "tracked": [TrackAmplitude(plan, self.ensemble, self.start)] if chosen.amplitude == "tracked" else [],
             "analysis": [analysis_for(plan, self.ensemble, self.start)] if chosen.start == "analysis" else [],
             "lead_in": self._lead_in() if chosen.start == "analysis" and plan.has_open_edges else [],
+            "winds": self._winds() if plan.wind else [],
         }
+
+    @property
+    def _begun_ett(self) -> float:
+        """The time of its analysis, or else its start."""
+        if self.chosen.start != "analysis":
+            return self.start
+        times = analysis_for(self.plan, self.ensemble, self.start).own.times
+        return max(time for time in times if time <= self.start + 1e-6)
+
+    def _winds(self) -> list[Job]:
+        length = self.plan.config.forecast.length_ett if self.chosen.edges == "given" else 0
+        return winds(self.plan, self.chosen.cells, self._begun_ett, self.start + length)
 
     def _lead_in(self) -> list[Truth]:
         """The open edges on the way from an analysis to the start."""
-        times = analysis_for(self.plan, self.ensemble, self.start).own.times
-        analysed = max(time for time in times if time <= self.start + 1e-6)
-        if analysed >= self.start - 1e-6:
+        if (analysed := self._begun_ett) >= self.start - 1e-6:
             return []
         return [Truth(self.plan, self.chosen.cells, self.plan.span_around(analysed, self.start))]
 
     def settings(self) -> Settings:
         settings = super().settings() | {"start_ett": self.start, "member": self.member}
-        if self.plan.has_open_edges:
+        if self.plan.outside:
             settings["edges"] = self.chosen.edges
         return settings
 

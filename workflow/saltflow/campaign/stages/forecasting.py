@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from saltflow.campaign.stages.calibration import CalibrateModes, Truth
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings
 from saltflow.campaign.stages.observing import entry_named
+from saltflow.campaign.stages.record import winds
 from saltflow.campaign.stages.sizes import field_mb, noise_seconds, stepping
 from saltflow.ensemble.amplitude import RECENT_ETT
 from saltflow.ensemble.forecasting import Method
@@ -112,7 +113,11 @@ class _AmplitudeFit(Forecasting):
 
     def inputs(self) -> Inputs:
         plan, chosen = self.plan, self.chosen
-        return {"history": history_of(plan, chosen), "calibration": [CalibrateModes(plan, chosen.cells, chosen.modes)]}
+        return {
+            "history": history_of(plan, chosen),
+            "calibration": [CalibrateModes(plan, chosen.cells, chosen.modes)],
+            "winds": winds(plan, chosen.cells, 0, plan.until_ett),
+        }
 
     @property
     def _length_ett(self) -> float:

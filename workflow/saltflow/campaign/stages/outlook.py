@@ -12,6 +12,7 @@ from saltflow.campaign.stages.calibration import Unresolved
 from saltflow.campaign.stages.ensemble import Particle, particle_folder
 from saltflow.campaign.stages.forecasting import FitAmplitude, Forecasting, history_of, model_settings, noise_of
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
+from saltflow.campaign.stages.record import winds
 from saltflow.campaign.stages.sizes import field_mb
 
 if TYPE_CHECKING:
@@ -37,16 +38,19 @@ class OutlookParticle(Forecasting):
 
     def inputs(self) -> Inputs:
         plan, last = self.plan, analysis_for(self.plan, self.outlook, math.inf)
+        begun, length = last.own.times[-1], plan.config.forecast.length_ett
         return {
             "analysis": [last],
             "history": history_of(plan, self.chosen),
             "calibration": noise_of(plan, self.chosen),
             "fit": [FitAmplitude(plan, self.outlook)] if self.chosen.fits_amplitude else [],
             "edges": [last.edges()] if plan.has_open_edges else [],
+            "winds": winds(plan, self.chosen.cells, begun, begun + length),
         }
 
     def settings(self) -> Settings:
-        return super().settings() | {"member": self.member, "outputs": self.plan.leads - 1}
+        settings = super().settings() | {"member": self.member, "outputs": self.plan.leads - 1}
+        return settings | ({"edges": self.chosen.edges} if self.plan.wind else {})
 
     def cost(self) -> Cost:
         return Particle(self.plan, self.outlook, 0.0, self.member).cost()
@@ -72,8 +76,11 @@ class Outlook(Job):
         return {"members": members, "unresolved": [self._unresolved()]}
 
     def settings(self) -> Settings:
-        members = self.plan.ensembles[self.outlook].members
-        return model_settings(self.plan, self.outlook) | {"members": members, "scales": self.plan.scales}
+        plan, chosen = self.plan, self.plan.ensembles[self.outlook]
+        settings = model_settings(plan, self.outlook) | {"members": chosen.members, "scales": plan.scales}
+        if plan.wind:
+            settings["wind_until_ett"] = plan.wind_until_ett if chosen.edges == "given" else 0.0
+        return settings
 
     def arguments(self, threads: int) -> dict[str, Any]:
         folder = OutlookParticle(self.plan, self.outlook, 0).path.parent
