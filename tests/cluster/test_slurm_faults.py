@@ -28,7 +28,7 @@ def test_a_mistyped_account_stops_a_run_of_packed_particles(slurm, copy):
     overlay = ONE_ENSEMBLE | {"cluster": {"account": "ocaen", "particles_per_job": 4}}
     assert ended(copy, slurm, "ensembles", "--forcerun", "particle", overlay=overlay) == 1
     assert re.search(r"ocaen appears to be invalid.*ocean.*cluster\.account", said(copy))
-    assert "Traceback" not in said(copy)
+    assert ("Traceback" in said(copy), said(copy).count("job failed")) == (False, 1)
     assert not slurm.jobs()
 
 

@@ -25,8 +25,8 @@ def test_a_distributed_cluster_that_ends(monkeypatch, capsys, ending):
     options = {"processes": False, "dashboard_address": None, "protocol": "inproc://"}
     impatient = dask.config.set({"distributed.comm.timeouts.connect": "3s"})
     with impatient, LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
-        with pytest.raises(SaltflowError, match="have ended"), merge.dask_workers(cluster.scheduler_address, 1) as pool:
-            _, run = pool
+        workers = merge.dask_workers(cluster.scheduler_address, 1)
+        with pytest.raises(SaltflowError, match="have ended"), workers as (_, run):
             assert run(delayed(abs)(-1)) == (1,)
             cluster.sync(cluster.workers[0].close if ending == "workers" else cluster.scheduler.close)
             run(delayed(time.sleep)(0))

@@ -1,12 +1,14 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 from contextlib import contextmanager
 
 import pytest
 
+from saltflow.campaign.launch import boot
 from saltflow.model.engines.cache_lock import cache_lock
 from saltflow.system import waiting
 from support.campaign import ROOT, wait_for
@@ -68,6 +70,15 @@ def test_what_jobs_say_reaches_their_run_once(tmp_path):
     run = subprocess.run([sys.executable, "-c", RUN, tmp_path], capture_output=True, text=True, env=VARIABLES)
     assert run.stderr.splitlines() == ["saltflow: the run's own", "saltflow: a job says: waiting for Godot"]
     assert not any(tmp_path.iterdir())
+
+
+def test_a_job_does_without_a_fork_server_that_stands_still(monkeypatch, capsys):
+    monkeypatch.setattr(boot, "_SECONDS_TO_START", 0.05)
+    with socket.socket(socket.AF_UNIX) as listener:
+        listener.bind("\0" + (name := f"test-{os.urandom(8).hex()}"))
+        listener.listen()
+        assert boot.run_in_server(name, ["script.py"]) is None
+    assert "fork server has not answered" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("elsewhere", [False, True])

@@ -125,6 +125,11 @@ class BriefLog(logging.Filter):
                     return False
                 self._last_refusal = heading
             details.update(event=None, msg="\n".join(part for part in parts if part))
+        elif event == "group_error":
+            members = details["job_error_info"]
+            if not any(Path(log).exists() for member in members for log in member["log"]):  # it never started
+                self._reported.update(member["jobid"] for member in members)
+                return False
         elif event == "job_started":
             self._reported.difference_update(details.get("jobs", ()))
         return event not in _HIDDEN_EVENTS and not text.startswith(_CHATTER)
