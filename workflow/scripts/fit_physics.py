@@ -7,8 +7,9 @@ from pathlib import Path
 from saltflow.calibration.budget import Pair
 from saltflow.calibration.coarse import coarse_grain
 from saltflow.campaign.launch.job import Settings, run_job
+from saltflow.ensemble.boundary import Boundary
 from saltflow.errors import InputError
-from saltflow.files import fine, netcdf, source_index, terms
+from saltflow.files import boundary, fine, netcdf, source_index, terms
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 from saltflow.model.schedule import Schedule
@@ -16,7 +17,7 @@ from saltflow.sources import bottom, fitting
 from saltflow.sources.series import Series
 
 
-def _pairs(settings: Settings, record: fine.Record, basin: Basin) -> Iterator[Pair]:
+def _pairs(settings: Settings, record: fine.Record, basin: Basin, wind: Boundary | None) -> Iterator[Pair]:
     """The record is a straight line between the source's frames, so each sample's window leads to the next frame."""
     schedule, cells, span = Schedule(**settings["schedule"]), settings["cells"], settings["span_steps"]
     stored = min(schedule.window_steps, span)
@@ -24,7 +25,8 @@ def _pairs(settings: Settings, record: fine.Record, basin: Basin) -> Iterator[Pa
         earlier, later = (
             coarse_grain(record.frame(step + k), cells, settings["filter"], basin=basin) for k in (0, stored)
         )
-        yield Pair(earlier, earlier + (later - earlier) * span / stored, span * schedule.dt)
+        given = wind.mean_wind(schedule.ett(step), schedule.ett(step + span)) if wind else (0.0, 0.0)
+        yield Pair(earlier, earlier + (later - earlier) * span / stored, span * schedule.dt, *given)
 
 
 def _floor(settings: Settings, index: Path) -> Array | None:
@@ -38,9 +40,11 @@ def _floor(settings: Settings, index: Path) -> Array | None:
     return None
 
 
-def main(settings: Settings, start: Path, segments: list[Path], index: Path | None, output: Path) -> None:
+def main(
+    settings: Settings, start: Path, segments: list[Path], winds: list[Path], index: Path | None, output: Path
+) -> None:
     basin = netcdf.read_basin(start).shrinking
-    pairs = list(_pairs(settings, fine.Record(segments), basin))
+    pairs = list(_pairs(settings, fine.Record(segments), basin, boundary.read_wind(winds)))
     given = terms.read_coarsened(start, basin, settings["cells"])
     fits, notes = fitting.on_coarse_grid(pairs, basin, given, _floor(settings, index) if index else None, settings)
     terms.write_fits(output, settings, fits, notes)

@@ -117,5 +117,4 @@ def given_bottom(flow: Reader, spec: str | Mapping[str, Any]) -> Array:
     if basin.layer_count > 1 and not flow.stack.thickness_m:
         raise InputError(f"{_KEY}: needs the layers' thicknesses, which the files do not give; set source.depth")
     depth = formula.evaluate(spec, basin.cells, basin.height) if isinstance(spec, str) else _from_file(flow, spec)
-    thickness = flow.stack.thickness_m or [flow.depth or float(np.median(depth[basin.open_water]))]
-    return coriolis * case_fields.relative_rise(depth, basin, thickness)
+    return coriolis * case_fields.relative_rise(depth, basin, flow.stack.thickness_m or [flow.depth])

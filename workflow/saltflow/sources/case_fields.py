@@ -95,9 +95,11 @@ def over_land_too(depth: Array) -> Array:
     return np.asarray(depth[tuple(ndimage.distance_transform_edt(~(depth > 0), return_indices=True)[1])])
 
 
-def relative_rise(depth: Array, basin: Basin, thickness: Sequence[float]) -> Array:
-    """How far the floor is above the base of the layers, over the lowest one's thickness."""
-    flat, top, wet = sum(thickness), sum(thickness[:-1]), depth[basin.open_water]
+def relative_rise(depth: Array, basin: Basin, layers: Sequence[float | None]) -> Array:
+    """How far the floor is above the base of the `layers`, over the lowest one's thickness, which may be unknown."""
+    wet = depth[basin.open_water]
+    thickness = [each or float(np.median(wet)) for each in layers]
+    flat, top = sum(thickness), sum(thickness[:-1])
     advice = "give the depth of the floor in metres, which is positive, as in"
     advice += f" {flat:.5g} - {thickness[-1] / 10:.2g}*exp(-((x - 0.5)/0.1)**2) for a ridge"
     if wet.min() <= top:
@@ -107,8 +109,8 @@ def relative_rise(depth: Array, basin: Basin, thickness: Sequence[float]) -> Arr
     return (flat - over_land_too(depth * basin.water)) / thickness[-1]
 
 
-def own_rise(spec: str | Mapping[str, Any], basin: Basin, thickness: Sequence[float]) -> Array:
-    """The `relative_rise` of a case of our own."""
+def own_rise(spec: str | Mapping[str, Any], basin: Basin, thickness: Sequence[float | None]) -> Array:
+    """The `relative_rise` of a formula, or of a map whose outermost points are the walls."""
     if isinstance(spec, str):
         return relative_rise(formula.evaluate(spec, basin.cells, basin.height), basin, thickness)
     given = depths_in(_read(spec, _BOTTOM, basin.height))

@@ -9,6 +9,7 @@ from typing import Any
 from saltflow.calibration.eofs import MIN_SAMPLES
 from saltflow.campaign.checks import constraints
 from saltflow.campaign.checks.physics import fields as field_problems
+from saltflow.campaign.checks.physics import pace
 from saltflow.campaign.checks.written_times import drafted, in_ett, refusal, validated
 from saltflow.campaign.config import overlays
 from saltflow.campaign.config.schema import Assimilation, Config
@@ -23,6 +24,7 @@ from saltflow.sources.case_fields import field_on_grid
 from saltflow.sources.survey import SourceSurvey
 
 _SECTIONS = ("physics", "fine", "calibration", "forecast")
+_DRIVERS = ("wind_stress", "forcing", "vorticity", "flow", "perturbation")
 _FEWEST_FRAMES = 3
 _USUAL_DAMPING = 1e-7  # per second
 _PERTURBATION = 0.01  # of the top speed
@@ -82,7 +84,7 @@ def _physics(config: Config, survey: SourceSurvey, ett_seconds: float, given: Ma
     physics = config.physics
     chosen: dict[str, Any] = {"height": survey.rows / survey.cells}
     if physics.forcing is None:
-        chosen["forcing"] = "0" if physics.wind_stress else "fit"
+        chosen["forcing"] = "0" if physics.wind_stress and not Plan(config).wind else "fit"
     if not survey.plain or "forcing" in chosen:
         chosen |= {key: "fit" for key, term in TERMS.items() if term.fitted and term.configured and not term.is_field}
     elif ett_seconds > 100:
@@ -216,13 +218,16 @@ def _pace(plan: Plan) -> dict[str, Any]:
         vorticity = field_on_grid(
             given.model_dump()["vorticity"], plan.rough_cells, "physics.vorticity", plan.height, "frequency"
         )
-        speed = given.speed or float(f"{ocean.top_speed(*plan.rough_forcing, vorticity):.2g}")
+        guess = float(f"{ocean.top_speed(*plan.rough_forcing, vorticity):.2g}")
     except InputError as error:
         raise refusal([str(error)]) from None
-    if not speed:
+    if not (speed := given.speed or guess):
         raise refusal(
             ["physics: nothing moves the water; give a wind_stress that varies, or a flow, a forcing or a perturbation"]
         )
+    drivers = [f"physics.{key}" for key in _DRIVERS if getattr(given, key) not in (None, "0")]
+    if faults := list(pace(ocean, speed, max(speed, guess), drivers)):
+        raise refusal(faults)
     return {
         "speed": speed,
         "ett_seconds": given.ett_seconds or times.round_duration(ocean.turnover_seconds(speed)),

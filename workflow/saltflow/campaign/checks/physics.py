@@ -14,12 +14,27 @@ from saltflow.campaign.planning.ocean import Ocean
 from saltflow.campaign.planning.plan import Plan
 from saltflow.errors import InputError, moment
 from saltflow.geometry import formula
+from saltflow.keys.values import MAX_CELLS
 from saltflow.model.physics import CONFIGURED_FIELDS
 from saltflow.system.paths import matching_files
 
 _MOST_BETA = 1e5  # in model units
 _LEAST_LATITUDE, _LEAST_CORIOLIS = 5, 1.27e-5
 _MOST_NET_CURL = 0.02  # of its mean magnitude
+_STEEP = 0.3  # a rise of the floor, over the lowest layer's thickness
+_MOST_PACE = 1e4  # by which a given turnover time may differ from the flow's
+# The least and the most size of a value other than 0.
+_RANGES = {
+    **dict.fromkeys(("width", "length"), (1e-2, 1e9, "m")),
+    **dict.fromkeys(("depths", "deformation_radius"), (1e-3, 1e12, "m")),
+    **dict.fromkeys(("speed", "flow", "perturbation"), (1e-12, 300, "m/s")),
+    "reduced_gravity": (1e-8, 1e3, "m s-2"),
+    "coriolis": (0, 100, "s-1"),
+    "damping": (1e-30, 100, "s-1"),
+    "beta": (1e-30, 1e3, "m-1 s-1"),
+    "density": (1e-2, 1e5, "kg m-3"),
+    "ett_seconds": (1e-2, 1e12, "s"),
+}
 _IN_METRES = 1000  # a number in a formula that is probably a length
 
 
@@ -42,7 +57,7 @@ def land(plan: Plan) -> Iterator[str]:
 def fields(plan: Plan) -> Iterator[str]:
     physics = plan.config.physics
     keys = [key for key in (*CONFIGURED_FIELDS, "vorticity") if key not in physics.fitted]
-    given = {f"physics.{key}": getattr(physics, key) for key in keys}
+    given = {f"physics.{key}": getattr(physics, key) for key in keys} | {"physics.bottom": physics.floor}
     for key, field in (given | physics.stresses).items():
         if isinstance(field, str):
             try:
@@ -81,9 +96,16 @@ def _wind_times(plan: Plan) -> Iterator[str]:
         yield f"physics.wind_stress: has no frames {', or '.join(told[:3])}{more}; add the files of those times"
 
 
+def _bottom(plan: Plan) -> Iterator[str]:
+    try:
+        _ = plan.rise
+    except InputError as error:
+        yield str(error)
+
+
 def problems(plan: Plan) -> Iterator[str]:
     config, physics = plan.config, plan.config.physics
-    yield from list(fields(plan)) or _wind_times(plan)
+    yield from list(fields(plan)) or [*_wind_times(plan), *_bottom(plan)]
     if np.max(plan.damping or 0) * config.forecast.step_scale / min(plan.resolutions) > 1:
         yield "physics.damping: removes the flow within one coarse step; with a source or a width, give it per second"
     if plan.ocean:
@@ -119,11 +141,45 @@ def _layer_clashes(physics: PhysicsKeys) -> Iterator[str]:
         yield "physics.reduced_gravity: needs the Coriolis parameter; give physics.latitude or physics.coriolis"
 
 
+def _bottom_clashes(physics: PhysicsKeys) -> Iterator[str]:
+    if physics.bottom == "fit":
+        yield "physics.bottom: only a source's can be fitted; give the depth of the floor in metres"
+    elif physics.floor and not (physics.depths and Ocean(physics).coriolis):
+        yield "physics.bottom: needs physics.depths, and physics.latitude or physics.coriolis; give them"
+    elif physics.floor and Ocean(physics).has_deep_layer:
+        yield (
+            "physics.bottom: the layers lie on a deep one at rest, so they do not feel the floor; leave it out, or "
+            "give that layer in physics.depths"
+        )
+
+
+def _out_of_range(physics: PhysicsKeys) -> Iterator[str]:
+    for key, (least, most, units) in _RANGES.items():
+        for size in np.ravel(getattr(physics, key)):
+            if isinstance(size, float) and size and not least <= abs(size) <= most:
+                yield f"physics.{key}: {size:g} {units} fits no sea or tank; give a size from {least:g} to {most:g}"
+
+
+def pace(ocean: Ocean, speed: float, fastest: float, drivers: list[str]) -> Iterator[str]:
+    """Faults of the `fastest` flow that the keys of the `drivers` give, and of the turnover time at this `speed`."""
+    least, most, _ = _RANGES["speed"]
+    if not least <= fastest <= most:
+        yield f"{' or '.join(drivers)}: would move the water at about {fastest:.2g} m/s; check that it is in SI units"
+    elif given := ocean.physics.ett_seconds:
+        usual = ocean.turnover_seconds(speed)
+        if not 1 / _MOST_PACE < given / usual < _MOST_PACE:
+            yield (
+                f"physics.ett_seconds: is {given:g}, but with this physics.width and physics.speed an eddy turns in "
+                f"about {usual:.2g} s; correct one of them, or leave it out"
+            )
+
+
 def _si_clashes(physics: PhysicsKeys) -> Iterator[str]:
     yield from _layer_clashes(physics)
     yield from (f"physics.{key}: only a source's can be fitted; give a value" for key in physics.fitted)
     if physics.wind_stress and not physics.depths:
         yield "physics.wind_stress: needs physics.depths, for the thickness of the water that it acts on"
+    yield from _bottom_clashes(physics)
     if any(Ocean(physics).flow) and not physics.periodic:
         yield "physics.flow: would run into the eastern wall; set physics.periodic: true, or drive the basin by wind"
     near_equator = "the model needs the Earth's rotation to balance the flow, and that fails near the equator"
@@ -131,6 +187,15 @@ def _si_clashes(physics: PhysicsKeys) -> Iterator[str]:
         yield f"physics.latitude: {near_equator}; give {_LEAST_LATITUDE} degrees or more, north or south"
     elif physics.coriolis is not None and abs(physics.coriolis) < _LEAST_CORIOLIS:
         yield f"physics.coriolis: {near_equator}; give {_LEAST_CORIOLIS:g} per second or more, of either sign"
+
+
+def _radius_clashes(physics: PhysicsKeys) -> Iterator[str]:
+    ocean, key = Ocean(physics), "reduced_gravity" if physics.reduced_gravity else "deformation_radius"
+    if ocean.radius < ocean.width / MAX_CELLS:
+        yield (
+            f"physics.{key}: the deformation radius is {ocean.radius:.3g} m, which no grid across physics.width "
+            f"({ocean.width:.3g} m) could resolve; give lengths in metres, or as `25 km`"
+        )
 
 
 def clashes(config: Config) -> list[str]:
@@ -141,8 +206,9 @@ def clashes(config: Config) -> list[str]:
         own = [key for key in given if key in ("width", "periodic", "land", "perturbation", *SI_KEYS)]
         return [f"physics.{key}: a source's files and its own keys say this; leave it out" for key in own]
     if physics.width:
-        return list(_si_clashes(physics))
-    lines = [f"physics.{key}: is in SI units, so it needs physics.width" for key in given if key in SI_KEYS]
+        return list(_out_of_range(physics)) or list(_si_clashes(physics)) or list(_radius_clashes(physics))
+    in_si = [key for key in given if key in SI_KEYS or (key == "bottom" and physics.bottom != "flat")]
+    lines = [f"physics.{key}: is in SI units, so it needs physics.width" for key in in_si]
     return lines or list(_layer_clashes(physics))
 
 
@@ -172,6 +238,11 @@ def _resolution_warnings(plan: Plan, ocean: Ocean) -> Iterator[str]:
 
 
 def warnings(plan: Plan) -> Iterator[str]:
+    if plan.rise is not None and (most := np.abs(plan.rise).max()) > _STEEP:
+        yield (
+            f"physics.bottom: changes the lowest layer's thickness by up to {most:.0%}, and these equations hold only "
+            "for a small change; the flow there is not to be trusted"
+        )
     if not (ocean := plan.ocean):
         return
     physics = plan.config.physics

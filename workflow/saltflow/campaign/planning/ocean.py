@@ -77,6 +77,11 @@ class Ocean:
         return _stacked(depths, coupling)
 
     @property
+    def has_deep_layer(self) -> bool:
+        """Whether the layers lie on one at rest."""
+        return bool(self._stack.coupling[-1])
+
+    @property
     def radius(self) -> float:
         """The first deformation radius; infinite if no interface can move."""
         return _first_radius(self._stack)
@@ -106,7 +111,7 @@ class Ocean:
         if beta and not self.physics.periodic:  # the Sverdrup flow returns in an inertial boundary current
             transport = curl * self.width / beta
             limits.append(math.sqrt(transport * beta * size / (2 * math.pi)))
-        flow = [*self.flow, 0.0] if self._stack.coupling[-1] else self.flow  # a deep layer is at rest
+        flow = [*self.flow, 0.0] if self.has_deep_layer else self.flow
         return max(
             _JET_PER_CURRENT * min(limits),
             _TOP_SPEED_PER_SHEAR * (max(flow) - min(flow)),

@@ -129,6 +129,15 @@ class Plan:
         wet = self.land[0] if self.land else None
         return Basin(self.config.fine.cells, self.height, self.config.physics.periodic, wet, layers)
 
+    @cached_property
+    def rise(self) -> Array | None:
+        """Of the floor that the config gives, over the lowest layer's thickness. A source's file is read later."""
+        physics, source = self.config.physics, self.config.source
+        if not physics.floor or (source and (source.clashes or not isinstance(physics.floor, str))):
+            return None
+        thickness = (self.survey.thickness_m or [self.survey.depth]) if source else physics.depths
+        return case_fields.own_rise(physics.model_dump()["bottom"], self.basin, thickness or [])
+
     @property
     def rough_cells(self) -> int:
         """Of the grid on which the forcing is judged. It is fixed, so that all resolutions share their units."""

@@ -8,9 +8,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from saltflow.campaign.stages.fine import FineStart, asked_terms, field_setting, fits_physics, schedule_settings
+from saltflow.campaign.stages.fine import (
+    FineStart,
+    asked_terms,
+    field_setting,
+    fits_physics,
+    has_steady_wind,
+    schedule_settings,
+)
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, paths_of
-from saltflow.campaign.stages.record import segments
+from saltflow.campaign.stages.record import segments, winds
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 from saltflow.campaign.stages.source_index import IndexSource, reading_cost, source_keys, without_paths
 from saltflow.geometry.checks import whole_multiple
@@ -53,6 +60,7 @@ class FitPhysics(Job):
     def inputs(self) -> Inputs:
         plan = self.plan
         inputs: Inputs = {"start": [FineStart(plan)], "segments": segments(plan, plan.calibration_span), "index": []}
+        inputs["winds"] = winds(plan, self.cells, 0, plan.until_ett)
         if _has_bottom(plan):
             grid, file = plan.source_files_for(0, 0), getattr(plan.config.physics.bottom, "file", None)
             inputs["index"], inputs["first"] = [IndexSource(plan)], grid["first"] + grid["mesh"]
@@ -90,7 +98,7 @@ class FitPhysics(Job):
             "span_steps": self._span_steps(),
             "fit": asked_terms(plan),
             "fits_coupling": plan.survey.fits_coupling,
-            "steady_wind": "wind_stress" in FineStart(plan).settings(),
+            "steady_wind": has_steady_wind(plan),
             "length_unit": plan.length_unit,
             "time_unit": plan.time_unit,
             "has_units": plan.survey.has_units,

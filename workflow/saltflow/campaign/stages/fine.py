@@ -11,6 +11,7 @@ from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings, pa
 from saltflow.campaign.stages.sizes import coast_set_up, field_mb, fine_work_mb, stepping
 from saltflow.campaign.stages.source_index import IndexSource, without_paths
 from saltflow.model.physics import CONFIGURED_FIELDS, PAPER_VORTICITY, TERMS
+from saltflow.sources.wind_survey import files_of
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
@@ -70,8 +71,13 @@ def asked_terms(plan: Plan) -> Settings:
     return {key: key in plan.config.physics.fitted for key in CONFIGURED_FIELDS} | plan.physics_settings
 
 
+def has_steady_wind(plan: Plan) -> bool:
+    """One that changes is no part of the start."""
+    return bool(plan.config.physics.wind_stress and not plan.wind)
+
+
 def _reads_the_source(plan: Plan) -> bool:
-    return bool(plan.config.source and (fits_physics(plan) or plan.config.physics.wind_stress or not plan.basin.plain))
+    return bool(plan.config.source and (fits_physics(plan) or has_steady_wind(plan) or not plan.basin.plain))
 
 
 @dataclass(frozen=True)
@@ -85,7 +91,8 @@ class FineStart(Job):
 
     def inputs(self) -> Inputs:
         plan, physics = self.plan, self.plan.config.physics
-        winds = [Path(name).expanduser() for each in physics.stresses.values() if (name := getattr(each, "file", None))]
+        stresses = [each for each in physics.stresses.values() if not (isinstance(each, str) or plan.wind)]
+        winds = [path for each in stresses for path in files_of(each.model_dump(), [])]
         fields: Inputs = {"fields": [*plan.field_files, *winds]}
         if not _reads_the_source(plan):
             return fields | {"index": []}
@@ -108,7 +115,7 @@ class FineStart(Job):
         }
         if plan.config.source and _reads_the_source(plan):
             settings["source"] = plan.config.source.model_dump(exclude={"files"})
-        if physics.wind_stress:
+        if physics.wind_stress and not plan.wind:
             settings["wind_stress"] = physics.wind_stress.model_dump()
         if fits_physics(plan):
             settings["fit"] = {"until_ett": plan.until_ett, **asked_terms(plan)}
