@@ -70,6 +70,10 @@ def _by_layer(basin: Basin, field: Array) -> Array:
     return np.reshape(field, (basin.layer_count, basin.rows + 1, basin.cells + 1))
 
 
+def _closed(basin: Basin) -> Basin:
+    return replace(basin, open_edges=()).with_order(basin.order)
+
+
 def _trusted(basin: Basin) -> Array:
     """The vertices in open water, but for those beside an open edge, where the vorticity is unknown."""
     edge = np.pad(basin.coast < -1, 1)
@@ -97,7 +101,7 @@ class Budget(NamedTuple):
     @classmethod
     def of(cls, pairs: Pairs, basin: Basin, forcing: Array | float, bottoms: Array) -> "Budget":
         """`forcing` is that of the top layer, as far as it is known. `bottoms` is `[bottom, y, x]`."""
-        closed, trusted, layers = replace(basin, open_edges=()), _trusted(basin), basin.layer_count
+        closed, trusted, layers = _closed(basin), _trusted(basin), basin.layer_count
         each_layer, count, total, gram = np.eye(layers)[:, :, None, None], 0, np.zeros(()), np.zeros(())
         for earlier, later, gap, wind, _ in (Pair(*each) for each in pairs):
             before, after = (closed.budget_terms(each).reshape(3, layers, *trusted.shape) for each in (earlier, later))
@@ -185,7 +189,7 @@ def _fit(pairs: Pairs, basin: Basin, given: Physics, unknown: Collection[str], *
         wanted = rate + damping[:, None] * held
         if "forcing" in unknown:
             forcing[0] = on_wind * sums["wind"] / count
-            steady = replace(basin, open_edges=()).extended_to_walls(np.tensordot(weights, budget.total / count, 1))
+            steady = _closed(basin).extended_to_walls(np.tensordot(weights, budget.total / count, 1))
             forcing = _on_islands(basin, steady + forcing, wanted) - forcing
         if "stress" in unknown and basin.is_channel:
             stress = float(wanted[0, 1] - wanted[0, 0]) / 2 - on_wind * sums["stress"] / count
@@ -205,7 +209,7 @@ def _best_coupling(pairs: Pairs, basin: Basin, given: Physics, unknown: Collecti
     def trial(logarithms: Array | float) -> Basin:
         coupling = np.array(layers.coupling)
         coupling[moving] *= np.exp(logarithms)
-        return replace(basin, layers=replace(layers, coupling=coupling.tolist()))
+        return replace(basin, layers=replace(layers, coupling=coupling.tolist())).with_order(basin.order)
 
     def misfit(logarithms: Array | float) -> float:
         return float(np.log(max(1 - _fit(pairs, trial(logarithms), given, unknown, whole=False).explained, 1e-12)))

@@ -112,7 +112,7 @@ def on_coarse_grid(
     for view in VIEWS[1:]:
         seen, weight = pairs if view.smoothed else sharp, first.wind_weight
         seen = [pair._replace(wind=weight * pair.wind, stress=weight * pair.stress) for pair in seen]
-        fits[view] = fitted(seen, first.basin, others)
+        fits[view] = fitted(seen, first.basin.with_order(view.order), others)
     notes = _account(first, unknown, settings, coupling=settings["fits_coupling"]) + notes
     return fits, [f"On {basin.cells} cells: {note}" for note in notes]
 

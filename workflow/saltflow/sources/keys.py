@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator, create_model
 
-from saltflow.keys.values import Location, NonNegative, Positive, Real, Section
+from saltflow.keys.values import Length, Location, NonNegative, Positive, Real, Section
 from saltflow.sources.options import SourceOptions
 
 
@@ -60,7 +60,7 @@ _NARROWER: dict[str, Any] = {
     "mesh": Locations,
     "level": Annotated[int | Literal["surface", "mean"], BeforeValidator(_level)],
     "layers": Annotated[Literal["own"] | list[NonNegative] | None, WrapValidator(_layers)],
-    "radius": Annotated[Positive | Literal["fit", "infinite"] | None, WrapValidator(_radius)],
+    "radius": Annotated[Length | Literal["fit", "infinite"] | None, WrapValidator(_radius)],
     "reduced_gravity": Annotated[list[Positive], BeforeValidator(_numbers), Field(min_length=1)] | None,
     "region": Annotated[list[Real], BeforeValidator(_numbers), AfterValidator(_box)] | None,
     "coriolis": Annotated[float, Field(allow_inf_nan=False), AfterValidator(_not_zero)] | None,

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from saltflow.campaign.checks import source
-from saltflow.campaign.config.physics import SI_KEYS, PhysicsKeys
+from saltflow.campaign.config.physics import MOST_HEIGHT, SI_KEYS, PhysicsKeys
 from saltflow.campaign.config.schema import Config
 from saltflow.campaign.planning.ocean import Ocean
 from saltflow.campaign.planning.plan import Plan
@@ -23,14 +23,16 @@ _LEAST_LATITUDE, _LEAST_CORIOLIS = 5, 1.27e-5
 _MOST_NET_CURL = 0.02  # of its mean magnitude
 _STEEP = 0.3  # a rise of the floor, over the lowest layer's thickness
 _MOST_PACE = 1e4  # by which a given turnover time may differ from the flow's
+_MOST_WAVE_SPEED = 1e6  # beta times the length squared, in m/s
 # The least and the most size of a value other than 0.
 _RANGES = {
     **dict.fromkeys(("width", "length"), (1e-2, 1e9, "m")),
     **dict.fromkeys(("depths", "deformation_radius"), (1e-3, 1e12, "m")),
-    **dict.fromkeys(("speed", "flow", "perturbation"), (1e-12, 300, "m/s")),
+    **dict.fromkeys(("speed", "flow"), (1e-7, 300, "m/s")),
+    "perturbation": (1e-30, 300, "m/s"),
     "reduced_gravity": (1e-8, 1e3, "m s-2"),
     "coriolis": (0, 100, "s-1"),
-    "damping": (1e-30, 100, "s-1"),
+    "damping": (1e-30, 10, "s-1"),
     "beta": (1e-30, 1e3, "m-1 s-1"),
     "density": (1e-2, 1e5, "kg m-3"),
     "ett_seconds": (1e-2, 1e12, "s"),
@@ -107,7 +109,10 @@ def problems(plan: Plan) -> Iterator[str]:
     config, physics = plan.config, plan.config.physics
     yield from list(fields(plan)) or [*_wind_times(plan), *_bottom(plan)]
     if np.max(plan.damping or 0) * config.forecast.step_scale / min(plan.resolutions) > 1:
-        yield "physics.damping: removes the flow within one coarse step; with a source or a width, give it per second"
+        yield (
+            "physics.damping: removes the flow within one coarse step; with a source or a width, give it per second, "
+            "or lower forecast.step_scale"
+        )
     if plan.ocean:
         if abs(plan.beta or 0) > _MOST_BETA:
             yield "physics.beta: is far too large; give it per metre and second, such as 2e-11"
@@ -189,13 +194,19 @@ def _si_clashes(physics: PhysicsKeys) -> Iterator[str]:
         yield f"physics.coriolis: {near_equator}; give {_LEAST_CORIOLIS:g} per second or more, of either sign"
 
 
-def _radius_clashes(physics: PhysicsKeys) -> Iterator[str]:
-    ocean, key = Ocean(physics), "reduced_gravity" if physics.reduced_gravity else "deformation_radius"
+def _out_of_proportion(physics: PhysicsKeys) -> Iterator[str]:
+    ocean, width = Ocean(physics), f"physics.width ({physics.width:.3g} m)"
     if ocean.radius < ocean.width / MAX_CELLS:
+        key = "physics.reduced_gravity: with physics.depths and physics.coriolis, gives a deformation radius of"
         yield (
-            f"physics.{key}: the deformation radius is {ocean.radius:.3g} m, which no grid across physics.width "
-            f"({ocean.width:.3g} m) could resolve; give lengths in metres, or as `25 km`"
+            f"{key if physics.reduced_gravity else 'physics.deformation_radius: is'} {ocean.radius:.3g} m, which no "
+            f"grid across {width} could resolve; give lengths in metres, or as `25 km`"
         )
+    if not 1 / MAX_CELLS < ocean.length / ocean.width <= MOST_HEIGHT:
+        key = "length" if physics.length else "height"
+        yield f"physics.{key}: makes the basin {ocean.length / ocean.width:.3g} times as long as {width}; correct one"
+    if abs(float(physics.beta)) * ocean.length**2 > _MOST_WAVE_SPEED:
+        yield "physics.beta: is far too large; give it per metre and second, such as 2e-11"
 
 
 def clashes(config: Config) -> list[str]:
@@ -206,7 +217,7 @@ def clashes(config: Config) -> list[str]:
         own = [key for key in given if key in ("width", "periodic", "land", "perturbation", *SI_KEYS)]
         return [f"physics.{key}: a source's files and its own keys say this; leave it out" for key in own]
     if physics.width:
-        return list(_out_of_range(physics)) or list(_si_clashes(physics)) or list(_radius_clashes(physics))
+        return list(_out_of_range(physics)) or list(_si_clashes(physics)) or list(_out_of_proportion(physics))
     in_si = [key for key in given if key in SI_KEYS or (key == "bottom" and physics.bottom != "flat")]
     lines = [f"physics.{key}: is in SI units, so it needs physics.width" for key in in_si]
     return lines or list(_layer_clashes(physics))
@@ -218,7 +229,8 @@ def equator(plan: Plan) -> Iterator[str]:
     if (reach := abs(float(plan.config.physics.beta)) * ocean.length / 2) >= abs(ocean.coriolis):
         yield (
             f"physics.length: the basin reaches the equator, where the model fails: f is {ocean.coriolis:.3g} per "
-            f"second in its middle, and changes by {reach:.3g} to each wall; shorten it, or move it poleward"
+            f"second in its middle, and changes by {reach:.3g} to each wall; shorten it, move it poleward, or correct "
+            "physics.beta"
         )
 
 

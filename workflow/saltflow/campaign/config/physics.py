@@ -9,6 +9,7 @@ from saltflow.geometry.layers import MOST_LAYERS
 from saltflow.keys.values import Length, Location, NonNegative, Positive, Real, Section, number_as_text
 from saltflow.model.physics import TERMS
 
+MOST_HEIGHT = 64
 # The keys that have a meaning only beside `width`.
 SI_KEYS = (
     *("length", "depths", "reduced_gravity", "deformation_radius", "latitude", "coriolis"),
@@ -60,7 +61,7 @@ class PhysicsKeys(Section):
     damping: NonNegative | Literal["fit"] | Annotated[list[NonNegative], _BY_LAYER]
     forcing: FieldSource
     vorticity: FieldSource
-    height: Annotated[Positive, Field(le=64)] = 1.0
+    height: Annotated[Positive, Field(le=MOST_HEIGHT)] = 1.0
     beta: Real | Literal["fit"] = 0.0
     bottom: FieldSource = None
     wind_stress: WindStress | None = None
