@@ -29,6 +29,7 @@ MAX_PARTICLES = 200_000
 MAX_SEGMENTS = 2_000
 MAX_SAMPLES = 20_000
 MAX_OUTPUTS = 2_000
+_LEAST_RADIUS_CELLS = 0.05
 
 
 def _misreadings(paths: Iterable[Path]) -> Iterator[str]:
@@ -69,6 +70,8 @@ def _off_multiple(plan: Plan, key: str, value: float, unit: float, unit_name: st
 def _fine_times(plan: Plan) -> Iterator[str]:
     fine = plan.config.fine
     step = fine.step_scale / fine.cells / ETT
+    if step > fine.segment_ett * (1 + 1e-9):
+        yield f"fine.step_scale: gives a time step of {duration(step)}, longer than fine.segment_ett; lower it"
     for key in ("spin_up_ett", "segment_ett", "sample_every_ett", "snapshot_every_ett"):
         yield from _off_multiple(plan, f"fine.{key}", getattr(fine, key), step, f"the time step at {fine.cells} cells")
 
@@ -81,7 +84,10 @@ def _record(plan: Plan) -> Iterator[str]:
     if fine.window_steps > plan.schedule.sample_steps:
         yield f"fine.window_steps: must not exceed the {plan.schedule.sample_steps} steps of fine.sample_every_ett"
     if plan.spin_up_segments + fine.record_ett / fine.segment_ett > MAX_SEGMENTS:
-        yield f"fine.segment_ett: spin-up and record may have {MAX_SEGMENTS} segments at most; lengthen the segments"
+        yield (
+            f"fine.segment_ett: spin-up and record may have {MAX_SEGMENTS} segments at most; lengthen the segments, "
+            "or shorten fine.spin_up_ett or fine.record_ett"
+        )
     if fine.record_ett / min(fine.sample_every_ett, fine.snapshot_every_ett) > MAX_SAMPLES:
         yield f"fine.record_ett: may hold {MAX_SAMPLES} samples or snapshots at most; space them more widely"
 
@@ -149,6 +155,14 @@ def rows(plan: Plan) -> Iterator[str]:
         )
 
 
+def _source_radius(plan: Plan) -> Iterator[str]:
+    source = plan.config.source
+    if source and not source.clashes and isinstance(source.radius, float):
+        cell = plan.survey.width / plan.survey.cells
+        if source.radius < _LEAST_RADIUS_CELLS * cell:
+            yield f"source.radius: {source.radius:g} is a speck in the files' cells of {cell:.6g}; give it in metres"
+
+
 def _coarse_spin_up(plan: Plan) -> Iterator[str]:
     fine, key = plan.config.fine, "fine.coarse_spin_up"
     if not (coarse := fine.coarse_spin_up):
@@ -214,6 +228,7 @@ def problems(plan: Plan) -> list[str]:
         *physics.equator(plan),
         *physics.problems(plan),
         *source.problems(plan),
+        *_source_radius(plan),
         *assimilation.problems(plan, times_hold=not times),
         *_machines(plan),
         *_paths(plan),

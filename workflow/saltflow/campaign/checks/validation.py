@@ -7,6 +7,7 @@ from typing import Any
 from saltflow.campaign.checks.assimilation import later_first_start
 from saltflow.campaign.checks.completion import completed_ocean, completed_source
 from saltflow.campaign.checks.constraints import problems
+from saltflow.campaign.checks.culprits import culprit_lines
 from saltflow.campaign.checks.written_times import in_ett, refusal, validated
 from saltflow.campaign.config import overlays
 from saltflow.campaign.config.schema import NAMED_LISTS, Config
@@ -65,6 +66,19 @@ def _without_demo(values: Mapping[str, Any], given: Mapping[str, Any]) -> Mappin
 
 def plan_from(layers: Sequence[Mapping[str, Any]], first_start_ett: float | None = None) -> Plan:
     """The plan of some overlays on the defaults; later ones win. `first_start_ett` replaces that key's default."""
+    try:
+        return _planned(layers, first_start_ett)
+    except ArithmeticError as error:
+        fault = refusal([f"a number is too large or too small to work with ({error})"])
+    except InputError as error:
+        if not str(error).startswith(str(refusal([]))):  # a file's fault
+            raise
+        fault = error
+    lines = culprit_lines(str(fault), overlays.merge({}, layers), lambda rest: _planned([rest], first_start_ett))
+    raise InputError("\n  ".join([fault.marked, *lines]))
+
+
+def _planned(layers: Sequence[Mapping[str, Any]], first_start_ett: float | None) -> Plan:
     demo = overlays.read_file(ROOT / "config" / "config.yaml")
     respelling, written = Respelling(), layers
     layers = [respelling.of(layer, Config) for layer in layers]
@@ -86,5 +100,5 @@ def plan_from(layers: Sequence[Mapping[str, Any]], first_start_ett: float | None
     lines = problems(plan)
     if any(line.startswith("forecast.first_start_ett") for line in lines) and (start := later_first_start(plan)):
         with suppress(InputError):  # if no forecast fits after it, the filter's late start is the cause to name
-            return plan_from(written, start)  # the other times that were left open then make room
+            return _planned(written, start)  # the other times that were left open then make room
     return _refused_if_any(lines, plan)

@@ -32,6 +32,7 @@ def shown_leads(plan: Plan) -> list[int]:
     """The outputs nearest to the paper's leads, which shrink in proportion for a shorter forecast."""
     forecast = plan.config.forecast
     scale = min(1.0, forecast.length_ett / _PAPER_LEADS_ETT[-1]) / forecast.output_every_ett
+    scale = max(scale, 1 / _PAPER_LEADS_ETT[-1])  # so that the last is never the start
     return sorted({round(lead * scale) for lead in _PAPER_LEADS_ETT})
 
 
