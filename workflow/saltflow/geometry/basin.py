@@ -486,6 +486,14 @@ class Basin:
         """
         return self._unstacked(self._across_layers(state.budget_terms, streamfunction))
 
+    def model_budget(self, streamfunction: Array, bottoms: Array) -> Array:
+        """`[term, *shape]`: q, its relative part, v, u.grad(q), and u.grad of each of `bottoms`, `[bottom, y, x]`.
+
+        Where `budget_terms` takes differences, these are what the scheme of this `order` makes of one `streamfunction`:
+        means round each vertex in open water. So a forcing that is fitted to them also makes up for its errors.
+        """
+        return self._unstacked(self._across_layers(state.model_budget, streamfunction, bottoms, self.order))
+
     def relative_vorticity(self, streamfunction: Array) -> Array:
         """The five-point Laplacian of `streamfunction` in open water, and zero elsewhere."""
         return operators.laplacian(self.coasts, self._level(streamfunction))

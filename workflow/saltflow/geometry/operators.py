@@ -153,6 +153,20 @@ def advection(coasts: Coasts, psi: Array, q: Array) -> Array:
     return np.pad(rate, [(0, 0)] * (rate.ndim - 2) + [(1, 1), (0, 0)])
 
 
+def tested(coasts: Coasts, field: Array) -> Array:
+    """The mean of a vertex field round each vertex in open water, weighted by that vertex's basis function."""
+    ring = coasts.around(field) + coasts.beside(field, 1, -1) + coasts.beside(field, -1, 1)
+    return (field / 2 + ring / 12) * coasts.free
+
+
+def tested_advection(coasts: Coasts, psi: Array, q: Array) -> Array:
+    """Such means of u.grad(q), for fields that are linear on each triangle."""
+    psi_x, psi_y, q_x, q_y = (np.diff(field, axis=axis) for field in (psi, q) for axis in (-1, -2))
+    lower = psi_x[..., :-1, :] * q_y[..., :-1] - psi_y[..., :-1] * q_x[..., :-1, :]
+    upper = psi_x[..., 1:, :] * q_y[..., 1:] - psi_y[..., 1:] * q_x[..., 1:, :]
+    return coasts.joined(grid.sum_of_triangles(lower, upper)) * coasts.free * coasts.cells**2 / 6
+
+
 @cache
 def _between_shores(edges: int) -> Array:
     """The matrix that differentiates the line between the ends, plus a sine series for the rest."""

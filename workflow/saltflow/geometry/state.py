@@ -175,9 +175,8 @@ def _fitted(
     first = _local_vorticity(coasts, layers, psi, reaching_walls) * coasts.water
     if inflow is not None:
         first = np.where(coasts.of_vertices == OPEN_EDGE, inflow, first)
-    ring = coasts.around(first) + coasts.beside(first, 1, -1) + coasts.beside(first, -1, 1)
     wanted = first if load is None else _unsharpened(coasts, coasts.joined(load) * coasts.free) * -(coasts.cells**2)
-    return first + operators.of_load(coasts, wanted - first / 2 - ring / 12)
+    return first + operators.of_load(coasts, wanted - operators.tested(coasts, first))
 
 
 def vorticity_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, order: int = 2) -> Array:
@@ -203,6 +202,20 @@ def state_of(
     if coasts.is_open:
         return edges.framed(coasts, state, edges_of(coasts, layers, psi, inflow))
     return with_current(coasts, state, (wanted[..., 1] - wanted[..., 0]) / 2) if coasts.is_channel else state
+
+
+def model_budget(coasts: Coasts, layers: Layers, psi: Array, bottoms: Array, order: int) -> Array:
+    carrier = carrier_of(coasts, layers, psi, order)
+    load = None if order == 2 else _operator(coasts, layers, _unsharpened(coasts, carrier), order)
+    q, y = _fitted(coasts, layers, psi, True, None, load), grid.vertices(coasts.cells, coasts.rows / coasts.cells)[1]
+    stretching, means = mixed(layers.stretching, carrier), operators.tested(coasts, q)
+    relative = means + (stretching * coasts.free if order == 2 else operators.tested(coasts, stretching))
+    carrier = carrier - np.multiply.outer(layers.flow, y)
+    v = operators.tested_advection(coasts, carrier, y)
+    advection = operators.tested_advection(coasts, carrier, q) + layers.gradients(0.0)[:, None, None] * v
+    slopes = np.zeros((len(bottoms), *psi.shape))
+    slopes[:, -1] = operators.tested_advection(coasts, carrier[-1], bottoms)
+    return np.stack([means, relative, v, advection, *slopes])
 
 
 def budget_terms(coasts: Coasts, layers: Layers, psi: Array) -> Array:
