@@ -125,7 +125,7 @@ class Lease:
         if not self._binding:
             is_at_work = not holder.is_suspended and _last_beat(self.path) - _last_beat(path) < SILENCE_SECONDS
             if not is_at_work:
-                waiting.remind(f"not waiting for one that stands still in {path.parent} ({holder})")
+                waiting.remind(f"going on without a holder of {path.parent} that stands still ({holder})")
             return is_at_work
         # A cancelled job can leave a hung process behind, so SLURM has the last word on jobs, wherever they run.
         if holder.slurm_job and (not here or path.name.startswith("job-")):
