@@ -112,7 +112,7 @@ class CampaignRun:
     def __init__(self, plan: Plan, host: Host, config: Mapping[str, Any]) -> None:
         self._plan, self._host = plan, host
         self._origin = config.get(ORIGIN_KEY, origin_of(host.config_files))
-        self._begun, self._has_firedrake = False, False
+        self._begun, self._has_firedrake, self._failed = False, False, False
         self._told: set[object] = set()
         self._variable = f"SALTFLOW_RUN_{digest(str(plan.results))}"  # hands the leases on to submitted jobs
         self._ran: set[Job] = set()
@@ -178,6 +178,7 @@ class CampaignRun:
         if host.executes:
             begin_with(self._plan, self._ownership)
             atexit.register(self._save)
+            atexit.register(self._end)
 
     def _save(self) -> None:
         with suppress(SaltflowError):  # the lock is another's by now
@@ -282,16 +283,22 @@ class CampaignRun:
         return self.audit
 
     def after_failure(self) -> None:
+        self._failed = True
+
+    def _end(self) -> None:
+        """For a run that failed or had nothing to do, and for a module: none of them gets to `finish`."""
         with suppress(SaltflowError, OSError):  # which has been told as the run's own fault
             if stale := stale_results(self._plan, self._fresh_audit()):
                 notice = (
                     f"not done. Results in {self._plan.results}, such as the report, may still be the earlier ones, "
                     "since only a job that succeeds replaces its files. Mend the fault first."
                 )
-                say("\n".join([notice, *staleness_lines(self._plan, stale)]))
+                heading = notice if self._failed else f"not all in {self._plan.results} is current."
+                say("\n".join([heading, *staleness_lines(self._plan, stale)]))
 
     def finish(self) -> None:
         """A run is done only if what it made, and what it took to be current, is current at its end."""
+        atexit.unregister(self._end)
         with plain_errors():
             if self._ran:
                 self._stop_if_stale()
