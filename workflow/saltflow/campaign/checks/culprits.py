@@ -26,7 +26,8 @@ def _omissions(values: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:
 def culprit_lines(fault: str, given: Mapping[str, Any], plan: Callable[[Mapping[str, Any]], object]) -> Iterator[str]:
     """One for each number without which `given` can be planned. None if the fault is told of a key that it sets."""
     omissions = list(_omissions(given))
-    if any(re.search(rf"^  {re.escape(twin_of(key))}(_ett)?:", fault, re.MULTILINE) for key, _, _ in omissions):
+    named = {twin_of(word) for line in fault.splitlines() for word in line.partition(":")[0].split()}
+    if any(twin_of(key) in named for key, _, _ in omissions):
         return
     for key, value, rest in omissions:
         if re.match(r"\[?[-+.]?\d", str(value)):
