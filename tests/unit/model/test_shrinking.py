@@ -77,9 +77,9 @@ def test_the_way_round_a_thin_peninsula_stays_long(cells):
     assert Basin(48, wet=fine.wet).coarser(12).wet is None
 
 
-def test_land_shrinks_unless_under_a_tenth_is_water():
+def test_land_shrinks_unless_under_a_quarter_is_water():
     assert sea(lambda x, y: x < 7).coarser(12).wet[0].tolist() == [False] + [True] * 11
-    assert sea(lambda x, y: x < 11).coarser(4).wet[0].tolist() == [False] + [True] * 3
+    assert sea(lambda x, y: x < 10).coarser(4).wet[0].tolist() == [False] + [True] * 3
 
 
 def test_a_strait_stays_open_however_narrow():

@@ -346,7 +346,7 @@ class Basin:
     def coarser(self, cells: int) -> "Basin":
         """This basin at `cells` across. If its rows have to be rounded, it is stretched along y to fill them.
 
-        A coarse cell is wet if more than half of it is water. With `shrink_land` a tenth is enough, or less in a
+        A coarse cell is wet if more than half of it is water. With `shrink_land` a quarter is enough, or less in a
         strait, but islands stay, and so does land that parts two waters, however thin. Then any lakes are left out.
         """
         rows = grid.rows_for(checks.whole_number("cells", cells, 2, self.cells), self.height)

@@ -12,7 +12,7 @@ from saltflow.geometry.coarsening import overlaps
 from saltflow.geometry.coasts import SIDES, Coasts, pieces
 from saltflow.geometry.grid import Array
 
-_LEAST_WATER = 0.1  # of a cell, unless a strait needs it
+_LEAST_WATER = 0.25  # of a cell, unless a strait needs it. Less adds too much still water to a fast current
 _SPECK = 0.5  # in cells. A smaller island is not worth a headland
 _DRY = -1
 _RING = (0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1)
@@ -90,7 +90,7 @@ def _open_strait(pools: _Pools, pool: int) -> None:
 
 
 def _dry_slivers(pools: _Pools, spared: set[int]) -> None:
-    slivers = [pool for pool in reversed(pools.coastal) if pools.water[pool] <= _LEAST_WATER and pool not in spared]
+    slivers = [pool for pool in reversed(pools.coastal) if pools.water[pool] < _LEAST_WATER and pool not in spared]
     changed = True
     while changed:  # a fjord dries from its head
         changed = False
