@@ -57,6 +57,7 @@ def _guarded(stored: xr.Dataset, path: Path, checked: set[tuple[Path, str]]) -> 
             checked.add((path, name))
 
     for name, variable in stored.variables.items():
+        variable.attrs = units.respelt(variable.attrs)
         if name in stored.xindexes:  # which is read already
             check(str(name))
         else:

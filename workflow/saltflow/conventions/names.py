@@ -11,6 +11,9 @@ _COMPONENT_WORDS = {
 }
 ALONG_GRID, ALONG_COMPASS = "sea_water_{x}_velocity", "{east}ward_sea_water_velocity"
 STREAMFUNCTION = "streamfunction|stream_function|psi"
+MEAN_TOPOGRAPHY = r"mdo?t(_\w+)?|mean_(dynamic_)?(ocean_)?topography\w*"
+_PARTS = r"(?<![a-z])[uv]?(tid(e|es|al)|stokes|ekman|bolus|err(or)?|std)[uv]?(?![a-z])"
+_NOT_A_PART = r"total|with|inclu|exclu|remov|correct|filter|minus|plus|\+|(?<![a-z])(no|non|de|sub)[ _-]"
 
 
 def of_component(pattern: str, component: str) -> str:
@@ -30,6 +33,24 @@ def labels(name: object, variable: xr.Variable | xr.DataArray) -> tuple[str, str
 
 def goes_by(pattern: str, name: object, variable: xr.Variable | xr.DataArray) -> bool:
     return any(re.fullmatch(pattern, label) for label in labels(name, variable))
+
+
+def wholeness(name: str, long_name: str) -> int:
+    """1 for a total, -1 for a part such as the tide, and 0 if a variable says neither."""
+    said = f"{name} {long_name}".lower()
+    if re.search(_PARTS, said) and not re.search(_NOT_A_PART, said):
+        return -1
+    return int(bool(re.search(r"(?<![a-z])[uv]?tot(al)?(?![a-z])", said)))
+
+
+def no_sea_level(name: str, standard_name: str, long_name: str) -> str | None:
+    """What a height is instead, though its standard name may call it a sea level."""
+    labels = name.lower(), re.sub(r"\W+", "_", long_name.lower())
+    if any(re.fullmatch(rf"{MEAN_TOPOGRAPHY}|mssh?|mean_sea_surface(_height\w*)?|geoid\w*", each) for each in labels):
+        return "a surface that never changes"
+    if re.search(r"above\w*_ellipsoid", f"{standard_name.replace(' ', '_')} {labels[1]}") and "anomal" not in labels[1]:
+        return "a height above the ellipsoid, which holds the geoid"
+    return None
 
 
 def cell_methods(text: str) -> list[tuple[str, str]]:

@@ -1,7 +1,9 @@
 """The units that a file may state, as factors to metres and seconds. UDUNITS parses them."""
 
 import re
+from collections.abc import Mapping
 from functools import cache
+from typing import Any
 
 import cf_units
 import numpy as np
@@ -24,6 +26,12 @@ SI = {
 }
 # What oceanographers mean, where UDUNITS understands something else (Sv is the sievert) or nothing.
 _RESPELLINGS = {r"\bsv\b": "sverdrup", r"\bhrs\b": "h", r"\b([ck]?m\^?[23]?)(s\^?-1)": r"\1 \2", r" *([/*]) *": r"\1"}
+
+
+def respelt(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
+    """With `units`, if the file calls them Unit, UNITS or the like."""
+    keys = [key for key in attributes if str(key).lower() in ("unit", "units")]
+    return {"units": attributes[keys[0]], **attributes} if keys else dict(attributes)
 
 
 def stated(variable: xr.DataArray) -> str:

@@ -20,7 +20,9 @@ from saltflow.observations.names import MEASURES, NO_UNITS
 from saltflow.observations.records import Fate
 from saltflow.observations.rows import reject
 
-NO_SEA_LEVEL = "height (sea level) cannot be assimilated without a Coriolis parameter"
+NO_SEA_LEVEL = (
+    "height (sea level) cannot be assimilated without a Coriolis parameter (source.coriolis, or physics.latitude)"
+)
 _UNIX = "1970-01-01"
 _FURTHEST_S = 2.5e11  # from 1970: the year 9900
 _STEP_DEGREES = 1e-4

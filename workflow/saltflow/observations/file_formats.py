@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from saltflow.conventions import damage, dates
-from saltflow.conventions.units import in_si
+from saltflow.conventions.units import in_si, respelt
 from saltflow.errors import InputError
 from saltflow.observations import names
 from saltflow.observations.table import Field, Sheet, is_missing
@@ -62,7 +62,7 @@ def _fields(dataset: Any) -> Iterator[Field]:
             values = _Text(variable, variable.dtype == "S1" and variable.size > 0 and not set(last) <= axes)
         elif not isinstance(variable.datatype, np.dtype | netCDF4.EnumType):
             continue
-        yield Field(variable.name, values, variable.dimensions[: len(values.shape)], variable.__dict__)
+        yield Field(variable.name, values, variable.dimensions[: len(values.shape)], respelt(variable.__dict__))
 
 
 @contextmanager
@@ -120,6 +120,8 @@ def _header(lines: list[str]) -> tuple[int, str]:
         known = {_meaning(title) for title in titles if title[:1].isalpha() or title[:1] in "'\u200b"} - {None}
         if len(known) < 4:
             return False, len(known)
+        if lines[place[0]].startswith("#") and any(in_si(title, "velocity") for title in titles):
+            return False, 0  # NDBC's units, such as yr, mo and dy, read like titles
         below = (line for line in lines[place[0] + 1 : place[0] + _LINES_TO_MATCH] if line.strip() and line[0] != "#")
         return any(len(cells(line, place[1])) == len(titles) for line in below), len(known)
 

@@ -55,8 +55,8 @@ _QUANTITIES = {
     "streamfunction": [STREAMFUNCTION],
     "height": [
         r"sea_surface_height(_above_(?!sea_level)\w+)?|water_surface_height_above_reference_datum",
-        "height|ssh|adt|zos|slev|sea_level|water_level",
-        "sla|ssha|sea_surface_height_above_sea_level",
+        "height|ssh|adt(_(un)?filtered)?|zos|slev|sea_level|water_level",
+        "(sla|ssha)(_(un)?filtered)?|sea_surface_height_above_sea_level",
     ],
     "speed": [f"{_OF_CURRENT}(speed|spd)|hcsp|cspd"],
     "direction to": [

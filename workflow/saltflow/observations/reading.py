@@ -1,7 +1,6 @@
 """From files or DataFrames to screened observations in the model's units."""
 
 import math
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,7 +22,6 @@ from saltflow.observations.rows import reject
 from saltflow.observations.table import as_text
 
 WRITTEN = ("variable", "time", "x", "y", "value", "error_std")
-_ANOMALY = re.compile(r"(?<![a-z])(sla|ssha)(?![a-z])|anomal", re.IGNORECASE)
 _PROFILE = [*depths.PROFILE, "layer"]
 
 
@@ -118,15 +116,12 @@ def _advice(
     return advice
 
 
-def _usable_quantities(rows: pd.DataFrame, scales: Scales | None, basin: Basin | None, request: Request) -> list[str]:
+def _usable_quantities(rows: pd.DataFrame, scales: Scales | None, basin: Basin | None) -> list[str]:
     """Rejects sea level if it cannot be used. In the model's units it is the top streamfunction as it stands."""
     is_height = rows["variable"] == "height"
     if not (scales.coriolis if scales else basin and not basin.plain):
         reject(rows, is_height, Fate.OTHER_VARIABLE, NO_SEA_LEVEL)
         return [name for name in QUANTITIES if name != "height"]
-    for origin, name in rows.loc[is_height, ["origin", "written_variable"]].drop_duplicates().to_numpy():
-        if _ANOMALY.search(name):
-            request.note(origin, f"{name} is an anomaly, but is taken as the whole sea level; add its mean over time")
     return list(QUANTITIES)
 
 
@@ -154,7 +149,7 @@ def read(
         rows = depths.in_layers(rows, basin.layer_count, thickness_m, depth, request)
     else:
         rows = depths.in_one_layer(rows, depth, request)
-    used = _usable_quantities(rows, scales, basin, request)
+    used = _usable_quantities(rows, scales, basin)
     _check_errors(rows, request)
     model = _depth_means(conversion.in_model_units(rows, scales, basin, used))
     if basin:

@@ -1,9 +1,12 @@
 """What each field is, by what it declares and failing that by its name."""
 
 import re
+from itertools import combinations
+
+import numpy as np
 
 from saltflow.conventions import axes
-from saltflow.conventions.names import cell_methods
+from saltflow.conventions.names import MEAN_TOPOGRAPHY, cell_methods, no_sea_level, wholeness
 from saltflow.errors import InputError
 from saltflow.observations import names
 from saltflow.observations.table import Field, Sheet
@@ -45,6 +48,8 @@ def _objection(field: Field) -> str | None:
     plain_height = standard == "height" or (field.name == "height" and not standard.startswith(("sea_s", "water_s")))
     if plain_height and (standard or field.text("positive") or field.text("axis") or _has("above", described)):
         return "a vertical coordinate"
+    if _spelt_quantity(field)[0] == "height" and (instead := no_sea_level(field.name, standard, described)):
+        return instead
     if names.quantity_named(names.key(standard))[0]:
         return None
     if _has(_NOT_WATER, standard) or (_has(_NOT_WATER, described) and not _has(_WATER, described)):
@@ -66,6 +71,36 @@ def _spelt_quantity(field: Field) -> tuple[str | None, int]:
     return quantity, rank
 
 
+def is_anomaly(text: str) -> bool:
+    return _has(r"sla|ssha|anomal\w*|sea_surface_height_above_sea_level", text)
+
+
+def declares_anomaly(field: Field) -> bool:
+    return any(map(is_anomaly, (field.name, field.text("standard_name"), field.text("long_name"))))
+
+
+def is_mean_topography(field: Field) -> bool:
+    named = any(re.fullmatch(MEAN_TOPOGRAPHY, each) for each in (field.name, names.key(field.text("long_name"))))
+    return named and not _has(f"{_ERROR}|{_STATISTIC}|qc|flag", field.name)
+
+
+def _standing(field: Field) -> tuple[int, ...]:
+    """Among the fields of one quantity, the least are read."""
+    quantity, rank = _spelt_quantity(field)
+    whole = 0 if names.quantity_named(field.name)[0] else wholeness(field.name, field.text("long_name"))
+    anomaly = quantity == "height" and declares_anomaly(field)
+    return whole < 0, anomaly, rank, -whole, _has("unfiltered", field.name)
+
+
+def _disagree(one: Field, other: Field) -> bool:
+    """Whether two variables give other values for the same places and times, as two instruments would not."""
+    placing = [key for key in {*one.attributes, *other.attributes} if re.search("coordinates|depth|height", key)]
+    if one.dimensions != other.dimensions or any(one.text(key) != other.text(key) for key in placing):
+        return False
+    pairs = ((mine, theirs) for (_, mine), (_, theirs) in zip(one.slabs(), other.slabs(), strict=True))
+    return any(np.ma.filled((mine < theirs) | (mine > theirs), False).any() for mine, theirs in pairs)
+
+
 def observed(sheet: Sheet) -> dict[Field, str | None]:
     """The fields of values, each with its quantity; None if another field names the quantity of each row."""
     named = {names.role_named(each.name) for each in sheet.fields}
@@ -73,23 +108,25 @@ def observed(sheet: Sheet) -> dict[Field, str | None]:
         values = [each for each in sheet.fields if each.name == "value"]
         return {only(values, "value"): None}
     spelt = [each for each in sheet.fields if _spelt_quantity(each)[0]]
-    found = {each: _spelt_quantity(each) for each in spelt if not _objection(each)}
-    quantities = {quantity for quantity, _ in found.values()}
+    found = {each: _spelt_quantity(each)[0] for each in spelt if not _objection(each)}
+    quantities = set(found.values())
     polar = "speed" in quantities and bool(quantities & set(POLAR[1:])) and not {"u", "v"} <= quantities
     unused = ("u", "v") if polar else POLAR
     chosen: dict[Field, str | None] = {
         each: quantity
-        for each, (quantity, rank) in found.items()
-        if quantity not in unused and rank == min(r for q, r in found.values() if q == quantity)
+        for each, quantity in found.items()
+        if quantity not in unused and _standing(each) == min(_standing(f) for f in found if found[f] == quantity)
     }
     if not chosen:
-        refused = [f"{each.title} is {_objection(each)}, not a current" for each in spelt if each not in found]
+        kinds = {f: "sea level" if _spelt_quantity(f)[0] == "height" else "current" for f in spelt if f not in found}
+        refused = [f"{each.title} is {_objection(each)}, not a {kinds[each]}" for each in kinds]
         if found:
             refused.append("a speed and a direction are needed together")
         raise InputError("; ".join([*refused, _lack(sheet, named)]))
-    if sheet.is_table:
-        for quantity in dict.fromkeys(chosen.values()):
-            only([each for each in chosen if chosen[each] == quantity], str(quantity))
+    for quantity in dict.fromkeys(chosen.values()):
+        rivals = [each for each in chosen if chosen[each] == quantity]
+        if sheet.is_table or any(_disagree(*pair) for pair in combinations(rivals, 2)):
+            only(rivals, str(quantity), "columns" if sheet.is_table else "variables")
     return chosen
 
 
@@ -99,13 +136,18 @@ def _lack(sheet: Sheet, named: set[str | None]) -> str:
         return f"it has no u, v, streamfunction or sea level, by name or by standard_name; it holds {held}"
     named = named | ({"time"} if named & {"date", "year"} else set())
     lacking = ", ".join(role for role in ("time", "x", "y", "variable", "value") if role not in named)
-    return f"it has no column {lacking}; give it the header time,x,y,u,v or time,x,y,variable,value"
+    unknown = [each.title for each in sheet.fields if not (named_role(each) or _spelt_quantity(each)[0])]
+    return (
+        f"it has no column {lacking}; give it the header time,x,y,u,v or time,x,y,variable,value"
+        + ("" if {"x", "y"} <= named else ". Each row needs a position: lon and lat, or x and y")
+        + (f". These columns were not understood: {', '.join(unknown[:12])[:200]}" if unknown else "")
+    )
 
 
-def only(rivals: list[Field], role: str) -> Field:
+def only(rivals: list[Field], role: str, kind: str = "columns") -> Field:
     if len(rivals) > 1:
         titles = " and ".join(repr(each.title) for each in rivals)
-        raise InputError(f"it has the columns {titles}, which both mean {role}; keep one")
+        raise InputError(f"it has the {kind} {titles}, which both mean {role}; keep one")
     return rivals[0]
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import cosdg, sindg
 
+from saltflow.conventions.units import size_of
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
 from saltflow.observations import names, places, quality, roles
@@ -40,6 +41,23 @@ def _variables(samples: Samples) -> tuple[Any, Any]:
     return np.array([meanings[text] for text in written], dtype=object), written
 
 
+def _with_the_mean(samples: Samples, found: dict[str, Any], mark: str) -> None:
+    """Makes an anomaly the whole sea level, if the file holds the mean; and else warns."""
+    data, written = samples.data, found["written_variable"]
+    if samples.quantity is None:
+        anomalies = sorted(filter(roles.is_anomaly, set(written[found["variable"] == "height"])))
+    else:
+        anomalies = [written] if samples.quantity == "height" and roles.declares_anomaly(data) else []
+    if anomalies and samples.quantity and (means := list(filter(roles.is_mean_topography, samples.others))):
+        mean = roles.only(means, "the mean topography", "variables")
+        own, theirs = (size_of(each.units or data.units or "m", "length", each.title) for each in (data, mean))
+        found["value"] = found["value"] + numbers(samples.of(mean), mark) * theirs / own
+        samples.note(f"the sea level is the sum of {data.title} and {mean.title}")
+        return
+    for name in anomalies:
+        samples.note(f"{name} is an anomaly, but is taken as the whole sea level; add its mean over time")
+
+
 def _of_field(samples: Samples) -> pd.DataFrame:
     data, times = samples.data, times_of(samples)
     # Rows in saltflow's own layout have x and y on the source's axes. A provider's x and y are on its own.
@@ -61,6 +79,7 @@ def _of_field(samples: Samples) -> pd.DataFrame:
     found["value_units"] = data.units if by_row is None else np.where(by_row == "", data.units, by_row)
     found["error_std_units"] = error_units or found["value_units"]
     found["variable"], found["written_variable"] = _variables(samples)
+    _with_the_mean(samples, found, mark)
     found["station"] = places.stations(samples, station, times.fields, positions)
 
     placing = [*times.fields, *positions]

@@ -178,6 +178,12 @@ def coriolis_at(degrees: Array | float) -> Array:
     return np.asarray(2 * EARTH_ROTATION * np.sin(np.radians(degrees)))
 
 
+def is_geostrophic(coriolis: Array) -> bool:
+    """Whether all those values of f lie clear of the equator, on one side."""
+    known = coriolis[np.isfinite(coriolis)]
+    return bool(known.size and (known * np.sign(known.mean())).min() >= coriolis_at(_EQUATORIAL))
+
+
 def coriolis(geometry: Geometry, mesh: Mesh, water: Window, options: SourceOptions) -> tuple[Array, str] | None:
     """Values of f, and where they are from."""
     if options.coriolis:
@@ -204,7 +210,7 @@ def sea_level(
         )
     values, origin = found
     middle = float(np.nanmean(values))
-    if not options.coriolis and np.nanmin(values * np.sign(middle)) < coriolis_at(_EQUATORIAL):
+    if not options.coriolis and not is_geostrophic(values):
         raise InputError(
             f"{name} is a sea level within {_EQUATORIAL:g} degrees of the equator, where psi = g h / f does not hold; "
             "give velocities"

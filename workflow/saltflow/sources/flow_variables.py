@@ -1,7 +1,9 @@
 """Which variables of a file are its flow."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from difflib import SequenceMatcher
 
 import xarray as xr
 
@@ -57,9 +59,10 @@ class Choice:
 
     group: int
     averaged: bool  # over time
-    rank: int
+    rank: float
     name: str
     sort: str
+    doubt: str = field(default="", compare=False)  # for the user, if another variable may be the right one
 
     @property
     def is_sea_level(self) -> bool:
@@ -119,16 +122,41 @@ def _named(variable: xr.DataArray, role: str, options: SourceOptions) -> Choice:
     return Choice(0, names.is_averaged(variable), 0, str(variable.name), sort)
 
 
+def _weighed(choice: Choice, variable: xr.DataArray) -> Choice:
+    """A total comes before its like. A part of the flow, or a height that is no sea level, comes after all else."""
+    standard_name, long_name = (str(variable.attrs.get(key, "")) for key in ("standard_name", "long_name"))
+    usual = any(_sort_of(role, xr.DataArray(name=choice.name)) for role in ROLES)
+    whole = 0 if usual else names.wholeness(choice.name, long_name)
+    instead = names.no_sea_level(choice.name, standard_name, long_name) if choice.is_sea_level else None
+    if instead or whole < 0:
+        return replace(choice, group=choice.group + len(_AT_A_LEVEL), doubt=instead or "only a part of it")
+    return replace(choice, rank=choice.rank - whole / 2)
+
+
+def _best(choices: Sequence[Choice], dataset: xr.Dataset, partner: Choice | None = None) -> Choice:
+    """Of equals the first is taken, or for v that which is named most like its `partner` u."""
+    choices = [_weighed(choice, dataset[choice.name]) for choice in choices]
+    least = min(choices)
+    equals = [each for each in choices if replace(each, name=least.name, sort=least.sort) == least]
+    best = max(equals, key=lambda each: SequenceMatcher(None, each.name, partner.name).ratio() if partner else 0)
+    rivals = [each.name for each in (choices if "anomaly" in best.sort else equals) if each is not best]
+    if not (best.doubt or rivals):
+        return best
+    why = f"it seems to be {best.doubt}" if best.doubt else f"the file also holds {', '.join(rivals)}"
+    keys = "source.streamfunction, or source.u and source.v"
+    return replace(best, doubt=f"Assumed that {best.name} gives the whole flow, though {why}; {keys}, choose.")
+
+
 def flow_variables(dataset: xr.Dataset, options: SourceOptions) -> dict[str, Choice]:
     """By role: the streamfunction, or those of u and v that this file holds, or else a sea level. It may be empty."""
     fields = {name: dataset[name] for name, each in dataset.variables.items() if each.ndim >= 2}
     if given := {role: getattr(options, role) for role in ROLES if getattr(options, role)}:
         return {role: _named(fields[name], role, options) for role, name in given.items() if name in fields}
-    candidates, found = [each for name, each in fields.items() if name in dataset.data_vars], {}
+    candidates, found = [each for name, each in fields.items() if name in dataset.data_vars], dict[str, Choice]()
     for role in ROLES:
         choices = [_choice(each, _sort_of(role, each), options) for each in candidates]
         if usable := [choice for choice in choices if choice]:
-            found[role] = min(usable, key=lambda choice: (choice.group, choice.averaged, choice.rank))
+            found[role] = _best(usable, dataset, found.get("u"))
     if (psi := found.pop("streamfunction", None)) and all(psi < each for each in found.values()):
         return {"streamfunction": psi}
     if found:
@@ -137,4 +165,4 @@ def flow_variables(dataset: xr.Dataset, options: SourceOptions) -> dict[str, Cho
     for each in candidates:
         if sort := _sea_level_sort(each):
             heights.append(Choice(list(_SEA_LEVELS).index(sort), names.is_averaged(each), 0, str(each.name), sort))
-    return {"streamfunction": min(heights)} if heights else {}
+    return {"streamfunction": _best(sorted(heights), dataset)} if heights else {}

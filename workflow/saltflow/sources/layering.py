@@ -62,7 +62,7 @@ def _coupled(thickness: Sequence[float], options: SourceOptions, width: float) -
 def one_level(options: SourceOptions, width: float, coriolis: float | None, *, sea_level: bool) -> Stack:
     """A sea level moves its interface, so it gets the reduced-gravity model. Any other flow gets a rigid lid."""
     if options.radius == "infinite" or not (options.radius or sea_level):
-        return Stack(coriolis=coriolis if sea_level else None)
+        return Stack(coriolis=coriolis)
     stack = _coupled([1.0], options, width)
     radius = "will be fitted; source.radius sets it" if stack.fitted else "is source.radius"
     note = f"A campaign takes it as one layer over a deep one at rest, whose deformation radius {radius}."

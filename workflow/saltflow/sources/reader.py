@@ -1,6 +1,6 @@
 """Reads another model's flow as a streamfunction: in water of any shape, on any grid, at one level or in layers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -19,7 +19,9 @@ from saltflow.sources.components import Pieces
 from saltflow.sources.layout import levels
 from saltflow.sources.layout.geometry import cell_sizes
 from saltflow.sources.layout.lattice import Lattice, Tiles, first_tile, stated_angle, stated_basin
+from saltflow.sources.layout.masks import Masks
 from saltflow.sources.layout.mesh import Mesh, MeshNeededError, is_mom6_geometry, neighbours
+from saltflow.sources.layout.staggering import Staggering
 from saltflow.sources.layout.walls import cells_round_land
 from saltflow.sources.options import SourceOptions
 from saltflow.sources.regions import nearest
@@ -30,7 +32,7 @@ from saltflow.sources.regions.placement import placement_of
 from saltflow.sources.regions.rectangle import Rectangle
 from saltflow.sources.storage.frames import Frames, scan
 from saltflow.sources.storage.open_files import OpenFiles
-from saltflow.sources.storage.tiles import Tile, refuse_missing_tiles
+from saltflow.sources.storage.tiles import Tile, named_as, refuse_missing_tiles
 from saltflow.system.paths import matching_files
 
 _FLICKER = 0.01  # the share of a frame's values that it may lack, beyond a coast, and still be sampled
@@ -161,6 +163,13 @@ class Reader:
         self.sampled = [frame for frame in samples if gaps[frame] <= most]
         return [np.stack(each) for each in zip(*(samples[frame] for frame in self.sampled), strict=True)]
 
+    def _masked(self, samples: Sequence[Array], staggering: Staggering | None = None) -> list[Array]:
+        masked = [each.copy() for each in samples]
+        for k, frame in enumerate(self.sampled):
+            for (role, pieces), values in zip(self.pieces(frame).items(), masked, strict=True):
+                values[k] = self._masks.applied(role, pieces, values[k], staggering)
+        return masked
+
     def _tiles(self, samples: Sequence[Array]) -> Tiles:
         """Those of the first sampled frame, by role, if they make a whole grid with values on it."""
         tiles = self.sampled_tiles()
@@ -179,7 +188,11 @@ class Reader:
         self.is_sea_level = self.open_files.flow(tile.path)[role][0].is_sea_level
         if self._known and self._known.kind != "faces":
             options = replace(options, points="centres" if self._known.kind == "centres" else "corners")
+        level = "mean" if options.layers else options.level
+        self._masks = Masks(mesh, self.open_files, level, height=self.is_sea_level)
+        samples = self._masked(samples)
         self.lattice = Lattice(tiles, samples, mesh, options, height=self.is_sea_level, coastal=not self.is_rectangle)
+        self.lattice.samples = self._masked(self.lattice.samples, self.lattice.staggering)
         if self._known:
             self.lattice.staggering = replace(self._known.staggering, note=self.lattice.staggering.note)
         if self.is_rectangle:
@@ -194,7 +207,20 @@ class Reader:
         self.depth = components.water_depth(tile, mesh, self.lattice.sea, options)
         self._needed = {role: nearest.in_the_water(self.outline.basin, self.staggering.kind, role) for role in tiles}
         self._describe(role, tile, mesh)
+        self.components[role].notes.extend(self._doubts(role, tile))
         self.examples = self._examples()
+
+    def _doubts(self, role: str, tile: Tile) -> Iterator[str]:
+        if doubt := self.open_files.flow(tile.path)[role][0].doubt:
+            yield doubt
+        if changing := " and ".join(sorted(self._masks.changing)):
+            yield f"Assumed a fixed coast, though {changing} changes in time; water that falls dry is taken as still."
+        named = tile.x is not None and not units.stated(tile.x) and named_as(tile.x, "longitude")
+        if named and not (self.chart.on_the_globe or self.geometry.has_units or self.options.ignore_units):
+            yield (
+                f"Assumed that {' and '.join(map(str, tile.data.dims[:-3:-1]))} are plain lengths, as they have no "
+                "units; if they are degrees, give them the units degrees_east and degrees_north."
+            )
 
     def _charted(self, tiles: Tiles, mesh: Mesh, options: SourceOptions) -> Chart:
         where = str(first_tile(tiles).path)
@@ -229,9 +255,9 @@ class Reader:
         self.components = {
             role: components.describe(role, some, self.lattice, mesh, every) for role, some in pieces.items()
         }
-        coriolis = options.coriolis
-        needs_coriolis = not self.is_rectangle and (options.layers or options.radius)
-        if needs_coriolis and (found := components.coriolis(wet, mesh, self.wet_cells, options)):
+        coriolis, needed = options.coriolis, not self.is_rectangle and (options.layers or options.radius)
+        found = components.coriolis(wet, mesh, self.wet_cells, options) if needed or self.has_units else None
+        if found and (needed or components.is_geostrophic(found[0])):  # observed sea level may yet need it
             coriolis = float(np.nanmean(found[0])) or None
         if not options.layers:
             self.stack = layering.one_level(options, wet.width, coriolis, sea_level=False)
@@ -278,8 +304,10 @@ class Reader:
 
     def _in_layers(self, role: str, pieces: Pieces) -> Array:
         if self._layers:
-            return self._layers.read(self.components[role], pieces)
-        return self.components[role].read(pieces, self.open_files)
+            values = self._layers.read(self.components[role], pieces)
+        else:
+            values = self.components[role].read(pieces, self.open_files)
+        return self._masks.applied(role, pieces, values, self.staggering)
 
     def _complete(self, role: str, values: Array, tile: Tile, where: str) -> Array:
         """`[layer, y, x]`, with gaps filled. Under the top layer, what is missing is the sea floor."""

@@ -34,7 +34,8 @@ def _network_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str
                 yield f"{key}.{name}: is for sea level; add height to `variables`"
         return
     if (scales := plan.source_scales) and not scales.get("coriolis"):
-        yield f"{key}.variables: height needs the Coriolis parameter, which this case lacks; observe streamfunction"
+        keys = "source.coriolis" if plan.config.source else "physics.latitude"
+        yield f"{key}.variables: height needs the Coriolis parameter, which this case lacks; set {keys}"
     if entry.variables == ["height"] and entry.layers != [0]:
         yield f"{key}.layers: sea level is of the top layer; add u and v to `variables`, or leave out `layers`"
     if entry.variables == ["height"] and entry.error_std is not None:

@@ -108,7 +108,7 @@ def _checked_notes(plan: Plan, patterns: Sequence[str], options: Mapping[str, An
 def _read(plan: Plan, patterns: Sequence[str], options: Mapping[str, Any]) -> reading.Reading:
     usual = {"height": plan.height, "scales": plan.source_scales, "error_std": None, "withhold": 0.0}
     if not plan.basin.plain:
-        usual |= {"basin": plan.basin.description, "cells": plan.resolutions[0]}
+        usual |= {"basin": plan.basin.shrinking.description, "cells": plan.resolutions[0]}
     try:
         found = reading.read_as(matching_files(patterns), {**usual, "period": [0.0, None], **options})
         return replace(found, rows=None)  # which are large

@@ -11,7 +11,7 @@ import xarray as xr
 from saltflow.conventions import axes, gridded, names, units
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
-from saltflow.sources.storage import tiles
+from saltflow.sources.storage import blank_maps, tiles
 from saltflow.sources.storage.open_files import OpenFiles
 from saltflow.sources.storage.tiles import Tile
 
@@ -19,6 +19,7 @@ _MOM6_NEIGHBOURS = ("ocean_geometry*.nc", "*ocean_static*.nc")
 _NEIGHBOURS = ("mesh_mask*.nc", "domain_cfg*.nc", "grid.t[0-9]*.nc", *_MOM6_NEIGHBOURS)
 _SEA_MASKS = "tmask|maskc|hfacc|mask_rho|maskt|wet|tmaskutil|top_level"
 _LAND_MASKS = "land_binary_mask|inactive_nodes_ccc"
+CELL_MASKS = [_SEA_MASKS, _LAND_MASKS, "mask|sea_binary_mask"]  # the surest first
 _DEPTHS = "ht|depth|deptho|depth_ocean|h|bathy_metry|bathymetry|sea_floor_depth\\w*|model_sea_floor_depth\\w*"
 _DESCRIBED_DEPTHS = "(basin|ocean|bottom|water|sea.?floor) depth|bathymetry"
 _CORIOLIS = "f|f0|ff|ff_t|ff_f|fcori|coriolis(_t)?|coriolis_parameter"
@@ -46,6 +47,12 @@ def _is_depth(name: str, variable: xr.Variable) -> bool:
     described = re.fullmatch(_DESCRIBED_DEPTHS, str(variable.attrs.get("long_name", "")).lower())
     in_lengths = units.in_si(str(variable.attrs.get("units", "")), "length")
     return names.goes_by(_DEPTHS, name, variable) or bool(in_lengths and (described or name == "D"))
+
+
+def is_water(mask: xr.DataArray, values: Array) -> Array:
+    if names.goes_by(_LAND_MASKS, mask.name, mask):
+        return np.asarray((values == 0) | (np.isnan(values) & gridded.hides_zeros(mask)))
+    return values > 0
 
 
 class Mesh:
@@ -93,11 +100,10 @@ class Mesh:
 
     def sea(self, shape: tuple[int, ...], *, must_fit: bool) -> Array | None:
         """`[level, y, x]`: which cells hold water. `shape` is that of the cells' centres."""
-        for pattern in (_SEA_MASKS, _LAND_MASKS, "mask|sea_binary_mask"):
+        for pattern in CELL_MASKS:
             for variable, values in self.maps(pattern):
                 if values.shape[1:] == shape:
-                    blank_is_sea = np.isnan(values) & gridded.hides_zeros(variable)
-                    return (values == 0) | blank_is_sea if pattern == _LAND_MASKS else values > 0
+                    return is_water(variable, values)
                 if must_fit and pattern == _SEA_MASKS:
                     raise InputError(
                         f"{variable.name} in {self._holders[str(variable.name)][0]} has {values.shape[2]} by "
@@ -155,10 +161,12 @@ def in_degrees(variable: xr.DataArray) -> bool:
 
 
 def _pairs(maps: Iterable[xr.DataArray]) -> list[tuple[xr.DataArray, xr.DataArray]]:
-    """Those in lengths come first."""
-    maps = list(maps)
+    """Those in lengths come first. Where several lie on one grid, they pair off in their order."""
+    maps, pairs = list(maps), []
     xs, ys = ([each for each in maps if axes.map_axis(each.name, each) == axis] for axis in "xy")
-    pairs = [(x, y) for x in xs for y in ys if x.dims == y.dims and in_degrees(x) == in_degrees(y)]
+    for x in xs:
+        if fitting := [k for k, y in enumerate(ys) if x.dims == y.dims and in_degrees(x) == in_degrees(y)]:
+            pairs.append((x, ys.pop(fitting[0]) if len(fitting) > 1 else ys[fitting[0]]))
     return sorted(pairs, key=lambda pair: in_degrees(pair[0]))
 
 
@@ -170,7 +178,8 @@ def own_pairs(tile: Tile) -> list[tuple[xr.DataArray, xr.DataArray]]:
 def own_maps(tile: Tile) -> Array | None:
     """`[x or y, y, x]` of the tile's points, in the file's units."""
     for pair in own_pairs(tile):
-        return np.stack([each.transpose(*tile.data.dims[-2:]).values.astype(float) for each in pair])
+        maps = (each.transpose(*tile.data.dims[-2:]).values.astype(float) for each in pair)
+        return np.stack(blank_maps.mended(*maps, degrees=in_degrees(pair[0])))
     return None
 
 
@@ -189,9 +198,10 @@ def stated_positions(
             yield Positions(x.values[None, :].astype(float), y.values[:, None].astype(float), (x, y), first)
         else:  # back in the file's units, which may yet be ignored
             yield Positions(columns[None, :] / tiles.metres_in(x), rows[:, None] / tiles.metres_in(y), (x, y), first)
-    for pair in own_pairs(along_y[0]):
-        yield Positions(*(mesh.array(each.name)[0] for each in pair), pair, own_first)  # type: ignore[call-arg]
+    maps = [(pair, own_first, *(mesh.array(each.name)[0] for each in pair)) for pair in own_pairs(along_y[0])]
     for pair in _pairs(mesh.variables(lambda name, variable: axes.map_axis(name, variable) in ("x", "y"))):
         x_map, y_map = (mesh.array(each.name)[0] for each in pair)
         if x_map.shape == (len(rows), len(columns)):
-            yield Positions(x_map, y_map, pair, first)
+            maps.append((pair, first, x_map, y_map))
+    for pair, start, x_map, y_map in sorted(maps, key=lambda each: bool(blank_maps.blanks(*each[2:]).any())):
+        yield Positions(*blank_maps.mended(x_map, y_map, degrees=in_degrees(pair[0])), pair, start)

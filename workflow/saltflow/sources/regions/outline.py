@@ -74,7 +74,15 @@ class Outline:
 
     def resembles(self, other: "Outline") -> bool:
         """Whether they differ only as sampling other frames of one source would make them."""
-        if len({(each.kind, *each.cells_in_file, each.period) for each in (self, other)}) > 1:
+        if (
+            len(
+                {
+                    (each.kind, *each.cells_in_file, each.period, *sorted(each.basin.open_edges))
+                    for each in (self, other)
+                }
+            )
+            > 1
+        ):
             return False
         mine, theirs = (
             (np.argwhere(each.basin.wet_cells) + each.first) @ [2 * self.cells_in_file[1], 1] for each in (self, other)

@@ -12,6 +12,7 @@ from saltflow.conventions import axes, gridded, names, units
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
 from saltflow.sources.options import SourceOptions
+from saltflow.sources.storage import blank_maps
 
 ASSUMED_DEGREES = "degrees_by_name"  # in the encoding of a coordinate that only its name shows to be in degrees
 _AXES = (("longitude", "degrees_east", 720), ("latitude", "degrees_north", 90))
@@ -22,6 +23,12 @@ def _replaced(dataset: xr.Dataset, name: object, variable: xr.Variable) -> xr.Da
     return dataset.assign_coords({name: variable}) if name in dataset.coords else dataset.assign({name: variable})
 
 
+def named_as(coordinate: xr.DataArray, word: str) -> bool:
+    """`word` is longitude or latitude."""
+    said = f"{coordinate.name} {coordinate.attrs.get('long_name', '')}".lower()
+    return bool(re.search(rf"\b(r|nav_|geo)?{word[:3]}", said))
+
+
 def _with_degrees(dataset: xr.Dataset, x: xr.DataArray, y: xr.DataArray, *, by_name: bool) -> xr.Dataset:
     """With units on x and y if they have none, but are a longitude and a latitude."""
     changed = {}
@@ -30,8 +37,7 @@ def _with_degrees(dataset: xr.Dataset, x: xr.DataArray, y: xr.DataArray, *, by_n
             continue
         standard_name = names.without_location(str(coordinate.attrs.get("standard_name", "")))
         declared = standard_name in (word, f"grid_{word}")
-        said = f"{coordinate.name} {coordinate.attrs.get('long_name', '')}".lower()
-        named = by_name and not standard_name and re.search(rf"\b(r|nav_|geo)?{word[:3]}", said)
+        named = by_name and not standard_name and named_as(coordinate, word)
         if not (declared or named) or coordinate.dtype.kind not in "fiu" or np.abs(coordinate.values).max() > largest:
             return dataset
         changed[coordinate.name] = variable = coordinate.variable.copy()
@@ -71,8 +77,10 @@ def _map_steps(dataset: xr.Dataset, plane: tuple[Hashable, Hashable]) -> np.ndar
     }
     if "x" not in maps or "y" not in maps:
         return None
-    values = (maps[axis].transpose(*plane).values.astype(float) for axis in "xy")
-    return np.array([[np.median(np.nan_to_num(np.diff(each, axis=along))) for along in (0, 1)] for each in values])
+    values = [maps[axis].transpose(*plane).values.astype(float) for axis in "xy"]
+    steps = [np.diff(np.where(blank_maps.blanks(*values), np.nan, values), axis=along) for along in (1, 2)]
+    steps = [each[:, np.isfinite(each[0])] for each in steps]
+    return np.transpose([np.median(each, axis=1) for each in steps]) if all(each.size for each in steps) else None
 
 
 def _ascending(
