@@ -2,7 +2,6 @@
 
 import os
 import uuid
-import zipfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 
 from saltflow.geometry.grid import Array
 from saltflow.observations.records import Observations
-from saltflow.system.atomic import atomic_path
+from saltflow.system import checksums
 from saltflow.system.memo import memo_for, versions
 from saltflow.system.paths import cache_folder
 
@@ -29,7 +28,7 @@ class Screened(NamedTuple):
 
 
 def _keep(path: Path, columns: Mapping[str, Array]) -> None:
-    with atomic_path(path) as partial, partial.open("wb") as file:
+    with checksums.writing(path) as file:
         np.savez(file, allow_pickle=False, **columns)
     for old in sorted(path.parent.glob("*.npz"), key=os.path.getmtime)[:-_MOST_KEPT]:
         old.unlink()
@@ -38,16 +37,10 @@ def _keep(path: Path, columns: Mapping[str, Array]) -> None:
 def screened(files: Sequence[Path], settings: Mapping[str, Any]) -> Screened:
     """As `reading.read_as`, but from the user's cache while the files are untouched."""
     memo = memo_for(_KIND, [settings, [[str(path), str(path.absolute())] for path in files]])
-    if known := memo.recall(_KIND):
-        path = cache_folder() / _KIND / known["table"]
-        with (
-            suppress(OSError, ValueError, EOFError, zipfile.BadZipFile),
-            path.open("rb") as file,
-            np.load(file) as kept,
-        ):
-            columns = dict(kept)
-            stations = np.array(known["names"], dtype=object)[columns.pop("station")]
-            return Screened(Observations(**columns), stations, known["notes"])
+    known = memo.recall(_KIND)
+    if known and (columns := checksums.read(cache_folder() / _KIND / known["table"], lambda file: dict(np.load(file)))):
+        stations = np.array(known["names"], dtype=object)[columns.pop("station")]
+        return Screened(Observations(**columns), stations, known["notes"])
     import pandas as pd  # these two take longer to import than a block's job takes without them
 
     from saltflow.observations import reading

@@ -20,7 +20,8 @@ from saltflow.sources.layout import levels
 from saltflow.sources.layout.geometry import cell_sizes
 from saltflow.sources.layout.lattice import Lattice, Tiles, first_tile, stated_angle, stated_basin
 from saltflow.sources.layout.masks import Masks
-from saltflow.sources.layout.mesh import Mesh, MeshNeededError, is_mom6_geometry, neighbours
+from saltflow.sources.layout.mesh import Mesh, MeshNeededError
+from saltflow.sources.layout.neighbours import is_mom6_geometry, meshes_in
 from saltflow.sources.layout.staggering import Staggering
 from saltflow.sources.layout.walls import cells_round_land
 from saltflow.sources.options import SourceOptions
@@ -75,7 +76,7 @@ class Reader:
             )
         unused = [frames.paths[k] for k in np.setdiff1d(np.arange(len(frames.paths)), frames.files)]
         self.mesh_paths, self.found_mesh = [*matching_files(options.mesh), *unused], list[Path]()
-        beside = [] if options.mesh else neighbours(frames.path_of(0))
+        beside = [] if options.mesh else meshes_in(frames.path_of(0).parent)
         self._beside = [path for path in beside if path not in frames.paths]
         with self.open_files:
             samples = self._sample()

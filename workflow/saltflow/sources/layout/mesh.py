@@ -15,8 +15,6 @@ from saltflow.sources.storage import blank_maps, tiles
 from saltflow.sources.storage.open_files import OpenFiles
 from saltflow.sources.storage.tiles import Tile
 
-_MOM6_NEIGHBOURS = ("ocean_geometry*.nc", "*ocean_static*.nc")
-_NEIGHBOURS = ("mesh_mask*.nc", "domain_cfg*.nc", "grid.t[0-9]*.nc", *_MOM6_NEIGHBOURS)
 _SEA_MASKS = "tmask|maskc|hfacc|mask_rho|maskt|wet|tmaskutil|top_level"
 _LAND_MASKS = "land_binary_mask|inactive_nodes_ccc"
 CELL_MASKS = [_SEA_MASKS, _LAND_MASKS, "mask|sea_binary_mask"]  # the surest first
@@ -27,18 +25,6 @@ _CORIOLIS = "f|f0|ff|ff_t|ff_f|fcori|coriolis(_t)?|coriolis_parameter"
 
 class MeshNeededError(InputError):
     """Raised where a mesh file would supply what is lacking."""
-
-
-def neighbours(path: Path) -> list[Path]:
-    """The mesh files that a model leaves beside its output."""
-    for pattern in _NEIGHBOURS:
-        if found := sorted(path.parent.glob(pattern)):
-            return found
-    return []
-
-
-def is_mom6_geometry(path: Path) -> bool:
-    return any(path.match(pattern) for pattern in _MOM6_NEIGHBOURS)
 
 
 def _is_depth(name: str, variable: xr.Variable) -> bool:
