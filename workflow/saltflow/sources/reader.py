@@ -215,7 +215,7 @@ class Reader:
         if doubt := self.open_files.flow(tile.path)[role][0].doubt:
             yield doubt
         if changing := " and ".join(sorted(self._masks.changing)):
-            yield f"Assumed a fixed coast, though {changing} changes in time; water that falls dry is taken as still."
+            yield f"Assumed the coast of the first time throughout, though {changing} changes in time."
         named = tile.x is not None and not units.stated(tile.x) and named_as(tile.x, "longitude")
         if named and not (self.chart.on_the_globe or self.geometry.has_units or self.options.ignore_units):
             yield (

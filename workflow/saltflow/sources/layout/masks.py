@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from saltflow.conventions import names
+from saltflow.conventions import axes, names
 from saltflow.geometry.grid import Array
 from saltflow.sources.layout import levels
 from saltflow.sources.layout.mesh import CELL_MASKS, Mesh, is_water
@@ -33,6 +33,11 @@ class Masks:
             found = next((each for pattern in patterns for each in mesh.maps(pattern)), None)
             if found and found[0].name != _WITH_HALOS:
                 self._steady[points] = is_water(*found)
+                mask = found[0]  # one in a mesh file has no frame to go with
+                if axes.axis_of(mask.coords.to_dataset(), mask.dims[0]) == "t" and not np.array_equal(
+                    mask[0], mask[-1], True
+                ):
+                    self.changing.add(str(mask.name))
 
     def _of_the_frame(self, points: str, pieces: Sequence[tuple[Tile, int]]) -> Iterator[Array]:
         lead, pattern = pieces[0][0], "|".join([*_MASKS[points], _WETTING[points]])

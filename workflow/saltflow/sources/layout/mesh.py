@@ -36,7 +36,10 @@ def _is_depth(name: str, variable: xr.Variable) -> bool:
 
 
 def is_water(mask: xr.DataArray, values: Array) -> Array:
-    if names.goes_by(_LAND_MASKS, mask.name, mask):
+    """The name counts first: CROCO's mask_rho is 1 in the water, though its standard name says land."""
+    if names.goes_by(_LAND_MASKS, mask.name, mask) and not re.search(
+        f"^({_SEA_MASKS})$|mask_(u|v|rho)$", str(mask.name)
+    ):
         return np.asarray((values == 0) | (np.isnan(values) & gridded.hides_zeros(mask)))
     return values > 0
 
