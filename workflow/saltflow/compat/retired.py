@@ -6,9 +6,7 @@ from saltflow.errors import InputError
 from saltflow.files import netcdf
 from saltflow.files.truth import KIND
 from saltflow.geometry import checks
-from saltflow.geometry.basin import (
-    Basin,
-)
+from saltflow.geometry.basin import FILTERS, Basin  # noqa: F401
 from saltflow.geometry.grid import Array
 
 LEAD_LABEL = "lead time (ett)"
