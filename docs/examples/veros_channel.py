@@ -23,7 +23,9 @@ CONTRAST = np.array([0.15, 0.35, 0.5, 0.4])  # K by which the south wall is warm
 def target_temperature(state):
     """The temperature towards which the mean along the channel is relaxed, by y and level."""
     y = state.variables.yt / (state.settings.ny * CELL)
-    return TEMPERATURE + CONTRAST * npx.cos(npx.pi * y)[:, None]
+    # A finer set-up splits the lowest level, whose parts all have its temperature.
+    level = np.maximum(np.arange(-state.settings.nz, 0), -len(THICKNESS))
+    return TEMPERATURE[level] + CONTRAST[level] * npx.cos(npx.pi * y)[:, None]
 
 
 def thermal_wind(state):
@@ -48,11 +50,13 @@ def perturbation(state):
 
 
 class ChannelSetup(VerosSetup):
+    thickness = THICKNESS
+
     @veros_routine
     def set_parameter(self, state):
         settings = state.settings
         settings.identifier = "channel"
-        settings.nx, settings.ny, settings.nz = 60, 36, len(THICKNESS)
+        settings.nx, settings.ny, settings.nz = 60, 36, len(self.thickness)
         settings.x_origin = settings.y_origin = CELL  # the first east and north faces
         settings.enable_cyclic_x = True
         settings.dt_mom = settings.dt_tracer = 2400  # limited by the fastest internal wave
@@ -70,7 +74,7 @@ class ChannelSetup(VerosSetup):
         vs = state.variables
         vs.dxt = update(vs.dxt, at[...], CELL)
         vs.dyt = update(vs.dyt, at[...], CELL)
-        vs.dzt = update(vs.dzt, at[...], THICKNESS)
+        vs.dzt = update(vs.dzt, at[...], self.thickness)
 
     @veros_routine
     def set_coriolis(self, state):
@@ -100,7 +104,8 @@ class ChannelSetup(VerosSetup):
     def set_forcing(self, state):
         vs = state.variables
         # Only the mean is relaxed, so that the eddies are not damped. Under MPI, split the channel in y alone.
-        mean = vs.temp[2:-2, :, :, vs.tau].mean(axis=0)
+        wet = vs.maskT[2:-2]
+        mean = (vs.temp[2:-2, :, :, vs.tau] * wet).sum(axis=0) / npx.maximum(wet.sum(axis=0), 1)
         vs.temp_source = (target_temperature(state) - mean) / RELAXATION * vs.maskT
 
     @veros_routine
