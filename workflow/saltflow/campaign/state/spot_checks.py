@@ -33,7 +33,8 @@ def _window(plan: Plan, step: int, steps: int) -> Array:
 
 @singledispatch
 def follows_from_inputs(job: Job) -> bool:
-    return True
+    """Without a check of its own, what was read from a source is in doubt."""
+    return not job.aids
 
 
 @follows_from_inputs.register
