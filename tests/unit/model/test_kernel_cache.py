@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 from saltflow.model.engines.stencil import native
+from saltflow.system import checksums
 
 STEP = "import sys, saltflow; s = saltflow.Solver(8); s.step(0.1); print('numba' in sys.modules, s.vorticity.sum())"
 
@@ -26,7 +27,7 @@ def test_jobs_that_start_together_compile_once_even_over_a_damaged_cache(tmp_pat
 
 def test_code_compiled_after_an_edit_is_not_cached(tmp_path, monkeypatch):
     monkeypatch.setattr(native, "_compile", lambda dtype: b"code")
-    assert native._compile_once(tmp_path / "unedited.bin", "float64") == native._read(tmp_path / "unedited.bin")
+    assert native._compile_once(tmp_path / "unedited.bin", "float64") == checksums.read(tmp_path / "unedited.bin")
     host = "x86_64", "znver3", "+avx2"
     before = native.object_path(host)
     monkeypatch.setattr(native, "read_sources", lambda: [(b"edited", 0), *native.SOURCES_AT_IMPORT[1:]])

@@ -7,7 +7,6 @@ a few hundredths of a second.
 import ctypes
 import hashlib
 import warnings
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,12 +15,11 @@ import llvmlite
 import llvmlite.binding as llvm
 
 from saltflow.model.engines.stencil import SOURCES_AT_IMPORT, read_sources
-from saltflow.system.atomic import atomic_path
+from saltflow.system import checksums
 from saltflow.system.paths import cache_folder
 
 _SYMBOL = "saltflow_advance"
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 2, *[ctypes.c_double] * 2)
-_DIGEST_BYTES = hashlib.sha256().digest_size
 
 
 def _host() -> tuple[str, str, str]:
@@ -40,15 +38,6 @@ def object_path(host: tuple[str, str, str], dtype: str = "float64") -> Path:
     return cache_folder() / "kernels" / f"{host[1]}-{key.hexdigest()[:20]}.bin"
 
 
-def _read(path: Path) -> bytes | None:
-    """The cached code, unless it is absent or does not match the checksum in front of it."""
-    with suppress(OSError):
-        stored = path.read_bytes()
-        if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
-            return stored[_DIGEST_BYTES:]
-    return None
-
-
 def _compile(dtype: str) -> bytes:
     from saltflow.model.engines.stencil.stepper import compile_object
 
@@ -58,15 +47,15 @@ def _compile(dtype: str) -> bytes:
 def _compile_once(path: Path, dtype: str) -> bytes:
     from saltflow.model.engines.cache_lock import cache_lock
 
-    with cache_lock(path, lambda: _read(path)):
-        if code := _read(path):
-            return code
+    with cache_lock(path, lambda: checksums.read(path)):
+        if code := checksums.read(path):
+            return bytes(code)
         code = _compile(dtype)
         if read_sources() != SOURCES_AT_IMPORT:  # after an edit, the code may be of neither the old files nor the new
             return code
         try:
-            with atomic_path(path) as partial:
-                partial.write_bytes(hashlib.sha256(code).digest() + code)
+            with checksums.writing(path) as file:
+                file.write(code)
         except OSError as error:
             warnings.warn(f"cannot cache the kernels ({error}); set XDG_CACHE_HOME to a writable folder", stacklevel=2)
     return code
@@ -78,7 +67,7 @@ def load_kernel(dtype: str = "float64") -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     path = object_path(_host(), dtype)
-    code = _read(path) or _compile_once(path, dtype)
+    code = checksums.read(path) or _compile_once(path, dtype)
     runtime = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
     runtime.add_object_file(llvm.ObjectFileRef.from_data(code))
     runtime.finalize_object()

@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 import warnings
-import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
@@ -18,7 +17,7 @@ from saltflow.geometry.coasts import Coasts, coasts_of
 from saltflow.geometry.grid import Array
 from saltflow.model.engines.cache_lock import cache_lock
 from saltflow.model.engines.stencil import layout
-from saltflow.system.atomic import atomic_path
+from saltflow.system import checksums
 from saltflow.system.paths import cache_folder
 
 Tables = dict[str, Array]
@@ -80,10 +79,8 @@ def _coast_tables(coasts: Coasts, shift: float, short: bool) -> Tables:
 
 
 def _read(path: Path) -> Tables | None:
-    """None if the file is absent or damaged, which its checksums show."""
-    with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), path.open("rb") as file, np.load(file) as stored:
-        return dict(stored)
-    return None
+    tables: Tables | None = checksums.read(path, lambda file: dict(np.load(file)))
+    return tables
 
 
 def _forget_oldest(folder: Path) -> None:
@@ -102,7 +99,7 @@ def _cached_coast_tables(basin: Basin, shift: float, short: bool) -> Tables:
         if not (tables := _read(path)):
             tables = _coast_tables(basin.coasts, shift, short)
             try:
-                with atomic_path(path) as partial_path, partial_path.open("wb") as file:
+                with checksums.writing(path) as file:
                     np.savez(file, allow_pickle=False, **tables)
             except OSError as error:
                 warnings.warn(
