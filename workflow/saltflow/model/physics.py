@@ -12,7 +12,6 @@ from saltflow.geometry.grid import Array
 ETT = 2.5
 """The time units in one eddy turnover time. Names that end in `_ett` count in those."""
 STEP_SCALE = 1.28  # time step x cells
-ORDERS = (2, 4)  # of the waves' accuracy in space; the first is the paper's scheme
 PAPER_FORCING = "0.1*sin(8*pi*x)"
 PAPER_VORTICITY = (
     "sin(8*pi*x)*sin(8*pi*y) + 0.4*cos(6*pi*x)*cos(6*pi*y) + 0.3*cos(10*pi*x)*cos(4*pi*y)"

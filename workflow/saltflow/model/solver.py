@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
-from numbers import Integral
 from types import ModuleType
 from typing import Any, Self, cast
 
@@ -15,7 +14,7 @@ from saltflow.geometry.band import Band, Index
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 from saltflow.model.engines.base import Engine, Setup
-from saltflow.model.physics import ORDERS, PAPER_FORCING, PAPER_VORTICITY, TERMS, Physics, Term
+from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY, TERMS, Physics, Term
 
 MAX_CELLS = 8192
 PRECISIONS = {"double": "float64", "single": "float32"}
@@ -149,7 +148,8 @@ class Solver:
         distributed: bool,
         order: int,
     ) -> None:
-        self.basin, self.height = basin, basin.height
+        self.basin = basin = basin.with_order(order)
+        self.order, self.height = basin.order, basin.height
         self.cells = checks.whole_number("cells", basin.cells, 2, MAX_CELLS)
         self.rows = checks.whole_rows(self.cells, self.height, MAX_CELLS)
         checks.one_of("precision", precision, PRECISIONS)
@@ -157,11 +157,6 @@ class Solver:
             raise InputError(f"{precision} precision needs the stencil engine; {engine} works in double only")
         self.precision, self.dtype = precision, PRECISIONS[precision]
         checks.whole_number("threads", threads, 1)
-        if not isinstance(order, Integral) or order not in ORDERS:
-            raise InputError(f"order must be {' or '.join(map(str, ORDERS))}, not {order!r}")
-        if order == 4:
-            raise InputError("order 4 is not built yet")
-        self.order = int(order)
         module = _engine_module(engine)
         self.band = band = Band(basin.coasts, basin.stack, module.communicator(distributed))
 
@@ -173,8 +168,7 @@ class Solver:
         self.assigned_forcing_norm = 0.0  # a bound on the L2 norm of every forcing that has been assigned
 
         state_at = vorticity if callable(vorticity) else self._corner_field(vorticity).__getitem__
-        setup = Setup(basin, band, self.band_physics, self.dtype, threads, self.order)
-        self._engine: Engine = module.engine_for(setup)
+        self._engine: Engine = module.engine_for(Setup(basin, band, self.band_physics, self.dtype, threads))
         if basin.open_edges:
             self.vorticity = state_at((...,))
         else:
@@ -200,9 +194,8 @@ class Solver:
         if _is_corner_field(vorticity):
             return checks.finite_array("vorticity", vorticity, basin.corner_shape)
         q = self._vertex_field("vorticity", vorticity, [True] * basin.layer_count, self.rows)
-        if basin.open_edges:
-            return edges.framed(basin.coasts, grid.to_corners(q), edges.held(np.zeros(q.shape), q))
-        return grid.to_corners(q)
+        corners = grid.to_corners(basin.projected(q))
+        return edges.framed(basin.coasts, corners, edges.held(np.zeros(q.shape), q)) if basin.open_edges else corners
 
     def _level_field(self, name: str, field: Any, rows: int) -> Array:
         values = formula.evaluate(field, self.cells, self.height) if isinstance(field, str) else field

@@ -25,7 +25,6 @@ class Setup:
     physics: Physics  # a term that goes by layer has a value for each
     dtype: str = "float64"
     threads: int = 1
-    order: int = 2
 
     @classmethod
     def in_a_box(cls, cells: int, damping: float, forcing: Array, comm: Any = None, threads: int = 1) -> Self:

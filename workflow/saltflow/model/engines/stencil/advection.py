@@ -42,6 +42,7 @@ class Row(NamedTuple):
     stretching: tuple[Pointer, Pointer]
     bottom: tuple[Pointer, Pointer]
     land: Pointer
+    lumped: bool  # whether damping takes the stretching's lumped load, as at order 2, or its values
     soon: tuple[Pointer, Pointer, Pointer]  # rows of vertices that are needed next; the last only for the stretching
 
 
@@ -103,9 +104,12 @@ def _sinks(row: Row, i: int) -> Pair:
     """The sum of the `stretching` over the corners of each triangle.
 
     Four times the stretching, less that sum, is the corner field that has its lumped load. On land it is level, so
-    one more corner in the sum leaves nothing.
+    one more corner in the sum leaves nothing. If it is not `lumped`, it counts once, and that corner is all the sum.
     """
     south, north = row.stretching
+    if not row.lumped:
+        level = load(row.land, i) * load(south, i)
+        return level, level
     both = fma(load(row.land, i), load(south, i), load(south, i + 1) + load(north, i))
     return both + load(south, i), both + load(north, i + 1)
 

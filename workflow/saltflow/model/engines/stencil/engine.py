@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from saltflow.geometry.grid import Array
+from saltflow.geometry.state import streamfunction_of
 from saltflow.model.engines.base import Setup, edges_at_rest
 from saltflow.model.engines.stencil import layout
 from saltflow.model.engines.stencil.layout import Layer, Mode, Workspace, packed
@@ -52,10 +53,13 @@ class Stencil:
         if physics.bottom is not None:
             bottom = layout.aligned_zeros(self._rows + 2, self._pitch, dtype=self._dtype)
             bottom[: self._rows + 1, : self._cells + 1] = physics.bottom
+        load, psi, is_sharpened = self._load[number], self._psi[number], self._basin.order == 4
         return {
             "state": self._state[number],
-            "psi": self._psi[number],
-            "load": self._load[number],
+            "psi": psi,
+            "load": load,
+            "modal": psi if is_sharpened else load,
+            "solved": load if is_sharpened else psi,
             "seams": layout.aligned_zeros(self._threads, self._pitch, dtype=self._dtype),
             "forcing": self._forcing[number],
             "bottom": bottom,
@@ -74,11 +78,11 @@ class Stencil:
         """One for each thread."""
         basin, rows, dtype = self._basin, self._rows, self._dtype
         zeros = partial(layout.aligned_zeros, dtype=dtype)
-        shared, by_mode = tables_for(basin, self._pitch, dtype)
-        order, points = len(by_mode[0].get("diagonal", ())), len(by_mode[0].get("capacitance", ()))
+        shared, by_mode = tables_for(basin, basin.order, self._pitch, dtype)
+        unknown_count, points = len(by_mode[0].get("diagonal", ())), len(by_mode[0].get("capacitance", ()))
         modes = [
             tables
-            | {"of_layers": weights.copy(), "lifts": len(tables.get("levels", ())), "values": np.zeros(order)}
+            | {"of_layers": weights.copy(), "lifts": len(tables.get("levels", ())), "values": np.zeros(unknown_count)}
             | {"amounts": np.zeros((layout.MOST_LIFTS, rows + 1))}
             for tables, weights in zip(by_mode, basin.stack.modes.of_layers, strict=True)
         ]
@@ -87,6 +91,7 @@ class Stencil:
             "rows": rows,
             "pitch": self._pitch,
             "threads": self._threads,
+            "order": basin.order,
             "plain": basin.plain,
             "periodic": basin.periodic,
             "channel": basin.coasts.is_channel,
@@ -108,7 +113,7 @@ class Stencil:
             "shore": len(shared.get("shore_columns", ())),
             "shore_parts": zeros(len(shared.get("shore_sines", ())), points),
             "charges": zeros(points),
-            "order": order,
+            "unknown_count": unknown_count,
             "places": self.edges.shape[-1],
             "vertex_count": len(shared.get("vertices", ())),
         }
@@ -175,6 +180,8 @@ class Stencil:
         psi = self._psi[:, : self._rows + 1, : self._cells + 1].astype(float)
         if self._basin.layers:
             psi += self._levels[:, None]
+        if self._basin.order == 4:
+            psi = streamfunction_of(self._basin.coasts, self._basin.stack, psi)
         return psi.reshape(self._basin.shape)
 
     def advance(self, dt: float, steps: int, noise: Array | None) -> None:

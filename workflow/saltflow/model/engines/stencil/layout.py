@@ -12,6 +12,7 @@ from typing import Annotated, Any, NamedTuple, get_args, get_type_hints
 import numpy as np
 from numpy.typing import DTypeLike
 
+from saltflow.geometry import inversion
 from saltflow.geometry.grid import Array
 
 VECTOR_BYTES = 32
@@ -85,24 +86,33 @@ def trigonometric_table(length: int) -> Array:
     return np.concatenate([np.exp(-2j * angle).view(float), np.sin(angle)])
 
 
-def inverse_pivots(cells: int, rows: int | None = None, shift: float = 0.0) -> Array:
+def row_systems(rows: int, shift: float, order: int) -> tuple[Array, Array]:
+    """Along x, each sine mode's system is a gain's inverse times (-1, 2 + excess, -1). Returns excesses and gains."""
+    along_y = 4 * np.sin(np.pi * np.arange(1, rows) / (2 * rows)) ** 2
+    level, at_one = (inversion.symbol(along_y, np.array([along_x]), shift, order)[:, 0] for along_x in (0.0, 1.0))
+    coupling = np.ones(rows - 1) if order == 2 else at_one - level
+    coupling[coupling == 0] = 1e-16  # as it may be by round-off
+    return level / coupling, 1 / coupling
+
+
+def inverse_pivots(cells: int, rows: int | None = None, shift: float = 0.0, order: int = 2) -> Array:
     """`[sine mode along y, x]`: the factorised tridiagonal system of each mode."""
     rows = rows or cells
-    pivots = np.zeros((rows, cells))
-    diagonal = 2 + 4 * np.sin(np.pi * np.arange(1, rows) / (2 * rows)) ** 2 + shift
+    pivots, diagonal = np.zeros((rows, cells)), 2 + row_systems(rows, shift, order)[0]
     for column in range(1, cells):
         pivots[1:, column] = 1 / (diagonal - pivots[1:, column - 1])
     return pivots
 
 
-def ring_factors(cells: int, rows: int, shift: float, strip: int, dtype: DTypeLike) -> tuple[Array, Array]:
+def ring_factors(cells: int, excess: Array, strip: int, dtype: DTypeLike) -> tuple[Array, Array]:
     """Round a ring, each mode's system is two recurrences with one ratio, one each way.
 
     Returns `[sine mode, (ratio, gain from going round for ever)]`, and for each strip the columns that a value reaches.
     """
-    decay = 2 * np.arcsinh(np.sqrt(np.sin(np.pi * np.arange(1, rows) / (2 * rows)) ** 2 + shift / 4))
-    ratio = np.exp(-decay).astype(dtype).astype(float)
-    reach = np.ceil(-np.log(np.finfo(np.dtype(dtype)).eps / 2) / decay[::strip]).clip(1, cells)
+    decay = 2 * np.arcsinh(np.sqrt(np.maximum(excess, -4 - excess) / 4))
+    ratio = (np.sign(excess) * np.exp(-decay)).astype(dtype).astype(float)
+    slowest = np.minimum.reduceat(decay, np.arange(0, len(decay), strip))
+    reach = np.ceil(-np.log(np.finfo(np.dtype(dtype)).eps / 2) / slowest).clip(1, cells)
     return np.stack([ratio, 1 / (1 - ratio**cells)], axis=1), reach.astype(np.int64)
 
 
@@ -123,6 +133,8 @@ class Layer(NamedTuple):
     state: Reals
     psi: Reals  # less its `level`, so that it is zero on coast 0
     load: Reals
+    modal: Reals  # where the mode of this number is solved: the `load` at order 2, and `psi` at order 4
+    solved: Reals  # the other of the two, which gets the layer's solution
     seams: Reals  # each thread's share of the load on its first row, which the thread below also writes
     forcing: Reals
     forcing_pitch: int  # zero if all its rows are the same, which spares the cache
@@ -144,6 +156,7 @@ class Mode(NamedTuple):
 
     of_layers: Doubles
     pivots: Reals
+    gains: Reals  # of each sine mode's system
     settled: Integers
     lifts: int
     probes: Reals
@@ -165,6 +178,9 @@ class Workspace(NamedTuple):
     pitch: int
     thread: int
     threads: int
+    order: int
+    sharpening: Reals  # the distinct rows of a field that is 1 / 24 in open water, and else zero
+    sharpening_rows: Integers  # where each row starts there, from that before the first
     plain: int
     periodic: int
     channel: int
@@ -195,7 +211,7 @@ class Workspace(NamedTuple):
     shore_parts: Reals  # [strip, point]
     shore_values: Reals  # this thread's
     charges: Reals
-    order: int  # of the sparse factor, or 0 if transforms do the solve
+    unknown_count: int  # of the sparse factor, or 0 if transforms do the solve
     vertex_count: int
     vertices: Indices
     places: int  # on the rim, or 0 if it is closed
@@ -203,6 +219,7 @@ class Workspace(NamedTuple):
     given_starts: Indices  # each row's first pair
     loaded: Indices  # pairs of a vertex and a place whose psi adds to its load
     loaded_starts: Indices
+    loaded_weights: Doubles  # for each pair, that of the layer's psi, and that of its A psi
 
 
 def kinds_of(record: type) -> list[Any]:

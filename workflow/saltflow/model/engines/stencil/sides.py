@@ -126,15 +126,19 @@ def flux_through_rim(work: Workspace, south: Pointer, north: Pointer, row: int) 
 def add_edge_loads(work: Workspace, layer: Layer, first: int, end: int, ahead: float) -> None:
     """To these rows of the load, in the units of `load_row`."""
     for i in range(work.loaded_starts[first], work.loaded_starts[end]):
-        layer.load[work.loaded[2 * i]] -= 24.0 * work.cells**2 * _psi(work, layer, work.loaded[2 * i + 1], ahead)
+        place, stretched = work.loaded[2 * i + 1], 0.0
+        for other in range(work.layer_count if work.loaded_weights[2 * i + 1] else 0):
+            stretched += layer.stretching[other] * _psi(work, work.layers[other], place, ahead)
+        own = work.loaded_weights[2 * i] * work.cells**2 * _psi(work, layer, place, ahead)
+        layer.modal[work.loaded[2 * i]] -= 24.0 * (own + work.loaded_weights[2 * i + 1] * stretched)
 
 
 @kernel
 def set_given(work: Workspace, layer: Layer, row: int, ahead: float) -> None:
     """One row's psi on the open edges and the outer coasts."""
     for i in range(work.given_starts[row], work.given_starts[row + 1]):
-        layer.psi[work.given[2 * i]] = _psi(work, layer, work.given[2 * i + 1], ahead)
-    last = offset(layer.psi, row * work.pitch + work.cells)
+        layer.solved[work.given[2 * i]] = _psi(work, layer, work.given[2 * i + 1], ahead)
+    last = offset(layer.solved, row * work.pitch + work.cells)
     store(last, 0, splat(last, last[0]))
 
 

@@ -1,12 +1,13 @@
 """From the layers' loads to their streamfunctions: one solve for each vertical mode, as in `geometry.inversion`.
 
-A mode is solved in place, in the `load` of the layer of the same number. Its lifts take their amounts on the way there
-and are added on the way back. The plain box goes straight to its `psi`. With land there are two ways to solve: charges
+A mode is solved in place, in the `modal` of the layer of the same number. Its lifts take their amounts on the way there
+and are added on the way back. The plain box goes straight to `solved`. With land there are two ways to solve: charges
 on a short shore, between the sine transforms, or a sparse factor.
 """
 
 from saltflow.geometry.layers import MOST_LAYERS
 from saltflow.model.engines.stencil.layout import MOST_LIFTS, Mode, Workspace
+from saltflow.model.engines.stencil.sharpening import sharpen_loads, sharpen_solutions
 from saltflow.model.engines.stencil.sides import add_edge_loads, set_given
 from saltflow.model.engines.stencil.simd import (
     Pointer,
@@ -32,8 +33,8 @@ _BAND, _ALL_ROWS = 4, 2**30  # rows that are mixed at a time: few, if they must 
 @kernel
 def _mix_band(work: Workspace, count: int, first: int, end: int, to_psi: bool) -> None:
     """Rows of the layers' loads to the modes', whose sums go to `by_row`; or the modes', plus `by_row`, `to_psi`."""
-    source, matrix = work.layers[0].load, work.of_modes if to_psi else work.of_loads
-    target, width, zero = work.layers[0].psi if to_psi else source, lanes(source), splat(source, 0.0)
+    source, matrix = work.layers[0].modal, work.of_modes if to_psi else work.of_loads
+    target, width, zero = work.layers[0].solved if to_psi else source, lanes(source), splat(source, 0.0)
     weights, given = room(source, _MOST_PAIRS), room(source, MOST_LAYERS)
     levels, earlier = room(source, MOST_LAYERS), room(source, MOST_LAYERS)
     for pair in range(count * count):
@@ -100,7 +101,7 @@ def _clear_held(work: Workspace, values: Pointer, first: int, end: int) -> None:
 
 @kernel
 def _take_amounts(work: Workspace, number: int, first: int, end: int) -> None:
-    mode, values = work.modes[number], work.layers[number].load
+    mode, values = work.modes[number], work.layers[number].modal
     for lift in range(mode.lifts):
         for row in range(first, end):
             at = lift * (work.rows + 1) + row
@@ -113,19 +114,25 @@ def _take_amounts(work: Workspace, number: int, first: int, end: int) -> None:
         _clear_held(work, values, first, end)
 
 
+@kernel
+def _join_own_seams(work: Workspace, first: int) -> None:
+    for number in range(work.layer_count):
+        layer = work.layers[number]
+        seam, joined = offset(layer.seams, work.thread * work.pitch), offset(layer.load, first * work.pitch)
+        for i in range(0, work.cells, lanes(seam)):
+            store(joined, i, load(joined, i) + load(seam, i) if first else load(seam, i))
+
+
 @phase
 def to_modes(work: Workspace, ahead: float) -> None:
     """Each mode's load, and what its probes take from each row of that."""
     cells, pitch, (first, end) = work.cells, work.pitch, _own_rows(work)
     for number in range(work.layer_count):
         layer = work.layers[number]
-        seam, joined = offset(layer.seams, work.thread * pitch), offset(layer.load, first * pitch)
-        for i in range(0, cells, lanes(seam)):
-            store(joined, i, load(joined, i) + load(seam, i) if first else load(seam, i))
         if work.places:
             add_edge_loads(work, layer, first, end, ahead)
-        for row in range(first, end if cells % lanes(seam) else first):
-            store(layer.load, row * pitch + cells, splat(seam, 0.0))
+        for row in range(first, end if cells % lanes(layer.modal) else first):
+            store(layer.modal, row * pitch + cells, splat(layer.modal, 0.0))
     band = _BAND if work.varies else _ALL_ROWS
     for start in range(first, end, band):
         _mix(work, start, min(start + band, end), False)
@@ -157,7 +164,7 @@ def _sum_amounts(work: Workspace) -> None:
 @kernel
 def _add_lifts(work: Workspace, number: int, first: int, end: int) -> None:
     """To these rows of a mode's solution, or to `by_row` if they do not vary along them."""
-    mode, values = work.modes[number], work.layers[number].load
+    mode, values = work.modes[number], work.layers[number].modal
     _clear_held(work, values, first, end)
     for row in range(first, end):
         work.by_row[row * work.layer_count + number] = 0.0
@@ -245,15 +252,15 @@ def add_charges(work: Workspace, number: int, turned: Pointer) -> None:
 def solve_sparse(work: Workspace, mode: Mode, values: Pointer) -> None:
     """In place, by L D L^T, in double precision. Only what lies below L's diagonal is stored."""
     x, starts, below, factor = mode.values, mode.starts, mode.below, mode.factor
-    for unknown in range(work.order):
+    for unknown in range(work.unknown_count):
         x[unknown] = 0.0
     for i in range(work.vertex_count):
         x[mode.unknowns[i]] += values[work.vertices[i]]
-    for column in range(work.order):
+    for column in range(work.unknown_count):
         known = x[column]
         for i in range(starts[column], starts[column + 1]):
             x[below[i]] -= factor[i] * known
-    for column in range(work.order - 1, -1, -1):
+    for column in range(work.unknown_count - 1, -1, -1):
         # Two sums run side by side, and the entries that were found last come last.
         one, other = x[column] / mode.diagonal[column], 0.0
         for i in range(starts[column + 1] - 1, starts[column] - 1, -1):
@@ -287,12 +294,13 @@ def _solve_strips(work: Workspace, mode: Mode, values: Pointer) -> None:
     """The systems along x. Where there is a shore, a first pass finds the charges that hold psi at zero on it."""
     cells, pitch, turned, strip = work.cells, work.pitch, work.scratch, 2 * lanes(values)
     # K psi = -(area / 12) load, and the two transforms multiply by 2 rows. `to_modes` has seen to the former.
-    scale = -1.0 / (48.0 * cells * cells * work.rows) if work.plain else 0.5 / work.rows
+    units = splat(values, -1.0 / (48.0 * cells * cells * work.rows) if work.plain else 0.5 / work.rows)
     first, end = share(work, (work.rows + strip - 2) // strip)
     for sweep in range(0 if work.shore else 1, 2):
         last, charged = sweep == 1, sweep == 1 and work.shore != 0
         for number in range(first, end):
             rows, pivots = offset(values, (number * strip + 1) * pitch), offset(mode.pivots, number * strip * pitch)
+            scale = units * load(mode.gains, number * strip), units * load(mode.gains, number * strip + lanes(values))
             if charged:
                 turn_in(cells, pitch, rows, turned)
                 add_charges(work, number, turned)
@@ -315,7 +323,7 @@ def _solve_by_transforms(work: Workspace, mode: Mode, values: Pointer, result: P
         target = result if sweep else values
         for column in range(first * strip, end * strip, strip):
             if sweep == 0:
-                if work.plain:
+                if work.plain and work.order == 2:
                     _join_seams(work, column)
                 _clear_walls(work, values, column)
             source = offset(values, column)
@@ -329,15 +337,24 @@ def _solve_by_transforms(work: Workspace, mode: Mode, values: Pointer, result: P
 @phase
 def solve(work: Workspace, ahead: float) -> None:
     """With any open edges as they are, this long `ahead` of their stored values."""
+    first, end = _own_rows(work)
+    if work.order == 4 or not work.plain:
+        _join_own_seams(work, first)
+    if work.order == 4:
+        sharpen_loads(work, first, end)
     if not work.plain:
         to_modes(work, ahead)
+    elif work.order == 4:
+        barrier(work)
     for number in range(work.layer_count):
         layer, mode = work.layers[number], work.modes[number]
-        if not work.order:
-            _solve_by_transforms(work, mode, layer.load, layer.psi if work.plain else layer.load)
+        if not work.unknown_count:
+            _solve_by_transforms(work, mode, layer.modal, layer.solved if work.plain else layer.modal)
         elif number % work.threads == work.thread:
-            solve_sparse(work, mode, layer.load)
-    if work.order:
+            solve_sparse(work, mode, layer.modal)
+    if work.unknown_count:
         barrier(work)
     if not work.plain:
         to_layers(work, ahead)
+    if work.order == 4:
+        sharpen_solutions(work, first, end)

@@ -77,7 +77,7 @@ def _forcing_row(layer: Layer, row: int) -> Pointer:
 
 @kernel
 def _stretching_row(work: Workspace, number: int, row: int, weights: tuple[Vector, ...]) -> tuple[Pointer, Pointer]:
-    """One row of the rate at which damping takes a layer's A psi, and one of the forcing with four times that added."""
+    """One row of the rate at which damping takes a layer's A psi, and one of the forcing with its part of that."""
     layer, above, below = work.layers[number], max(0, number - 1), min(work.layer_count - 1, number + 1)
     rate, source = offset(work.scratch, (2 + row % 2) * work.pitch), offset(work.scratch, (4 + row % 2) * work.pitch)
     stretching, weight = layer.stretching, -layer.damping / (work.cells * work.cells)
@@ -85,7 +85,7 @@ def _stretching_row(work: Workspace, number: int, row: int, weights: tuple[Vecto
     upper, lower, at = work.layers[above], work.layers[below], row * work.pitch
     level = splat(rate, weight * (a * upper.level[0] + b * layer.level[0] + c * lower.level[0]))
     of_upper, of_own, of_lower = splat(rate, weight * a), splat(rate, weight * b), splat(rate, weight * c)
-    forcing, moved = _forcing_row(layer, row), splat(rate, 4.0) * weights[2]
+    forcing, moved = _forcing_row(layer, row), splat(rate, 4.0 if work.order == 2 else 1.0) * weights[2]
     for i in range(0, work.cells + lanes(rate), lanes(rate)):
         neighbours = fma(of_upper, load(upper.psi, at + i), fma(of_lower, load(lower.psi, at + i), level))
         value = store(rate, i, fma(of_own, load(layer.psi, at + i), neighbours))
@@ -156,7 +156,7 @@ def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer,
             soon = load_north, offset(layer.psi, (row + 2) * pitch), offset(neighbour.psi, (row + 2) * pitch)
             land = offset(work.land, row * work.land_pitch)
             bottom = offset(layer.bottom, row * pitch), offset(layer.bottom, (row + 1) * pitch)
-            fields = Row(rows, start, out, (south, north), forcing, rates, bottom, land, soon)
+            fields = Row(rows, start, out, (south, north), forcing, rates, bottom, land, work.order == 2, soon)
             terms = work.layer_count > 1, stretched, layer.has_bottom != 0
             advect_row(cells, fields, weights, layer.tilt, stage == 0, terms)
             if holds_current:

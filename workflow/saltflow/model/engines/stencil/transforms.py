@@ -17,7 +17,7 @@ from saltflow.model.engines.stencil.simd import (
     transpose,
 )
 
-Complex = tuple[Vector, Vector]
+Complex = Pair = tuple[Vector, Vector]
 
 
 @kernel
@@ -173,7 +173,7 @@ def solve_rows(
     pitch: int,
     values: Pointer,
     pivots: Pointer,
-    scale: float,
+    scale: Pair,
     turned: Pointer,
     settled: int,
     reads: bool,
@@ -185,7 +185,7 @@ def solve_rows(
     as `turned`. Zero pivots clear the walls. From column `settled` on they no longer change, so a few are read again.
     """
     width = lanes(values)
-    strip, factor = 2 * width, splat(values, scale)
+    strip = 2 * width
     a = b = splat(values, 0.0)
     for first in range(0, cells, width):
         block, factors = offset(turned, first * strip), _pivots_from(pivots, first, cells, settled)
@@ -193,8 +193,8 @@ def solve_rows(
             _turn_block_in(first, pitch, values, turned)
         for at in range(0, width * strip, strip):
             pivot_a, pivot_b = load(factors, at), load(factors, at + width)
-            a = store(block, at, fma(pivot_a, a, pivot_a * factor * load(block, at)))
-            b = store(block, at + width, fma(pivot_b, b, pivot_b * factor * load(block, at + width)))
+            a = store(block, at, fma(pivot_a, a, pivot_a * scale[0] * load(block, at)))
+            b = store(block, at + width, fma(pivot_b, b, pivot_b * scale[1] * load(block, at + width)))
     a = b = splat(values, 0.0)
     for first in range((cells - 1) // width * width, -1, -width):
         block, factors = offset(turned, first * strip), _pivots_from(pivots, first, cells, settled)
@@ -224,7 +224,7 @@ def solve_rings(
     pitch: int,
     values: Pointer,
     factors: Pointer,
-    scale: float,
+    scale: Pair,
     turned: Pointer,
     reach: int,
     reads: bool,
@@ -233,7 +233,7 @@ def solve_rings(
     """As `solve_rows`, for rows whose ends are joined. See `layout.ring_factors`."""
     width = lanes(values)
     strip, ratio_a, ratio_b = 2 * width, load(factors, 0), load(factors, width)
-    weight_a, weight_b = splat(values, scale) * ratio_a, splat(values, scale) * ratio_b
+    weight_a, weight_b = scale[0] * ratio_a, scale[1] * ratio_b
     unread = (cells - reach) // width * width if reads else 0
     for first in range(unread, cells if reads else 0, width):
         _turn_block_in(first, pitch, values, turned)
