@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 from peer_environment import run_peer
-from side_by_side import row, spanned
+from side_by_side import ratios, row, seconds_at, spanned
 
 from saltflow import ETT, Solver
 from saltflow.geometry import formula
@@ -20,8 +20,9 @@ START = "sin(4*pi*x)*sin(4*pi*y) + 0.4*sin(3*pi*x)*sin(3*pi*y) + 0.3*sin(5*pi*x)
 SPEED = 0.075  # about the most at the start
 # Each solver steps near its own limit of SPEED x step / cell width; `stencil` splits any step that is past it.
 COURANT = {"stencil": 0.22, "fluidsim": 1.0}
-CELLS = {"stencil": (32, 64, 128, 256), "fluidsim": (16, 32, 64, 128)}
-REFERENCE_CELLS, SHARED_CELLS = 192, 16
+STENCIL_CELLS = {2: (32, 64, 128, 256), 4: (16, 32, 48, 64, 96, 128, 192)}  # for each order
+PEER_CELLS, REFERENCE_CELLS, SHARED_CELLS = (16, 32, 64, 128, 192), 256, 16
+EQUAL_ERRORS = 0.05, 0.01, 0.002
 
 
 def steps_for(solver, cells, length_ett):
@@ -29,10 +30,10 @@ def steps_for(solver, cells, length_ett):
     return length_ett * ETT / steps, steps
 
 
-def run_stencil(cells, length_ett, runs, precision):
+def run_stencil(cells, length_ett, runs, precision, order):
     seconds = []
     for _ in range(runs):
-        solver = Solver(cells, damping=0, forcing="0", vorticity=START, precision=precision)
+        solver = Solver(cells, damping=0, forcing="0", vorticity=START, precision=precision, order=order)
         dt, steps = steps_for("stencil", cells, length_ett)
         started = time.process_time()
         Watch(solver, dt, 0.0, "the run", "").advance(steps)
@@ -57,17 +58,31 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("lengths_ett", type=float, nargs="*", default=[4, 10])
     parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--order", type=int, choices=STENCIL_CELLS, default=4)
     asked = parser.parse_args()
-    cases = [(cells, length, asked.runs) for length in asked.lengths_ett for cells in CELLS["fluidsim"]]
+    cases = [(cells, length, asked.runs) for length in asked.lengths_ett for cells in PEER_CELLS]
     peer = run_fluidsim(cases + [(REFERENCE_CELLS, length, 1) for length in asked.lengths_ett])
     row("ett", "solver", "cells", "relative error", "CPU seconds", heading=True)
+    compared = []
     for length in asked.lengths_ett:
-        ends = {("fluidsim", cells): peer[cells, length] for cells in CELLS["fluidsim"]}
+        solvers, curves = {"fluidsim": {cells: peer[cells, length] for cells in PEER_CELLS}}, []
         for precision in ("double", "single"):
-            for cells in CELLS["stencil"]:
-                ends[f"`stencil`, {precision}", cells] = run_stencil(cells, length, asked.runs, precision)
-        for (name, cells), (psi, seconds) in ends.items():
-            row(f"{length:g}", name, cells, f"{error(psi, peer[REFERENCE_CELLS, length][0]):.1e}", spanned(seconds))
+            solvers[f"`stencil`, {precision}"] = {
+                cells: run_stencil(cells, length, asked.runs, precision, asked.order)
+                for cells in STENCIL_CELLS[asked.order]
+            }
+        for name, ends in solvers.items():
+            errors = [error(psi, peer[REFERENCE_CELLS, length][0]) for psi, _ in ends.values()]
+            curves.append((errors, [seconds for _, seconds in ends.values()]))
+            for cells, found, seconds in zip(ends, *curves[-1], strict=True):
+                row(f"{length:g}", name, cells, f"{found:.1e}", spanned(seconds))
+        for wanted in EQUAL_ERRORS:
+            theirs, *ours = (seconds_at(wanted, *curve) for curve in curves)
+            compared.append((f"{length:g}", f"{wanted:.1%}", *(ratios(each, theirs) for each in ours)))
+    print("\nCPU time of `stencil` over that of fluidsim, at equal error:\n")
+    row("ett", "error", "double", "single", heading=True)
+    for cells in compared:
+        row(*cells)
 
 
 if __name__ == "__main__":

@@ -14,12 +14,15 @@ import peer_channel_problem as problem
 from matplotlib.figure import Figure
 from peer_channel_runs import REFERENCES, Case, error, references, run_pyqg_jax, run_stencil, sampled
 from PIL import Image
-from side_by_side import ROOT, ratios, row, spanned
+from side_by_side import ROOT, ratios, row, seconds_at, spanned
 
 # By day and cells. Both solvers take about the fewest equal steps that stay stable, from trials 10% apart; more steps
 # gain next to nothing. The peer's filter is the best for its cost, of seven strengths from 0 to its default. With no
 # filter it needs more steps, and is lost by day 60.
-STENCIL_STEPS = {20: {32: 66, 64: 145, 128: 320, 192: 510}, 60: {32: 350, 64: 930, 128: 2100}}
+STENCIL_STEPS = {  # for each order
+    2: {20: {32: 66, 64: 145, 128: 320, 192: 510}, 60: {32: 350, 64: 930, 128: 2100}},
+    4: {20: {16: 30, 24: 50, 32: 70, 48: 110, 64: 150}, 60: {24: 280, 32: 420, 48: 720, 64: 1000}},
+}
 PEER_FILTER = {20: {12: 23.6, 16: 10, 24: 3, 32: 1}, 60: {24: 3, 32: 3, 48: 1}}
 PEER_STEPS = {  # at its limit, the rounding of single precision is enough to seed a blow-up
     "double": {20: {12: 5, 16: 8, 24: 26, 32: 50}, 60: {24: 110, 32: 180, 48: 400}},
@@ -38,7 +41,7 @@ EQUAL_ERRORS = {20: (0.1, 0.02, 0.005), 60: (0.15, 0.1, 0.05)}
 STORED_DAY, STORED_CELLS, STORED_ROWS = 20, 8, range(6, 11)
 
 
-def measure(days, runs, reference):
+def measure(days, order, runs, reference):
     """For each solver and precision, its runs from coarse to fine, each with its error."""
     cases = [
         (name, Case(days, cells, steps, PEER_FILTER[days][cells], precision, mirror=name == THEIRS))
@@ -48,8 +51,9 @@ def measure(days, runs, reference):
     ]
     names, peer_cases = zip(*cases, strict=True)
     made = list(zip(names, run_pyqg_jax(peer_cases, runs), strict=True))
-    for cells, steps in STENCIL_STEPS[days].items():
-        made += [(OURS, run_stencil(Case(days, cells, steps, precision=each), runs)) for each in ("double", "single")]
+    for cells, steps in STENCIL_STEPS[order][days].items():
+        for precision in ("double", "single"):
+            made.append((OURS, run_stencil(Case(days, cells, steps, precision=precision), order, runs)))
     curves = {solver: [] for solver in SOLVERS}
     for name, run in made:
         curve, found = curves[name, run.case.precision], error(run.psi, reference)
@@ -57,13 +61,6 @@ def measure(days, runs, reference):
             raise SystemExit(f"{name} has an error of {found:.2g} in {run.case}; give it more steps")
         curve.append((run, found))
     return curves
-
-
-def seconds_at(curve, wanted):
-    """For each repeat, along straight lines between the grids on logarithmic axes."""
-    errors = [found for _, found in reversed(curve)]
-    seconds = np.transpose([run.seconds for run, _ in reversed(curve)])
-    return np.exp([np.interp(np.log(wanted), np.log(errors), np.log(each), np.nan, np.nan) for each in seconds])
 
 
 def print_runs(results):
@@ -80,21 +77,24 @@ def print_equal_errors(results):
     row("day", "error", "double", "single", "single, no mirror", heading=True)
     for days, curves in results.items():
         for wanted in EQUAL_ERRORS[days]:
-            seconds = {solver: seconds_at(curve, wanted) for solver, curve in curves.items()}
+            seconds = {
+                solver: seconds_at(wanted, [found for _, found in curve], [run.seconds for run, _ in curve])
+                for solver, curve in curves.items()
+            }
             against = [ratios(seconds[OURS, each], seconds[name, each]) for name, each in SOLVERS if name != OURS]
             row(days, f"{wanted:.1%}", *against)
 
 
-def print_convergence(results, converged):
+def print_convergence(results, converged, order):
     print("\nWhether the two solve one problem. All but the orders are relative errors:\n")
     headings = "orders of `stencil`", "`stencil`, extrapolated", "reference against a coarser run", "walls' mismatch"
     row("day", *headings, heading=True)
     for days, curves in results.items():
         (reference, coarser), curve = converged[days], curves[OURS, "double"]
         orders = [np.log(more / less) / np.log(b.case.cells / a.case.cells) for (a, more), (b, less) in pairwise(curve)]
-        limit = problem.extrapolated(*(run.psi for run, _ in curve[-2:]))
+        limit = problem.extrapolated(*(run.psi for run, _ in curve[-2:]), order)
         checks = error(limit, reference), error(coarser, reference), problem.wall_mismatch(reference)
-        row(days, ", ".join(f"{order:.2f}" for order in orders), *(f"{each:.0e}" for each in checks))
+        row(days, ", ".join(f"{each:.2f}" for each in orders), *(f"{each:.0e}" for each in checks))
 
 
 def print_costs(results):
@@ -142,6 +142,7 @@ def store(path):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--order", type=int, choices=STENCIL_STEPS, default=4)
     parser.add_argument("--picture", type=Path, default=ROOT / "docs" / "figures" / "peer_channel.png")
     parser.add_argument("--store", type=Path, help="only write the values of tests/data/peer_channel.csv to this file")
     asked = parser.parse_args()
@@ -151,10 +152,10 @@ def main():
         store(asked.store)
         return
     converged = {days: references(days) for days in REFERENCES}
-    results = {days: measure(days, asked.runs, reference) for days, (reference, _) in converged.items()}
+    results = {days: measure(days, asked.order, asked.runs, reference) for days, (reference, _) in converged.items()}
     print_runs(results)
     print_equal_errors(results)
-    print_convergence(results, converged)
+    print_convergence(results, converged, asked.order)
     print_costs(results)
     draw(results, asked.picture)
 

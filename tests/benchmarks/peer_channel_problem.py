@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from saltflow import Basin, Layers, Solver
+from saltflow import Basin, Layers, Physics, Solver
 
 WIDTH, DAY = 640e3, 86400.0
 HEIGHT = 2
@@ -35,8 +35,8 @@ def start(cells):
     return AMPLITUDE * np.exp(-(across**2)) * np.array(waves)
 
 
-def started_solver(cells, precision="double"):
-    solver = Solver(basin=channel(cells), beta=BETA, damping=DRAG, forcing="0", vorticity="0", precision=precision)
+def started_solver(cells, precision="double", order=2):
+    solver = Solver.of(channel(cells), Physics(DRAG, "0", beta=BETA), precision=precision, order=order)
     solver.streamfunction = start(cells)
     return solver
 
@@ -52,12 +52,12 @@ def relative_error(psi, reference):
     return np.linalg.norm(difference) / np.linalg.norm(whole)
 
 
-def extrapolated(coarse, fine):
-    """Richardson's limit of two runs of second order, at the vertices that they share."""
+def extrapolated(coarse, fine, order=2):
+    """Richardson's limit of two runs of this `order`, at the vertices that they share."""
     few, many = coarse.shape[-1] - 1, fine.shape[-1] - 1
     shared = math.gcd(few, many)
     coarse, fine = coarse[:, :: few // shared, :: few // shared], fine[:, :: many // shared, :: many // shared]
-    return fine + (fine - coarse) / ((many / few) ** 2 - 1)
+    return fine + (fine - coarse) / ((many / few) ** order - 1)
 
 
 def wall_mismatch(psi):

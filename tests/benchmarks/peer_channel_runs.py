@@ -52,11 +52,11 @@ class Run:
     compiling: float | None = None
 
 
-def run_stencil(case, runs):
+def run_stencil(case, order, runs):
     seconds, wall = [], []
-    problem.started_solver(case.cells, case.precision).step(case.days / case.steps)  # the first call is slower
+    problem.started_solver(case.cells, case.precision, order).step(case.days / case.steps)  # the first call is slower
     for _ in range(runs):
-        solver = problem.started_solver(case.cells, case.precision)
+        solver = problem.started_solver(case.cells, case.precision, order)
         started, clock = time.process_time(), time.perf_counter()
         solver.advance(case.days / case.steps, case.steps)
         psi = solver.streamfunction

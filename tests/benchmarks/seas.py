@@ -1,4 +1,4 @@
-"""What layers, a channel and coasts cost the `stencil` engine: in each step, and once for each basin.
+"""What layers, coasts, a bottom and order 4 cost the `stencil` engine: in each step, and once for each basin.
 
 .venv/bin/python tests/benchmarks/seas.py [--against OLD] [--altimetry FILE] [--precision single] [--only TABLE]
 
@@ -26,6 +26,7 @@ import saltflow
 ROUNDS, CELL_STEPS = 9, 2**21  # the latter in each round
 WIND = "-0.01*sin(2*pi*y)"
 TOGETHER = 8
+STEPS_PER_WIND = 24  # hourly steps under daily frames
 
 
 def octagon():
@@ -93,6 +94,35 @@ def print_steps(coasts, against, precision):
             row(name, f"{basin.cells} x {basin.rows}", count, spanned(own), *ratios)
 
 
+def watched_seconds(solver, winds):
+    """Of a run as a forecast makes it. With no `winds`, the forcing stays as it is."""
+    from saltflow.model.stability import Watch
+
+    watch = Watch(solver, 0.01 / solver.cells, 0.0, "the run", "")
+    watch.advance(3, check=False)
+    started = time.process_time()
+    for frame in range(max(1, CELL_STEPS // solver.forcing.size // STEPS_PER_WIND)):
+        if winds:
+            solver.forcing, solver.stress = winds[frame % len(winds)], 1e-4 * solver.basin.is_channel
+        watch.advance(STEPS_PER_WIND, check=False)
+    return time.process_time() - started
+
+
+def print_options(coasts, precision):
+    basins = [("box", saltflow.Basin(cells)) for cells in (64, 256, 512)] + list(coasts.items())
+    basins += [("channel", channel(cells, count)) for cells in (64, 256) for count in (1, 2)]
+    row("basin", "cells", "layers", "order 4 over order 2", "a bottom and a changing wind over neither", heading=True)
+    for name, basin in basins:
+        x, y = basin.vertices
+        winds = [0.01 * np.sin(2 * np.pi * (x + y) + phase) for phase in range(2)]
+        keys = {"basin": basin, "forcing": winds[0], "beta": 7.0, "precision": precision}
+        usual, fourth, sloping = (saltflow.Solver(**keys, **own) for own in ({}, {"order": 4}, {"bottom": "x*(1-x)"}))
+        turns = (usual, ()), (fourth, ()), (sloping, winds)
+        plain, *others = np.transpose([[watched_seconds(*turn) for turn in turns] for _ in range(ROUNDS)])
+        size = f"{basin.cells} x {basin.rows}"
+        row(name, size, basin.layer_count, *(spanned(each / plain, ".2f") for each in others))
+
+
 def write_inputs(folder, basin):
     """For the shortest of jobs, which is then nearly all set-up: a deconvolved member that takes one step."""
     import particle_job
@@ -153,7 +183,7 @@ def main():
     parser.add_argument("--against", type=Path)
     parser.add_argument("--altimetry")
     parser.add_argument("--precision", default="double")
-    parser.add_argument("--only", choices=["steps", "set-up"])
+    parser.add_argument("--only", choices=["steps", "options", "set-up"])
     parser.add_argument("--runs", type=int, default=3, help="of each set-up")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -161,10 +191,13 @@ def main():
         serve(options.precision)
         return
     coasts = {"octagon": octagon()} | ({"Mediterranean": mediterranean(options.altimetry)} if options.altimetry else {})
-    if options.only != "set-up":
+    if options.only in (None, "steps"):
         print_steps(coasts, options.against, options.precision)
         print()
-    if options.only != "steps":
+    if options.only in (None, "options"):
+        print_options(coasts, options.precision)
+        print()
+    if options.only in (None, "set-up"):
         print_set_ups(coasts, options.precision, options.runs)
 
 

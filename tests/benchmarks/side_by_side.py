@@ -5,6 +5,8 @@ import os
 import statistics
 from pathlib import Path
 
+import numpy as np
+
 ROOT = Path(__file__).resolve().parents[2]
 
 
@@ -30,6 +32,12 @@ def spanned(values, form=".3g"):
 def ratios(slow, fast):
     """Run by run, since the two of a pair met the same machine."""
     return spanned([one / other for one, other in zip(slow, fast, strict=False)])
+
+
+def seconds_at(wanted, errors, seconds):
+    """For each repeat in `seconds`, `[grid, repeat]` from coarse to fine: along straight lines on logarithmic axes."""
+    rising, by_repeat = np.log(errors)[::-1], np.log(seconds)[::-1].T
+    return np.exp([np.interp(np.log(wanted), rising, each, np.nan, np.nan) for each in by_repeat])
 
 
 def row(*cells, heading=False):

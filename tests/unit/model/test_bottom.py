@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 
 from saltflow import Basin, InputError, Layers, Solver, UnstableError
 from saltflow.model.stability import Watch
+from support.fields import rough_in
 
 TWO = Layers((1, 3), (0, 60, 0))
 WET = np.ones((14, 14), bool)
@@ -74,3 +76,44 @@ def test_the_watch_lets_a_flow_climb_and_splits_steps_for_a_steep_floors_waves(n
         watch = Watch(solver, dt, 0.0, "the run", "")
         watch.advance(150)
         assert bool(watch.split_steps) == is_split
+
+
+@pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.parametrize("slope", [-1.0, 1.0])
+def test_phillips_growth_over_a_slope(slope, order):
+    """The slope adds to the gradient of the lower layer alone."""
+    layers, k = Layers((1, 3), (0, 100, 0), (0.1, 0)), 2 * np.pi
+    vorticity = -1.25 * k**2 * np.eye(2) - layers.stretching
+    gradients = np.array([2 + 10, 2 - 10 / 3 + slope])
+    rates, shapes = scipy.linalg.eig(-1j * k * (np.diag([0.1, 0]) @ vorticity + np.diag(gradients)), vorticity)
+    rate, shape, errors = rates[rates.real.argmax()], shapes[:, rates.real.argmax()], []
+    for cells in (16, 32):
+        basin = Basin(cells, periodic=True, layers=layers)
+        solver = Solver(basin=basin, beta=2.0, bottom=f"{slope}*y", damping=0, forcing="0", order=order)
+        wave = np.exp(1j * k * basin.vertices[0]) * np.sin(np.pi * basin.vertices[1])
+        solver.streamfunction = 1e-10 * (shape[:, None, None] * wave).real
+        solver.advance(0.05, 100)
+        errors.append(
+            abs(
+                np.vdot(wave[:, 1:], solver.streamfunction[0, :, 1:])
+                / np.exp(5 * rate)
+                / (1e-10 * shape[0] * cells**2 / 4)
+                - 1
+            )
+        )
+    assert rate.real > 0.01
+    assert errors[1] < min(0.02, errors[0] / (3.5 if order == 2 else 7))
+
+
+@pytest.mark.parametrize("order", [2, 4])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_bottom_leaves_kelvins_theorem_and_the_energy_alone(periodic, order):
+    basin = Basin(14, periodic=periodic, wet=WET, layers=TWO)
+    for damping in (0, 0.5):
+        solver = Solver(basin=basin, bottom=HILL, forcing="0", damping=damping, order=order)
+        solver.streamfunction = start = 1e-3 * rough_in(basin)
+        circulations, energy = basin.circulation(solver.vorticity), solver.basin.energy(start)
+        solver.advance(0.002, 200)
+        decay = np.exp(-0.4 * np.array([[0], [damping]]))
+        assert basin.circulation(solver.vorticity) == pytest.approx(circulations * decay, abs=1e-10)
+        assert (solver.basin.energy(solver.streamfunction) == pytest.approx(energy, rel=1e-6)) == (not damping)

@@ -13,7 +13,8 @@ def _surround(work: Workspace, first: int, end: int, clears_walls: bool) -> None
     cells, pitch = work.cells, work.pitch
     for number in range(work.layer_count):
         values = work.layers[number].load
-        for at in range(first * pitch, end * pitch if work.periodic else 0, pitch):
+        for row in range(first, end if work.periodic else first):
+            at = row * pitch
             values[at - 1], values[at + cells] = values[at + cells - 1], values[at]
         for wall in (0, work.rows):
             for i in range(0, cells + 1 if clears_walls and first <= wall < end else 0, lanes(values)):
