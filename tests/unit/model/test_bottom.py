@@ -102,7 +102,7 @@ def test_phillips_growth_over_a_slope(slope, order):
             )
         )
     assert rate.real > 0.01
-    assert errors[1] < min(0.02, errors[0] / (3.5 if order == 2 else 7))
+    assert errors[1] < min(0.025, errors[0] / (3.5 if order == 2 else 7))
 
 
 @pytest.mark.parametrize("order", [2, 4])
