@@ -145,12 +145,16 @@ class _Laying:
     def _matrix_for(self, known: bytes) -> Any:
         return _interpolation(self._points[np.frombuffer(known, bool)], self._wanted)
 
-    def __call__(self, values: Array, where: str) -> Array:
-        """The variable's part of the wind at the wanted points, as x + iy along the model's axes."""
+    def picked(self, values: Array, where: str) -> Array:
+        """Those of a frame that are of use, as vectors on the plane."""
         values = values.flat[self._numbers] * self._turn * _UNIT[self._variable.axis]
-        known = np.isfinite(values)
-        if (share := 1 - known[self._over_water].mean()) > _MOST_MISSING:
+        if (share := np.isnan(values[self._over_water]).mean()) > _MOST_MISSING:
             raise InputError(f"{self._variable.key}: {where} has missing values over {share:.0%} of the sea; fill them")
+        return values
+
+    def laid(self, values: Array) -> Array:
+        """From those that were `picked`: the variable's part of the wind, as x + iy along the model's axes."""
+        known = np.isfinite(values)
         return np.asarray((self._matrix(known.tobytes()) @ values[known]).reshape(self._wanted.shape) * self._back)
 
 
@@ -179,14 +183,24 @@ class ChangingWind:
             note += f", taken as sums over {sums[0].periods[0] / 3600:g} h"
         return f"{note}. It acts on {flow.wind_depth:.5g} m of water of {flow.options.density:g} kg m-3."
 
-    def _frame(self, variable: WindVariable, frame: int) -> Array:
+    def check_cover(self) -> None:
+        """Raises InputError unless each variable's first frame lies over all the sea."""
+        for variable in self._frames:
+            with variable.open_files:
+                self._read(variable, 0)
+
+    def _read(self, variable: WindVariable, frame: int) -> tuple[_Laying, Array]:
         pieces = variable.pieces(frame)
         some = [tile for tile, _ in pieces]
         values = tiles.join(some, [tile.values(position) * variable.factor(tile, frame) for tile, position in pieces])
         if (grid := (variable.axis, some[0].extent.tobytes())) not in self._layings:
             self._layings[grid] = _Laying(self._flow, variable, some[0], values.shape[1:])
         where = f"{variable.name} in {some[0].path} {self._told(variable.seconds[frame])}"
-        return self._layings[grid](values[0], where)
+        return self._layings[grid], self._layings[grid].picked(values[0], where)
+
+    def _frame(self, variable: WindVariable, frame: int) -> Array:
+        laying, values = self._read(variable, frame)
+        return laying.laid(values)
 
     def _stress(self, seconds: float) -> Array:
         """Along straight lines between the frames."""

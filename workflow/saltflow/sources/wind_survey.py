@@ -53,7 +53,7 @@ def _survey(
     first, last = max(each.seconds[0] for each in changing), min(each.seconds[-1] for each in changing)
     flow = open_source(matching_files(source["files"]), source, found.outline)
     wind = ChangingWind(flow, stress, variables, lambda _: "in its first frame")
-    wind.forcings([[first]])  # raises unless it covers the sea
+    wind.check_cover()
     spans: dict[str, list[float]] = {}
     for name, span in (item for each in variables if not each.is_sources for item in each.spans.items()):
         both = span + spans.get(name, [])
