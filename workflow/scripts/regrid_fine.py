@@ -10,7 +10,8 @@ from saltflow.model.starting import Start, regridded
 def main(settings: Settings, start: Path, previous: Path, output: Path) -> None:
     finest = netcdf.read_basin(start)
     basin = finest.coarser(settings["cells"])
-    state = regridded(fine.read_variable(previous, "vorticity"), netcdf.read_basin(previous), basin)
+    old, new = (each.with_order(settings.get("order", 2)) for each in (netcdf.read_basin(previous), basin))
+    state = regridded(fine.read_variable(previous, "vorticity"), old, new)
     fine.write(output, settings, Start(basin, terms.read_coarsened(start, finest, basin.cells), state))
 
 

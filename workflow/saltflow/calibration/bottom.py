@@ -60,7 +60,7 @@ def find(pairs: Sequence[Pair], basin: Basin, given: Physics, unknown: Collectio
     layers, stride = basin.layer_count, len(pairs) // max(_LEAST_PAIRS, int(_VALUES / np.prod(basin.shape)))
     pairs, shapes = pairs[:: max(1, stride)], np.stack([0 * knots[0] if floor is None else floor, *knots])
     parts = np.array_split(np.arange(len(pairs)), _FOLDS)
-    folds = [Budget.of([pairs[k] for k in part], basin, 0.0, shapes) for part in parts]
+    folds = [Budget.of([pairs[k] for k in part], basin, 0.0, shapes, Basin.model_budget) for part in parts]
     whole, on_knots = _joined(folds), slice(layers + 3, -2)
 
     def trial(of_floor: bool, stiffness: float) -> tuple[float, Found]:

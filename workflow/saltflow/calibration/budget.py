@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from saltflow.geometry import operators
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array, to_corners
 from saltflow.model.physics import ORDERS, TERMS, Physics
@@ -29,6 +28,7 @@ class Pair(NamedTuple):
     stress: float = 0.0  # and its acceleration along a channel
 
 
+TermsOf = Callable[[Basin, Array, Array], Array]  # as `Basin.model_budget`
 Pairs = Iterable[tuple[Any, ...]]  # each has the fields of a `Pair`
 
 
@@ -67,11 +67,19 @@ class Fit:
 
 
 def _by_layer(basin: Basin, field: Array) -> Array:
-    return np.reshape(field, (basin.layer_count, basin.rows + 1, basin.cells + 1))
+    return np.reshape(field, (-1, basin.layer_count, basin.rows + 1, basin.cells + 1))
 
 
 def _closed(basin: Basin) -> Basin:
-    return replace(basin, open_edges=()).with_order(basin.order)
+    return replace(basin, open_edges=())
+
+
+def by_differences(basin: Basin, streamfunction: Array, bottoms: Array) -> Array:
+    """As `Basin.model_budget` over a flat floor, but quicker, and of no scheme in particular."""
+    assert not len(bottoms)
+    closed = _closed(basin)
+    q, v, advection = closed.budget_terms(streamfunction)
+    return np.stack([q, closed.relative_vorticity(streamfunction), v, advection])
 
 
 def _trusted(basin: Basin) -> Array:
@@ -99,17 +107,18 @@ class Budget(NamedTuple):
     flows: Array  # of the `total`
 
     @classmethod
-    def of(cls, pairs: Pairs, basin: Basin, forcing: Array | float, bottoms: Array) -> "Budget":
+    def of(cls, pairs: Pairs, basin: Basin, forcing: Array | float, bottoms: Array, terms_of: TermsOf) -> "Budget":
         """`forcing` is that of the top layer, as far as it is known. `bottoms` is `[bottom, y, x]`."""
         closed, trusted, layers = _closed(basin), _trusted(basin), basin.layer_count
         each_layer, count, total, gram = np.eye(layers)[:, :, None, None], 0, np.zeros(()), np.zeros(())
         for earlier, later, gap, wind, _ in (Pair(*each) for each in pairs):
-            before, after = (closed.budget_terms(each).reshape(3, layers, *trusted.shape) for each in (earlier, later))
-            (_, v, advection), middle = (before + after) / 2, _by_layer(basin, (earlier + later) / 2)
-            drags = each_layer * closed.relative_vorticity(middle)
-            slopes = each_layer[-1] * operators.advection(closed.coasts, middle[-1], bottoms)[:, None]
+            before, after = (_by_layer(basin, terms_of(basin, each, bottoms)) for each in (earlier, later))
+            _, relative, v, advection, *slopes = (before + after) / 2
             unexplained = advection - each_layer[0] * forcing, (after[0] - before[0]) / gap
-            terms = np.stack([*drags, v, -each_layer[0] * wind * trusted, *slopes, *unexplained]) * trusted
+            terms = (
+                np.stack([*(each_layer * relative), v, -each_layer[0] * wind * trusted, *slopes, *unexplained])
+                * trusted
+            )
             flows = _flows(closed, terms)
             count, total, gram = count + 1, total + terms, gram + flows @ flows.T
         return cls(count, total, gram, _flows(closed, total))
@@ -166,14 +175,16 @@ def _means(pairs: Pairs, sums: dict[str, Any]) -> Pairs:
         yield pair
 
 
-def _fit(pairs: Pairs, basin: Basin, given: Physics, unknown: Collection[str], *, whole: bool) -> Fit:
+def _fit(
+    pairs: Pairs, basin: Basin, given: Physics, unknown: Collection[str], terms_of: TermsOf, *, whole: bool
+) -> Fit:
     """With the basin's own coupling. Unless `whole`, only `explained` is of use."""
     layers, plan, sums = basin.layer_count, basin.shape[-2:], dict[str, Any]()
     forcing = np.zeros((layers, *plan))
     if "forcing" not in unknown:
         forcing[0] = given.forcing
     bottoms = np.reshape([] if given.bottom is None else given.bottom, (-1, *plan))
-    budget = Budget.of(_means(pairs, sums), basin, forcing[0], bottoms)
+    budget = Budget.of(_means(pairs, sums), basin, forcing[0], bottoms, terms_of)
     gram, change, count = budget.scatter if "forcing" in unknown else budget.gram, budget.gram[-1, -1], budget.pairs
     on_bottom = np.full(len(bottoms), np.nan if "bottom" in unknown else 1)
     known = known_weights(given, unknown, layers, on_bottom)
@@ -199,7 +210,9 @@ def _fit(pairs: Pairs, basin: Basin, given: Physics, unknown: Collection[str], *
     return Fit(basin, replace(given, stress=stress, **fitted), explained, count, wind_weight=on_wind)
 
 
-def _best_coupling(pairs: Pairs, basin: Basin, given: Physics, unknown: Collection[str]) -> tuple[Basin, bool]:
+def _best_coupling(
+    pairs: Pairs, basin: Basin, given: Physics, unknown: Collection[str], terms_of: TermsOf
+) -> tuple[Basin, bool]:
     """First one factor on all the interfaces that can move, and then each one's own."""
     from scipy import optimize
 
@@ -212,7 +225,9 @@ def _best_coupling(pairs: Pairs, basin: Basin, given: Physics, unknown: Collecti
         return replace(basin, layers=replace(layers, coupling=coupling.tolist())).with_order(basin.order)
 
     def misfit(logarithms: Array | float) -> float:
-        return float(np.log(max(1 - _fit(pairs, trial(logarithms), given, unknown, whole=False).explained, 1e-12)))
+        return float(
+            np.log(max(1 - _fit(pairs, trial(logarithms), given, unknown, terms_of, whole=False).explained, 1e-12))
+        )
 
     least, most = 2 * np.log(radius / np.array([_MOST_RADIUS, _LEAST_RADIUS_CELLS / basin.cells]))
     best = optimize.minimize_scalar(misfit, bounds=(least, most), options={"xatol": 0.02}).x
@@ -225,7 +240,13 @@ def _best_coupling(pairs: Pairs, basin: Basin, given: Physics, unknown: Collecti
 
 
 def fit(
-    pairs: Callable[[int], Pairs], basin: Basin, given: Physics, unknown: Collection[str], *, coupling: bool = False
+    pairs: Callable[[int], Pairs],
+    basin: Basin,
+    given: Physics,
+    unknown: Collection[str],
+    *,
+    coupling: bool = False,
+    terms_of: TermsOf = by_differences,
 ) -> Fit:
     """The physics that best explains the frames: `given`, with its `unknown` terms fitted. The forcing is steady.
 
@@ -235,7 +256,7 @@ def fit(
     values, at_a_limit = np.prod(basin.shape) * basin.layer_count, False
     if coupling:
         some = list(pairs(min(_MOST_PAIRS, max(_LEAST_PAIRS, int(_SEARCH_VALUES / values)))))
-        basin, at_a_limit = _best_coupling(some, basin, given, unknown)
+        basin, at_a_limit = _best_coupling(some, basin, given, unknown, terms_of)
     affordable = _MOST_PAIRS if basin.plain else max(10 * _LEAST_PAIRS, int(_FINAL_VALUES / values))
-    found = _fit(pairs(min(_MOST_PAIRS, affordable)), basin, given, unknown, whole=True)
+    found = _fit(pairs(min(_MOST_PAIRS, affordable)), basin, given, unknown, terms_of, whole=True)
     return replace(found, at_a_limit=at_a_limit)

@@ -101,7 +101,14 @@ def on_coarse_grid(
     sharp = [Pair(*(basin.deconvolve(each, settings["filter"]) for each in pair[:2]), *pair[2:]) for pair in pairs]
 
     def fitted(some: Sequence[Pair], basin: Basin, unknown: Collection[str], *, coupling: bool = False) -> Fit:
-        return budget.fit(lambda most: some[:: -(-len(some) // most)], basin, given, unknown, coupling=coupling)
+        return budget.fit(
+            lambda most: some[:: -(-len(some) // most)],
+            basin,
+            given,
+            unknown,
+            coupling=coupling,
+            terms_of=Basin.model_budget,
+        )
 
     if settings.get("bottom") == "fit":
         found = bottom.find(sharp, basin, given, unknown, floor)

@@ -133,6 +133,10 @@ def schedule_settings(plan: Plan) -> Settings:
     return asdict(plan.schedule)
 
 
+def _order(plan: Plan) -> Settings:
+    return {} if plan.config.fine.order == 2 else {"order": plan.config.fine.order}
+
+
 @dataclass(frozen=True)
 class _Segment(Job):
     index: int
@@ -160,7 +164,7 @@ class _Segment(Job):
     def settings(self) -> Settings:
         plan, (first, last) = self.plan, self.steps()
         return plan.physics_settings | {
-            **({} if plan.config.fine.order == 2 else {"order": plan.config.fine.order}),
+            **_order(plan),
             "cells": self.cells,
             "height": plan.height,
             "schedule": schedule_settings(plan),
@@ -240,7 +244,8 @@ class Regrid(Job):
         return {"start": [FineStart(self.plan)], "previous": [before_spin_up(self.plan, self.index)]}
 
     def settings(self) -> Settings:
-        return {"cells": self.plan.config.fine.cells if self.index else self.plan.spin_up_legs[0].cells}
+        plan = self.plan
+        return {"cells": plan.config.fine.cells if self.index else plan.spin_up_legs[0].cells, **_order(plan)}
 
     def cost(self) -> Cost:
         plan, cells = self.plan, self.settings()["cells"]
