@@ -11,7 +11,7 @@ fine:
 
 calibration: {until_ett: 73}
 
-forecast: {precision: single, first_start_ett: 80, starts: 11, start_every_ett: 6, length_ett: 5}
+forecast: {order: 4, precision: single, first_start_ett: 80, starts: 11, start_every_ett: 6, length_ett: 5}
 
 # Velocity is observed each 0.4 ett with an error of 2e-3, at 7 x 7 or 15 x 15 stations.
 assimilations:
@@ -22,7 +22,7 @@ assimilations:
   - {name: particle_49_not_nudged, cells: 64, stations: 7, free_members: 0, method: particle, last_ett: 88, nudging: false}
 
 ensembles:
-  - {name: paper, cells: 64, members: 12}
+  - {name: paper, cells: 64, members: 12, order: 2}
   - &from_analyses
     name: from_225
     assimilation: letkf_225

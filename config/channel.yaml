@@ -17,6 +17,7 @@ physics:
 
 fine:
   cells: 256
+  order: 4
   seed: 7309
   spin_up: 1000 days
   coarse_spin_up: {cells: 128}
@@ -28,12 +29,12 @@ calibration:
   until: 400 days
   hindcast: {length: 20 days}
 
-forecast: {starts: 10, start_every: 30 days, length: 20 days, output_every: 2 days}
+forecast: {order: 4, starts: 10, start_every: 30 days, length: 20 days, output_every: 2 days}
 
 ensembles:
   - {name: deconvolved, cells: 64, members: 12, start: exact, noise: correlated, deconvolve: true, amplitude: tracked}
-  - {name: paper, cells: 64, members: 12}
-  - {name: exact_white, cells: 64, members: 12, start: exact}
+  - {name: paper, cells: 64, members: 12, order: 2}
+  - {name: exact_white, cells: 64, members: 12, start: exact, order: 2}
 
 # A twin experiment: the filter sees the fine run's sea level alone, and has to find the deep flow too.
 assimilations:

@@ -9,17 +9,18 @@ physics:
   forcing: -0.035*sin(2*pi*y/0.75)*(1+0.3*(y-0.375))
   vorticity: "0"
 
-fine: {cells: 256, spin_up_ett: 24, record_ett: 56}
+fine: {cells: 256, order: 4, spin_up_ett: 24, record_ett: 56}
 
 calibration: {until_ett: 28}
 
-forecast: {starts: 6, start_every_ett: 4, length_ett: 5}
+forecast: {order: 4, starts: 6, start_every_ett: 4, length_ett: 5}
 
+# The paper's method, and the single changes to it, keep the paper's scheme.
 ensembles:
-  - {name: paper, cells: 64, members: 8}
-  - {name: no_noise, cells: 64, members: 8, noise: none}
-  - {name: exact_white, cells: 64, members: 8, start: exact}
-  - {name: exact_correlated, cells: 64, members: 8, start: exact, noise: correlated}
+  - {name: paper, cells: 64, members: 8, order: 2}
+  - {name: no_noise, cells: 64, members: 8, noise: none, order: 2}
+  - {name: exact_white, cells: 64, members: 8, start: exact, order: 2}
+  - {name: exact_correlated, cells: 64, members: 8, start: exact, noise: correlated, order: 2}
   - {name: deconvolved, cells: 64, members: 8, start: exact, noise: correlated, deconvolve: true, amplitude: fit}
 
 assimilations: []

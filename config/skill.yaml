@@ -13,13 +13,14 @@ calibration:
   until_ett: 73
   hindcast: {starts: 24, members: 5}
 
-forecast: {starts: 10, start_every_ett: 7, length_ett: 10}
+forecast: {order: 4, starts: 10, start_every_ett: 7, length_ett: 10}
 
+# The paper's method, and the single changes to it, keep the paper's scheme.
 ensembles:
-  - {name: paper, cells: 64, members: 20}
-  - {name: no_noise, cells: 64, members: 20, noise: none}
-  - {name: exact_white, cells: 64, members: 20, start: exact}
-  - {name: exact_correlated, cells: 64, members: 20, start: exact, noise: correlated}
+  - {name: paper, cells: 64, members: 20, order: 2}
+  - {name: no_noise, cells: 64, members: 20, noise: none, order: 2}
+  - {name: exact_white, cells: 64, members: 20, start: exact, order: 2}
+  - {name: exact_correlated, cells: 64, members: 20, start: exact, noise: correlated, order: 2}
   - {name: deconvolved, cells: 64, members: 20, start: exact, noise: correlated, deconvolve: true, amplitude: fit}
   - {name: tracked, cells: 64, members: 20, start: exact, noise: correlated, deconvolve: true, amplitude: tracked}
   - name: deconvolved_residual

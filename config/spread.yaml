@@ -14,7 +14,7 @@ calibration:
   until_ett: 73
   hindcast: {starts: 32, members: 8}
 
-forecast: {starts: 22, start_every_ett: 3, length_ett: 10}
+forecast: {order: 4, starts: 22, start_every_ett: 3, length_ett: 10}
 
 ensembles:
   - {name: tracked, cells: 64, members: 12, start: exact, noise: correlated, deconvolve: true, amplitude: tracked}
