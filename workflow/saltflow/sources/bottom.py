@@ -35,6 +35,8 @@ def _sum_of_levels(flow: Reader, mesh: Mesh) -> Array | None:
         thickness = profile[:, None, None] * (1.0 if shares is None else shares)
     else:
         return None
+    if (sea is None or len(sea) < len(thickness)) and levels.count(tile) > 1:  # the flow is missing below the floor
+        sea = np.isfinite(components.raw(next(iter(flow.pieces(flow.sampled[0]).values())), None))
     if sea is not None and len(sea) == len(thickness) and thickness.shape[1:] in ((1, 1), sea.shape[1:]):
         thickness = thickness * sea
     return np.asarray(thickness.sum(axis=0))
