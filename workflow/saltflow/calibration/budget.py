@@ -13,7 +13,8 @@ import numpy as np
 
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array, to_corners
-from saltflow.model.physics import ORDERS, TERMS, Physics
+from saltflow.geometry.inversion import ORDERS
+from saltflow.model.physics import TERMS, Physics
 
 _SEARCH_VALUES, _LEAST_PAIRS = 1e6, 16  # in the frames on which couplings are tried
 _FINAL_VALUES, _MOST_PAIRS = 3e7, 2000
