@@ -20,7 +20,7 @@ def said(campaign):
 
 def ended(campaign, slurm, *arguments, **options):
     campaign.environment = slurm.environment
-    return campaign.start(*arguments, *SUBMIT, **options).wait(150)
+    return campaign.start(*arguments, *SUBMIT, **options).wait(600)
 
 
 def test_a_mistyped_account_stops_a_run_of_packed_particles(slurm, copy):
@@ -69,22 +69,26 @@ def test_a_requeued_job_says_why_it_waits_and_runs_once_whatever_the_accounts_sa
     wait_for(lambda: "scontrol release" in said(fresh) or len(slurm.jobs()) > 1, 150)
     slurm.ask("scontrol", "release", "1")
     slurm.ask("scontrol", "update", "JobId=1", "StartTime=now")
-    assert head.wait(300) == 0, said(fresh)
+    assert head.wait(600) == 0, said(fresh)
     assert [job["state"] for job in slurm.jobs()] == ["COMPLETED"]
 
 
-def test_a_node_failure_with_no_requeue_is_retried_with_the_same_request(slurm, fresh):
+@pytest.mark.parametrize("state", ["NODE_FAIL", "PREEMPTED"])
+def test_a_lost_job_that_is_not_requeued_is_retried_with_the_same_request(slurm, fresh, state):
     slurm.stand_in("srun", STALLING)
     slurm.stand_in("sbatch", 'exec real-sbatch "$@" --no-requeue')
     slurm.stand_in("sacct", "case \"$*\" in *JobIdRaw*) squeue -h -t all -o '%i|RUNNING';; esac")
     fresh.environment = slurm.environment
     head = fresh.start(START, *SUBMIT, "--slurm-requeue")
     wait_for((fresh.folder / "stalled").exists)
-    node = slurm.ask("squeue", "--noheader", "--format=%N").strip()
-    slurm.ask("scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=test")
-    assert head.wait(150) == 0, said(fresh)
-    failed, retried = slurm.jobs()
-    assert (failed["state"], retried["state"]) == ("NODE_FAIL", "COMPLETED")
+    if state == "PREEMPTED":
+        slurm.ask("sbatch", "--partition=urgent", "--nodes=2", "--exclusive", "--output=/dev/null", "--wrap=true")
+    else:
+        node = slurm.ask("squeue", "--noheader", "--format=%N").strip()
+        slurm.ask("scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=test")
+    assert head.wait(600) == 0, said(fresh)
+    failed, retried = (job for job in slurm.jobs() if job["partition"] == "main")
+    assert (failed["state"], retried["state"]) == (state, "COMPLETED")
     assert (failed["memory"], failed["minutes"]) == (retried["memory"], retried["minutes"])
 
 

@@ -40,10 +40,13 @@ SlurmdParameters=config_overrides
 MinJobAge=3600
 ReturnToService=2
 KillWait=3
+PreemptType=preempt/partition_prio
+PreemptMode=REQUEUE
 NodeName=n1 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[1]} CPUs=2 RealMemory=8000
 NodeName=n2 NodeHostname={host} NodeAddr=127.0.0.1 Port={ports[2]} CPUs=2 RealMemory=8000
 PartitionName=main Nodes=n1,n2 Default=YES State=UP
 PartitionName=compute Nodes=n1,n2 State=UP
+PartitionName=urgent Nodes=n1,n2 PriorityTier=2 State=UP
 """
 
 

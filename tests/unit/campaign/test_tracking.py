@@ -151,7 +151,7 @@ def test_a_busy_sbatch_is_tried_with_growing_pauses_and_a_late_double_is_cancell
 @pytest.mark.parametrize("known_to", ["queue", "accounts"])
 def test_a_job_that_was_accepted_is_not_submitted_again(site, complaint, known_to):
     site.submit("1")
-    site.says(**{"queue": "1|RUNNING|None", known_to: "1|RUNNING\n2|PENDING"})
+    site.says(**{"queue": "1|RUNNING|None", known_to: "1|RUNNING\n2|COMPLETED"})
     assert site.submit(complaint) == "2"
 
 
@@ -178,5 +178,6 @@ def test_a_full_queue_is_waited_for_only_while_the_run_has_jobs_in_it(site):
     ],
 )
 def test_a_refusal_is_final_and_names_its_key(site, words, key):
+    site.says(queue="1|FAILED|BadConstraints", accounts="1|PENDING")
     setback = site.submit(words)
     assert (words in setback.why, key in setback.why, setback.is_final, site.pauses) == (True, True, True, [])

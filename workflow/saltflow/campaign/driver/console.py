@@ -19,7 +19,7 @@ from saltflow.errors import SaltflowError
 MESSAGE = "saltflow: stopped. Finished jobs are kept; repeat the same command to go on."
 _STATUS = 130
 _SECONDS_TO_CANCEL = 4.0
-_HIDDEN_EVENTS = ("job_info", "group_info", "job_started", "workflow_started")
+_HIDDEN_EVENTS = ("job_info", "group_info", "group_error", "job_started", "workflow_started")
 _CHATTER = ("Select jobs to execute", "Execute ", "RuleException:\nCalledProcessError", "Exception in run_job")
 _LOG_LINES = 15
 _NEARLY_FULL_MB = 100
@@ -125,11 +125,10 @@ class BriefLog(logging.Filter):
                     return False
                 self._last_refusal = heading
             details.update(event=None, msg="\n".join(part for part in parts if part))
-        elif event == "group_error":
-            members = details["job_error_info"]
-            if not any(Path(log).exists() for member in members for log in member["log"]):  # it never started
-                self._reported.update(member["jobid"] for member in members)
-                return False
+        elif event == "group_error":  # its first member has told of it, and the others follow if they started
+            for member in details["job_error_info"][1:]:
+                has_started = any(Path(log).exists() for log in member["log"])
+                (self._reported.discard if has_started else self._reported.add)(member["jobid"])
         elif event == "job_started":
             self._reported.difference_update(details.get("jobs", ()))
         return event not in _HIDDEN_EVENTS and not text.startswith(_CHATTER)

@@ -111,7 +111,9 @@ class Tracker:
         return (slurm.states(*shlex.split(self._accounts_query())) or {}) if self._accounts_query else {}
 
     def _unclaimed(self, states: dict[str, str]) -> list[str]:
-        return [number for number in states if number.isdigit() and number not in self._numbers]
+        """SLURM may keep a job that it has refused, as one that failed."""
+        taken = [number for number, state in states.items() if _first_word(state) not in _FINAL - {"COMPLETED"}]
+        return [number for number in taken if number.isdigit() and number not in self._numbers]
 
     def submit(self, sbatch: Callable[[], str], clusters: str | None) -> str | Setback:
         """The job's number. `sbatch` returns that, or its complaint.
@@ -137,7 +139,7 @@ class Tracker:
                     self.stopping.wait(pause)
                     pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
                 queue = self._queue(clusters)
-                if accepted := self._unclaimed((queue or {}) | self._accounts()):
+                if accepted := self._unclaimed(self._accounts() | (queue or {})):
                     waiting.remind(f"SLURM took job {accepted[0]} although sbatch failed, so it is not repeated")
                     self._numbers.add(accepted[0])
                     return accepted[0]
