@@ -132,3 +132,13 @@ def test_a_fill_value_of_zero_hides_no_coordinate_and_no_still_water(tmp_path):
     flow = saltflow.open_flow(path)
     np.testing.assert_allclose(flow, data.psi, atol=1e-6)
     np.testing.assert_allclose(flow.x, data.x, atol=1e-6)
+
+
+@pytest.mark.parametrize("size", [1, 6])
+def test_a_lost_chunk_of_times_is_refused(tmp_path, size):
+    path = tmp_path / "a.zarr"
+    gyre().assign_coords(time=range(6)).to_zarr(path, consolidated=False, encoding={"time": {"chunks": (size,)}})
+    assert loaded(path).time.values.tolist() == list(range(6))
+    (path / f"time/c/{5 // size}").unlink()
+    with pytest.raises(InputError, match="lacks the chunk time/"):
+        loaded(path)

@@ -53,7 +53,7 @@ def _guarded(stored: xr.Dataset, path: Path, checked: set[tuple[Path, str]]) -> 
             from saltflow.conventions import zarr_chunks  # imports zarr, which NetCDF does without
 
             along = [axes.axis_of(stored, dimension) for dimension in stored.variables[name].dims]
-            zarr_chunks.check(path, name, along.index("t") if "t" in along else None)
+            zarr_chunks.check(path, name, along, is_coordinate=name in stored.dims)
             checked.add((path, name))
 
     for name, variable in stored.variables.items():

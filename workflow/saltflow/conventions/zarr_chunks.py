@@ -1,8 +1,9 @@
 """Whether a Zarr array's chunks are whole. Zarr leaves out one that holds only the fill value, so a loss is silent."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import zarr
@@ -24,15 +25,19 @@ def _is_stored(file: Path, *, blosc: bool) -> bool:
 def _water_beside(array: zarr.Array, stored: np.ndarray, index: tuple[int, ...], axis: int) -> Iterator[float]:
     """For each stored neighbour along an axis, the share of the values that touch this chunk which are not the fill."""
     size = array.shards or array.chunks
-    box = [slice(k * step, (k + 1) * step) for k, step in zip(index, size, strict=True)]
+    box: list[Any] = [slice(k * step, (k + 1) * step) for k, step in zip(index, size, strict=True)]
     for beside, line in ((index[axis] - 1, box[axis].start - 1), (index[axis] + 1, box[axis].stop)):
         if 0 <= beside < stored.shape[axis] and stored[*index[:axis], beside, *index[axis + 1 :]]:
             values = np.asarray(array[*box[:axis], line, *box[axis + 1 :]])
             yield float(np.mean((values != (array.fill_value or 0)) & ~np.isnan(values)))
 
 
-def check(store: Path, name: str, time_axis: int | None) -> None:
-    """Land stays where it is, so a chunk is lost if the same place has values just before or after."""
+def check(store: Path, name: str, axes: Sequence[str | None], *, is_coordinate: bool) -> None:
+    """Land stays where it is, so a chunk is lost if the same place has values just before or after.
+
+    `axes` holds x, y, z, t or None for each dimension.
+    """
+    time_axis = axes.index("t") if "t" in axes else None
     array = zarr.open_array(store / name, mode="r")
     if not array.ndim or array.dtype.kind not in "fiub":
         return
@@ -43,13 +48,14 @@ def check(store: Path, name: str, time_axis: int | None) -> None:
     slack, doubted = _FLICKER * np.isnan(array.fill_value or 0), None
     for index in map(tuple, np.argwhere(~stored).tolist()):
         chunk = f"{name}/{array.metadata.encode_chunk_key(index)}"
-        if array.ndim == 1:  # an axis passes through zero once
-            lost = stored.size > 1 and min(size[0], array.shape[0] - index[0] * size[0]) > 1
+        if array.ndim == 1:  # an axis may pass through the fill value, but only in order
+            steps = np.diff(np.asarray(array[:], float))
+            lost = is_coordinate and axes[0] is not None and not ((steps > 0).all() or (steps < 0).all())
         elif time_axis is None or max(_water_beside(array, stored, index, time_axis), default=0) <= slack:
             lost = False
             if not doubted and (time_axis is None or not index[time_axis]):
                 shores = [share for axis in (2, 1) for share in _water_beside(array, stored, index, array.ndim - axis)]
-                doubted = chunk if min(shores, default=0) > 1 - _FLICKER else None
+                doubted = chunk if max(shores, default=0) > 1 - _FLICKER or not stored.any() else None
         elif not (lost := (index[time_axis], size[time_axis]) != (0, 1)):  # a run may start from rest
             doubted = chunk
         if lost:
@@ -59,7 +65,7 @@ def check(store: Path, name: str, time_axis: int | None) -> None:
             )
     if doubted:
         warnings.warn(
-            f"Assumed that {store} lacks the chunk {doubted} because it holds only {array.fill_value}, though the "
-            "values stop dead at its edge; if it was lost, copy the store again.",
+            f"Assumed that {store} lacks the chunk {doubted} because it holds only {array.fill_value}; "
+            "if it was lost, copy the store again.",
             stacklevel=1,
         )

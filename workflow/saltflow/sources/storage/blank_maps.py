@@ -4,7 +4,7 @@ import numpy as np
 
 from saltflow.geometry.grid import Array
 
-_MOST_MENDED = 200_000
+_MOST_SOLVED = 200_000  # blanks; a larger curved grid needs its mesh
 # Orders of differences along y and x, and their weights. The first two vanish on a grid of straight lines.
 _SMOOTHNESS = ((2, 1, 1.0), (1, 2, 1.0), (2, 0, 1e-4), (0, 2, 1e-4))
 
@@ -18,7 +18,13 @@ def blanks(x: Array, y: Array) -> Array:
 def mended(x: Array, y: Array, *, degrees: bool) -> tuple[Array, Array]:
     """With the grid's lines carried on smoothly across the blanks."""
     blank = blanks(x, y)
-    if not 0 < blank.sum() <= _MOST_MENDED or min(blank.shape) < 3 or min((~blank).any(k).sum() for k in (0, 1)) < 3:
+    if not blank.any() or min((~blank).any(axis).sum() for axis in (0, 1)) < 3:
+        return x, y
+    across, up = np.fmax.reduce(np.where(blank, np.nan, x), 0), np.fmax.reduce(np.where(blank, np.nan, y), 1)
+    lines = np.meshgrid(across, up)
+    if np.isfinite(lines).all() and np.equal(lines, [x, y])[:, ~blank].all():
+        return lines[0], lines[1]
+    if blank.sum() > _MOST_SOLVED:
         return x, y
     from scipy import sparse
 
