@@ -19,6 +19,7 @@ physics:
   perturbation: null # rms speed of a random flow that is added to the start; null is none, or with a width 1% of `speed`
   # With a source, these keys are in SI units or `fit`; see docs/sources.md.
   wind_stress: null # {x: ..., y: ...} in Pa; needs a source or a width
+  bottom: null # depth of the floor in metres, as a formula or {file: ...}; or flat; or, with a source, fit
   # A width puts all of `physics` in SI units, and the times and steps that you leave as they are then follow from it.
   # See docs/oceans.md.
   width: null # west to east, in metres, or as `1920 km`
@@ -36,6 +37,7 @@ physics:
 fine: # the run that stands for the truth
   cells: 256 # across the width of the basin
   engine: stencil # or firedrake
+  order: 2 # the paper's scheme; 4 makes waves far more accurate, for a little more work
   ranks: 1 # MPI ranks, for firedrake
   threads: 2 # for stencil; results do not depend on it
   folder: null # null is <results>/fine; name another campaign's to share its fine run
@@ -61,6 +63,7 @@ calibration: # finds the noise, from what a coarse grid misses of the fine run
 
 forecast:
   engine: stencil # or firedrake, one rank a particle
+  order: 2 # or 4, as for the fine run; an ensemble or a filter may have its own
   precision: double # or single, which is faster, on stencil
   step_scale: 1.28 # the time step is the longest within step_scale / cells that divides output_every_ett
   first_start_ett: null # null is the end of the calibration period, or later if a filter has no analysis by then
@@ -80,7 +83,8 @@ forecast:
 #   deconvolve: false     true undoes the smoothing before the run, and smooths the output again
 #   amplitude: 1          factor on the noise; `fit`; or `tracked`, which follows the lead and the latest errors
 #   modes: unresolved     or residual: what is still missing once the smoothing is undone
-#   edges: given          open edges follow the source, which is a hindcast; or held, for a true forecast
+#   edges: given          open edges and a changing wind are followed, as a hindcast; or held, for a true forecast
+#   order: 2              or 4; if it is left out, forecast.order
 #   subsets: []           also merge and score the first so many members
 ensembles:
   - {name: n32_v90, cells: 32, variance: 0.9, members: 12, subsets: [6]}
@@ -89,8 +93,8 @@ ensembles:
   - {name: n32_no_noise, cells: 32, members: 12, noise: none}
   - {name: n32_exact_white, cells: 32, members: 12, start: exact}
   - {name: n32_exact_correlated, cells: 32, members: 12, start: exact, noise: correlated}
-  - {name: n32_deconvolved, cells: 32, members: 12, start: exact, noise: correlated, deconvolve: true, amplitude: fit}
-  - {name: n32_from_analyses, cells: 32, members: 4, start: analysis, noise: correlated, deconvolve: true, amplitude: 0.4}
+  - {name: n32_deconvolved, cells: 32, members: 12, start: exact, noise: correlated, deconvolve: true, amplitude: fit, order: 4}
+  - {name: n32_from_analyses, cells: 32, members: 4, start: analysis, noise: correlated, deconvolve: true, amplitude: 0.4, order: 4}
 
 # Filters, which keep an ensemble close to observations; docs/filters.md has every key.
 # This one and n32_from_analyses go together: an overlay that replaces only one of the two lists, or names a source,
@@ -108,7 +112,7 @@ ensembles:
 #   station_count: null   so many in all, in place of `stations`
 #   variables: [u, v]     what a twin observes; also streamfunction, and height: the sea level
 assimilations:
-  - {name: letkf, cells: 32, members: 16, free_members: 4, stations: 15, block_ett: 20}
+  - {name: letkf, cells: 32, members: 16, free_members: 4, stations: 15, block_ett: 20, order: 4}
 
 verification:
   lagrangian_paths: 200 # stochastic paths from each point in the Lagrangian test

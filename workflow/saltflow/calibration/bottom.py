@@ -15,7 +15,7 @@ from saltflow.geometry.grid import Array
 from saltflow.model.physics import Physics
 
 _MOST_KNOTS, _LEAST_SPACING = 120, 3  # in cells
-_STIFFNESSES = (1e-3, 1e-2, 1e-1)  # of the knots: the cost of each one's height, over its mean effect
+_STIFFNESSES = (1e-2, 1e-1)  # of the knots: the cost of each one's height, over its mean effect
 _FOLDS, _LEAST_PAIRS, _VALUES = 3, 36, 2e5
 _FLOOR_GAIN, _KNOTS_GAIN = 0.05, 0.25  # the share of the misfit that each must take off
 
