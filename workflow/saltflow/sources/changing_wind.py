@@ -83,11 +83,13 @@ class _Laying:
         if isinstance(chart := flow.chart, Chart):
             along = chart.east if by_compass else np.gradient(chart.points, axis=1)
             points, turn = (nearest.interpolated(each, places, periodic=False) for each in (chart.points, along))
-            points, by_compass = points - complex(sizes.west, sizes.south), None if by_compass else False
+            points = points - complex(sizes.west, sizes.south)
+            is_turned = not by_compass and np.size(angle) == 1
         else:
             rows, columns = flow.wet_cells.shape
             points = places[1] * sizes.width / columns + 1j * places[0] * sizes.height / rows
-        if angle is not None and by_compass is not None and (by_compass or angle.size == 1):
+            is_turned = by_compass or np.size(angle) == 1
+        if angle is not None and is_turned:
             turn = turn * np.nanmean(np.exp(-1j * angle))
         self._keep(numbers[wet].astype(int), points, turn, self._flow.model_basin.periodic)
         self._over_water = np.arange(len(self._points))
@@ -109,7 +111,7 @@ class _Laying:
         sizes, basin, degrees = self._flow.geometry, self._flow.model_basin, _degrees(tile)
         on_the_globe = degrees is not None and sizes.on_the_globe
         if degrees is not None and on_the_globe:
-            corners = sizes.maps or np.meshgrid(sizes.longitudes, sizes.latitudes)
+            corners = sizes.maps or np.meshgrid(np.asarray(sizes.longitudes), np.asarray(sizes.latitudes))
             east, north = degrees_of(unit_vectors(*corners).mean(axis=(1, 2)))
             chart = f"+proj=stere +lon_0={east} +lat_0={north} +R={projection.EARTH_RADIUS}"
 
