@@ -127,7 +127,7 @@ class BriefLog(logging.Filter):
             details.update(event=None, msg="\n".join(part for part in parts if part))
         elif event == "group_error":  # its first member has told of it, and the others follow if they started
             for member in details["job_error_info"][1:]:
-                has_started = any(Path(log).exists() for log in member["log"])
+                has_started = any(log.is_file() and log.stat().st_size for log in map(Path, member["log"]))
                 (self._reported.discard if has_started else self._reported.add)(member["jobid"])
         elif event == "job_started":
             self._reported.difference_update(details.get("jobs", ()))
