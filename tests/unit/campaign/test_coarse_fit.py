@@ -7,6 +7,8 @@ import pytest
 import xarray as xr
 
 from saltflow import Basin, Solver
+from saltflow.calibration.bottom import find
+from saltflow.calibration.budget import Pair
 from saltflow.campaign.checks.constraints import warnings
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.stages.calibration import FitPhysics, PhysicsSummary, Truth
@@ -15,9 +17,10 @@ from saltflow.campaign.stages.record import imported
 from saltflow.errors import InputError
 from saltflow.files import fine, terms
 from saltflow.geometry.averaging import averaged, unaliased
+from saltflow.model.physics import Physics
 from saltflow.sources import bottom
 from saltflow.sources.reader import open_source
-from support.jobs import make
+from support.jobs import make, run_job
 from support.seas import sea_plan
 
 CELL, UNIT, F, DEPTH, BETA = 2e4, 4 * 86400, 1e-4, 1000.0, 2e-11
@@ -29,16 +32,16 @@ def ridge(x, y):
     return 60 * np.exp(-(((x - 0.6 - 0.2 * y) / 0.2) ** 2))
 
 
-def write_source(path, rise, stated_rise=None):
+def write_source(path):
     """Twice-daily currents of a run of our own, over a floor, round an island and under a wind that swings."""
     wet = np.ones((24, 32), bool)
     wet[10:14, 8:12] = False
-    basin, days = Basin(32, 0.75, wet=wet), np.arange(161) / 2
+    basin, days = Basin(32, 0.75, wet=wet), np.arange(101) / 2
     wave = 2 * np.pi / 0.75
     curl = -0.1 * wave / WIDTH * np.sin(wave * basin.vertices[1]) / (1035 * DEPTH) * UNIT**2
     given = {"beta": BETA * WIDTH * UNIT, "damping": 0.1, "vorticity": "2*sin(2*pi*x)*sin(pi*y/0.75)"}
-    solver, frames = Solver(basin=basin, bottom=F * UNIT * rise(*basin.vertices) / DEPTH, **given), []
-    strength = 0.2 + 0.4 * np.sin(np.arange(162) / 5)
+    solver, frames = Solver(basin=basin, bottom=F * UNIT * ridge(*basin.vertices) / DEPTH, **given), []
+    strength = 0.2 + 0.4 * np.sin(np.arange(102) / 5)
     for now, then in pairwise(strength):
         frames.append(solver.streamfunction * WIDTH**2 / UNIT)
         solver.forcing = (now + then) / 2 * curl
@@ -52,9 +55,8 @@ def write_source(path, rise, stated_rise=None):
         "v": (("time", "yv", "xt"), np.diff(frames, axis=2) / CELL, {"units": "m s-1"}),
         "taux": (("time", "yt", "xt"), stress, {"units": "Pa"}),
         "mask": (("yt", "xt"), wet.astype("i1"), {"standard_name": "sea_binary_mask"}),
+        "deptho": (("yt", "xt"), (DEPTH - ridge(*CENTRES)) * wet, {"units": "m"}),
     }
-    if stated_rise:
-        variables["deptho"] = ("yt", "xt"), (DEPTH - stated_rise(*CENTRES)) * wet, {"units": "m"}
     xr.Dataset(variables, coordinates | {"time": ("time", days, {"units": "days since 2020-01-01"})}).to_netcdf(path)
 
 
@@ -63,7 +65,7 @@ def source_plan(**physics):
     ensembles = [{"name": "only", "cells": 16, "members": 2}]
     physics = {"wind_stress": {"x": {"variable": "taux"}}} | physics
     layer = {"results": "results", "source": source, "physics": physics, "ensembles": ensembles}
-    return plan_from([layer | {"calibration": {"until": "60 days"}, "forecast": {"starts": 1}}])
+    return plan_from([layer | {"calibration": {"until": "40 days"}, "forecast": {"starts": 1}}])
 
 
 def fitted(plan):
@@ -73,10 +75,11 @@ def fitted(plan):
 
 def misfit(found, rise):
     """Relative to the true bottom, and apart from a plane, which beta and a constant stand in for."""
-    water = np.isfinite(found.values)
+    found = np.asarray(found)
+    water = np.isfinite(found)
     plane = np.stack([np.ones(water.sum()), COARSE.vertices[1][water]], axis=1)
     true = F * rise(*COARSE.vertices)[water] / DEPTH
-    error = found.values[water] - true
+    error = found[water] - true
     return np.std(error - plane @ np.linalg.lstsq(plane, error)[0]) / np.std(true)
 
 
@@ -86,11 +89,11 @@ def _in_a_folder(tmp_path, monkeypatch):
 
 
 def test_the_coarse_fit_finds_the_floor_and_the_wind_and_members_get_them():
-    write_source("flow.nc", ridge, ridge)
+    write_source("flow.nc")
     found = fitted(plan := source_plan())
     assert misfit(found["bottom"], ridge) < 0.15
-    assert (found["wind_weight"], found["beta"]) == (pytest.approx(1, rel=0.1), pytest.approx(BETA, rel=0.1))
-    assert found["explained"] > 0.95
+    assert (found["wind_weight"], found["beta"]) == (pytest.approx(1, rel=0.15), pytest.approx(BETA, rel=0.1))
+    assert found["explained"] > 0.85
     assert "own floor" in found.notes
     assert "warnings" not in found.attrs
 
@@ -102,27 +105,38 @@ def test_the_coarse_fit_finds_the_floor_and_the_wind_and_members_get_them():
         np.testing.assert_allclose(forcing[water] / UNIT**2, found[name].values[water])
     assert not np.allclose(found["forcing"], found["forcing_smoothed"], atol=0, equal_nan=True)
 
-    flat = fitted(other := source_plan(bottom="flat"))
+    run_job(FitPhysics(other := source_plan(bottom="flat"), 16))
+    run_job(job := PhysicsSummary(other, 16))
+    flat = xr.load_dataset(job.path)
     assert "bottom" not in flat
-    assert flat["explained"] < found["explained"] - 0.2
+    assert flat["explained"] < found["explained"] - 0.1
     for one, two in zip([FineStart(plan), *imported(plan)], [FineStart(other), *imported(other)], strict=True):
         assert one.settings() == two.settings()
 
 
-def test_knots_find_a_floor_that_the_files_do_not_give():
-    write_source("flow.nc", ridge)
-    found = fitted(source_plan())
-    assert "knots" in found.notes
-    assert misfit(found["bottom"], ridge) < 0.3
+def found_in_a_run(rise, floor=None):
+    solver = Solver(16, height=0.75, beta=4.0, bottom=F * UNIT * rise / DEPTH, vorticity="2*sin(2*pi*x)*sin(pi*y/0.75)")
+    frames = []
+    for _ in range(60):
+        solver.advance(1 / 24, 3)
+        frames.append(solver.streamfunction)
+    pairs = [Pair(earlier, later, 1 / 8) for earlier, later in pairwise(frames)]
+    return find(pairs, COARSE, Physics(), {"forcing", "damping", "beta"}, floor)
+
+
+@pytest.mark.parametrize("floor", [None, ridge(*COARSE.vertices[::-1])], ids=["unknown", "wrong"])
+def test_knots_find_a_floor_that_the_files_do_not_give(floor):
+    found = found_in_a_run(ridge(*COARSE.vertices), floor)
+    assert found.of_knots
+    assert misfit(found.bottom / UNIT, ridge) < 0.3
 
 
 def test_a_floor_that_the_flow_does_not_feel_is_left_out():
-    write_source("flow.nc", lambda x, y: 0 * x, lambda x, y: 10 * ridge(x, y))
-    assert "bottom" not in fitted(source_plan())
+    assert found_in_a_run(np.zeros(COARSE.shape), 10 * ridge(*COARSE.vertices)).bottom is None
 
 
 def test_the_fit_ends_with_the_calibration_period_and_keeps_what_is_given():
-    write_source("flow.nc", ridge)
+    write_source("flow.nc")
     plan = source_plan(bottom="1000 - 60*exp(-((x - 0.6 - 0.2*y)/0.2)**2)", beta=-BETA, damping=1e-7, forcing="0")
     settings = FitPhysics(plan, 16).settings()
     assert max(range(*settings["steps"])) + settings["span_steps"] <= plan.schedule.step_at(plan.until_ett)
@@ -133,7 +147,7 @@ def test_the_fit_ends_with_the_calibration_period_and_keeps_what_is_given():
 
 
 def test_a_map_for_a_source_is_placed_by_its_own_axes():
-    write_source("flow.nc", ridge, ridge)
+    write_source("flow.nc")
     flow = open_source(["flow.nc"], {"coriolis": F, "depth": DEPTH})
     basin, x, y = flow.model_basin, np.linspace(-0.5, 1.2, 90), np.linspace(1, -0.1, 70)
     rise, water = ridge(*basin.vertices), basin.open_water

@@ -58,6 +58,9 @@ def find(pairs: Sequence[Pair], basin: Basin, given: Physics, unknown: Collectio
     if len(pairs) < 2 * _FOLDS or not len(knots := _knots(basin)):
         return Found(None, False, False)
     layers, stride = basin.layer_count, len(pairs) // max(_LEAST_PAIRS, int(_VALUES / np.prod(basin.shape)))
+    if layers == 1 and "beta" in unknown:  # a northward slope is then beta under another name
+        north = basin.vertices[1] - basin.plan.mean(basin.vertices[1])
+        knots -= np.multiply.outer(basin.plan.mean(knots * north, 1) / basin.plan.mean(north**2), north)
     pairs, shapes = pairs[:: max(1, stride)], np.stack([0 * knots[0] if floor is None else floor, *knots])
     parts = np.array_split(np.arange(len(pairs)), _FOLDS)
     folds = [Budget.of([pairs[k] for k in part], basin, 0.0, shapes, Basin.model_budget) for part in parts]
