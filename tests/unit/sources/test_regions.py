@@ -203,7 +203,7 @@ def test_the_coupling_is_fitted_when_all_other_physics_is_given(tmp_path):
     make(job, stamped=False)
     assert netcdf.read_basin(job.path).layers.radii[1] == pytest.approx(basin.layers.radii[1], rel=0.05)
     fitted = netcdf.read_attributes(job.path)["notes"].splitlines()[0].partition("period: ")[2]
-    assert re.fullmatch(r"an acceleration along the walls of \S+ m s-2, deformation radius \S+ km\.", fitted)
+    assert re.fullmatch(r"deformation radius \S+ km, an acceleration along the walls of \S+ m s-2\.", fitted)
 
 
 def test_the_wind_is_carried_across_an_island_and_acts_on_the_top_layer(tmp_path):
