@@ -15,7 +15,7 @@ from support import ocean_files
 from support.ocean_files import CELL, COLUMNS, DAY, METRES, ROWS, SECONDS, answer, axes, written
 
 MASS = 1035 * 100
-HOURS = np.arange(49)
+HOURS, LATITUDES, LONGITUDES = np.arange(49), np.arange(70, 40, -0.75), np.arange(150, 210, 0.75)
 PASCAL = {"units": "N m**-2"}
 
 
@@ -33,9 +33,8 @@ def sea(tmp_path, west=170.0, span=(20, 12)):
     return opened(checked_source(written(tmp_path, [data]), depth=100))
 
 
-def era5(names=("iews", "inss"), lon=np.arange(150, 210, 0.75), hours=HOURS, attributes=PASCAL, factor=1, lag=0):  # noqa: B008
+def era5(names=("iews", "inss"), lon=LONGITUDES, hours=HOURS, attributes=PASCAL, factor=1, lag=0, lat=LATITUDES):
     """A turn about the pole, and a northward wind that grows to the east. Its latitudes descend."""
-    lat = np.arange(70, 40, -0.75)
     pattern = 0.1 * np.cos(np.radians(lat))[:, None] + 0 * lon, 0.1 * np.sin(np.radians(2 * lon)) + 0 * lat[:, None]
     grid = axes({"units": "degrees_east"}, longitude=lon) | axes({"units": "degrees_north"}, latitude=lat)
     grid |= axes(
@@ -95,6 +94,7 @@ FORMS = {
     "means": lambda: [era5(("avg_iews", "avg_inss"), lag=0.5)],
     "several files": lambda: [era5(hours=HOURS[17:]), era5(hours=HOURS[:17])],
     "another calendar": lambda: [without_leap_days(era5())],
+    "the sea's own box": lambda: [era5(lon=np.linspace(170, 189.5, 30), lat=np.linspace(61.5, 50, 20))],
     "dynes": lambda: [era5(attributes={"units": "dyne cm-2"}, factor=10)],
 }
 

@@ -70,6 +70,7 @@ class _Laying:
             extent = first_tile(flow.sampled_tiles()).extent
         cell = np.ptp(extent[:, :2], axis=1) / np.maximum(extent[:, 2] - 1, 1)
         is_the_flows = variable.is_sources or (0.6 * cell > np.abs(tile.extent - extent)[:, :2].T).all()
+        is_the_flows &= np.abs(np.subtract(shape, flow.cells_in_file)).max() <= 1
         self._numbers = np.arange(np.prod(shape)).reshape(shape)
         if is_the_flows or not self._by_coordinates(tile):
             self._on_the_flows_grid(tile)

@@ -20,7 +20,7 @@ from saltflow.sources.storage import tiles
 from saltflow.sources.storage.open_files import OpenFiles
 from saltflow.sources.storage.tiles import Tile
 
-_ERA5_SUMS, _ERA5_MEANS = "ewss|nsss", "avg_iews|avg_inss|metss|mntss"  # over the hour that ends at their time
+_ERA5_PERIODS = "ewss|nsss|avg_iews|avg_inss|metss|mntss"  # sums and means over the hour that ends at their time
 _HOUR, _MONTH = 3600.0, 27 * DAY
 
 
@@ -103,9 +103,11 @@ class WindVariable:
         steps = np.diff(stamps) if len(stamps) > 1 else np.array([_HOUR])
         usual, bounds = median_filter(steps, 7, mode="mirror"), every[firsts, 1:]
         periods, self.spacing = np.append(usual[0], usual), float(f"{np.median(steps):.6g}")
-        if is_era5 := re.fullmatch(f"{_ERA5_SUMS}|{_ERA5_MEANS}", self.name.lower()):
-            periods[:] = DAY if self.spacing > _MONTH else _HOUR  # its monthly means are of daily sums
-        middles = stamps - periods / 2 * bool(is_era5 or self.is_sum)
+        middles = stamps - periods / 2 * self.is_sum
+        if re.fullmatch(_ERA5_PERIODS, self.name.lower()):
+            is_monthly = self.spacing > _MONTH  # those are means of daily sums, and are dated by their first day
+            periods[:] = DAY if is_monthly else _HOUR
+            middles = stamps + (self.spacing if is_monthly else -_HOUR) / 2
         if np.isfinite(bounds).all():
             middles, periods = bounds.mean(axis=1), np.ptp(bounds, axis=1)
         seconds = _on_the_sources_clock(stamps if self.is_sources else middles, clock.epoch, epoch, self.key)
