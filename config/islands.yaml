@@ -25,11 +25,11 @@ calibration:
   until: 280 days
   hindcast: {starts: 8, length: 12 days}
 
-forecast: {starts: 8, start_every: 24 days, length: 20 days, output_every: 4 days}
+forecast: {starts: 8, start_every: 24 days, length: 20 days, output_every: 4 days, order: 4}
 
-# From the paper's method to the best: an exact start and a fitted amplitude, noise with memory, then deconvolution.
+# From the paper's method to the best: order 4, an exact start and a fitted amplitude; noise with memory; deconvolution.
 ensembles:
-  - {name: paper, cells: 48, members: 6}
+  - {name: paper, cells: 48, members: 6, order: 2}
   - {name: exact_white, cells: 48, members: 6, start: exact, amplitude: fit}
   - {name: exact_correlated, cells: 48, members: 6, start: exact, noise: correlated, amplitude: fit}
   - {name: deconvolved, cells: 48, members: 6, start: exact, noise: correlated, deconvolve: true, amplitude: fit}

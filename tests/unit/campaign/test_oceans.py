@@ -78,7 +78,7 @@ def test_a_copy_of_the_defaults_takes_a_case_as_an_overlay_does():
         ({"drag": 1e-7}, "did you mean physics.damping"),
         ({"land": "x - 0.5"}, "not a condition"),
         ({"land": "x > 500e3"}, "leaves no land.*basin widths"),
-        ({"land": "y > 0.02"}, r"ensembles\[0\].cells: at 64 cells the land leaves no open water"),
+        ({"land": "y > 0.015"}, r"ensembles\[0\].cells: at 64 cells the land leaves no open water"),
         ({"land": "sin(100*pi*x) > 0.5 and sin(100*pi*y) > 0.5"}, r"has \d+ islands; the limit is 500"),
         ({"land": {"file": "absent.nc"}}, "there is no file"),
     ],

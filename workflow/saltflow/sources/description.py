@@ -4,7 +4,7 @@ import numpy as np
 
 from saltflow.conventions import units
 from saltflow.conventions.names import points_east_or_north
-from saltflow.sources import flow_variables
+from saltflow.sources import bottom, components, flow_variables
 from saltflow.sources.components import coriolis_at
 from saltflow.sources.layout import edges, levels
 from saltflow.sources.layout.lattice import first_tile
@@ -153,7 +153,7 @@ def _basin(flow: Reader) -> list[str]:
     if flow.found_mesh:
         notes.append(f"The mesh is from {flow.found_mesh[0].name}, found beside the files.")
     if (depths := flow.open_mesh().depths()) is not None and np.ptp(depths) > 0.01 * depths.mean():
-        notes.append(f"The depth varies from {depths.min():.4g} to {depths.max():.4g} m; saltflow's bottom is flat.")
+        notes.append(f"The depth varies from {depths.min():.4g} to {depths.max():.4g} m.")
     return [*notes, flow.geometry.note, _place(flow), flow.staggering.note, *flow.stack.notes]
 
 
@@ -201,6 +201,22 @@ def notes(flow: Reader) -> list[str]:
             f"rms velocity, and source.divergence_tolerance is {flow.options.divergence_tolerance:g}."
         )
     return found
+
+
+def floor_and_rotation(flow: Reader) -> list[str]:
+    """What the files offer for a bottom."""
+    if (depth := bottom.depth_of(flow)) is None:
+        floor = "The files give no depth, so any bottom is fitted to the frames."
+    elif np.ptp(depth := depth[flow.model_basin.water]) > 0.01 * depth.mean():
+        floor = f"The sea floor is {depth.mean():.4g} m deep on average, and the fit tries its shape as the bottom."
+    else:
+        floor = f"The sea floor is flat, at {depth.mean():.4g} m."
+    with flow.open_files:
+        found = components.coriolis(flow.geometry, flow.open_mesh(), flow.wet_cells, flow.options)
+    if not found:
+        return [floor, "The files give no Coriolis parameter f; source.coriolis sets it."]
+    mean = flow.stack.coriolis or np.nanmean(found[0])
+    return [floor, f"The mean Coriolis parameter f is {mean:.4g} s-1, from {found[1]}."]
 
 
 def planetary_gradient(flow: Reader) -> tuple[float, float] | None:

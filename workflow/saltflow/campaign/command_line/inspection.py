@@ -2,18 +2,20 @@
 
 import argparse
 import sys
-from functools import cache
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from saltflow.campaign.checks.source import only_noise
 from saltflow.campaign.checks.validation import plan_from
-from saltflow.campaign.command_line import costs
+from saltflow.campaign.command_line import costs, sizing
 from saltflow.campaign.command_line.printing import comments, config_text
 from saltflow.campaign.config.clock import Clock
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.planning.times import proposed_ett_seconds
 from saltflow.errors import InputError
+from saltflow.sources.keys import Source
+from saltflow.sources.layout.neighbours import meshes_in
 from saltflow.sources.survey import SourceSurvey, surveyed
 
 if TYPE_CHECKING:
@@ -28,6 +30,8 @@ _REMARKS = {
     "physics.forcing": "or a formula in s-2; or replace it by wind_stress",
     "physics.damping": "or s-1",
     "physics.beta": "or m-1 s-1",
+    "physics.bottom": "kept only if it helps; or flat, or the depth in m as a formula or a file",
+    "forecast.order": "of accuracy; 2 is the paper's scheme",
 }
 
 
@@ -119,17 +123,49 @@ def _calibration_keys(plan: Plan) -> dict[str, Any]:
     return {"calibration": {"until": plan.clock.moment(end, 12)} if plan.clock else {"until_ett": end}}
 
 
-def _campaign_keys(plan: Plan) -> dict[str, Any]:
-    config, forecast = plan.config, plan.config.forecast
-    spare = round((forecast.starts - 1) * forecast.start_every_ett / config.fine.snapshot_every_ett)
-    length: dict[str, Any] = {"length": plan.clock.duration(forecast.length_ett, 12)} if plan.clock else {}
-    times = {"starts": min(_MORE_STARTS, spare + 1)} | (length or {"length_ett": forecast.length_ett})
-    ensembles = [each.model_dump(exclude_defaults=True) for each in config.ensembles]
-    return ({} if plan.noise_only else {"forecast": times}) | {"ensembles": ensembles}
+def _forecast_keys(plan: Plan) -> dict[str, Any]:
+    room, every = plan.config.fine.record_ett - plan.starts[0], plan.config.fine.snapshot_every_ett
+    length = sizing.forecast_length(plan, plan.config.forecast.length_ett, room)
+    stated = {"length": plan.clock.duration(length, 12)} if plan.clock else {"length_ett": length}
+    return {"starts": min(_MORE_STARTS, round((room - length) / every) + 1), **stated, "order": 4}
+
+
+def _campaign(config: dict[str, Any]) -> dict[str, Any]:
+    config = config | _calibration_keys(plan_from([config]))
+    plan = plan_from([config])
+    ensembles = [each.model_dump(exclude_defaults=True) for each in plan.config.ensembles]
+    if plan.noise_only:
+        return config | {"ensembles": ensembles}
+    best, *of_the_paper = ensembles
+    ensembles = [best, *(each | {"order": 2} for each in of_the_paper)]
+    return sizing.on_finest_grid(config | {"forecast": _forecast_keys(plan), "ensembles": ensembles})
+
+
+def _with_wind(config: dict[str, Any], flow: "Reader") -> tuple[dict[str, Any], str]:
+    """With the files' own stress if it changes, and a sentence on it. A steady one is part of the fitted forcing."""
+    from saltflow.sources import wind
+
+    if not (stress := wind.found_in(flow)):
+        return (
+            config,
+            "The files hold no wind stress, so the forcing is steady; physics.wind_stress may name other files.",
+        )
+    found = f"The wind stress is {' and '.join(each['variable'] for each in stress.values())}"
+    try:
+        if not plan_from([config | {"physics": {"wind_stress": stress}}]).wind:
+            return config, f"{found}. It is steady, so the fitted forcing includes it."
+    except InputError as error:
+        return config, f"{found}, but it is left out: {error}"
+    used = config | {"physics": config["physics"] | {"wind_stress": stress}}
+    return used, f"{found}, and it changes. Forecasts are given it, so they are hindcasts; `edges: held` holds it."
 
 
 def _config(
-    source: dict[str, Any], survey: SourceSurvey, observations: list[str] | None, options: dict[str, Any]
+    source: dict[str, Any],
+    survey: SourceSurvey,
+    flow: "Reader",
+    observations: list[str] | None,
+    options: dict[str, Any],
 ) -> str:
     from saltflow.campaign.command_line import observed
 
@@ -137,19 +173,19 @@ def _config(
     config: dict[str, Any] = {
         "results": "results/outlook" if observations else "results/basin",
         "source": _source_section(source, survey, remarks),
-        "physics": dict.fromkeys(("forcing", "damping", "beta"), "fit"),
+        "physics": dict.fromkeys(("forcing", "damping", "beta", "bottom"), "fit"),
     }
+    config, of_wind = _with_wind(config, flow)
     if observations:
         proposal = observed.proposed(config, observations, observed.options(options))
         for warning in proposal.warnings:  # the config goes to a file, where these may not be read
             print(f"saltflow: warning: {warning}", file=sys.stderr)
-        notes = [*proposal.notes, *(f"WARNING: {warning}." for warning in proposal.warnings)]
+        notes = [of_wind, *proposal.notes, *(f"WARNING: {warning}." for warning in proposal.warnings)]
         return comments(notes) + config_text(proposal.config, remarks)
     try:
-        config |= _calibration_keys(plan_from([config]))
-        config |= _campaign_keys(plan_from([config]))
+        config = _campaign(config)
         plan = plan_from([config])
-        notes = [costs.timeline(plan)]
+        notes = [of_wind, costs.timeline(plan), sizing.note(plan)]
         if plan.noise_only:
             notes.append(f"This record is short: {only_noise(plan)}.")
         notes += costs.doubts(plan)
@@ -173,10 +209,25 @@ def main(arguments: argparse.Namespace) -> None:
         _inspect_flow(arguments)
 
 
+def _opened_with_floor(source: Source) -> tuple[Source, "Reader"]:
+    """With a mesh that lies beside the files and that their flow does without, if only that gives the depth."""
+    from saltflow.sources.bottom import depth_of
+    from saltflow.sources.opening import opened
+
+    flow = opened(source)
+    beside = [str(path) for path in meshes_in(flow.frames.path_of(0).parent)]
+    if beside and not source.mesh and depth_of(flow) is None:
+        meshed = source.model_copy(update={"mesh": beside})
+        with suppress(InputError):  # it is another run's
+            if depth_of(with_mesh := opened(meshed)) is not None:
+                return meshed, with_mesh
+    return source, flow
+
+
 def _inspect_flow(arguments: argparse.Namespace) -> None:
     from saltflow.report.figures import inspection as figure
     from saltflow.sources import description
-    from saltflow.sources.opening import checked_source, data_array, opened
+    from saltflow.sources.opening import checked_source, data_array
     from saltflow.system.atomic import atomic_path
 
     keys, options = _parted_keys(arguments)
@@ -186,10 +237,12 @@ def _inspect_flow(arguments: argparse.Namespace) -> None:
     if skips:  # which only a clock can read
         plan = plan_from([{"source": written | skips}])
         source, written = plan.config.source or source, written | _skip_keys(plan)
-    opener = cache(lambda: opened(source))
-    survey, flow = surveyed(source.model_dump(), opener=opener), opener()
+    source, flow = _opened_with_floor(source)
+    written |= {"mesh": source.mesh} if source.mesh else {}
+    survey = surveyed(source.model_dump(), opener=lambda: flow)
     unit = " m/s" if survey.has_units else ""
-    notes = [*description.notes(flow), f"The top speed is {survey.top_speed:.3g}{unit}.", *_beta(flow)]
+    notes = [*description.notes(flow), f"The top speed is {survey.top_speed:.3g}{unit}."]
+    notes += [*description.floor_and_rotation(flow), *_beta(flow)]
     try:
         with atomic_path(arguments.figure) as partial:
             frame = data_array(flow)[flow.sampled[-1] - flow.first_frame].isel(layer=0, missing_dims="ignore")
@@ -197,4 +250,4 @@ def _inspect_flow(arguments: argparse.Namespace) -> None:
         notes.append(f"A late frame is drawn in {arguments.figure}.")
     except (OSError, ValueError, InputError) as error:
         notes.append(f"No frame is drawn ({error}); --figure names the file.")
-    print(comments(notes) + _config(written, survey, arguments.observations, options), end="")
+    print(comments(notes) + _config(written, survey, flow, arguments.observations, options), end="")

@@ -11,7 +11,7 @@ import numpy as np
 
 from saltflow.campaign.checks import assimilation
 from saltflow.campaign.checks.validation import plan_from
-from saltflow.campaign.command_line import costs
+from saltflow.campaign.command_line import costs, sizing
 from saltflow.campaign.planning.plan import Plan, round_down
 from saltflow.campaign.stages import observing
 from saltflow.errors import InputError, at, moment
@@ -205,14 +205,16 @@ def proposed(base: Mapping[str, Any], patterns: Sequence[str], options: Mapping[
     if reporting >= _FEWEST_TO_WITHHOLD:
         entry["withhold"] = _WITHHELD
     model = {"noise": "correlated", "deconvolve": True, "amplitude": "fit"}
+    length = snapshot * max(1, round(_OUTLOOK_ETT / snapshot))
+    length = sizing.forecast_length(plan, length, plan.config.fine.record_ett)
     config = {
         **base,
         "calibration": _time(plan, "until", until, is_moment=True),
-        "forecast": _time(plan, "length", snapshot * max(1, round(_OUTLOOK_ETT / snapshot))),
+        "forecast": _time(plan, "length", length) | {"order": 4},
         "assimilations": [entry | _time(plan, "block", _block_ett(plan, times[times >= until]))],
         "ensembles": [{"name": "ahead", "cells": cells, "members": 16, "start": "analysis", **model}],
     }
+    config = sizing.on_finest_grid(config)
     plan = plan_from([config])
-    return Proposal(
-        config, [*notes, costs.timeline(plan), *_rejections(plan, given.places)], list(_warnings(plan, times))
-    )
+    notes += [costs.timeline(plan), *_rejections(plan, given.places), sizing.note(plan)]
+    return Proposal(config, notes, list(_warnings(plan, times)))

@@ -16,6 +16,7 @@ from saltflow.sources.survey import SourceSurvey
 # For a source.
 _ROUND = sorted({factor * 10**power for factor in (1, 2, 4, 5) for power in range(8)})
 _USUAL_SPEED = 0.25  # in model units, at which STEP_SCALE is stable
+_FOURTH_ORDER_STEP = 0.8  # of the usual one, as its jets are faster
 _LONGEST_SEGMENT_ETT = 40
 
 _SEGMENT_VALUES = 6e7
@@ -121,7 +122,8 @@ def forecast_times(fine: Mapping[str, Any], defaults: Mapping[str, Any], given: 
     every = _exact(own.get("start_every_ett") or _down((room - length) / max(1, starts - 1), snapshot))
     chosen = {"output_every_ett": output, "length_ett": length, "start_every_ett": every}
     most = max(1, int((room - length) / every) + 1)
-    extras = {"starts": min(starts, most), "step_scale": fine["step_scale"]}
+    step_scale = fine["step_scale"] * (_FOURTH_ORDER_STEP if own.get("order") == 4 else 1)
+    extras = {"starts": min(starts, most), "step_scale": step_scale}
     return {key: float(value) for key, value in chosen.items()} | extras | dict(own)
 
 

@@ -76,7 +76,7 @@ class Plot(Job):
         return (f"report/figures/{module}.py",)
 
     def cost(self) -> Cost:
-        return Cost(5, 600 + 100 * field_mb(self.plan), 1)
+        return Cost(2, 600 + 100 * field_mb(self.plan), 1)
 
 
 def plots(plan: Plan) -> list[Plot]:

@@ -31,12 +31,12 @@ class _EngineCost:
 
 
 _ENGINES = {
-    "stencil": _EngineCost(0.3, 0.0, 3.2e-8, 100, 2e-4, 1.3, 4.5),
+    "stencil": _EngineCost(0.06, 0.0, 3.2e-8, 100, 2e-4, 1.3, 4.5),
     "firedrake": _EngineCost(5.0, 1.5e-3, 6.5e-7, 350, 3.5e-3, 1.3, 2.0),  # its last two are assumed
 }
 _FEW_ISLANDS, _SHORT_SHORE = 7, 40  # about where the stencil engine turns to a sparse factor
 # A coast is set up by a sparse factor for each layer, which SciPy makes. Its entries grow as n log n for n cells.
-_LAND_START_SECONDS, _FACTOR_SECONDS, _FACTOR_MB = 0.4, 6e-7, 1e-4
+_LAND_START_SECONDS, _FACTOR_SECONDS, _FACTOR_MB = 0.04, 6e-7, 1e-4
 _LAND_MAP_MB = 3e-5  # for each cell
 
 
