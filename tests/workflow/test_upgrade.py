@@ -10,9 +10,10 @@ import xarray as xr
 import yaml
 
 from saltflow.campaign.stages.registry import STAGES
+from saltflow.products import product
 from support.campaign import ONE_ENSEMBLE, ROOT, TINY, Campaign, assert_same_values, job_counts, release
 from support.ocean_files import DAY, answer
-from support.seas import LAYERED_SOURCE, write_layered_source
+from support.seas import LAYERED_SOURCE, TINY_SEA, write_layered_source
 
 pytestmark = pytest.mark.system
 
@@ -94,19 +95,31 @@ def test_a_source_that_the_second_release_misread_is_remade_and_no_other(tmp_pat
     assert ("an earlier release misread" in output, "particle" in job_counts(output)) == (misread, misread)
 
 
-def test_the_third_release_keeps_a_source_with_layers_land_and_a_filter(tmp_path):
+def test_the_third_release_keeps_its_imports_and_remakes_the_coarse_models_of_a_source(tmp_path):
+    """With layers, land and a filter. That release aliased the fitted forcing, and let coarse land grow."""
     campaign = Campaign(tmp_path / "stored", release(THIRD_RELEASE, tmp_path / "code"))
     write_layered_source(campaign.folder / "flow.nc")
     options = {"overlay": LAYERED_SOURCE, "files": ["overlay.yaml"]}
     campaign.run("products", **options)
     then = {path.name: xr.load_dataset(path, decode_cf=False) for path in campaign.results.glob("products/*.nc")}
     assert len(then) > 10
-    campaign.root = ROOT
-    assert not DEAR_RULES & campaign.planned(**options).keys()
+    for name in then:
+        product.read(campaign.results / "products" / name).load().close()
+    campaign.root, imported = ROOT, campaign.times("fine")
     campaign.run("products", **options)
+    assert imported.items() <= campaign.times("fine").items()
     for name, old in then.items():
         new = xr.load_dataset(campaign.results / "products" / name, decode_cf=False)
         for variable in old.variables:
             assert new[variable].attrs.get("units") == old[variable].attrs.get("units"), (name, variable)
-        numbers = [variable for variable in old.data_vars if old[variable].dtype.kind == "f"]
-        assert_same_values(old[numbers].reset_coords(drop=True), new[numbers].reset_coords(drop=True), 1e-5)
+
+
+def test_the_third_release_keeps_the_filter_and_particles_of_a_layered_channel(tmp_path):
+    campaign = Campaign(tmp_path / "stored", release(THIRD_RELEASE, tmp_path / "code"))
+    twin = {"name": "twin", "cells": 16, "members": 4, "variables": ["height"], "stations": 4, "every": "4 days"}
+    ensembles = [{"name": "one", "cells": 16, "members": 2}]
+    overlay = {"physics": {"land": None}, "assimilations": [twin], "ensembles": ensembles}
+    options = {"overlay": overlay, "files": [TINY_SEA, "overlay.yaml"]}
+    campaign.run("ensembles", "analyses", **options)
+    campaign.root = ROOT
+    assert not DEAR_RULES & campaign.planned("ensembles", "analyses", **options).keys()
