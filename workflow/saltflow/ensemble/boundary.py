@@ -16,7 +16,7 @@ from saltflow.model.physics import ETT
 from saltflow.model.solver import Solver
 
 _SAME_ETT = 1e-6
-_MOST_STEPS = 32  # under one mean of the wind, however far apart its frames are
+_FEW_STEPS, _MOST_STEPS = 8, 32  # under one mean of the wind, however close together or far apart its frames are
 
 
 def rim_of(basin: Basin) -> Array:
@@ -148,7 +148,10 @@ class Boundary:
         """
         steps, step_ett = steps or last, dt / ETT
         frames = np.rint((self.time_ett - start_ett) * ETT / dt).astype(int)
-        cuts = {0, steps, *frames[(frames > 0) & (frames < steps)].tolist()}
+        frames = frames[(frames > 0) & (frames < steps)]
+        if not self.basin.open_edges:
+            frames = frames[np.diff(frames // _FEW_STEPS, prepend=0) > 0]
+        cuts = {0, steps, *frames.tolist()}
         if self.wind is not None:
             cuts.update(range(0, steps, _MOST_STEPS))
         steady = None if self.wind is None else (solver.forcing, solver.stress)
