@@ -3,5 +3,5 @@ results: results/island
 forecast: {length: 30 days}
 ensembles:
   - {name: improved, cells: 32, members: 6, start: exact, deconvolve: true, noise: correlated, amplitude: fit}
-  - {name: paper, cells: 32, members: 6}
+  - {name: paper, cells: 32, members: 6, order: 2}
   - {name: finer, cells: 40, members: 6, start: exact, deconvolve: true, noise: correlated, amplitude: fit}

@@ -39,7 +39,7 @@ def _knots(basin: Basin) -> Array:
 
 
 def _joined(folds: Sequence[Budget]) -> Budget:
-    return Budget(*map(sum, zip(*folds, strict=True)))
+    return Budget._make(map(sum, zip(*folds, strict=True)))
 
 
 def _held_back(folds: Sequence[Budget], known: Array, penalty: Array, layers: int) -> float:
@@ -49,7 +49,7 @@ def _held_back(folds: Sequence[Budget], known: Array, penalty: Array, layers: in
         rest = _joined([each for each in folds if each is not fold])
         weights = best_weights(rest.scatter + rest.pairs * penalty, known, layers)
         drift = weights @ (fold.flows / fold.pairs - rest.flows / rest.pairs)
-        misfit += weights @ fold.scatter @ weights + fold.pairs * drift @ drift
+        misfit += float(weights @ fold.scatter @ weights + fold.pairs * drift @ drift)
     return misfit
 
 

@@ -45,8 +45,8 @@ def _sum_of_levels(flow: Reader, mesh: Mesh) -> Array | None:
 def _from_own_grid(flow: Reader, depth: Array | None) -> Array | None:
     """None unless the map lies on the centres or the corners of the files' cells."""
     (rows, columns), basin, window = flow.cells_in_file, flow.model_basin, flow.wet_cells
-    kind = {(rows, columns): "centres", (rows + 1, columns + 1): "corners"}.get(np.shape(depth))
-    if depth is None or not kind or not ((depth := window.crop(depth, kind, "")) > 0).any():
+    kinds: dict[Any, str] = {(rows, columns): "centres", (rows + 1, columns + 1): "corners"}
+    if depth is None or not (kind := kinds.get(depth.shape)) or not ((depth := window.crop(depth, kind, "")) > 0).any():
         return None
     if isinstance(flow.chart, Chart):
         places = flow.chart.places(flow.chart.vertices)

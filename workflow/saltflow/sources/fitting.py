@@ -98,7 +98,8 @@ def on_coarse_grid(
     floor = None if floor is None else averaged(floor, fine, basin)
     on_top = np.reshape(terms["forcing"], (-1, *basin.shape[-2:]))[0]
     given = Physics(**{**terms, **numbers, "forcing": on_top, "bottom": floor})
-    sharp = [Pair(*(basin.deconvolve(each, settings["filter"]) for each in pair[:2]), *pair[2:]) for pair in pairs]
+    undone = partial(basin.deconvolve, kind=settings["filter"])
+    sharp = [pair._replace(earlier=undone(pair.earlier), later=undone(pair.later)) for pair in pairs]
 
     def fitted(some: Sequence[Pair], basin: Basin, unknown: Collection[str], *, coupling: bool = False) -> Fit:
         return budget.fit(

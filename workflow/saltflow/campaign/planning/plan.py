@@ -135,7 +135,7 @@ class Plan:
         physics, source = self.config.physics, self.config.source
         if not physics.floor or (source and (source.clashes or not isinstance(physics.floor, str))):
             return None
-        thickness = (self.survey.thickness_m or [self.survey.depth]) if source else physics.depths
+        thickness: Any = (self.survey.thickness_m or [self.survey.depth]) if source else physics.depths
         return case_fields.own_rise(physics.model_dump()["bottom"], self.basin, thickness or [])
 
     @property

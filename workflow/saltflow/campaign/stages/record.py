@@ -18,7 +18,7 @@ from saltflow.sources.wind_survey import files_of
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
 
-_WIND_STEPS = (4, 32)  # the fewest and the most coarse steps between the stored frames of a wind
+_WIND_STEPS = (1, 32)  # the fewest and the most coarse steps between the stored frames of a wind
 
 
 @dataclass(frozen=True)
