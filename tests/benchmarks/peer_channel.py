@@ -21,7 +21,7 @@ from side_by_side import ROOT, ratios, row, seconds_at, spanned
 # filter it needs more steps, and is lost by day 60.
 STENCIL_STEPS = {  # for each order
     2: {20: {32: 66, 64: 145, 128: 320, 192: 510}, 60: {32: 350, 64: 930, 128: 2100}},
-    4: {20: {16: 30, 24: 50, 32: 70, 48: 110, 64: 150}, 60: {24: 280, 32: 420, 48: 720, 64: 1000}},
+    4: {20: {16: 31, 24: 48, 32: 66, 48: 105, 64: 145}, 60: {24: 253, 32: 385, 48: 682, 64: 930}},
 }
 PEER_FILTER = {20: {12: 23.6, 16: 10, 24: 3, 32: 1}, 60: {24: 3, 32: 3, 48: 1}}
 PEER_STEPS = {  # at its limit, the rounding of single precision is enough to seed a blow-up

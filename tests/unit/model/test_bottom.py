@@ -117,3 +117,16 @@ def test_a_bottom_leaves_kelvins_theorem_and_the_energy_alone(periodic, order):
         decay = np.exp(-0.4 * np.array([[0], [damping]]))
         assert basin.circulation(solver.vorticity) == pytest.approx(circulations * decay, abs=1e-10)
         assert (solver.basin.energy(solver.streamfunction) == pytest.approx(energy, rel=1e-6)) == (not damping)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_rough_bottom_is_carried_as_the_lowest_layers_vorticity_is(periodic):
+    basin = Basin(14, periodic=periodic, wet=WET, layers=TWO)
+    bottom, flow = rough_in(basin, 1)[0], 1e-3 * rough_in(basin)
+    over = Solver(basin=basin, bottom=bottom, vorticity="0", beta=2.0)
+    flat = Solver(basin=basin, vorticity=["0", bottom], beta=2.0)
+    start = flat.vorticity
+    for solver in (over, flat):
+        solver.transport(flow, 0.1, 5)
+    assert np.abs(over.vorticity[1]).max() > 0.1
+    assert over.vorticity == pytest.approx(flat.vorticity - start, abs=1e-12)

@@ -54,7 +54,7 @@ def test_it_gives_a_streamfunction_back_and_solves_as_the_basin_does(name, spars
 @pytest.mark.parametrize("name", BASINS)
 def test_threads_and_restarts_change_no_bit_and_single_precision_follows(name):
     basin, ends = BASINS[name], []
-    noise = rough_in(basin, 1, (6,)) * 0.01 / basin.cells**2
+    noise = rough_in(basin, 1, (6,)) * basin.coasts.free * 0.01 / basin.cells**2
     for precision in ("double", "single"):
         whole, threaded, restarted = (stirred(basin, precision=precision, threads=count) for count in (1, 3, 1))
         whole.advance(0.01, 6, noise)

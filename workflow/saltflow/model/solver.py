@@ -132,7 +132,10 @@ class Solver:
         distributed: bool = True,
         order: int = 2,
     ) -> Self:
-        """A solver of the equations in `physics`, at rest by default. The keywords are those of `Solver`."""
+        """A solver of the equations in `physics`, at rest by default.
+
+        `basin`, `engine`, `precision`, `threads`, `vorticity`, `distributed` and `order` are those of `Solver`.
+        """
         solver = cls.__new__(cls)
         solver._set_up(basin, physics, engine, precision, threads, vorticity, distributed, order)
         return solver

@@ -40,7 +40,7 @@ class Row(NamedTuple):
     psi: tuple[Pointer, Pointer]  # along its southern and northern sides
     forcing: tuple[Pointer, Pointer]
     stretching: tuple[Pointer, Pointer]
-    bottom: tuple[Pointer, Pointer]
+    rises: tuple[Pointer, Pointer, Pointer]  # along its southern side, between its cells, and along its northern side
     land: Pointer
     lumped: bool  # whether damping takes the stretching's lumped load, as at order 2, or its values
     soon: tuple[Pointer, Pointer, Pointer]  # rows of vertices that are needed next; the last only for the stretching
@@ -115,9 +115,12 @@ def _sinks(row: Row, i: int) -> Pair:
 
 
 @kernel
-def _climb(psi: Triple, bottom: Triple, sink: Vector) -> Vector:
-    """`sink`, plus the flow times the bottom's gradient, which is the same all over a triangle."""
-    return fma(bottom[0], psi[2] - psi[1], fma(bottom[1], psi[0] - psi[2], fma(bottom[2], psi[1] - psi[0], sink)))
+def _with_climbs(row: Row, i: int, sw: Vector, se: Vector, nw: Vector, ne: Vector, sinks: Pair) -> Pair:
+    """`sinks`, plus the flow times the gradient of the bottom and of beta y, which is level on each triangle."""
+    south, sides, north = row.rises
+    minus = splat(south, -0.0)  # taking from it only changes the sign, which `fma` does for nothing
+    lower = fma(load(south, i), sw - nw, fma(load(sides, i), se - sw, sinks[0]))
+    return lower, fma(load(north, i), minus - (ne - se), fma(load(sides, i + 1), minus - (nw - ne), sinks[1]))
 
 
 @kernel
@@ -130,7 +133,7 @@ def _advect_blocks(cells: int, row: Row, weights: tuple[Vector, ...], tilt: floa
     Values past a wall are read but meet no inflow, since psi is constant there.
     """
     out, (psi_south, psi_north), (forcing_south, forcing_north) = row.out, row.psi, row.forcing
-    (layered, stretched, has_bottom), (bottom_south, bottom_north) = terms, row.bottom
+    layered, stretched, has_bottom = terms
     ahead = _LINES_AHEAD_IN_LAYERS if layered else _LINES_AHEAD
     for i in range(0, cells, lanes(out)):
         at = PLANES * i
@@ -153,11 +156,7 @@ def _advect_blocks(cells: int, row: Row, weights: tuple[Vector, ...], tilt: floa
         east = shift_out(lower[0], _plane(here, PLANES)), shift_out(lower[2], _plane(here, PLANES + 2))
         sinks = _sinks(row, i) if stretched else (splat(out, 0.0), splat(out, 0.0))
         if has_bottom:
-            bottom_se, bottom_nw = load(bottom_south, i + 1), load(bottom_north, i)
-            sinks = (
-                _climb((sw, se, nw), (load(bottom_south, i), bottom_se, bottom_nw), sinks[0]),
-                _climb((ne, nw, se), (load(bottom_north, i + 1), bottom_nw, bottom_se), sinks[1]),
-            )
+            sinks = _with_climbs(row, i, sw, se, nw, ne, sinks)
         # Both come before any store, which lets their long chains of operations overlap.
         lower_rate = _triangle_rate(lower, (sw, se, nw), south, (upper[2], upper[1]), west, -tilt, sinks[0])
         upper_rate = _triangle_rate(upper, (ne, nw, se), north, (lower[2], lower[1]), east, tilt, sinks[1])
@@ -174,9 +173,9 @@ def advect_row(cells: int, row: Row, weights: tuple[Vector, ...], tilt: float, f
     """Each call is compiled for its constants, so a flow pays nothing for what it lacks."""
     layered, stretched, has_bottom = terms
     if has_bottom and stretched:
-        _advect_blocks(cells, row, weights, tilt, first, (True, True, True))
+        _advect_blocks(cells, row, weights, 0.0, first, (True, True, True))
     elif has_bottom:
-        _advect_blocks(cells, row, weights, tilt, first, (False, False, True))
+        _advect_blocks(cells, row, weights, 0.0, first, (False, False, True))
     elif stretched:
         _advect_blocks(cells, row, weights, tilt, first, (True, True, False))
     elif layered:

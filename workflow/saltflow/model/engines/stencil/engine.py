@@ -48,11 +48,13 @@ class Stencil:
         self.set_wind(np.reshape(setup.physics.forcing, (count, rows + 1, -1)), setup.physics.stress)
         self._helpers: dict[int, ThreadPoolExecutor] = {}  # by process, since a forked child inherits no threads
 
+    def _rises(self, bottom: Array, tilt: float) -> Array:
+        rises = layout.aligned_zeros(self._rows + 1, 2, self._pitch, dtype=self._dtype)
+        rises[:, 0, : self._cells], rises[:-1, 1, : self._cells + 1] = np.diff(bottom), np.diff(bottom, axis=0) + tilt
+        return rises
+
     def _layer(self, number: int, physics: Physics) -> dict[str, Any]:
-        stack, bottom = self._basin.stack, self._psi[number]  # which stands in where there is none
-        if physics.bottom is not None:
-            bottom = layout.aligned_zeros(self._rows + 2, self._pitch, dtype=self._dtype)
-            bottom[: self._rows + 1, : self._cells + 1] = physics.bottom
+        stack, tilt = self._basin.stack, physics.beta / self._cells
         load, psi, is_sharpened = self._load[number], self._psi[number], self._basin.order == 4
         return {
             "state": self._state[number],
@@ -62,10 +64,10 @@ class Stencil:
             "solved": load if is_sharpened else psi,
             "seams": layout.aligned_zeros(self._threads, self._pitch, dtype=self._dtype),
             "forcing": self._forcing[number],
-            "bottom": bottom,
+            "rises": psi if physics.bottom is None else self._rises(np.asarray(physics.bottom), tilt),
             "has_bottom": physics.bottom is not None,
             "damping": physics.damping,
-            "tilt": physics.beta / self._cells,
+            "tilt": tilt,
             "flow": stack.flow[number] / self._cells,
             "stretches": stack.stretching[number].any(),
             "stretching": stack.stretching[number].copy(),

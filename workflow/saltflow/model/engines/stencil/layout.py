@@ -138,7 +138,7 @@ class Layer(NamedTuple):
     seams: Reals  # each thread's share of the load on its first row, which the thread below also writes
     forcing: Reals
     forcing_pitch: int  # zero if all its rows are the same, which spares the cache
-    bottom: Reals
+    rises: Reals  # [row, (eastward, northward)]: of the bottom and the `tilt`, from each vertex to the next
     has_bottom: int
     damping: float
     stress: float

@@ -1,25 +1,29 @@
 """The two passes of order 4: `inversion.sharpened_load` before the solve, and `inversion.sharpened` after it.
 
-Each goes from a layer's `load` to its `psi`, so the solve between them goes the other way.
+Each goes from a layer's `load` to its `psi`, so the solve between them goes the other way. A row needs those
+beside it, wrapped.
 """
 
 from saltflow.model.engines.stencil.layout import Workspace
-from saltflow.model.engines.stencil.simd import Pointer, barrier, fma, kernel, lanes, load, offset, splat, store
+from saltflow.model.engines.stencil.simd import Pointer, fma, kernel, lanes, load, offset, splat, store
 
 
 @kernel
-def _surround(work: Workspace, first: int, end: int, clears_walls: bool) -> None:
-    """Give these rows what lies across a channel's join, and wait for those of the other threads."""
-    cells, pitch = work.cells, work.pitch
-    for number in range(work.layer_count):
-        values = work.layers[number].load
-        for row in range(first, end if work.periodic else first):
-            at = row * pitch
-            values[at - 1], values[at + cells] = values[at + cells - 1], values[at]
-        for wall in (0, work.rows):
-            for i in range(0, cells + 1 if clears_walls and first <= wall < end else 0, lanes(values)):
-                store(values, wall * pitch + i, splat(values, 0.0))
-    barrier(work)
+def wrap_rows(work: Workspace, first: int, end: int) -> None:
+    """Give these rows what lies across a channel's join."""
+    for number in range(work.layer_count if work.periodic else 0):
+        for row in range(first, end):
+            values = offset(work.layers[number].load, row * work.pitch)
+            values[-1], values[work.cells] = values[work.cells - 1], values[0]
+
+
+@kernel
+def clear_wall_rows(work: Workspace, first: int, end: int) -> None:
+    """Those among these rows of the plain box, whose solve leaves the load on them."""
+    values = work.layers[0].load
+    for wall in (0, work.rows):
+        for i in range(0, work.cells + 1 if first <= wall < end else 0, lanes(values)):
+            store(values, wall * work.pitch + i, splat(values, 0.0))
 
 
 @kernel
@@ -29,7 +33,6 @@ def _weights(work: Workspace, row: int) -> Pointer:
 
 @kernel
 def sharpen_loads(work: Workspace, first: int, end: int) -> None:
-    _surround(work, first, end, False)
     cells, diagonal = work.cells, work.pitch - 1
     for number in range(work.layer_count):
         layer = work.layers[number]
@@ -46,7 +49,6 @@ def sharpen_loads(work: Workspace, first: int, end: int) -> None:
 
 @kernel
 def sharpen_solutions(work: Workspace, first: int, end: int) -> None:
-    _surround(work, first, end, work.plain != 0)
     cells, diagonal = work.cells, work.pitch - 1
     for number in range(work.layer_count):
         layer = work.layers[number]
@@ -57,4 +59,3 @@ def sharpen_solutions(work: Workspace, first: int, end: int) -> None:
                 value, ends = load(given, i), load(given, i + diagonal) + load(given, i - diagonal)
                 store(out, i, fma(load(own, i), (value + value) - ends, value))
             store(out, cells, splat(out, out[0] if work.periodic else given[cells]))
-    barrier(work)

@@ -7,7 +7,7 @@ on a short shore, between the sine transforms, or a sparse factor.
 
 from saltflow.geometry.layers import MOST_LAYERS
 from saltflow.model.engines.stencil.layout import MOST_LIFTS, Mode, Workspace
-from saltflow.model.engines.stencil.sharpening import sharpen_loads, sharpen_solutions
+from saltflow.model.engines.stencil.sharpening import clear_wall_rows, sharpen_loads, sharpen_solutions, wrap_rows
 from saltflow.model.engines.stencil.sides import add_edge_loads, set_given
 from saltflow.model.engines.stencil.simd import (
     Pointer,
@@ -18,6 +18,7 @@ from saltflow.model.engines.stencil.simd import (
     load,
     offset,
     phase,
+    prefetch,
     room,
     share,
     splat,
@@ -127,17 +128,20 @@ def _join_own_seams(work: Workspace, first: int) -> None:
 def to_modes(work: Workspace, ahead: float) -> None:
     """Each mode's load, and what its probes take from each row of that."""
     cells, pitch, (first, end) = work.cells, work.pitch, _own_rows(work)
-    for number in range(work.layer_count):
-        layer = work.layers[number]
-        if work.places:
-            add_edge_loads(work, layer, first, end, ahead)
-        for row in range(first, end if cells % lanes(layer.modal) else first):
-            store(layer.modal, row * pitch + cells, splat(layer.modal, 0.0))
     band = _BAND if work.varies else _ALL_ROWS
     for start in range(first, end, band):
-        _mix(work, start, min(start + band, end), False)
+        stop = min(start + band, end)
+        if work.order == 4:
+            sharpen_loads(work, start, stop)
         for number in range(work.layer_count):
-            _take_amounts(work, number, start, min(start + band, end))
+            layer = work.layers[number]
+            if work.places:
+                add_edge_loads(work, layer, start, stop, ahead)
+            for row in range(start, stop if cells % lanes(layer.modal) else start):
+                store(layer.modal, row * pitch + cells, splat(layer.modal, 0.0))
+        _mix(work, start, stop, False)
+        for number in range(work.layer_count):
+            _take_amounts(work, number, start, stop)
     for number in range(work.layer_count if work.channel and first == 0 else 0):
         mode = work.modes[number]
         for other in range(work.layer_count):
@@ -185,12 +189,16 @@ def to_layers(work: Workspace, ahead: float) -> None:
     _sum_amounts(work)
     band = _BAND if work.varies else _ALL_ROWS
     for start in range(first, end, band):
+        stop = min(start + band, end)
         for number in range(work.layer_count):
-            _add_lifts(work, number, start, min(start + band, end))
-        _mix(work, start, min(start + band, end), True)
-    for number in range(work.layer_count if work.places else 0):
-        for row in range(first, end):
-            set_given(work, work.layers[number], row, ahead)
+            _add_lifts(work, number, start, stop)
+        _mix(work, start, stop, True)
+        for number in range(work.layer_count if work.places else 0):
+            for row in range(start, stop):
+                set_given(work, work.layers[number], row, ahead)
+        if work.order == 4:
+            wrap_rows(work, start, stop)
+            sharpen_solutions(work, max(first + 1, start - 1), stop - 1)
     barrier(work)
 
 
@@ -201,17 +209,17 @@ def _padded_shore(work: Workspace) -> int:
 
 
 @kernel
-def _sines(work: Workspace, number: int, point: int) -> Pointer:
+def _sines(work: Workspace, number: int) -> Pointer:
     rows = work.shore_rows[work.shore - 1] + 1
-    return offset(work.shore_sines, (number * rows + work.shore_rows[point]) * 2 * lanes(work.charges))
+    return offset(work.shore_sines, number * rows * 2 * lanes(work.charges))
 
 
 @kernel
 def read_shore(work: Workspace, number: int, turned: Pointer) -> None:
     """What one strip of sine modes adds to psi at each point of the shore."""
-    width, points = lanes(turned), _padded_shore(work)
+    width, points, of_strip = lanes(turned), _padded_shore(work), _sines(work, number)
     for point in range(work.shore):
-        sines = _sines(work, number, point)
+        sines = offset(of_strip, work.shore_rows[point] * 2 * width)
         modes = offset(turned, work.shore_columns[point] * 2 * width)
         products = fma(load(sines, 0), load(modes, 0), load(sines, width) * load(modes, width))
         work.shore_parts[number * points + point] = total(products)
@@ -230,6 +238,7 @@ def find_charges(work: Workspace, mode: Mode) -> None:
     for point in range(first, end):
         row, even, odd = offset(mode.capacitance, point * points), splat(values, 0.0), splat(values, 0.0)
         for i in range(0, points, 2 * width):
+            prefetch(row, i + 2 * points)
             even, odd = (
                 fma(load(row, i), load(values, i), even),
                 fma(load(row, i + width), load(values, i + width), odd),
@@ -240,9 +249,9 @@ def find_charges(work: Workspace, mode: Mode) -> None:
 
 @kernel
 def add_charges(work: Workspace, number: int, turned: Pointer) -> None:
-    width = lanes(turned)
+    width, of_strip = lanes(turned), _sines(work, number)
     for point in range(work.shore):
-        sines = _sines(work, number, point)
+        sines = offset(of_strip, work.shore_rows[point] * 2 * width)
         modes, charge = offset(turned, work.shore_columns[point] * 2 * width), splat(turned, work.charges[point])
         for i in (0, width):
             store(modes, i, fma(charge, load(sines, i), load(modes, i)))
@@ -341,10 +350,12 @@ def solve(work: Workspace, ahead: float) -> None:
     if work.order == 4 or not work.plain:
         _join_own_seams(work, first)
     if work.order == 4:
-        sharpen_loads(work, first, end)
+        wrap_rows(work, first, end)
+        barrier(work)
     if not work.plain:
         to_modes(work, ahead)
     elif work.order == 4:
+        sharpen_loads(work, first, end)
         barrier(work)
     for number in range(work.layer_count):
         layer, mode = work.layers[number], work.modes[number]
@@ -356,5 +367,10 @@ def solve(work: Workspace, ahead: float) -> None:
         barrier(work)
     if not work.plain:
         to_layers(work, ahead)
+    elif work.order == 4:
+        clear_wall_rows(work, first, end)
+        sharpen_solutions(work, first + 1, end - 1)
     if work.order == 4:
-        sharpen_solutions(work, first, end)
+        for row in (first, end - 1):  # these had to wait for the other threads
+            sharpen_solutions(work, row, row + 1)
+        barrier(work)

@@ -155,8 +155,9 @@ def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer,
                 forcing, rates, rate, source = (source, next_source), (rate, next_rate), next_rate, next_source
             soon = load_north, offset(layer.psi, (row + 2) * pitch), offset(neighbour.psi, (row + 2) * pitch)
             land = offset(work.land, row * work.land_pitch)
-            bottom = offset(layer.bottom, row * pitch), offset(layer.bottom, (row + 1) * pitch)
-            fields = Row(rows, start, out, (south, north), forcing, rates, bottom, land, work.order == 2, soon)
+            along = offset(layer.rises, 2 * row * pitch)
+            rises = along, offset(along, pitch), offset(along, 2 * pitch)
+            fields = Row(rows, start, out, (south, north), forcing, rates, rises, land, work.order == 2, soon)
             terms = work.layer_count > 1, stretched, layer.has_bottom != 0
             advect_row(cells, fields, weights, layer.tilt, stage == 0, terms)
             if holds_current:
