@@ -78,16 +78,11 @@ def sources(coasts: Coasts) -> Array:
     return places
 
 
-def neighbours(coasts: Coasts) -> Array:
-    """`[y, x, direction]`: where psi is unknown, the `sources` around, whose psi adds to its load."""
-    places = sources(coasts)
-    around = [coasts.beside(places + 1, *step) - 1 for step in ((-1, 0), (0, -1), (0, 1), (1, 0))]
-    return np.where(places[..., None] < 0, np.stack(around, axis=-1), -1)
-
-
 def couplings(coasts: Coasts, order: int) -> tuple[Array, Array, Array, Array]:
-    """How the given psi adds to the loads where psi is unknown: flat vertices, rising, and for each a place, its
-    weight, and its weight for each unit of a mode's shift."""
+    """How the given psi adds to the loads where psi is unknown.
+
+    It lists flat vertices, rising, and for each a place, that place's weight, and its weight for each unit of shift.
+    """
     places = sources(coasts)
     near = coasts.around(coasts.around(places >= 0)) | coasts.around(places >= 0)
     vertices = np.flatnonzero(near & (places < 0))
