@@ -29,9 +29,9 @@ def poisson_counts(ranks, *arguments):
     return json.loads(run_on(ranks, _PARALLEL / "poisson_counts.py", *arguments))
 
 
-def two_steps(folder, cells, land):
+def two_steps(folder, cells, land, order):
     """The command line of a fine job of two layers in a channel, which takes two steps and stores their frames."""
-    fine = {"cells": cells, "engine": "firedrake", "window_steps": cells // 8}
+    fine = {"cells": cells, "engine": "firedrake", "window_steps": cells // 8, "order": order}
     plan = sea_plan({"results": str(folder), "physics": {"land": land}, "fine": fine})
     start, segment = FineStart(plan), FineSegment(plan, 0)
     if not start.path.exists():
@@ -44,7 +44,7 @@ def two_steps(folder, cells, land):
     return [str(SCRIPTS / segment.script), *(f"--{name}={value}" for name, value in options.items())]
 
 
-def job_memory(ranks, folder, cells, lands=(ISLAND,)):
+def job_memory(ranks, folder, cells, lands=(ISLAND,), order=2):
     """For each of `lands`, what that job takes on each rank, in bytes."""
-    commands = [two_steps(folder / f"{size} {bool(land)}", size, land) for land in lands for size in (32, cells)]
+    commands = [two_steps(folder / f"{size} {bool(land)}", size, land, order) for land in lands for size in (32, cells)]
     return json.loads(run_on(ranks, _PARALLEL / "job_memory.py", json.dumps(commands)))[1::2]

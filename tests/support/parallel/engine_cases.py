@@ -18,6 +18,7 @@ def seas():
     specks[2:-1:3, 1::3] = barred[:, 13] = False
     close = np.ones((9, 11), bool)  # islands that one cell parts from each other, and from the walls
     close[1, [0, 2, 4]] = close[3:8, 4] = False
+    yield saltflow.Basin(10, 0.7)
     yield saltflow.Basin(9, 7 / 9, layers=saltflow.Layers((1,), (0, 100)))
     yield saltflow.Basin(12, 0.5, True)
     yield saltflow.Basin(6, 0.5, True, np.arange(18).reshape(3, 6) != 1, saltflow.Layers((1, 3), (0, 60, 0)))
@@ -32,19 +33,25 @@ def seas():
     yield saltflow.Basin(32, 0.75, False, specks, open_edges=["north", "east"])
 
 
-def run_sea(basin, engine):
+def run_sea(basin, engine, order=2, has_bottom=False):
     random, results = np.random.default_rng(basin.cells), {}
     forcing, frozen, *noises = basin.coasts.sealed(random.standard_normal((6, *basin.shape)))
     physics = {"damping": random.random(basin.layer_count), "beta": 3.0, "stress": 0.1 * basin.is_channel}
-    solver = saltflow.Solver(basin=basin, engine=engine, forcing=forcing, **physics)
+    bottom = 0.5 * random.standard_normal(basin.shape[-2:]) if has_bottom else None
+    solver = saltflow.Solver(basin=basin, engine=engine, forcing=forcing, bottom=bottom, order=order, **physics)
     solver.vorticity = 0.3 * random.standard_normal(basin.corner_shape)
+    if basin.plain:
+        frozen, *noises = grid.zero_on_walls(np.array([frozen, *noises]))
     if basin.open_edges:
         solver.steer(noises[0] / basin.cells**2, inflow=forcing)
     results["first_psi"], watch = solver.streamfunction, Watch(solver, 0.02, 0.0, "the run", "")
     if basin.open_edges:
         solver.steer(frozen / basin.cells**2, 0.1)
         noises = basin.enclosed(np.array(noises))
-    watch.advance(4, np.array(noises) * 0.1 / basin.cells**2)
+    noises = np.array(noises) * 0.1 / basin.cells**2
+    watch.advance(2, noises[:2])
+    solver.forcing, solver.stress = frozen, -0.2 * basin.is_channel
+    watch.advance(2, noises[2:])
     results["noisy"], results["noisy_psi"] = solver.vorticity, solver.streamfunction
     results["courant"], results["splits"] = np.array(watch.largest_courant), np.array(watch.split_steps)
     solver.transport(frozen / basin.cells**2, 0.03, 2)
@@ -75,7 +82,9 @@ def run_cases(engine):
     results["split"], results["courant"] = solver.vorticity, np.array(watch.largest_courant)
     results["splits"] = np.array([watch.split_steps, watch.most_substeps])
     for number, basin in enumerate(seas()):
-        results |= {f"sea{number}_{name}": values for name, values in run_sea(basin, engine).items()}
+        for order in (2, 4):  # each basin has a bottom at one of them
+            found = run_sea(basin, engine, order, has_bottom=(number + order // 2) % 2 == 0)
+            results |= {f"sea{number}_order{order}_{name}": values for name, values in found.items()}
     alone = saltflow.Solver(5, engine, distributed=False)
     alone.advance(0.1, 2 + solver.rank)
     results["alone"] = alone.vorticity

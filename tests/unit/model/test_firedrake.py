@@ -55,8 +55,8 @@ def test_each_rank_does_less_as_ranks_are_added():
 
 
 def test_a_fine_jobs_memory_is_shared_evenly_between_its_ranks(tmp_path):
-    """Two layers with an island. A mesh that rank 0 built whole would show there."""
-    few, many = ([rank["growth"] for rank in job_memory(ranks, tmp_path, 512)[0]] for ranks in (2, 4))
+    """Two layers with an island, at order 4, which adds to what order 2 holds. A whole mesh on rank 0 would show."""
+    few, many = ([rank["growth"] for rank in job_memory(ranks, tmp_path, 512, order=4)[0]] for ranks in (2, 4))
     assert max(many) < 0.55 * max(few)
     assert max(many) < 1.1 * min(many)
 

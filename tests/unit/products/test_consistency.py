@@ -1,10 +1,12 @@
 """The consistency lemma. Each check with noise must also fail for the scaling that Algorithm 2 prints."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 from saltflow import Solver
-from saltflow.products.consistency import LOCAL_STEPS, STEPS, Experiment, order
+from saltflow.products.consistency import LOCAL_STEPS, STEPS, Experiment, conservation, order
 
 
 class AsPrinted(Solver):
@@ -42,8 +44,12 @@ def exact_solution_is_approached(experiment, random):
 )
 def test_holds_for_the_scheme_and_not_as_printed(holds):
     assert holds(Experiment(), np.random.default_rng(1))
+    assert holds(Experiment(partial(Solver, order=4)), np.random.default_rng(1))
     assert not holds(Experiment(AsPrinted), np.random.default_rng(1))
 
 
-def test_third_order_in_time_without_noise():
-    assert order(STEPS, Experiment().deterministic_errors()) == pytest.approx(3, abs=0.1)
+@pytest.mark.parametrize("in_space", [2, 4])
+def test_third_order_in_time_without_noise_and_nearly_no_energy_lost(in_space):
+    make_solver = partial(Solver, order=in_space)
+    assert order(STEPS, Experiment(make_solver).deterministic_errors()) == pytest.approx(3, abs=0.1)
+    assert abs(conservation(make_solver)["energy"]) < 1e-4
