@@ -8,13 +8,15 @@ from saltflow import Basin, Boundary, InputError, Method, Physics, Solver, forec
 from saltflow.campaign.stages.analysis import AnalysisSummary
 from saltflow.campaign.stages.assimilation import filter_blocks
 from saltflow.campaign.stages.ensemble import Particle
+from saltflow.campaign.stages.job import upstream_first
 from saltflow.campaign.stages.merge import Merge
+from saltflow.campaign.stages.outlook import Outlook
 from saltflow.campaign.stages.record import imported, winds
 from saltflow.files import netcdf
 from saltflow.geometry import formula
 from saltflow.model.physics import ETT
 from support.campaign import plan_of
-from support.jobs import make
+from support.jobs import make, run_job
 from support.window_campaign import QUIET
 
 DAY, WIDTH, CELLS, DEPTH = 86400.0, 1e6, 32, 100.0
@@ -98,7 +100,7 @@ def folder(tmp_path_factory):
     return folder
 
 
-def planned(folder, files="wind_*.nc", block_ett=1, results="results"):
+def planned(folder, files="wind_*.nc", block_ett=1, results="results", **more):
     noisy = {"cells": 16, "members": 2, "noise": "correlated", "deconvolve": True}
     named = [str(folder / each) for each in files.split()]
     keys = {
@@ -118,7 +120,7 @@ def planned(folder, files="wind_*.nc", block_ett=1, results="results"):
             {"name": "twin", "cells": 16, "members": 4, "free_members": 2, "stations": 3, "block_ett": block_ett}
         ],
     }
-    return plan_of(keys, configs=())
+    return plan_of(keys, more, configs=())
 
 
 @pytest.fixture(scope="module")
@@ -150,6 +152,23 @@ def test_a_filter_is_the_same_in_blocks_of_any_length(folder, plan):
         xr.load_dataset(filter_blocks(each, "twin")[-1].path)["filter_streamfunction"][-1] for each in (plan, whole)
     ]
     np.testing.assert_array_equal(*ends)
+
+
+def test_an_outlook_follows_the_wind_while_its_files_go_on(folder, plan):
+    rows = [f"2001-05-0{day},{x},500000,0,0,0.05" for day in (1, 2) for x in (300000, 700000)]
+    (folder / "seen.csv").write_text("\n".join(["time,x,y,u,v,error_std", *rows]))
+    real = {"name": "real", "cells": 16, "members": 2, "free_members": 0, "observations": str(folder / "seen.csv")}
+    entries = [{"name": name, "cells": 16, **QUIET, "start": "analysis", "edges": name} for name in ("given", "held")]
+    later = planned(folder, assimilations=[real], ensembles=entries)
+    jobs = [Outlook(later, name) for name in ("given", "held")]
+    for job, _ in upstream_first(jobs):
+        if not job.path.exists():
+            run_job(job, stamped=False)
+    given, held = (xr.load_dataset(job.path, decode_timedelta=False) for job in jobs)
+    assert given.attrs["wind"].startswith("given: a hindcast until 2001-05-05")
+    assert held.attrs["wind"] == "held: a true forecast"
+    # The wind falls by a third from its peak at the last analysis.
+    assert np.square(given["u_mean"][-1]).mean() < 0.8 * np.square(held["u_mean"][-1]).mean()
 
 
 def test_a_winds_file_bears_only_on_the_jobs_of_its_times(folder, plan):
