@@ -9,6 +9,7 @@ import xarray as xr
 from saltflow import Basin, Solver
 from saltflow.calibration.bottom import find
 from saltflow.calibration.budget import Pair
+from saltflow.calibration.coarse import coarse_grain
 from saltflow.campaign.checks.constraints import warnings
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.stages.calibration import FitPhysics, PhysicsSummary, Truth
@@ -220,3 +221,13 @@ def test_a_steep_floor_is_warned_of():
         "up to 50%" in line
         for line in warnings(sea_plan({"physics": {"bottom": "2000 - 750*exp(-((x - 0.75)/0.05)**2)"}}))
     )
+
+
+@pytest.mark.parametrize("cells", [19, 24, 30])
+def test_a_grid_that_does_not_nest_sees_no_false_current_by_the_coast(cells):
+    x, y = CENTRES
+    basin = Basin(32, 0.75, wet=(x > 0.08 + 0.05 * np.sin(9 * y)) & (np.hypot(x - 0.6, y - 0.4) > 0.12)).shrinking
+    psi, coarse = Solver(basin=basin, vorticity="sin(2*pi*y/0.75)").streamfunction, basin.coarser(cells)
+    seen, sampled = coarse.deconvolve(coarse_grain(psi, cells, basin=basin)), basin.coarse_grain(psi, cells, None)
+    error, speed = (np.abs(coarse.velocity(each)[:, coarse.near_coast(1)]).max() for each in (seen - sampled, sampled))
+    assert error < 0.02 * speed

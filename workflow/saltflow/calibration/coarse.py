@@ -20,7 +20,10 @@ def _near_moved_coasts(fine: Basin, cells: int) -> Array:
     moved = np.zeros(all_water.corner_shape)
     moved[rows[row], columns[column]] = 1
     moved[...] = to_corners(all_water.vertex_mean(moved)).max(axis=(-2, -1), keepdims=True)  # and the cells around
-    return all_water.vertex_mean(moved) > 0
+    near = all_water.vertex_mean(moved) > 0
+    if fine.shrink_land and (fine.cells % cells or fine.rows * cells != coarse.rows * fine.cells):
+        near |= coarse.near_coast(2)  # on grids that do not nest, every coast moves by a part of a cell
+    return near
 
 
 def _resmoothed(truth: Array, streamfunction: Array, fine: Basin, cells: int, kind: str) -> Array:
