@@ -61,3 +61,13 @@ def test_a_large_source_gets_the_finest_grid_that_takes_five_minutes(tmp_path, c
     config["forecast"] = plan.config.forecast.model_dump(include={"starts", "length_ett"})
     config["ensembles"] = [each.model_dump() | {"cells": round(1.15 * cells)} for each in plan.config.ensembles]
     assert sizing.minutes(plan_from([config])) > 5
+
+
+def test_with_land_it_prefers_a_grid_that_divides_the_sources(tmp_path, capsys):
+    seconds, (y, x) = DAY * np.arange(41), np.pi * np.mgrid[0:1:49j, 0:1:65j]
+    psi = np.multiply.outer(1e4 + seconds / 1e3, np.sin(x) * np.sin(y) * np.maximum(np.hypot(x, y) - 1, 0))
+    (data,) = made.veros(psi, seconds)
+    land = np.hypot(x, y)[1:, 1:] < 1
+    data = data.assign({name: data[name].where(~land) for name in ("u", "v", "ht")})
+    plan = inspected(tmp_path, capsys, data)[1]
+    assert plan.basin.wet is not None and plan.resolutions == [32]

@@ -35,6 +35,14 @@ def _with_cells(config: Mapping[str, Any], cells: int) -> dict[str, Any]:
     return {**config, **lists}
 
 
+def _nested(plan: Plan, finest: int) -> list[int]:
+    """By a coast, a grid whose vertices are the source's own forecasts better than one that is up to twice as fine."""
+    basin = plan.basin
+    counts = range(finest, (finest - 1) // 2, -1) if basin.wet is not None else ()
+    dividing = [cells for cells in counts if cells >= _FEWEST_CELLS and not basin.cells % cells]
+    return [cells for cells in dividing if not basin.rows % (basin.cells // cells)]
+
+
 def on_finest_grid(config: Mapping[str, Any]) -> dict[str, Any]:
     """`config`, which must plan, with all its ensembles and filters on that grid."""
     plan = plan_from([config])
@@ -59,7 +67,9 @@ def on_finest_grid(config: Mapping[str, Any]) -> dict[str, Any]:
         middle = round(sqrt(low * high))
         low, high = (middle, high) if taken(middle) <= allowed else (low, middle)
     near = sorted(range(low, int(low / _NEAR), -1), key=stretch)
-    return _with_cells(config, next((cells for cells in near if taken(cells) <= allowed), usual))
+    return _with_cells(
+        config, next((cells for cells in (*_nested(plan, low), *near) if taken(cells) <= allowed), usual)
+    )
 
 
 def note(plan: Plan) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -57,7 +57,7 @@ class FineSummary(Job):
         return {"cells": config.fine.cells, "imported": bool(config.source), "scales": self.plan.scales}
 
     def cost(self) -> Cost:
-        return FineStart(self.plan).cost()
+        return replace(FineStart(self.plan).cost(), core_seconds=1 + field_mb(self.plan))
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class FlowComparison(_ByResolution):
         return {**coarse, "last": last, "imported": imported, "lakes": lakes, "scales": plan.scales}
 
     def cost(self) -> Cost:
-        return FineStart(self.plan).cost()
+        return FineSummary(self.plan).cost()
 
 
 @dataclass(frozen=True)
