@@ -92,7 +92,7 @@ def print_convergence(results, converged, order):
     for days, curves in results.items():
         (reference, coarser), curve = converged[days], curves[OURS, "double"]
         orders = [np.log(more / less) / np.log(b.case.cells / a.case.cells) for (a, more), (b, less) in pairwise(curve)]
-        limit = problem.extrapolated(*(run.psi for run, _ in curve[-2:]), order)
+        limit = problem.extrapolated(*(run.psi for run, _ in curve[-2:]), min(order, 3))  # upwinding is of order 3
         checks = error(limit, reference), error(coarser, reference), problem.wall_mismatch(reference)
         row(days, ", ".join(f"{each:.2f}" for each in orders), *(f"{each:.0e}" for each in checks))
 

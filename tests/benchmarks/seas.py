@@ -103,7 +103,9 @@ def watched_seconds(solver, winds):
     started = time.process_time()
     for frame in range(max(1, CELL_STEPS // solver.forcing.size // STEPS_PER_WIND)):
         if winds:
-            solver.forcing, solver.stress = winds[frame % len(winds)], 1e-4 * solver.basin.is_channel
+            solver.forcing = winds[frame % len(winds)]
+            if solver.basin.is_channel:
+                solver.stress = 1e-4
         watch.advance(STEPS_PER_WIND, check=False)
     return time.process_time() - started
 
