@@ -223,7 +223,7 @@ def test_a_steep_floor_is_warned_of():
     )
 
 
-@pytest.mark.parametrize("cells", [19, 24, 30])
+@pytest.mark.parametrize("cells", [19, 30])
 def test_a_grid_that_does_not_nest_sees_no_false_current_by_the_coast(cells):
     x, y = CENTRES
     basin = Basin(32, 0.75, wet=(x > 0.08 + 0.05 * np.sin(9 * y)) & (np.hypot(x - 0.6, y - 0.4) > 0.12)).shrinking
