@@ -17,7 +17,7 @@ from saltflow.model.engines.stencil.simd import (
     transpose,
 )
 
-Complex = Pair = tuple[Vector, Vector]
+Complex = tuple[Vector, Vector]
 
 
 @kernel
@@ -173,7 +173,7 @@ def solve_rows(
     pitch: int,
     values: Pointer,
     pivots: Pointer,
-    scale: Pair,
+    scale: tuple[Vector, Vector],
     turned: Pointer,
     settled: int,
     reads: bool,
@@ -224,7 +224,7 @@ def solve_rings(
     pitch: int,
     values: Pointer,
     factors: Pointer,
-    scale: Pair,
+    scale: tuple[Vector, Vector],
     turned: Pointer,
     reach: int,
     reads: bool,
