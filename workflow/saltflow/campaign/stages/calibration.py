@@ -109,7 +109,7 @@ class FitPhysics(Job):
 
     def cost(self) -> Cost:
         pairs, coarse_mb = len(self._steps()), field_mb(self.plan, self.cells)
-        usual = reading_cost(self.plan, 3 + pairs * (0.1 * field_mb(self.plan) + 2 * coarse_mb), 10 * coarse_mb)
+        usual = reading_cost(self.plan, 3 + pairs * (0.1 * field_mb(self.plan) + 5 * coarse_mb), 10 * coarse_mb)
         return Cost(usual.core_seconds, usual.memory_mb + (5 * pairs + 3000) * coarse_mb, usual.disk_mb)
 
 
