@@ -143,7 +143,7 @@ def _campaign(config: dict[str, Any]) -> dict[str, Any]:
 
 def _with_wind(config: dict[str, Any], flow: "Reader") -> tuple[dict[str, Any], str]:
     """With the files' own stress if it changes, and a sentence on it. A steady one is part of the fitted forcing."""
-    from saltflow.sources import wind
+    from saltflow.sources.winds import stress as wind
 
     if not (stress := wind.found_in(flow)):
         return (

@@ -19,7 +19,7 @@ from saltflow.model.physics import CONFIGURED_FIELDS, CONFIGURED_NUMBERS, ETT, T
 from saltflow.model.schedule import Schedule
 from saltflow.sources import case_fields, land
 from saltflow.sources.survey import SourceSurvey
-from saltflow.sources.wind_survey import WindSurvey, surveyed_wind
+from saltflow.sources.winds.survey import WindSurvey, surveyed_wind
 from saltflow.system.memo import own_file_digest
 from saltflow.system.paths import matching_files
 

@@ -11,7 +11,7 @@ from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings, pa
 from saltflow.campaign.stages.sizes import coast_set_up, field_mb, fine_work_mb, stepping
 from saltflow.campaign.stages.source_index import IndexSource, without_paths
 from saltflow.model.physics import CONFIGURED_FIELDS, PAPER_VORTICITY, TERMS
-from saltflow.sources.wind_survey import files_of
+from saltflow.sources.winds.survey import files_of
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan

@@ -86,7 +86,8 @@ class Forecasting(Job):
         """The seconds and the memory of one member."""
         plan, chosen, forecast = self.plan, self.chosen, self.plan.config.forecast
         steps = length_ett * ETT * chosen.cells / forecast.step_scale
-        seconds, memory = stepping(plan, forecast.engine, chosen.cells, steps, precision=forecast.precision)
+        work = 1.3 * steps if chosen.order == 4 else steps  # measured in whole members
+        seconds, memory = stepping(plan, forecast.engine, chosen.cells, work, precision=forecast.precision)
         modes = 0 if chosen.noise == "none" else 0.7 * chosen.variance * plan.calibration_samples
         fields_mb = (modes + 2 * plan.leads) * field_mb(plan, chosen.cells)
         return seconds + noise_seconds(plan, chosen.cells, modes, steps), memory + 70 + fields_mb

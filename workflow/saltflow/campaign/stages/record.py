@@ -13,7 +13,7 @@ from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, spelt
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.source_index import IndexSource, reading_cost, source_keys, without_paths
 from saltflow.model.physics import ETT
-from saltflow.sources.wind_survey import files_of
+from saltflow.sources.winds.survey import files_of
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan

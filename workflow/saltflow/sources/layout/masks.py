@@ -58,7 +58,8 @@ class Masks:
         found = [(points, self._steady[points]) for points in (*own, "centres") if points in self._steady][:1]
         found += [(points, water) for points in (*own, "centres") for water in self._of_the_frame(points, pieces)]
         for points, water in found:
-            yield points, ~(water[level] if level is not None and len(water) == levels.count(tile) else water.any(0))
+            has_the_level = level is not None and len(water) == levels.count(tile)
+            yield points, ~np.asarray(water[level] if has_the_level else water.any(0))
 
     def applied(
         self, role: str, pieces: Sequence[tuple[Tile, int]], values: Array, staggering: Staggering | None = None

@@ -12,7 +12,6 @@ from saltflow.conventions import names, projection, units
 from saltflow.errors import InputError
 from saltflow.geometry import formula
 from saltflow.geometry.grid import Array
-from saltflow.sources import wind
 from saltflow.sources.layout import mesh
 from saltflow.sources.layout.lattice import first_tile
 from saltflow.sources.reader import Reader
@@ -21,7 +20,8 @@ from saltflow.sources.regions.chart import Chart
 from saltflow.sources.regions.placement import degrees_of, unit_vectors
 from saltflow.sources.storage import tiles
 from saltflow.sources.storage.tiles import Tile
-from saltflow.sources.wind_files import WindVariable
+from saltflow.sources.winds import stress as wind
+from saltflow.sources.winds.files import WindVariable
 
 AIR_DENSITY, DRAG = 1.22, 1.3e-3  # the stress of a wind U at 10 m is their product times |U| U
 _MOST_MISSING = 0.05  # of the points over water
@@ -81,15 +81,16 @@ class _Laying:
         numbers, wet, first, by_compass = wind.in_the_window(flow, self._variable.axis, tile.data, self._numbers + 0.0)
         wet = wet & np.isfinite(numbers)
         places, turn = np.array(np.nonzero(wet)) + first[:, None], np.ones(1)
+        is_one_angle = angle is not None and np.size(angle) == 1
         if isinstance(chart := flow.chart, Chart):
             along = chart.east if by_compass else np.gradient(chart.points, axis=1)
             points, turn = (nearest.interpolated(each, places, periodic=False) for each in (chart.points, along))
             points = points - complex(sizes.west, sizes.south)
-            is_turned = not by_compass and np.size(angle) == 1
+            is_turned = not by_compass and is_one_angle
         else:
             rows, columns = flow.wet_cells.shape
             points = places[1] * sizes.width / columns + 1j * places[0] * sizes.height / rows
-            is_turned = by_compass or np.size(angle) == 1
+            is_turned = by_compass or is_one_angle
         if angle is not None and is_turned:
             turn = turn * np.nanmean(np.exp(-1j * angle))
         self._keep(numbers[wet].astype(int), points, turn, self._flow.model_basin.periodic)

@@ -40,9 +40,9 @@ def files_of(spec: Mapping[str, Any], own: Sequence[Path]) -> list[Path]:
 def _survey(
     stress: Mapping[str, Any], source: Mapping[str, Any], found: SourceSurvey, paths: Mapping[str, list[Path]]
 ) -> WindSurvey | None:
-    from saltflow.sources.changing_wind import ChangingWind  # these import xarray, which a remembered one does without
     from saltflow.sources.reader import open_source
-    from saltflow.sources.wind_files import WindVariable
+    from saltflow.sources.winds.changing import ChangingWind  # these import xarray, which a remembered one does without
+    from saltflow.sources.winds.files import WindVariable
 
     variables = [WindVariable(axis, stress[axis], paths[axis], SourceOptions.of(source)) for axis in paths]
     changing = [each for each in variables if each.changes()]

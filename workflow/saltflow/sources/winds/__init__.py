@@ -1,0 +1,1 @@
+"""A source's wind, steady or changing."""
