@@ -1,1 +1,1 @@
-"""A source's wind, steady or changing."""
+"""A wind that changes, from files with any grid and times."""
