@@ -1,1 +1,1 @@
-"""A wind that changes, from files with any grid and times."""
+"""A source's wind, steady or changing."""
