@@ -17,7 +17,8 @@ FORCING = np.sin(2 * np.pi * CHANNEL.vertices[1])
 
 def test_the_table_has_every_term_and_knows_which_the_config_has():
     assert set(TERMS) == {field.name for field in fields(Physics)} - {"step_scale"}
-    assert {key for key, term in TERMS.items() if term.configured} == set(TERMS) & set(PhysicsKeys.model_fields)
+    configured = {key for key, term in TERMS.items() if term.configured}
+    assert configured | {"bottom"} == set(TERMS) & set(PhysicsKeys.model_fields)  # the config's bottom is a depth
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ class Boundary:
         return replace(self._on(times), wind=wind._on(times).wind)
 
     def mean_wind(self, first_ett: float, last_ett: float) -> tuple[Array, float]:
-        """The wind's mean forcing, `[y, x]`, and its mean stress in a channel, between two times."""
+        """The wind's mean forcing, `[y, x]`, and its mean stress in a channel, from `first_ett` to `last_ett`."""
         assert self.wind is not None
         inside = self.time_ett[slice(*np.searchsorted(self.time_ett, [first_ett + _SAME_ETT, last_ett - _SAME_ETT]))]
         times = np.concatenate([[first_ett], inside, [last_ett]])
@@ -131,7 +131,7 @@ class Boundary:
         return self._on(np.append(self.time_ett[known], time_ett))
 
     def over(self, first_ett: float, last_ett: float) -> "Boundary":
-        """The part between two times."""
+        """The part from `first_ett` to `last_ett`."""
         return self._on(np.append(first_ett, self.time_ett[self.time_ett > first_ett + _SAME_ETT])).until(last_ett)
 
     def since(self, time_ett: float) -> "Boundary":

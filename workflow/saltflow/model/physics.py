@@ -52,7 +52,7 @@ class Term:
     by_layer: bool = False  # whether each layer may be given its own
     signed: bool = True
     needs_channel: bool = False
-    configured: bool = True  # whether the config has its key
+    configured: bool = True  # whether the config's key gives it, but for a change of units
     fitted: bool = False  # whether `calibration.budget` can find it from a source's frames
     always_stated: bool = False  # the others are left out at their default, so that adding one reruns nothing
 
