@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from saltflow.campaign.launch.job import Settings, run_job
-from saltflow.files import fine, netcdf, terms, warnings
+from saltflow.files import fine, netcdf, terms
 from saltflow.model.schedule import Schedule
 from saltflow.model.solver import Solver
 from saltflow.model.stability import FINE_REMEDY, Watch, visit
@@ -33,7 +33,7 @@ def main(settings: Settings, start: Path, previous: Path, output: Path, threads:
     with netcdf.create(output, fine.KIND, settings, solver.basin) as dataset:
         fine.add_frames(dataset, schedule, stored, visited, solver.band)
         fine.add_state(dataset, solver.band_vorticity, solver.band)
-        dataset.setncatts(warnings.substep_attributes(watch))
+        dataset.setncatts(watch.counts())
     print(f"largest Courant number: {watch.largest_courant:.3f}; steps split: {watch.split_steps}")
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from saltflow.assimilation.launch import state_at_start
 from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.ensemble.noise import Identity
-from saltflow.files import amplitude, particle, truth, warnings
+from saltflow.files import amplitude, particle, truth
 from saltflow.files.boundary import under_wind
 
 
@@ -44,7 +44,7 @@ def main(
         model.method.amplitude,
         (psi, vorticity),
         states,
-        lambda: warnings.substep_attributes(model.watch),
+        lambda: model.watch.counts(),  # the watch is made when the run begins
         model.basin,
     )
 

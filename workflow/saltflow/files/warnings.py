@@ -7,8 +7,6 @@ from typing import Any
 
 import netCDF4
 
-from saltflow.model.stability import Watch
-
 ATTRIBUTE = "warnings"
 
 
@@ -26,11 +24,6 @@ def of(paths: Iterable[Path | str]) -> list[str]:
         with suppress(OSError), netCDF4.Dataset(Path(path).absolute()) as dataset:
             found += dataset.__dict__.get(ATTRIBUTE, "").splitlines()
     return list(dict.fromkeys(found))
-
-
-def substep_attributes(watch: Watch) -> dict[str, Any]:
-    """The record of the steps that a fast flow had to take in parts."""
-    return {name: getattr(watch, name) for name in ("split_steps", "most_substeps", "largest_courant")}
 
 
 def substep_counts(stored: Mapping[str, Any]) -> tuple[int, int]:

@@ -93,6 +93,10 @@ class Watch:
         self.most_substeps = 1
         self.restart(time)
 
+    def counts(self) -> dict[str, float]:
+        """The record of the steps that had to be taken in parts, for a file's attributes."""
+        return {name: getattr(self, name) for name in ("split_steps", "most_substeps", "largest_courant")}
+
     def restart(self, time: float) -> None:
         """Go on from the state that the solver has been given since. The three counts are kept."""
         self.time = self._checked_time = time

@@ -63,8 +63,8 @@ class Holder:
 
     def __str__(self) -> str:
         job = f", SLURM job {self.slurm_job}" if self.slurm_job else ""
-        state = "suspended " if self.is_suspended else ""
-        return f"{state}process {self.pid} on {self.host}{job}, since {self.since}: {self.what}"
+        state = " (suspended)" if self.is_suspended else ""
+        return f"process {self.pid} on {self.host}{job}{state}, since {self.since}: {self.what}"
 
     @property
     def is_here(self) -> bool:
