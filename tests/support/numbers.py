@@ -10,6 +10,7 @@ import xarray as xr
 from saltflow.campaign.stages.registry import all_jobs
 from support.campaign import ROOT, plan_of
 from support.jobs import run_job
+from support.seas import LAYERED_SOURCE, write_layered_source
 
 LEDGER = ROOT / "tests" / "data" / "numbers.json"
 MOORINGS = ROOT / "tests" / "data" / "moorings.csv"
@@ -38,6 +39,11 @@ CAMPAIGNS = {
         "source": {"files": "tiny/fine/segments/*.nc"},
         "physics": {"forcing": "x"},
         "ensembles": [RESIDUAL | {"cells": 12}],
+    },
+    "windy": {
+        "source": LAYERED_SOURCE["source"],
+        "physics": {"wind_stress": {"x": {"variable": "taux"}}},
+        "ensembles": [RESIDUAL | {"cells": 16, "order": 4}],
     },
     "scored": {
         "source": {"files": "tiny/fine/segments/*.nc"},
@@ -72,6 +78,7 @@ def measure(folder):
     """By rule: its revision, and its numbers by campaign and variable."""
     totals, revisions = defaultdict(lambda: defaultdict(lambda: np.zeros(2))), {}
     with contextlib.chdir(folder):
+        write_layered_source("flow.nc")
         for name, overlay in CAMPAIGNS.items():
             for job in all_jobs(plan_of({"results": name}, overlay)):
                 if job.revision:

@@ -33,9 +33,11 @@ def write_layered_source(path, days=48):
     coordinates = {name: (name, values, {"units": "m", "axis": name[0].upper()}) for name, values in axes.items()}
     coordinates["depth"] = "depth", [250.0, 1250.0], {"units": "m", "positive": "down"}
     coordinates["time"] = "time", np.arange(days + 1.0), {"units": "days since 2020-01-01"}
+    stress = 1e-3 * np.multiply.outer(np.outer(np.sin(np.arange(days + 1) / 3), np.cos(y[1:] / 1e5)), np.ones(33))
     variables = {
         "u": (("time", "depth", "yt", "xu"), u, {"units": "m s-1"}),
         "v": (("time", "depth", "yv", "xt"), v, {"units": "m s-1"}),
+        "taux": (("time", "yt", "xu"), stress, {"units": "N m-2"}),
         "mask": (("yt", "xt"), wet.astype("i1"), {"standard_name": "sea_binary_mask"}),
     }
     xr.Dataset(variables, coordinates).to_netcdf(path)
