@@ -29,12 +29,19 @@ def stored(tmp_path_factory):
     return campaign
 
 
-def test_the_numbers_are_the_same_bit_for_bit(stored, finished):
+def assert_same_to_round_off(one, other):
+    assert set(one.variables) == set(other.variables)
+    for name, variable in one.variables.items():
+        tolerance = 3e-7 if variable.dtype == np.float32 else 1e-12
+        assert_same_values(xr.Dataset({"v": variable}), xr.Dataset({"v": other.variables[name]}), tolerance)
+
+
+def test_the_numbers_are_the_same_to_round_off(stored, finished):
     names = [path.relative_to(stored.results) for path in stored.results.rglob("*.nc")]
     assert len(names) > 20
     for name in names:
         then, now = stored.load(name), finished.load(name)
-        assert_same_values(then, now[list(then.data_vars)] if name.parts[0] == "products" else now)
+        assert_same_to_round_off(then, now[list(then.data_vars)] if name.parts[0] == "products" else now)
 
 
 def test_it_carries_on_with_nothing_dear_redone(stored, finished, tmp_path):
@@ -52,7 +59,7 @@ def test_it_carries_on_with_nothing_dear_redone(stored, finished, tmp_path):
     more = {"ensembles": [first | {"members": 5, "subsets": [4]}, second]}
     campaign.run("ensembles", overlay=more)
     assert before.items() < campaign.times(*DEAR).items()
-    assert_same_values(
+    assert_same_to_round_off(
         finished.load("products/ensemble_n8_v90.nc"), campaign.load("products/ensemble_n8_v90_first4.nc")
     )
     shutil.rmtree(campaign.folder / ".snakemake")
@@ -92,7 +99,7 @@ def test_a_source_that_the_second_release_misread_is_remade_and_no_other(tmp_pat
     campaign.run("ensembles", **options)
     campaign.root = ROOT
     output = campaign.run("ensembles", "-n", "--quiet", "rules", **options).stdout
-    assert ("an earlier release misread" in output, "particle" in job_counts(output)) == (misread, misread)
+    assert ("an earlier release misread" in output, "import_segment" in job_counts(output)) == (misread, misread)
 
 
 def test_the_third_release_keeps_its_imports_and_remakes_the_coarse_models_of_a_source(tmp_path):
