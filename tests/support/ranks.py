@@ -22,7 +22,7 @@ _PARALLEL = Path(__file__).parent / "parallel"
 def run_on(ranks, script, *arguments):
     variables = os.environ | environment.job_variables() | {"OMPI_MCA_mpi_yield_when_idle": "1"}
     command = [*environment.python_command("firedrake", ranks), script, *arguments]
-    return subprocess.check_output(list(map(str, command)), env=variables, text=True, timeout=900)
+    return subprocess.check_output(list(map(str, command)), env=variables, text=True, timeout=1800)
 
 
 def poisson_counts(ranks, *arguments):

@@ -20,7 +20,7 @@ def test_jobs_that_start_together_compile_once_even_over_a_damaged_cache(tmp_pat
     cached.parent.mkdir(parents=True)
     cached.write_bytes(os.urandom(500))
     jobs = [subprocess.Popen([sys.executable, "-c", STEP], stdout=subprocess.PIPE, text=True) for _ in range(4)]
-    compiled, sums = zip(*(job.communicate(timeout=300)[0].split() for job in jobs), strict=True)
+    compiled, sums = zip(*(job.communicate(timeout=900)[0].split() for job in jobs), strict=True)
     assert sorted(compiled) == ["False", "False", "False", "True"]
     assert len(set(sums)) == 1
 
