@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,7 +18,7 @@ from saltflow.campaign.stages.fine import (
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, paths_of
 from saltflow.campaign.stages.record import segments, winds
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
-from saltflow.campaign.stages.source_index import IndexSource, reading_cost, source_keys, without_paths
+from saltflow.campaign.stages.source_index import IndexSource, ReadsSource, reading_cost, source_keys
 from saltflow.geometry.checks import whole_multiple
 
 if TYPE_CHECKING:
@@ -45,13 +44,12 @@ def _has_bottom(plan: Plan) -> bool:
 
 
 @dataclass(frozen=True)
-class FitPhysics(Job):
+class FitPhysics(ReadsSource):
     """A source's physics on one coarse grid. That grid's truths carry it to the members and the filters."""
 
     cells: int
 
     rule, script, revision = "fit_physics", "fit_physics.py", 1
-    aids = ("index",)
 
     @property
     def path(self) -> Path:
@@ -70,9 +68,6 @@ class FitPhysics(Job):
     def arguments(self, threads: int) -> dict[str, Any]:
         read = {role: paths_of(items) for role, items in self.inputs().items() if role not in ("first", "fields")}
         return read | {"output": self.path}
-
-    def comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
-        return without_paths(super().comparable(settings))
 
     def _span_steps(self) -> int:
         """From one of the source's frames to the next, if the samples fall on them; or else what is stored of that."""

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from saltflow.campaign.stages.fine import FineSegment, FineStart, schedule_settings
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, spelt
 from saltflow.campaign.stages.sizes import field_mb
-from saltflow.campaign.stages.source_index import IndexSource, reading_cost, source_keys, without_paths
+from saltflow.campaign.stages.source_index import IndexSource, ReadsSource, reading_cost, source_keys, without_paths
 from saltflow.model.physics import ETT
 from saltflow.sources.winds.survey import files_of
 
@@ -22,11 +22,11 @@ _WIND_STEPS = (1, 32)  # the fewest and the most coarse steps between the stored
 
 
 @dataclass(frozen=True)
-class ImportSegment(Job):
+class ImportSegment(ReadsSource):
     index: int
 
     rule, script, revision = "import_segment", "import_segment.py", 1
-    in_fine_folder, aids = True, ("index",)
+    in_fine_folder = True
 
     @property
     def path(self) -> Path:
@@ -36,12 +36,6 @@ class ImportSegment(Job):
         first, last = FineSegment(self.plan, self.index).steps()
         files = self.plan.source_files_for(first, max(self.plan.schedule.frames(first, last)))
         return {"index": [IndexSource(self.plan)], **files}
-
-    def arguments(self, threads: int) -> dict[str, Any]:
-        return {"index": IndexSource(self.plan).path, "output": self.path}
-
-    def comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
-        return without_paths(super().comparable(settings))
 
     def settings(self) -> Settings:
         plan, (first, last) = self.plan, FineSegment(self.plan, self.index).steps()

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from saltflow.campaign.stages.job import Cost, Inputs, Settings
 from saltflow.campaign.stages.observing import NEAR_ETT, InBlocks, blocks, entry_named, stored_steps
 from saltflow.campaign.stages.sizes import field_mb
-from saltflow.campaign.stages.source_index import IndexSource, reading_cost, source_keys, without_paths
+from saltflow.campaign.stages.source_index import IndexSource, ReadsSource, reading_cost, source_keys
 
 if TYPE_CHECKING:
     from saltflow.campaign.planning.plan import Plan
 
 
 @dataclass(frozen=True)
-class SourceFrames(InBlocks):
+class SourceFrames(InBlocks, ReadsSource):
     """Dear, since the source's files may be archived once they are read."""
 
     rule, script, revision = "source_frames", "fetch_source_frames.py", 1
-    aids = ("index",)
 
     def wanted(self) -> list[float]:
         """The block's analysis times that the source spans, but for those at which the record has a frame."""
@@ -38,12 +36,6 @@ class SourceFrames(InBlocks):
         times, step_at = self.wanted(), self.plan.schedule.step_at
         files = self.plan.source_files_for(step_at(times[0] - NEAR_ETT), step_at(times[-1] + NEAR_ETT))
         return {"index": [IndexSource(self.plan)], **files}
-
-    def arguments(self, threads: int) -> dict[str, Any]:
-        return {"index": IndexSource(self.plan).path, "output": self.path}
-
-    def comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
-        return without_paths(super().comparable(settings))
 
     def settings(self) -> Settings:
         plan = self.plan

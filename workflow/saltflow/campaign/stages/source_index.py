@@ -78,3 +78,15 @@ class IndexSource(Job):
 
     def arguments(self, threads: int) -> dict[str, Any]:
         return {"output": self.path}
+
+
+class ReadsSource(Job):
+    """A job that finds the source's files through the index, and knows them by their bytes."""
+
+    aids = ("index",)
+
+    def arguments(self, threads: int) -> dict[str, Any]:
+        return {"index": IndexSource(self.plan).path, "output": self.path}
+
+    def comparable(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        return without_paths(super().comparable(settings))
