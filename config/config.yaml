@@ -71,6 +71,7 @@ forecast:
   start_every_ett: 5
   length_ett: 10
   output_every_ett: 1
+  today_ett: null # the newest forecast starts from the last frame up to here; null is the last of all
   deformation_std: 0.25 # a deformed start is the truth, moved by a flow times a random factor of this spread
   deformation_ett: 1 # how long that flow acts
 

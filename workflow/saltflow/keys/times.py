@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 from saltflow.keys.values import sections_in
 
 SUFFIX = "_ett"
-_MOMENTS = ("first", "last", "until", "first_start")  # on the record's clock; other times are lengths
+_MOMENTS = ("first", "last", "until", "first_start", "today")  # on the record's clock; other times are lengths
 
 
 def twin_of(key: str) -> str:

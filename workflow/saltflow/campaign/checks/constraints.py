@@ -136,6 +136,17 @@ def _calibration_times(plan: Plan) -> Iterator[str]:
             yield f"{key}: {duration(plan.hindcast_ett)} does not fit in the calibration period of {duration(until)}"
 
 
+def _today(plan: Plan) -> Iterator[str]:
+    today, observed = plan.config.forecast.today_ett, any(each.observations for each in plan.config.assimilations)
+    if today and today < plan.until_ett - 1e-9:
+        yield (
+            f"forecast.today_ett: lies inside the calibration period, which ends {at(plan.until_ett)}, so the forecast "
+            "would know its own future; choose a later time, or lower calibration.until_ett"
+        )
+    elif today and not observed and today > plan.last_frame_ett + 1e-6:
+        yield f"forecast.today_ett: the last frame is {at(plan.last_frame_ett)}; add the later ones, or leave it out"
+
+
 def rows(plan: Plan) -> Iterator[str]:
     cells, height = plan.config.fine.cells, plan.config.physics.height
     count = max(4, round(cells * height))
@@ -217,7 +228,7 @@ def _machines(plan: Plan) -> Iterator[str]:
 def problems(plan: Plan) -> list[str]:
     """Later checks on times make sense only once the earlier ones pass."""
     of_forecasts = () if plan.noise_only else _forecast_times(plan)
-    times = list(_fine_times(plan)) or list(_record(plan)) or [*of_forecasts, *_calibration_times(plan)]
+    times = list(_fine_times(plan)) or list(_record(plan)) or [*of_forecasts, *_calibration_times(plan), *_today(plan)]
     misfits = list(rows(plan))
     of_land = [] if misfits else list(physics.land(plan))
     if of_land:

@@ -42,6 +42,7 @@ OPERATIONAL: dict[str, Any] = {
     "cluster": True,
     "assimilations": {"__all__": {"ranks", "threads"}},
     "fine": {"ranks", "threads", "folder"},
+    "forecast": {"today_ett"},  # it moves daily, and replaces nothing, since each day's forecast is kept
 }
 
 Files = Annotated[list[Location], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)]
@@ -98,6 +99,7 @@ class ForecastKeys(Section):
     deformation_ett: Annotated[NonNegative, Field(le=1000)]
     precision: Literal["double", "single"] = "double"
     order: Order = 2
+    today_ett: Duration | None = None  # from which the newest forecast starts; None is the last frame
 
 
 def _key_type(option: Option) -> Any:

@@ -175,6 +175,18 @@ class Plan:
         return (seconds - self.survey.first_s) / self.config.source.ett_seconds - self.config.source.skip_ett
 
     @property
+    def last_frame_ett(self) -> float:
+        """A source's may lie past the record, which holds only whole segments."""
+        if not self.config.source:
+            return self.config.fine.record_ett
+        return round(self.ett_of(self.survey.first_s + self.survey.span_s), 10)
+
+    @property
+    def today_ett(self) -> float:
+        """The newest forecast starts from the last frame up to here. Later ones give only open edges and wind."""
+        return self.config.forecast.today_ett or self.last_frame_ett
+
+    @property
     def wind_until_ett(self) -> float:
         """A changing wind must span the record. Filters and outlooks follow it further, if it goes on."""
         assert self.wind
