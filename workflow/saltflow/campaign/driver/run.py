@@ -84,7 +84,7 @@ def begin_with(plan: Plan, ownership: Ownership) -> None:
             say(notice)
         if plan.config.source:
             folders = [plan.results] if ownership.shares_fine_run else [plan.results, plan.fine_folder]
-            for notice in plan.record.remember(folders):
+            for notice in plan.record.remember(folders, plan.last_wind_files):
                 say(notice)
     _compile_library()
 

@@ -169,6 +169,12 @@ class Plan:
             return WindSurvey.of_archived(self.survey) if (self.results / "wind").exists() else None
         return surveyed_wind(stress.model_dump(), source.model_dump(), self.survey)
 
+    @property
+    def last_wind_files(self) -> list[Path]:
+        """Those, besides the source's, in which a changing wind ends."""
+        wind = self.wind
+        return [Path(name) for name, span in wind.spans.items() if span[1] >= wind.last_s] if wind else []
+
     def ett_of(self, seconds: float) -> float:
         """Of a time on the source's own clock."""
         assert self.config.source
@@ -256,7 +262,7 @@ class Plan:
 
     def digest_of(self, path: Path) -> str:
         """Of one of the user's files."""
-        return self.record.archived[path] if self.is_archived(path) else own_file_digest(path)
+        return self.record.digest_of(path) if self.config.source else own_file_digest(path)
 
     @property
     def length_unit(self) -> float:

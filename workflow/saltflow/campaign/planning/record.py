@@ -12,6 +12,7 @@ from typing import Any
 import cftime
 import numpy as np
 
+from saltflow.campaign.planning.growth import GrowingFiles
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
 from saltflow.sources.keys import Source
@@ -58,6 +59,7 @@ class SourceRecord:
         stores = {store: checksums.read_json(store) for folder in folders if (store := folder / STORE).is_file()}
         self.lost = [] if any(stores.values()) else list(stores)  # every copy, if all are damaged
         then, digests = self._recall(stores.values())
+        self._growing = GrowingFiles(next((each["growing"] for each in stores.values() if "growing" in each), {}))
         there = matching_files([*source.files, *source.mesh])
         if gone := [name for name in digests if not Path(name).exists() and self._is_named(name, then)]:
             renamed = {own_file_digest(path) for path in there if str(path) not in digests}
@@ -72,6 +74,10 @@ class SourceRecord:
         holds_frames = then and any(then.spans.get(str(path), True) for path in matching_files(source.files))
         self._known = then if then and self.archived and not holds_frames else self._with_present_files(then, digests)
         self.survey, self.basis, self.late_s = self._known.survey, self._known.basis, self._known.late_s
+
+    def digest_of(self, path: Path) -> str:
+        """It stays as it was when the file is archived, or when frames are appended to it."""
+        return self._growing.known_as(path, self.archived.get(path) or own_file_digest(path))
 
     def _is_named(self, name: str, then: Any) -> bool:
         return _matches(name, [*self._source.files, *self._source.mesh]) or name in then.survey.mesh
@@ -93,7 +99,9 @@ class SourceRecord:
 
         framed = [Path(name) for name, span in then.spans.items() if span]
         goes_on = any(
-            path in self.archived or (path.exists() and own_file_digest(path) == digests[str(path)]) for path in framed
+            self.digest_of(path) == self._growing.known_as(path, digests[str(path)])
+            for path in framed
+            if path in self.archived or path.exists()
         )
         same_mesh = {digests[name] for name in then.survey.mesh} == {own_file_digest(Path(name)) for name in now.mesh}
         if not (goes_on and same_mesh and Outline(**before).resembles(Outline(**now.outline))):
@@ -132,6 +140,12 @@ class SourceRecord:
     def listed(self) -> list[Path]:
         return [*map(Path, self._known.listed)]
 
+    @property
+    def grown(self) -> list[str]:
+        """The digests of the bytes of those files that are known by an earlier one."""
+        digests = {path: self.archived.get(path) or own_file_digest(path) for path in self.listed}
+        return [now for path, now in digests.items() if self._growing.known_as(path, now) != now]
+
     def files_for(self, first_s: float, last_s: float) -> dict[str, list[Path]]:
         """By role, the files that the flow between these times is read from. The first sets the clock and the grid."""
         (paths, firsts, lasts), slack = self._in_order, 1e-4 * self.survey.gap_s
@@ -145,12 +159,15 @@ class SourceRecord:
             "mesh": list(self._mesh),
         }
 
-    def remember(self, folders: Iterable[Path]) -> list[str]:
-        """Returns notices for the user."""
+    def remember(self, folders: Iterable[Path], last_winds: Iterable[Path] = ()) -> list[str]:
+        """Returns notices for the user. `last_winds` may grow, like the files that hold the last frame."""
+        paths, _, lasts = self._in_order
+        growing = self._growing.notes([*paths[lasts == lasts.max()], *last_winds])
         digests = {name: self.archived.get(Path(name)) or own_file_digest(Path(name)) for name in self._known.spans}
         stores = [folder / STORE for folder in dict.fromkeys(folders)]
+        known = {"keys": self._keys, "known": asdict(self._known), "digests": digests, "growing": growing}
         for store in stores:
-            checksums.write_json(store, {"keys": self._keys, "known": asdict(self._known), "digests": digests})
+            checksums.write_json(store, known)
         if not self.archived:
             return []
         return [

@@ -68,6 +68,8 @@ class IndexSource(Job):
             "cells": plan.config.fine.cells,
             "late_s": plan.record.late_s if source else 0.0,  # by which these files follow those that are archived
         }
+        if source and (grown := plan.record.grown):
+            settings["grown"] = grown
         if source and plan.survey.outline:
             settings["outline"] = plan.survey.outline
         return settings
