@@ -84,7 +84,8 @@ forecast:
 #   deconvolve: false     true undoes the smoothing before the run, and smooths the output again
 #   amplitude: 1          factor on the noise; `fit`; or `tracked`, which follows the lead and the latest errors
 #   modes: unresolved     or residual: what is still missing once the smoothing is undone
-#   edges: given          open edges and a changing wind are followed, as a hindcast; or held, for a true forecast
+#   edges: given          open edges and a changing wind are followed, as a hindcast. In a true forecast
+#                         they are `relaxed` to their mean, or `held` as they were at the start
 #   order: 2              or 4; if it is left out, forecast.order
 #   subsets: []           also merge and score the first so many members
 ensembles:

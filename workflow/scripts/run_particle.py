@@ -6,7 +6,7 @@ from saltflow.assimilation.launch import state_at_start
 from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.ensemble.noise import Identity
 from saltflow.files import amplitude, particle, truth
-from saltflow.files.boundary import under_wind
+from saltflow.files.boundary import for_member, under_wind
 
 
 def main(
@@ -19,6 +19,7 @@ def main(
     tracked: Path | None,
     lead_in: Path | None,
     winds: list[Path],
+    past_winds: list[Path],
     output: Path,
 ) -> None:
     every_ett = settings["every_ett"]
@@ -33,9 +34,7 @@ def main(
     edges = truth.read_boundary(target, lead_in) if lead_in else truth.read_boundary(target)
     boundary = under_wind(edges, winds, target)
     state = state_at_start(model, identity, *analysed, boundary) if analysed else None
-    if boundary:
-        boundary = boundary.since(identity.start_ett)
-        boundary = boundary.until(0.0) if settings["edges"] == "held" else boundary
+    boundary = for_member(settings, identity, every_ett * (len(psi) - 1), boundary, history, past_winds)
     states = model.run(psi[0], identity, every_ett, len(psi) - 1, state, boundary)
     particle.write(
         output,

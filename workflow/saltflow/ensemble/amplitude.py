@@ -17,6 +17,7 @@ from saltflow.calibration.modes import Modes
 from saltflow.ensemble.boundary import Boundary, from_first_frame
 from saltflow.ensemble.forecasting import Forecaster, Method
 from saltflow.ensemble.noise import AmplitudeLaw, Identity
+from saltflow.ensemble.outside import Foresight
 from saltflow.errors import InputError
 from saltflow.geometry import checks
 from saltflow.geometry.basin import Basin
@@ -84,6 +85,7 @@ class Hindcasts:
         members: int,
         seed: int,
         boundary: Boundary | None = None,
+        foresight: Foresight = Foresight(),
     ) -> None:
         length_ett, every_ett = checks.real_number("length_ett", length_ett), checks.real_number("every_ett", every_ett)
         leads = checks.whole_multiple(length_ett, every_ett)
@@ -95,17 +97,19 @@ class Hindcasts:
         self.members, self.seed = checks.whole_number("members", members, 2), seed
         self.truths = self.basin.checked("truths", truths, len(truths))
         self.boundary = from_first_frame(boundary, self.basin, (len(truths) - 1) * every_ett)
-        self.lead_ett = every_ett * np.arange(1, leads + 1)
+        self.foresight, self.lead_ett = foresight, every_ett * np.arange(1, leads + 1)
         firsts = np.linspace(0, len(truths) - 1 - leads, checks.whole_number("starts", starts, 1))
         self.firsts = np.unique(firsts.round().astype(int))
 
     def _one(self, method: Method, first: int) -> tuple[Array, Array]:
         start, later = self.truths[first], self.truths[first + 1 : first + self.leads + 1]
         forecaster = replace(self.forecaster, method=method)
-        identities = (Identity(self.seed, first * self.every_ett, member) for member in range(self.members))
-        boundary = self.boundary.since(first * self.every_ett) if self.boundary else None
-        state = method.starting_state(start, self.basin, boundary)
-        runs = [list(forecaster.flows(start, who, self.every_ett, self.leads, state, boundary)) for who in identities]
+        given, runs = self.boundary, []
+        state = method.starting_state(start, self.basin, given and given.since(first * self.every_ett))
+        for member in range(self.members):
+            who = Identity(self.seed, first * self.every_ett, member)
+            boundary = given and self.foresight.boundary(given, given, who, self.lead_ett[-1])
+            runs.append(list(forecaster.flows(start, who, self.every_ett, self.leads, state, boundary)))
         errors = self.basin.velocity(np.array(runs)[:, 1:] - later)
         variance = (self.members + 1) / self.members * errors.var(axis=0, ddof=1)
         return self.basin.mean(variance, 1), self.basin.mean(np.square(errors.mean(axis=0)), 1)

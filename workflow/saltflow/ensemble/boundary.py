@@ -33,7 +33,7 @@ def _checked_times(time_ett: Any, frames: Any, name: str) -> Array:
     return times
 
 
-def _between(times: Array, frames: Array, wanted: Array | float) -> Array:
+def between(times: Array, frames: Array, wanted: Array | float) -> Array:
     """Along straight lines, and held beyond each end."""
     place = np.interp(wanted, times, np.arange(len(times)))
     before, after = frames[place.astype(int)], frames[np.ceil(place).astype(int)]
@@ -92,9 +92,10 @@ class Boundary:
         values = np.concatenate([part.values for part in parts])[chosen]
         return cls(parts[0].basin, times, values, np.concatenate(winds)[chosen] if winds else None)
 
-    def _on(self, times: Array) -> "Boundary":
-        wind = None if self.wind is None else _between(self.time_ett, self.wind, times)
-        return Boundary(self.basin, times, _between(self.time_ett, self.values, times), wind)
+    def on(self, times: Array) -> "Boundary":
+        """The same, with its frames at these `times`."""
+        wind = None if self.wind is None else between(self.time_ett, self.wind, times)
+        return Boundary(self.basin, times, between(self.time_ett, self.values, times), wind)
 
     def with_wind(self, wind: "Boundary") -> "Boundary":
         """These open edges, under a `wind` from `of_wind`. The one that ends first is held from then on."""
@@ -102,7 +103,7 @@ class Boundary:
             raise InputError(f"wind must come from Boundary.of_wind, for the basin of these edges, {self.basin!r}")
         times = np.union1d(self.time_ett, wind.time_ett)
         times = times[times >= max(self.time_ett[0], wind.time_ett[0]) - _SAME_ETT]
-        return replace(self._on(times), wind=wind._on(times).wind)
+        return replace(self.on(times), wind=wind.on(times).wind)
 
     def mean_wind(self, first_ett: float, last_ett: float) -> tuple[Array, float]:
         """The wind's mean forcing, `[y, x]`, and its mean stress in a channel, from `first_ett` to `last_ett`."""
@@ -110,14 +111,14 @@ class Boundary:
         inside = self.time_ett[slice(*np.searchsorted(self.time_ett, [first_ett + _SAME_ETT, last_ett - _SAME_ETT]))]
         times = np.concatenate([[first_ett], inside, [last_ett]])
         mean = (
-            np.diff(times) / (last_ett - first_ett) @ _between(self.time_ett, self.wind, (times[1:] + times[:-1]) / 2)
+            np.diff(times) / (last_ett - first_ett) @ between(self.time_ett, self.wind, (times[1:] + times[:-1]) / 2)
         )
         return mean[:-1].reshape(self.basin.shape[-2:]), float(mean[-1]) if self.basin.is_channel else 0.0
 
     def at(self, time_ett: float) -> Array:
         """The streamfunction and the inflow's potential vorticity at `time_ett`: vertex fields, zero in open water."""
         fields = np.zeros((2, *self.basin.shape))
-        fields[..., rim_of(self.basin)] = _between(self.time_ett, self.values, time_ett)
+        fields[..., rim_of(self.basin)] = between(self.time_ett, self.values, time_ett)
         return fields
 
     def until(self, time_ett: float) -> "Boundary":
@@ -128,11 +129,11 @@ class Boundary:
         if time_ett < self.time_ett[0] - _SAME_ETT:
             asked = at(time_ett, plain="at {}")
             raise InputError(f"the boundary begins {at(self.time_ett[0])}, so nothing is known {asked}")
-        return self._on(np.append(self.time_ett[known], time_ett))
+        return self.on(np.append(self.time_ett[known], time_ett))
 
     def over(self, first_ett: float, last_ett: float) -> "Boundary":
         """The part from `first_ett` to `last_ett`."""
-        return self._on(np.append(first_ett, self.time_ett[self.time_ett > first_ett + _SAME_ETT])).until(last_ett)
+        return self.on(np.append(first_ett, self.time_ett[self.time_ett > first_ett + _SAME_ETT])).until(last_ett)
 
     def since(self, time_ett: float) -> "Boundary":
         """The same, with its times counted from `time_ett`."""

@@ -29,10 +29,10 @@ class Entry(MemberOptions, _NameAndSize):
 
     amplitude: Annotated[float | Literal["fit", "tracked"], Bounds(above=0)] = 1.0  # type: ignore[assignment]
     modes: ModeKind = "unresolved"
-    edges: str | None = None  # `given` or `held`, if the basin has open ones or a wind that changes
+    edges: str | None = None  # `given`, `held` or `relaxed`, if the basin has open ones or a wind that changes
     _: KW_ONLY
     order: int = 2
-    outside: str = "open edges"  # what is given or held
+    outside: str = "open edges"  # what `edges` applies to
 
     @property
     def description(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from saltflow.geometry.grid import Array
 from saltflow.model.stability import Watch
 
 Increments = Callable[[int, int], Array]
-DEFORMATION_STREAM, NOISE_STREAM = 0, 1
+DEFORMATION_STREAM, NOISE_STREAM, OUTSIDE_STREAM = 0, 1, 2
 _MOST_FACTOR = 2.0  # keeps a fitted power from running away on a start unlike any hindcast
 
 

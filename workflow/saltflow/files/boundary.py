@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from saltflow.ensemble.boundary import Boundary
+from saltflow.ensemble.noise import Identity
+from saltflow.ensemble.outside import Foresight
 from saltflow.files import netcdf, terms, truth
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
@@ -47,3 +49,19 @@ def read_over(path: Path, winds: Sequence[Path], length_ett: float) -> Boundary 
     with netcdf.read(path, truth.KIND) as dataset:
         first = float(dataset["time_ett"][0])
     return boundary.over(first, first + length_ett) if boundary and winds else boundary
+
+
+def for_member(
+    settings: Mapping[str, Any],
+    member: Identity,
+    length_ett: float,
+    given: Boundary | None,
+    history: Path | None,
+    past_winds: Sequence[Path],
+) -> Boundary | None:
+    """What a member takes of the `given` edges and wind, which are on the record's clock. Its times are leads."""
+    foresight, past = Foresight.of(settings), None
+    if history and foresight.edges == "relaxed":
+        with netcdf.read(history, truth.KIND) as dataset:
+            past = read_over(history, past_winds, float(dataset["time_ett"][-1]))
+    return given and foresight.boundary(given, past, member, length_ett)

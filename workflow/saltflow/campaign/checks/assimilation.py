@@ -137,7 +137,7 @@ def _ensemble_problems(plan: Plan) -> Iterator[str]:
     names = ", ".join(entry.name for entry in plan.config.assimilations) or "it is empty"
     for index, ensemble in enumerate(plan.config.ensembles):
         key, source = f"ensembles[{index}]", plan.filter_of(ensemble)
-        if ensemble.edges == "held" and not plan.outside:
+        if ensemble.edges != "given" and not plan.outside:
             yield (
                 f"{key}.edges: this basin has no open edges to hold, nor a wind that changes, so every forecast is a "
                 "true one; leave it out"

@@ -146,7 +146,7 @@ class CoarseModel(Section):
 class Ensemble(CoarseModel):
     members: Members
     assimilation: Name | None = None
-    edges: Literal["given", "held"] = "given"
+    edges: Literal["given", "held", "relaxed"] = "given"
     subsets: list[Members] = []
 
 

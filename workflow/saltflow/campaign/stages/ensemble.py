@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from saltflow.campaign.stages.assimilation import analysis_for
 from saltflow.campaign.stages.calibration import Truth
-from saltflow.campaign.stages.forecasting import FitAmplitude, OfEnsemble, history_of, noise_of
+from saltflow.campaign.stages.forecasting import FitAmplitude, OfEnsemble, noise_of
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, spelt
 from saltflow.campaign.stages.record import winds
 from saltflow.campaign.stages.sizes import field_mb
@@ -72,7 +72,7 @@ class Particle(OfEnsemble):
         plan, chosen = self.plan, self.chosen
         return {
             "target": [target(plan, chosen.cells, self.start)],
-            "history": history_of(plan, chosen) if chosen.start == "deformed" else [],
+            **self.past_inputs(),
             "calibration": noise_of(plan, chosen),
             "fit": [FitAmplitude(plan, self.ensemble)] if chosen.amplitude == "fit" else [],
             "tracked": [TrackAmplitude(plan, self.ensemble, self.start)] if chosen.amplitude == "tracked" else [],
@@ -100,10 +100,7 @@ class Particle(OfEnsemble):
         return [Truth(self.plan, self.chosen.cells, self.plan.span_around(analysed, self.start))]
 
     def settings(self) -> Settings:
-        settings = super().settings() | {"start_ett": self.start, "member": self.member}
-        if self.plan.outside:
-            settings["edges"] = self.chosen.edges
-        return settings
+        return super().settings() | {"start_ett": self.start, "member": self.member} | self.outside_settings()
 
     def cost(self) -> Cost:
         stored_mb = self.plan.leads * field_mb(self.plan, self.chosen.cells) + 0.02

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from saltflow.campaign.stages.calibration import CalibrateModes, Truth
+from saltflow.campaign.stages.delivery import kinds
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings
 from saltflow.campaign.stages.observing import entry_named
 from saltflow.campaign.stages.record import winds
@@ -47,7 +48,7 @@ def option_values(plan: Plan, chosen: CoarseModel) -> dict[str, Any]:
 @lru_cache(maxsize=256)
 def model_settings(plan: Plan, name: str) -> Settings:
     """Of an ensemble, whose thousands of jobs share them."""
-    return _settings_of(plan, plan.ensembles[name])
+    return _settings_of(plan, kinds.model_named(plan, name))
 
 
 def _settings_of(plan: Plan, chosen: CoarseModel) -> Settings:
@@ -82,6 +83,26 @@ class Forecasting(Job):
     def launch(self) -> Launch:
         return Launch(self.plan.config.forecast.engine)
 
+    @property
+    def relaxes(self) -> bool:
+        return getattr(self.chosen, "edges", None) == "relaxed"
+
+    def outside_settings(self, *, of_trials: bool = False) -> Settings:
+        """The fields of an ensemble's `Foresight`."""
+        plan, name = self.plan, self.chosen.name
+        settings: Settings = {"edges": self.chosen.edges} if plan.outside else {}
+        if self.relaxes and name not in plan.entries:
+            settings["known_ett"] = (kinds.fitted_known_ett if of_trials else kinds.known_ett)(plan, name)
+        return settings
+
+    def past_inputs(self) -> Inputs:
+        """The calibration period, on which a deformed start and relaxing edges draw."""
+        plan, chosen = self.plan, self.chosen
+        return {
+            "history": history_of(plan, chosen) if chosen.start == "deformed" or self.relaxes else [],
+            "past_winds": winds(plan, chosen.cells, 0, plan.until_ett) if self.relaxes else [],
+        }
+
     def member_cost(self, length_ett: float) -> tuple[float, float]:
         """The seconds and the memory of one member."""
         plan, chosen, forecast = self.plan, self.chosen, self.plan.config.forecast
@@ -103,7 +124,7 @@ class OfEnsemble(Forecasting):
 
     @property
     def chosen(self) -> CoarseModel:
-        return self.plan.ensembles[self.ensemble]
+        return kinds.model_named(self.plan, self.ensemble)
 
     def settings(self) -> Settings:
         return dict(model_settings(self.plan, self.ensemble))
@@ -127,7 +148,8 @@ class _AmplitudeFit(Forecasting):
     def settings(self) -> Settings:
         hindcast = self.plan.config.calibration.hindcast.model_dump() | {"length_ett": self._length_ett}
         tracked = RECENT_ETT if self.chosen.amplitude == "tracked" else False  # the ett before a start that it follows
-        return super().settings() | {"hindcast": hindcast, "tracked": tracked}
+        outside = self.outside_settings(of_trials=True) if self.relaxes else {}  # no noise can stand for held edges
+        return super().settings() | {"hindcast": hindcast, "tracked": tracked} | outside
 
     def cost(self) -> Cost:
         plan, hindcast, trials = self.plan, self.plan.config.calibration.hindcast, 5

@@ -1,0 +1,1 @@
+"""The stages of the forecast that is delivered."""

@@ -1,0 +1,119 @@
+"""The blend of an ensemble with what statistics knows: the mean flow, the start, and the start's fine detail."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from saltflow.calibration.coarse import coarse_grain
+from saltflow.ensemble.boundary import between
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.grid import Array
+
+TERMS = ("model", "start", "detail")  # the anomalies that are weighted
+COASTAL_CELLS = 2  # coarse ones
+
+
+def _spline(coarse: int, fine: int, *, periodic: bool = False) -> Array:
+    """`[fine vertex, coarse vertex]` along one axis."""
+    values = np.eye(coarse + 1)
+    if periodic:
+        values[-1] = values[0]
+    spline = CubicSpline(np.linspace(0, 1, coarse + 1), values, bc_type="periodic" if periodic else "not-a-knot")
+    return np.asarray(spline(np.linspace(0, 1, fine + 1)))
+
+
+def by_layer(factors: Array, fields: Array) -> Array:
+    """`fields[..., y, x]`, times `factors` that have their last leading axes."""
+    return np.asarray(np.asarray(factors)[..., None, None] * fields)
+
+
+@dataclass(frozen=True)
+class Grids:
+    """The `fine` basin, and the `coarse` one on which members run after smoothing of this `kind`."""
+
+    fine: Basin
+    coarse: Basin
+    kind: str
+
+    @cached_property
+    def _splines(self) -> tuple[Array, Array]:
+        fine, coarse = self.fine, self.coarse
+        return _spline(coarse.rows, fine.rows), _spline(coarse.cells, fine.cells, periodic=fine.periodic)
+
+    def coarsened(self, flow: Array) -> Array:
+        return coarse_grain(flow, self.coarse.cells, self.kind, basin=self.fine)
+
+    def refined(self, smoothed: Array) -> Array:
+        """The fine streamfunctions that coarse, smoothed ones stand for. They cross none of the fine coasts."""
+        along_y, along_x = self._splines
+        flow = along_y @ self.coarse.deconvolve(smoothed, self.kind) @ along_x.T
+        return self.fine.along_coasts(flow)
+
+    @cached_property
+    def zones(self) -> dict[str, Array]:
+        """Masks of the fine open water. Walls count as coasts, and a zone that is empty is left out."""
+        near = self.fine.near_coast(round(COASTAL_CELLS * self.fine.cells / self.coarse.cells))
+        masks = {"all": self.fine.open_water, "coast": near, "offshore": self.fine.open_water & ~near}
+        return {name: mask for name, mask in masks.items() if mask.any()}
+
+    def mean_by_zone(self, squares: Array) -> Array:
+        """`[..., zone, (layer)]`, from a field for each component of velocity, `[..., (u, v), *shape]`."""
+        axis = -1 - len(self.fine.shape)
+        means = [squares.mean(axis=axis)[..., mask].mean(axis=-1) for mask in self.zones.values()]
+        return np.stack(means, axis + 2)
+
+    def mean_square(self, flows: Array) -> Array:
+        """`[zone, (layer)]`: of one component of velocity, over all the fine streamfunctions `flows`."""
+        return self.mean_by_zone(sum(np.square(self.fine.velocity(flow)) for flow in flows) / np.float64(len(flows)))
+
+    def of_the_start(self, start: Array, mean: Array) -> Array:
+        """The part of the `start`'s anomaly that the coarse grid holds, and the detail that it does not."""
+        resolved = self.refined(self.coarsened(start) - self.coarsened(mean))
+        return np.stack([resolved, start - mean - resolved])
+
+
+@dataclass(frozen=True)
+class Blend:
+    """A forecast is the `mean` flow plus weighted anomalies. All else is `[lead, ..., (layer)]`, at `lead_ett`."""
+
+    grids: Grids
+    mean: Array
+    lead_ett: Array
+    weights: Array  # on each of `TERMS`
+    kept: Array  # the factor on the members' own departures from their mean
+    departures: Array  # `[lead, pair, *shape]`: errors of trials, each added to one member and taken from another
+    error: Array  # `[lead, zone]`: rms of one component of velocity in the trials
+    weights_without_model: Array
+    memory: Array  # of the statistical forecast, for u and for v
+    warnings: Sequence[str] = ()
+
+    @property
+    def basin(self) -> Basin:
+        return self.grids.fine
+
+    def at(self, lead_ett: float, values: Array) -> Array:
+        return between(self.lead_ett, values, np.asarray(lead_ett))
+
+    def members(self, leads_ett: Sequence[float] | Array, runs: Array, start: Array | None) -> Iterator[Array]:
+        """For each lead, the fine streamfunctions `[member, *shape]`, from smoothed `runs[member, lead]`.
+
+        Without the fine `start`, each member has its own from a filter, and no detail.
+        """
+        grids = self.grids
+        smooth_mean = grids.coarsened(self.mean)
+        if start is None:
+            resolved, detail = grids.refined(runs[:, 0] - smooth_mean), np.zeros(self.mean.shape)
+        else:
+            resolved, detail = grids.of_the_start(start, self.mean)
+        for index, lead in enumerate(leads_ett):
+            anomalies = grids.refined(runs[:, index] - smooth_mean), resolved, detail
+            flows = self.mean + sum(map(by_layer, self.at(lead, self.weights), anomalies))
+            centre, departures = flows.mean(axis=0), self.at(lead, self.departures)
+            flows = centre + by_layer(self.at(lead, self.kept), flows - centre)
+            for pair in range(len(flows) // 2):
+                flows[2 * pair] += departures[pair % len(departures)]
+                flows[2 * pair + 1] -= departures[pair % len(departures)]
+            yield flows

@@ -1,0 +1,44 @@
+"""A delivered forecast against the record itself, beside the forecasts that it has to beat."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from saltflow.delivery.blend import Blend, by_layer
+from saltflow.geometry.grid import Array
+
+FORECASTS = ("delivered", "model", "statistical", "persistence", "without_model")
+
+
+class Outcome(NamedTuple):
+    """At one lead. Maps are `[(u, v), *shape]`, and the rest mean squares of one component, `[..., zone, (layer)]`."""
+
+    mean: Array
+    uncertainty: Array
+    truth: Array
+    squared_errors: Array  # of each of `FORECASTS`
+    variance: Array
+
+
+def mean_and_uncertainty(blend: Blend, members: Array) -> tuple[Array, Array]:
+    """Of the velocity."""
+    centre = members.mean(axis=0)
+    squares = sum(np.square(blend.basin.current(member - centre)) for member in members)
+    return blend.basin.current(centre), np.sqrt(squares / np.float64(len(members)))
+
+
+def misses(
+    blend: Blend, leads_ett: Sequence[float] | Array, runs: Array, start: Array, truths: Iterable[Array]
+) -> Iterator[Outcome]:
+    """The arguments are those of `Blend.members`, and the fine streamfunction at each lead."""
+    grids, current = blend.grids, blend.basin.current
+    usual, first, known = current(blend.mean), current(start), grids.of_the_start(start, blend.mean)
+    delivered = blend.members(leads_ett, runs, start)
+    for index, (lead, members, flow) in enumerate(zip(leads_ett, delivered, truths, strict=True)):
+        (mean, uncertainty), truth = mean_and_uncertainty(blend, members), current(flow)
+        model = current(grids.refined(runs[:, index].mean(axis=0)))
+        statistical = usual + by_layer(blend.at(lead, blend.memory), first - usual)
+        without_model = usual + current(by_layer(blend.at(lead, blend.weights_without_model)[1:], known).sum(axis=0))
+        errors = np.stack([mean, model, statistical, first, without_model]) - truth
+        yield Outcome(mean, uncertainty, truth, grids.mean_by_zone(errors**2), grids.mean_by_zone(uncertainty**2))
