@@ -14,13 +14,19 @@ UNSMOOTHED = ("u", "v", "streamfunction")  # the first axis of every flow here
 _OFFSETS = (-2 / 3, -1 / 3, 0, 1 / 3, 2 / 3)  # in coarse cells
 
 
-def _stacked(basin: Basin, streamfunction: Array) -> Array:
+def current(basin: Basin, streamfunction: Array) -> Array:
+    """The velocity of a fine flow, which runs along each shore."""
     velocity = basin.velocity(streamfunction, along_walls=True)
     if basin.wet is not None:  # round the tip of a headland the flow is at its fastest, and has both components
         wet = np.pad(np.pad(basin.wet, [(0, 0), (1, 1)], "wrap" if basin.periodic else "constant"), [(1, 1), (0, 0)])
         tips = np.sum([wet[1:, 1:], wet[1:, :-1], wet[:-1, 1:], wet[:-1, :-1]], axis=0) == 3
         velocity = np.where(tips, basin.velocity(streamfunction), velocity)
-    return np.stack([*np.moveaxis(velocity, -1 - len(basin.shape), 0), basin.levelled(streamfunction)])
+    return velocity
+
+
+def _stacked(basin: Basin, streamfunction: Array) -> Array:
+    velocity = np.moveaxis(current(basin, streamfunction), -1 - len(basin.shape), 0)
+    return np.stack([*velocity, basin.levelled(streamfunction)])
 
 
 def flow_of_record(fine: Basin, streamfunction: Array, cells: int) -> Array:

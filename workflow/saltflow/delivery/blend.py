@@ -9,7 +9,9 @@ from scipy.interpolate import CubicSpline
 
 from saltflow.calibration.coarse import coarse_grain
 from saltflow.ensemble.boundary import between
+from saltflow.geometry import inversion
 from saltflow.geometry.basin import Basin
+from saltflow.geometry.coasts import Coasts
 from saltflow.geometry.grid import Array
 
 TERMS = ("model", "start", "detail")  # the anomalies that are weighted
@@ -23,6 +25,19 @@ def _spline(coarse: int, fine: int, *, periodic: bool = False) -> Array:
         values[-1] = values[0]
     spline = CubicSpline(np.linspace(0, 1, coarse + 1), values, bc_type="periodic" if periodic else "not-a-knot")
     return np.asarray(spline(np.linspace(0, 1, fine + 1)))
+
+
+def _along_coasts(coasts: Coasts, flow: Array) -> Array:
+    """Each coast takes its shore's mean. What crossed it is led round it, by a flow with no vorticity."""
+    shores = [coasts.water & (coasts.of_vertices == coast) for coast in range(coasts.count)]
+    if not shores:
+        return flow
+    sealed = coasts.sealed(flow, np.stack([flow[..., shore].mean(axis=-1) for shore in shores], axis=-1))
+    if not coasts.has_land:
+        return sealed
+    step = sealed - flow  # zero in open water
+    load = np.where(coasts.free, coasts.around(step), -step * coasts.around(1.0 * coasts.free))
+    return np.asarray(sealed + inversion.held(coasts, 0.0)(load))
 
 
 def by_layer(factors: Array, fields: Array) -> Array:
@@ -50,7 +65,7 @@ class Grids:
         """The fine streamfunctions that coarse, smoothed ones stand for. They cross none of the fine coasts."""
         along_y, along_x = self._splines
         flow = along_y @ self.coarse.deconvolve(smoothed, self.kind) @ along_x.T
-        return self.fine.along_coasts(flow)
+        return _along_coasts(self.fine.coasts, flow)
 
     @cached_property
     def zones(self) -> dict[str, Array]:

@@ -1,0 +1,162 @@
+"""Fits a `Blend` to trial forecasts: its weights by least squares, and its members' spread to the error that is left."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from saltflow.calibration.climate import fit_climate
+from saltflow.delivery.blend import TERMS, Blend, Grids, by_layer
+from saltflow.delivery.trials import MEMBERS, Trial
+from saltflow.errors import duration
+from saltflow.geometry.grid import Array
+
+LEAST_TRIALS = 3  # that reach a lead, for its weights to be fitted
+_ZONE_TOLERANCE = 0.1  # of a zone's variance, which is given up to keep the members' own departures
+_ANSWER = len(TERMS)  # the record's anomaly follows the terms
+
+
+class _Tried:
+    """One trial on the fine grid. `frame(output)` reads the record, and `mean` is that of the trial's past."""
+
+    def __init__(self, grids: Grids, trial: Trial, frame: Callable[[int], Array], mean: Array) -> None:
+        self.grids, self.trial, self.frame, self.mean = grids, trial, frame, mean
+        self.leads, self.smooth_mean = trial.runs.shape[1], grids.coarsened(mean)
+
+    def anomalies(self, lead: int, of_the_start: Array) -> tuple[Array, Array]:
+        """Each of the terms and then the answer; and the members' departures."""
+        members = self.grids.refined(self.trial.runs[:, lead] - self.smooth_mean)
+        model, answer = members.mean(axis=0), self.frame(self.trial.first + lead) - self.mean
+        return np.stack([model, *of_the_start, answer]), members - model
+
+    def of_the_start(self) -> Array:
+        return self.grids.of_the_start(self.frame(self.trial.first), self.mean)
+
+    def moments(self) -> list[tuple[Array, Array]]:
+        """At each lead, the mean products of the anomalies' velocities and the members' variance, in each zone."""
+        grids, of_the_start, found = self.grids, self.of_the_start(), []
+        for lead in range(self.leads):
+            anomalies, departures = self.anomalies(lead, of_the_start)
+            velocities = grids.fine.velocity(anomalies)
+            products = [grids.mean_by_zone(each * velocities) for each in velocities]
+            found.append((np.array(products), grids.mean_square(departures) * MEMBERS / (MEMBERS - 1)))
+        return found
+
+    def errors(self, weights: Array) -> Array:
+        """`[lead, *shape]`, at the leads of these `weights`."""
+        of_the_start = self.of_the_start()
+        anomalies = (self.anomalies(lead, of_the_start)[0] for lead in range(len(weights)))
+        pairs = zip(anomalies, weights, strict=True)
+        return np.array([each[_ANSWER] - by_layer(own, each[:_ANSWER]).sum(axis=0) for each, own in pairs], "f4")
+
+
+def _best_weights(products: Array, terms: Sequence[int]) -> Array:
+    """`[lead, term, (layer)]`, from 0 to 1 on these `terms`, and 0 on the others."""
+    weights = np.zeros((len(products), len(TERMS), *products.shape[4:]))
+    for lead, *layer in np.ndindex(weights[:, 0].shape):
+        gram = products[lead, :, :, 0, *layer][np.ix_([*terms, _ANSWER], [*terms, _ANSWER])]
+        values, vectors = np.linalg.eigh(gram / (np.trace(gram) or 1))
+        root = (vectors * np.sqrt(np.maximum(values, 0))).T
+        weights[lead, list(terms), *layer] = lsq_linear(root[:, :-1], root[:, -1], (0, 1), "bvls").x
+    return weights
+
+
+def _squared_error(products: Array, weights: Array) -> Array:
+    """`[lead, zone, (layer)]`."""
+    factors = np.concatenate([weights, -np.ones_like(weights[:, :1])], axis=1)
+    return np.asarray(np.einsum("li...,lijz...,lj...->lz...", factors, products, factors).clip(0))
+
+
+def _over(numerator: Array, denominator: Array) -> Array:
+    return np.asarray(numerator / np.where(denominator > 0, denominator, np.inf))
+
+
+def _continued(squared_error: Array, climate: Array, times: Array) -> tuple[Array, Array]:
+    """The squared error after so many `times` the longest lead that was tried, and the factor on the weights then.
+
+    The error grows as the lead does, until it nears that of the mean flow, `climate`. The weights fade with the skill.
+    """
+    growth = np.square(times).reshape(-1, *[1] * squared_error.ndim)
+    fading = 1 / (1 + (growth - 1) * _over(squared_error, climate).clip(max=1))
+    return squared_error * growth * fading, fading[:, :1]
+
+
+def _spread(wanted: Array, own: Array, added: Array) -> tuple[Array, Array]:
+    """The factors on the members' `own` departures and on the `added` ones, which give the `wanted` variance.
+
+    All are variances, `[lead, zone, (layer)]`. As much of the members' own is kept as every zone allows.
+    """
+    own, added = _over(own, wanted), _over(added, wanted)
+    kept = np.linspace(1, 0, 21).reshape(-1, *[1] * own.ndim)
+    adding = _over((1 - kept * own).mean(axis=2, keepdims=True), added.mean(axis=1, keepdims=True)).clip(0)
+    misfit = np.abs(kept * own + adding * added - 1).max(axis=2)
+    best = (misfit <= misfit.min(axis=0) + _ZONE_TOLERANCE).argmax(axis=0)
+    return np.sqrt(kept.ravel()[best]), np.sqrt(np.take_along_axis(adding[:, :, 0], best[None], 0)[0])
+
+
+def _warnings(trials: int, tried_ett: float, length_ett: float) -> list[str]:
+    fix = "A longer calibration period mends that."
+    if trials <= LEAST_TRIALS:
+        return [
+            f"The calibration period holds only {trials} of the {LEAST_TRIALS + 1} trial forecasts that the blend "
+            f"needs. So the statistical forecast is delivered, without the model, and its uncertainty is rough. {fix}"
+        ]
+    if tried_ett < length_ett:
+        return [
+            f"Trial forecasts reach only {duration(tried_ett)}. Beyond that the delivered forecast fades towards the "
+            f"mean flow, and its uncertainty is extrapolated. {fix}"
+        ]
+    return []
+
+
+def fit_blend(
+    grids: Grids,
+    snapshot: Callable[[int], Array],
+    stride: int,
+    trials: Sequence[Trial],
+    lead_ett: Array,
+    members: int,
+    *,
+    from_record: bool,
+) -> Blend:
+    """For an ensemble of so many `members`. `snapshot(k)` reads the fine record; each `stride`th is at an output."""
+    fine, count = grids.fine, stride * (trials[-1].first + trials[-1].runs.shape[1] - 1) + 1
+    starting, tried, total = {stride * trial.first: trial for trial in trials}, [], np.zeros(())
+    for index in range(count):
+        total = total + snapshot(index)
+        if index in starting:
+            tried.append(_Tried(grids, starting[index], lambda output: snapshot(stride * output), total / (index + 1)))
+    climate = fit_climate(fine, map(fine.velocity, map(snapshot, range(count))), lead_ett[1] / stride)
+    memory = np.array([climate.at(lead)[0] for lead in lead_ett])
+
+    fitted = tried[min(LEAST_TRIALS, len(tried)) - 1].leads
+    moments = [each.moments() for each in tried]
+    by_lead = [zip(*(each[lead] for each in moments if lead < len(each)), strict=True) for lead in range(fitted)]
+    products, variance = map(np.array, zip(*(map(partial(np.mean, axis=0), each) for each in by_lead), strict=True))
+    products[:, 0, 0] -= variance * (1 / MEMBERS - 1 / members)  # the mean of more members has less chance in it
+
+    known = [1, 2] if from_record else [1]
+    weights, without_model = _best_weights(products, [0, *known]), _best_weights(products, known)
+    if len(trials) <= LEAST_TRIALS:
+        weights[...] = 0
+        weights[:, known] = memory[:fitted].mean(axis=1, keepdims=True)
+        without_model = weights.copy()
+    # At lead 0 the model and the start are one, so the trials cannot tell their weights apart.
+    weights[0, 0], weights[0, 1], weights[0, 2] = weights[1, 0], 1 - weights[1, 0], from_record
+    wanted = _squared_error(products, weights)
+    own = np.square(weights[:, :1]) * variance * (1 - 1 / members)
+    longest = [each for each in tried if each.leads >= fitted]
+    chosen = np.unique(np.linspace(0, len(longest) - 1, members // 2).round().astype(int))
+    errors = np.stack([longest[index].errors(weights) for index in chosen], axis=1)
+
+    times, held = lead_ett[fitted:] / lead_ett[fitted - 1], np.minimum(np.arange(len(lead_ett)), fitted - 1)
+    later, fading = _continued(wanted[-1], products[-1, _ANSWER, _ANSWER], times)
+    wanted, own = np.concatenate([wanted, later]), np.concatenate([own, own[-1] * _over(later, wanted[-1])])
+    weights, without_model = (np.concatenate([each, each[-1] * fading]) for each in (weights, without_model))
+    added = np.array([grids.mean_square(each) for each in errors])[held] * (members // 2 * 2 / members)
+    kept, adding = _spread(wanted, own, added)
+    departures = by_layer(adding[:, None].astype("f4"), errors[held])
+    warnings = _warnings(len(trials), lead_ett[fitted - 1], lead_ett[-1])
+    error = np.sqrt(wanted)
+    return Blend(grids, total / count, lead_ett, weights, kept, departures, error, without_model, memory, from_record, warnings)
