@@ -89,7 +89,9 @@ def data_array(flow: Reader) -> xr.DataArray:
     if description.drops_a_part(flow):
         attributes["dropped_divergence"] = max(frame.dropped for frame in flow.examples)  # type: ignore[assignment]
     dimensions = ("time", "layer", "y", "x") if flow.options.layers else ("time", "y", "x")
-    return xr.DataArray(values, coordinates, dimensions, "streamfunction", attributes)
+    array = xr.DataArray(values, coordinates, dimensions, "streamfunction", attributes)
+    array.encoding["saltflow_reader"] = flow  # for what is later fitted to it
+    return array
 
 
 def _names(paths: Paths) -> list[str]:
