@@ -50,6 +50,8 @@ def _arrays(flow: Reader) -> dict[str, Array]:
         corners = flow.chart.points - complex(shape.west, shape.south)
         arrays |= {"u_lengths": flow.chart.lengths[0], "v_lengths": flow.chart.lengths[1]}
         return arrays | {"places": np.stack([corners.imag / shape.height, corners.real / shape.width])}
+    if shape.maps:
+        arrays["degrees"] = np.stack(shape.maps)
     u_faces, v_faces = shape.sides(flow.staggering.kind)
     return arrays | {"u_faces": np.atleast_2d(u_faces), "v_faces": np.atleast_2d(v_faces)}
 

@@ -36,7 +36,7 @@ def _at_centres(values: Array) -> Array:
     return midway(midway(values, 0), 1)
 
 
-def _places_in(points: Array, wanted: Array) -> Array:
+def places_in(points: Array, wanted: Array) -> Array:
     """`[(row, column), ...]` of the `wanted` among the `points` of a grid, by Newton's method on its bilinear cells."""
     from scipy import spatial
 
@@ -231,7 +231,7 @@ class Chart:
 
     def places(self, wanted: Array) -> Array:
         """`[(row, column), ...]` in the files' cells, of points x + iy on the chart."""
-        return _places_in(self.points, wanted)
+        return places_in(self.points, wanted)
 
     @cached_property
     def basin(self) -> Basin:
