@@ -18,13 +18,14 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from saltflow.assimilation import letkf
 from saltflow.assimilation.climate import climate_of
 from saltflow.assimilation.cycling import Cycler
-from saltflow.assimilation.filter_model import FilterModel
+from saltflow.assimilation.filter_model import FilterModel, stations_in
 from saltflow.assimilation.localisation import Patches
 from saltflow.assimilation.settings import Filter
 from saltflow.assimilation.team import on_threads
 from saltflow.geometry import grid
 from saltflow.observations.records import Observations
 from support.dapper_analysis import ask_dapper
+from support.domains import Parts
 
 CELLS, MODES, REPEATS = 64, 150, 3
 HALF_WIDTHS = {49: 0.2, 490: 0.2, 225: 0.12, 2250: 0.12}  # by stations, each of which gives u and v
@@ -62,7 +63,7 @@ def dappers_seconds(states, predicted, seen, half_width):
     problem = {"states": states, "predicted": predicted, "values": seen.value, "variances": variances}
     distances = np.hypot(node_x - seen.x, node_y - seen.y)
     theirs = ask_dapper(**problem, distances=distances, half_width=half_width, domain_of_value=domain)
-    ours = letkf.analyse(**problem | {"states": states[:, ::50]}, domains=letkf.Parts(tapers, domain[::50]))
+    ours = letkf.analyse(**problem | {"states": states[:, ::50]}, domains=Parts(tapers, domain[::50]))
     np.testing.assert_allclose(ours, theirs["local"][:, ::50], atol=1e-7)
     return fastest(lambda: letkf.analyse(**problem, domains=patches)), float(theirs["seconds"])
 
@@ -93,7 +94,7 @@ def main():
     for stations, half_width in HALF_WIDTHS.items():
         (x, y), variable = np.tile(random.uniform(0.02, 0.98, (2, stations)), 2), np.repeat([0, 1], stations)
         states = second.state.members
-        predicted, same = flow.stations(x, y, variable).read(flow.waves(states)), np.ones(2 * stations)
+        predicted, same = stations_in(flow.basis, x, y, variable, 1.0).read(flow.waves(states)), np.ones(2 * stations)
         seen = Observations(0.4 * same, x, y, variable, random.normal(predicted[0], 2e-3), 2e-3 * same, 0 * variable)
         cycler = Cycler(Filter(half_width=half_width), flow, climate, teams["single"])
         whole = fastest(lambda cycler=cycler, seen=seen: list(cycler.run(first.state, seen)))

@@ -7,7 +7,7 @@ import numpy as np
 from side_by_side import row
 
 from saltflow import Solver, forecast
-from saltflow.compat import box
+from saltflow.compat import retired
 from saltflow.files import modes, truth
 from saltflow.geometry import grid
 from saltflow.model.physics import PAPER_VORTICITY
@@ -37,7 +37,7 @@ def velocity_errors(asked, precision):
     by_start = []
     for first in np.linspace(0, len(truths) - 1 - LEADS[-1], asked.starts).astype(int):
         psi = forecast(truths[first], noise, start_ett=float(first), precision=precision, **options).streamfunction
-        errors = box.vertex_velocity(psi[:, LEADS] - truths[first:][LEADS])[..., 2:-1:2, 2:-1:2]
+        errors = retired.vertex_velocity(psi[:, LEADS] - truths[first:][LEADS])[..., 2:-1:2, 2:-1:2]
         by_start.append(errors.reshape(asked.members, len(LEADS), -1))
     return np.concatenate(by_start, axis=-1)
 

@@ -24,9 +24,9 @@ from saltflow.campaign.stages.merge import Merge
 from saltflow.campaign.stages.report import plots
 from saltflow.campaign.stages.source_frames import source_frames
 from saltflow.campaign.state.audit import Audit
-from saltflow.compat import box, retired
+from saltflow.compat import retired
 from saltflow.errors import InputError
-from saltflow.files import amplitude, analyses, fine, modes, truth, truth_frames
+from saltflow.files import amplitude, analyses, fine, modes, truth, unsmoothed
 from support.campaign import Campaign, assert_same_values, plan_of
 from support.jobs import run_job
 
@@ -87,7 +87,7 @@ def test_forecasts_set_out_from_the_members_and_the_product_scores_them(own):
         particle = own.load(f"particles/ahead/start_3.2/member_{member}.nc")
         np.testing.assert_allclose(particle["streamfunction"][0], analysed[0, member], atol=1e-8)
     truths = own.load("products/ensemble_ahead.nc")["streamfunction_truth"].values[0]
-    errors = box.vertex_velocity(analysed[:4].mean(axis=1) - truths)[..., 1:-1, 1:-1]
+    errors = retired.vertex_velocity(analysed[:4].mean(axis=1) - truths)[..., 1:-1, 1:-1]
     np.testing.assert_allclose(summary["velocity_analysis_error"][:4], np.sqrt(np.square(errors).mean((1, 2, 3))), 1e-4)
     assert summary["velocity_analysis_error"][-1] < summary["velocity_free_error"][-1]
     assert "filter" in costs.estimate(plan_of(overlay())).split()
@@ -228,7 +228,7 @@ def test_a_source_takes_observations_in_si_units_and_dates(own):
     product = xr.load_dataset(summary.path)
     np.testing.assert_array_equal(product["time"], dates.unique())
     assert product["u_mean"].units == product["velocity_innovation_rms"].units == "m s-1"
-    speed = box.vertex_velocity(members(plan).mean(axis=1))[:, 0] * width / unit
+    speed = retired.vertex_velocity(members(plan).mean(axis=1))[:, 0] * width / unit
     np.testing.assert_allclose(product["u_mean"], speed, atol=1e-6)
     assert xr.load_dataset(outlook.products(plan)[0].path)["time"][0] == product["time"][-1]
 
@@ -242,8 +242,8 @@ def test_a_source_takes_observations_in_si_units_and_dates(own):
     stored = observing.stored_steps(plan, times := [3.2, 3.6, 3.9, 4.4, 5.2])
     segments, fetched = observing.segments_with(plan, (step for step, _ in stored)), source_frames(plan, "f")
     update(*segments, *fetched)
-    truths = truth_frames.Truths([job.path for job in segments], stored, [job.path for job in fetched])
-    assert ([time for _, time in stored], truths.lacking(times)) == ([3.2], [3.9, 5.2])
+    truths = unsmoothed.Truths([job.path for job in segments], stored, [job.path for job in fetched])
+    assert ([time for _, time in stored], [time for time in times if truths.at(time) is None]) == ([3.2], [3.9, 5.2])
     for time in (3.2, 3.6, 4.4):
         np.testing.assert_allclose(truths.at(time), psi.sel(time=2.5 * time, method="nearest") * unit / width**2)
 

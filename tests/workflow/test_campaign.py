@@ -13,7 +13,7 @@ import scoringrules
 import xarray as xr
 
 import saltflow
-from saltflow.compat import box
+from saltflow.compat import retired
 from saltflow.files import modes, table, truth
 from saltflow.geometry import grid
 from support.campaign import ROOT, assert_same_values
@@ -62,7 +62,7 @@ def test_the_python_functions_give_what_the_jobs_gave(finished):
 def test_scores_are_those_of_the_particle_files(finished):
     members = np.stack([finished.load(f"particles/n8_v90/start_3.2/member_{m}.nc").streamfunction for m in range(4)])
     true_psi = finished.load("truth/n8/3.2_to_4.4.nc").streamfunction.values
-    forecast, observed = (box.vertex_velocity(psi)[..., 1:-1, 1:-1] for psi in (members, true_psi))
+    forecast, observed = (retired.vertex_velocity(psi)[..., 1:-1, 1:-1] for psi in (members, true_psi))
     expected = scoringrules.crps_ensemble(observed, forecast, m_axis=0, estimator="fair", backend="numpy")
     scores = finished.load("products/scores_n8_v90.nc")
     np.testing.assert_allclose(scores.velocity_crps, expected.mean(axis=(1, 2, 3)), rtol=1e-4)
@@ -132,7 +132,7 @@ def test_the_report_opens_with_a_sentence_and_a_picture(finished):
 
 
 def test_persistence_is_scored(finished):
-    velocity = box.vertex_velocity(finished.load("truth/n8/3.2_to_4.4.nc").streamfunction.values)[..., 1:-1, 1:-1]
+    velocity = retired.vertex_velocity(finished.load("truth/n8/3.2_to_4.4.nc").streamfunction.values)[..., 1:-1, 1:-1]
     scores = finished.load("products/scores_n8_v90.nc")
     np.testing.assert_allclose(scores.velocity_persistence_crps, abs(velocity - velocity[0]).mean((1, 2, 3)), rtol=1e-4)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from saltflow.campaign.launch.job import Settings, run_job
-from saltflow.files import source_index, truth_frames
+from saltflow.files import source_index, unsmoothed
 from saltflow.geometry.basin import Basin
 from saltflow.model.physics import ETT
 from saltflow.sources.series import Series
@@ -21,7 +21,7 @@ def main(settings: Settings, index: Path, output: Path) -> None:
     series = Series(listed, settings["source"])
     basin = Basin.from_description(settings.get("basin") or {key: settings[key] for key in ("cells", "height")})
     read = (series.frame(frame).streamfunction for frame in frames.values())
-    truth_frames.write(output, settings, basin, list(frames), read)
+    unsmoothed.write_frames(output, settings, basin, list(frames), read)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from saltflow.calibration.trajectories import displacement
 from saltflow.campaign.launch.job import Settings, run_job
-from saltflow.files import displacements, fine
+from saltflow.files import fine, modes
 from saltflow.model.schedule import Schedule
 
 
@@ -18,7 +18,7 @@ def main(settings: Settings, segments: list[Path], output: Path) -> None:
         for step in steps
     )
     times = [schedule.ett(step) for step in steps]
-    displacements.write(output, settings, record.basin.coarser(cells), ratio * schedule.dt, times, samples)
+    modes.write_displacements(output, settings, record.basin.coarser(cells), ratio * schedule.dt, times, samples)
 
 
 if __name__ == "__main__":

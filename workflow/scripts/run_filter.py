@@ -68,14 +68,14 @@ def main(
         for state in states.values():
             depended_on += [state.members, state.cycles, state.time_ett, astuple(state.tuning)]
         origin = analyses.origin_of(settings, depended_on)
-        begun, before_last = analyses.beginning_of(output, origin, seen, analysis_ett), {}
+        begun, before_last = analyses.kept_states(output, origin, seen, analysis_ett), {}
 
         def cycles(run: str, state: State) -> Iterator[Cycle]:
             left = np.full(len(seen), True)
             if begun:
-                state = analyses.read_state(begun.states, run)
+                state = analyses.read_state(begun, run)
                 left = analysis_ett > state.time_ett
-                yield from islice(analyses.read_cycles(begun.cycles, run), len(np.unique(analysis_ett[~left])))
+                yield from islice(analyses.kept_cycles(output, run), len(np.unique(analysis_ett[~left])))
             print(f"{run}: {len(np.unique(analysis_ett[left]))} new cycles", flush=True)
             for cycle in cyclers[run].run(state, seen[left], analysis_ett[left]):
                 before_last[run], state = state, cycle.state

@@ -5,7 +5,7 @@ from pathlib import Path
 from saltflow.calibration.coarse import coarse_grain
 from saltflow.calibration.unsmoothing import flow_of_record
 from saltflow.campaign.launch.job import Settings, run_job
-from saltflow.files import climate, rejected, truth_frames, unsmoothed, warnings
+from saltflow.files import climate, rejected, unsmoothed, warnings
 from saltflow.geometry.grid import Array
 from saltflow.products import analyses, analysis_notes, open_edges, product
 from saltflow.products.units import Units
@@ -22,7 +22,7 @@ def main(
     fitted: Path,
     output: Path,
 ) -> None:
-    truths = truth_frames.Truths(segments, settings["truths"], frames)
+    truths = unsmoothed.Truths(segments, settings["truths"], frames)
     unsmoother, units = unsmoothed.read_unsmoother(unresolved), Units(settings["scales"])
     cells, kind = unsmoother.basin.cells, unsmoother.kind
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from saltflow.assimilation import twin
-from saltflow.assimilation.filter_model import FilterModel
+from saltflow.assimilation.filter_model import FilterModel, stations_in
 from saltflow.assimilation.localisation import Patches
-from saltflow.compat import box
+from saltflow.compat import retired
 from saltflow.ensemble.forecasting import Method
 from saltflow.errors import InputError
 from saltflow.geometry import grid
@@ -32,7 +32,9 @@ def test_the_operator_reads_an_analytic_flow_in_an_oblong_basin(deconvolve):
     x, y, variable = np.full(3, 0.41), np.full(3, 0.07), np.arange(3)
     u = -4 * np.pi * np.sin(3 * np.pi * 0.41) * np.cos(4 * np.pi * 0.07)
     v = 3 * np.pi * np.cos(3 * np.pi * 0.41) * np.sin(4 * np.pi * 0.07)
-    np.testing.assert_allclose(flow.stations(x, y, variable).read(waves)[0], [u, v, psi(0.41, 0.07)], rtol=1e-9)
+    np.testing.assert_allclose(
+        stations_in(flow.basis, x, y, variable, 0.5).read(waves)[0], [u, v, psi(0.41, 0.07)], rtol=1e-9
+    )
     np.testing.assert_allclose(flow.streamfunctions(waves)[0], truth, atol=1e-12)
     fine = psi(*grid.vertices(256, 0.5))
     np.testing.assert_allclose(twin.measure(fine, x, y, variable, Basin(256, 0.5)), [u, v, psi(0.41, 0.07)], rtol=2e-3)
@@ -115,7 +117,7 @@ def test_stations_may_move_and_report_at_odd_times():
     sparse.loc[late, "time"] += 1e-3
     analysis = experiment.assimilate(sparse)
     np.testing.assert_allclose(analysis.time_ett, sparse.groupby(sparse["time"].round(1))["time"].max())
-    last = box.vertex_velocity(analysis.streamfunction[-1].mean(axis=0) - experiment.truths[-1])
+    last = retired.vertex_velocity(analysis.streamfunction[-1].mean(axis=0) - experiment.truths[-1])
     assert np.sqrt(np.square(last).mean()) < 4e-3
 
 

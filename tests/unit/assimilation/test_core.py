@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 from saltflow.assimilation import letkf, particle
 from saltflow.assimilation.model_error import Misfit, ModelError
+from saltflow.assimilation.settings import Filter
+from support.domains import Parts
 
 
 def kalman(mean, covariance, operator, values, variances):
@@ -15,17 +17,15 @@ def kalman(mean, covariance, operator, values, variances):
 
 
 def everywhere(size, count):
-    return letkf.Parts(np.ones((1, count)), np.zeros(size, dtype=int))
+    return Parts(np.ones((1, count)), np.zeros(size, dtype=int))
 
 
-@given(st.integers(0, 999), st.integers(3, 12), st.integers(1, 9), st.integers(1, 15), st.booleans())
-def test_the_analysis_is_the_kalman_filters(seed, members, size, count, rotated):
+@given(st.integers(0, 999), st.integers(3, 12), st.integers(1, 9), st.integers(1, 15))
+def test_the_analysis_is_the_kalman_filters(seed, members, size, count):
     random = np.random.default_rng(seed)
     states, operator = random.normal(size=(members, size)), random.normal(size=(count, size))
     values, variances = random.normal(size=count), random.uniform(0.1, 2, count)
-    after = letkf.analyse(
-        states, states @ operator.T, values, variances, everywhere(size, count), rotate_with=random if rotated else None
-    )
+    after = letkf.analyse(states, states @ operator.T, values, variances, everywhere(size, count))
     mean, covariance = kalman(states.mean(axis=0), np.atleast_2d(np.cov(states.T)), operator, values, variances)
     np.testing.assert_allclose(after.mean(axis=0), mean, atol=1e-10)
     np.testing.assert_allclose(np.atleast_2d(np.cov(after.T)), covariance, atol=1e-10)
@@ -33,11 +33,11 @@ def test_the_analysis_is_the_kalman_filters(seed, members, size, count, rotated)
 
 def test_relaxation_mixes_the_anomalies_and_a_domain_out_of_reach_is_left_alone():
     states = np.random.default_rng(1).normal(size=(6, 2))
-    arguments = states, states[:, :1], np.ones(1), np.ones(1), letkf.Parts(np.array([[1.0], [0.0]]), np.arange(2))
-    plain, widened = letkf.analyse(*arguments), letkf.analyse(*arguments, relaxation=0.3, inflation=1.2)
+    arguments = states, states[:, :1], np.ones(1), np.ones(1), Parts(np.array([[1.0], [0.0]]), np.arange(2))
+    plain, relaxed = letkf.analyse(*arguments), letkf.analyse(*arguments, relaxation=0.3)
     mixed = 0.7 * (plain - plain.mean(axis=0)) + 0.3 * (states - states.mean(axis=0))
-    np.testing.assert_allclose(widened[:, 0], plain[:, 0].mean() + 1.2 * mixed[:, 0])
-    np.testing.assert_allclose(widened[:, 1], states[:, 1])
+    np.testing.assert_allclose(relaxed[:, 0], plain[:, 0].mean() + mixed[:, 0])
+    np.testing.assert_allclose(relaxed[:, 1], states[:, 1])
 
 
 @pytest.mark.parametrize("error_size", [0.0, 0.4])
@@ -58,13 +58,13 @@ def test_the_particle_filter_recovers_a_gaussian_posterior_far_from_its_prior(er
         values,
         variances,
         random,
-        particle.Tempering(moves=20),
+        Filter("particle", threshold=0.8, moves=20, most_stages=100),
         error if error_size else None,
     )
     prior = 0.09 * np.eye(2) + mixing @ mixing.T + error_size**2 * patterns @ patterns.T
     mean, covariance = kalman(np.zeros(2), prior, operator, values, variances)
-    assert diagnostics.effective_size < 10 < 100 * diagnostics.acceptance
-    assert diagnostics.stages > 3
+    assert diagnostics["effective_size"] < 10 < 100 * diagnostics["acceptance"]
+    assert diagnostics["stages"] > 3
     np.testing.assert_allclose(after.mean(axis=0), mean, atol=0.06)
     np.testing.assert_allclose(np.cov(after.T), covariance, rtol=0.15)
 
@@ -73,7 +73,8 @@ def test_the_particle_filter_keeps_both_peaks_of_a_posterior():
     random = np.random.default_rng(3)
     starts, normals = np.full((4000, 1), 0.2), random.normal(size=(4000, 1))
     paths = particle.Paths(starts, normals, starts + normals)
-    after, _ = particle.analyse(paths, np.add, np.square, np.array([4.0]), np.array([0.25]), random)
+    settings = Filter("particle", threshold=0.8, moves=5, most_stages=100)
+    after, _ = particle.analyse(paths, np.add, np.square, np.array([4.0]), np.array([0.25]), random, settings)
     x = np.linspace(-4, 4, 4001)
     density = np.exp(-np.square(x - 0.2) / 2 - np.square(x**2 - 4) / 0.5)
     below = np.searchsorted(np.sort(after[:, 0]), x) / len(after)

@@ -3,6 +3,7 @@ import pytest
 
 from saltflow.assimilation import letkf
 from support.dapper_analysis import ask_dapper
+from support.domains import Parts
 
 
 @pytest.mark.system
@@ -15,8 +16,8 @@ def test_the_analysis_equals_dappers_member_for_member():
     problem = {"states": states, "predicted": predicted, "values": values, "variances": variances}
     theirs = ask_dapper(**problem, distances=distances, half_width=0.12, domain_of_value=domain_of_value)
 
-    local = letkf.Parts(letkf.gaspari_cohn(distances, 0.12), domain_of_value)
+    local = Parts(letkf.gaspari_cohn(distances, 0.12), domain_of_value)
     np.testing.assert_allclose(letkf.analyse(**problem, domains=local), theirs["local"], atol=1e-11)
-    whole = letkf.Parts(np.ones((1, 35)), 0 * domain_of_value)
+    whole = Parts(np.ones((1, 35)), 0 * domain_of_value)
     np.testing.assert_allclose(letkf.analyse(**problem, domains=whole), theirs["whole"], atol=1e-11)
     assert np.abs(theirs["local"] - theirs["whole"]).max() > 0.1

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from saltflow.assimilation import letkf, particle
+from saltflow.assimilation.settings import Filter
+from support.domains import Parts, inflated_and_rotated
 
 
 def runge_kutta(rate, x, dt, steps):
@@ -47,13 +49,13 @@ def score(model, start, spread, members, variance, cycle, cycles):
 )
 def test_lorenz_96_of_sakov_and_oke(members, inflation, half_width, recorded):
     apart = np.abs(SITES[:, None] - SITES)
-    domains = letkf.Parts(np.ones((1, 40)), 0 * SITES)
+    domains = Parts(np.ones((1, 40)), 0 * SITES)
     if half_width:
-        domains = letkf.Parts(letkf.gaspari_cohn(np.minimum(apart, 40 - apart), half_width), SITES)
+        domains = Parts(letkf.gaspari_cohn(np.minimum(apart, 40 - apart), half_width), SITES)
 
     def cycle(states, values, variances, random):
         prior = lorenz_96(states)
-        return letkf.analyse(prior, prior, values, variances, domains, inflation=inflation, rotate_with=random)
+        return inflated_and_rotated(letkf.analyse(prior, prior, values, variances, domains), inflation, random)
 
     assert score(lorenz_96, np.eye(40)[0], 0.001**0.5, members, 1.0, cycle, 1200) == pytest.approx(recorded, abs=0.015)
 
@@ -70,7 +72,7 @@ def test_lorenz_63_of_sakov_oliver_and_bertino(particles, bandwidth, recorded):
 
         normals = random.normal(size=states.shape)
         paths = particle.Paths(states, normals, step(states, normals))
-        tempering = particle.Tempering(threshold=0.5, moves=1, correlation=0.5)
+        tempering = Filter("particle", threshold=0.5, moves=1, correlation=0.5, most_stages=100)
         return particle.analyse(paths, step, lambda ends: ends, values, variances, random, tempering)[0]
 
     reached = score(lorenz_63, np.array([1.509, -1.531, 25.46]), 2**0.5, particles, 2.0, cycle, 600)

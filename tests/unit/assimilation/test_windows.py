@@ -85,7 +85,7 @@ def test_the_letkf_is_the_kalman_smoother_for_linear_waves():
         normals = np.zeros((round(time / step), 0, 0))
         return np.array([Runner(flow)(Task(each, normals, 0, 0, time)) if time else each for each in start.members])
 
-    stations = flow.stations(seen.x, seen.y, seen.variable)
+    stations = flow.reading(seen)
     own = np.transpose([stations.read(flow.waves(run(time)))[:, k] for k, time in enumerate(seen.time_ett)])
     joint = np.hstack([own, run(times[-1])[:, ::40]])
     mean, covariance = joint.mean(axis=0), np.cov(joint.T)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from saltflow import InputError, Method, Physics, Solver, UnstableError, fit_amplitude, forecast
-from saltflow.compat import box
+from saltflow.compat import retired
 from saltflow.compat.retired import rms_vorticity
 from saltflow.ensemble.forecasting import Forecaster
 from saltflow.ensemble.noise import AmplitudeLaw, CorrelatedNoise, Identity, WhiteNoise
@@ -63,14 +63,14 @@ def test_an_exact_start_is_the_truth(deconvolve):
 
 
 def test_without_noise_a_forecast_is_the_plain_solver():
-    solver = Solver(16, vorticity=box.vorticity_of(TRUTH))
+    solver = Solver(16, vorticity=retired.vorticity_of(TRUTH))
     solver.advance(2.5 / 32, 32)  # 31.25 steps of 0.08 would not end on the output time
     assert np.array_equal(members(Method("none", "exact"), None)[0, 1], solver.streamfunction)
 
 
 def test_a_strong_deformation_takes_more_steps_and_stays_bounded():
     result = forecast(TRUTH, None, Method("none", deformation_std=30), members=4, history=HISTORY, length_ett=1)
-    assert np.abs(result.vorticity[:, 0]).max() < 1.2 * np.abs(box.vorticity_of(TRUTH)).max()
+    assert np.abs(result.vorticity[:, 0]).max() < 1.2 * np.abs(retired.vorticity_of(TRUTH)).max()
 
 
 def test_the_amplitude_that_made_a_truth_is_recovered():

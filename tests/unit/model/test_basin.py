@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from saltflow import InputError, Solver
-from saltflow.compat import box
+from saltflow.compat import retired
 from saltflow.geometry import formula, grid, waves
 from saltflow.model.physics import rossby_frequency
 from saltflow.model.stability import Watch
@@ -72,11 +72,11 @@ def test_noise_and_transport_carry_the_planetary_vorticity(cells, rows):
 @given(COUNTS, COUNTS)
 def test_the_poisson_solve_inverts_the_vorticity_of_any_basin(cells, rows):
     psi = rough(cells, rows=rows)
-    solver = Solver(cells, vorticity=box.vorticity_of(psi), height=rows / cells)
+    solver = Solver(cells, vorticity=retired.vorticity_of(psi), height=rows / cells)
     assert (solver.rows, solver.vorticity.shape) == (rows, (rows, cells, 2, 3))
     np.testing.assert_allclose(solver.streamfunction, psi, atol=1e-10)
     np.testing.assert_allclose(
-        waves.scale_modes(psi, box.stiffness_eigenvalues(cells, rows)), box.stiffness(psi), atol=1e-12
+        waves.scale_modes(psi, retired.stiffness_eigenvalues(cells, rows)), retired.stiffness(psi), atol=1e-12
     )
 
 

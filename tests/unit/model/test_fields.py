@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from saltflow import InputError, Solver
 from saltflow.calibration import coarse
-from saltflow.compat import box, retired
+from saltflow.compat import retired
 from saltflow.geometry import grid
 from support.fields import matrices, rough, sine_mode, triangles
 
@@ -27,13 +27,13 @@ def test_vertex_velocity_is_the_mean_over_triangles(cells, seed):
     expected = [
         np.bincount(numbers.ravel(), np.repeat(part, 3)) / np.bincount(numbers.ravel()) for part in (-psi_y, psi_x)
     ]
-    np.testing.assert_allclose(box.vertex_velocity(psi).reshape(2, -1), expected, atol=1e-10)
+    np.testing.assert_allclose(retired.vertex_velocity(psi).reshape(2, -1), expected, atol=1e-10)
 
 
 @given(CELLS, st.integers(2, 4), st.sampled_from(["helmholtz", "box"]), SEEDS)
 def test_the_truth_survives_the_coarse_poisson_solve(cells, ratio, kind, seed):
     truth = coarse.coarse_grain(rough(cells * ratio, seed), cells, kind)
-    returned = Solver(cells, vorticity=box.vorticity_of(truth)).streamfunction
+    returned = Solver(cells, vorticity=retired.vorticity_of(truth)).streamfunction
     np.testing.assert_allclose(returned, truth, rtol=0, atol=1e-12 * np.abs(truth).max())
 
 
@@ -65,13 +65,13 @@ def test_nearest_streamfunction_solves_the_least_squares_problem(cells, seed):
     inside = np.flatnonzero(grid.zero_on_walls(np.ones((cells + 1, cells + 1))))
     means = velocity.reshape(2, -1)[:, numbers].mean(axis=-1)
     expected = np.linalg.lstsq(curl.reshape(means.size, -1)[:, inside], means.ravel())[0]
-    np.testing.assert_allclose(box.nearest_streamfunction(velocity).ravel()[inside], expected, atol=1e-12)
+    np.testing.assert_allclose(retired.nearest_streamfunction(velocity).ravel()[inside], expected, atol=1e-12)
 
 
 @given(CELLS, SEEDS)
 def test_wall_vorticity_leaves_the_streamfunction_as_it_is(cells, seed):
     psi = rough(cells, seed)
-    q = box.vorticity_of(psi, reaching_walls=True)
+    q = retired.vorticity_of(psi, reaching_walls=True)
     assert q[0].all()
     np.testing.assert_allclose(Solver(cells, vorticity=q).streamfunction, psi, atol=1e-11)
 

@@ -14,7 +14,7 @@ from saltflow.assimilation.twin import flow_fields
 from saltflow.errors import InputError
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
-from saltflow.observations.records import Observations
+from saltflow.observations.windows import Means
 
 _MOST_WAVES_OF_ERROR = 1500
 _CHANGE_ETT = 2.0
@@ -97,15 +97,11 @@ def first_truths(history: Array, members: int, random: np.random.Generator) -> A
 
 @dataclass(frozen=True)
 class Nudging:
-    """Corrections along the climate's waves, for errors that the members do not span.
-
-    They are towards the observations `used`, whose errors have these `variances`.
-    """
+    """Corrections towards the observed `means` along the climate's waves, for errors that the members do not span."""
 
     model: FilterModel
     climate: WaveClimate
-    used: Observations
-    variances: Array
+    means: Means
 
     def model_error(self) -> ModelError:
         chosen, profiles = self.climate.error > 0, self.climate.profiles
@@ -119,16 +115,17 @@ class Nudging:
             return self.model.shifted(states, waves)
 
         seen = self._seen(chosen, profiles) * deviations
-        return ModelError(seen - batches.level(seen.T, self.used, 1 / self.variances).T.reshape(len(seen), -1), add)
+        level = batches.level(seen.T, self.means.observations, 1 / self.means.variances)
+        return ModelError(seen - level.T.reshape(len(seen), -1), add)
 
     def _seen(self, chosen: Array, profiles: Array | None) -> Array:
         """`[observation, pattern]`."""
-        model, used = self.model, self.used
-        stations = stations_in(model.basin, used.x, used.y, used.variable, model.height, used.layer)
+        model, used = self.model, self.means.observations
+        stations = stations_in(model.basin.waves, used.x, used.y, used.variable, model.height, used.layer)
         if profiles is None:
             return stations.waves(chosen)
         needed, (profile, y, x) = chosen.any(axis=0), np.nonzero(chosen)
-        by_layer = stations.waves(np.broadcast_to(needed, chosen.shape)).reshape(len(self.used), len(profiles), -1)
+        by_layer = stations.waves(np.broadcast_to(needed, chosen.shape)).reshape(len(used), len(profiles), -1)
         place = np.cumsum(needed).reshape(needed.shape)[y, x] - 1
         return sum(by_layer[:, layer, place] * shape[profile, y, x] for layer, shape in enumerate(profiles))
 
@@ -139,12 +136,12 @@ class Nudging:
 
         They are, unless their mean misses the observations by clearly more than chance.
         """
-        misses, count = self.used.value - predicted, len(self.used)
-        excess = np.minimum(np.square(misses.mean(axis=0)) / self.variances, CLIPPED).mean() - 1
+        misses, count = self.means.observations.value - predicted, len(self.means.variances)
+        excess = np.minimum(np.square(misses.mean(axis=0)) / self.means.variances, CLIPPED).mean() - 1
         if count < _LEAST_OBSERVATIONS or excess < 0.2 + 4 * math.sqrt(2 / count):
             return members, 0.0
         error = self.model_error()
-        misfit = Misfit(self.variances, error, misses.mean(axis=0, keepdims=True))
+        misfit = Misfit(self.means.variances, error, misses.mean(axis=0, keepdims=True))
         if misfit.size <= least_size:
             return members, 0.0
         return error.add(members, misfit.draw(misses, random)), misfit.size

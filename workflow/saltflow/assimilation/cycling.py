@@ -1,8 +1,8 @@
 """The filter for the flow: forecast to the next observations, screen them, analyse, and learn from them."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,7 @@ _ADRIFT_ETT, _ADRIFT_SURPRISE, _ADRIFT_SIZE = 4.0, 3.0, 0.3
 # Elsewhere, correlated noise that is stronger than the unresolved flow's effect only widens the members. Round a
 # channel its mixing of potential vorticity drives a current, which all members share and so cannot correct.
 _CHANNEL_NOISE = 0.4
+_Leg = tuple[particle.Paths, particle.Step]
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,7 @@ class Cycler:
         drives_a_current = self.model.basin.periodic and self.settings.noise == "correlated"
         return tuning.amplitude * (_CHANNEL_NOISE if drives_a_current else 1)
 
-    def _forecast(
-        self, state: State, batch: Observations, random: np.random.Generator
-    ) -> tuple[particle.Paths, particle.Step]:
+    def _forecast(self, state: State, batch: Observations, random: np.random.Generator) -> _Leg:
         """The last leg of the way to the window's end, and how to run it again. The first members are at its start."""
         count, amplitude = len(state.members), self._amplitude(state.tuning)
         first, time = batch.time_ett[[0, -1]].tolist()
@@ -131,10 +130,10 @@ class Cycler:
         since_ett: float,
         random: np.random.Generator,
     ) -> tuple[Array, Array, dict[str, float]]:
-        settings, model, used, size = self.settings, self.model, towards.used, 0.0
+        settings, model, used, size = self.settings, self.model, towards.means.observations, 0.0
         half_width = settings.half_width or tuning.half_width(self.climate.eddy_length, model.height, len(members))
         spread = predicted.var(axis=0, ddof=1)
-        expected = spread + towards.variances
+        expected = spread + towards.means.variances
         tuned = tuning.relaxation_given((used.value - predicted.mean(axis=0)) / np.sqrt(expected), spread / expected)
         relaxation = tuned if settings.relaxation is None else settings.relaxation
         # Local weights on the vorticity of unrelated flows make far-reaching currents that no station asked for.
@@ -143,10 +142,10 @@ class Cycler:
         found = {"half_width": half_width, "relaxation": relaxation, "model_error": size}
         if size:
             return members, model.waves(members), found
-        lags, evidence = members[:, model.value_count :], (predicted, used.value, towards.variances)
+        lags, evidence = members[:, model.value_count :], (predicted, used.value, towards.means.variances)
         if model.basin.plain:
             patches = Patches(used.x, used.y, half_width, model.basin, (batch.x, batch.y) if lags.size else None)
-            members = letkf.analyse(members, *evidence, patches, relaxation=relaxation)
+            members = letkf.analyse(members, *evidence, patches, relaxation)
             return members, model.waves(members), found
         sea = SeaPatches(model, used, half_width)
         changes = letkf.changes(*evidence, sea.tapers, relaxation)
@@ -157,34 +156,18 @@ class Cycler:
         # The solve is linear, so it need not be done again.
         return members, waves + model.unsmoothed(model.basin.levelled(model.basin.enclosed(increments))), found
 
-    def _observer(self, batch: Observations, kept: Array, means: Means) -> Callable[[Array], Array]:
-        stations = self.model.reading(batch[kept])
+    def _particle(
+        self, forecast: _Leg, batch: Observations, kept: Array, towards: Nudging, random: np.random.Generator
+    ) -> tuple[Array, dict[str, float]]:
+        stations, means = self.model.reading(batch[kept]), towards.means
 
         def observe(states: Array) -> Array:
             readings = means.of(stations.read(self.model.waves(states)) + self._lags(states, kept))
             return batches.on_datum(readings, means.observations, 1 / means.variances)
 
-        return observe
-
-    def _particle(
-        self,
-        paths: particle.Paths,
-        step: particle.Step,
-        observe: Callable[[Array], Array],
-        towards: Nudging,
-        random: np.random.Generator,
-    ) -> tuple[Array, dict[str, float]]:
-        members, outcome = particle.analyse(
-            paths,
-            step,
-            observe,
-            towards.used.value,
-            towards.variances,
-            random,
-            self.settings.tempering(),
-            towards.model_error() if self.settings.nudging else None,
-        )
-        return members, asdict(outcome)
+        error = towards.model_error() if self.settings.nudging else None
+        evidence = observe, means.observations.value, means.variances
+        return particle.analyse(*forecast, *evidence, random, self.settings, error)
 
     def _cycle(self, state: State, batch: Observations) -> Cycle:
         settings, model, time = self.settings, self.model, float(batch.time_ett[-1])
@@ -217,12 +200,12 @@ class Cycler:
         if settings.method != "none" and kept.any():
             means, since = self._means(batch, kept, variances), time - state.time_ett if state.cycles else math.inf
             tuning = tuning.with_network(means.places, since)
-            towards = Nudging(model, self.climate, means.observations, means.variances)
+            towards = Nudging(model, self.climate, means)
             predicted = means.of(prior[:, kept])
             if settings.method == "letkf":
                 members, waves, found = self._letkf(members, waves, batch, predicted, towards, tuning, since, random)
             else:
-                members, found = self._particle(paths, step, self._observer(batch, kept, means), towards, random)
+                members, found = self._particle((paths, step), batch, kept, towards, random)
                 waves = model.waves(members)
             read = stations.read(waves) + self._lags(members)
             posterior = on_datum(read)

@@ -1,11 +1,9 @@
 """`saltflow.assimilate`: a filter from end to end, in memory."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +15,7 @@ from saltflow.assimilation.filter_model import FilterModel
 from saltflow.assimilation.settings import Filter, FilterMethod
 from saltflow.assimilation.team import on_threads
 from saltflow.calibration.modes import Modes
+from saltflow.conventions.scales import Scales
 from saltflow.ensemble.boundary import Boundary, checked_boundary
 from saltflow.errors import InputError, told
 from saltflow.geometry import checks
@@ -25,9 +24,6 @@ from saltflow.geometry.grid import Array
 from saltflow.model.physics import Physics
 from saltflow.observations import reading, screening, windows
 from saltflow.observations.records import HEIGHT, QUANTITIES, Depth, Fate, Flags, joined
-
-if TYPE_CHECKING:
-    from saltflow.conventions.scales import Scales
 
 
 @dataclass(frozen=True)

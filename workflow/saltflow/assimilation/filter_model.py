@@ -52,12 +52,9 @@ class FilterModel:
             return basin.waves
         return Vertices(basin.rows, basin.cells, basin.periodic, coasts=basin.coasts, layers=basin.layers)
 
-    def stations(self, x: Array, y: Array, variable: Array, layer: Array | int = 0) -> Stations:
-        """They read `waves`."""
-        return self.basis.stations(x, y, *_velocities(variable), self.height, layer)
-
     def reading(self, seen: Observations) -> Stations:
-        return self.stations(seen.x, seen.y, seen.variable, seen.layer)
+        """They read `waves`."""
+        return stations_in(self.basis, seen.x, seen.y, seen.variable, self.height, seen.layer)
 
     def steps(self, duration_ett: float) -> int:
         return steps_to_cover(duration_ett * ETT, self.physics.step_scale / self.basin.cells)
@@ -130,10 +127,6 @@ def waves_of(basin: Basin, truths: Array, kind: str) -> Array:
     return basin.waves.of(basin.deconvolve(truths, kind))
 
 
-def _velocities(variable: Array) -> tuple[Array, Array]:
-    return variable == VARIABLES.index("u"), variable == VARIABLES.index("v")
-
-
-def stations_in(basin: Basin, x: Array, y: Array, variable: Array, height: float, layer: Array | int = 0) -> Stations:
-    """They read the coefficients of the basin's waves."""
-    return basin.waves.stations(x, y, *_velocities(variable), height, layer)
+def stations_in(basis: Waves, x: Array, y: Array, variable: Array, height: float, layer: Array | int = 0) -> Stations:
+    """They read the coefficients of that basis."""
+    return basis.stations(x, y, variable == VARIABLES.index("u"), variable == VARIABLES.index("v"), height, layer)

@@ -3,7 +3,6 @@
 It serves any model. States are `[member, value]`.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -25,29 +24,12 @@ class Domains(Protocol):
         """Apply each domain's `[new member, old member]` matrix to its part of the anomalies."""
 
 
-@dataclass(frozen=True)
-class Parts:
-    """Domains that are plain sets of a state's values. One domain with tapers of 1 gives the global filter."""
-
-    tapers: Array
-    domain_of_value: Array
-
-    def combine(self, transforms: Array, anomalies: Array) -> Array:
-        return np.einsum("vij,jv->iv", transforms[self.domain_of_value], anomalies)
-
-
 def gaspari_cohn(distance: Array, half_width: float) -> Array:
     """Gaspari and Cohn's (1999) fifth-order taper: 1 at no distance, and 0 from two half-widths on."""
     r = np.minimum(np.asarray(distance) / half_width, 2.0)
     near = 1 + r**2 * (-5 / 3 + r * (5 / 8 + r * (1 / 2 - r / 4)))
     far = (2 - r) ** 4 * (r**2 + 2 * r - 0.5) / (12 * np.maximum(r, 1))
     return np.where(r <= 1, near, far)
-
-
-def _whitened(predicted: Array, values: Array, variances: Array) -> tuple[Array, Array]:
-    """The `[observation, member]` anomalies and the innovations, over the observations' errors."""
-    mean = predicted.mean(axis=0)
-    return ((predicted - mean) / np.sqrt(variances)).T.copy(), (values - mean) / np.sqrt(variances)
 
 
 class Change(NamedTuple):
@@ -62,7 +44,8 @@ def changes(predicted: Array, values: Array, variances: Array, tapers: csr_array
 
     `predicted` is `[member, observation]`, and `relaxation` is the share of the prior anomalies that are kept.
     """
-    members, (seen, innovations) = len(predicted), _whitened(predicted, values, variances)
+    members, mean, errors = len(predicted), predicted.mean(axis=0), np.sqrt(variances)
+    seen, innovations = ((predicted - mean) / errors).T.copy(), (values - mean) / errors
     counts, found = np.diff(tapers.indptr), dict[int, Change]()
     for count in np.unique(counts):
         alike = np.flatnonzero(counts == count)
@@ -84,37 +67,11 @@ def changes(predicted: Array, values: Array, variances: Array, tapers: csr_array
     return [found[domain] for domain in range(len(counts))]
 
 
-def _rotation(members: int, random: np.random.Generator) -> Array:
-    """A uniformly random orthogonal matrix that keeps the mean."""
-    from scipy.linalg import helmert
-    from scipy.stats import ortho_group
-
-    contrasts = helmert(members)
-    return contrasts.T @ ortho_group.rvs(members - 1, random_state=random) @ contrasts + 1 / members
-
-
 def analyse(
-    states: Array,
-    predicted: Array,
-    values: Array,
-    variances: Array,
-    domains: Domains,
-    *,
-    inflation: float = 1.0,
-    relaxation: float = 0.0,
-    rotate_with: np.random.Generator | None = None,
+    states: Array, predicted: Array, values: Array, variances: Array, domains: Domains, relaxation: float = 0.0
 ) -> Array:
-    """The members after seeing `values`, whose errors are independent with these `variances`.
-
-    `inflation` widens the analysis anomalies as far as the observations reach them. The rest is as in `changes`.
-    """
-    tapers = csr_array(domains.tapers)
-    found = changes(predicted, values, variances, tapers, relaxation)
+    """The members after seeing `values`, whose errors are independent with these `variances`. See also `changes`."""
+    found = changes(predicted, values, variances, csr_array(domains.tapers), relaxation)
     matrices = np.array([back.T @ onto.T for onto, back in found]) + np.eye(len(states))
-    if inflation != 1:
-        widening = (inflation - 1) * tapers.max(axis=1).toarray()
-        matrices += widening[:, None, None] * (matrices - matrices.mean(axis=1, keepdims=True))
-    if rotate_with is not None:
-        matrices = _rotation(len(states), rotate_with) @ matrices
     mean = states.mean(axis=0)
     return mean + domains.combine(matrices, states - mean)

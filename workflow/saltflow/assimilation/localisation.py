@@ -9,7 +9,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
 from scipy.sparse import csr_array, eye_array, vstack
 from scipy.spatial import KDTree
 
@@ -68,15 +68,10 @@ def tapers_between(
     return tapers
 
 
-def _cubics(nodes: int, count: int, positions: Array) -> Array:
-    """`[position, node]`: cubic interpolation from nodes that are evenly spaced over `count` cells."""
-    return make_interp_spline(np.linspace(0, count, nodes), np.eye(nodes))(positions)
-
-
 @lru_cache(maxsize=64)
-def _spline(nodes: int, count: int) -> Array:
-    """To the centres of the cells."""
-    return _cubics(nodes, count, np.arange(count) + 0.5)
+def _cubics(nodes: int, count: int) -> BSpline:
+    """Gives `[position, node]`: cubic interpolation from nodes that are evenly spaced over `count` cells."""
+    return make_interp_spline(np.linspace(0, count, nodes), np.eye(nodes))
 
 
 class Patches:
@@ -89,8 +84,8 @@ class Patches:
         self, x: Array, y: Array, half_width: float, basin: Basin, lags_at: tuple[Array, Array] | None = None
     ) -> None:
         """`lags_at` is the x and y of each lag that the states end with."""
-        self._lags_at = lags_at
-        self._basin, rows, cells = basin, basin.rows, basin.cells
+        self._basin, self._lags_at = basin, lags_at
+        rows, cells = basin.rows, basin.cells
         along_y, along_x = (
             np.linspace(0, n / cells, 1 + max(3, min(n, math.ceil(_NODES_PER_HALF_WIDTH * n / cells / half_width))))
             for n in (rows, cells)
@@ -102,7 +97,8 @@ class Patches:
     def combine(self, transforms: Array, anomalies: Array) -> Array:
         """The noise's amplitudes, which belong to no place, are left as they are."""
         members, rows, cells = len(anomalies), self._basin.rows, self._basin.cells
-        along_y, along_x = _spline(self._nodes[0], rows), _spline(self._nodes[1], cells)
+        in_y, in_x = _cubics(self._nodes[0], rows), _cubics(self._nodes[1], cells)
+        along_y, along_x = in_y(np.arange(rows) + 0.5), in_x(np.arange(cells) + 0.5)
         by_node_row = transforms.reshape(self._nodes[0], -1)
         combined = anomalies.copy()
         for row in range(rows):
@@ -112,15 +108,9 @@ class Patches:
             combined[:, values] = (weights.reshape(cells, members, members) @ old).swapaxes(0, 1).reshape(members, -1)
         if self._lags_at:
             x, y = self._lags_at
-            combined[:, -len(x) :] = self._at_places(transforms, anomalies[:, -len(x) :], x, y)
-        return combined
-
-    def _at_places(self, transforms: Array, anomalies: Array, x: Array, y: Array) -> Array:
-        rows, cells = self._basin.rows, self._basin.cells
-        along_y, along_x = _cubics(self._nodes[0], rows, y * cells).T, _cubics(self._nodes[1], cells, x * cells).T
-        combined = np.zeros_like(anomalies)
-        for (row, column), transform in zip(np.ndindex(self._nodes), transforms, strict=True):
-            combined += along_y[row] * along_x[column] * (transform @ anomalies)
+            along_y, along_x, lags = in_y(y * cells).T, in_x(x * cells).T, anomalies[:, -len(x) :]
+            by_node = zip(np.ndindex(self._nodes), transforms, strict=True)
+            combined[:, -len(x) :] = sum(along_y[j] * along_x[i] * (transform @ lags) for (j, i), transform in by_node)
         return combined
 
 

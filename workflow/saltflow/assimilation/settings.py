@@ -3,7 +3,6 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Literal
 
-from saltflow.assimilation.particle import Tempering
 from saltflow.ensemble.forecasting import Method, Noise
 from saltflow.ensemble.options import Bounds, OnlyWith, check_options
 
@@ -32,10 +31,10 @@ class Filter:
     nudging: Annotated[bool, OnlyWith("method", ("letkf", "particle"))] = True
     half_width: Annotated[float | None, Bounds(above=0), _LETKF] = None  # of the taper, in basin widths
     relaxation: Annotated[float | None, _SHARE, _LETKF] = None  # the share of its prior anomalies that it keeps
-    threshold: Annotated[float, _SHARE, _PARTICLE] = 0.5  # this and the next three: see `Tempering`
-    moves: Annotated[int, Bounds(at_least=0, at_most=1000), _PARTICLE] = 1
-    correlation: Annotated[float, _SHARE, _PARTICLE] = 0.9
-    most_stages: Annotated[int, Bounds(at_least=1, at_most=1000), _PARTICLE] = 8
+    threshold: Annotated[float, _SHARE, _PARTICLE] = 0.5  # the effective share of the particles that each stage keeps
+    moves: Annotated[int, Bounds(at_least=0, at_most=1000), _PARTICLE] = 1  # of the jitter, after each resampling
+    correlation: Annotated[float, _SHARE, _PARTICLE] = 0.9  # of a proposal's normals with the particle's own
+    most_stages: Annotated[int, Bounds(at_least=1, at_most=1000), _PARTICLE] = 8  # the last takes what is left
     average: bool = True  # dense observations, over each cell
     _: KW_ONLY  # new options go below
 
@@ -45,6 +44,3 @@ class Filter:
 
     def model_method(self) -> Method:
         return Method(self.noise, "exact", self.deconvolve, filter=self.filter)
-
-    def tempering(self) -> Tempering:
-        return Tempering(self.threshold, self.moves, self.correlation, self.most_stages)

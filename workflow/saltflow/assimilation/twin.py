@@ -173,7 +173,7 @@ def representation_variances(basin: Basin, frames: Iterable[Array], cells: int, 
     """`[variable, ..., y, x]`: the mean square by which fine flows differ from the readings of their truths."""
     variable, layer, y, x = np.indices((len(VARIABLES), basin.layer_count, *_MAP.shape)).reshape(4, -1)
     points, coarse = (x / _MAP.cells, y * basin.height / _MAP.rows, variable), basin.coarser(cells)
-    stations, squares = stations_in(coarse, *points, basin.height, layer), []
+    stations, squares = stations_in(coarse.waves, *points, basin.height, layer), []
     for fine in frames:
         read = stations.read(waves_of(coarse, coarse_grain(fine, cells, kind, basin=basin), kind))
         squares.append(np.square(measure(fine, *points, basin, layer) - read))

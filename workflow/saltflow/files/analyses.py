@@ -9,7 +9,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
@@ -157,8 +157,9 @@ def read_members(path: Path, run: str) -> Iterator[Array]:
         yield from dataset[f"{run}_streamfunction"]
 
 
-def read_cycles(path: Path, run: str) -> Iterator[Cycle]:
+def kept_cycles(block: Path, run: str) -> Iterator[Cycle]:
     """Each with the block's last state, since no other is stored."""
+    path = _kept(block)
     state, times = read_state(path, run), read_analysis_times(path)
     results, diagnostics = read_results(path, run), read_results(path, run, DIAGNOSTICS)
     for index, (time, members) in enumerate(zip(np.unique(times), read_members(path, run), strict=True)):
@@ -182,22 +183,14 @@ def _before_last(block: Path) -> Path:
     return block.with_name(f".{block.name}.before_last")
 
 
-@dataclass(frozen=True)
-class Beginning:
-    """A block's first cycles are those of the file `cycles`, up to the time of the states in the file `states`."""
-
-    cycles: Path
-    states: Path
-
-
 def _digest(observations: Observations, analysis_ett: Array, until_ett: float) -> str:
     """Of the windows that have closed by then."""
     closed = analysis_ett <= until_ett
     return observations[closed].digest() + hashlib.sha256(analysis_ett[closed].astype("<f8").tobytes()).hexdigest()
 
 
-def beginning_of(block: Path, origin: str, observations: Observations, analysis_ett: Array) -> Beginning | None:
-    """What was kept, if it holds the first cycles of this block and not all of them."""
+def kept_states(block: Path, origin: str, observations: Observations, analysis_ett: Array) -> Path | None:
+    """The file of the states to go on from, if what was kept holds the first cycles of this block and not all."""
     kept = _kept(block)
     try:
         done, done_ett = read_observations(kept), read_analysis_times(kept)
@@ -207,7 +200,7 @@ def beginning_of(block: Path, origin: str, observations: Observations, analysis_
             digest = _digest(done, done_ett, until)
             if until < analysis_ett[-1] and digest == _digest(observations, analysis_ett, until):
                 belongs = states == kept or netcdf.read_attributes(states)["saltflow_origin"] == origin + digest
-                return Beginning(kept, states) if belongs else None
+                return states if belongs else None
     except InputError:
         pass
     return None

@@ -1,6 +1,6 @@
-"""Calibrated noise modes at one resolution."""
+"""The noise at one resolution: the Lagrangian displacements that were measured, and the modes calibrated on them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from saltflow.files import netcdf
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 
-KIND = "modes"
+KIND, DISPLACEMENTS_KIND = "modes", "displacements"
 _CACHED_VALUES = 2**17  # read at a time, so that they are converted while still in cache
 
 
@@ -23,7 +23,7 @@ def write(
     divergence_free_share: float,
     basin: Basin | None = None,
 ) -> None:
-    with netcdf.create_on(path, KIND, settings, xi, basin) as dataset:
+    with netcdf.create(path, KIND, settings, Basin.of(xi, basin)) as dataset:
         netcdf.add_coordinate(dataset, "mode", np.arange(1, len(xi) + 1))
         netcdf.add_coordinate(dataset, "component", [0, 1])
         netcdf.add(dataset, "eigenvalue", ("mode",), "variance of the mode", modes.eigenvalues)
@@ -54,3 +54,25 @@ def read_xi(path: Path, variance: float) -> Array:
 def read_divergence_free_share(path: Path) -> float:
     with netcdf.read(path, KIND) as dataset:
         return float(dataset["divergence_free_share"][...])
+
+
+def write_displacements(
+    path: Path,
+    settings: Mapping[str, Any],
+    cells: Basin | int,
+    step: float,
+    times_ett: Sequence[float],
+    samples: Iterable[Array],
+) -> None:
+    with netcdf.create(path, DISPLACEMENTS_KIND, settings, cells) as dataset:
+        netcdf.add_coordinate(dataset, "sample_ett", times_ett)
+        netcdf.add_coordinate(dataset, "component", [0, 1])
+        netcdf.add(dataset, "step", (), "duration of each path, in time units", step)
+        meaning = "resolved path minus fine path, over the root of their duration"
+        netcdf.add(dataset, "displacement", ("sample_ett", "component", ...), meaning, iter(samples))
+
+
+def read_displacements(path: Path) -> tuple[Array, float, Array]:
+    """The displacements, the duration of each, and their times in ett."""
+    with netcdf.read(path, DISPLACEMENTS_KIND) as dataset:
+        return dataset["displacement"][...], float(dataset["step"][...]), dataset["sample_ett"][...]

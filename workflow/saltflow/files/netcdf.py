@@ -3,7 +3,7 @@
 import json
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,6 @@ from saltflow import __version__
 from saltflow.errors import InputError, SaltflowError
 from saltflow.files import stamp
 from saltflow.geometry.basin import Basin
-from saltflow.geometry.grid import Array
 from saltflow.system.atomic import atomic_path
 
 FORMAT_VERSION = 1
@@ -120,22 +119,14 @@ def _add_basin(dataset: Dataset, basin: Basin) -> None:
 
 
 @contextmanager
-def create(
-    path: Path, kind: str, settings: Mapping[str, Any], cells: Basin | int | None = None, rows: int | None = None
-) -> Iterator[Dataset]:
-    """With the axes and the description of a basin. `cells` is that basin or, with `rows`, a rectangle's size."""
+def create(path: Path, kind: str, settings: Mapping[str, Any], cells: Basin | int | None = None) -> Iterator[Dataset]:
+    """With the axes and the description of a basin. `cells` is that basin, or a square's size."""
     with writing(path) as partial, netCDF4.Dataset(partial, "w") as dataset:
         dataset.set_fill_off()
         dataset.setncatts(global_attributes(kind, settings))
         if cells:
-            _add_basin(dataset, cells if isinstance(cells, Basin) else Basin(cells, (rows or cells) / cells))
+            _add_basin(dataset, cells if isinstance(cells, Basin) else Basin(cells))
         yield dataset
-
-
-def create_on(
-    path: Path, kind: str, settings: Mapping[str, Any], field: Array, basin: Basin | None = None
-) -> AbstractContextManager[Dataset]:
-    return create(path, kind, settings, Basin.of(field, basin))
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
@@ -158,11 +149,14 @@ def read(path: Path, kind: str | None) -> Iterator[Dataset]:
 def add(
     dataset: Dataset, name: str, dimensions: tuple[Any, ...], meaning: str, values: Any = None, dtype: str = "f8"
 ) -> Any:
-    """A last dimension of `...` stands for those of a vertex field in the file's basin."""
+    """A last dimension of `...` stands for those of a vertex field. An iterator of `values` is stored as it comes."""
     names = (*dimensions[:-1], *basin_of(dataset).axes) if dimensions[-1:] == (...,) else dimensions
     variable = dataset.createVariable(name, dtype, names)
     variable.setncatts({"long_name": meaning, "units": "1"})
-    if values is not None:
+    if isinstance(values, Iterator):
+        for index, part in enumerate(values):
+            variable[index] = part
+    elif values is not None:
         variable[...] = values
     return variable
 

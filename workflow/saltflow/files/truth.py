@@ -42,11 +42,8 @@ def write(
             vorticity[index] = basin.vorticity_of(streamfunction)
         if samples:
             netcdf.add_coordinate(dataset, "sample_ett", [schedule.ett(step) for step in samples])
-            sampled = netcdf.add(
-                dataset, "sampled_streamfunction", ("sample_ett", ...), "streamfunction at the samples"
-            )
-            for index, step in enumerate(samples):
-                sampled[index] = truth_at(step)
+            meaning = "streamfunction at the samples"
+            netcdf.add(dataset, "sampled_streamfunction", ("sample_ett", ...), meaning, map(truth_at, samples))
         if boundary:
             _add_boundary(dataset, boundary)
 

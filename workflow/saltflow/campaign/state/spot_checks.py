@@ -15,7 +15,7 @@ from saltflow.campaign.stages.job import Job, paths_of
 from saltflow.campaign.stages.record import ImportSegment, segment_holding
 from saltflow.campaign.stages.source_frames import SourceFrames
 from saltflow.campaign.stages.source_index import IndexSource, source_keys
-from saltflow.files import displacements, fine, modes, netcdf, truth, truth_frames
+from saltflow.files import fine, modes, netcdf, truth, unsmoothed
 from saltflow.geometry.grid import Array
 from saltflow.model.physics import ETT
 from saltflow.sources import case_fields, fitting
@@ -80,7 +80,7 @@ def _index(job: IndexSource) -> bool:
 @follows_from_inputs.register
 def _frames(job: SourceFrames) -> bool:
     series, times = _series(job.plan), _listed(job.plan).times
-    with series.flow.open_files, netcdf.read(job.path, truth_frames.KIND) as dataset:
+    with series.flow.open_files, netcdf.read(job.path, unsmoothed.FRAMES_KIND) as dataset:
         frames = (int(np.abs(times - time * ETT).argmin()) for time in dataset["time_ett"][:])
         return all(map(_alike, dataset["streamfunction"], (series.frame(k).streamfunction for k in frames)))
 
@@ -107,12 +107,12 @@ def _displacements(job: Displacements) -> bool:
     settings, schedule = job.settings(), job.plan.schedule
     window = _window(job.plan, schedule.samples(settings["first"], settings["last"])[0], settings["ratio"])
     now = displacement(window, schedule.dt, job.cells, settings["filter"], settings["resolved"])
-    with netcdf.read(job.path, displacements.KIND) as dataset:
+    with netcdf.read(job.path, modes.DISPLACEMENTS_KIND) as dataset:
         return _alike(dataset["displacement"][0], now, 1e-8)
 
 
 @follows_from_inputs.register
 def _calibration(job: CalibrateModes) -> bool:
-    variance = displacements.read(paths_of(job.inputs()["samples"])[0])[0].var(axis=0, ddof=1).sum()
+    variance = modes.read_displacements(paths_of(job.inputs()["samples"])[0])[0].var(axis=0, ddof=1).sum()
     with netcdf.read(job.path, modes.KIND) as dataset:
         return _alike(dataset["eigenvalue"][:].sum(), variance, 1e-8)
