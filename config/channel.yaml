@@ -1,5 +1,5 @@
 # Eddies that grow from a shear in a two-layer channel, in SI units. docs/oceans.md explains the keys,
-# and docs/channel.md has the results.
+# and docs/evidence.md has the results.
 results: results/channel
 
 physics:

@@ -1,4 +1,4 @@
-# A wind-driven double gyre with an eddying jet, at the demo's size. docs/gyre.md has its results.
+# A wind-driven double gyre with an eddying jet, at the demo's size. docs/evidence.md has its results.
 results: results/gyre
 
 physics:

@@ -1,5 +1,5 @@
 # A wind-driven double gyre in two layers, with a slanting coast and an island, at the demo's size.
-# docs/oceans.md explains the keys, and docs/islands.md has the results.
+# docs/oceans.md explains the keys, and docs/evidence.md has the results.
 results: results/islands
 
 physics:

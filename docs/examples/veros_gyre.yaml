@@ -1,4 +1,5 @@
-# Laid over the config that `inspect` prints for the Veros gyre. See docs/own-flow.md.
+# Laid over the config that `inspect` prints for the Veros gyre in docs/own-flow.md.
+# It compares our options with the paper's method, each with and without noise.
 forecast: {length: 50 days}
 ensembles:
   - {name: improved, cells: 32, members: 8, start: exact, deconvolve: true, noise: correlated, amplitude: fit}

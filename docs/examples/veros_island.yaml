@@ -1,4 +1,4 @@
-# Laid over the config that `inspect` prints for the Veros island. See docs/veros.md.
+# Laid over the config that `inspect` prints for the Veros island. It compares two grids, and the paper's method.
 results: results/island
 forecast: {length: 30 days}
 ensembles:
