@@ -15,6 +15,7 @@ from saltflow.assimilation.filter_model import FilterModel
 from saltflow.assimilation.settings import Filter, FilterMethod
 from saltflow.assimilation.team import on_threads
 from saltflow.calibration.modes import Modes
+from saltflow.conventions import model_units
 from saltflow.conventions.scales import Scales
 from saltflow.ensemble.boundary import Boundary, checked_boundary
 from saltflow.errors import InputError, told
@@ -116,6 +117,7 @@ def assimilate(
     """
     if unknown := set(refinements) - {each.name for each in fields(Filter)}:
         raise InputError(f"assimilate has no keyword {', '.join(sorted(unknown))}; see docs/filters.md")
+    model_units.check(history=history, every_ett=every_ett, window_ett=window_ett)
     settings = Filter(method, members, seed, **refinements)
     if window_ett is not None:
         checks.real_number("window_ett", window_ett, zero_allowed=True)
