@@ -5,7 +5,7 @@ from pathlib import Path
 from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.files import unsmoothed
 from saltflow.products import open_edges, product, variables
-from saltflow.products.analyses import summarise_outlook
+from saltflow.products.merge import summarise_outlook
 from saltflow.products.units import Units
 
 

@@ -26,7 +26,8 @@ def test_an_autoregression_gets_its_known_forecast():
     np.testing.assert_allclose((mean - 10 * y).mean(axis=(1, 2)), 4 * memories**2, atol=0.04)
     np.testing.assert_allclose((deviation / (1 + x)).mean(axis=(1, 2)), expected, rtol=0.02)
     later = [series[first : first + 3].swapaxes(0, 1) for first in range(1200, 1490, 5)]
-    crps, squared = np.array([baselines.damped_misses(climate, truth, [0, 0.5, 1.0]) for truth in later]).mean(axis=0)
+    misses = [baselines.misses(truth, [0, 0.5, 1.0], climate) for truth in later]
+    crps, squared = (np.mean([each[f"damped_{part}"] for each in misses], axis=0) for part in ("crps", "squared"))
     assert not crps[:, 0].any()
     np.testing.assert_allclose((crps[:, 2] / (1 + x)).mean(axis=(1, 2)), expected / np.pi**0.5, rtol=0.02)
     np.testing.assert_allclose((squared[:, 2] / (1 + x) ** 2).mean(axis=(1, 2)), expected**2, rtol=0.04)

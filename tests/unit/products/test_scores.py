@@ -8,6 +8,7 @@ from matplotlib.cbook import boxplot_stats
 
 from saltflow.compat import retired
 from saltflow.geometry import grid
+from saltflow.geometry.basin import Basin
 from saltflow.products import distributions, noise, scores
 from saltflow.products.bootstrap import Bootstrap
 from support.fields import rough, sine_mode
@@ -28,8 +29,8 @@ def test_crps_is_the_fair_estimator(count, seed):
 
 def test_a_reliable_ensemble_of_three_scores_as_theory_says():
     truth, *members = np.random.default_rng(0).standard_normal((4, 200_000))
-    means = {name: np.full((1, 1), each.mean()) for name, each in scores._at_points(np.array(members), truth).items()}
-    summary = scores._smoothed_scores("u", "", means, Bootstrap(100, 0))
+    at_points = {name: np.stack([[each]] * 4) for name, each in scores._at_points(np.array(members), truth).items()}
+    summary = scores._scores([scores._zone_means(Basin(4), 4, at_points)], Bootstrap(100, 0), is_smoothed=True)
     assert summary["u_crps"].item() == pytest.approx(1 / np.sqrt(np.pi), rel=0.01)
     assert summary["u_spread_over_error"].item() == pytest.approx(1, rel=0.01)
     assert summary["u_range_coverage"].item() == pytest.approx(2 / 4, rel=0.01)

@@ -32,11 +32,8 @@ def substep_counts(stored: Mapping[str, Any]) -> tuple[int, int]:
 
 
 def substep_summary(subject: str, by_file: Iterable[tuple[int, int]], *other_warnings: str) -> dict[str, Any]:
-    """The attributes of a product that is made from several files."""
+    """The attributes of a product that is made from several files. Splitting a step is safe, so it is only noted."""
     counts, parts = zip(*by_file, strict=True)
-    split, most, found = sum(counts), max(parts), list(other_warnings)
-    if split:
-        found.insert(
-            0, f"{subject} was too fast for its time step in {split} steps, each taken in up to {most} sub-steps."
-        )
-    return {"split_steps": split, "most_substeps": most, **attributes(found)}
+    split, most = sum(counts), max(parts)
+    note = f"{subject} was too fast for its time step in {split} steps, each safely taken in up to {most} sub-steps."
+    return {"split_steps": split, "most_substeps": most, **attributes(other_warnings, [note] if split else [])}

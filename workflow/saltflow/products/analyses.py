@@ -1,4 +1,4 @@
-"""A filter's means and spreads, its misfits to the observations and, where there is a truth, its errors."""
+"""A filter's means and spreads, its misfits to the observations and, where there is a record, its errors."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -12,23 +12,23 @@ from saltflow.assimilation import alarm
 from saltflow.assimilation.state import DIAGNOSTICS
 from saltflow.calibration.climate import Climate
 from saltflow.calibration.unsmoothing import Unsmoother, interpolated
-from saltflow.files import analyses, netcdf, particle
+from saltflow.files import analyses, netcdf
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import VARIABLES, Array
 from saltflow.observations.records import HEIGHT, STREAMFUNCTION, Fate, Observations, joined
+from saltflow.products.parts import layer_axis
 from saltflow.products.variables import (
     FLOW,
     LENGTH,
     OBSERVED_TIME_ETT,
     PURE,
     SPEED,
-    STATISTICS,
-    Quantity,
     X,
     Y,
     coordinates,
     described,
     smoothed,
+    smoothed_variables,
     unresolved_variables,
     unsmoothed_flow,
     unsmoothed_variables,
@@ -37,6 +37,8 @@ from saltflow.products.variables import (
 TruthAt = Callable[[float], tuple[Array, Array] | None]  # the smoothed streamfunction and the unsmoothed flow
 Results = Mapping[str, Mapping[str, Array]]  # by run, what it stored for each observation
 _SAME_TIME_ETT = 1e-7
+_RUNS = {"analysis": "", "free": "free_"}  # with the prefix of their maps' statistics
+_VELOCITY = slice(VARIABLES.index("u"), None)
 _STATION_Y = replace(Y, rows="")  # stations keep their own places
 _OF_ROWS = {  # the meaning, and whether it is a size
     "observed": ("observed value", False),
@@ -57,79 +59,42 @@ def _variables(basin: Basin, streamfunction: Array) -> Array:
     return np.stack(list(basin.variables(psi, basin.vorticity_of(psi)).values()))
 
 
-def _fields(basin: Basin, statistics: Mapping[str, Array], times: Array) -> xr.Dataset:
-    """From `[variable, time, y, x]` arrays."""
-    fields, along = {}, ("time_ett", *basin.axes)
-    for kind, values in statistics.items():
-        for index, name in enumerate(VARIABLES):
-            meaning = f"{name}: {STATISTICS[kind]}"
-            fields[f"{name}_{kind}"] = described(along, values[index].astype("f4"), meaning, smoothed(name, kind))
-    return xr.Dataset(fields, coordinates(time_ett=times, **basin.axes), netcdf.describing(basin))
+def _rms(basin: Basin, name: str, velocity: Array, meaning: str) -> dict[str, xr.Variable]:
+    """The variable `velocity_<name>`, from `[(u, v), (time,) *shape]`: the rms of one component in open water."""
+    size = np.sqrt(basin.interior(np.square(velocity, dtype=float)).mean(axis=(0, -1)))
+    along = ("time_ett",) * (velocity.ndim - 1 - len(basin.shape)) + layer_axis(basin)
+    quantity = SPEED if name.startswith("unsmoothed") else smoothed("velocity", name)
+    return {f"velocity_{name}": described(along, size, f"velocity: rms {meaning}", quantity)}
 
 
-def _rms(basin: Basin, velocity: Array) -> Array:
-    """From `[(u, v), ..., y, x]`: that of one component in open water, for each time and layer that there is."""
-    return np.sqrt(basin.interior(np.square(velocity, dtype=float)).mean(axis=(0, -1)))
-
-
-def _error_and_spread(basin: Basin, members: Array, truth: Array | None) -> tuple[Array, Array]:
-    """Of velocity. The spread allows for the error of a finite mean."""
-    velocity = basin.velocity(members if truth is None else members - truth)
-    spread = (1 + 1 / len(members)) ** 0.5 * _rms(basin, velocity.std(axis=0, ddof=1))
-    return np.nan * spread if truth is None else _rms(basin, velocity.mean(axis=0)), spread
-
-
-def _speeds(basin: Basin, values: Array, meaning: str, quantity: Quantity = SPEED) -> xr.Variable:
-    return described(("time_ett", *list(basin.axes)[:-2]), values, meaning, quantity)
-
-
-def _one_time(
-    unsmoother: Unsmoother, by_run: Sequence[Array], truth: tuple[Array, Array] | None
-) -> list[dict[str, Array]]:
-    """The smoothed and the unsmoothed statistics, each `[variable, y, x]`."""
-    (members, *free), basin = by_run, unsmoother.basin
-    fields, flows = _variables(basin, members), unsmoother.flow(members)
-    smooth = {"mean": fields.mean(axis=1), "spread": fields.std(axis=1, ddof=1)}
-    itself = {
-        "mean": flows.mean(axis=1),
-        "uncertainty": unsmoother.uncertainty(flows.var(axis=1, ddof=1), len(members)),
-    }
-    smooth["truth"] = _variables(basin, truth[0]) if truth else np.nan * smooth["mean"]
-    itself["truth"] = truth[1] if truth else np.nan * itself["mean"]
-    for mean in (run.mean(axis=0, dtype=float) for run in free):
-        smooth["free_mean"], itself["free_mean"] = _variables(basin, mean), unsmoother.flow(mean)
-    return [{kind: field.astype("f4") for kind, field in version.items()} for version in (smooth, itself)]
-
-
-def _along_time(by_time: Sequence[Mapping[str, Array]], *, scored: bool) -> dict[str, Array]:
-    kinds = [kind for kind in by_time[0] if scored or kind != "truth"]
-    return {kind: np.stack([statistics[kind] for statistics in by_time], axis=1) for kind in kinds}
-
-
-def _unsmoothed_series(basin: Basin, flows: Mapping[str, Array]) -> dict[str, xr.Variable]:
-    sizes = {"uncertainty": (flows["uncertainty"], "stated uncertainty")}
-    for name, kind, meaning in (("error", "mean", "error"), ("free_error", "free_mean", "error of the free run")):
-        if kind in flows and "truth" in flows:
-            sizes[name] = flows[kind] - flows["truth"], meaning
-    return {
-        f"velocity_unsmoothed_{name}": _speeds(basin, _rms(basin, flow[:2]), f"unsmoothed velocity: rms {what}")
-        for name, (flow, what) in sizes.items()
-    }
+def _one_time(unsmoother: Unsmoother, by_run: Sequence[Array], truth: tuple[Array, Array] | None) -> xr.Dataset:
+    """The maps, and the sizes of velocity's spread and error."""
+    basin, smooth, itself, sizes = unsmoother.basin, {}, {}, {}
+    if truth:
+        smooth["truth"], itself["truth"] = _variables(basin, truth[0]), truth[1]
+    for (run, prefix), members in zip(_RUNS.items(), by_run, strict=False):
+        fields, flows = _variables(basin, members), unsmoother.flow(members)
+        mean, spread, flow = fields.mean(axis=1), fields.std(axis=1, ddof=1), flows.mean(axis=1)
+        smooth[f"{prefix}mean"], itself[f"{prefix}mean"] = mean, flow
+        finite_mean = (1 + 1 / len(members)) ** 0.5  # allows for its error
+        sizes |= _rms(basin, f"{run}_spread", finite_mean * spread[_VELOCITY], f"spread, {run} run")
+        if truth:
+            sizes |= _rms(basin, f"{run}_error", (mean - smooth["truth"])[_VELOCITY], f"error of the mean, {run} run")
+            sizes |= _rms(basin, f"unsmoothed_{prefix}error", (flow - truth[1])[:2], f"unsmoothed error, {run} run")
+        if run == "analysis":
+            uncertainty = unsmoother.uncertainty(flows.var(axis=1, ddof=1), len(members))
+            smooth["spread"], itself["uncertainty"] = spread, uncertainty
+            sizes |= _rms(basin, "unsmoothed_uncertainty", uncertainty[:2], "stated uncertainty")
+    return xr.Dataset(smoothed_variables(basin, None, **smooth) | unsmoothed_variables(basin, None, **itself) | sizes)
 
 
 def climate_errors(summary: xr.Dataset, smooth: Climate, itself: Climate) -> dict[str, xr.Variable]:
-    """What a filter has to beat: the error of the calibration period's mean. None without a truth."""
-    if "u_truth" not in summary:
-        return {}
+    """What a filter has to beat: the error of the calibration period's mean. None without a record."""
     basin, errors = netcdf.basin_of(summary), {}
-    versions = {
-        "": (smooth.mean[VARIABLES.index("u") :], smoothed("velocity", "climate_error")),
-        "_unsmoothed": (itself.mean[:2], SPEED),
-    }
-    for version, (mean, quantity) in versions.items():
-        truth = np.stack([summary[f"{name}{version}_truth"].values for name in "uv"])
-        meaning, error = f"{version[1:]} velocity: rms error of the calibration period's mean", truth - mean[:, None]
-        errors[f"velocity{version}_climate_error"] = _speeds(basin, _rms(basin, error), meaning.strip(), quantity)
+    for version, mean in {"": smooth.mean[_VELOCITY], "unsmoothed_": itself.mean[:2]}.items():
+        if f"u_{version}truth" in summary:
+            error = np.stack([summary[f"{name}_{version}truth"].values for name in "uv"]) - mean[:, None]
+            errors |= _rms(basin, f"{version}climate_error", error, "error of the calibration period's mean")
     return errors
 
 
@@ -139,23 +104,12 @@ def summarise(
     """`metres` is the sea level that one unit of the top streamfunction stands for."""
     runs, basin = analyses.RUNS[: 1 + free_run], unsmoother.basin
     analysed = np.concatenate([*map(analyses.read_analysis_times, blocks)])
-    times, statistics, scores = np.unique(analysed), [], []
+    times = np.unique(analysed).tolist()
     ensembles = [chain(*[analyses.read_members(path, run) for path in blocks]) for run in runs]
-    for time, *by_run in zip(times.tolist(), *ensembles, strict=True):
-        truth = truth_at(time)
-        statistics.append(_one_time(unsmoother, by_run, truth))
-        scores.append([_error_and_spread(basin, members, truth[0] if truth else None) for members in by_run])
-    errors, spreads = np.swapaxes(scores, 0, 2)
-    scored = bool(np.isfinite(errors).any())
-    smooth, flows = (_along_time(version, scored=scored) for version in zip(*statistics, strict=True))
-    summary = _fields(basin, smooth, times).assign(unsmoothed_variables(basin, "time_ett", **flows))
-    summary = summary.assign(unresolved_variables(unsmoother) | _unsmoothed_series(basin, flows))
-    for run, error, spread in zip(("analysis", "free"), errors, spreads, strict=False):
-        sizes = {f"{run}_spread": (spread, f"rms spread of velocity: {run}")}
-        if scored:
-            sizes[f"{run}_error"] = error, f"rms error of the mean velocity: {run}"
-        for key, (size, meaning) in sizes.items():
-            summary[f"velocity_{key}"] = _speeds(basin, size, meaning, smoothed("velocity", key))
+    each = [_one_time(unsmoother, by_run, truth_at(time)) for time, *by_run in zip(times, *ensembles, strict=True)]
+    summary = xr.concat(each, "time_ett", data_vars="all")  # which gives NaN where a time lacks the record
+    summary = summary.assign(unresolved_variables(unsmoother)).assign_coords(coordinates(time_ett=times, **basin.axes))
+    summary.attrs = netcdf.describing(basin)
 
     seen = Observations(**joined([analyses.read_observations(path).columns() for path in blocks]))
     results = {run: joined([analyses.read_results(path, run) for path in blocks]) for run in runs}
@@ -169,21 +123,6 @@ def summarise(
     return summary.assign(misfits(summary, seen, results, unsmoother, metres))
 
 
-def summarise_outlook(members: Sequence[Path], unsmoother: Unsmoother) -> xr.Dataset:
-    """The statistics of members that are read one at a time."""
-    mean = squares = np.zeros(())
-    basin = unsmoother.basin
-    for count, path in enumerate(members, 1):
-        times, psi, vorticity = particle.read_outlook(path)
-        departure = np.stack([*basin.variables(psi, vorticity).values(), *unsmoother.flow(psi)], dtype=float) - mean
-        mean, squares = mean + departure / count, squares + np.square(departure) * (count - 1) / count
-    variance, own = squares / (len(members) - 1), slice(len(VARIABLES), None)
-    uncertainty = unsmoother.uncertainty(variance[own], len(members))
-    flows = unsmoothed_variables(basin, "time_ett", mean=mean[own], uncertainty=uncertainty)
-    summary = _fields(basin, {"mean": mean, "spread": np.sqrt(variance)}, times)
-    return summary.assign(flows | unresolved_variables(unsmoother))
-
-
 def cycles_of(seen: Observations, times: Array) -> Array:
     """For each observation, the index of the first analysis that is not before it."""
     return np.minimum(np.searchsorted(times, seen.time_ett - _SAME_TIME_ETT), len(times) - 1)
@@ -195,7 +134,7 @@ def _quantities(seen: Observations) -> dict[str, Array]:
 
 
 def read_withheld(flow: Array, times: Array, seen: Observations, unsmoother: Unsmoother) -> Array:
-    """A delivered `[variable, time, y, x]` as a user would read it at each withheld row: linearly in x, y and time.
+    """A product's `[variable, time, y, x]` as a user would read it at each withheld row: linearly in x, y and time.
 
     NaN for other rows, and before the first time.
     """
@@ -301,7 +240,7 @@ def _sites(seen: Observations, times: Array) -> dict[str, xr.Variable]:
 def misfits(
     summary: xr.Dataset, seen: Observations, results: Results, unsmoother: Unsmoother, metres: float | None = None
 ) -> dict[str, xr.Variable]:
-    """`summary` holds the unsmoothed fields as they are delivered. `metres` turns a streamfunction into sea level."""
+    """`summary` holds the unsmoothed fields as they are stored. `metres` turns a streamfunction into sea level."""
     times, kinds = summary["time_ett"].values, ["mean", "uncertainty"]
     if "free" in results:
         kinds.append("free_mean")

@@ -9,14 +9,14 @@ from scipy.special import erf
 from saltflow.calibration.climate import Climate
 from saltflow.ensemble.catalogue import Entry, baseline_of
 from saltflow.geometry.grid import Array
-from saltflow.products.bootstrap import LEAST_STARTS, Bootstrap, ratio
+from saltflow.products.bootstrap import LEAST_STARTS, Bootstrap, ratio, with_interval
 from saltflow.products.parts import ZONES, is_layered, layer_of
 from saltflow.products.units import Units, counted
-from saltflow.products.variables import PURE, described, numbering
+from saltflow.products.variables import PURE, numbering
 
 DAMPED = "the flow at the start, damped towards the calibration period's mean"
 PATCHES = (4, 2)  # along x and y
-_SUBJECTS = {None: "The model", "given": "In hindcasts, the model", "held": "In true forecasts, the model"}
+_SUBJECTS = {None: "The model", "given": "In hindcasts, the model"}
 _COPIED = ("crps", "crps_interval", "error", "spread_over_error", "spread_over_error_interval", "coverage")
 
 
@@ -26,10 +26,14 @@ def gaussian_crps(error: Array, deviation: Array) -> Array:
     return np.asarray(error * erf(z / 2**0.5) + deviation * (2**0.5 * np.exp(-z * z / 2) - 1) / np.pi**0.5)
 
 
-def damped_misses(climate: Climate, truth: Array, leads: Array) -> tuple[Array, Array]:
-    """The CRPS and the squared error of the damped forecast of `truth`. All are `[variable, lead, ..., y, x]`."""
-    mean, deviation = np.stack([climate.forecast(truth[:, 0], lead) for lead in leads], axis=2)
-    return gaussian_crps(mean - truth, deviation), np.square(mean - truth)
+def misses(truth: Array, leads: Array, climate: Climate | None) -> dict[str, Array]:
+    """The CRPS and the squared error of each forecast that needs no model. All are `[variable, lead, ..., y, x]`."""
+    change = truth - truth[:, :1]
+    fields = {"persistence_crps": np.abs(change), "persistence_squared": np.square(change)}
+    if climate:
+        mean, deviation = np.stack([climate.forecast(truth[:, 0], lead) for lead in leads], axis=2)
+        fields |= {"damped_crps": gaussian_crps(mean - truth, deviation), "damped_squared": np.square(mean - truth)}
+    return fields
 
 
 def patches(x: Array, y: Array) -> list[Array]:
@@ -59,7 +63,7 @@ def verdict(entry: Entry, scores: xr.Dataset, lead: int, units: Units) -> tuple[
     falls_short = "does not clearly beat" if value < 1 else "does not beat"
     outcome = "beats" if wins[lead] else falls_short
     where = " in the top layer" if is_layered(scores) else ""
-    text = f"{_SUBJECTS[entry.edges]} {outcome} a statistical forecast{where}: "
+    text = f"{_SUBJECTS.get(entry.edges, 'In true forecasts, the model')} {outcome} a statistical forecast{where}: "
     if not np.isfinite(value):
         return False, text + "the flow is steady, so that one is exact."
     text += (
@@ -86,11 +90,9 @@ def _ratio_to_paper(own: xr.Dataset, papers: xr.Dataset | None, zone: str, boots
     name = f"velocity_{zone}crps_by_start"
     crps = own.get(name, np.nan * own["velocity_crps_by_start"])  # a zone may be empty on one of the grids
     reference = papers[name] if papers and name in papers else xr.zeros_like(crps)
-    value, interval = bootstrap.estimate(ratio, *(each.values.reshape(len(each), -1) for each in (crps, reference)))
-    along, shape, where = tuple(map(str, crps.dims[1:])), crps.shape[1:], zone.replace("_", " ")
-    key, meaning = f"{zone}crps_ratio", f"{where}velocity CRPS over that of the paper's method"
-    bounds = described(("percentile", *along), interval.reshape(-1, *shape), f"paired 95% interval of {key}", PURE)
-    return xr.Dataset({key: described(along, value.reshape(shape), meaning, PURE), f"{key}_interval": bounds})
+    estimate, along = bootstrap.estimate(ratio, crps.values, reference.values), tuple(map(str, crps.dims[1:]))
+    meaning = f"{zone.replace('_', ' ')}velocity CRPS over that of the paper's method"
+    return xr.Dataset(with_interval(f"{zone}crps_ratio", along, estimate, meaning, PURE))
 
 
 def compare(entries: Sequence[Entry], scores: Mapping[str, xr.Dataset], bootstrap: Bootstrap) -> xr.Dataset:

@@ -1,7 +1,8 @@
 """Intervals from resampling the starts."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from saltflow.geometry.grid import Array
-from saltflow.products.variables import numbering
+from saltflow.products.variables import Quantity, described, numbering
 
 PERCENTILES = (2.5, 97.5)
 LEAST_STARTS = 5  # with fewer, an interval of a skewed score covers too little or says nothing
@@ -25,9 +26,19 @@ def bound_coordinate() -> dict[str, xr.Variable]:
     return numbering("percentile", PERCENTILES, "percentile of the bootstrap over start dates")
 
 
+def with_interval(
+    name: str, along: tuple[str, ...], estimate: tuple[Array, Array], meaning: str, quantity: Quantity
+) -> dict[str, xr.Variable]:
+    """The variables of an estimate: `name`, and `name_interval`."""
+    of_interval = replace(quantity, counterparts=tuple(f"{each}_interval" for each in quantity.counterparts))
+    bounds = described(("percentile", *along), estimate[1], f"{meaning}, 95% interval", of_interval)
+    return {name: described(along, estimate[0], meaning, quantity), f"{name}_interval": bounds}
+
+
 def _with_error(statistic: Callable[..., Array], weights: Array, by_start: Sequence[Array]) -> tuple[Array, Array]:
     """For each row of weights, the statistic of the weighted means and its standard error, by the delta method."""
-    means = [weights @ values for values in by_start]
+    mean = partial(np.tensordot, weights, axes=1)
+    means = [mean(values) for values in by_start]
     value, slopes = statistic(*means), []
     for index, values in enumerate(by_start):
         step = _NUDGE * np.abs(values).mean(axis=0)
@@ -35,7 +46,7 @@ def _with_error(statistic: Callable[..., Array], weights: Array, by_start: Seque
         slopes.append(np.where(step > 0, ratio(nudged - value, step), 0))
     centred = [values - values.mean(axis=0) for values in by_start]
     variance = sum(
-        slopes[i] * slopes[j] * (weights @ (a * b) - (weights @ a) * (weights @ b))
+        slopes[i] * slopes[j] * (mean(a * b) - mean(a) * mean(b))
         for (i, a), (j, b) in product(enumerate(centred), repeat=2)
     )
     return value, np.sqrt(np.maximum(variance, 0) / (len(by_start[0]) - 1))
@@ -47,7 +58,7 @@ class Bootstrap:
     seed: int
 
     def estimate(self, statistic: Callable[..., Array], *by_start: Array) -> tuple[Array, Array]:
-        """A function of means over starts, `[lead]`, and its 95% interval, `[percentile, lead]`.
+        """A function of means over starts, `[...]`, and its 95% interval, `[percentile, ...]`.
 
         The interval is the studentised bootstrap's, and no narrower on either side than Student's. All arguments are
         resampled alike, so comparisons are paired. With too few starts it is NaN.

@@ -1,4 +1,4 @@
-"""The members at the observation points: how long they hold the truth, and how far they are from Gaussian."""
+"""The members at the observation points: how long they hold the smoothed record, and how far they are from Gaussian."""
 
 import warnings
 
@@ -6,15 +6,14 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from saltflow.files.netcdf import basin_of
 from saltflow.geometry.grid import VARIABLES, Array
-from saltflow.products.bootstrap import Bootstrap, ratio
-from saltflow.products.parts import each_layer, joined_layers
+from saltflow.products.bootstrap import Bootstrap, ratio, with_interval
+from saltflow.products.parts import each_layer
 from saltflow.products.variables import DURATION_ETT, FLOW, PURE, described, numbering, smoothed
 
 SIGNIFICANCE = 0.05
 _NORMALITY = "Shapiro-Wilk p-value, corrected by Benjamini-Yekutieli within the lead"
-CAPTURE_DEFINITION = "last lead up to which the truth has stayed within one standard deviation of the ensemble mean"
+CAPTURE_DEFINITION = "last lead up to which the smoothed record has stayed within one standard deviation of the mean"
 
 
 def capture_times(captured: Array, leads: Array) -> Array:
@@ -57,16 +56,12 @@ def _one_layer(merged: xr.Dataset, bootstrap: Bootstrap) -> xr.Dataset:
         mean, spread, truth = (merged[f"{name}_{part}_at_points"].values for part in ("mean", "spread", "truth"))
         captured = np.abs(truth - mean) <= spread
         times = capture_times(captured, merged["lead"].values)
-        (mean_time,), intervals = bootstrap.estimate(np.asarray, times.mean(axis=1, keepdims=True))
-        interval = intervals[:, 0]
         standard = ratio(values - mean[..., None], spread[..., None])
         second, third, fourth = (np.mean(standard**power, axis=-1) for power in (2, 3, 4))
         ordered = np.sort(values[0], axis=-1)
         parts = {
-            "captured": (everywhere, captured.astype("i1"), "1 where the truth is within one standard deviation", PURE),
+            "captured": (everywhere, captured.astype("i1"), "1 where the spread holds the smoothed record", PURE),
             "capture_time": (("start", "point"), times, f"{CAPTURE_DEFINITION}, in ett", DURATION_ETT),
-            "mean_capture_time": ((), mean_time, "capture time in ett, averaged over starts and points", DURATION_ETT),
-            "mean_capture_time_interval": (("percentile",), interval, "mean capture time, 95% interval", DURATION_ETT),
             "skewness": (everywhere, third / second**1.5, "skewness", PURE),
             "kurtosis": (everywhere, fourth / second**2 - 3, "excess kurtosis", PURE),
             "normality_p": (everywhere, p_value, _NORMALITY, PURE),
@@ -76,6 +71,9 @@ def _one_layer(merged: xr.Dataset, bootstrap: Bootstrap) -> xr.Dataset:
         }
         for key, (along, data, meaning, quantity) in parts.items():
             variables[f"{name}_{key}"] = described(along, data, f"{name}: {meaning}", smoothed(name, key, quantity))
+        estimate = bootstrap.estimate(np.asarray, times.mean(axis=1))
+        meaning, quantity = f"{name}: mean capture time, in ett", smoothed(name, "mean_capture_time", DURATION_ETT)
+        variables |= with_interval(f"{name}_mean_capture_time", (), estimate, meaning, quantity)
     rejected = ratio((p_values < SIGNIFICANCE).sum(axis=(0, 1, 3)), np.isfinite(p_values).sum(axis=(0, 1, 3)))
     meaning = "share of corrected tests that reject normality at 5%"
     variables["non_gaussian_share"] = described("lead", rejected, meaning, PURE)
@@ -86,4 +84,8 @@ def _one_layer(merged: xr.Dataset, bootstrap: Bootstrap) -> xr.Dataset:
 
 
 def describe_points(merged: xr.Dataset, bootstrap: Bootstrap) -> xr.Dataset:
-    return joined_layers(basin_of(merged), [_one_layer(layer, bootstrap) for layer in each_layer(merged)])
+    layers = [_one_layer(layer, bootstrap) for layer in each_layer(merged)]
+    if "layer" not in merged.dims:
+        return layers[0]
+    order = ("percentile", "start", "lead", "layer", ...)
+    return xr.concat(layers, merged["layer"], data_vars="all").transpose(*order)

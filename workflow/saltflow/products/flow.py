@@ -11,6 +11,7 @@ from saltflow.files.netcdf import describing, vorticity_name
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import NORMED_FIELDS, Array, to_corners
 from saltflow.model.physics import TERMS
+from saltflow.products.parts import layer_axis
 from saltflow.products.units import Units, counted
 from saltflow.products.variables import FLOW, Quantity, X, Y, coordinates, described, of_flow, spelt_out
 
@@ -22,6 +23,7 @@ CHANGES = {
     "islands_formed": ("headland", "became an island"),
 }
 _MOST_PLACES = 12
+VERSIONS = {"fine": "record", "truth": "smoothed record"}
 
 
 def source_warnings(explained: float, dropped_divergence: float) -> list[str]:
@@ -69,13 +71,13 @@ def fine_against_truth(
     coarse_states = [(psi, to_corners(coarse.vorticity_of(psi))) for psi in truths]
     variables = {}
     for version, suffix, on, pairs in (("fine", "_fine", fine, states), ("truth", "", coarse, coarse_states)):
-        dimensions = ("time_ett", *list(on.axes)[:-2], f"y{suffix}", f"x{suffix}")
+        dimensions = ("time_ett", *layer_axis(on), f"y{suffix}", f"x{suffix}")
         fields = on.variables(np.stack([psi for psi, _ in pairs]), np.stack([on.vertex_mean(q) for _, q in pairs]))
         for name, values in fields.items():
-            meaning, quantity = f"{spelt_out(on, name)}: {version}", of_flow(name, version)
+            meaning, quantity = f"{spelt_out(on, name)}: {VERSIONS[version]}", of_flow(name, version)
             variables[f"{name}_{version}"] = described(dimensions, on.masked(values).astype("f4"), meaning, quantity)
         for name, norms in zip(NORMED_FIELDS, np.transpose([on.norms(*pair) for pair in pairs]), strict=True):
-            meaning, field = f"L2 norm of {name}: {version}", of_flow(name, version)
+            meaning, field = f"L2 norm of {name}: {VERSIONS[version]}", of_flow(name, version)
             quantity = replace(field, metres=field.metres + 1)
             variables[f"{name}_norm_{version}"] = described("time_ett", norms, meaning, quantity)
     axes = coordinates(time_ett=times_ett, **coarse.axes)

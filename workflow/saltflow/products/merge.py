@@ -1,4 +1,4 @@
-"""Merges an ensemble's particle files with xarray and Dask, in memory that does not grow with the members."""
+"""Merges the files of an ensemble's members with xarray and Dask, in memory that does not grow with the members."""
 
 import os
 import time
@@ -18,18 +18,19 @@ from dask.delayed import delayed
 
 from saltflow.calibration.unsmoothing import Unsmoother
 from saltflow.errors import InputError, SaltflowError
-from saltflow.files import netcdf, warnings
+from saltflow.files import netcdf, particle, warnings
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import NORMED_FIELDS, VARIABLES, Array
 from saltflow.products import product
+from saltflow.products.parts import layer_axis
 from saltflow.products.variables import (
     PURE,
-    STATISTICS,
     coordinates,
     described,
     numbering,
     points_at,
     smoothed,
+    smoothed_variables,
     spelt_out,
     unresolved_variables,
     unsmoothed_variables,
@@ -73,18 +74,13 @@ def _read_member(path: str, unsmoother: Unsmoother | None = None) -> Summary:
     with product.read(Path(path)) as member:
         basin = netcdf.basin_of(member)
         fields = _stacked(basin, member["streamfunction"].values, member["vorticity"].values)
-        distances = np.stack([member[f"{name}_distance"].values for name in NORMED_FIELDS])
+        distances = np.array([member.get(f"{name}_distance", np.nan) for name in NORMED_FIELDS])  # an outlook has none
     if not np.isfinite(fields).all():
         raise InputError(f"{path} holds values that are not finite; delete it and run again to remake it")
     at_points = basin.at_points(fields)
     if unsmoother:
         fields = np.concatenate([fields, unsmoother.flow(fields[VARIABLES.index("streamfunction")])])
     return Summary(fields, np.zeros(()), [at_points], [distances], [warnings.substep_counts(member.attrs)])
-
-
-def _amplitude(path: str) -> float:
-    with product.read(Path(path)) as member:
-        return float(member["amplitude"])
 
 
 def _summarise_batch(paths: Sequence[str], unsmoother: Unsmoother | None) -> Summary:
@@ -110,35 +106,42 @@ def _summarise(paths: Sequence[str], width: int, run: _Compute, unsmoother: Unsm
     return total
 
 
-def _one_start(basin: Basin, summary: Summary, truth: Array) -> xr.Dataset:
+def _maps(basin: Basin, along: str, summary: Summary, unsmoother: Unsmoother | None) -> dict[str, xr.Variable]:
+    members, count = len(summary.at_points), len(VARIABLES)
+    mean, variance = summary.mean, summary.squared_deviations / (members - 1)
+    maps = smoothed_variables(basin, along, mean=mean[:count], spread=np.sqrt(variance[:count]))
+    if unsmoother:
+        uncertainty = unsmoother.uncertainty(variance[count:], members)
+        maps |= unsmoothed_variables(basin, along, mean=mean[count:], uncertainty=uncertainty)
+    return maps
+
+
+def _one_start(basin: Basin, summary: Summary, truth: Array, unsmoother: Unsmoother | None) -> xr.Dataset:
+    variables = _maps(basin, "lead", summary, unsmoother) | smoothed_variables(basin, "lead", truth=truth)
     members, distances = np.stack(summary.at_points, axis=1), np.stack(summary.distances, axis=1)
-    spread = np.sqrt(summary.squared_deviations / (members.shape[1] - 1))
-    statistics = {"mean": summary.mean, "spread": spread, "truth": truth}
-    variables, points = {}, ("lead", *list(basin.axes)[:-2], "point")
-    for index, name in enumerate(VARIABLES):
-        said = spelt_out(basin, name)
-        for statistic, fields in statistics.items():
-            field, meaning, quantity = fields[index], f"{said}: {STATISTICS[statistic]}", smoothed(name, statistic)
-            variables[f"{name}_{statistic}"] = described(("lead", *basin.axes), field.astype("f4"), meaning, quantity)
-            variables[f"{name}_{statistic}_at_points"] = described(
-                points, basin.at_points(field), f"{meaning} at the observation points", quantity
-            )
+    points = ("lead", *layer_axis(basin), "point")
+    for name, values, true in zip(VARIABLES, members, basin.at_points(truth), strict=True):
+        said, spread = spelt_out(basin, name), (values - values[0]).std(axis=0, ddof=1)  # equal members give exactly 0
+        statistics = {"mean": basin.at_points(summary.mean[VARIABLES.index(name)]), "spread": spread, "truth": true}
+        for statistic, series in statistics.items():
+            meaning = f"{variables[f'{name}_{statistic}'].attrs['long_name']} at the observation points"
+            variables[f"{name}_{statistic}_at_points"] = described(points, series, meaning, smoothed(name, statistic))
         meaning, quantity = f"{said}: each member at the observation points", smoothed(name, "members")
-        variables[f"{name}_at_points"] = described(("member", *points), members[index], meaning, quantity)
+        variables[f"{name}_at_points"] = described(("member", *points), values, meaning, quantity)
     for name, values in zip(NORMED_FIELDS, distances, strict=True):
-        meaning = f"relative L2 distance of {spelt_out(basin, name)} from the truth"
-        quantity = smoothed(name, "distance", PURE)
+        meaning = f"relative L2 distance of {spelt_out(basin, name)} from the smoothed record"
+        quantity, least = smoothed(name, "distance", PURE), f"minimum over members of the {meaning}"
         variables[f"{name}_distance"] = described(("member", "lead"), values, meaning, quantity)
-        variables[f"{name}_min_distance"] = described(
-            "lead", values.min(axis=0), f"minimum over members of the {meaning}", quantity
-        )
+        variables[f"{name}_min_distance"] = described("lead", values.min(axis=0), least, quantity)
     return xr.Dataset(variables)
 
 
-def _unsmoothed(unsmoother: Unsmoother, summary: Summary, truth: Array) -> dict[str, xr.Variable]:
-    members, own = len(summary.at_points), slice(len(VARIABLES), None)
-    uncertainty = unsmoother.uncertainty(summary.squared_deviations[own] / (members - 1), members)
-    return unsmoothed_variables(unsmoother.basin, "lead", mean=summary.mean[own], uncertainty=uncertainty, truth=truth)
+def summarise_outlook(members: Sequence[Path], unsmoother: Unsmoother) -> xr.Dataset:
+    """The statistics of members that are read one at a time."""
+    basin, times = unsmoother.basin, particle.read_outlook(members[0])[0]
+    maps = _maps(basin, "time_ett", _summarise_batch([str(path) for path in members], unsmoother), unsmoother)
+    axes = coordinates(time_ett=times, **basin.axes)
+    return xr.Dataset(maps | unresolved_variables(unsmoother), axes, netcdf.describing(basin))
 
 
 def merge_ensemble(
@@ -161,17 +164,17 @@ def merge_ensemble(
         parts, split, records = [], [], iter(unsmoothed_truths)
         for paths, truth in zip(members_by_start.values(), truths, strict=True):
             summary = _summarise(paths, width, run, unsmoother)
-            # Rounded as the members are, so that an exact start ties with the truth.
-            parts.append(_one_start(basin, summary, _stacked(basin, *(values.astype("f4") for values in truth))))
-            if unsmoother:
-                parts[-1] = parts[-1].assign(_unsmoothed(unsmoother, summary, next(records)))
+            # Rounded as the members are, so that an exact start ties with it.
+            rounded = _stacked(basin, *(values.astype("f4") for values in truth))
+            record = unsmoothed_variables(basin, "lead", truth=next(records)) if unsmoother else {}
+            parts.append(_one_start(basin, summary, rounded, unsmoother).assign(record))
             split += summary.split
     merged = xr.concat(parts, "start").assign(unresolved_variables(unsmoother) if unsmoother else {})
     examples = np.stack([_read_member(path).mean.astype("f4") for path in first_members[:EXAMPLE_MEMBERS]], axis=1)
     for name, fields in zip(VARIABLES, examples, strict=True):
         meaning, quantity = f"{spelt_out(basin, name)}: first members of the first start", smoothed(name, "members")
         merged[f"{name}_example"] = described(("example", "lead", *basin.axes), fields, meaning, quantity)
-    amplitudes = [_amplitude(paths[0]) for paths in members_by_start.values()]
+    amplitudes = [xr.load_dataset(paths[0])["amplitude"].item() for paths in members_by_start.values()]
     merged["amplitude"] = described("start", amplitudes, "factor on the noise", PURE)
     axes = coordinates(start=list(members_by_start), member=np.arange(len(first_members)), lead=leads, **basin.axes)
     axes |= numbering("example", np.arange(EXAMPLE_MEMBERS), "member number")

@@ -11,20 +11,22 @@ from warnings import warn
 
 import numpy as np
 import xarray as xr
-from xarray.core import indexing
 
+from saltflow.conventions.dates import DAY
 from saltflow.conventions.scales import Scales
 from saltflow.files import netcdf, warnings
 from saltflow.geometry.basin import Basin
 from saltflow.model.physics import ETT
-from saltflow.products.variables import DECLARATION, PURE, SPEED, Quantity, coordinates, declared, described
+from saltflow.products.variables import DECLARATION, PURE, SPEED, TIME_ETT, Quantity, coordinates, declared, described
 
 __all__ = ["coordinates", "described", "read", "write"]
 
 RECORD = "saltflow_conversions"
-LAYER_COORDINATES = ("layer_thickness", "layer_depth", "layer_imposed_flow")
 _PLACES = ("{}", "{}_fine", "point_{}")  # the pairs of x and y that get a longitude and a latitude
-_ANGLES = {"lon": ("x", "longitude", "east"), "lat": ("y", "latitude", "north")}
+_ANGLES = {"lon": ("longitude", "east"), "lat": ("latitude", "north")}
+# `write` adds these coordinates and `read` leaves them out, so what is made from a product need not carry them.
+_DERIVED = ["valid_time", "lead_days", "layer_thickness", "layer_depth", "layer_imposed_flow"]
+_DERIVED += [place.format(angle) for place in _PLACES for angle in _ANGLES]
 _MODEL_WORDS = r",? in (box widths|basin widths|eddy turnover times|ett|time units)| since the end of spin-up"
 _UNDECLARED_CLOCKS = ("time_ett", "row_time_ett", "sample_ett", "start", "lead")  # of earlier releases' products
 
@@ -45,6 +47,10 @@ def write(path: Path, kind: str, settings: Mapping[str, Any], dataset: xr.Datase
     """
     scales = settings.get("scales")
     dataset = _with_layers(_filled_on_land(dataset), scales)
+    if {"start", "lead"} <= set(dataset.indexes):
+        valid = np.add.outer(dataset["start"].values, dataset["lead"].values).round(10)
+        meaning = "time that is forecast, in eddy turnover times"
+        dataset = dataset.assign_coords(valid_time=described(("start", "lead"), valid, meaning, TIME_ETT))
     if scales:
         dataset = in_users_units(_with_undeclared_marked(dataset, path), scales)
     dataset = dataset.drop_encoding().assign_attrs(netcdf.global_attributes(kind, settings))
@@ -56,10 +62,8 @@ def read(path: Path) -> xr.Dataset:
     """Open a product in the model's units; values are read when they are used. Maps hold NaN on land."""
     dataset = xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
     netcdf.check_format(path, dataset.attrs, None)
-    restored = in_model_units(dataset)
-    if "layer" in restored.dims:  # `write` adds them again, so what is made from this product need not carry them
-        restored = restored.drop_vars(LAYER_COORDINATES, errors="ignore")
-        restored.set_close(dataset.close)
+    restored = in_model_units(dataset).drop_vars(_DERIVED, errors="ignore")
+    restored.set_close(dataset.close)
     return restored
 
 
@@ -157,35 +161,21 @@ def _rule(dataset: xr.Dataset, quantity: Quantity, scales: Mapping[str, Any]) ->
     return factor, scales["west_m"] if quantity.origin == "x" else 0.0, attributes
 
 
-def _projected_degrees(dataset: xr.Dataset, scales: Scales) -> dict[str, xr.Variable]:
-    """On a map, each angle depends on both x and y."""
+def _degrees(dataset: xr.Dataset, scales: Scales) -> dict[str, xr.Variable]:
+    """`dataset` is in metres. Only on a projected grid does an angle depend on both x and y."""
     found = {}
-    for place in _PLACES:
+    for place in _PLACES if scales.on_the_globe else ():
         if place.format("x") not in dataset.variables or place.format("y") not in dataset.variables:
             continue
-        y, x = (each.variable for each in xr.broadcast(dataset[place.format("y")], dataset[place.format("x")]))
-        angles = scales.to_degrees(
-            (x.values - scales.west_m) / scales.length_m, (y.values - scales.south_m) / scales.y_unit_m
-        )
-        for (name, (_, word, towards)), values in zip(_ANGLES.items(), angles, strict=True):
+        x, y = dataset[place.format("x")].variable, dataset[place.format("y")].variable
+        shares = (y - scales.south_m) / scales.y_unit_m, (x - scales.west_m) / scales.length_m
+        angles = xr.apply_ufunc(lambda y, x: scales.to_degrees(x, y), *shares, output_core_dims=[(), ()])
+        for (name, (word, towards)), angle, along in zip(_ANGLES.items(), angles, (x, y), strict=True):
+            if not scales.projection:
+                angle = angle.isel({across: 0 for across in angle.dims if across not in along.dims})
             attributes = {"units": f"degrees_{towards}", "standard_name": word}
-            found[place.format(name)] = xr.Variable(x.dims, values, attributes)
+            found[place.format(name)] = xr.Variable(angle.dims, angle.values, attributes)
     return found
-
-
-def _degrees(dataset: xr.Dataset, scales: Mapping[str, Any]) -> dict[str, xr.Variable]:
-    """`dataset` is in metres."""
-    if scales.get("projection"):
-        return _projected_degrees(dataset, Scales(**scales))
-    return {
-        name: xr.Variable(
-            axis,
-            np.linspace(scales[f"{word}s"][0], scales[f"{word}s"][1], dataset.sizes[axis]),
-            {"units": f"degrees_{towards}", "standard_name": word},
-        )
-        for name, (axis, word, towards) in _ANGLES.items()
-        if scales[f"{word}s"] and axis in dataset.dims
-    }
 
 
 def _on_the_clock(seconds: np.ndarray, doubt: float) -> np.ndarray:
@@ -215,51 +205,30 @@ def in_users_units(dataset: xr.Dataset, scales: Mapping[str, Any]) -> xr.Dataset
         stored = values if quantity.exact else values.astype(dtype)
         converted[name] = xr.Variable(variable.dims, stored, variable.attrs | attributes)
         record[quantity.si_name or name] = _Conversion(name, meaning, dtype, factor, origin)
-    result = _replaced(dataset, converted).rename({each.name: new for new, each in record.items() if each.name != new})
+    result = dataset.assign(converted).rename({each.name: new for new, each in record.items() if each.name != new})
+    if "lead" in record:
+        days = {"long_name": "lead time in days", "units": "day"}  # xarray may turn `days` into time spans
+        result = result.assign_coords(lead_days=(result["lead"].dims, result["lead"].values / DAY, days))
     recorded = json.dumps({name: astuple(conversion) for name, conversion in record.items()})
-    return result.assign_coords(_degrees(result, scales)).assign_attrs({RECORD: recorded})
-
-
-def _replaced(dataset: xr.Dataset, variables: Mapping[str, xr.Variable]) -> xr.Dataset:
-    axes = {name: variable for name, variable in variables.items() if name in dataset.coords}
-    return dataset.assign_coords(axes).assign({name: variables[name] for name in variables if name not in axes})
-
-
-class _InModelUnits(xr.backends.BackendArray):
-    """Converts only what is read."""
-
-    def __init__(self, stored: xr.Variable, conversion: _Conversion) -> None:
-        self._stored, self._conversion = stored, conversion
-        quantity = declared(stored)
-        self._is_clock = quantity.rounding_ett > 0 if quantity else conversion.name in _UNDECLARED_CLOCKS
-        self.shape, self.dtype = stored.shape, np.dtype(conversion.dtype)
-
-    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
-        conversion = self._conversion
-        values = (self._stored[key].values.astype(float) - conversion.origin) / conversion.factor
-        if self._is_clock:
-            values = np.round(values, 10)  # as times are in the names of files
-        return np.asarray(values, self.dtype)
-
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._read)
+    return result.assign_coords(_degrees(result, Scales(**scales))).assign_attrs({RECORD: recorded})
 
 
 def in_model_units(stored: xr.Dataset) -> xr.Dataset:
-    if RECORD not in stored.attrs:
-        return stored
-    record = {name: _Conversion(*values) for name, values in json.loads(stored.attrs[RECORD]).items()}
-    restored = {}
+    """Each conversion is undone as if it were CF's packing, which xarray applies only to what is read."""
+    packed, clocks = stored.copy(), []
+    record = {name: _Conversion(*values) for name, values in json.loads(packed.attrs.pop(RECORD, "{}")).items()}
     for name, conversion in record.items():
-        variable = stored.variables[name]
-        attributes = {"long_name": conversion.long_name, "units": "1"}
-        if DECLARATION in variable.attrs:
-            attributes[DECLARATION] = variable.attrs[DECLARATION]
-        values = indexing.MemoryCachedArray(indexing.LazilyIndexedArray(_InModelUnits(variable, conversion)))
-        restored[name] = xr.Variable(variable.dims, values, attributes)
-    angles = [place.format(name) for place in _PLACES for name in _ANGLES]
-    dataset = _replaced(stored.drop_vars(angles, errors="ignore"), restored)
-    dataset = dataset.rename({name: each.name for name, each in record.items() if name != each.name})
-    dataset.attrs = {key: value for key, value in stored.attrs.items() if key != RECORD}
-    dataset.set_close(stored.close)
-    return dataset
+        variable = packed.variables[name]
+        quantity, number = declared(variable), variable.dtype.type
+        variable.attrs = {
+            **({DECLARATION: quantity.as_json()} if quantity else {}),
+            "long_name": conversion.long_name,
+            "units": "1",
+            "scale_factor": number(1 / conversion.factor),
+            "add_offset": number(-conversion.origin / conversion.factor),
+        }
+        if quantity.rounding_ett if quantity else conversion.name in _UNDECLARED_CLOCKS:
+            clocks.append(name)
+    restored = xr.decode_cf(packed, decode_times=False, decode_timedelta=False).drop_encoding()
+    restored.update({name: restored.variables[name].round(10) for name in clocks})  # as in the names of files
+    return restored.rename({name: each.name for name, each in record.items() if name != each.name})

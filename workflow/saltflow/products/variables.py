@@ -10,7 +10,7 @@ import xarray as xr
 from saltflow.calibration.unsmoothing import UNSMOOTHED, Unsmoother
 from saltflow.files import netcdf
 from saltflow.geometry.basin import Basin
-from saltflow.geometry.grid import Array
+from saltflow.geometry.grid import VARIABLES, Array
 from saltflow.observations.records import TIME_DECIMALS
 from saltflow.products.units import FLOW_POWERS, Units
 
@@ -27,7 +27,7 @@ class Quantity:
     smoothed: bool = False  # whether it describes the flow that is smoothed over a coarse cell
     counterparts: tuple[str, ...] = ()  # then the variables that may have the flow itself, the best first
     lacks_imposed_flow: bool = False
-    exact: bool = False  # whether single precision must come back from SI units bit for bit
+    exact: bool = False  # whether SI units get double precision, so that rounding gives single precision back
     origin: str = ""  # x, y or time, for a position on that axis
     rows: str = ""  # for a y on a grid: the axis whose rounded rows are stretched to the source's walls
     in_ett: bool = False  # for a time that counts eddy turnover times
@@ -60,13 +60,13 @@ _COORDINATES = {
 STATISTICS = {
     "mean": "ensemble mean",
     "spread": "ensemble standard deviation",
-    "truth": "truth",
+    "truth": "smoothed record",
     "free_mean": "mean of the free run",
 }
 _UNSMOOTHED_MEANINGS = {
     "mean": "best estimate of the unsmoothed flow",
     "uncertainty": "standard error of the unsmoothed estimate, with what the grid cannot hold",
-    "truth": "unsmoothed record",
+    "truth": "record",
     "free_mean": "unsmoothed mean of the free run",
 }
 
@@ -115,7 +115,7 @@ def spelt_out(basin: Basin, name: str) -> str:
 def of_flow(name: str, statistic: str) -> Quantity:
     """Of values of one of the flow's variables, such as the `mean` of `u`."""
     is_size = statistic in ("spread", "uncertainty")
-    # The truth is exact, or an exact start would no longer tie with it.
+    # The record is exact, or an exact start would no longer tie with it.
     return replace(
         FLOW[name], exact=statistic == "truth", lacks_imposed_flow=name in ("u", "streamfunction") and not is_size
     )
@@ -151,22 +151,34 @@ def mark_smoothed(dataset: xr.Dataset, cells: int, kind: str, units: Units) -> x
     return marked
 
 
-def unsmoothed_variables(basin: Basin, along: str, **flows: Array) -> dict[str, xr.Variable]:
-    """From `[variable, along, y, x]` arrays, each named for its statistic."""
+def _maps(basin: Basin, along: str | None, field: Array, meaning: str, quantity: Quantity) -> xr.Variable:
+    return described((along, *basin.axes) if along else tuple(basin.axes), field.astype("f4"), meaning, quantity)
+
+
+def smoothed_variables(basin: Basin, along: str | None, **flows: Array) -> dict[str, xr.Variable]:
+    """From `[variable, (along,) *shape]` arrays, each named for its statistic."""
+    variables = {}
+    for statistic, flow in flows.items():
+        for name, field in zip(VARIABLES, flow, strict=True):
+            meaning = f"{spelt_out(basin, name)}: {STATISTICS[statistic]}"
+            variables[f"{name}_{statistic}"] = _maps(basin, along, field, meaning, smoothed(name, statistic))
+    return variables
+
+
+def unsmoothed_variables(basin: Basin, along: str | None, **flows: Array) -> dict[str, xr.Variable]:
+    """Likewise, for the flow itself."""
     variables = {}
     for statistic, flow in flows.items():
         for name, field in zip(UNSMOOTHED, flow, strict=True):
-            meaning, quantity = f"{name}: {_UNSMOOTHED_MEANINGS[statistic]}", of_flow(name, statistic)
-            variables[f"{name}_unsmoothed_{statistic}"] = described(
-                (along, *basin.axes), field.astype("f4"), meaning, quantity
-            )
+            meaning = f"{name}: {_UNSMOOTHED_MEANINGS[statistic]}"
+            variables[f"{name}_unsmoothed_{statistic}"] = _maps(basin, along, field, meaning, of_flow(name, statistic))
     return variables
 
 
 def unresolved_variables(unsmoother: Unsmoother) -> dict[str, xr.Variable]:
-    axes, meaning = tuple(unsmoother.basin.axes), "rms of what the grid cannot hold, in the calibration period"
+    meaning = "rms of what the grid cannot hold, in the calibration period"
     return {
-        f"{name}_unresolved": described(axes, size.astype("f4"), f"{name}: {meaning}", FLOW[name])
+        f"{name}_unresolved": _maps(unsmoother.basin, None, size, f"{name}: {meaning}", FLOW[name])
         for name, size in zip(UNSMOOTHED, np.sqrt(unsmoother.unresolved), strict=True)
     }
 
