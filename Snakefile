@@ -40,6 +40,7 @@ include: "workflow/rules/source.smk"
 include: "workflow/rules/calibration.smk"
 include: "workflow/rules/assimilation.smk"
 include: "workflow/rules/ensemble.smk"
+include: "workflow/rules/delivery.smk"
 include: "workflow/rules/verification.smk"
 include: "workflow/rules/report.smk"
 

@@ -2,6 +2,8 @@
 
 import re
 
+from saltflow.campaign.stages.delivery import kinds
+
 CONDA_ENVIRONMENT = str(ROOT / "envs" / "campaign.yaml")
 
 
@@ -16,7 +18,7 @@ wildcard_constraints:
     start=r"[\d.e+-]+",
     span=r"[\d.e+-]+_to_[\d.e+-]+",
     modes="unresolved|residual",
-    ensemble="|".join(re.escape(name) for name in [*plan.entries, *plan.ensembles]),
+    ensemble="|".join(re.escape(name) for name in [*plan.entries, *plan.ensembles, kinds.latest(plan)]),
 
 
 rule stage:

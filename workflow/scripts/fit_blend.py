@@ -40,7 +40,11 @@ def main(
 
     record, schedule = fine.Record(segments), Schedule(**settings["schedule"])
     fitted = fit_blend(
-        Grids(replace(record.basin, wet=record.basin.coasts.given, layers=model.basin.layers), model.basin, model.method.filter),
+        Grids(
+            replace(record.basin, wet=record.basin.coasts.given, layers=model.basin.layers),
+            model.basin,
+            model.method.filter,
+        ),
         lambda index: record.frame(index * schedule.snapshot_steps),
         schedule.step_at(every_ett) // schedule.snapshot_steps,
         list(runs),

@@ -25,7 +25,8 @@ class Climate:
     def __getitem__(self, index: slice | int | tuple[slice | int, ...]) -> "Climate":
         return Climate(self.mean[index], self.pattern[index], self.lags_ett, self.memory[index], self.variance[index])
 
-    def _at(self, lead_ett: float) -> tuple[Array, Array]:
+    def at(self, lead_ett: float) -> tuple[Array, Array]:
+        """The memory and the variance."""
         weights = np.array([np.interp(lead_ett, self.lags_ett, each) for each in np.eye(len(self.lags_ett))])
         memory, variance = self.memory @ weights, self.variance @ weights
         if (times := lead_ett / self.lags_ett[-1]) <= 1:
@@ -36,7 +37,7 @@ class Climate:
 
     def forecast(self, start: Array, lead_ett: float) -> tuple[Array, Array]:
         """The mean and the standard deviation of a normal law, from the fields at the `start`."""
-        memory, variance = (each[..., None, None] for each in self._at(lead_ett))
+        memory, variance = (each[..., None, None] for each in self.at(lead_ett))
         return start - (1 - memory) * (start - self.mean), np.sqrt(variance * self.pattern)
 
 

@@ -103,6 +103,7 @@ class Blend:
     error: Array  # `[lead, zone]`: rms of one component of velocity in the trials
     weights_without_model: Array
     memory: Array  # of the statistical forecast, for u and for v
+    from_record: bool  # or else the members start from a filter, which knows no detail
     warnings: Sequence[str] = ()
 
     @property
@@ -115,15 +116,18 @@ class Blend:
     def members(self, leads_ett: Sequence[float] | Array, runs: Array, start: Array | None) -> Iterator[Array]:
         """For each lead, the fine streamfunctions `[member, *shape]`, from smoothed `runs[member, lead]`.
 
-        Without the fine `start`, each member has its own from a filter, and no detail.
+        Members from a filter each have their own start, and need no fine `start`.
         """
         grids = self.grids
         smooth_mean = grids.coarsened(self.mean)
-        if start is None:
+        if start is None or not self.from_record:
             resolved, detail = grids.refined(runs[:, 0] - smooth_mean), np.zeros(self.mean.shape)
         else:
             resolved, detail = grids.of_the_start(start, self.mean)
         for index, lead in enumerate(leads_ett):
+            if start is not None and self.from_record and not lead:  # the runs hold it only in single precision
+                yield np.repeat(start[None], len(runs), axis=0)
+                continue
             anomalies = grids.refined(runs[:, index] - smooth_mean), resolved, detail
             flows = self.mean + sum(map(by_layer, self.at(lead, self.weights), anomalies))
             centre, departures = flows.mean(axis=0), self.at(lead, self.departures)

@@ -1,4 +1,4 @@
-"""Fits a `Blend` to trial forecasts: its weights by least squares, and its members' spread to the error that is left."""
+"""Fits a `Blend` to trial forecasts: its weights by least squares, and its spread to the error that is left."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -159,4 +159,6 @@ def fit_blend(
     departures = by_layer(adding[:, None].astype("f4"), errors[held])
     warnings = _warnings(len(trials), lead_ett[fitted - 1], lead_ett[-1])
     error = np.sqrt(wanted)
-    return Blend(grids, total / count, lead_ett, weights, kept, departures, error, without_model, memory, from_record, warnings)
+    return Blend(
+        grids, total / count, lead_ett, weights, kept, departures, error, without_model, memory, from_record, warnings
+    )

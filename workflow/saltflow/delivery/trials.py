@@ -4,7 +4,7 @@ The mean flow of the whole period holds a part of every trial's answer, and so d
 With either, a model would seem to have skill that it lacks, and its error would seem smaller than it is.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -63,7 +63,7 @@ def run_trials(
     model: Forecaster,
     method_for: Callable[[Array], Method],
     truths: Array,
-    firsts: Sequence[int],
+    firsts: Array,
     changes: Array,
     boundary: Boundary | None,
     foresight: Foresight,

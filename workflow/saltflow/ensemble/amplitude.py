@@ -225,9 +225,11 @@ class TrackingLaw:
     every_ett: float
     amplitudes: Array  # in each interval of a forecast whose start follows typical errors
 
-    def applied(self, method: Method, errors: Array) -> Method:
-        """`errors` are the `interval_errors` that end at the start."""
-        recent = _error_over_response(errors[-recent_intervals(self.every_ett) :])
+    def applied(self, method: Method, errors: Array | None = None) -> Method:
+        """`errors` are the `interval_errors` that end at the start. Without them they are taken to be typical."""
+        recent = self.typical_error
+        if errors is not None:
+            recent = _error_over_response(errors[-recent_intervals(self.every_ett) :])
         factor = float(np.clip(recent / self.typical_error, 1 / _MOST_FACTOR, _MOST_FACTOR))
         leads, first = self.every_ett * (np.arange(len(self.amplitudes)) + 0.5), float(self.amplitudes[0])
         growth = tuple(zip(leads.tolist(), (self.amplitudes / first).tolist(), strict=True))

@@ -110,9 +110,7 @@ class Boundary:
         assert self.wind is not None
         inside = self.time_ett[slice(*np.searchsorted(self.time_ett, [first_ett + _SAME_ETT, last_ett - _SAME_ETT]))]
         times = np.concatenate([[first_ett], inside, [last_ett]])
-        mean = (
-            np.diff(times) / (last_ett - first_ett) @ between(self.time_ett, self.wind, (times[1:] + times[:-1]) / 2)
-        )
+        mean = np.diff(times) / (last_ett - first_ett) @ between(self.time_ett, self.wind, (times[1:] + times[:-1]) / 2)
         return mean[:-1].reshape(self.basin.shape[-2:]), float(mean[-1]) if self.basin.is_channel else 0.0
 
     def at(self, time_ett: float) -> Array:

@@ -11,6 +11,7 @@ from saltflow.ensemble.amplitude import TrackingFit, TrackingLaw
 from saltflow.ensemble.forecasting import Method
 from saltflow.ensemble.noise import AmplitudeLaw
 from saltflow.files import netcdf
+from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 
 KIND = "amplitude"
@@ -54,6 +55,15 @@ def read_tracking(path: Path) -> TrackingLaw:
         return TrackingLaw(
             float(dataset["typical_error"][...]), float(dataset["lead"][0]), dataset["amplitude_by_lead"][-1]
         )
+
+
+def read_typical(path: Path | None, method: Method, basin: Basin, start: Array) -> Method:
+    """`method` under any fit. A tracked amplitude is that of a start which follows typical errors."""
+    if path is None:
+        return method
+    with netcdf.read(path, KIND) as dataset:
+        is_tracked = "typical_error" in dataset.variables
+    return read_tracking(path).applied(method) if is_tracked else method.scaled_by(read(path), start, basin)
 
 
 def write_for_start(path: Path, settings: Mapping[str, Any], method: Method) -> None:

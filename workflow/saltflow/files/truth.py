@@ -81,10 +81,10 @@ class History(Sequence[Array]):
     def __init__(self, path: Path) -> None:
         self._path = path
         with netcdf.read(path, KIND) as dataset:
-            self._count: int = dataset.dimensions["sample_ett"].size
+            self.time_ett: Array = dataset["sample_ett"][:]
 
     def __len__(self) -> int:
-        return self._count
+        return len(self.time_ett)
 
     def __getitem__(self, index: Any) -> Any:
         with netcdf.read(self._path, KIND) as dataset:

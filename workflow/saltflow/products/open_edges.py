@@ -12,13 +12,18 @@ from saltflow.products.units import Units
 
 EDGES, WIND = "open edges", "wind"
 ATTRIBUTES = {EDGES: "open_edges", WIND: "wind"}
-_LABELS = {"given": "given: a hindcast", "held": "held: a true forecast"}
+_LABELS = {"given": "given: a hindcast", "held": "held: a true forecast", "relaxed": "relaxed: a true forecast"}
 
 
 def sentence(name: str, edges: str, outside: str = EDGES) -> str:
     if edges == "given":
         given = "the source gave its values on the open edges" if outside == EDGES else f"it was given the {outside}"
         return f"{name} is a hindcast: {given} throughout, which a true forecast cannot know."
+    if edges == "relaxed":
+        return (
+            f"{name} is a true forecast: where no file gives the {outside}, it relaxes towards the mean, and each "
+            "member has a departure of its own."
+        )
     return (
         f"{name} is a true forecast: it holds the {outside} at {'its value' if outside == WIND else 'their values'} "
         "at its start. Its spread leaves out the error that this makes."
@@ -38,7 +43,7 @@ def is_labelled(dataset: xr.Dataset) -> bool:
 
 
 def labelled(dataset: xr.Dataset, name: str, edges: str | None, outside: str = EDGES) -> xr.Dataset:
-    """`edges` is `given`, `held`, or None in a closed basin under a steady wind."""
+    """`edges` is `given`, `held`, `relaxed`, or None in a closed basin under a steady wind."""
     return _with(dataset, outside, _LABELS[edges], sentence(name, edges, outside)) if edges else dataset
 
 

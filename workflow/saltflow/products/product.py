@@ -194,7 +194,7 @@ def in_users_units(dataset: xr.Dataset, scales: Mapping[str, Any]) -> xr.Dataset
         if variable.attrs.get("units") != "1" or not (quantity.metres or quantity.seconds or quantity.standard_name):
             continue
         factor, origin, attributes = _rule(dataset, quantity, scales)
-        values = variable.values.astype(float) * factor + origin
+        values = variable.data.astype(float) * factor + origin
         if quantity.rounding_ett:
             values = _on_the_clock(values, factor * quantity.rounding_ett)
         dtype = "f4" if variable.dtype == np.float32 else "f8"

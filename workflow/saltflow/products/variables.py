@@ -78,7 +78,7 @@ def described(
     attributes = {"long_name": meaning, "units": "1"}
     if quantity:
         attributes[DECLARATION] = quantity.as_json()
-    return xr.Variable(dimensions, np.asarray(values), attributes)
+    return xr.Variable(dimensions, values if hasattr(values, "dask") else np.asarray(values), attributes)
 
 
 def declared(variable: xr.Variable | xr.DataArray) -> Quantity | None:

@@ -14,6 +14,7 @@ from saltflow.campaign.stages.calibration import (
     coarse_settings,
     physics_products,
 )
+from saltflow.campaign.stages.delivery import blend
 from saltflow.campaign.stages.ensemble import particle_folder, particles
 from saltflow.campaign.stages.fine import FineStart, before_segment, spin_up
 from saltflow.campaign.stages.gallery import headline
@@ -208,4 +209,5 @@ def products(plan: Plan) -> list[Job]:
     jobs += [stage(plan, name) for stage in (Merge, Scores) for name in plan.entries]
     if plan.entries:
         jobs.append(Compare(plan))
+    jobs += blend.products(plan)
     return [*jobs, Consistency(plan), *export.products(plan), *analysis.products(plan), *outlook.products(plan)]

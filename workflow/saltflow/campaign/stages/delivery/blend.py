@@ -26,10 +26,6 @@ class _OfDelivered(OfEnsemble):
     def members(self) -> int:
         return min(self.chosen.members, kinds.MOST_DELIVERED)
 
-    @property
-    def is_outlook(self) -> bool:
-        return self.chosen.start == "analysis" and self.ensemble not in self.plan.entries
-
 
 @dataclass(frozen=True)
 class FitBlend(_OfDelivered):
@@ -56,7 +52,6 @@ class FitBlend(_OfDelivered):
             "leads": plan.leads - 1,
             "starts": 2 * plan.config.calibration.hindcast.starts,
             "members": self.members,
-            "knows_detail": not self.is_outlook,
             "fitted_forcing": "forcing" in plan.config.physics.fitted,
         }
 
@@ -77,6 +72,10 @@ class Deliver(_OfDelivered):
     @property
     def path(self) -> Path:
         return self.plan.product(f"delivered_{self.ensemble}")
+
+    @property
+    def is_outlook(self) -> bool:
+        return self.ensemble not in self.plan.entries
 
     def _members(self) -> list[Job]:
         plan, numbers = self.plan, range(self.members)
