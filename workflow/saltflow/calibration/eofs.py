@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from saltflow.calibration.modes import Modes
+from saltflow.conventions import model_units
 from saltflow.errors import InputError
 from saltflow.geometry import checks
 from saltflow.geometry.basin import Basin
@@ -62,6 +63,7 @@ def calibrate(displacements: Array, step: float, interval: float, *, basin: Basi
     - `step`: the time over which each was measured, in time units.
     - `interval`: the time from one sample to the next, in time units.
     """
+    model_units.check(step=step)
     shape = np.shape(displacements)
     if len(shape) < 4 or shape[0] < MIN_SAMPLES:
         raise InputError(f"displacements must be [sample, 2, y, x] with at least {MIN_SAMPLES} samples, not {shape}")

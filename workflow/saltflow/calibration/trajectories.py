@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from saltflow.calibration.coarse import coarse_grain
+from saltflow.conventions import model_units
 from saltflow.errors import InputError
 from saltflow.geometry import checks
 from saltflow.geometry.basin import Basin
@@ -81,6 +82,7 @@ def displacement(
     checks.real_number("dt", dt)
     if np.ndim(window) < 3 or len(window) < 2:
         raise InputError(f"window must be [frame, y, x] with at least two frames, not of shape {np.shape(window)}")
+    model_units.check(window=window[0], dt=dt)
     fine = Basin.of(window[0], basin)
     frames, coarse = [fine.checked("window", frame) for frame in window], fine.coarser(cells)
     starts = np.stack([np.broadcast_to(along, coarse.shape) for along in coarse.vertices])

@@ -11,7 +11,7 @@ _FLOWS = "streamfunction", "truth", "truths", "history", "window"
 # By argument: the range of sizes that SI values have and plausible ones lack, that unit, and how to convert.
 _SUSPECT = {
     **dict.fromkeys(_FLOWS, (200, np.inf, "m2 s-1", "multiply it by T / L^2")),
-    **dict.fromkeys(("dt", "step", "interval"), (50, np.inf, "s", "divide it by T")),
+    **dict.fromkeys(("dt", "step"), (50, np.inf, "s", "divide it by T")),
     **dict.fromkeys(("length_ett", "every_ett", "window_ett"), (4e4, np.inf, "s", "divide it by 2.5 T")),
     "height": (500, np.inf, "m", "divide it by L"),
     "beta": (1e-13, 1e-9, "m-1 s-1", "multiply it by L T"),

@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from saltflow.calibration.modes import Modes
+from saltflow.conventions import model_units
 from saltflow.ensemble.boundary import Boundary, from_first_frame
 from saltflow.ensemble.forecasting import Forecaster, Method
 from saltflow.ensemble.noise import AmplitudeLaw, Identity
@@ -87,6 +88,7 @@ class Hindcasts:
         boundary: Boundary | None = None,
         foresight: Foresight = Foresight(),
     ) -> None:
+        model_units.check(truths=truths, length_ett=length_ett, every_ett=every_ett)
         length_ett, every_ett = checks.real_number("length_ett", length_ett), checks.real_number("every_ett", every_ett)
         leads = checks.whole_multiple(length_ett, every_ett)
         if not leads or leads >= len(truths):

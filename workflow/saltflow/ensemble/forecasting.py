@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 
 from saltflow.calibration.modes import Modes
+from saltflow.conventions import model_units
 from saltflow.ensemble.boundary import Boundary, checked_boundary
 from saltflow.ensemble.noise import DEFORMATION_STREAM, PROCESSES, AmplitudeLaw, Identity, drive
 from saltflow.ensemble.options import Bounds, OnlyWith, check_options
@@ -229,6 +230,7 @@ def forecast(
       makes a hindcast. `boundary.until(start_ett)` makes a true forecast. So does none, but the inflow must then be
       guessed from `truth`.
     """
+    model_units.check(truth=truth, length_ett=length_ett, every_ett=every_ett)
     basin = Basin.of(truth, basin)
     truth = basin.checked("truth", truth)
     checks.whole_number("members", members, 1)
