@@ -110,7 +110,7 @@ def _of_skill(plan: Plan) -> list[Family]:
 def _opening(plan: Plan) -> Family:
     entry, lead = headline(plan)
     merged, settings = [f"ensemble_{entry.name}"], _about([entry], lead=lead, scales=plan.scales)
-    return Family("opening", "ensembles:draw_opening", "Forecast", merged, ["forecast_beside_truth"], settings)
+    return Family("opening", "forecast:draw_opening", "Forecast", merged, ["forecast_beside_truth"], settings)
 
 
 def _beside_baselines(plan: Plan) -> list[Family]:
@@ -129,7 +129,7 @@ def _of_outlooks(plan: Plan) -> list[Family]:
     found = []
     for index, name in enumerate(name for name in plan.ensembles if name not in plan.entries):
         own, settings = [f"outlook_{name}"], {"name": name, "scales": plan.scales}
-        found.append(Family(f"outlook_{index}", "ensembles:draw_outlook", "Outlook", own, own, settings))
+        found.append(Family(f"outlook_{index}", "forecast:draw_outlook", "Outlook", own, own, settings))
     return found
 
 

@@ -15,19 +15,9 @@ from saltflow.files.netcdf import basin_of
 from saltflow.geometry.grid import Array
 from saltflow.products.parts import is_layered, layer_of
 from saltflow.products.units import Units
-from saltflow.report.figures.maps import map_height, show_map
-from saltflow.report.figures.style import (
-    SEQUENTIAL,
-    Drawn,
-    Settings,
-    labelled,
-    legend_below,
-    line_style,
-    of_top_layer,
-    panels,
-    plain_log_ticks,
-    time_axis,
-)
+from saltflow.report.figures.charts import Chart, draw_charts
+from saltflow.report.figures.maps import map_height, show_map, velocity
+from saltflow.report.figures.style import SEQUENTIAL, Drawn, Settings, labelled, of_top_layer, panels
 
 _ERRORS = {
     "unsmoothed_error": "unsmoothed: error",
@@ -64,63 +54,40 @@ _PARTICLES = {"effective_size": "effective sample size", "stages": "tempering st
 _FRAMES = 30
 
 
-def _lines(panel: Any, summary: xr.Dataset, series: Mapping[str, str], factor: float, units: Units) -> None:
-    for index, (name, label) in enumerate(series.items()):
-        known = summary[name].dropna("time_ett")
-        style = line_style(index) | ({"marker": ""} if len(known) > 20 else {})
-        panel.plot(units.clock(known["time_ett"].values), factor * known, label=label, linewidth=1.1, **style)
-    panel.legend(
-        ncols=2 if len(series) < 7 else 4, fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0.1
-    )
+def _charts(summary: xr.Dataset, units: Units) -> list[Chart]:
+    """Those for which the filter has any series."""
+    top = layer_of(summary)
 
+    def chart(label: str, prefix: str, series: Mapping[str, str], unit: tuple[float, str] = (1.0, "")) -> Chart:
+        curves = {text: top[prefix + name] for name, text in series.items() if prefix + name in top}
+        return Chart(label, curves, unit, log="y" if prefix else "")
 
-def _over_climate(summary: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Each layer's unsmoothed velocity error over that of the mean flow, if there are several."""
-    if not is_layered(summary) or "velocity_unsmoothed_climate_error" not in summary:
-        return {}
-    ratios = summary["velocity_unsmoothed_error"] / summary["velocity_unsmoothed_climate_error"]
-    return {f"layer_{layer}": ratios.isel(layer=layer, drop=True) for layer in range(summary.sizes["layer"])}
+    charts = [chart("velocity", "velocity_", _ERRORS, units.speed)]
+    charts.append(chart("smoothed velocity", "velocity_", _SMOOTHED, units.speed))
+    for quantity in ("velocity", "streamfunction", "sea_level"):
+        words, unit = quantity.replace("_", " "), units.quantity(quantity)
+        charts.append(chart(f"innovations: {words}", f"{quantity}_", _INNOVATIONS, unit))
+        charts.append(chart(f"withheld: {words}", f"{quantity}_", _WITHHELD, unit))
+    charts += [chart("tuning", "", _TUNING), chart("count", "", _PARTICLES)]
+    charts.append(chart("length", "", {"taper_length": "half-width of the taper"}, units.length))
+    if is_layered(summary) and "velocity_unsmoothed_climate_error" in summary:
+        ratios = (summary["velocity_unsmoothed_error"] / summary["velocity_unsmoothed_climate_error"]).T
+        charts.append(Chart("error over the calibration mean's", {f"layer {k}": each for k, each in enumerate(ratios)}))
+    return [each for each in charts if each.curves]
 
 
 def _cycles(summary: xr.Dataset, name: str, units: Units) -> tuple[Figure, str]:
-    (factor, unit), by_layer = units.speed, _over_climate(summary)
-    summary = layer_of(summary).assign(by_layer)
-    shown = [("velocity", _ERRORS, labelled("velocity", unit), factor)]
-    shown.append(("velocity", _SMOOTHED, labelled("smoothed velocity", unit), factor))
-    for quantity in ("velocity", "streamfunction", "sea_level"):
-        words, (scale, shown_unit) = quantity.replace("_", " "), units.quantity(quantity)
-        shown.append((quantity, _INNOVATIONS, labelled(f"innovations: {words}", shown_unit), scale))
-        shown.append((quantity, _WITHHELD, labelled(f"withheld: {words}", shown_unit), scale))
-    shown += [("", _TUNING, "tuning", 1.0), ("", _PARTICLES, "count", 1.0)]
-    shown.append(
-        ("", {"taper_length": "half-width of the taper"}, labelled("length", units.length[1]), units.length[0])
-    )
-    shown.append(("", {name: name.replace("_", " ") for name in by_layer}, "error over the calibration mean's", 1.0))
-    chosen = []
-    for quantity, series, label, scale in shown:
-        named = {f"{quantity}_{key}".lstrip("_"): text for key, text in series.items()}
-        if present := {key: text for key, text in named.items() if key in summary}:
-            chosen.append((present, label, scale, bool(quantity)))
-    rows = (len(chosen) + 1) // 2
-    figure, axes = panels(rows, 2, (10, 0.3 + 2.9 * rows))
-    times, lost = units.clock(summary["time_ett"].values), summary["lost"].values > 0
-    for panel, (series, label, scale, logarithmic) in zip(axes.flat, chosen, strict=False):
-        _lines(panel, summary, series, scale, units)
-        panel.set(ylabel=label, **({"yscale": "log"} if logarithmic else {"ylim": (0, None)}))
-        time_axis(panel, units)
-        if logarithmic:
-            plain_log_ticks(panel.yaxis)
-        if lost.any():
-            panel.plot(times[lost], np.full(lost.sum(), 0.02), "k|", transform=panel.get_xaxis_transform())
-    for panel in axes.flat[len(chosen) :]:
-        panel.remove()
+    figure = draw_charts(_charts(summary, units), 2, units)
+    lost = units.clock(summary["time_ett"].values)[summary["lost"].values > 0]
+    for panel in figure.axes:
+        panel.plot(lost, np.full(len(lost), 0.02), "k|", transform=panel.get_xaxis_transform())
     caption = (
         f"The filter {name}. Curves of velocity are rms values of one component. A filter that knows its error has "
         "innovations as large as it expects. Withheld stations are never assimilated."
     )
-    if by_layer:
+    if is_layered(summary):
         caption += " Errors against the record are those of the top layer, unless a layer is named."
-    if lost.any():
+    if len(lost):
         caption += " Black ticks mark the times at which the flow was lost."
     return figure, caption
 
@@ -143,14 +110,12 @@ def animate(summary: xr.Dataset, name: str, units: Units) -> tuple[Sequence[Imag
         np.flatnonzero(summary["velocity_analysis_error" if scored else "velocity_analysis_spread"].notnull())
     )
     shown, (factor, unit), width, basin = summary.isel(time_ett=cycles), units.speed, units.length[0], basin_of(summary)
-
-    def velocity(kind: str) -> Array:
-        return factor * np.nan_to_num([shown[f"{component}_unsmoothed_{kind}"].values for component in "uv"])
-
-    flows, doubts = {"analysis": np.hypot(*velocity("mean"))}, {"uncertainty": np.hypot(*velocity("uncertainty"))}
+    mean = factor * np.nan_to_num(velocity(shown, "mean"))
+    flows = {"analysis": np.hypot(*mean)}
+    doubts = {"uncertainty": factor * np.hypot(*np.nan_to_num(velocity(shown, "uncertainty")))}
     if scored:
-        flows = {"record": np.hypot(*velocity("truth"))} | flows
-        doubts = {"error": np.hypot(*(velocity("mean") - velocity("truth")))}
+        truth = factor * np.nan_to_num(velocity(shown, "truth"))
+        flows, doubts = {"record": np.hypot(*truth)} | flows, {"error": np.hypot(*(mean - truth))}
     (first, *_), (doubt,) = flows.values(), doubts.values()
     figure, (axes,) = panels(1, len(flows) + 1, (3.2 * (len(flows) + 1), 1.8 + map_height(basin, 2.8)))
     limit, most = np.percentile(first, 99.8) or 1, np.percentile(doubt, 99.8, axis=(1, 2)).max() or 1
@@ -196,21 +161,10 @@ def animate(summary: xr.Dataset, name: str, units: Units) -> tuple[Sequence[Imag
 
 
 def draw_filters(products: list[xr.Dataset], settings: Settings) -> Drawn:
-    figure, ((errors, ratios),) = panels(1, 2, (10, 4 + 0.06 * len(products)))
-    units = Units(settings["scales"])
-    factor, unit = units.speed
-    for index, (name, summary) in enumerate(zip(settings["names"], map(layer_of, products), strict=True)):
-        if "velocity_unsmoothed_error" in summary:
-            error = summary["velocity_unsmoothed_error"].dropna("time_ett")
-            style = line_style(index) | {"markevery": 0.15, "linewidth": 1.1}
-            times = units.clock(error["time_ett"].values)
-            errors.semilogy(times, factor * error, label=name, **style)
-            ratios.plot(times, summary["velocity_unsmoothed_uncertainty"] / error, **style)
-    ratios.axhline(1, color="k", linewidth=0.8)
-    errors.set(ylabel=labelled("RMSE of velocity", unit))
-    ratios.set(ylabel="uncertainty over error", ylim=(0, 2))
-    for panel in (errors, ratios):
-        time_axis(panel, units)
-    legend_below(figure, errors, 4)
-    caption = "The error of each filter's unsmoothed velocity, at the interior vertices, and its uncertainty over that."
-    yield figure, caption + of_top_layer(products[0])
+    units, errors, ratios = Units(settings["scales"]), {}, {}
+    for name, summary in zip(settings["names"], map(layer_of, products), strict=True):
+        errors[name] = summary.get("velocity_unsmoothed_error", np.nan * summary["lost"])
+        ratios[name] = summary["velocity_unsmoothed_uncertainty"] / errors[name]
+    charts = Chart("error of velocity", errors, units.speed, log="y"), Chart("uncertainty over error", ratios, ideal=1)
+    caption = "The rms error of each filter's unsmoothed velocity in open water, and its uncertainty over that."
+    yield draw_charts(charts, 2, units), caption + of_top_layer(products[0])

@@ -1,4 +1,4 @@
-"""The fine flow, its coarse-grained truth and its coasts."""
+"""The record, what smoothing makes of it, and its coasts."""
 
 import numpy as np
 import xarray as xr
@@ -6,21 +6,12 @@ from matplotlib.colors import ListedColormap
 
 from saltflow.files.netcdf import basin_of, vorticity_name
 from saltflow.geometry.grid import VARIABLES
-from saltflow.products.flow import CHANGES, coast_notes, energy_name
+from saltflow.products.flow import CHANGES, VERSIONS, coast_notes, energy_name
 from saltflow.products.parts import COASTAL_CELLS, layer_of, zones
 from saltflow.products.units import Units
+from saltflow.report.figures.charts import Chart, draw_charts
 from saltflow.report.figures.maps import flow_maps, map_height, outline, show_map, signed_map
-from saltflow.report.figures.style import (
-    COLOURS,
-    MARKERS,
-    Drawn,
-    Settings,
-    labelled,
-    legend_below,
-    of_top_layer,
-    panels,
-    time_axis,
-)
+from saltflow.report.figures.style import Drawn, Settings, labelled, legend_below, line_style, of_top_layer, panels
 
 _SEA = ListedColormap(["#f2f8fc", "#c6e0f2"])
 
@@ -34,32 +25,22 @@ def draw_fine_run(products: list[xr.Dataset], _settings: Settings) -> Drawn:
     figure.colorbar(signed_map(panel, start, np.nanmax(np.abs(start)), units, basin), label=labelled(name, unit))
     yield figure, f"The {name} from which the fine flow starts.{of_top_layer(run)}"
 
-    factor, unit = units.quantity("energy")
-    energy = factor * run["energy"]
-    figure, ((panel,),) = panels(1, 1, (8, 3.6))
-    panel.plot(units.clock(run["time_ett"].values), energy, color=COLOURS[0])
-    if run["time_ett"][0] < 0:
-        panel.axvspan(units.clock(float(run["time_ett"][0])), units.clock(0), color="0.92", label="spin-up")
-        panel.plot(units.clock(0), energy.sel(time_ett=0), "o", color=COLOURS[1], markersize=8, label="end of spin-up")
-        panel.legend(loc="lower right")
-    panel.set(ylabel=labelled(energy_name(basin), unit), ylim=(0, 1.1 * float(energy.max())))
-    time_axis(panel, units)
+    figure = draw_charts([Chart(energy_name(basin), {"fine flow": run["energy"]}, units.quantity("energy"))], 1, units)
+    if (first := float(run["time_ett"][0])) < 0:
+        figure.axes[0].axvspan(units.clock(first), units.clock(0), color="0.92")
     subject, begins = energy_name(basin).capitalize(), units.instant_text(0)
     if basin.layers:
         subject += ", averaged over the depth,"
-    yield figure, f"{subject} of the fine flow. The record, which all later stages use, starts at {begins}."
+    yield figure, f"{subject} of the fine flow. The record starts at {begins}, after any spin-up (grey)."
 
 
 def draw_flows(products: list[xr.Dataset], _settings: Settings) -> Drawn:
     for flow in map(layer_of, products):
         units, basins = Units.of(flow), {"fine": basin_of(flow, "_fine"), "truth": basin_of(flow)}
         for index, time in enumerate(flow["time_ett"].values):
-            rows = {
-                f"{version}, {on.cells} cells": {name: flow[f"{name}_{version}"][index].values for name in VARIABLES}
-                for version, on in basins.items()
-            }
+            rows = {VERSIONS[key]: {name: flow[f"{name}_{key}"][index].values for name in VARIABLES} for key in basins}
             when = units.instant_text(time)
-            caption = f"The fine flow (top) and the smoothed truth on {basins['truth'].cells} cells (bottom) at {when}."
+            caption = f"The record at {when} (top), and the same smoothed on {basins['truth'].cells} cells (bottom)."
             yield flow_maps(rows, when, units, list(basins.values())), caption + of_top_layer(flow)
 
 
@@ -72,11 +53,11 @@ def draw_coasts(products: list[xr.Dataset], _settings: Settings) -> Drawn:
         width, stretch = units.length[0], coarse.height / fine.height
         outline(panel, fine, width, width * coarse.height, colors="k", linewidths=0.9, label="fine coast")
         changes = fine.coast_changes(coarse.cells)
-        for (name, words), marker, colour in zip(CHANGES.items(), MARKERS, COLOURS[1:], strict=False):
+        for index, (name, words) in enumerate(CHANGES.items(), 1):
             if places := getattr(changes, name):
                 x, y = width * np.transpose(places)
-                style = {"color": colour, "markersize": 13, "markerfacecolor": "none", "markeredgewidth": 2}
-                panel.plot(x, stretch * y, marker, label=" ".join(words), zorder=5, **style)
+                style = line_style(index) | {"linestyle": "", "markersize": 13, "markeredgewidth": 2}
+                panel.plot(x, stretch * y, label=" ".join(words), zorder=5, **style)
         legend_below(figure, panel, 4)
         caption = (
             f"The land on {coarse.cells} cells (grey) and the fine coast (line). Darker water lies within "

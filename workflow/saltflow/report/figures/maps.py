@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -20,6 +21,12 @@ from saltflow.report.figures.style import DIVERGING, MODEL_UNITS, SEQUENTIAL, la
 _ARROWS = 16
 _LAND = ListedColormap(["#b5b0a6"])
 _POINTS = 65
+
+
+def velocity(product: xr.Dataset, statistic: str) -> Array:
+    """`[(u, v), ..., y, x]` of the flow itself, which in a delivered forecast is all that there is."""
+    version = "unsmoothed_" if "u_unsmoothed_mean" in product else ""
+    return np.stack([product[f"{name}_{version}{statistic}"].values for name in "uv"])
 
 
 def map_height(basin: Basin, width: float) -> float:
@@ -63,6 +70,20 @@ def signed_map(panel: Any, field: Array, limit: float, units: Units = MODEL_UNIT
 def streamlines(panel: Any, basin: Basin, streamfunction: Array, limit: float, colour: str, units: Units) -> None:
     levels = np.linspace(-1, 1, 12) * (limit or 1)
     panel.contour(*units.length[0] * basin.vertices, streamfunction, levels, colors=colour, linewidths=0.4)
+
+
+def speed_maps(basin: Basin, units: Units, rows: Sequence[tuple[str, str, Mapping[str, Array]]]) -> Figure:
+    """Each row has a label, colours, and velocities `[(u, v), y, x]` by their titles, whose sizes share a scale."""
+    columns, (factor, unit) = len(rows[0][2]), units.speed
+    figure, axes = panels(len(rows), columns, (10, 0.5 + (0.35 + map_height(basin, 7.6 / columns)) * len(rows)))
+    for row, (label, colours, velocities) in zip(axes, rows, strict=True):
+        speeds = factor * np.array([np.hypot(*each) for each in velocities.values()])
+        limit = np.nanpercentile(speeds, 99.8, axis=(1, 2)).max() or 1
+        for panel, title, speed in zip(row, velocities, speeds, strict=True):
+            image = show_map(panel, basin, speed, units, cmap=colours, vmin=0, vmax=limit)
+            panel.set_title(title)
+        figure.colorbar(image, ax=row, label=labelled(label, unit), shrink=0.9, extend="max")
+    return figure
 
 
 def _velocity_map(panel: Any, basin: Basin, u: Array, v: Array, limit: float, units: Units) -> Any:

@@ -6,20 +6,10 @@ import xarray as xr
 from saltflow.files.netcdf import basin_of
 from saltflow.products.parts import layer_of
 from saltflow.products.units import Units
+from saltflow.report.figures import style
+from saltflow.report.figures.charts import Chart, draw_charts
 from saltflow.report.figures.maps import map_height, signed_map
-from saltflow.report.figures.style import (
-    COLOURS,
-    DASHES,
-    MARKERS,
-    Drawn,
-    Settings,
-    labelled,
-    legend_below,
-    line_style,
-    of_top_layer,
-    panels,
-    point_panels,
-)
+from saltflow.report.figures.style import COLOURS, Drawn, Settings, labelled, of_top_layer, panels, point_panels
 
 _PERIODS = {"": "calibration period", "_whole": "whole record"}
 _SERIES = {
@@ -31,22 +21,19 @@ _SERIES = {
 
 
 def _spectra(products: list[xr.Dataset]) -> Drawn:
-    figure, (axes,) = panels(1, len(products), (1.2 + 3.6 * len(products), 4), sharey=True)
-    for panel, modes in zip(axes, products, strict=True):
-        for index, (suffix, period) in enumerate(_PERIODS.items()):
+    charts = []
+    for modes in products:
+        curves = {}
+        for suffix, period in _PERIODS.items():
             shares, counts = modes[f"variance_share{suffix}"].values, modes[f"modes_needed{suffix}"].values
-            label = f"{period}: {' / '.join(map(str, counts))}"
-            panel.semilogy(1 + np.arange(len(shares)), shares, DASHES[index], color=COLOURS[index], label=label)
-            for marker, count in zip(MARKERS, counts, strict=False):
-                panel.plot(count, shares[count - 1], marker, color=COLOURS[index], markersize=7, markeredgecolor="k")
-        panel.set(title=f"{basin_of(modes).cells} cells", xlabel="mode number")
-        panel.legend(title="modes for 50 / 70 / 90%", loc="upper center", bbox_to_anchor=(0.5, -0.2))
-    axes[0].set_ylabel("share of the variance")
+            numbers = {"mode": ("mode", 1 + np.arange(len(shares)), {"long_name": "mode number"})}
+            curves[f"{period}: {' / '.join(map(str, counts))}"] = xr.DataArray(shares, numbers, "mode")
+        charts.append(Chart("share of the variance", curves, title=f"{basin_of(modes).cells} cells", log="y"))
     caption = (
-        "EOF spectra of the Lagrangian displacements. Circles, squares and triangles mark 50, 70 and 90% of the "
+        "EOF spectra of the Lagrangian displacements. The legend counts the modes that hold 50, 70 and 90% of the "
         "variance. Forecasts use the calibration period alone; the whole record is for comparison with the paper."
     )
-    yield figure, caption
+    yield draw_charts(charts, len(charts), style.MODEL_UNITS, sharey=True), caption
 
 
 def draw_modes(products: list[xr.Dataset], _settings: Settings) -> Drawn:
@@ -81,7 +68,7 @@ def draw_paths(products: list[xr.Dataset], _settings: Settings) -> Drawn:
             ends, true_end = (cells * shown[name].isel(point=point).values for name in ("stochastic_end", "true_end"))
             panel.plot(*ends.T, ".", color=COLOURS[0], alpha=0.5, label="stochastic paths")
             panel.plot(*true_end, "X", color=COLOURS[1], markersize=10, markeredgecolor="k", label="true path")
-        legend_below(figure, axes[0])
+        style.legend_below(figure, axes[0])
         inside, after = test["captured_share"].values
         first, second = map(Units.of(test).instant_text, test["sample_ett"].values)
         caption = (
@@ -93,24 +80,16 @@ def draw_paths(products: list[xr.Dataset], _settings: Settings) -> Drawn:
 
 
 def draw_consistency(products: list[xr.Dataset], _settings: Settings) -> Drawn:
-    (measured,) = products
-    figure, axes = panels(2, 3, (10, 6.2))
-    shown = [measured[f"{name}_error"] for name in _SERIES] + [measured["ito_misfit"]]
-    for panel, errors in zip(axes.flat, shown, strict=False):
-        along = errors[errors.dims[0]]
-        panel.loglog(along, errors, **line_style(0))
-        panel.set_xticks(along.values, [f"{size:.2g}" for size in along.values])
-        panel.set_xticks([], minor=True)
-        panel.set_xlabel(along.attrs["long_name"])
-    for panel, errors, (name, (title, meaning, slope)) in zip(axes.flat, shown, _SERIES.items(), strict=False):
-        sizes = errors[errors.dims[0]].values
-        panel.plot(
-            sizes, float(errors[0]) * (sizes / sizes[0]) ** slope, "--", color="0.4", label=f"order {abs(slope):g}"
-        )
-        panel.set(title=f"{title}: order {float(measured[f'{name}_order']):.2f}", ylabel=meaning)
-        panel.legend()
-    axes[1, 1].set(title="mean step against the Ito term", ylabel="relative distance", ylim=(1e-4, 1))
-    axes[1, 2].remove()
+    (measured,), charts = products, []
+    for name, (title, meaning, slope) in _SERIES.items():
+        errors = measured[f"{name}_error"]
+        sizes, order = errors[errors.dims[0]], float(measured[f"{name}_order"])
+        expected = errors[0].item() * (sizes / sizes[0].item()) ** slope
+        curves = {f"measured: order {order:.2f}": errors, f"order {abs(slope):g}": expected}
+        charts.append(Chart(meaning, curves, title=title, log="xy"))
+    misfit = {"measured": measured["ito_misfit"]}
+    charts.append(Chart("relative distance", misfit, title="mean step against the Ito term", log="xy"))
+    figure = draw_charts(charts, 3, style.MODEL_UNITS)
     caption = (
         "The consistency lemma, measured on a test problem without units. "
         "Errors in time are against the same Brownian path in finer steps, with two "

@@ -1,216 +1,143 @@
 """Scores of ensembles: side by side, beside the forecasts that need no model, and by layer."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from saltflow.ensemble.catalogue import from_settings
 from saltflow.files.netcdf import basin_of
-from saltflow.products.parts import ZONES, layer_of
+from saltflow.products.parts import ZONES, each_layer, layer_of
 from saltflow.products.units import Units
-from saltflow.products.variables import unsmoothed_flow
-from saltflow.report.figures.maps import map_height, show_map
-from saltflow.report.figures.style import (
-    BASELINES,
-    SEQUENTIAL,
-    Drawn,
-    Settings,
-    labelled,
-    legend_below,
-    line_style,
-    nearest_lead,
-    of_top_layer,
-    panels,
-    plain_log_ticks,
-    plot_score,
-)
+from saltflow.report.figures.charts import Chart, draw_charts
+from saltflow.report.figures.maps import speed_maps, velocity
+from saltflow.report.figures.style import BASELINES, SEQUENTIAL, Drawn, Settings, nearest_lead, of_top_layer
 
 Labelled = Mapping[str, xr.Dataset]
-_SCORES = {
-    "crps": ("fair CRPS", None),
+_SCORES = {  # the label, and the value for a reliable ensemble if it is a pure number
+    "crps": ("CRPS", None),
     "error": ("error of the mean", None),
     "spread_over_error": ("spread over error", 1.0),
+    "uncertainty_over_error": ("uncertainty over error", 1.0),
     "coverage": ("share within one standard deviation", 0.683),
 }
 
 
-def _shown_leads(ensembles: Labelled) -> list[float]:
-    return sorted({nearest_lead(next(iter(ensembles.values())), lead) for lead in (1, 5, 10)})
+def _score(ensembles: Labelled, stem: str, score: str, units: Units, title: str = "") -> Chart:
+    """The variable `<stem>_<score>` by lead, with its baselines if all ensembles are on one grid."""
+    (label, ideal), first = _SCORES[score], next(iter(ensembles.values()))
+    curves, bands = (_each(ensembles, f"{stem}_{score}{ending}") for ending in ("", "_interval"))
+    baselines = {name: first[key] for name in BASELINES if (key := f"{stem}_{name}_{score}") in first}
+    if len({scores.sizes["wavenumber"] for scores in ensembles.values()}) > 1:
+        baselines = {}
+    unit = (1.0, "") if ideal else units.speed
+    return Chart(label, curves, unit, title=title, bands=bands, baselines=baselines, ideal=ideal)
+
+
+def _each(ensembles: Labelled, name: str, **place: Any) -> dict[str, xr.DataArray]:
+    return {label: scores[name].sel(place) for label, scores in ensembles.items()}
+
+
+def _shown_leads(ensembles: Labelled, units: Units) -> dict[float, str]:
+    """With their titles."""
+    leads = {nearest_lead(next(iter(ensembles.values())), lead) for lead in (1, 5, 10)}
+    return {lead: f"lead {units.time_text(lead)}" for lead in sorted(leads)}
 
 
 def _scores(ensembles: Labelled, units: Units) -> Drawn:
-    figure, axes = panels(2, 2, (10, 6.6 + 0.2 * len(ensembles)), sharex=True)
-    for panel, (score, (meaning, ideal)) in zip(axes.flat, _SCORES.items(), strict=True):
-        factor, unit = (1.0, "") if ideal else units.speed
-        for index, (label, scores) in enumerate(ensembles.items()):
-            later = scores.isel(lead=slice(1, None))
-            leads = units.time[0] * later["lead"]
-            plot_score(panel, leads, later, f"velocity_{score}", factor, index, label)
-        if len({scores.sizes["wavenumber"] for scores in ensembles.values()}) == 1 and not ideal:
-            for baseline, style in BASELINES.items():
-                panel.plot(leads, factor * later[f"velocity_{baseline}_{score}"], **style)
-        if ideal:
-            panel.axhline(ideal, color="k", linewidth=0.8)
-        panel.set(ylabel=labelled(meaning, unit), ylim=(0, None))
-    for panel in axes[-1]:
-        panel.set_xlabel(units.lead_label)
-    legend_below(figure, axes[0, 0], 1)
+    charts = [_score(ensembles, "velocity", name, units) for name in ("crps", "error", "spread_over_error", "coverage")]
     caption = (
-        "Smoothed velocity in open water. Lower CRPS and error are better; thin black lines mark a reliable "
+        "Smoothed velocity in open water. Lower fair CRPS and error are better; thin black lines mark a reliable "
         "Gaussian ensemble. Bands are 95% bootstrap intervals over the starts, where there are enough. "
-        "An exact start is the truth itself, which a real forecaster does not have."
+        "An exact start is the smoothed record itself."
     )
-    yield figure, caption
+    yield draw_charts(charts, 2, units), caption
 
 
 def _ranks(ensembles: Labelled, units: Units) -> Drawn:
-    leads = _shown_leads(ensembles)
-    figure, (axes,) = panels(1, len(leads), (10, 3.4 + 0.2 * len(ensembles)), sharey=True)
-    for panel, lead in zip(axes, leads, strict=True):
-        for index, (label, scores) in enumerate(ensembles.items()):
-            density = scores.sizes["rank"] * scores["velocity_rank_histogram"].sel(lead=lead)
-            panel.semilogy(scores["rank"], density, drawstyle="steps-mid", label=label, **line_style(index))
-        panel.axhline(1, color="k", linewidth=0.8)
-        panel.set_title(f"lead {units.time_text(lead)}")
-        panel.set(xlabel="rank of the truth (0 lowest, 1 highest)", xlim=(0, 1))
-    axes[0].set_ylabel("frequency over that expected")
-    legend_below(figure, axes[0], 1)
+    charts = []
+    for lead, title in _shown_leads(ensembles, units).items():
+        shares = _each(ensembles, "velocity_rank_histogram", lead=lead)
+        curves = {label: (each / each.mean()).where(each > 0) for label, each in shares.items()}
+        charts.append(Chart("frequency over that expected", curves, title=title, ideal=1, log="y"))
     caption = (
-        "Rank histograms of smoothed velocity, shores left out and ties broken at random. "
-        "Flat is reliable, a U too narrow, a dome too wide."
+        "Ranks of the smoothed record's velocity among the members, from 0 for the lowest to 1, with shores left out "
+        "and ties broken at random. Flat is reliable, a U too narrow, a dome too wide."
     )
-    yield figure, caption
+    yield draw_charts(charts, len(charts), units, sharey=True), caption
 
 
 def _energy_spectra(ensembles: Labelled, units: Units) -> Drawn:
-    leads = _shown_leads(ensembles)
-    figure, (axes,) = panels(1, len(leads), (10, 3.8 + 0.2 * len(ensembles)), sharey=True)
-    factor, unit = units.quantity("energy")
-    label_of_waves = f"wavelength ({units.length[1]})" if units.scales else "half waves in a basin width"
+    def shown(spectrum: xr.DataArray) -> xr.DataArray:
+        waves, label = spectrum["wavenumber"].values, "half waves in a basin width"
+        if units.scales:
+            waves, label = 2 * units.length[0] / waves, f"wavelength ({units.length[1]})"
+        known = spectrum.where(spectrum > 0)  # a low basin has no wave in some shells
+        return known.assign_coords(wavenumber=("wavenumber", waves, {"long_name": label}))
 
-    def along(spectrum: xr.DataArray) -> xr.DataArray:
-        return 2 * units.length[0] / spectrum["wavenumber"] if units.scales else spectrum["wavenumber"]
-
-    for panel, lead in zip(axes, leads, strict=True):
-        truths = {scores.sizes["wavenumber"]: scores["spectrum_truth"].sel(lead=lead) for scores in ensembles.values()}
-        for index, truth in enumerate(truths.values()):
-            label = None if index else "truth"
-            panel.loglog(along(truth[truth > 0]), factor * truth[truth > 0], color="0.7", linewidth=4, label=label)
-        for index, (label, scores) in enumerate(ensembles.items()):
-            style = line_style(index) | {"markevery": 0.2}
-            members = scores["spectrum_members"].sel(lead=lead)  # a low basin has no wave in some shells
-            panel.loglog(along(members[members > 0]), factor * members[members > 0], label=label, **style)
-        panel.set(title=f"lead {units.time_text(lead)}", xlabel=label_of_waves)
-        panel.xaxis.set_inverted(bool(units.scales))
-        plain_log_ticks(panel.xaxis)
-    axes[0].set_ylabel(labelled("kinetic energy in the shell", unit))
-    legend_below(figure, axes[0], 1)
-    caption = "Energy spectra of the smoothed flow, averaged over members and starts, beside the truth's on each grid."
-    yield figure, caption
+    charts, unit = [], units.quantity("energy")
+    for lead, title in _shown_leads(ensembles, units).items():
+        curves = {label: shown(each) for label, each in _each(ensembles, "spectrum_members", lead=lead).items()}
+        finest = {"truth": shown(max(_each(ensembles, "spectrum_truth", lead=lead).values(), key=len))}
+        charts.append(Chart("kinetic energy in the shell", curves, unit, title=title, baselines=finest, log="xy"))
+    caption = "Energy spectra, averaged over members and starts, beside the smoothed record's on the finest grid."
+    yield draw_charts(charts, len(charts), units, sharey=True), caption
 
 
 def _shape(ensembles: Labelled, units: Units) -> Drawn:
-    figure, (axes,) = panels(1, 3, (10, 3.4 + 0.2 * len(ensembles)))
-    for index, (label, scores) in enumerate(ensembles.items()):
-        later = scores.isel(lead=slice(1, None))
-        skewness, kurtosis = (np.concatenate([later[f"{c}_{name}"] for c in "uv"]) for name in ("skewness", "kurtosis"))
-        series = np.abs(skewness).mean(axis=(0, 2)), kurtosis.mean(axis=(0, 2)), later["non_gaussian_share"]
-        for panel, values in zip(axes, series, strict=True):
-            panel.plot(units.time[0] * later["lead"], values, label=label, **line_style(index))
-    meanings = "mean absolute skewness", "mean excess kurtosis", "share rejecting normality"
-    for panel, meaning in zip(axes, meanings, strict=True):
-        panel.set(xlabel=units.lead_label, ylabel=meaning)
-    axes[-1].set_ylim(-0.03, 1.03)
-    legend_below(figure, axes[0], 1)
+    charts = []
+    for name, label, size in (("skewness", "absolute skewness", np.abs), ("kurtosis", "excess kurtosis", np.positive)):
+        both = {key: size(scores[f"u_{name}"]) + size(scores[f"v_{name}"]) for key, scores in ensembles.items()}
+        charts.append(Chart(f"mean {label}", {key: each.mean(["start", "point"]) / 2 for key, each in both.items()}))
+    charts.append(Chart("share rejecting normality", _each(ensembles, "non_gaussian_share")))
     caption = (
         "Shape of the ensembles at the observation points: skewness and kurtosis of velocity, and the share of "
         "corrected Shapiro-Wilk tests, over all four variables, that reject normality at 5%."
     )
-    yield figure, caption
+    yield draw_charts(charts, 3, units), caption
 
 
 def draw_skill(products: list[xr.Dataset], settings: Settings) -> Drawn:
-    entries = from_settings(settings)
+    entries, later = from_settings(settings), [layer_of(each).isel(lead=slice(1, None)) for each in products]
     one_method = len(entries) > 1 and len({entry.method for entry in entries}) == 1
     labels = [f"{entry.name}: {entry.size_label if one_method else entry.method_label}" for entry in entries]
-    ensembles, units = dict(zip(labels, map(layer_of, products), strict=True)), Units.of(products[0])
     for figures in (_scores, _ranks, _energy_spectra, _shape):
-        for figure, caption in figures(ensembles, units):
+        for figure, caption in figures(dict(zip(labels, later, strict=True)), Units.of(products[0])):
             yield figure, caption + of_top_layer(products[0])
 
 
+def _named(products: list[xr.Dataset], settings: Settings, layer: int = 0) -> Labelled:
+    return {entry.name: layer_of(each, layer) for entry, each in zip(from_settings(settings), products, strict=True)}
+
+
 def draw_baselines(products: list[xr.Dataset], settings: Settings) -> Drawn:
-    ensembles, units = [layer_of(scores) for scores in products], Units.of(products[0])
-    first, (factor, unit) = ensembles[0], units.speed
+    ensembles, units, charts = _named(products, settings), Units.of(products[0]), []
     zones = {"velocity": "all the water"} | {f"velocity_{zone}": words for zone, words in ZONES.items()}
-    zones = {name: words for name, words in zones.items() if f"{name}_unsmoothed_error" in first}
-    figure, axes = panels(len(zones), 2, (10, 1.2 + 2.6 * len(zones) + 0.1 * len(products)), sharex=True)
-    leads = units.time[0] * first["lead"]
-    for row, (quantity, where) in zip(axes, zones.items(), strict=True):
-        for panel, (score, meaning) in zip(row, {"error": "error of the mean", "crps": "CRPS"}.items(), strict=True):
-            for index, (entry, scores) in enumerate(zip(from_settings(settings), ensembles, strict=True)):
-                plot_score(panel, leads, scores, f"{quantity}_unsmoothed_{score}", factor, index, entry.name)
-            for baseline, style in BASELINES.items():
-                panel.plot(leads, factor * first[f"{quantity}_unsmoothed_{baseline}_{score}"], **style)
-            panel.set(ylabel=labelled(meaning, unit), ylim=(0, None), title=where if len(zones) > 1 else "")
-    for panel in axes[-1]:
-        panel.set_xlabel(units.lead_label)
-    legend_below(figure, axes[0, 0], 4)
+    for name, where in zones.items():
+        if f"{name}_unsmoothed_error" in products[0]:
+            charts += [_score(ensembles, f"{name}_unsmoothed", score, units, where) for score in ("error", "crps")]
     caption = (
         "The unsmoothed velocity against the record; lower is better. The statistical forecast damps the start's "
         "departure from the calibration period's mean. It and persistence start from the record itself, so at short "
         "leads they have detail that the coarse grid cannot hold."
     )
-    yield figure, caption + of_top_layer(first)
-
-
-def _maps(now: xr.Dataset, name: str, units: Units) -> Drawn:
-    basin, (factor, unit) = basin_of(now), units.speed
-    mean, truth = (factor * unsmoothed_flow(now, kind)[:2] for kind in ("mean", "truth"))
-    speeds = {"record": np.hypot(*truth), "forecast": np.hypot(*mean), "error": np.hypot(*(mean - truth))}
-    figure, axes = panels(basin.layer_count, 3, (10, 0.6 + (0.35 + map_height(basin, 2.6)) * basin.layer_count))
-    for layer, row in enumerate(axes):
-        limit = np.nanpercentile(speeds["record"][layer], 99.8) or 1
-        for panel, (title, fields) in zip(row, speeds.items(), strict=True):
-            image = show_map(panel, basin, fields[layer], units, cmap=SEQUENTIAL, vmin=0, vmax=limit)
-            panel.set_title(f"layer {layer}: {title}")
-        figure.colorbar(image, ax=row, label=labelled("speed", unit), extend="max", aspect=10)
-    caption = (
-        f"The unsmoothed record and forecast {name} in each layer, {units.duration_text(float(now['lead']))} after "
-        "the first start. Layer 0 is the top, and each has its own colour scale."
-    )
-    yield figure, caption
-
-
-def _profiles(ensembles: dict[str, xr.Dataset], units: Units) -> Drawn:
-    first, (factor, unit) = next(iter(ensembles.values())), units.speed
-    layers = first["layer"].values
-    shown = {
-        "error": (labelled("error", unit), factor),
-        "crps": (labelled("CRPS", unit), factor),
-        "uncertainty_over_error": ("uncertainty over error", 1.0),
-    }
-    figure, (axes,) = panels(1, 3, (10, 2.6 + 0.2 * len(layers) + 0.1 * len(ensembles)), sharey=True)
-    for panel, (score, (label, scale)) in zip(axes, shown.items(), strict=True):
-        for index, (name, scores) in enumerate(ensembles.items()):
-            panel.plot(scale * scores[f"velocity_unsmoothed_{score}"], layers, label=name, **line_style(index))
-        for baseline, style in BASELINES.items():
-            if (name := f"velocity_unsmoothed_{baseline}_{score}") in first:
-                panel.plot(scale * first[name], layers, **style)
-        panel.set(xlabel=label, xlim=(0, None))
-        panel.locator_params(axis="x", nbins=4)
-    axes[-1].axvline(1, color="k", linewidth=0.8)
-    axes[-1].set_xlim(0, max(1.2, axes[-1].get_xlim()[1]))
-    axes[0].set(ylabel="layer (0 is the top)", yticks=layers, ylim=(layers[-1] + 0.3, -0.3))
-    legend_below(figure, axes[0], 4)
-    when = units.duration_text(float(first["lead"]))
-    yield figure, f"Scores of the unsmoothed velocity in each layer after {when}, on {basin_of(first).cells} cells."
+    yield draw_charts(charts, 2, units), caption + of_top_layer(products[0])
 
 
 def draw_layers(products: list[xr.Dataset], settings: Settings) -> Drawn:
     """The products are the first entry's ensemble, and then each entry's scores."""
-    merged, *scores = (product.isel(lead=settings["lead"]) for product in products)
-    names, units = [entry.name for entry in from_settings(settings)], Units.of(merged)
-    yield from _profiles(dict(zip(names, scores, strict=True)), units)
-    yield from _maps(merged.isel(start=0), names[0], units)
+    now, units = products[0].isel(start=0, lead=settings["lead"]), Units.of(products[0])
+    basin, charts, rows = basin_of(now), [], []
+    for index, layer in enumerate(each_layer(now)):
+        ensembles, title = _named(products[1:], settings, index), f"layer {index}"
+        for score in ("error", "crps", "uncertainty_over_error"):
+            charts.append(_score(ensembles, "velocity_unsmoothed", score, units, title))
+        mean, truth = velocity(layer, "mean"), velocity(layer, "truth")
+        rows.append(("speed", SEQUENTIAL, {f"{title}: record": truth, "forecast": mean, "error": mean - truth}))
+    yield draw_charts(charts, 3, units), f"Scores of the unsmoothed velocity in each layer, on {basin.cells} cells."
+    caption = (
+        f"The record and the unsmoothed forecast {next(iter(ensembles))}, {units.duration_text(float(now['lead']))} "
+        "after the first start. Layer 0 is the top, and each has its own colour scale."
+    )
+    yield speed_maps(basin, units, rows), caption

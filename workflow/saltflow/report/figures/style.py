@@ -7,7 +7,6 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from saltflow.files.netcdf import basin_of, vorticity_name
 from saltflow.products.units import Units
@@ -24,6 +23,7 @@ NAMES = {"streamfunction": "streamfunction", "vorticity": "vorticity", "u": "x v
 BASELINES: dict[str, dict[str, Any]] = {
     "persistence": {"color": "0.6", "label": "persistence"},
     "damped": {"color": "k", "linestyle": (0, (1, 1)), "linewidth": 2, "label": "statistical forecast"},
+    "truth": {"color": "0.7", "linewidth": 4, "zorder": 1, "label": "smoothed record"},
 }
 
 mpl.rcParams.update(
@@ -65,13 +65,6 @@ def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def plot_score(panel: Any, leads: Any, scores: xr.Dataset, name: str, factor: float, index: int, label: str) -> None:
-    """A score by lead, in the band of its interval."""
-    style = line_style(index)
-    panel.plot(leads, factor * scores[name], label=label, **style)
-    panel.fill_between(leads, *factor * scores[f"{name}_interval"], color=style["color"], alpha=0.15, linewidth=0)
-
-
 def legend_below(figure: Figure, axes: Any, columns: int = 2) -> None:
     place: Any = "outside lower center" if figure.get_layout_engine() else "lower center"
     figure.legend(*axes.get_legend_handles_labels(), loc=place, ncols=columns)
@@ -102,26 +95,3 @@ def nearest_lead(dataset: xr.Dataset, lead: float) -> float:
 
 def labelled(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
-
-
-def time_axis(panel: Any, units: Units) -> None:
-    """Labels an x axis along which `units.clock` is plotted. Dates are spelt by their own calendar."""
-    if not units.is_dated:
-        panel.set_xlabel(f"time ({units.time[1]})")
-        return
-    spans_days = np.ptp(panel.get_xlim()) > 2
-    steps: Sequence[float] = (1, 1.5, 2, 3, 4, 5, 7, 10) if spans_days else (1.25, 2.5, 5, 10)
-    panel.xaxis.set_major_locator(MaxNLocator(4, steps=steps, integer=spans_days))
-    panel.xaxis.set_major_formatter(FuncFormatter(lambda day, _: units.date_on_clock(day).replace(" ", "\n")))
-    panel.set_xlabel("date")
-
-
-def plain_log_ticks(axis: Any) -> None:
-    """Few and short labels; Matplotlib's own overlap on a narrow panel that spans about a decade."""
-    low, high = sorted(axis.get_view_interval())
-    multiples: tuple[int, ...] = (1,)
-    if high < 200 * low:
-        multiples = (1, 2, 5) if high < 30 * low else (1, 3)
-    axis.set_major_locator(LogLocator(subs=multiples))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
