@@ -41,14 +41,18 @@ def record_of(name):
     return 2 * kicks[-1] + np.array(anomalies)
 
 
+@cache
+def smoothed_record_of(name):
+    return np.array([grids_of(name).coarsened(flow) for flow in record_of(name)])
+
+
 def runs_of(name, first, leads, members, skilful):
     """A skilful model foresees all that its grid holds. The other follows the changes of another time."""
-    grids, record, random = grids_of(name), record_of(name), np.random.default_rng(first)
+    record, random = smoothed_record_of(name), np.random.default_rng(first)
     followed = first if skilful else (first + 40) % 100
     later = record[followed : followed + leads + 1]
     one, other = record[random.integers(100, size=(2, members))]
-    flows = record[first] + later - later[0] + 0.03 * np.einsum("t,m...->mt...", np.arange(leads + 1), one - other)
-    return np.array([[grids.coarsened(flow) for flow in member] for member in flows])
+    return record[first] + later - later[0] + 0.03 * np.einsum("t,m...->mt...", np.arange(leads + 1), one - other)
 
 
 @cache

@@ -86,7 +86,7 @@ class Grids:
 
     def of_the_start(self, start: Array, mean: Array) -> Array:
         """The part of the `start`'s anomaly that the coarse grid holds, and the detail that it does not."""
-        resolved = self.refined(self.coarsened(start) - self.coarsened(mean))
+        resolved = self.refined(self.coarsened(start - mean))
         return np.stack([resolved, start - mean - resolved])
 
 
@@ -110,6 +110,10 @@ class Blend:
     def basin(self) -> Basin:
         return self.grids.fine
 
+    @cached_property
+    def _smooth_mean(self) -> Array:
+        return self.grids.coarsened(self.mean)
+
     def at(self, lead_ett: float, values: Array) -> Array:
         return between(self.lead_ett, values, np.asarray(lead_ett))
 
@@ -118,8 +122,7 @@ class Blend:
 
         Members from a filter each have their own start, and need no fine `start`.
         """
-        grids = self.grids
-        smooth_mean = grids.coarsened(self.mean)
+        grids, smooth_mean = self.grids, self._smooth_mean
         if start is None or not self.from_record:
             resolved, detail = grids.refined(runs[:, 0] - smooth_mean), np.zeros(self.mean.shape)
         else:
