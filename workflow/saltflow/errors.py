@@ -5,7 +5,8 @@ Most code knows only eddy turnover times (ett), while a user may think in dates.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 Teller = Callable[[str, str], str]  # from a mark's kind and its number of ett, to the user's words
 _MARK = re.compile(r"⟦(?P<kind>moment|at|duration) (?P<number>[^|]+)\|(?P<plain>[^⟧]*)⟧")
@@ -54,3 +55,12 @@ class InputError(SaltflowError, ValueError):
 
 class UnstableError(SaltflowError, ArithmeticError):
     """The time stepping broke its CFL limit or blew up."""
+
+
+@contextmanager
+def about(subject: object) -> Iterator[None]:
+    """Puts a file, a line or a key before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error.marked}") from None

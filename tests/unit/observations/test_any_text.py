@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from saltflow.errors import InputError
 from saltflow.observations import names, times
 from saltflow.observations.opening import open_observations
-from saltflow.observations.table import Column
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SEEDED = settings(max_examples=120, derandomize=True, deadline=None, database=None)
@@ -59,7 +58,7 @@ def test_any_file(tmp_path_factory, data, depth):
 
 
 def seconds_since(text, calendar="standard"):
-    return times.seconds_since(Column("time", np.array([text], object), ["line 2"]), calendar, "", np.array([""]))
+    return times.seconds_since(np.array([text], object), np.array([""]), ["line 2"], calendar, "")
 
 
 @SEEDED

@@ -8,7 +8,7 @@ import pandas as pd
 
 from saltflow.errors import InputError
 from saltflow.observations.records import VARIABLES, Depth, Fate, Request
-from saltflow.observations.rows import reject
+from saltflow.observations.screening import reject
 
 PROFILE = ["origin", "station", "variable", "time", "x", "y"]
 
@@ -59,9 +59,9 @@ def _nearest(rows: pd.DataFrame, depth: float) -> pd.Series:
     return (rows["depth"] == rows["profile"].map(two["first"])) & (rows["off"] <= reach)
 
 
-def chosen(rows: pd.DataFrame, depth: Depth, request: Request) -> pd.DataFrame:
+def chosen(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
     """Without the rows at other depths. Sea level, and files that state no depth, are kept."""
-    if not (ends := checked(depth)):
+    if not (ends := checked(request.depth)):
         if are_mixed(open_rows := rows[~rows["depth_chosen"]]):
             flow = open_rows[open_rows["variable"].isin(VARIABLES) & open_rows["depth"].notna()]
             raise InputError(
@@ -82,27 +82,24 @@ def chosen(rows: pd.DataFrame, depth: Depth, request: Request) -> pd.DataFrame:
     layered = rows["origin"].isin(given["origin"].unique())
     for origin in rows["origin"][of_flow & ~layered].unique():
         request.note(origin, f"it states no depth, so all its values are taken to be at {asked} m")
-    rows = rows.copy()
     reject(rows, of_flow & layered & ~stated, Fate.MISSING_VALUE, "no depth")
     return rows.drop(given.index[~kept.to_numpy(bool)]).reset_index(drop=True)
 
 
-def in_one_layer(rows: pd.DataFrame, depth: Depth, request: Request) -> pd.DataFrame:
+def in_one_layer(rows: pd.DataFrame, request: Request) -> pd.DataFrame:
     """For a model that does not know how deep it is. Its rows must be of one depth, or `depth` must choose."""
-    rows = chosen(rows, depth, request)
+    rows = chosen(rows, request)
     for origin, count in rows["layer"].groupby(rows["origin"]).nunique().items():
         if count > 1:
             request.note(str(origin), f"it has {count} layers, which all count as the model's only one")
     return rows.assign(layer=0.0)
 
 
-def in_layers(
-    rows: pd.DataFrame, count: int, thickness_m: Sequence[float] | None, depth: Depth, request: Request
-) -> pd.DataFrame:
+def in_layers(rows: pd.DataFrame, count: int, thickness_m: Sequence[float] | None, request: Request) -> pd.DataFrame:
     """With each row's `layer`, as stated or else by depth. An interface is of the layer above, and sea level of 0."""
     if thickness_m is not None and len(thickness_m) != count:
         raise InputError(f"scales.thickness_m lists {len(thickness_m)} layers, but the basin has {count}")
-    rows = rows.copy() if depth is None else chosen(rows, depth, request).copy()
+    rows = rows if request.depth is None else chosen(rows, request)
     of_flow = rows["variable"].isin(VARIABLES)
     stated = of_flow & rows["layer"].notna()
     if len(wrong := rows[stated & ~rows["layer"].isin(range(count)) & (rows["rejected"] == "")]):
@@ -120,7 +117,7 @@ def in_layers(
         reject(rows, layers == count, Fate.OUTSIDE_THE_BASIN, f"below the last layer, which ends at {floors[-1]:g} m")
     placed = rows["origin"].isin(rows["origin"][layers.notna()].unique())
     reject(rows, of_flow & placed & layers.isna(), Fate.MISSING_VALUE, "no depth or layer")
-    asked = checked(depth)
+    asked = checked(request.depth)
     usual = min(count - 1, int(np.searchsorted(np.cumsum(thickness_m), np.mean(asked)))) if asked and thickness_m else 0
     if count > 1:
         for origin in rows["origin"][of_flow & ~placed].unique():

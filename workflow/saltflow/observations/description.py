@@ -13,7 +13,6 @@ from saltflow.errors import InputError
 from saltflow.observations import depths, file_formats, opening, quality, roles
 from saltflow.observations.reading import as_written
 from saltflow.observations.records import Depth, Flags, Request
-from saltflow.observations.table import Sheet
 
 _UNITS = {"u": "m/s", "v": "m/s", "streamfunction": "m²/s", "height": "m"}
 _MOST_LISTED = 12
@@ -38,9 +37,8 @@ class Contents:
         return usable.groupby([table[name] for name in ("station", *self.axes)], sort=False).any().reset_index()
 
 
-def _is_observed(sheet: Sheet) -> bool:
-    data = next((field for field, quantity in roles.observed(sheet).items() if quantity != "height"), None)
-    data = data or next(iter(roles.observed(sheet)))
+def _is_observed(sheet: file_formats.Sheet) -> bool:
+    data, _ = min(roles.observed(sheet).items(), key=lambda pair: pair[1] == "height")
     if str(sheet.attributes.get("featureType", "grid")).lower() != "grid" or len(data.dimensions) < 2:
         return True
     said = " ".join(str(sheet.attributes.get(key, "")) for key in ("title", "source", "instrument", "keywords"))
@@ -74,10 +72,10 @@ def contents(
     files: Any, depth: Depth = None, error_std: float | None = None, flags: Flags = None, calendar: str = "standard"
 ) -> Contents:
     """The arguments are those of `open_observations`."""
-    request = Request(error_std, flags, calendar)
+    request = Request(depth, error_std, flags, calendar)
     rows = opening.stated_rows(files, request)
     needs_depth = depth is None and depths.are_mixed(rows[~rows["depth_chosen"]])
-    rows = rows if needs_depth else depths.chosen(rows, depth, request)
+    rows = rows if needs_depth else depths.chosen(rows, request)
     return Contents(opening.in_si_units(rows), rows, needs_depth, request.notes)
 
 

@@ -1,11 +1,13 @@
 """Opens NetCDF files, DataFrames, and CSV as people and spreadsheets save it, each as one sheet of named fields."""
 
-import codecs
 import csv
 import io
+import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -15,22 +17,76 @@ import numpy as np
 import pandas as pd
 
 from saltflow.conventions import damage, dates
+from saltflow.conventions.text import encoding_of
 from saltflow.conventions.units import in_si, respelt
-from saltflow.errors import InputError
+from saltflow.errors import InputError, about
+from saltflow.geometry.grid import Array
 from saltflow.observations import names
-from saltflow.observations.table import Field, Sheet, is_missing
+from saltflow.observations.names import is_missing
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _LINES_BEFORE_HEADER, _LINES_TO_MATCH = 200, 20
-_ENCODING_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _PACKED = {b"PK\x03\x04": "a workbook or a zip archive", b"\xd0\xcf\x11\xe0": "a workbook", b"\x1f\x8b": "compressed"}
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _ZONE_LINE = re.compile(r"\btime[ _]?zone\b[\"']?\s*[:=,;\t]\s*[\"']?([\w/]*(?: ?[-+][\d:.]+)?)", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    title: str
+    values: Any  # numbers or text, to be sliced as an array is
+    dimensions: tuple[str, ...] = ("row",)
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+    def text(self, attribute: str) -> str:
+        return str(self.attributes.get(attribute, "")).strip()
+
+    def listed(self, attribute: str) -> list[str]:
+        return self.text(attribute).replace(",", " ").split()
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.values.shape)
+
+    @cached_property
+    def name(self) -> str:
+        return names.split(self.title)[0]
+
+    @property
+    def labels(self) -> tuple[str, str, str]:
+        return self.name, self.text("standard_name"), self.text("long_name")
+
+    @cached_property
+    def units(self) -> str:
+        return names.plain(self.text("units")) or names.split(self.title)[1]
+
+    def slabs(self) -> Iterator[tuple[int, Array]]:
+        """The values, a few million at a time, each with its first index."""
+        if not self.dimensions:
+            yield 0, np.ma.atleast_1d(self.values[...])
+            return
+        step = max(1, 2**22 // max(1, math.prod(self.values.shape[1:])))
+        for first in range(0, self.values.shape[0], step):
+            yield first, self.values[first : first + step]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    origin: str  # the file, for messages
+    fields: list[Field]
+    places: Array | None = None  # of each row, if the fields are columns
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+    @property
+    def is_table(self) -> bool:
+        return self.places is not None
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        return {
+            name: size for each in self.fields for name, size in zip(each.dimensions, each.values.shape, strict=True)
+        }
 
 
 class _Text:
@@ -65,28 +121,14 @@ def _fields(dataset: Any) -> Iterator[Field]:
         yield Field(variable.name, values, variable.dimensions[: len(values.shape)], respelt(variable.__dict__))
 
 
-@contextmanager
-def _netcdf(path: Path) -> Iterator[Sheet]:
-    """netCDF4 unpacks the values, and masks those that are missing or invalid."""
-    try:
-        damage.refuse_cut(path)
-        with netCDF4.Dataset(path) as dataset:
-            yield Sheet(str(path), list(_fields(dataset)), attributes=dataset.__dict__)
-    except (OSError, RuntimeError, EOFError, UnicodeError) as error:
-        raise InputError(f"it cannot be read as NetCDF: {damage.explained(path, error)}") from None
-
-
 def _decode(path: Path) -> tuple[str, list[str]]:
     """The text, with a note if a code page had to be guessed."""
     data = path.read_bytes()
     for mark, kind in _PACKED.items():
         if data.startswith(mark):
             raise InputError(f"it is {kind}; save the observations as plain CSV")
-    encoding = next((name for mark, name in _ENCODING_MARKS.items() if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:4]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text, notes = data.decode(encoding), []
+        text, notes = data.decode(encoding_of(data)), []
     except UnicodeDecodeError:
         text = data.decode(errors="surrogateescape").translate(_WESTERN)
         notes = ["it is not UTF-8, and is read as Windows-1252; if names look wrong, save it as UTF-8"]
@@ -192,7 +234,7 @@ def _read_frame(frame: pd.DataFrame) -> Sheet:
     if any(_meaning(str(name)) and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
     fields = [_frame_field(str(title), series) for title, series in frame.items()]
-    return Sheet("the DataFrame", fields, np.array([f"row {label}" for label in frame.index], dtype=object))
+    return Sheet(origin_of(frame), fields, np.array([f"row {label}" for label in frame.index], dtype=object))
 
 
 def is_netcdf(path: Path) -> bool:
@@ -201,17 +243,31 @@ def is_netcdf(path: Path) -> bool:
 
 
 @contextmanager
+def _netcdf(path: Path) -> Iterator[Sheet]:
+    """netCDF4 unpacks the values, and masks those that are missing or invalid."""
+    try:
+        damage.refuse_cut(path)
+        with netCDF4.Dataset(path) as dataset:
+            yield Sheet(str(path), list(_fields(dataset)), attributes=dataset.__dict__)
+    except (OSError, RuntimeError, EOFError, UnicodeError) as error:
+        raise InputError(f"it cannot be read as NetCDF: {damage.explained(path, error)}") from None
+
+
+def origin_of(source: object) -> str:
+    return "the DataFrame" if isinstance(source, pd.DataFrame) else str(source)
+
+
+@contextmanager
 def opened(source: Path | pd.DataFrame) -> Iterator[Sheet]:
     """The sheet of a file of any format. An InputError that is raised while it is open gains the file's name."""
     try:
-        if isinstance(source, pd.DataFrame):
-            yield _read_frame(source)
-        elif is_netcdf(source):
-            with _netcdf(source) as sheet:
-                yield sheet
-        else:
-            yield _read_csv(source)
+        with about(origin_of(source)):
+            if isinstance(source, pd.DataFrame):
+                yield _read_frame(source)
+            elif is_netcdf(source):
+                with _netcdf(source) as sheet:
+                    yield sheet
+            else:
+                yield _read_csv(source)
     except OSError as error:
         raise InputError(f"cannot read the observations in {source}: {error.strerror}") from None
-    except InputError as error:
-        raise InputError(f"{source if isinstance(source, Path) else 'the DataFrame'}: {error}") from None

@@ -1,4 +1,4 @@
-"""What the titles of columns and the names of variables stand for."""
+"""What the titles of columns, the names of variables and the words in cells stand for."""
 
 import re
 import unicodedata
@@ -40,6 +40,9 @@ ROLES = {
 GEOGRAPHIC = ("lon", "longitude", "long", "lat", "latitude")
 POSITION_DIMENSIONS = (*GEOGRAPHIC, "position")  # OceanSITES gives each time a position, but on dimensions so named
 NO_UNITS = (*UNITLESS, "ett", "model")
+BARE = ("", "1", "-")  # the units of a plain number
+_MISSING = {"", "-", "--", "\u2013", "\u2014", ".", "?", "<na>", "#n/a", "#value!", "#div/0!", "#num!", "\\n"}
+_MISSING |= set("na n/a n.a. nan -nan nat null none nil missing inf +inf -inf infinity -infinity".split())
 
 _COMPONENT = (
     "{u}|{u}o|{u}cur|(surface_)?" + ALONG_COMPASS + "|" + ALONG_GRID,
@@ -88,6 +91,10 @@ def plain(text: str) -> str:
 
 def key(name: object) -> str:
     return re.sub(r"[\s\-./]+", "_", str(name).strip().strip("#\ufeff\u200b\"'").strip().lower())
+
+
+def is_missing(text: object) -> bool:
+    return str(text).strip().lower() in _MISSING
 
 
 def role_named(name: str) -> str | None:

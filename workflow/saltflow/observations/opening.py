@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -10,20 +11,29 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import cftime
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from saltflow.conventions import dates
+from saltflow.conventions.units import Timeline, size_of
 from saltflow.errors import InputError
-from saltflow.observations import conversion, depths, roles, screening
+from saltflow.geometry.grid import Array
+from saltflow.observations import depths, roles
 from saltflow.observations.file_formats import is_netcdf, opened
+from saltflow.observations.names import MEASURES, NO_UNITS
 from saltflow.observations.quality import passing
 from saltflow.observations.records import Depth, Fate, Flags, Request
-from saltflow.observations.rows import reject, rows_of
+from saltflow.observations.rows import rows_of
 from saltflow.observations.samples import is_filled
+from saltflow.observations.screening import reject, reject_duplicates
 from saltflow.system.paths import matching_files
 
 MOST_ROWS = 10_000_000
 _FASTEST = 20.0  # m/s; the strongest tidal races reach half of that
+_UNIX = "1970-01-01"
+_FURTHEST_S = 2.5e11  # from 1970: the year 9900
 
 
 def _sources(files: Any) -> Iterator[Path | pd.DataFrame]:
@@ -58,6 +68,7 @@ def stated_rows(files: Any, request: Request) -> pd.DataFrame:
     if error is not None and (isinstance(error, bool) or not isinstance(error, Real) or not 0 <= error < math.inf):
         raise InputError(f"error_std must be a number that is not negative, not {error!r}")
     passing(request.flags)
+    depths.checked(request.depth)
     sources, parts = list(_sources(files)), []
     if any(count > MOST_ROWS for count in accumulate(chain.from_iterable(map(_row_counts, sources)))):
         raise InputError(
@@ -72,6 +83,58 @@ def stated_rows(files: Any, request: Request) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
+def factor(units: str, measure: str, what: str) -> float:
+    return 1.0 if units.lower() in NO_UNITS else size_of(units, measure, what)
+
+
+def alike(rows: pd.DataFrame, columns: list[str], *keys: str) -> Iterator[tuple[Any, ...]]:
+    """The file, the `keys` and the indices of each group of rows that share those, and have a number in `columns`."""
+    given = rows[columns].notna().any(axis=1).to_numpy()
+    for shared, at in rows.groupby(["origin", *keys], sort=False).indices.items():
+        if given[at].any():
+            yield *shared, at[given[at]]
+
+
+def _in_si(rows: pd.DataFrame, name: str) -> Array:
+    """The column `x`, `y`, `value` or `error_std` of stated rows. Degrees and other variables stay as they are."""
+    values = rows[name].to_numpy(float, copy=True)
+    for origin, variable, units, at in alike(rows, [name], "variable", f"{name}_units"):
+        if name in ("x", "y") and units != "degrees":
+            values[at] *= factor(units, "length", f"{origin}: {name}")
+        elif name not in ("x", "y") and variable in MEASURES:
+            values[at] *= factor(units, MEASURES[variable], f"{origin}: the {name} of {variable}")
+    return values
+
+
+def _times(values: Array, units: str, calendar: str) -> Any:
+    if not re.search(r"\ssince\s", units, re.IGNORECASE):
+        return values * factor(units, "time", "time")
+    time = xr.DataArray(values, name="time", attrs={"units": units, "calendar": calendar})
+    epoch = dates.Epoch(_UNIX, dates.calendar_named(calendar))
+    seconds = Timeline(ignore_units=False, epoch=epoch).seconds(time)
+    if np.abs(seconds).max() > _FURTHEST_S:
+        raise InputError(f"the time {values[np.abs(seconds).argmax()]:g} {units} is no date; is it a fill value?")
+    # Days as floats are a few microseconds off.
+    microseconds = np.round(seconds * 1e6, 0 if units.lower().startswith("s") else -3).astype("i8")
+    if epoch.calendar in ("standard", "proleptic_gregorian"):
+        return microseconds.astype("datetime64[us]")
+    return cftime.num2date(microseconds, f"microseconds since {_UNIX}", epoch.calendar)
+
+
+def in_utc(rows: pd.DataFrame) -> pd.Series:
+    """Timestamps in UTC; cftime's dates on a model's calendar; seconds, or the numbers as they stand, if undated."""
+    parts = []
+    for origin, units, calendar, at in alike(rows, ["time"], "time_units", "calendar"):
+        try:
+            parts.append(pd.Series(_times(rows["time"].to_numpy(float)[at], units, calendar), rows.index[at]))
+        except (ValueError, OverflowError) as error:
+            raise InputError(f"{origin}: {error}") from None
+    if len({part.dtype.kind for part in parts}) > 1:
+        raise InputError("these files count time in different ways, by dates or calendars or without; open them apart")
+    joined = (pd.concat(parts) if parts else pd.Series([], dtype="datetime64[us]")).reindex(rows.index)
+    return joined.dt.tz_localize("UTC") if joined.dtype.kind == "M" else joined
+
+
 def _all_or_none(which: pd.Series, what: str) -> bool:
     if which.any() and not which.all():
         raise InputError(f"only some of these observations have {what}; give all alike, or open them apart")
@@ -80,7 +143,7 @@ def _all_or_none(which: pd.Series, what: str) -> bool:
 
 def in_si_units(rows: pd.DataFrame) -> pd.DataFrame:
     """The table that `open_observations` returns, from stated rows."""
-    x, y, value, error_std = (conversion.in_si(rows, name) for name in ("x", "y", "value", "error_std"))
+    x, y, value, error_std = (_in_si(rows, name) for name in ("x", "y", "value", "error_std"))
     in_degrees = _all_or_none(pd.concat([rows["x_units"], rows["y_units"]]) == "degrees", "positions in degrees")
     in_ett = _all_or_none(rows["time_units"].isin(["ett", "ETT"]), "times in ett")
     if in_degrees:
@@ -88,12 +151,10 @@ def in_si_units(rows: pd.DataFrame) -> pd.DataFrame:
     levels = ["depth", "layer"] if rows["layer"].notna().any() else ["depth"]
     identity = ["time", "x", "y", *levels, "variable"]
     table = rows[[*identity, "value", "error_std", "station", "rejected"]]
-    table = table.assign(time=conversion.in_utc(rows), x=x, y=y, value=value, error_std=error_std)
+    table = table.assign(time=in_utc(rows), x=x, y=y, value=value, error_std=error_std)
     too_fast = table["variable"].isin(["u", "v"]) & (table["value"].abs() > _FASTEST)
     reject(table, too_fast, Fate.GROSS_OUTLIER, f"over {_FASTEST:g} m/s, so a fill value or in other units")
-    usable = table[table["rejected"] == ""]
-    for fate, labels in screening.duplicates(usable, identity).items():
-        reject(table, table.index.isin(labels), fate)
+    reject_duplicates(table, identity)
     names = ({"x": "lon", "y": "lat"} if in_degrees else {}) | ({"time": "time_ett"} if in_ett else {})
     return table.astype(dict.fromkeys(["variable", "station", "rejected"], str)).rename(columns=names)
 
@@ -133,9 +194,8 @@ def open_observations(
     Raises `InputError` if a file cannot be read, or could be read in two ways. What a file declares but cannot be used,
     such as an error without units, raises a warning.
     """
-    depths.checked(depth)
-    request = Request(error_std, flags, calendar)
-    table = in_si_units(depths.chosen(stated_rows(files, request), depth, request))
+    request = Request(depth, error_std, flags, calendar)
+    table = in_si_units(depths.chosen(stated_rows(files, request), request))
     for note in request.notes:
         warnings.warn(note, stacklevel=2)
     return table

@@ -10,8 +10,8 @@ from saltflow.conventions.units import in_si
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
 from saltflow.observations import names
-from saltflow.observations.samples import Samples
-from saltflow.observations.table import BARE, Column, Field, numbers
+from saltflow.observations.file_formats import Field
+from saltflow.observations.samples import Samples, mapped
 
 _BACKWARDS = {"x": r"(^|[^a-z]|deg|degrees?)(w|west)$", "y": r"(^|[^a-z]|deg|degrees)s$|south$"}
 _PLATFORM_ATTRIBUTES = ("platform_code", "wmo_platform_code", "platform_id", "station_id", "station_name", "site_code")
@@ -26,15 +26,12 @@ def _is_geographic(field: Field) -> bool:
     return "deg" in units or "°" in units or (bool(named) and not (units and in_si(units, "length")))
 
 
-def position_fields(samples: Samples, prefer_degrees: bool) -> list[Field]:
-    found = []
-    for axis in "xy":
-        given = samples.having(axis)
-        field = samples.best(axis, [each for each in given if _is_geographic(each) == prefer_degrees] or given)
-        if field is None:
-            raise samples.lacks(axis)
-        found.append(field)
-    return found
+def position_field(samples: Samples, axis: str) -> Field:
+    # Rows in saltflow's own layout have x and y on the source's axes. A provider's x and y are on its own.
+    in_degrees = samples.request.takes_degrees and bool(samples.quantity)
+    if field := samples.best(axis, [each for each in samples.having(axis) if _is_geographic(each) == in_degrees]):
+        return field
+    raise samples.lacks(axis)
 
 
 def position(field: Field, values: Array, axis: str) -> tuple[Array, str]:
@@ -51,28 +48,18 @@ def position(field: Field, values: Array, axis: str) -> tuple[Array, str]:
     return values, "degrees"
 
 
-def station_field(samples: Samples) -> Field | None:
+def stations(samples: Samples, times: list[Field], positions: list[Field]) -> tuple[list[Field], Array]:
+    """The field that names them, if any, and their names: empty where the position tells them apart, as on a grid."""
     spellings = names.ROLES["station"]
 
     def merit(field: Field) -> tuple[bool, int]:
         return bool(field.text("cf_role")), -spellings.index(field.name) if field.name in spellings else 0
 
     for field in sorted(samples.having("station"), key=merit, reverse=True):
-        numbers_rows = field.name == "id" and field.dimensions == samples.data.dimensions and samples.count > 2
-        if not numbers_rows or not _counts_up(samples.of(field).texts()):
-            return field
-    return None
-
-
-def _counts_up(texts: Array) -> bool:
-    return bool((np.diff(pd.to_numeric(texts, errors="coerce")) == 1).all())
-
-
-def stations(samples: Samples, field: Field | None, times: list[Field], positions: list[Field]) -> Array:
-    """Names, or empty text where the position alone tells stations apart, as on a grid."""
-    if field:
-        texts = (text.strip() for text in samples.of(field).texts())
-        return np.array(["" if text in ("nan", "None", "<NA>") else text for text in texts], dtype=object)
+        texts = mapped(lambda text: re.sub("^(nan|None|<NA>)$", "", text.strip()), samples.texts(field))
+        may_number_rows = field.name == "id" and field.dimensions == samples.data.dimensions and samples.count > 2
+        if not (may_number_rows and (np.diff(pd.to_numeric(texts, errors="coerce")) == 1).all()):
+            return [field], texts
     stated = {key.lower(): str(value).strip() for key, value in samples.sheet.attributes.items()}
     moving = stated.get("featuretype", "").lower().startswith("trajectory")
     ragged = [each for each in samples.parents if names.key(each) not in names.POSITION_DIMENSIONS]
@@ -81,18 +68,17 @@ def stations(samples: Samples, field: Field | None, times: list[Field], position
     name = next((stated[key] for key in _PLATFORM_ATTRIBUTES if stated.get(key)), unstated)
     own = [each for each in samples.data.dimensions if each in samples.spans(*positions)]
     if moving and (several := ragged[-1:] or own[:-1]):
-        return np.array([f"{name} {index}" for index in samples.indices[several[0]]], dtype=object)
+        return [], mapped(lambda index: f"{name} {index}", samples.indices[several[0]])
     alone = not ragged and len(own) < 2 and samples.spans(*positions) <= samples.spans(*times)
-    return np.full(samples.count, name if alone else "", dtype=object)
+    return [], np.full(samples.count, name if alone else "", dtype=object)
 
 
 def _datum(field: Field) -> re.Match[str] | None:
-    said = names.key(f"{field.name} {field.text('standard_name')} {field.text('long_name')}")
-    return re.search(rf"{_RELATIVE}({_SENSOR}|{_FLOOR})", said)
+    return re.search(rf"{_RELATIVE}({_SENSOR}|{_FLOOR})", names.key(" ".join(field.labels)))
 
 
 def _is_floor(field: Field) -> bool:
-    labels = (names.key(text) for text in (field.name, field.text("standard_name"), field.text("long_name")))
+    labels = map(names.key, field.labels)
     return any(re.match(r"(sea_floor|ocean|bottom)_depth|water_depth$|bathymetry", label) for label in labels)
 
 
@@ -102,15 +88,11 @@ def _size(field: Field) -> float | None:
         return _METRES_PER_DECIBAR
     if field.name in names.ROLES["pressure"]:
         return _METRES_PER_DECIBAR if field.name == "pres" and not field.units else None
-    return 1.0 if field.units in BARE else in_si(field.units, "length")
+    return 1.0 if field.units in names.BARE else in_si(field.units, "length")
 
 
 def _metres(samples: Samples, field: Field, mark: str) -> Array:
-    column = samples.of(field)
-    if column.is_text:
-        texts = ["0" if text.lower() == "surface" else text for text in column.values]
-        column = Column(column.title, np.array(texts, dtype=object), column.places)
-    return numbers(column, mark) * (_size(field) or np.nan)
+    return samples.numbers(field, mark, zero="surface") * (_size(field) or np.nan)
 
 
 def _below_surface(samples: Samples, field: Field, mark: str) -> Array:
@@ -121,13 +103,13 @@ def _below_surface(samples: Samples, field: Field, mark: str) -> Array:
 
 
 def _numbers_layers(field: Field) -> bool:
-    return field.name == "layer" and field.units in BARE
+    return field.name == "layer" and field.units in names.BARE
 
 
 def layers(samples: Samples) -> tuple[list[Field], Array]:
     """The field that numbers the layers, if any, and each value's layer: NaN if unknown, or if it is a name."""
     found = [each for each in samples.others if _numbers_layers(each)][:1]
-    values = pd.to_numeric(samples.of(found[0]).values, errors="coerce") if found else np.full(samples.count, np.nan)
+    values = pd.to_numeric(samples[found[0]], errors="coerce") if found else np.full(samples.count, np.nan)
     return found, np.asarray(values, float)
 
 

@@ -2,20 +2,19 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import cf_xarray  # noqa: F401 (gives arrays their `cf`)
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from saltflow.conventions.units import in_si
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
 from saltflow.observations import names, roles
+from saltflow.observations.file_formats import Field
+from saltflow.observations.names import is_missing
 from saltflow.observations.records import Fate, Flags
-from saltflow.observations.samples import Samples
-from saltflow.observations.table import Column, Field, is_missing
+from saltflow.observations.samples import Samples, mapped
 
 DEFAULT = ("good", "probably_good")
 # The grade of a meaning is the first that matches some of its words.
@@ -40,13 +39,6 @@ _OF_PLACES = ("position", "pos", "location", "gps", "time", "date", "juld")
 _ERROR_NAMES = (
     "{}_error_std {}_error {}_err {}_std {}_standard_error {}_uncertainty err_{} error_{} {}err {}_sigma sigma_{}"
 )
-
-
-@dataclass(frozen=True)
-class _Use:
-    field: Field
-    of_place: bool = False  # a nominal position or time passes
-    lenient: bool = False  # only suspect and bad fail, as for a depth or for one test of many
 
 
 def passing(flags: Flags) -> tuple[str, ...]:
@@ -94,41 +86,38 @@ def _owners(flag: Field, fields: list[Field]) -> list[Field]:
     return listing + named or standard
 
 
-def _is_summed_up(flag: Field, fields: list[Field]) -> bool:
-    """IOOS gives a digit for every test in one field, and their verdict in another."""
-    return flag.name.endswith("_tests") and any(each.name == flag.name.replace("_tests", "_agg") for each in fields)
+def _uses(samples: Samples, placing: list[Field], vertical: list[Field]) -> Iterator[tuple[bool, bool, Field]]:
+    """The flags that bear on the values, or on the fields that give their place and their depth.
 
-
-def _name_other_states(samples: Samples) -> None:
-    """Notes the fields that may bear on quality, but do not say so. OceanSITES' data mode, `_DM`, does not."""
-    for field in samples.sheet.fields:
+    Each follows whether it is `of_place`, for which a nominal position or time passes, and whether it is `lenient`, so
+    that only suspect and bad fail, as for a depth or for one test of many.
+    """
+    quantity, fields = samples.quantity, samples.sheet.fields
+    for field in fields:  # that may bear on quality, but do not say so. OceanSITES' data mode, `_DM`, does not
         coded = field.title in samples.data.listed("ancillary_variables") and _meanings(field)
         if (coded or field.name.endswith(("status", "valid"))) and not is_flag(field) and field.name[-3:] != "_dm":
             samples.note(f"{field.title} is not understood as a quality flag, and is not applied")
-
-
-def _uses(samples: Samples, placing: list[Field], vertical: list[Field]) -> Iterator[_Use]:
-    """The flags that bear on the values, or on the fields that give their place and their depth."""
-    quantity = samples.quantity
-    for flag in filter(is_flag, samples.sheet.fields):
-        owners, subject = _owners(flag, samples.sheet.fields), _subject(flag)
+    # IOOS gives a digit for every test in one field, and their verdict in another.
+    summed_up = [each.name.replace("_agg", "_tests") for each in fields if each.name.endswith("_agg")]
+    for flag in filter(is_flag, fields):
+        owners, subject = _owners(flag, fields), _subject(flag)
         spelt = names.quantity_named(subject)[0]
         test = bool(re.search(r"_tests?(_|$)", f"{flag.name} {flag.text('standard_name')}".replace(" ", "_")))
         general = not subject or (subject in _OF_CURRENTS and quantity != "height") or (spelt and spelt == quantity)
         if samples.data in owners or (not owners and (general or (test and flag.name.startswith(("qc", "qartod"))))):
-            use = _Use(flag, lenient=test)
+            of_place, lenient = False, test
         elif set(owners) & set(placing) or subject in _OF_PLACES:
-            use = _Use(flag, of_place=True, lenient=test)
+            of_place, lenient = True, test
         elif set(owners) & set(vertical):
-            use = _Use(flag, lenient=True)
+            of_place, lenient = False, True
         else:
             if not owners and not spelt and subject not in _OF_CURRENTS:
                 samples.note(f"the flag {flag.title} is not applied, as nothing says what it describes")
             continue
         if not samples.reaches(flag):
             samples.note(f"the flag {flag.title} is not applied, as it lies on other dimensions")
-        elif not _is_summed_up(flag, samples.sheet.fields):
-            yield use
+        elif flag.name not in summed_up:
+            yield of_place, lenient, flag
 
 
 def _numbers_in(field: Field, attribute: str) -> list[str]:
@@ -170,9 +159,8 @@ def _legend(field: Field, codes: list[str]) -> dict[str, list[str]]:
     return {code: [table.get(code, code)] for code in codes if code in table or _grade(code)}
 
 
-def _verdicts(use: _Use, column: Column, passes: tuple[str, ...]) -> Array:
-    which, texts = pd.factorize(column.texts())
-    codes, field = [_code(text) for text in texts], use.field
+def _verdicts(field: Field, texts: Array, passes: tuple[str, ...], of_place: bool, lenient: bool) -> Array:
+    codes = mapped(_code, texts)
     given = sorted(set(codes) - {""})
     legend = _legend(field, given)
     declared = dict(zip(_numbers_in(field, "flag_values"), map(_code, _meanings(field)), strict=False))
@@ -188,7 +176,7 @@ def _verdicts(use: _Use, column: Column, passes: tuple[str, ...]) -> Array:
 
     def passed(meaning: str) -> bool:
         grade = _grade(meaning)
-        tolerated = (use.of_place and grade == "nominal") or (use.lenient and grade not in ("suspect", "bad"))
+        tolerated = (of_place and grade == "nominal") or (lenient and grade not in ("suspect", "bad"))
         return tolerated or grade in passes or _code(meaning) in passes
 
     def verdict(code: str) -> str:
@@ -197,7 +185,7 @@ def _verdicts(use: _Use, column: Column, passes: tuple[str, ...]) -> Array:
             return ""
         return f"{Fate.QUALITY_FLAG.reason}: {field.title} is {code or 'empty'} ({', '.join(meanings)})"
 
-    return np.array([verdict(code) for code in codes], dtype=object)[which]
+    return mapped(verdict, codes)
 
 
 def rejections(samples: Samples, placing: list[Field], vertical: list[Field]) -> Array:
@@ -205,15 +193,14 @@ def rejections(samples: Samples, placing: list[Field], vertical: list[Field]) ->
     passes, found = passing(samples.request.flags), np.full(samples.count, "", dtype=object)
     if "all" in passes:
         return found
-    _name_other_states(samples)
-    uses = sorted(_uses(samples, placing, vertical), key=lambda use: (use.of_place, use.lenient))
-    for use in uses:
-        found = np.where(found == "", _verdicts(use, samples.of(use.field), passes), found)
+    uses = sorted(_uses(samples, placing, vertical), key=lambda use: use[:2])
+    for of_place, lenient, flag in uses:
+        found = np.where(found == "", _verdicts(flag, samples.texts(flag), passes, of_place, lenient), found)
     # OceanSITES may grade a whole variable in an attribute, in place of a flag for each value.
     for field in (samples.data, *placing):
         code = _code(field.text("QC_indicator"))
         grade = _grade(_OCEANSITES[int(code)] if re.fullmatch("[0-9]", code) else code)
-        flagged = any(use.of_place != (field is samples.data) for use in uses)
+        flagged = any(of_place != (field is samples.data) for of_place, _, _ in uses)
         if grade in ("suspect", "bad") and not flagged and not {grade, code} & set(passes):
             found[found == ""] = f"{Fate.QUALITY_FLAG.reason}: the QC_indicator of {field.title} is {code} ({grade})"
     return found
@@ -257,13 +244,12 @@ def _objection(field: Field, samples: Samples) -> str | None:
     return None
 
 
-def errors(samples: Samples) -> tuple[Column | None, str]:
-    """The instrument's error for each value, if the file gives it, and its units."""
+def errors(samples: Samples) -> Field | None:
+    """The instrument's error, if the file gives it."""
     if samples.quantity in (None, *names.MEASURES):
         for field in _possible_errors(samples):
             if not (why := _objection(field, samples)):
-                return samples.of(field), field.units
+                return field
             samples.note(f"{field.title} {why}, so it is not taken as an error")
-    if stated := samples.data.text("error_std"):
-        return Column("error_std", np.full(samples.count, stated, dtype=object), samples.places), ""
-    return None, ""
+    stated = samples.data.text("error_std")
+    return Field("error_std", np.array(stated, dtype=object), ()) if stated else None

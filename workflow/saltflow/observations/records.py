@@ -21,6 +21,7 @@ Flags: TypeAlias = str | int | Sequence[str | int] | None
 
 @dataclass(frozen=True)
 class Request:
+    depth: Depth = None
     error_std: float | None = None
     flags: Flags = None
     calendar: str = "standard"  # of dates written as text

@@ -9,7 +9,7 @@ from saltflow.conventions import axes
 from saltflow.conventions.names import MEAN_TOPOGRAPHY, cell_methods, no_sea_level, wholeness
 from saltflow.errors import InputError
 from saltflow.observations import names
-from saltflow.observations.table import Field, Sheet
+from saltflow.observations.file_formats import Field, Sheet
 
 POLAR = ("speed", "direction to", "direction from", "direction")
 _CF_ROLES = {"x": "x", "y": "y", "z": "depth", "t": "time"}
@@ -18,7 +18,6 @@ _STATISTIC = r"max(imum)?|min(imum)?|std(dev)?|stdev|sd|standard_deviation|varia
 _ERROR = r"err(or)?|uncertainty|accuracy"
 _NOT_WATER = r"winds?|air|ice|waves?|stokes|stress|ship|vessel|platform|sound|upward|vertical"
 _WATER = r"currents?|water|drifter"
-_ANOTHER_NAME = r"_(qc|flag|dm)$"
 
 
 def _has(words: str, text: str) -> bool:
@@ -35,20 +34,19 @@ def is_statistic(field: Field) -> bool:
 
 def _objection(field: Field) -> str | None:
     """Why a field that is named like a current is not one."""
-    standard, described = field.text("standard_name"), field.text("long_name")
+    _, standard, described = field.labels
     if is_statistic(field) or _has(_STATISTIC, field.name):
         return "a statistic"
     modified = re.search(r" (standard_error|status_flag|number_of_observations|detection_minimum)$", standard)
-    if modified or _has(_ERROR, field.name) or re.search(_ANOTHER_NAME, field.name):
-        return "ancillary"
-    if re.match(rf"(standard_)?({_ERROR})_", names.key(described)):
+    named = _has(_ERROR, field.name) or field.name.endswith(("_qc", "_flag", "_dm"))
+    if modified or named or re.match(rf"(standard_)?({_ERROR})_", names.key(described)):
         return "ancillary"
     if _has("mag|magnetic", f"{field.name} {field.units}") or _has("magnetic_north", described):
         return "relative to magnetic north"
     plain_height = standard == "height" or (field.name == "height" and not standard.startswith(("sea_s", "water_s")))
     if plain_height and (standard or field.text("positive") or field.text("axis") or _has("above", described)):
         return "a vertical coordinate"
-    if _spelt_quantity(field)[0] == "height" and (instead := no_sea_level(field.name, standard, described)):
+    if _spelt_quantity(field)[0] == "height" and (instead := no_sea_level(*field.labels)):
         return instead
     if names.quantity_named(names.key(standard))[0]:
         return None
@@ -71,12 +69,8 @@ def _spelt_quantity(field: Field) -> tuple[str | None, int]:
     return quantity, rank
 
 
-def is_anomaly(text: str) -> bool:
-    return _has(r"sla|ssha|anomal\w*|sea_surface_height_above_sea_level", text)
-
-
-def declares_anomaly(field: Field) -> bool:
-    return any(map(is_anomaly, (field.name, field.text("standard_name"), field.text("long_name"))))
+def is_anomaly(*labels: str) -> bool:
+    return _has(r"sla|ssha|anomal\w*|sea_surface_height_above_sea_level", " ".join(labels))
 
 
 def is_mean_topography(field: Field) -> bool:
@@ -88,7 +82,7 @@ def _standing(field: Field) -> tuple[int, ...]:
     """Among the fields of one quantity, the least are read."""
     quantity, rank = _spelt_quantity(field)
     whole = 0 if names.quantity_named(field.name)[0] else wholeness(field.name, field.text("long_name"))
-    anomaly = quantity == "height" and declares_anomaly(field)
+    anomaly = quantity == "height" and is_anomaly(*field.labels)
     return whole < 0, anomaly, rank, -whole, _has("unfiltered", field.name)
 
 
@@ -105,29 +99,26 @@ def observed(sheet: Sheet) -> dict[Field, str | None]:
     """The fields of values, each with its quantity; None if another field names the quantity of each row."""
     named = {names.role_named(each.name) for each in sheet.fields}
     if {"variable", "value"} <= named:
-        values = [each for each in sheet.fields if each.name == "value"]
-        return {only(values, "value"): None}
+        return {only([each for each in sheet.fields if each.name == "value"], "value"): None}
     spelt = [each for each in sheet.fields if _spelt_quantity(each)[0]]
     found = {each: _spelt_quantity(each)[0] for each in spelt if not _objection(each)}
     quantities = set(found.values())
     polar = "speed" in quantities and bool(quantities & set(POLAR[1:])) and not {"u", "v"} <= quantities
     unused = ("u", "v") if polar else POLAR
-    chosen: dict[Field, str | None] = {
-        each: quantity
-        for each, quantity in found.items()
-        if quantity not in unused and _standing(each) == min(_standing(f) for f in found if found[f] == quantity)
-    }
+    chosen: dict[Field, str | None] = {}
+    for quantity in dict.fromkeys(each for each in found.values() if each not in unused):
+        own = [each for each in found if found[each] == quantity]
+        rivals = [each for each in own if _standing(each) == min(map(_standing, own))]
+        if sheet.is_table or any(_disagree(*pair) for pair in combinations(rivals, 2)):
+            only(rivals, str(quantity), "columns" if sheet.is_table else "variables")
+        chosen |= dict.fromkeys(rivals, quantity)
     if not chosen:
         kinds = {f: "sea level" if _spelt_quantity(f)[0] == "height" else "current" for f in spelt if f not in found}
         refused = [f"{each.title} is {_objection(each)}, not a {kinds[each]}" for each in kinds]
         if found:
             refused.append("a speed and a direction are needed together")
         raise InputError("; ".join([*refused, _lack(sheet, named)]))
-    for quantity in dict.fromkeys(chosen.values()):
-        rivals = [each for each in chosen if chosen[each] == quantity]
-        if sheet.is_table or any(_disagree(*pair) for pair in combinations(rivals, 2)):
-            only(rivals, str(quantity), "columns" if sheet.is_table else "variables")
-    return chosen
+    return {each: chosen[each] for each in found if each in chosen}  # in the file's order
 
 
 def _lack(sheet: Sheet, named: set[str | None]) -> str:
@@ -167,27 +158,18 @@ def named_role(field: Field) -> str | None:
     return names.role_named(field.name) or names.role_named(names.key(field.text("standard_name")))
 
 
-def _is_temperature(field: Field, sheet: Sheet) -> bool:
-    """T is the time only where nothing else can be."""
-    rivals = (each for each in sheet.fields if each.name != "t")
-    return field.name == "t" and any(
-        named_role(each) in ("time", "date", "year") or " since " in each.units for each in rivals
-    )
+def _role(field: Field, sheet: Sheet) -> str | None:
+    declared, named = _declared_role(field), named_role(field)
+    rivals = (each for each in sheet.fields if each.name != "t")  # T is the time only where nothing else can be
+    if field.name == "t" and any(named_role(f) in ("time", "date", "year") or " since " in f.units for f in rivals):
+        named = None
+    stays_time = declared == "time" and (named in ("date", "day", "yearday") or " since " in field.units)
+    role = declared if stays_time or declared == "station" else named or declared
+    of_rotated_pole = field.text("standard_name").startswith("grid_l")  # which is not longitude or latitude
+    return None if of_rotated_pole or (role != "error_std" and is_statistic(field)) else role
 
 
 def roles(sheet: Sheet) -> dict[Field, str]:
     """Those of the fields that have one. Fields that declare theirs come first."""
-    found = {each: _declared_role(each) for each in sheet.fields if _declared_role(each)}
-    for each in sheet.fields:
-        role = None if _is_temperature(each, sheet) else named_role(each)
-        stays_time = found.get(each) == "time" and (role in ("date", "day", "yearday") or " since " in each.units)
-        if role and not stays_time and found.get(each) != "station":
-            found[each] = role
-    # The axes of a rotated pole are not longitude and latitude.
-    return {
-        each: role
-        for each, role in found.items()
-        if role
-        and not each.text("standard_name").startswith("grid_l")
-        and (role == "error_std" or not is_statistic(each))
-    }
+    ordered = sorted(sheet.fields, key=lambda field: not _declared_role(field))
+    return {field: role for field in ordered if (role := _role(field, sheet))}

@@ -6,6 +6,7 @@ The columns are `origin` and `place`; `time`, `x`, `y`, `value` and `error_std`,
 `open_observations`.
 """
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,20 +16,18 @@ from scipy.special import cosdg, sindg
 from saltflow.conventions.units import size_of
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
-from saltflow.observations import names, places, quality, roles
+from saltflow.observations import names, places, quality, roles, times
+from saltflow.observations.file_formats import Field, Sheet
 from saltflow.observations.records import QUANTITIES, Fate, Request
-from saltflow.observations.samples import Samples
-from saltflow.observations.table import Column, Sheet, decimal_mark, is_missing, numbers
-from saltflow.observations.times import times_of
+from saltflow.observations.samples import EACH, Samples, mapped
+from saltflow.observations.screening import paired, reject
 
-_SAME = ["time", "x", "y", "depth", "layer", "station"]
+_NO_ERROR = Field("error_std", np.array(np.nan), ())
 
 
 def _texts(samples: Samples, role: str) -> Array | None:
     field = samples.best(role)
-    if field is None:
-        return None
-    return np.array(["" if is_missing(text) else text for text in samples.of(field).texts()], dtype=object)
+    return mapped(lambda text: "" if names.is_missing(text) else text, samples.texts(field)) if field else None
 
 
 def _variables(samples: Samples) -> tuple[Any, Any]:
@@ -37,8 +36,7 @@ def _variables(samples: Samples) -> tuple[Any, Any]:
         return samples.quantity, samples.data.title
     if (written := _texts(samples, "variable")) is None:
         raise samples.lacks("variable")
-    meanings = {text: names.quantity_named(names.key(text))[0] or text for text in set(written)}
-    return np.array([meanings[text] for text in written], dtype=object), written
+    return mapped(lambda text: names.quantity_named(names.key(text))[0] or text, written), written
 
 
 def _with_the_mean(samples: Samples, found: dict[str, Any], mark: str) -> None:
@@ -47,11 +45,11 @@ def _with_the_mean(samples: Samples, found: dict[str, Any], mark: str) -> None:
     if samples.quantity is None:
         anomalies = sorted(filter(roles.is_anomaly, set(written[found["variable"] == "height"])))
     else:
-        anomalies = [written] if samples.quantity == "height" and roles.declares_anomaly(data) else []
+        anomalies = [written] if samples.quantity == "height" and roles.is_anomaly(*data.labels) else []
     if anomalies and samples.quantity and (means := list(filter(roles.is_mean_topography, samples.others))):
         mean = roles.only(means, "the mean topography", "variables")
         own, theirs = (size_of(each.units or data.units or "m", "length", each.title) for each in (data, mean))
-        found["value"] = found["value"] + numbers(samples.of(mean), mark) * theirs / own
+        found["value"] = found["value"] + samples.numbers(mean, mark) * theirs / own
         samples.note(f"the sea level is the sum of {data.title} and {mean.title}")
         return
     for name in anomalies:
@@ -59,33 +57,29 @@ def _with_the_mean(samples: Samples, found: dict[str, Any], mark: str) -> None:
 
 
 def _of_field(samples: Samples) -> pd.DataFrame:
-    data, times = samples.data, times_of(samples)
-    # Rows in saltflow's own layout have x and y on the source's axes. A provider's x and y are on its own.
-    positions = places.position_fields(samples, prefer_degrees=samples.request.takes_degrees and bool(samples.quantity))
-    station = places.station_field(samples)
-    errors, error_units = quality.errors(samples)
-    x, y = map(samples.of, positions)
-    columns = {"time": times.column, "x": x, "y": y, "value": samples.of(data)}
-    columns["error_std"] = errors or Column("error_std", np.full(samples.count, np.nan), samples.places)
-    mark = decimal_mark(columns.values())
+    data, (time, timing) = samples.data, times.times_of(samples)
+    x, y = (places.position_field(samples, axis) for axis in "xy")
+    error = quality.errors(samples) or _NO_ERROR
+    fields = {"time": time, "x": x, "y": y, "value": data, "error_std": error}
+    mark = samples.decimal_mark(*fields.values())
 
-    found: dict[str, Any] = {"origin": samples.sheet.origin, "place": samples.places, "calendar": times.calendar}
-    for name, column in columns.items():
-        found[name], found[f"written_{name}"] = numbers(column, mark), column.values
-    found |= {"written_time": times.written, "time_units": times.units, "has_errors": errors is not None}
-    for axis, field in zip("xy", positions, strict=True):
-        found[axis], found[f"{axis}_units"] = places.position(field, found[axis], axis)
+    found: dict[str, Any] = {"origin": samples.sheet.origin, "place": samples.places}
+    for name, field in fields.items():
+        found[name], found[f"written_{name}"] = samples.numbers(field, mark), samples[field]
+    found |= {"time_units": time.units, "calendar": time.text("calendar"), "has_errors": error is not _NO_ERROR}
+    if time.dimensions == EACH:
+        found["written_time"] = reduce(lambda left, right: left + " " + right, map(samples.texts, timing))
+    for axis in "xy":
+        found[axis], found[f"{axis}_units"] = places.position(fields[axis], found[axis], axis)
     by_row = _texts(samples, "units")
     found["value_units"] = data.units if by_row is None else np.where(by_row == "", data.units, by_row)
-    found["error_std_units"] = error_units or found["value_units"]
+    found["error_std_units"] = error.units or found["value_units"]
     found["variable"], found["written_variable"] = _variables(samples)
     _with_the_mean(samples, found, mark)
-    found["station"] = places.stations(samples, station, times.fields, positions)
 
-    placing = [*times.fields, *positions]
-    unplaced = samples.spans(data) - samples.spans(*placing)
-    if station:
-        unplaced -= samples.spans(station)
+    placing = [*timing, x, y]
+    naming, found["station"] = places.stations(samples, timing, [x, y])
+    unplaced = samples.spans(data) - samples.spans(*placing, *naming)
     levels, found["depth"] = places.depths(samples, unplaced, mark)
     numbering, found["layer"] = places.layers(samples)
     if len(data.dimensions) > 1 and (extra := sorted(unplaced - samples.spans(*levels, *numbering))):
@@ -96,17 +90,10 @@ def _of_field(samples: Samples) -> pd.DataFrame:
         stands = [text.lower() not in ("", "0", "false", "no") for text in earlier]
         found["rejected"] = np.where(stands, earlier, found["rejected"])
     found["depth_chosen"] = earlier is not None
-    kinds = {
-        name: getattr(values, "dtype", bool if isinstance(values, bool) else object) for name, values in found.items()
-    }
-    index = pd.RangeIndex(samples.count)
-    return pd.DataFrame({name: pd.Series(values, index, kinds[name]) for name, values in found.items()})
-
-
-def reject(rows: pd.DataFrame, which: Any, fate: Fate, detail: Any = "") -> None:
-    """Gives those rows a reason, unless they have one."""
-    reason = fate.reason if isinstance(detail, str) and not detail else f"{fate.reason}: " + detail
-    rows["rejected"] = rows["rejected"].mask(which & (rows["rejected"] == ""), reason)
+    rows = pd.DataFrame(index=range(samples.count))
+    for name, values in found.items():  # as objects, since pandas would copy each text into its own kind of string
+        rows[name] = pd.Series(values, rows.index, getattr(values, "dtype", bool if type(values) is bool else object))
+    return rows
 
 
 def _as_components(rows: pd.DataFrame, origin: str, request: Request) -> pd.DataFrame:
@@ -115,23 +102,18 @@ def _as_components(rows: pd.DataFrame, origin: str, request: Request) -> pd.Data
     is_speed, is_direction = free & (rows["variable"] == "speed"), free & rows["variable"].isin(roles.POLAR[1:])
     if not is_speed.any() or not is_direction.any():
         return rows
-    speeds, directions = (
-        part.assign(repeat=part.groupby(_SAME, dropna=False).cumcount())
-        for part in (rows[is_speed], rows[is_direction])
-    )
-    theirs = directions[[*_SAME, "repeat", "variable", "value", "value_units", "written_value", "rejected"]]
-    pairs = speeds.merge(theirs, "left", on=[*_SAME, "repeat"], suffixes=("", "_d"))
-    if (pairs["variable_d"] == "direction").any():
+    pairs = paired(rows[is_speed], rows[is_direction])
+    if (pairs["variable_other"] == "direction").any():
         request.note(
             origin, "its direction is taken as that towards which the water flows; if not, name it direction_from"
         )
-    in_radians = pairs["value_units_d"].astype(str).str.lower().str.startswith("rad").to_numpy(bool)
-    angle = np.where(in_radians, np.degrees(pairs["value_d"]), pairs["value_d"])
+    in_radians = pairs["value_units_other"].astype(str).str.lower().str.startswith("rad").to_numpy(bool)
+    angle = np.where(in_radians, np.degrees(pairs["value_other"]), pairs["value_other"])
     speed = pairs["value"].where((pairs["value"] >= 0) & (np.abs(angle) <= 360))  # else one is a fill value
-    speed = speed * np.where(pairs["variable_d"] == "direction from", -1, 1)
+    speed = speed * np.where(pairs["variable_other"] == "direction from", -1, 1)
     shared = pairs[rows.columns].assign(
-        rejected=pairs["rejected"].where(pairs["rejected"] != "", pairs["rejected_d"].fillna("")),
-        written_value=[f"{a} at {b}" for a, b in zip(pairs["written_value"], pairs["written_value_d"], strict=True)],
+        rejected=pairs["rejected"].where(pairs["rejected"] != "", pairs["rejected_other"].fillna("")),
+        written_value=pairs["written_value"].map(str) + " at " + pairs["written_value_other"].map(str),
     )
     components = [
         shared.assign(variable=name, value=speed * part(angle) + 0) for name, part in (("u", sindg), ("v", cosdg))
@@ -153,9 +135,8 @@ def rows_of(sheet: Sheet, request: Request) -> pd.DataFrame:
             request.note(sheet.origin, f"{data.title} is left out: {error}")  # and the currents beside it are read
     rows = _as_components(pd.concat(parts, ignore_index=True), sheet.origin, request)
     # A provider flags a value that is not there as missing or as nothing, which says less than this.
-    rows.loc[rows["value"].isna() & ~rows["depth_chosen"], "rejected"] = ""
     other = ~rows["variable"].isin(QUANTITIES)
-    rows.loc[other & ~rows["depth_chosen"], "rejected"] = ""
+    rows.loc[(rows["value"].isna() | other) & ~rows["depth_chosen"], "rejected"] = ""
     reject(rows, other, Fate.OTHER_VARIABLE, rows["written_variable"].astype(object))
     for name, detail in {"value": "", "time": "no time", "x": "no position", "y": "no position"}.items():
         reject(rows, rows[name].isna(), Fate.MISSING_VALUE, detail)

@@ -4,7 +4,7 @@ import math
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,45 +19,50 @@ if TYPE_CHECKING:
 LONGEST_GAP_ETT = 1000.0
 
 _WALL_TOLERANCE = 1e-6
+_SAME = ["time", "x", "y", "depth", "layer", "station"]
 
 
 def within_walls(x: Array, y: Array, height: float) -> Array:
     return (x >= 0) & (x <= 1) & (y >= 0) & (y <= height)
 
 
-def screen(given: Observations, names: Array, height: float, period: tuple[float, float]) -> Observations:
-    """With the fate of each that cannot be used, if it has none yet. `names` are the stations', or empty."""
-    fate = np.full(len(given), Fate.ASSIMILATED, dtype="i1")
-    x, y = np.clip(given.x, 0, 1), np.clip(given.y, 0, height)
-    faults = {
-        Fate.OTHER_VARIABLE: given.variable < 0,
-        Fate.MISSING_VALUE: np.isnan([given.time_ett, given.x, given.y, given.value, given.error_std]).any(axis=0),
-        Fate.OUTSIDE_THE_BASIN: np.hypot(x - given.x, y - given.y) > _WALL_TOLERANCE,
-        Fate.OUTSIDE_THE_PERIOD: (given.time_ett < period[0]) | (given.time_ett > period[1]),
-        Fate.NEGATIVE_ERROR: given.error_std < 0,
-    }
-    for reason, found in reversed(faults.items()):
-        fate[found] = reason
-    fate = np.where(given.fate > Fate.WITHHELD, given.fate, fate)
-    rows = pd.DataFrame(given.columns() | {"station": names})[fate == Fate.ASSIMILATED]
-    for reason, labels in duplicates(rows, ["time_ett", "x", "y", "layer", "variable"]).items():
-        fate[labels] = reason
-    usable = fate == Fate.ASSIMILATED
-    times = np.unique(given.time_ett[usable])
+def reject(rows: pd.DataFrame, which: Any, fate: Fate, detail: Any = "") -> None:
+    """Gives those rows a reason, unless they have one."""
+    if np.any(which):
+        reason = fate.reason if isinstance(detail, str) and not detail else f"{fate.reason}: " + detail
+        rows["rejected"] = rows["rejected"].mask(which & (rows["rejected"] == ""), reason)
+
+
+def reject_duplicates(rows: pd.DataFrame, thing: list[str], among: Any = True) -> None:
+    """A value that is repeated counts once. If one station gives two values for one thing, neither is trusted."""
+    usable = rows[among & (rows["rejected"] == "")].sort_values(["error_std", "station"], kind="stable")
+    repeated = usable.duplicated([*thing, "value"])
+    conflicting = usable[~repeated].duplicated([*thing, "station"], keep=False)
+    for fate, found in ((Fate.DUPLICATE, repeated), (Fate.CONFLICTING_DUPLICATE, conflicting)):
+        reject(rows, rows.index.isin(found.index[found]), fate)
+
+
+def paired(*parts: pd.DataFrame) -> pd.DataFrame:
+    """Each `row` of one part beside any of the other from its station, time and place, in columns `<name>_other`."""
+    one, other = (part.assign(row=part.index, repeat=part.groupby(_SAME, dropna=False).cumcount()) for part in parts)
+    return one.merge(other, "left", on=[*_SAME, "repeat"], suffixes=("", "_other"))
+
+
+def screen(model: pd.DataFrame, height: float, period: tuple[float, float]) -> None:
+    """Rejects rows in the model's units that a filter cannot use. Those a hair outside a wall are put on it."""
+    time, x, y = model["time"], model["x"].clip(0, 1), model["y"].clip(0, height)
+    reject(model, model[["time", "x", "y", "value", "error_std"]].isna().any(axis=1), Fate.MISSING_VALUE)
+    reject(model, np.hypot(x - model["x"], y - model["y"]) > _WALL_TOLERANCE, Fate.OUTSIDE_THE_BASIN)
+    reject(model, ~time.between(*period), Fate.OUTSIDE_THE_PERIOD)
+    reject_duplicates(model, ["time", "x", "y", "layer", "variable"])
+    usable = model["rejected"] == ""
+    model.loc[usable, "x"], model.loc[usable, "y"] = x, y
+    times = np.unique(time[usable])
     if len(gaps := np.flatnonzero(np.diff(times) > LONGEST_GAP_ETT)):
         raise InputError(
             f"nothing is observed between {moment(times[gaps[0]], plain='{}')} and {moment(times[gaps[0] + 1])}, and "
             f"a gap may be at most {duration(LONGEST_GAP_ETT)}; check those times and their units"
         )
-    return replace(given, x=np.where(usable, x, given.x), y=np.where(usable, y, given.y), fate=fate)
-
-
-def duplicates(rows: pd.DataFrame, thing: list[str]) -> dict[Fate, pd.Index]:
-    """A value that is repeated counts once. If one station gives two values for one thing, neither is trusted."""
-    rows = rows.sort_values(["error_std", "station"], kind="stable")
-    repeated = rows.duplicated([*thing, "value"])
-    conflicting = rows[~repeated].duplicated([*thing, "station"], keep=False)
-    return {Fate.DUPLICATE: rows.index[repeated], Fate.CONFLICTING_DUPLICATE: conflicting.index[conflicting]}
 
 
 def station_keys(given: Observations, names: Array) -> Array:

@@ -76,18 +76,18 @@ def in_model_units(plan: Plan, values: Any, quantity: str) -> Array:
     """A config's numbers, which are SI with a source or a case in SI."""
     if not (scales := plan.source_scales):
         return np.asarray(values, dtype=float)
-    from saltflow.observations import conversion, reading
+    from saltflow.observations import reading
 
-    return conversion.converted(np.asarray(values, dtype=float), quantity, "", None, reading.scales_from(scales))
+    return reading.converted(np.asarray(values, dtype=float), quantity, "", None, reading.scales_from(scales))
 
 
 def _twin_stations(plan: Plan, entry: Assimilation) -> int | list[list[float]]:
     if isinstance(entry.stations, int):
         return entry.stations
-    from saltflow.observations import conversion, reading
+    from saltflow.observations import reading
 
     east, north = np.transpose(entry.stations).astype(float)
-    x, y = places = np.array(conversion.positions(east, north, reading.scales_from(plan.source_scales)))
+    x, y = places = np.array(reading.positions(east, north, reading.scales_from(plan.source_scales)))
     inside = (x >= 0) & (x <= 1) & (y >= 0) & (y <= plan.height)
     if not inside.all():
         raise InputError(f"the station at {list(entry.stations[inside.argmin()])} lies outside the basin")
