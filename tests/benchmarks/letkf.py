@@ -1,6 +1,6 @@
 """CPU time of an LETKF analysis at 64 cells with 32 members, beside the forecast before it and DAPPER's analysis.
 
-Run envs/build-dapper.sh first, and then, on one thread:
+Run envs/build-peer.sh dapper first, and then, on one thread:
 
     OPENBLAS_NUM_THREADS=1 .venv/bin/python tests/benchmarks/letkf.py
 """

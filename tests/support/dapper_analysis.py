@@ -13,7 +13,7 @@ def ask_dapper(**problem):
     from saltflow.system.paths import cache_folder
 
     python = cache_folder() / "dapper" / "bin" / "python"
-    assert python.exists(), "DAPPER is not installed; run envs/build-dapper.sh"
+    assert python.exists(), "DAPPER is not installed; run envs/build-peer.sh dapper"
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder) / "problem.npz", **problem)
         # It makes a data folder in the home folder when it is imported.

@@ -7,7 +7,6 @@ from typing import Any
 
 import netCDF4
 import numpy as np
-import pyproj
 import xarray as xr
 from scipy import ndimage
 
@@ -26,7 +25,7 @@ _STATISTICS = {"mean": (np.mean, "mean of the members"), "uncertainty": (np.std,
 _NO_UNITS = "The flow has no units: a metre stands for the basin's width, and a second for the model's unit of time."
 _NO_PLACE = (
     "The basin has no place on the globe. x and y are in metres, and so are lon and lat, which repeat them for "
-    "Parcels. crs puts it in open ocean on the equator, only since OpenDrift needs degrees."
+    "Parcels. grid:proj4 puts it in open ocean on the equator, only since OpenDrift needs degrees."
 )
 _NO_DATES = "The record has no dates. Times are the seconds of its own clock, counted as if from 1970."
 _OTHER_DATES = "Drift models cannot count in the record's dates, so time holds stand-ins; source_time has its own."
@@ -73,33 +72,32 @@ def _depths(thickness: Sequence[float]) -> dict[str, xr.Variable]:
     }
 
 
-def _places(grid: EvenGrid) -> dict[str, xr.Variable]:
-    if grid.on_the_globe:
+def _places(even: EvenGrid) -> dict[str, xr.Variable]:
+    if even.on_the_globe:
         return {
-            "lon": _variable("lon", grid.x, "longitude", "degrees_east", standard_name="longitude", axis="X"),
-            "lat": _variable("lat", grid.y, "latitude", "degrees_north", standard_name="latitude", axis="Y"),
+            "lon": _variable("lon", even.x, "longitude", "degrees_east", standard_name="longitude", axis="X"),
+            "lat": _variable("lat", even.y, "latitude", "degrees_north", standard_name="latitude", axis="Y"),
         }
-    # The Pacific has room for any sea. OpenDrift's single precision can place a small one only near longitude 0.
-    middle = -125 if max(np.ptp(grid.x), np.ptp(grid.y)) > 5e5 else 0
-    crs = pyproj.CRS(proj="merc", lon_0=middle, x_0=grid.x.mean(), y_0=grid.y.mean(), datum="WGS84").to_cf()
-    del crs["standard_parallel"]  # CF takes either this or the scale factor
-    found = {"crs": xr.Variable((), np.int32(0), crs | {"long_name": "nominal place"})}
-    for name, alias, values in (("x", "lon", grid.x), ("y", "lat", grid.y)):
-        found[name] = _variable(
-            name, values, name, "m", standard_name=f"projection_{name}_coordinate", axis=name.upper()
-        )
-        found[alias] = _variable(name, values, f"{name} in metres, by the name that Parcels needs", "m")
-    return found
+    return {
+        "x": _variable("x", even.x, "x", "m", standard_name="projection_x_coordinate", axis="X"),
+        "y": _variable("y", even.y, "y", "m", standard_name="projection_y_coordinate", axis="Y"),
+        "lon": _variable("x", even.x, "x, by the name that Parcels needs", "m"),
+        "lat": _variable("y", even.y, "y, by the name that Parcels needs", "m"),
+    }
 
 
-def _topology(y: str, x: str, *, layered: bool) -> xr.Variable:
-    """SGRID's, which Parcels needs."""
-    topology = {"cf_role": "grid_topology", "topology_dimension": np.int32(2), "node_coordinates": "lon lat"}
-    topology["node_dimensions"] = f"{x} {y}"
-    topology["face_dimensions"] = f"{x}_cell: {x} (padding: none) {y}_cell: {y} (padding: none)"
+def _topology(even: EvenGrid, y: str, x: str, *, layered: bool) -> xr.Variable:
+    """SGRID's, which Parcels needs; and a nominal map, without which OpenDrift would take metres for degrees."""
+    said = {"cf_role": "grid_topology", "topology_dimension": np.int32(2), "node_coordinates": "lon lat"}
+    said["node_dimensions"] = f"{x} {y}"
+    said["face_dimensions"] = f"{x}_cell: {x} (padding: none) {y}_cell: {y} (padding: none)"
     if layered:
-        topology["vertical_dimensions"] = "depth_cell: depth (padding: none)"
-    return xr.Variable((), np.int32(0), {"long_name": "the grid's topology", **topology})
+        said["vertical_dimensions"] = "depth_cell: depth (padding: none)"
+    if not even.on_the_globe:
+        # The Pacific has room for any sea. OpenDrift's single precision can place a small one only near longitude 0.
+        middle = -125 if max(np.ptp(even.x), np.ptp(even.y)) > 5e5 else 0
+        said["proj4"] = f"+proj=merc +lon_0={middle} +x_0={even.x.mean()} +y_0={even.y.mean()} +datum=WGS84"
+    return xr.Variable((), np.int32(0), {"long_name": "the grid's topology", **said})
 
 
 def _mirrored(currents: Array, land: Array) -> Array:
@@ -120,7 +118,7 @@ def _add_currents(dataset: netcdf.Dataset, axes: tuple[str, ...], count: int, *,
     numbers = netcdf.add(dataset, "realization", ("realization",), "member number", np.arange(count), "i4")
     numbers.standard_name = "realization"
     labels = [name for name in ("start", "lead", "source_time", "layer", "lon", "lat") if name in dataset.variables]
-    shared = {"units": "m s-1", "coordinates": " ".join(labels)} | ({} if on_the_globe else {"grid_mapping": "crs"})
+    shared = {"units": "m s-1", "coordinates": " ".join(labels)}
     for name, compass, axis in (("U", "eastward", "x"), ("V", "northward", "y")):
         meaning = f"{compass} current" if on_the_globe else f"current along {axis}"
         standard = f"{compass}_sea_water_velocity" if on_the_globe else f"sea_water_{axis}_velocity"
@@ -148,15 +146,15 @@ def write(
     Those are on the record's clock, and the first is the start. `points` are the source's, if there is one.
     """
     scales = Scales(**settings["scales"]) if settings.get("scales") else Scales(1.0, 1.0, basin.height)
-    grid, layered = EvenGrid(basin, scales, points), basin.layer_count > 1
-    plane = ("lat", "lon") if grid.on_the_globe else ("y", "x")
-    fixed = _times(scales, times_ett) | _places(grid) | {"grid": _topology(*plane, layered=layered)}
-    fixed["land_binary_mask"] = _variable(plane, grid.land.astype("i1"), "land", "1", standard_name="land_binary_mask")
+    even, layered = EvenGrid(basin, scales, points), basin.layer_count > 1
+    plane = ("lat", "lon") if even.on_the_globe else ("y", "x")
+    fixed = _times(scales, times_ett) | _places(even) | {"grid": _topology(even, *plane, layered=layered)}
+    fixed["land_binary_mask"] = _variable(plane, even.land.astype("i1"), "land", "1", standard_name="land_binary_mask")
     if layered:
         fixed |= _depths(scales.thickness_m or basin.stack.shares)
     caveats = {
         _NO_UNITS: not settings.get("scales"),
-        _NO_PLACE: not grid.on_the_globe,
+        _NO_PLACE: not even.on_the_globe,
         _NO_DATES: not scales.epoch,
         _OTHER_DATES: scales.epoch and "source_time" in fixed,
         "The layers' depths are unknown, so depth runs from 0 to 1.": layered and not scales.thickness_m,
@@ -170,10 +168,10 @@ def write(
             for k, (_, streamfunctions) in enumerate(zip(times_ett, members, strict=True)):
                 if k == 0:
                     axes = ("time", "depth", *plane) if layered else ("time", *plane)
-                    _add_currents(dataset, axes, len(streamfunctions), on_the_globe=grid.on_the_globe)
-                currents = np.stack([grid.currents(each) for each in streamfunctions], axis=1)
-                for name, maps in zip("UV", _mirrored(currents, grid.land), strict=True):
+                    _add_currents(dataset, axes, len(streamfunctions), on_the_globe=even.on_the_globe)
+                currents = np.stack([even.currents(each) for each in streamfunctions], axis=1)
+                for name, maps in zip("UV", _mirrored(currents, even.land), strict=True):
                     dataset[name][:, k] = maps[:, levels]
                     for statistic, (function, _) in _STATISTICS.items():
-                        values = np.where(grid.water, function(maps, axis=0, dtype=float), np.nan)
+                        values = np.where(even.water, function(maps, axis=0, dtype=float), np.nan)
                         dataset[f"{name}_{statistic}"][k] = values[levels]

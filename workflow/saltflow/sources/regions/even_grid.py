@@ -1,11 +1,13 @@
 """Evenly spaced axes over a basin, in degrees or else in metres, and the currents of a streamfunction on them."""
 
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
+import xarray as xr
 from scipy import interpolate, ndimage, sparse
 
-from saltflow.conventions import projection
+from saltflow.conventions import projection, units
 from saltflow.conventions.scales import Scales
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
@@ -26,13 +28,14 @@ def _axis(corners: Array, step: float, rim: int, *, centred: bool) -> Array:
     return np.asarray(low + (high - low) / cells * (np.arange(-rim, cells + rim + 1 - centred) + centred / 2))
 
 
-def _in_one_turn(lon: Array) -> Array:
-    """Drift models take longitudes from -180 to 180, or from 0 to 360."""
+def _in_one_turn(lon: Array, given: Iterable[xr.Variable]) -> Array:
+    """Drift models take longitudes from -180 to 180, or from 0 to 360. The source's choice holds, if they fit."""
+    west = 0 if any(units.in_degrees(xr.DataArray(each)) and each.max() > 180 for each in given) else -180
     if np.ptp(lon) >= 360:
-        return np.unique(np.round(lon[np.abs(lon - lon.mean()) < 180 + 1e-6] % 360, 6))
-    if lon[0] >= 0 and lon[-1] <= 360:
-        return lon
-    return np.asarray(lon - 360 * np.floor((lon[0] + (180 if lon[0] % 360 + np.ptp(lon) > 360 else 0)) / 360))
+        return np.unique(np.round((lon - west) % 360 + west, 6))
+    if (lon[0] - west) % 360 + np.ptp(lon) > 360:
+        west = -180 - west
+    return np.asarray(lon - 360 * np.floor((lon[0] - west) / 360))
 
 
 def _interpolation(known: Array, places: Array, degree: int, period: int) -> sparse.csr_array:
@@ -60,7 +63,8 @@ class EvenGrid:
         axis = partial(_axis, centred=kind in ("faces", "centres"))
         self.x, self.y = axis(x, cell / np.median(across), _HALO if basin.periodic else 1), axis(y.T, cell, 1)
         if self.on_the_globe:
-            self.x, self.y = _in_one_turn(self.x), self.y[np.abs(self.y) < 90]
+            self.x = _in_one_turn(self.x, points.coordinates.values() if points else ())
+            self.y = self.y[np.abs(self.y) < 90]
         # Beyond an open edge is neither land nor a known flow, so there the axes stop.
         positions = self._in_the_basin(*np.meshgrid(self.x, self.y))
         wet, left = basin.in_water(positions, scales.height), basin.has_left(positions, scales.height)
