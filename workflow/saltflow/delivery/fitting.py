@@ -51,14 +51,15 @@ class _Tried:
         return np.array([each[_ANSWER] - by_layer(own, each[:_ANSWER]).sum(axis=0) for each, own in pairs], "f4")
 
 
-def _best_weights(products: Array, terms: Sequence[int]) -> Array:
-    """`[lead, term, (layer)]`, from 0 to 1 on these `terms`, and 0 on the others."""
+def _best_weights(products: Array, terms: list[int]) -> Array:
+    """`[lead, term, (layer)]`, from 0 to 1 on these `terms`, and 0 on the others. Detail that has faded stays so."""
     weights = np.zeros((len(products), len(TERMS), *products.shape[4:]))
     for lead, *layer in np.ndindex(weights[:, 0].shape):
         gram = products[lead, :, :, 0, *layer][np.ix_([*terms, _ANSWER], [*terms, _ANSWER])]
         values, vectors = np.linalg.eigh(gram / (np.trace(gram) or 1))
         root = (vectors * np.sqrt(np.maximum(values, 0))).T
-        weights[lead, list(terms), *layer] = lsq_linear(root[:, :-1], root[:, -1], (0, 1), "bvls").x
+        most = np.array([1, 1, weights[lead - 1, -1, *layer] + 1e-12 if lead > 1 else 1])[terms]
+        weights[lead, terms, *layer] = lsq_linear(root[:, :-1], root[:, -1], (0, most), "bvls").x
     return weights
 
 

@@ -30,6 +30,7 @@ AMPLITUDE_BOUNDS = (0.01, 20.0)
 LEAST_STARTS_FOR_POWER = 8
 RECENT_ETT = 10.0
 FIRST_GUESS, _MOST_TRIALS, _TOLERANCE = 0.3, 6, 0.02
+_RELAXED_TOLERANCE = 0.1  # the edges and the wind then make much of the spread, and a closer fit would chase their luck
 _PRIOR_POWER_DEVIATION = 3.0
 _MOST_FACTOR = 4.0  # either way, that recent errors put on the amplitude of a typical start
 _FIRST_RESPONSE = 0.8  # of log(spread / error) to log(amplitude): spread saturates, and noise adds to the error
@@ -135,7 +136,8 @@ def _search(hindcasts: Hindcasts, law: AmplitudeLaw) -> list[tuple[AmplitudeLaw,
         return hindcasts.run(lambda first: method.scaled_by(law, hindcasts.truths[first], basin))
 
     trials, slope = [(law, tried(law))], 1.0
-    while abs(misfit := trials[-1][1].misfit) > _TOLERANCE and len(trials) < _MOST_TRIALS:
+    tolerance = _RELAXED_TOLERANCE if hindcasts.foresight.edges == "relaxed" else _TOLERANCE
+    while abs(misfit := trials[-1][1].misfit) > tolerance and len(trials) < _MOST_TRIALS:
         before = law.amplitude
         law = replace(law, amplitude=float(np.clip(before * np.exp(-misfit / slope), *AMPLITUDE_BOUNDS)))
         if law.amplitude == before:
