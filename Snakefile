@@ -14,6 +14,7 @@ if (ROOT / "workflow" / "saltflow").is_dir():
 from saltflow.campaign.driver.rules import Campaign
 from saltflow.campaign.stages import analysis as analysis_stages, export as export_stages, outlook as outlook_stages
 from saltflow.campaign.stages.calibration import CalibrateModes
+from saltflow.campaign.stages.delivery import kinds, latest
 from saltflow.campaign.stages.job import paths_of
 from saltflow.campaign.stages.merge import Merge
 from saltflow.campaign.stages.record import segments
@@ -31,6 +32,7 @@ plan = campaign.plan
 rule all:
     input:
         plan.report,
+        paths_of(latest.products(plan) if kinds.by_default(plan) else []),
 
 
 include: "workflow/rules/common.smk"
@@ -42,6 +44,7 @@ include: "workflow/rules/assimilation.smk"
 include: "workflow/rules/ensemble.smk"
 include: "workflow/rules/delivery.smk"
 include: "workflow/rules/verification.smk"
+include: "workflow/rules/forecast.smk"
 include: "workflow/rules/report.smk"
 
 
@@ -70,6 +73,11 @@ rule ensembles:
     input:
         [Merge(plan, name).path for name in plan.entries],
         paths_of(outlook_stages.products(plan)),
+
+
+rule forecast:
+    input:
+        paths_of(latest.products(plan)),
 
 
 rule products:

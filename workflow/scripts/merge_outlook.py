@@ -14,13 +14,7 @@ def main(settings: Settings, folder: Path, unresolved: Path, output: Path) -> No
     unsmoother, units = unsmoothed.read_unsmoother(unresolved), Units(settings["scales"])
     summary = variables.mark_smoothed(summarise_outlook(members, unsmoother), settings["cells"], unsmoother.kind, units)
     name = f"The outlook {folder.parent.name}"
-    if unsmoother.basin.open_edges:
-        summary = open_edges.labelled(summary, name, "held")
-    if (until_ett := settings.get("wind_until_ett")) is not None:
-        if until_ett > summary["time_ett"][0] + 1e-6:
-            summary = open_edges.labelled_until(summary, name, until_ett, units, open_edges.WIND)
-        else:
-            summary = open_edges.labelled(summary, name, "held", open_edges.WIND)
+    summary = open_edges.labelled(summary, name, settings["edges"], settings["outside"])
     product.write(output, "outlook", settings, summary)
 
 

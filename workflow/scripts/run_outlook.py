@@ -1,34 +1,42 @@
-"""Run one member from the last analysis."""
+"""Run one member from the last analysis, or from today's frame."""
 
 from pathlib import Path
 
 from saltflow.campaign.launch.job import Settings, run_job
+from saltflow.ensemble.boundary import Boundary
 from saltflow.ensemble.noise import Identity
 from saltflow.files import amplitude, particle, truth
-from saltflow.files.boundary import under_wind
+from saltflow.files.boundary import for_member, under_wind
 
 
 def main(
     settings: Settings,
-    analysis: Path,
+    analysis: Path | None,
+    frames: Path | None,
     history: Path,
     calibration: Path | None,
     fit: Path | None,
     edges: Path | None,
     winds: list[Path],
+    past_winds: list[Path],
     output: Path,
 ) -> None:
-    time, start = particle.read_analysed(analysis, settings["member"])
-    model = particle.read_forecaster(settings, history, calibration)
+    model, known = particle.read_forecaster(settings, history, calibration), []
+    if frames:
+        time, start, given = particle.read_start(frames, history, model.method.filter, *settings["span_ett"])
+        known += [given] if given else []
+    if analysis:
+        time, start = particle.read_analysed(analysis, settings["member"])
+    if edges and (earlier := truth.read_boundary(edges)):
+        known.insert(0, earlier.until(time))
     if fit:
         model.method = model.method.scaled_by(amplitude.read(fit), start, model.basin)
     identity = Identity(settings["seed"], time, settings["member"])
-    boundary = truth.read_boundary(edges) if edges else None
-    boundary = under_wind(boundary.until(time) if boundary else None, winds, history)
-    if boundary:
-        boundary = (boundary if settings.get("edges") == "given" else boundary.until(time)).since(time)
-    states = model.run(start, identity, settings["every_ett"], settings["outputs"], boundary=boundary)
-    particle.write_outlook(output, settings, model.basin, time, settings["every_ett"], states)
+    every_ett, outputs = settings["every_ett"], settings["outputs"]
+    given = under_wind(Boundary.joined(known) if known else None, winds, history)
+    boundary = for_member(settings, identity, every_ett * outputs, given, history, past_winds)
+    states = model.run(start, identity, every_ett, outputs, boundary=boundary)
+    particle.write_outlook(output, settings, model.basin, time, every_ett, states)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Files of the fine run: its start, its restart states and its stored streamfunctions."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property, partial
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
@@ -13,10 +13,13 @@ from saltflow.files import netcdf, terms, warnings
 from saltflow.geometry.band import Band, Index
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array, to_corners
+from saltflow.model.physics import ETT
 from saltflow.model.schedule import Schedule
 from saltflow.model.starting import Start
 
 KIND = "fine run"
+Frames = dict[float, Callable[[], Array]]  # by its time in ett, what reads each streamfunction
+_SAME_ETT = 1e-5
 
 
 def add_state(dataset: netcdf.Dataset, vorticity: Array, band: Band | None = None) -> None:
@@ -87,6 +90,28 @@ def send_frames(stored: Sequence[int], visited: Iterable[tuple[int, Array]], ban
 def read_variable(path: Path, name: str, part: Index = (...,)) -> Array:
     with netcdf.read(path, KIND) as dataset:
         return dataset[name][part]
+
+
+def write_frames(path: Path, settings: Mapping[str, Any], basin: Basin, frames: Frames) -> None:
+    with netcdf.create(path, KIND, settings, basin) as dataset:
+        netcdf.add_coordinate(dataset, "time", ETT * np.array(list(frames)), "time since the end of spin-up")
+        stored = netcdf.add(dataset, "streamfunction", ("time", ...), "streamfunction")
+        for index, read in enumerate(frames.values()):
+            stored[index] = read()
+
+
+def frames_in(paths: Iterable[Path]) -> Frames:
+    return {
+        round(time / ETT, 10): partial(read_variable, path, "streamfunction", (index,))
+        for path in paths
+        for index, time in enumerate(read_variable(path, "time").tolist())
+    }
+
+
+def frames_from(frames: Frames, first_ett: float, last_ett: float = 0.0) -> Frames:
+    """The last that is not after `first_ett`, and those that follow it up to `last_ett`."""
+    first = max(time for time in frames if time <= first_ett + _SAME_ETT)
+    return {time: read for time, read in frames.items() if first <= time <= max(first, last_ett + _SAME_ETT)}
 
 
 class Record:

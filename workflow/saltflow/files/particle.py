@@ -1,13 +1,16 @@
 """One member's forecast: the model and the analysis that it starts from, and the file that it writes."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from saltflow.calibration.coarse import coarse_grain
+from saltflow.ensemble.boundary import Boundary
 from saltflow.ensemble.forecasting import Forecaster, Method
-from saltflow.files import modes, netcdf, terms
+from saltflow.files import fine, modes, netcdf, terms
 from saltflow.files import truth as truth_file
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import NORMED_FIELDS, Array, to_corners
@@ -30,12 +33,29 @@ def read_forecaster(
     return Forecaster(solver, physics.step_scale, Method(**settings["method"]), noise, samples)
 
 
-def read_analysed(path: Path, member: int, by_ett: float = np.inf) -> tuple[float, Array]:
+def read_analysed(path: Path, member: int | slice, by_ett: float = np.inf) -> tuple[float, Array]:
     """The time of the latest analysis not after `by_ett`, and one member's streamfunction then."""
     with netcdf.read(path, "analyses") as dataset:  # not by `files.analyses`, which imports the filter's code
         times = dataset["time_ett"][:]
         index = np.searchsorted(times, by_ett + 1e-6, "right") - 1
         return float(times[index]), dataset["filter_streamfunction"][index, member].astype(float)
+
+
+def read_start(
+    path: Path, truths: Path, kind: str, first_ett: float, last_ett: float
+) -> tuple[float, Array, Boundary | None]:
+    """The time of the last fine frame up to `first_ett`, its truth, and the open edges from then until `last_ett`.
+
+    `truths` gives the coarse basin, and `kind` the smoothing.
+    """
+    coarse, frames = netcdf.read_basin(truths), fine.frames_from(fine.frames_in([path]), first_ett, last_ett)
+    basin, time = replace(netcdf.read_basin(path).shrinking, layers=coarse.layers), min(frames)
+    edges = [Boundary.of([read()], [at], coarse.cells, basin=basin) for at, read in frames.items() if basin.open_edges]
+    return (
+        time,
+        coarse_grain(frames[time](), coarse.cells, kind, basin=basin),
+        Boundary.joined(edges) if edges else None,
+    )
 
 
 def _add_fields(dataset: netcdf.Dataset, basin: Basin, times: str) -> tuple[Any, Any]:

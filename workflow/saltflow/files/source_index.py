@@ -2,17 +2,19 @@
 
 import json
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from saltflow.files import netcdf
+from saltflow.files import fine, netcdf
+from saltflow.model.physics import ETT
 from saltflow.sources import description
 from saltflow.sources.points import Points, points_of
 from saltflow.sources.reader import Reader
-from saltflow.sources.series import Index
+from saltflow.sources.series import Index, Series
 from saltflow.system.paths import matching_files
 
 KIND = "source index"
@@ -75,3 +77,7 @@ def read(path: Path) -> Index:
         paths = now if len(now) == len(then) else then
         outline = json.loads(dataset["outline"][0]) if "outline" in dataset.variables else None
         return Index(paths, dataset["time"][:], dataset["file"][:], dataset["position"][:], outline)
+
+
+def frames_of(index: Index, series: Series) -> fine.Frames:
+    return {round(time / ETT, 10): partial(series.streamfunction, time) for time in index.times.tolist()}

@@ -118,7 +118,7 @@ def _earlier_end_of_calibration(config: Config, fine: Mapping[str, Any]) -> floa
 
 def _is_too_short_to_forecast(config: Config, own: times.Given, fine: Mapping[str, Any]) -> bool:
     """Whether half the record cannot calibrate, where the user has asked for no forecast or filter in particular."""
-    if "until_ett" in own["calibration"] or own["forecast"] or config.assimilations:
+    if "until_ett" in own["calibration"] or own["forecast"].keys() - {"today_ett"} or config.assimilations:
         return False
     half = round_down(fine["record_ett"] / 2, fine["snapshot_every_ett"])
     return bool(half < (MIN_SAMPLES - 0.5) * fine["sample_every_ett"])
@@ -187,7 +187,10 @@ def completed_source(values: Mapping[str, Any], given: Mapping[str, Any]) -> Map
         # Only the record's end moves, so all that was made from its earlier frames is kept.
         until_ett = Plan(validated(overlays.merge(values, [chosen]))).until_ett
         chosen["calibration"] = {"until_ett": until_ett}
-        fine["record_ett"] = times.record_ett(record.survey, ett_seconds, skip_ett, fine["segment_ett"])
+        longer = times.record_ett(record.survey, ett_seconds, skip_ett, fine["segment_ett"])
+        is_whole = math.isclose(until_ett, fine["record_ett"])  # and stays so, until a forecast can be scored
+        if not is_whole or longer > until_ett + chosen["forecast"]["length_ett"] - 1e-9:
+            fine["record_ett"] = longer
     return overlays.merge(values, [chosen])
 
 

@@ -12,6 +12,8 @@ from saltflow.calibration.eofs import MIN_SAMPLES
 from saltflow.campaign.checks import assimilation, physics, source
 from saltflow.campaign.checks.resolution import resolution_problems, water_problems
 from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.stages.delivery import kinds
+from saltflow.campaign.stages.outlook import last_analysis
 from saltflow.campaign.stages.registry import RULES
 from saltflow.errors import at, duration, moment
 from saltflow.geometry.checks import whole_multiple
@@ -137,14 +139,20 @@ def _calibration_times(plan: Plan) -> Iterator[str]:
 
 
 def _today(plan: Plan) -> Iterator[str]:
-    today, observed = plan.config.forecast.today_ett, any(each.observations for each in plan.config.assimilations)
-    if today and today < plan.until_ett - 1e-9:
+    if not (today := plan.config.forecast.today_ett):
+        return
+    if today < plan.until_ett - 1e-9:
         yield (
             f"forecast.today_ett: lies inside the calibration period, which ends {at(plan.until_ett)}, so the forecast "
             "would know its own future; choose a later time, or lower calibration.until_ett"
         )
-    elif today and not observed and today > plan.last_frame_ett + 1e-6:
+    elif today > plan.last_frame_ett + 1e-6:
         yield f"forecast.today_ett: the last frame is {at(plan.last_frame_ett)}; add the later ones, or leave it out"
+    elif (analysis := last_analysis(plan, kinds.latest(plan))) and analysis.own.times[-1] > today + 1e-6:
+        yield (
+            f"forecast.today_ett: the forecast starts from the last analysis, {at(analysis.own.times[-1])}; for an "
+            f"earlier one, set `last` of the filter {analysis.assimilation}"
+        )
 
 
 def rows(plan: Plan) -> Iterator[str]:
@@ -228,12 +236,12 @@ def _machines(plan: Plan) -> Iterator[str]:
 def problems(plan: Plan) -> list[str]:
     """Later checks on times make sense only once the earlier ones pass."""
     of_forecasts = () if plan.noise_only else _forecast_times(plan)
-    times = list(_fine_times(plan)) or list(_record(plan)) or [*of_forecasts, *_calibration_times(plan), *_today(plan)]
+    times = list(_fine_times(plan)) or list(_record(plan)) or [*of_forecasts, *_calibration_times(plan)]
     misfits = list(rows(plan))
     of_land = [] if misfits else list(physics.land(plan))
     if of_land:
         return [*times, *of_land]  # most other checks need the basin
-    return [
+    found = [
         *times,
         *(misfits or [*_ensembles(plan), *_coarse_spin_up(plan)]),
         *physics.equator(plan),
@@ -244,6 +252,7 @@ def problems(plan: Plan) -> list[str]:
         *_machines(plan),
         *_paths(plan),
     ]
+    return found or list(_today(plan))
 
 
 def warnings(plan: Plan) -> list[str]:

@@ -38,9 +38,9 @@ def problems(plan: Plan) -> Iterator[str]:
 
 def only_noise(plan: Plan) -> str:
     return (
-        f"calibration takes the whole record, of {plan.calibration_frames} frames, and leaves none to forecast, so "
-        "only the target `noise` can be made: put that word after `saltflow run`. Forecasts need frames after "
-        "calibration.until"
+        f"calibration takes the whole record, of {plan.calibration_frames} frames, and leaves none to score, so "
+        "only the targets `noise` and `forecast` can be made: put either word after `saltflow run`. The report needs "
+        "frames after calibration.until"
     )
 
 

@@ -12,7 +12,7 @@ from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.job import Job, paths_of
 from saltflow.campaign.stages.registry import RULES, all_jobs
 from saltflow.campaign.stages.sizes import rank_warnings
-from saltflow.errors import at, duration, moment
+from saltflow.errors import at, moment
 
 
 def _table(header: list[str], rows: dict[str, list[float]]) -> str:
@@ -36,19 +36,9 @@ def _by_rule(plan: Plan) -> dict[str, list[Job]]:
 def timeline(plan: Plan) -> str:
     record, until = plan.config.fine.record_ett, plan.until_ett
     text = f"The record runs from {moment(0, plain='{}')} to {moment(record, 10)}. Calibration ends {at(until, 10)}."
-    return plan.wording.line(text + _unused_end(plan))
-
-
-def _unused_end(plan: Plan) -> str:
-    source, fine = plan.config.source, plan.config.fine
-    left = plan.survey.span_s / source.ett_seconds - source.skip_ett - fine.record_ett if source else 0
-    if not 1e-4 * fine.snapshot_every_ett < left < fine.segment_ett:
-        return ""
-    step = fine.snapshot_every_ett if left < fine.snapshot_every_ett else fine.segment_ett
-    return (
-        f" The source has {duration(left)} more, which is left out, since the record is kept in steps of "
-        f"{duration(step)}."
-    )
+    if plan.last_frame_ett > record + 1e-4 * plan.config.fine.snapshot_every_ett:
+        text += f" The source goes on to {moment(plan.last_frame_ett, 10)}, which the newest forecast can start from."
+    return plan.wording.line(text)
 
 
 def doubts(plan: Plan) -> list[str]:

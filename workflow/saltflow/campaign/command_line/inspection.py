@@ -1,7 +1,6 @@
 """`saltflow inspect`: what another model's files hold, and a config to start from; or what observations hold."""
 
 import argparse
-import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 from saltflow.campaign.checks.source import only_noise
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.command_line import costs, sizing
-from saltflow.campaign.command_line.printing import comments, config_text
+from saltflow.campaign.command_line.printing import comments, config_text, patterns_for, time_key
 from saltflow.campaign.config.clock import Clock
-from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.driver.console import say
+from saltflow.campaign.driver.ending import run_command
+from saltflow.campaign.planning.plan import Plan, round_down
 from saltflow.campaign.planning.times import proposed_ett_seconds
 from saltflow.errors import InputError
 from saltflow.sources.keys import Source
@@ -32,6 +33,7 @@ _REMARKS = {
     "physics.beta": "or m-1 s-1",
     "physics.bottom": "kept only if it helps; or flat, or the depth in m as a formula or a file",
     "forecast.order": "of accuracy; 2 is the paper's scheme",
+    "ensembles.edges": "it knows neither its future open edges nor its future wind",
 }
 
 
@@ -117,17 +119,16 @@ def _source_section(source: dict[str, Any], survey: SourceSurvey, remarks: dict[
 
 def _calibration_keys(plan: Plan) -> dict[str, Any]:
     """A region whose record would give forecasts only a handful of samples is better used whole, for its noise."""
-    if plan.noise_only or plan.basin.plain or plan.sample_count >= _FEWEST_TO_FORECAST:
+    if not plan.noise_only and (plan.basin.plain or plan.sample_count >= _FEWEST_TO_FORECAST):
         return {}
-    end = plan.config.fine.record_ett
-    return {"calibration": {"until": plan.clock.moment(end, 12)} if plan.clock else {"until_ett": end}}
+    return {"calibration": time_key(plan, "until", plan.config.fine.record_ett)}
 
 
 def _forecast_keys(plan: Plan) -> dict[str, Any]:
     room, every = plan.config.fine.record_ett - plan.starts[0], plan.config.fine.snapshot_every_ett
     length = sizing.forecast_length(plan, plan.config.forecast.length_ett, room)
-    stated = {"length": plan.clock.duration(length, 12)} if plan.clock else {"length_ett": length}
-    return {"starts": min(_MORE_STARTS, round((room - length) / every) + 1), **stated, "order": 4}
+    starts = min(_MORE_STARTS, round((room - length) / every) + 1)
+    return {"starts": starts, **time_key(plan, "length", length), "order": 4}
 
 
 def _campaign(config: dict[str, Any]) -> dict[str, Any]:
@@ -135,9 +136,13 @@ def _campaign(config: dict[str, Any]) -> dict[str, Any]:
     plan = plan_from([config])
     ensembles = [each.model_dump(exclude_defaults=True) for each in plan.config.ensembles]
     if plan.noise_only:
-        return config | {"ensembles": ensembles}
+        every = plan.config.fine.snapshot_every_ett
+        half = max(every, round_down(plan.until_ett / 2, every))  # as long as its trials can be
+        return config | {"forecast": time_key(plan, "length", half), "ensembles": ensembles}
     best, *of_the_paper = ensembles
     ensembles = [best, *(each | {"order": 2} for each in of_the_paper)]
+    if plan.outside:
+        ensembles[-1] = best | {"name": "true_forecast", "edges": "relaxed"}
     return sizing.on_finest_grid(config | {"forecast": _forecast_keys(plan), "ensembles": ensembles})
 
 
@@ -157,7 +162,18 @@ def _with_wind(config: dict[str, Any], flow: "Reader") -> tuple[dict[str, Any], 
     except InputError as error:
         return config, f"{found}, but it is left out: {error}"
     used = config | {"physics": config["physics"] | {"wind_stress": stress}}
-    return used, f"{found}, and it changes. Forecasts are given it, so they are hindcasts; `edges: held` holds it."
+    return used, f"{found}, and it changes. Ensembles that are given it are hindcasts; `edges: relaxed` does without."
+
+
+def _next_steps(config: dict[str, Any]) -> list[str]:
+    """The first is said aloud too, since the config goes to a file."""
+    command = f"{run_command()} forecast --configfile FILE"
+    say(step := f"With this config saved as FILE, `{command}` writes {config['results']}/forecast.nc.")
+    new, key = ("rows", "observations") if "assimilations" in config else ("frames", "source.files")
+    return [
+        f"{step} To move it on, append {new} or add a file, and repeat that command. A new file is found if a pattern "
+        f"in {key} matches it, as sea_*.nc does sea_0102.nc."
+    ]
 
 
 def _config(
@@ -177,18 +193,18 @@ def _config(
     }
     config, of_wind = _with_wind(config, flow)
     if observations:
-        proposal = observed.proposed(config, observations, observed.options(options))
+        proposal = observed.proposed(config, patterns_for(observations), observed.options(options))
         for warning in proposal.warnings:  # the config goes to a file, where these may not be read
-            print(f"saltflow: warning: {warning}", file=sys.stderr)
+            say(f"warning: {warning}")
         notes = [of_wind, *proposal.notes, *(f"WARNING: {warning}." for warning in proposal.warnings)]
-        return comments(notes) + config_text(proposal.config, remarks)
+        return comments(notes + _next_steps(config)) + config_text(proposal.config, remarks)
     try:
         config = _campaign(config)
         plan = plan_from([config])
         notes = [of_wind, costs.timeline(plan), sizing.note(plan)]
         if plan.noise_only:
             notes.append(f"This record is short: {only_noise(plan)}.")
-        notes += costs.doubts(plan)
+        notes += [*costs.doubts(plan), *_next_steps(config)]
     except InputError as error:
         notes = [f"These files cannot make a campaign as they are: {error}"]
     return comments(notes) + config_text(config, remarks)
@@ -232,7 +248,7 @@ def _inspect_flow(arguments: argparse.Namespace) -> None:
 
     keys, options = _parted_keys(arguments)
     skips = {key: keys.pop(key) for key in ("skip", "skip_ett") if key in keys}
-    source = checked_source(arguments.files, **keys)
+    source = checked_source(patterns_for(arguments.files), **keys)
     written = source.model_dump(include={"files", *keys})
     if skips:  # which only a clock can read
         plan = plan_from([{"source": written | skips}])

@@ -12,6 +12,7 @@ import numpy as np
 from saltflow.campaign.checks import assimilation
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.command_line import costs, sizing
+from saltflow.campaign.command_line.printing import time_key
 from saltflow.campaign.planning.plan import Plan, round_down
 from saltflow.campaign.stages import observing
 from saltflow.errors import InputError, at, moment
@@ -136,12 +137,6 @@ def _end_of_calibration(plan: Plan, times: Array) -> float:
     return round(round_down(end, snapshot if round_down(end, snapshot) >= max(least, 0.8 * end) else frame), 10)
 
 
-def _time(plan: Plan, key: str, ett: float, *, is_moment: bool = False) -> dict[str, Any]:
-    if not plan.clock:
-        return {f"{key}_ett": round(ett, 10)}
-    return {key: plan.clock.moment(ett, 12) if is_moment else plan.clock.duration(ett, 12)}
-
-
 def _block_ett(plan: Plan, times: Array) -> float:
     snapshot = plan.config.fine.snapshot_every_ett
     cycles = _CYCLES_IN_A_BLOCK * float(np.median(np.diff(times))) if len(times) > 1 else math.inf
@@ -209,9 +204,9 @@ def proposed(base: Mapping[str, Any], patterns: Sequence[str], options: Mapping[
     length = sizing.forecast_length(plan, length, plan.config.fine.record_ett)
     config = {
         **base,
-        "calibration": _time(plan, "until", until, is_moment=True),
-        "forecast": _time(plan, "length", length) | {"order": 4},
-        "assimilations": [entry | _time(plan, "block", _block_ett(plan, times[times >= until]))],
+        "calibration": time_key(plan, "until", until),
+        "forecast": time_key(plan, "length", length) | {"order": 4},
+        "assimilations": [entry | time_key(plan, "block", _block_ett(plan, times[times >= until]))],
         "ensembles": [{"name": "ahead", "cells": cells, "members": 16, "start": "analysis", **model}],
     }
     config = sizing.on_finest_grid(config)

@@ -1,12 +1,19 @@
 """A config as text, with comments."""
 
+import re
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import yaml
 
+from saltflow.campaign.planning.plan import Plan
 from saltflow.conventions.dates import is_date
+from saltflow.keys.times import is_moment
+from saltflow.system.paths import matching_files
+
+_DATE_OR_NUMBER = re.compile(r"(\d{4}(?:[-_./]?\d\d)+(?:[-_T]\d+)*(?!\d)|\d+)")
 
 
 class _Dumper(yaml.SafeDumper):
@@ -47,3 +54,25 @@ def config_text(config: Mapping[str, Any], remarks: Mapping[str, str], prefix: s
         else:
             text += _line(key, value, remarks.get(prefix + key))
     return text
+
+
+def time_key(plan: Plan, key: str, ett: float) -> dict[str, Any]:
+    """As a date or a duration, if the plan has a clock."""
+    if not plan.clock:
+        return {f"{key}_ett": round(ett, 10)}
+    return {key: plan.clock.moment(ett, 12) if is_moment(key) else plan.clock.duration(ett, 12)}
+
+
+def patterns_for(names: Sequence[str]) -> list[str]:
+    """Names that differ only in a date or a number become a pattern, which finds tomorrow's file too.
+
+    They stay as they are if that would take in any other file that is there.
+    """
+    alike, found = defaultdict(list), list[str]()
+    for name in names:
+        alike[tuple(_DATE_OR_NUMBER.split(name)[::2])].append(name)
+    for group in alike.values():
+        columns = zip(*map(_DATE_OR_NUMBER.split, group), strict=True)
+        pattern = "".join(re.sub(r"\d+", "*", each[0]) if len(set(each)) > 1 else each[0] for each in columns)
+        found += [pattern] if set(matching_files([pattern])) == set(matching_files(group)) != set() else group
+    return found

@@ -18,12 +18,13 @@ from saltflow.campaign.checks.source import only_noise
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.driver import console
 from saltflow.campaign.driver.console import plain_errors, say
-from saltflow.campaign.driver.ending import finish, stale_results, staleness_lines
+from saltflow.campaign.driver.ending import finish, nothing_new, stale_results, staleness_lines
 from saltflow.campaign.folders import LIBRARY
 from saltflow.campaign.host import Host
 from saltflow.campaign.launch import command
 from saltflow.campaign.launch.context import IN_A_RUN
 from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.stages.delivery.latest import ScoreForecasts, WriteForecast
 from saltflow.campaign.stages.fine import FineStart
 from saltflow.campaign.stages.job import Job, paths_of, upstream_first
 from saltflow.campaign.stages.record import segments
@@ -264,7 +265,8 @@ class CampaignRun:
         only_copies = {path for path in paths if path.exists() and self.jobs[path].archived_inputs()}
         if only_copies:
             say(f"{len(only_copies)} files stay, since the source that they were made from is archived")
-        return {path for path in paths if not (shared and self.jobs[path].in_fine_folder)} - only_copies
+        staying = only_copies | {ScoreForecasts(self._plan).path}  # whose outcomes may be gone
+        return {path for path in paths if not (shared and self.jobs[path].in_fine_folder)} - staying
 
     def unlock(self) -> None:
         """Others that share the fine run are left alone, if it is this campaign's own lock that is in the way."""
@@ -295,6 +297,12 @@ class CampaignRun:
                 )
                 heading = notice if self._failed else f"not all in {self._plan.results} is current."
                 say("\n".join([heading, *staleness_lines(self._plan, stale)]))
+            self._tell_if_nothing_is_new()
+
+    def _tell_if_nothing_is_new(self) -> None:
+        job = WriteForecast(self._plan)
+        if job.path in self.jobs and job not in self._ran and self.audit.verdict(job).current:
+            say(nothing_new(self._plan))
 
     def finish(self) -> None:
         """A run is done only if what it made, and what it took to be current, is current at its end."""
@@ -303,6 +311,7 @@ class CampaignRun:
             if self._ran:
                 self._stop_if_stale()
             finish(self._plan, self._kept, self.audit if self._ran else self._fresh_audit())
+            self._tell_if_nothing_is_new()
 
     def _stop_if_stale(self) -> None:
         trusted = [job for job in self.jobs.values() if job in self._ran or self.audit.verdict(job).current]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from saltflow.assimilation.settings import Filter
 from saltflow.campaign.stages.calibration import Truth
+from saltflow.campaign.stages.delivery import kinds
 from saltflow.campaign.stages.forecasting import (
     FitFilterAmplitude,
     history_of,
@@ -115,5 +116,5 @@ def filter_blocks(plan: Plan, name: str) -> list[FilterBlock]:
 
 def analysis_for(plan: Plan, ensemble: str, start: float) -> FilterBlock:
     """The block that holds the latest analysis not after `start`."""
-    name = plan.ensembles[ensemble].assimilation or plan.config.assimilations[0].name
+    name = kinds.model_named(plan, ensemble).assimilation or plan.config.assimilations[0].name
     return FilterBlock(plan, name, max(k for k, block in blocks(plan, name).items() if block.times[0] <= start + 1e-6))

@@ -1,4 +1,4 @@
-"""Forecasts from the last analysis of real observations. They have no truth, and may lie past the stored record."""
+"""Forecasts from the last analysis or from today's frame. They have no truth, and may lie past the stored record."""
 
 from __future__ import annotations
 
@@ -7,13 +7,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from saltflow.campaign.stages.assimilation import analysis_for
+from saltflow.campaign.stages.assimilation import FilterBlock, analysis_for
 from saltflow.campaign.stages.calibration import Unresolved
-from saltflow.campaign.stages.ensemble import Particle, particle_folder
+from saltflow.campaign.stages.delivery import kinds
+from saltflow.campaign.stages.ensemble import particle_folder
 from saltflow.campaign.stages.forecasting import FitAmplitude, Forecasting, history_of, model_settings, noise_of
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
+from saltflow.campaign.stages.observing import segments_with
 from saltflow.campaign.stages.record import winds
-from saltflow.campaign.stages.sizes import field_mb
+from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
+from saltflow.campaign.stages.source_index import IndexSource, ReadsSource, reading_cost, source_keys
+from saltflow.model.physics import ETT
 
 if TYPE_CHECKING:
     from saltflow.campaign.config.schema import CoarseModel
@@ -21,11 +25,106 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class OutlookParticle(Forecasting):
+class ImportToday(ReadsSource):
+    """The source's frame at the start of the newest forecast, and the later ones that give its open edges."""
+
+    rule, script = "import_today", "import_today.py"
+
+    @property
+    def path(self) -> Path:
+        return self.plan.results / "latest" / "frames.nc"
+
+    @property
+    def span_ett(self) -> list[float]:
+        plan, name = self.plan, kinds.latest(self.plan)
+        analysis = last_analysis(plan, name)
+        begun = analysis.own.times[-1] if analysis else plan.today_ett
+        return [begun, round(begun + kinds.known_ett(plan, name)[0], 10)]
+
+    def inputs(self) -> Inputs:
+        files = self.plan.source_files_for(*map(self.plan.schedule.step_at, self.span_ett))
+        return {"index": [IndexSource(self.plan)], **files}
+
+    def settings(self) -> Settings:
+        return {"source": source_keys(self.plan), "span_ett": self.span_ett}
+
+    def cost(self) -> Cost:
+        return reading_cost(self.plan, 0.03 * field_mb(self.plan), field_mb(self.plan))
+
+
+def starting_frames(plan: Plan) -> tuple[Job, list[float]]:
+    """The job that holds today's frame, and the span to take. If its file was archived unread, the record's serves."""
+    if plan.config.source and ((job := ImportToday(plan)).path.exists() or not job.archived_inputs()):
+        return job, job.span_ett
+    step = plan.schedule.snapshots(0, plan.schedule.step_at(min(plan.today_ett, plan.config.fine.record_ett)))[-1]
+    return segments_with(plan, [step])[0], [plan.schedule.ett(step)] * 2
+
+
+def last_analysis(plan: Plan, name: str) -> FilterBlock | None:
+    return analysis_for(plan, name, math.inf) if kinds.model_named(plan, name).start == "analysis" else None
+
+
+class Unscored(Forecasting):
+    """A member of the model that has this `name`."""
+
+    member: int
+    script = "run_outlook.py"
+
+    @property
+    def name(self) -> str:
+        raise NotImplementedError
+
+    @property
+    def output_count(self) -> int:
+        return self.plan.leads - 1
+
+    @property
+    def chosen(self) -> CoarseModel:
+        return kinds.model_named(self.plan, self.name)
+
+    @property
+    def analysis(self) -> FilterBlock | None:
+        return last_analysis(self.plan, self.name)
+
+    @property
+    def _reads_frames(self) -> bool:
+        return not self.analysis or (self.relaxes and kinds.known_ett(self.plan, self.name)[0] > 0)
+
+    def inputs(self) -> Inputs:
+        plan, chosen, last = self.plan, self.chosen, self.analysis
+        frames, span = starting_frames(plan) if self._reads_frames else (None, [])
+        begun = last.own.times[-1] if last else span[0]
+        ended = begun + (kinds.known_ett(plan, self.name)[1] if self.relaxes else plan.config.forecast.length_ett)
+        if plan.wind and not last and plan.config.forecast.today_ett:  # which may lie between two frames
+            begun -= plan.survey.longest_gap_s / plan.time_unit / ETT
+        return self.past_inputs() | {
+            "analysis": [last] if last else [],
+            "frames": [frames] if frames else [],
+            "history": history_of(plan, chosen),
+            "calibration": noise_of(plan, chosen),
+            "fit": [FitAmplitude(plan, self.name)] if chosen.fits_amplitude else [],
+            "edges": [last.edges()] if last and plan.has_open_edges else [],
+            "winds": winds(plan, chosen.cells, begun, ended),
+        }
+
+    def settings(self) -> Settings:
+        settings = super().settings() | {"member": self.member, "outputs": self.output_count}
+        if self._reads_frames:
+            settings["span_ett"] = starting_frames(self.plan)[1]
+        return settings | (self.outside_settings() if self.plan.wind or self.relaxes else {})
+
+    def cost(self) -> Cost:
+        plan, stored_mb = self.plan, (self.output_count + 1) * field_mb(self.plan, self.chosen.cells) + 0.02
+        seconds, memory = self.member_cost(plan.config.forecast.length_ett)
+        return Cost(seconds, memory + 4 * stored_mb + (fine_work_mb(plan, 20) if self._reads_frames else 0), stored_mb)
+
+
+@dataclass(frozen=True)
+class OutlookParticle(Unscored):
     outlook: str
     member: int
 
-    rule, script, revision = "outlook_particle", "run_outlook.py", 1
+    rule, revision = "outlook_particle", 1
     log_name = "{outlook}/{path.stem}"
 
     @property
@@ -33,27 +132,8 @@ class OutlookParticle(Forecasting):
         return particle_folder(self.plan, self.outlook) / "latest" / f"member_{self.member}.nc"
 
     @property
-    def chosen(self) -> CoarseModel:
-        return self.plan.ensembles[self.outlook]
-
-    def inputs(self) -> Inputs:
-        plan, last = self.plan, analysis_for(self.plan, self.outlook, math.inf)
-        begun, length = last.own.times[-1], plan.config.forecast.length_ett
-        return {
-            "analysis": [last],
-            "history": history_of(plan, self.chosen),
-            "calibration": noise_of(plan, self.chosen),
-            "fit": [FitAmplitude(plan, self.outlook)] if self.chosen.fits_amplitude else [],
-            "edges": [last.edges()] if plan.has_open_edges else [],
-            "winds": winds(plan, self.chosen.cells, begun, begun + length),
-        }
-
-    def settings(self) -> Settings:
-        settings = super().settings() | {"member": self.member, "outputs": self.plan.leads - 1}
-        return settings | ({"edges": self.chosen.edges} if self.plan.wind else {})
-
-    def cost(self) -> Cost:
-        return Particle(self.plan, self.outlook, 0.0, self.member).cost()
+    def name(self) -> str:
+        return self.outlook
 
 
 @dataclass(frozen=True)
@@ -76,11 +156,9 @@ class Outlook(Job):
         return {"members": members, "unresolved": [self._unresolved()]}
 
     def settings(self) -> Settings:
-        plan, chosen = self.plan, self.plan.ensembles[self.outlook]
-        settings = model_settings(plan, self.outlook) | {"members": chosen.members, "scales": plan.scales}
-        if plan.wind:
-            settings["wind_until_ett"] = plan.wind_until_ett if chosen.edges == "given" else 0.0
-        return settings
+        plan, chosen = self.plan, kinds.model_named(self.plan, self.outlook)
+        outside = {"edges": plan.edges_of(chosen), "outside": plan.outside}
+        return model_settings(plan, self.outlook) | {"members": chosen.members, "scales": plan.scales} | outside
 
     def arguments(self, threads: int) -> dict[str, Any]:
         folder = OutlookParticle(self.plan, self.outlook, 0).path.parent
@@ -92,7 +170,7 @@ class Outlook(Job):
         return Cost(2 + chosen.members * (0.01 + 0.05 * member_mb), 300 + 110 * member_mb, 7 * member_mb)
 
 
-STAGES: tuple[type[Job], ...] = (OutlookParticle, Outlook)
+STAGES: tuple[type[Job], ...] = (ImportToday, OutlookParticle, Outlook)
 
 
 def products(plan: Plan) -> list[Job]:

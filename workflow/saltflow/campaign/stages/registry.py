@@ -37,4 +37,5 @@ RULES = list(STAGES)
 def all_jobs(plan: Plan) -> list[Job]:
     """The jobs of a campaign that starts from nothing, each after those that it needs."""
     noise = [*(calibration.CalibrateModes(plan, cells) for cells in plan.resolutions), *export.products(plan)]
-    return [job for job, _ in upstream_first(noise if plan.noise_only else [report.Report(plan)])]
+    newest = latest.products(plan) if kinds.by_default(plan) else []
+    return [job for job, _ in upstream_first([*newest, *(noise if plan.noise_only else [report.Report(plan)])])]
