@@ -1,11 +1,8 @@
 """What is made of a filter's analyses."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING
 
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.assimilation import FilterBlock, filter_blocks, filter_settings
 from saltflow.campaign.stages.calibration import FitClimate, Unresolved, UnsmoothedTruth
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
@@ -22,9 +19,6 @@ from saltflow.campaign.stages.observing import (
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 from saltflow.campaign.stages.source_frames import source_frames
 
-if TYPE_CHECKING:
-    from saltflow.campaign.planning.plan import Plan
-
 
 @dataclass(frozen=True)
 class Rejections(Job):
@@ -32,10 +26,7 @@ class Rejections(Job):
 
     rule, script = "rejections", "list_rejections.py"
     log_name = "{assimilation}"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "tables" / f"rejected_{self.assimilation}.csv"
+    stored_as = "tables/rejected_{assimilation}.csv"
 
     def inputs(self) -> Inputs:
         return {"blocks": filter_blocks(self.plan, self.assimilation), "files": files_of(self.plan, self.assimilation)}
@@ -54,10 +45,7 @@ class AnalysisSummary(Job):
 
     rule, script = "analysis", "summarise_analyses.py"
     log_name = "{assimilation}"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.product(f"analysis_{self.assimilation}")
+    stored_as = "products/analysis_{assimilation}.nc"
 
     def _times(self) -> list[float]:
         return [time for block in blocks(self.plan, self.assimilation).values() for time in block.times]

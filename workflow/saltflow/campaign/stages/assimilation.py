@@ -1,11 +1,10 @@
 """The filters, a job for each block of cycles."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from saltflow.assimilation.settings import Filter
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.calibration import Truth
 from saltflow.campaign.stages.delivery import kinds
 from saltflow.campaign.stages.forecasting import (
@@ -21,9 +20,6 @@ from saltflow.campaign.stages.record import winds
 from saltflow.campaign.stages.sizes import field_mb, noise_seconds, stepping
 from saltflow.ensemble.options import stored_options
 from saltflow.model.physics import ETT
-
-if TYPE_CHECKING:
-    from saltflow.campaign.planning.plan import Plan
 
 _USUAL_STAGES = 5
 _ANALYSIS_SECONDS_PER_MB = {True: 0.08, False: 0.07}  # of members, by whether the basin is the plain box
@@ -49,7 +45,7 @@ def filter_settings(plan: Plan, name: str) -> Settings:
 class FilterBlock(InBlocks):
     rule, script, revision = "filter", "run_filter.py", 1
 
-    def _previous(self) -> list[FilterBlock]:
+    def _previous(self) -> list["FilterBlock"]:
         earlier = [index for index in blocks(self.plan, self.assimilation) if index < self.block]
         return [FilterBlock(self.plan, self.assimilation, index) for index in earlier[-1:]]
 

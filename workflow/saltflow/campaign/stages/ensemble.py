@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from saltflow.campaign.stages.assimilation import analysis_for
 from saltflow.campaign.stages.calibration import Truth
 from saltflow.campaign.stages.forecasting import FitAmplitude, OfEnsemble, noise_of
-from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, spelt
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
 from saltflow.campaign.stages.record import winds
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.ensemble.amplitude import RECENT_ETT, recent_intervals
@@ -43,7 +43,7 @@ class TrackAmplitude(OfEnsemble):
 
     @property
     def path(self) -> Path:
-        return self.plan.results / "calibration" / "tracked" / self.ensemble / f"start_{spelt(self.start, '.10g')}.nc"
+        return self.plan.results / "calibration" / "tracked" / self.ensemble / f"start_{self.start:.10g}.nc"
 
     def inputs(self) -> Inputs:
         plan, chosen = self.plan, self.chosen
@@ -65,7 +65,7 @@ class Particle(OfEnsemble):
 
     @property
     def path(self) -> Path:
-        name = f"start_{spelt(self.start, '.10g')}/member_{self.member}.nc"
+        name = f"start_{self.start:.10g}/member_{self.member}.nc"
         return particle_folder(self.plan, self.ensemble) / name
 
     def inputs(self) -> Inputs:

@@ -1,11 +1,8 @@
 """What a campaign with a source publishes besides the usual."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING
 
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.calibration import CalibrateModes
 from saltflow.campaign.stages.ensemble import FitAmplitude
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
@@ -13,19 +10,13 @@ from saltflow.campaign.stages.record import DescribeSource, ImportSegment
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.source_index import IndexSource
 
-if TYPE_CHECKING:
-    from saltflow.campaign.planning.plan import Plan
-
 
 @dataclass(frozen=True)
 class ExportNoise(Job):
     ensemble: str
 
     rule, script = "export_noise", "export_noise.py"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.product(f"noise_{self.ensemble}")
+    stored_as = "products/noise_{ensemble}.nc"
 
     def inputs(self) -> Inputs:
         plan, chosen = self.plan, self.plan.ensembles[self.ensemble]

@@ -1,20 +1,16 @@
 """The fine run: its start, the spin-up and the record. The last two run in segments that restart from one another."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings, paths_of, spelt
+from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings, paths_of
 from saltflow.campaign.stages.sizes import coast_set_up, field_mb, fine_work_mb, stepping
 from saltflow.campaign.stages.source_index import IndexSource, without_paths
 from saltflow.model.physics import CONFIGURED_FIELDS, PAPER_VORTICITY, TERMS
 from saltflow.sources.winds.survey import files_of
-
-if TYPE_CHECKING:
-    from saltflow.campaign.planning.plan import Plan
 
 
 def field_setting(field: Any, default: str | None = None) -> Any:
@@ -84,10 +80,7 @@ def _reads_the_source(plan: Plan) -> bool:
 class FineStart(Job):
     rule, script, revision = "fine_start", "make_start.py", 1
     in_fine_folder, aids = True, ("index",)
-
-    @property
-    def path(self) -> Path:
-        return self.plan.fine_start
+    stored_as = "start.nc"
 
     def inputs(self) -> Inputs:
         plan, physics = self.plan, self.plan.config.physics
@@ -192,10 +185,7 @@ class _Segment(Job):
 @dataclass(frozen=True)
 class SpinUp(_Segment):
     rule = "spin_up"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.fine_folder / "spin_up" / f"{spelt(self.index, '04')}.nc"
+    stored_as = "spin_up/{index:04}.nc"
 
     def previous(self) -> Job:
         return before_spin_up(self.plan, self.index)
@@ -211,10 +201,7 @@ class SpinUp(_Segment):
 @dataclass(frozen=True)
 class FineSegment(_Segment):
     rule = "fine_segment"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.fine_folder / "segments" / f"{spelt(self.index, '04')}.nc"
+    stored_as = "segments/{index:04}.nc"
 
     def previous(self) -> Job:
         return before_segment(self.plan, self.index)
@@ -235,10 +222,7 @@ class Regrid(Job):
 
     rule, script, revision = "regrid", "regrid_fine.py", 1
     in_fine_folder = True
-
-    @property
-    def path(self) -> Path:
-        return self.plan.fine_folder / "regridded" / f"{spelt(self.index, '04')}.nc"
+    stored_as = "regridded/{index:04}.nc"
 
     def inputs(self) -> Inputs:
         return {"start": [FineStart(self.plan)], "previous": [before_spin_up(self.plan, self.index)]}

@@ -43,6 +43,13 @@ class Launch:
     threads: int = 1
 
 
+class _Placeholder(str):
+    """In a rule's pattern, it stays as it is where a number would be formatted."""
+
+    def __format__(self, _form: str) -> str:
+        return str(self)
+
+
 @dataclass(frozen=True)
 class Job:
     """The fields after `plan` are the rule's wildcards."""
@@ -54,7 +61,8 @@ class Job:
     # A dear stage raises its revision when a release changes its numbers, and is otherwise kept across upgrades.
     # A cheap one has none, and reruns whenever its code differs.
     revision: ClassVar[int | None] = None
-    log_name: ClassVar[str] = "{path.stem}"  # a template, which may also name the wildcards
+    stored_as: ClassVar[str]  # within its folder; a template that may name the wildcards and the rule
+    log_name: ClassVar[str] = "{path.stem}"  # the same, within the rule's logs
     in_fine_folder: ClassVar[bool] = False  # which other campaigns may share
     setting_meanings: ClassVar[dict[str, str]] = {}  # for a user, where a setting is not a key of the config
     aids: ClassVar[tuple[str, ...]] = ()  # the roles of inputs that it needs, but that do not bear on its numbers
@@ -66,11 +74,15 @@ class Job:
     @classmethod
     def pattern(cls, plan: Plan) -> Self:
         """The job whose paths are the rule's patterns."""
-        return cls(plan, *(f"{{{name}}}" for name in _wildcards(cls)))
+        return cls(plan, *(_Placeholder(f"{{{name}}}") for name in _wildcards(cls)))
+
+    @property
+    def folder(self) -> Path:
+        return self.plan.fine_folder if self.in_fine_folder else self.plan.results
 
     @property
     def path(self) -> Path:
-        raise NotImplementedError
+        return self.folder / self.stored_as.format(rule=self.rule, **vars(self))
 
     def outputs(self) -> list[Path]:
         return [self.path]
@@ -117,11 +129,6 @@ class Job:
 def _wildcards(stage: type[Job]) -> dict[str, type]:
     kinds = {"int": int, "float": float, "str": str}
     return {field.name: kinds[getattr(field.type, "__name__", str(field.type))] for field in fields(stage)[1:]}
-
-
-def spelt(wildcard: float | str, form: str) -> str:
-    """A number as it stands in a file name; a pattern's placeholder stays as it is."""
-    return wildcard if isinstance(wildcard, str) else format(wildcard, form)
 
 
 def as_json(settings: Mapping[str, Any]) -> str:

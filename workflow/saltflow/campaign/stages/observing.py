@@ -1,17 +1,17 @@
 """A filter's observations, cut into blocks of time. Each block's job depends on its own observations alone."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from saltflow.campaign.config.schema import Assimilation
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.calibration import coarse_settings, land_settings
-from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, as_json, spelt
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, as_json
 from saltflow.campaign.stages.record import segment_holding
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 from saltflow.errors import InputError
@@ -19,10 +19,6 @@ from saltflow.geometry.grid import Array
 from saltflow.observations.cache import Screened, screened
 from saltflow.observations.records import TIME_DECIMALS, Fate
 from saltflow.system.paths import matching_files
-
-if TYPE_CHECKING:
-    from saltflow.campaign.config.schema import Assimilation
-    from saltflow.campaign.planning.plan import Plan
 
 NEAR_ETT = 0.005  # a frame this near to an analysis scores it, since the flow has hardly changed
 _TWIN_ERRORS = {"velocity": 2e-3, "streamfunction": 1e-4, "height": 1e-4}
@@ -257,13 +253,8 @@ class InBlocks(Job):
     assimilation: str
     block: int
 
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "assimilation" / self.assimilation / f"{self.rule}_{spelt(self.block, '04d')}.nc"
-
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / f"{self.assimilation}_{spelt(self.block, '04d')}.log"
+    stored_as = "assimilation/{assimilation}/{rule}_{block:04}.nc"
+    log_name = "{assimilation}_{block:04}"
 
     @property
     def entry(self) -> Assimilation:
@@ -319,10 +310,7 @@ class Representation(Job):
     cells: int
 
     rule, script, revision = "representation", "measure_representation.py", 1
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "calibration" / f"representation_n{self.cells}.nc"
+    stored_as = "calibration/representation_n{cells}.nc"
 
     def _steps(self) -> list[int]:
         samples = self.plan.schedule.samples(*self.plan.span_steps(self.plan.calibration_span))

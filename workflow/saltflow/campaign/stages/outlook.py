@@ -1,16 +1,14 @@
 """Forecasts from the last analysis or from today's frame. They have no truth, and may lie past the stored record."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from saltflow.campaign.config.schema import CoarseModel
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.assimilation import FilterBlock, analysis_for
 from saltflow.campaign.stages.calibration import Unresolved
 from saltflow.campaign.stages.delivery import kinds
-from saltflow.campaign.stages.ensemble import particle_folder
 from saltflow.campaign.stages.forecasting import FitAmplitude, Forecasting, history_of, model_settings, noise_of
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
 from saltflow.campaign.stages.observing import segments_with
@@ -19,20 +17,13 @@ from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 from saltflow.campaign.stages.source_index import IndexSource, ReadsSource, reading_cost, source_keys
 from saltflow.model.physics import ETT
 
-if TYPE_CHECKING:
-    from saltflow.campaign.config.schema import CoarseModel
-    from saltflow.campaign.planning.plan import Plan
-
 
 @dataclass(frozen=True)
 class ImportToday(ReadsSource):
     """The source's frame at the start of the newest forecast, and the later ones that give its open edges."""
 
     rule, script = "import_today", "import_today.py"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "latest" / "frames.nc"
+    stored_as = "latest/frames.nc"
 
     @property
     def span_ett(self) -> list[float]:
@@ -126,10 +117,7 @@ class OutlookParticle(Unscored):
 
     rule, revision = "outlook_particle", 1
     log_name = "{outlook}/{path.stem}"
-
-    @property
-    def path(self) -> Path:
-        return particle_folder(self.plan, self.outlook) / "latest" / f"member_{self.member}.nc"
+    stored_as = "particles/{outlook}/latest/member_{member}.nc"
 
     @property
     def name(self) -> str:
@@ -142,10 +130,7 @@ class Outlook(Job):
 
     rule, script = "outlook", "merge_outlook.py"
     log_name = "{outlook}"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.product(f"outlook_{self.outlook}")
+    stored_as = "products/outlook_{outlook}.nc"
 
     def _unresolved(self) -> Unresolved:
         return Unresolved(self.plan, self.plan.ensembles[self.outlook].cells)

@@ -1,22 +1,17 @@
 """The segments of the record, whether they are run here or imported from another model's flow."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.fine import FineSegment, FineStart, schedule_settings
-from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings, spelt
+from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.source_index import IndexSource, ReadsSource, reading_cost, source_keys, without_paths
 from saltflow.model.physics import ETT
 from saltflow.sources.winds.survey import files_of
-
-if TYPE_CHECKING:
-    from saltflow.campaign.planning.plan import Plan
 
 _WIND_STEPS = (1, 32)  # the fewest and the most coarse steps between the stored frames of a wind
 
@@ -27,10 +22,7 @@ class ImportSegment(ReadsSource):
 
     rule, script, revision = "import_segment", "import_segment.py", 1
     in_fine_folder = True
-
-    @property
-    def path(self) -> Path:
-        return FineSegment(self.plan, self.index).path
+    stored_as = "segments/{index:04}.nc"
 
     def inputs(self) -> Inputs:
         first, last = FineSegment(self.plan, self.index).steps()
@@ -65,10 +57,7 @@ class ImportWind(Job):
 
     rule, script, revision = "import_wind", "import_wind.py", 1
     log_name, aids = "n{cells}_{path.stem}", ("index",)
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "wind" / f"n{self.cells}" / f"{spelt(self.index, '04')}.nc"
+    stored_as = "wind/n{cells}/{index:04}.nc"
 
     def _times(self) -> tuple[list[float], list[float]]:
         """Those that it stores, and the offsets from each over which it averages a wind that has more frames."""
@@ -133,10 +122,7 @@ def winds(plan: Plan, cells: int, first_ett: float, last_ett: float) -> list[Job
 @dataclass(frozen=True)
 class DescribeSource(Job):
     rule, script = "describe_source", "describe_source.py"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.product("source")
+    stored_as = "products/source.nc"
 
     def inputs(self) -> Inputs:
         return {"index": [IndexSource(self.plan)], "start": [FineStart(self.plan)], "segments": imported(self.plan)}

@@ -1,15 +1,11 @@
 """The sizes and speeds behind every stage's cost. Measured on one core of an AMD EPYC 7003."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from saltflow.campaign.planning.plan import Plan
-    from saltflow.geometry.basin import Basin
+from saltflow.campaign.planning.plan import Plan
+from saltflow.geometry.basin import Basin
 
 SECONDS_PER_FLOP = 2.5e-11
 SHARE_OF_DOUBLE = {"double": 1.0, "single": 0.5}  # of the time and memory that arithmetic takes

@@ -1,17 +1,12 @@
 """Frames that a source has at the times of analyses, and that the imported record left out."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.job import Cost, Inputs, Settings
 from saltflow.campaign.stages.observing import NEAR_ETT, InBlocks, blocks, entry_named, stored_steps
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.source_index import IndexSource, ReadsSource, reading_cost, source_keys
-
-if TYPE_CHECKING:
-    from saltflow.campaign.planning.plan import Plan
 
 
 @dataclass(frozen=True)

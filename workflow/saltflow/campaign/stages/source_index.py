@@ -1,18 +1,13 @@
 """The list of the frames in another model's files."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.sources.options import SourceOptions
-
-if TYPE_CHECKING:
-    from saltflow.campaign.planning.plan import Plan
 
 _FIRST_KEYS = (
     "streamfunction u v x y time ett_seconds skip_ett flip_sign ignore_units wall_tolerance max_cells_per_frame"
@@ -52,10 +47,7 @@ def without_paths(settings: Mapping[str, Any]) -> dict[str, Any]:
 class IndexSource(Job):
     rule, script, revision = "index_source", "index_source.py", 2
     in_fine_folder = True
-
-    @property
-    def path(self) -> Path:
-        return self.plan.fine_folder / "source_index.nc"
+    stored_as = "source_index.nc"
 
     def inputs(self) -> Inputs:
         return {"files": self.plan.record.listed}

@@ -1,12 +1,11 @@
 """The newest forecast: its members, and the file of currents that is made of them."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.assimilation import filter_blocks
 from saltflow.campaign.stages.delivery import kinds
 from saltflow.campaign.stages.delivery.blend import FitBlend
@@ -16,9 +15,6 @@ from saltflow.campaign.stages.outlook import Unscored, starting_frames
 from saltflow.campaign.stages.record import segments
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 from saltflow.campaign.stages.source_index import IndexSource, source_keys
-
-if TYPE_CHECKING:
-    from saltflow.campaign.planning.plan import Plan
 
 _DAY = 86400
 _MOST_OUTPUTS, _MOST_MB = 240, 1000  # unless daily ones are more
@@ -46,10 +42,7 @@ class LatestMember(Unscored):
     member: int
 
     rule = "forecast_member"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "latest" / f"member_{self.member}.nc"
+    stored_as = "latest/member_{member}.nc"
 
     @property
     def name(self) -> str:
@@ -68,14 +61,11 @@ class WriteForecast(Job):
     """It also puts a copy in the `archive`. That is no output, so nothing replaces or deletes it."""
 
     rule, script = "write_forecast", "write_forecast.py"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "forecast.nc"
+    stored_as = "forecast.nc"
 
     @property
     def archive(self) -> Path:
-        return self.plan.results / "forecasts"
+        return ScoreForecasts(self.plan).path.parent
 
     def inputs(self) -> Inputs:
         plan, first = self.plan, LatestMember(self.plan, 0)
@@ -106,10 +96,7 @@ class ScoreForecasts(Job):
     """Against the record's frames. Real observations that have no such truth are stood for by their analyses."""
 
     rule, script = "score_forecasts", "score_forecasts.py"
-
-    @property
-    def path(self) -> Path:
-        return WriteForecast(self.plan).archive / "scores.csv"
+    stored_as = "forecasts/scores.csv"
 
     def inputs(self) -> Inputs:
         plan, first = self.plan, LatestMember(self.plan, 0)
