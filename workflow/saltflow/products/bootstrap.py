@@ -35,6 +35,14 @@ def with_interval(
     return {name: described(along, estimate[0], meaning, quantity), f"{name}_interval": bounds}
 
 
+def interval_text(scores: xr.Dataset, name: str, factor: float = 1.0) -> str:
+    """One number with any interval, such as `0.46 (0.39 to 0.61)`. Empty if there is none."""
+    if name not in scores or np.isnan(scores[name]):
+        return ""
+    low, high = factor * scores[f"{name}_interval"].values
+    return f"{factor * float(scores[name]):.2f}" + (f" ({low:.2f} to {high:.2f})" if np.isfinite(low) else "")
+
+
 def _with_error(statistic: Callable[..., Array], weights: Array, by_start: Sequence[Array]) -> tuple[Array, Array]:
     """For each row of weights, the statistic of the weighted means and its standard error, by the delta method."""
     mean = partial(np.tensordot, weights, axes=1)

@@ -65,6 +65,9 @@ class Evidence:
     def scores(self, entry: Entry, layer: int = 0) -> xr.Dataset:
         return layer_of(self.products[f"scores_{entry.name}"], layer)
 
+    def compared(self, entry: Entry, layer: int = 0) -> xr.Dataset:
+        return layer_of(self.products["comparison"], layer).isel(ensemble=self.entries.index(entry))
+
     def merged(self, entry: Entry) -> xr.Dataset:
         return self.products[f"ensemble_{entry.name}"]
 

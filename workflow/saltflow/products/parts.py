@@ -7,7 +7,6 @@ from saltflow.geometry.grid import Array
 
 COASTAL_CELLS = 2
 ZONES = {"coastal": "near the coast", "offshore": "away from the coast"}
-DELIVERED_ZONES = {"all": "all the water", "coast": ZONES["coastal"], "offshore": ZONES["offshore"]}
 
 
 def zones(basin: Basin) -> dict[str, Array]:

@@ -185,7 +185,7 @@ def score_ensemble(
         scores[f"spectrum_{name}"] = described((*along, "wavenumber"), spectrum, meaning, FLOW["energy"])
     scores["amplitude"] = described((), merged["amplitude"].mean(), "factor on the noise, averaged over starts", PURE)
     axes, bins = coordinates(**{name: merged[name].values for name in ("start", *along)}), scores.sizes["rank"]
-    axes |= numbering("rank", (np.arange(bins) + 0.5) / bins, "rank of the smoothed record, as a share of members + 1")
+    axes |= numbering("rank", (np.arange(bins) + 0.5) / bins, "rank of the smoothed record, from 0 to 1")
     axes |= numbering("wavenumber", 1 + np.arange(scores.sizes["wavenumber"]), "wavenumber over pi")
     attributes = netcdf.describing(basin) | {"crps_estimator": "scoringrules pwm, equal to the fair estimator"}
     return scores.assign_coords(axes | bound_coordinate()).assign_attrs(attributes)

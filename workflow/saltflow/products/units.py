@@ -104,9 +104,6 @@ class Units:
 
         return float(self.quantity("streamfunction")[0] * coriolis / GRAVITY)
 
-    def speed_text(self, value: float) -> str:
-        return f"{value * self.speed[0]:.2g} {self.speed[1]}".strip()
-
     def duration_text(self, ett: float) -> str:
         if not self.scales:
             return "1 eddy turnover time" if ett == 1 else f"{ett:g} eddy turnover times"
@@ -114,9 +111,9 @@ class Units:
         name, unit = next(((name, unit) for name, unit in _SECONDS.items() if seconds >= 2 * unit), ("seconds", 1.0))
         return f"{seconds / unit:.5g} {name}"
 
-    def size_text(self, name: str, value: float) -> str:
+    def size_text(self, name: str, value: float, digits: int = 3) -> str:
         factor, unit = self.quantity(name)
-        return f"{value * factor:.3g} {unit}".strip()
+        return f"{value * factor:.{digits}g} {unit}".strip()
 
     def length_text(self, length: float) -> str:
         return f"{length * self.length[0]:.4g} {self.length[1] or 'basin widths'}"

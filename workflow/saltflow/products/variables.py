@@ -186,3 +186,9 @@ def unresolved_variables(unsmoother: Unsmoother) -> dict[str, xr.Variable]:
 def unsmoothed_flow(dataset: xr.Dataset, statistic: str) -> Array:
     """`[variable, ..., y, x]` of a product's unsmoothed variables of one `statistic`."""
     return np.stack([dataset[f"{name}_unsmoothed_{statistic}"].values for name in UNSMOOTHED], dtype=float)
+
+
+def velocity(product: xr.Dataset, statistic: str) -> Array:
+    """`[(u, v), ..., y, x]` of the flow itself, which in a delivered forecast is all that there is."""
+    version = "unsmoothed_" if "u_unsmoothed_mean" in product else ""
+    return np.stack([product[f"{name}_{version}{statistic}"].values for name in "uv"])

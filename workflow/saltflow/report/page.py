@@ -2,33 +2,27 @@
 
 import base64
 import platform
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
 import xarray as xr
 import yaml
 
 from saltflow import __version__
-from saltflow.ensemble.catalogue import Entry, baseline_of, from_settings
+from saltflow.ensemble.catalogue import from_settings
 from saltflow.files import picture, warnings
-from saltflow.files.netcdf import basin_of
-from saltflow.products import open_edges
-from saltflow.products.baselines import verdict
-from saltflow.products.bootstrap import LEAST_STARTS
+from saltflow.products.bootstrap import LEAST_STARTS, Bootstrap
 from saltflow.products.claims import FAILS, HOLDS, UNTESTED, Evidence
-from saltflow.products.parts import COASTAL_CELLS, ZONES, layer_of
-from saltflow.products.units import counted
-from saltflow.report.figures.style import Units
+from saltflow.products.parts import COASTAL_CELLS, ZONES
+from saltflow.products.units import Units
+from saltflow.report import summary
 
 _PACKAGES = ("snakemake", "numpy", "scipy", "numba", "xarray", "netCDF4", "dask", "scoringrules", "matplotlib")
 _INSTANTS = ("until_ett", "first_start_ett", "first_ett", "last_ett")
 Rows = Sequence[Mapping[str, str]]
-_STARTS = {"exact": "the exact truth", "deformed": "deformed copies of the truth", "analysis": "a filter's analysis"}
 
 
 def _embedded(path: Path) -> dict[str, str]:
@@ -67,6 +61,21 @@ def _in_users_times(section: Any, units: Units) -> Any:
     return shown
 
 
+def _sentences(settings: Mapping[str, Any], evidence: Evidence) -> dict[str, list[str]]:
+    """By the heading under which they stand."""
+    entries, config = {entry.name: entry for entry in evidence.entries}, settings["config"]
+    headline, lead = settings["headline"]
+    said = {"The model alone": summary.of_ensemble(entries.get(headline), lead, evidence), "Delivered outlook": []}
+    for key, product in evidence.products.items():
+        kind, _, name = key.partition("_")
+        if kind == "delivered" and name in entries:
+            bootstrap = Bootstrap(config["verification"]["bootstrap_samples"], config["seed"])
+            said["Delivered forecast"] = summary.of_delivered(product, entries[name], lead, bootstrap)
+        elif kind == "delivered":
+            said["Delivered outlook"] += summary.of_outlook(product, name)
+    return said
+
+
 def render(
     settings: Mapping[str, Any],
     claims: Rows,
@@ -74,28 +83,23 @@ def render(
     sections: Mapping[str, Sequence[Path]],
     products: Mapping[str, xr.Dataset] | None = None,
 ) -> str:
-    """The page. The first of `sections` opens it. `products` give the sentence on skill and the notes."""
+    """The page. The first of `sections` opens it. `products` give the sentences on skill, and the notes."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
     )
     papers = [claim for claim in claims if claim["source"] == "paper"]
     entries, products, units = from_settings(settings), products or {}, Units(settings.get("scales"))
-    name, lead = settings.get("headline") or (entries[0].name, 1)
-    headline = next((entry for entry in entries if entry.name == name), None)
-    warned = _lines(products, warnings.ATTRIBUTE)
-    evidence, worth = Evidence(products, entries, settings["config"], units), ""
-    if products and headline:
-        worth = verdict(headline, products[f"scores_{name}"], lead, units)[1]
+    evidence, warned = Evidence(products, entries, settings["config"], units), _lines(products, warnings.ATTRIBUTE)
+    sentences = _sentences(settings, evidence) if products else {}
+    said = [text for texts in sentences.values() for text in texts]
     return environment.get_template("page.html").render(
         config=settings["config"],
         starts=settings["starts"],
         until_ett=settings["until_ett"],
         entries=entries,
         units=units,
-        sentence=skill_sentence(headline, entries, lead, products, units) if products and headline else "",
-        worth=worth,
-        edges=edges_sentence(headline, entries, products),
-        warnings=[warning for warning in warned if warning != worth],
+        sentences=sentences,
+        warnings=[warning for warning in warned if warning not in said],
         basin=evidence.basin,
         zones={zone: where for zone, where in ZONES.items() if skill and f"{zone}_crps_over_paper" in skill[0]},
         coastal_cells=COASTAL_CELLS,
@@ -105,61 +109,10 @@ def render(
         least_starts=LEAST_STARTS,
         papers=papers,
         targets=[claim for claim in claims if claim["source"] != "paper"],
-        tally=[Counter(claim["verdict"] for claim in papers)[verdict] for verdict in (HOLDS, FAILS, UNTESTED)],
         marks={HOLDS: "holds", FAILS: "fails", UNTESTED: "untested"},
         skill=skill,
         sections={title: [_embedded(path) for path in paths] for title, paths in sections.items()},
         settings_text=yaml.safe_dump(_in_users_times(settings["config"], units), allow_unicode=True),
         versions={"saltflow": __version__, "Python": platform.python_version()}
         | {name: version(name) for name in _PACKAGES},
-    )
-
-
-def edges_sentence(entry: Entry | None, entries: Sequence[Entry], products: Mapping[str, xr.Dataset]) -> str:
-    """Which results are hindcasts, those of the ensemble `entry` first. Empty if nothing is given or held."""
-    labelled = {name: each for name, each in products.items() if open_edges.is_labelled(each)}
-    said = [
-        each.attrs["notes"].splitlines()[0]
-        for name, each in labelled.items()
-        if name.startswith(("analysis_", "outlook_"))
-    ]
-    if not (entry and entry.edges):
-        return " ".join(said)
-    if others := [other.name for other in entries if other.edges != entry.edges]:
-        held = "edges" if entry.outside == open_edges.EDGES else entry.outside
-        kind = f"True forecasts, which hold the {held}" if entry.edges == "given" else "Hindcasts, which are given them"
-        said.insert(0, f"{kind}: {', '.join(others)}.")
-    elif entry.edges == "given":
-        said.insert(0, "So is every scored ensemble here; give one `edges: held` to score true forecasts.")
-    return " ".join([open_edges.sentence(entry.name, entry.edges, entry.outside), *said])
-
-
-def skill_sentence(
-    entry: Entry, entries: Sequence[Entry], lead: int, products: Mapping[str, xr.Dataset], units: Units
-) -> str:
-    """The sentence with which the report opens. `lead` is the number of an output."""
-    scores, merged = (layer_of(products[f"{kind}_{entry.name}"]).isel(lead=lead) for kind in ("scores", "ensemble"))
-    squares = np.stack([np.square(merged[f"{name}_unsmoothed_truth"].values) for name in "uv"])
-    typical, starts = float(np.sqrt(basin_of(merged).interior(squares).mean())), merged.sizes["start"]
-
-    def size(score: str, of: xr.Dataset = scores) -> str:
-        return units.speed_text(float(of[f"velocity_{score}"]))
-
-    where = "top layer's " if basin_of(merged).layer_count > 1 else ""
-    others = [
-        f"the statistical forecast misses by {size('unsmoothed_damped_error')}",
-        f"persistence misses by {size('unsmoothed_persistence_error')}",
-    ]
-    if (baseline := baseline_of(entry, entries)) and baseline != entry:
-        papers = layer_of(products[f"scores_{baseline.name}"]).isel(lead=lead)
-        others.append(f"the paper's method by {size('unsmoothed_error', papers)}")
-    return (
-        f"After {units.duration_text(float(scores['lead']))}, the mean of {entry.name} misses the {where}"
-        f"unsmoothed velocity by {size('unsmoothed_error')}, "
-        f"which is {float(scores['velocity_unsmoothed_error']) / typical:.0%} of its "
-        f"typical size; {', '.join(others[:-1])}, and {others[-1]}. "
-        f"Its stated uncertainty is {size('unsmoothed_uncertainty')}. "
-        f"With both smoothed, it misses the true velocity by {size('error')}, and its spread is "
-        f"{float(scores['velocity_spread_over_error']):.2f} of that, where 1 is right. "
-        f"These are root mean squares over {counted(starts, 'start')} from {_STARTS[entry.start]}."
     )

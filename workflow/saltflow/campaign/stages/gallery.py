@@ -6,6 +6,7 @@ import json
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from saltflow.campaign.stages.delivery import kinds
 from saltflow.campaign.stages.job import Settings
 from saltflow.ensemble.catalogue import COMPARED, Entry, differing_in, one_of_each_method
 from saltflow.geometry.grid import VARIABLES
@@ -37,7 +38,7 @@ def shown_leads(plan: Plan) -> list[int]:
 
 
 def headline(plan: Plan) -> tuple[Entry, int]:
-    """The ensemble and the output with which the report opens. They follow from the config, never from the scores."""
+    """The ensemble and the output that the report describes first. They follow from the config, never from the scores."""
     improved = (entry for entry in plan.catalogue if entry.deconvolve and entry.noise == "correlated")
     return next(improved, plan.catalogue[0]), next(lead for lead in shown_leads(plan) if lead)
 
@@ -110,7 +111,7 @@ def _of_skill(plan: Plan) -> list[Family]:
 def _opening(plan: Plan) -> Family:
     entry, lead = headline(plan)
     merged, settings = [f"ensemble_{entry.name}"], _about([entry], lead=lead, scales=plan.scales)
-    return Family("opening", "forecast:draw_opening", "Forecast", merged, ["forecast_beside_truth"], settings)
+    return Family("opening", "forecast:draw_opening", "The model alone", merged, ["forecast_beside_truth"], settings)
 
 
 def _beside_baselines(plan: Plan) -> list[Family]:
@@ -129,7 +130,21 @@ def _of_outlooks(plan: Plan) -> list[Family]:
     found = []
     for index, name in enumerate(name for name in plan.ensembles if name not in plan.entries):
         own, settings = [f"outlook_{name}"], {"name": name, "scales": plan.scales}
-        found.append(Family(f"outlook_{index}", "forecast:draw_outlook", "Outlook", own, own, settings))
+        found.append(Family(f"outlook_{index}", "forecast:draw_outlook", "The model alone", own, own, settings))
+    return found
+
+
+def _of_delivered(plan: Plan) -> list[Family]:
+    """Outlooks come first, since they are what a user with observations waits for."""
+    found = []
+    for index, each in enumerate(kinds.outlooks(plan)):
+        own, settings = [f"delivered_{each.name}"], {"name": each.name, "scales": plan.scales}
+        found.append(Family(f"delivered_{index}", "forecast:draw_outlook", "Delivered outlook", own, own, settings))
+    if kinds.by_default(plan) and (scored := kinds.scored(plan)):
+        own, section = [f"delivered_{scored.name}"], "Delivered forecast"
+        settings = _about([plan.entries[scored.name]], lead=headline(plan)[1], scales=plan.scales)
+        found.append(Family("delivered_map", "forecast:draw_opening", section, own, own, settings))
+        found.append(Family("delivered_error", "forecast:draw_errors", section, own, ["error_of_delivered"]))
     return found
 
 
@@ -150,12 +165,14 @@ def _of_filters(plan: Plan) -> list[Family]:
 
 
 def families(plan: Plan) -> list[Family]:
-    """In the report's order."""
-    assimilated = [*_of_outlooks(plan), *_of_filters(plan)]
+    """In the report's order, but that it puts the checks of the method last."""
+    delivered, flow, outlooks = _of_delivered(plan), _of_the_flow(plan), _of_outlooks(plan)
     if not plan.catalogue:  # every ensemble starts from real observations
-        return [*assimilated, *_of_the_flow(plan)]
+        return [*delivered, *_of_filters(plan), *flow, *outlooks]
     scored = [*_beside_baselines(plan), *_of_skill(plan), *_of_members(plan)]
-    return [_opening(plan), *assimilated, *scored, *_of_the_flow(plan)]
+    if delivered:
+        return [*delivered, *_of_filters(plan), *flow, _opening(plan), *outlooks, *scored]
+    return [_opening(plan), *_of_filters(plan), *scored, *flow]
 
 
 def sections(jobs: list[Family]) -> str:

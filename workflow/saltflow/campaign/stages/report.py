@@ -22,7 +22,7 @@ class Claims(Job):
         return self.plan.results / "tables" / "claims.csv"
 
     def outputs(self) -> list[Path]:
-        return [self.path, self.path.with_name("skill.csv")]
+        return [self.path, self.path.with_name("skill.csv"), self.path.with_name("scores.csv")]
 
     def inputs(self) -> Inputs:
         return {"products": products(self.plan)}
@@ -31,8 +31,8 @@ class Claims(Job):
         return campaign_settings(self.plan)
 
     def arguments(self, threads: int) -> dict[str, Any]:
-        claims, skill = self.outputs()
-        return {"products": paths_of(products(self.plan)), "claims": claims, "skill": skill}
+        claims, skill, scores = self.outputs()
+        return {"products": paths_of(products(self.plan)), "claims": claims, "skill": skill, "scores": scores}
 
 
 @cache
@@ -100,7 +100,7 @@ class Report(Job):
 
     def arguments(self, threads: int) -> dict[str, Any]:
         files = super().arguments(threads)
-        claims, skill = files.pop("tables")
+        claims, skill, _ = files.pop("tables")
         sections = gallery.sections(list(_families(self.plan).values()))
         return files | {"sections": sections, "claims": claims, "skill": skill}
 

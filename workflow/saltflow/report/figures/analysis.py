@@ -15,8 +15,9 @@ from saltflow.files.netcdf import basin_of
 from saltflow.geometry.grid import Array
 from saltflow.products.parts import is_layered, layer_of
 from saltflow.products.units import Units
+from saltflow.products.variables import velocity
 from saltflow.report.figures.charts import Chart, draw_charts
-from saltflow.report.figures.maps import map_height, show_map, velocity
+from saltflow.report.figures.maps import map_height, show_map
 from saltflow.report.figures.style import SEQUENTIAL, Drawn, Settings, labelled, of_top_layer, panels
 
 _ERRORS = {

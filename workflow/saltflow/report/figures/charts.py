@@ -28,16 +28,15 @@ class Chart:
     _: KW_ONLY
     title: str = ""
     bands: Curves = field(default_factory=dict)  # `[(low, high), ...]` about some of the curves
-    baselines: Curves = field(default_factory=dict)  # keyed as `BASELINES`, which gives each its look
+    baselines: Sequence[tuple[str, xr.DataArray]] = ()  # each with its key in `BASELINES`
     ideal: float | None = None
     log: str = ""  # which of the axes x and y are logarithmic
 
     def draw(self, panel: Any, units: Units) -> None:
         (factor, unit), (along,) = self.unit, next(iter(self.curves.values())).dims
         place = {"time_ett": units.clock, "lead": lambda leads: units.time[0] * leads}.get(str(along), np.asarray)
-        styles = [line_style(index) | {"label": label} for index, label in enumerate(self.curves)]
-        styles += [BASELINES[name] for name in self.baselines]
-        for style, series in zip(styles, [*self.curves.values(), *self.baselines.values()], strict=True):
+        lines = [(line_style(k) | {"label": label}, series) for k, (label, series) in enumerate(self.curves.items())]
+        for style, series in lines + [(BASELINES[name], series) for name, series in self.baselines]:
             known = series.dropna(along)
             panel.plot(place(known[along].values), factor * known, markevery=1 + len(known) // _MOST_MARKERS, **style)
             if (band := self.bands.get(style["label"])) is not None:
@@ -53,7 +52,7 @@ class Chart:
             _plain_log_ticks(getattr(panel, f"{name}axis"))
         if "y" not in self.log:
             panel.update_datalim([(0, 0)], updatex=False)
-            panel.set_ylim(bottom=None if panel.dataLim.ymin < 0 else 0)
+            panel.lines[0].sticky_edges.y.append(0)
 
 
 def draw_charts(charts: Sequence[Chart], columns: int, units: Units, **options: Any) -> Figure:
@@ -91,7 +90,9 @@ def _plain_log_ticks(axis: Any) -> None:
     """Few and short labels; Matplotlib's own overlap on a narrow panel that spans about a decade."""
     low, high = sorted(axis.get_view_interval())
     multiples: tuple[int, ...] = (1,)
-    if high < 200 * low:
+    if high < 5 * low:
+        multiples = (1, 1.5, 2, 3, 5, 7)
+    elif high < 200 * low:
         multiples = (1, 2, 5) if high < 30 * low else (1, 3)
     axis.set_major_locator(LogLocator(subs=multiples))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

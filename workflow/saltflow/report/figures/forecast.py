@@ -5,13 +5,16 @@ import xarray as xr
 
 from saltflow.ensemble.catalogue import from_settings
 from saltflow.files.netcdf import basin_of
-from saltflow.products.parts import DELIVERED_ZONES, each_layer, is_layered, layer_of
+from saltflow.products.parts import ZONES, each_layer, is_layered, layer_of
 from saltflow.products.units import Units
+from saltflow.products.variables import velocity
 from saltflow.report.figures.charts import Chart, draw_charts
-from saltflow.report.figures.maps import speed_maps, streamlines, velocity
+from saltflow.report.figures.maps import speed_maps, streamlines
 from saltflow.report.figures.style import SEQUENTIAL, Drawn, Settings, of_top_layer
 
 _BLENDS = {"delivered": "delivered forecast", "model": "the model alone", "without_model": "blend without the model"}
+_BASELINES = {"statistical": "damped", "persistence": "persistence"}
+_ZONES = {"all": "all the water", "coast": ZONES["coastal"], "offshore": ZONES["offshore"]}
 
 
 def draw_opening(products: list[xr.Dataset], settings: Settings) -> Drawn:
@@ -60,11 +63,8 @@ def draw_errors(products: list[xr.Dataset], _settings: Settings) -> Drawn:
             errors = layer["error"].sel(zone=zone)
             curves = {label: errors.sel(forecast=name) for name, label in _BLENDS.items()}
             curves["stated uncertainty of the delivered"] = layer["uncertainty"].sel(zone=zone)
-            baselines = {
-                "damped": errors.sel(forecast="statistical"),
-                "persistence": errors.sel(forecast="persistence"),
-            }
-            title = f"layer {index}, {DELIVERED_ZONES[zone]}" if is_layered(delivered) else DELIVERED_ZONES[zone]
+            baselines = [(key, errors.sel(forecast=name)) for name, key in _BASELINES.items()]
+            title = f"layer {index}, {_ZONES[zone]}" if is_layered(delivered) else _ZONES[zone]
             charts.append(Chart("error", curves, units.speed, title=title, baselines=baselines))
     caption = (
         "Root mean square error of one component of velocity against the record, on its own grid; lower is better. "

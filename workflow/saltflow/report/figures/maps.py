@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -21,12 +20,6 @@ from saltflow.report.figures.style import DIVERGING, MODEL_UNITS, SEQUENTIAL, la
 _ARROWS = 16
 _LAND = ListedColormap(["#b5b0a6"])
 _POINTS = 65
-
-
-def velocity(product: xr.Dataset, statistic: str) -> Array:
-    """`[(u, v), ..., y, x]` of the flow itself, which in a delivered forecast is all that there is."""
-    version = "unsmoothed_" if "u_unsmoothed_mean" in product else ""
-    return np.stack([product[f"{name}_{version}{statistic}"].values for name in "uv"])
 
 
 def map_height(basin: Basin, width: float) -> float:

@@ -88,8 +88,9 @@ def draw_consistency(products: list[xr.Dataset], _settings: Settings) -> Drawn:
         curves = {f"measured: order {order:.2f}": errors, f"order {abs(slope):g}": expected}
         charts.append(Chart(meaning, curves, title=title, log="xy"))
     misfit = {"measured": measured["ito_misfit"]}
-    charts.append(Chart("relative distance", misfit, title="mean step against the Ito term", log="xy"))
+    charts.append(Chart("relative distance", misfit, title="mean step against the Ito term", log="x"))
     figure = draw_charts(charts, 3, style.MODEL_UNITS)
+    figure.axes[-1].set(yscale="log", ylim=(1e-4, 1))
     caption = (
         "The consistency lemma, measured on a test problem without units. "
         "Errors in time are against the same Brownian path in finer steps, with two "

@@ -10,8 +10,9 @@ from saltflow.ensemble.catalogue import from_settings
 from saltflow.files.netcdf import basin_of
 from saltflow.products.parts import ZONES, each_layer, layer_of
 from saltflow.products.units import Units
+from saltflow.products.variables import velocity
 from saltflow.report.figures.charts import Chart, draw_charts
-from saltflow.report.figures.maps import speed_maps, velocity
+from saltflow.report.figures.maps import speed_maps
 from saltflow.report.figures.style import BASELINES, SEQUENTIAL, Drawn, Settings, nearest_lead, of_top_layer
 
 Labelled = Mapping[str, xr.Dataset]
@@ -28,9 +29,9 @@ def _score(ensembles: Labelled, stem: str, score: str, units: Units, title: str 
     """The variable `<stem>_<score>` by lead, with its baselines if all ensembles are on one grid."""
     (label, ideal), first = _SCORES[score], next(iter(ensembles.values()))
     curves, bands = (_each(ensembles, f"{stem}_{score}{ending}") for ending in ("", "_interval"))
-    baselines = {name: first[key] for name in BASELINES if (key := f"{stem}_{name}_{score}") in first}
+    baselines = [(name, first[key]) for name in BASELINES if (key := f"{stem}_{name}_{score}") in first]
     if len({scores.sizes["wavenumber"] for scores in ensembles.values()}) > 1:
-        baselines = {}
+        baselines = []
     unit = (1.0, "") if ideal else units.speed
     return Chart(label, curves, unit, title=title, bands=bands, baselines=baselines, ideal=ideal)
 
@@ -79,9 +80,9 @@ def _energy_spectra(ensembles: Labelled, units: Units) -> Drawn:
     charts, unit = [], units.quantity("energy")
     for lead, title in _shown_leads(ensembles, units).items():
         curves = {label: shown(each) for label, each in _each(ensembles, "spectrum_members", lead=lead).items()}
-        finest = {"truth": shown(max(_each(ensembles, "spectrum_truth", lead=lead).values(), key=len))}
-        charts.append(Chart("kinetic energy in the shell", curves, unit, title=title, baselines=finest, log="xy"))
-    caption = "Energy spectra, averaged over members and starts, beside the smoothed record's on the finest grid."
+        records = [("truth", shown(each)) for each in _each(ensembles, "spectrum_truth", lead=lead).values()]
+        charts.append(Chart("kinetic energy in the shell", curves, unit, title=title, baselines=records, log="xy"))
+    caption = "Energy spectra, averaged over members and starts, beside the smoothed record's on each grid."
     yield draw_charts(charts, len(charts), units, sharey=True), caption
 
 

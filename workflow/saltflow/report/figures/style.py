@@ -67,7 +67,8 @@ def panels(rows: int, columns: int, size: tuple[float, float], **options: Any) -
 
 def legend_below(figure: Figure, axes: Any, columns: int = 2) -> None:
     place: Any = "outside lower center" if figure.get_layout_engine() else "lower center"
-    figure.legend(*axes.get_legend_handles_labels(), loc=place, ncols=columns)
+    once = {handle.get_label(): handle for handle in axes.get_legend_handles_labels()[0]}
+    figure.legend(handles=list(once.values()), loc=place, ncols=columns)
 
 
 def point_panels(dataset: xr.Dataset, x_label: str, y_label: str, **options: Any) -> tuple[Figure, Sequence[Any]]:
