@@ -66,6 +66,18 @@ def test_appended_frames_change_only_the_daily_jobs(name):
     assert len(imported(plan)) > len(imported(first))
 
 
+def test_the_step_stays_where_a_faster_spin_up_is_skipped():
+    def step(count):
+        data = flow(np.arange(float(count)))
+        data.psi[0] *= 3
+        data.to_netcdf("flow.nc")
+        plan = plan_from([{"source": {"files": "flow.nc", "skip": "5 days"}}])
+        plan.record.remember([plan.results])
+        return plan.schedule
+
+    assert step(62) == step(63) == step(64)
+
+
 @pytest.mark.parametrize("edit", ["value", "units", "earlier time"])
 def test_a_file_that_grows_and_changes_is_imported_again(edit):
     flow(np.arange(62.0)).to_netcdf("flow.nc", unlimited_dims=["time"])

@@ -32,6 +32,7 @@ class _Known:
     spans: dict[str, Span]
     listed: list[str]  # the files that were last there together
     late_s: float = 0.0  # by which the first of those follows the record's first frame
+    unskipped_speed: float | None = None  # the top speed of `basis` before `skip` can be read, as defaults take it
 
 
 def _matches(name: str, patterns: Iterable[str]) -> bool:
@@ -74,6 +75,8 @@ class SourceRecord:
         holds_frames = then and any(then.spans.get(str(path), True) for path in matching_files(source.files))
         self._known = then if then and self.archived and not holds_frames else self._with_present_files(then, digests)
         self.survey, self.basis, self.late_s = self._known.survey, self._known.basis, self._known.late_s
+        if not source.skip_ett and self._known.unskipped_speed is not None:
+            self.basis = replace(self.basis, top_speed=self._known.unskipped_speed)
 
     def digest_of(self, path: Path) -> str:
         """It stays as it was when the file is archived, or when frames are appended to it."""
@@ -118,12 +121,14 @@ class SourceRecord:
         kept = {str(path): span for path in self.archived if then and (span := then.spans[str(path)])}
         goes_on = then and late is not None and (late > then.survey.span_s or any(map(then.spans.get, paths)))
         if then is None or late is None or not (kept and goes_on and late >= 0):
-            self.archived, grown = {}, then and late == 0 and now.span_s > then.basis.span_s
-            return _Known(now, then.basis if then and grown else now, spans, list(spans))
+            self.archived = {}
+            if then and late == 0 and now.span_s > then.basis.span_s:
+                return _Known(now, then.basis, spans, list(spans), 0.0, then.unskipped_speed)
+            return _Known(now, now, spans, list(spans))
         self.archived = {path: value for path, value in self.archived.items() if str(path) in kept}
         whole = kept | {name: span and [late + each for each in span] for name, span in spans.items()}
         survey = replace(then.survey, span_s=max(then.survey.span_s, late + now.span_s), mesh=now.mesh)
-        return _Known(survey, then.basis, whole, list(spans), late)
+        return _Known(survey, then.basis, whole, list(spans), late, then.unskipped_speed)
 
     @cached_property
     def _in_order(self) -> tuple[Array, Array, Array]:
@@ -165,6 +170,10 @@ class SourceRecord:
         growing = self._growing.notes([*paths[lasts == lasts.max()], *last_winds])
         digests = {name: self.archived.get(Path(name)) or own_file_digest(Path(name)) for name in self._known.spans}
         stores = [folder / STORE for folder in dict.fromkeys(folders)]
+        if self._source.skip_ett and self._known.basis is self.survey:
+            with suppress(InputError):  # in the skipped frames, so the config gives ett_seconds and needs none of them
+                unskipped = surveyed(self._source.model_dump() | {"skip_ett": 0.0})
+                self._known = replace(self._known, unskipped_speed=unskipped.top_speed)
         known = {"keys": self._keys, "known": asdict(self._known), "digests": digests, "growing": growing}
         for store in stores:
             checksums.write_json(store, known)
