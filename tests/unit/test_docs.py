@@ -3,9 +3,11 @@
 import json
 import re
 
+import numpy as np
 import pytest
+import yaml
 
-from support.campaign import ROOT
+from support.campaign import ROOT, blocks, plan_of
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", ROOT / "results/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -61,3 +63,15 @@ def test_every_config_key_is_explained():
     words = set(re.findall(r"\w+", " ".join([(ROOT / "config/config.yaml").read_text(), *code])))
     assert len(keys) > 100
     assert {key for key in keys if not {key, f"{key}_ett", key.removesuffix("_ett")} & words} == set()
+
+
+def test_the_basins_examples_run():
+    names = {}
+    exec("\n".join(blocks("basins.md", "python")), names)
+    steered, given = names["solver"].streamfunction, names["flows"][-1]
+    np.testing.assert_allclose(steered[:, 0], given[:, 0], atol=1e-12)
+
+
+def test_the_twin_that_sees_sea_level_fits_the_idealised_ocean():
+    ocean, twin = (yaml.safe_load(text) for text in (blocks("oceans.md", "yaml")[0], blocks("filters.md", "yaml")[1]))
+    assert [each.name for each in plan_of(ocean, twin, configs=()).config.assimilations] == ["gauges"]
