@@ -60,7 +60,7 @@ def test_a_large_coast_is_refused_before_it_is_traced_but_a_large_box_is_read(tm
     for module in (coasts, reader):
         monkeypatch.setattr(module, "MOST_CELLS", 100)
     assert saltflow.open_flow(box).shape == (4, 10, 13)
-    monkeypatch.setattr(reader.Reader, "_tiles", None)
+    monkeypatch.setattr(reader.Reader, "_survey", None)
     for path in ragged:
         with pytest.raises(InputError, match=r"with land may have 100 cells.*source\.region"):
             saltflow.open_flow(path)

@@ -11,8 +11,8 @@ from saltflow.files import boundary, source_index
 from saltflow.geometry.averaging import averaged
 from saltflow.model.physics import ETT
 from saltflow.sources.series import Series
-from saltflow.sources.winds.changing import ChangingWind
-from saltflow.sources.winds.files import WindVariable
+from saltflow.sources.wind import ChangingWind
+from saltflow.sources.wind_files import WindVariable
 
 
 def main(settings: Settings, index: Path, own: list[Path], x: list[Path], y: list[Path], output: Path) -> None:

@@ -17,7 +17,7 @@ from saltflow.errors import InputError
 from saltflow.files import fine, netcdf
 from saltflow.geometry.grid import to_corners
 from saltflow.model import starting
-from saltflow.sources import land
+from saltflow.sources import case_fields
 from support.campaign import ROOT, blocks, plan_of
 from support.jobs import make
 from support.seas import sea_plan
@@ -115,13 +115,13 @@ def test_a_map_on_any_grid_is_read_by_what_it_declares(tmp_path, name, on_land, 
     axes = {"lon": ("lon", lon % 360, {"units": "degrees_east"}), "lat": ("lat", lat, {"units": "degrees_north"})}
     xr.Dataset({name: (("lon", "lat"), values, attributes)}, axes).to_netcdf(tmp_path / "map.nc")
     spec = {"file": tmp_path / "map.nc", "variable": None, "x": None, "y": None, "where": where}
-    wet, _, doubts = land.wet_cells(spec, 16, 0.5, False)
+    wet, _, doubts = case_fields.wet_cells(spec, 16, 0.5, False)
     expected = np.ones((8, 16), bool)
     expected[6:, :4] = False
     assert (wet == expected).all() and not doubts
     if where:
         with pytest.raises(InputError, match=re.escape("set physics.land.where")):
-            land.wet_cells(spec | {"where": None}, 16, 0.5, False)
+            case_fields.wet_cells(spec | {"where": None}, 16, 0.5, False)
 
 
 def test_the_start_holds_the_winds_curl_and_counts_the_lakes(tmp_path):

@@ -6,10 +6,10 @@ import xarray as xr
 
 from saltflow import InputError
 from saltflow.conventions.dates import Epoch
+from saltflow.sources import wind
 from saltflow.sources.opening import checked_source, opened
-from saltflow.sources.winds import stress as wind
-from saltflow.sources.winds.changing import ChangingWind
-from saltflow.sources.winds.files import WindVariable
+from saltflow.sources.wind import ChangingWind
+from saltflow.sources.wind_files import WindVariable
 from support import gridded_files as made
 from support import ocean_files
 from support.ocean_files import CELL, COLUMNS, DAY, METRES, ROWS, SECONDS, answer, axes, written

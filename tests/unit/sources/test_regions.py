@@ -19,11 +19,10 @@ from saltflow.campaign.stages.fine import FineStart
 from saltflow.conventions.scales import Scales
 from saltflow.files import netcdf, source_index
 from saltflow.model.physics import TERMS, Physics
-from saltflow.sources import export
+from saltflow.sources import export, wind
 from saltflow.sources.opening import checked_source, opened
 from saltflow.sources.series import index_of
 from saltflow.sources.survey import survey_of
-from saltflow.sources.winds import stress as wind
 from support import gridded_files as made
 from support import ocean_files
 from support.jobs import make

@@ -9,10 +9,9 @@ import xarray as xr
 from saltflow import Basin, Modes, Physics, Solver
 from saltflow.calibration import budget
 from saltflow.geometry import grid
-from saltflow.sources import export
+from saltflow.sources import export, wind
 from saltflow.sources.opening import checked_source, opened
 from saltflow.sources.points import points_of
-from saltflow.sources.winds import stress as wind
 from support import ocean_files as made
 from support.ocean_files import CELL, COLUMNS, DAY, DEPTH, ROWS, answer, written
 

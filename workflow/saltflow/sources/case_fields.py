@@ -1,53 +1,26 @@
-"""The fields that a config gives, as formulas or NetCDF files, and the start of a fine run that they make."""
+"""The fields and the land that a config gives, as formulas or NetCDF files, and the start of a fine run that they make.
 
+`maps` is imported only for a file, since it imports xarray.
+"""
+
+import ast
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from saltflow.errors import InputError
 from saltflow.geometry import formula, grid
 from saltflow.geometry.basin import Basin
+from saltflow.geometry.coasts import check_cells
 from saltflow.geometry.grid import Array
 from saltflow.geometry.layers import Layers
 from saltflow.model.physics import CONFIGURED_FIELDS, TERMS
 from saltflow.model.starting import Start, disturbance
-from saltflow.sources import land
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _BOTTOM = "physics.bottom"
 _MOST_DRY = 0.02  # of the water, where a map of depths may have land
-
-
-def named_field(dataset: "xr.Dataset", spec: Mapping[str, Any], key: str) -> "xr.DataArray":
-    from saltflow.conventions import gridded
-
-    fields = [str(name) for name, variable in dataset.data_vars.items() if variable.ndim >= 2]
-    if not spec["variable"] and len(fields) != 1:
-        raise InputError(
-            f"set {key}.variable to the field to take from {spec['file']}: it holds {', '.join(fields) or 'none'}"
-        )
-    return gridded.named_variable(dataset, spec["variable"] or fields[0], Path(spec["file"]), f"{key}.variable")
-
-
-def _read(spec: Mapping[str, Any], key: str, height: float) -> "xr.DataArray":
-    from saltflow.conventions import axes, gridded  # these import xarray, which a formula does without
-
-    path = Path(spec["file"]).expanduser()
-    with gridded.open_file(path) as dataset:
-        field = named_field(dataset, spec, key)
-        x, y = (axes.find_axis(dataset, field, axis, spec[axis], path, key) for axis in "xy")
-        return gridded.on_square(field, x, y, path, shape=height)[0].load()
-
-
-def _interpolated(values: Array, cells: int, height: float) -> Array:
-    for count in (cells, grid.rows_for(cells, height)):
-        given = grid.axis(grid.cells_of(values))
-        values = np.stack([np.interp(grid.axis(count), given, row) for row in values], axis=1)
-    return values
+_COMPARISONS: dict[type, Any] = {ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal}
 
 
 def field_on_grid(
@@ -59,31 +32,70 @@ def field_on_grid(
     """
     if isinstance(spec, str):
         return formula.evaluate(spec, cells, height)
-    from saltflow.conventions import gridded
+    from saltflow.sources import maps
 
-    field = _read(spec, key, height)
-    values = _interpolated(gridded.complete_values(field, str(spec["file"])), cells, height)
-    return values * _to_si(field, key, quantity) if quantity else values
+    return maps.field_of(spec, cells, key, height, quantity)
 
 
-def _to_si(field: "xr.DataArray", key: str, quantity: str) -> float:
-    from saltflow.conventions import units
+def _holds(node: ast.expr, cells: int, height: float) -> Array:
+    def at_centres(term: ast.expr) -> Array:
+        return formula.evaluate(ast.unparse(term), 2 * cells, height)[1::2, 1::2]
 
-    if (factor := units.in_si(stated, quantity) if (stated := units.stated(field)) else 1.0) is None:
+    match node:
+        case ast.BoolOp(op=operator, values=parts):
+            join = np.logical_and if isinstance(operator, ast.And) else np.logical_or
+            return np.asarray(join.reduce([_holds(part, cells, height) for part in parts]))
+        case ast.UnaryOp(op=ast.Not(), operand=operand):
+            return ~_holds(operand, cells, height)
+        case ast.Compare(left=left, ops=signs, comparators=others) if {*map(type, signs)} <= {*_COMPARISONS}:
+            sides = [at_centres(side) for side in (left, *others)]
+            return np.all([_COMPARISONS[type(sign)](*sides[k : k + 2]) for k, sign in enumerate(signs)], axis=0)
+    raise InputError(
+        f"{ast.unparse(node)[:60]!r} is not a condition; say where land is with < or >, joined by `and`, `or` and "
+        "`not`, as in hypot(x - 0.5, y - 0.25) < 0.1. For a file, write {file: ...}"
+    )
+
+
+def _from_formula(text: str, cells: int, height: float) -> Array:
+    if len(text) > formula.MAX_LENGTH:
+        raise InputError(f"a formula may have {formula.MAX_LENGTH} characters; give such a coast as a NetCDF file")
+    plain = " ".join(text.replace("^", "**").replace("\N{MINUS SIGN}", "-").split())
+    try:
+        return _holds(ast.parse(plain, mode="eval").body, cells, height)
+    except InputError:
+        raise
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(
-            f"{key}: {field.name} has the units {stated!r}, which are not those of a {quantity}; correct them"
-        )
-    return factor
+            f"cannot read {text[:60]!r}; write it like hypot(x - 0.5, y - 0.25) < 0.1, or a file as {{file: ...}}"
+        ) from None
 
 
-def depths_in(field: "xr.DataArray") -> Array:
-    """In metres below the surface. A map that has negative values, and does not say that it is a depth, is a height."""
-    from saltflow.conventions import gridded
+def wet_cells(
+    land: str | Mapping[str, Any], cells: int, height: float, periodic: bool
+) -> tuple[Array, list[str], list[str]]:
+    """`[y cell, x cell]`, True in the water; notes on how it was read; and warnings.
 
-    values = gridded.masked(field, field.values) * _to_si(field, _BOTTOM, "length")
-    said = f"{field.name} {field.attrs.get('standard_name')} {field.attrs.get('positive')}".lower()
-    is_depth = not (values < 0).any() or (("depth" in said or "down" in said) and (values > 0).any())
-    return values if is_depth else -values
+    A cell is land if its centre is, or if more than half of it is.
+    """
+    check_cells(cells * grid.rows_for(cells, height))
+    if isinstance(land, str):
+        dry, notes, doubts = _from_formula(land, cells, height), list[str](), list[str]()
+        hint = f"x runs from 0 to 1 and y from 0 to {height:g}, in basin widths"
+    else:
+        from saltflow.sources import maps
+
+        dry, notes, doubts = maps.dry_cells(land, cells, height)
+        hint = f"{notes[0]} If that is wrong, set physics.land.where"
+    if dry.all() or not dry.any():
+        raise InputError(f"leaves no {'water' if dry.any() else 'land'} at {cells} cells. {hint}")
+    basin = Basin(cells, height, periodic, ~dry)
+    notes.append(
+        f"Water covers {basin.wet_cells.mean():.1%} of the rectangle. Islands: {basin.islands}. "
+        f"Lakes, which are cut off from the sea and left out: {basin.lakes}."
+    )
+    if (lost := 1 - basin.wet_cells.sum() / np.count_nonzero(~dry)) > 0.1:
+        doubts.append(f"{lost:.0%} of the water is cut off from the largest sea and left out; widen its straits")
+    return ~dry, notes, doubts
 
 
 def over_land_too(depth: Array) -> Array:
@@ -113,8 +125,10 @@ def own_rise(spec: str | Mapping[str, Any], basin: Basin, thickness: Sequence[fl
     """The `relative_rise` of a formula, or of a map whose outermost points are the walls."""
     if isinstance(spec, str):
         return relative_rise(formula.evaluate(spec, basin.cells, basin.height), basin, thickness)
-    given = depths_in(_read(spec, _BOTTOM, basin.height))
-    depth, water = (_interpolated(each, basin.cells, basin.height) for each in (over_land_too(given), given > 0))
+    from saltflow.sources import maps
+
+    given = maps.depths_in(maps.over_the_basin(spec, _BOTTOM, basin.height))
+    depth, water = (maps.on_vertices(each, basin.cells, basin.height) for each in (over_land_too(given), given > 0))
     if (dry := np.mean(water[basin.open_water] == 0)) > _MOST_DRY:
         raise InputError(f"{_BOTTOM}: has no depth in {dry:.0%} of the water; fill it, or make that physics.land")
     return relative_rise(depth, basin, thickness)
@@ -140,32 +154,21 @@ def curl_and_push(stress: Mapping[str, Any], cells: int, height: float, periodic
     return cells * (along_x - np.gradient(east, axis=0)), float(east[[0, -1], :-1].mean())
 
 
-def _fields_of(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The terms that the config gives as fields, in the model's units."""
-    fields, units = {}, (settings.get("length_unit", 1.0), settings["time_unit"])
-    for key in CONFIGURED_FIELDS:
-        if key in settings:
-            given = field_on_grid(settings[key], settings["cells"], f"physics.{key}", settings["height"])
-            fields[key] = TERMS[key].in_model_units(given, *units)
-    return fields
-
-
 def start_of(settings: Mapping[str, Any]) -> Start:
     """From the settings of the start's job. A source's start builds on this one."""
-    cells, height, terms = settings["cells"], settings["height"], _fields_of(settings)
+    cells, height, terms = settings["cells"], settings["height"], dict[str, Any]()
+    for key in filter(settings.__contains__, CONFIGURED_FIELDS):
+        given = field_on_grid(settings[key], cells, f"physics.{key}", height)
+        terms[key] = TERMS[key].in_model_units(given, settings.get("length_unit", 1.0), settings["time_unit"])
     vorticity_field = settings["vorticity"], cells, "physics.vorticity", height
     if not (case := settings.get("case")):
         return Start(Basin.of(terms["forcing"]), terms, grid.to_corners(field_on_grid(*vorticity_field)))
 
     shape = cells, height, case["periodic"]
-    wet, notes, warnings = land.wet_cells(case["land"], *shape) if case["land"] else (None, [], [])
+    wet, notes, warnings = wet_cells(case["land"], *shape) if case["land"] else (None, [], [])
     basin = Basin(*shape, wet, Layers(**case["layers"]) if case["layers"] else None)
-    vorticity = np.zeros(basin.shape)
-    vorticity += (
-        settings["time_unit"] * field_on_grid(*vorticity_field, "frequency")
-        if case["in_si"]
-        else field_on_grid(*vorticity_field)
-    )
+    scale, quantity = (settings["time_unit"], "frequency") if case["in_si"] else (1, None)
+    vorticity = np.zeros(basin.shape) + scale * field_on_grid(*vorticity_field, quantity)
     if case["disturbance"]:
         vorticity += disturbance(basin, **case["disturbance"])
     numbers = {"damping": case["damping"]} if case["damping"] else {}

@@ -14,9 +14,8 @@ from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 from saltflow.model.physics import ETT, TERMS, Physics, Term
 from saltflow.model.starting import Start
-from saltflow.sources import description
+from saltflow.sources import description, wind
 from saltflow.sources.series import Series
-from saltflow.sources.winds import stress
 
 _PHRASES = {
     "forcing": "a steady forcing of rms",
@@ -131,7 +130,7 @@ def start_of(series: Series, settings: Mapping[str, Any], given: Start) -> Start
     flow, time_unit = series.flow, settings["time_unit"]
     basin, terms, notes = flow.model_basin, dict(given.terms), []
     if "wind_stress" in settings:
-        curl, along, note = stress.forcing(flow, settings["wind_stress"])
+        curl, along, note = wind.forcing(flow, settings["wind_stress"])
         terms["forcing"] = terms["forcing"] + time_unit**2 * curl
         if along:
             terms["stress"] = along * time_unit**2 / flow.geometry.width

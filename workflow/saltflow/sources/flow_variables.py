@@ -1,7 +1,7 @@
 """Which variables of a file are its flow."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
 
@@ -102,17 +102,14 @@ def is_height(variable: xr.DataArray) -> bool:
     return bool(_sea_level_sort(variable) or units.in_si(units.stated(variable), "length"))
 
 
-def _choice(variable: xr.DataArray, sort: str | None, options: SourceOptions) -> Choice | None:
+def _choices(role: str, variables: Sequence[xr.DataArray], options: SourceOptions) -> Iterator[Choice]:
     groups = _FOR_THE_MEAN if options.level == "mean" else _AT_A_LEVEL
-    order = [each for sorts in groups for each in sorts]
-    for group, sorts in enumerate(groups):
-        if sort in sorts:
-            if sort == "surface" and options.level != "surface":
-                group += 1
-            elif sort == "described" and names.is_snapshot(variable):
-                group = 0
-            return Choice(group, names.is_averaged(variable), order.index(sort), str(variable.name), sort)
-    return None
+    group_of = {sort: group for group, sorts in enumerate(groups) for sort in sorts}
+    for each in variables:
+        if (sort := _sort_of(role, each)) in group_of:
+            group = group_of[sort] + (sort == "surface" and options.level != "surface")
+            group = 0 if sort == "described" and names.is_snapshot(each) else group
+            yield Choice(group, names.is_averaged(each), list(group_of).index(sort), str(each.name), sort)
 
 
 def _named(variable: xr.DataArray, role: str, options: SourceOptions) -> Choice:
@@ -154,9 +151,8 @@ def flow_variables(dataset: xr.Dataset, options: SourceOptions) -> dict[str, Cho
         return {role: _named(fields[name], role, options) for role, name in given.items() if name in fields}
     candidates, found = [each for name, each in fields.items() if name in dataset.data_vars], dict[str, Choice]()
     for role in ROLES:
-        choices = [_choice(each, _sort_of(role, each), options) for each in candidates]
-        if usable := [choice for choice in choices if choice]:
-            found[role] = _best(usable, dataset, found.get("u"))
+        if choices := list(_choices(role, candidates, options)):
+            found[role] = _best(choices, dataset, found.get("u"))
     if (psi := found.pop("streamfunction", None)) and all(psi < each for each in found.values()):
         return {"streamfunction": psi}
     if found:

@@ -1,10 +1,12 @@
 """The config's `source`: the files, and the checks of each of the `SourceOptions`."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import fields
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator, create_model
+from pydantic import BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator, create_model
 
 from saltflow.keys.values import Length, Location, NonNegative, Positive, Real, Section
 from saltflow.sources.options import SourceOptions
@@ -18,12 +20,6 @@ def _level(value: Any) -> Any:
     return int(value)
 
 
-def _not_zero(value: float) -> float:
-    if not value:
-        raise ValueError("must not be 0")
-    return value
-
-
 def _numbers(value: Any) -> Any:
     """A command line gives them as text, with commas between."""
     if isinstance(value, str):
@@ -31,39 +27,38 @@ def _numbers(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
 
-def _layers(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
-    try:
-        layers = handler(value if value in (None, "own") else _numbers(value))
-    except ValueError:
-        layers = []
-    if isinstance(layers, list) and not (any(layers) and all(upper < lower for upper, lower in pairwise(layers))):
-        raise ValueError("must be own, for the model's own layers, or rising depths in metres, as [0, 500, 4000]")
-    return layers
+def _must_be(advice: str, fits: Callable[[Any], bool] = bool) -> WrapValidator:
+    """One message, whether a value is of the wrong type or does not fit."""
+
+    def checked(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        with suppress(ValueError):
+            if (found := handler(value)) is None or fits(found):
+                return found
+        raise ValueError(f"must be {advice}")
+
+    return WrapValidator(checked)
 
 
-def _radius(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
-    try:
-        return handler(value)
-    except ValueError:
-        raise ValueError("must be a length in metres, or fit, or infinite") from None
-
-
-def _box(sides: list[float]) -> list[float]:
-    if len(sides) != 4 or sides[0] == sides[1] or sides[2] >= sides[3]:
-        raise ValueError("must be [west, east, south, north], in degrees or on the files' own x and y in metres")
-    return sides
-
-
+_LAYERS = _must_be(
+    "own, for the model's own layers, or rising depths in metres, as [0, 500, 4000]",
+    lambda layers: layers == "own" or (any(layers) and all(upper < lower for upper, lower in pairwise(layers))),
+)
+_BOX = _must_be(
+    "[west, east, south, north], in degrees or on the files' own x and y in metres",
+    lambda sides: len(sides) == 4 and sides[0] != sides[1] and sides[2] < sides[3],
+)
 Locations = Annotated[list[Location], BeforeValidator(lambda v: [v] if isinstance(v, str) else v or [])]
 # The options that are narrower than their type. Any other number must be positive.
 _NARROWER: dict[str, Any] = {
     "mesh": Locations,
     "level": Annotated[int | Literal["surface", "mean"], BeforeValidator(_level)],
-    "layers": Annotated[Literal["own"] | list[NonNegative] | None, WrapValidator(_layers)],
-    "radius": Annotated[Length | Literal["fit", "infinite"] | None, WrapValidator(_radius)],
+    "layers": Annotated[Literal["own"] | Annotated[list[NonNegative], BeforeValidator(_numbers)] | None, _LAYERS],
+    "radius": Annotated[
+        Length | Literal["fit", "infinite"] | None, _must_be("a length in metres, or fit, or infinite")
+    ],
     "reduced_gravity": Annotated[list[Positive], BeforeValidator(_numbers), Field(min_length=1)] | None,
-    "region": Annotated[list[Real], BeforeValidator(_numbers), AfterValidator(_box)] | None,
-    "coriolis": Annotated[float, Field(allow_inf_nan=False), AfterValidator(_not_zero)] | None,
+    "region": Annotated[list[Real], BeforeValidator(_numbers), _BOX] | None,
+    "coriolis": Annotated[float, Field(allow_inf_nan=False), _must_be("a number other than 0")] | None,
     "skip_ett": NonNegative,
 }
 _NUMBERS: dict[Any, Any] = {float: Positive, float | None: Positive | None}

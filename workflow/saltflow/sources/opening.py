@@ -32,24 +32,11 @@ _NETCDF = threading.Lock()  # the library must not be entered by two threads
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
-class _LazyFrames:
-    """What Dask takes for an array."""
-
-    dtype = np.dtype(float)
-
-    def __init__(self, flow: Reader) -> None:
-        self._flow, self._numbers = flow, range(flow.first_frame, len(flow.frames.seconds))
-        self.shape = (len(self._numbers), *flow.examples[0].streamfunction.shape)
-        self.ndim = len(self.shape)
-
-    def __getitem__(self, key: tuple[slice | int, ...]) -> Array:
-        numbers = self._numbers[key[0]]
-        with _NETCDF, self._flow.open_files:
-            frames = [self._flow.read(int(number)).streamfunction for number in np.atleast_1d(numbers)]
-        values = (
-            self._flow.chart.own_basin.masked(np.reshape(frames, (-1, *self.shape[1:]))) * self._flow.geometry.width**2
-        )
-        return np.asarray(values[(0 if isinstance(numbers, int) else slice(None), *key[1:])])
+def _frame(flow: Reader, block_id: tuple[int, ...]) -> Array:
+    """One of Dask's blocks."""
+    with _NETCDF:
+        psi = flow.read(flow.first_frame + block_id[0]).streamfunction
+    return flow.chart.own_basin.masked(psi[None]) * flow.geometry.width**2
 
 
 def _time(flow: Reader, seconds: Array) -> xr.Variable:
@@ -62,25 +49,21 @@ def _time(flow: Reader, seconds: Array) -> xr.Variable:
 
 
 def data_array(flow: Reader) -> xr.DataArray:
-    shape, frames = flow.geometry, _LazyFrames(flow)
-    chunks, empty = (1, *frames.shape[1:]), np.empty((0,) * frames.ndim)
-    values = dask.array.from_array(frames, chunks, name=f"flow-{uuid.uuid4().hex}", fancy=False, meta=empty)
-    metres = "m" if shape.has_units else "1"
-    coordinates = {"time": _time(flow, flow.frames.seconds[flow.first_frame :])}
-    if flow.options.layers:
-        coordinates |= flow.stack.coordinates
-    for axis, start, size, count in zip(
-        "yx", (shape.south, shape.west), (shape.height, shape.width), frames.shape[-2:], strict=True
-    ):
-        coordinates[axis] = xr.Variable(
-            axis, start + np.linspace(0, size, count), {"units": metres, "axis": axis.upper()}
-        )
-    if shape.longitudes is not None:
-        coordinates["lon"] = xr.Variable("x", shape.longitudes, {"units": "degrees_east"})
-        coordinates["lat"] = xr.Variable("y", shape.latitudes, {"units": "degrees_north"})
-    elif shape.maps:
-        coordinates["lon"] = xr.Variable(("y", "x"), shape.maps[0], {"units": "degrees_east"})
-        coordinates["lat"] = xr.Variable(("y", "x"), shape.maps[1], {"units": "degrees_north"})
+    shape, seconds, sizes = (
+        flow.geometry,
+        flow.frames.seconds[flow.first_frame :],
+        flow.examples[0].streamfunction.shape,
+    )
+    chunks, empty = ((1,) * len(seconds), *((size,) for size in sizes)), np.empty((0,) * (1 + len(sizes)))
+    values = dask.array.map_blocks(_frame, flow, chunks=chunks, meta=empty, name=f"flow-{uuid.uuid4().hex}")
+    coordinates = {"time": _time(flow, seconds)} | (flow.stack.coordinates if flow.options.layers else {})
+    vertices, metres = shape.corner + shape.vertices(sizes[-2] - 1, sizes[-1] - 1), "m" if shape.has_units else "1"
+    for axis, along in (("y", vertices.imag[:, 0]), ("x", vertices.real[0])):
+        coordinates[axis] = xr.Variable(axis, along, {"units": metres, "axis": axis.upper()})
+    if shape.on_the_globe:
+        lon, lat = shape.maps or (shape.longitudes, shape.latitudes)
+        coordinates["lon"] = xr.Variable(("y", "x") if shape.maps else "x", lon, {"units": "degrees_east"})
+        coordinates["lat"] = xr.Variable(("y", "x") if shape.maps else "y", lat, {"units": "degrees_north"})
     attributes = {
         "long_name": "streamfunction, with u = -d/dy and v = d/dx of it",
         "units": "m2 s-1" if flow.has_units else "1",

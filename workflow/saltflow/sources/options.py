@@ -5,7 +5,10 @@ Jobs read them here, without Pydantic. `keys.Source` takes its keys and defaults
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any, Literal
+
+MESHES_OF_MOM6 = ("ocean_geometry*.nc", "*ocean_static*.nc")
 
 
 @dataclass(frozen=True)
@@ -39,3 +42,11 @@ class SourceOptions:
     @classmethod
     def of(cls, source: Mapping[str, Any]) -> "SourceOptions":
         return cls(**{key.name: source[key.name] for key in fields(cls) if source.get(key.name) is not None})
+
+
+def meshes_in(folder: Path) -> list[Path]:
+    """The default of `mesh`: the files that a model leaves beside its output."""
+    for pattern in ("mesh_mask*.nc", "domain_cfg*.nc", "grid.t[0-9]*.nc", *MESHES_OF_MOM6):
+        if found := sorted(filter(Path.exists, folder.glob(pattern))):
+            return found
+    return []

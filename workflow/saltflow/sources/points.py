@@ -9,11 +9,10 @@ import xarray as xr
 
 from saltflow.geometry.grid import Array
 from saltflow.model.physics import ETT
-from saltflow.sources.layout.mesh import own_pairs
+from saltflow.sources.layout.placement import own_pairs
 from saltflow.sources.reader import Reader
 from saltflow.sources.regions.chart import Chart
-from saltflow.sources.storage import tiles
-from saltflow.sources.storage.tiles import Tile
+from saltflow.sources.storage.tiles import Tile, joined_positions
 
 _KEPT_ATTRIBUTES = ("units", "long_name", "axis", "c_grid_axis_shift")
 
@@ -31,28 +30,28 @@ def _copied(original: xr.DataArray, dimensions: Sequence[Hashable], values: Arra
 
 
 def _coordinates(some: Sequence[Tile], role: str, taken: dict[Hashable, xr.Variable]) -> None:
-    plane = some[0].data.dims[-2:]
+    plane = some[0].plane
     for axis, dimension in zip("yx", plane, strict=True):
         if (own := getattr(some[0], axis)) is not None:
             values = np.unique(np.concatenate([getattr(each, axis).values for each in some]))
-            if len(values) == len(tiles.joined_positions(some, axis)):
+            if len(values) == len(joined_positions(some, axis)):
                 taken[own.name] = _copied(own, [dimension], values)
     for pair in own_pairs(some[0]) if len(some) == 1 else ():
         for each in pair:
             # NEMO gives the maps of u's points and of v's the same names.
             name = f"{each.name}_{role}" if each.name in taken else each.name
-            taken[name] = _copied(each, plane, each.transpose(*plane).values)
+            taken[name] = _copied(each, plane, each.values)
 
 
 def _arrays(flow: Reader) -> dict[str, Array]:
     shape, arrays = flow.geometry, {} if flow.lattice.angle is None else {"angle": flow.lattice.angle}
     if isinstance(flow.chart, Chart):
-        corners = flow.chart.points - complex(shape.west, shape.south)
+        corners = flow.chart.points - shape.corner
         arrays |= {"u_lengths": flow.chart.lengths[0], "v_lengths": flow.chart.lengths[1]}
         return arrays | {"places": np.stack([corners.imag / shape.height, corners.real / shape.width])}
     if shape.maps:
         arrays["degrees"] = np.stack(shape.maps)
-    u_faces, v_faces = shape.sides(flow.staggering.kind)
+    u_faces, v_faces = flow.chart.faces
     return arrays | {"u_faces": np.atleast_2d(u_faces), "v_faces": np.atleast_2d(v_faces)}
 
 
@@ -60,10 +59,10 @@ def points_of(flow: Reader) -> Points:
     coordinates: dict[Hashable, xr.Variable] = {}
     dimensions, window = {}, flow.wet_cells
     with flow.open_files:
-        pieces = flow.pieces(flow.sampled[0])
+        tiles = flow.tiles(flow.sampled[0])
         for role in "uv":
-            some = [tile for tile, _ in pieces.get(role) or pieces["streamfunction"]]
-            dimensions[role] = list(map(str, some[0].data.dims[-2:]))
+            some = tiles.get(role) or tiles["streamfunction"]
+            dimensions[role] = list(map(str, some[0].plane))
             if role == "u" or flow.staggering.kind == "faces":
                 _coordinates(some, role, coordinates)
     facts = {

@@ -1,13 +1,15 @@
-"""What planning needs to know of a source's files. Every cluster job plans again, so the answer is cached."""
+"""What planning needs to know of a source and of its wind. Every cluster job plans again, so the answers are cached."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from saltflow.conventions.dates import Epoch
 from saltflow.errors import InputError
-from saltflow.sources.layout.neighbours import meshes_in
+from saltflow.sources.options import SourceOptions, meshes_in
 from saltflow.system.memo import memo_for, versions
 from saltflow.system.paths import matching_files
 
@@ -100,6 +102,17 @@ def survey_of(flow: "Reader") -> SourceSurvey:
     )
 
 
+def _remembered(kind: str, question: Any, source: Mapping[str, Any], paths: Sequence[Path], work: Callable) -> Any:
+    """The fields of the survey that `work` makes, if it makes one. Only that imports xarray."""
+    # Only the skipped time matters, and nothing is interpolated yet.
+    keys = dict(source) | {"ett_seconds": source["ett_seconds"] * source["skip_ett"], "max_cells_per_frame": None}
+    memo = memo_for(kind, [question, keys, [str(path.absolute()) for path in paths]])
+    if (known := memo.recall("survey")) is None:
+        read_at, survey = versions(paths), work()
+        memo.note("survey", known := asdict(survey) if survey else {}, read_at)
+    return known
+
+
 def surveyed(
     source: Mapping[str, Any], outline: Mapping[str, Any] | None = None, opener: "Callable[[], Reader] | None" = None
 ) -> SourceSurvey:
@@ -109,16 +122,72 @@ def surveyed(
     """
     if not (paths := matching_files(source["files"])) and not opener:
         raise InputError(f"source.files: nothing matches {', '.join(source['files'])}")
-    # Only the skipped time matters, and nothing is interpolated yet.
-    keys = dict(source) | {"ett_seconds": source["ett_seconds"] * source["skip_ett"], "max_cells_per_frame": None}
-    beside = (mesh for folder in dict.fromkeys(path.parent for path in paths) for mesh in meshes_in(folder))
-    named = [path.absolute() for path in (*paths, *(matching_files(source["mesh"]) or beside))]
-    memo = memo_for("sources", [keys, list(map(str, named)), outline])
-    if known := memo.recall("survey"):
-        return SourceSurvey(**known)
-    from saltflow.sources.reader import open_source  # imports xarray, which a remembered survey does without
 
-    read_at = versions(named)
-    survey = survey_of(opener() if opener else open_source(paths, source, outline))
-    memo.note("survey", asdict(survey), read_at)
-    return survey
+    def work() -> SourceSurvey:
+        from saltflow.sources.reader import open_source
+
+        return survey_of(opener() if opener else open_source(paths, source, outline))
+
+    beside = (mesh for folder in dict.fromkeys(path.parent for path in paths) for mesh in meshes_in(folder))
+    named = [*paths, *(matching_files(source["mesh"]) or beside)]
+    return SourceSurvey(**_remembered("sources", outline, source, named, work))
+
+
+@dataclass(frozen=True)
+class WindSurvey:
+    """Times are in seconds, on the source's own clock."""
+
+    first_s: float
+    last_s: float
+    spacing_s: float
+    note: str
+    gaps: list[list[float]] = field(default_factory=list)  # the frames on either side of each
+    spans: dict[str, list[float]] = field(default_factory=dict)  # the times that need each file, but for the source's
+    steady: list[str] = field(default_factory=list)  # the axes whose variable does not change
+
+    @classmethod
+    def of_archived(cls, found: SourceSurvey) -> "WindSurvey":
+        """A source's own wind goes with its frames, where their files are no longer there to ask."""
+        return cls(found.first_s, found.first_s + found.span_s, found.gap_s, "The wind changes as the source's own.")
+
+
+def files_of(spec: Mapping[str, Any], own: Sequence[Path]) -> list[Path]:
+    """Those that may hold a component's variable. `own` are the source's."""
+    return matching_files(np.atleast_1d(spec["file"]).tolist()) if spec["file"] else list(own)
+
+
+def _wind_survey(
+    stress: Mapping[str, Any], source: Mapping[str, Any], found: SourceSurvey, paths: Mapping[str, list[Path]]
+) -> WindSurvey | None:
+    from saltflow.sources.reader import open_source
+    from saltflow.sources.wind import ChangingWind
+    from saltflow.sources.wind_files import WindVariable
+
+    variables = [WindVariable(axis, stress[axis], paths[axis], SourceOptions.of(source)) for axis in paths]
+    changing = [each for each in variables if each.changes()]
+    if not changing:
+        return None
+    for each in variables:
+        each.list_frames(Epoch(*found.epoch) if found.epoch else None, steady=each not in changing)
+    first, last = max(each.seconds[0] for each in changing), min(each.seconds[-1] for each in changing)
+    flow = open_source(matching_files(source["files"]), source, found.outline)
+    wind = ChangingWind(flow, stress, variables, lambda _: "in its first frame")
+    wind.check_cover()
+    spans: dict[str, list[float]] = {}
+    for name, span in (item for each in variables if not each.is_sources for item in each.spans.items()):
+        both = span + spans.get(name, [])
+        spans[name] = [min(both), max(both)]
+    spacing, gaps = min(each.spacing for each in changing), sorted(gap for each in changing for gap in each.gaps)
+    steady = [each.axis for each in variables if each not in changing]
+    return WindSurvey(float(first), float(last), spacing, wind.note, gaps, spans, steady)
+
+
+def surveyed_wind(stress: Mapping[str, Any], source: Mapping[str, Any], found: SourceSurvey) -> WindSurvey | None:
+    """None if the config's `stress` is steady. Raises InputError if its files cannot be used."""
+    own = [*matching_files(source["files"]), *map(Path, found.mesh)]
+    paths = {axis: files_of(spec, own) for axis, spec in stress.items() if not isinstance(spec, str)}
+    if not (paths and all(paths.values()) and found.depth):  # which the config's checks explain
+        return None
+    named = [path for some in (own, *paths.values()) for path in some if path.exists()]
+    known = _remembered("winds", stress, source, named, lambda: _wind_survey(stress, source, found, paths))
+    return WindSurvey(**known) if known else None

@@ -16,7 +16,7 @@ from saltflow.campaign.planning.plan import Plan, round_down
 from saltflow.campaign.planning.times import proposed_ett_seconds
 from saltflow.errors import InputError
 from saltflow.sources.keys import Source
-from saltflow.sources.layout.neighbours import meshes_in
+from saltflow.sources.options import meshes_in
 from saltflow.sources.survey import SourceSurvey, surveyed
 
 if TYPE_CHECKING:
@@ -148,7 +148,7 @@ def _campaign(config: dict[str, Any]) -> dict[str, Any]:
 
 def _with_wind(config: dict[str, Any], flow: "Reader") -> tuple[dict[str, Any], str]:
     """With the files' own stress if it changes, and a sentence on it. A steady one is part of the fitted forcing."""
-    from saltflow.sources.winds import stress as wind
+    from saltflow.sources import wind
 
     if not (stress := wind.found_in(flow)):
         return (

@@ -17,9 +17,8 @@ from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 from saltflow.model.physics import CONFIGURED_FIELDS, CONFIGURED_NUMBERS, ETT, TERMS
 from saltflow.model.schedule import Schedule
-from saltflow.sources import case_fields, land
-from saltflow.sources.survey import SourceSurvey
-from saltflow.sources.winds.survey import WindSurvey, surveyed_wind
+from saltflow.sources import case_fields
+from saltflow.sources.survey import SourceSurvey, WindSurvey, surveyed_wind
 from saltflow.system.memo import own_file_digest
 from saltflow.system.paths import matching_files
 
@@ -118,7 +117,7 @@ class Plan:
         """The wet cells that `physics.land` gives, with notes and warnings."""
         physics = self.config.physics
         given = physics.model_dump()["land"]
-        return land.wet_cells(given, self.config.fine.cells, self.height, physics.periodic) if given else None
+        return case_fields.wet_cells(given, self.config.fine.cells, self.height, physics.periodic) if given else None
 
     @cached_property
     def basin(self) -> Basin:

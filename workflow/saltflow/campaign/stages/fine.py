@@ -10,7 +10,7 @@ from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings, pa
 from saltflow.campaign.stages.sizes import coast_set_up, field_mb, fine_work_mb, stepping
 from saltflow.campaign.stages.source_index import IndexSource, without_paths
 from saltflow.model.physics import CONFIGURED_FIELDS, PAPER_VORTICITY, TERMS
-from saltflow.sources.winds.survey import files_of
+from saltflow.sources.survey import files_of
 
 
 def field_setting(field: Any, default: str | None = None) -> Any:

@@ -11,7 +11,7 @@ from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.source_index import IndexSource, ReadsSource, reading_cost, source_keys, without_paths
 from saltflow.model.physics import ETT
-from saltflow.sources.winds.survey import files_of
+from saltflow.sources.survey import files_of
 
 _WIND_STEPS = (1, 32)  # the fewest and the most coarse steps between the stored frames of a wind
 

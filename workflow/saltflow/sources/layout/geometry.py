@@ -1,26 +1,26 @@
-"""The size of a rectangle of cells in metres: from lengths, from a mesh, or from the globe if it is nearly flat."""
+"""The size of a rectangle of even cells in metres: from lengths, from a mesh, or from the globe if it is nearly flat.
+
+Any other cells raise InputError, with the reason why they are no such rectangle.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 import pyproj
 import xarray as xr
 
-from saltflow.conventions import projection, units
+from saltflow.conventions import projection
 from saltflow.conventions.projection import EARTH_RADIUS
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
-from saltflow.sources.layout.mesh import Mesh, MeshNeededError, Positions
+from saltflow.sources.layout.mesh import Mesh, MeshNeededError
+from saltflow.sources.layout.placement import EVEN, Placement, unmeasured_error
 from saltflow.sources.layout.walls import Window
-from saltflow.sources.options import SourceOptions
 from saltflow.sources.storage.tiles import Tile, metres_in
 
-EVEN = 1e-2
 _SQUARE = 1e-3
 _TURNED = "The grid does not follow the meridians; x and y run along it, from its corner."
-_CELL_SIZES = (("e1t", "e2t"), ("pm", "pn"), ("dxf", "dyf"), ("dxt", "dyt"), ("e1v", "e2u"), ("dxg", "dyg"))
 
 
 @dataclass(frozen=True)
@@ -48,16 +48,13 @@ class Geometry:
     def on_the_globe(self) -> bool:
         return self.latitudes is not None or self.maps is not None
 
-    def sides(self, kind: str) -> tuple[Array | float, Array | float]:
-        """`u_faces` and `v_faces`, at the points of a flow of that kind."""
-        if kind == "faces":
-            return self.u_faces, self.v_faces
-        to_corners = kind != "centres"
-        u_faces, v_faces = (
-            _between(lengths, along if to_corners else 1 - along, padded=to_corners)
-            for along, lengths in enumerate((self.u_faces, self.v_faces))
-        )
-        return u_faces, v_faces
+    @property
+    def corner(self) -> complex:
+        return complex(self.west, self.south)
+
+    def vertices(self, rows: int, columns: int) -> Array:
+        """Those of so many cells, as x + iy from the `corner`."""
+        return np.add.outer(1j * np.linspace(0, self.height, rows + 1), np.linspace(0, self.width, columns + 1))
 
 
 def midway(values: Array, axis: int) -> Array:
@@ -65,27 +62,18 @@ def midway(values: Array, axis: int) -> Array:
     return np.moveaxis((lines[1:] + lines[:-1]) / 2, 0, axis)
 
 
-def _between(lengths: Array | float, axis: int, *, padded: bool) -> Array | float:
-    if np.ptp(lengths) < 1e-9:
-        return 1.0
-    if (lengths := np.asarray(lengths)).shape[axis] == 1:
-        return lengths
-    lengths = np.pad(lengths, [(int(padded and each == axis),) * 2 for each in (0, 1)], mode="edge")
-    return midway(lengths, axis)
+def _unwrapped(lon: Array) -> Array:
+    return np.unwrap(np.unwrap(lon, period=360, axis=1), period=360, axis=0)
 
 
-def points_inside(found: Positions, basin: Window) -> tuple[Array, Array, list[Array]]:
-    """x and y of the points in the basin, and their places along y and x, in cells from its corner."""
+def _points_inside(found: Placement, basin: Window) -> tuple[Array, Array, Array, Array]:
+    """x and y of the points in the basin, and their rows and columns, in cells from its corner."""
     x, y = np.broadcast_arrays(found.x, found.y)
-    places = [
-        np.arange(size) + first - span.start
-        for size, first, span in zip(x.shape, found.first, (basin.rows, basin.columns), strict=True)
-    ]
-    kept = [(along >= 0) & (along <= size) for along, size in zip(places, basin.shape, strict=True)]
+    rows = np.arange(x.shape[0]) + found.first[0] - basin.rows.start
+    columns = np.arange(x.shape[1]) + found.first[1] - basin.columns.start
+    kept = [(along >= 0) & (along <= size) for along, size in zip((rows, columns), basin.shape, strict=True)]
     x, y = x[np.ix_(*kept)], y[np.ix_(*kept)]
-    if all(found.in_degrees):
-        x = np.unwrap(np.unwrap(x, period=360, axis=1), period=360, axis=0)
-    return x, y, [along[keep] for along, keep in zip(places, kept, strict=True)]
+    return _unwrapped(x) if found.in_degrees else x, y, rows[kept[0]], columns[kept[1]]
 
 
 def _slack(values: Array, step: float, variable: xr.DataArray) -> float:
@@ -94,12 +82,14 @@ def _slack(values: Array, step: float, variable: xr.DataArray) -> float:
     return EVEN * abs(step) + rounding
 
 
-def _is_even(values: Array, variable: xr.DataArray) -> bool:
-    steps = np.diff(values)
-    return bool(steps.mean() > 0 and np.abs(steps - steps.mean()).max() <= _slack(values, steps.mean(), variable))
+def _is_even(values: Array, variable: xr.DataArray, axis: int = 0) -> bool:
+    """Real values must ascend too."""
+    steps = np.diff(values, axis=axis)
+    ascends = np.iscomplexobj(steps) or steps.mean() > 0
+    return bool(ascends and np.abs(steps - steps.mean()).max() <= _slack(values, steps.mean(), variable))
 
 
-def is_rectilinear(x: Array, y: Array, found: Positions) -> bool:
+def _is_rectilinear(x: Array, y: Array, found: Placement) -> bool:
     """Whether the grid follows x and y. One that runs against both is turned by half a circle."""
     if x[0, -1] < x[0, 0] and y[-1, 0] < y[0, 0]:
         return False
@@ -109,109 +99,88 @@ def is_rectilinear(x: Array, y: Array, found: Positions) -> bool:
     )
 
 
-def _uneven(variable: xr.DataArray, where: str) -> InputError:
-    return InputError(
-        f"{variable.name} in {where} is unevenly spaced: the grid is stretched, runs backwards or lacks tiles; "
-        "interpolate the data to a uniform grid"
-    )
-
-
-def curved_error(evidence: str, where: str) -> InputError:
-    return InputError(f"the grid in {where} is curved (curvilinear): {evidence}; interpolate it to a rectangular one")
-
-
-def unmeasured_error(where: str) -> MeshNeededError:
-    return MeshNeededError(
-        f"cannot find the size of the cells in {where}, whose x and y coordinates are absent or only indices; name "
-        "the model's grid file in source.mesh, or set source.x and source.y to coordinates in metres"
-    )
+def _irregular(evidence: str) -> InputError:
+    return InputError(f"its grid is curved, stretched or incomplete: {evidence}; interpolate it to a uniform one")
 
 
 def _to_the_walls(span: float, steps: int, cells: int) -> float:
     return span + span / steps * (cells - steps)  # in this order, round sizes stay round
 
 
-def from_lengths(found: Positions, basin: Window, options: SourceOptions, where: str) -> Geometry:
-    x, y, (rows, columns) = points_inside(found, basin)
-    x_unit, y_unit = (units.factor(each, "length", ignore=options.ignore_units) for each in found.variables)
-    known = not options.ignore_units and all(map(units.stated, found.variables))
-    if is_rectilinear(x, y, found):
+def from_lengths(found: Placement, basin: Window) -> Geometry:
+    (x, y, rows, columns), (x_unit, y_unit) = _points_inside(found, basin), found.metres()
+    if _is_rectilinear(x, y, found):
         for values, variable in zip((x[0], y[:, 0]), found.variables, strict=True):
             if not _is_even(values, variable):
-                raise _uneven(variable, where)
+                raise _irregular(f"{variable.name} is unevenly spaced, or runs backwards")
         width = _to_the_walls(float(x[0, -1] - x[0, 0]) * x_unit, len(columns) - 1, basin.shape[1])
         height = _to_the_walls(float(y[-1, 0] - y[0, 0]) * y_unit, len(rows) - 1, basin.shape[0])
         west = x[0, 0] * x_unit - columns[0] * width / basin.shape[1]
         south = y[0, 0] * y_unit - rows[0] * height / basin.shape[0]
-        return Geometry(width, height, float(west), float(south), has_units=known)
+        return Geometry(width, height, float(west), float(south), has_units=found.has_units)
     points = x * x_unit + 1j * y * y_unit
-    along_y, along_x = np.diff(points, axis=0), np.diff(points, axis=1)
-    dy, dx = along_y.mean(), along_x.mean()
-    bent = any(
-        not np.abs(steps - steps.mean()).max() <= _slack(points, steps.mean(), found.variables[0])
-        for steps in (along_y, along_x)
-    )
-    if bent or abs(np.angle(dy / dx) - np.pi / 2) > EVEN:
-        raise curved_error(f"the lines of {found.variables[0].name} are not straight, even and at right angles", where)
+    dy, dx = np.diff(points, axis=0).mean(), np.diff(points, axis=1).mean()
+    is_even = all(_is_even(points, found.variables[0], axis) for axis in (0, 1))
+    if not is_even or abs(np.angle(dy / dx) - np.pi / 2) > EVEN:
+        raise _irregular(f"the lines of {found.variables[0].name} are not straight, even and at right angles")
     note = f"The grid is turned by {np.angle(dx, deg=True):.0f} degrees; x and y run along it, from its corner."
-    return Geometry(abs(dx) * basin.shape[1], abs(dy) * basin.shape[0], has_units=known, rotated=True, note=note)
+    width, height = abs(dx) * basin.shape[1], abs(dy) * basin.shape[0]
+    return Geometry(width, height, has_units=found.has_units, rotated=True, note=note)
 
 
-def at_corners(values: Array, places: Array, cells: int) -> Array:
+def _at_corners(values: Array, places: Array, cells: int) -> Array:
     from scipy.interpolate import make_interp_spline
 
     return np.asarray(make_interp_spline(places, values, k=1)(np.arange(cells + 1)))
 
 
-def from_degrees(found: Positions, basin: Window, where: str) -> Geometry | None:
-    """None unless the grid follows the meridians and parallels."""
-    x, y, (rows, columns) = points_inside(found, basin)
-    if not is_rectilinear(x, y, found) or np.abs(y).max() >= 90:
+def _from_degrees(found: Placement, basin: Window) -> Geometry | None:
+    """None unless the grid follows the meridians and parallels. Its rows are even in latitude, or on Mercator's map."""
+    x, y, rows, columns = _points_inside(found, basin)
+    if not _is_rectilinear(x, y, found) or np.abs(y).max() >= 90:
         return None
-    if not _is_even(x[0], found.variables[0]):
-        raise _uneven(found.variables[0], where)
-    mercator = np.degrees(np.arcsinh(np.tan(np.radians(y[:, 0]))))
-    lon = at_corners(x[0, [0, -1]], columns[[0, -1]], basin.shape[1])
-    if _is_even(y[:, 0], found.variables[1]):
-        lat = at_corners(y[[0, -1], 0], rows[[0, -1]], basin.shape[0])
-    elif _is_even(mercator, found.variables[1]):
-        lat = np.degrees(np.arctan(np.sinh(np.radians(at_corners(mercator[[0, -1]], rows[[0, -1]], basin.shape[0])))))
-    else:
-        raise _uneven(found.variables[1], where)
+    is_mercator = not _is_even(y[:, 0], found.variables[1])
+    even = x[0], np.degrees(np.arcsinh(np.tan(np.radians(y[:, 0])))) if is_mercator else y[:, 0]
+    if not all(map(_is_even, even, found.variables)):
+        raise _irregular(
+            f"{found.variables[0].name} or {found.variables[1].name} is unevenly spaced, or runs backwards"
+        )
+    lon = _at_corners(even[0][[0, -1]], columns[[0, -1]], basin.shape[1])
+    lat = _at_corners(even[1][[0, -1]], rows[[0, -1]], basin.shape[0])
+    lat = np.degrees(np.arctan(np.sinh(np.radians(lat)))) if is_mercator else lat
     middle = np.cos(np.radians(lat[0] + lat[-1]) / 2)
     width, height = (float(EARTH_RADIUS * np.radians(span)) for span in (np.ptp(lon) * middle, np.ptp(lat)))
     u_faces, v_faces = np.diff(lat) / np.diff(lat).mean(), np.cos(np.radians(lat)) / middle
     return Geometry(width, height, 0.0, 0.0, lon, lat, u_faces[:, None], v_faces[:, None])
 
 
-def flattened(sphere: Geometry, options: SourceOptions, where: str) -> Geometry:
+def _flattened(sphere: Geometry, tolerance: float, note: str = "") -> Geometry:
     latitudes = sphere.maps[1] if sphere.maps else sphere.latitudes
     assert latitudes is not None
     error = max(float(np.abs(faces - 1).max()) for faces in (sphere.u_faces, sphere.v_faces))
     span = f"from latitude {latitudes.min():.4g} to {latitudes.max():.4g}"
-    if error > options.flatness_tolerance:
+    if error > tolerance:
         raise MeshNeededError(
-            f"the basin in {where} is too curved to be called flat: {span} its cells differ by "
-            f"{error:.0%} from the middle one, and source.flatness_tolerance is {options.flatness_tolerance:g}"
+            f"it is too curved to be called flat: {span} its cells differ by {error:.0%} from the middle one, and "
+            f"source.flatness_tolerance is {tolerance:g}"
         )
-    return replace(sphere, note=f"The basin, {span}, is taken as flat: lengths are wrong by up to {error:.1%}.")
+    return replace(sphere, note=f"{note}The basin, {span}, is taken as flat: lengths are wrong by up to {error:.1%}.")
 
 
-def corner_positions(found: Positions, basin: Window) -> tuple[Array, Array]:
+def _corners(found: Placement, basin: Window) -> tuple[Array, Array]:
     """x and y of every corner, in the file's units."""
-    *both, (rows, columns) = points_inside(found, basin)
-    x, y = (at_corners(at_corners(each, rows, basin.shape[0]).T, columns, basin.shape[1]).T for each in both)
+    *both, rows, columns = _points_inside(found, basin)
+    x, y = (_at_corners(_at_corners(each, rows, basin.shape[0]).T, columns, basin.shape[1]).T for each in both)
     return x, y
 
 
-def on_the_globe(lon: Array, lat: Array, where: str, globe: pyproj.Geod | None = None) -> Geometry:
+def _on_the_globe(lon: Array, lat: Array, globe: pyproj.Geod | None = None) -> Geometry:
     """From each corner's place, by the true length of every face."""
-    globe = globe or pyproj.Geod(a=EARTH_RADIUS, b=EARTH_RADIUS)
-    lon = np.unwrap(np.unwrap(lon, period=360, axis=1), period=360, axis=0)
+    lon, globe = _unwrapped(lon), globe or pyproj.Geod(a=EARTH_RADIUS, b=EARTH_RADIUS)
     up, _, dy = globe.inv(lon[:-1], lat[:-1], lon[1:], lat[1:])
     right, _, dx = globe.inv(lon[:, :-1], lat[:, :-1], lon[:, 1:], lat[:, 1:])
     if not (skew := np.abs((right[:-1] - up[:, :-1]) % 360 - 90).max()) < 2:
-        raise curved_error(f"on the globe, its lines are up to {skew:.0f} degrees from right angles", where)
+        raise _irregular(f"on the globe, its lines are up to {skew:.0f} degrees from right angles")
     width, height = float(dx.mean() * dx.shape[1]), float(dy.mean() * len(dy))
     shape = Geometry(width, height, u_faces=dy / dy.mean(), v_faces=dx / dx.mean())
     if np.abs(up).max() < 1e-6 and np.ptp(lat, axis=1).max() < 1e-9:
@@ -224,91 +193,76 @@ def _middle(lon: Array, lat: Array) -> str:
     return f"{abs(round(east, 1)):g} {'EW'[east < 0]}, {abs(round(north, 1)):g} {'NS'[north < 0]}"
 
 
-def projected(
-    found: Positions, others: Sequence[Positions], tile: Tile, basin: Window, options: SourceOptions, where: str
+def _projected(
+    found: Placement, others: Sequence[Placement], tile: Tile, basin: Window, most: float
 ) -> Geometry | None:
     """None unless x and y are a map's. The true places come from its projection, or else from maps of degrees."""
-    x, rotated = found.variables[0], all(found.in_degrees)
-    mapping = None if options.ignore_units else projection.declared(tile.dataset, tile.data, x)
+    x, rotated, mapping = found.variables[0], found.in_degrees, found.declared_by(tile)
     mapped = projection.is_rotated(x) or ("grid_mapping" in tile.data.attrs and not rotated)
-    true = next((each for each in others if all(each.in_degrees) and each.variables[0].ndim > 1), None)
-    if options.ignore_units or not (mapping or mapped or (true and projection.is_projected(x))):
+    true = next((each for each in others if each.in_degrees and each.is_map), None)
+    if not (mapping or mapped or (true and projection.is_projected(x))):
         return None
-    plain = from_degrees(found, basin, where) if rotated else from_lengths(found, basin, options, where)
+    plain = _from_degrees(found, basin) if rotated else from_lengths(found, basin)
     if mapping:
-        (x_corners, y_corners), (x_unit, y_unit) = corner_positions(found, basin), map(metres_in, found.variables)
-        lon, lat = mapping.degrees(x_corners * x_unit, y_corners * y_unit)
+        lon, lat = mapping.degrees(*map(np.multiply, _corners(found, basin), map(metres_in, found.variables)))
     elif true:
-        lon, lat = corner_positions(true, basin)
-    elif plain:
-        plain = flattened(plain, options, where) if rotated else plain
+        lon, lat = _corners(true, basin)
+    else:
+        plain = _flattened(plain, most) if plain and rotated else plain
         lack = "the basin's place is unknown" if rotated else "x and y are taken as true lengths"
         note = f"Assumed no projection, as the files lack the grid_mapping of their x and y: {lack}."
-        return replace(plain, longitudes=None, latitudes=None, note=note)
-    else:
-        return None
-    shape = on_the_globe(lon, lat, where, mapping and mapping.crs.get_geod())  # type: ignore[arg-type]
+        return plain and replace(plain, longitudes=None, latitudes=None, note=note)
+    shape = _on_the_globe(lon, lat, mapping.crs.get_geod() if mapping else None)
     place = f"The grid is projected{f' ({mapping.name})' if mapping else ''}, around {_middle(lon, lat)}"
     if plain and not rotated:
         scales_found = shape.u_faces * shape.height / plain.height, shape.v_faces * shape.width / plain.width
         if (error := max(float(np.abs(each - 1).max()) for each in scales_found)) <= EVEN:
             note = f"{place}; its lengths are kept, and are wrong by up to {error:.2%}. {plain.note}"
             return replace(plain, maps=(lon, lat), note=note.strip())
-    shape = flattened(shape, options, where)
-    return replace(shape, note=f"{place}; x and y are true lengths along it, from its corner. {shape.note}")
+    return _flattened(shape, most, f"{place}; x and y are true lengths along it, from its corner. ")
 
 
-def cell_sizes(mesh: Mesh, basin: Window) -> list[Array] | None:
-    for names in _CELL_SIZES:
-        maps = [found for name in names for found in islice(mesh.maps(name), 1)]
-        sizes = [basin.crop(values[0], "centres", "") * mesh.metres(each) for each, values in maps]
-        if len(sizes) == 2 and all(np.subtract(basin.shape, size.shape).max() <= 1 for size in sizes):
-            return [1 / size for size in sizes] if names[0] == "pm" else sizes
-    return None
-
-
-def measure(
-    candidates: Sequence[Positions], tile: Tile, basin: Window, mesh: Mesh, options: SourceOptions, *, any_degrees: bool
+def _from_sizes(
+    sizes: Sequence[Array], angles: Placement | None, basin: Window, most: float, *, known: bool
 ) -> Geometry:
+    """Cells that differ in size must be those that the `angles` imply, on a globe of any radius."""
+    dx, dy = (float(size.mean()) for size in sizes)
+    flat = Geometry(dx * basin.shape[1], dy * basin.shape[0], has_units=known)
+    unevenness = max(float(np.abs(size / size.mean() - 1).max()) for size in sizes)
+    sphere = _from_degrees(angles, basin) if angles and unevenness > 1e-6 else None
+    if sphere and max(abs(sphere.width / flat.width - 1), abs(sphere.height / flat.height - 1)) < 0.25:
+        radius = flat.height / sphere.height
+        return _flattened(replace(sphere, width=sphere.width * radius, height=flat.height), most)
+    if not unevenness <= EVEN:
+        raise _irregular(f"its cells differ in size by {unevenness:.0%}")
+    is_turned = angles and not _is_rectilinear(*_points_inside(angles, basin)[:2], angles)
+    return replace(flat, rotated=True, note=_TURNED) if is_turned else flat
+
+
+def measure(every: Sequence[Placement], tile: Tile, basin: Window, mesh: Mesh, *, any_degrees: bool) -> Geometry:
     """A projection comes first, then stated lengths, the mesh's cell sizes, degrees, and numbers without units.
 
     Without `any_degrees`, only degrees that follow the meridians give lengths: an idealised model's may be nominal.
     """
-    where = str(tile.path)
-    if candidates and (shape := projected(candidates[0], candidates[1:], tile, basin, options, where)):
+    most, known = mesh.open_files.options.flatness_tolerance, not mesh.open_files.options.ignore_units
+    if every and known and (shape := _projected(every[0], every[1:], tile, basin, most)):
         return shape
-    angles, bare = [], []
-    for found in candidates:
-        found.refuse_mixed_units(where)
-        if all(found.in_degrees):
-            angles.append(found)
-        elif all(map(units.stated, found.variables)) or found.variables[0].ndim > 1:
-            return from_lengths(found, basin, options, where)
-        else:
-            bare.append(found)
-    if sizes := cell_sizes(mesh, basin):
-        dx, dy = (float(size.mean()) for size in sizes)
-        flat = Geometry(dx * basin.shape[1], dy * basin.shape[0], has_units=not options.ignore_units)
-        unevenness = max(float(np.abs(size / size.mean() - 1).max()) for size in sizes)
-        sphere = from_degrees(angles[0], basin, where) if angles and (unevenness > 1e-6) else None
-        if sphere and max(abs(sphere.width / flat.width - 1), abs(sphere.height / flat.height - 1)) < 0.25:
-            radius = flat.height / sphere.height
-            return flattened(replace(sphere, width=sphere.width * radius, height=flat.height), options, where)
-        if not unevenness <= EVEN:
-            raise curved_error(f"it is stretched or bent, for its cells differ in size by {unevenness:.0%}", where)
-        if angles and not is_rectilinear(*points_inside(angles[0], basin)[:2], angles[0]):
-            return replace(flat, rotated=True, note=_TURNED)
-        return flat
-    if angles and (sphere := from_degrees(angles[0], basin, where)):
-        return flattened(sphere, options, where)
-    if angles and any_degrees:
-        shape = flattened(on_the_globe(*corner_positions(angles[0], basin), where), options, where)
-        return replace(shape, note=f"{_TURNED} {shape.note}")
-    if angles:
-        raise MeshNeededError(
-            f"the grid in {where} is curved (curvilinear) or rotated, and its degrees do not give the size of its "
-            "cells; if they are all of one size, name the model's mesh file in source.mesh"
-        )
-    if bare:
-        return from_lengths(bare[0], basin, options, where)
-    raise unmeasured_error(where)
+    lengths, angles = [each for each in every if each.in_lengths], next((a for a in every if a.in_degrees), None)
+    if not lengths and (sizes := mesh.cell_sizes(basin)):
+        return _from_sizes(sizes, angles, basin, most, known=known)
+    if not every:
+        raise unmeasured_error(tile.path)
+    if lengths or not angles:
+        return from_lengths((lengths or every)[0], basin)
+    if sphere := _from_degrees(angles, basin):
+        return _flattened(sphere, most)
+    if not any_degrees:
+        raise nominal_degrees_error(tile.path)
+    return _flattened(_on_the_globe(*_corners(angles, basin)), most, f"{_TURNED} ")
+
+
+def nominal_degrees_error(where: object) -> MeshNeededError:
+    return MeshNeededError(
+        f"the grid in {where} is curved (curvilinear) or rotated, and its degrees do not give the size of its cells; "
+        "name the model's mesh file in source.mesh"
+    )

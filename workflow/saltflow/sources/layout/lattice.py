@@ -1,32 +1,32 @@
-"""Where a flow's points lie on the cells of its files, and which way its components point."""
+"""Where a flow's points lie on the cells of its files, which way its components point, and which of them are masked."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 
-from saltflow.conventions import axes, names, projection
+from saltflow.conventions import axes, names
 from saltflow.errors import InputError
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
-from saltflow.sources.layout import levels, staggering, walls
-from saltflow.sources.layout.mesh import Mesh, Positions, stated_positions
-from saltflow.sources.layout.staggering import Staggering
+from saltflow.sources.layout import levels, placement, staggering, walls
+from saltflow.sources.layout.mesh import CELL_MASKS, Mesh, is_water
+from saltflow.sources.layout.placement import Placement
+from saltflow.sources.layout.staggering import Staggering, on_faces
 from saltflow.sources.layout.walls import Window
 from saltflow.sources.options import SourceOptions
-from saltflow.sources.storage.tiles import Tile, longitude_difference, metres_in
+from saltflow.sources.storage.tiles import Tile, Tiles, joined, joined_positions, longitude_difference, metres_in
 
 _UNTURNED = 1e-3  # radians
-Tiles = Mapping[str, Sequence[Tile]]  # by role
-
-
-def stated_angle(mesh: Mesh) -> Array | None:
-    """From east to the grid's x, in radians: a map, or one value."""
-    for variable in mesh.variables(axes.is_angle):
-        if variable.size == 1 or variable.ndim > 1:
-            values = variable.values.reshape(1, 1) if variable.size == 1 else mesh.array(variable.name)[0]
-            return axes.in_radians(variable, values)
-    return None
+_MASKS = {
+    "u": ["umask|mask_?u|maskw|hfacw|wet_u"],
+    "v": ["vmask|mask_?v|masks|hfacs|wet_v"],
+    "centres": CELL_MASKS,
+}
+_WETTING = {"u": "wetdry_mask_u", "v": "wetdry_mask_v", "centres": "wetdry_mask_rho"}
+_WITH_HALOS = "inactive_nodes_ccc"  # Oceananigans calls what lies beyond an open edge inactive too
 
 
 def _heading(east: Array, north: Array) -> Array:
@@ -35,15 +35,15 @@ def _heading(east: Array, north: Array) -> Array:
     return np.angle(steps[:, 1:] + steps[:, :-1])
 
 
-def _heading_of_the_rows(candidates: Sequence[Positions], tile: Tile, stated: Array | None) -> Array | None:
+def _heading_of_the_rows(candidates: Sequence[Placement], tile: Tile, stated: Array | None) -> Array | None:
     """From east to the direction in which the columns are counted, once they are loaded."""
     plane = None
     for found in candidates:
         x, y = np.broadcast_arrays(found.x, found.y)
-        if mapping := projection.declared(tile.dataset, tile.data, found.variables[0]):
+        if mapping := found.declared_by(tile):
             x_unit, y_unit = map(metres_in, found.variables)
             x, y = mapping.degrees(x * x_unit, y * y_unit)
-        if mapping or (all(found.in_degrees) and not projection.is_rotated(found.variables[0])):
+        if mapping or found.is_located:
             east = longitude_difference(x[:, 1:], x[:, :-1]) * np.cos(np.radians(y[:, 1:] + y[:, :-1]) / 2)
             return _heading(east, np.diff(y))
         plane = _heading(np.diff(x), np.diff(y)) if plane is None else plane
@@ -53,28 +53,6 @@ def _heading_of_the_rows(candidates: Sequence[Positions], tile: Tile, stated: Ar
     telling = tile.backwards or np.abs(np.median(plane)) > _UNTURNED
     opposed = (np.exp(1j * plane).mean() * np.nanmean(np.exp(-1j * stated))).real < 0
     return stated + np.pi if telling and opposed else stated
-
-
-def angle_to_turn(
-    kind: str, candidates: Sequence[Positions], tile: Tile, mesh: Mesh, shape: tuple[int, ...]
-) -> Array | None:
-    """From the direction of the file's u to that of the rows; None if they agree. `shape` is that of u."""
-    stated, by_compass = stated_angle(mesh), kind != "faces" and names.points_east_or_north(tile.data)
-    if (stated is None and not by_compass) or (heading := _heading_of_the_rows(candidates, tile, stated)) is None:
-        return None
-    if not by_compass:
-        assert stated is not None
-        found, expected = (np.nanmean(np.exp(1j * each)) for each in (heading, stated))
-        opposed = (found * expected.conj()).real < -0.9 * np.abs(expected) ** 2
-        return np.array([[np.pi]]) if opposed else None
-    if np.nanmax(np.abs(np.exp(1j * heading) - 1)) < _UNTURNED:
-        return None
-    if heading.shape not in (shape, (1, 1)):
-        raise InputError(
-            f"{tile.data.name} in {tile.path} points east on a turned grid, but the grid's angle is not given at its "
-            "points; set source.u and source.v to components along the grid"
-        )
-    return heading
 
 
 def turned(fields: Sequence[Array], angle: Array | None) -> list[Array]:
@@ -87,10 +65,6 @@ def turned(fields: Sequence[Array], angle: Array | None) -> list[Array]:
     return [cos * u + sin * v, cos * v - sin * u]
 
 
-def first_tile(tiles: Tiles) -> Tile:
-    return next(iter(tiles.values()))[0]
-
-
 def stated_basin(tile: Tile) -> Basin | None:
     """Saltflow's own files describe theirs."""
     described = tile.dataset.attrs.get("saltflow_basin")
@@ -98,85 +72,178 @@ def stated_basin(tile: Tile) -> Basin | None:
     return basin if basin and basin.shape[-2:] == tile.shape else None
 
 
+class Masks:
+    """Takes out of a flow whatever numbers its files hold where their masks say land, always or at that time."""
+
+    def __init__(self, mesh: Mesh, level: int | str, *, height: bool) -> None:
+        self._open_files, self._level, self._height = mesh.open_files, level, height
+        self.changing: set[str] = set()  # the masks that have been seen to change
+        self._steady, self._first = dict[str, Array](), dict[str, Array]()
+        for points, patterns in _MASKS.items():
+            found = next((each for pattern in patterns for each in mesh.maps(pattern)), None)
+            if found and found[0].name != _WITH_HALOS:
+                self._steady[points] = is_water(*found)
+                mask = found[0]  # one in a mesh file has no frame to go with
+                is_timed = axes.axis_of(mask.coords.to_dataset(), mask.dims[0]) == "t"
+                if is_timed and not np.array_equal(mask[0], mask[-1], equal_nan=True):
+                    self.changing.add(str(mask.name))
+
+    def _water(self, role: str, tiles: Sequence[Tile]) -> Iterator[tuple[str, Array]]:
+        """Each mask's points and its water. A steady one of the faces overrules that of the cells."""
+        kinds = [role, "centres"] if role in _MASKS else ["centres"]
+        yield from [(points, self._steady[points]) for points in kinds if points in self._steady][:1]
+        for points, (name, variable) in product(kinds, tiles[0].dataset.variables.items()):
+            is_timed = tiles[0].time in variable.dims and variable.ndim > 2 and name != _WITH_HALOS
+            if is_timed and names.goes_by("|".join([*_MASKS[points], _WETTING[points]]), name, variable):
+                parts = self._open_files.beside(tiles, str(name))
+                water = is_water(parts[0].data, joined(parts))
+                if not np.array_equal(self._first.setdefault(str(name), water), water):
+                    self.changing.add(str(name))
+                yield points, water
+
+    def applied(self, role: str, tiles: Sequence[Tile], values: Array, staggering: Staggering | None = None) -> Array:
+        """On land, velocities become 0 and a sea level missing. With `staggering`, `values` are lined up by it."""
+        kind = staggering and staggering.kind
+        if role == "streamfunction" and not self._height and kind != "centres":
+            return values  # on a coast it has a meaning
+        for points, water in self._water(role, tiles):
+            dry = ~levels.at_level(water, tiles[0], self._level)
+            if kind == "faces" and points == "centres":
+                dry = np.logical_or(*on_faces(dry[None], role))[0]
+            elif staggering:
+                dry = staggering.lined_up(role, dry.astype(float)) == 1
+            if dry.shape == values.shape[-2:]:
+                numbers = ~np.isnan(values) if staggering else np.abs(values) > 0  # zeros help to place the points
+                values = np.where(dry & numbers, np.nan if role == "streamfunction" else 0.0, values)
+        return values
+
+
 class Lattice:
-    """`samples` holds psi, or a `height`, or u and v, each `[sample, y, x]` as in the files.
+    """`samples` holds psi, or a sea level, or u and v: each `[sample, y, x]`, as the tiles of the `frames` have them.
 
     Unless it is `coastal`, the water is taken to be a closed rectangle, whose walls show where the points lie.
     """
 
     def __init__(
-        self, tiles: Tiles, samples: Sequence[Array], mesh: Mesh, options: SourceOptions, *, height: bool, coastal: bool
+        self, frames: Sequence[Tiles], samples: Sequence[Array], mesh: Mesh, options: SourceOptions, *, coastal: bool
     ) -> None:
-        tile = first_tile(tiles)
-        self._options, self._where, self._roles = options, str(tile.path), list(tiles)
-        self.height, self._coastal = height, coastal
+        self.tiles, self.mesh, self.options = frames[0], mesh, options
+        self.role, (self.tile, *_) = next(iter(self.tiles.items()))  # the first of each
+        self.choice = mesh.open_files.choices(self.tile.path)[self.role]
+        self.height = self.choice.is_sea_level
+        self.level = "mean" if options.layers else options.level
+        self.masks = Masks(mesh, self.level, height=self.height)
         self.angle: Array | None = None  # by which the files' components are turned to lie along the grid
-        self.samples = samples = self._find_points(tiles, samples, mesh)
-        self._packing_step = abs(tile.data.encoding.get("scale_factor", 0))
+        samples = self._find_points(self._masked(frames, samples), coastal=coastal)
+        self.samples = self._masked(frames, samples, self.staggering)
         corners = self.staggering.kind != "centres"
         self.cells_in_file = rows, columns = samples[-1].shape[1] - corners, samples[0].shape[2] - corners
         self.whole = Window(slice(0, rows), slice(0, columns), lacks_west=bool(self.staggering.padding[1][0]))
         self.sea = mesh.sea(self.cells_in_file, must_fit=self.staggering.kind == "faces")
-        self._sea_at_the_level = np.broadcast_to(True, self.cells_in_file)
-        if (sea := self.sea) is not None:
-            level = levels.chosen(tile, options.level)
-            by_level = level is not None and len(sea) == levels.count(tile)
-            self._sea_at_the_level = sea[level] if by_level else np.asarray(sea.any(axis=0))
+
+    def let_go(self) -> None:
+        """Of the samples, which are large, and of what belongs to open files, which cannot be pickled."""
+        for name in ("samples", "tiles", "tile", "placement"):
+            vars(self).pop(name, None)
+
+    def _masked(self, frames: Sequence[Tiles], samples: Sequence[Array], by: Staggering | None = None) -> list[Array]:
+        return [
+            np.stack([self.masks.applied(role, tiles[role], values[k], by) for k, tiles in enumerate(frames)])
+            for role, values in zip(self.tiles, samples, strict=True)
+        ]
+
+    def _find_points(self, samples: Sequence[Array], *, coastal: bool) -> list[Array]:
+        """Sets `staggering` and `angle`, and returns the samples along the grid and lined up with its cells."""
+        if "u" in self.tiles:
+            self.staggering = staggering.of_velocity(self.tiles["u"], self.tiles["v"], *samples)
+            self.angle = self._angle_to_turn(samples[0].shape[1:])
+            samples = turned(samples, self.angle)
+        else:
+            self.staggering = staggering.of_streamfunction(self.tile, samples[0])
+        if self.staggering.kind != "faces":
+            self.staggering = self._of_shared_points(samples, coastal=coastal)
+        elif not any(map(walls.largest, samples)):
+            raise InputError(
+                f"nothing moves in {self.tile.path} at this source.level, so walls cannot be told; choose another"
+            )
+        return [self.staggering.lined_up(role, each) for role, each in zip(self.tiles, samples, strict=True)]
+
+    def _of_shared_points(self, samples: Sequence[Array], *, coastal: bool) -> Staggering:
+        """A ragged coast hides where the walls are, and gridded products have their values at the centres."""
+        if coastal and stated_basin(self.tile):
+            return Staggering(self.staggering.kind)
+        missing = np.asarray(np.isnan(samples[0]).all(axis=0))
+        ragged = (missing & ~missing.all(axis=0) & ~missing.all(axis=1, keepdims=True)).any()
+        centred = self.height or (ragged and len(samples) == 2 and staggering.declared_points(self.tile) != "corners")
+        if coastal and centred and not self.options.points:
+            return Staggering("centres")
+        return staggering.of_shared_points(self.staggering, samples, self.tile, self.options, height=self.height)
+
+    def _angle_to_turn(self, shape: tuple[int, ...]) -> Array | None:
+        """From the direction of the file's u to that of the rows; None if they agree. `shape` is that of u."""
+        stated, tile = self.mesh.angle(), self.tile
+        by_compass = self.staggering.kind != "faces" and names.points_east_or_north(tile.data)
+        if stated is None and not by_compass:
+            return None
+        if (heading := _heading_of_the_rows(self.placements(self.tiles), tile, stated)) is None:
+            return None
+        if stated is not None and not by_compass:
+            found, expected = (np.nanmean(np.exp(1j * each)) for each in (heading, stated))
+            opposed = (found * expected.conj()).real < -0.9 * np.abs(expected) ** 2
+            return np.array([[np.pi]]) if opposed else None
+        if np.nanmax(np.abs(np.exp(1j * heading) - 1)) < _UNTURNED:
+            return None
+        if heading.shape not in (shape, (1, 1)):
+            raise InputError(
+                f"{tile} points east on a turned grid, but the grid's angle is not given at its points; set source.u "
+                "and source.v to components along the grid"
+            )
+        return heading
+
+    def placements(self, tiles: Tiles) -> list[Placement]:
+        """Every account of where the points lie. On a C-grid, u gives the centres' y, and v their x."""
+        kind, ((south, _), (west, _)) = self.staggering.kind, self.staggering.padding
+        first = (0.5, 0.5) if kind in ("faces", "centres") else (south, west)
+        for_x, for_y, ignore = tiles.get("v", tiles[self.role]), tiles[self.role], self.options.ignore_units
+        shape = len(joined_positions(for_y, "y")), len(joined_positions(for_x, "x"))
+        return [
+            *placement.along_axes(for_x, for_y, first, ignore_units=ignore, as_stored=len(for_x) == 1),
+            *placement.by_maps(for_y[0], (0.5, west) if kind == "faces" else first, shape, first, self.mesh),
+        ]
+
+    @cached_property
+    def placement(self) -> Placement:
+        """A stretched C-grid's corners are not midway between its centres, but its faces' coordinates give them."""
+        every, ((south, _), (west, _)) = self.placements(self.tiles), self.staggering.padding
+        if self.staggering.kind == "faces":
+            u, v, ignore = self.tiles["u"], self.tiles["v"], self.options.ignore_units
+            every = [*placement.along_axes(u, v, (south, west), ignore_units=ignore, as_stored=False), *every]
+        return placement.best_of(every, self.tile, self.mesh, self.whole)
+
+    def kind_of(self, values: Array) -> str:
+        """Whether a map lies on the centres or the corners of the files' cells; empty if on neither."""
+        rows, columns = self.cells_in_file
+        return {(rows, columns): "centres", (rows + 1, columns + 1): "corners"}.get(values.shape, "")
 
     def faint(self, window: Window) -> float:
         """The share of the flow there that is lost in the steps of packed values."""
         largest = max(np.abs(np.diff(np.nan_to_num(each))).max() for each in self.samples_in(window))
-        return float(8 * self._packing_step / (largest or 1))
+        return float(8 * abs(self.tile.data.encoding.get("scale_factor", 0)) / (largest or 1))
 
     def samples_in(self, window: Window) -> list[Array]:
-        pairs = zip(self._roles, self.samples, strict=True)
+        pairs = zip(self.tiles, self.samples, strict=True)
         return [window.crop(each, self.staggering.kind, role) for role, each in pairs]
 
     def sea_in(self, window: Window) -> Array:
         """The cells that no mask calls land."""
-        return window.crop(self._sea_at_the_level, "centres", "")
+        if self.sea is None:
+            return np.ones(window.shape, bool)
+        return window.crop(levels.at_level(self.sea, self.tile, self.options.level))
 
     def water_in(self, box: Window) -> Window:
         """The part of the `box` that lies within the walls."""
         kind, faint = self.staggering.kind, self.faint(self.whole)
-        water = walls.find_water(kind, self.samples_in(box), self.sea_in(box), faint, self._where)
-        return box.within(water.rows, water.columns)
-
-    def positions(self, tiles: Tiles, mesh: Mesh) -> list[Positions]:
-        kind, ((south, _), (west, _)) = self.staggering.kind, self.staggering.padding
-        first = (0.5, 0.5) if kind in ("faces", "centres") else (south, west)
-        lead, own_first = next(iter(tiles.values())), (0.5, west) if kind == "faces" else first
-        return list(stated_positions(lead, tiles.get("v", lead), first, own_first, mesh))
-
-    def _find_points(self, tiles: Tiles, samples: Sequence[Array], mesh: Mesh) -> list[Array]:
-        """Sets `staggering` and `angle`, and returns the samples along the grid and lined up with its cells."""
-        lead = next(iter(tiles.values()))
-        if "u" in tiles:
-            self.staggering = staggering.of_velocity(tiles["u"], tiles["v"], *samples)
-            found, shape = self.positions(tiles, mesh), samples[0].shape[1:]
-            self.angle = angle_to_turn(self.staggering.kind, found, lead[0], mesh, shape)
-            samples = turned(samples, self.angle)
-        else:
-            self.staggering = staggering.of_streamfunction(lead, samples[0])
-        if self.staggering.kind != "faces":
-            self.staggering = self._placed(samples, lead[0])
-        elif not any(walls.largest(each) for each in samples):
-            raise InputError(
-                f"nothing moves in {self._where} at this source.level, so walls cannot be told; choose another"
-            )
-        return [self.staggering.lined_up(role, each) for role, each in zip(tiles, samples, strict=True)]
-
-    def _placed(self, samples: Sequence[Array], tile: Tile) -> Staggering:
-        """A ragged coast hides where the walls are, and gridded products have their values at the centres."""
-        if self._coastal:
-            if stated_basin(tile):
-                return Staggering(self.staggering.kind)
-            missing = np.asarray(np.isnan(samples[0]).all(axis=0))
-            ragged = (missing & ~missing.all(axis=0) & ~missing.all(axis=1, keepdims=True)).any()
-            centred = self.height or (ragged and len(samples) == 2 and staggering.declared_points(tile) != "corners")
-            if centred and not self._options.points:
-                return Staggering("centres")
-        return staggering.of_shared_points(self.staggering, samples, tile, self._options, height=self.height)
+        return box.within(*walls.find_water(kind, self.samples_in(box), self.sea_in(box), faint, self.tile.path))
 
     def along_the_grid(self, fields: Sequence[Array]) -> list[Array]:
         """`fields` is one frame, lined up with the cells."""

@@ -19,18 +19,14 @@ _SHARES = {"u": "hfacw", "v": "hfacs", "centres": "hfacc|cell_vertical_fraction"
 _THICKNESSES = {"u": "e3u(_0)?", "v": "e3v(_0)?", "centres": "e3t(_0)?|dzt?|thkcello|cell_thickness"}
 
 
-def count(tile: Tile) -> int:
-    return tile.data.sizes[tile.level] if tile.level else 1
-
-
 def _coordinate(tile: Tile) -> xr.DataArray | None:
     return tile.dataset[tile.level] if tile.level in tile.dataset.variables else None
 
 
-def _surface(tile: Tile) -> int:
+def top(tile: Tile) -> int:
     coordinate = _coordinate(tile)
-    if coordinate is None or axes.is_index(coordinate):
-        return count(tile) - 1 if str(tile.level).startswith("s_") else 0  # ROMS counts from the bottom
+    if coordinate is None or tile.levels == 1 or axes.is_index(coordinate):
+        return tile.levels - 1 if str(tile.level).startswith("s_") else 0  # ROMS counts from the bottom
     values = coordinate.values
     if (values <= 0).all():  # whatever `positive` says: xmitgcm's is wrong
         return int(values.argmax())
@@ -45,16 +41,16 @@ def _surface(tile: Tile) -> int:
 def chosen(tile: Tile, level: int | str) -> int | None:
     """The index of the level to read, or None for all of them."""
     if isinstance(level, str):
-        return None if level == "mean" and count(tile) > 1 else top(tile)
-    if not -count(tile) <= level < count(tile):
-        raise InputError(
-            f"source.level is {level}, but {tile.data.name} in {tile.path} has {count(tile)} level(s), counted from 0"
-        )
-    return level % count(tile)
+        return None if level == "mean" and tile.levels > 1 else top(tile)
+    if not -tile.levels <= level < tile.levels:
+        raise InputError(f"source.level is {level}, but {tile} has {tile.levels} level(s), counted from 0")
+    return level % tile.levels
 
 
-def top(tile: Tile) -> int:
-    return 0 if count(tile) == 1 else _surface(tile)
+def at_level(water: Array, tile: Tile, level: int | str) -> Array:
+    """Of a mask `[level, y, x]`. One without that level tells where there is any water."""
+    index = chosen(tile, level)
+    return np.asarray(water[index] if index is not None and len(water) == tile.levels else water.any(axis=0))
 
 
 def layer_variable(tile: Tile) -> str | None:
@@ -74,11 +70,11 @@ def terrain_following(tile: Tile, mesh: Mesh, floor: Array | None = None) -> Arr
     """ROMS's levels, for a flat sea surface: at the mean depth, or `[level, y, x]` over a map of the `floor`."""
     known = {str(each.name): each.values for each in mesh.named("s_w|sc_w|cs_w|hc|vtransform") if each.ndim < 2}
     known = dict(tile.dataset.attrs) | known  # CROCO keeps them in attributes
-    if (depths := mesh.depths()) is None or "Cs_w" not in known or np.size(known["Cs_w"]) != count(tile) + 1:
+    if (depths := mesh.depths()) is None or "Cs_w" not in known or np.size(known["Cs_w"]) != tile.levels + 1:
         return None
     depth, critical = depths.mean() if floor is None else floor, float(known.get("hc", 0))
     stretched = depth - critical if known.get("Vtransform", 2) == 1 else depth
-    thickness = critical / count(tile) + np.multiply.outer(np.diff(known["Cs_w"]), stretched)
+    thickness = critical / tile.levels + np.multiply.outer(np.diff(known["Cs_w"]), stretched)
     return np.asarray(thickness * depth / thickness.sum(axis=0))
 
 
@@ -110,7 +106,7 @@ def _edges(depths: Array) -> Sequence[float]:
     return [0.0 if from_the_surface else first, *(depths[1:] + depths[:-1]) / 2, 1.5 * depths[-1] - 0.5 * depths[-2]]
 
 
-def saved(tile: Tile, values: Array) -> Array:
+def _saved(tile: Tile, values: Array) -> Array:
     """Of values for each of the model's levels, those of the levels in the file: MITgcm may save only some."""
     if "diag_levels" in tile.dataset.variables and tile.dataset["diag_levels"].max() <= len(values):
         return np.asarray(values[tile.dataset["diag_levels"].values.astype(int) - 1])
@@ -134,12 +130,9 @@ def tops(tile: Tile, thickness: Array) -> Array | None:
 def profile(tile: Tile, mesh: Mesh) -> Array | None:
     """The thickness of each level in metres, if the files tell. Without a level dimension, of the model's levels."""
     for variable in mesh.named(_PROFILES):
-        if variable.ndim > 2:
-            values = np.nanmax(mesh.array(variable.name), axis=(1, 2))
-        else:
-            values = np.ravel(variable.values).astype(float)
-        values = saved(tile, values)
-        if len(values) == count(tile) or tile.level is None:
+        values = np.nanmax(mesh.array(variable.name), axis=(1, 2)) if variable.ndim > 2 else variable.values
+        values = _saved(tile, np.ravel(values).astype(float))
+        if len(values) == tile.levels or tile.level is None:
             return np.asarray(values * mesh.metres(variable))
     if (found := terrain_following(tile, mesh)) is not None:
         return found
@@ -169,26 +162,19 @@ def mean(values: Array, thickness: Array, wet: Array | None) -> Array:
 
 def are_some_of_more(tile: Tile) -> bool:
     """Whether a file of ROMS holds only some of its levels."""
-    interfaces = count(tile) + 1
+    interfaces = tile.levels + 1
     return tile.level == "s_rho" and tile.dataset.sizes.get("s_w", interfaces) != interfaces
 
 
 def _stated_shares(points: str, tile: Tile, mesh: Mesh, thickness: Array, shape: tuple[int, ...]) -> Array | None:
     for variable, values in mesh.maps(f"{_SHARES[points]}|{_THICKNESSES[points]}"):
         on_a_face = any(names.goes_by(f"{_SHARES[r]}|{_THICKNESSES[r]}", variable.name, variable) for r in "uv")
-        if (values := saved(tile, values)).shape != (len(thickness), *shape) or on_a_face != (points in "uv"):
+        if (values := _saved(tile, values)).shape != (len(thickness), *shape) or on_a_face != (points in "uv"):
             continue
         if names.goes_by(_SHARES[points], variable.name, variable):
             return values
         return values * mesh.metres(variable) / thickness[:, None, None]
     return None
-
-
-def _from_the_sea_floor(tile: Tile, mesh: Mesh, thickness: Array, cells: tuple[int, ...]) -> Array | None:
-    floor, depths = mesh.sea_floor(), tops(tile, thickness)
-    if floor is None or depths is None or floor.shape != cells:
-        return None
-    return np.asarray(np.clip((floor - depths[:, None, None]) / thickness[:, None, None], 0, 1))
 
 
 def _rounded(shares: Array) -> Array:
@@ -211,9 +197,11 @@ def wet_shares(
         shape = tuple(np.add(cells, (role == "v", role == "u")) - padding)
         if (own := _stated_shares(role, tile, mesh, thickness, shape)) is not None:
             return _rounded(staggering.lined_up(role, own))
-    shares = _stated_shares("centres", tile, mesh, thickness, cells)
-    if shares is None and (shares := _from_the_sea_floor(tile, mesh, thickness, cells)) is None:
-        return None
+    if (shares := _stated_shares("centres", tile, mesh, thickness, cells)) is None:
+        floor, depths = mesh.sea_floor(), tops(tile, thickness)
+        if floor is None or depths is None or floor.shape != cells:
+            return None
+        shares = np.clip((floor - depths[:, None, None]) / thickness[:, None, None], 0, 1)
     shares = _rounded(shares)
     if staggering.kind == "faces":
         return np.asarray(np.minimum(*on_faces(shares, role)))

@@ -5,7 +5,7 @@ outermost lines of water shows how far away the wall is: on the line itself, hal
 What the file declares decides where the flow does not.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,12 +13,11 @@ import numpy as np
 from saltflow.conventions import axes, names, units
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
-from saltflow.sources.layout import walls
-from saltflow.sources.layout.mesh import in_degrees, own_maps, own_pairs
-from saltflow.sources.layout.walls import largest, line_activity
+from saltflow.sources.layout.placement import in_degrees, own_pairs
+from saltflow.sources.layout.walls import is_level, largest, line_activity
 from saltflow.sources.options import SourceOptions
-from saltflow.sources.storage import tiles
-from saltflow.sources.storage.tiles import Tile
+from saltflow.sources.storage import blank_maps
+from saltflow.sources.storage.tiles import Tile, joined_positions, longitude_difference
 
 Padding = tuple[tuple[int, int], tuple[int, int]]  # lines that the file lacks: (south, north), (west, east)
 _NONE = (0, 0)
@@ -60,15 +59,19 @@ def on_faces(centred: Array, role: str) -> tuple[Array, Array]:
 def _from_coordinates(u: Sequence[Tile], v: Sequence[Tile]) -> Array | None:
     """Where the first v and the first u lie from the first cell's centre, along y and x, in cells."""
     if all(each is not None and not axes.is_index(each) for each in (u[0].x, u[0].y, v[0].x, v[0].y)):
-        (yu, xu), (yv, xv) = ([tiles.joined_positions(some, axis) for axis in "yx"] for some in (u, v))
-        east = tiles.longitude_difference(xu[0], xv[0]) if units.in_degrees(u[0].x) else xu[0] - xv[0]  # type: ignore[arg-type]
+        (yu, xu), (yv, xv) = ([joined_positions(some, axis) for axis in "yx"] for some in (u, v))
+        east = longitude_difference(xu[0], xv[0]) if units.in_degrees(u[0].x) else xu[0] - xv[0]  # type: ignore[arg-type]
         return np.array([(yv[0] - yu[0]) / (yu[1] - yu[0]), east / (xv[1] - xv[0])])
-    at_u, at_v = (own_maps(some[0]) for some in (u, v))
-    if at_u is None or at_v is None or len(u) > 1:
+    pairs = [found[0] for some in (u, v) if (found := own_pairs(some[0]))]
+    if len(pairs) < 2 or len(u) > 1:
         return None
+    at_u, at_v = (
+        np.stack(blank_maps.mended(x.values.astype(float), y.values.astype(float), degrees=in_degrees(x)))
+        for x, y in pairs
+    )
     row, column = (min(one, other) // 2 - 1 for one, other in zip(at_u.shape[1:], at_v.shape[1:], strict=True))
-    if in_degrees(own_pairs(u[0])[0][0]):
-        at_u[0], at_v[0] = (tiles.longitude_difference(each[0], at_u[0, row, column]) for each in (at_u, at_v))
+    if in_degrees(pairs[0][0]):
+        at_u[0], at_v[0] = (longitude_difference(each[0], at_u[0, row, column]) for each in (at_u, at_v))
     steps = np.stack([at_u[:, row + 1, column], at_u[:, row, column + 1]], axis=1) - at_u[:, row, column, None]
     along_y, along_x = np.linalg.lstsq(steps, at_u[:, row, column] - at_v[:, row, column])[0]
     return np.array([-along_y, along_x])
@@ -78,10 +81,7 @@ def _from_attributes(u: Tile, v: Tile, shapes: Sequence[tuple[int, ...]]) -> Arr
     offsets = []
     for axis, (faces, centres) in enumerate([(v, u), (u, v)]):
         surplus = shapes[1 - axis][axis] - shapes[axis][axis]
-        along = axis - 2
-        declared = axes.declared_offset(
-            faces.dataset, faces.data.dims[along], centres.dataset, centres.data.dims[along]
-        )
+        declared = axes.declared_offset(faces.dataset, faces.plane[axis], centres.dataset, centres.plane[axis])
         offsets.append(-surplus / 2 if surplus else declared)
     return None if None in offsets else np.array(offsets)
 
@@ -97,9 +97,7 @@ def _misfit(across: Array, along: Array) -> float:
 def _from_flow(u: Array, v: Array) -> Array | None:
     """The offset at which the flow is far nearer to free of divergence than at the other, if there is one."""
     du, dv = np.diff(np.nan_to_num(u), axis=2), np.diff(np.nan_to_num(v), axis=1)
-    misfits = {
-        offset: _misfit(du[:, inner], dv[:, :, inner]) for offset, inner in ((0.5, slice(1, None)), (-0.5, slice(-1)))
-    }
+    misfits = {0.5: _misfit(du[:, 1:], dv[:, :, 1:]), -0.5: _misfit(du[:, :-1], dv[:, :, :-1])}
     best = min(misfits, key=misfits.__getitem__)
     # Land on one side only also favours an offset, so it must beat having none, away from the land.
     land = (u == 0) & (v == 0)
@@ -111,8 +109,8 @@ def _from_flow(u: Array, v: Array) -> Array | None:
 def of_velocity(u: Sequence[Tile], v: Sequence[Tile], u_samples: Array, v_samples: Array) -> Staggering:
     shapes, note = (u_samples.shape[1:], v_samples.shape[1:]), ""
     refusal = InputError(
-        f"{u[0].data.name} in {u[0].path} and {v[0].data.name} in {v[0].path} are on different grids, and not as on a "
-        "C-grid; give both on the faces of the same cells, or both on the same points"
+        f"{u[0]} and {v[0]} are on different grids, and not as on a C-grid; give both on the faces of the same cells, "
+        "or both on the same points"
     )
     offsets = _from_coordinates(u, v)
     if offsets is None or np.abs(offsets).max() < 0.1:
@@ -122,7 +120,7 @@ def of_velocity(u: Sequence[Tile], v: Sequence[Tile], u_samples: Array, v_sample
             sides = "east and north" if offsets[0] > 0 else "west and south"
             note = f"The files do not say where u and v lie; their divergence shows them to be on the {sides} faces."
         if offsets is None:
-            renamed = u[0].path == v[0].path and u[0].data.dims[-2:] != v[0].data.dims[-2:]
+            renamed = u[0].path == v[0].path and u[0].plane != v[0].plane
             if shapes[0] != shapes[1] or renamed or not (coincide or u[0].path == v[0].path):
                 raise refusal
             return Staggering("corners")
@@ -136,71 +134,46 @@ def of_velocity(u: Sequence[Tile], v: Sequence[Tile], u_samples: Array, v_sample
     return Staggering("faces", (padding[0], padding[1]), note)
 
 
-def _lacking_wall(tile: Tile, corners: Array, axis: str, lines: Array) -> tuple[int, int]:
+def _lacking_wall(tile: Tile, axis: str, lines: Array) -> tuple[int, int]:
     """A model that stores as many corners as cells leaves out one wall. `lines` is `[line, sample, along it]`."""
-    for name in tile.dataset.dims:
-        if name in tile.dataset.variables and axes.axis_of(tile.dataset, name) == axis:
-            centres = tile.dataset[name].values
-            own = getattr(tile, axis)
-            if own is not None and len(centres) == len(own):
-                offset = float(centres.min() - own[0]) / float(own[1] - own[0])
-                if abs(abs(offset) - 0.5) < 0.1:
-                    return (1, 0) if offset < 0 else (0, 1)
-    if len(corners) > 3 and not np.isnan(lines).any():
+    own, dataset = getattr(tile, axis), tile.dataset
+    for name in dataset.dims if own is not None else ():
+        if name in dataset.variables and axes.axis_of(dataset, name) == axis and dataset.sizes[name] == len(own):
+            offset = float(dataset[name].values.min() - own[0]) / float(own[1] - own[0])
+            if abs(abs(offset) - 0.5) < 0.1:
+                return (1, 0) if offset < 0 else (0, 1)
+    if len(lines) > 3 and not np.isnan(lines).any():
         for ends, (edge, inner, far) in (((1, 0), lines[[0, 1, -1]]), ((0, 1), lines[[-1, -2, 0]])):
             beyond = np.ptp(2 * edge - inner, axis=-1).max()
-            if walls.is_level(far, lines) and not walls.is_level(edge, lines) and beyond < np.ptp(edge, -1).max() / 2:
+            if is_level(far, lines) and not is_level(edge, lines) and beyond < np.ptp(edge, -1).max() / 2:
                 return ends
     return _NONE
 
 
-def of_streamfunction(psi: Sequence[Tile], samples: Array) -> Staggering:
-    south_north, west_east = (
-        _lacking_wall(psi[0], tiles.joined_positions(psi, axis), axis, np.moveaxis(samples, along, 0))
-        for axis, along in (("y", 1), ("x", 2))
-    )
-    return Staggering("streamfunction", (south_north, west_east))
+def of_streamfunction(tile: Tile, samples: Array) -> Staggering:
+    rows, columns = np.moveaxis(samples, 1, 0), np.moveaxis(samples, 2, 0)
+    return Staggering("streamfunction", (_lacking_wall(tile, "y", rows), _lacking_wall(tile, "x", columns)))
 
 
-@dataclass(frozen=True)
-class _Side:
-    """Sizes of the flow across the first two lines of water, and of its extrapolations outwards."""
-
-    beyond: str  # what the file holds beyond the water: nothing, missing, zeros, or a level line of psi
-    first: float
-    second: float
-    half_a_cell_out: float
-    a_cell_out: float
-    fastest: float  # across the first line
-
-
-def _held_on(line: Array) -> str:
-    if np.isnan(line).all():
-        return "missing"
-    return "level" if largest(line) else "zeros"
-
-
-def _sides(samples: Sequence[Array]) -> list[_Side] | None:
-    """South, north, west and east; None if there are too few lines to tell."""
-    sides, without_zeros = [], np.where(samples[0] == 0, np.nan, samples[0])  # zeros of psi may be land
+def _sides(samples: Sequence[Array]) -> Iterator[tuple[str, Array]]:
+    """For the south, north, west and east, unless there are too few lines to tell: what the file holds beyond the
+    water; and the flow across its first and second line, and extrapolated to half a cell and to a whole cell out.
+    """
+    without_zeros = np.where(samples[0] == 0, np.nan, samples[0])  # zeros of psi may be land
     for axis in (1, 2):
         across = np.diff(without_zeros, axis=3 - axis) if len(samples) == 1 else samples[2 - axis]
         across, held = np.moveaxis(across, axis, 0), np.moveaxis(samples[0], axis, 0)
-        for inwards in (slice(None), slice(None, None, -1)):
-            lines, values, moving = across[inwards], held[inwards], line_activity(samples, axis)[inwards]
-            rim = int(np.argmax(moving > 1e-12 * moving.max()))
-            if len(lines) < rim + 4:
-                return None
-            one, two, three = np.nan_to_num(lines[rim : rim + 3])
-            beyond = _held_on(values[rim - 1]) if rim else "nothing"
-            sizes = one, two, (15 * one - 10 * two + 3 * three) / 8, 3 * (one - two) + three
-            first, second, half, whole = (float(np.linalg.norm(each)) for each in sizes)
-            sides.append(_Side(beyond, first, second, half, whole, float(largest(one))))
-    return sides
+        for step in (1, -1):
+            moving = line_activity(samples, axis)[::step]
+            if (rim := int(np.argmax(moving > 1e-12 * moving.max()))) + 4 <= len(across):
+                outside, (one, two, three) = held[::step][rim - 1], np.nan_to_num(across[::step][rim : rim + 3])
+                beyond = "missing" if np.isnan(outside).all() else "level" if largest(outside) else "zeros"
+                lines = [one, two, (15 * one - 10 * two + 3 * three) / 8, 3 * (one - two) + three]
+                yield beyond if rim else "nothing", np.array(lines)
 
 
 def declared_points(tile: Tile) -> str | None:
-    plane, dataset = set(tile.data.dims[-2:]), tile.dataset
+    plane, dataset = set(tile.plane), tile.dataset
     own = set(str(tile.data.encoding.get("coordinates", "")).split())
     for name, variable in dataset.variables.items():
         if plane <= set(variable.dims) and names.goes_by(_AT_CENTRES, name, variable) and name != tile.data.name:
@@ -215,14 +188,6 @@ def declared_points(tile: Tile) -> str | None:
     return "centres" if bounded or "area: mean" in str(tile.data.attrs.get("cell_methods", "")) else None
 
 
-def _shown(sides: Sequence[_Side], *, margin: float) -> str | None:
-    """Where the flow shows the values to lie. Corners must fit better than centres by the `margin`."""
-    if all(side.half_a_cell_out < _CLEARLY * min(side.a_cell_out, 2 * side.first) for side in sides):
-        return "centres"
-    whole, half = sum(side.a_cell_out for side in sides), sum(side.half_a_cell_out for side in sides)
-    return "corners" if whole < margin * half else None
-
-
 def of_shared_points(
     on_corners: Staggering, samples: Sequence[Array], tile: Tile, options: SourceOptions, *, height: bool
 ) -> Staggering:
@@ -230,24 +195,27 @@ def of_shared_points(
     answers, psi = {"centres": Staggering("centres"), "corners": on_corners}, len(samples) == 1 and not height
     if options.points:
         return answers[options.points]
-    if (every := _sides(samples)) is None or (psi and np.any(on_corners.padding)):
+    if len(sides := list(_sides(samples))) < 4 or (psi and np.any(on_corners.padding)):
         return on_corners
-    sides = [side for side in every if side.second > 0.05 * max(each.second for each in every)]
-    beyond, declared = {side.beyond for side in every}, declared_points(tile)
+    sizes = np.array([np.linalg.norm(lines, axis=(1, 2)) for _, lines in sides])
+    first, second, half_out, whole_out = sizes[sizes[:, 1] > 0.05 * sizes[:, 1].max()].T
+    beyond, declared = {held for held, _ in sides}, declared_points(tile)
     walled = len(samples) == 1 and ("level" in beyond or (psi and "zeros" in beyond)) and declared != "centres"
-    if walled or not sides or any(side.first <= 0.05 * side.second for side in sides):
+    if walled or not len(first) or (first <= 0.05 * second).any():
         return on_corners
-    shown = _shown(sides, margin=_CLEARLY if height else 0.8)
-    lacks_walls = shown == "corners" or (not shown and declared == "corners" and len(beyond) > 1)
-    if lacks_walls and len(samples) == 2:  # a B-grid stores no wall on one side of each axis
-        south, north, west, east = (int(side.beyond == "nothing") for side in every)
+    if (half_out < _CLEARLY * np.minimum(whole_out, 2 * first)).all():
+        return answers["centres"]
+    shows_corners = whole_out.sum() < (_CLEARLY if height else 0.8) * half_out.sum()
+    if len(samples) == 2 and (shows_corners or (declared == "corners" and len(beyond) > 1)):
+        south, north, west, east = (int(held == "nothing") for held, _ in sides)  # a B-grid lacks a wall on each axis
         return Staggering("corners", ((south, north), (west, east)))
-    if place := shown or (None if height and declared == "corners" else declared):
-        return answers[place]
-    if beyond == {"nothing"} and not height:
-        top_speed = max(float(largest(each)) for each in samples)
-        if psi or max(side.fastest for side in every) <= options.wall_tolerance * top_speed:
-            return on_corners
+    if shows_corners or (declared == "corners" and not height):
+        return on_corners
+    if declared == "centres":
+        return answers["centres"]
+    is_shut = max(largest(lines[0]) for _, lines in sides) <= options.wall_tolerance * max(map(largest, samples))
+    if beyond == {"nothing"} and not height and (psi or is_shut):
+        return on_corners
     place = "corners" if psi or ("zeros" in beyond and not height) else "centres"
     note = f"Assumed that the values lie at the cells' {place}, as the files do not show it; source.points says."
     return replace(answers[place], note=note)

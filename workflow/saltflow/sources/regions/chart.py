@@ -1,6 +1,7 @@
 """Square cells for a region: its own, or those of a conformal map, on which angles are true and lengths nearly so."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,15 +11,16 @@ from saltflow.conventions import projection
 from saltflow.conventions.projection import EARTH_RADIUS
 from saltflow.errors import InputError
 from saltflow.geometry.basin import Basin
-from saltflow.geometry.coasts import SIDES as _RIM
+from saltflow.geometry.coasts import SIDES
 from saltflow.geometry.grid import Array
-from saltflow.sources.layout.edges import SIDES
-from saltflow.sources.layout.geometry import Geometry, midway
+from saltflow.sources.layout.geometry import Geometry, from_lengths, midway, nominal_degrees_error
+from saltflow.sources.layout.lattice import Lattice
+from saltflow.sources.layout.placement import degrees_of, unit_vectors
 from saltflow.sources.regions import nearest
 from saltflow.sources.regions.outline import Outline
-from saltflow.sources.regions.placement import Placement, degrees_of, unit_vectors
 
 _FROM_DEGREES = "+proj=pipeline +step +proj=unitconvert +xy_in=deg +xy_out=rad +step"
+_ALONG_X = ("south", "north")
 _MOST_SKEW = 10.0  # degrees from a right angle
 _MOST_STRETCH = 0.01  # of the cells, rather than lose a row at an open edge
 _LEAST_KEPT = 0.5  # of the water
@@ -60,23 +62,32 @@ class Chart:
     `geometry` is that of the files' own cells if they are `even`, and otherwise that of the square ones.
     """
 
-    def __init__(self, outline: Outline, placement: Placement, where: str, *, velocities: bool) -> None:
-        self._own, self._placement, self._where = outline.basin, placement, where
+    def __init__(self, outline: Outline, lattice: Lattice) -> None:
+        nearest.check_size(outline.basin)
+        self._own, self._where, mesh = outline.basin, lattice.tile.path, lattice.mesh
+        self._placement = placement = lattice.placement
         self.outline, self.on_the_globe = outline, placement.on_the_globe
+        # A closed box on a turned C-grid is an idealised model's, whose degrees need not give its lengths.
+        turned = placement.on_the_globe and not (placement.mapping or placement.follows_meridians)
+        boxed = outline.kind == "faces" and outline.basin.plain
+        if turned and boxed and mesh.angle() is None and not mesh.cell_sizes(outline.window):
+            raise nominal_degrees_error(self._where)
         self._x, self._y = placement.at(*outline.window.corners())
         self.lengths = placement.side_lengths(self._x, self._y)  # of the faces of u and of v
         rows, columns = self._own.wet_cells.shape
-        self.even = even = placement.even(outline.window)
-        if even:
+        self.even = None
+        with suppress(InputError):
+            self.even = None if placement.on_the_globe else from_lengths(placement, outline.window)
+        if even := self.even:
             self.geometry, cell = even, complex(even.width / columns, even.height / rows)
             self.lengths = np.full((rows, columns + 1), cell.imag), np.full((rows + 1, columns), cell.real)
             self.points = np.add.outer(1j * cell.imag * np.arange(rows + 1), cell.real * np.arange(columns + 1))
-            self.points += complex(even.west, even.south)
+            self.points += even.corner
             self._cells = max(2, round(rows * even.aspect(rows, columns))), columns
             return
-        chosen = self._best_map() if placement.on_the_globe else None
+        chosen = self._best_map(lattice.options.flatness_tolerance) if placement.on_the_globe else None
         points = chosen.points if chosen else self._x + 1j * self._y
-        self._check(points, velocities=velocities)
+        self._check(points, velocities="u" in lattice.tiles)
         angle = 0.0 if placement.follows_meridians else float(np.angle(np.diff(points).sum()))
         turn = np.exp(-1j * angle) if abs(angle) > 1e-6 else 1 + 0j
         self.points = points * turn
@@ -101,9 +112,9 @@ class Chart:
         ]
         return _Map(name, pipeline, x + 1j * y, float(max(errors)))
 
-    def _best_map(self) -> _Map:
+    def _best_map(self, tolerance: float) -> _Map:
         """Mercator's keeps a box of meridians and parallels straight. Where that does not matter, the truest wins."""
-        own, lon, tolerance = self._own, self._x, self._placement.options.flatness_tolerance
+        own, lon = self._own, self._x
         east, north = (round(float(each), 4) for each in degrees_of(unit_vectors(lon, self._y).mean(axis=(1, 2))))
         south_end, north_end = self._y[own.water].min(), self._y[own.water].max()
         middle = round(float(south_end + north_end) / 2, 4)
@@ -111,7 +122,7 @@ class Chart:
             east = round(float(lon[0, 0] + lon[0, -1]) / 2, 4)
             lon = np.clip(lon, east - 180 + 1e-9, east + 180 - 1e-9)
         maps = [self._drawn("Mercator", f"+proj=merc +lon_0={east} +lat_ts={middle}", lon)]
-        straight = own.open_edges or any(own.wet_cells[side].mean() > 0.5 for side in _RIM.values())
+        straight = own.open_edges or any(own.wet_cells[side].mean() > 0.5 for side in SIDES.values())
         if not (own.periodic or (self._placement.follows_meridians and straight and maps[0].distortion <= tolerance)):
             maps.append(self._drawn("stereographic", f"+proj=stere +lon_0={east} +lat_0={north}", lon))
             maps.append(self._drawn("transverse Mercator", f"+proj=tmerc +lon_0={east} +lat_0={north}", lon))
@@ -148,11 +159,11 @@ class Chart:
 
     def _bound(self, side: str) -> float:
         """The chart holds all the water, but stops where an open edge comes furthest in."""
-        along = self.points.imag if side in SIDES[:2] else self.points.real
+        along = self.points.imag if side in _ALONG_X else self.points.real
         sign = 1 if side in ("north", "east") else -1
         if (flags := self._own.coasts.open_edges.get(side)) is None:
             return float(sign * (sign * along[self._own.water]).max())
-        return float(sign * (sign * along[_RIM[side]][np.append(flags, False) | np.append(False, flags)]).min())
+        return float(sign * (sign * along[SIDES[side]][np.append(flags, False) | np.append(False, flags)]).min())
 
     def _frame(self, *, rotated: bool) -> None:
         own, (south, north, west, east) = self._own, map(self._bound, SIDES)
@@ -180,7 +191,7 @@ class Chart:
 
     def _locate(self, chosen: _Map, turn: complex) -> None:
         """Puts the origin at the chart's corner, and its vertices on the globe."""
-        corner = complex(self.geometry.west, self.geometry.south)
+        corner = self.geometry.corner
         self.points, self.geometry = self.points - corner, replace(self.geometry, west=0.0, south=0.0)
         if not self._placement.is_located:
             return
@@ -215,9 +226,7 @@ class Chart:
     @property
     def vertices(self) -> Array:
         """Those of the square cells, as x + iy."""
-        shape, (rows, columns) = self.geometry, self._cells
-        y, x = np.linspace(0, shape.height, rows + 1), np.linspace(0, shape.width, columns + 1)
-        return np.add.outer(1j * (shape.south + y), shape.west + x)
+        return self.geometry.corner + self.geometry.vertices(*self._cells)
 
     @property
     def east(self) -> Array:
@@ -243,7 +252,9 @@ class Chart:
         wet = np.pad(own.wet_cells, (1, 2))[row, column]
         # Only a wall in the files' water closes a part of an open side: a bent edge is cut further in.
         flags = {
-            side: ~np.pad(own.wet_cells[_RIM[side]] & ~each, (1, 2))[(column if side in SIDES[:2] else row)[_RIM[side]]]
+            side: ~np.pad(own.wet_cells[SIDES[side]] & ~each, (1, 2))[
+                (column if side in _ALONG_X else row)[SIDES[side]]
+            ]
             for side, each in own.coasts.open_edges.items()
         }
         return Basin(columns, rows / columns, own.periodic, wet, open_edges=flags)

@@ -1,25 +1,75 @@
-"""Lists the frames of any number of files: which tiles and components make up each time."""
+"""A source's files: they are kept open while frames are read, and which of their tiles make up each frame is listed."""
 
-from collections import Counter, defaultdict
+from collections import Counter, OrderedDict, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
+import xarray as xr
 
 from saltflow.conventions import gridded, units
 from saltflow.conventions.dates import Epoch
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
-from saltflow.sources import flow_variables
-from saltflow.sources.flow_variables import ROLES, Choice
+from saltflow.sources.flow_variables import ROLES, Choice, flow_variables
 from saltflow.sources.options import SourceOptions
-from saltflow.sources.storage import tiles
-from saltflow.sources.storage.open_files import OpenFiles
+from saltflow.sources.storage.tiles import Tile, same_extent, tile_of
 
 MOST_FRAMES = 5_000_000
 MOST_FILES = 100_000
 _SAME_TIME = 1e-6  # of the mean time between frames
+_MOST_OPEN = 64
+
+
+class OpenFiles:
+    """A re-entrant context manager: leaving the outermost `with` closes the files."""
+
+    def __init__(self, options: SourceOptions) -> None:
+        self.options, self._depth = options, 0
+        self._checked: set[tuple[Path, str]] = set()
+        self._open: OrderedDict[Path, tuple[xr.Dataset, dict[Any, Any]]] = OrderedDict()
+
+    def __enter__(self) -> Self:
+        self._depth += 1
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._depth -= 1
+        self._close_all_but(_MOST_OPEN if self._depth else 0)
+
+    def _close_all_but(self, count: int) -> None:
+        while len(self._open) > count:
+            self._open.popitem(last=False)[1][0].close()
+
+    def _entry(self, path: Path) -> tuple[xr.Dataset, dict[Any, Any]]:
+        if path not in self._open:
+            self._close_all_but(_MOST_OPEN - 1)
+            self._open[path] = gridded.open_file(path, self._checked), {}
+        self._open.move_to_end(path)
+        return self._open[path]
+
+    def dataset(self, path: Path) -> xr.Dataset:
+        return self._entry(path)[0]
+
+    def choices(self, path: Path) -> dict[str, Choice]:
+        """The file's flow, by role."""
+        dataset, known = self._entry(path)
+        if None not in known:
+            known[None] = flow_variables(dataset, self.options)
+        return known[None]
+
+    def tile(self, path: Path, name: str, position: int = 0, role: str = "") -> Tile:
+        """Swapped axes would show in velocities as divergence, but nothing would show in a streamfunction."""
+        dataset, known = self._entry(path)
+        if name not in known:
+            known[name] = tile_of(dataset, name, self.options, path, by_order=role != "streamfunction")
+        return replace(known[name], position=position)
+
+    def beside(self, tiles: Sequence[Tile], name: str) -> list[Tile]:
+        """Another variable of the same files, at the same time."""
+        return [self.tile(tile.path, name, tile.position) for tile in tiles]
 
 
 @dataclass(frozen=True)
@@ -47,18 +97,15 @@ class _Run:
     seconds: Array
 
 
-def _runs(
-    paths: Sequence[Path], options: SourceOptions, clock: units.Timeline, *, sea_level: bool = False
-) -> list[_Run]:
+def _runs(paths: Sequence[Path], options: SourceOptions, clock: units.Timeline, *, sea_level: bool) -> list[_Run]:
     runs, dated, counts = [], {}, Counter[tuple[str, bytes]]()
     for number, path in enumerate(paths):
         with OpenFiles(options) as open_files:
-            held = flow_variables.flow_variables(open_files.dataset(path), options)
-            if any(each.is_sea_level != sea_level for each in held.values()):
-                continue
-            for role, (choice, tile) in open_files.flow(path).items():
-                time = tiles.time_of(tile.dataset, choice.name, options, path)
-                stream = choice.name, (extent := tile.extent).tobytes()
+            for role, choice in open_files.choices(path).items():
+                if choice.is_sea_level != sea_level:
+                    continue
+                tile = open_files.tile(path, choice.name, role=role)
+                time, stream = tile.times(options.time), (choice.name, (extent := tile.extent).tobytes())
                 counts[stream] += time.size
                 if counts[stream] > MOST_FRAMES:
                     raise InputError(
@@ -78,10 +125,9 @@ def _runs(
 
 
 def _explain_absence(paths: Sequence[Path], options: SourceOptions, runs: Sequence[_Run]) -> InputError:
-    held = {run.role: run for run in runs}
     with gridded.open_file(paths[0]) as dataset:
         for role in ROLES:
-            if (name := getattr(options, role)) and role not in held:
+            if (name := getattr(options, role)) and all(run.role != role for run in runs):
                 gridded.named_variable(dataset, name, paths[0], f"source.{role}")
         names = ", ".join(map(str, dataset.data_vars))
     if runs:
@@ -106,21 +152,12 @@ def _best(runs: Sequence[_Run], role: str) -> list[_Run]:
     return kept
 
 
-def _chosen(paths: Sequence[Path], options: SourceOptions, runs: Sequence[_Run]) -> list[_Run]:
-    psi, u, v = (_best(runs, role) for role in ROLES)
-    if psi and (not (u and v) or psi[0].choice < u[0].choice):
-        return psi
-    if not (u and v):
-        raise _explain_absence(paths, options, runs)
-    return u + v
-
-
 def _streams(runs: Sequence[_Run]) -> list[list[_Run]]:
     """The runs of each role and tile, with the file that began later, as a restart does, last."""
     streams: dict[tuple[str, int], list[_Run]] = defaultdict(list)
     extents: list[Array] = []
     for run in sorted(runs, key=lambda run: (run.seconds.min(), run.number)):
-        known = next((k for k, extent in enumerate(extents) if tiles.same_extent(extent, run.extent)), len(extents))
+        known = next((k for k, extent in enumerate(extents) if same_extent(extent, run.extent)), len(extents))
         if known == len(extents):
             extents.append(run.extent)
         streams[run.role, known].append(run)
@@ -135,11 +172,14 @@ def scan(paths: Sequence[Path], options: SourceOptions) -> Frames:
             "along time, as ncrcat does"
         )
     clock = units.Timeline(ignore_units=options.ignore_units)
-    found = _runs(paths, options, clock) or _runs(paths, options, clock, sea_level=True)
+    found = _runs(paths, options, clock, sea_level=False) or _runs(paths, options, clock, sea_level=True)
     if found and not any(len(run.seconds) for run in found):
         raise InputError(f"{paths[found[0].number]} holds no times")
     found = [run for run in found if len(run.seconds)]
-    runs = _chosen(paths, options, found)
+    psi, u, v = (_best(found, role) for role in ROLES)
+    if not (psi or (u and v)):
+        raise _explain_absence(paths, options, found)
+    runs = u + v if u and v and not (psi and psi[0].choice < u[0].choice) else psi
     every = np.sort(np.concatenate([run.seconds for run in runs]))
     seconds = every[np.diff(every, prepend=-np.inf) > _SAME_TIME * np.ptp(every) / len(np.unique(every))]
 

@@ -1,7 +1,7 @@
 """A variable of one file, turned to `[time, level, y, x]` with ascending axes; and such tiles joined into one."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,8 +19,73 @@ _AXES = (("longitude", "degrees_east", 720), ("latitude", "degrees_north", 90))
 _REVERSED = slice(None, None, -1)
 
 
-def _replaced(dataset: xr.Dataset, name: object, variable: xr.Variable) -> xr.Dataset:
-    return dataset.assign_coords({name: variable}) if name in dataset.coords else dataset.assign({name: variable})
+def metres_in(variable: xr.DataArray) -> float:
+    """The size of its unit, or 1 if that is no length."""
+    return units.in_si(units.stated(variable), "length") or 1.0
+
+
+def longitude_difference(one: Array, other: Array) -> Array:
+    """The shorter way round."""
+    return np.asarray(one - other - 360 * np.round((one - other) / 360))
+
+
+@dataclass(frozen=True)
+class Tile:
+    """Nothing is read until `values`. Dimensions that the variable lacks are None."""
+
+    path: Path
+    dataset: xr.Dataset  # with x and y ascending
+    data: xr.DataArray
+    x: xr.DataArray | None
+    y: xr.DataArray | None
+    level: Hashable | None
+    time: Hashable | None
+    backwards: bool  # whether maps of x and y showed both axes to descend, so that both were reversed
+    position: int = 0  # in the file, of the frame that is meant
+
+    def __str__(self) -> str:
+        return f"{self.data.name} in {self.path}"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.data.shape[-2:]
+
+    @property
+    def plane(self) -> tuple[Hashable, ...]:
+        return self.data.dims[-2:]
+
+    @property
+    def levels(self) -> int:
+        return self.data.sizes.get(self.level, 1)
+
+    @property
+    def extent(self) -> Array:
+        """`[y or x, (first, last, count)]`."""
+        return np.array([[along[0], along[-1], len(along)] for along in map(self.positions, "yx")])
+
+    def values(self, level: int | None = None) -> Array:
+        """`[level, y, x]`, with NaN for what is missing."""
+        chosen = {self.time: self.position, self.level: slice(None) if level is None else slice(level, level + 1)}
+        values = self.data.variable.isel(chosen, missing_dims="ignore").values
+        return gridded.masked(self.data, values).reshape(-1, *self.shape)
+
+    def positions(self, axis: str) -> Array:
+        """In metres if the file says how; indices if it has no coordinate."""
+        if (coordinate := getattr(self, axis)) is None:
+            return np.arange(self.shape[axis == "x"], dtype=float)
+        return np.asarray(coordinate.values.astype(float) * metres_in(coordinate))
+
+    def times(self, given: str | None) -> xr.DataArray:
+        """`given` is source.time."""
+        found = None if given else _coordinate(self.dataset, self.data, "time", None, self.path)[1]
+        return axes.find_axis(self.dataset, self.data, "time", given, self.path, "source") if found is None else found
+
+
+Tiles = Mapping[str, Sequence[Tile]]  # those of one frame, by role
+
+
+def same_extent(one: Array, other: Array) -> bool:
+    return bool((np.abs(one - other) <= 1e-3 * (one[:, 1:2] - one[:, :1])).all() and (one[:, 2] == other[:, 2]).all())
 
 
 def named_as(coordinate: xr.DataArray, word: str) -> bool:
@@ -42,9 +107,7 @@ def _with_degrees(dataset: xr.Dataset, x: xr.DataArray, y: xr.DataArray, *, by_n
             return dataset
         changed[coordinate.name] = variable = coordinate.variable.copy()
         variable.attrs["units"], variable.encoding[ASSUMED_DEGREES] = unit, not declared
-    for name, variable in changed.items():
-        dataset = _replaced(dataset, name, variable)
-    return dataset
+    return dataset.assign(changed)
 
 
 def _unwrapped(dataset: xr.Dataset, x: xr.DataArray) -> xr.Dataset:
@@ -52,52 +115,27 @@ def _unwrapped(dataset: xr.Dataset, x: xr.DataArray) -> xr.Dataset:
     if not units.in_degrees(x) or not (np.abs(np.diff(x.values)) > 180).any():
         return dataset
     values = np.unwrap(x.values.astype(float), period=360)
-    dataset = _replaced(dataset, x.name, xr.Variable(x.dims, values, x.attrs, x.encoding))
+    dataset = dataset.assign({x.name: xr.Variable(x.dims, values, x.attrs, x.encoding)})
     steps = np.diff(values)
     return dataset if (steps > 0).all() or (steps < 0).all() else dataset.isel({x.dims[0]: np.argsort(values)})
 
 
-def longitude_difference(one: Array, other: Array) -> Array:
-    """The shorter way round."""
-    return np.asarray(one - other - 360 * np.round((one - other) / 360))
-
-
-def _on_one_side(parts: Sequence[Array]) -> list[Array]:
-    """The longitudes of several tiles, moved by whole turns if that brings them closer."""
-    moved = [each - 360 * np.round((each[0] - parts[0][0]) / 360) for each in parts]
-    return moved if np.ptp(np.concatenate(moved)) < np.ptp(np.concatenate(parts)) else list(parts)
-
-
-def _map_steps(dataset: xr.Dataset, plane: tuple[Hashable, Hashable]) -> np.ndarray | None:
-    """`[coordinate, dimension]`, each in the order x, y: the usual step of two maps on the plane."""
-    maps = {
-        axes.map_axis(name, variable): variable
-        for name, variable in dataset.variables.items()
-        if set(variable.dims) == set(plane)
-    }
+def _descending_maps(dataset: xr.Dataset, plane: tuple[Hashable, Hashable]) -> list[Hashable]:
+    """Those dimensions, along x and y, that maps of x and y show to descend. In a grid that is only turned, none do."""
+    maps = {axes.map_axis(name, each): each for name, each in dataset.variables.items() if {*each.dims} == {*plane}}
     if "x" not in maps or "y" not in maps:
-        return None
+        return []
     values = [maps[axis].transpose(*plane).values.astype(float) for axis in "xy"]
-    steps = [np.diff(np.where(blank_maps.blanks(*values), np.nan, values), axis=along) for along in (1, 2)]
-    steps = [each[:, np.isfinite(each[0])] for each in steps]
-    return np.transpose([np.median(each, axis=1) for each in steps]) if all(each.size for each in steps) else None
-
-
-def _ascending(
-    dataset: xr.Dataset, plane: tuple[Hashable, Hashable], x: xr.DataArray | None, y: xr.DataArray | None
-) -> dict[Hashable, slice]:
-    """`plane` is the dimensions along x and y. A grid that is only turned is left as it is."""
-    if x is not None or y is not None:
-        return {each.dims[0]: _REVERSED for each in (x, y) if each is not None and each.size and each[0] > each[-1]}
-    if (steps := _map_steps(dataset, plane)) is None:
-        return {}
+    every = [np.diff(np.where(blank_maps.blanks(*values), np.nan, values), axis=along) for along in (1, 2)]
+    if not all(np.isfinite(each).any() for each in every):
+        return []
+    steps = np.transpose([np.nanmedian(each, axis=(1, 2)) for each in every])  # [coordinate, dimension]
     along = np.diag(steps)
     if (along < 0).all() and axes.faces_west(dataset):
-        return {}
+        return []
     aligned = np.abs(steps - np.diag(along)).max() < 1e-3 * np.abs(along).min()
-    if aligned or (np.linalg.det(steps) < 0 and along.prod() < 0):
-        return {dimension: _REVERSED for dimension, step in zip(plane, along, strict=True) if step < 0}
-    return {}
+    mirrored = np.linalg.det(steps) < 0 and along.prod() < 0
+    return [dimension for dimension, step in zip(plane, along, strict=True) if step < 0 and (aligned or mirrored)]
 
 
 def _halo_width(field: xr.DataArray, level: Hashable, most: int) -> int:
@@ -127,49 +165,6 @@ def _without_halo(dataset: xr.Dataset, level: Hashable | None) -> dict[Hashable,
     return {level: slice(halo, -halo)} if 0 < 2 * halo < len(heights) else {}
 
 
-def metres_in(variable: xr.DataArray) -> float:
-    """The size of its unit, or 1 if that is no length."""
-    return units.in_si(units.stated(variable), "length") or 1.0
-
-
-@dataclass(frozen=True)
-class Tile:
-    """Nothing is read until `values`. Dimensions that the variable lacks are None."""
-
-    path: Path
-    dataset: xr.Dataset  # with x and y ascending
-    data: xr.DataArray
-    x: xr.DataArray | None
-    y: xr.DataArray | None
-    level: Hashable | None
-    time: Hashable | None
-    backwards: bool = False  # whether maps of x and y showed both axes to descend, so that both were reversed
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.data.shape[-2:]
-
-    def values(self, position: int = 0, level: int | None = None) -> Array:
-        """`[level, y, x]`, with NaN for what is missing."""
-        chosen = {self.time: position, self.level: slice(None) if level is None else slice(level, level + 1)}
-        values = self.data.variable.isel({k: v for k, v in chosen.items() if k is not None}).values
-        return gridded.masked(self.data, values).reshape(-1, *self.shape)
-
-    def positions(self, axis: str) -> Array:
-        """In metres if the file says how; indices if it has no coordinate."""
-        if (coordinate := getattr(self, axis)) is None:
-            return np.arange(self.shape[axis == "x"], dtype=float)
-        return np.asarray(coordinate.values.astype(float) * metres_in(coordinate))
-
-    @property
-    def extent(self) -> Array:
-        return np.array([[along[0], along[-1], len(along)] for along in map(self.positions, "yx")])
-
-
-def same_extent(one: Array, other: Array) -> bool:
-    return bool((np.abs(one - other) <= 1e-3 * (one[:, 1:2] - one[:, :1])).all() and (one[:, 2] == other[:, 2]).all())
-
-
 def _coordinate(
     dataset: xr.Dataset, data: xr.DataArray, axis: str, given: str | None, path: Path
 ) -> tuple[Hashable | None, xr.DataArray | None]:
@@ -193,12 +188,7 @@ def _subdomain_indices(dataset: xr.Dataset, dimension: Hashable, axis: str) -> x
     return xr.DataArray(indices, dims=[dimension], name=dimension, attrs={"standard_name": f"{axis}_grid_index"})
 
 
-def time_of(dataset: xr.Dataset, name: str, options: SourceOptions, path: Path) -> xr.DataArray:
-    found = None if options.time else _coordinate(dataset, dataset[name], "time", None, path)[1]
-    return axes.find_axis(dataset, dataset[name], "time", options.time, path, "source") if found is None else found
-
-
-def tile(dataset: xr.Dataset, name: str, options: SourceOptions, path: Path, *, by_order: bool) -> Tile:
+def tile_of(dataset: xr.Dataset, name: str, options: SourceOptions, path: Path, *, by_order: bool) -> Tile:
     """With `by_order`, axes that nothing declares are the last two, as CF advises."""
     data = dataset[name]
     for axis in "xy":
@@ -218,10 +208,9 @@ def tile(dataset: xr.Dataset, name: str, options: SourceOptions, path: Path, *, 
         raise InputError(f"x and y in {path} run along the same dimension; the data must be on a grid")
     vertical = [each for each in unclaimed if axes.axis_of(dataset, each) == "z"]
     level = next(iter(vertical or [each for each in unclaimed if data.sizes[each] > 1]), None)
+    is_vertical = vertical or options.level != "surface" or options.layers
     for each in unclaimed:
-        if data.sizes[each] > 1 and (
-            each != level or (not vertical and options.level == "surface" and not options.layers)
-        ):
+        if data.sizes[each] > 1 and not (each == level and is_vertical):
             raise InputError(
                 f"{name} in {path} also varies along {each}; select one {each} first or, if that is the vertical, "
                 "set source.level to an index"
@@ -231,24 +220,25 @@ def tile(dataset: xr.Dataset, name: str, options: SourceOptions, path: Path, *, 
         dataset = _with_degrees(dataset, x, y, by_name=not options.ignore_units and (dated or bool(units.stated(data))))
         dataset = _unwrapped(dataset, dataset[x.name])
         x = dataset[x.name]
-    reversals = _ascending(dataset, (along_x, along_y), x, y)
-    backwards = len(reversals) == 2 and x is None and y is None
-    kept = reversals | _without_halo(dataset, level)
+    descending = [each.dims[0] for each in (x, y) if each is not None and each.size and each[0] > each[-1]]
+    by_maps = _descending_maps(dataset, (along_x, along_y)) if x is None and y is None else []
+    kept = dict.fromkeys([*descending, *by_maps], _REVERSED) | _without_halo(dataset, level)
     dataset = dataset.isel(kept | {each: 0 for each in unclaimed if each != level})
     data = dataset[name].transpose(*(each for each in (time, level) if each), along_y, along_x)
     x, y = (
         _subdomain_indices(dataset, dimension, axis) if coordinate is None else dataset[coordinate.name]
         for axis, (dimension, coordinate) in found.items()
     )
-    return Tile(path, dataset, data, x, y, level, time, backwards)
+    return Tile(path, dataset, data, x, y, level, time, backwards=len(by_maps) == 2)
 
 
 def _placed(tiles: Sequence[Tile], axis: str) -> list[Array]:
-    """Each tile's positions, on one side of the meridian at which longitudes start again."""
+    """Each tile's positions. Longitudes are moved by whole turns if that brings them closer."""
     found = [each.positions(axis) for each in tiles]
-    if axis == "x" and tiles[0].x is not None and units.in_degrees(tiles[0].x):
-        return _on_one_side(found)
-    return found
+    if axis == "y" or tiles[0].x is None or not units.in_degrees(tiles[0].x):
+        return found
+    moved = [each - 360 * np.round((each[0] - found[0][0]) / 360) for each in found]
+    return min(found, moved, key=lambda parts: np.ptp(np.concatenate(parts)))
 
 
 def joined_positions(tiles: Sequence[Tile], axis: str) -> Array:
@@ -258,18 +248,18 @@ def joined_positions(tiles: Sequence[Tile], axis: str) -> Array:
     return every[np.diff(every, prepend=-np.inf) > 0.05 * np.diff(every).max()]
 
 
-def join(tiles: Sequence[Tile], values: Sequence[Array]) -> Array:
-    """A face that two tiles hold comes from the one that begins with it: the other has it from its halo."""
+def joined(tiles: Sequence[Tile], read: Callable[[Tile], Array] = Tile.values) -> Array:
+    """`[level, y, x]`. A face that two tiles hold comes from the one that begins with it, not from the other's halo."""
     if len(tiles) == 1:
-        return values[0]
+        return read(tiles[0])
     y, x = (joined_positions(tiles, axis) for axis in "yx")
-    whole = np.full((len(values[0]), len(y), len(x)), np.nan)
     rows, columns = (
         [int(np.abs(along - each[0]).argmin()) for each in _placed(tiles, axis)]
         for axis, along in zip("yx", (y, x), strict=True)
     )
-    starts = zip(rows, columns, strict=True)
-    for (row, column), part in sorted(zip(starts, values, strict=True), key=lambda placed: placed[0]):
+    parts = [read(tile) for tile in tiles]
+    whole = np.full((len(parts[0]), len(y), len(x)), np.nan)
+    for row, column, part in sorted(zip(rows, columns, parts, strict=True), key=lambda placed: placed[:2]):
         place = whole[:, row : row + part.shape[1], column : column + part.shape[2]]
         if place.shape != part.shape:
             raise InputError(f"{tiles[0].path} and the other files of its time are not tiles of one grid")

@@ -16,8 +16,7 @@ from saltflow.conventions.dates import DAY, LONGEST, Epoch
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
 from saltflow.sources.options import SourceOptions
-from saltflow.sources.storage import tiles
-from saltflow.sources.storage.open_files import OpenFiles
+from saltflow.sources.storage.frames import OpenFiles
 from saltflow.sources.storage.tiles import Tile
 
 _ERA5_PERIODS = "ewss|nsss|avg_iews|avg_inss|metss|mntss"  # sums and means over the hour that ends at their time
@@ -53,27 +52,26 @@ class WindVariable:
             if not self.paths:
                 where = spec["file"] or "source.files or source.mesh"
                 raise InputError(f"{self.key}: there is no map {self.name} in {where}")
-            self.described = self.tile(self.paths[0]).data
-        self.is_speed = bool(units.in_si(units.stated(self.described), "velocity"))
-        self.is_sum = bool(units.in_si(f"{units.stated(self.described)} s-1", "stress"))
+            stated = units.stated(self.tile(self.paths[0]).data)
+        self.is_speed = bool(units.in_si(stated, "velocity"))
+        self.is_sum = bool(units.in_si(f"{stated} s-1", "stress"))
 
-    def tile(self, path: Path) -> Tile:
-        return self.open_files.tile(path, self.name)
+    def tile(self, path: Path, position: int = 0) -> Tile:
+        return self.open_files.tile(path, self.name, position)
 
     def changes(self) -> bool:
         firsts: dict[bytes, Array] = {}
         with self.open_files:
             for tile in map(self.tile, self.paths):
                 for position in range(tile.data.sizes[tile.time] if tile.time else 1):
-                    values = tile.values(position)
+                    values = replace(tile, position=position).values()
                     if not np.array_equal(values, firsts.setdefault(tile.extent.tobytes(), values), equal_nan=True):
                         return True
         return False
 
     def _times(self, path: Path, clock: units.Timeline) -> Array:
         """`[frame, (time, first bound, last bound)]`. The bounds are NaN if the file states none."""
-        dataset = self.open_files.dataset(path)
-        time = tiles.time_of(dataset, self.name, self.open_files.options, path)
+        dataset, time = self.open_files.dataset(path), self.tile(path).times(self.open_files.options.time)
         found = np.full((time.size, 3), np.nan)
         found[:, 0] = clock.seconds(time)
         if (name := time.attrs.get("bounds")) in dataset.variables:
@@ -124,10 +122,10 @@ class WindVariable:
             for path, _ in some:
                 self.spans.setdefault(str(path), [beside[frame], 0])[1] = beside[frame + 2]
 
-    def pieces(self, frame: int) -> list[tuple[Tile, int]]:
-        """The tiles of a frame, each with its position in its file. Only a source's own wind comes in several."""
-        found = [(self.tile(path), position) for path, position in self._pieces[frame]]
-        return list({piece[0].extent.tobytes() * self.is_sources: piece for piece in found}.values())
+    def tiles(self, frame: int) -> list[Tile]:
+        """Only a source's own wind comes in several."""
+        found = [self.tile(path, position) for path, position in self._pieces[frame]]
+        return list({tile.extent.tobytes(): tile for tile in found}.values()) if self.is_sources else found[-1:]
 
     def factor(self, tile: Tile, frame: int) -> float:
         """To a downward stress in Pa, or a speed in m s-1."""

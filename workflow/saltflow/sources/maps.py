@@ -1,8 +1,9 @@
-"""A mask or a bathymetry on any grid, laid over the basin's cells."""
+"""The maps that a config names: fields and depths that fill the basin, and land from a mask or a bathymetry."""
 
 import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,50 @@ _RULES = {
 _SHAPE_TOLERANCE = 0.05
 
 
+@contextmanager
+def opened(spec: Mapping[str, Any], key: str) -> Iterator[tuple[xr.Dataset, xr.DataArray, Path]]:
+    """The file that the config's `key` names, the map that is meant, and its path."""
+    with gridded.open_file(path := Path(spec["file"]).expanduser()) as dataset:
+        maps = [str(name) for name, variable in dataset.data_vars.items() if variable.ndim >= 2]
+        name = spec["variable"] or (maps[0] if len(maps) == 1 else None)
+        if name not in dataset.variables or dataset[name].ndim < 2:
+            raise InputError(f"set {key}.variable to a map in {path}: it holds {', '.join(maps) or 'none'}")
+        yield dataset, dataset[name], path
+
+
+def over_the_basin(spec: Mapping[str, Any], key: str, height: float) -> xr.DataArray:
+    """`[y, x]`, with its outermost points on the walls."""
+    with opened(spec, key) as (dataset, field, path):
+        x, y = (axes.find_axis(dataset, field, axis, spec[axis], path, key) for axis in "xy")
+        return gridded.on_square(field, x, y, path, shape=height)[0].load()
+
+
+def on_vertices(values: Array, cells: int, height: float) -> Array:
+    """Bilinearly."""
+    for count in (cells, grid.rows_for(cells, height)):
+        given = grid.axis(grid.cells_of(values))
+        values = np.stack([np.interp(grid.axis(count), given, row) for row in values], axis=1)
+    return values
+
+
+def _to_si(field: xr.DataArray, key: str, quantity: str | None) -> float:
+    stated = units.stated(field)
+    return units.size_of(stated, quantity, f"{key}: {field.name}") if stated and quantity else 1.0
+
+
+def field_of(spec: Mapping[str, Any], cells: int, key: str, height: float, quantity: str | None) -> Array:
+    field = over_the_basin(spec, key, height)
+    return on_vertices(gridded.complete_values(field, str(spec["file"])), cells, height) * _to_si(field, key, quantity)
+
+
+def depths_in(field: xr.DataArray) -> Array:
+    """In metres below the surface. A map that has negative values, and does not say that it is a depth, is a height."""
+    values = gridded.masked(field, field.values) * _to_si(field, "physics.bottom", "length")
+    said = f"{field.name} {field.attrs.get('standard_name')} {field.attrs.get('positive')}".lower()
+    is_depth = not (values < 0).any() or (("depth" in said or "down" in said) and (values > 0).any())
+    return values if is_depth else -values
+
+
 def _rule(field: xr.DataArray, values: Array) -> str | None:
     """What the variable declares comes before what its name suggests."""
     meanings = str(field.attrs.get("flag_meanings", "")).lower().split()
@@ -42,13 +87,6 @@ def _rule(field: xr.DataArray, values: Array) -> str | None:
                     return ">= 0"
                 return rule.replace("0.5", "50") if units.stated(field) in ("%", "percent") else rule
     return None
-
-
-def _field(dataset: xr.Dataset, name: str | None, path: Path) -> xr.DataArray:
-    maps = [str(each) for each, variable in dataset.data_vars.items() if variable.ndim >= 2]
-    if not (name in maps or (name is None and len(maps) == 1)):
-        raise InputError(f"set physics.land.variable to a map in {path}: it holds {', '.join(maps) or 'none'}")
-    return dataset[name or maps[0]]
 
 
 def _axis(dataset: xr.Dataset, field: xr.DataArray, axis: str, given: str | None, path: Path) -> xr.DataArray:
@@ -97,9 +135,7 @@ def _shape(x: xr.DataArray, y: xr.DataArray, across: Array, up: Array) -> float:
 
 def dry_cells(spec: Mapping[str, Any], cells: int, height: float) -> tuple[Array, list[str], list[str]]:
     """`[y cell, x cell]`, True on land; notes; and warnings. The map is stretched to fill the basin."""
-    path = Path(spec["file"]).expanduser()
-    with gridded.open_file(path) as dataset:
-        field = _field(dataset, spec["variable"], path)
+    with opened(spec, "physics.land") as (dataset, field, path):
         x, y = (_axis(dataset, field, axis, spec[axis], path) for axis in "xy")
         if x.dims == y.dims:
             raise InputError(f"x and y in {path} run along the same dimension; set physics.land.x and physics.land.y")

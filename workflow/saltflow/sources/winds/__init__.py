@@ -1,1 +1,0 @@
-"""A source's wind, steady or changing."""
