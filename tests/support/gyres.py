@@ -7,9 +7,12 @@ from functools import cached_property
 import numpy as np
 import pyproj
 import xarray as xr
+from scipy import ndimage
 from scipy.integrate import solve_ivp
 
 from saltflow.conventions.dates import Epoch
+from saltflow.geometry.basin import Basin
+from saltflow.geometry.layers import Layers
 from saltflow.model.physics import ETT
 from saltflow.products import currents
 from saltflow.sources.opening import checked_source, opened
@@ -169,3 +172,36 @@ GYRES = {
     "channel in degrees": Gyre((0, 8, -52, -48), psi=round_a_channel, keys={"periodic": True}),
     "round the globe": Gyre((0, 360, -62, -56), psi=round_a_channel, keys={"periodic": True}),
 }
+
+SEA = {"length_m": 6e5, "time_s": DAY / ETT, "height": 0.8, "start_date": "2020-02-27 06:00:00", "calendar": "standard"}
+FLAT = Gyre((0, 6e5, 0, 4.8e5), "m")
+
+
+def in_a_box(folder, scales=(), **more):
+    """The flow of `FLAT`, with no source."""
+    basin = Basin(COLUMNS, 0.8)
+    x, y = basin.vertices
+    return written(folder, basin, closed(x, y / 0.8) * SEA["time_s"] / 6e5**2, SEA | dict(scales), **more)
+
+
+def in_layers(folder):
+    """A channel whose layers, of 100 and 300 m, have only their imposed flows, of 0.2 and -0.1 m/s."""
+    flow = np.array([0.2, -0.1]) * SEA["time_s"] / 6e5
+    basin = Basin(COLUMNS, 0.8, periodic=True, layers=Layers([0.25, 0.75], [0, 1, 0], flow.tolist()))
+    return written(folder, basin, np.zeros(basin.shape), SEA | {"thickness_m": [100, 300]})
+
+
+def round_an_island(folder):
+    """A C-grid's flow with a ragged coast: the forecast, u and v on the faces, and the wet cells."""
+    cell, (row, column) = 15e3, np.indices((ROWS, COLUMNS))
+    wet = (np.hypot(row - 15, column - 14) > 4.5) & (row + column < 58)
+    afloat = ndimage.minimum_filter(np.pad(wet, 1), 2)[1:, 1:]
+    psi = 2e4 * np.tanh(ndimage.distance_transform_edt(afloat) / 3) * np.linspace(1, 1.5, COLUMNS + 1)
+    u, v = -np.diff(psi, axis=0) / cell, np.diff(psi, axis=1) / cell
+    places = {"x": np.arange(COLUMNS) + 0.5, "y": np.arange(ROWS) + 0.5}
+    places |= {"xu": np.arange(COLUMNS + 1), "yv": np.arange(ROWS + 1)}
+    coordinates = {name: (name, cell * each, {"units": "m", "axis": name[0].upper()}) for name, each in places.items()}
+    coordinates["time"] = "time", [0.0, 1.0], {"units": "days since 2020-01-01"}
+    speed = {"units": "m s-1"}
+    fields = {"u": (("time", "y", "xu"), [u, u], speed), "v": (("time", "yv", "x"), [v, v], speed)}
+    return forecast_of(xr.Dataset(fields, coordinates), folder), u, v, wet

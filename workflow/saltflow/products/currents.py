@@ -8,7 +8,6 @@ from typing import Any
 import netCDF4
 import numpy as np
 import xarray as xr
-from scipy import ndimage
 
 from saltflow.conventions.dates import DAY, Epoch
 from saltflow.conventions.scales import Scales
@@ -100,19 +99,6 @@ def _topology(even: EvenGrid, y: str, x: str, *, layered: bool) -> xr.Variable:
     return xr.Variable((), np.int32(0), {"long_name": "the grid's topology", **said})
 
 
-def _mirrored(currents: Array, land: Array) -> Array:
-    """The first points on land get the water's mirror image, so that linear interpolation takes no float ashore."""
-    for component, across, along in zip(currents, (-1, -2), (-2, -1), strict=True):
-        for axis, sign in ((across, -1), (along, 1)):
-            known = np.isfinite(component)
-            sums, counts = (
-                ndimage.convolve1d(each, [1, 0, 1], axis, mode="constant")
-                for each in (np.where(known, component, 0), known.astype("f4"))
-            )
-            np.divide(sign * sums, counts, out=component, where=land & ~known & (counts > 0))
-    return currents
-
-
 def _add_currents(dataset: netcdf.Dataset, axes: tuple[str, ...], count: int, *, on_the_globe: bool) -> None:
     dataset.createDimension("realization", count)
     numbers = netcdf.add(dataset, "realization", ("realization",), "member number", np.arange(count), "i4")
@@ -122,7 +108,7 @@ def _add_currents(dataset: netcdf.Dataset, axes: tuple[str, ...], count: int, *,
     for name, compass, axis in (("U", "eastward", "x"), ("V", "northward", "y")):
         meaning = f"{compass} current" if on_the_globe else f"current along {axis}"
         standard = f"{compass}_sea_water_velocity" if on_the_globe else f"sea_water_{axis}_velocity"
-        comment = "The first points on land mirror the water, so that no interpolated current crosses the coast."
+        comment = "The first points on land are no currents: they keep interpolated ones from running ashore."
         members = dataset.createVariable(name, "f4", ("realization", *axes), fill_value=np.nan)
         members.setncatts({"long_name": meaning, "standard_name": standard, "comment": comment, **shared})
         for statistic, (_, words) in _STATISTICS.items():  # with a standard name, OpenDrift would take them for members
@@ -170,7 +156,7 @@ def write(
                     axes = ("time", "depth", *plane) if layered else ("time", *plane)
                     _add_currents(dataset, axes, len(streamfunctions), on_the_globe=even.on_the_globe)
                 currents = np.stack([even.currents(each) for each in streamfunctions], axis=1)
-                for name, maps in zip("UV", _mirrored(currents, even.land), strict=True):
+                for name, maps in zip("UV", currents, strict=True):
                     dataset[name][:, k] = maps[:, levels]
                     for statistic, (function, _) in _STATISTICS.items():
                         values = np.where(even.water, function(maps, axis=0, dtype=float), np.nan)

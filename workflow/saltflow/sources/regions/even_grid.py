@@ -50,6 +50,21 @@ def _interpolation(known: Array, places: Array, degree: int, period: int) -> spa
     return sparse.csr_array((weights.ravel(), taken.ravel(), starts), shape=(len(rows), known.size))
 
 
+def _keep_afloat(u: Array, land: Array) -> None:
+    """Gives the first points on land values of `u` with which linear interpolation runs along the coast, never in."""
+    shore = land[:, 1:] != land[:, :-1]
+    for axis, sign in ((-1, -1), (-2, 1)):  # the water's mirror image, which serves a straight coast
+        known = np.isfinite(u)
+        sums, counts = (
+            ndimage.convolve1d(each, [1, 0, 1], axis, mode="constant") for each in (np.nan_to_num(u), 1 * known)
+        )
+        np.divide(sign * sums, counts, out=u, where=land & ~known & (counts > 0))
+    for sign, inland in ((1, np.s_[..., 1:]), (-1, np.s_[..., :-1])):  # at a cape, the next row still pushes ashore
+        inwards = sign * np.nan_to_num(u[..., 1:] + u[..., :-1])
+        beside = ndimage.maximum_filter(inwards, footprint=[1, 0, 1], axes=[-2])
+        u[inland] -= sign * (shore & land[inland]) * (inwards + beside.clip(0)).clip(0)
+
+
 class EvenGrid:
     """`x` and `y` hold the source's own points where those are even, and reach one point beyond each wall."""
 
@@ -129,7 +144,7 @@ class EvenGrid:
         return np.asarray(changes / step / (np.radians(projection.EARTH_RADIUS) if self.on_the_globe else 1))
 
     def currents(self, streamfunction: Array) -> Array:
-        """`[(east, north), layer, y, x]` in m s-1, with any imposed flow. It is NaN outside the water."""
+        """`[(east, north), layer, y, x]` in m s-1, with any imposed flow. It is NaN inland and beyond open edges."""
         basin, height = self._basin, self._scales.height
         if self._from_faces:
             u, v = nearest.fluxes_of(streamfunction)
@@ -142,4 +157,6 @@ class EvenGrid:
         (x_east, y_east), (x_north, y_north) = self._turning
         maps = np.full((2, basin.layer_count, *self.water.shape), np.nan, "f4")
         maps[..., self.water] = u * y_north - v * x_north, v * x_east - u * y_east
+        _keep_afloat(maps[0], self.land)
+        _keep_afloat(maps[1].mT, self.land.T)
         return maps
