@@ -72,6 +72,7 @@ forecast:
   length_ett: 10
   output_every_ett: 1
   today_ett: null # the newest forecast starts from the last frame up to here; null is the last of all
+  files: null # other files on the source's grid, which then give that frame
   deformation_std: 0.25 # a deformed start is the smoothed record, moved by a flow times a random factor of this spread
   deformation_ett: 1 # how long that flow acts
 

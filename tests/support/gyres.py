@@ -143,7 +143,13 @@ def forecast_of(source, folder, **keys):
     scales |= {"west_m": found.west, "south_m": found.south, "longitudes": found.longitudes}
     scales |= {"latitudes": found.latitudes, "start_date": epoch and epoch.date, "calendar": epoch and epoch.calendar}
     psi = flow.in_the_model(flow.read(0, time_unit).streamfunction)
-    return written(folder, basin, psi, scales | found.added_scales, points=points_of(flow))
+    return written(
+        folder,
+        basin,
+        psi,
+        scales | {key: getattr(found, key) for key in ("coriolis", "thickness_m", "projection")},
+        points=points_of(flow),
+    )
 
 
 def written(folder, basin, psi, scales, **more):

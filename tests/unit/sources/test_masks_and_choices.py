@@ -146,4 +146,4 @@ def test_a_mean_topography_is_not_the_flow(written):
 )
 def test_one_level_of_currents_knows_f_away_from_the_equator(written, south, keys, expected):
     survey = survey_of(open_source([written(currents(south))], keys))
-    assert survey.added_scales.get("coriolis", 0) == pytest.approx(expected, rel=1e-3)
+    assert survey.scales(1, 0).get("coriolis", 0) == pytest.approx(expected, rel=1e-3)

@@ -64,7 +64,7 @@ def test_a_sea_level_goes_to_a_conformal_map_and_keeps_its_islands_level(tmp_pat
     assert (basin.islands, basin.layers.count, survey.fits_coupling) == (1, 1, True)
     np.testing.assert_array_equal(np.isfinite(flow[0]), basin.water)
     assert np.ptp(flow.values[0][basin.water & (basin.coast == 1)]) == 0
-    scales = Scales(survey.width, 1, basin.height, survey.height, **survey.added_scales)
+    scales = Scales(survey.width, 1, basin.height, survey.height, projection=survey.projection)
     np.testing.assert_allclose(scales.from_degrees(flow.lon, flow.lat), basin.vertices, atol=1e-7)
     north_south = np.radians(np.diff(flow.lat[:, basin.cells // 2])) * made.RADIUS
     np.testing.assert_allclose(north_south, np.diff(flow.x)[0], rtol=0.015)

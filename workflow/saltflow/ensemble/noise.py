@@ -38,7 +38,7 @@ class Identity:
     member: int
 
     def generator(self, *stream: int) -> np.random.Generator:
-        key = (round(self.start_ett * 1e6), self.member, *stream)
+        key = (abs(round(self.start_ett * 1e6)), self.member, *stream)
         return np.random.Generator(np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=key)))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from saltflow.conventions.dates import Epoch
 from saltflow.errors import InputError
+from saltflow.model.physics import ETT
 from saltflow.sources.options import SourceOptions, meshes_in
 from saltflow.system.memo import memo_for, versions
 from saltflow.system.paths import matching_files
@@ -52,11 +53,39 @@ class SourceSurvey:
         if not self.basin:  # as in the surveys that earlier releases stored
             object.__setattr__(self, "basin", {"cells": self.cells, "height": self.rows / self.cells})
 
-    @property
-    def added_scales(self) -> dict[str, Any]:
-        """The fields of `Scales` that a closed rectangle of one layer does without, so that its settings stay."""
-        known = {"coriolis": self.coriolis, "thickness_m": self.thickness_m, "projection": self.projection}
-        return {key: value for key, value in known.items() if value is not None}
+    def scales(self, ett_seconds: float, skip_ett: float) -> dict[str, Any]:
+        """The fields of `Scales`. Those that a plain rectangle lacks are left out, so that its settings stay."""
+        start = self.first_s + skip_ett * ett_seconds
+        epoch = Epoch(*self.epoch).shifted(start) if self.epoch else None
+        added = {"coriolis": self.coriolis, "thickness_m": self.thickness_m, "projection": self.projection}
+        return {
+            "length_m": self.width,
+            "time_s": ett_seconds / ETT,
+            "height": self.rows / self.cells,
+            "height_m": self.height,
+            "west_m": self.west,
+            "south_m": self.south,
+            "longitudes": self.longitudes,
+            "latitudes": self.latitudes,
+            "start_s": start,
+            "start_date": epoch and epoch.date,
+            "calendar": epoch and epoch.calendar,
+        } | {key: value for key, value in added.items() if value is not None}
+
+    def _grid(self) -> list[float]:
+        sizes = self.cells, self.rows, len(self.thickness_m or ()), self.width, self.west, self.south
+        return [*sizes, *(self.longitudes or ()), *(self.latitudes or ())]
+
+    def last_s_on(self, source: "SourceSurvey") -> float:
+        """The time of the last frame on the clock of `source`, whose grid and calendar these files must share."""
+        own, wanted = self._grid(), source._grid()
+        if len(own) != len(wanted) or not np.allclose(own, wanted):
+            raise InputError("forecast.files: their grid or their layers are not the source's; regrid them to it")
+        try:
+            late = Epoch(*self.epoch).seconds_after(Epoch(*source.epoch)) if self.epoch or source.epoch else 0.0  # type: ignore[misc]
+        except (TypeError, ValueError):
+            raise InputError("forecast.files: their calendar is not the source's; give their times in that") from None
+        return late + self.first_s + self.span_s
 
 
 def survey_of(flow: "Reader") -> SourceSurvey:

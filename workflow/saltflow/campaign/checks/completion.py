@@ -118,7 +118,7 @@ def _earlier_end_of_calibration(config: Config, fine: Mapping[str, Any]) -> floa
 
 def _is_too_short_to_forecast(config: Config, own: times.Given, fine: Mapping[str, Any]) -> bool:
     """Whether half the record cannot calibrate, where the user has asked for no forecast or filter in particular."""
-    if "until_ett" in own["calibration"] or own["forecast"].keys() - {"today_ett"} or config.assimilations:
+    if "until_ett" in own["calibration"] or own["forecast"].keys() - {"today_ett", "files"} or config.assimilations:
         return False
     half = round_down(fine["record_ett"] / 2, fine["snapshot_every_ett"])
     return bool(half < (MIN_SAMPLES - 0.5) * fine["sample_every_ett"])

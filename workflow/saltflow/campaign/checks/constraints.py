@@ -139,9 +139,14 @@ def _calibration_times(plan: Plan) -> Iterator[str]:
 
 
 def _today(plan: Plan) -> Iterator[str]:
-    if not (today := plan.config.forecast.today_ett):
+    today, files = plan.config.forecast.today_ett, plan.config.forecast.files
+    if files and not (plan.config.source and matching_files(files)):
+        yield f"forecast.files: nothing matches {files[0]}" if plan.config.source else "forecast.files: needs a source"
+    elif files and plan.wind and plan.today_ett < 0:
+        yield f"forecast.files: the wind is read only from {moment(0)} on; give a later frame"
+    elif not today:
         return
-    if today < plan.until_ett - 1e-9:
+    elif today < plan.until_ett - 1e-9 and not files:
         yield (
             f"forecast.today_ett: lies inside the calibration period, which ends {at(plan.until_ett)}, so the forecast "
             "would know its own future; choose a later time, or lower calibration.until_ett"
@@ -259,4 +264,6 @@ def warnings(plan: Plan) -> list[str]:
     """What a user should know of a config that can run."""
     of_land = [f"physics.land: {text}" for text in plan.land[2]] if plan.land else []
     lines = [*physics.warnings(plan), *of_land, *source.warnings(plan), *assimilation.warnings(plan)]
+    if plan.config.forecast.files and plan.wind and plan.today_ett > plan.wind_until_ett + 1e-6:
+        lines.append(f"forecast.files: the start takes the last wind that is known, {at(plan.wind_until_ett)}")
     return [plan.wording.line(line) for line in lines]

@@ -42,7 +42,7 @@ OPERATIONAL: dict[str, Any] = {
     "cluster": True,
     "assimilations": {"__all__": {"ranks", "threads"}},
     "fine": {"ranks", "threads", "folder"},
-    "forecast": {"today_ett"},  # it moves daily, and replaces nothing, since each day's forecast is kept
+    "forecast": {"today_ett", "files"},  # they move daily, and replace nothing, since each day's forecast is kept
 }
 
 Files = Annotated[list[Location], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)]
@@ -100,6 +100,7 @@ class ForecastKeys(Section):
     precision: Literal["double", "single"] = "double"
     order: Order = 2
     today_ett: Duration | None = None  # from which the newest forecast starts; None is the last frame
+    files: Files | None = None  # that hold that frame in place of the source, on its grid
 
 
 def _key_type(option: Option) -> Any:

@@ -18,7 +18,7 @@ from saltflow.geometry.grid import Array
 from saltflow.model.physics import CONFIGURED_FIELDS, CONFIGURED_NUMBERS, ETT, TERMS
 from saltflow.model.schedule import Schedule
 from saltflow.sources import case_fields
-from saltflow.sources.survey import SourceSurvey, WindSurvey, surveyed_wind
+from saltflow.sources.survey import SourceSurvey, WindSurvey, surveyed, surveyed_wind
 from saltflow.system.memo import own_file_digest
 from saltflow.system.paths import matching_files
 
@@ -181,10 +181,14 @@ class Plan:
 
     @property
     def last_frame_ett(self) -> float:
-        """A source's may lie past the record, which holds only whole segments."""
+        """Of `forecast.files`, or the source. It may lie past the record, which holds only whole segments."""
         if not self.config.source:
             return self.config.fine.record_ett
-        return round(self.ett_of(self.survey.first_s + self.survey.span_s), 10)
+        found = self.survey
+        if files := self.config.forecast.files:
+            keys = {"files": files, "mesh": found.mesh, "skip_ett": 0.0}
+            found = surveyed(self.config.source.model_dump() | keys, found.outline)
+        return round(self.ett_of(found.last_s_on(self.survey)), 10)
 
     @property
     def today_ett(self) -> float:
@@ -306,22 +310,7 @@ class Plan:
             return _UNPLACED | sizes | {key: value for key, value in known.items() if value is not None}
         if not (source := self.config.source):
             return None
-        found = self.survey
-        start = found.first_s + source.skip_ett * source.ett_seconds
-        epoch = Epoch(*found.epoch).shifted(start) if found.epoch else None
-        return {
-            "length_m": found.width,
-            "time_s": self.time_unit,
-            "height": self.height,
-            "height_m": found.height,
-            "west_m": found.west,
-            "south_m": found.south,
-            "longitudes": found.longitudes,
-            "latitudes": found.latitudes,
-            "start_s": start,
-            "start_date": epoch and epoch.date,
-            "calendar": epoch and epoch.calendar,
-        } | found.added_scales
+        return self.survey.scales(source.ett_seconds, source.skip_ett)
 
     @property
     def scales(self) -> dict[str, Any] | None:

@@ -16,6 +16,7 @@ from saltflow.campaign.stages.record import winds
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 from saltflow.campaign.stages.source_index import IndexSource, ReadsSource, reading_cost, source_keys
 from saltflow.model.physics import ETT
+from saltflow.system.paths import matching_files
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,16 @@ class ImportToday(ReadsSource):
         return [begun, round(begun + kinds.known_ett(plan, name)[0], 10)]
 
     def inputs(self) -> Inputs:
+        if others := self.plan.config.forecast.files:
+            return {"index": [IndexSource(self.plan)], "frames": matching_files(others)}
         files = self.plan.source_files_for(*map(self.plan.schedule.step_at, self.span_ett))
         return {"index": [IndexSource(self.plan)], **files}
 
     def settings(self) -> Settings:
-        return {"source": source_keys(self.plan), "span_ett": self.span_ett}
+        plan, settings = self.plan, {"source": source_keys(self.plan), "span_ett": self.span_ett}
+        if files := plan.config.forecast.files:
+            settings["others"] = {"files": files, "mesh": plan.survey.mesh, "last_ett": plan.last_frame_ett}
+        return settings
 
     def cost(self) -> Cost:
         return reading_cost(self.plan, 0.03 * field_mb(self.plan), field_mb(self.plan))

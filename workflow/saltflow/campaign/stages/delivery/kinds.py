@@ -71,7 +71,8 @@ def latest(plan: Plan) -> str:
     chosen, copy = delivered(plan), delivered(plan).name + LATEST
     is_alike = model_named(plan, copy) == model_named(plan, chosen.name).model_copy(update={"name": copy})
     knows_more = chosen.edges == "relaxed" and any(fitted_known_ett(plan, copy))
-    return chosen.name if outlooks(plan) or (is_alike and not knows_more) else copy
+    from_analysis = outlooks(plan) and not plan.config.forecast.files
+    return chosen.name if from_analysis or (is_alike and not knows_more) else copy
 
 
 def model_named(plan: Plan, name: str) -> Ensemble:
