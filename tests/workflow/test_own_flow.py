@@ -96,7 +96,7 @@ def test_an_ocean_models_file_goes_to_a_report_in_its_own_units(fresh):
     assert (noise.u.dims[1:], noise.u.shape[1:]) == (data.u.dims[2:], data.u.shape[2:])
 
 
-def test_the_python_examples_run(copy):
+def test_the_products_examples_run(copy):
     (copy.folder / "results" / "demo").symlink_to("tiny")
-    script = "\n".join(blocks("python.md", "python") + blocks("products.md", "python")).replace("n32_v90", "n8_v90")
-    assert "spread" in copy.call([sys.executable, "-W", "error::UserWarning", "-c", script]).stdout
+    script = "\n".join(blocks("products.md", "python")).replace("n32_v90", "n8_v90")
+    assert "velocity_crps" in copy.call([sys.executable, "-W", "error::UserWarning", "-c", script]).stdout

@@ -13,6 +13,9 @@ __version__ = "0.2.0"
 
 # Imported on first use, so that a short job pays only for the modules it needs.
 HOMES = {
+    "Sea": "interface.sea",
+    "open_flow": "sources.opening",
+    "fit_flow": "interface.flow",
     "Basin": "geometry.basin",
     "Layers": "geometry.layers",
     "Solver": "model.solver",
@@ -27,7 +30,6 @@ HOMES = {
     "forecast": "ensemble.forecasting",
     "fit_amplitude": "ensemble.amplitude",
     "track_amplitude": "ensemble.amplitude",
-    "open_flow": "sources.opening",
     "open_observations": "observations.opening",
     "assimilate": "assimilation.entry",
     "SaltflowError": "errors",

@@ -1,0 +1,1 @@
+"""Campaigns and other models' flows from Python, in SI units."""
