@@ -18,7 +18,7 @@ from saltflow.sources.layout import levels
 from saltflow.sources.layout.geometry import Geometry
 from saltflow.sources.layout.lattice import Lattice, stated_basin
 from saltflow.sources.layout.mesh import Mesh, MeshNeededError
-from saltflow.sources.layout.staggering import on_faces
+from saltflow.sources.layout.staggering import face_mean, on_faces
 from saltflow.sources.layout.walls import Window
 from saltflow.sources.options import SourceOptions
 from saltflow.sources.storage.tiles import Tile, joined
@@ -63,7 +63,7 @@ class Component:
         quantity = next((each for each in possible if stated and units.in_si(stated, each)), possible[0])
         self._quantity = "length" if lattice.height else quantity
         self._scale = (-factor if options.flip_sign else factor) / (options.density if "mass" in quantity else 1)
-        self._to_si(tile)  # refuses unknown units
+        tile.to_si(self._quantity)  # refuses unknown units
         self.level = levels.top(tile) if lattice.height else levels.chosen(tile, lattice.level)  # None for all
         self.per_depth = _POWERS[quantity] > is_psi  # whether the file holds the flow times the level's thickness
         self.per_face = not is_psi and _POWERS[quantity] == 2  # and times the face's length
@@ -111,25 +111,22 @@ class Component:
             advice = "if they are the sea floor, give source.mesh"
             self.notes.append(f"Assumed that zeros at depth are water at rest; {advice}.")
 
-    def _to_si(self, tile: Tile) -> float:
-        return self._scale * units.factor(tile.data, self._quantity, ignore=self._open_files.options.ignore_units)
-
     def _thickness(self, tiles: Sequence[Tile]) -> Array:
         if not self.layers:
             chosen = slice(None) if self.level is None else [self.level]
             return self.thickness[chosen, None, None] * (1.0 if self.shares is None else self.shares[chosen])
-        layers, options = self._open_files.beside(tiles, self.layers), self._open_files.options
+        layers, options = self._open_files.beside(tiles, self.layers), tiles[0].options
         metres = units.thickness_factor(layers[0].data, options.density, ignore=options.ignore_units)
         values = joined(layers, lambda tile: tile.values(self.level)) * metres
         if layers[0].plane == tiles[0].plane:
             return self.staggering.lined_up(self.role, values)
         if self.staggering.kind == "faces":
-            return np.asarray(np.add(*on_faces(values, self.role)) / 2)
+            return face_mean(values, self.role)
         return np.asarray(np.nanmean(values, axis=(1, 2), keepdims=True))
 
     def read_levels(self, tiles: Sequence[Tile]) -> tuple[Array, Array]:
         """`[level, y, x]` lined up with the cells, in SI units; and thicknesses that broadcast against it."""
-        values = joined(tiles, lambda tile: tile.values(self.level) * self._to_si(tile))
+        values = joined(tiles, lambda tile: tile.values(self.level) * (self._scale * tile.to_si(self._quantity)))
         values = self.staggering.lined_up(self.role, values)
         thickness = self._thickness(tiles) if self.per_depth or self.level is None else np.ones(1)
         divisor = thickness if self.per_depth else self.shares if self._weighted else None
@@ -214,7 +211,7 @@ class LayerReader:
     def _levels(self, component: Component, tiles: Sequence[Tile]) -> tuple[Array, Array]:
         (values, thickness), local = component.read_levels(tiles), self._over_the_floor
         if local is not None and component.staggering.kind == "faces":
-            local = np.add(*on_faces(local, component.role)) / 2
+            local = face_mean(local, component.role)
         return values, local if local is not None and local.shape == values.shape else thickness
 
     def read(self, component: Component, tiles: Sequence[Tile]) -> Array:

@@ -85,7 +85,7 @@ def _variables(flow: Reader) -> Iterator[str]:
         yield from _directions(flow, tile)
     if choice.averaged:
         yield "The frames are means over time, which smooth the eddies."
-    time = tile.times(options.time)
+    time = tile.times()
     known = {"x and y": flow.geometry.has_units, time.name: units.stated(time), names: stated}
     if (stated or flow.has_units) and not options.ignore_units:
         yield from (f"Assumed SI units for {name}, as the files state none." for name in known if not known[name])

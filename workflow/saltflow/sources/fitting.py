@@ -102,14 +102,10 @@ def on_coarse_grid(
     sharp = [pair._replace(earlier=undone(pair.earlier), later=undone(pair.later)) for pair in pairs]
 
     def fitted(some: Sequence[Pair], basin: Basin, unknown: Collection[str], *, coupling: bool = False) -> Fit:
-        return budget.fit(
-            lambda most: some[:: -(-len(some) // most)],
-            basin,
-            given,
-            unknown,
-            coupling=coupling,
-            terms_of=Basin.model_budget,
-        )
+        def spread(most: int) -> Sequence[Pair]:
+            return some[:: -(-len(some) // most)]
+
+        return budget.fit(spread, basin, given, unknown, coupling=coupling, terms_of=Basin.model_budget)
 
     if settings.get("bottom") == "fit":
         found = bottom.find(sharp, basin, given, unknown, floor)

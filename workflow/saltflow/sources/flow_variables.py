@@ -157,8 +157,6 @@ def flow_variables(dataset: xr.Dataset, options: SourceOptions) -> dict[str, Cho
         return {"streamfunction": psi}
     if found:
         return found
-    heights = []
-    for each in candidates:
-        if sort := _sea_level_sort(each):
-            heights.append(Choice(list(_SEA_LEVELS).index(sort), names.is_averaged(each), 0, str(each.name), sort))
+    sorts = [(each, sort) for each in candidates if (sort := _sea_level_sort(each))]
+    heights = [Choice("anomaly" in sort, names.is_averaged(each), 0, str(each.name), sort) for each, sort in sorts]
     return {"streamfunction": _best(sorted(heights), dataset)} if heights else {}

@@ -13,7 +13,6 @@ import numpy as np
 from saltflow.conventions import gridded, units
 from saltflow.conventions.scales import GRAVITY
 from saltflow.errors import InputError, duration
-from saltflow.geometry.basin import Basin
 from saltflow.geometry.coasts import MOST_CELLS, TooLargeError, check_cells
 from saltflow.geometry.grid import Array
 from saltflow.sources import components
@@ -68,23 +67,6 @@ class Reader:
                     raise
                 self.found_mesh = beside
                 self._survey(samples, known, last_try=True)
-
-    @cached_property
-    def model_basin(self) -> Basin:
-        """A campaign's square cells and its layers."""
-        return replace(self.chart.basin, layers=self.stack.layers)
-
-    @property
-    def traced_outline(self) -> dict[str, Any] | None:
-        """What a later reader of the same source must be given; None for a closed rectangle."""
-        return None if self.is_rectangle else self.outline.description
-
-    @property
-    def wind_depth(self) -> float | None:
-        """Of the water on which the wind acts, in metres."""
-        if self.options.layers:
-            return self.stack.thickness_m[0] if self.stack.thickness_m else None
-        return self.depth
 
     @property
     def first_tiles(self) -> Sequence[Tile]:
@@ -150,7 +132,7 @@ class Reader:
         sampled = list(map(self.tiles, self.sampled))
         self.lattice = lattice = Lattice(sampled, samples, self.mesh, options, coastal=not self.is_rectangle)
         if known:
-            lattice.staggering = replace(known.staggering, note=lattice.staggering.note)
+            lattice.staggering = replace(lattice.staggering, kind=known.kind, padding=known.padding)
         if self.is_rectangle:
             self.chart = Rectangle(lattice, last_try=last_try)
         else:
@@ -159,7 +141,7 @@ class Reader:
         self.wet_cells, self.cells_in_file = self.outline.window, tuple(self.outline.cells_in_file)
         # On the globe, a flow without units is taken to be in SI units.
         self.has_units = self.geometry.has_units and bool(units.stated(tiles[0].data) or self.chart.on_the_globe)
-        self.depth = components.water_depth(tiles[0], lattice)
+        self.traced_outline = None if self.is_rectangle else self.outline.description  # for a later reader
         kind = self.staggering.kind
         self._needed = {role: nearest.in_the_water(self.outline.basin, kind, role) for role in lattice.tiles}
         self._describe(lattice)
@@ -168,7 +150,7 @@ class Reader:
         self.examples = self._examples()
 
     def _describe(self, lattice: Lattice) -> None:
-        """Sets `components` and `stack`."""
+        """Sets `components`, and what a campaign makes of the vertical."""
         options, wet, role = self.options, self.geometry, lattice.role
         if wet.maps:
             wet = replace(wet, maps=(wet.maps[0], self.chart.own_basin.masked(wet.maps[1])))
@@ -186,6 +168,9 @@ class Reader:
                 coriolis = float(np.nanmean(found[0])) or None
         self._layers = components.LayerReader(self.components[role], lattice) if options.layers else None
         self.stack = components.stack_of(lattice, self._layers, wet.width, coriolis)
+        self.model_basin = replace(self.chart.basin, layers=self.stack.layers)
+        self.depth = components.water_depth(lattice.tile, lattice)
+        self.wind_depth = (self.stack.thickness_m or [None])[0] if options.layers else self.depth  # both in metres
         if self._layers and (stated := stated_basin(lattice.tile)) and stated.layers:  # whose thicknesses are known
             for each in self.components.values():
                 each.notes.clear()

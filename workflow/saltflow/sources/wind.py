@@ -16,7 +16,7 @@ from saltflow.geometry.grid import Array
 from saltflow.sources.layout.geometry import midway
 from saltflow.sources.layout.mesh import Mesh
 from saltflow.sources.layout.placement import degrees_of, in_degrees, own_pairs, unit_vectors
-from saltflow.sources.layout.staggering import on_faces
+from saltflow.sources.layout.staggering import face_mean
 from saltflow.sources.layout.walls import more_points
 from saltflow.sources.reader import Reader
 from saltflow.sources.regions import nearest
@@ -91,7 +91,7 @@ def _on_faces(flow: Reader, axis: str, spec: Mapping[str, Any]) -> Array:
             f"{spec['variable']} cannot be; give a formula"
         )
     if kind == "centres":
-        stress = np.add(*on_faces(stress[None], _ROLES[axis]))[0] / 2
+        stress = face_mean(stress, _ROLES[axis])
     elif kind != "faces":
         stress = midway(stress, "xy".index(axis))
     if np.isnan(stress[1:-1, 1:-1]).any():

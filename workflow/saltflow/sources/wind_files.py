@@ -71,7 +71,7 @@ class WindVariable:
 
     def _times(self, path: Path, clock: units.Timeline) -> Array:
         """`[frame, (time, first bound, last bound)]`. The bounds are NaN if the file states none."""
-        dataset, time = self.open_files.dataset(path), self.tile(path).times(self.open_files.options.time)
+        dataset, time = self.open_files.dataset(path), self.tile(path).times()
         found = np.full((time.size, 3), np.nan)
         found[:, 0] = clock.seconds(time)
         if (name := time.attrs.get("bounds")) in dataset.variables:
@@ -131,6 +131,6 @@ class WindVariable:
         """To a downward stress in Pa, or a speed in m s-1."""
         data = tile.data.assign_attrs(units=f"{units.stated(tile.data)} s-1") if self.is_sum else tile.data
         quantity = "velocity" if self.is_speed else "stress"
-        factor = units.factor(data, quantity, ignore=self.open_files.options.ignore_units)
+        factor = units.factor(data, quantity, ignore=tile.options.ignore_units)
         sign = -1 if "upward" in names.labels(self.name, tile.data)[1] else 1
         return float(sign * factor / (self.periods[frame] if self.is_sum else 1))

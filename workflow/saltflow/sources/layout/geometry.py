@@ -142,9 +142,7 @@ def _from_degrees(found: Placement, basin: Window) -> Geometry | None:
     is_mercator = not _is_even(y[:, 0], found.variables[1])
     even = x[0], np.degrees(np.arcsinh(np.tan(np.radians(y[:, 0])))) if is_mercator else y[:, 0]
     if not all(map(_is_even, even, found.variables)):
-        raise _irregular(
-            f"{found.variables[0].name} or {found.variables[1].name} is unevenly spaced, or runs backwards"
-        )
+        raise _irregular("its longitudes or latitudes are unevenly spaced, or run backwards")
     lon = _at_corners(even[0][[0, -1]], columns[[0, -1]], basin.shape[1])
     lat = _at_corners(even[1][[0, -1]], rows[[0, -1]], basin.shape[0])
     lat = np.degrees(np.arctan(np.sinh(np.radians(lat)))) if is_mercator else lat
@@ -154,12 +152,12 @@ def _from_degrees(found: Placement, basin: Window) -> Geometry | None:
     return Geometry(width, height, 0.0, 0.0, lon, lat, u_faces[:, None], v_faces[:, None])
 
 
-def _flattened(sphere: Geometry, tolerance: float, note: str = "") -> Geometry:
+def _flattened(sphere: Geometry, tile: Tile, note: str = "") -> Geometry:
     latitudes = sphere.maps[1] if sphere.maps else sphere.latitudes
     assert latitudes is not None
     error = max(float(np.abs(faces - 1).max()) for faces in (sphere.u_faces, sphere.v_faces))
     span = f"from latitude {latitudes.min():.4g} to {latitudes.max():.4g}"
-    if error > tolerance:
+    if error > (tolerance := tile.options.flatness_tolerance):
         raise MeshNeededError(
             f"it is too curved to be called flat: {span} its cells differ by {error:.0%} from the middle one, and "
             f"source.flatness_tolerance is {tolerance:g}"
@@ -193,9 +191,7 @@ def _middle(lon: Array, lat: Array) -> str:
     return f"{abs(round(east, 1)):g} {'EW'[east < 0]}, {abs(round(north, 1)):g} {'NS'[north < 0]}"
 
 
-def _projected(
-    found: Placement, others: Sequence[Placement], tile: Tile, basin: Window, most: float
-) -> Geometry | None:
+def _projected(found: Placement, others: Sequence[Placement], tile: Tile, basin: Window) -> Geometry | None:
     """None unless x and y are a map's. The true places come from its projection, or else from maps of degrees."""
     x, rotated, mapping = found.variables[0], found.in_degrees, found.declared_by(tile)
     mapped = projection.is_rotated(x) or ("grid_mapping" in tile.data.attrs and not rotated)
@@ -208,7 +204,7 @@ def _projected(
     elif true:
         lon, lat = _corners(true, basin)
     else:
-        plain = _flattened(plain, most) if plain and rotated else plain
+        plain = _flattened(plain, tile) if plain and rotated else plain
         lack = "the basin's place is unknown" if rotated else "x and y are taken as true lengths"
         note = f"Assumed no projection, as the files lack the grid_mapping of their x and y: {lack}."
         return plain and replace(plain, longitudes=None, latitudes=None, note=note)
@@ -219,20 +215,18 @@ def _projected(
         if (error := max(float(np.abs(each - 1).max()) for each in scales_found)) <= EVEN:
             note = f"{place}; its lengths are kept, and are wrong by up to {error:.2%}. {plain.note}"
             return replace(plain, maps=(lon, lat), note=note.strip())
-    return _flattened(shape, most, f"{place}; x and y are true lengths along it, from its corner. ")
+    return _flattened(shape, tile, f"{place}; x and y are true lengths along it, from its corner. ")
 
 
-def _from_sizes(
-    sizes: Sequence[Array], angles: Placement | None, basin: Window, most: float, *, known: bool
-) -> Geometry:
+def _from_sizes(sizes: Sequence[Array], angles: Placement | None, tile: Tile, basin: Window) -> Geometry:
     """Cells that differ in size must be those that the `angles` imply, on a globe of any radius."""
     dx, dy = (float(size.mean()) for size in sizes)
-    flat = Geometry(dx * basin.shape[1], dy * basin.shape[0], has_units=known)
+    flat = Geometry(dx * basin.shape[1], dy * basin.shape[0], has_units=not tile.options.ignore_units)
     unevenness = max(float(np.abs(size / size.mean() - 1).max()) for size in sizes)
     sphere = _from_degrees(angles, basin) if angles and unevenness > 1e-6 else None
     if sphere and max(abs(sphere.width / flat.width - 1), abs(sphere.height / flat.height - 1)) < 0.25:
         radius = flat.height / sphere.height
-        return _flattened(replace(sphere, width=sphere.width * radius, height=flat.height), most)
+        return _flattened(replace(sphere, width=sphere.width * radius, height=flat.height), tile)
     if not unevenness <= EVEN:
         raise _irregular(f"its cells differ in size by {unevenness:.0%}")
     is_turned = angles and not _is_rectilinear(*_points_inside(angles, basin)[:2], angles)
@@ -244,21 +238,20 @@ def measure(every: Sequence[Placement], tile: Tile, basin: Window, mesh: Mesh, *
 
     Without `any_degrees`, only degrees that follow the meridians give lengths: an idealised model's may be nominal.
     """
-    most, known = mesh.open_files.options.flatness_tolerance, not mesh.open_files.options.ignore_units
-    if every and known and (shape := _projected(every[0], every[1:], tile, basin, most)):
+    if every and not tile.options.ignore_units and (shape := _projected(every[0], every[1:], tile, basin)):
         return shape
     lengths, angles = [each for each in every if each.in_lengths], next((a for a in every if a.in_degrees), None)
     if not lengths and (sizes := mesh.cell_sizes(basin)):
-        return _from_sizes(sizes, angles, basin, most, known=known)
+        return _from_sizes(sizes, angles, tile, basin)
     if not every:
         raise unmeasured_error(tile.path)
     if lengths or not angles:
         return from_lengths((lengths or every)[0], basin)
     if sphere := _from_degrees(angles, basin):
-        return _flattened(sphere, most)
+        return _flattened(sphere, tile)
     if not any_degrees:
         raise nominal_degrees_error(tile.path)
-    return _flattened(_on_the_globe(*_corners(angles, basin)), most, f"{_TURNED} ")
+    return _flattened(_on_the_globe(*_corners(angles, basin)), tile, f"{_TURNED} ")
 
 
 def nominal_degrees_error(where: object) -> MeshNeededError:

@@ -109,7 +109,7 @@ class Masks:
         for points, water in self._water(role, tiles):
             dry = ~levels.at_level(water, tiles[0], self._level)
             if kind == "faces" and points == "centres":
-                dry = np.logical_or(*on_faces(dry[None], role))[0]
+                dry = np.logical_or(*on_faces(dry, role))
             elif staggering:
                 dry = staggering.lined_up(role, dry.astype(float)) == 1
             if dry.shape == values.shape[-2:]:
@@ -160,24 +160,17 @@ class Lattice:
             samples = turned(samples, self.angle)
         else:
             self.staggering = staggering.of_streamfunction(self.tile, samples[0])
-        if self.staggering.kind != "faces":
-            self.staggering = self._of_shared_points(samples, coastal=coastal)
+        if self.staggering.kind != "faces" and coastal and stated_basin(self.tile):
+            self.staggering = Staggering(self.staggering.kind)
+        elif self.staggering.kind != "faces":
+            self.staggering = staggering.of_shared_points(
+                self.staggering, samples, self.tile, self.options.points, height=self.height, coastal=coastal
+            )
         elif not any(map(walls.largest, samples)):
             raise InputError(
                 f"nothing moves in {self.tile.path} at this source.level, so walls cannot be told; choose another"
             )
         return [self.staggering.lined_up(role, each) for role, each in zip(self.tiles, samples, strict=True)]
-
-    def _of_shared_points(self, samples: Sequence[Array], *, coastal: bool) -> Staggering:
-        """A ragged coast hides where the walls are, and gridded products have their values at the centres."""
-        if coastal and stated_basin(self.tile):
-            return Staggering(self.staggering.kind)
-        missing = np.asarray(np.isnan(samples[0]).all(axis=0))
-        ragged = (missing & ~missing.all(axis=0) & ~missing.all(axis=1, keepdims=True)).any()
-        centred = self.height or (ragged and len(samples) == 2 and staggering.declared_points(self.tile) != "corners")
-        if coastal and centred and not self.options.points:
-            return Staggering("centres")
-        return staggering.of_shared_points(self.staggering, samples, self.tile, self.options, height=self.height)
 
     def _angle_to_turn(self, shape: tuple[int, ...]) -> Array | None:
         """From the direction of the file's u to that of the rows; None if they agree. `shape` is that of u."""
@@ -204,20 +197,17 @@ class Lattice:
         """Every account of where the points lie. On a C-grid, u gives the centres' y, and v their x."""
         kind, ((south, _), (west, _)) = self.staggering.kind, self.staggering.padding
         first = (0.5, 0.5) if kind in ("faces", "centres") else (south, west)
-        for_x, for_y, ignore = tiles.get("v", tiles[self.role]), tiles[self.role], self.options.ignore_units
+        for_x, for_y = tiles.get("v", tiles[self.role]), tiles[self.role]
         shape = len(joined_positions(for_y, "y")), len(joined_positions(for_x, "x"))
-        return [
-            *placement.along_axes(for_x, for_y, first, ignore_units=ignore, as_stored=len(for_x) == 1),
-            *placement.by_maps(for_y[0], (0.5, west) if kind == "faces" else first, shape, first, self.mesh),
-        ]
+        by_maps = placement.by_maps(for_y[0], (0.5, west) if kind == "faces" else first, shape, first, self.mesh)
+        return [*placement.along_axes(for_x, for_y, first, as_stored=len(for_x) == 1), *by_maps]
 
     @cached_property
     def placement(self) -> Placement:
         """A stretched C-grid's corners are not midway between its centres, but its faces' coordinates give them."""
         every, ((south, _), (west, _)) = self.placements(self.tiles), self.staggering.padding
         if self.staggering.kind == "faces":
-            u, v, ignore = self.tiles["u"], self.tiles["v"], self.options.ignore_units
-            every = [*placement.along_axes(u, v, (south, west), ignore_units=ignore, as_stored=False), *every]
+            every = [*placement.along_axes(self.tiles["u"], self.tiles["v"], (south, west), as_stored=False), *every]
         return placement.best_of(every, self.tile, self.mesh, self.whole)
 
     def kind_of(self, values: Array) -> str:

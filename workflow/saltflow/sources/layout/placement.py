@@ -18,6 +18,7 @@ from saltflow.sources.storage import blank_maps
 from saltflow.sources.storage.tiles import Tile, joined_positions, metres_in
 
 EVEN = 1e-2
+Place = tuple[float, float]  # a row and a column, in cells from the grid's first corner
 
 
 def unit_vectors(lon: Array, lat: Array) -> Array:
@@ -48,7 +49,7 @@ class Placement:
     x: Array  # [y, x], or one row
     y: Array  # [y, x], or one column
     variables: tuple[xr.DataArray, xr.DataArray]  # for their names and units
-    first: tuple[float, float]  # row and column of the first point, in cells from the grid's first corner
+    first: Place  # of the first point
     ignore_units: bool
     mapping: Projection | None = None
 
@@ -127,9 +128,7 @@ def own_pairs(tile: Tile) -> list[tuple[xr.DataArray, xr.DataArray]]:
     return _pairs(each.transpose(*tile.plane) for each in maps)
 
 
-def along_axes(
-    for_x: Sequence[Tile], for_y: Sequence[Tile], first: tuple[float, float], *, ignore_units: bool, as_stored: bool
-) -> Iterator[Placement]:
+def along_axes(for_x: Sequence[Tile], for_y: Sequence[Tile], first: Place, *, as_stored: bool) -> Iterator[Placement]:
     """By the x of one variable and the y of another, unless they lack those. `as_stored` spares a rounding."""
     x, y = for_x[0].x, for_y[0].y
     if x is None or y is None or axes.is_index(x) or axes.is_index(y):
@@ -141,12 +140,10 @@ def along_axes(
         each.values.astype(float) if as_stored else joined_positions(tiles, axis) / metres_in(each)
         for tiles, axis, each in ((for_x, "x", x), (for_y, "y", y))
     )
-    yield Placement(columns[None, :], rows[:, None], (x, y), first, ignore_units)
+    yield Placement(columns[None, :], rows[:, None], (x, y), first, for_x[0].options.ignore_units)
 
 
-def by_maps(
-    tile: Tile, own_first: tuple[float, float], shape: tuple[int, int], first: tuple[float, float], mesh: Mesh
-) -> Iterator[Placement]:
+def by_maps(tile: Tile, own_first: Place, shape: tuple[int, int], first: Place, mesh: Mesh) -> Iterator[Placement]:
     """By the maps on the tile's own points, and by any others of that `shape`. Those without blanks come first."""
     maps = [(pair, own_first, *(mesh.array(each.name)[0] for each in pair)) for pair in own_pairs(tile)]
     for pair in _pairs(mesh.variables(lambda name, variable: axes.map_axis(name, variable) in ("x", "y"))):
@@ -155,7 +152,7 @@ def by_maps(
             maps.append((pair, first, x, y))
     for pair, start, x, y in sorted(maps, key=lambda each: bool(blank_maps.blanks(*each[2:]).any())):
         x, y = blank_maps.mended(x, y, degrees=in_degrees(pair[0]))
-        yield Placement(x, y, pair, start, mesh.open_files.options.ignore_units)
+        yield Placement(x, y, pair, start, tile.options.ignore_units)
 
 
 def unmeasured_error(where: object) -> MeshNeededError:
@@ -165,7 +162,7 @@ def unmeasured_error(where: object) -> MeshNeededError:
     )
 
 
-def _from_sizes(sizes: Sequence[Array], tile: Tile, ignore_units: bool) -> Placement:
+def _from_sizes(sizes: Sequence[Array], tile: Tile) -> Placement:
     dx, dy = np.nanmedian(sizes[0], axis=0), np.nanmedian(sizes[1], axis=1)[:, None]
     if max(np.nanmax(np.abs(size / along - 1)) for size, along in zip(sizes, (dx, dy), strict=True)) > EVEN:
         raise InputError(
@@ -174,7 +171,7 @@ def _from_sizes(sizes: Sequence[Array], tile: Tile, ignore_units: bool) -> Place
         )
     x, y = (xr.DataArray(0.0, name=name, attrs={"units": "m"}) for name in "xy")
     columns, rows = np.append(0, np.cumsum(dx)), np.append(0, np.cumsum(dy))
-    return Placement(columns[None, :], rows[:, None], (x, y), (0, 0), ignore_units)
+    return Placement(columns[None, :], rows[:, None], (x, y), (0, 0), tile.options.ignore_units)
 
 
 def _agrees(placement: Placement, sizes: Sequence[Array]) -> bool:
@@ -189,7 +186,7 @@ def _agrees(placement: Placement, sizes: Sequence[Array]) -> bool:
 def best_of(every: Sequence[Placement], tile: Tile, mesh: Mesh, whole: Window) -> Placement:
     """A projection comes first, then degrees that the mesh bears out, lengths, the cells' sizes, and bare numbers."""
     every = [each for each in every if np.isfinite(each.x).all() and np.isfinite(each.y).all()]
-    if every and not every[0].ignore_units and (mapping := every[0].declared_by(tile)):
+    if every and not tile.options.ignore_units and (mapping := every[0].declared_by(tile)):
         return replace(every[0], mapping=mapping)
     angles = sorted((each for each in every if each.in_degrees), key=lambda each: not each.is_located)
     lengths = [each for each in every if each.in_lengths]
@@ -199,7 +196,7 @@ def best_of(every: Sequence[Placement], tile: Tile, mesh: Mesh, whole: Window) -
     if angles and (mapped or (_agrees(angles[0], sizes) if sizes else not lengths)):
         return angles[0]
     if sizes and not lengths:
-        return _from_sizes(sizes, tile, mesh.open_files.options.ignore_units)
+        return _from_sizes(sizes, tile)
     if not every:
         raise unmeasured_error(tile.path)
     return (lengths or every)[0]

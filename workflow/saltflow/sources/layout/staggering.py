@@ -15,11 +15,10 @@ from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
 from saltflow.sources.layout.placement import in_degrees, own_pairs
 from saltflow.sources.layout.walls import is_level, largest, line_activity
-from saltflow.sources.options import SourceOptions
 from saltflow.sources.storage import blank_maps
 from saltflow.sources.storage.tiles import Tile, joined_positions, longitude_difference
 
-Padding = tuple[tuple[int, int], tuple[int, int]]  # lines that the file lacks: (south, north), (west, east)
+Padding = Sequence[Sequence[int]]  # lines that the file lacks: (south, north), (west, east)
 _NONE = (0, 0)
 _CLEARLY = 0.3  # how much better one place for the wall must fit than the other
 _AT_CENTRES = (
@@ -51,9 +50,13 @@ class Staggering:
 
 def on_faces(centred: Array, role: str) -> tuple[Array, Array]:
     """The values of the cells on either side of each face."""
-    axis = 2 if role == "u" else 1
-    padded = np.pad(centred, [(0, 0), *[(int(axis == each),) * 2 for each in (1, 2)]], mode="edge")
+    axis = centred.ndim - (1 if role == "u" else 2)
+    padded = np.pad(centred, [(int(axis == each),) * 2 for each in range(centred.ndim)], "edge")
     return np.delete(padded, 0, axis), np.delete(padded, -1, axis)
+
+
+def face_mean(centred: Array, role: str) -> Array:
+    return np.asarray(np.add(*on_faces(centred, role)) / 2)
 
 
 def _from_coordinates(u: Sequence[Tile], v: Sequence[Tile]) -> Array | None:
@@ -131,7 +134,7 @@ def of_velocity(u: Sequence[Tile], v: Sequence[Tile], u_samples: Array, v_sample
         if abs(abs(offset) - 0.5) > 0.2 or after not in (0, 1):
             raise refusal
         padding.append((before, after))
-    return Staggering("faces", (padding[0], padding[1]), note)
+    return Staggering("faces", padding, note)
 
 
 def _lacking_wall(tile: Tile, axis: str, lines: Array) -> tuple[int, int]:
@@ -172,7 +175,7 @@ def _sides(samples: Sequence[Array]) -> Iterator[tuple[str, Array]]:
                 yield beyond if rim else "nothing", np.array(lines)
 
 
-def declared_points(tile: Tile) -> str | None:
+def _declared_points(tile: Tile) -> str | None:
     plane, dataset = set(tile.plane), tile.dataset
     own = set(str(tile.data.encoding.get("coordinates", "")).split())
     for name, variable in dataset.variables.items():
@@ -189,17 +192,21 @@ def declared_points(tile: Tile) -> str | None:
 
 
 def of_shared_points(
-    on_corners: Staggering, samples: Sequence[Array], tile: Tile, options: SourceOptions, *, height: bool
+    on_corners: Staggering, samples: Sequence[Array], tile: Tile, given: str | None, *, height: bool, coastal: bool
 ) -> Staggering:
     """`on_corners` is the answer if they are on corners. `samples` holds psi or a `height`, or else u and v."""
     answers, psi = {"centres": Staggering("centres"), "corners": on_corners}, len(samples) == 1 and not height
-    if options.points:
-        return answers[options.points]
+    if given:
+        return answers[given]
+    missing, declared = np.asarray(np.isnan(samples[0]).all(axis=0)), _declared_points(tile)
+    ragged = (missing & ~missing.all(axis=0) & ~missing.all(axis=1, keepdims=True)).any()
+    if coastal and (height or (ragged and len(samples) == 2 and declared != "corners")):
+        return answers["centres"]  # a ragged coast hides where the walls are, and gridded products are centred
     if len(sides := list(_sides(samples))) < 4 or (psi and np.any(on_corners.padding)):
         return on_corners
     sizes = np.array([np.linalg.norm(lines, axis=(1, 2)) for _, lines in sides])
     first, second, half_out, whole_out = sizes[sizes[:, 1] > 0.05 * sizes[:, 1].max()].T
-    beyond, declared = {held for held, _ in sides}, declared_points(tile)
+    beyond = {held for held, _ in sides}
     walled = len(samples) == 1 and ("level" in beyond or (psi and "zeros" in beyond)) and declared != "centres"
     if walled or not len(first) or (first <= 0.05 * second).any():
         return on_corners
@@ -213,7 +220,7 @@ def of_shared_points(
         return on_corners
     if declared == "centres":
         return answers["centres"]
-    is_shut = max(largest(lines[0]) for _, lines in sides) <= options.wall_tolerance * max(map(largest, samples))
+    is_shut = max(largest(lines[0]) for _, lines in sides) <= tile.options.wall_tolerance * max(map(largest, samples))
     if beyond == {"nothing"} and not height and (psi or is_shut):
         return on_corners
     place = "corners" if psi or ("zeros" in beyond and not height) else "centres"

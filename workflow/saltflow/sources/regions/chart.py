@@ -16,6 +16,7 @@ from saltflow.geometry.grid import Array
 from saltflow.sources.layout.geometry import Geometry, from_lengths, midway, nominal_degrees_error
 from saltflow.sources.layout.lattice import Lattice
 from saltflow.sources.layout.placement import degrees_of, unit_vectors
+from saltflow.sources.layout.staggering import face_mean
 from saltflow.sources.regions import nearest
 from saltflow.sources.regions.outline import Outline
 
@@ -59,7 +60,7 @@ def places_in(points: Array, wanted: Array) -> Array:
 class Chart:
     """`points` are the files' corners on the chart, as x + iy in metres, and `basin` is its square cells.
 
-    `geometry` is that of the files' own cells if they are `even`, and otherwise that of the square ones.
+    `geometry`, `own_basin` and what is `summed` are of those too, unless the files' own cells are `even`.
     """
 
     def __init__(self, outline: Outline, lattice: Lattice) -> None:
@@ -83,7 +84,7 @@ class Chart:
             self.lengths = np.full((rows, columns + 1), cell.imag), np.full((rows + 1, columns), cell.real)
             self.points = np.add.outer(1j * cell.imag * np.arange(rows + 1), cell.real * np.arange(columns + 1))
             self.points += even.corner
-            self._cells = max(2, round(rows * even.aspect(rows, columns))), columns
+            self._cells, self.own_basin = (max(2, round(rows * even.aspect(rows, columns))), columns), self._own
             return
         chosen = self._best_map(lattice.options.flatness_tolerance) if placement.on_the_globe else None
         points = chosen.points if chosen else self._x + 1j * self._y
@@ -94,12 +95,7 @@ class Chart:
         self._frame(rotated=turn != 1)
         if chosen:
             self._locate(chosen, turn)
-        self.geometry = replace(self.geometry, note=self._note(chosen, angle))
-
-    @property
-    def own_basin(self) -> Basin:
-        """The cells of a frame that is `summed`."""
-        return self._own if self.even else self.basin
+        self.own_basin, self.geometry = self.basin, replace(self.geometry, note=self._note(chosen, angle))
 
     def _drawn(self, name: str, definition: str, lon: Array) -> _Map:
         pipeline = f"{_FROM_DEGREES} {definition} +R={EARTH_RADIUS:.0f}"
@@ -272,8 +268,7 @@ class Chart:
     @cached_property
     def _summation(self) -> nearest.Summation:
         u_lengths, v_lengths = self.lengths
-        across_u = midway(np.pad(midway(v_lengths, 0), [(0, 0), (1, 1)], "edge"), 1)
-        across_v = midway(np.pad(midway(u_lengths, 1), [(1, 1), (0, 0)], "edge"), 0)
+        across_u, across_v = face_mean(midway(v_lengths, 0), "u"), face_mean(midway(u_lengths, 1), "v")
         return nearest.Summation(self._own, (across_u / u_lengths, across_v / v_lengths))
 
     def _fluxes(self, fields: Sequence[Array], per_face: Sequence[bool]) -> Sequence[Array]:

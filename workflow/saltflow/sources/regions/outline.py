@@ -17,7 +17,6 @@ from saltflow.geometry.grid import Array
 from saltflow.sources import flow_variables
 from saltflow.sources.layout import walls
 from saltflow.sources.layout.lattice import Lattice, stated_basin
-from saltflow.sources.layout.staggering import Staggering
 from saltflow.sources.layout.walls import Window
 from saltflow.sources.storage.tiles import joined
 
@@ -46,11 +45,6 @@ class Outline:
     @cached_property
     def basin(self) -> Basin:
         return Basin.from_description(self.water)
-
-    @property
-    def staggering(self) -> Staggering:
-        (south, north), (west, east) = self.padding
-        return Staggering(self.kind, ((south, north), (west, east)))
 
     @property
     def window(self) -> Window:

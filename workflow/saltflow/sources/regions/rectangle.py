@@ -13,6 +13,7 @@ from saltflow.geometry.grid import Array
 from saltflow.sources.layout import walls
 from saltflow.sources.layout.geometry import measure, midway
 from saltflow.sources.layout.lattice import Lattice
+from saltflow.sources.layout.staggering import face_mean
 from saltflow.sources.regions.nearest import Frame
 from saltflow.sources.regions.outline import Outline
 
@@ -64,12 +65,16 @@ def _wall_value(psi: Array, *, centres: bool) -> float:
     return float((field * level).sum() / np.square(level).sum()) if np.abs(level).max() > 1e-9 else float(psi.mean())
 
 
-def _between(lengths: Array | float, axis: int, *, padded: bool) -> Array | float:
+def _at_points(lengths: Array | float, kind: str, role: str) -> Array | float:
+    """The lengths of the faces of u or v, at the points of a flow of that kind."""
+    if kind == "faces":
+        return lengths
     if np.ptp(lengths) < 1e-9:
         return 1.0
+    axis = int((role == "u") == (kind == "centres"))
     if (lengths := np.asarray(lengths)).shape[axis] == 1:
         return lengths
-    return midway(np.pad(lengths, [(int(padded and each == axis),) * 2 for each in (0, 1)], mode="edge"), axis)
+    return midway(lengths, axis) if kind == "centres" else face_mean(lengths, "vu"[axis])
 
 
 def _along_the_ring(psi: Array) -> Array:
@@ -101,11 +106,7 @@ class Rectangle:
         self.basin = Basin(columns, max(2, round(rows * self.aspect)) / columns)  # its square cells
         self.outline = Outline.of(lattice, window, self.own_basin)
         self.lacking_walls = (np.ravel(lattice.staggering.padding) > 0) & window.ends_with(lattice.whole)
-        self.faces = shape.u_faces, shape.v_faces  # at the flow's points
-        if kind != "faces":
-            to_corners, along = kind != "centres", int(kind == "centres")
-            u_faces = _between(shape.u_faces, along, padded=to_corners)
-            self.faces = u_faces, _between(shape.v_faces, 1 - along, padded=to_corners)
+        self.faces = _at_points(shape.u_faces, kind, "u"), _at_points(shape.v_faces, kind, "v")
 
     def on_square_rows(self, values: Array) -> Array:
         """A field of its own vertices on those of the square cells, by cubic splines."""

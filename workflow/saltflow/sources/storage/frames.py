@@ -105,7 +105,7 @@ def _runs(paths: Sequence[Path], options: SourceOptions, clock: units.Timeline, 
                 if choice.is_sea_level != sea_level:
                     continue
                 tile = open_files.tile(path, choice.name, role=role)
-                time, stream = tile.times(options.time), (choice.name, (extent := tile.extent).tobytes())
+                time, stream = tile.times(), (choice.name, (extent := tile.extent).tobytes())
                 counts[stream] += time.size
                 if counts[stream] > MOST_FRAMES:
                     raise InputError(

@@ -34,6 +34,7 @@ class Tile:
     """Nothing is read until `values`. Dimensions that the variable lacks are None."""
 
     path: Path
+    options: SourceOptions
     dataset: xr.Dataset  # with x and y ascending
     data: xr.DataArray
     x: xr.DataArray | None
@@ -75,8 +76,11 @@ class Tile:
             return np.arange(self.shape[axis == "x"], dtype=float)
         return np.asarray(coordinate.values.astype(float) * metres_in(coordinate))
 
-    def times(self, given: str | None) -> xr.DataArray:
-        """`given` is source.time."""
+    def to_si(self, quantity: str) -> float:
+        return units.factor(self.data, quantity, ignore=self.options.ignore_units)
+
+    def times(self) -> xr.DataArray:
+        given = self.options.time
         found = None if given else _coordinate(self.dataset, self.data, "time", None, self.path)[1]
         return axes.find_axis(self.dataset, self.data, "time", given, self.path, "source") if found is None else found
 
@@ -229,7 +233,7 @@ def tile_of(dataset: xr.Dataset, name: str, options: SourceOptions, path: Path, 
         _subdomain_indices(dataset, dimension, axis) if coordinate is None else dataset[coordinate.name]
         for axis, (dimension, coordinate) in found.items()
     )
-    return Tile(path, dataset, data, x, y, level, time, backwards=len(by_maps) == 2)
+    return Tile(path, options, dataset, data, x, y, level, time, backwards=len(by_maps) == 2)
 
 
 def _placed(tiles: Sequence[Tile], axis: str) -> list[Array]:
