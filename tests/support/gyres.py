@@ -16,7 +16,7 @@ from saltflow.geometry.layers import Layers
 from saltflow.model.physics import ETT
 from saltflow.products import currents
 from saltflow.sources.opening import checked_source, opened
-from saltflow.sources.points import points_of
+from saltflow.sources.series import points_of
 from saltflow.sources.survey import survey_of
 
 DAY, DEGREE = 86400.0, 6371e3 * np.pi / 180

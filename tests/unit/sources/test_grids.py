@@ -1,5 +1,7 @@
 """Where the points lie: at centres, on turned and projected grids, and in degrees. And why a basin is refused."""
 
+import pickle
+
 import numpy as np
 import pyproj
 import pytest
@@ -8,7 +10,7 @@ from saltflow import InputError
 from saltflow.calibration.modes import Modes
 from saltflow.sources import export
 from saltflow.sources.opening import checked_source, opened
-from saltflow.sources.points import points_of
+from saltflow.sources.series import points_of
 from support import gridded_files as made
 from support import ocean_files
 from support.gridded_files import RADIUS, framed
@@ -274,3 +276,19 @@ def test_a_rectangle_refuses_only_the_frame_that_goes_through_its_walls(read, da
     assert_reads(flow[:-1], PSI[:-1], 5e-3)
     with pytest.raises(InputError, match=r"open boundaries in the west and east.*show a closed rectangle"):
         flow[-1].load()
+
+
+def test_a_channel_of_velocities_on_corners_that_does_not_repeat_its_first_column(read):
+    x, y = np.linspace(0, 2 * np.pi, COLUMNS + 1), np.linspace(0, np.pi, ROWS + 1)[:, None]
+    phase = x + np.arange(len(PSI))[:, None, None]
+    u = -1e3 * np.pi / (ROWS * CELL) * np.cos(y) * np.cos(phase)
+    v = -2e3 * np.pi / (COLUMNS * CELL) * np.sin(y) * np.sin(phase)
+    data = CORNERS[["u", "v"]].copy(data={"u": u, "v": v}).isel(x=slice(-1))
+    flow = read(data, points="corners")
+    assert "It is a channel" in flow.notes
+    assert_reads(flow, 1e3 * np.sin(y) * np.cos(phase), 0.03)
+
+
+def test_a_region_on_maps_of_degrees_can_be_pickled(read):
+    flow = read(made.on_maps(made.by_compass(CURRENTS, 1.0), np.degrees(1.0), globe=True), region=[170, -170, -9, 9])
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(flow))[0], flow[0])

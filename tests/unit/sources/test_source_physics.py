@@ -11,8 +11,9 @@ from saltflow.calibration import budget
 from saltflow.geometry import grid
 from saltflow.sources import export, wind
 from saltflow.sources.opening import checked_source, opened
-from saltflow.sources.points import points_of
+from saltflow.sources.series import points_of
 from support import ocean_files as made
+from support.gridded_files import collocated
 from support.ocean_files import CELL, COLUMNS, DAY, DEPTH, ROWS, answer, written
 
 WIDTH, HEIGHT = COLUMNS * CELL, ROWS * CELL
@@ -57,6 +58,13 @@ def test_a_wind_stress_forces_by_its_curl_over_the_mass_of_water(tmp_path, stres
     forcing, *_ = wind.forcing(flow_of(tmp_path, [data], density=1000), {"x": stress, "y": "0"})
     curl = -0.1 * np.pi / HEIGHT * np.sin(np.pi * made.Y_FACES / HEIGHT)
     np.testing.assert_allclose(forcing[1:-1], np.outer(curl[1:-1], np.ones(COLUMNS + 1)) / (1000 * DEPTH), rtol=0.01)
+
+
+def test_a_stress_on_the_corners_forces_a_rectangle_of_centred_values(tmp_path):
+    stress = ("yq", "xq"), 1e-6 * made.Y_FACES[:, None] * np.ones(COLUMNS + 1), {"units": "Pa"}
+    flow = flow_of(tmp_path, [collocated()[["psi"]].assign(taux=stress)], depth=100, density=1000)
+    forcing, *_ = wind.forcing(flow, {"x": {"variable": "taux", "file": None}, "y": "0"})
+    np.testing.assert_allclose(forcing, np.full((ROWS + 1, COLUMNS + 1), -1e-11))
 
 
 @pytest.mark.parametrize("name", ["MITgcm", "xmitgcm", "NEMO 4", "MOM6, not symmetric", "CROCO", "Veros"])

@@ -12,9 +12,8 @@ import xarray as xr
 from saltflow.files import fine, netcdf
 from saltflow.model.physics import ETT
 from saltflow.sources import description
-from saltflow.sources.points import Points, points_of
 from saltflow.sources.reader import Reader
-from saltflow.sources.series import Index, Series
+from saltflow.sources.series import Index, Points, Series, points_of
 from saltflow.system.paths import matching_files
 
 KIND = "source index"

@@ -16,8 +16,8 @@ from saltflow.files.warnings import attributes
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 from saltflow.model.physics import ETT
-from saltflow.sources.points import Points
 from saltflow.sources.regions.even_grid import EvenGrid
+from saltflow.sources.series import Points
 
 KIND = "forecast"
 _STATISTICS = {"mean": (np.mean, "mean of the members"), "uncertainty": (np.std, "standard deviation of the members")}

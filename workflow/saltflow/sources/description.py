@@ -9,7 +9,7 @@ from saltflow.conventions.names import points_east_or_north
 from saltflow.geometry.coasts import SIDES
 from saltflow.sources import bottom, flow_variables
 from saltflow.sources.components import coriolis_at
-from saltflow.sources.layout import levels, placement
+from saltflow.sources.layout import geometry, levels
 from saltflow.sources.layout.walls import in_words
 from saltflow.sources.reader import Reader
 from saltflow.sources.regions.rectangle import Rectangle
@@ -142,7 +142,7 @@ def _grid(flow: Reader) -> Iterator[str]:
         yield f"The depth varies from {depths.min():.4g} to {depths.max():.4g} m."
     yield flow.geometry.note
     if flow.geometry.maps and not flow.options.ignore_units:
-        apart = placement.displacement(flow.lattice.placements(flow.tiles(flow.sampled[0])), flow.first_tiles[0])
+        apart = geometry.displacement(flow.lattice.placements(flow.tiles(flow.sampled[0])), flow.first_tiles[0])
         if apart >= _SAME_PLACE * flow.geometry.width / flow.chart.own_basin.cells:
             yield (
                 "Assumed that the grid_mapping is right, though the files' own longitudes and latitudes lie up to "

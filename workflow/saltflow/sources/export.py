@@ -14,9 +14,9 @@ from saltflow.sources.layout import lattice
 from saltflow.sources.layout.geometry import midway
 from saltflow.sources.layout.staggering import Staggering
 from saltflow.sources.layout.walls import Window, more_points
-from saltflow.sources.points import Points
 from saltflow.sources.regions import nearest
 from saltflow.sources.regions.outline import Outline
+from saltflow.sources.series import Points
 
 _RECIPES = {
     "correlated": "Add sum(a_k * (u_k, v_k)) to the velocity that transports vorticity and tracers. The a_k are "

@@ -13,9 +13,8 @@ from saltflow.conventions import names, projection, units
 from saltflow.errors import InputError
 from saltflow.geometry import formula, grid
 from saltflow.geometry.grid import Array
-from saltflow.sources.layout.geometry import midway
+from saltflow.sources.layout.geometry import degrees_of, in_degrees, midway, own_pairs, unit_vectors
 from saltflow.sources.layout.mesh import Mesh
-from saltflow.sources.layout.placement import degrees_of, in_degrees, own_pairs, unit_vectors
 from saltflow.sources.layout.staggering import face_mean
 from saltflow.sources.layout.walls import more_points
 from saltflow.sources.reader import Reader

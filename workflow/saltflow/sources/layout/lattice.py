@@ -11,9 +11,9 @@ from saltflow.conventions import axes, names
 from saltflow.errors import InputError
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
-from saltflow.sources.layout import levels, placement, staggering, walls
+from saltflow.sources.layout import geometry, levels, staggering, walls
+from saltflow.sources.layout.geometry import Placement
 from saltflow.sources.layout.mesh import CELL_MASKS, Mesh, is_water
-from saltflow.sources.layout.placement import Placement
 from saltflow.sources.layout.staggering import Staggering, on_faces
 from saltflow.sources.layout.walls import Window
 from saltflow.sources.options import SourceOptions
@@ -199,16 +199,16 @@ class Lattice:
         first = (0.5, 0.5) if kind in ("faces", "centres") else (south, west)
         for_x, for_y = tiles.get("v", tiles[self.role]), tiles[self.role]
         shape = len(joined_positions(for_y, "y")), len(joined_positions(for_x, "x"))
-        by_maps = placement.by_maps(for_y[0], (0.5, west) if kind == "faces" else first, shape, first, self.mesh)
-        return [*placement.along_axes(for_x, for_y, first, as_stored=len(for_x) == 1), *by_maps]
+        by_maps = geometry.by_maps(for_y[0], (0.5, west) if kind == "faces" else first, shape, first, self.mesh)
+        return [*geometry.along_axes(for_x, for_y, first, as_stored=len(for_x) == 1), *by_maps]
 
     @cached_property
     def placement(self) -> Placement:
         """A stretched C-grid's corners are not midway between its centres, but its faces' coordinates give them."""
         every, ((south, _), (west, _)) = self.placements(self.tiles), self.staggering.padding
         if self.staggering.kind == "faces":
-            every = [*placement.along_axes(self.tiles["u"], self.tiles["v"], (south, west), as_stored=False), *every]
-        return placement.best_of(every, self.tile, self.mesh, self.whole)
+            every = [*geometry.along_axes(self.tiles["u"], self.tiles["v"], (south, west), as_stored=False), *every]
+        return geometry.best_of(every, self.tile, self.mesh, self.whole)
 
     def kind_of(self, values: Array) -> str:
         """Whether a map lies on the centres or the corners of the files' cells; empty if on neither."""

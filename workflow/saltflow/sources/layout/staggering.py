@@ -13,7 +13,7 @@ import numpy as np
 from saltflow.conventions import axes, names, units
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
-from saltflow.sources.layout.placement import in_degrees, own_pairs
+from saltflow.sources.layout.geometry import in_degrees, own_pairs
 from saltflow.sources.layout.walls import is_level, largest, line_activity
 from saltflow.sources.storage import blank_maps
 from saltflow.sources.storage.tiles import Tile, joined_positions, longitude_difference

@@ -13,9 +13,9 @@ from saltflow.errors import InputError
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.coasts import SIDES
 from saltflow.geometry.grid import Array
-from saltflow.sources.layout.geometry import Geometry, from_lengths, midway, nominal_degrees_error
+from saltflow.sources.layout import geometry
+from saltflow.sources.layout.geometry import Geometry, Placement, degrees_of, midway, unit_vectors
 from saltflow.sources.layout.lattice import Lattice
-from saltflow.sources.layout.placement import degrees_of, unit_vectors
 from saltflow.sources.layout.staggering import face_mean
 from saltflow.sources.regions import nearest
 from saltflow.sources.regions.outline import Outline
@@ -66,19 +66,19 @@ class Chart:
     def __init__(self, outline: Outline, lattice: Lattice) -> None:
         nearest.check_size(outline.basin)
         self._own, self._where, mesh = outline.basin, lattice.tile.path, lattice.mesh
-        self._placement = placement = lattice.placement
+        placement = lattice.placement  # which is not kept, as it cannot be pickled
         self.outline, self.on_the_globe = outline, placement.on_the_globe
         # A closed box on a turned C-grid is an idealised model's, whose degrees need not give its lengths.
         turned = placement.on_the_globe and not (placement.mapping or placement.follows_meridians)
         boxed = outline.kind == "faces" and outline.basin.plain
         if turned and boxed and mesh.angle() is None and not mesh.cell_sizes(outline.window):
-            raise nominal_degrees_error(self._where)
+            raise geometry.nominal_degrees_error(self._where)
         self._x, self._y = placement.at(*outline.window.corners())
         self.lengths = placement.side_lengths(self._x, self._y)  # of the faces of u and of v
         rows, columns = self._own.wet_cells.shape
         self.even = None
         with suppress(InputError):
-            self.even = None if placement.on_the_globe else from_lengths(placement, outline.window)
+            self.even = None if placement.on_the_globe else geometry.from_lengths(placement, outline.window)
         if even := self.even:
             self.geometry, cell = even, complex(even.width / columns, even.height / rows)
             self.lengths = np.full((rows, columns + 1), cell.imag), np.full((rows + 1, columns), cell.real)
@@ -86,15 +86,15 @@ class Chart:
             self.points += even.corner
             self._cells, self.own_basin = (max(2, round(rows * even.aspect(rows, columns))), columns), self._own
             return
-        chosen = self._best_map(lattice.options.flatness_tolerance) if placement.on_the_globe else None
+        chosen = self._best_map(placement, lattice.options.flatness_tolerance) if placement.on_the_globe else None
         points = chosen.points if chosen else self._x + 1j * self._y
         self._check(points, velocities="u" in lattice.tiles)
         angle = 0.0 if placement.follows_meridians else float(np.angle(np.diff(points).sum()))
         turn = np.exp(-1j * angle) if abs(angle) > 1e-6 else 1 + 0j
         self.points = points * turn
-        self._frame(rotated=turn != 1)
+        self._frame(rotated=turn != 1, has_units=placement.has_units)
         if chosen:
-            self._locate(chosen, turn)
+            self._locate(chosen, turn, is_located=placement.is_located)
         self.own_basin, self.geometry = self.basin, replace(self.geometry, note=self._note(chosen, angle))
 
     def _drawn(self, name: str, definition: str, lon: Array) -> _Map:
@@ -108,18 +108,18 @@ class Chart:
         ]
         return _Map(name, pipeline, x + 1j * y, float(max(errors)))
 
-    def _best_map(self, tolerance: float) -> _Map:
+    def _best_map(self, placement: Placement, tolerance: float) -> _Map:
         """Mercator's keeps a box of meridians and parallels straight. Where that does not matter, the truest wins."""
         own, lon = self._own, self._x
         east, north = (round(float(each), 4) for each in degrees_of(unit_vectors(lon, self._y).mean(axis=(1, 2))))
         south_end, north_end = self._y[own.water].min(), self._y[own.water].max()
         middle = round(float(south_end + north_end) / 2, 4)
-        if self._placement.follows_meridians:
+        if placement.follows_meridians:
             east = round(float(lon[0, 0] + lon[0, -1]) / 2, 4)
             lon = np.clip(lon, east - 180 + 1e-9, east + 180 - 1e-9)
         maps = [self._drawn("Mercator", f"+proj=merc +lon_0={east} +lat_ts={middle}", lon)]
         straight = own.open_edges or any(own.wet_cells[side].mean() > 0.5 for side in SIDES.values())
-        if not (own.periodic or (self._placement.follows_meridians and straight and maps[0].distortion <= tolerance)):
+        if not (own.periodic or (placement.follows_meridians and straight and maps[0].distortion <= tolerance)):
             maps.append(self._drawn("stereographic", f"+proj=stere +lon_0={east} +lat_0={north}", lon))
             maps.append(self._drawn("transverse Mercator", f"+proj=tmerc +lon_0={east} +lat_0={north}", lon))
             if 1 < abs(middle) < 89:
@@ -161,7 +161,7 @@ class Chart:
             return float(sign * (sign * along[self._own.water]).max())
         return float(sign * (sign * along[SIDES[side]][np.append(flags, False) | np.append(False, flags)]).min())
 
-    def _frame(self, *, rotated: bool) -> None:
+    def _frame(self, *, rotated: bool, has_units: bool) -> None:
         own, (south, north, west, east) = self._own, map(self._bound, SIDES)
         steps = (np.abs(midway(np.diff(self.points, axis=axis), 1 - axis))[own.wet_cells] for axis in (0, 1))
         columns = max(3, round((east - west) / min(np.median(each) for each in steps)))
@@ -182,14 +182,13 @@ class Chart:
                 f"{self._kept:.0%} of the water; cut a straighter part out with source.region"
             )
         self._cells = rows, columns
-        has_units = self._placement.has_units
         self.geometry = Geometry(east - west, north - south, west, south, has_units=has_units, rotated=rotated)
 
-    def _locate(self, chosen: _Map, turn: complex) -> None:
+    def _locate(self, chosen: _Map, turn: complex, *, is_located: bool) -> None:
         """Puts the origin at the chart's corner, and its vertices on the globe."""
         corner = self.geometry.corner
         self.points, self.geometry = self.points - corner, replace(self.geometry, west=0.0, south=0.0)
-        if not self._placement.is_located:
+        if not is_located:
             return
         terms = {"xoff": -corner.real, "yoff": -corner.imag}
         terms |= {"s11": turn.real, "s12": -turn.imag, "s21": turn.imag, "s22": turn.real}
@@ -229,7 +228,7 @@ class Chart:
         """A step to the east at each of the files' corners, as x + iy. On a plane, that is along its own x."""
         if self.even:
             return np.full(self.points.shape, np.diff(self._x + 1j * self._y).mean().conjugate())
-        if not self._placement.on_the_globe:
+        if not self.on_the_globe:
             return np.asarray(np.gradient(self.points, axis=1) / np.gradient(self._x + 1j * self._y, axis=1))
         eastwards = np.gradient(np.unwrap(self._x, period=360), axis=1) * np.cos(np.radians(self._y))
         return np.asarray(np.gradient(self.points, axis=1) / (eastwards + 1j * np.gradient(self._y, axis=1)))

@@ -12,9 +12,9 @@ from saltflow.conventions.scales import Scales
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 from saltflow.sources.layout.geometry import EVEN, midway
-from saltflow.sources.points import Points
 from saltflow.sources.regions import nearest
 from saltflow.sources.regions.chart import places_in as places_in
+from saltflow.sources.series import Points
 
 _HALO = 3  # points that a channel repeats at each end, so that a float's step can cross the join
 _STEP = 1e-3  # of a cell, over which the map's slopes are taken
