@@ -1,12 +1,11 @@
 """What each coarse grid takes from the record: its physics, truth, noise modes and climate, and what it cannot hold."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.fine import (
     FineStart,
     asked_terms,
@@ -20,9 +19,6 @@ from saltflow.campaign.stages.record import segments, winds
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
 from saltflow.campaign.stages.source_index import IndexSource, ReadsSource, reading_cost, source_keys
 from saltflow.geometry.checks import whole_multiple
-
-if TYPE_CHECKING:
-    from saltflow.campaign.planning.plan import Plan
 
 RESOLVED_FLOW = {"unresolved": "filtered", "residual": "deconvolved"}
 
@@ -50,10 +46,7 @@ class FitPhysics(ReadsSource):
     cells: int
 
     rule, script, revision = "fit_physics", "fit_physics.py", 1
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "calibration" / f"physics_n{self.cells}.nc"
+    stored_as = "calibration/physics_n{cells}.nc"
 
     def inputs(self) -> Inputs:
         plan = self.plan
@@ -113,10 +106,7 @@ class PhysicsSummary(Job):
     cells: int
 
     rule, script = "physics", "summarise_physics.py"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.product(f"physics_n{self.cells}")
+    stored_as = "products/physics_n{cells}.nc"
 
     def inputs(self) -> Inputs:
         return {"physics": [FitPhysics(self.plan, self.cells)]}
@@ -141,14 +131,8 @@ class Truth(Job):
     span: str
 
     rule, script, revision = "truth", "make_truth.py", 1
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "truth" / f"n{self.cells}" / f"{self.span}.nc"
-
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / f"n{self.cells}_{self.span}.log"
+    stored_as = "truth/n{cells}/{span}.nc"
+    log_name = "n{cells}_{span}"
 
     def inputs(self) -> Inputs:
         plan, physics = self.plan, fitted_physics(self.plan, self.cells)
@@ -173,14 +157,8 @@ class Displacements(Job):
     modes: str = "unresolved"
 
     rule, script, revision = "displacements", "measure_displacements.py", 1
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "displacements" / f"n{self.cells}_{self.modes}" / f"{self.span}.nc"
-
-    @property
-    def log(self) -> Path:
-        return self.plan.logs / self.rule / f"n{self.cells}_{self.modes}_{self.span}.log"
+    stored_as = "displacements/n{cells}_{modes}/{span}.nc"
+    log_name = "n{cells}_{modes}_{span}"
 
     def inputs(self) -> Inputs:
         return {"segments": segments(self.plan, self.span)}
@@ -202,10 +180,7 @@ class CalibrateModes(Job):
     modes: str = "unresolved"
 
     rule, script, revision = "calibration", "calibrate_modes.py", 1
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "calibration" / f"n{self.cells}_{self.modes}.nc"
+    stored_as = "calibration/n{cells}_{modes}.nc"
 
     def inputs(self) -> Inputs:
         return {"samples": [Displacements(self.plan, self.cells, self.plan.calibration_span, self.modes)]}
@@ -224,10 +199,7 @@ class Unresolved(Job):
     cells: int
 
     rule, script = "unresolved", "measure_unresolved.py"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "calibration" / f"unresolved_n{self.cells}.nc"
+    stored_as = "calibration/unresolved_n{cells}.nc"
 
     def _steps(self) -> list[int]:
         samples = self.plan.schedule.samples(*self.plan.span_steps(self.plan.calibration_span))
@@ -253,10 +225,7 @@ class UnsmoothedTruth(Job):
 
     rule, script = "unsmoothed_truth", "sample_record.py"
     log_name = "n{cells}_{span}"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "truth" / f"unsmoothed_n{self.cells}" / f"{self.span}.nc"
+    stored_as = "truth/unsmoothed_n{cells}/{span}.nc"
 
     def inputs(self) -> Inputs:
         return {"segments": segments(self.plan, self.span)}
@@ -278,10 +247,7 @@ class FitClimate(Job):
     cells: int
 
     rule, script = "climate", "fit_climate.py"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "calibration" / f"climate_n{self.cells}.nc"
+    stored_as = "calibration/climate_n{cells}.nc"
 
     def inputs(self) -> Inputs:
         return {"segments": segments(self.plan, self.plan.calibration_span)}

@@ -1,11 +1,9 @@
 """One job for each of an ensemble's particles, and their tracked amplitude."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.assimilation import analysis_for
 from saltflow.campaign.stages.calibration import Truth
 from saltflow.campaign.stages.forecasting import FitAmplitude, OfEnsemble, noise_of
@@ -13,9 +11,6 @@ from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
 from saltflow.campaign.stages.record import winds
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.ensemble.amplitude import RECENT_ETT, recent_intervals
-
-if TYPE_CHECKING:
-    from saltflow.campaign.planning.plan import Plan
 
 
 def target(plan: Plan, cells: int, start: float) -> Truth:
@@ -40,10 +35,7 @@ class TrackAmplitude(OfEnsemble):
 
     rule, script, revision = "track_amplitude", "track_amplitude.py", 1
     log_name = "{ensemble}/{path.stem}"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "calibration" / "tracked" / self.ensemble / f"start_{self.start:.10g}.nc"
+    stored_as = "calibration/tracked/{ensemble}/start_{start:.10g}.nc"
 
     def inputs(self) -> Inputs:
         plan, chosen = self.plan, self.chosen
@@ -62,11 +54,7 @@ class Particle(OfEnsemble):
 
     rule, script, revision = "particle", "run_particle.py", 1
     log_name = "{ensemble}/{path.parent.name}_{path.stem}"
-
-    @property
-    def path(self) -> Path:
-        name = f"start_{self.start:.10g}/member_{self.member}.nc"
-        return particle_folder(self.plan, self.ensemble) / name
+    stored_as = "particles/{ensemble}/start_{start:.10g}/member_{member}.nc"
 
     def inputs(self) -> Inputs:
         plan, chosen = self.plan, self.chosen

@@ -1,13 +1,12 @@
 """What the jobs that run the coarse model have in common, and the fit of its noise's amplitude."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from saltflow.campaign.config.schema import CoarseModel
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.calibration import CalibrateModes, Truth
 from saltflow.campaign.stages.delivery import kinds
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings
@@ -18,10 +17,6 @@ from saltflow.ensemble.amplitude import RECENT_ETT
 from saltflow.ensemble.forecasting import Method
 from saltflow.ensemble.options import stored_options
 from saltflow.model.physics import ETT
-
-if TYPE_CHECKING:
-    from saltflow.campaign.config.schema import CoarseModel
-    from saltflow.campaign.planning.plan import Plan
 
 
 def stepping_settings(plan: Plan, chosen: CoarseModel) -> Settings:
@@ -162,10 +157,7 @@ class _AmplitudeFit(Forecasting):
 class FitAmplitude(_AmplitudeFit, OfEnsemble):
     rule = "fit_amplitude"
     log_name = "{ensemble}"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "calibration" / f"amplitude_{self.ensemble}.nc"
+    stored_as = "calibration/amplitude_{ensemble}.nc"
 
 
 @dataclass(frozen=True)
@@ -174,10 +166,7 @@ class FitFilterAmplitude(_AmplitudeFit):
 
     rule = "fit_filter_amplitude"
     log_name = "{assimilation}"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "assimilation" / self.assimilation / "amplitude.nc"
+    stored_as = "assimilation/{assimilation}/amplitude.nc"
 
     @property
     def chosen(self) -> CoarseModel:

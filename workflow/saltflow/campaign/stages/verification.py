@@ -1,11 +1,9 @@
 """The products behind every figure and verdict."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import analysis, export, outlook
 from saltflow.campaign.stages.calibration import (
     CalibrateModes,
@@ -22,9 +20,6 @@ from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings
 from saltflow.campaign.stages.merge import Merge
 from saltflow.campaign.stages.record import segment_holding, segments
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
-
-if TYPE_CHECKING:
-    from saltflow.campaign.planning.plan import Plan
 
 
 def bootstrap_settings(plan: Plan) -> Settings:
@@ -45,10 +40,7 @@ def campaign_settings(plan: Plan) -> Settings:
 @dataclass(frozen=True)
 class FineSummary(Job):
     rule, script = "fine_summary", "summarise_fine.py"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.product("fine")
+    stored_as = "products/fine.nc"
 
     def inputs(self) -> Inputs:
         return {"start": [FineStart(self.plan)], "segments": spin_up(self.plan) + segments(self.plan)}
@@ -66,10 +58,7 @@ class _ByResolution(Job):
     cells: int
 
     log_name = "n{cells}"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.product(f"{self.rule}_n{self.cells}")
+    stored_as = "products/{rule}_n{cells}.nc"
 
 
 @dataclass(frozen=True)
@@ -136,10 +125,7 @@ class Lagrangian(_ByResolution):
 @dataclass(frozen=True)
 class Consistency(Job):
     rule, script = "consistency", "measure_consistency.py"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.product("consistency")
+    stored_as = "products/consistency.nc"
 
     def settings(self) -> Settings:
         config = self.plan.config
@@ -159,10 +145,7 @@ class Scores(Job):
 
     rule, script = "scores", "score_ensemble.py"
     log_name = "{ensemble}"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.product(f"scores_{self.ensemble}")
+    stored_as = "products/scores_{ensemble}.nc"
 
     def _climate(self) -> FitClimate:
         return FitClimate(self.plan, self.plan.entries[self.ensemble].cells)
@@ -188,10 +171,7 @@ class Scores(Job):
 @dataclass(frozen=True)
 class Compare(Job):
     rule, script = "compare", "compare_ensembles.py"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.product("comparison")
+    stored_as = "products/comparison.nc"
 
     def inputs(self) -> Inputs:
         return {"scores": [Scores(self.plan, name) for name in self.plan.entries]}

@@ -1,11 +1,9 @@
 """The fit of an ensemble's blend with statistics, and the delivered forecast's product."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import outlook
 from saltflow.campaign.stages.delivery import kinds
 from saltflow.campaign.stages.ensemble import Particle
@@ -14,9 +12,6 @@ from saltflow.campaign.stages.forecasting import FitAmplitude, OfEnsemble, histo
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings, paths_of
 from saltflow.campaign.stages.record import segments, winds
 from saltflow.campaign.stages.sizes import field_mb, fine_work_mb
-
-if TYPE_CHECKING:
-    from saltflow.campaign.planning.plan import Plan
 
 
 class _OfDelivered(OfEnsemble):
@@ -30,10 +25,7 @@ class _OfDelivered(OfEnsemble):
 @dataclass(frozen=True)
 class FitBlend(_OfDelivered):
     rule, script = "fit_blend", "fit_blend.py"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.results / "calibration" / f"blend_{self.ensemble}.nc"
+    stored_as = "calibration/blend_{ensemble}.nc"
 
     def inputs(self) -> Inputs:
         plan, chosen = self.plan, self.chosen
@@ -68,10 +60,7 @@ class Deliver(_OfDelivered):
     """From each of the scored starts, or from the last analysis."""
 
     rule, script = "deliver", "deliver.py"
-
-    @property
-    def path(self) -> Path:
-        return self.plan.product(f"delivered_{self.ensemble}")
+    stored_as = "products/delivered_{ensemble}.nc"
 
     @property
     def is_outlook(self) -> bool:

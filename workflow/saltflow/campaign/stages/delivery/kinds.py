@@ -1,15 +1,10 @@
 """Which ensembles are delivered, and how much the newest forecast knows of its open edges and its wind."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
+from saltflow.campaign.config.schema import Ensemble
+from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.observing import blocks
-
-if TYPE_CHECKING:
-    from saltflow.campaign.config.schema import Ensemble
-    from saltflow.campaign.planning.plan import Plan
 
 LATEST = ".latest"  # ends the name of an ensemble's copy, as no user's name can
 MOST_DELIVERED = 50  # members
