@@ -11,12 +11,14 @@ from saltflow.delivery import trials
 from saltflow.delivery.blend import Grids
 from saltflow.delivery.fitting import fit_blend
 from saltflow.ensemble.outside import Foresight
-from saltflow.files import amplitude, blend, boundary, fine, particle, terms, truth
+from saltflow.files import amplitude, analyses, blend, boundary, fine, particle, terms, truth
+from saltflow.geometry.grid import Array
 from saltflow.model.schedule import Schedule
 
 
 def main(
     settings: Settings,
+    rehearsal: Path | None,
     history: Path,
     calibration: Path | None,
     fit: Path | None,
@@ -26,16 +28,23 @@ def main(
 ) -> None:
     model, every_ett = particle.read_forecaster(settings, history, calibration, history), settings["every_ett"]
     truths = truth.read_snapshots(history, every_ett)[0]
-    given = boundary.read_over(history, winds, every_ett * (len(truths) - 1))
-    firsts = trials.firsts_of(len(truths) - 1, settings["starts"])
+    outputs = len(truths) - 1
+    given = boundary.read_over(history, winds, every_ett * outputs)
+    firsts = trials.firsts_of(outputs, settings["starts"])
+    if rehearsal:
+        firsts = trials.analysed_firsts(analyses.read_analysis_times(rehearsal), every_ett, outputs, settings["starts"])
+
+    def start_of(first: int, member: int) -> Array:
+        return particle.read_analysed(rehearsal, member, first * every_ett + 1e-5)[1] if rehearsal else truths[first]
+
     changes = np.zeros(len(firsts))
     if settings["fitted_forcing"]:
         physics, times = terms.read_physics(history, settings), truth.History(history).time_ett
         changes = trials.forcing_changes(model, physics, times, firsts * every_ett, given if winds else None)
     method_for = partial(amplitude.read_typical, fit, model.method, model.basin)
-    foresight, leads = Foresight.of(settings), settings["leads"]
+    foresight, leads = Foresight.of(settings), np.minimum(settings["leads"], outputs - firsts)
     runs = trials.run_trials(
-        model, method_for, truths, firsts, changes, given, foresight, every_ett, leads, settings["seed"]
+        model, method_for, start_of, firsts, changes, given, foresight, every_ett, leads, settings["seed"]
     )
 
     record, schedule = fine.Record(segments), Schedule(**settings["schedule"])
@@ -47,10 +56,11 @@ def main(
         ),
         lambda index: record.frame(index * schedule.snapshot_steps),
         schedule.step_at(every_ett) // schedule.snapshot_steps,
+        outputs,
         list(runs),
-        every_ett * np.arange(leads + 1),
+        every_ett * np.arange(settings["leads"] + 1),
         settings["members"],
-        from_record=model.method.start != "analysis",
+        from_record=not rehearsal,
     )
     blend.write(output, settings, fitted)
 

@@ -60,7 +60,9 @@ def blend_of(name, skilful, outputs=CALIBRATED, leads=LEADS, from_record=True):
     firsts = firsts_of(outputs, 16)
     trials = [Trial(k, runs_of(name, k, min(leads, outputs - k), MEMBERS, skilful)) for k in firsts]
     known = record_of(name)[: outputs + 1]
-    return fit_blend(grids_of(name), known.__getitem__, 1, trials, np.arange(leads + 1.0), 6, from_record=from_record)
+    return fit_blend(
+        grids_of(name), known.__getitem__, 1, outputs, trials, np.arange(leads + 1.0), 6, from_record=from_record
+    )
 
 
 def scores_of(name, skilful, blend):

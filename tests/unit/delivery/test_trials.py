@@ -68,7 +68,9 @@ def test_a_trial_is_the_same_whatever_follows_its_start():
         physics = budget.fit(lambda _: pairs, basin, Physics(), ["forcing"], terms_of=Basin.model_budget).physics
         model = Forecaster(Solver.of(basin, physics), 0.5, method, None, flows)
         changes = forcing_changes(model, physics, times, times[[3, 6]], None)
-        trials = run_trials(model, lambda _: method, flows, np.array([3, 6]), changes, None, Foresight(), GAP, 3, 1)
+        trials = run_trials(
+            model, lambda _: method, lambda k, _: flows[k], [3, 6], changes, None, Foresight(), GAP, [3, 3], 1
+        )
         return physics.forcing, list(trials)[1].runs
 
     (forcing, runs), (other_forcing, other_runs) = trial_in(2), trial_in(3)

@@ -84,10 +84,20 @@ class Grids:
         """`[zone, (layer)]`: of one component of velocity, over all the fine streamfunctions `flows`."""
         return self.mean_by_zone(sum(np.square(self.fine.velocity(flow)) for flow in flows) / np.float64(len(flows)))
 
-    def of_the_start(self, start: Array, mean: Array) -> Array:
-        """The part of the `start`'s anomaly that the coarse grid holds, and the detail that it does not."""
-        resolved = self.refined(self.coarsened(start - mean))
-        return np.stack([resolved, start - mean - resolved])
+    def products(self, velocities: Array) -> Array:
+        """`[field, field, zone, (layer)]`: the mean product of each pair of `velocities`."""
+        zones = [velocities[..., mask] for mask in self.zones.values()]
+        return np.stack([np.einsum("ic...p,jc...p->ij...", each, each) / (2 * each.shape[-1]) for each in zones], 2)
+
+    def of_the_start(self, anomaly: Array | None, smoothed: Array) -> tuple[Array, Array]:
+        """The part of the start's fine `anomaly` that the coarse grid holds, and the detail that it does not.
+
+        A filter knows no fine anomaly. Each of its members has a `smoothed` one of its own, and no detail.
+        """
+        if anomaly is None:
+            return self.refined(smoothed), np.zeros(self.fine.shape)
+        resolved = self.refined(self.coarsened(anomaly))
+        return resolved, anomaly - resolved
 
 
 @dataclass(frozen=True)
@@ -123,15 +133,13 @@ class Blend:
         Members from a filter each have their own start, and need no fine `start`.
         """
         grids, smooth_mean = self.grids, self._smooth_mean
-        if start is None or not self.from_record:
-            resolved, detail = grids.refined(runs[:, 0] - smooth_mean), np.zeros(self.mean.shape)
-        else:
-            resolved, detail = grids.of_the_start(start, self.mean)
+        start = start if self.from_record else None
+        known = grids.of_the_start(None if start is None else start - self.mean, runs[:, 0] - smooth_mean)
         for index, lead in enumerate(leads_ett):
-            if start is not None and self.from_record and not lead:  # the runs hold it only in single precision
+            if start is not None and not lead:  # the runs hold it only in single precision
                 yield np.repeat(start[None], len(runs), axis=0)
                 continue
-            anomalies = grids.refined(runs[:, index] - smooth_mean), resolved, detail
+            anomalies = grids.refined(runs[:, index] - smooth_mean), *known
             flows = self.mean + sum(map(by_layer, self.at(lead, self.weights), anomalies))
             centre, departures = flows.mean(axis=0), self.at(lead, self.departures)
             flows = centre + by_layer(self.at(lead, self.kept), flows - centre)

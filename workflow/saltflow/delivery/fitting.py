@@ -1,7 +1,7 @@
 """Fits a `Blend` to trial forecasts: its weights by least squares, and its spread to the error that is left."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import lsq_linear
@@ -17,38 +17,45 @@ _ZONE_TOLERANCE = 0.1  # of a zone's variance, which is given up to keep the mem
 _ANSWER = len(TERMS)  # the record's anomaly follows the terms
 
 
+@dataclass(frozen=True)
 class _Tried:
     """One trial on the fine grid. `frame(output)` reads the record, and `mean` is that of the trial's past."""
 
-    def __init__(self, grids: Grids, trial: Trial, frame: Callable[[int], Array], mean: Array) -> None:
-        self.grids, self.trial, self.frame, self.mean = grids, trial, frame, mean
-        self.leads, self.smooth_mean = trial.runs.shape[1], grids.coarsened(mean)
+    grids: Grids
+    trial: Trial
+    frame: Callable[[int], Array]
+    mean: Array
+    from_record: bool
 
-    def anomalies(self, lead: int, of_the_start: Array) -> tuple[Array, Array]:
-        """Each of the terms and then the answer; and the members' departures."""
-        members = self.grids.refined(self.trial.runs[:, lead] - self.smooth_mean)
-        model, answer = members.mean(axis=0), self.frame(self.trial.first + lead) - self.mean
-        return np.stack([model, *of_the_start, answer]), members - model
+    @property
+    def leads(self) -> int:
+        return int(self.trial.runs.shape[1])
 
-    def of_the_start(self) -> Array:
-        return self.grids.of_the_start(self.frame(self.trial.first), self.mean)
-
-    def moments(self) -> list[tuple[Array, Array]]:
-        """At each lead, the mean products of the anomalies' velocities and the members' variance, in each zone."""
-        grids, of_the_start, found = self.grids, self.of_the_start(), []
+    def anomalies(self) -> Iterator[Array]:
+        """At each lead, `[member, term, *shape]`. The record's own is the last term."""
+        first, runs = self.trial.first, self.trial.runs - self.grids.coarsened(self.mean)
+        known = self.grids.of_the_start(self.frame(first) - self.mean if self.from_record else None, runs[:, 0])
         for lead in range(self.leads):
-            anomalies, departures = self.anomalies(lead, of_the_start)
-            velocities = grids.fine.velocity(anomalies)
-            products = [grids.mean_by_zone(each * velocities) for each in velocities]
-            found.append((np.array(products), grids.mean_square(departures) * MEMBERS / (MEMBERS - 1)))
-        return found
+            terms = self.grids.refined(runs[:, lead]), *known, self.frame(first + lead) - self.mean
+            yield np.stack(np.broadcast_arrays(*terms), axis=1)
+
+    def moments(self) -> Iterator[Array]:
+        """At each lead, `[term, term, zone, (layer)]` of velocity: the means' products, and the members' covariance."""
+        for anomalies in self.anomalies():
+            velocities = self.grids.fine.velocity(anomalies)
+            mean = velocities.mean(axis=0)
+            covariance = sum(self.grids.products(each - mean) for each in velocities) / np.float64(MEMBERS - 1)
+            yield np.stack([self.grids.products(mean), covariance])
 
     def errors(self, weights: Array) -> Array:
         """`[lead, *shape]`, at the leads of these `weights`."""
-        of_the_start = self.of_the_start()
-        anomalies = (self.anomalies(lead, of_the_start)[0] for lead in range(len(weights)))
-        pairs = zip(anomalies, weights, strict=True)
-        return np.array([each[_ANSWER] - by_layer(own, each[:_ANSWER]).sum(axis=0) for each, own in pairs], "f4")
+        pairs = zip(_less_the_answer(weights), self.anomalies(), strict=False)
+        return np.array([by_layer(factors, anomalies.mean(axis=0)).sum(axis=0) for factors, anomalies in pairs], "f4")
+
+
+def _less_the_answer(weights: Array) -> Array:
+    """The factors on all the terms that give a forecast's error."""
+    return np.concatenate([weights, -np.ones_like(weights[:, :1])], axis=1)
 
 
 def _best_weights(products: Array, terms: list[int]) -> Array:
@@ -63,9 +70,9 @@ def _best_weights(products: Array, terms: list[int]) -> Array:
     return weights
 
 
-def _squared_error(products: Array, weights: Array) -> Array:
-    """`[lead, zone, (layer)]`."""
-    factors = np.concatenate([weights, -np.ones_like(weights[:, :1])], axis=1)
+def _mean_square(products: Array, weights: Array) -> Array:
+    """Of the weighted terms less the answer, `[lead, zone, (layer)]`."""
+    factors = _less_the_answer(weights)
     return np.asarray(np.einsum("li...,lijz...,lj...->lz...", factors, products, factors).clip(0))
 
 
@@ -115,27 +122,32 @@ def fit_blend(
     grids: Grids,
     snapshot: Callable[[int], Array],
     stride: int,
+    outputs: int,
     trials: Sequence[Trial],
     lead_ett: Array,
     members: int,
     *,
     from_record: bool,
 ) -> Blend:
-    """For an ensemble of so many `members`. `snapshot(k)` reads the fine record; each `stride`th is at an output."""
-    fine, count = grids.fine, stride * (trials[-1].first + trials[-1].runs.shape[1] - 1) + 1
+    """For an ensemble of so many `members`.
+
+    `snapshot(k)` reads the fine record; each `stride`th is one of its `outputs`.
+    """
+    fine, count = grids.fine, stride * outputs + 1
     starting, tried, total = {stride * trial.first: trial for trial in trials}, [], np.zeros(())
     for index in range(count):
         total = total + snapshot(index)
         if index in starting:
-            tried.append(_Tried(grids, starting[index], lambda output: snapshot(stride * output), total / (index + 1)))
+            past = total / (index + 1)
+            tried.append(_Tried(grids, starting[index], lambda output: snapshot(stride * output), past, from_record))
     climate = fit_climate(fine, map(fine.velocity, map(snapshot, range(count))), lead_ett[1] / stride)
     memory = np.array([climate.at(lead)[0] for lead in lead_ett])
 
     fitted = tried[min(LEAST_TRIALS, len(tried)) - 1].leads
-    moments = [each.moments() for each in tried]
-    by_lead = [zip(*(each[lead] for each in moments if lead < len(each)), strict=True) for lead in range(fitted)]
-    products, variance = map(np.array, zip(*(map(partial(np.mean, axis=0), each) for each in by_lead), strict=True))
-    products[:, 0, 0] -= variance * (1 / MEMBERS - 1 / members)  # the mean of more members has less chance in it
+    moments = [list(each.moments()) for each in tried]
+    by_lead = [np.mean([each[lead] for each in moments if lead < len(each)], axis=0) for lead in range(fitted)]
+    products, covariance = np.swapaxes(by_lead, 0, 1)
+    products -= covariance * (1 / MEMBERS - 1 / members)  # the mean of more members has less chance in it
 
     known = [1, 2] if from_record else [1]
     weights, without_model = _best_weights(products, [0, *known]), _best_weights(products, known)
@@ -145,8 +157,7 @@ def fit_blend(
         without_model = weights.copy()
     # At lead 0 the model and the start are one, so the trials cannot tell their weights apart.
     weights[0, 0], weights[0, 1], weights[0, 2] = weights[1, 0], 1 - weights[1, 0], from_record
-    wanted = _squared_error(products, weights)
-    own = np.square(weights[:, :1]) * variance * (1 - 1 / members)
+    wanted, own = _mean_square(products, weights), _mean_square(covariance, weights) * (1 - 1 / members)
     longest = [each for each in tried if each.leads >= fitted]
     chosen = np.unique(np.linspace(0, len(longest) - 1, members // 2).round().astype(int))
     errors = np.stack([longest[index].errors(weights) for index in chosen], axis=1)

@@ -35,7 +35,8 @@ def misses(
 ) -> Iterator[Outcome]:
     """The arguments are those of `Blend.members`, and the fine streamfunction at each lead."""
     grids, velocity = blend.grids, partial(current, blend.basin)
-    usual, first, known = velocity(blend.mean), velocity(start), grids.of_the_start(start, blend.mean)
+    usual, first = velocity(blend.mean), velocity(start)
+    known = np.stack(grids.of_the_start(start - blend.mean, runs[:, 0]))
     delivered = blend.members(leads_ett, runs, start)
     for index, (lead, members, flow) in enumerate(zip(leads_ett, delivered, truths, strict=True)):
         (mean, uncertainty), truth = mean_and_uncertainty(blend, members), velocity(flow)

@@ -34,6 +34,12 @@ def firsts_of(outputs: int, most: int) -> Array:
     return np.unique(np.linspace(int(_UNTRIED_SHARE * outputs), outputs - 1, most).round().astype(int))
 
 
+def analysed_firsts(analysis_ett: Array, every_ett: float, outputs: int, most: int) -> Array:
+    """The same, among the outputs at which a filter has an analysis. Its first few are left for it to settle in."""
+    (known,) = np.nonzero(np.isclose(analysis_ett, every_ett * np.arange(outputs)[:, None], 0, 1e-5).any(axis=1))
+    return known[np.unique(np.linspace(len(known) // 4, len(known) - 1, most).round().astype(int))]
+
+
 def forcing_changes(
     model: Forecaster, physics: Physics, sample_ett: Array, starts_ett: Array, wind: Boundary | None
 ) -> Array:
@@ -62,23 +68,23 @@ def forcing_changes(
 def run_trials(
     model: Forecaster,
     method_for: Callable[[Array], Method],
-    truths: Array,
+    start_of: Callable[[int, int], Array],
     firsts: Array,
     changes: Array,
     boundary: Boundary | None,
     foresight: Foresight,
     every_ett: float,
-    leads: int,
+    leads: Array,
     seed: int,
 ) -> Iterator[Trial]:
-    """From the smoothed `truths`, `every_ett` apart, each under its own `forcing_changes`."""
+    """Each has its own `leads` and `forcing_changes`. `start_of(first, member)` is a smoothed streamfunction."""
     forcing = model.solver.forcing
-    for first, change in zip(firsts, changes, strict=True):
+    for first, outputs, change in zip(firsts, leads, changes, strict=True):
         model.solver.forcing = forcing + change
-        forecaster, outputs = replace(model, method=method_for(truths[first])), min(leads, len(truths) - 1 - first)
         runs, past = [], boundary and boundary.until(max(first, 1) * every_ett)
         for member in range(MEMBERS):
-            who = Identity(seed, first * every_ett, member)
+            who, start = Identity(seed, first * every_ett, member), start_of(first, member)
+            forecaster = replace(model, method=method_for(start))
             own = boundary and foresight.boundary(boundary, past, who, outputs * every_ett)
-            runs.append(list(forecaster.flows(truths[first], who, every_ett, outputs, boundary=own)))
+            runs.append(list(forecaster.flows(start, who, every_ett, outputs, boundary=own)))
         yield Trial(first, np.array(runs, "f4"))

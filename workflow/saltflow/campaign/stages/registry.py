@@ -15,7 +15,7 @@ from saltflow.campaign.stages import (
     source_frames,
     verification,
 )
-from saltflow.campaign.stages.delivery import blend, kinds, latest
+from saltflow.campaign.stages.delivery import blend, kinds, latest, rehearsal
 from saltflow.campaign.stages.job import Job, upstream_first
 
 _IN_ORDER: tuple[type[Job], ...] = (
@@ -26,7 +26,7 @@ _IN_ORDER: tuple[type[Job], ...] = (
     *(forecasting.FitAmplitude, ensemble.TrackAmplitude, ensemble.Particle, merge.Merge),
     *(verification.Scores, verification.Compare),
     *outlook.STAGES,
-    *(blend.FitBlend, blend.Deliver, *latest.STAGES),
+    *(rehearsal.ReplayObservations, rehearsal.Rehearsal, blend.FitBlend, blend.Deliver, *latest.STAGES),
     *(verification.FineSummary, verification.FlowComparison, verification.ModesSummary, verification.Lagrangian),
     *(verification.Consistency, report.Claims, report.Plot, report.Report),
 )

@@ -6,6 +6,7 @@ from typing import Any
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages import outlook
 from saltflow.campaign.stages.delivery import kinds
+from saltflow.campaign.stages.delivery.rehearsal import Rehearsal
 from saltflow.campaign.stages.ensemble import Particle
 from saltflow.campaign.stages.fine import schedule_settings
 from saltflow.campaign.stages.forecasting import FitAmplitude, OfEnsemble, history_of, noise_of
@@ -29,7 +30,9 @@ class FitBlend(_OfDelivered):
 
     def inputs(self) -> Inputs:
         plan, chosen = self.plan, self.chosen
+        last = outlook.last_analysis(plan, self.ensemble)
         return {
+            "rehearsal": [Rehearsal(plan, last.assimilation)] if last else [],
             "history": history_of(plan, chosen),
             "calibration": noise_of(plan, chosen),
             "fit": [FitAmplitude(plan, self.ensemble)] if chosen.fits_amplitude else [],
