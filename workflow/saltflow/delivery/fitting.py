@@ -58,15 +58,26 @@ def _less_the_answer(weights: Array) -> Array:
     return np.concatenate([weights, -np.ones_like(weights[:, :1])], axis=1)
 
 
-def _best_weights(products: Array, terms: list[int]) -> Array:
-    """`[lead, term, (layer)]`, from 0 to 1 on these `terms`, and 0 on the others. Detail that has faded stays so."""
+def _hedged(weight: float) -> float:
+    """The model's weight, drawn towards the nearer of 0 and 1.
+
+    Near either, the trials' gain is small and belongs to their own season, so following it fully could lose more.
+    """
+    return weight**2 * (3 - 2 * weight)
+
+
+def _best_weights(products: Array, *, with_model: bool) -> Array:
+    """`[lead, term, (layer)]`, each from 0 to 1. Detail that has faded stays so."""
     weights = np.zeros((len(products), len(TERMS), *products.shape[4:]))
     for lead, *layer in np.ndindex(weights[:, 0].shape):
-        gram = products[lead, :, :, 0, *layer][np.ix_([*terms, _ANSWER], [*terms, _ANSWER])]
+        gram = products[lead, :, :, 0, *layer]
         values, vectors = np.linalg.eigh(gram / (np.trace(gram) or 1))
         root = (vectors * np.sqrt(np.maximum(values, 0))).T
-        most = np.array([1, 1, weights[lead - 1, -1, *layer] + 1e-12 if lead > 1 else 1])[terms]
-        weights[lead, terms, *layer] = lsq_linear(root[:, :-1], root[:, -1], (0, most), "bvls").x
+        terms, answer = root[:, :_ANSWER], root[:, _ANSWER]
+        most = np.array([1, 1, weights[lead - 1, -1, *layer] + 1e-12 if lead > 1 else 1])
+        model = _hedged(lsq_linear(terms, answer, (0, most), "bvls").x[0]) if with_model else 0
+        others = lsq_linear(terms[:, 1:], answer - model * terms[:, 0], (0, most[1:]), "bvls").x
+        weights[lead, :, *layer] = model, *others
     return weights
 
 
@@ -149,14 +160,13 @@ def fit_blend(
     products, covariance = np.swapaxes(by_lead, 0, 1)
     products -= covariance * (1 / MEMBERS - 1 / members)  # the mean of more members has less chance in it
 
-    known = [1, 2] if from_record else [1]
-    weights, without_model = _best_weights(products, [0, *known]), _best_weights(products, known)
+    weights, without_model = (_best_weights(products, with_model=each) for each in (True, False))
     if len(trials) <= LEAST_TRIALS:
-        weights[...] = 0
-        weights[:, known] = memory[:fitted].mean(axis=1, keepdims=True)
+        weights[:, 0], weights[:, 1:] = 0, memory[:fitted].mean(axis=1, keepdims=True)
         without_model = weights.copy()
     # At lead 0 the model and the start are one, so the trials cannot tell their weights apart.
-    weights[0, 0], weights[0, 1], weights[0, 2] = weights[1, 0], 1 - weights[1, 0], from_record
+    weights[0, 0], weights[0, 1], weights[0, 2] = weights[1, 0], 1 - weights[1, 0], 1
+    weights[:, 2] *= from_record
     wanted, own = _mean_square(products, weights), _mean_square(covariance, weights) * (1 - 1 / members)
     longest = [each for each in tried if each.leads >= fitted]
     chosen = np.unique(np.linspace(0, len(longest) - 1, members // 2).round().astype(int))
