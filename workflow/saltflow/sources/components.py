@@ -30,6 +30,12 @@ _WEIGHTED = "[uv]velmass"  # MITgcm's velocities times the wet share of their fa
 _PLACEHOLDER_RADIUS = 0.05  # in basin widths
 
 
+def _quantity_of(tile: Tile, plain: str) -> str:
+    """By its units: the `plain` one, or that times lengths or a density."""
+    fitting = (each for each in _POWERS if _POWERS[each] >= _POWERS[plain] and not tile.options.ignore_units)
+    return next((each for each in fitting if units.in_si(units.stated(tile.data), each)), plain)
+
+
 def water_depth(tile: Tile, lattice: Lattice) -> float | None:
     if lattice.options.depth:
         return lattice.options.depth
@@ -59,8 +65,7 @@ class Component:
         tile, options, is_psi = lattice.tiles[role][0], lattice.options, role == "streamfunction"
         self.role, self.staggering, self.notes = role, lattice.staggering, list[str]()
         self.factor, self._open_files = factor, lattice.mesh.open_files
-        possible, stated = list(_POWERS)[is_psi:], "" if options.ignore_units else units.stated(tile.data)
-        quantity = next((each for each in possible if stated and units.in_si(stated, each)), possible[0])
+        quantity = _quantity_of(tile, "streamfunction" if is_psi else "velocity")
         self._quantity = "length" if lattice.height else quantity
         self._scale = (-factor if options.flip_sign else factor) / (options.density if "mass" in quantity else 1)
         tile.to_si(self._quantity)  # refuses unknown units

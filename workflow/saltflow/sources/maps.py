@@ -17,10 +17,9 @@ from saltflow.geometry.grid import Array
 
 MOST_POINTS = 25_000_000
 _SIGNS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
-_MARKS_LAND = "> 0.5"
 # Where land is, by a variable's standard name or its name.
 _RULES = {
-    _MARKS_LAND: r"land_binary_mask|land_area_fraction|land|is_?land|lsm",
+    "> 0.5": r"land_binary_mask|land_area_fraction|land|is_?land|lsm",
     "< 0.5": r"sea_binary_mask|sea_area_fraction|wet|sea|ocean|water|tmask|tmaskutil|mask_rho|maskc|kmt|kbot",
     "<= 0": r"sea_floor_depth\w*|depth|deptho|hfacc",
     ">= 0": r"height_above_mean_sea_level|height_above_reference_ellipsoid|elevation",

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from saltflow.errors import InputError
 from saltflow.geometry.coasts import SIDES
@@ -77,8 +78,9 @@ def largest(values: Array, axis: tuple[int, ...] | int | None = None) -> Array:
 def velocities(kind: str, samples: Sequence[Array]) -> Sequence[Array]:
     if len(samples) == 2:
         return samples
-    difference = np.gradient if kind == "centres" else np.diff
-    return [-difference(samples[0], axis=1), difference(samples[0], axis=2)]
+    (psi,) = samples
+    along_y, along_x = np.gradient(psi, axis=(1, 2)) if kind == "centres" else (np.diff(psi, axis=k) for k in (1, 2))
+    return [-along_y, along_x]
 
 
 def top_speed(kind: str, samples: Sequence[Array]) -> float:
@@ -112,7 +114,7 @@ def line_activity(samples: Sequence[Array], axis: int) -> Array:
     return largest(values, (0, 3 - axis))
 
 
-def ends_of(chosen: Array) -> tuple[int, int]:
+def _ends_of(chosen: ArrayLike) -> tuple[int, int]:
     """The first that is chosen, and the one after the last."""
     places = np.flatnonzero(chosen)
     return (int(places[0]), int(places[-1]) + 1) if len(places) else (0, 0)
@@ -127,10 +129,10 @@ def _slips(across: Array, along: Array) -> bool:
 
 def _span(kind: str, samples: Sequence[Array], axis: int, faint: float) -> tuple[int, int]:
     """The first cell of water along an axis, and the one after the last."""
-    held = ends_of(~np.isnan(samples[axis - 1 if kind == "faces" else 0]).all(axis=(0, 3 - axis)))
+    held = _ends_of(~np.isnan(samples[axis - 1 if kind == "faces" else 0]).all(axis=(0, 3 - axis)))
     if kind == "centres":
         activity = line_activity(samples, axis)
-        first, last = ends_of(activity > _STILL * activity.max())
+        first, last = _ends_of(activity > _STILL * activity.max())
         brisk = activity > faint * activity.max()
         return first if brisk[first] else held[0], last if brisk[last - 1] else held[1]
     across = np.concatenate(samples) if kind == "corners" else samples[2 - axis if kind == "faces" else 0]
@@ -148,7 +150,8 @@ def find_water(kind: str, samples: Sequence[Array], sea: Array, faint: float, wh
     """A wall is a line that nothing crosses."""
     spans = []
     for axis in (1, 2):
-        first, last = np.clip(_span(kind, samples, axis, max(faint, _FAINT)), *ends_of(sea.any(axis=2 - axis)))
+        (first, last), wet = _span(kind, samples, axis, max(faint, _FAINT)), _ends_of(sea.any(axis=2 - axis))
+        first, last = max(first, wet[0]), min(last, wet[1])
         if last - first < 2:
             raise InputError(f"{where} has no basin of at least two cells each way; is source.level all land?")
         spans.append(slice(first, last))
