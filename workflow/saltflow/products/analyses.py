@@ -37,7 +37,7 @@ from saltflow.products.variables import (
 TruthAt = Callable[[float], tuple[Array, Array] | None]  # the smoothed streamfunction and the unsmoothed flow
 Results = Mapping[str, Mapping[str, Array]]  # by run, what it stored for each observation
 _SAME_TIME_ETT = 1e-7
-_RUNS = {"analysis": "", "free": "free_"}  # with the prefix of their maps' statistics
+_RUNS = (("analysis", "", "the analysis"), ("free", "free_", "the free run"))  # in series' names, in maps', in words
 _VELOCITY = slice(VARIABLES.index("u"), None)
 _STATION_Y = replace(Y, rows="")  # stations keep their own places
 _OF_ROWS = {  # the meaning, and whether it is a size
@@ -72,15 +72,15 @@ def _one_time(unsmoother: Unsmoother, by_run: Sequence[Array], truth: tuple[Arra
     basin, smooth, itself, sizes = unsmoother.basin, {}, {}, {}
     if truth:
         smooth["truth"], itself["truth"] = _variables(basin, truth[0]), truth[1]
-    for (run, prefix), members in zip(_RUNS.items(), by_run, strict=False):
+    for (run, prefix, whose), members in zip(_RUNS, by_run, strict=False):
         fields, flows = _variables(basin, members), unsmoother.flow(members)
         mean, spread, flow = fields.mean(axis=1), fields.std(axis=1, ddof=1), flows.mean(axis=1)
         smooth[f"{prefix}mean"], itself[f"{prefix}mean"] = mean, flow
         finite_mean = (1 + 1 / len(members)) ** 0.5  # allows for its error
-        sizes |= _rms(basin, f"{run}_spread", finite_mean * spread[_VELOCITY], f"spread, {run} run")
+        sizes |= _rms(basin, f"{run}_spread", finite_mean * spread[_VELOCITY], f"spread of {whose}")
         if truth:
-            sizes |= _rms(basin, f"{run}_error", (mean - smooth["truth"])[_VELOCITY], f"error of the mean, {run} run")
-            sizes |= _rms(basin, f"unsmoothed_{prefix}error", (flow - truth[1])[:2], f"unsmoothed error, {run} run")
+            sizes |= _rms(basin, f"{run}_error", (mean - smooth["truth"])[_VELOCITY], f"error of {whose}")
+            sizes |= _rms(basin, f"unsmoothed_{prefix}error", (flow - truth[1])[:2], f"unsmoothed error of {whose}")
         if run == "analysis":
             uncertainty = unsmoother.uncertainty(flows.var(axis=1, ddof=1), len(members))
             smooth["spread"], itself["uncertainty"] = spread, uncertainty

@@ -65,14 +65,14 @@ def _sentences(settings: Mapping[str, Any], evidence: Evidence) -> dict[str, lis
     """By the heading under which they stand."""
     entries, config = {entry.name: entry for entry in evidence.entries}, settings["config"]
     headline, lead = settings["headline"]
-    said = {"The model alone": summary.of_ensemble(entries.get(headline), lead, evidence), "Delivered outlook": []}
+    said = {"The model alone": summary.of_ensemble(entries[headline], lead, evidence)} if headline else {}
     for key, product in evidence.products.items():
         kind, _, name = key.partition("_")
         if kind == "delivered" and name in entries:
             bootstrap = Bootstrap(config["verification"]["bootstrap_samples"], config["seed"])
             said["Delivered forecast"] = summary.of_delivered(product, entries[name], lead, bootstrap)
         elif kind == "delivered":
-            said["Delivered outlook"] += summary.of_outlook(product, name)
+            said.setdefault("Delivered outlook", []).extend(summary.of_outlook(product, name))
     return said
 
 

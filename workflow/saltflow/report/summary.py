@@ -60,10 +60,13 @@ def models_share(delivered: xr.Dataset, lead: int, bootstrap: Bootstrap) -> str:
     return f"{text} It helps at {count}, by up to {gain[helps].max():.0%}."
 
 
-def _kind(delivered: xr.Dataset) -> str:
-    if open_edges.is_labelled(delivered):
-        return str(delivered.attrs["notes"].splitlines()[0])
-    return "It is a true forecast: it is given nothing from after its start."
+def _kind(product: xr.Dataset) -> str:
+    """Whether it is a true forecast."""
+    if not open_edges.is_labelled(product):
+        return "It is a true forecast: it is given nothing from after its start."
+    said = product.attrs["notes"].splitlines()[0]
+    hint = " An ensemble with `edges: relaxed` is scored as one." if "start" in product.dims else ""
+    return f"{said}{hint if 'is a hindcast' in said else ''}"
 
 
 def of_delivered(delivered: xr.Dataset, entry: Entry, lead: int, bootstrap: Bootstrap) -> list[str]:
@@ -91,24 +94,8 @@ def of_outlook(delivered: xr.Dataset, name: str) -> list[str]:
     return [opening, share, _kind(delivered)]
 
 
-def _of_edges(entry: Entry | None, evidence: Evidence) -> str:
-    """Which results are hindcasts, those of the ensemble `entry` first. Empty if nothing is given or held."""
-    others = (each for name, each in evidence.products.items() if name.startswith(("analysis_", "outlook_")))
-    said = [_kind(each) for each in others if open_edges.is_labelled(each)]
-    if not (entry and entry.edges):
-        return " ".join(said)
-    is_hindcast = entry.edges == "given"
-    if names := [other.name for other in evidence.entries if (other.edges == "given") != is_hindcast]:
-        said.insert(0, f"{'True forecasts' if is_hindcast else 'Hindcasts'}: {', '.join(names)}.")
-    elif is_hindcast:
-        said.insert(0, "So is every scored ensemble here; give one `edges: relaxed` to score true forecasts.")
-    return " ".join([open_edges.sentence(entry.name, entry.edges, entry.outside), *said])
-
-
-def of_ensemble(entry: Entry | None, lead: int, evidence: Evidence) -> list[str]:
-    """The model alone. Without an `entry`, nothing was scored."""
-    if not entry:
-        return [_of_edges(entry, evidence)]
+def of_ensemble(entry: Entry, lead: int, evidence: Evidence) -> list[str]:
+    """The model alone."""
     scores, units = evidence.scores(entry).isel(lead=lead), evidence.units
     forecasts = {"": "", "damped_": _RIVALS["statistical"], "persistence_": _RIVALS["persistence"]}
     errors = {words: scores[f"velocity_unsmoothed_{name}error"] for name, words in forecasts.items()}
@@ -121,4 +108,4 @@ def of_ensemble(entry: Entry | None, lead: int, evidence: Evidence) -> list[str]
     )
     _, worth = baselines.verdict(entry, evidence.products[f"scores_{entry.name}"], lead, units)
     misses = _misses(f"the unsmoothed mean of {entry.name}", entry, now, errors, stated)
-    return [worth, misses + smoothed, _of_edges(entry, evidence)]
+    return [worth, misses + smoothed, _kind(now) if entry.edges else ""]

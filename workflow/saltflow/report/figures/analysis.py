@@ -1,6 +1,6 @@
 """How filters fared: cycle by cycle, in motion, and side by side."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,6 @@ import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from saltflow.files.netcdf import basin_of
@@ -17,41 +16,15 @@ from saltflow.products.parts import is_layered, layer_of
 from saltflow.products.units import Units
 from saltflow.products.variables import velocity
 from saltflow.report.figures.charts import Chart, draw_charts
-from saltflow.report.figures.maps import map_height, show_map
-from saltflow.report.figures.style import SEQUENTIAL, Drawn, Settings, labelled, of_top_layer, panels
+from saltflow.report.figures.maps import draw_speeds
+from saltflow.report.figures.style import Drawn, Settings, of_top_layer
 
-_ERRORS = {
-    "unsmoothed_error": "unsmoothed: error",
-    "unsmoothed_uncertainty": "unsmoothed: uncertainty",
-    "unsmoothed_free_error": "free run: error",
-    "unsmoothed_climate_error": "calibration mean: error",
-}
-_SMOOTHED = {
-    "analysis_error": "analysis: error",
-    "analysis_spread": "analysis: spread",
-    "free_error": "free run: error",
-    "free_spread": "free run: spread",
-    "climate_error": "calibration mean: error",
-}
-_INNOVATIONS = {
-    "innovation_rms": "observation minus forecast",
-    "innovation_expected": "as the filter expects it",
-    "residual_rms": "observation minus analysis",
-    "observation_error": "error of the observations",
-}
-_WITHHELD = {
-    "withheld_unsmoothed_rms": "minus unsmoothed analysis",
-    "withheld_unsmoothed_expected": "as its uncertainty expects",
-    "withheld_free_rms": "minus free run",
-    "withheld_forecast_rms": "minus forecast",
-}
-_TUNING = {
-    "relaxation": "relaxation",
-    "amplitude": "noise amplitude",
-    "model_error": "model error",
-    "acceptance": "jitter moves accepted",
-}
-_PARTICLES = {"effective_size": "effective sample size", "stages": "tempering stages"}
+_ERRORS = ("unsmoothed_error", "unsmoothed_uncertainty", "unsmoothed_free_error", "unsmoothed_climate_error")
+_SMOOTHED = ("analysis_error", "analysis_spread", "free_error", "free_spread", "climate_error")
+_INNOVATIONS = ("innovation_rms", "innovation_expected", "residual_rms", "observation_error")
+_WITHHELD = ("withheld_unsmoothed_rms", "withheld_unsmoothed_expected", "withheld_free_rms", "withheld_forecast_rms")
+_TUNING = ("relaxation", "amplitude", "model_error", "acceptance")
+_PARTICLES = ("effective_size", "stages")
 _FRAMES = 30
 
 
@@ -59,8 +32,9 @@ def _charts(summary: xr.Dataset, units: Units) -> list[Chart]:
     """Those for which the filter has any series."""
     top = layer_of(summary)
 
-    def chart(label: str, prefix: str, series: Mapping[str, str], unit: tuple[float, str] = (1.0, "")) -> Chart:
-        curves = {text: top[prefix + name] for name, text in series.items() if prefix + name in top}
+    def chart(label: str, prefix: str, names: Sequence[str], unit: tuple[float, str] = (1.0, "")) -> Chart:
+        known = [top[prefix + name] for name in names if prefix + name in top]
+        curves = {each.long_name.split(": rms ")[-1] if prefix else each.name.replace("_", " "): each for each in known}
         return Chart(label, curves, unit, log="y" if prefix else "")
 
     charts = [chart("velocity", "velocity_", _ERRORS, units.speed)]
@@ -70,7 +44,7 @@ def _charts(summary: xr.Dataset, units: Units) -> list[Chart]:
         charts.append(chart(f"innovations: {words}", f"{quantity}_", _INNOVATIONS, unit))
         charts.append(chart(f"withheld: {words}", f"{quantity}_", _WITHHELD, unit))
     charts += [chart("tuning", "", _TUNING), chart("count", "", _PARTICLES)]
-    charts.append(chart("length", "", {"taper_length": "half-width of the taper"}, units.length))
+    charts.append(chart("length", "", ["taper_length"], units.length))
     if is_layered(summary) and "velocity_unsmoothed_climate_error" in summary:
         ratios = (summary["velocity_unsmoothed_error"] / summary["velocity_unsmoothed_climate_error"]).T
         charts.append(Chart("error over the calibration mean's", {f"layer {k}": each for k, each in enumerate(ratios)}))
@@ -107,58 +81,41 @@ def _shown_cycles(known: Array) -> Array:
 
 def animate(summary: xr.Dataset, name: str, units: Units) -> tuple[Sequence[Image.Image], str]:
     scored = "velocity_analysis_error" in summary
-    cycles = _shown_cycles(
-        np.flatnonzero(summary["velocity_analysis_error" if scored else "velocity_analysis_spread"].notnull())
-    )
-    shown, (factor, unit), width, basin = summary.isel(time_ett=cycles), units.speed, units.length[0], basin_of(summary)
-    mean = factor * np.nan_to_num(velocity(shown, "mean"))
-    flows = {"analysis": np.hypot(*mean)}
-    doubts = {"uncertainty": factor * np.hypot(*np.nan_to_num(velocity(shown, "uncertainty")))}
+    cycles = _shown_cycles(np.flatnonzero(summary[f"velocity_analysis_{'error' if scored else 'spread'}"].notnull()))
+    shown, width = summary.isel(time_ett=cycles), units.length[0]
+    flows, doubts = {"analysis": velocity(shown, "mean")}, {"uncertainty": velocity(shown, "uncertainty")}
     if scored:
-        truth = factor * np.nan_to_num(velocity(shown, "truth"))
-        flows, doubts = {"record": np.hypot(*truth)} | flows, {"error": np.hypot(*(mean - truth))}
-    (first, *_), (doubt,) = flows.values(), doubts.values()
-    figure, (axes,) = panels(1, len(flows) + 1, (3.2 * (len(flows) + 1), 1.8 + map_height(basin, 2.8)))
-    limit, most = np.percentile(first, 99.8) or 1, np.percentile(doubt, 99.8, axis=(1, 2)).max() or 1
-    colours = [{"cmap": SEQUENTIAL, "vmin": 0, "vmax": limit}] * len(flows)
-    # The first cycles are far less sure than the last. On a square-root scale both can be read.
-    colours.append({"cmap": "Greys", "norm": PowerNorm(0.5, vmin=0, vmax=most)})
-    images, marks = [], []
-    for panel, (title, fields), scale in zip(axes, (flows | doubts).items(), colours, strict=True):
-        images.append(show_map(panel, basin, fields[0], units, interpolation="bilinear", **scale))
-        panel.set_title(title)
-    for panel, colour in zip(axes[-2:], ("w", "#D55E00"), strict=True):
-        marks += [panel.plot([], [], marker, color=colour, markersize=size)[0] for marker, size in ((".", 3), ("x", 4))]
-    label = labelled("speed", unit)
-    figure.colorbar(images[0], ax=axes[:-1], location="bottom", label=label, aspect=20 * len(flows), extend="max")
-    label, ticks = labelled(f"velocity {title}", unit), MaxNLocator(3)  # few, as the scale crowds the larger ones
-    figure.colorbar(images[-1], ax=axes[-1], location="bottom", label=label, ticks=ticks, extend="max")
-    clock, heading, canvas = axes[0].title, axes[0].get_title(), FigureCanvasAgg(figure)
+        flows = {"record": velocity(shown, "truth")} | flows
+        doubts = {"error": flows["analysis"] - flows["record"]} | doubts
+    speeds = {title: np.nan_to_num(np.hypot(*each)) for title, each in (flows | doubts).items()}
+    largest = ({title: speeds[title].max(axis=0) for title in row} for row in (flows, doubts))
+    figure = draw_speeds(basin_of(summary), *largest, units=units, widest=2.8)
+    axes, canvas = figure.axes[: len(speeds)], FigureCanvasAgg(figure)
+    for panel in axes[len(flows) :]:  # the first cycles are far less sure than the last; on this scale both can be read
+        panel.images[0].set_norm(PowerNorm(0.5, *panel.images[0].get_clim()))
+    marks = [axes[len(flows) - 1].plot([], [], marker, color="w", markersize=4)[0] for marker in ".x"]
 
     # Only what moves is drawn again, which is ten times as fast.
+    clock, heading = axes[0].title, axes[0].get_title()
     clock.set_alpha(0)
     canvas.draw()
     clock.set_alpha(1)
-    land = [artist for panel in axes for artist in (*panel.images[1:], *panel.collections)]
     still, frames = canvas.copy_from_bbox(figure.bbox), []
+    maps = [artist for panel in axes for artist in (*panel.images, *panel.collections)]
     site_cycle, x, y, withheld = (summary[f"site_{part}"].values for part in ("cycle", "x", "y", "withheld"))
     for frame, cycle in enumerate(cycles):
-        for image, fields in zip(images, (flows | doubts).values(), strict=True):
-            image.set_data(fields[frame])
-        for index, mark in enumerate(marks):
-            here = (site_cycle == cycle) & (withheld == index % 2)
+        for panel, fields in zip(axes, speeds.values(), strict=True):
+            panel.images[0].set_data(units.speed[0] * fields[frame])
+        for is_withheld, mark in enumerate(marks):
+            here = (site_cycle == cycle) & (withheld == is_withheld)
             mark.set_data(width * x[here], width * y[here])
         clock.set_text(f"{heading} at {units.instant_text(float(shown['time_ett'][frame]))}")
         canvas.restore_region(still)
-        for artist in (*images, *land, *marks, clock):
+        for artist in (*maps, *marks, clock):
             figure.draw_artist(artist)
         frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
-    beside = " beside the record" if scored else ""
-    caption = (
-        f"The first and the last analyses of {name}, in motion: the unsmoothed flow"
-        f"{beside}. Dots are the stations that it assimilates; crosses are withheld."
-    )
-    return frames, caption
+    caption = f"The first and the last analyses of {name}, in motion: the unsmoothed flow."
+    return frames, f"{caption} Dots are the stations that it assimilates; crosses are withheld."
 
 
 def draw_filters(products: list[xr.Dataset], settings: Settings) -> Drawn:

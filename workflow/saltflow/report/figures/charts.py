@@ -67,7 +67,7 @@ def draw_charts(charts: Sequence[Chart], columns: int, units: Units, **options: 
             continue
         chart.draw(panel, units)
         if not is_shared:
-            above = {"ncols": 2, "loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+            above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
             panel.legend(fontsize="small", **({} if chart.title else above))
     if is_shared:
         legend_below(figure, axes[0, 0], across)

@@ -10,8 +10,8 @@ from saltflow.products.flow import CHANGES, VERSIONS, coast_notes, energy_name
 from saltflow.products.parts import COASTAL_CELLS, layer_of, zones
 from saltflow.products.units import Units
 from saltflow.report.figures.charts import Chart, draw_charts
-from saltflow.report.figures.maps import flow_maps, map_height, outline, show_map, signed_map
-from saltflow.report.figures.style import Drawn, Settings, labelled, legend_below, line_style, of_top_layer, panels
+from saltflow.report.figures.maps import Maps, draw_maps, flow_maps, map_height, outline, show_map
+from saltflow.report.figures.style import Drawn, Settings, legend_below, line_style, of_top_layer, panels
 
 _SEA = ListedColormap(["#f2f8fc", "#c6e0f2"])
 
@@ -19,11 +19,8 @@ _SEA = ListedColormap(["#f2f8fc", "#c6e0f2"])
 def draw_fine_run(products: list[xr.Dataset], _settings: Settings) -> Drawn:
     run = layer_of(products[0])
     units, basin = Units.of(run), basin_of(run)
-    factor, unit = units.quantity("vorticity")
-    name, start = vorticity_name(basin), factor * run["starting_vorticity"].values
-    figure, ((panel,),) = panels(1, 1, (5.6, 0.6 + map_height(basin, 4)))
-    figure.colorbar(signed_map(panel, start, np.nanmax(np.abs(start)), units, basin), label=labelled(name, unit))
-    yield figure, f"The {name} from which the fine flow starts.{of_top_layer(run)}"
+    start = Maps(vorticity_name(basin), "vorticity", {"": run["starting_vorticity"].values}, [basin])
+    yield draw_maps([start], units), f"The {start.label} from which the fine flow starts.{of_top_layer(run)}"
 
     figure = draw_charts([Chart(energy_name(basin), {"fine flow": run["energy"]}, units.quantity("energy"))], 1, units)
     if (first := float(run["time_ett"][0])) < 0:
@@ -40,7 +37,7 @@ def draw_flows(products: list[xr.Dataset], _settings: Settings) -> Drawn:
         for index, time in enumerate(flow["time_ett"].values):
             rows = {VERSIONS[key]: {name: flow[f"{name}_{key}"][index].values for name in VARIABLES} for key in basins}
             when = units.instant_text(time)
-            caption = f"The record at {when} (top), and the same smoothed on {basins['truth'].cells} cells (bottom)."
+            caption = f"The record at {when} (left), and the same smoothed on {basins['truth'].cells} cells (right)."
             yield flow_maps(rows, when, units, list(basins.values())), caption + of_top_layer(flow)
 
 

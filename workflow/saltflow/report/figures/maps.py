@@ -1,6 +1,8 @@
 """Maps of fields in the basin."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from saltflow.conventions.scales import Scales
-from saltflow.files.netcdf import vorticity_name
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 from saltflow.products.units import Units, degrees_text
@@ -60,58 +61,68 @@ def signed_map(panel: Any, field: Array, limit: float, units: Units = MODEL_UNIT
     return show_map(panel, basin or Basin.of(field), field, units, cmap=DIVERGING, vmin=-(limit or 1), vmax=limit or 1)
 
 
-def streamlines(panel: Any, basin: Basin, streamfunction: Array, limit: float, colour: str, units: Units) -> None:
-    levels = np.linspace(-1, 1, 12) * (limit or 1)
-    panel.contour(*units.length[0] * basin.vertices, streamfunction, levels, colors=colour, linewidths=0.4)
-
-
-def speed_maps(basin: Basin, units: Units, rows: Sequence[tuple[str, str, Mapping[str, Array]]]) -> Figure:
-    """Each row has a label, colours, and velocities `[(u, v), y, x]` by their titles, whose sizes share a scale."""
-    columns, (factor, unit) = len(rows[0][2]), units.speed
-    figure, axes = panels(len(rows), columns, (10, 0.5 + (0.35 + map_height(basin, 7.6 / columns)) * len(rows)))
-    for row, (label, colours, velocities) in zip(axes, rows, strict=True):
-        speeds = factor * np.array([np.hypot(*each) for each in velocities.values()])
-        limit = np.nanpercentile(speeds, 99.8, axis=(1, 2)).max() or 1
-        for panel, title, speed in zip(row, velocities, speeds, strict=True):
-            image = show_map(panel, basin, speed, units, cmap=colours, vmin=0, vmax=limit)
-            panel.set_title(title)
-        figure.colorbar(image, ax=row, label=labelled(label, unit), shrink=0.9, extend="max")
-    return figure
-
-
-def _velocity_map(panel: Any, basin: Basin, u: Array, v: Array, limit: float, units: Units) -> Any:
-    image = show_map(panel, basin, np.hypot(u, v), units, cmap=SEQUENTIAL, vmin=0, vmax=limit)
+def _draw_arrows(panel: Any, basin: Basin, shares: Array, units: Units) -> None:
+    """`shares` is the velocity over the largest speed that is shown."""
     stride = max(1, max(basin.rows, basin.cells) // _ARROWS)
     chosen = slice(max(1, stride // 2), -1, stride)
     x, y = (units.length[0] * basin.axes[name][chosen] for name in "xy")
-    panel.quiver(x, y, u[chosen, chosen], v[chosen, chosen], color="white", scale=10 * limit, width=0.005, pivot="mid")
-    return image
+    panel.quiver(x, y, *shares[:, chosen, chosen], color="white", scale=12, width=0.004, pivot="mid")
+
+
+@dataclass(frozen=True)
+class Maps:
+    """A row of maps with one colour scale. Its fields are in the model's units, and are keyed by their titles."""
+
+    label: str
+    quantity: str  # as `Units` knows it
+    fields: Mapping[str, Array]  # of a velocity `[(u, v), y, x]`, the size is shown
+    basins: Sequence[Basin]  # of each field, or one for all
+    colours: str = DIVERGING  # in `SEQUENTIAL`, a velocity also gets arrows
+
+    def draw(self, row: Any, units: Units) -> None:
+        (factor, unit), is_signed = units.quantity(self.quantity), self.colours == DIVERGING
+        sizes = [factor * (np.hypot(*each) if each.ndim == 3 else each) for each in self.fields.values()]
+        limit = max(np.nanpercentile(np.abs(each), 99.8) for each in sizes) or 1
+        for panel, (title, field), size, basin in zip(row, self.fields.items(), sizes, cycle(self.basins)):
+            image = show_map(panel, basin, size, units, cmap=self.colours, vmin=-limit if is_signed else 0, vmax=limit)
+            panel.set_title(title)
+            if self.colours == SEQUENTIAL and field.ndim == 3:
+                _draw_arrows(panel, basin, factor * field / limit, units)
+            elif self.quantity == "streamfunction":
+                levels = np.linspace(-limit, limit, 12)
+                panel.contour(*units.length[0] * basin.vertices, size, levels, colors="k", linewidths=0.4)
+        label, extend = labelled(self.label, unit), "both" if is_signed else "max"
+        row[0].figure.colorbar(image, ax=row, label=label, shrink=0.9, extend=extend)
+
+
+def draw_maps(rows: Sequence[Maps], units: Units, widest: float = 3.8) -> Figure:
+    """No map is drawn wider than `widest` inches."""
+    columns = len(rows[0].fields)
+    width = min(widest, 7.8 / columns)
+    size = (1.8 + 0.1 * columns + width * columns, 0.5 + (0.45 + map_height(rows[0].basins[0], width)) * len(rows))
+    figure, axes = panels(len(rows), columns, size)
+    for maps, row in zip(rows, axes, strict=True):
+        maps.draw(row, units)
+    return figure
+
+
+def draw_speeds(
+    basin: Basin, flows: Mapping[str, Array], doubts: Mapping[str, Array], units: Units, widest: float = 3.8
+) -> Figure:
+    """A row of flows, over a row of their errors or uncertainties."""
+    rows = [Maps("speed", "u", flows, [basin], SEQUENTIAL), Maps("velocity error", "u", doubts, [basin], "magma")]
+    return draw_maps(rows, units, widest)
 
 
 def flow_maps(
     rows: Mapping[str, Mapping[str, Array]], title: str, units: Units = MODEL_UNITS, basins: Sequence[Basin] = ()
 ) -> Figure:
-    """Vorticity, velocity and streamfunction, a row for each flow, with one colour scale a column."""
-    rows = {row: {name: flow[name] * units.quantity(name)[0] for name in flow} for row, flow in rows.items()}
+    """The vorticity, velocity and streamfunction of some flows, side by side."""
     basins = basins or [Basin.of(flow["u"]) for flow in rows.values()]
-    figure, axes = panels(len(rows), 3, (10, 1.5 + (0.35 + map_height(basins[0], 2.8)) * len(rows)))
-    vorticity = max(np.nanpercentile(np.abs(flow["vorticity"]), 99.8) for flow in rows.values())
-    speed = max(np.nanmax(np.hypot(flow["u"], flow["v"])) for flow in rows.values())
-    psi = max(np.nanmax(np.abs(flow["streamfunction"])) for flow in rows.values())
-    for (name, flow), basin, row in zip(rows.items(), basins, axes, strict=True):
-        images = {
-            "vorticity": signed_map(row[0], flow["vorticity"], vorticity, units, basin),
-            "speed": _velocity_map(row[1], basin, flow["u"], flow["v"], speed, units),
-            "streamfunction": signed_map(row[2], flow["streamfunction"], psi, units, basin),
-        }
-        streamlines(row[2], basin, flow["streamfunction"], psi, "k", units)
-        for panel, quantity in zip(row, (vorticity_name(basin), "velocity", "streamfunction"), strict=True):
-            panel.set_title(f"{name}: {quantity}")
-    for column, (name, image) in zip(axes.T, images.items(), strict=True):
-        extend = "both" if name == "vorticity" else "neither"
-        label = labelled(spelt_out(basins[0], name), units.quantity("u" if name == "speed" else name)[1])
-        bar = figure.colorbar(image, ax=column, location="bottom", label=label, shrink=0.85, pad=0.02, extend=extend)
-        bar.ax.locator_params(nbins=4)
+    flows, maps = {key: {**flow, "velocity": np.stack([flow["u"], flow["v"]])} for key, flow in rows.items()}, []
+    for name, colours in {"vorticity": DIVERGING, "velocity": SEQUENTIAL, "streamfunction": DIVERGING}.items():
+        maps.append(Maps(spelt_out(basins[0], name), name, {key: flows[key][name] for key in rows}, basins, colours))
+    figure = draw_maps(maps, units)
     figure.suptitle(title)
     return figure
 

@@ -6,10 +6,9 @@ import xarray as xr
 from saltflow.files.netcdf import basin_of
 from saltflow.products.parts import layer_of
 from saltflow.products.units import Units
-from saltflow.report.figures import style
 from saltflow.report.figures.charts import Chart, draw_charts
-from saltflow.report.figures.maps import map_height, signed_map
-from saltflow.report.figures.style import COLOURS, Drawn, Settings, labelled, of_top_layer, panels, point_panels
+from saltflow.report.figures.maps import Maps, draw_maps
+from saltflow.report.figures.style import COLOURS, Drawn, Settings, legend_below, of_top_layer, point_panels
 
 _PERIODS = {"": "calibration period", "_whole": "whole record"}
 _SERIES = {
@@ -33,28 +32,20 @@ def _spectra(products: list[xr.Dataset]) -> Drawn:
         "EOF spectra of the Lagrangian displacements. The legend counts the modes that hold 50, 70 and 90% of the "
         "variance. Forecasts use the calibration period alone; the whole record is for comparison with the paper."
     )
-    yield draw_charts(charts, len(charts), style.MODEL_UNITS, sharey=True), caption
+    yield draw_charts(charts, len(charts), Units(None), sharey=True), caption
 
 
 def draw_modes(products: list[xr.Dataset], _settings: Settings) -> Drawn:
     yield from _spectra(products)
-    units = Units.of(products[0])
-    factor, unit = units.quantity("noise")
-    columns = min(modes.sizes["leading_mode"] for modes in products)
-    height = 0.5 + (0.5 + map_height(basin_of(products[0]), 2)) * len(products)
-    figure, axes = panels(len(products), columns, (1.5 + 2.3 * columns, height))
-    for row, modes in zip(axes, products, strict=True):
-        zeta = factor * layer_of(modes)["zeta"].values
-        for index, panel in enumerate(row):
-            image = signed_map(panel, zeta[index], np.nanmax(np.abs(zeta)), units, basin_of(modes))
-            share, time = float(modes["variance_share"][index]), float(modes["correlation_ett"][index])
-            lasts = f"{time * units.time[0]:.3g} {units.time[1]}"
-            panel.set_title(f"{basin_of(modes).cells} cells, mode {index + 1}\n{share:.1%}, {lasts}")
-        figure.colorbar(image, ax=row, label=labelled("streamfunction", unit), shrink=0.85)
-    caption = (
-        "Streamfunctions of the leading noise modes, each with its share of the variance and its correlation time."
-    )
-    yield figure, caption + of_top_layer(products[0])
+    units, columns, rows = Units.of(products[0]), min(modes.sizes["leading_mode"] for modes in products), []
+    for modes in map(layer_of, products):
+        basin, fields = basin_of(modes), {}
+        for index, zeta in enumerate(modes["zeta"].values[:columns]):
+            share, lasts = float(modes["variance_share"][index]), units.time[0] * float(modes["correlation_ett"][index])
+            fields[f"{basin.cells} cells, mode {index + 1}\n{share:.1%}, {lasts:.3g} {units.time[1]}"] = zeta
+        rows.append(Maps("streamfunction", "noise", fields, [basin]))
+    caption = "Streamfunctions of the leading noise modes, with their shares of the variance and correlation times."
+    yield draw_maps(rows, units), caption + of_top_layer(products[0])
 
 
 def draw_paths(products: list[xr.Dataset], _settings: Settings) -> Drawn:
@@ -68,7 +59,7 @@ def draw_paths(products: list[xr.Dataset], _settings: Settings) -> Drawn:
             ends, true_end = (cells * shown[name].isel(point=point).values for name in ("stochastic_end", "true_end"))
             panel.plot(*ends.T, ".", color=COLOURS[0], alpha=0.5, label="stochastic paths")
             panel.plot(*true_end, "X", color=COLOURS[1], markersize=10, markeredgecolor="k", label="true path")
-        style.legend_below(figure, axes[0])
+        legend_below(figure, axes[0])
         inside, after = test["captured_share"].values
         first, second = map(Units.of(test).instant_text, test["sample_ett"].values)
         caption = (
@@ -89,7 +80,7 @@ def draw_consistency(products: list[xr.Dataset], _settings: Settings) -> Drawn:
         charts.append(Chart(meaning, curves, title=title, log="xy"))
     misfit = {"measured": measured["ito_misfit"]}
     charts.append(Chart("relative distance", misfit, title="mean step against the Ito term", log="x"))
-    figure = draw_charts(charts, 3, style.MODEL_UNITS)
+    figure = draw_charts(charts, 3, Units(None))
     figure.axes[-1].set(yscale="log", ylim=(1e-4, 1))
     caption = (
         "The consistency lemma, measured on a test problem without units. "

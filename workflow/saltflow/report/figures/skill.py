@@ -12,7 +12,7 @@ from saltflow.products.parts import ZONES, each_layer, layer_of
 from saltflow.products.units import Units
 from saltflow.products.variables import velocity
 from saltflow.report.figures.charts import Chart, draw_charts
-from saltflow.report.figures.maps import speed_maps
+from saltflow.report.figures.maps import Maps, draw_maps
 from saltflow.report.figures.style import BASELINES, SEQUENTIAL, Drawn, Settings, nearest_lead, of_top_layer
 
 Labelled = Mapping[str, xr.Dataset]
@@ -135,10 +135,11 @@ def draw_layers(products: list[xr.Dataset], settings: Settings) -> Drawn:
         for score in ("error", "crps", "uncertainty_over_error"):
             charts.append(_score(ensembles, "velocity_unsmoothed", score, units, title))
         mean, truth = velocity(layer, "mean"), velocity(layer, "truth")
-        rows.append(("speed", SEQUENTIAL, {f"{title}: record": truth, "forecast": mean, "error": mean - truth}))
+        flows = {f"{title}: record": truth, "forecast": mean, "error": np.hypot(*(mean - truth))}
+        rows.append(Maps("speed", "u", flows, [basin], SEQUENTIAL))
     yield draw_charts(charts, 3, units), f"Scores of the unsmoothed velocity in each layer, on {basin.cells} cells."
     caption = (
         f"The record and the unsmoothed forecast {next(iter(ensembles))}, {units.duration_text(float(now['lead']))} "
         "after the first start. Layer 0 is the top, and each has its own colour scale."
     )
-    yield speed_maps(basin, units, rows), caption
+    yield draw_maps(rows, units), caption
