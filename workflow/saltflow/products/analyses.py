@@ -1,6 +1,6 @@
 """A filter's means and spreads, its misfits to the observations and, where there is a record, its errors."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -16,6 +16,7 @@ from saltflow.files import analyses, netcdf
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import VARIABLES, Array
 from saltflow.observations.records import HEIGHT, STREAMFUNCTION, Fate, Observations, joined
+from saltflow.products.bootstrap import ratio
 from saltflow.products.parts import layer_axis
 from saltflow.products.variables import (
     FLOW,
@@ -27,29 +28,42 @@ from saltflow.products.variables import (
     Y,
     coordinates,
     described,
+    map_variables,
     smoothed,
-    smoothed_variables,
     unresolved_variables,
     unsmoothed_flow,
-    unsmoothed_variables,
 )
 
 TruthAt = Callable[[float], tuple[Array, Array] | None]  # the smoothed streamfunction and the unsmoothed flow
 Results = Mapping[str, Mapping[str, Array]]  # by run, what it stored for each observation
+_OBSERVED = {"velocity": range(STREAMFUNCTION), "streamfunction": [STREAMFUNCTION], "sea_level": [HEIGHT]}
 _SAME_TIME_ETT = 1e-7
 _RUNS = (("analysis", "", "the analysis"), ("free", "free_", "the free run"))  # in series' names, in maps', in words
 _VELOCITY = slice(VARIABLES.index("u"), None)
 _STATION_Y = replace(Y, rows="")  # stations keep their own places
-_OF_ROWS = {  # the meaning, and whether it is a size
-    "observed": ("observed value", False),
-    "error_std": ("standard deviation of the instrument's error", True),
-    "forecast": ("the filter's own reading of its members' mean, before the analysis", False),
-    "forecast_expected": ("innovation that the filter expects", True),
-    "forecast_spread": ("standard deviation of the members, before the analysis", True),
-    "analysis": ("the filter's own reading of its members' mean, after the analysis", False),
-    "unsmoothed_mean": ("where withheld, the unsmoothed estimate, interpolated linearly", False),
-    "unsmoothed_uncertainty": ("where withheld, its uncertainty, interpolated linearly", True),
-    "unsmoothed_free_mean": ("where withheld, the free run's unsmoothed mean, interpolated linearly", False),
+_OF_ROWS = {  # the columns that are stored for each observation
+    "observed": "observed value",
+    "error_std": "standard deviation of the instrument's error",
+    "forecast": "the filter's own reading of its members' mean, before the analysis",
+    "forecast_expected": "innovation that the filter expects",
+    "forecast_spread": "standard deviation of the members, before the analysis",
+    "analysis": "the filter's own reading of its members' mean, after the analysis",
+    "unsmoothed_mean": "where withheld, the unsmoothed estimate, interpolated linearly",
+    "unsmoothed_uncertainty": "where withheld, its uncertainty, interpolated linearly",
+    "unsmoothed_free_mean": "where withheld, the free run's unsmoothed mean, interpolated linearly",
+}
+_ESTIMATES = {"forecast", "analysis", "free_forecast", "unsmoothed_mean", "unsmoothed_free_mean"}
+_SERIES = {  # at each time, over the rows of one fate: the rms of a column or, if that is an estimate, of its misfit
+    "innovation_rms": ("forecast", Fate.ASSIMILATED, "observation minus forecast"),
+    "innovation_expected": ("forecast_expected", Fate.ASSIMILATED, "innovation that the filter expects"),
+    "residual_rms": ("analysis", Fate.ASSIMILATED, "observation minus analysis"),
+    "observation_error": ("noise", Fate.ASSIMILATED, "error of instrument and representation"),
+    "withheld_forecast_rms": ("forecast", Fate.WITHHELD, "withheld observation minus forecast"),
+    "withheld_analysis_rms": ("analysis", Fate.WITHHELD, "withheld observation minus analysis"),
+    "withheld_free_rms": ("free_forecast", Fate.WITHHELD, "withheld observation minus free run"),
+    "withheld_expected": ("analysis_expected", Fate.WITHHELD, "expected misfit where withheld"),
+    "withheld_unsmoothed_rms": ("unsmoothed_mean", Fate.WITHHELD, "withheld observation minus the unsmoothed estimate"),
+    "withheld_unsmoothed_expected": ("unsmoothed_expected", Fate.WITHHELD, "stated error of estimate and instrument"),
 }
 
 
@@ -85,7 +99,7 @@ def _one_time(unsmoother: Unsmoother, by_run: Sequence[Array], truth: tuple[Arra
             uncertainty = unsmoother.uncertainty(flows.var(axis=1, ddof=1), len(members))
             smooth["spread"], itself["uncertainty"] = spread, uncertainty
             sizes |= _rms(basin, "unsmoothed_uncertainty", uncertainty[:2], "stated uncertainty")
-    return xr.Dataset(smoothed_variables(basin, None, **smooth) | unsmoothed_variables(basin, None, **itself) | sizes)
+    return xr.Dataset(map_variables(basin, (), smooth, itself) | sizes)
 
 
 def climate_errors(summary: xr.Dataset, smooth: Climate, itself: Climate) -> dict[str, xr.Variable]:
@@ -128,11 +142,6 @@ def cycles_of(seen: Observations, times: Array) -> Array:
     return np.minimum(np.searchsorted(times, seen.time_ett - _SAME_TIME_ETT), len(times) - 1)
 
 
-def _quantities(seen: Observations) -> dict[str, Array]:
-    kinds = {"velocity": seen.variable < STREAMFUNCTION, "streamfunction": seen.variable == STREAMFUNCTION}
-    return {name: chosen for name, chosen in (kinds | {"sea_level": seen.variable == HEIGHT}).items() if chosen.any()}
-
-
 def read_withheld(flow: Array, times: Array, seen: Observations, unsmoother: Unsmoother) -> Array:
     """A product's `[variable, time, y, x]` as a user would read it at each withheld row: linearly in x, y and time.
 
@@ -151,105 +160,75 @@ def read_withheld(flow: Array, times: Array, seen: Observations, unsmoother: Uns
     return values
 
 
-def _observed(
-    along: str, values: Array, name: str, meaning: str, metres: float | None, *, is_size: bool = False
-) -> xr.Variable:
-    """A variable of the observed quantity `name`. Sea level has no size in the model's units, so it is in metres."""
-    if name == "sea_level" and metres:
-        factor = abs(metres) if is_size else metres  # which is negative south of the equator
-        return xr.Variable(along, factor * values, {"long_name": f"{name}: {meaning}", "units": "m"})
-    return described(along, values, f"{name}: {meaning}", FLOW.get(name))
+def _columns(summary: xr.Dataset, seen: Observations, results: Results, unsmoother: Unsmoother) -> dict[str, Array]:
+    """What is known of each observation. `summary` holds the unsmoothed fields as they are stored."""
+
+    def read(statistic: str) -> Array:
+        return read_withheld(unsmoothed_flow(summary, statistic), summary["time_ett"].values, seen, unsmoother)
+
+    columns = {**results["filter"], "observed": seen.value, "error_std": seen.error_std}
+    columns["noise"] = np.hypot(seen.error_std, columns["representation_std"])
+    for step in ("forecast", "analysis"):
+        columns[f"{step}_expected"] = np.hypot(columns["noise"], columns[f"{step}_spread"])
+    columns["unsmoothed_mean"], columns["unsmoothed_uncertainty"] = read("mean") + columns["datum"], read("uncertainty")
+    columns["unsmoothed_expected"] = np.hypot(seen.error_std, columns["unsmoothed_uncertainty"])
+    if free := results.get("free"):
+        columns["free_forecast"], columns["unsmoothed_free_mean"] = free["forecast"], read("free_mean") + free["datum"]
+    return columns
 
 
-def _series(
-    seen: Observations, times: Array, results: Results, read: Mapping[str, Array], metres: float | None
-) -> dict[str, xr.Variable]:
-    own, cycle = results["filter"], cycles_of(seen, times)
-    used, aside = own["fate"] == Fate.ASSIMILATED, own["fate"] == Fate.WITHHELD
+def _of_quantity(
+    quantity: str, of_kind: Array, columns: Mapping[str, Array], cycles: Array, count: int, metres: float | None
+) -> Iterator[tuple[str, xr.Variable]]:
+    """The rows of one observed quantity, and its series over `count` times."""
+
+    def variable(along: str, values: Array, meaning: str, *, is_size: bool) -> xr.Variable:
+        if quantity == "sea_level" and metres:  # which has no size in the model's units
+            factor = abs(metres) if is_size else metres  # negative south of the equator
+            return xr.Variable(along, factor * values, {"long_name": f"{quantity}: {meaning}", "units": "m"})
+        return described(along, values, f"{quantity}: {meaning}", FLOW.get(quantity))
 
     def mean(values: Array, chosen: Array) -> Array:
-        counts = np.bincount(cycle[chosen], minlength=len(times))
-        return np.bincount(cycle[chosen], values[chosen], len(times)) / np.where(counts, counts, np.nan)
+        return ratio(np.bincount(cycles[chosen], values[chosen], count), np.bincount(cycles[chosen], minlength=count))
 
-    noise = np.hypot(seen.error_std, own["representation_std"])
-    sizes = {
-        "innovation_rms": (seen.value - own["forecast"], used, "observation minus forecast"),
-        "innovation_expected": (np.hypot(noise, own["forecast_spread"]), used, "innovation that the filter expects"),
-        "residual_rms": (seen.value - own["analysis"], used, "observation minus analysis"),
-        "observation_error": (noise, used, "error of instrument and representation"),
-        "withheld_forecast_rms": (seen.value - own["forecast"], aside, "withheld observation minus forecast"),
-        "withheld_analysis_rms": (seen.value - own["analysis"], aside, "withheld observation minus analysis"),
-        "withheld_expected": (np.hypot(noise, own["analysis_spread"]), aside, "expected misfit where withheld"),
-    }
-    misfit, expected = seen.value - read["mean"], np.hypot(seen.error_std, read["uncertainty"])
-    sizes["withheld_unsmoothed_rms"] = misfit, aside, "withheld observation minus the unsmoothed estimate"
-    sizes["withheld_unsmoothed_expected"] = expected, aside, "error of that estimate and of the instrument, as stated"
-    if "free" in results:
-        misfit = seen.value - results["free"]["forecast"]
-        sizes["withheld_free_rms"] = misfit, aside, "withheld observation minus free run"
-    counts = np.bincount(cycle, used, len(times)).astype("i4")
-    series = {"assimilated": described("time_ett", counts, "observations assimilated", PURE)}
-    for quantity, of_kind in _quantities(seen).items():
-        if (used & of_kind).any():
-            bias = mean(seen.value - own["forecast"], used & of_kind)
-            series[f"{quantity}_innovation_mean"] = _observed("time_ett", bias, quantity, "mean innovation", metres)
-        for name, (values, chosen, meaning) in sizes.items():
-            chosen = chosen & of_kind & np.isfinite(values)
-            if chosen.any():
-                rms = np.sqrt(mean(np.square(values), chosen))
-                series[f"{quantity}_{name}"] = _observed(
-                    "time_ett", rms, quantity, f"rms {meaning}", metres, is_size=True
-                )
-    return series
-
-
-def _rows(
-    seen: Observations, own: Mapping[str, Array], read: Mapping[str, Array], metres: float | None
-) -> dict[str, xr.Variable]:
-    time = replace(OBSERVED_TIME_ETT, si_name="row_time")
-    variables = "0 for u, 1 for v, 2 for the streamfunction, 3 for sea level"
-    fates = "0 if assimilated, 1 if withheld, 5 if a gross outlier"
-    rows = {
-        "row_time_ett": described("row", seen.time_ett, "time of the observation, in eddy turnover times", time),
-        "row_x": described("row", seen.x, "x of the observation", X),
-        "row_y": described("row", seen.y, "y of the observation", _STATION_Y),
-        "row_variable": described("row", seen.variable.astype("i1"), variables, PURE),
-        "row_fate": described("row", own["fate"].astype("i1"), fates, PURE),
-    }
-    expected = np.hypot(np.hypot(seen.error_std, own["representation_std"]), own["forecast_spread"])
-    columns = {**own, "observed": seen.value, "error_std": seen.error_std, "forecast_expected": expected}
-    columns |= {f"unsmoothed_{kind}": values for kind, values in read.items()}
-    for quantity, of_kind in _quantities(seen).items():
-        for name, (meaning, is_size) in _OF_ROWS.items():
-            if name in columns:
-                values = np.where(of_kind, columns[name], np.nan).astype("f4")
-                rows[f"{quantity}_row_{name}"] = _observed("row", values, quantity, meaning, metres, is_size=is_size)
-    return rows
-
-
-def _sites(seen: Observations, times: Array) -> dict[str, xr.Variable]:
-    cycle, x, y, withheld = np.unique([cycles_of(seen, times), seen.x, seen.y, seen.fate], axis=1)
-    return {
-        "site_cycle": described("site", cycle.astype("i4"), "index of the time at which a place was observed", PURE),
-        "site_x": described("site", x, "x of that place", X),
-        "site_y": described("site", y, "y of that place", _STATION_Y),
-        "site_withheld": described("site", withheld.astype("i1"), "1 if it was withheld from the filter", PURE),
-    }
+    for name, meaning in _OF_ROWS.items():
+        if name in columns:
+            values = np.where(of_kind, columns[name], np.nan).astype("f4")
+            yield f"row_{name}", variable("row", values, meaning, is_size=name not in {"observed", *_ESTIMATES})
+    for name, (column, fate, meaning) in _SERIES.items():
+        values = columns["observed"] - columns.get(column, np.nan) if column in _ESTIMATES else columns[column]
+        if (chosen := of_kind & (columns["fate"] == fate) & np.isfinite(values)).any():
+            yield name, variable("time_ett", np.sqrt(mean(values**2, chosen)), f"rms {meaning}", is_size=True)
+            if name == "innovation_rms":
+                yield "innovation_mean", variable("time_ett", mean(values, chosen), "mean innovation", is_size=False)
 
 
 def misfits(
     summary: xr.Dataset, seen: Observations, results: Results, unsmoother: Unsmoother, metres: float | None = None
 ) -> dict[str, xr.Variable]:
-    """`summary` holds the unsmoothed fields as they are stored. `metres` turns a streamfunction into sea level."""
-    times, kinds = summary["time_ett"].values, ["mean", "uncertainty"]
-    if "free" in results:
-        kinds.append("free_mean")
-    read = {kind: read_withheld(unsmoothed_flow(summary, kind), times, seen, unsmoother) for kind in kinds}
-    for run, kind in zip(results, ("mean", "free_mean"), strict=False):
-        read[kind] += results[run]["datum"]
-    found = _series(seen, times, results, read, metres) | _rows(seen, results["filter"], read, metres)
-    found |= _sites(seen, times)
+    """The variables that describe the observations. `metres` turns a streamfunction into sea level."""
+    columns, count = _columns(summary, seen, results, unsmoother), summary.sizes["time_ett"]
+    cycles, time = cycles_of(seen, summary["time_ett"].values), replace(OBSERVED_TIME_ETT, si_name="row_time")
+    used = np.bincount(cycles, columns["fate"] == Fate.ASSIMILATED, count)
+    cycle, x, y, withheld = np.unique([cycles, seen.x, seen.y, seen.fate], axis=1)
+    variables = "0 for u, 1 for v, 2 for the streamfunction, 3 for sea level"
+    fates = "0 if assimilated, 1 if withheld, 5 if a gross outlier"
+    found = {
+        "assimilated": described("time_ett", used.astype("i4"), "observations assimilated", PURE),
+        "row_time_ett": described("row", seen.time_ett, "time of the observation, in eddy turnover times", time),
+        "row_x": described("row", seen.x, "x of the observation", X),
+        "row_y": described("row", seen.y, "y of the observation", _STATION_Y),
+        "row_variable": described("row", seen.variable.astype("i1"), variables, PURE),
+        "row_fate": described("row", columns["fate"].astype("i1"), fates, PURE),
+        "site_cycle": described("site", cycle.astype("i4"), "index of the time at which a place was observed", PURE),
+        "site_x": described("site", x, "x of that place", X),
+        "site_y": described("site", y, "y of that place", _STATION_Y),
+        "site_withheld": described("site", withheld.astype("i1"), "1 if it was withheld from the filter", PURE),
+    }
     if unsmoother.basin.layers:
-        meaning = "layer of the observation, from 0 at the top"
-        found["row_layer"] = described("row", seen.layer.astype("i1"), meaning, PURE)
+        found["row_layer"] = described("row", seen.layer.astype("i1"), "layer of the observation, 0 at the top", PURE)
+    for quantity, codes in _OBSERVED.items():
+        if (of_kind := np.isin(seen.variable, codes)).any():
+            own = _of_quantity(quantity, of_kind, columns, cycles, count, metres)
+            found |= {f"{quantity}_{name}": variable for name, variable in own}
     return found

@@ -1,4 +1,4 @@
-"""What the report says of a filter. Every figure in it is worked out from variables that the product delivers."""
+"""What the report says of a filter. Every figure in it is worked out from the product's variables."""
 
 import numpy as np
 import xarray as xr
@@ -30,9 +30,18 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(np.nanmean(np.square(values, dtype=float)))) if np.isfinite(values).any() else np.nan
 
 
-def rms(summary: xr.Dataset, name: str) -> float:
-    """NaN if there is no such series."""
-    return _rms(summary[name].values) if name in summary else np.nan
+def _sizes(late: xr.Dataset) -> list[dict[str, float]]:
+    """For each layer, the rms of each series of velocity over the times that have a record. Empty if none has."""
+    if "velocity_unsmoothed_error" not in late:
+        return []
+    names = [
+        str(name)
+        for name, each in late.data_vars.items()
+        if str(name).startswith("velocity_") and "row" not in each.dims
+    ]
+    scored = late[names].dropna("time_ett", subset=["velocity_unsmoothed_error"])
+    layers = each_layer(scored) if scored.sizes["time_ett"] else []
+    return [{name.removeprefix("velocity_"): _rms(layer[name].values) for name in names} for layer in layers]
 
 
 def _rows(late: xr.Dataset, quantity: str, fate: Fate) -> dict[str, Array]:
@@ -58,35 +67,22 @@ def _with_free(units: Units, quantity: str, own: float, free: float) -> str:
     return f"{text} (free run: {units.size_text(quantity, free)})" if free > 0 else text
 
 
-def _against_climate(late: xr.Dataset) -> list[str]:
-    if not rms(late, "velocity_unsmoothed_climate_error") > 0:
-        return []
-    texts = []
-    for own, version in (("unsmoothed", "unsmoothed_"), ("analysis", "")):
-        errors = (
-            (rms(at, f"velocity_{own}_error"), rms(at, f"velocity_{version}climate_error")) for at in each_layer(late)
-        )
-        texts.append(", ".join(f"{error / max(climate, 1e-300):.2f}" for error, climate in errors))
-    order = " in each layer from the top" if is_layered(late) else ""
-    return [
-        f"its velocity error over that of the calibration period's mean is {texts[0]}{order} "
-        f"(with both smoothed: {texts[1]})."
-    ]
-
-
 def _against_record(late: xr.Dataset, units: Units) -> list[str]:
-    where = "in the top layer " if is_layered(late) else ""
-    late = layer_of(late)
-    if not (error := rms(late, "velocity_unsmoothed_error")) > 0:
+    if not (layers := _sizes(late)) or not (top := layers[0])["unsmoothed_error"] > 0:
         return []
-    scored = late.isel(time_ett=late["velocity_unsmoothed_error"].notnull().values)
-    stated = units.size_text("velocity", rms(scored, "velocity_unsmoothed_uncertainty"))
-    itself = _with_free(units, "velocity", error, rms(late, "velocity_unsmoothed_free_error"))
-    smoothed = _with_free(units, "velocity", rms(late, "velocity_analysis_error"), rms(late, "velocity_free_error"))
-    ratio = rms(scored, "velocity_analysis_spread") / rms(late, "velocity_analysis_error")
+    where, order = ("in the top layer ", " in each layer from the top") if len(layers) > 1 else ("", "")
+    itself = _with_free(units, "velocity", top["unsmoothed_error"], top.get("unsmoothed_free_error", 0))
+    smoothed = _with_free(units, "velocity", top["analysis_error"], top.get("free_error", 0))
+    over_climate = [
+        ", ".join(f"{each[error] / max(each[climate], 1e-300):.2f}" for each in layers)
+        for error, climate in (("unsmoothed_error", "unsmoothed_climate_error"), ("analysis_error", "climate_error"))
+    ]
     return [
-        f"{where}the unsmoothed velocity misses the record by {itself} rms, and its stated uncertainty is {stated}. "
-        f"The smoothed velocity misses the smoothed record by {smoothed}, and spread over error is {ratio:.2f}."
+        f"{where}the unsmoothed velocity misses the record by {itself} rms, and its stated uncertainty is "
+        f"{units.size_text('velocity', top['unsmoothed_uncertainty'])}. The smoothed velocity misses the smoothed "
+        f"record by {smoothed}, and spread over error is {top['analysis_spread'] / top['analysis_error']:.2f}.",
+        f"its velocity error over that of the calibration period's mean is {over_climate[0]}{order} "
+        f"(with both smoothed: {over_climate[1]}).",
     ]
 
 
@@ -111,7 +107,7 @@ def _against_rows(late: xr.Dataset, quantity: str, units: Units) -> list[str]:
 
 def sentences(summary: xr.Dataset, name: str, rejected: Array, units: Units) -> list[str]:
     late = settled(summary)
-    scores = _against_record(late, units) + _against_climate(late)
+    scores = _against_record(late, units)
     scores += [text for each in _QUANTITIES for text in _against_rows(late, each, units)]
     found = [f"Filter {name}: from {units.instant_text(late['time_ett'].values[0])} on, {text}" for text in scores]
     if len(rejected):
@@ -124,12 +120,11 @@ def sentences(summary: xr.Dataset, name: str, rejected: Array, units: Units) -> 
 
 def _of_uncertainty(late: xr.Dataset) -> list[str]:
     ratios = {}
-    layers = each_layer(late) if "velocity_unsmoothed_error" in late else []
-    for index, layer in enumerate(layers):
-        scored = layer.isel(time_ett=layer["velocity_unsmoothed_error"].notnull().values)
-        error, stated = (rms(scored, f"velocity_unsmoothed_{part}") for part in ("error", "uncertainty"))
+    for index, sizes in enumerate(_sizes(late)):
         where = f" in layer {index}" if is_layered(late) else ""
-        ratios[f"the record's velocity{where}"] = error / max(stated, 1e-300)
+        ratios[f"the record's velocity{where}"] = sizes["unsmoothed_error"] / max(
+            sizes["unsmoothed_uncertainty"], 1e-300
+        )
     for quantity in _QUANTITIES:
         if (rows := _rows(late, quantity, Fate.WITHHELD)) and len(rows["observed"]) >= _LEAST_ROWS:
             misfit, expected = _misfit(rows, "unsmoothed_mean"), _rms(_expected(rows))
@@ -166,9 +161,7 @@ def warnings(
             f"could not use {len(lacking)} of {given} observations ({screening.tally(lacking)}); "
             f"see tables/rejected_{name}.csv"
         )
-    errors = (
-        layer_of(summary)["velocity_analysis_error"].values if "velocity_analysis_error" in summary else np.nan * times
-    )
+    errors = layer_of(summary).get("velocity_analysis_error", np.nan * times)
     if has_truth and len(unscored := times[np.isnan(errors)]):
         found.append(
             f"is not scored against the record at {len(unscored)} of its {len(times)} times, the first being "

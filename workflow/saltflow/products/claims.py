@@ -24,6 +24,7 @@ _VERDICTS = {True: HOLDS, False: FAILS, None: UNTESTED}
 
 # What was measured and whether it passes; None for the latter, or for both, if the config cannot tell.
 Outcome = tuple[str, bool | None] | None
+_Measure = Callable[["Evidence"], Outcome]
 PAPER_MODE_COUNTS = {64: (51, 107, 225), 128: (89, 164, 277), 256: (121, 200, 300)}
 _PAPER_FINE_CELLS, _PAPER_SAMPLES = 512, 365
 _LARGE_ENSEMBLE = 100
@@ -80,7 +81,7 @@ class Claim:
     source: str
     statement: str
     test: str
-    measure: Callable[[Evidence], Outcome]
+    measure: _Measure
     of_the_scheme: bool = False  # measured on a flow of its own, whatever the campaign's
 
     def judge(self, evidence: Evidence) -> dict[str, str]:
@@ -91,20 +92,39 @@ class Claim:
         return {"source": self.source, **said, "verdict": _VERDICTS[passes]}
 
 
-def _within(name: str, low: float, high: float, evidence: Evidence) -> Outcome:
-    order = float(evidence.products["consistency"][f"{name}_order"])
-    return f"order {order:.2f}", low <= order <= high
+def adding(claims: list[Claim], source: str, statement: str, test: str, **options: bool) -> Callable[[_Measure], None]:
+    """A decorator, which adds to `claims` the one that its function measures."""
+    return lambda measure: claims.append(Claim(source, statement, test, measure, **options))
 
 
+PAPER_CLAIMS: list[Claim] = []  # in the order of this file
+_paper = partial(adding, PAPER_CLAIMS, "paper")
+_scheme = partial(_paper, of_the_scheme=True)
+
+
+@_scheme("The stochastic scheme is consistent in mean square, of order 2", "fitted order from 1.8 to 2.3")
+def _second_order(evidence: Evidence) -> Outcome:
+    order = float(evidence.products["consistency"]["local_order"])
+    return f"order {order:.2f}", 1.8 <= order <= 2.3
+
+
+@_scheme("Its mean step matches the Ito term", "within 5% at the shortest step")
 def _ito_term(evidence: Evidence) -> Outcome:
     misfit = float(evidence.products["consistency"]["ito_misfit"][-1])
     return f"off by {misfit:.1%}", misfit < 0.05
 
 
+@_scheme("It solves the Stratonovich equation", "within 5% of an exact solution, and improving with the grid")
 def _stratonovich(evidence: Evidence) -> Outcome:
     errors = evidence.products["consistency"]["exact_error"].values
     listed = ", ".join(f"{error:.1%}" for error in errors)
     return f"error {listed} as the grid is refined", bool(errors[-1] < min(0.05, errors[0] / 2))
+
+
+@_scheme("Without noise it is of third order in time", "fitted order from 2.7 to 3.3")
+def _third_order(evidence: Evidence) -> Outcome:
+    order = float(evidence.products["consistency"]["deterministic_order"])
+    return f"order {order:.2f}", 2.7 <= order <= 3.3
 
 
 def _conserved(name: str, evidence: Evidence) -> Outcome:
@@ -112,6 +132,12 @@ def _conserved(name: str, evidence: Evidence) -> Outcome:
     return f"changes by {change:.1e} of itself", abs(change) < 1e-4
 
 
+for _name in ("energy", "enstrophy"):
+    _test = "relative change below 1e-4 in a test run without sources"
+    _scheme(f"The discretisation conserves {_name}", _test)(partial(_conserved, _name))
+
+
+@_paper("Energy is near equilibrium after spin-up", "linear trend over the record below 20% of the mean")
 def _equilibrium(evidence: Evidence) -> Outcome:
     energy = evidence.products["fine"]["energy"].sel(time_ett=slice(0, None))
     times, mean = energy["time_ett"].values, float(energy.mean())
@@ -120,6 +146,7 @@ def _equilibrium(evidence: Evidence) -> Outcome:
     return text, bool(abs(drift) < 0.2)
 
 
+@_paper("Coarse-graining weakens vorticity most and streamfunction least", "order of the L2 norms kept")
 def _smoothing(evidence: Evidence) -> Outcome:
     flow = evidence.products[f"flow_n{evidence.resolutions[0]}"]
     psi, vorticity, velocity = (
@@ -139,6 +166,12 @@ def _mode_counts(cells: int, evidence: Evidence) -> Outcome:
     return f"{' / '.join(map(str, counts))} from {samples} samples", close if samples == _PAPER_SAMPLES else None
 
 
+for _cells, _counts in PAPER_MODE_COUNTS.items():
+    _statement = f"At {_cells} cells, {' / '.join(map(str, _counts))} modes hold 50 / 70 / 90% of the variance"
+    _paper(_statement, "each within 20%, from 365 samples of a 512-cell run")(partial(_mode_counts, _cells))
+
+
+@_paper("Finer grids need more modes", "every count rises with the cells")
 def _more_modes(evidence: Evidence) -> Outcome:
     counts = np.array([evidence.products[f"modes_n{cells}"]["modes_needed_whole"] for cells in evidence.resolutions])
     if len(counts) < 2:
@@ -149,11 +182,13 @@ def _more_modes(evidence: Evidence) -> Outcome:
     return text, bool((np.diff(counts, axis=0) > 0).all())
 
 
+@_paper("Stochastic paths capture the true path at each position", "at 95% of points, within the calibration period")
 def _paths_captured(evidence: Evidence) -> Outcome:
     inside, after = evidence.products[f"lagrangian_n{evidence.resolutions[0]}"]["captured_share"].values
     return f"{inside:.1%} of points within the calibration period, {after:.1%} after it", bool(inside >= 0.95)
 
 
+@_paper("The truth starts within the spread", "in 95% of the series at the observation points")
 def _starts_inside(evidence: Evidence) -> Outcome:
     if not evidence.papers:
         return None
@@ -165,6 +200,10 @@ def _capture_times(evidence: Evidence, entry: Entry) -> Array:
     return np.array([evidence.scores(entry)[f"{name}_capture_time"] for name in VARIABLES])
 
 
+@_paper(
+    f"The spread captures the truth for roughly {duration(4, plain='{}')} or {duration(5)}",
+    f"median capture time of at least {duration(3.5)}",
+)
 def _captured_long(evidence: Evidence) -> Outcome:
     if not evidence.papers or evidence.config["forecast"]["length_ett"] < 5:
         return None
@@ -183,16 +222,22 @@ def _same_spread(attribute: str, evidence: Evidence) -> Outcome:
     return text, difference < 0.1 if comparable else None
 
 
+for _name, _words in {"variance": "variance level", "members": "ensemble size"}.items():
+    _paper(f"The {_words} hardly changes the spread", "by less than 10% at every lead")(partial(_same_spread, _name))
+
+
 def _by_resolution(evidence: Evidence, value: Callable[[Entry], float], form: str) -> tuple[str, list[float]]:
     values = {entry.cells: value(entry) for entry in differing_in(evidence.papers, "cells")}
     return "; ".join(f"{cells} cells: {form.format(number)}" for cells, number in values.items()), list(values.values())
 
 
+@_paper("Finer grids capture the truth for longer", "mean capture time rises with the cells")
 def _finer_captures_longer(evidence: Evidence) -> Outcome:
     text, times = _by_resolution(evidence, lambda entry: float(_capture_times(evidence, entry).mean()), "{:.1f} ett")
     return (text, all(a < b for a, b in pairwise(times))) if times else None
 
 
+@_paper("Uncertainty falls as the grid is refined", "mean velocity spread falls by 5% at each refinement")
 def _finer_is_narrower(evidence: Evidence) -> Outcome:
     text, spreads = _by_resolution(
         evidence, lambda entry: float(evidence.scores(entry)["velocity_spread"].mean()), "{:.3g}"
@@ -205,6 +250,7 @@ def _distances(evidence: Evidence, entry: Entry) -> Array:
     return np.array([evidence.merged(entry)[f"{name}_min_distance"].mean("start") for name in NORMED_FIELDS])
 
 
+@_paper("The minimum L2 distance grows with time", "over 80% of the intervals")
 def _distance_grows(evidence: Evidence) -> Outcome:
     if not evidence.papers:
         return None
@@ -214,21 +260,19 @@ def _distance_grows(evidence: Evidence) -> Outcome:
     return text, bool(rising >= 0.8)
 
 
-def _distance_change(evidence: Evidence, attribute: str) -> float | None:
-    """Relative change of the mean minimum velocity distance, from the attribute's least value to its greatest."""
-    if not (group := differing_in(evidence.papers, attribute)):
-        return None
-    return float(_distances(evidence, group[-1])[-1].mean() / _distances(evidence, group[0])[-1].mean() - 1)
-
-
+@_paper("Resolution lowers that distance much more than modes or members do", "by twice as much, for velocity")
 def _resolution_matters_most(evidence: Evidence) -> Outcome:
-    cells, variance, members = (_distance_change(evidence, name) for name in ("cells", "variance", "members"))
-    if cells is None or variance is None or members is None:
+    """It compares the changes of the mean least distance, from each attribute's least value to its greatest."""
+    groups = [differing_in(evidence.papers, name) for name in ("cells", "variance", "members")]
+    if not all(groups):
         return None
+    means = np.array([[_distances(evidence, group[end])[-1].mean() for group in groups] for end in (0, -1)])
+    cells, variance, members = (means[1] / means[0] - 1).tolist()
     text = f"finest grid {cells:+.0%}, more variance {variance:+.0%}, more members {members:+.0%}"
     return text, -cells > 2 * max(abs(variance), abs(members))
 
 
+@_paper("The ensembles are not Gaussian", f"over 25% of corrected Shapiro-Wilk tests reject at {duration(4)}")
 def _non_gaussian(evidence: Evidence) -> Outcome:
     if not evidence.papers or not evidence.has_leads(4):
         return None
@@ -236,86 +280,3 @@ def _non_gaussian(evidence: Evidence) -> Outcome:
     share = float(evidence.scores(entry)["non_gaussian_share"].sel(lead=4))
     decisive = share > 0.25 or entry.members >= _LARGE_ENSEMBLE
     return f"{share:.0%} of tests reject normality, with {entry.members} members", share > 0.25 if decisive else None
-
-
-_paper = partial(Claim, "paper")
-_scheme = partial(_paper, of_the_scheme=True)
-PAPER_CLAIMS = [
-    _scheme(
-        "The stochastic scheme is consistent in mean square, of order 2",
-        "fitted order from 1.8 to 2.3",
-        partial(_within, "local", 1.8, 2.3),
-    ),
-    _scheme("Its mean step matches the Ito term", "within 5% at the shortest step", _ito_term),
-    _scheme(
-        "It solves the Stratonovich equation",
-        "within 5% of an exact solution, and improving with the grid",
-        _stratonovich,
-    ),
-    _scheme(
-        "Without noise it is of third order in time",
-        "fitted order from 2.7 to 3.3",
-        partial(_within, "deterministic", 2.7, 3.3),
-    ),
-    *(
-        _scheme(
-            f"The discretisation conserves {name}",
-            "relative change below 1e-4 in a test run without sources",
-            partial(_conserved, name),
-        )
-        for name in ("energy", "enstrophy")
-    ),
-    _paper(
-        "Energy is near equilibrium after spin-up", "linear trend over the record below 20% of the mean", _equilibrium
-    ),
-    _paper("Coarse-graining weakens vorticity most and streamfunction least", "order of the L2 norms kept", _smoothing),
-    *(
-        _paper(
-            f"At {cells} cells, {' / '.join(map(str, counts))} modes hold 50 / 70 / 90% of the variance",
-            "each within 20%, from 365 samples of a 512-cell run",
-            partial(_mode_counts, cells),
-        )
-        for cells, counts in PAPER_MODE_COUNTS.items()
-    ),
-    _paper("Finer grids need more modes", "every count rises with the cells", _more_modes),
-    _paper(
-        "Stochastic paths capture the true path at each position",
-        "at 95% of points, within the calibration period",
-        _paths_captured,
-    ),
-    _paper("The truth starts within the spread", "in 95% of the series at the observation points", _starts_inside),
-    _paper(
-        f"The spread captures the truth for roughly {duration(4, plain='{}')} or {duration(5)}",
-        f"median capture time of at least {duration(3.5)}",
-        _captured_long,
-    ),
-    _paper(
-        "The variance level hardly changes the spread",
-        "by less than 10% at every lead",
-        partial(_same_spread, "variance"),
-    ),
-    _paper(
-        "The ensemble size hardly changes the spread",
-        "by less than 10% at every lead",
-        partial(_same_spread, "members"),
-    ),
-    _paper(
-        "Finer grids capture the truth for longer", "mean capture time rises with the cells", _finer_captures_longer
-    ),
-    _paper(
-        "Uncertainty falls as the grid is refined",
-        "mean velocity spread falls by 5% at each refinement",
-        _finer_is_narrower,
-    ),
-    _paper("The minimum L2 distance grows with time", "over 80% of the intervals", _distance_grows),
-    _paper(
-        "Resolution lowers that distance much more than modes or members do",
-        "by twice as much, for velocity",
-        _resolution_matters_most,
-    ),
-    _paper(
-        "The ensembles are not Gaussian",
-        f"over 25% of corrected Shapiro-Wilk tests reject at {duration(4)}",
-        _non_gaussian,
-    ),
-]

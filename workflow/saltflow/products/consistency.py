@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -90,14 +91,10 @@ class Experiment:
         term = sum(_along(zeta, _along(zeta, _vorticity))(*self._points) for zeta in _ZETAS) / 2
         expected = self._streamfunction(grid.to_corners(np.asarray(term)))
         nodes, weights = np.polynomial.hermite_e.hermegauss(6)
-        rule = [
-            (np.array([[a, b]]), v * w / weights.sum() ** 2)
-            for a, v in zip(nodes, weights, strict=True)
-            for b, w in zip(nodes, weights, strict=True)
-        ]
+        pairs, shares = np.array(list(product(nodes, nodes))), np.outer(weights, weights).ravel() / weights.sum() ** 2
         misfits = []
         for dt in STEPS:
-            mean = sum(weight * self._run(dt, 1, np.sqrt(dt) * node) for node, weight in rule)
+            mean = sum(share * self._run(dt, 1, np.sqrt(dt) * pair) for pair, share in zip(pairs, shares, strict=True))
             misfits.append(np.linalg.norm(self._streamfunction((mean - self._run(dt, 1)) / dt) - expected))
         return np.array(misfits) / np.linalg.norm(expected)
 

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, reduce
+from itertools import chain
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -27,13 +28,12 @@ from saltflow.products.variables import (
     PURE,
     coordinates,
     described,
+    map_variables,
     numbering,
     points_at,
     smoothed,
-    smoothed_variables,
     spelt_out,
     unresolved_variables,
-    unsmoothed_variables,
 )
 from saltflow.system import loaded, waiting
 
@@ -53,7 +53,7 @@ class Summary:
     distances: list[Array]  # for each member, [field, lead]
     split: list[tuple[int, int]] = field(default_factory=list)  # for each member, its counts of sub-steps
 
-    def absorb(self, other: "Summary") -> None:
+    def absorb(self, other: "Summary") -> "Summary":
         """The pairwise update of Chan, Golub and LeVeque, which loses nothing to cancellation."""
         own, added = len(self.at_points), len(other.at_points)
         difference = other.mean - self.mean
@@ -64,6 +64,7 @@ class Summary:
         self.at_points += other.at_points
         self.distances += other.distances
         self.split += other.split
+        return self
 
 
 def _stacked(basin: Basin, streamfunction: Array, vorticity: Array) -> Array:
@@ -84,10 +85,7 @@ def _read_member(path: str, unsmoother: Unsmoother | None = None) -> Summary:
 
 
 def _summarise_batch(paths: Sequence[str], unsmoother: Unsmoother | None) -> Summary:
-    total = _read_member(paths[0], unsmoother)
-    for path in paths[1:]:
-        total.absorb(_read_member(path, unsmoother))
-    return total
+    return reduce(Summary.absorb, (_read_member(path, unsmoother) for path in paths))
 
 
 def _summarise(paths: Sequence[str], width: int, run: _Compute, unsmoother: Unsmoother | None) -> Summary:
@@ -95,39 +93,31 @@ def _summarise(paths: Sequence[str], width: int, run: _Compute, unsmoother: Unsm
     summarise = partial(_summarise_batch, unsmoother=unsmoother)
     absolute = [os.path.abspath(path) for path in paths]
     batches = [delayed(summarise)(absolute[k : k + BATCH_MEMBERS]) for k in range(0, len(paths), BATCH_MEMBERS)]
-    total = None
-    for first in range(0, len(batches), width):
-        for part in run(*batches[first : first + width]):
-            if total is None:
-                total = part
-            else:
-                total.absorb(part)
-    assert total is not None
-    return total
+    rounds = (run(*batches[first : first + width]) for first in range(0, len(batches), width))
+    return reduce(Summary.absorb, chain.from_iterable(rounds))
 
 
-def _maps(basin: Basin, along: str, summary: Summary, unsmoother: Unsmoother | None) -> dict[str, xr.Variable]:
+def _statistics(summary: Summary, unsmoother: Unsmoother | None) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Of the smoothed flow and, with an `unsmoother`, of the flow itself."""
     members, count = len(summary.at_points), len(VARIABLES)
     mean, variance = summary.mean, summary.squared_deviations / (members - 1)
-    maps = smoothed_variables(basin, along, mean=mean[:count], spread=np.sqrt(variance[:count]))
-    if unsmoother:
-        uncertainty = unsmoother.uncertainty(variance[count:], members)
-        maps |= unsmoothed_variables(basin, along, mean=mean[count:], uncertainty=uncertainty)
-    return maps
+    smooth = {"mean": mean[:count], "spread": np.sqrt(variance[:count])}
+    if not unsmoother:
+        return smooth, {}
+    return smooth, {"mean": mean[count:], "uncertainty": unsmoother.uncertainty(variance[count:], members)}
 
 
-def _one_start(basin: Basin, summary: Summary, truth: Array, unsmoother: Unsmoother | None) -> xr.Dataset:
-    variables = _maps(basin, "lead", summary, unsmoother) | smoothed_variables(basin, "lead", truth=truth)
+def _one_start(basin: Basin, summary: Summary, smooth: Mapping[str, Array], itself: Mapping[str, Array]) -> xr.Dataset:
+    variables = map_variables(basin, ("lead",), smooth, itself)
     members, distances = np.stack(summary.at_points, axis=1), np.stack(summary.distances, axis=1)
     points = ("lead", *layer_axis(basin), "point")
-    for name, values, true in zip(VARIABLES, members, basin.at_points(truth), strict=True):
-        said, spread = spelt_out(basin, name), (values - values[0]).std(axis=0, ddof=1)  # equal members give exactly 0
-        statistics = {"mean": basin.at_points(summary.mean[VARIABLES.index(name)]), "spread": spread, "truth": true}
-        for statistic, series in statistics.items():
-            meaning = f"{variables[f'{name}_{statistic}'].attrs['long_name']} at the observation points"
-            variables[f"{name}_{statistic}_at_points"] = described(points, series, meaning, smoothed(name, statistic))
-        meaning, quantity = f"{said}: each member at the observation points", smoothed(name, "members")
-        variables[f"{name}_at_points"] = described(("member", *points), values, meaning, quantity)
+    for index, name in enumerate(VARIABLES):
+        for statistic, fields in smooth.items():
+            series, attributes = basin.at_points(fields[index]), variables[f"{name}_{statistic}"].attrs
+            meaning = {"long_name": f"{attributes['long_name']} at the observation points"}
+            variables[f"{name}_{statistic}_at_points"] = xr.Variable(points, series, attributes | meaning)
+        meaning, quantity = f"{spelt_out(basin, name)}: each member at the points", smoothed(name, "members")
+        variables[f"{name}_at_points"] = described(("member", *points), members[index], meaning, quantity)
     for name, values in zip(NORMED_FIELDS, distances, strict=True):
         meaning = f"relative L2 distance of {spelt_out(basin, name)} from the smoothed record"
         quantity, least = smoothed(name, "distance", PURE), f"minimum over members of the {meaning}"
@@ -139,9 +129,9 @@ def _one_start(basin: Basin, summary: Summary, truth: Array, unsmoother: Unsmoot
 def summarise_outlook(members: Sequence[Path], unsmoother: Unsmoother) -> xr.Dataset:
     """The statistics of members that are read one at a time."""
     basin, times = unsmoother.basin, particle.read_outlook(members[0])[0]
-    maps = _maps(basin, "time_ett", _summarise_batch([str(path) for path in members], unsmoother), unsmoother)
-    axes = coordinates(time_ett=times, **basin.axes)
-    return xr.Dataset(maps | unresolved_variables(unsmoother), axes, netcdf.describing(basin))
+    statistics = _statistics(_summarise_batch([str(path) for path in members], unsmoother), unsmoother)
+    maps = map_variables(basin, ("time_ett",), *statistics) | unresolved_variables(unsmoother)
+    return xr.Dataset(maps, coordinates(time_ett=times, **basin.axes), netcdf.describing(basin))
 
 
 def merge_ensemble(
@@ -164,10 +154,10 @@ def merge_ensemble(
         parts, split, records = [], [], iter(unsmoothed_truths)
         for paths, truth in zip(members_by_start.values(), truths, strict=True):
             summary = _summarise(paths, width, run, unsmoother)
+            smooth, itself = _statistics(summary, unsmoother)
             # Rounded as the members are, so that an exact start ties with it.
-            rounded = _stacked(basin, *(values.astype("f4") for values in truth))
-            record = unsmoothed_variables(basin, "lead", truth=next(records)) if unsmoother else {}
-            parts.append(_one_start(basin, summary, rounded, unsmoother).assign(record))
+            smooth["truth"] = _stacked(basin, *(values.astype("f4") for values in truth))
+            parts.append(_one_start(basin, summary, smooth, itself | {"truth": next(records)} if itself else {}))
             split += summary.split
     merged = xr.concat(parts, "start").assign(unresolved_variables(unsmoother) if unsmoother else {})
     examples = np.stack([_read_member(path).mean.astype("f4") for path in first_members[:EXAMPLE_MEMBERS]], axis=1)

@@ -50,12 +50,8 @@ def summarise_modes(
         meaning = f"modes that hold the variance, {period}"
         variables[f"modes_needed{suffix}"] = described("variance", counts, meaning, PURE)
     leading = modes.zeta[:LEADING_MODES]
-    weights = basin.weights / basin.weights[basin.weights > 0].mean()
-    counted = (whole_record * np.sqrt(weights).astype(whole_record.dtype)).reshape(
-        len(whole_record), 2, -1, basin.cells + 1
-    )
-    values = 2 * len(whole_record) * np.count_nonzero(weights)
-    speed = np.sqrt(2 * np.einsum("scyx,scyx->", counted, counted) / values / modes.step)
+    moves, weights = whole_record.reshape(-1, basin.weights.size), basin.weights.ravel() / basin.weights.sum()
+    speed = np.sqrt(2 * np.einsum("sp,sp,p->", moves, moves, weights) / len(moves) / modes.step)
     times, in_ett = modes.correlation_times / ETT, replace(DURATION_ETT, si_name="correlation_time")
     variables |= {
         "correlation_ett": described("mode", times, "correlation time, in eddy turnover times", in_ett),

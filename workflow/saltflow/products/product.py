@@ -4,9 +4,8 @@ import json
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from warnings import warn
 
 import numpy as np
@@ -31,8 +30,7 @@ _MODEL_WORDS = r",? in (box widths|basin widths|eddy turnover times|ett|time uni
 _UNDECLARED_CLOCKS = ("time_ett", "row_time_ett", "sample_ett", "start", "lead")  # of earlier releases' products
 
 
-@dataclass(frozen=True)
-class _Conversion:
+class _Conversion(NamedTuple):
     name: str  # in the model's units
     long_name: str
     dtype: str
@@ -82,12 +80,8 @@ def _filled_on_land(dataset: xr.Dataset) -> xr.Dataset:
         if (basin := _basin(dataset, suffix)) is None or basin.wet is None:
             continue
         water = xr.Variable((f"y{suffix}", f"x{suffix}"), basin.water)
-        maps = {
-            name: values.variable.copy(data=values.variable.where(water).data)
-            for name, values in dataset.data_vars.items()
-            if set(water.dims) <= set(values.dims) and values.dtype.kind == "f"
-        }
-        dataset = dataset.assign(maps)
+        maps = [name for name, each in dataset.items() if {*water.dims} <= {*each.dims} and each.dtype.kind == "f"]
+        dataset = dataset.assign({name: dataset[name].variable.where(water) for name in maps})
     return dataset
 
 
@@ -209,8 +203,7 @@ def in_users_units(dataset: xr.Dataset, scales: Mapping[str, Any]) -> xr.Dataset
     if "lead" in record:
         days = {"long_name": "lead time in days", "units": "day"}  # xarray may turn `days` into time spans
         result = result.assign_coords(lead_days=(result["lead"].dims, result["lead"].values / DAY, days))
-    recorded = json.dumps({name: astuple(conversion) for name, conversion in record.items()})
-    return result.assign_coords(_degrees(result, Scales(**scales))).assign_attrs({RECORD: recorded})
+    return result.assign_coords(_degrees(result, Scales(**scales))).assign_attrs({RECORD: json.dumps(record)})
 
 
 def in_model_units(stored: xr.Dataset) -> xr.Dataset:

@@ -8,10 +8,14 @@ import numpy as np
 from saltflow.ensemble.catalogue import Entry, baseline_of
 from saltflow.errors import duration
 from saltflow.products.bootstrap import LEAST_STARTS, interval_text
-from saltflow.products.claims import Claim, Evidence, Outcome
+from saltflow.products.claims import Claim, Evidence, Outcome, adding
 from saltflow.products.parts import ZONES
 
+TARGETS: list[Claim] = []  # in the order of this file
+_target = partial(adding, TARGETS, "saltflow")
 
+
+@_target("The paper's noise makes a real part of its spread", "a quarter of the variance at some lead")
 def _noise_adds_spread(evidence: Evidence) -> Outcome:
     for entry in evidence.entries:
         baseline = baseline_of(entry, evidence.entries)
@@ -44,34 +48,23 @@ def _crps_ratio(lead: float, most: float, evidence: Evidence) -> Outcome:
     return _if_enough_starts(evidence, entry, measured, bool(row["crps_ratio"] <= most))
 
 
+for _lead, _most, _words in (
+    (3, 1 / 3, "Deconvolution with correlated noise cuts velocity CRPS to a third"),
+    (5, 1 / 2, "It halves velocity CRPS"),
+):
+    _target(f"{_words} at {duration(_lead)}", "ratio to the paper's method")(partial(_crps_ratio, _lead, _most))
+
+
+@_target(
+    f"Its spread matches its error from {duration(1, plain='{}')} to {duration(5)}",
+    "ratio from 0.8 to 1.2 at every lead",
+)
 def _reliable(evidence: Evidence) -> Outcome:
     if not (entry := improved(evidence)) or not evidence.has_leads(1, 5):
         return None
     ratios = evidence.compared(entry)["spread_over_error"].sel(lead=slice(1, 5)).values
     measured = f"{entry.name}: from {ratios.min():.2f} to {ratios.max():.2f}"
     return _if_enough_starts(evidence, entry, measured, bool(ratios.min() >= 0.8 and ratios.max() <= 1.2))
-
-
-_target = partial(Claim, "saltflow")
-_TO_THE_PAPER = "ratio to the paper's method"
-TARGETS = [
-    _target(
-        "The paper's noise makes a real part of its spread",
-        "a quarter of the variance at some lead",
-        _noise_adds_spread,
-    ),
-    _target(
-        f"Deconvolution with correlated noise cuts velocity CRPS to a third at {duration(3)}",
-        _TO_THE_PAPER,
-        partial(_crps_ratio, 3, 1 / 3),
-    ),
-    _target(f"It halves velocity CRPS at {duration(5)}", _TO_THE_PAPER, partial(_crps_ratio, 5, 1 / 2)),
-    _target(
-        f"Its spread matches its error from {duration(1, plain='{}')} to {duration(5)}",
-        "ratio from 0.8 to 1.2 at every lead",
-        _reliable,
-    ),
-]
 
 
 def _wins_in(zone: str, evidence: Evidence) -> Outcome:
@@ -89,5 +82,6 @@ def targets_for(evidence: Evidence) -> list[Claim]:
     test = "the 95% interval of the ratio of velocity CRPS lies below 1 at every lead"
     zones = ZONES if evidence.basin and evidence.basin.wet is not None else {}
     return TARGETS + [
-        _target(f"It beats the paper's method {where}", test, partial(_wins_in, zone)) for zone, where in zones.items()
+        Claim("saltflow", f"It beats the paper's method {where}", test, partial(_wins_in, zone))
+        for zone, where in zones.items()
     ]

@@ -1,7 +1,9 @@
 """A product's variables. Each declares its meaning and its `Quantity` where it is made; its name decides nothing."""
 
 import json
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -151,44 +153,34 @@ def mark_smoothed(dataset: xr.Dataset, cells: int, kind: str, units: Units) -> x
     return marked
 
 
-def _maps(basin: Basin, along: str | None, field: Array, meaning: str, quantity: Quantity) -> xr.Variable:
-    return described((along, *basin.axes) if along else tuple(basin.axes), field.astype("f4"), meaning, quantity)
-
-
-def smoothed_variables(basin: Basin, along: str | None, **flows: Array) -> dict[str, xr.Variable]:
-    """From `[variable, (along,) *shape]` arrays, each named for its statistic."""
-    variables = {}
-    for statistic, flow in flows.items():
+def map_variables(
+    basin: Basin, along: tuple[str, ...], smooth: Mapping[str, Array], itself: Mapping[str, Array]
+) -> dict[str, xr.Variable]:
+    """From the statistics of the smoothed flow and of the flow itself, each `[variable, *along, *shape]`."""
+    found = {}
+    for statistic, flow in smooth.items():
         for name, field in zip(VARIABLES, flow, strict=True):
             meaning = f"{spelt_out(basin, name)}: {STATISTICS[statistic]}"
-            variables[f"{name}_{statistic}"] = _maps(basin, along, field, meaning, smoothed(name, statistic))
-    return variables
-
-
-def unsmoothed_variables(basin: Basin, along: str | None, **flows: Array) -> dict[str, xr.Variable]:
-    """Likewise, for the flow itself."""
-    variables = {}
-    for statistic, flow in flows.items():
+            found[f"{name}_{statistic}"] = field.astype("f4"), meaning, smoothed(name, statistic)
+    for statistic, flow in itself.items():
         for name, field in zip(UNSMOOTHED, flow, strict=True):
             meaning = f"{name}: {_UNSMOOTHED_MEANINGS[statistic]}"
-            variables[f"{name}_unsmoothed_{statistic}"] = _maps(basin, along, field, meaning, of_flow(name, statistic))
-    return variables
+            found[f"{name}_unsmoothed_{statistic}"] = field.astype("f4"), meaning, of_flow(name, statistic)
+    return {name: described((*along, *basin.axes), *parts) for name, parts in found.items()}
 
 
 def unresolved_variables(unsmoother: Unsmoother) -> dict[str, xr.Variable]:
-    meaning = "rms of what the grid cannot hold, in the calibration period"
+    axes, meaning = tuple(unsmoother.basin.axes), "rms of what the grid cannot hold, in the calibration period"
     return {
-        f"{name}_unresolved": _maps(unsmoother.basin, None, size, f"{name}: {meaning}", FLOW[name])
+        f"{name}_unresolved": described(axes, size.astype("f4"), f"{name}: {meaning}", FLOW[name])
         for name, size in zip(UNSMOOTHED, np.sqrt(unsmoother.unresolved), strict=True)
     }
 
 
-def unsmoothed_flow(dataset: xr.Dataset, statistic: str) -> Array:
-    """`[variable, ..., y, x]` of a product's unsmoothed variables of one `statistic`."""
-    return np.stack([dataset[f"{name}_unsmoothed_{statistic}"].values for name in UNSMOOTHED], dtype=float)
-
-
-def velocity(product: xr.Dataset, statistic: str) -> Array:
-    """`[(u, v), ..., y, x]` of the flow itself, which in a delivered forecast is all that there is."""
+def unsmoothed_flow(product: xr.Dataset, statistic: str, names: Iterable[str] = UNSMOOTHED) -> Array:
+    """`[variable, ..., y, x]` of one `statistic` of the flow itself. A delivered forecast has no other."""
     version = "unsmoothed_" if "u_unsmoothed_mean" in product else ""
-    return np.stack([product[f"{name}_{version}{statistic}"].values for name in "uv"])
+    return np.stack([product[f"{name}_{version}{statistic}"].values for name in names], dtype=float)
+
+
+velocity = partial(unsmoothed_flow, names="uv")

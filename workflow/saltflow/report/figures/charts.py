@@ -15,6 +15,7 @@ from saltflow.report.figures.style import BASELINES, labelled, legend_below, lin
 
 Curves = Mapping[str, xr.DataArray]
 _MOST_MARKERS = 12  # on a curve
+_LOG_TICKS = {5: (1, 1.5, 2, 3, 5, 7), 30: (1, 2, 5), 200: (1, 3)}  # by the most that an axis spans
 _LEGEND_LETTERS = 110  # that fit across a figure
 
 
@@ -89,11 +90,7 @@ def _time_axis(panel: Any, units: Units) -> None:
 def _plain_log_ticks(axis: Any) -> None:
     """Few and short labels; Matplotlib's own overlap on a narrow panel that spans about a decade."""
     low, high = sorted(axis.get_view_interval())
-    multiples: tuple[int, ...] = (1,)
-    if high < 5 * low:
-        multiples = (1, 1.5, 2, 3, 5, 7)
-    elif high < 200 * low:
-        multiples = (1, 2, 5) if high < 30 * low else (1, 3)
+    multiples = next((each for span, each in _LOG_TICKS.items() if high < span * low), (1,))
     axis.set_major_locator(LogLocator(subs=multiples))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())

@@ -17,7 +17,7 @@ def draw_particles(products: list[xr.Dataset], settings: Settings) -> Drawn:
     (entry,), units = from_settings(settings), Units.of(products[0])
     for lead in settings["leads"]:
         now = layer_of(products[0]).isel(start=0, lead=lead)
-        rows = {"record": {name: now[f"{name}_truth"].values for name in VARIABLES}}
+        rows = {"smoothed record": {name: now[f"{name}_truth"].values for name in VARIABLES}}
         for member in now["example"].values:
             rows[f"member {member}"] = {name: now[f"{name}_example"][member].values for name in VARIABLES}
         when = f"{units.time_text(float(now['lead']))} after the start at {units.instant_text(float(now['start']))}"
@@ -27,24 +27,21 @@ def draw_particles(products: list[xr.Dataset], settings: Settings) -> Drawn:
 
 def draw_spread(products: list[xr.Dataset], settings: Settings) -> Drawn:
     entries, units = from_settings(settings), Units.of(products[0])
-    one_truth = len({entry.cells for entry in entries}) == 1
     for variable, name in style.names(products[0]).items():
         factor, unit = units.quantity(variable)
         figure, axes = point_panels(products[0], units.lead_label, labelled(name, unit))
         for index, (entry, merged) in enumerate(zip(entries, map(layer_of, products), strict=True)):
             colour, dash = (style.line_style(index)[key] for key in ("color", "linestyle"))
-            leads = units.time[0] * merged["lead"].values
-            mean, spread, truth = (
+            band = {"facecolor": (colour, 0.2), "edgecolor": colour, "linestyle": dash, "label": entry.size_label}
+            line = {"color": colour, "linestyle": dash, "label": f"smoothed record, {entry.cells} cells"}
+            if len({each.cells for each in entries}) == 1:
+                line = {"color": "k", "label": "smoothed record"}
+            parts = (
                 factor * merged[f"{variable}_{part}_at_points"][0].values.T for part in ("mean", "spread", "truth")
             )
-            for panel, low, high, true in zip(axes, mean - spread, mean + spread, truth, strict=True):
-                panel.fill_between(
-                    leads, low, high, facecolor=(colour, 0.2), edgecolor=colour, linestyle=dash, label=entry.size_label
-                )
-                if not one_truth:
-                    panel.plot(leads, true, dash, color=colour, linewidth=2.2, label=f"record, {entry.cells} cells")
-                elif index == len(entries) - 1:
-                    panel.plot(leads, true, color="k", linewidth=2, label="smoothed record")
+            for panel, mean, spread, true in zip(axes, *parts, strict=True):
+                panel.fill_between(units.time[0] * merged["lead"], mean - spread, mean + spread, **band)
+                panel.plot(units.time[0] * merged["lead"], true, linewidth=2, **line)
         style.legend_below(figure, axes[0], 3)
         caption = (
             f"The smoothed record (thick) and one standard deviation about the ensemble mean (shaded) for {name}, "

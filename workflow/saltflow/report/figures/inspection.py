@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from saltflow.report.figures.style import COLOURS, legend_below
+from saltflow.report.figures.style import COLOURS, DIVERGING, labelled, legend_below, panels
 
 _MOST_LABELS = 30
 
@@ -16,21 +16,19 @@ def draw_frame(streamfunction: xr.DataArray) -> Figure:
     Of several layers it draws the top one. Land, which is NaN, is grey.
     """
     title = ", top layer" if streamfunction.sizes.get("layer", 1) > 1 else ""
-    streamfunction = streamfunction.isel(layer=0, missing_dims="ignore")
-    psi, x, y = streamfunction.values, streamfunction["x"].values, streamfunction["y"].values
-    vorticity = np.diff(psi, 2, axis=0)[:, 1:-1] / (y[1] - y[0]) ** 2 + np.diff(psi, 2)[1:-1] / (x[1] - x[0]) ** 2
-    in_si = streamfunction.attrs["units"] != "1"
-    size, unit = 1.0, ""
-    if in_si:
-        size, unit = (1e3, " (km)") if np.ptp(x) > 5e3 else (1, " (m)")
-    figure = Figure(figsize=(11, 1 + 4.2 * min(1.5, np.ptp(y) / np.ptp(x))), dpi=110, layout="constrained")
-    panels = [("streamfunction", " (m² s⁻¹)", psi, slice(None)), ("vorticity", " (s⁻¹)", vorticity, slice(1, -1))]
-    for axes, (name, units, values, inside) in zip(figure.subplots(1, 2), panels, strict=True):
+    psi, in_si = streamfunction.isel(layer=0, missing_dims="ignore"), streamfunction.attrs["units"] != "1"
+    along_y, along_x = (
+        (psi.shift({k: 1}) - 2 * psi + psi.shift({k: -1})) / float(psi[k][1] - psi[k][0]) ** 2 for k in "yx"
+    )
+    width, height = np.ptp(psi["x"].values), np.ptp(psi["y"].values)
+    size, unit = (1e3, "km") if in_si and width > 5e3 else (1, "m" if in_si else "")
+    figure, (row,) = panels(1, 2, (11, 1 + 4.2 * min(1.5, height / width)))
+    fields = {("streamfunction", "m² s⁻¹"): psi, ("vorticity", "s⁻¹"): along_y + along_x}
+    for axes, ((name, units), values) in zip(row, fields.items(), strict=True):
         limit = np.nanpercentile(np.abs(values), 99.5) or 1
-        image = axes.pcolormesh(x[inside] / size, y[inside] / size, values, cmap="RdBu_r", vmin=-limit, vmax=limit)
-        heading = name + units if in_si else name
-        axes.set(title=heading + title, facecolor="0.7" if np.isnan(psi).any() else "w")
-        axes.set(xlabel=f"x{unit}", ylabel=f"y{unit}", aspect="equal")
+        image = axes.pcolormesh(psi["x"] / size, psi["y"] / size, values, cmap=DIVERGING, vmin=-limit, vmax=limit)
+        axes.set(title=labelled(name, units if in_si else "") + title, facecolor="0.7", aspect="equal")
+        axes.set(xlabel=labelled("x", unit), ylabel=labelled("y", unit))
         figure.colorbar(image, ax=axes, shrink=0.8)
     time, seconds = streamfunction["time"], " s" if in_si else ""
     figure.suptitle(f"{time.values:.6g}{seconds}" if time.dtype.kind == "f" else str(time.values)[:19])
@@ -39,8 +37,7 @@ def draw_frame(streamfunction: xr.DataArray) -> Figure:
 
 def draw_stations(stations: pd.DataFrame) -> Figure:
     """From the columns `station`, `usable`, and `lon` and `lat` or `x` and `y`. A drifter's rows are in order."""
-    figure = Figure((8, 6.5), dpi=110, layout="constrained")
-    axes = figure.subplots()
+    figure, ((axes,),) = panels(1, 1, (8, 6.5))
     if "lon" in stations:
         x, y = stations["lon"], stations["lat"]
         x = x % 360 if np.ptp(x % 360) < np.ptp(x) - 1e-6 else x  # across the date line
