@@ -15,8 +15,7 @@ from saltflow import InputError
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.command_line import inspection
 from saltflow.campaign.config import overlays, schema
-from saltflow.campaign.config.clock import Clock, duration_in_ett
-from saltflow.campaign.config.wording import Wording
+from saltflow.campaign.config.clock import Clock, Wording, duration_in_ett
 from saltflow.campaign.folders import SCRIPTS
 from saltflow.campaign.launch.context import JobContext
 from saltflow.campaign.stages import observing

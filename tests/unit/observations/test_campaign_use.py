@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from PIL import Image
 
-from saltflow.campaign.checks.assimilation import warnings
+from saltflow.campaign.checks.models import warnings
 from saltflow.campaign.command_line import inspection
 from saltflow.campaign.stages import observing
 from saltflow.conventions.scales import Scales

@@ -2,24 +2,16 @@
 
 import difflib
 import reprlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
 from saltflow.keys.times import SUFFIX, twin_of
-from saltflow.keys.values import sections_in
+from saltflow.keys.values import fields_of
 
 # Oceanographers' words for keys that have other names here.
 _SYNONYMS = {"drag": "damping", "shear": "flow", "thickness": "depths", "f0": "coriolis", "mask": "land"}
-
-
-def _known_keys(section: type[BaseModel], prefix: str = "") -> Iterator[str]:
-    for name, field in section.model_fields.items():
-        if field.repr:  # the others are not the user's to set
-            yield prefix + name
-        for inner in sections_in(field.annotation):
-            yield from _known_keys(inner, f"{prefix}{name}.")
 
 
 def _key(location: tuple[Any, ...], values: Any, missing: bool) -> list[int | str]:
@@ -45,7 +37,7 @@ def _suggestion(parts: list[int | str], keys: list[str]) -> str:
 def described(
     error: ValidationError, model: type[BaseModel], values: Mapping[str, Any], *, with_twins: bool = False
 ) -> list[str]:
-    keys = list(_known_keys(model))
+    keys = [key for key, _ in fields_of(model)]
     keys += [twin_of(key) for key in keys if with_twins and key.endswith(SUFFIX)]
     faults: dict[str, list[Any]] = {}
     for item in sorted(error.errors(), key=lambda each: each["type"] != "extra_forbidden"):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+from pydantic.fields import FieldInfo
 
 MAX_CELLS = 8192
 MAX_MEMBERS = 100_000
@@ -93,5 +94,14 @@ def kinds_in(annotation: Any) -> Iterator[Any]:
             yield from kinds_in(argument)
 
 
-def sections_in(annotation: Any) -> list[type[BaseModel]]:
-    return [kind for kind in kinds_in(annotation) if isinstance(kind, type) and issubclass(kind, BaseModel)]
+def is_section(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, BaseModel)
+
+
+def fields_of(section: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+    """Each dotted key, with what the schema declares for it. The entries of a list take no index."""
+    for name, field in section.model_fields.items():
+        if field.repr:  # the others are not the user's to set
+            yield prefix + name, field
+        for inner in filter(is_section, kinds_in(field.annotation)):
+            yield from fields_of(inner, f"{prefix}{name}.")

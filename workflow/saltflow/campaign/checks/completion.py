@@ -7,10 +7,8 @@ from functools import partial
 from typing import Any
 
 from saltflow.calibration.eofs import MIN_SAMPLES
-from saltflow.campaign.checks import constraints
-from saltflow.campaign.checks.physics import fields as field_problems
-from saltflow.campaign.checks.physics import pace
-from saltflow.campaign.checks.written_times import drafted, in_ett, refusal, validated
+from saltflow.campaign.checks import constraints, physics
+from saltflow.campaign.checks.written_times import KeysError, drafted, in_ett, refuse_any, validated
 from saltflow.campaign.config import overlays
 from saltflow.campaign.config.schema import Assimilation, Config
 from saltflow.campaign.planning import times
@@ -19,6 +17,7 @@ from saltflow.campaign.planning.plan import Plan, round_down
 from saltflow.campaign.planning.record import SourceRecord
 from saltflow.errors import InputError
 from saltflow.geometry.checks import whole_multiple
+from saltflow.keys.times import twin_of
 from saltflow.model.physics import ETT, TERMS
 from saltflow.sources.case_fields import field_on_grid
 from saltflow.sources.survey import SourceSurvey
@@ -28,6 +27,7 @@ _DRIVERS = ("wind_stress", "forcing", "vorticity", "flow", "perturbation")
 _FEWEST_FRAMES = 3
 _USUAL_DAMPING = 1e-7  # per second
 _PERTURBATION = 0.01  # of the top speed
+_MOST_PACE = 1e4  # by which a given turnover time may differ from the flow's
 
 
 def default_ensembles(survey: SourceSurvey) -> list[dict[str, Any]]:
@@ -51,10 +51,8 @@ def _ensembles_at(cells: int) -> list[dict[str, Any]]:
 
 def _own_keys(config: Config, given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """By section, the checked values of the keys that the user set."""
-    return {
-        name: {key: value for key, value in getattr(config, name) if (given.get(name) or {}).get(key) is not None}
-        for name in _SECTIONS
-    }
+    typed = {twin_of(key) for key, section, name in overlays.entries(given) if section[name] is not None}
+    return {name: {k: v for k, v in getattr(config, name) if twin_of(f"{name}.{k}") in typed} for name in _SECTIONS}
 
 
 def _twins(config: Config) -> list[Assimilation]:
@@ -81,15 +79,15 @@ def _stands_as_it_is(values: Mapping[str, Any], survey: SourceSurvey) -> bool:
 
 def _physics(config: Config, survey: SourceSurvey, ett_seconds: float, given: Mapping[str, Any]) -> dict[str, Any]:
     """What is not given is fitted. A square whose forcing is given keeps the built-in defaults, where they can hold."""
-    physics = config.physics
+    stated = config.physics
     chosen: dict[str, Any] = {"height": survey.rows / survey.cells}
-    if physics.forcing is None:
-        chosen["forcing"] = "0" if physics.wind_stress and not Plan(config).wind else "fit"
+    if stated.forcing is None:
+        chosen["forcing"] = "0" if stated.wind_stress and not Plan(config).wind else "fit"
     if not survey.plain or "forcing" in chosen:
         chosen |= {key: "fit" for key, term in TERMS.items() if term.fitted and term.configured and not term.is_field}
     elif ett_seconds > 100:
         chosen["damping"] = "fit"
-    if chosen.get("forcing", physics.forcing) == "fit":
+    if chosen.get("forcing", stated.forcing) == "fit":
         chosen["bottom"] = "fit"
     return {key: value for key, value in chosen.items() if key not in given}
 
@@ -215,25 +213,30 @@ def _pace(plan: Plan) -> dict[str, Any]:
     """The speed that the step must suit, and the turnover time that goes with it."""
     ocean, given = plan.ocean, plan.config.physics
     assert ocean
-    if faults := list(constraints.rows(plan)) or list(field_problems(plan)):
-        raise refusal(faults)
+    refuse_any(list(constraints.rows(plan)) or physics.fields(plan))
     try:
-        vorticity = field_on_grid(
-            given.model_dump()["vorticity"], plan.rough_cells, "physics.vorticity", plan.height, "frequency"
-        )
+        start = given.model_dump()["vorticity"]
+        vorticity = field_on_grid(start, plan.rough_cells, "physics.vorticity", plan.height, "frequency")
         guess = float(f"{ocean.top_speed(*plan.rough_forcing, vorticity):.2g}")
     except InputError as error:
-        raise refusal([str(error)]) from None
+        raise KeysError(str(error)) from None
     if not (speed := given.speed or guess):
-        raise refusal(
-            ["physics: nothing moves the water; give a wind_stress that varies, or a flow, a forcing or a perturbation"]
+        raise KeysError(
+            "physics: nothing moves the water; give a wind_stress that varies, or a flow, a forcing or a perturbation"
         )
-    drivers = [f"physics.{key}" for key in _DRIVERS if getattr(given, key) not in (None, "0")]
-    if faults := list(pace(ocean, speed, max(speed, guess), drivers)):
-        raise refusal(faults)
+    least, most, _ = physics.RANGES["speed"]
+    if not least <= (fastest := max(speed, guess)) <= most:
+        drivers = " or ".join(f"physics.{key}" for key in _DRIVERS if getattr(given, key) not in (None, "0"))
+        raise KeysError(f"{drivers}: would move the water at about {fastest:.2g} m/s; check that it is in SI units")
+    usual = ocean.turnover_seconds(speed)
+    if given.ett_seconds and not 1 / _MOST_PACE < given.ett_seconds / usual < _MOST_PACE:
+        raise KeysError(
+            f"physics.ett_seconds: is {given.ett_seconds:g}, but with this physics.width and physics.speed an eddy "
+            f"turns in about {usual:.2g} s; correct one of them, or leave it out"
+        )
     return {
         "speed": speed,
-        "ett_seconds": given.ett_seconds or times.round_duration(ocean.turnover_seconds(speed)),
+        "ett_seconds": given.ett_seconds or times.round_duration(usual),
         "perturbation": _PERTURBATION * speed if given.perturbation is None else given.perturbation,
     }
 

@@ -4,13 +4,10 @@ import difflib
 import itertools
 import math
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterator
 
 from saltflow.calibration.eofs import MIN_SAMPLES
-from saltflow.campaign.checks import assimilation, physics, source
-from saltflow.campaign.checks.resolution import resolution_problems, water_problems
+from saltflow.campaign.checks import models, physics, source
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.delivery import kinds
 from saltflow.campaign.stages.outlook import last_analysis
@@ -27,33 +24,25 @@ _MISREADINGS = {
     r"\\|^[A-Za-z]:(?=/|$)": "the NetCDF library would take the `{part}` in {path} for part of a Windows path",
     r"^ ": "the NetCDF library would drop the space that begins `{path}`",
 }
-MAX_PARTICLES = 200_000
 MAX_SEGMENTS = 2_000
 MAX_SAMPLES = 20_000
 MAX_OUTPUTS = 2_000
-_LEAST_RADIUS_CELLS = 0.05
-
-
-def _misreadings(paths: Iterable[Path]) -> Iterator[str]:
-    for path, (pattern, cause) in itertools.product(paths, _MISREADINGS.items()):
-        if found := re.search(pattern, str(path)):
-            yield cause.format(part=found[0], path=path)
 
 
 def _paths(plan: Plan) -> Iterator[str]:
     """Those that Snakemake or the NetCDF library would misread. Neither has a way to escape them."""
-    source = plan.config.source
     folders = {"results": [plan.results], "fine.folder": [plan.fine_folder] if plan.config.fine.folder else []}
-    files = {"physics": plan.field_files, "source": plan.record.listed if source and not source.clashes else []}
+    files = {"physics": plan.field_files, "source": plan.record.listed if plan.config.source else []}
     for index, entry in enumerate(plan.config.assimilations):
         files[f"assimilations[{index}].observations"] = matching_files(entry.observations or [])
     for key, paths in (folders | files).items():
-        if cause := next(_misreadings(paths), None):
-            fix = "choose another name" if key in folders else "rename it"
-            yield f"{key}: {cause}; {fix}, or give the path of a symbolic link to it"
+        fix = f"{'choose another name' if key in folders else 'rename it'}, or give the path of a symbolic link to it"
+        for path, (pattern, cause) in itertools.product(paths, _MISREADINGS.items()):
+            if found := re.search(pattern, str(path)):
+                yield f"{key}: {cause.format(part=found[0], path=path)}; {fix}"
+                break
     for key, paths in folders.items():
-        blockers = [each for path in paths for each in (path, *path.parents) if each.is_file()]
-        if blockers:
+        if blockers := [each for path in paths for each in (path, *path.parents) if each.is_file()]:
             yield f"{key}: {blockers[0]} is a file; name a folder"
 
 
@@ -131,7 +120,7 @@ def _calibration_times(plan: Plan) -> Iterator[str]:
             f"calibration.until_ett: the record until {moment(until)} holds {samples} samples, and calibration "
             f"needs {MIN_SAMPLES}; lengthen it or lower fine.sample_every_ett"
         )
-    if any(ensemble.fits_amplitude for ensemble in plan.config.ensembles):
+    if any(model.fits_amplitude for model in (*plan.config.ensembles, *plan.config.assimilations)):
         key = "calibration.hindcast.length_ett"
         yield from _off_multiple(plan, key, plan.hindcast_ett, forecast.output_every_ett, "forecast.output_every_ett")
         if plan.hindcast_ett > until:
@@ -179,53 +168,6 @@ def rows(plan: Plan) -> Iterator[str]:
         )
 
 
-def _source_radius(plan: Plan) -> Iterator[str]:
-    source = plan.config.source
-    if source and not source.clashes and isinstance(source.radius, float):
-        cell = plan.survey.width / plan.survey.cells
-        if source.radius < _LEAST_RADIUS_CELLS * cell:
-            yield f"source.radius: {source.radius:g} is a speck in the files' cells of {cell:.6g}; give it in metres"
-
-
-def _coarse_spin_up(plan: Plan) -> Iterator[str]:
-    fine, key = plan.config.fine, "fine.coarse_spin_up"
-    if not (coarse := fine.coarse_spin_up):
-        return
-    if plan.config.source or not fine.spin_up_ett:
-        yield f"{key}: there is no spin-up; leave it out"
-    elif (
-        coarse.cells >= fine.cells
-        or not whole_multiple(coarse.cells * plan.height, 1)
-        or coarse.cells * plan.height < 4
-    ):
-        yield f"{key}.cells: must be below fine.cells ({fine.cells}), and give a whole number of at least 4 rows"
-    elif (coarse.length_ett or 0) >= fine.spin_up_ett:
-        yield (
-            f"{key}.length_ett: is a part of fine.spin_up_ett ({duration(fine.spin_up_ett, plain='{}')}), and must "
-            "leave some for the fine grid; shorten it, or lengthen the spin-up"
-        )
-    else:
-        yield from water_problems(plan, f"{key}.cells", coarse.cells)
-
-
-def _ensembles(plan: Plan) -> Iterator[str]:
-    for index, ensemble in enumerate(plan.config.ensembles):
-        key = f"ensembles[{index}]"
-        yield from resolution_problems(plan, f"{key}.cells", ensemble.cells)
-        if ensemble.noise == "none" and ensemble.fits_amplitude:
-            yield f"{key}.amplitude: cannot be fitted with `noise: none`"
-        if ensemble.start == "analysis" and ensemble.amplitude == "tracked":
-            yield f"{key}.amplitude: `tracked` needs the truth before each start, which an analysis lacks; use `fit`"
-        if any(size >= ensemble.members for size in ensemble.subsets):
-            yield f"{key}.subsets: each must be smaller than members ({ensemble.members})"
-    # Some file systems ignore case.
-    for name, count in Counter(entry.name.lower() for entry in plan.catalogue).items():
-        if count > 1:
-            yield f"ensembles: the name {name} is used {count} times; give each ensemble its own"
-    if plan.particle_count > MAX_PARTICLES:
-        yield f"ensembles: members x forecast.starts is {plan.particle_count} jobs; the limit is {MAX_PARTICLES}"
-
-
 def _machines(plan: Plan) -> Iterator[str]:
     config = plan.config
     if config.fine.ranks > 1 and config.fine.engine != "firedrake":
@@ -248,12 +190,11 @@ def problems(plan: Plan) -> list[str]:
         return [*times, *of_land]  # most other checks need the basin
     found = [
         *times,
-        *(misfits or [*_ensembles(plan), *_coarse_spin_up(plan)]),
+        *(misfits or [*models.ensembles(plan), *models.coarse_spin_up(plan)]),
         *physics.equator(plan),
         *physics.problems(plan),
         *source.problems(plan),
-        *_source_radius(plan),
-        *assimilation.problems(plan, times_hold=not times),
+        *models.filters(plan, times_hold=not times),
         *_machines(plan),
         *_paths(plan),
     ]
@@ -263,7 +204,7 @@ def problems(plan: Plan) -> list[str]:
 def warnings(plan: Plan) -> list[str]:
     """What a user should know of a config that can run."""
     of_land = [f"physics.land: {text}" for text in plan.land[2]] if plan.land else []
-    lines = [*physics.warnings(plan), *of_land, *source.warnings(plan), *assimilation.warnings(plan)]
+    lines = [*physics.warnings(plan), *of_land, *source.warnings(plan), *models.warnings(plan)]
     if plan.config.forecast.files and plan.wind and plan.today_ett > plan.wind_until_ett + 1e-6:
         lines.append(f"forecast.files: the start takes the last wind that is known, {at(plan.wind_until_ett)}")
     return [plan.wording.line(line) for line in lines]

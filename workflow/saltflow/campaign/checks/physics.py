@@ -22,10 +22,9 @@ _MOST_BETA = 1e5  # in model units
 _LEAST_LATITUDE, _LEAST_CORIOLIS = 5, 1.27e-5
 _MOST_NET_CURL = 0.02  # of its mean magnitude
 _STEEP = 0.3  # a rise of the floor, over the lowest layer's thickness
-_MOST_PACE = 1e4  # by which a given turnover time may differ from the flow's
 _MOST_WAVE_SPEED = 1e6  # beta times the length squared, in m/s
 # The least and the most size of a value other than 0.
-_RANGES = {
+RANGES = {
     **dict.fromkeys(("width", "length"), (1e-2, 1e9, "m")),
     **dict.fromkeys(("depths", "deformation_radius"), (1e-3, 1e12, "m")),
     **dict.fromkeys(("speed", "flow"), (1e-7, 300, "m/s")),
@@ -37,6 +36,7 @@ _RANGES = {
     "density": (1e-2, 1e5, "kg m-3"),
     "ett_seconds": (1e-2, 1e12, "s"),
 }
+_HUGE_BETA = "physics.beta: is far too large; give it per metre and second, such as 2e-11"
 _IN_METRES = 1000  # a number in a formula that is probably a length
 
 
@@ -113,17 +113,10 @@ def problems(plan: Plan) -> Iterator[str]:
             "physics.damping: removes the flow within one coarse step; with a source or a width, give it per second, "
             "or lower forecast.step_scale"
         )
-    if plan.ocean:
-        if abs(plan.beta or 0) > _MOST_BETA:
-            yield "physics.beta: is far too large; give it per metre and second, such as 2e-11"
-    elif not config.source:
-        yield from (f"physics.{key}: only a source's can be fitted; give a value" for key in physics.fitted)
-        if physics.wind_stress:
-            yield "physics.wind_stress: needs a source or physics.width, for its units; or give physics.forcing"
-    elif physics.wind_stress and physics.forcing == "fit" and not plan.wind:
+    if config.source and physics.wind_stress and physics.forcing == "fit" and not plan.wind:
         yield "physics.forcing: a fitted forcing includes the wind; leave out it or physics.wind_stress"
-    elif not any(source.problems(plan)) and abs(plan.beta or 0) > _MOST_BETA:
-        yield "physics.beta: is far too large; with a source, give it per metre and second, such as 2e-11"
+    elif (plan.ocean or config.source) and not any(source.problems(plan)) and abs(plan.beta or 0) > _MOST_BETA:
+        yield _HUGE_BETA
 
 
 def _layer_clashes(physics: PhysicsKeys) -> Iterator[str]:
@@ -146,7 +139,16 @@ def _layer_clashes(physics: PhysicsKeys) -> Iterator[str]:
         yield "physics.reduced_gravity: needs the Coriolis parameter; give physics.latitude or physics.coriolis"
 
 
-def _bottom_clashes(physics: PhysicsKeys) -> Iterator[str]:
+def _out_of_range(physics: PhysicsKeys) -> Iterator[str]:
+    for key, (least, most, units) in RANGES.items():
+        for size in np.ravel(getattr(physics, key)):
+            if isinstance(size, float) and size and not least <= abs(size) <= most:
+                yield f"physics.{key}: {size:g} {units} fits no sea or tank; give a size from {least:g} to {most:g}"
+
+
+def _si_clashes(physics: PhysicsKeys) -> Iterator[str]:
+    if physics.wind_stress and not physics.depths:
+        yield "physics.wind_stress: needs physics.depths, for the thickness of the water that it acts on"
     if physics.bottom == "fit":
         yield "physics.bottom: only a source's can be fitted; give the depth of the floor in metres"
     elif physics.floor and not (physics.depths and Ocean(physics).coriolis):
@@ -156,35 +158,6 @@ def _bottom_clashes(physics: PhysicsKeys) -> Iterator[str]:
             "physics.bottom: the layers lie on a deep one at rest, so they do not feel the floor; leave it out, or "
             "give that layer in physics.depths"
         )
-
-
-def _out_of_range(physics: PhysicsKeys) -> Iterator[str]:
-    for key, (least, most, units) in _RANGES.items():
-        for size in np.ravel(getattr(physics, key)):
-            if isinstance(size, float) and size and not least <= abs(size) <= most:
-                yield f"physics.{key}: {size:g} {units} fits no sea or tank; give a size from {least:g} to {most:g}"
-
-
-def pace(ocean: Ocean, speed: float, fastest: float, drivers: list[str]) -> Iterator[str]:
-    """Faults of the `fastest` flow that the keys of the `drivers` give, and of the turnover time at this `speed`."""
-    least, most, _ = _RANGES["speed"]
-    if not least <= fastest <= most:
-        yield f"{' or '.join(drivers)}: would move the water at about {fastest:.2g} m/s; check that it is in SI units"
-    elif given := ocean.physics.ett_seconds:
-        usual = ocean.turnover_seconds(speed)
-        if not 1 / _MOST_PACE < given / usual < _MOST_PACE:
-            yield (
-                f"physics.ett_seconds: is {given:g}, but with this physics.width and physics.speed an eddy turns in "
-                f"about {usual:.2g} s; correct one of them, or leave it out"
-            )
-
-
-def _si_clashes(physics: PhysicsKeys) -> Iterator[str]:
-    yield from _layer_clashes(physics)
-    yield from (f"physics.{key}: only a source's can be fitted; give a value" for key in physics.fitted)
-    if physics.wind_stress and not physics.depths:
-        yield "physics.wind_stress: needs physics.depths, for the thickness of the water that it acts on"
-    yield from _bottom_clashes(physics)
     if any(Ocean(physics).flow) and not physics.periodic:
         yield "physics.flow: would run into the eastern wall; set physics.periodic: true, or drive the basin by wind"
     near_equator = "the model needs the Earth's rotation to balance the flow, and that fails near the equator"
@@ -206,21 +179,24 @@ def _out_of_proportion(physics: PhysicsKeys) -> Iterator[str]:
         key = "length" if physics.length else "height"
         yield f"physics.{key}: makes the basin {ocean.length / ocean.width:.3g} times as long as {width}; correct one"
     if abs(float(physics.beta)) * ocean.length**2 > _MOST_WAVE_SPEED:
-        yield "physics.beta: is far too large; give it per metre and second, such as 2e-11"
+        yield _HUGE_BETA
 
 
 def clashes(config: Config) -> list[str]:
     """Faults that leave the physics without a meaning, and so come before all others."""
     physics = config.physics
-    given = [key for key in PhysicsKeys.model_fields if getattr(physics, key) != PhysicsKeys.model_fields[key].default]
+    given = physics.model_dump(exclude_defaults=True)
     if config.source:
         own = [key for key in given if key in ("width", "periodic", "land", "perturbation", *SI_KEYS)]
         return [f"physics.{key}: a source's files and its own keys say this; leave it out" for key in own]
+    lines = [f"physics.{key}: only a source's can be fitted; give a value" for key in physics.fitted]
+    lines += _layer_clashes(physics)
     if physics.width:
-        return list(_out_of_range(physics)) or list(_si_clashes(physics)) or list(_out_of_proportion(physics))
+        return list(_out_of_range(physics)) or [*lines, *_si_clashes(physics)] or list(_out_of_proportion(physics))
+    if physics.wind_stress:
+        lines.append("physics.wind_stress: needs a source or physics.width, for its units; or give physics.forcing")
     in_si = [key for key in given if key in SI_KEYS or (key == "bottom" and physics.bottom != "flat")]
-    lines = [f"physics.{key}: is in SI units, so it needs physics.width" for key in in_si]
-    return lines or list(_layer_clashes(physics))
+    return [f"physics.{key}: is in SI units, so it needs physics.width" for key in in_si] or lines
 
 
 def equator(plan: Plan) -> Iterator[str]:

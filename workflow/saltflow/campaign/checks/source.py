@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 from saltflow.campaign.planning.plan import Plan
 from saltflow.errors import duration
-from saltflow.sources.keys import Source
 
 _ENOUGH_SAMPLES = 100
+_LEAST_RADIUS_CELLS = 0.05
 
 
-def _against_the_files(plan: Plan, source: Source) -> Iterator[str]:
+def problems(plan: Plan) -> Iterator[str]:
+    if not (source := plan.config.source):
+        return
     found, config = plan.survey, plan.config
     if config.fine.cells != found.cells:
         yield f"fine.cells: the basin in source.files is {found.cells} cells wide; set that, or leave it out"
@@ -26,14 +28,8 @@ def _against_the_files(plan: Plan, source: Source) -> Iterator[str]:
         yield f"physics.damping: lists {len(damping)} rates, but the source has {plan.basin.layer_count} layer(s)"
     if config.physics.wind_stress and not found.depth:
         yield "physics.wind_stress: the files do not say how deep the water is; set source.depth, in metres"
-
-
-def problems(plan: Plan) -> Iterator[str]:
-    if source := plan.config.source:
-        if source.clashes:
-            yield f"source: {source.clashes}"
-        else:
-            yield from _against_the_files(plan, source)
+    if isinstance(source.radius, float) and source.radius < _LEAST_RADIUS_CELLS * (cell := found.width / found.cells):
+        yield f"source.radius: {source.radius:g} is a speck in the files' cells of {cell:.6g}; give it in metres"
 
 
 def only_noise(plan: Plan) -> str:

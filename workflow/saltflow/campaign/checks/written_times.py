@@ -1,104 +1,135 @@
-"""Turns the dates and durations in a merged config into ett, by the campaign's clock."""
+"""From a merged config to a valid one, with its dates and durations turned into ett by the campaign's clock."""
 
+import re
 import reprlib
-from collections.abc import Mapping, Sequence
-from functools import cache
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from copy import deepcopy
+from typing import Any, NamedTuple
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from saltflow.campaign.checks import physics
-from saltflow.campaign.config.clock import Clock, duration_in_ett, plain
+from saltflow.campaign.config.clock import duration_in_ett
+from saltflow.campaign.config.overlays import FIELDS, entries
 from saltflow.campaign.config.schema import Config
 from saltflow.campaign.planning.plan import Plan
 from saltflow.conventions.dates import is_date
 from saltflow.errors import InputError
 from saltflow.keys.faults import described
-from saltflow.keys.times import Written, is_moment, twin_of, with_each_written
+from saltflow.keys.times import SUFFIX, is_moment, twin_of
 
 _MOST_LINES = 6
 _SKIP = "source.skip"  # counts from the files' first frame, and sets the start from which the others count
 _BOUNDS = {"gt": "more than", "ge": "at least", "lt": "less than", "le": "at most"}
 
 
-def refusal(lines: Sequence[str]) -> InputError:
-    more = [f"and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
-    return InputError("\n  ".join(["the config cannot be used:", *lines[:_MOST_LINES], *more]))
+class KeysError(InputError):
+    """A fault of the config's keys, and not of a file that it names."""
+
+    def __init__(self, *lines: str) -> None:
+        more = [f"and {len(lines) - _MOST_LINES} more"] if len(lines) > _MOST_LINES else []
+        super().__init__("\n  ".join(["the config cannot be used:", *lines[:_MOST_LINES], *more]))
+
+
+def refuse_any(faults: Iterable[str]) -> None:
+    if lines := list(faults):
+        raise KeysError(*lines)
 
 
 def validated(values: Mapping[str, Any]) -> Config:
+    """`values` are in ett."""
     try:
         config = Config.model_validate(values)
     except ValidationError as error:
-        raise refusal(described(error, Config, values, with_twins=True)) from None
-    if clashes := physics.clashes(config):
-        raise refusal(clashes)
+        raise KeysError(*described(error, Config, values, with_twins=True)) from None
+    refuse_any(physics.clashes(config))
+    if config.source and config.source.clashes:
+        raise KeysError(f"source: {config.source.clashes}")
     return config
 
 
-def _is_skip(time: Written) -> bool:
-    return twin_of(time.key) == _SKIP
+class _Written(NamedTuple):
+    key: str  # whole, and as typed
+    value: Any
+    section: dict[str, Any]
+    name: str  # under which the section takes it in ett
+    kind: Any  # of value that it takes there
+
+    def fault_of(self, value: Any) -> Mapping[str, Any] | None:
+        """Pydantic's, if the key in ett does not take this value."""
+        try:
+            TypeAdapter(self.kind).validate_python(value)
+        except ValidationError as error:
+            return error.errors()[0]
+        return None
+
+
+def _is_number(value: Any) -> bool:
+    try:
+        float(value)
+    except (TypeError, ValueError, OverflowError):
+        return False
+    return True
+
+
+def _taken_out(values: Mapping[str, Any], prefix: str = "") -> Iterator[_Written]:
+    """Removes the times that are not yet numbers of ett, from the keys that start with `prefix`."""
+    for key, section, typed in list(entries(values)):
+        field = FIELDS.get(twin_of(re.sub(r"\[\d+\]", "", key)) + SUFFIX)
+        if not (field and key.startswith(prefix) and typed in section):
+            continue
+        name, value = twin_of(typed) + SUFFIX, section[typed]
+        if typed == name and (value is None or _is_number(value)):
+            continue
+        del section[typed]
+        time = _Written(key, value, section, name, field.rebuild_annotation())
+        if section.get(name) is not None:
+            refuse_any([] if value is None else [f"{key}: is the same key as {key}{SUFFIX}; keep one of the two"])
+        elif _is_number(value) or time.fault_of(value):
+            yield time
+        else:
+            section[name] = value  # null, or a word that the key takes
 
 
 def drafted(values: Mapping[str, Any]) -> Config:
     """With stand-ins for the dates and durations, which is enough to find the clock."""
-    config = validated(with_each_written(values, lambda time: 0.0 if _is_skip(time) else 1.0))
-    if config.source and config.source.clashes:
-        raise refusal([f"source: {config.source.clashes}"])
-    return config
+    for time in _taken_out(values := deepcopy(values)):
+        time.section[time.name] = 0.0 if twin_of(time.key) == _SKIP else 1.0
+    return validated(values)
 
 
-def _number(time: Written, clock: Clock | None) -> float:
-    text = plain(time.value)
+def _number(time: _Written, text: str, draft: Plan) -> float:
+    clock, is_skip = draft.clock, twin_of(time.key) == _SKIP
     if not is_date(text):
-        return duration_in_ett(text, clock)
-    if not (is_moment(time.key) or _is_skip(time)):
+        ett = duration_in_ett(text, clock)
+    elif not (is_moment(time.key) or is_skip):
         raise InputError("is a length of time, so it takes a duration such as `30 days`, and not a date")
-    if not (clock and clock.epoch):
+    elif not (clock and clock.epoch):
         example = "30 days" if clock else "5 ett"
         raise InputError(f"a date needs a source whose files have dates; give the time since the start, as `{example}`")
-    if (ett := clock.date_in_ett(text)) < 0 or (ett == 0 and time.fault_of(ett)):
-        raise InputError(f"must come after the {'first frame' if _is_skip(time) else 'start'}, {clock.moment(0)}")
-    return ett
-
-
-def _checked_number(time: Written, clock: Clock | None) -> float:
-    ett = _number(time, clock)
+    elif (ett := clock.date_in_ett(text)) < 0 or (ett == 0 and time.fault_of(ett)):
+        raise InputError(f"must come after the {'first frame' if is_skip else 'start'}, {clock.moment(0)}")
     ett = round(ett, 10) if is_moment(time.key) else ett  # as the plan's own moments are
-    if fault := time.fault_of(ett):
-        for bound, limit in fault.get("ctx", {}).items():
-            if bound in _BOUNDS:
-                raise InputError(f"must be {_BOUNDS[bound]} {clock.duration(limit) if clock else f'{limit:g} ett'}")
-    if _is_skip(time) and clock and ett * clock.ett_seconds > 1e13:
-        raise InputError("is longer than any record; lower it")
+    for bound, limit in (time.fault_of(ett) or {}).get("ctx", {}).items():
+        if bound in _BOUNDS:
+            raise InputError(f"must be {_BOUNDS[bound]} {clock.duration(limit) if clock else f'{limit:g} ett'}")
+    if is_skip and clock and ett > (cover := draft.survey.span_s / clock.ett_seconds):
+        raise InputError(f"leaves out all the frames, which end at {clock.moment(cover)}; lower it")
     return ett
-
-
-def _converted(values: Mapping[str, Any], *, skip: bool) -> Mapping[str, Any]:
-    faults = []
-
-    @cache
-    def draft() -> Plan:
-        return Plan(drafted(values))
-
-    def number(time: Written) -> Any:
-        if _is_skip(time) != skip:
-            return time
-        plan, clock = draft(), draft().clock
-        try:
-            ett = _checked_number(time, clock)
-            if skip and clock and ett > (cover := plan.survey.span_s / clock.ett_seconds):
-                raise InputError(f"leaves out all the frames, which end at {clock.moment(cover)}; lower it")
-        except InputError as error:
-            faults.append(f"{time.key}: {error} (found {reprlib.repr(plain(time.value))})")
-            return time
-        return ett
-
-    converted: Mapping[str, Any] = with_each_written(values, number)
-    if faults:
-        raise refusal(faults)
-    return converted
 
 
 def in_ett(values: Mapping[str, Any]) -> Mapping[str, Any]:
-    return _converted(_converted(values, skip=True), skip=False)
+    for prefix in (_SKIP, ""):
+        before, values, faults = values, deepcopy(values), []
+        if not (times := list(_taken_out(values, prefix))):
+            continue
+        draft = Plan(drafted(before))
+        _ = draft.clock  # a fault of the files is not that of a time
+        for time in times:
+            text = " ".join(str("" if time.value is None else time.value).split())  # whether a date or text to YAML
+            try:
+                time.section[time.name] = _number(time, text, draft)
+            except InputError as error:
+                faults.append(f"{time.key}: {error} (found {reprlib.repr(text)})")
+        refuse_any(faults)
+    return values

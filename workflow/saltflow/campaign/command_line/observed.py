@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from saltflow.campaign.checks import assimilation
+from saltflow.campaign.checks import models
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.command_line import costs, sizing
 from saltflow.campaign.command_line.printing import time_key
@@ -167,7 +167,7 @@ def _rejections(plan: Plan, places: Array) -> Iterator[str]:
 
 
 def _warnings(plan: Plan, times: Array) -> Iterator[str]:
-    yield from assimilation.warnings(plan)
+    yield from models.warnings(plan)
     if early := int((times < plan.until_ett).sum()):
         yield (
             f"the observations begin too early to calibrate before them, so their first {early} of {len(times)} times "

@@ -1,18 +1,19 @@
-"""A campaign's clock: dates and durations to eddy turnover times (ett), and back."""
+"""A campaign's clock: dates and durations to eddy turnover times (ett), and back into the words of its user."""
 
+import math
+import re
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from saltflow.conventions import durations
-from saltflow.conventions.dates import SECONDS_IN, Epoch
-from saltflow.errors import InputError
+from saltflow.conventions.dates import SECONDS_IN, Epoch, is_date
+from saltflow.errors import InputError, told
+from saltflow.keys.times import SUFFIX, twin_of
 
-
-def plain(value: Any) -> str:
-    """Whether YAML read it as a date or as text."""
-    return " ".join(str("" if value is None else value).split())
+_KEY = re.compile(rf"(?<![\w./-])[a-z]+(?:\[\d+\])?(?:\.[a-z_]+)+{SUFFIX}(?!\w|\.\w)")  # such as fine.record_ett
+_USUAL_DIGITS = 6  # of the format `g`
 
 
 def duration_in_ett(text: str, clock: "Clock | None") -> float:
@@ -27,7 +28,8 @@ def duration_in_ett(text: str, clock: "Clock | None") -> float:
                 "give eddy turnover times, as `5 ett`"
             )
         else:
-            total += amount * clock.seconds_in(unit) / Fraction(str(clock.ett_seconds))
+            seconds = durations.seconds_in(unit, clock.epoch.calendar if clock.epoch else "standard")
+            total += amount * seconds / Fraction(str(clock.ett_seconds))
     return float(total)
 
 
@@ -41,9 +43,6 @@ def _roundest(seconds: float, slack: float) -> float:
 class Clock:
     ett_seconds: float
     epoch: Epoch | None = None  # the record's start, if it has dates
-
-    def seconds_in(self, unit: str) -> int:
-        return durations.seconds_in(unit, self.epoch.calendar if self.epoch else "standard")
 
     def date_in_ett(self, text: str) -> float:
         """Dates are UTC unless they name a zone."""
@@ -81,3 +80,31 @@ class Clock:
                 date = self.epoch.shifted(_roundest(seconds + since_midnight, slack) - since_midnight).date
                 return date.removesuffix(":00").removesuffix(" 00:00")
         return self.duration(ett, digits)
+
+
+@dataclass(frozen=True)
+class Wording:
+    clock: Clock | None
+    typed_in_ett: Collection[str] = ()  # the keys that the user wrote as `X_ett`
+
+    def key(self, key: str) -> str:
+        """`X_ett` or its twin `X`, whichever the user knows it by."""
+        return key if key in self.typed_in_ett or not self.clock else twin_of(key)
+
+    def line(self, text: str) -> str:
+        """A message, with its marked times on the clock. One who wrote the key at fault in ett is told both."""
+        if not (clock := self.clock):
+            return told(text)
+        with_ett = text.partition(":")[0] in self.typed_in_ett
+
+        def tell(kind: str, number: str) -> str:
+            digits = max(_USUAL_DIGITS, len(re.sub(r"e.*|\D", "", number).lstrip("0")))
+            say = clock.duration if kind == "duration" else clock.moment
+            said = say(float(number), digits) if math.isfinite(float(number)) else "any time"
+            if with_ett:
+                said = f"{number} ett = {said}"
+            if kind != "at":
+                return said
+            return f"on {said}" if is_date(said) else f"at {said}"
+
+        return _KEY.sub(lambda key: self.key(key[0]), told(text, tell))

@@ -5,10 +5,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from saltflow.campaign.config.clock import Clock
+from saltflow.campaign.config.clock import Clock, Wording
 from saltflow.campaign.config.physics import FieldFile
 from saltflow.campaign.config.schema import OPERATIONAL, Assimilation, Config, Ensemble, Fine
-from saltflow.campaign.config.wording import Wording
 from saltflow.campaign.planning.ocean import Ocean
 from saltflow.campaign.planning.record import SourceRecord
 from saltflow.conventions.dates import Epoch

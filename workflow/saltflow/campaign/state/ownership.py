@@ -16,10 +16,9 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
-from saltflow.campaign.config.clock import Clock
-from saltflow.campaign.config.overlays import field_at
+from saltflow.campaign.config.clock import Clock, Wording
+from saltflow.campaign.config.overlays import FIELDS
 from saltflow.campaign.config.schema import NAMED_LISTS
-from saltflow.campaign.config.wording import Wording
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.job import Job, upstream_first
 from saltflow.campaign.stages.registry import all_jobs
@@ -109,7 +108,7 @@ def _implied(old: Values, new: Values) -> dict[str, Any]:
         if key in old or section not in sections:
             continue
         in_schema = section.partition(".")[0] if section in _parts(new) else section
-        declared = field_at(f"{in_schema}.{name}".lstrip("."))
+        declared = FIELDS.get(f"{in_schema}.{name}".lstrip("."))
         if declared and not declared.is_required():
             implied[key] = to_jsonable_python(declared.get_default(call_default_factory=True))
     return implied

@@ -1,23 +1,109 @@
-"""Checks of the `assimilations` list."""
+"""Checks of the coarse models: ensembles, filters and a coarse spin-up."""
 
+import math
 import shutil
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 
-from saltflow.campaign.checks.resolution import resolution_problems
-from saltflow.campaign.config.schema import Assimilation
+from saltflow.campaign.config.schema import Assimilation, CoarseModel
 from saltflow.campaign.planning.plan import Plan, round_down
 from saltflow.campaign.stages import observing
 from saltflow.errors import InputError, at, duration, moment
 from saltflow.geometry.checks import whole_multiple
+from saltflow.geometry.coasts import TooLargeError
 from saltflow.system.paths import matching_files
 
+MAX_PARTICLES = 200_000
 MOST_BLOCKS = 2000
 _MOST_NOTES = 5
 _MOST_ON_LAND = 0.1
 _TWIN_KEYS = {"stations", "variables", "every_ett", "withheld_stations", "streamfunction_error_std"}
 _TWIN_KEYS |= {"station_count", "layers", "tracks", "height_error_std"}
+
+
+def _water_problems(plan: Plan, key: str, cells: int) -> Iterator[str]:
+    if not (plan.config.physics.land or plan.config.source) or plan.basin.wet is None:
+        return
+    try:
+        plan.basin.shrinking.coarser(cells)
+    except TooLargeError as error:
+        yield f"{key}: at {cells} cells {error}"
+    except InputError:
+        yield f"{key}: at {cells} cells the land leaves no open water, which takes 2 x 2 wet cells; use more cells"
+
+
+def _resolution_problems(plan: Plan, key: str, cells: int) -> Iterator[str]:
+    """A run of our own is coarsened exactly. A source's grid is as it comes, so any coarser one will do."""
+    fine = plan.config.fine
+
+    def fits(count: int) -> bool:
+        rows = count * plan.height
+        nests = count % 4 == 0 and fine.cells % count == 0 and math.isclose(rows, round(rows))
+        return count < fine.cells and round(rows) >= 2 and (nests or bool(plan.config.source))
+
+    if fits(cells) and plan.ratio(cells) <= fine.window_steps:
+        yield from _water_problems(plan, key, cells)
+        return
+    counts = [count for count in range(fine.cells, 3, -1) if fits(count) and plan.ratio(count) <= fine.window_steps]
+    usable = ", ".join(map(str, counts)) or "none"
+    if counts and plan.config.source:
+        usable = f"{counts[-1]} to {counts[0]}"
+    if fits(cells):
+        yield f"{key}: {cells} needs fine.window_steps of {plan.ratio(cells)}; without that, usable: {usable}"
+    elif plan.config.source:
+        yield f"{key}: {cells} must be below fine.cells ({fine.cells}) and give two rows or more; usable: {usable}"
+    else:
+        whole_rows = "" if plan.height == 1 else ", with a whole number of rows"
+        yield (
+            f"{key}: {cells} must be a multiple of 4 that is below fine.cells ({fine.cells}) and divides it"
+            f"{whole_rows}; usable: {usable}"
+        )
+
+
+def coarse_spin_up(plan: Plan) -> Iterator[str]:
+    fine, key = plan.config.fine, "fine.coarse_spin_up"
+    if not (coarse := fine.coarse_spin_up):
+        return
+    if plan.config.source or not fine.spin_up_ett:
+        yield f"{key}: there is no spin-up; leave it out"
+    elif (
+        coarse.cells >= fine.cells
+        or not whole_multiple(coarse.cells * plan.height, 1)
+        or coarse.cells * plan.height < 4
+    ):
+        yield f"{key}.cells: must be below fine.cells ({fine.cells}), and give a whole number of at least 4 rows"
+    elif (coarse.length_ett or 0) >= fine.spin_up_ett:
+        yield (
+            f"{key}.length_ett: is a part of fine.spin_up_ett ({duration(fine.spin_up_ett, plain='{}')}), and must "
+            "leave some for the fine grid; shorten it, or lengthen the spin-up"
+        )
+    else:
+        yield from _water_problems(plan, f"{key}.cells", coarse.cells)
+
+
+def _model_problems(plan: Plan, model: CoarseModel, key: str) -> Iterator[str]:
+    yield from _resolution_problems(plan, f"{key}.cells", model.cells)
+    if model.noise == "none" and model.fits_amplitude:
+        yield f"{key}.amplitude: cannot be fitted with `noise: none`"
+
+
+def _repeated_names(key: str, names: list[str]) -> list[str]:
+    counts = Counter(map(str.lower, names))  # some file systems ignore case
+    return [f"{key}: the name {name} is used {n} times; give each its own" for name, n in counts.items() if n > 1]
+
+
+def ensembles(plan: Plan) -> Iterator[str]:
+    for index, ensemble in enumerate(plan.config.ensembles):
+        key = f"ensembles[{index}]"
+        yield from _model_problems(plan, ensemble, key)
+        if ensemble.start == "analysis" and ensemble.amplitude == "tracked":
+            yield f"{key}.amplitude: `tracked` needs the truth before each start, which an analysis lacks; use `fit`"
+        if any(size >= ensemble.members for size in ensemble.subsets):
+            yield f"{key}.subsets: each must be smaller than members ({ensemble.members})"
+    yield from _repeated_names("ensembles", [entry.name for entry in plan.catalogue])
+    if plan.particle_count > MAX_PARTICLES:
+        yield f"ensembles: members x forecast.starts is {plan.particle_count} jobs; the limit is {MAX_PARTICLES}"
 
 
 def _network_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
@@ -29,9 +115,8 @@ def _network_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str
     if entry.station_count and entry.stations != Assimilation.model_fields["stations"].default:
         yield f"{key}.station_count: takes the place of `stations`; keep one of the two"
     if "height" not in entry.variables:
-        for name in ("tracks", "height_error_std"):
-            if getattr(entry, name) is not None:
-                yield f"{key}.{name}: is for sea level; add height to `variables`"
+        for name in entry.model_dump(include={"tracks", "height_error_std"}, exclude_defaults=True):
+            yield f"{key}.{name}: is for sea level; add height to `variables`"
         return
     if (scales := plan.source_scales) and not scales.get("coriolis"):
         keys = "source.coriolis" if plan.config.source else "physics.latitude"
@@ -55,34 +140,19 @@ def _twin_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
     for name in ("first_ett", "last_ett"):
         if (getattr(entry, name) or 0) > fine.record_ett:
             yield f"{key}.{name}: a twin cannot observe past fine.record_ett ({duration(fine.record_ett, plain='{}')})"
-    for name in ("depth", "flags"):
-        if getattr(entry, name) is not None:
-            yield f"{key}.{name}: is for `observations`; leave it out of a twin"
+    for name in entry.model_dump(include={"depth", "flags"}, exclude_defaults=True):
+        yield f"{key}.{name}: is for `observations`; leave it out of a twin"
     if entry.withhold:
         yield f"{key}.withhold: is for `observations`; a twin has withheld_stations"
     yield from _network_problems(plan, entry, key)
 
 
-def _fit_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
-    every = plan.config.forecast.output_every_ett
-    if entry.noise == "none":
-        yield f"{key}.amplitude: cannot be fitted with `noise: none`"
-    if not whole_multiple(plan.hindcast_ett, every) or plan.hindcast_ett > plan.until_ett:
-        yield (
-            f"{key}.amplitude: `fit` needs a calibration.hindcast.length_ett that is a multiple of "
-            f"forecast.output_every_ett ({duration(every, plain='{}')}) and at most the calibration period "
-            f"({duration(plan.until_ett)})"
-        )
-
-
 def _entry_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
-    yield from resolution_problems(plan, f"{key}.cells", entry.cells)
+    yield from _model_problems(plan, entry, key)
     if (entry.first_ett or plan.until_ett) < plan.until_ett:
         yield f"{key}.first_ett: lies inside the calibration period; start {at(plan.until_ett)} or later"
     if entry.last_ett and entry.last_ett < (entry.first_ett or plan.until_ett):
         yield f"{key}.last_ett: comes before the filter's start {at(entry.first_ett or plan.until_ett)}"
-    if entry.fits_amplitude:
-        yield from _fit_problems(plan, entry, key)
     if entry.free_members == 1:
         yield f"{key}.free_members: a spread needs 2 or more; 0 leaves out the free run"
     if entry.threads > 1 and plan.config.forecast.engine == "firedrake":
@@ -93,9 +163,8 @@ def _entry_problems(plan: Plan, entry: Assimilation, key: str) -> Iterator[str]:
     if entry.observations is None:
         yield from _twin_problems(plan, entry, key)
         return
-    for name in sorted(entry.model_fields_set & _TWIN_KEYS):
-        if getattr(entry, name) != Assimilation.model_fields[name].default:
-            yield f"{key}.{name}: is for a twin experiment; leave it out, or leave out `observations`"
+    for name in sorted(entry.model_dump(include=_TWIN_KEYS, exclude_defaults=True)):
+        yield f"{key}.{name}: is for a twin experiment; leave it out, or leave out `observations`"
     yield from (f"{key}.observations: nothing matches {p}" for p in entry.observations if not matching_files([p]))
 
 
@@ -110,7 +179,7 @@ def later_first_start(plan: Plan) -> float | None:
     firsts = [plan.starts[0]]
     for entry in plan.config.assimilations:
         if _starts_forecasts(plan, entry) and not any(_entry_problems(plan, entry, "")):
-            with suppress(InputError):  # `problems` names it
+            with suppress(InputError):  # `filters` names it
                 firsts.append(next(iter(observing.blocks(plan, entry.name).values())).windows[0][0] - 1e-6)
     if max(firsts) <= plan.starts[0]:
         return None
@@ -153,10 +222,9 @@ def _ensemble_problems(plan: Plan) -> Iterator[str]:
             yield f"{key}.members: the filter {source.name} has only {source.members} to start from"
 
 
-def problems(plan: Plan, *, times_hold: bool = True) -> Iterator[str]:
+def filters(plan: Plan, *, times_hold: bool) -> Iterator[str]:
     entries = plan.config.assimilations
-    repeated = [name for name, count in Counter(entry.name.lower() for entry in entries).items() if count > 1]
-    yield from (f"assimilations: the name {name} is used twice; give each filter its own" for name in repeated)
+    yield from (repeated := _repeated_names("assimilations", [entry.name for entry in entries]))
     if repeated or not times_hold:
         return
     yield from _ensemble_problems(plan)
