@@ -14,21 +14,13 @@ import cftime
 
 from saltflow.errors import InputError
 
-_CALENDARS = {
-    "gregorian": "standard",
-    "none": "proleptic_gregorian",  # only differences matter
-    "no_calendar": "proleptic_gregorian",
-    "gregorian_proleptic": "proleptic_gregorian",
-    "thirty_day_months": "360_day",
-    "360_days": "360_day",
-    "360d": "360_day",
-    "360.0 days in every year": "360_day",
-    "365_day": "noleap",
-    "365_days": "noleap",
-    "no_leap": "noleap",
-    "365.0 days in every year": "noleap",
-    "366_day": "all_leap",
-    "365.25 days in every year": "julian",
+_CALENDARS = {  # CF's name for each, and what models write
+    "standard": ("", "gregorian"),
+    "proleptic_gregorian": ("gregorian_proleptic", "none", "no_calendar"),  # without one, only differences matter
+    "360_day": ("360_days", "360d", "thirty_day_months", "360.0 days in every year"),
+    "noleap": ("365_day", "365_days", "no_leap", "365.0 days in every year"),
+    "all_leap": ("366_day",),
+    "julian": ("365.25 days in every year",),
 }
 _DAYS_IN_YEAR = {"360_day": 360, "noleap": 365, "all_leap": 366}
 DAY = 86400.0
@@ -87,11 +79,6 @@ def is_zone(text: str) -> bool:
 
 
 @cache
-def _regions() -> dict[str, str]:
-    return {name.lower(): name for name in available_timezones() if "/" in name}
-
-
-@cache
 def _zone_named(text: str) -> tzinfo:
     name = text.strip().lower().replace("\u2212", "-")
     if name in _HOURS_AHEAD:
@@ -99,8 +86,8 @@ def _zone_named(text: str) -> tzinfo:
     if (offset := _OFFSET.fullmatch(name)) and int(offset[2]) <= 14:
         ahead = timedelta(hours=int(offset[2]) + float(offset[4] or 0), minutes=int(offset[3] or 0))
         return timezone(-ahead if offset[1] == "-" else ahead)
-    if "/" in name and name in _regions():
-        return ZoneInfo(_regions()[name])
+    if "/" in name and (regions := [each for each in available_timezones() if each.lower() == name]):
+        return ZoneInfo(regions[0])
     fault = "is ambiguous" if name in _AMBIGUOUS else "is not known"
     raise InputError(f"the time zone {text[:60]!r} {fault}; write an offset such as UTC-05:00, or America/New_York")
 
@@ -226,8 +213,8 @@ class Epoch:
 
 def calendar_named(name: object) -> str:
     """CF's name for a calendar."""
-    name = str(name or "").strip().lower()
-    return _CALENDARS.get(name, name) or "standard"
+    written = str(name or "").strip().lower()
+    return next((calendar for calendar, spellings in _CALENDARS.items() if written in spellings), written)
 
 
 def epoch_of(attributes: Mapping[Any, Any], since: str | None = None) -> Epoch | None:

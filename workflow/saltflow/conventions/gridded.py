@@ -50,10 +50,8 @@ def hides_zeros(variable: xr.DataArray) -> bool:
 def _guarded(stored: xr.Dataset, path: Path, checked: set[tuple[Path, str]]) -> xr.Dataset:
     def check(name: str) -> None:
         if (path, name) not in checked and path.is_dir():
-            from saltflow.conventions import zarr_chunks  # imports zarr, which NetCDF does without
-
             along = [axes.axis_of(stored, dimension) for dimension in stored.variables[name].dims]
-            zarr_chunks.check(path, name, along, is_coordinate=name in stored.dims)
+            damage.refuse_lost_chunks(path, name, along, is_coordinate=name in stored.dims)
             checked.add((path, name))
 
     for name, variable in stored.variables.items():
@@ -89,26 +87,15 @@ def open_file(path: Path, checked: set[tuple[Path, str]] | None = None) -> xr.Da
         raise
 
 
-def _limit(stated: Any) -> np.ndarray | None:
-    if stated is None:
-        return None
-    return np.asarray(float(stated) if isinstance(stated, str) else stated).reshape(())
-
-
 def _limits(variable: xr.DataArray) -> list[np.ndarray | None]:
     """The lowest and the highest valid value, in the type in which they are stated."""
-    stated = variable.attrs
-    if "valid_range" not in stated:
-        both = [stated.get("valid_min"), stated.get("valid_max")]
-    elif isinstance(stated["valid_range"], str):
-        both = list(stated["valid_range"].strip("[]").replace(",", " ").split())
-    else:
-        both = list(np.ravel(stated["valid_range"]))
+    both = variable.attrs.get("valid_range", [variable.attrs.get("valid_min"), variable.attrs.get("valid_max")])
     try:
-        low, high = map(_limit, both)
-    except ValueError:
+        low, high = both.strip("[]").replace(",", " ").split() if isinstance(both, str) else both
+        numbers = (float(each) if isinstance(each, str) else each for each in (low, high))
+        return [None if each is None else np.asarray(each).reshape(()) for each in numbers]
+    except (TypeError, ValueError):
         raise InputError(f"the valid range of {variable.name} is not two numbers; correct or remove it") from None
-    return [low, high]
 
 
 def _outside(variable: xr.DataArray, values: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ In a dense window, such as a radar's map, the values of each variable in each ce
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -31,18 +31,19 @@ def _revisits(earlier: Observations, later: Observations) -> bool:
     return bool(np.linalg.norm(before[0] - now[0]) <= reach or KDTree(before).query(now)[0].min() <= reach)
 
 
-def ends(times: Array, window_ett: float) -> Array:
-    """For each of the ordered `times`, the last in its window. A window opens with the first that no other holds."""
+def ends(times: Array, window_ett: float, closes: Callable[[int, int], bool] | None = None) -> Array:
+    """For each of the ordered `times`, the last in its window. A window opens with the first that no other holds.
+
+    `closes(first, last)` says whether one that holds those indices ends early.
+    """
+    length = max(0.0, window_ett - 1.5 * 10.0**-TIME_DECIMALS)  # times are rounded
     found, first = np.array(times, dtype=float), 0
     while first < len(found):
-        last = _last_within(found, first, window_ett)
+        last = int(np.searchsorted(found, found[first] + length, "right")) - 1
+        if closes:
+            last = next((index for index in range(first, last) if closes(first, index)), last)
         found[first : last + 1], first = found[last], last + 1
     return found
-
-
-def _last_within(times: Array, first: int, window_ett: float) -> int:
-    length = max(0.0, window_ett - 1.5 * 10.0**-TIME_DECIMALS)  # times are rounded
-    return int(np.searchsorted(times, times[first] + length, "right")) - 1
 
 
 def analysis_times(seen: Observations, window_ett: float | None = None) -> Array:
@@ -54,16 +55,13 @@ def analysis_times(seen: Observations, window_ett: float | None = None) -> Array
     if window_ett is not None:
         return ends(seen.time_ett, window_ett)
     times, counts = np.unique(seen.time_ett, return_counts=True)
-    rows, found, first = np.append(0, np.cumsum(counts)), times.copy(), 0
-    while first < len(times):
-        last = _last_within(times, first, WINDOW_ETT)
-        for index in range(first, last):
-            pauses = times[index + 1] - times[index] > _PAUSE * (times[index] - times[first])
-            if pauses and _revisits(seen[rows[first] : rows[index + 1]], seen[rows[index + 1] : rows[index + 2]]):
-                last = index
-                break
-        found[first : last + 1], first = times[last], last + 1
-    return np.repeat(found, counts)
+    rows = np.append(0, np.cumsum(counts))
+
+    def closes(first: int, last: int) -> bool:
+        pauses = times[last + 1] - times[last] > _PAUSE * (times[last] - times[first])
+        return pauses and _revisits(seen[rows[first] : rows[last + 1]], seen[rows[last + 1] : rows[last + 2]])
+
+    return np.repeat(ends(times, WINDOW_ETT, closes), counts)
 
 
 def slices(analysis_ett: Array) -> Iterator[slice]:
