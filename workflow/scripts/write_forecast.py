@@ -11,6 +11,7 @@ from saltflow.files import blend as blend_file
 from saltflow.files import fine, particle, source_index
 from saltflow.geometry.grid import Array
 from saltflow.products import currents, open_edges
+from saltflow.products.units import Units
 from saltflow.system.atomic import atomic_path
 
 
@@ -35,12 +36,11 @@ def main(
             yield flows
 
     notes = [open_edges.sentence("This", settings["edges"], settings["outside"])] if settings["edges"] else []
+    warnings = map(Units(settings["scales"]).told, blend.warnings)
     points = source_index.read_points(index) if index else None
     dated = settings | {"span_ett": [float(times[0]), float(times[-1])]}
     with atomic_path(output) as partial:  # so that it is never there without its copy
-        currents.write(
-            partial, dated, blend.basin, times, delivered(), points=points, warnings=blend.warnings, notes=notes
-        )
+        currents.write(partial, dated, blend.basin, times, delivered(), points=points, warnings=warnings, notes=notes)
         kept.keep(partial, archive, settings, blend.grids, times, means, variances)
 
 

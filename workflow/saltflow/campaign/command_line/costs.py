@@ -9,6 +9,7 @@ from pathlib import Path
 from saltflow.campaign.checks.constraints import warnings
 from saltflow.campaign.launch.job import USAGE_PREFIX
 from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.stages.delivery import kinds
 from saltflow.campaign.stages.job import Job, paths_of
 from saltflow.campaign.stages.registry import RULES, all_jobs
 from saltflow.campaign.stages.sizes import rank_warnings
@@ -36,7 +37,7 @@ def _by_rule(plan: Plan) -> dict[str, list[Job]]:
 def timeline(plan: Plan) -> str:
     record, until = plan.config.fine.record_ett, plan.until_ett
     text = f"The record runs from {moment(0, plain='{}')} to {moment(record, 10)}. Calibration ends {at(until, 10)}."
-    if plan.last_frame_ett > record + 1e-4 * plan.config.fine.snapshot_every_ett:
+    if plan.last_frame_ett > record + 1e-4 * plan.config.fine.snapshot_every_ett and not kinds.outlooks(plan):
         text += f" The source goes on to {moment(plan.last_frame_ett, 10)}, which the newest forecast can start from."
     return plan.wording.line(text)
 

@@ -197,7 +197,7 @@ def _config(
         for warning in proposal.warnings:  # the config goes to a file, where these may not be read
             say(f"warning: {warning}")
         notes = [of_wind, *proposal.notes, *(f"WARNING: {warning}." for warning in proposal.warnings)]
-        return comments(notes + _next_steps(config)) + config_text(proposal.config, remarks)
+        return comments(notes + _next_steps(proposal.config)) + config_text(proposal.config, remarks)
     try:
         config = _campaign(config)
         plan = plan_from([config])

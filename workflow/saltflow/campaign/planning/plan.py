@@ -131,7 +131,7 @@ class Plan:
     def rise(self) -> Array | None:
         """Of the floor that the config gives, over the lowest layer's thickness. A source's file is read later."""
         physics, source = self.config.physics, self.config.source
-        if not physics.floor or (source and (source.clashes or not isinstance(physics.floor, str))):
+        if not physics.floor or (source and not isinstance(physics.floor, str)):
             return None
         thickness: Any = (self.survey.thickness_m or [self.survey.depth]) if source else physics.depths
         return case_fields.own_rise(physics.model_dump()["bottom"], self.basin, thickness or [])
@@ -161,7 +161,7 @@ class Plan:
     def wind(self) -> WindSurvey | None:
         """None unless a source's wind changes."""
         source, stress = self.config.source, self.config.physics.wind_stress
-        if not (source and stress) or source.clashes:
+        if not (source and stress):
             return None
         if self.record.archived and any(not getattr(each, "file", True) for _, each in stress):
             return WindSurvey.of_archived(self.survey) if (self.results / "wind").exists() else None
@@ -322,7 +322,7 @@ class Plan:
         source = self.config.source
         if self.ocean and (ett_seconds := self.config.physics.ett_seconds):
             return Clock(ett_seconds)
-        if not source or source.clashes or not (self.survey.has_units or self.survey.epoch):
+        if not source or not (self.survey.has_units or self.survey.epoch):
             return None
         scales = self.source_scales or {}
         return Clock(source.ett_seconds, Epoch(scales["start_date"], scales["calendar"]) if self.survey.epoch else None)

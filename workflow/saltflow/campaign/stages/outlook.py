@@ -25,6 +25,7 @@ class ImportToday(ReadsSource):
 
     rule, script = "import_today", "import_today.py"
     stored_as = "latest/frames.nc"
+    setting_meanings = dict.fromkeys(["span_ett"], "the forecast starts from another frame")
 
     @property
     def span_ett(self) -> list[float]:

@@ -58,6 +58,7 @@ class ImportWind(Job):
     rule, script, revision = "import_wind", "import_wind.py", 1
     log_name, aids = "n{cells}_{path.stem}", ("index",)
     stored_as = "wind/n{cells}/{index:04}.nc"
+    setting_meanings = dict.fromkeys(["time_ett", "offsets_ett"], "the wind's times")
 
     def _times(self) -> tuple[list[float], list[float]]:
         """Those that it stores, and the offsets from each over which it averages a wind that has more frames."""

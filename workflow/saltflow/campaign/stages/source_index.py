@@ -48,6 +48,7 @@ class IndexSource(Job):
     rule, script, revision = "index_source", "index_source.py", 2
     in_fine_folder = True
     stored_as = "source_index.nc"
+    setting_meanings = dict.fromkeys(["grown"], "frames were appended")
 
     def inputs(self) -> Inputs:
         return {"files": self.plan.record.listed}

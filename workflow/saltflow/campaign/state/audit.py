@@ -136,7 +136,7 @@ class Audit:
                 ledger.save()
 
     def _code(self, job: Job) -> str:
-        key = job.script, job.launch().engine, job.unimported_code()
+        key = job.script, job.revision, job.launch().engine, job.unimported_code()
         if key not in self._codes:
             self._codes[key] = code_identity(job)
         return self._codes[key]
