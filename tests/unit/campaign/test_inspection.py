@@ -9,6 +9,7 @@ import yaml
 
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.command_line import costs, inspection, sizing
+from saltflow.campaign.stages.delivery import kinds
 from support import ocean_files as made
 from support.ocean_files import DAY, DEPTH, answer
 
@@ -39,7 +40,9 @@ def test_it_finds_the_floor_and_f_and_uses_a_wind_that_changes(tmp_path, capsys,
     assert "f is 8e-05 s-1, from the files" in text and "wind stress is surface_taux" in text
     assert bool(plan.wind) == bool(swing) == ("hindcasts" in text)
     assert plan.config.physics.forcing == plan.config.physics.bottom == "fit"
-    assert {name: each.order for name, each in plan.ensembles.items()} == {"improved": 4, "paper": 2, "no_noise": 2}
+    third = {"true_forecast": 4} if swing else {"no_noise": 2}
+    assert {name: each.order for name, each in plan.ensembles.items()} == {"improved": 4, "paper": 2} | third
+    assert kinds.latest(plan) == ("true_forecast" if swing else "improved") and "forecast --configfile FILE" in text
 
 
 @pytest.mark.parametrize(("days", "length"), [(60, 20), (30, 7)])

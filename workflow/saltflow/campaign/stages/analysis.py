@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 
 from saltflow.campaign.planning.plan import Plan
-from saltflow.campaign.stages.assimilation import FilterBlock, filter_blocks, filter_settings
-from saltflow.campaign.stages.calibration import FitClimate, Unresolved, UnsmoothedTruth
+from saltflow.campaign.stages.assimilation import filter_blocks, filter_settings
+from saltflow.campaign.stages.calibration import FitClimate, Unresolved
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
 from saltflow.campaign.stages.observing import (
-    Observe,
-    Representation,
     blocks,
     entry_named,
     files_of,
@@ -84,12 +82,6 @@ class AnalysisSummary(Job):
         series_mb = len(self._times()) * field_mb(self.plan, entry.cells)
         seconds = 2 + 0.08 * entry.members * series_mb + 0.01 * len(self._truths()) * field_mb(self.plan)
         return Cost(seconds, 400 + 45 * series_mb + fine_work_mb(self.plan, 20), 13 * series_mb)
-
-
-STAGES: tuple[type[Job], ...] = (
-    *(Unresolved, UnsmoothedTruth, FitClimate),
-    *(Observe, Representation, FilterBlock, Rejections, AnalysisSummary),
-)
 
 
 def products(plan: Plan) -> list[Job]:

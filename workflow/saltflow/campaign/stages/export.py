@@ -6,7 +6,7 @@ from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.calibration import CalibrateModes
 from saltflow.campaign.stages.ensemble import FitAmplitude
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
-from saltflow.campaign.stages.record import DescribeSource, ImportSegment
+from saltflow.campaign.stages.record import DescribeSource
 from saltflow.campaign.stages.sizes import field_mb
 from saltflow.campaign.stages.source_index import IndexSource
 
@@ -34,9 +34,6 @@ class ExportNoise(Job):
     def cost(self) -> Cost:
         most_mb = 1.5 * self.plan.calibration_samples * field_mb(self.plan)
         return Cost(4 + 0.05 * most_mb, 500 + 3 * most_mb, most_mb / 2)
-
-
-STAGES: tuple[type[Job], ...] = (IndexSource, ImportSegment, DescribeSource, ExportNoise)
 
 
 def products(plan: Plan) -> list[Job]:

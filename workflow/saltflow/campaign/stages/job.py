@@ -25,6 +25,7 @@ ADDED_SETTINGS: dict[str, Any] = {
 Settings: TypeAlias = dict[str, Any]  # of a job, as JSON
 # What a job reads, by the name of the script's argument: other jobs' outputs, or the user's own files.
 Inputs: TypeAlias = "dict[str, Sequence[Job | Path]]"
+STAGES: dict[str, type[Job]] = {}  # by rule, as they are defined; take it from `registry`, which imports them all
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,10 @@ class Job:
     in_fine_folder: ClassVar[bool] = False  # which other campaigns may share
     setting_meanings: ClassVar[dict[str, str]] = {}  # for a user, where a setting is not a key of the config
     aids: ClassVar[tuple[str, ...]] = ()  # the roles of inputs that it needs, but that do not bear on its numbers
+
+    def __init_subclass__(cls) -> None:
+        if "rule" in vars(cls):
+            STAGES[cls.rule] = cls
 
     @classmethod
     def of(cls, plan: Plan, wildcards: Mapping[str, Any]) -> Self:

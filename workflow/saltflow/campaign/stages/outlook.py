@@ -162,8 +162,5 @@ class Outlook(Job):
         return Cost(2 + chosen.members * (0.01 + 0.05 * member_mb), 300 + 110 * member_mb, 7 * member_mb)
 
 
-STAGES: tuple[type[Job], ...] = (ImportToday, OutlookParticle, Outlook)
-
-
 def products(plan: Plan) -> list[Job]:
     return [Outlook(plan, name) for name in plan.ensembles if name not in plan.entries]

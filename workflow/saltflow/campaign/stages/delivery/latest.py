@@ -115,8 +115,5 @@ class ScoreForecasts(Job):
         return Cost(3 + field_mb(self.plan), 400 + fine_work_mb(self.plan, 60 + self.plan.leads * 10))
 
 
-STAGES: tuple[type[Job], ...] = (LatestMember, WriteForecast, ScoreForecasts)
-
-
 def products(plan: Plan) -> list[Job]:
     return [WriteForecast(plan), ScoreForecasts(plan)]
