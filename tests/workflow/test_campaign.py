@@ -123,11 +123,13 @@ def test_verdicts(finished, claim, verdict):
     assert [row["verdict"] for row in rows if claim in row["claim"]] == [verdict]
 
 
-def test_the_report_opens_with_a_sentence_and_a_picture(finished):
+def test_the_report_opens_with_sentences_and_pictures(finished):
     page, scores = (finished.results / "report.html").read_text(), finished.load("products/scores_n16_fitted.nc")
     opening = page[: page.index("<h2")]
-    assert f"misses the true velocity by {float(scores.velocity_error[2]):.2g}" in opening
-    assert opening.count("<img") == 1
+    error = finished.load("products/delivered_n16_fitted.nc").error.sel(forecast="delivered", zone="all")[2]
+    assert f"the delivered forecast misses the velocity in the record by {float(error):.2g}" in opening
+    assert f"misses the smoothed record by {float(scores.velocity_error[2]):.2g}" in page
+    assert opening.count("<img") == 2
     assert "<table" not in opening
 
 

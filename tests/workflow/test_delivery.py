@@ -201,7 +201,9 @@ def test_scores_of_a_forecast_follow_from_its_fields(run):
             skill[f"{version}{name}_times_1000"][0] for name in ("error", "persistence_error", "persistence_crps")
         ]
         np.testing.assert_allclose(listed, [error, rms(change), abs(change).mean()], atol=0.006)
-    days, *numbers = stated(run, r"After # days.*? by # m/s.*?misses by # m/s. Its stated uncertainty is # m/s")
+    days, *numbers = stated(
+        run, r"After # days, the unsmoothed .*? by # m/s.*?persistence by # m/s. Its stated uncertainty is # m/s"
+    )
     now = merged.sel(lead=DAY * days)
     mean, truth, uncertainty = (velocity(now, f"unsmoothed_{kind}") for kind in ("mean", "truth", "uncertainty"))
     first = velocity(merged.isel(lead=0), "unsmoothed_truth")
@@ -223,11 +225,19 @@ def test_smoothed_variables_say_so_and_point_to_the_flow(run, name):
     assert [each for each in product.data_vars if not re.fullmatch(patterns, each)] == []
 
 
+def test_the_report_opens_on_the_delivered_outlook(run):
+    days, uncertainty = stated(run, r"The delivered outlook ahead .*? After # days.*? uncertainty is # m/s")
+    outlook = run.load("delivered_ahead")
+    assert outlook["time"][-1] - outlook["time"][0] == pd.Timedelta(days=days)
+    assert uncertainty == float(f"{rms(inside(velocity(outlook.isel(time=-1), 'uncertainty'))):.2g}")
+    assert run.page.index("delivered_ahead.png") < run.page.index("What was run") < run.page.index("delivered_exact")
+
+
 def test_the_products_are_cf(run):
-    paths = [f"{name}.nc" for name in ("analysis_scored", "outlook_ahead")]
+    paths = [f"{name}.nc" for name in ("analysis_scored", "outlook_ahead", "delivered_ahead")]
     command = [Path(sys.executable).with_name("compliance-checker"), "--test=cf:1.11", *paths]
     done = subprocess.run(command, capture_output=True, text=True, cwd=run.results / "products")
-    assert done.stdout.count("All tests passed!") == 2, done.stdout + done.stderr
+    assert done.stdout.count("All tests passed!") == 3, done.stdout + done.stderr
 
 
 def test_the_user_meets_no_ett_and_no_basin_width(run):

@@ -94,8 +94,31 @@ def test_the_filter_is_scored_by_layer_and_in_metres_of_sea_level(sea):
     assert analysis.sea_level_withheld_unsmoothed_rms.max() < 0.03
 
 
+def test_the_tidy_table_has_the_scores_as_numbers(sea):
+    table = pd.read_csv(sea.results / "tables/scores.csv")
+    assert list(table[["lead_days", "value"]].dtypes) == [float, float]
+    assert table.notna().all(axis=None)
+    values = table.set_index(list(table.columns[:-2]), verify_integrity=True)["value"].sort_index()
+    fine, coarse = (load(sea, f"products/{kind}_fitted").sel(lead_days=8, layer=1) for kind in ("delivered", "ensemble"))
+    error = velocity(coarse, "unsmoothed_mean") - velocity(coarse, "unsmoothed_truth")
+    listed = values["fitted", "model", "record at coarse vertices", "coast", "error", 1, 8]
+    assert listed == pytest.approx(rms(error, masks()["_coastal"]), rel=1e-3)
+    listed = values["fitted", "delivered", "record", "coast", "error", 1, 8]
+    assert listed == pytest.approx(fine.error.sel(forecast="delivered", zone="coast"), rel=1e-5)
+
+
+def test_the_report_opens_on_the_delivered_forecast_and_ends_on_the_paper(sea):
+    now, water = load(sea, "products/delivered_fitted").sel(lead_days=4, layer=0), np.ones((17, 33), bool)
+    water[6:11, 8:17] = water[[0, -1]] = water[:, -1] = False
+    error = rms(velocity(now, "mean") - velocity(now, "truth"), xr.DataArray(water, dims=("y", "x")))
+    marks = [f"the delivered forecast misses the top layer's velocity in the record by {float(error):.2g} m/s"]
+    marks += ["true forecast", "forecast.nc", "error_of_delivered.png", "coasts_n16.png", "Scores of the ensembles"]
+    places = [sea.page.index(words) for words in (*marks, "qq_u.png", "consistency.png", "claims are not judged")]
+    assert places == sorted(places)
+
+
 def test_the_report_speaks_of_this_basin(sea):
-    opening = sea.page.split('<p class="lead">')[1].split("</p>")[0]
+    opening = sea.page.split('The model alone</h2>')[1].split('<p class="lead">')[1].split("</p>")[0]
     scores = load(sea, "products/scores_fitted").isel(lead=1, layer=0)
     ratio = float(scores.velocity_unsmoothed_error / scores.velocity_unsmoothed_damped_error)
     assert ratio > 1  # after 4 days, what the coarse grid cannot hold outweighs the change

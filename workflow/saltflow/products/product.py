@@ -26,6 +26,7 @@ _ANGLES = {"lon": ("longitude", "east"), "lat": ("latitude", "north")}
 # `write` adds these coordinates and `read` leaves them out, so what is made from a product need not carry them.
 _DERIVED = ["valid_time", "lead_days", "layer_thickness", "layer_depth", "layer_imposed_flow"]
 _DERIVED += [place.format(angle) for place in _PLACES for angle in _ANGLES]
+_VERTICAL = {"standard_name": "model_level_number", "axis": "Z", "positive": "down"}
 _MODEL_WORDS = r",? in (box widths|basin widths|eddy turnover times|ett|time units)| since the end of spin-up"
 _UNDECLARED_CLOCKS = ("time_ett", "row_time_ett", "sample_ett", "start", "lead")  # of earlier releases' products
 
@@ -52,8 +53,11 @@ def write(path: Path, kind: str, settings: Mapping[str, Any], dataset: xr.Datase
     if scales:
         dataset = in_users_units(_with_undeclared_marked(dataset, path), scales)
     dataset = dataset.drop_encoding().assign_attrs(netcdf.global_attributes(kind, settings))
+    encoding: dict[Any, dict[str, Any]] = {name: {"_FillValue": None} for name in dataset.coords}
+    # CF's axes are numbers, so labels along one are stored as characters.
+    encoding |= {name: {"dtype": "S1"} for name in dataset.indexes if dataset[name].dtype.kind in "OU"}
     with netcdf.writing(path) as partial:
-        dataset.to_netcdf(partial, engine="netcdf4", encoding={name: {"_FillValue": None} for name in dataset.coords})
+        dataset.to_netcdf(partial, engine="netcdf4", encoding=encoding)
 
 
 def read(path: Path) -> xr.Dataset:
@@ -91,6 +95,8 @@ def _with_layers(dataset: xr.Dataset, scales: Mapping[str, Any] | None) -> xr.Da
         return dataset
     basin, metres = _basin(dataset), (scales or {}).get("thickness_m")
     layers, known = basin.layers if basin else None, {}
+    if "time_ett" in dataset.dims:  # CF lets only a vertical axis follow time, and no points follow that
+        dataset = dataset.assign_coords(layer=dataset["layer"].assign_attrs(_VERTICAL))
     if metres:
         at_rest = {"long_name": "thickness of the layer at rest", "units": "m"}
         known["layer_thickness"] = xr.Variable("layer", np.array(metres, float), at_rest)
@@ -194,8 +200,8 @@ def in_users_units(dataset: xr.Dataset, scales: Mapping[str, Any]) -> xr.Dataset
         dtype = "f4" if variable.dtype == np.float32 else "f8"
         meaning = variable.attrs.get("long_name", name)
         attributes["long_name"] = re.sub(_MODEL_WORDS, "", meaning)
-        if name in ("x", "y"):
-            attributes["axis"] = name.upper()
+        if name in dataset.dims and quantity.origin in ("x", "y"):
+            attributes["axis"] = quantity.origin.upper()
         stored = values if quantity.exact else values.astype(dtype)
         converted[name] = xr.Variable(variable.dims, stored, variable.attrs | attributes)
         record[quantity.si_name or name] = _Conversion(name, meaning, dtype, factor, origin)
