@@ -4,6 +4,7 @@
 """
 
 import ast
+import dataclasses
 import inspect
 import pkgutil
 import re
@@ -17,7 +18,17 @@ from typing import Any
 import saltflow
 
 PAGE = Path(__file__).with_name("api.md")
-GIVEN_IN_THE_DOCS = ["saltflow.conventions.scales.Scales"]
+# In the order in which a user meets them. The other names of `saltflow` follow.
+FIRST = "Sea open_flow fit_flow open_observations forecast Method assimilate"
+GIVEN_IN_THE_DOCS = ["saltflow.conventions.scales.Scales", "saltflow.files.warnings.of"]
+FOR_A_STAGE = {
+    "saltflow.campaign.stages.job": "Job Cost Inputs Settings",
+    "saltflow.campaign.stages.calibration": "Truth",
+    "saltflow.campaign.launch.job": "run_job Settings",
+    "saltflow.files": "netcdf.read_basin truth.read_snapshots",
+    "saltflow.products": "product.write",
+    "saltflow.products.variables": "described Quantity",
+}
 # Members that serve the rest of the library, and promise nothing.
 INTERNAL = {
     "Basin": "coasts waves checked variables budget_terms extended_to_walls lattice norms rms_vorticity",
@@ -29,9 +40,11 @@ HEAD = """# API reference
 
 <!-- Made from the docstrings by docs/write_api.py. Edit those, and run it again. -->
 
-These names are public. [Python](python.md) shows them at work, and the [glossary](glossary.md) explains the terms.
-Lengths are in basin widths and times in time units, unless a name ends in `_ett` or the text says otherwise.
-Arrays are NumPy's, and brackets give their axes: `[y, x]` has a value at each vertex of the grid.
+Begin with `Sea`, which takes files to a forecast in SI units. [Python](python.md) shows these names at work, and the
+[glossary](glossary.md) explains the terms.
+
+The functions on arrays count lengths in basin widths and times in time units, unless a name ends in `_ett` or the text
+says otherwise. Arrays are NumPy's, and brackets give their axes: `[y, x]` has a value at each vertex of the grid.
 """
 
 
@@ -75,9 +88,8 @@ def own_docstring(name: str, value: Any) -> str:
 
 def public() -> dict[str, Any]:
     """By heading. The class of a function's result comes after that function."""
-    named = {
-        name: pkgutil.resolve_name(name) for name in [*map("saltflow.{}".format, saltflow.__all__), *GIVEN_IN_THE_DOCS]
-    }
+    names = [f"saltflow.{name}" for name in [*FIRST.split(), *saltflow.__all__]]
+    named = {name: pkgutil.resolve_name(name) for name in [*names, *GIVEN_IN_THE_DOCS]}
     found = {}
     for name, value in named.items():
         found[name] = value
@@ -113,8 +125,26 @@ def _section(heading: str, value: Any) -> Iterator[str]:
         yield "\n".join(["| member | meaning |", "|---|---|", *rows])
 
 
+def _contents() -> str:
+    links = [f"[{name.removeprefix('saltflow.')}](#{name.lower().replace('.', '')})" for name in public()]
+    return textwrap.fill(" · ".join(links), 120, break_on_hyphens=False)
+
+
+def _for_a_stage() -> Iterator[str]:
+    yield "## For a stage of your own"
+    yield "[Development](development.md#adding-a-stage) shows these at work."
+    lines = []
+    for home, names in FOR_A_STAGE.items():
+        for name in names.split():
+            value, use = pkgutil.resolve_name(f"{home}.{name}"), f"{home}.{name}"
+            is_called = inspect.isfunction(value) or dataclasses.is_dataclass(value)
+            lines.append(f"- `{_call(use, value) if is_called else use}`")
+    yield "\n".join(lines)
+
+
 def page() -> str:
-    return "\n\n".join([HEAD.strip(), *(part for item in public().items() for part in _section(*item))]) + "\n"
+    sections = (part for item in public().items() for part in _section(*item))
+    return "\n\n".join([HEAD.strip(), _contents(), *sections, *_for_a_stage()]) + "\n"
 
 
 if __name__ == "__main__":
