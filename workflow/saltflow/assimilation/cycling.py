@@ -166,8 +166,8 @@ class Cycler:
             return batches.on_datum(readings, means.observations, 1 / means.variances)
 
         error = towards.model_error() if self.settings.nudging else None
-        evidence = observe, means.observations.value, means.variances
-        return particle.analyse(*forecast, *evidence, random, self.settings, error)
+        values = means.observations.value
+        return particle.analyse(*forecast, observe, values, means.variances, random, self.settings, error)
 
     def _cycle(self, state: State, batch: Observations) -> Cycle:
         settings, model, time = self.settings, self.model, float(batch.time_ett[-1])
