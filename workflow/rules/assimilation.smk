@@ -34,7 +34,7 @@ use rule stage as representation with:
         campaign.log(Representation),
 
 
-# Fit a filter's noise amplitude from hindcasts.
+# Fit a filter's noise amplitude from trial forecasts.
 use rule stage as fit_filter_amplitude with:
     input:
         campaign.inputs(FitFilterAmplitude),

@@ -1,4 +1,4 @@
-# Truth, displacements and noise modes for each resolution.
+# The smoothed record, displacements and noise modes for each resolution.
 
 from saltflow.campaign.stages.calibration import (
     CalibrateModes,

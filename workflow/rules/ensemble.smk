@@ -5,7 +5,7 @@ from saltflow.campaign.stages.forecasting import FitAmplitude
 from saltflow.campaign.stages.merge import Merge
 
 
-# Fit an ensemble's noise amplitude from hindcasts.
+# Fit an ensemble's noise amplitude from trial forecasts.
 use rule stage as fit_amplitude with:
     input:
         campaign.inputs(FitAmplitude),

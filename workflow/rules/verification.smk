@@ -22,7 +22,7 @@ use rule stage as fine_summary with:
         campaign.log(FineSummary),
 
 
-# Put the fine flow beside its truth at the first and the last time.
+# Put the fine flow beside the smoothed one at the first and the last time.
 use rule stage as flow with:
     input:
         campaign.inputs(FlowComparison),
@@ -72,7 +72,7 @@ use rule stage as climate with:
         campaign.log(FitClimate),
 
 
-# Verify an ensemble against the truth.
+# Verify an ensemble against the record.
 use rule stage as scores with:
     input:
         campaign.inputs(Scores),

@@ -1,4 +1,4 @@
-"""Fit an ensemble's noise amplitude from hindcasts inside the calibration period."""
+"""Fit an ensemble's noise amplitude from trial forecasts inside the calibration period."""
 
 from pathlib import Path
 from typing import Any

@@ -43,7 +43,7 @@ def test_it_follows_a_spell_that_the_calibration_never_saw():
     for starts, amplitude in ((range(20, 60, 8), 0.5), (range(85, 111, 5), 1.5)):
         found = [fit.method_for(truths[: start + 1]).amplitude for start in starts]
         assert np.mean(found) == pytest.approx(amplitude, rel=0.3)
-    with pytest.raises(InputError, match="at least one earlier truth"):
+    with pytest.raises(InputError, match="at least one earlier frame"):
         fit.method_for(truths[0])
 
 
@@ -93,5 +93,5 @@ def test_a_campaign_gives_the_member_that_python_does(tmp_path, monkeypatch):
 
 
 def test_an_analysis_cannot_be_tracked():
-    with pytest.raises(InputError, match="`tracked` needs the truth before each start"):
+    with pytest.raises(InputError, match="`tracked` needs the record before each start"):
         plan_of({"ensembles": [TRACKED | {"start": "analysis"}]})

@@ -42,7 +42,7 @@ def _resmoothed(truth: Array, streamfunction: Array, fine: Basin, cells: int, ki
 
 
 def coarse_grain(streamfunction: Array, cells: int, kind: str = "helmholtz", *, basin: Basin | None = None) -> Array:
-    """The truth, a field of `basin.coarser(cells)`: a fine flow, smoothed and taken at the coarse vertices.
+    """A fine flow, smoothed and taken at the vertices of `basin.coarser(cells)`. Other functions call it `truth`.
 
     Where the coarse coast is not the fine one, the flow beside it is smoothed along the coarse coast.
 

@@ -1,4 +1,4 @@
-"""Fits the noise amplitude, so that hindcasts inside the calibration period are as wide as they are wrong.
+"""Fits the noise amplitude, so that trial forecasts inside the calibration period are as wide as they are wrong.
 
 `fit_amplitude` finds one for all leads. But a model's error persists, and so outgrows the spread. And the flow passes
 through calm and lively spells that are longer than a calibration period can average, which change both the error and
@@ -93,7 +93,7 @@ class Hindcasts:
         length_ett, every_ett = checks.real_number("length_ett", length_ett), checks.real_number("every_ett", every_ett)
         leads = checks.whole_multiple(length_ett, every_ett)
         if not leads or leads >= len(truths):
-            raise InputError(f"length_ett must be a multiple of every_ett that the {len(truths)} truths can span")
+            raise InputError(f"length_ett must be a multiple of every_ett that the {len(truths)} frames can span")
         if forecaster.method.noise == "none":
             raise InputError("there is no amplitude to fit without noise; choose white or correlated")
         self.forecaster, self.basin, self.every_ett, self.leads = forecaster, forecaster.basin, every_ett, leads
@@ -179,13 +179,13 @@ def fit_amplitude(
     boundary: Boundary | None = None,
     order: int = 2,
 ) -> AmplitudeFit:
-    """Fit the factor on the noise `modes`, so that hindcasts by `method` are as wide as they are wrong.
+    """Fit the factor on the noise `modes`, so that trial forecasts by `method` are as wide as they are wrong.
 
     The largest and the smallest spread over error of velocity, among the leads, get a product of one. Layers
     share the factor, and count by their thickness.
 
     - `truths`: coarse-grained streamfunctions `[time, *basin.shape]`, `every_ett` apart.
-    - `starts`: how many hindcasts, spread evenly. From eight on, the amplitude also follows the vorticity of the start.
+    - `starts`: how many trials, spread evenly. From eight on, the amplitude also follows the vorticity of the start.
     - `length_ett`, `members`: the size of each.
     - `history`, `physics`, `seed`, `engine`, `precision`, `order`: see `forecast`.
     - `basin`: that of the truths. Open edges or a changing wind need a `boundary`, from the first truth to the last.
@@ -267,7 +267,7 @@ class TrackingFit:
         """
         if np.ndim(recent) != 1 + len(self.forecaster.basin.shape) or len(recent) < 2:
             axes = ", ".join(self.forecaster.basin.axes)
-            raise InputError(f"recent must be [time, {axes}]: the truth at the start, after at least one earlier truth")
+            raise InputError(f"recent must be [time, {axes}]: the smoothed start, after at least one earlier frame")
         truths = self.forecaster.basin.checked("recent", recent, len(recent))
         return self.law.method_for(self.forecaster, truths, boundary)
 
@@ -299,7 +299,7 @@ def track_on(hindcasts: Hindcasts) -> TrackingFit:
     errors = interval_errors(hindcasts.forecaster, hindcasts.truths, hindcasts.every_ett, hindcasts.boundary)
     if not errors.any(axis=0).all():
         raise InputError(
-            "the model makes no error on these truths, or the noise does nothing, so there is no amplitude to fit"
+            "the model makes no error on these frames, or the noise does nothing, so there is no amplitude to fit"
         )
     law_of = partial(TrackingLaw, _error_over_response(errors), hindcasts.every_ett)
 

@@ -201,7 +201,7 @@ def from_first_frame(boundary: Any, basin: Basin, length_ett: float) -> Boundary
     """A user's argument, for hindcasts of truths that begin at its first frame and span `length_ett`."""
     if not (given := checked_boundary(boundary, basin)):
         if basin.open_edges:
-            raise InputError("hindcasts in a basin with open edges need a boundary; see Boundary.of")
+            raise InputError("trial forecasts in a basin with open edges need a boundary; see Boundary.of")
         return None
     given = given.since(given.time_ett[0])
     if abs(given.time_ett[-1] - length_ett) > _SAME_ETT:

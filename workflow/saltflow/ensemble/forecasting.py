@@ -43,7 +43,7 @@ class Method(MemberOptions):
 
     - `noise`: `white`, `correlated` in time, or `none`.
     - `start`: `deformed`, `exact`, or `analysis`, which is an exact start from a member of a filter.
-    - `deconvolve`: whether the model runs with the smoothing that made the truth undone. `filter` is its kind,
+    - `deconvolve`: whether the model runs with the smoothing of its start undone. `filter` is its kind,
       `helmholtz` or `box`.
     - `amplitude`: a factor on the noise. `growth` holds pairs of a lead in ett and a further factor, joined by lines.
     - `deformation_std`, `deformation_ett`: a deformed start is carried for so long by an earlier flow, times a normal
@@ -102,7 +102,7 @@ class Forecaster:
                 f"{self.method.noise} noise needs modes calibrated at {cells} cells and {rows} rows{layers}"
             )
         if self.method.start == "deformed" and (self.history is None or len(self.history) == 0):
-            raise InputError("a deformed start needs history: truths from before the start; or choose start='exact'")
+            raise InputError("a deformed start needs history: frames from before the start; or choose start='exact'")
         if self.modes and self.method.noise != "none":  # checked once, so that no sum of them needs to be
             zeta = basin.checked_noise("modes", self.modes.zeta, len(self.modes.zeta), dtype=self.solver.dtype)
             self.modes = replace(self.modes, zeta=zeta)
@@ -224,7 +224,7 @@ def forecast(
     - `truth`: the coarse-grained streamfunction at the start, `[y, x]` or `[layer, y, x]` on the coarse `basin`.
     - `modes`: the noise, calibrated on that basin. It is not needed for a method with no noise.
     - `length_ett`, `every_ett`: how long the members run, and how often they are kept. Lead 0 is kept too.
-    - `history`: earlier truths `[time, *basin.shape]`, from which a deformed start draws its flow.
+    - `history`: earlier smoothed frames `[time, *basin.shape]`, from which a deformed start draws its flow.
     - `physics`: the equations. `engine`, `precision` and `order` are as in `Solver`.
     - `boundary`: for open edges or a changing wind, on the clock of `start_ett`. They follow it while it lasts, which
       makes a hindcast. `boundary.until(start_ett)` makes a true forecast. So does none, but the inflow must then be

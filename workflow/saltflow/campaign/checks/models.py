@@ -98,7 +98,7 @@ def ensembles(plan: Plan) -> Iterator[str]:
         key = f"ensembles[{index}]"
         yield from _model_problems(plan, ensemble, key)
         if ensemble.start == "analysis" and ensemble.amplitude == "tracked":
-            yield f"{key}.amplitude: `tracked` needs the truth before each start, which an analysis lacks; use `fit`"
+            yield f"{key}.amplitude: `tracked` needs the record before each start, which an analysis lacks; use `fit`"
         if any(size >= ensemble.members for size in ensemble.subsets):
             yield f"{key}.subsets: each must be smaller than members ({ensemble.members})"
     yield from _repeated_names("ensembles", [entry.name for entry in plan.catalogue])
