@@ -87,7 +87,8 @@ class Sea:
         """Fit a model to an ocean model's `files`, as `saltflow inspect` and then `saltflow run forecast` do.
 
         `observations`, `mesh` and the `keys`, such as `level` or `region`, are the options of `inspect`. Its proposal
-        is kept as config.yaml in `results`, and `config` is laid over that. A second call makes only what is new.
+        is kept as config.yaml in `results`, and `config` is laid over that, as `--config` is. A second call makes
+        only what is new.
         """
         folder, arguments = Path(results).expanduser(), ["inspect", *_absolute(files)]
         for name, paths in (("observations", observations), ("mesh", mesh)):
