@@ -24,14 +24,14 @@ SAME_IN_ANY_BASIN = {"Array", "VARIABLES", "NORMED_FIELDS", "to_corners"}
 
 
 def geometry_in(source):
-    """What a module takes from `geometry.grid` or `geometry.waves` that it should ask a basin for."""
+    """What a module takes from `geometry.grid` or `geometry.series` that it should ask a basin for."""
     used = set()
     for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.ImportFrom) and node.module in ("saltflow.geometry.grid", "saltflow.geometry.waves"):
+        if isinstance(node, ast.ImportFrom) and node.module in ("saltflow.geometry.grid", "saltflow.geometry.series"):
             used |= {alias.name for alias in node.names}
         elif isinstance(node, ast.Attribute) and ast.unparse(node.value).split(".")[-1] == "grid":
             used.add(node.attr)
-    return used - SAME_IN_ANY_BASIN - {"Stations", "Waves"}
+    return used - SAME_IN_ANY_BASIN
 
 
 def test_only_the_basin_knows_the_geometry():

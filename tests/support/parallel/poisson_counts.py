@@ -59,11 +59,10 @@ def count(coasts):
     vertices = places[rows.start : rows.stop + (rows.stop == CELLS), : coasts.width].ravel()
     load, tally = PETSc.Vec().createMPI((len(vertices), None), comm=COMM), Counter()
     if coasts.has_land:
-        mass = coasts.joined(coasts.mass).ravel()[vertices]
-        solver = poisson.CapacitanceSolver(load, vertices, coasts, COMM, SHIFT, mass)
+        solver = poisson.CapacitanceSolver(load, vertices, coasts, COMM, SHIFT)
         tally["operations"] += 2 * (solver._block.size + 2 * solver._probes.nnz + 2 * solver._islands.nnz)
     else:
-        solver = poisson.SineSolver(load, vertices, CELLS, CELLS, COMM, SHIFT, coasts.periodic)
+        solver = poisson.SineSolver(load, vertices, coasts, COMM, SHIFT)
     whole, solution = np.random.default_rng(0).standard_normal(places.shape), load.duplicate()
     whole[:, coasts.width :] = 0
     load.array[:] = whole.ravel()[vertices]

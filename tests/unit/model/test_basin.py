@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from saltflow import InputError, Solver
 from saltflow.compat import retired
-from saltflow.geometry import formula, grid, waves
+from saltflow.geometry import formula, grid, series
 from saltflow.model.physics import rossby_frequency
 from saltflow.model.stability import Watch
 from saltflow.products.consistency import order
@@ -76,7 +76,7 @@ def test_the_poisson_solve_inverts_the_vorticity_of_any_basin(cells, rows):
     assert (solver.rows, solver.vorticity.shape) == (rows, (rows, cells, 2, 3))
     np.testing.assert_allclose(solver.streamfunction, psi, atol=1e-10)
     np.testing.assert_allclose(
-        waves.scale_modes(psi, retired.stiffness_eigenvalues(cells, rows)), retired.stiffness(psi), atol=1e-12
+        series.scale_modes(psi, retired.stiffness_eigenvalues(cells, rows)), retired.stiffness(psi), atol=1e-12
     )
 
 
@@ -114,7 +114,8 @@ def test_the_watch_lets_beta_raise_the_relative_enstrophy():
     [
         ({"height": 0.7}, r"use 0.6875 \(33 rows\) or 0.7083333333 \(34 rows\)"),
         ({"height": 0.02}, "height must be from"),
-        ({"height": 1e9}, "height must be from"),
+        ({"height": 400}, "height must be from"),
+        ({"height": 1e9}, "looks like m"),
         ({"beta": np.nan}, "beta must be a finite number"),
         ({"precision": "half"}, "precision must be one of"),
     ],

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import saltflow
-from saltflow.geometry import edges, grid, inversion, operators, state
+from saltflow.geometry import edges, grid, inversion, operators
 from support.parallel.engine_cases import seas
 
 BASINS = list(seas())
@@ -32,7 +32,7 @@ def test_the_energy_is_the_carriers_work_on_the_state(basin):
     fourth, coasts, layers = basin.with_order(4), basin.coasts, basin.stack
     corners = np.random.default_rng(1).standard_normal(basin.corner_shape)
     psi = fourth.solve(corners)
-    carrier = state.carrier_of(coasts, layers, psi.reshape(-1, *psi.shape[-2:]), 4)
+    carrier = fourth._carrier_of(psi).reshape(-1, *psi.shape[-2:])
     in_water = (carrier * operators.load(coasts.wetted(corners))).sum(axis=(1, 2))
     on_coasts = (coasts.on_shores(carrier) * basin.circulation(corners)).sum(axis=-1)
     assert fourth.energy(psi) == pytest.approx(-layers.shares @ (in_water + on_coasts) / 2, rel=1e-11)
@@ -42,9 +42,9 @@ def test_the_energy_is_the_carriers_work_on_the_state(basin):
 @pytest.mark.parametrize("basin", [basin for basin in BASINS if basin.open_edges], ids=repr)
 def test_the_table_of_an_open_rims_loads_is_the_operator(basin, order):
     coasts, shift = basin.coasts, 0.7
-    psi = np.random.default_rng(2).standard_normal(edges.place_count(coasts))
+    psi = np.random.default_rng(2).standard_normal(edges.along(coasts.free).size)
     given, (vertices, places, weights, masses) = edges.spread(coasts, psi), edges.couplings(coasts, order)
-    expected = -(inversion.stiffness(given, order) + shift * inversion.stretching(coasts, given, order))
+    expected = -(inversion.stiffness(given, order) + shift * inversion.Scheme(coasts, order=order).stretching(given))
     found = np.bincount(vertices, (weights + shift * masses) * psi[places], given.size).reshape(given.shape)
     np.testing.assert_allclose(found, expected * (edges.sources(coasts) < 0), atol=1e-13)
 

@@ -118,7 +118,7 @@ def test_threads_do_not_change_a_bit(cells, threads):
 
 def test_a_new_state_clears_a_blow_up():
     solver, clean = Solver(10), Solver(10)
-    solver.advance(1e3, 50)
+    solver.advance(40, 50)
     assert not np.isfinite(solver.vorticity).any()
     solver.vorticity = clean.vorticity
     for each in (solver, clean):

@@ -16,8 +16,7 @@ from saltflow.ensemble.boundary import Boundary
 from saltflow.ensemble.forecasting import Method
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
-from saltflow.geometry.sea_waves import Vertices
-from saltflow.geometry.waves import Stations, Waves
+from saltflow.geometry.waves import Stations, Vertices, Waves
 from saltflow.model.physics import ETT, Physics, steps_to_cover
 from saltflow.observations.records import VARIABLES, Observations
 
@@ -50,7 +49,7 @@ class FilterModel:
         basin = self.basin
         if basin.plain:
             return basin.waves
-        return Vertices(basin.rows, basin.cells, basin.periodic, coasts=basin.coasts, layers=basin.layers)
+        return Vertices(basin)
 
     def reading(self, seen: Observations) -> Stations:
         """They read `waves`."""

@@ -7,12 +7,12 @@ import numpy as np
 from saltflow.errors import InputError
 from saltflow.files import netcdf
 from saltflow.files.truth import KIND
-from saltflow.geometry import checks, grid, inversion
+from saltflow.geometry import checks, grid, inversion, series
 from saltflow.geometry.basin import FILTERS, Basin  # noqa: F401
 from saltflow.geometry.grid import Array
-from saltflow.geometry.waves import Waves
 
 LEAD_LABEL = "lead time (ett)"
+MOST_INTERFACE_UNKNOWNS = 3000
 
 
 def nesting_ratio(fine_cells: int, cells: int) -> int:
@@ -78,7 +78,7 @@ def interior_indices(cells: int, most: int) -> Array:
 
 
 def stiffness_eigenvalues(cells: int, rows: int | None = None) -> Array:
-    return Waves(rows or cells, cells).stiffness
+    return inversion.symbol(*series.wavenumbers(rows or cells, cells, False), 0.0, 2)
 
 
 def stiffness(field: Array) -> Array:

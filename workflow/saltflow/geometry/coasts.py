@@ -5,7 +5,7 @@ walls no land joins, coast 1 has the northern one. The rest are islands, from so
 Open edges break the walls into any number of outer coasts, perhaps none. Those too come before the islands.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -14,7 +14,6 @@ import numpy as np
 from saltflow.errors import InputError
 from saltflow.geometry import checks, grid
 from saltflow.geometry.grid import Array
-from saltflow.geometry.waves import Waves
 
 OPEN_WATER, OPEN_EDGE = -1, -2
 MOST_CELLS = 2**21  # past this, a sparse factor needs too much memory
@@ -46,12 +45,9 @@ def side_length(side: str, rows: int, cells: int) -> int:
     return cells if side in ("south", "north") else rows
 
 
-def turned(side: str) -> Callable[[Array], Array]:
-    """Gives the view of a field in which this side is the first row."""
-    step = -1 if side in ("north", "east") else 1
-    if side in ("south", "north"):
-        return lambda field: field[..., ::step, :]
-    return lambda field: field.swapaxes(-1, -2)[..., ::step, :]
+def along(field: Array) -> Array:
+    """`[..., place]`: the values on each of the `SIDES` in turn, so that each corner comes twice."""
+    return np.concatenate([field[..., *side] for side in SIDES.values()], axis=-1)
 
 
 def stretches_of(open_edges: Any, rows: int, cells: int) -> Stretches:
@@ -79,23 +75,14 @@ def flags_of(stretches: Any, rows: int, cells: int) -> dict[str, Array]:
     return flags
 
 
-def _with_sea_beyond(wet: Array, open_edges: Mapping[str, Array]) -> Array:
-    """`wet` with one more cell on every side, which is water past an open edge."""
-    rimmed = np.pad(wet, 1)
-    for side, flags in open_edges.items():
-        rimmed[SIDES[side]][1:-1] = flags
-    for row, inner_row in ((0, 1), (-1, -2)):
-        rimmed[row, [0, -1]] = rimmed[row, [1, -2]] & rimmed[inner_row, [0, -1]]
-    return rimmed
-
-
 def _walls(dry: Array) -> Array:
     """Numbers the unbroken runs of `dry` round its rim from 0. The rest gets -1."""
-    places = np.arange(dry.size).reshape(dry.shape)
-    ring = np.concatenate([places[0, :-1], places[:-1, -1], places[-1, :0:-1], places[:0:-1, 0]])
-    closed, numbers = dry.ravel()[ring], np.full(dry.shape, -1)
+    y, x = np.broadcast_arrays(*np.indices(dry.shape, sparse=True))
+    ring = tuple(np.concatenate([each[0, :-1], each[:-1, -1], each[-1, :0:-1], each[:0:-1, 0]]) for each in (y, x))
+    closed = dry[ring]
     runs = np.cumsum(closed & ~np.roll(closed, 1))
-    numbers.flat[ring[closed]] = (runs[closed] - closed[0] * ~closed[-1]) % max(runs[-1], 1)
+    numbers = np.full(dry.shape, -1, np.int8 if runs[-1] < 128 else int)  # every MPI rank holds them all
+    numbers[ring] = np.where(closed, (runs - closed[0] * ~closed[-1]) % max(runs[-1], 1), -1)
     return numbers
 
 
@@ -112,15 +99,6 @@ def pieces(mask: Array, periodic: bool, *, diagonal: bool = False) -> Array:
     return labels - 1
 
 
-def _on_rim(labels: Array) -> Array:
-    return np.concatenate([labels[side] for side in SIDES.values()])
-
-
-def _outer_first(land: Array) -> Array:
-    order = np.argsort(~np.isin(np.arange(land.max() + 1), _on_rim(land)), kind="stable")
-    return np.append(np.argsort(order), OPEN_WATER)[land]
-
-
 def _frozen(array: Array) -> Array:
     array.flags.writeable = False
     return array
@@ -133,7 +111,6 @@ class Coasts:
         self.rows, self.cells, self.periodic, self.has_land = rows, cells, periodic, given is not None
         self.width = cells + (not periodic)  # the columns of distinct vertices
         self.wet = self.given = np.broadcast_to(True, (rows, cells)) if given is None else _frozen(given)
-        self.rectangle = Waves(rows, cells, periodic)
         self.lakes = 0
         if given is not None:
             check_cells(given.size)
@@ -143,7 +120,8 @@ class Coasts:
         in_water = {side: flags & self.wet[SIDES[side]] for side, flags in flags_of(opened, rows, cells).items()}
         self.open_edges = {side: _frozen(flags) for side, flags in in_water.items() if flags.any()}
         self.stretches, self.is_open = stretches_of(self.open_edges, rows, cells), bool(self.open_edges)
-        if given is not None:
+        self.packed_sea = np.packbits(self.wet).tobytes() if self.has_land else b""
+        if self.has_land:
             self._check_land()
 
     def _check_land(self) -> None:
@@ -170,21 +148,24 @@ class Coasts:
 
     @property
     def sea(self) -> Array:
-        """`wet`, with one more cell on every side."""
-        return _with_sea_beyond(self.wet, self.open_edges) if self.is_open else self.rimmed(self.wet, False)
+        """`wet`, with one more cell on every side, which is water past an open edge."""
+        sea = self.rimmed(self.wet, False)
+        for side, flags in self.open_edges.items():
+            sea[SIDES[side]][1:-1] = flags
+        for row, inner_row in ((0, 1), (-1, -2)):
+            sea[row, [0, -1]] = sea[row, [1, -2]] & sea[inner_row, [0, -1]]
+        return sea
 
     @cached_property
     def land(self) -> Array:
         """The coast of each cell, and of those beyond the walls."""
         dry = ~self.sea
-        if self.is_open:
-            return _outer_first(pieces(dry, False, diagonal=True)) if self.has_land else _walls(dry)
         if not self.has_land:
-            land = dry.astype(np.int8) - 1
-            land[-1] = self.periodic
-            return land
+            return _walls(dry)
         if not self.periodic:
-            return pieces(dry, False, diagonal=True)
+            land = pieces(dry, False, diagonal=True)
+            outer_first = np.argsort(~np.isin(np.arange(land.max() + 1), along(land)), kind="stable")
+            return np.append(np.argsort(outer_first), OPEN_WATER).astype(land.dtype)[land]
         land = np.pad(pieces(dry[:, 1:-1], True, diagonal=True), [(0, 0), (1, 1)], mode="wrap")
         north = land[-1, 0]
         return np.where(land == north, min(north, 1), land + ((land > 0) & (land < north)))
@@ -210,9 +191,7 @@ class Coasts:
 
     @property
     def first_island(self) -> int:
-        if self.is_open:
-            return int(_on_rim(self.land).max()) + 1
-        return 2 if self.is_channel else 1
+        return int(along(self.land).max()) + 1 if self.is_open else 1 + self.is_channel
 
     @cached_property
     def count(self) -> int:
@@ -239,13 +218,13 @@ class Coasts:
         """`[y, x]`: the vertices on a coast or a wall that touch the water."""
         return _frozen(self.water & (self.of_vertices >= 0))
 
-    @cached_property
-    def inner_shore(self) -> Array:
-        """The flat places of the distinct vertices on land that have open water beside them, bar those on a wall."""
-        shore = self.around(self.free) & ~self.free
+    def held_shore(self, order: int = 2) -> Array:
+        """The flat places of the distinct vertices on land, bar those on a wall, that a solve joins to open water."""
+        ends = self.free | self.beside(self.free, 1, 0) | self.beside(self.free, -1, 0) if order == 4 else self.free
+        shore = (self.around(self.free) | self.beside(ends, 0, 1) | self.beside(ends, 0, -1)) & ~self.free
         shore[[0, -1]] = shore[:, -1] = False
         shore[:, 0] &= self.periodic
-        return _frozen(np.flatnonzero(shore))
+        return np.flatnonzero(shore)
 
     @cached_property
     def facing(self) -> tuple[Any, Any]:
@@ -260,7 +239,7 @@ class Coasts:
         return np.maximum(self.joined(grid.sum_of_triangles(self.wet, self.wet)), 1).astype(np.int8)
 
     @cached_property
-    def _anchors(self) -> tuple[Array, ...]:
+    def _anchors(self) -> Any:
         shore = np.flatnonzero(self.shore)
         return np.unravel_index(shore[np.unique(self.of_vertices.flat[shore], return_index=True)[1]], self.free.shape)
 
@@ -302,8 +281,7 @@ class Coasts:
 
     def on_shores(self, field: Array) -> Array:
         """`[..., coast]`: `field` at one vertex on the shore of each coast."""
-        rows, columns = self._anchors
-        return field[..., rows, columns]
+        return field[..., *self._anchors]
 
     def sealed(self, field: Array, values: Array | None = None) -> Array:
         """A copy with `values`, `[..., coast]`, all over each coast; by default, those of its shore."""
@@ -341,5 +319,4 @@ def unpacked(packed: bytes, rows: int, cells: int) -> Array:
 @lru_cache(maxsize=16)
 def coasts_of(rows: int, cells: int, periodic: bool, packed: bytes, opened: Stretches = ()) -> Coasts:
     """`packed` has a bit for each cell, set where it is wet. It is empty if they all are."""
-    wet = unpacked(packed, rows, cells) if packed else None
-    return Coasts(rows, cells, periodic, wet, opened)
+    return Coasts(rows, cells, periodic, unpacked(packed, rows, cells) if packed else None, opened)

@@ -1,8 +1,7 @@
 """What an open basin is given on its rim, and how its state carries that.
 
-Its `edges` are `[..., (value, rate of change), (psi, q), place]`. The places are the vertices of the southern,
-northern, western and eastern sides in turn, so each corner comes twice. The state has a frame, one cell wide, round the
-basin's cells. Each cell of the frame holds the four numbers of one place.
+Its `edges` are `[..., (value, rate of change), (psi, q), place]`, for the places of `coasts.along`. The state has a
+frame, one cell wide, round the basin's cells. Each cell of the frame holds the four numbers of one place.
 """
 
 from functools import lru_cache
@@ -10,20 +9,11 @@ from functools import lru_cache
 import numpy as np
 
 from saltflow.geometry import inversion
-from saltflow.geometry.coasts import OPEN_EDGE, SIDES, Coasts, side_length
+from saltflow.geometry.coasts import OPEN_EDGE, SIDES, Coasts, along, side_length
 from saltflow.geometry.grid import Array
 
 VALUE, RATE = 0, 1
 PSI, Q = 0, 1
-
-
-def along(field: Array) -> Array:
-    """`[..., place]`, from a vertex field."""
-    return np.concatenate([field[..., *side] for side in SIDES.values()], axis=-1)
-
-
-def place_count(coasts: Coasts) -> int:
-    return 2 * (coasts.rows + coasts.cells + 2)
 
 
 def held(psi: Array, q: Array) -> Array:
@@ -32,25 +22,12 @@ def held(psi: Array, q: Array) -> Array:
     return np.stack([values, np.zeros(values.shape)], axis=-3)
 
 
-def steered(edges: Array, goal: Array, duration: float) -> Array:
-    """`edges`, changing so as to have the values of `goal` after `duration`."""
-    if not duration:
-        return np.broadcast_to(goal, edges.shape)
-    now = edges[..., VALUE, :, :]
-    return np.stack([now, (goal[..., VALUE, :, :] - now) / duration], axis=-3)
-
-
 @lru_cache(maxsize=8)
 def _frame(coasts: Coasts) -> tuple[Array, Array]:
     """The row and the column of each place's cell."""
     y, x = np.indices((coasts.rows + 2, coasts.cells + 2))
     sides = np.s_[0, :-1], np.s_[-1, 1:], np.s_[1:, 0], np.s_[:-1, -1]
     return np.concatenate([y[side] for side in sides]), np.concatenate([x[side] for side in sides])
-
-
-def inside(coasts: Coasts, corners: Array) -> Array:
-    """Without the frame, if `corners` has one."""
-    return corners[..., 1:-1, 1:-1, :, :] if coasts.is_open and corners.shape[-3] == coasts.cells + 2 else corners
 
 
 def in_frame(coasts: Coasts, state: Array) -> Array:
@@ -88,24 +65,13 @@ def couplings(coasts: Coasts, order: int) -> tuple[Array, Array, Array, Array]:
     vertices = np.flatnonzero(near & (places < 0))
     around, weights, masses = inversion.stencils(coasts, vertices, order)
     given = (places.ravel()[around] >= 0) & (weights != 0)
-    return vertices[np.nonzero(given)[0]], places.ravel()[around[given]], -1.0 * weights[given], -masses[given]
+    return vertices[np.nonzero(given)[0]], places.ravel()[around[given]], -weights[given], -masses[given]
 
 
 def spread(coasts: Coasts, psi: Array) -> Array:
     """From `[..., place]`, the vertex field on the open edges and the outer coasts. It is zero elsewhere."""
     places = sources(coasts)
     return np.where(places >= 0, psi[..., places], 0.0)
-
-
-def solve(coasts: Coasts, load: Array, psi: Array) -> Array:
-    """Of the Poisson problem, with `psi`, `[..., place]`, given on the rim."""
-    given = spread(coasts, psi)
-    return given + inversion.held(coasts, 0.0)(load - inversion.stiffness(given))
-
-
-def enclosed(coasts: Coasts, psi: Array) -> Array:
-    """The vertex field `psi`, less the flow with no vorticity that has its values on the rim."""
-    return inversion.held(coasts, 0.0)(inversion.stiffness(np.asarray(psi, float)))
 
 
 def largest_inflow(coasts: Coasts, one: Array, other: Array, planetary: Array) -> Array:

@@ -4,7 +4,6 @@ A vertex field (CG1) is `[..., y, x]`. A corner field (DG1) is `[..., y cell, x 
 """
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,8 @@ Array = NDArray[Any]
 
 # (dy, dx) of each corner from its cell's lower left vertex, by triangle, anticlockwise.
 CORNER_OFFSETS = (((0, 0), (0, 1), (1, 0)), ((1, 1), (1, 0), (0, 1)))
+_SHIFTED = np.s_[:-1], np.s_[1:]
+_VERTICES_OF = {(t, c): [_SHIFTED[step] for step in CORNER_OFFSETS[t][c]] for t, c in np.ndindex(2, 3)}
 VARIABLES = ("streamfunction", "vorticity", "u", "v")
 NORMED_FIELDS = ("streamfunction", "vorticity", "velocity")
 
@@ -34,6 +35,12 @@ def vertices(cells: int, height: float = 1.0) -> tuple[Array, Array]:
     return x, y
 
 
+def overlaps(fine: int, coarse: int) -> Array:
+    """`[coarse cell, fine cell]` along one axis, in whole parts of which a coarse cell has `fine`."""
+    edges, fine_edges = np.arange(coarse + 1.0)[:, None] * fine, np.arange(fine + 1) * coarse
+    return np.diff(fine_edges.clip(edges[:-1], edges[1:]))
+
+
 def cells_of(field: Array) -> int:
     """The columns of cells under a vertex field."""
     return field.shape[-1] - 1
@@ -42,10 +49,6 @@ def cells_of(field: Array) -> int:
 def rows_of(field: Array) -> int:
     """The rows of cells under a vertex field."""
     return field.shape[-2] - 1
-
-
-def height_of(field: Array) -> float:
-    return rows_of(field) / cells_of(field)
 
 
 def _area(corners: Array) -> float:
@@ -59,27 +62,19 @@ def zero_on_walls(field: Array) -> Array:
     return inside
 
 
-def _corner_views(field: Array) -> Iterator[tuple[int, int, Array]]:
-    cells, rows = cells_of(field), rows_of(field)
-    for triangle, offsets in enumerate(CORNER_OFFSETS):
-        for corner, (dy, dx) in enumerate(offsets):
-            yield triangle, corner, field[..., dy : dy + rows, dx : dx + cells]
-
-
 def to_corners(field: Array) -> Array:
     """The same continuous function as a corner field."""
-    cells, rows = cells_of(field), rows_of(field)
-    corners = np.empty((*field.shape[:-2], rows, cells, 2, 3))
-    for triangle, corner, view in _corner_views(field):
-        corners[..., triangle, corner] = view
+    corners = np.empty((*field.shape[:-2], rows_of(field), cells_of(field), 2, 3))
+    for corner, at in _VERTICES_OF.items():
+        corners[..., *corner] = field[..., *at]
     return corners
 
 
 def sum_at_vertices(corners: Array) -> Array:
     rows, cells = corners.shape[-4:-2]
     total = np.zeros((*corners.shape[:-4], rows + 1, cells + 1))
-    for triangle, corner, view in _corner_views(total):
-        view += corners[..., triangle, corner]
+    for corner, at in _VERTICES_OF.items():
+        total[..., *at] += corners[..., *corner]
     return total
 
 

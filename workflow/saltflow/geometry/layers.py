@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from saltflow.conventions import model_units
 from saltflow.errors import InputError
 from saltflow.geometry import checks
 from saltflow.geometry.grid import Array
@@ -18,6 +19,7 @@ class VerticalModes(NamedTuple):
     eigenvalues: Array  # of the stretching matrix, rising: one over each deformation radius squared
     of_layers: Array  # [mode, layer]
     to_layers: Array  # [layer, mode]
+    stretched: Array  # [layer, layer]: keeps the modes that move an interface
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,8 @@ class Layers:
         flow = checks.numbers_in("flow", () if self.flow is None else self.flow) or (0.0,) * count
         if len(flow) != count:
             raise InputError(f"flow must list a speed for each of the {count} layers, not {self.flow!r}")
-        for name, values in (("thickness", thickness), ("coupling", coupling), ("flow", flow)):
-            object.__setattr__(self, name, values)
+        vars(self).update(thickness=thickness, coupling=coupling, flow=flow)
+        model_units.check(stretching=self.stretching)
 
     @property
     def count(self) -> int:
@@ -91,7 +93,8 @@ def _modes(layers: Layers) -> VerticalModes:
     eigenvalues, vectors = np.linalg.eigh(root[:, None] * layers.stretching / root)
     # Each run of layers between two rigid interfaces has one mode that stretches nothing.
     eigenvalues[: max(0, layers.coupling.count(0.0) - 1)] = 0
-    return VerticalModes(np.maximum(eigenvalues, 0), vectors.T * root, vectors / root[:, None])
+    of_layers, to_layers = vectors.T * root, vectors / root[:, None]
+    return VerticalModes(np.maximum(eigenvalues, 0), of_layers, to_layers, to_layers * (eigenvalues > 0) @ of_layers)
 
 
 ONE_LAYER = Layers((1.0,), (0.0, 0.0))
@@ -99,6 +102,8 @@ ONE_LAYER = Layers((1.0,), (0.0, 0.0))
 
 def mixed(matrix: Array, fields: Array) -> Array:
     """`matrix` applied along the layer axis of `[..., layer, y, x]`. Unlike BLAS, it keeps equal values equal."""
+    if matrix.size == 1:  # which needs no layer axis
+        return matrix[0, 0] * fields
     total = matrix[:, 0, None, None] * fields[..., :1, :, :]
     for layer in range(1, matrix.shape[1]):
         total += matrix[:, layer, None, None] * fields[..., layer : layer + 1, :, :]

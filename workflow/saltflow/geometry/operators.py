@@ -1,15 +1,15 @@
 """Derivatives and loads that count the water alone. They treat every layer alike."""
 
 from collections import defaultdict
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
-from saltflow.geometry import grid, inversion
-from saltflow.geometry.coasts import OPEN_EDGE, Coasts, turned
+from saltflow.geometry import grid, inversion, series
+from saltflow.geometry.coasts import OPEN_EDGE, Coasts
+from saltflow.geometry.domain import Domain
 from saltflow.geometry.grid import Array
-from saltflow.geometry.waves import sine_transform
 
 # [vertex of a cell, corner]: the mass matrices of its two triangles, summed where they share a vertex
 _CELL_LOADS = grid.to_corners(np.eye(4).reshape(4, 2, 2)).reshape(4, 6) @ np.kron(np.eye(2), 1 + np.eye(3)) / 24
@@ -28,27 +28,20 @@ def load(corners: Array) -> Array:
 @lru_cache(maxsize=2)
 def _channel_mass(rows: int, cells: int) -> tuple[Array, Array]:
     """With each row shifted by half a cell more, waves diagonalise the mass matrix: the shifts, and its values."""
-    along_x, row = 2 * np.pi * np.fft.rfftfreq(cells)[:, None], np.arange(1, rows)
-    eigenvalues = 1 / 2 + np.cos(along_x) / 6 + np.cos(along_x / 2) * np.cos(np.pi * row / rows) / 3
-    return np.exp(0.5j * along_x * row), eigenvalues
-
-
-def _of_load_in_channel(averages: Array) -> Array:
-    cells, rows = grid.cells_of(averages), grid.rows_of(averages)
-    shifts, eigenvalues = _channel_mass(rows, cells)
-    waves = np.fft.rfft(averages[..., 1:-1, :-1]).swapaxes(-1, -2) * shifts.conj()
-    parts = sine_transform(np.stack([waves.real, waves.imag]), 0.5 / rows) / eigenvalues
-    waves.real, waves.imag = sine_transform(parts, 1.0)
-    field = np.zeros(averages.shape)
-    field[..., 1:-1, :-1] = np.fft.irfft((waves * shifts).swapaxes(-1, -2), cells)
-    field[..., -1] = field[..., 0]
-    return field
+    along_y, along_x = series.wavenumbers(rows, cells, True)
+    eigenvalues = 1 / 2 + np.cos(along_x) / 6 + np.outer(np.cos(along_y), np.cos(along_x / 2)) / 3
+    return np.exp(0.5j * np.outer(np.arange(1, rows), along_x)), eigenvalues
 
 
 def of_load(coasts: Coasts, averages: Array) -> Array:
     """The field, zero outside open water, whose load there is these `averages` times the area of a cell."""
     if coasts.periodic and not coasts.has_land:
-        return _of_load_in_channel(averages)
+        (shifts, eigenvalues), field = _channel_mass(coasts.rows, coasts.cells), np.zeros(averages.shape)
+        waves = np.fft.rfft(averages[..., 1:-1, :-1]) * shifts.conj()
+        parts = series.sine_transform(np.stack([waves.real, waves.imag]), -2) / eigenvalues
+        waves.real, waves.imag = series.sine_transform(parts, -2)
+        field[..., 1:-1, :-1] = np.fft.irfft(waves * shifts, coasts.cells)
+        return coasts.joined(field)
     # Rows are laid end to end, so that every operation is one pass over unbroken memory.
     lapped = np.arange(-1, coasts.cells + 1) % coasts.width
     target = np.take(averages * coasts.free, lapped, axis=-1)
@@ -66,71 +59,7 @@ def of_load(coasts: Coasts, averages: Array) -> Array:
             result[::width], result[width - 1 :: width] = result[width - 2 :: width], result[1::width]
         return result
 
-    return inversion.inverse(mass, 0.25, 1.0, target.ravel()).reshape(shape)[..., 1:]
-
-
-def velocity(coasts: Coasts, psi: Array, along_walls: bool) -> tuple[Array, Array]:
-    """(-psi_y, psi_x), averaged over the wet triangles that meet at each vertex."""
-
-    def at_vertices(lower: Array, upper: Array) -> Array:
-        if coasts.has_land:
-            lower, upper = np.where(coasts.wet, lower, 0), np.where(coasts.wet, upper, 0)
-        return coasts.averaged(grid.sum_of_triangles(lower, upper))
-
-    psi = np.asarray(psi, float)
-    u, v = np.diff(psi, axis=-2) * -coasts.cells, np.diff(psi, axis=-1) * coasts.cells
-    u, v = at_vertices(u[..., :-1], u[..., 1:]), at_vertices(v[..., :-1, :], v[..., 1:, :])
-    if along_walls:
-        facing_x, facing_y = coasts.facing
-        u[..., *facing_x] = v[..., *facing_y] = 0
-    return u, v
-
-
-def nearest_streamfunction(coasts: Coasts, velocity: Array, through_edges: bool) -> Array:
-    u, v = coasts.wetted(grid.to_corners(velocity)) @ np.ones(3) * [1, -1] / (6 * coasts.cells)
-    # Each triangle's mean velocity, against the perpendicular gradient of each corner's basis function.
-    load = grid.sum_at_vertices(np.stack([u - v, v, -u], axis=-1))
-    if not (through_edges and coasts.is_open):
-        return inversion.solve(coasts, 0.0, load)
-    psi = inversion.unheld(coasts)(load)
-    return psi - (psi * coasts.mass).sum(axis=(-2, -1), keepdims=True) / coasts.mass.sum()
-
-
-def laplacian(coasts: Coasts, psi: Array) -> Array:
-    """In open water, and zero elsewhere."""
-    psi = np.asarray(psi, float)
-    return np.where(coasts.free, coasts.around(psi) - 4 * psi, 0) * coasts.cells**2
-
-
-def extended(coasts: Coasts, field: Array) -> Array:
-    """With each shore vertex at the mean of its neighbours in open water, and zero inland."""
-    known, field = coasts.free, np.where(coasts.free, field, 0.0)
-    for _ in range(2):  # the second reaches into corners
-        count = coasts.around(known.astype(float)) * coasts.water
-        field = np.where(known | (count == 0), field, coasts.around(field) / np.maximum(count, 1))
-        known = known | (count > 0)
-    return field
-
-
-def extrapolated(coasts: Coasts, psi: Array, relative: Array, weights: tuple[float, ...]) -> Array:
-    """`relative` vorticity, `extended` to the shores and carried on to the open edges.
-
-    An edge shows the curvature of `psi` along it. That across it is a sum with these `weights` over the next vertices
-    in, if they are all in open water.
-    """
-    result, on_edge = extended(coasts, relative), coasts.of_vertices == OPEN_EDGE
-    for facing in map(turned, coasts.open_edges):
-        near = np.s_[..., : len(weights) + 1, :]
-        reached = facing(coasts.free)[near][1:, 1:-1].all(axis=0) & facing(on_edge)[0, 1:-1]
-        if reached.any():
-            along = np.diff(facing(psi)[near].astype(float), 2) * coasts.cells**2
-            across = np.array(weights) @ (facing(relative)[near][..., 1:-1] - along)[..., 1:, :]
-            np.copyto(facing(result)[..., 0, 1:-1], along[..., 0, :] + across, where=reached)
-    for y, x in product((1, -1), repeat=2):
-        corner = result[..., ::y, ::x]
-        if on_edge[::y, ::x][0, 0] and coasts.free[::y, ::x][1, 1]:
-            corner[..., 0, 0] = corner[..., 0, 1] + corner[..., 1, 0] - corner[..., 1, 1]
-    return result
+    return inversion.chebyshev(mass, 0.25, 1.0, target.ravel()).reshape(shape)[..., 1:]
 
 
 def _along_x(field: Array) -> Array:
@@ -167,61 +96,130 @@ def tested_advection(coasts: Coasts, psi: Array, q: Array) -> Array:
     return coasts.joined(grid.sum_of_triangles(lower, upper)) * coasts.free * coasts.cells**2 / 6
 
 
-@cache
-def _between_shores(edges: int) -> Array:
-    """The matrix that differentiates the line between the ends, plus a sine series for the rest."""
-    places, numbers = np.arange(edges + 1), np.pi * np.arange(1, edges) / edges
-    matrix = np.cos(np.outer(places, numbers)) * numbers @ np.sin(np.outer(numbers, places)) * 2 / edges
-    of_line = (1 - matrix @ places) / edges
-    matrix[:, -1] += of_line
-    matrix[:, 0] -= matrix.sum(axis=1)
-    return matrix
-
-
-@cache
-def _round_a_channel(edges: int) -> Array:
-    """The same by a Fourier series. The last vertex repeats the first."""
-    factors = 2j * np.pi * np.fft.fftfreq(edges)[:, None]
-    matrix = np.fft.ifft(factors * np.fft.fft(np.eye(edges), axis=0), axis=0).real
-    return np.pad(np.vstack([matrix, matrix[:1]]), [(0, 0), (0, 1)])
-
-
-class Slopes:
-    """A streamfunction's slopes, by a sine series along each stretch of water from shore to shore.
-
-    Differences of neighbouring vertices would smooth the flow; these are exact for the waves that fit a stretch.
-    """
-
-    def __init__(self, coasts: Coasts, along: str) -> None:
-        self._periodic, self._turned = coasts.periodic and along == "x", along == "y"
-        beside = (coasts.sea.T if self._turned else coasts.sea)[:, 1:-1]
-        count, stretches = beside.shape[1], defaultdict(list)
-        for line, is_open in enumerate(beside[:-1] & beside[1:]):  # the edges with water on both sides
-            if self._periodic and is_open.all():
-                stretches[_round_a_channel, count].append((line, 0))
-                continue
-            shift = int(is_open.argmin()) if self._periodic else 0
-            ends = np.flatnonzero(np.diff(np.pad(np.roll(is_open, -shift), 1)))
-            for first, last in ends.reshape(-1, 2):
-                stretches[_between_shores, int(last - first)].append((line, first + shift))
-        self._groups = []
-        for (matrix_for, edges), found in stretches.items():
-            lines, firsts = np.transpose(found)[..., None]
-            places = firsts + np.arange(edges + 1)
-            self._groups.append((lines, places % count if self._periodic else places, matrix_for(edges)))
-
-    def of(self, streamfunction: Array) -> Array:
-        """The change over one cell, at each vertex of `[..., y, x]`. It is zero inland, and along a shore."""
-        psi = streamfunction.swapaxes(-1, -2) if self._turned else streamfunction
-        slopes = np.zeros(psi.shape)
-        for lines, places, matrix in self._groups:
-            slopes[..., lines, places] = psi[..., lines, places] @ matrix.T
-        if self._periodic:
-            slopes[..., -1] = slopes[..., 0]
-        return slopes.swapaxes(-1, -2) if self._turned else slopes
+@lru_cache(maxsize=8)
+def _stretches(coasts: Coasts, axis: int) -> list[tuple[Array, Array, Array]]:
+    """Those of water from shore to shore along an axis, by length: their rows, their columns, and a slope's matrix."""
+    periodic, beside = coasts.periodic and axis == -1, coasts.sea.swapaxes(axis, -1)[:, 1:-1]
+    found, groups = defaultdict(list), []
+    for line, is_open in enumerate(beside[:-1] & beside[1:]):  # the edges with water on both sides
+        shift = int(is_open.argmin()) if periodic else 0
+        for first, last in np.flatnonzero(np.diff(np.pad(np.roll(is_open, -shift), 1))).reshape(-1, 2).tolist():
+            found[last - first, bool(periodic and is_open.all())].append((line, first + shift))
+    for (length, is_ring), starts in found.items():
+        lines, firsts = np.transpose(starts)[..., None]
+        places, matrix = firsts + np.arange(length + 1), series.through(length, length, is_ring, slope=True)
+        groups.append((lines, places % coasts.width, matrix) if axis == -1 else (places, lines, matrix))
+    return groups
 
 
 @lru_cache(maxsize=4)
-def slopes_in(coasts: Coasts) -> tuple[Slopes, Slopes]:
-    """Along y, and along x."""
-    return Slopes(coasts, "y"), Slopes(coasts, "x")
+def _unheld(coasts: Coasts) -> inversion.Operator:
+    """The solve in which psi is unknown on the open edges and on every coast too, but for one value, which is zero."""
+    labels = coasts.of_vertices
+    distinct = np.where(labels >= 0, labels, -1 - np.arange(labels.size).reshape(labels.shape))
+    return inversion.factorised(coasts, np.unique(distinct, return_inverse=True)[1].reshape(labels.shape) - 1)
+
+
+class Derivatives(Domain):
+    def velocity(self, streamfunction: Array, *, along_walls: bool = False, imposed: bool = False) -> Array:
+        """(-psi_y, psi_x) of `streamfunction`, `[..., (u, v), *shape]`, and zero inland.
+
+        With `along_walls`, none crosses a wall or a shore. With `imposed`, the layers' `flow` is added.
+        """
+        coasts, psi = self.coasts, np.asarray(self._own(streamfunction), float)
+
+        def at_vertices(lower: Array, upper: Array) -> Array:
+            """The mean over the wet triangles that meet at each."""
+            if coasts.has_land:
+                lower, upper = np.where(coasts.wet, lower, 0), np.where(coasts.wet, upper, 0)
+            return coasts.averaged(grid.sum_of_triangles(lower, upper))
+
+        u, v = np.diff(psi, axis=-2) * -self.cells, np.diff(psi, axis=-1) * self.cells
+        u, v = at_vertices(u[..., :-1], u[..., 1:]), at_vertices(v[..., :-1, :], v[..., 1:, :])
+        if along_walls:
+            facing_x, facing_y = coasts.facing
+            u[..., *facing_x] = v[..., *facing_y] = 0
+        if imposed and self.layers:
+            u += np.multiply.outer(self.layers.flow, self.water)
+        return np.stack([u, v], axis=-1 - len(self.shape))
+
+    def sharp_velocity(self, streamfunction: Array, height: float | None = None) -> Array:
+        """As `velocity` of `streamfunction`, but exact for the waves that fit each stretch of water.
+
+        Differences between vertices smooth the flow. The rows may be stretched to fill `height`.
+        """
+        psi = self._own(streamfunction)
+        u, v = np.zeros((2, *psi.shape))
+        for speed, axis, scale in ((u, -2, -self.rows / (height or self.height)), (v, -1, self.cells)):
+            for rows, columns, matrix in _stretches(self.coasts, axis):
+                speed[..., rows, columns] = scale * (psi[..., rows, columns] @ matrix.T)
+        if self.periodic:
+            v[..., -1] = v[..., 0]
+        return np.stack([u, v], axis=-1 - len(self.shape))
+
+    def nearest_streamfunction(self, velocity: Array, *, through_edges: bool = False) -> Array:
+        """The streamfunction, zero on coast 0, whose flow is nearest in L2 to the `[(u, v), *shape]` `velocity`.
+
+        It is zero on open edges too, as noise is. With `through_edges` it is free there, and has a mean of zero.
+        """
+        coasts = self.coasts
+        u, v = coasts.wetted(grid.to_corners(self._own(velocity))) @ np.ones(3) * [1, -1] / (6 * self.cells)
+        # Each triangle's mean velocity, against the perpendicular gradient of each corner's basis function.
+        load = grid.sum_at_vertices(np.stack([u - v, v, -u], axis=-1))
+        if not (through_edges and self.open_edges):
+            return inversion.poisson(coasts, load)
+        psi = _unheld(coasts)(load)
+        return psi - self.scheme.mean(psi)
+
+    def enclosed(self, streamfunction: Array) -> Array:
+        """The flow nearest to `streamfunction` that is zero on any open edges. It has the same relative vorticity."""
+        if not self.open_edges:
+            return streamfunction
+        return inversion.poisson(self.coasts, inversion.stiffness(np.asarray(self._level(streamfunction), float)))
+
+    def variables(self, streamfunction: Array, vorticity: Array) -> dict[str, Array]:
+        u, v = np.moveaxis(self.velocity(streamfunction), -1 - len(self.shape), 0)
+        return {"streamfunction": streamfunction, "vorticity": vorticity, "u": u, "v": v}
+
+    def vertex_mean(self, corners: Array) -> Array:
+        """The vertex field of the means of `corners` over the wet triangles that meet at each vertex; zero inland."""
+        sums = grid.sum_at_vertices(self.coasts.wetted(self.in_cells(corners)))
+        return self.coasts.averaged(self._own(sums))
+
+    def relative_vorticity(self, streamfunction: Array) -> Array:
+        """The five-point Laplacian of `streamfunction` in open water, and zero elsewhere."""
+        psi = np.asarray(self._level(streamfunction), float)
+        return np.where(self.open_water, self.coasts.around(psi) - 4 * psi, 0) * self.cells**2
+
+    def extended_to_walls(self, field: Array) -> Array:
+        """With each shore vertex at the mean of its neighbours in open water, and zero inland."""
+        known, field = self.open_water, np.where(self.open_water, self._level(field), 0.0)
+        for _ in range(2):  # the second reaches into corners
+            count = self.coasts.around(known.astype(float)) * self.water
+            field = np.where(known | (count == 0), field, self.coasts.around(field) / np.maximum(count, 1))
+            known = known | (count > 0)
+        return field
+
+    def _extrapolated(self, psi: Array, relative: Array, weights: tuple[float, ...]) -> Array:
+        """`relative` vorticity, extended to the shores and carried on to the open edges.
+
+        An edge shows the curvature of `psi` along it. That across it is a sum with these `weights` over the next
+        vertices in, if they are all in open water.
+        """
+        result, on_edge = self.extended_to_walls(relative), self.coast == OPEN_EDGE
+        for side in self.open_edges:
+            # Views of the first few rows, as seen from this side.
+            axis, step = -2 if side in ("south", "north") else -1, -1 if side in ("north", "east") else 1
+            free, edge, flow, given, wanted = (
+                each.swapaxes(axis, -2)[..., ::step, :][..., : len(weights) + 1, :]
+                for each in (self.open_water, on_edge, psi, relative, result)
+            )
+            if (reached := free[1:, 1:-1].all(axis=0) & edge[0, 1:-1]).any():
+                along = np.diff(flow.astype(float), 2) * self.cells**2
+                across = np.array(weights) @ (given[..., 1:-1] - along)[..., 1:, :]
+                np.copyto(wanted[..., 0, 1:-1], along[..., 0, :] + across, where=reached)
+        for y, x in product((1, -1), repeat=2):
+            corner = result[..., ::y, ::x]
+            if on_edge[::y, ::x][0, 0] and self.open_water[::y, ::x][1, 1]:
+                corner[..., 0, 0] = corner[..., 0, 1] + corner[..., 1, 0] - corner[..., 1, 1]
+        return result

@@ -1,4 +1,4 @@
-"""Positions in a sea: the wet cell that holds each, values there, and distances through the water."""
+"""Places in a basin: the wet cell that holds each, values there, distances through the water, and means over it."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from saltflow.errors import InputError
+from saltflow.geometry import checks, grid
 from saltflow.geometry.coasts import Coasts
+from saltflow.geometry.domain import MOST_ACROSS, Domain
 from saltflow.geometry.grid import Array
 
 _KEPT_DISTANCES = 2**25
@@ -33,10 +35,6 @@ def _nearest_wet(coasts: Coasts) -> Array:
     return nearest[:, :, laps * cells : (laps + 1) * cells] - np.array([0, laps * cells])[:, None, None]
 
 
-def _cell_at(coasts: Coasts, y: Array, x: Array) -> tuple[Array, Array]:
-    return np.minimum(y.astype(int), coasts.rows - 1), np.minimum(x.astype(int), coasts.cells - 1)
-
-
 def _in_cells(coasts: Coasts, positions: Any, height: float | None) -> tuple[Array, Array]:
     x, y = np.broadcast_arrays(*(np.asarray(each, float) for each in positions))
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
@@ -51,7 +49,7 @@ def locate(coasts: Coasts, positions: Any, height: float | None = None) -> Place
     """A position on land or beyond a wall goes to the nearest water. The rows may be stretched to fill `height`."""
     y, x = _in_cells(coasts, positions, height)
     shape, y, x = y.shape, y.ravel().clip(0, coasts.rows), x.ravel().clip(0, coasts.cells)
-    row, column = _cell_at(coasts, y, x)
+    row, column = np.minimum(y.astype(int), coasts.rows - 1), np.minimum(x.astype(int), coasts.cells - 1)
     if coasts.has_land and (dry := ~coasts.wet[row, column]).any():
         north, east = np.array(list(product((0, -1, 1), repeat=2))).T[:, :, None]
         beside = column[dry] + east if coasts.periodic else (column[dry] + east).clip(0, coasts.cells - 1)
@@ -64,33 +62,10 @@ def locate(coasts: Coasts, positions: Any, height: float | None = None) -> Place
     return Place(*(part.reshape(shape) for part in parts))
 
 
-def in_water(coasts: Coasts, positions: Any, height: float | None) -> Array:
-    (y, x), place = _in_cells(coasts, positions, height), locate(coasts, positions, height)
-    return np.hypot(place.row + place.north - y, _across(coasts, (place.column + place.east - x) / coasts.cells)) < 1e-9
-
-
 def _rimmed_cell(along: Array, count: int) -> Array:
     """Its index among `count` cells that have one more at each end. The far edge belongs to the last of the `count`."""
     inside = along.clip(-1, count - 1) // 1 + 1
     return np.where(along > count, count + 1, inside).astype(int)
-
-
-def has_left(coasts: Coasts, positions: Any, height: float | None) -> Array:
-    y, x = _in_cells(coasts, positions, height)
-    beyond = coasts.sea & ~np.pad(coasts.wet, 1) & coasts.is_open
-    return beyond[_rimmed_cell(y, coasts.rows), _rimmed_cell(x, coasts.cells)]
-
-
-def sample(coasts: Coasts, fields: Array, positions: Any, height: float | None) -> Array:
-    """Vertex `fields` at `positions`, bilinearly."""
-    row, column, north, east = locate(coasts, positions, height)
-    flat, width = np.reshape(fields, (*np.shape(fields)[:-2], -1)), coasts.cells + 1
-
-    def between(west: Array) -> Array:
-        return (1 - east) * flat.take(west, axis=-1) + east * flat.take(west + 1, axis=-1)
-
-    south_west = row * width + column
-    return (1 - north) * between(south_west) + north * between(south_west + width)
 
 
 def _across(coasts: Coasts, gap: Array) -> Array:
@@ -156,22 +131,108 @@ def _detours(coasts: Coasts, one: Any, other: Any) -> Array:
     return np.maximum(lengths / coasts.cells - np.maximum(north, east) - (2**0.5 - 1) * np.minimum(north, east), 0)
 
 
-def squared_distance(coasts: Coasts, one: Any, other: Any) -> Array:
-    north, east = np.subtract(one[1], other[1]), _across(coasts, np.subtract(one[0], other[0]))
-    if coasts.has_land:
-        return np.square(np.hypot(north, east) + _detours(coasts, one, other))
-    return np.square(north) + np.square(east)
+class Sampling(Domain):
+    def sample(self, fields: Array, positions: Array, height: float | None = None, *, by_layer: bool = False) -> Array:
+        """Each of `fields` (`[field, *shape]`) at `positions`, bilinearly: `[field, layer, ...]` if there are layers.
 
+        A position on land reads the nearest water. The rows may be stretched to fill `height`. With `by_layer`, each
+        layer has its own positions, `[(x, y), layer, ...]`; a basin without layers ignores that.
+        """
+        if by_layer and self.layers:
+            pairs = zip(np.moveaxis(self._own(fields), -3, 0), np.moveaxis(positions, 1, 0), strict=True)
+            return np.stack([self.sample(*pair, height) for pair in pairs], axis=np.ndim(fields) - 3)
+        flat = np.reshape(self._level(fields), (*np.shape(fields)[:-2], -1))
+        row, column, north, east = locate(self.coasts, positions, height)
 
-def near_coast(coasts: Coasts, cells: int) -> Array:
-    near = coasts.of_vertices >= 0
-    for north, east in ((1, 0), (0, 1)) * cells:
-        near = near | coasts.beside(near, north, east) | coasts.beside(near, -north, -east)
-    return near & coasts.free
+        def along(row: Array) -> Array:
+            west = row * (self.cells + 1) + column
+            return (1 - east) * flat.take(west, axis=-1) + east * flat.take(west + 1, axis=-1)
 
+        return (1 - north) * along(row) + north * along(row + 1)
 
-def nearest_open_water(coasts: Coasts, rows: Array, columns: Array) -> tuple[Array, Array]:
-    """The vertices in open water that are nearest to these."""
-    y, x = np.nonzero(coasts.free)
-    best = [np.hypot(y - row, x - column).argmin() for row, column in zip(rows, columns, strict=True)]
-    return y[best], x[best]
+    def in_water(self, positions: Any, height: float | None = None) -> Array:
+        """Whether each of `positions` lies in a wet cell, or on its edge. `height` is as in `sample`."""
+        (y, x), place = _in_cells(self.coasts, positions, height), locate(self.coasts, positions, height)
+        east = _across(self.coasts, (place.column + place.east - x) / self.cells)
+        return np.hypot(place.row + place.north - y, east) < 1e-9
+
+    def afloat(self, positions: Any) -> Array:
+        """`positions`, with those on land or beyond a wall moved to the nearest water, and a channel's x wrapped.
+
+        Those that have left by an open edge stay where they are.
+        """
+        place = locate(self.coasts, positions)
+        moved = np.stack([place.column + place.east, place.row + place.north]) / self.cells
+        return np.where(self.has_left(positions), np.broadcast_arrays(*positions), moved) if self.open_edges else moved
+
+    def has_left(self, positions: Any, height: float | None = None) -> Array:
+        """Whether each of `positions` lies beyond an open edge, which `sample` then reads. `height` is as there."""
+        y, x = _in_cells(self.coasts, positions, height)
+        beyond = self.coasts.sea & ~np.pad(self.wet_cells, 1) & self.coasts.is_open
+        return beyond[_rimmed_cell(y, self.rows), _rimmed_cell(x, self.cells)]
+
+    def squared_distance(self, one: Any, other: Any) -> Array:
+        """The squared distance between the positions `one` and `other`, each an x and a y that broadcast.
+
+        It takes the shorter way round a channel, and adds the detour that land forces on a path from cell to cell.
+        """
+        north, east = np.subtract(one[1], other[1]), _across(self.coasts, np.subtract(one[0], other[0]))
+        if self.wet is None:
+            return np.square(north) + np.square(east)
+        return np.square(np.hypot(north, east) + _detours(self.coasts, one, other))
+
+    def near_coast(self, cells: int) -> Array:
+        """`[y, x]`: the open water that is within so many `cells` of land or a wall, along both x and y."""
+        near, reach = self.coast >= 0, min(checks.whole_number("cells", cells, 0), max(self.rows, self.cells))
+        for north, east in ((1, 0), (0, 1)) * reach:
+            near = near | self.coasts.beside(near, north, east) | self.coasts.beside(near, -north, -east)
+        return near & self.open_water
+
+    def interior(self, field: Array, most: int = MOST_ACROSS) -> Array:
+        """`[..., point]`: `field` in open water, on a lattice that is thinned to at most `most` points each way."""
+        along_y, along_x = (-(-count // most) for count in (self.rows, self.cells))
+        lattice = ..., slice(along_y, -1, along_y), slice(0 if self.periodic else along_x, -1, along_x)
+        if self.wet is None:
+            return self._level(field)[lattice].reshape(*field.shape[:-2], -1)
+        return self._level(field)[lattice][..., self.coasts.free[lattice]]
+
+    def at_points(self, field: Array) -> Array:
+        """`[..., point]`: `field` at the nine observation points, the open water nearest to the basin's quarters."""
+        rows, columns = grid.observation_indices(self.cells, self.rows)
+        if self.wet is not None:
+            y, x = np.nonzero(self.open_water)
+            best = [np.hypot(y - row, x - column).argmin() for row, column in zip(rows, columns, strict=True)]
+            rows, columns = y[best], x[best]
+        return self._level(field)[..., rows, columns]
+
+    def lattice(self, most: int) -> Array:
+        """`[(x, y), point]`: that of `interior`, with the rows and the columns of the observation points added."""
+        x, y = np.hstack([self.interior(self.vertices, most), self.at_points(self.vertices)])
+        points = np.stack(np.meshgrid(np.unique(x), np.unique(y))).reshape(2, -1)
+        columns, rows = np.rint(points * self.cells).astype(int)
+        return points[:, self.coasts.free[rows, columns]]
+
+    def mean(self, fields: Array, kept: int = 0) -> Array:
+        """The mean of `fields` in open water, and over all their other axes but the first `kept`.
+
+        Unless they are kept, layers count by their thickness.
+        """
+        values = self.interior(self._own(fields))
+        if self.layers and kept < values.ndim - 1:
+            values = self.layers.shares @ values
+        return np.asarray(values.reshape(*fields.shape[:kept], -1).mean(axis=-1))
+
+    @property
+    def weights(self) -> Array:
+        """The weight of each value in `inner_products`: its layer's share of the depth, or 0 inland or if repeated."""
+        counted = self.water & (np.arange(self.cells + 1) < self.coasts.width)
+        return np.multiply.outer(self.stack.shares, counted).reshape(self.shape)
+
+    def inner_products(self, fields: Array) -> Array:
+        """For each pair of `fields` (`[field, ..., *shape]`), the sum of their product times the `weights`."""
+        fields, weights = self._own(fields), self.weights
+        if (weights != 1).any():  # the copy may be large
+            counted = weights > 0
+            fields = fields[..., counted] * np.sqrt(weights[counted]).astype(np.result_type(fields, np.float32))
+        flat = fields.reshape(len(fields), -1)
+        return flat @ flat.T

@@ -8,9 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from saltflow.geometry.coarsening import overlaps
 from saltflow.geometry.coasts import SIDES, Coasts, pieces
-from saltflow.geometry.grid import Array
+from saltflow.geometry.grid import Array, overlaps
 
 _LEAST_WATER = 0.25  # of a cell, unless a strait needs it. Less adds too much still water to a fast current
 _SPECK = 0.5  # in cells. A smaller island is not worth a headland

@@ -5,161 +5,166 @@ moves as one piece, of its own area: held fast, a speck of land would stand out 
 With open edges, it leaves alone the flow with no vorticity that those drive. What remains is zero on the rim.
 """
 
-from collections.abc import Callable
+import math
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
-from saltflow.geometry import edges, inversion
+from saltflow.geometry import checks, grid, inversion, series
 from saltflow.geometry.coasts import Coasts
 from saltflow.geometry.grid import Array
 from saltflow.geometry.inversion import Operator
 from saltflow.geometry.layers import MOST_LAYERS
-from saltflow.geometry.waves import box_weights
+from saltflow.geometry.state import States
 
-_AXES = (0, 1), (1, 0)
+FILTERS = ("helmholtz", "box")
 # Minus the second difference scales a wave of k radians a cell by s = 4 sin^2(k / 2). These are power series in s.
-_SQUARED_WAVENUMBER = 0, 1, 1 / 12, 1 / 90, 1 / 560
-_INVERSE_BOX = 1, 1 / 24, 3 / 640, 5 / 7168  # (k / 2) / sin(k / 2)
-_LARGEST_FACTOR = {  # at s = 4
-    "helmholtz": 1 + 2 * float(polyval(4, _SQUARED_WAVENUMBER)),
-    "box": float(polyval(4, _INVERSE_BOX)),
+Terms = tuple[float, ...]
+_UNDOING: dict[str, Terms] = {
+    "helmholtz": (0, 1, 1 / 12, 1 / 90, 1 / 560),  # k^2
+    "box": (1, 1 / 24, 3 / 640, 5 / 7168),  # (k / 2) / sin(k / 2)
 }
 _MOST_FACTORISED = 2**15  # vertices, whose factors take some 200 MB
 
 
-@lru_cache(maxsize=8)
-def _islands(coasts: Coasts) -> tuple[Array, Array, Array]:
-    """The rows and columns of the islands' distinct vertices, island by island, and how many each has."""
-    island = coasts.of_vertices[:, : coasts.width] - coasts.first_island
-    rows, columns = np.nonzero(island >= 0)
-    order = np.argsort(island[rows, columns], kind="stable")
-    return rows[order], columns[order], np.bincount(island[rows, columns])
+def _boxed(ratio: float, differences: list[Operator], psi: Array) -> Array:
+    """The mean under a box `ratio` cells wide."""
+    weights = np.minimum(ratio / 2 + 0.5 - np.arange(1, math.ceil(ratio / 2 + 0.5)), 1.0) / ratio
+    for difference in differences:
+        # Chebyshev's recurrence gives the mean of the two values at each distance, reflected in any shore between.
+        nearer, further, change = psi, psi - difference(psi) / 2, np.zeros(psi.shape)
+        for weight in weights:
+            change += 2 * weight * (further - psi)
+            nearer, further = further, 2 * further - nearer - difference(further)
+        psi = psi + change
+    return psi
 
 
-def _difference(coasts: Coasts, axis: tuple[int, int], field: Array) -> Array:
-    """Minus the second difference in open water, its mean over each island, and zero on the outer coasts."""
-    everywhere = 2 * field - coasts.beside(field, *axis) - coasts.beside(field, -axis[0], -axis[1])
-    result, (rows, columns, sizes) = everywhere * coasts.free, _islands(coasts)
-    if len(sizes):
-        sums = np.add.reduceat(everywhere[..., rows, columns], np.cumsum(sizes) - sizes, axis=-1)
-        result[..., rows, columns] = np.repeat(sums / sizes, sizes, axis=-1)
-        result[..., -1] = result[..., 0]
-    return result
-
-
-def _differences(coasts: Coasts) -> list[Operator]:
-    return [partial(_difference, coasts, axis) for axis in _AXES]
-
-
-def _series(terms: tuple[float, ...], difference: Operator, field: Array) -> Array:
+def _series(terms: Terms, difference: Operator, field: Array) -> Array:
     total = terms[-1] * field
     for term in terms[-2::-1]:
         total = term * field + difference(total)
     return total
 
 
-def _sharpened(differences: list[Operator], psi: Array) -> Array:
-    return psi + sum(_series(_SQUARED_WAVENUMBER, difference, psi) for difference in differences)
+def _factors(kind: str, terms: Terms, differences: list[Operator]) -> list[Operator]:
+    """Those whose product undoes a smoothing: 1 plus the series along both axes, or for a box each series in turn."""
+    along = [partial(_series, terms, difference) for difference in differences]
+    return [lambda psi: psi + along[0](psi) + along[1](psi)] if kind == "helmholtz" else [*along]
 
 
-def _factors(kind: str, differences: list[Operator]) -> list[Operator]:
-    """Those whose product undoes the smoothing."""
-    if kind == "helmholtz":
-        return [partial(_sharpened, differences)]
-    return [partial(_series, _INVERSE_BOX, difference) for difference in differences]
+@lru_cache(maxsize=8)
+def _matrices(coasts: Coasts) -> tuple[Any, list[Any]]:
+    """The spreading of the unknowns, and `[unknown, vertex]` along x and y: minus the mean second difference."""
+    numbers, distinct = inversion.unknowns(coasts), np.s_[:, : coasts.width]
+    places = np.arange(1, numbers.size + 1).reshape(numbers.shape)
+
+    def beside(north: int, east: int) -> Any:
+        return inversion.spreading(coasts.beside(places, north, east)[distinct] - 1, numbers.size)
+
+    own = inversion.spreading(numbers[distinct], numbers.max() + 1)
+    means = own.T / own.sum(axis=0)[:, None]
+    differences = [means @ (2 * beside(0, 0) - beside(y, x) - beside(-y, -x)) for y, x in ((0, 1), (1, 0))]
+    return inversion.spreading(numbers, own.shape[1]), [each.tocsr() for each in differences]
 
 
-@lru_cache(maxsize=2)
-def _factorised(coasts: Coasts, kind: str) -> list[Operator]:
+@lru_cache(maxsize=4)
+def _factorised(coasts: Coasts, kind: str, terms: Terms) -> list[Operator]:
     """The inverses of the `_factors`, for fields that are zero on the outer coasts."""
     from scipy import sparse
 
-    numbers = inversion.unknowns(coasts, True) + 1
-    distinct, count = np.s_[:, : coasts.width], numbers.max() + 1
-
-    def picking(picked: Array) -> Any:
-        """`[vertex, unknown]`. Number 0 is none."""
-        return sparse.eye_array(count, format="csr")[picked.ravel()][:, 1:]
-
-    own, spread = picking(numbers[distinct]), picking(numbers)
-    means, identity = own.T / own.sum(axis=0)[:, None], sparse.eye_array(count - 1)
-    differences = []
-    for north, east in _AXES:
-        sides = sum(picking(coasts.beside(numbers, way * north, way * east)[distinct]) for way in (1, -1))
-        differences.append((2 * identity - means @ sides).dot)
-
-    def inverse(factor: Operator) -> Operator:
-        # `solve_with` sums a field over each unknown's vertices.
-        matrix = (spread.T @ spread @ factor(identity)).tocsc()
-        factors = sparse.linalg.splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-        return partial(inversion.solve_with, spread, factors)
-
-    return [inverse(factor) for factor in _factors(kind, differences)]
+    spread, differences = _matrices(coasts)
+    factors = _factors(kind, terms, [(each @ spread).dot for each in differences])
+    sizes = spread.T @ spread  # a solve sums its load over each unknown's vertices
+    identity = sparse.eye_array(spread.shape[1])
+    return [inversion.Factors(inversion.unknowns(coasts), sizes @ factor(identity)) for factor in factors]
 
 
-def _scaled(coasts: Coasts, psi: Array, factors: Array) -> Array:
-    level = psi[..., :1, :1]
-    if not level.any():  # spares two passes over a fine grid
-        return coasts.rectangle.scaled(psi, factors)
-    return level + coasts.rectangle.scaled(np.subtract(psi, level, dtype=float), factors)
+def _differences(coasts: Coasts) -> list[Operator]:
+    """Minus the second difference in open water, its mean over each island, and zero on the outer coasts."""
+    spread, matrices = _matrices(coasts)
+
+    def difference(matrix: Any, field: Array) -> Array:
+        return (spread @ (matrix @ field.reshape(-1, coasts.free.size).T)).T.reshape(field.shape)
+
+    return [partial(difference, matrix) for matrix in matrices]
 
 
-def _has_waves(coasts: Coasts) -> bool:
-    return not (coasts.has_land or coasts.is_open)
-
-
-def _sparing_the_edges(operator: Callable[..., Array]) -> Callable[..., Array]:
-    def sparing(coasts: Coasts, psi: Array, *options: Any) -> Array:
-        if not coasts.is_open:
-            return operator(coasts, psi, *options)
-        enclosed = edges.enclosed(coasts, psi)
-        return psi + (operator(coasts, enclosed, *options) - enclosed)
-
-    return sparing
-
-
-@_sparing_the_edges
-def smooth(coasts: Coasts, psi: Array, kind: str, ratio: float) -> Array:
-    if _has_waves(coasts):
-        return _scaled(coasts, psi, coasts.rectangle.response(kind, ratio))
-    psi = np.asarray(psi, float)
-    if kind == "helmholtz":
-        return psi - inversion.held(coasts, ratio**-2, land_has_mass=True)(inversion.stiffness(psi))
-    offsets, weights = box_weights(ratio)
-    for axis in _AXES:
-        # Chebyshev's recurrence gives the mean of the two values at each distance, reflected in any shore between.
-        nearer, further, change = psi, psi - _difference(coasts, axis, psi) / 2, np.zeros(psi.shape)
-        for weight in weights[offsets > 0]:
-            change += 2 * weight * (further - psi)
-            nearer, further = further, 2 * further - nearer - _difference(coasts, axis, further)
-        psi = psi + change
-    return psi
-
-
-@_sparing_the_edges
-def deconvolve(coasts: Coasts, psi: Array, kind: str) -> Array:
-    if _has_waves(coasts):
-        return _scaled(coasts, psi, 1 / coasts.rectangle.continuous_response(kind))
-    psi = np.asarray(psi, float)
-    for factor in reversed(_factors(kind, _differences(coasts))):
+def _applied(factors: list[Operator], psi: Any) -> Array:
+    for factor in reversed(factors):
         psi = factor(psi)
+    return np.asarray(psi)
+
+
+def _solved(coasts: Coasts, kind: str, terms: Terms, factorising: bool, psi: Array) -> Array:
+    """The flow from which the `_factors` make `psi`."""
+    largest = float(_factors(kind, terms, [partial(np.multiply, 4)] * 2)[0](np.ones(())))
+    for number, factor in enumerate(_factors(kind, terms, _differences(coasts))):
+        if factorising:
+            psi = psi + _factorised(coasts, kind, terms)[number](psi - factor(psi))
+        else:
+            psi = inversion.undone(factor, 1, largest, psi)
     return psi
 
 
-@_sparing_the_edges
-def reconvolve(coasts: Coasts, psi: Array, kind: str) -> Array:
-    if _has_waves(coasts):
-        return _scaled(coasts, psi, coasts.rectangle.continuous_response(kind))
-    psi = np.asarray(psi, float)
-    factors = _factors(kind, _differences(coasts))
-    # Factorising pays for itself on an ensemble, but not on one flow.
-    if psi.size > MOST_LAYERS * coasts.free.size and coasts.free.sum() <= _MOST_FACTORISED:
-        inverses = _factorised(coasts, kind)
-    else:
-        inverses = [partial(inversion.inverse, factor, 1.0, _LARGEST_FACTOR[kind]) for factor in factors]
-    for factor, inverse in zip(factors, inverses, strict=True):
-        psi = psi + inverse(psi - factor(psi))
-    return psi
+class Smoothing(States):
+    def _scaled(self, gains: Array, psi: Array) -> Array:
+        """Each wave by its gain. The walls keep their values, and so a channel its uniform current."""
+        walls = psi[..., :1, :1].astype(float)
+        if self.periodic:
+            walls = walls + (psi[..., -1:, :1] - walls) * grid.axis(self.rows)[:, None]
+        if not walls.any():  # spares two passes over a fine grid
+            return series.scale_modes(psi, gains, self.periodic)
+        return walls + series.scale_modes(psi - walls, gains, self.periodic)
+
+    def _sparing_the_edges(self, operator: Operator, psi: Array) -> Array:
+        inner = self.enclosed(psi if self.wet is None else np.asarray(psi, float))
+        return psi + (operator(inner) - inner) if self.open_edges else operator(inner)
+
+    def smooth(self, streamfunction: Array, cells: int, kind: str = "helmholtz") -> Array:
+        """`streamfunction` on this grid, smoothed to the scale of `cells` by the `kind` helmholtz or box.
+
+        The outer coasts and open edges keep their values, and each island is smoothed as one piece.
+        """
+        checks.one_of("filter", kind, FILTERS)
+        ratio = self.cells / checks.whole_number("cells", cells, 2, self.cells)
+        y, x = series.wavenumbers(self.rows, self.cells, self.periodic)
+        operator: Operator
+        if kind == "helmholtz" and self.wet is None:
+            operator = partial(self._scaled, 1 / (1 + ratio**2 * inversion.symbol(y, x, 0.0, 2)))
+        elif kind == "helmholtz":
+            operator = partial(_solved, self.coasts, kind, (0, ratio**2), True)
+        elif self.wet is None:
+            along = (_boxed(ratio, [series.second_difference(each).__mul__], np.ones(len(each))) for each in (y, x))
+            operator = partial(self._scaled, np.outer(*along))
+        else:
+            operator = partial(_boxed, ratio, _differences(self.coasts))
+        return self._sparing_the_edges(operator, self._level(streamfunction))
+
+    def _convolved(self, psi: Array, kind: str, power: int) -> Array:
+        """With smoothing over one cell of a far finer flow, to the `power` 1 or -1."""
+        checks.one_of("filter", kind, FILTERS)
+        (y, x), terms = series.wavenumbers(self.rows, self.cells, self.periodic), _UNDOING[kind]
+        operator: Operator
+        if self.wet is None and self.open_edges:
+            symbols: list[Operator] = [partial(np.multiply, series.second_difference(k)) for k in (x, y[:, None])]
+            operator = partial(self._scaled, _applied(_factors(kind, terms, symbols), 1.0) ** -power)
+        elif self.wet is None:
+            box = np.outer(np.sinc(y / (2 * np.pi)), np.sinc(x / (2 * np.pi)))
+            operator = partial(self._scaled, (box if kind == "box" else 1 / (1 + np.add.outer(y**2, x**2))) ** power)
+        elif power == -1:
+            operator = partial(_applied, _factors(kind, terms, _differences(self.coasts)))
+        else:
+            # Factorising pays for itself on an ensemble, but not on one flow.
+            pays = np.size(psi) > MOST_LAYERS * self.coast.size and self.open_water.sum() <= _MOST_FACTORISED
+            operator = partial(_solved, self.coasts, kind, terms, pays)
+        return self.levelled(self._sparing_the_edges(operator, self._own(psi)))
+
+    def deconvolve(self, truth: Array, kind: str = "helmholtz") -> Array:
+        """The coarse-grained streamfunction `truth`, with smoothing of this `kind` undone at every scale it holds."""
+        return self._convolved(truth, kind, -1)
+
+    def reconvolve(self, streamfunction: Array, kind: str = "helmholtz") -> Array:
+        """The `levelled` truth that `deconvolve` turns into `streamfunction`, for the same `kind`."""
+        return self._convolved(streamfunction, kind, 1)

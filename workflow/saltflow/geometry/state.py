@@ -1,27 +1,21 @@
-"""From the model's state to its streamfunction, and back. Arrays have a layer axis, even for one layer.
+"""From the model's state to its streamfunction, and back.
 
 The state is a corner field. In the water it is the potential vorticity. Over an island, its integral is the island's
 circulation. A channel has one more number in each layer, its current: the mean of the eastward circulations of its two
 walls. That is the height of a twist in the southern row of cells: opposite jumps at the two ends of each diagonal. The
 twist adds nothing to the integral against any continuous field, and the engines keep it out of what they carry.
 An open basin's state has a frame as well, which `edges` explains.
-
-At order 4 the flow that advects, or carrier, is the streamfunction's projection on the elements. It differs from the
-streamfunction's values at the vertices, and from the solution of `inversion`.
 """
-
-from functools import partial
 
 import numpy as np
 
-from saltflow.geometry import coarsening, edges, grid, inversion, operators
+from saltflow.geometry import checks, edges, grid, inversion, operators
 from saltflow.geometry.coasts import OPEN_EDGE, Coasts
 from saltflow.geometry.grid import Array
-from saltflow.geometry.layers import Layers, mixed
+from saltflow.geometry.layers import mixed
 
 TWIST = np.array([[0.0, 1.0, -1.0], [0.0, 1.0, -1.0]])  # [triangle, corner], for a current of 1
-# Weights for `operators.extrapolated`. A parabola also magnifies ripples, which only a coarser grid's means take out.
-_LINE, _LINE_AND_PARABOLA = (2.0, -1.0), (2.5, -2.0, 0.5)
+_LINE = (2.0, -1.0)  # the weights that extrapolate vorticity to an open edge
 
 
 def current_of(coasts: Coasts, state: Array) -> Array:
@@ -48,178 +42,176 @@ def _by_coast(coasts: Coasts, labels: Array, values: Array) -> Array:
     return np.reshape(sums, (*values.shape[:-2], coasts.count))
 
 
-def circulation(coasts: Coasts, state: Array) -> Array:
-    """`[..., layer, coast]`: along each coast, with the land on the left."""
-    by_cell = edges.inside(coasts, state).mean(axis=(-2, -1)) / coasts.cells**2
-    result = _by_coast(coasts, coasts.of_cells, by_cell).astype(float)
-    if coasts.is_open:  # no loop goes round an outer coast
-        result[..., : coasts.first_island] = np.nan
+class States(operators.Derivatives):
+    def _state(self, vorticity: Array) -> Array:
+        leading = np.shape(vorticity)[: -len(self.corner_shape)]
+        return checks.finite_array("vorticity", vorticity, (*leading, *self.corner_shape))
+
+    def solve(self, vorticity: Array) -> Array:
+        """The streamfunction, a vertex field, of the model's state: the corner field `vorticity`."""
+        return self._solve(self._state(vorticity))
+
+    def _solve(self, state: Array) -> Array:
+        coasts, scheme, given = self.coasts, self.scheme, None
+        load = scheme.sharpened_load(-operators.load(self.in_cells(state)))
+        if self.open_edges:
+            given = edges.spread(coasts, edges.in_frame(coasts, state)[..., edges.VALUE, edges.PSI, :])
+            load -= scheme.load_of(given)
+        return scheme.streamfunction_of(scheme.carrier(load, current_of(coasts, state), given))
+
+    def levelled(self, streamfunction: Array) -> Array:
+        """`streamfunction` with the constant in each layer that `solve` gives: that which keeps the layers' volumes.
+
+        With open edges the constant is part of what is given, so it stays.
+        """
+        psi = self._own(streamfunction)
+        return self.scheme.keeping_volumes(np.subtract(psi, 0 if self.open_edges else psi[..., :1, :1], dtype=float))
+
+    def projected(self, field: Array) -> Array:
+        """The vertex field whose triangles stand for the smooth `field`. At order 2 that is `field` itself."""
+        return field if self.order == 2 else field + self.scheme.sag(self._level(field))
+
+    def circulation(self, vorticity: Array) -> Array:
+        """`[..., coast]`: along each `coast`, with the land on the left, in the state `vorticity`.
+
+        It is NaN for a coast that ends at an open edge.
+        """
+        coasts, state = self.coasts, self._state(vorticity)
+        by_cell = self.in_cells(state).mean(axis=(-2, -1)) / self.cells**2
+        result = _by_coast(coasts, coasts.of_cells, by_cell).astype(float)
+        if self.open_edges:  # no loop goes round an outer coast
+            result[..., : coasts.first_island] = np.nan
+            return result
+        result[..., : coasts.first_island] -= by_cell.sum(axis=(-2, -1))[..., None] / coasts.first_island
+        if self.is_channel:
+            result[..., :2] += current_of(coasts, state)[..., None] * [-1, 1]
         return result
-    result[..., : coasts.first_island] -= by_cell.sum(axis=(-2, -1))[..., None] / coasts.first_island
-    if coasts.is_channel:
-        result[..., :2] += current_of(coasts, state)[..., None] * [-1, 1]
-    return result
 
+    def _carrier_of(self, psi: Array) -> Array:
+        psi = self.levelled(psi)
+        return psi if self.order == 2 else self.levelled(inversion.undone(self.scheme.at_vertices, 5 / 8, 1, psi))
 
-def _operator(coasts: Coasts, layers: Layers, solution: Array, order: int) -> Array:
-    """The load that has this solution."""
-    stretching = mixed(layers.stretching, inversion.stretching(coasts, solution, order))
-    return inversion.stiffness(solution, order) + stretching / coasts.cells**2
+    def _unsharpened(self, field: Array) -> Array:
+        return field if self.order == 2 else inversion.undone(self.scheme.sharpened, 1, 7 / 6, field)
 
+    def _load_of(self, carrier: Array) -> Array:
+        return self.scheme.load_of(self._unsharpened(carrier))
 
-def sag(coasts: Coasts, field: Array) -> Array:
-    """By how much a smooth field's projection on the elements exceeds its values, in open water."""
-    return coasts.joined(inversion.stiffness(field) + inversion.along_diagonals(field)) * coasts.free / 24
+    def _local_vorticity(self, psi: Array, reaching_walls: bool, weights: tuple[float, ...] = _LINE) -> Array:
+        """The potential vorticity, by differences."""
+        stretching, relative = mixed(self.stack.stretching, self.levelled(psi)), self.relative_vorticity(psi)
+        reaching = self.extended_to_walls(relative) if reaching_walls else relative
+        if self.open_edges:
+            reaching = np.where(self.coast == OPEN_EDGE, self._extrapolated(psi, relative, weights), reaching)
+        return reaching - stretching
 
+    def _fitted(self, psi: Array, reaching_walls: bool, load: Array | None, inflow: Array | None = None) -> Array:
+        """The continuous potential vorticity that fits `psi` in open water: its `load`, or else its differences."""
+        wanted = first = self._local_vorticity(psi, reaching_walls) * self.water
+        if inflow is not None:
+            first = np.where(self.coast == OPEN_EDGE, inflow, first)
+        if load is not None and self.order == 4:
+            wanted = self._unsharpened(self.scheme.in_open_water(load)) * -(self.cells**2)
+        return first + operators.of_load(self.coasts, wanted - operators.tested(self.coasts, first))
 
-def _at_vertices(coasts: Coasts, carrier: Array) -> Array:
-    """Sharpening stops at a shore, and leaves a kink there. So it is taken off before the sag is measured."""
-    return carrier - sag(coasts, 2 * carrier - inversion.sharpened(coasts, carrier))
+    def vorticity_of(self, streamfunction: Array, *, reaching_walls: bool = False) -> Array:
+        """The potential vorticity of `streamfunction`, as a vertex field. To start the model, use `state_of`.
 
+        It is zero inland. On walls and shores its relative part is zero too, unless `reaching_walls`. On open
+        edges it is extrapolated.
+        """
+        load = self._load_of(self._carrier_of(streamfunction)) if self.order == 4 else None
+        return self._fitted(streamfunction, reaching_walls, load)
 
-def streamfunction_of(coasts: Coasts, layers: Layers, carrier: Array) -> Array:
-    """At order 4."""
-    return levelled(coasts, layers, _at_vertices(coasts, carrier))
+    def _inflow(self, inflow: Array | None, streamfunction: Array) -> Array | None:
+        """Checked. Only its values in the water on the rim matter."""
+        if inflow is None or not self.open_edges:
+            return None
+        if np.shape(inflow) == (shape := np.shape(streamfunction)):
+            inflow = np.where(self.water & ~self.coasts.free, np.ma.filled(inflow, np.nan), 0)
+        return checks.finite_array("inflow", inflow, shape)
 
+    def state_of(self, streamfunction: Array, *, reaching_walls: bool = False, inflow: Array | None = None) -> Array:
+        """A state whose `solve` gives `streamfunction` back, up to a constant in each layer.
 
-def _undone(operator: inversion.Operator, least: float, most: float, field: Array) -> Array:
-    """The inverse of an `operator` that changes only the open water. The other values stay exactly as they are."""
-    return field + inversion.inverse(operator, least, most, field - operator(field))
+        It is `vorticity_of`, for the same `reaching_walls`, as a corner field with the circulation of each island and
+        of a channel's walls. It holds any open edges at the values of `streamfunction`, and at the potential vorticity
+        of the vertex field `inflow`. Without that, it is extrapolated; `coarse_inflow` gives far better forecasts.
+        """
+        coasts, inflow, psi = self.coasts, self._inflow(inflow, streamfunction), self.levelled(streamfunction)
+        load = self._load_of(self._carrier_of(psi))
+        state = grid.to_corners(self._fitted(psi, reaching_walls, load, inflow))
+        if not (coasts.has_land or self.periodic or self.open_edges):  # a lone wall has no circulation of its own
+            return state
+        state[..., ~coasts.wet, :, :] = 0
+        # What the equation of each coast lacks is its circulation.
+        wanted = _by_coast(coasts, self.coast, self.scheme.sharpened_load(-operators.load(state)) - load)
+        islands = coasts.of_cells >= coasts.first_island
+        owners = coasts.of_cells[islands]
+        state[..., islands, :, :] = (wanted[..., owners] * self.cells**2 / np.bincount(owners)[owners])[..., None, None]
+        if self.open_edges:
+            return edges.framed(coasts, state, self._edges_of(psi, inflow))
+        return with_current(coasts, state, (wanted[..., 1] - wanted[..., 0]) / 2) if self.is_channel else state
 
+    def _edges_of(self, psi: Array, inflow: Array | None) -> Array:
+        """Those that hold the flow `psi` as it is, and bring the q of `inflow`, or else its own."""
+        return edges.held(psi, self._local_vorticity(psi, True) if inflow is None else inflow)
 
-def _unsharpened(coasts: Coasts, field: Array) -> Array:
-    return _undone(partial(inversion.sharpened, coasts), 1, 7 / 6, field)
+    def steered(
+        self, corners: Array, streamfunction: Array, duration: float = 0.0, inflow: Array | None = None
+    ) -> Array:
+        """The state `corners`, with open edges that pass steadily to those of `streamfunction` in `duration`.
 
+        They then go on at that rate, until they are steered again or `held`. With no `duration` they take the values at
+        once, and hold them. `inflow` is as in `state_of`. A closed basin's state comes back as it is.
+        """
+        corners, psi = self._state(corners), self.checked("streamfunction", streamfunction)
+        duration = checks.real_number("duration", duration, zero_allowed=True)
+        if not self.open_edges:
+            return corners
+        goal = self._edges_of(psi, self._inflow(inflow, psi))
+        if duration:
+            now = edges.in_frame(self.coasts, corners)[..., edges.VALUE, :, :]
+            goal = np.stack([now, (goal[..., edges.VALUE, :, :] - now) / duration], axis=-3)
+        return edges.framed(self.coasts, self.in_cells(corners), goal)
 
-def carrier_of(coasts: Coasts, layers: Layers, psi: Array, order: int) -> Array:
-    psi = levelled(coasts, layers, psi)
-    if order == 2:
-        return psi
-    return levelled(coasts, layers, _undone(partial(_at_vertices, coasts), 5 / 8, 1, psi))
+    def held(self, corners: Array) -> Array:
+        """The state `corners`, with any open edges keeping the values that they have now."""
+        corners = self._state(corners)
+        if not self.open_edges:
+            return corners
+        now = edges.in_frame(self.coasts, corners)
+        now[..., edges.RATE, :, :] = 0
+        return edges.framed(self.coasts, self.in_cells(corners), now)
 
+    def _imposed(self) -> tuple[Array, Array]:
+        """Each layer's imposed flow, and the gradient of potential vorticity that goes with it, as fields."""
+        by_layer = *self.shape[:-2], 1, 1
+        return np.reshape(self.stack.flow, by_layer), self.stack.gradients(0.0).reshape(by_layer)
 
-def _solution_of(coasts: Coasts, layers: Layers, psi: Array, order: int) -> Array:
-    carrier = carrier_of(coasts, layers, psi, order)
-    return carrier if order == 2 else _unsharpened(coasts, carrier)
+    def budget_terms(self, streamfunction: Array) -> Array:
+        """`[term, *shape]`: q, v and u.grad(q) in open water, and zero elsewhere.
 
+        q is the potential vorticity. The last term includes what an imposed flow adds, but not beta.
+        """
+        coasts, psi, (flow, gradient) = self.coasts, streamfunction, self._imposed()
+        q = self._local_vorticity(psi, False)
+        v, q_x = (self.cells * (coasts.beside(each, 0, 1) - coasts.beside(each, 0, -1)) / 2 for each in (psi, q))
+        return np.stack([q, v, operators.advection(coasts, psi, q) + flow * q_x + gradient * v]) * coasts.free
 
-def energy(coasts: Coasts, layers: Layers, psi: Array, order: int) -> float:
-    """That which the model keeps, for each unit of depth."""
-    solution = _solution_of(coasts, layers, psi, order)
-    return float(layers.shares @ (solution * _operator(coasts, layers, solution, order)).sum(axis=(1, 2))) / 2
+    def model_budget(self, streamfunction: Array, bottoms: Array) -> Array:
+        """`[term, *shape]`: q, its relative part, v, u.grad(q), and u.grad of each of `bottoms`, `[bottom, y, x]`.
 
-
-def _load(coasts: Coasts, state: Array, order: int) -> Array:
-    load = -operators.load(edges.inside(coasts, state))
-    return load if order == 2 else inversion.sharpened_load(coasts, load)
-
-
-def solve(coasts: Coasts, layers: Layers, state: Array, order: int = 2) -> Array:
-    """The streamfunction of `state`, one vertical mode at a time."""
-    modes, load = layers.modes, _load(coasts, state, order)
-    if coasts.is_open:
-        given = edges.spread(coasts, edges.in_frame(coasts, state)[..., edges.VALUE, edges.PSI, :])
-        load -= _operator(coasts, layers, given, order)
-    loads, currents = mixed(modes.of_layers, load), current_of(coasts, state) @ modes.of_layers.T
-    by_mode = [
-        inversion.solve(coasts, eigenvalue / coasts.cells**2, loads[..., mode, :, :], currents[..., mode], order)
-        for mode, eigenvalue in enumerate(modes.eigenvalues)
-    ]
-    psi = mixed(modes.to_layers, np.stack(by_mode, axis=-3))
-    psi = given + psi if coasts.is_open else psi
-    return psi if order == 2 else streamfunction_of(coasts, layers, inversion.sharpened(coasts, psi))
-
-
-def stretched_part(layers: Layers) -> Array:
-    """`[layer, layer]`: keeps the modes that move an interface."""
-    return layers.modes.to_layers * (layers.modes.eigenvalues > 0) @ layers.modes.of_layers
-
-
-def levelled(coasts: Coasts, layers: Layers, psi: Array) -> Array:
-    """With the constant in each layer that a solve would give it. Open edges give it the one that it has."""
-    if coasts.is_open:
-        return np.array(psi, float)
-    grounded = np.subtract(psi, psi[..., :1, :1], dtype=float)
-    if not any(layers.coupling):
-        return grounded
-    means = (grounded * coasts.mass).sum(axis=(-2, -1), keepdims=True) / coasts.mass.sum()
-    return grounded - mixed(stretched_part(layers), means)
-
-
-def _local_vorticity(
-    coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, weights: tuple[float, ...] = _LINE
-) -> Array:
-    """The potential vorticity, by differences."""
-    relative = operators.laplacian(coasts, psi)
-    reaching = operators.extended(coasts, relative) if reaching_walls else relative
-    if coasts.is_open:
-        reaching = np.where(
-            coasts.of_vertices == OPEN_EDGE, operators.extrapolated(coasts, psi, relative, weights), reaching
-        )
-    return reaching - mixed(layers.stretching, levelled(coasts, layers, psi))
-
-
-def edges_of(coasts: Coasts, layers: Layers, psi: Array, inflow: Array | None) -> Array:
-    """Those that hold the flow `psi` as it is, and bring the q of `inflow`, or else its own."""
-    return edges.held(psi, _local_vorticity(coasts, layers, psi, True) if inflow is None else inflow)
-
-
-def coarse_inflow(coasts: Coasts, layers: Layers, psi: Array, coarse: Coasts) -> Array:
-    return coarsening.along_edges(coasts, coarse, _local_vorticity(coasts, layers, psi, True, _LINE_AND_PARABOLA))
-
-
-def _fitted(
-    coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, inflow: Array | None, load: Array | None
-) -> Array:
-    """`load` is the sharpened one that the vorticity must have at order 4. At order 2, differences give it."""
-    first = _local_vorticity(coasts, layers, psi, reaching_walls) * coasts.water
-    if inflow is not None:
-        first = np.where(coasts.of_vertices == OPEN_EDGE, inflow, first)
-    wanted = first if load is None else _unsharpened(coasts, coasts.joined(load) * coasts.free) * -(coasts.cells**2)
-    return first + operators.of_load(coasts, wanted - operators.tested(coasts, first))
-
-
-def vorticity_of(coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, order: int = 2) -> Array:
-    """The continuous potential vorticity that fits `psi` at each vertex in open water. It is zero inland."""
-    load = None if order == 2 else _operator(coasts, layers, _solution_of(coasts, layers, psi, order), order)
-    return _fitted(coasts, layers, psi, reaching_walls, None, load)
-
-
-def state_of(
-    coasts: Coasts, layers: Layers, psi: Array, reaching_walls: bool, inflow: Array | None, order: int = 2
-) -> Array:
-    psi = levelled(coasts, layers, psi)
-    load = _operator(coasts, layers, _solution_of(coasts, layers, psi, order), order)
-    state = grid.to_corners(_fitted(coasts, layers, psi, reaching_walls, inflow, None if order == 2 else load))
-    if not (coasts.has_land or coasts.periodic or coasts.is_open):  # a lone wall has no circulation of its own
-        return state
-    state[..., ~coasts.wet, :, :] = 0
-    # What the equation of each coast lacks is its circulation.
-    wanted = _by_coast(coasts, coasts.of_vertices, _load(coasts, state, order) - load)
-    islands = coasts.of_cells >= coasts.first_island
-    owners = coasts.of_cells[islands]
-    state[..., islands, :, :] = (wanted[..., owners] * coasts.cells**2 / np.bincount(owners)[owners])[..., None, None]
-    if coasts.is_open:
-        return edges.framed(coasts, state, edges_of(coasts, layers, psi, inflow))
-    return with_current(coasts, state, (wanted[..., 1] - wanted[..., 0]) / 2) if coasts.is_channel else state
-
-
-def model_budget(coasts: Coasts, layers: Layers, psi: Array, bottoms: Array, order: int) -> Array:
-    carrier = carrier_of(coasts, layers, psi, order)
-    load = None if order == 2 else _operator(coasts, layers, _unsharpened(coasts, carrier), order)
-    q, y = _fitted(coasts, layers, psi, True, None, load), grid.vertices(coasts.cells, coasts.rows / coasts.cells)[1]
-    stretching, means = mixed(layers.stretching, carrier), operators.tested(coasts, q)
-    relative = means + (stretching * coasts.free if order == 2 else operators.tested(coasts, stretching))
-    carrier = carrier - np.multiply.outer(layers.flow, y)
-    v = operators.tested_advection(coasts, carrier, y)
-    advection = operators.tested_advection(coasts, carrier, q) + layers.gradients(0.0)[:, None, None] * v
-    slopes = np.zeros((len(bottoms), *psi.shape))
-    slopes[:, -1] = operators.tested_advection(coasts, carrier[-1], bottoms)
-    return np.stack([means, relative, v, advection, *slopes])
-
-
-def budget_terms(coasts: Coasts, layers: Layers, psi: Array) -> Array:
-    q = _local_vorticity(coasts, layers, psi, False)
-    v, q_x = (coasts.cells * (coasts.beside(each, 0, 1) - coasts.beside(each, 0, -1)) / 2 for each in (psi, q))
-    imposed = np.array(layers.flow)[:, None, None] * q_x + layers.gradients(0.0)[:, None, None] * v
-    return np.stack([q, v, operators.advection(coasts, psi, q) + imposed]) * coasts.free
+        Where `budget_terms` takes differences, these are what the scheme of this `order` makes of one `streamfunction`:
+        means round each vertex in open water. So a forcing that is fitted to them also makes up for its errors.
+        """
+        coasts, carrier, (flow, gradient) = self.coasts, self._carrier_of(streamfunction), self._imposed()
+        q = self._fitted(streamfunction, True, self._load_of(carrier) if self.order == 4 else None)
+        stretching, means, y = mixed(self.stack.stretching, carrier), operators.tested(coasts, q), self.vertices[1]
+        relative = means + (stretching * coasts.free if self.order == 2 else operators.tested(coasts, stretching))
+        carrier = carrier - flow * y
+        v = operators.tested_advection(coasts, carrier, y)
+        advection = operators.tested_advection(coasts, carrier, q) + gradient * v
+        lowest, slopes = (-1,) if self.layers else (), np.zeros((len(bottoms), *self.shape))
+        slopes[:, *lowest] = operators.tested_advection(coasts, carrier[lowest], bottoms)
+        return np.stack([means, relative, v, advection, *slopes])

@@ -1,73 +1,29 @@
-"""The waves of a rectangle, which are sines, and Fourier series round a channel, and what is worked out in them."""
+"""The filter's basis for streamfunctions, and its observation operator.
+
+The waves are those of the whole rectangle, in each layer. They give any of the basin's streamfunctions back, but with
+land they are more than it needs. So a sum of them stands for the flow nearest to it that crosses no coast.
+"""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from saltflow.errors import InputError
-from saltflow.geometry import grid
+from saltflow.geometry import edges, grid, inversion, operators, places
+from saltflow.geometry.coasts import Coasts, along
 from saltflow.geometry.grid import Array
+from saltflow.geometry.layers import mixed
+from saltflow.geometry.state import States
 
-
-def sine_transform(values: Array, factor: float) -> Array:
-    """Along the last axis, from the FFT of the odd extension. Importing SciPy's takes as long as a whole forecast."""
-    count = values.shape[-1]
-    odd = np.zeros((*values.shape[:-1], 2 * count + 2), np.result_type(values, np.float32))
-    odd[..., 1 : count + 1] = values
-    np.negative(odd[..., count:0:-1], out=odd[..., count + 2 :])
-    return np.fft.rfft(odd).imag[..., 1:-1] * -factor
-
-
-def _sines_both_ways(inside: Array) -> Array:
-    """The orthonormal sine transform along y and x, which is its own inverse."""
-    norm = float(1 / np.sqrt(np.longdouble(4 * (inside.shape[-1] + 1) * (inside.shape[-2] + 1))))
-    along_y = sine_transform(inside.swapaxes(-1, -2), norm)
-    return sine_transform(along_y.swapaxes(-1, -2), 1.0)
-
-
-def sine_coefficients(field: Array) -> Array:
-    """Orthonormal sine transform of the interior values."""
-    return _sines_both_ways(field[..., 1:-1, 1:-1])
-
-
-def scale_modes(field: Array, factors: Array) -> Array:
-    """Multiply each sine mode of the field by its factor."""
-    return Waves(grid.rows_of(field), grid.cells_of(field)).scaled(field, factors)
-
-
-def box_weights(ratio: float) -> tuple[Array, Array]:
-    """The offsets of the vertices under a box `ratio` cells wide, and their weights."""
-    reach = math.ceil(ratio / 2 - 0.5)
-    offsets = np.arange(-reach, reach + 1)
-    return offsets, np.minimum(ratio / 2 + 0.5 - np.abs(offsets), 1.0) / ratio
-
-
-def _box_response(numbers: Array, count: int, ratio: float) -> Array:
-    """The box reaches past a wall into the flow's mirror image, which is what the sine modes describe."""
-    offsets, weights = box_weights(ratio)
-    return np.cos(np.pi * np.outer(numbers, offsets) / count) @ weights
-
-
-def _sinc(angles: Array) -> Array:
-    return np.divide(np.sin(angles), angles, out=np.ones(len(angles)), where=angles > 0)
-
-
-def _fourier_scales(cells: int) -> Array:
-    return np.where((np.arange(cells) + 1) // 2 * 2 % cells, math.sqrt(2), 1.0)
-
-
-def _fourier(values: Array) -> Array:
-    """The orthonormal real Fourier transform along the last axis: the mean, then each wavelength's cosine and sine."""
-    cells, parts = values.shape[-1], np.ascontiguousarray(np.fft.rfft(values, norm="ortho")).view(float)
-    return np.delete(parts, 1, axis=-1)[..., :cells] * _fourier_scales(cells)
-
-
-def _inverse_fourier(coefficients: Array) -> Array:
-    cells = coefficients.shape[-1]
-    parts = np.zeros((*coefficients.shape[:-1], cells // 2 * 2 + 2))
-    parts[..., 0], parts[..., 2 : cells + 1] = coefficients[..., 0], (coefficients / _fourier_scales(cells))[..., 1:]
-    return np.fft.irfft(parts.view(complex), cells, norm="ortho")
+_REACH = 3  # vertices to each side of a station, where the water is that wide
+_NODES = np.arange(1 - _REACH, _REACH + 1)
+_VALUES_AT_ONCE = 2**20
+_PART_OF_A_WAVE = 0.5  # the half wavelengths that a constant or a slope counts as
 
 
 def _sines(positions: Array, count: int, length: float, differentiated: Array) -> Array:
@@ -75,6 +31,32 @@ def _sines(positions: Array, count: int, length: float, differentiated: Array) -
     waves = np.sqrt(2 / count) * np.sin(np.outer(positions, numbers) + np.pi / 2 * differentiated[:, None])
     waves[differentiated] *= numbers
     return waves
+
+
+class _Axis(NamedTuple):
+    numbers: Array  # the half wavelengths that each wave fits into it
+    waves: Array  # [vertex, wave]
+    inverse: Array
+
+
+@lru_cache(maxsize=8)
+def _axis(count: int, kind: str) -> _Axis:
+    """Sines, after a slope `across` a channel, or a constant and a slope if `open`. A `ring` has Fourier's waves."""
+    x, numbers = grid.axis(count), np.arange(1, count)
+    waves, distinct = _sines(x % 1, count, 1.0, np.zeros(count + 1, bool)), slice(1, -1)
+    if kind == "ring":  # the mean, then each wavelength's cosine and sine
+        numbers, distinct = (np.arange(count) + 1) // 2 * 2, slice(-1)
+        waves = np.cos(np.pi * np.outer(x % 1, numbers) + np.pi / 2 * (numbers == np.r_[1, 1:count]))
+        waves /= np.linalg.norm(waves[distinct], axis=0)
+    elif kind == "across":  # a uniform current, with the energy that `stiffness` gives it
+        current = 2 * math.sin(math.pi / (4 * count)) * math.sqrt(count) * x
+        numbers, waves, distinct = np.r_[_PART_OF_A_WAVE, numbers], np.column_stack([current, waves]), slice(1, None)
+    elif kind == "open":
+        lines = [line / np.linalg.norm(line) for line in (np.ones(count + 1), x - 0.5)]
+        numbers, waves, distinct = np.r_[[_PART_OF_A_WAVE] * 2, numbers], np.column_stack([*lines, waves]), slice(None)
+    inverse = np.zeros(waves.T.shape)
+    inverse[:, distinct] = np.linalg.inv(waves[distinct])
+    return _Axis(numbers, waves, inverse)
 
 
 @dataclass(frozen=True)
@@ -100,127 +82,171 @@ class Stations:
         return self._along_y[:, along_y] * self._along_x[:, along_x]
 
 
-@dataclass(frozen=True)
 class Waves:
-    """A basis for streamfunctions. Coefficients are `[..., y wave, x wave]`, the longest first.
+    """Coefficients are `[..., layer, y wave, x wave]`, the longest first, with no layer axis if the basin has none.
 
-    It is orthonormal, but for a `periodic` rectangle's first row: that holds a uniform current, and then zeros.
+    Between walls the waves are orthonormal. In a channel the first row holds a uniform current, and then zeros. With
+    open edges, a wave in the first two rows or columns reaches the rim.
     """
 
-    rows: int
-    cells: int
-    periodic: bool = False
+    def __init__(self, basin: States) -> None:
+        kinds = ("across", "ring") if basin.periodic else ("open", "open") if basin.open_edges else ("walls", "walls")
+        self.basin, self._y, self._x = basin, _axis(basin.rows, kinds[0]), _axis(basin.cells, kinds[1])
 
-    @property
-    def _numbers(self) -> tuple[Array, Array]:
-        """The half wavelengths that each wave fits into the height, and into the width."""
-        if self.periodic:
-            return np.append(0.5, np.arange(1, self.rows)), (np.arange(self.cells) + 1) // 2 * 2
-        return np.arange(1, self.rows), np.arange(1, self.cells)
-
-    @property
-    def _current(self) -> Array:
-        """`[y, 1]`: the streamfunction of the uniform current, scaled to the energy that `stiffness` gives it."""
-        slope = 2 * math.sin(math.pi / (4 * self.rows)) / math.sqrt(self.rows * self.cells)
-        return slope * np.arange(self.rows + 1)[:, None]
-
-    def _along_y(self, values: Array) -> Array:
-        return sine_transform(values.swapaxes(-1, -2), (2 * self.rows) ** -0.5).swapaxes(-1, -2)
-
-    def _of_channel(self, field: Array, current: Array) -> Array:
-        coefficients = np.zeros((*field.shape[:-2], self.rows, self.cells))
-        coefficients[..., 1:, :] = _fourier(self._along_y(field[..., 1:-1, :-1].astype(float)))
-        coefficients[..., 0, 0] = current
+    def _used(self, coefficients: Array) -> Array:
+        if self.basin.periodic:
+            coefficients[..., 0, 1:] = 0
         return coefficients
 
     def of(self, streamfunction: Array) -> Array:
-        """The coefficients of a streamfunction that is zero on the southern wall."""
-        if not self.periodic:
-            return sine_coefficients(streamfunction)
-        current = streamfunction[..., -1, 0] / self._current[-1, 0]
-        return self._of_channel(streamfunction - current[..., None, None] * self._current, current)
+        if not (self.basin.plain or self.basin.open_edges):
+            streamfunction = np.subtract(streamfunction, streamfunction[..., :1, :1], dtype=float)
+        return self._used(self._y.inverse @ streamfunction @ self._x.inverse.T)
 
     def on_vertices(self, coefficients: Array) -> Array:
-        field = np.zeros((*coefficients.shape[:-2], self.rows + 1, self.cells + 1))
-        if not self.periodic:
-            field[..., 1:-1, 1:-1] = _sines_both_ways(coefficients)
-            return field
-        field[..., 1:-1, :-1] = self._along_y(_inverse_fourier(coefficients[..., 1:, :]))
-        field[..., -1] = field[..., 0]
-        return field + coefficients[..., :1, :1] * self._current
-
-    def scaled(self, streamfunction: Array, factors: Array) -> Array:
-        """`streamfunction` with each of its waves multiplied by its factor."""
-        return self.on_vertices(self.of(streamfunction) * factors)
+        basin, coasts = self.basin, self.basin.coasts
+        psi = self._y.waves @ self._used(np.array(coefficients)) @ self._x.waves.T
+        given = edges.spread(coasts, along(psi)) if coasts.is_open else np.zeros(())
+        if coasts.has_land:
+            psi = given + inversion.poisson(coasts, inversion.stiffness(psi - given))
+        elif coasts.is_open:
+            psi = np.where(coasts.free, psi, given)
+        elif coasts.periodic:  # BLAS may round equal values differently
+            psi = coasts.sealed(psi)
+        return basin.levelled(psi) if basin.layers else psi
 
     def products_with(self, field: Array) -> Array:
         """The sum over the vertices of `field` times each wave: the transpose of `on_vertices`."""
-        if not self.periodic:
-            return sine_coefficients(field)
-        joined = field.copy()
-        joined[..., 0] += field[..., -1]
-        return self._of_channel(joined, (field * self._current).sum(axis=(-2, -1)))
-
-    @property
-    def second_differences(self) -> tuple[Array, Array]:
-        """Their symbols, along y and along x."""
-        north, east = self._numbers
-        return 4 * np.sin(np.pi * north / (2 * self.rows)) ** 2, 4 * np.sin(np.pi * east / (2 * self.cells)) ** 2
+        coasts, layers, load = self.basin.coasts, self.basin.layers, field.astype(float)
+        if layers and not coasts.is_open:
+            sums = field.sum(axis=(-2, -1), keepdims=True)
+            load -= mixed(layers.modes.stretched.T, sums) * coasts.mass / coasts.mass.sum()
+        if coasts.has_land:
+            load[..., 0, 0] -= load.sum(axis=(-2, -1))  # coast 0 is held, and takes up the balance
+            load = inversion.stiffness(inversion.poisson(coasts, load))
+        elif coasts.is_open:
+            load *= coasts.free
+        if coasts.is_open:
+            sources = edges.sources(coasts)
+            vertices = along(np.arange(sources.size).reshape(sources.shape))[sources[sources >= 0]]
+            givers: Any = ..., *np.unravel_index(vertices, sources.shape)
+            np.add.at(load, givers, (field - load)[..., sources >= 0])
+        return self._used(self._y.waves.T @ load @ self._x.waves)
 
     @property
     def stiffness(self) -> Array:
         """Twice the kinetic energy of each wave, at unit amplitude."""
-        return np.add.outer(*self.second_differences)
+        basin = self.basin
+        return inversion.symbol(np.pi * self._y.numbers / basin.rows, np.pi * self._x.numbers / basin.cells, 0.0, 2)
 
     @property
     def shortness(self) -> Array:
         """Each wave's wavenumber, over that of a wave two cells long."""
-        along_y, along_x = self._numbers
-        return np.hypot((along_y / self.rows)[:, None], along_x / self.cells)
+        return np.hypot(self._y.numbers[:, None] / self.basin.rows, self._x.numbers / self.basin.cells)
 
     @property
     def enclosed(self) -> Array:
         """Whether each wave lets nothing through an open edge, as noise must not."""
-        return np.ones(self.stiffness.shape, bool)
+        return np.outer(self._y.numbers >= 1, self._x.numbers >= 1) | (not self.basin.open_edges)
 
     def solve(self, corners: Array) -> Array:
-        """The coefficients of the streamfunction of a corner vorticity, in a closed rectangle."""
-        sums = corners[..., 0] + corners[..., 1] + corners[..., 2]
-        return self.of(grid.sum_at_vertices(corners + sums[..., None]) / (-24 * self.cells**2)) / self.stiffness
+        """The coefficients of the streamfunction of a state."""
+        if self.basin.plain and self.basin.order == 2:
+            return self.of(operators.load(corners)) / -self.stiffness
+        return self.of(self.basin._solve(corners))
 
-    def _sparing_the_current(self, response: Array) -> Array:
-        if self.periodic:
-            response[0] = 1
-        return response
-
-    def response(self, kind: str, ratio: float) -> Array:
-        """What smoothing over `ratio` cells leaves of each wave."""
-        if kind == "helmholtz":
-            return self._sparing_the_current(1 / (1 + ratio**2 * self.stiffness))
-        along_y, along_x = self._numbers
-        return self._sparing_the_current(
-            np.outer(_box_response(along_y, self.rows, ratio), _box_response(along_x, self.cells, ratio))
-        )
-
-    def continuous_response(self, kind: str) -> Array:
-        """The same for smoothing over one cell that was done on a far finer grid."""
-        along_y, along_x = np.pi * self._numbers[0] / self.rows, np.pi * self._numbers[1] / self.cells
-        if kind == "helmholtz":
-            return self._sparing_the_current(1 / (1 + np.add.outer(along_y**2, along_x**2)))
-        return self._sparing_the_current(np.outer(_sinc(along_y / 2), _sinc(along_x / 2)))
-
-    def spectrum(self, streamfunction: Array) -> Array:
+    def spectrum(self, coefficients: Array) -> Array:
         """The kinetic energy, `[..., shell]`, where shell k holds the waves whose wavenumber rounds to (k + 1) pi."""
-        energies = 0.5 * self.stiffness * self.of(streamfunction) ** 2
-        along_y, along_x = self._numbers
-        numbers = np.hypot(along_y[:, None] / (self.rows / self.cells), along_x)
+        energies = 0.5 * self.stiffness * coefficients**2
+        numbers = np.hypot(self._y.numbers[:, None] / self.basin.height, self._x.numbers)
         shells = np.maximum(np.rint(numbers).astype(int).ravel() - 1, 0)
         sums = [np.bincount(shells, row) for row in energies.reshape(-1, shells.size)]
         return np.reshape(sums, (*energies.shape[:-2], -1))
 
     def stations(self, x: Array, y: Array, is_u: Array, is_v: Array, height: float, layer: Array | int = 0) -> Stations:
         """Those that read neither u nor v read the streamfunction. The rows are stretched to fill `height`."""
-        if np.any(layer):
-            raise InputError("this basin has no layers, so every observation must be of layer 0")
-        along_y = np.where(is_u, -1, 1)[:, None] * _sines(y, self.rows, height, is_u)
-        return Stations(along_y, _sines(x, self.cells, 1.0, is_v))
+        basin, layers = self.basin, np.broadcast_to(layer, len(x))
+        if basin.plain:
+            if layers.any():
+                raise InputError("this basin has no layers, so every observation must be of layer 0")
+            along_y = np.where(is_u, -1, 1)[:, None] * _sines(y, basin.rows, height, is_u)
+            return Stations(along_y, _sines(x, basin.cells, 1.0, is_v))
+        if not np.isin(layers, range(count := basin.layer_count)).all():
+            raise InputError(f"each observation's layer must be a whole number from 0 (the top) to {count - 1}")
+        place = places.locate(basin.coasts, (x, y), height)
+        reaches = _reaches(basin.coasts, place)
+        along_y = _lagrange(place.north, reaches, is_u) * np.where(is_u, -basin.rows / height, 1)[:, None]
+        along_x = _lagrange(place.east, reaches, is_v) * np.where(is_v, basin.cells, 1)[:, None]
+        rows = (place.row[:, None] + _NODES).clip(0, basin.rows) + layers.astype(int)[:, None] * (basin.rows + 1)
+        columns = (place.column[:, None] + _NODES) % basin.coasts.width
+        return SeaStations(along_y, along_x, self, rows[:, :, None] * (basin.cells + 1) + columns[:, None])
+
+
+class Vertices(Waves):
+    """The basis in which a streamfunction is its own coefficients, for any basin but the plain box.
+
+    Its stations read one with no transform.
+    """
+
+    def of(self, streamfunction: Array) -> Array:
+        return streamfunction
+
+    def on_vertices(self, coefficients: Array) -> Array:
+        return coefficients
+
+    def products_with(self, field: Array) -> Array:
+        return field
+
+
+def _lagrange(fractions: Array, reaches: Array, differentiated: Array) -> Array:
+    """`[station, node]`: the weights of the polynomial through each station's nodes, or of its slope."""
+    weights = np.zeros((len(fractions), len(_NODES)))
+    for reach in range(1, _REACH + 1):
+        used, chosen = slice(_REACH - reach, _REACH + reach), reaches == reach
+        basis = np.linalg.inv(polynomial.polyvander(_NODES[used], 2 * reach - 1))
+        values, slopes = (polynomial.polyval(fractions[chosen], each) for each in (basis, polynomial.polyder(basis)))
+        weights[chosen, used] = np.where(differentiated[chosen], slopes, values).T
+    return weights
+
+
+def _reaches(coasts: Coasts, place: places.Place) -> Array:
+    """How many vertices to each side have only water between them."""
+    rimmed, reaches = coasts.rimmed(coasts.wet, False), np.ones(len(place.row), int)
+    for reach in range(2, _REACH + 1):
+        steps = np.arange(1 - reach, reach)
+        rows, columns = place.row[:, None, None] + steps[:, None], place.column[:, None, None] + steps
+        columns = columns % coasts.cells if coasts.periodic else columns.clip(-1, coasts.cells)
+        reaches += rimmed[rows.clip(-1, coasts.rows) + 1, columns + 1].all(axis=(1, 2))
+    return reaches
+
+
+@dataclass(frozen=True)
+class SeaStations(Stations):
+    """Each reads a polynomial through the vertices around it, of the highest degree that reaches over no land."""
+
+    _waves: Waves
+    _vertices: Array  # [observation, y node, x node], as places in a flattened field
+
+    def read(self, coefficients: Array) -> Array:
+        if coefficients.ndim > len(self._waves.basin.shape):
+            return np.array([self.read(each) for each in coefficients])
+        around = self._waves.on_vertices(coefficients).ravel()[self._vertices]
+        return np.einsum("oy,oyx,ox->o", self._along_y, around, self._along_x)
+
+    def _rows(self) -> Iterator[Array]:
+        """What each wave gives, `[observation, ...]`, for a few observations at a time."""
+        size, count = math.prod(self._waves.basin.shape), len(self._vertices)
+        if not count:
+            return
+        for chosen in np.array_split(np.arange(count), min(count, 1 + count * size // _VALUES_AT_ONCE)):
+            weights = self._along_y[chosen, :, None] * self._along_x[chosen, None]
+            spots = self._vertices[chosen] + size * np.arange(len(chosen))[:, None, None]
+            fields = np.bincount(spots.ravel(), weights.ravel(), size * len(chosen))
+            yield self._waves.products_with(fields.reshape(-1, *self._waves.basin.shape))
+
+    def variances(self, wave_variances: Array) -> Array:
+        parts = [(np.square(rows) * wave_variances).reshape(len(rows), -1).sum(axis=1) for rows in self._rows()]
+        return np.concatenate([np.empty(0), *parts])
+
+    def waves(self, chosen: Array) -> Array:
+        return np.concatenate([np.empty((0, np.count_nonzero(chosen))), *(rows[:, chosen] for rows in self._rows())])

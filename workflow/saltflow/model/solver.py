@@ -2,18 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
-from types import ModuleType
 from typing import Any, Self, cast
 
 import numpy as np
 
+from saltflow.conventions import model_units
 from saltflow.errors import InputError
 from saltflow.geometry import checks, edges, formula, grid
 from saltflow.geometry.band import Band, Index
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
-from saltflow.model.engines.base import Engine, Setup
+from saltflow.model.engines.base import Engine
 from saltflow.model.physics import PAPER_FORCING, PAPER_VORTICITY, TERMS, Physics, Term
 
 MAX_CELLS = 8192
@@ -24,17 +25,11 @@ ENGINES = {"stencil": "saltflow.model.engines.stencil.engine", "firedrake": "sal
 Field = Array | str | Sequence[Array | str] | Callable[[Index], Array]
 
 
-def _checked_number(term: Term, value: Any) -> float:
-    if term.signed:
-        return checks.signed_number(term.key, value)
-    return checks.real_number(term.key, value, zero_allowed=True)
-
-
 def _checked_numbers(term: Term, given: Any, basin: Basin) -> float | tuple[float, ...]:
     """A term that is no field. One that goes by layer comes back with a number for each."""
+    checked = checks.signed_number if term.signed else partial(checks.real_number, zero_allowed=True)
     if not term.by_layer:
-        number = _checked_number(term, given)
-        if number and term.needs_channel and not basin.is_channel:
+        if (number := checked(term.key, given)) and term.needs_channel and not basin.is_channel:
             raise InputError(
                 f"{term.key} needs a channel that water can go round; elsewhere the forcing holds all the wind"
             )
@@ -45,13 +40,18 @@ def _checked_numbers(term: Term, given: Any, basin: Basin) -> float | tuple[floa
     if len(given) != count:
         which = "top" if term.layer == 0 else "bottom"
         raise InputError(f"{term.key} must be the {which} layer's number, or list one for each of the {count} layers")
-    return tuple(_checked_number(term, each) for each in given)
+    return tuple(checked(term.key, each) for each in given)
 
 
-def _engine_module(engine: str) -> ModuleType:
+def _checked_steps(dt: float, steps: int) -> tuple[float, int]:
+    model_units.check(dt=dt)
+    return checks.real_number("dt", dt), checks.whole_number("steps", steps, 0)
+
+
+def _engine_named(engine: str) -> Any:
     checks.one_of("engine", engine, ENGINES)
     try:
-        return import_module(ENGINES[engine])
+        return import_module(ENGINES[engine]).ENGINE
     except ModuleNotFoundError as error:
         raise InputError(
             f"the {engine} engine needs the package {error.name}, which this Python lacks; "
@@ -117,7 +117,7 @@ class Solver:
         elif not isinstance(basin, Basin) or cells is not None or height is not None:
             raise InputError("give either a saltflow.Basin as basin, or cells and height")
         physics = Physics(damping, cast("Array", forcing), beta=beta, stress=stress, bottom=cast("Array", bottom))
-        self._set_up(basin, physics, engine, precision, threads, vorticity, distributed, order)
+        self._set_up(basin.with_order(order), physics, engine, precision, threads, vorticity, distributed)
 
     @classmethod
     def of(
@@ -137,22 +137,13 @@ class Solver:
         `basin`, `engine`, `precision`, `threads`, `vorticity`, `distributed` and `order` are those of `Solver`.
         """
         solver = cls.__new__(cls)
-        solver._set_up(basin, physics, engine, precision, threads, vorticity, distributed, order)
+        solver._set_up(basin.with_order(order), physics, engine, precision, threads, vorticity, distributed)
         return solver
 
     def _set_up(
-        self,
-        basin: Basin,
-        physics: Physics,
-        engine: str,
-        precision: str,
-        threads: int,
-        vorticity: Field,
-        distributed: bool,
-        order: int,
+        self, basin: Basin, physics: Physics, engine: str, precision: str, threads: int, start: Field, distributed: bool
     ) -> None:
-        self.basin = basin = basin.with_order(order)
-        self.order, self.height = basin.order, basin.height
+        self.basin, self.order, self.height = basin, basin.order, basin.height
         self.cells = checks.whole_number("cells", basin.cells, 2, MAX_CELLS)
         self.rows = checks.whole_rows(self.cells, self.height, MAX_CELLS)
         checks.one_of("precision", precision, PRECISIONS)
@@ -160,18 +151,19 @@ class Solver:
             raise InputError(f"{precision} precision needs the stencil engine; {engine} works in double only")
         self.precision, self.dtype = precision, PRECISIONS[precision]
         checks.whole_number("threads", threads, 1)
-        module = _engine_module(engine)
-        self.band = band = Band(basin.coasts, basin.stack, module.communicator(distributed))
+        kind = _engine_named(engine)
+        self.band = band = Band(basin.coasts, basin.stack, kind.communicator(distributed))
 
-        self._whole_fields: dict[str, Array] = {}
+        self._given: dict[str, Array] = {}  # the fields that were given whole
         terms = {key: self._checked_term(term, getattr(physics, key)) for key, term in TERMS.items()}
+        model_units.check(**terms)
         self.band_physics = replace(physics, **terms)
         self.dampings, self.damping = terms["damping"], terms["damping"][-1]
         self.beta, self.band_forcing, self.band_bottom = terms["beta"], terms["forcing"], terms["bottom"]
         self.assigned_forcing_norm = 0.0  # a bound on the L2 norm of every forcing that has been assigned
 
-        state_at = vorticity if callable(vorticity) else self._corner_field(vorticity).__getitem__
-        self._engine: Engine = module.engine_for(Setup(basin, band, self.band_physics, self.dtype, threads))
+        state_at = start if callable(start) else self._corner_field(start).__getitem__
+        self._engine: Engine = kind(basin, band, self.band_physics, self.dtype, threads)
         if basin.open_edges:
             self.vorticity = state_at((...,))
         else:
@@ -187,9 +179,9 @@ class Solver:
         layers = term.acts_on(self.basin.layer_count) if term.by_layer else None
         if callable(given):
             part = self._vertex_field(term.key, given(self.band.vertices), layers, len(self.band.rows))
-            self._whole_fields.pop(term.key, None)
+            self._given.pop(term.key, None)
             return part
-        whole = self._whole_fields[term.key] = self._vertex_field(term.key, given, layers, self.rows)
+        whole = self._given[term.key] = self._vertex_field(term.key, given, layers, self.rows)
         return np.ascontiguousarray(whole[self.band.vertices])
 
     def _corner_field(self, vorticity: Any) -> Array:
@@ -219,9 +211,7 @@ class Solver:
         return np.stack([self._level_field(name, each, rows) for each in by_layer])
 
     def _whole(self, key: str) -> Array:
-        return (
-            self._whole_fields[key] if key in self._whole_fields else self.band.whole(getattr(self.band_physics, key))
-        )
+        return self._given[key] if key in self._given else self.band.whole(getattr(self.band_physics, key))
 
     def _set_wind(self, key: str, given: Any) -> None:
         self.band_physics = replace(self.band_physics, **{key: self._checked_term(TERMS[key], given)})
@@ -321,22 +311,17 @@ class Solver:
 
     @streamfunction.setter
     def streamfunction(self, psi: Array) -> None:
-        basin = self.basin
-        psi = basin.coasts.checked("streamfunction", psi, basin.shape, "float64")
-        self.vorticity = basin.state_of(basin.levelled(psi), reaching_walls=True)
+        model_units.check(streamfunction=psi)
+        psi = self.basin.coasts.checked("streamfunction", psi, self.basin.shape, "float64")
+        self.vorticity = self.basin.state_of(psi, reaching_walls=True)
 
     def step(self, dt: float, noise: Array | None = None) -> None:
         """One step of `dt`. `noise` is the increment sum(zeta_k dW_k), a streamfunction of the basin."""
-        if noise is not None:
-            noise = self.basin.checked_noise("noise", noise)[None]
-        self.advance(dt, 1, noise)
+        self.advance(dt, 1, None if noise is None else self.basin.checked_noise("noise", noise)[None])
 
     def advance(self, dt: float, steps: int, noise: Array | None = None) -> None:
         """`steps` steps of `dt` in one call; `noise` is `[step, *basin.shape]`."""
-        dt, steps = checks.real_number("dt", dt), checks.whole_number("steps", steps, 0)
-        if noise is not None:
-            noise = self.checked_noise(noise, steps)
-        self._engine.advance(dt, steps, noise)
+        self._engine.advance(*_checked_steps(dt, steps), None if noise is None else self.checked_noise(noise, steps))
 
     def checked_noise(self, noise: Array, steps: int) -> Array:
         """The noise of `steps` steps, as the engine takes it."""
@@ -356,5 +341,4 @@ class Solver:
 
         That flow may cross open edges, whose values stay as they are.
         """
-        frozen = self.basin.checked("streamfunction", streamfunction)
-        self._engine.transport(frozen, checks.real_number("dt", dt), checks.whole_number("steps", steps, 0))
+        self._engine.transport(self.basin.checked("streamfunction", streamfunction), *_checked_steps(dt, steps))

@@ -38,13 +38,11 @@ def disturbance(basin: Basin, speed: float, size: float, seed: int) -> Array:
 
 def _sealed(basin: Basin, psi: Array) -> Array:
     """Each coast takes the median of its shore, most of which lies on one coast of the other grid."""
-    labels, shore = basin.coast, basin.coasts.shore
-    on_shores, owners = psi[..., shore], labels[shore]
-    values = np.stack([np.median(on_shores[..., owners == k], axis=-1) for k in range(labels.max() + 1)], axis=-1)
-    psi = np.where(labels < 0, psi, values[..., labels])
-    if basin.periodic:
-        psi[..., -1] = psi[..., 0]
-    return psi
+    on_shores, owners = psi[..., basin.coasts.shore], basin.coast[basin.coasts.shore]
+    values = np.empty((*psi.shape[:-2], basin.coasts.count))
+    for coast in range(basin.coasts.count):
+        values[..., coast] = np.median(on_shores[..., owners == coast], axis=-1)
+    return basin.coasts.sealed(psi, values)
 
 
 def regridded(state: Array, old: Basin, new: Basin) -> Array:

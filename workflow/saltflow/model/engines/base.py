@@ -4,75 +4,77 @@ The fields of the physics, the vorticity and the streamfunction are those of one
 Noise and frozen flows are whole.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any, Protocol, Self
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from saltflow.geometry import edges
 from saltflow.geometry.band import Band
 from saltflow.geometry.basin import Basin
+from saltflow.geometry.coasts import along
 from saltflow.geometry.grid import Array
 from saltflow.model.physics import TERMS, Physics
 
 
-@dataclass(frozen=True)
-class Setup:
-    """What an engine's module makes its engine from, in `engine_for`."""
+def in_a_box(cells: int, damping: float, forcing: Array, comm: Any = None) -> tuple[Basin, Band, Physics]:
+    """An engine's arguments, from those of 0.1.0."""
+    basin = Basin(cells, (len(forcing) - 1) / cells)
+    band = Band(basin.coasts, basin.stack, comm)
+    return basin, band, Physics((damping,), forcing[band.vertices])
 
-    basin: Basin
-    band: Band
-    physics: Physics  # a term that goes by layer has a value for each
-    dtype: str = "float64"
-    threads: int = 1
 
-    @classmethod
-    def in_a_box(cls, cells: int, damping: float, forcing: Array, comm: Any = None, threads: int = 1) -> Self:
-        basin = Basin(cells, (len(forcing) - 1) / cells)
-        band = Band(basin.coasts, basin.stack, comm)
-        return cls(basin, band, Physics((damping,), forcing[band.vertices]), threads=threads)
+class Engine(ABC):
+    """In `physics`, a term that goes by layer has a value for each. A module names its engine `ENGINE`."""
 
-    def layers(self) -> list[Physics]:
-        """Each layer's own terms. Its `beta` is its whole gradient of potential vorticity at rest."""
-        count, terms = self.basin.layer_count, {}
+    def __init__(self, basin: Basin, physics: Physics) -> None:
+        self.basin, count, terms = basin, basin.layer_count, {}
+        # As in `geometry.edges`. Steps move their values on; after writing to those, call `set_vorticity`.
+        self.edges = np.zeros((count, 2, 2, along(basin.coast).size if basin.open_edges else 0))
         for key, term in TERMS.items():
-            value = getattr(self.physics, key)
+            value = getattr(physics, key)
             if not term.by_layer or value is None:
                 terms[key] = [value if acts else term.default for acts in term.acts_on(count)]
             else:
                 terms[key] = value.reshape(count, *value.shape[-2:]) if term.is_field else value
-        terms["beta"] = self.basin.stack.gradients(self.physics.beta).tolist()
-        return [replace(self.physics, **{key: terms[key][number] for key in terms}) for number in range(count)]
+        terms["beta"] = basin.stack.gradients(physics.beta).tolist()  # the whole gradient at rest
+        self.by_layer = [replace(physics, **{key: terms[key][number] for key in terms}) for number in range(count)]
 
+    @staticmethod
+    def communicator(distributed: bool) -> Any:
+        """None for an engine that runs in one process."""
+        return None
 
-def edges_at_rest(basin: Basin) -> Array:
-    """Each layer's, as in `geometry.edges`. A closed basin has no places."""
-    return np.zeros((basin.layer_count, 2, 2, edges.place_count(basin.coasts) if basin.open_edges else 0))
-
-
-class Engine(Protocol):
-    edges: Array  # steps move their values on; after writing to those, call `set_vorticity`
-
+    @abstractmethod
     def get_vorticity(self) -> Array:
         """In the basin's own cells, with no frame."""
 
+    @abstractmethod
     def set_vorticity(self, corners: Array) -> None: ...
 
+    @abstractmethod
     def set_wind(self, forcing: Array, stress: float) -> None:
         """From the next step on. `forcing` is `[layer, y, x]`, and `stress` acts on the top layer."""
 
-    def snapshot(self) -> Array:
-        """The vorticity's values, and perhaps zeros, in whatever order is quickest to copy."""
-
-    def restore(self, snapshot: Array, /) -> None: ...
-
+    @abstractmethod
     def get_streamfunction(self) -> Array: ...
 
-    def advance(self, dt: float, steps: int, noise: Array | None) -> None:
-        """Take SSPRK3 steps; `noise` is `[step, *basin.shape]`."""
-
+    @abstractmethod
     def advance_below(self, limit: float, dt: float, steps: int, noise: Array | None) -> tuple[int, float]:
         """Stop before a step whose Courant number is over `limit`; return the steps taken and the largest met."""
 
+    @abstractmethod
     def transport(self, streamfunction: Array, dt: float, steps: int) -> None:
         """Carry the vorticity along a frozen flow, with no forcing or damping."""
+
+    def advance(self, dt: float, steps: int, noise: Array | None) -> None:
+        """Take SSPRK3 steps; `noise` is `[step, *basin.shape]`. With no limit, no Courant number is worked out."""
+        self.advance_below(math.inf, dt, steps, noise)
+
+    def snapshot(self) -> Array:
+        """The vorticity's values, and perhaps zeros, in whatever order is quickest to copy."""
+        return self.get_vorticity()
+
+    def restore(self, snapshot: Array) -> None:
+        self.set_vorticity(snapshot)

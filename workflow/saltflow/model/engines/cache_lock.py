@@ -1,10 +1,12 @@
-"""Lets one job at a time fill a kernel cache, on any file system."""
+"""Lets one job at a time fill a cache, on any file system."""
 
 import random
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from saltflow.system import waiting
 from saltflow.system.leases import Lease
@@ -30,3 +32,21 @@ def cache_lock(path: Path, is_made: Callable[[], object]) -> Iterator[None]:
                     waiting.remind(f"waiting for another job to fill the cache {path.parent} ({first})")
                 time.sleep(random.SystemRandom().uniform(0, _LONGEST_PAUSE_SECONDS))
         yield
+
+
+def made_once(path: Path, what: str, read: Callable[[Path], Any], make: Callable[[], Any], keep: Any) -> Any:
+    """What `read` finds at `path`. If that is nothing, one job calls `make`, and hands what it gets to `keep`."""
+    if found := read(path):
+        return found
+    with cache_lock(path, lambda: read(path)):
+        if not (found := read(path)):
+            found = make()
+            try:
+                keep(found)
+            except OSError as error:
+                warnings.warn(
+                    f"cannot cache {what} in {path.parent} ({error.strerror}), so every job sets it up again; "
+                    "set XDG_CACHE_HOME to a writable folder",
+                    stacklevel=2,
+                )
+    return found

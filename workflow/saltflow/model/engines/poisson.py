@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
-from scipy.fft import dctn, dst, fft
+from scipy.fft import dst, fft
 from scipy.linalg.blas import dgemm
 from scipy.linalg.lapack import dpttrf, dpttrs
 
@@ -20,7 +20,7 @@ from saltflow.geometry import inversion
 from saltflow.geometry.band import share
 from saltflow.geometry.coasts import OPEN_WATER, Coasts
 from saltflow.geometry.grid import Array
-from saltflow.model.engines.cholesky import Factor
+from saltflow.model.engines.cholesky import direct_solver
 
 _PANEL = 128  # rows that are eliminated together
 
@@ -32,21 +32,12 @@ def _indices(values: Array) -> Any:
 class SineSolver:
     """`like` is a PETSc vector over the vertices, and `vertices` the place in `[y, x]` of each that this rank owns.
 
-    `shift` and `order` are as in `geometry.inversion`. If `periodic`, Hartley's real Fourier transform takes the sine
-    transform's place.
+    `shift` and `order` are as in `geometry.inversion`. In a channel, Hartley's real Fourier transform takes the sine
+    transform's place. Any land is ignored.
     """
 
-    def __init__(
-        self,
-        like: Any,
-        vertices: Array,
-        cells: int,
-        rows: int,
-        comm: Any,
-        shift: float = 0.0,
-        periodic: bool = False,
-        order: int = 2,
-    ) -> None:
+    def __init__(self, like: Any, vertices: Array, coasts: Coasts, comm: Any, shift: float, order: int = 2) -> None:
+        rows, cells, periodic = coasts.rows, coasts.cells, coasts.periodic
         first = 0 if periodic else 1
         self._periodic, self._width, height = periodic, cells - first, rows - 1
         own_rows = [row for row in share(rows, comm) if row]  # those of its band, so that none has to move
@@ -65,8 +56,8 @@ class SineSolver:
 
         # The modes' systems, end to end, are one system with no coupling at the joins.
         half_waves = 2 * own_modes if periodic else own_modes + 1
-        along_x = 4 * np.sin(np.pi * half_waves / (2 * cells)) ** 2
-        row_sums, self._diagonal = inversion.symbol(np.array([0.0, 2.0]), along_x, shift, order).repeat(height, axis=1)
+        symbols = inversion.symbol(np.array([0, np.pi / 2]), np.pi * half_waves / cells, shift, order)
+        row_sums, self._diagonal = symbols.repeat(height, axis=1)
         coupling = np.where(np.arange(1, len(own)) % height, (row_sums - self._diagonal)[1:] / 2, 0.0)
         self._factors = dpttrf(self._diagonal, coupling)[:2] if len(own) > 1 else None
 
@@ -92,52 +83,31 @@ class SineSolver:
 
 
 class CoastSolver:
-    """Solves with `matrix` for a field that is zero on the outer coasts, and has one value on each island.
+    """Does what `CapacitanceSolver` does, by a Cholesky factor."""
 
-    `free` marks this rank's vertices in open water. `islands` numbers its vertices on islands from 0; others are below.
-    """
-
-    def __init__(self, matrix: Any, free: Array, islands: Array, count: int, comm: Any) -> None:
-        numbers, on_island = np.arange(*matrix.owner_range), islands >= 0
-        # One vertex stands for each island. The other vertices on land keep an equation of their own, with no load.
-        leaders = np.full(count, -1)
-        np.maximum.at(leaders, islands[on_island], numbers[on_island])
-        unknowns = numbers.copy()
-        unknowns[on_island] = comm.allreduce(leaders, np.maximum)[islands[on_island]]
-
-        def selection(chosen: Array, columns: Array) -> Any:
-            indices = (part.astype(PETSc.IntType) for part in (np.append(0, np.cumsum(chosen)), columns[chosen]))
-            return PETSc.Mat().createAIJ(matrix.sizes, csr=(*indices, np.ones(chosen.sum())), comm=comm)
-
-        self._spread = selection(free | on_island, unknowns)
-        reduced = matrix.ptap(self._spread)
-        reduced.axpy(1.0, selection(~free & ~(on_island & (unknowns == numbers)), numbers))
-        self._factor, self._reduced = Factor(reduced, "mumps" if comm.size > 1 else "petsc"), reduced.createVecLeft()
+    def __init__(self, like: Any, vertices: Array, coasts: Coasts, comm: Any, shift: float, order: int = 2) -> None:
+        numbers = inversion.unknowns(coasts)
+        values, *indices = inversion.entries(coasts, numbers, vertices, shift, order)
+        matrix = PETSc.Mat().createAIJ(int(numbers.max()) + 1, comm=comm)
+        matrix.setPreallocationCOO(*(each.astype(PETSc.IntType) for each in indices))
+        matrix.setValuesCOO(values)
+        self._solve, self._unknowns, own = direct_solver(matrix, comm), matrix.createVecLeft(), numbers.flat[vertices]
+        solved = _indices(like.owner_range[0] + np.flatnonzero(own >= 0))
+        self._to_unknowns = PETSc.Scatter().create(like, solved, self._unknowns, _indices(own[own >= 0]))
 
     def solve(self, load: Any, solution: Any) -> None:
-        self._spread.multTranspose(load, self._reduced)
-        self._reduced.array[:] = self._factor.solve(self._reduced.array_r)
-        self._spread.mult(self._reduced, solution)
+        self._unknowns.set(0)
+        self._to_unknowns.scatter(load, self._unknowns, addv=True)
+        self._unknowns.array[:] = self._solve(self._unknowns.array_r)
+        self._to_unknowns.scatter(self._unknowns, solution, mode=PETSc.ScatterMode.REVERSE)
 
 
-def is_smaller_than_a_factor(coasts: Coasts, ranks: int) -> bool:
-    """On each rank. MUMPS shares out about 3 n log2(n) numbers for n vertices, but each rank lists all n."""
-    vertices = coasts.free.size
-    return len(coasts.inner_shore) ** 2 < vertices * (3 * math.log2(vertices) + 4 * ranks)
-
-
-def _fill_with_responses(block: Array, coasts: Coasts, shift: float, order: int, at: Array, sources: Array) -> None:
-    """The rectangle's psi `at` some vertices, for a unit load at each of the `sources`, by the method of images."""
-    rows, cells = coasts.rows, coasts.cells
-    north, east = (4 * np.sin(np.pi * np.arange(count + 1) / (2 * count)) ** 2 for count in (rows, cells))
-    torus = inversion.symbol(north, east, shift, order)
-    torus[0] = np.inf  # the images cancel these waves
-    torus = dctn(np.divide(1 / (4 * rows * cells), torus, out=torus), type=1, overwrite_x=True)
-    y, x = np.divmod(sources, cells + 1)
-    for row, (own_y, own_x) in zip(block, np.transpose(np.divmod(at, cells + 1)), strict=True):
-        dy, dx, mirrored_y = abs(y - own_y), abs(x - own_x), rows - abs(y + own_y - rows)
-        sign, mirrored_x = (1, cells - dx) if coasts.periodic else (-1, cells - abs(x + own_x - cells))
-        row[:] = torus[dy, dx] - torus[mirrored_y, dx] + sign * (torus[dy, mirrored_x] - torus[mirrored_y, mirrored_x])
+def solver_for(coasts: Coasts, ranks: int) -> Any:
+    """The smallest on each rank. MUMPS shares out about 3 n log2(n) numbers for n vertices, but each lists all n."""
+    if not coasts.has_land:
+        return SineSolver
+    n = coasts.free.size
+    return CapacitanceSolver if len(coasts.held_shore()) ** 2 < n * (3 * math.log2(n) + 4 * ranks) else CoastSolver
 
 
 def _invert(block: Array, own: range, comm: Any) -> None:
@@ -178,20 +148,16 @@ class CapacitanceSolver:
 
     A first solve on the whole rectangle shows how far the shore is from zero. The capacitance matrix turns that into
     sources along the shore, and into each island's value, with which a second solve is right. Each rank holds some rows
-    of the matrix.
-
-    `mass` is the cells of water that each vertex stands for. The other arguments are as in `SineSolver`.
+    of the matrix. The arguments are those of `SineSolver`.
     """
 
-    def __init__(
-        self, like: Any, vertices: Array, coasts: Coasts, comm: Any, shift: float, mass: Array, order: int = 2
-    ) -> None:
-        self._rectangle = SineSolver(like, vertices, coasts.cells, coasts.rows, comm, shift, coasts.periodic, order)
-        self._comm, self._load, shore = comm, like.duplicate(), inversion.held_shore(coasts, order)
+    def __init__(self, like: Any, vertices: Array, coasts: Coasts, comm: Any, shift: float, order: int = 2) -> None:
+        self._rectangle = SineSolver(like, vertices, coasts, comm, shift, order)
+        self._comm, self._load, shore = comm, like.duplicate(), coasts.held_shore(order)
         labels, near = coasts.of_vertices.ravel(), _by_a_shore(coasts, vertices)
         self._free, on_island = labels[vertices] == OPEN_WATER, labels[vertices] >= coasts.first_island
         around, weights, masses = inversion.stencils(coasts, vertices[near], order)
-        weights = weights + shift * (masses + (around == vertices[near, None]) * mass[near, None])
+        weights = weights + shift * masses
         # The unknowns are a source at each vertex of the shore, and then each island's value.
         size = len(shore) + coasts.count - coasts.first_island
         own_unknown, unknown_beside = (labels[each].astype(int) + size - coasts.count for each in (vertices, around))
@@ -207,7 +173,7 @@ class CapacitanceSolver:
         own = share(size, comm)
         self._counts, self._block = comm.allgather(len(own)), np.zeros((len(own), size))
         on_shore = shore[own.start : own.stop]
-        _fill_with_responses(self._block[: len(on_shore), : len(shore)], coasts, shift, order, on_shore, shore)
+        inversion.fill_with_responses(self._block[: len(on_shore), : len(shore)], coasts, shift, order, on_shore, shore)
         response = like.duplicate()
         for island in range(len(shore), size):
             self._load.array[:] = self._probes[[island]].toarray()[0]

@@ -2,32 +2,17 @@
 
 from typing import NamedTuple
 
+from saltflow.model.engines.stencil import simd
 from saltflow.model.engines.stencil.layout import LANES, PLANES
 from saltflow.model.engines.stencil.sides import last_cell
-from saltflow.model.engines.stencil.simd import (
-    Pointer,
-    Vector,
-    fma,
-    kernel,
-    lanes,
-    load,
-    maximum,
-    minimum,
-    offset,
-    phase,
-    positive_part,
-    prefetch,
-    shift_in,
-    shift_out,
-    splat,
-    store,
-)
+from saltflow.model.engines.stencil.simd import Pointer, Vector, fma, kernel, lanes, load, offset, splat, store
 
 # How far the two streams of cells are fetched ahead. Several layers overflow the caches sooner, and so wait longer.
 _LINES_AHEAD, _LINES_AHEAD_IN_LAYERS = 36, 90
 
 Triple = tuple[Vector, Vector, Vector]
 Pair = tuple[Vector, Vector]
+Stage = tuple[Pointer, Pointer, tuple[Vector, ...], bool]  # a block of `start` and of `out`, the weights, and `first`
 Terms = tuple[bool, bool, bool]  # whether there are other layers, damping of the stretching, and a bottom
 
 
@@ -55,7 +40,8 @@ def _triangle_rate(
     Edge 01 lies along x, so `tilt` times the flux through it is -beta v. The `sink` comes off all three.
     """
     inward01, inward12, inward20 = psi[1] - psi[0], psi[2] - psi[1], psi[0] - psi[2]
-    inflow01, inflow12, inflow20 = positive_part(inward01), positive_part(inward12), positive_part(inward20)
+    inflow01, inflow12 = simd.positive_part(inward01), simd.positive_part(inward12)
+    inflow20 = simd.positive_part(inward20)
     a01, a12, a20 = inflow01 * (across01[0] - q[0]), inflow12 * (across12[0] - q[1]), inflow20 * (across20[0] - q[2])
     b01, b12, b20 = across01[1] - q[1], across12[1] - q[2], across20[1] - q[0]
     jump01, jump12, jump20 = fma(inflow01, b01, a01), fma(inflow12, b12, a12), fma(inflow20, b20, a20)
@@ -78,16 +64,8 @@ def _plane(block: Pointer, plane: int) -> Vector:
 
 
 @kernel
-def _combine(
-    start: Pointer,
-    out: Pointer,
-    plane: int,
-    q: Vector,
-    rate: Vector,
-    source: Vector,
-    weights: tuple[Vector, ...],
-    first: bool,
-) -> None:
+def _combine(stage: Stage, plane: int, q: Vector, rate: Vector, source: Vector) -> None:
+    start, out, weights, first = stage
     value = fma(weights[1], q, fma(weights[2], rate, source))
     if lanes(out) == LANES:
         value = value if first else fma(weights[0], _plane(start, plane), value)
@@ -140,10 +118,10 @@ def _advect_blocks(cells: int, row: Row, weights: tuple[Vector, ...], tilt: floa
         below, here, above = offset(row.q[0], at), offset(row.q[1], at), offset(row.q[2], at)
         old, new = offset(row.start, at), offset(out, at)
         for line in range(3):  # a block is three cache lines
-            prefetch(above, (ahead + line) * 2 * lanes(out))
-            prefetch(new if first else old, (ahead + line) * 2 * lanes(out))
+            simd.prefetch(above, (ahead + line) * 2 * lanes(out))
+            simd.prefetch(new if first else old, (ahead + line) * 2 * lanes(out))
         for stream in range(2 + stretched if layered else 0):
-            prefetch(row.soon[stream], i)
+            simd.prefetch(row.soon[stream], i)
         sw, se, nw, ne = load(psi_south, i), load(psi_south, i + 1), load(psi_north, i), load(psi_north, i + 1)
         force = splat(out, 1.0) if stretched else weights[3]
         force_se, force_nw = force * load(forcing_south, i + 1), force * load(forcing_north, i)
@@ -151,24 +129,25 @@ def _advect_blocks(cells: int, row: Row, weights: tuple[Vector, ...], tilt: floa
         upper = _plane(here, 3), _plane(here, 4), _plane(here, 5)
 
         south = _plane(below, 4), _plane(below, 3)
-        west = shift_in(_plane(here, 3 - PLANES), upper[0]), shift_in(_plane(here, 5 - PLANES), upper[2])
+        west = simd.shift_in(_plane(here, 3 - PLANES), upper[0]), simd.shift_in(_plane(here, 5 - PLANES), upper[2])
         north = _plane(above, 1), _plane(above, 0)
-        east = shift_out(lower[0], _plane(here, PLANES)), shift_out(lower[2], _plane(here, PLANES + 2))
+        east = simd.shift_out(lower[0], _plane(here, PLANES)), simd.shift_out(lower[2], _plane(here, PLANES + 2))
         sinks = _sinks(row, i) if stretched else (splat(out, 0.0), splat(out, 0.0))
         if has_bottom:
             sinks = _with_climbs(row, i, sw, se, nw, ne, sinks)
         # Both come before any store, which lets their long chains of operations overlap.
         lower_rate = _triangle_rate(lower, (sw, se, nw), south, (upper[2], upper[1]), west, -tilt, sinks[0])
         upper_rate = _triangle_rate(upper, (ne, nw, se), north, (lower[2], lower[1]), east, tilt, sinks[1])
-        _combine(old, new, 0, lower[0], lower_rate[0], force * load(forcing_south, i), weights, first)
-        _combine(old, new, 1, lower[1], lower_rate[1], force_se, weights, first)
-        _combine(old, new, 2, lower[2], lower_rate[2], force_nw, weights, first)
-        _combine(old, new, 3, upper[0], upper_rate[0], force * load(forcing_north, i + 1), weights, first)
-        _combine(old, new, 4, upper[1], upper_rate[1], force_nw, weights, first)
-        _combine(old, new, 5, upper[2], upper_rate[2], force_se, weights, first)
+        stage = old, new, weights, first
+        _combine(stage, 0, lower[0], lower_rate[0], force * load(forcing_south, i))
+        _combine(stage, 1, lower[1], lower_rate[1], force_se)
+        _combine(stage, 2, lower[2], lower_rate[2], force_nw)
+        _combine(stage, 3, upper[0], upper_rate[0], force * load(forcing_north, i + 1))
+        _combine(stage, 4, upper[1], upper_rate[1], force_nw)
+        _combine(stage, 5, upper[2], upper_rate[2], force_se)
 
 
-@phase
+@simd.phase
 def advect_row(cells: int, row: Row, weights: tuple[Vector, ...], tilt: float, first: bool, terms: Terms) -> None:
     """Each call is compiled for its constants, so a flow pays nothing for what it lacks."""
     layered, stretched, has_bottom = terms
@@ -191,7 +170,7 @@ def largest_flux(cells: int, psi_south: Pointer, psi_north: Pointer, largest: Ve
     """Raise `largest` to the fluxes through a row's lower triangles. Every edge off the walls belongs to one."""
     for i in range(0, cells, lanes(largest)):
         sw, se, nw = load(psi_south, i), load(psi_south, i + 1), load(psi_north, i)
-        largest = maximum(largest, maximum(maximum(sw, se), nw) - minimum(minimum(sw, se), nw))
+        largest = simd.maximum(largest, simd.maximum(simd.maximum(sw, se), nw) - simd.minimum(simd.minimum(sw, se), nw))
     return largest
 
 
@@ -213,6 +192,6 @@ def load_row(cells: int, row: Pointer, load_south: Pointer, load_north: Pointer,
         block = offset(row, PLANES * i)
         lower = _plane(block, 0), _plane(block, 1), _plane(block, 2)
         sw, se, nw, ne = _cell_loads((*lower, _plane(block, 3), _plane(block, 4), _plane(block, 5)))
-        store(load_south, i, load(load_south, i) + (sw + shift_in(last_se, se)))
-        store(load_north, i, nw + shift_in(last_ne, ne))
+        store(load_south, i, load(load_south, i) + (sw + simd.shift_in(last_se, se)))
+        store(load_north, i, nw + simd.shift_in(last_ne, ne))
         last_se, last_ne = se, ne

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from saltflow.geometry.band import Band
+from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
-from saltflow.geometry.state import streamfunction_of
-from saltflow.model.engines.base import Setup, edges_at_rest
+from saltflow.model.engines.base import Engine, in_a_box
 from saltflow.model.engines.stencil import layout
 from saltflow.model.engines.stencil.layout import Layer, Mode, Workspace, packed
 from saltflow.model.engines.stencil.native import load_kernel
@@ -19,19 +20,19 @@ from saltflow.model.engines.stencil.tables import tables_for
 from saltflow.model.physics import Physics
 
 _MIN_ROWS_PER_THREAD = 16
+_OF_THE_BASIN = "cells", "rows", "order", "plain", "periodic", "is_channel", "layer_count"  # members of `Workspace`
 
 
-class Stencil:
+class Stencil(Engine):
     rank = 0
 
-    def __init__(self, setup: Setup) -> None:
-        self._basin = basin = setup.basin
-        cells, dtype = basin.cells, setup.dtype
+    def __init__(self, basin: Basin, _band: Band, physics: Physics, dtype: str = "float64", threads: int = 1) -> None:
+        super().__init__(basin, physics)
+        self._cells, self._rows, self._dtype = basin.cells, basin.rows, dtype
         rows, count, lanes = basin.rows, basin.layer_count, layout.VECTOR_BYTES // np.dtype(dtype).itemsize
-        self._cells, self._rows, self._dtype = cells, rows, dtype
-        self._threads = threads = max(1, min(setup.threads, rows // _MIN_ROWS_PER_THREAD))
+        self._threads = threads = max(1, min(threads, rows // _MIN_ROWS_PER_THREAD))
         strip, zeros = 2 * lanes, partial(layout.aligned_zeros, dtype=dtype)
-        self._pitch = pitch = layout.row_pitch(cells, strip)
+        self._pitch = pitch = layout.row_pitch(basin.cells, strip)
         self._kernel = load_kernel(dtype)
         # One block is large enough to get huge pages, which the sine transform needs as it strides down columns.
         field_rows = (rows // strip + 2) * strip
@@ -41,21 +42,18 @@ class Stencil:
         self._psi, self._load, self._forcing = block[:, state_rows:].reshape(count, 3, field_rows, pitch).swapaxes(0, 1)
         self._scratch = zeros(threads, max(2 * rows * strip, layout.SCRATCH_ROWS * pitch))
         self._levels, self._outcome = np.zeros((count, 1)), np.zeros(2)
-        self.edges = edges_at_rest(basin)
-        layers = [self._layer(number, physics) for number, physics in enumerate(setup.layers())]
-        self._layers = packed(Layer, layers, dtype)
-        self._workspaces = self._workspaces_for(layers)
-        self.set_wind(np.reshape(setup.physics.forcing, (count, rows + 1, -1)), setup.physics.stress)
+        self._layers = packed(Layer, [self._layer(number, own) for number, own in enumerate(self.by_layer)], dtype)
+        self._workspaces = self._workspaces_of_threads()
+        self.set_wind(np.reshape(physics.forcing, (count, rows + 1, -1)), physics.stress)
         self._helpers: dict[int, ThreadPoolExecutor] = {}  # by process, since a forked child inherits no threads
 
-    def _rises(self, bottom: Array, tilt: float) -> Array:
-        rises = layout.aligned_zeros(self._rows + 1, 2, self._pitch, dtype=self._dtype)
-        rises[:, 0, : self._cells], rises[:-1, 1, : self._cells + 1] = np.diff(bottom), np.diff(bottom, axis=0) + tilt
-        return rises
-
     def _layer(self, number: int, physics: Physics) -> dict[str, Any]:
-        stack, tilt = self._basin.stack, physics.beta / self._cells
-        load, psi, is_sharpened = self._load[number], self._psi[number], self._basin.order == 4
+        stack, tilt = self.basin.stack, physics.beta / self._cells
+        load, psi, is_sharpened = self._load[number], self._psi[number], self.basin.order == 4
+        rises = layout.aligned_zeros(0 if physics.bottom is None else self._rows + 1, 2, self._pitch, dtype=self._dtype)
+        if physics.bottom is not None:
+            rises[:, 0, : self._cells] = np.diff(physics.bottom)
+            rises[:-1, 1, : self._cells + 1] = np.diff(physics.bottom, axis=0) + tilt
         return {
             "state": self._state[number],
             "psi": psi,
@@ -64,7 +62,7 @@ class Stencil:
             "solved": load if is_sharpened else psi,
             "seams": layout.aligned_zeros(self._threads, self._pitch, dtype=self._dtype),
             "forcing": self._forcing[number],
-            "rises": psi if physics.bottom is None else self._rises(np.asarray(physics.bottom), tilt),
+            "rises": rises,
             "has_bottom": physics.bottom is not None,
             "damping": physics.damping,
             "tilt": tilt,
@@ -76,33 +74,23 @@ class Stencil:
             "edges": self.edges[number],
         }
 
-    def _workspaces_for(self, layers: list[dict[str, Any]]) -> list[Any]:
-        """One for each thread."""
-        basin, rows, dtype = self._basin, self._rows, self._dtype
-        zeros = partial(layout.aligned_zeros, dtype=dtype)
+    def _workspaces_of_threads(self) -> list[Array]:
+        basin, rows, count, dtype = self.basin, self._rows, self.basin.layer_count, self._dtype
+        zeros, vertical = partial(layout.aligned_zeros, dtype=dtype), basin.stack.modes
         shared, by_mode = tables_for(basin, basin.order, self._pitch, dtype)
-        unknown_count, points = len(by_mode[0].get("diagonal", ())), len(by_mode[0].get("capacitance", ()))
+        unknown_count, points = len(by_mode[0].get("diagonal", ())), shared.get("points", 0)
         modes = [
-            tables
-            | {"of_layers": weights.copy(), "lifts": len(tables.get("levels", ())), "values": np.zeros(unknown_count)}
-            | {"amounts": np.zeros((layout.MOST_LIFTS, rows + 1))}
-            for tables, weights in zip(by_mode, basin.stack.modes.of_layers, strict=True)
+            tables | {"values": np.zeros(unknown_count), "amounts": np.zeros((layout.MOST_LIFTS, rows + 1))}
+            for tables in by_mode
         ]
-        common = shared | {
-            "cells": self._cells,
-            "rows": rows,
+        common = {name: getattr(basin, name) for name in _OF_THE_BASIN} | {
             "pitch": self._pitch,
             "threads": self._threads,
-            "order": basin.order,
-            "plain": basin.plain,
-            "periodic": basin.periodic,
-            "channel": basin.coasts.is_channel,
             "varies": basin.wet is not None or not basin.periodic,
-            "layer_count": len(layers),
             "layer_pitch": self._psi.strides[0] // self._psi.itemsize,
-            "of_loads": np.ascontiguousarray(basin.stack.modes.of_layers / (-24 * self._cells**2)),
-            "of_modes": np.ascontiguousarray(basin.stack.modes.to_layers),
-            "by_row": np.zeros((rows + 1, len(layers))),
+            "of_loads": np.ascontiguousarray(vertical.of_layers / (-24 * self._cells**2)),
+            "of_modes": np.ascontiguousarray(vertical.to_layers),
+            "by_row": np.zeros((rows + 1, count)),
             "land_pitch": self._pitch if basin.coasts.has_land else 0,
             "layers": self._layers,
             "modes": packed(Mode, modes, dtype),
@@ -112,28 +100,22 @@ class Stencil:
             "slots": layout.row_slots(rows, self._threads),
             "plan": layout.fft_plan(rows),
             "arrivals": np.zeros(1, dtype=np.int64),
-            "shore": len(shared.get("shore_columns", ())),
             "shore_parts": zeros(len(shared.get("shore_sines", ())), points),
             "charges": zeros(points),
             "unknown_count": unknown_count,
             "places": self.edges.shape[-1],
-            "vertex_count": len(shared.get("vertices", ())),
         }
-        own = (
-            {
-                "scratch": scratch,
-                "shore_values": zeros(points),
-                "amounts": np.zeros((len(layers), layout.MOST_LIFTS)),
-            }
+        own = [
+            {"scratch": scratch, "shore_values": zeros(points), "amounts": np.zeros((count, layout.MOST_LIFTS))}
             for scratch in self._scratch
-        )
-        return [packed(Workspace, [common | each | {"thread": thread}], dtype) for thread, each in enumerate(own)]
+        ]
+        return [packed(Workspace, [shared | common | each | {"thread": k}], dtype) for k, each in enumerate(own)]
 
     def _run(self, task: int, steps: int, dt: float, extra: Array | None = None, limit: float = math.inf) -> None:
         given = self._psi if extra is None else extra.astype(self._psi.dtype, copy=False)
 
         def run_share(thread: int) -> None:
-            self._kernel(self._workspaces[thread], given.ctypes.data, task, steps, dt, limit)
+            self._kernel(self._workspaces[thread].ctypes.data, given.ctypes.data, task, steps, dt, limit)
 
         if self._threads > 1 and os.getpid() not in self._helpers:
             self._helpers = {os.getpid(): ThreadPoolExecutor(self._threads - 1)}
@@ -151,7 +133,7 @@ class Stencil:
         yield state[:, :, full, :rest], by_cell[:, :, full * lanes :]
 
     def get_vorticity(self) -> Array:
-        corners = np.empty((*self._basin.shape[:-2], self._rows, self._cells, 2, 3))
+        corners = np.empty((*self.basin.shape[:-2], self._rows, self._cells, 2, 3))
         for state, part in self._matching_parts(corners):
             part[...] = state
         return corners
@@ -165,9 +147,8 @@ class Stencil:
 
     def set_wind(self, forcing: Array, stress: float) -> None:
         self._forcing[:, : self._rows + 1, : self._cells + 1] = forcing
-        for layer, varies in zip(self._layers, (forcing != forcing[:, :1]).any(axis=(1, 2)), strict=True):
-            layer.forcing_pitch = self._pitch if varies else 0
-        self._layers[0].stress = stress
+        self._layers["forcing_pitch"] = self._pitch * (forcing != forcing[:, :1]).any(axis=(1, 2))
+        self._layers["stress"][0] = stress
 
     def snapshot(self) -> Array:
         kept, (full, rest) = self._state[:, 1 : self._rows + 1].copy(), divmod(self._cells, self._state.shape[-1])
@@ -180,14 +161,9 @@ class Stencil:
 
     def get_streamfunction(self) -> Array:
         psi = self._psi[:, : self._rows + 1, : self._cells + 1].astype(float)
-        if self._basin.layers:
+        if self.basin.layers:
             psi += self._levels[:, None]
-        if self._basin.order == 4:
-            psi = streamfunction_of(self._basin.coasts, self._basin.stack, psi)
-        return psi.reshape(self._basin.shape)
-
-    def advance(self, dt: float, steps: int, noise: Array | None) -> None:
-        self._run(layout.FLOW if noise is None else layout.NOISY_FLOW, steps, dt, noise)
+        return self.basin.scheme.streamfunction_of(psi).reshape(self.basin.shape)
 
     def advance_below(self, limit: float, dt: float, steps: int, noise: Array | None) -> tuple[int, float]:
         self._outcome.fill(0.0)
@@ -198,19 +174,9 @@ class Stencil:
         self._run(layout.FROZEN_FLOW, steps, dt, streamfunction)
 
 
-def communicator(_distributed: bool) -> None:
-    """It runs in one process."""
-
-
-def engine_for(setup: Setup) -> Stencil:
-    return Stencil(setup)
-
-
 class StencilEngine(Stencil):
-    """With the arguments of 0.1.0."""
-
     def __init__(self, cells: int, damping: float, forcing: Array, threads: int) -> None:
-        super().__init__(Setup.in_a_box(cells, damping, forcing, threads=threads))
+        super().__init__(*in_a_box(cells, damping, forcing), threads=threads)
 
 
-create = StencilEngine
+ENGINE, create = Stencil, StencilEngine

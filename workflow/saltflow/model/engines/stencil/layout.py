@@ -1,9 +1,8 @@
 """How the stencil engine lays out memory, and the records that its kernel works on.
 
-The engine fills the records in as C structures, and Numba reads them as tuples.
+The engine fills the records in as NumPy records, and Numba reads them as tuples.
 """
 
-import ctypes
 import math
 from collections.abc import Sequence
 from functools import cache
@@ -88,9 +87,8 @@ def trigonometric_table(length: int) -> Array:
 
 def row_systems(rows: int, shift: float, order: int) -> tuple[Array, Array]:
     """Along x, each sine mode's system is a gain's inverse times (-1, 2 + excess, -1). Returns excesses and gains."""
-    along_y = 4 * np.sin(np.pi * np.arange(1, rows) / (2 * rows)) ** 2
-    level, at_one = (inversion.symbol(along_y, np.array([along_x]), shift, order)[:, 0] for along_x in (0.0, 1.0))
-    coupling = np.ones(rows - 1) if order == 2 else at_one - level
+    level, shortest = inversion.symbol(np.pi * np.arange(1, rows) / rows, np.array([0, np.pi]), shift, order).T
+    coupling = np.ones(rows - 1) if order == 2 else (shortest - level) / 4
     coupling[coupling == 0] = 1e-16  # as it may be by round-off
     return level / coupling, 1 / coupling
 
@@ -114,12 +112,6 @@ def ring_factors(cells: int, excess: Array, strip: int, dtype: DTypeLike) -> tup
     slowest = np.minimum.reduceat(decay, np.arange(0, len(decay), strip))
     reach = np.ceil(-np.log(np.finfo(np.dtype(dtype)).eps / 2) / slowest).clip(1, cells)
     return np.stack([ratio, 1 / (1 - ratio**cells)], axis=1), reach.astype(np.int64)
-
-
-def settled_columns(pivots: Array, strip: int) -> Array:
-    """For each strip of rows of `[sine mode, x]` pivots, the first column from which none of them changes."""
-    last_change = ((pivots != pivots[:, -1:]) * np.arange(pivots.shape[1])).max(axis=1)
-    return np.maximum.reduceat(last_change, np.arange(0, len(pivots), strip)).astype(np.int64) + 1
 
 
 # Pointers. `Reals` have the precision of the run, and a field has a row every `pitch` of them.
@@ -154,7 +146,6 @@ class Layer(NamedTuple):
 class Mode(NamedTuple):
     """The tables of one vertical mode's solve, from `tables`. The rest is room to work in."""
 
-    of_layers: Doubles
     pivots: Reals
     gains: Reals  # of each sine mode's system
     settled: Integers
@@ -183,7 +174,7 @@ class Workspace(NamedTuple):
     sharpening_rows: Integers  # where each row starts there, from that before the first
     plain: int
     periodic: int
-    channel: int
+    is_channel: int
     varies: int  # 0 if the lifts are the same all along each row, so that they have one number for each
     layer_count: int  # and of modes
     layer_pitch: int  # from a field of one layer to that of the next
@@ -192,7 +183,7 @@ class Workspace(NamedTuple):
     of_loads: Doubles  # [mode, layer]: each mode's load, from those of `load_row`
     of_modes: Doubles  # [layer, mode]
     by_row: Doubles  # [row, mode]
-    held: Indices  # the start and the end of each run of vertices where the solve does not give psi
+    held: Indices  # the start and the length of each run of vertices where the solve does not give psi
     held_starts: Indices  # each row's first run
     land: Reals  # 1 in a dry cell
     land_pitch: int  # zero if there are none
@@ -205,6 +196,7 @@ class Workspace(NamedTuple):
     plan: Integers
     arrivals: Integers
     shore: int  # the points of a capacitance matrix
+    points: int  # those, padded to whole strips
     shore_columns: Indices
     shore_rows: Indices  # of each point, counting only the rows that have any
     shore_sines: Reals  # [strip, such a row, mode of the strip]
@@ -222,28 +214,21 @@ class Workspace(NamedTuple):
     loaded_weights: Doubles  # for each pair, that of the layer's psi, and that of its A psi
 
 
-def kinds_of(record: type) -> list[Any]:
-    """For each member: int, float, or what it points to, which is a record or the name of a number type."""
-    return [(get_args(kind) or [kind])[-1] for kind in get_type_hints(record, include_extras=True).values()]
-
-
 @cache
-def _structure(record: Any) -> Any:
-    scalars = {int: ctypes.c_int64, float: ctypes.c_double}
-    members = zip(record._fields, (scalars.get(kind, ctypes.c_void_p) for kind in kinds_of(record)), strict=True)
-    return type(record.__name__, (ctypes.Structure,), {"_fields_": list(members)})
+def kinds_of(record: Any) -> dict[str, Any]:
+    """For each member: int, float, or what it points to, which is a record or the name of a number type."""
+    return {name: (get_args(kind) or [kind])[-1] for name, kind in get_type_hints(record, include_extras=True).items()}
 
 
-def packed(record: Any, items: Sequence[dict[str, Any]], dtype: str) -> Any:
-    """A C array of records, which keeps its arrays alive. Members that are left out are zero."""
-    array, kinds = (_structure(record) * len(items))(), dict(zip(record._fields, kinds_of(record), strict=True))
-    array.owned = items
-    for structure, item in zip(array, items, strict=True):
+def packed(record: Any, items: Sequence[dict[str, Any]], dtype: str) -> Array:
+    """An array of records, which keeps alive the arrays that they point to. Members that are left out are zero."""
+    kinds = kinds_of(record)
+    members = [(name, "f8" if kind is float else "i8") for name, kind in kinds.items()]
+    records = np.zeros(len(items), np.dtype(members, metadata={"owned": items}))
+    for one, item in zip(records, items, strict=True):
         for name, value in item.items():
-            if isinstance(kind := kinds[name], str):
-                if value.dtype != np.dtype(dtype if kind == "reals" else kind) or not value.flags.c_contiguous:
-                    raise TypeError(f"the kernel needs {name} as unbroken {kind}")
-                setattr(structure, name, value.ctypes.data)
-            else:
-                setattr(structure, name, kind(value) if kind in (int, float) else ctypes.addressof(value))
-    return array
+            kind = dtype if kinds[name] == "reals" else kinds[name]
+            if isinstance(kind, str) and (value.dtype != kind or not value.flags.c_contiguous):
+                raise TypeError(f"the kernel needs {name} as unbroken {kind}")
+            one[name] = value if kind in (int, float) else value.ctypes.data
+    return records

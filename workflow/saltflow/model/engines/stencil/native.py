@@ -6,14 +6,14 @@ a few hundredths of a second.
 
 import ctypes
 import hashlib
-import warnings
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
 
+from saltflow.model.engines.cache_lock import made_once
 from saltflow.model.engines.stencil import SOURCES_AT_IMPORT, read_sources
 from saltflow.system import checksums
 from saltflow.system.paths import cache_folder
@@ -45,20 +45,12 @@ def _compile(dtype: str) -> bytes:
 
 
 def _compile_once(path: Path, dtype: str) -> bytes:
-    from saltflow.model.engines.cache_lock import cache_lock
-
-    with cache_lock(path, lambda: checksums.read(path)):
-        if code := checksums.read(path):
-            return bytes(code)
-        code = _compile(dtype)
-        if read_sources() != SOURCES_AT_IMPORT:  # after an edit, the code may be of neither the old files nor the new
-            return code
-        try:
+    def keep(code: bytes) -> None:
+        if read_sources() == SOURCES_AT_IMPORT:  # after an edit, the code may be of neither the old files nor the new
             with checksums.writing(path) as file:
                 file.write(code)
-        except OSError as error:
-            warnings.warn(f"cannot cache the kernels ({error}); set XDG_CACHE_HOME to a writable folder", stacklevel=2)
-    return code
+
+    return bytes(made_once(path, "the compiled kernel", checksums.read, partial(_compile, dtype), keep))
 
 
 @cache
@@ -66,8 +58,7 @@ def load_kernel(dtype: str = "float64") -> Any:
     """`stepper.advance` as a C function, which releases the interpreter lock while it runs."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    path = object_path(_host(), dtype)
-    code = checksums.read(path) or _compile_once(path, dtype)
+    code = _compile_once(object_path(_host(), dtype), dtype)
     runtime = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
     runtime.add_object_file(llvm.ObjectFileRef.from_data(code))
     runtime.finalize_object()

@@ -5,20 +5,9 @@ that is held. `geometry.edges` says how a layer's `edges` are laid out. `ahead` 
 which is when the edges have their stored values.
 """
 
+from saltflow.model.engines.stencil import simd
 from saltflow.model.engines.stencil.layout import PLANES, Layer, Workspace
-from saltflow.model.engines.stencil.simd import (
-    Pointer,
-    Vector,
-    barrier,
-    fma,
-    kernel,
-    lanes,
-    load,
-    offset,
-    splat,
-    store,
-    total,
-)
+from saltflow.model.engines.stencil.simd import Pointer, Vector, fma, kernel, lanes, load, offset, splat, store
 
 
 @kernel
@@ -50,7 +39,7 @@ def current_in(cells: int, row: Pointer) -> float:
     for first in range(0, cells - step + 1, step):
         block = offset(row, PLANES * first)
         sums = sums + ((load(block, step) - load(block, 5 * step)) + (load(block, 4 * step) - load(block, 2 * step)))
-    twists = float(total(sums))
+    twists = float(simd.total(sums))
     for column in range(cells // step * step, cells):
         cell = offset(row, place_in(row, column, 0))
         twists += (cell[step] - cell[5 * step]) + (cell[4 * step] - cell[2 * step])
@@ -58,28 +47,18 @@ def current_in(cells: int, row: Pointer) -> float:
 
 
 @kernel
-def add_current(cells: int, row: Pointer, current: float) -> None:
-    """The lanes past the last cell get it too."""
+def with_current(cells: int, row: Pointer, current: float, out: Pointer) -> Pointer:
+    """Put the row in `out`, with this much more current. The lanes past the last cell get it too."""
     for i in range(0, PLANES * cells, PLANES * lanes(row)):
-        for plane, sign in ((1, 1.0), (2, -1.0), (4, 1.0), (5, -1.0)):
-            store(row, i + plane * lanes(row), load(row, i + plane * lanes(row)) + splat(row, sign * current))
+        for plane, sign in ((0, 0.0), (1, 1.0), (2, -1.0), (3, 0.0), (4, 1.0), (5, -1.0)):
+            store(out, i + plane * lanes(row), load(row, i + plane * lanes(row)) + splat(row, sign * current))
+    return out
 
 
 @kernel
-def copy_row(cells: int, row: Pointer, copy: Pointer) -> Pointer:
-    for i in range(0, PLANES * (cells + lanes(row)), lanes(row)):
-        store(copy, i, load(row, i))
-    return copy
-
-
-@kernel
-def _psi(work: Workspace, layer: Layer, place: int, ahead: float) -> float:
+def _given(work: Workspace, layer: Layer, place: int, ahead: float) -> float:
+    """The psi at a place. Its q comes `work.places` later."""
     return layer.edges[place] + ahead * layer.edges[2 * work.places + place]
-
-
-@kernel
-def _q(work: Workspace, layer: Layer, place: int, ahead: float) -> float:
-    return _psi(work, layer, work.places + place, ahead)
 
 
 @kernel
@@ -89,14 +68,15 @@ def surround(work: Workspace, layer: Layer, rows: tuple[Pointer, Pointer, Pointe
     for column in range(cells, -(-cells // lanes(here)) * lanes(here)):
         for plane in range(PLANES):
             here[place_in(here, column, plane)] = 0.0
-    west, east = 2 * (cells + 1) + row, 2 * (cells + 1) + work.rows + 1 + row
+    south, west = work.places, work.places + 2 * (cells + 1) + row
+    north, east = south + cells + 1, west + work.rows + 1
     for end in range(2):
-        here[place_in(here, -1, 5 - 2 * end)] = _q(work, layer, west + end, ahead)
-        here[place_in(here, cells, 2 * end)] = _q(work, layer, east + end, ahead)
+        here[place_in(here, -1, 5 - 2 * end)] = _given(work, layer, west + end, ahead)
+        here[place_in(here, cells, 2 * end)] = _given(work, layer, east + end, ahead)
         for column in range(cells if row == 0 else 0):
-            below[place_in(below, column, 4 - end)] = _q(work, layer, column + end, ahead)
+            below[place_in(below, column, 4 - end)] = _given(work, layer, south + column + end, ahead)
         for column in range(cells if row == work.rows - 1 else 0):
-            above[place_in(above, column, end)] = _q(work, layer, cells + 1 + column + end, ahead)
+            above[place_in(above, column, end)] = _given(work, layer, north + column + end, ahead)
 
 
 @kernel
@@ -114,22 +94,13 @@ def open_carrier(cells: int, carrier: Pointer, psi: Pointer, own: float, extra: 
 
 
 @kernel
-def flux_through_rim(work: Workspace, south: Pointer, north: Pointer, row: int) -> float:
-    """The largest through those edges of a row of cells that belong to no lower triangle."""
-    flux = abs(north[work.cells] - south[work.cells])
-    for i in range(work.cells if row == work.rows - 1 else 0):
-        flux = max(flux, abs(north[i + 1] - north[i]))
-    return flux
-
-
-@kernel
 def add_edge_loads(work: Workspace, layer: Layer, first: int, end: int, ahead: float) -> None:
     """To these rows of the load, in the units of `load_row`."""
     for i in range(work.loaded_starts[first], work.loaded_starts[end]):
         place, stretched = work.loaded[2 * i + 1], 0.0
         for other in range(work.layer_count if work.loaded_weights[2 * i + 1] else 0):
-            stretched += layer.stretching[other] * _psi(work, work.layers[other], place, ahead)
-        own = work.loaded_weights[2 * i] * work.cells**2 * _psi(work, layer, place, ahead)
+            stretched += layer.stretching[other] * _given(work, work.layers[other], place, ahead)
+        own = work.loaded_weights[2 * i] * work.cells**2 * _given(work, layer, place, ahead)
         layer.modal[work.loaded[2 * i]] -= 24.0 * (own + work.loaded_weights[2 * i + 1] * stretched)
 
 
@@ -137,7 +108,7 @@ def add_edge_loads(work: Workspace, layer: Layer, first: int, end: int, ahead: f
 def set_given(work: Workspace, layer: Layer, row: int, ahead: float) -> None:
     """One row's psi on the open edges and the outer coasts."""
     for i in range(work.given_starts[row], work.given_starts[row + 1]):
-        layer.solved[work.given[2 * i]] = _psi(work, layer, work.given[2 * i + 1], ahead)
+        layer.solved[work.given[2 * i]] = _given(work, layer, work.given[2 * i + 1], ahead)
     last = offset(layer.solved, row * work.pitch + work.cells)
     store(last, 0, splat(last, last[0]))
 
@@ -148,5 +119,5 @@ def move_edges(work: Workspace, dt: float) -> None:
     for number in range(work.layer_count if work.thread == 0 else 0):
         layer = work.layers[number]
         for place in range(2 * work.places):
-            layer.edges[place] = _psi(work, layer, place, dt)
-    barrier(work)
+            layer.edges[place] = _given(work, layer, place, dt)
+    simd.barrier(work)

@@ -19,7 +19,8 @@ from saltflow.model.engines.stencil.layout import VECTOR_BYTES, Workspace
 Pointer = Any
 Vector = Any
 
-_INT32 = ir.IntType(32)
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+_sched_yield = types.ExternalFunction("sched_yield", types.int32())
 
 _jit: Any = partial(njit, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 kernel = _jit(forceinline=True)
@@ -44,12 +45,17 @@ def _emit(signature: Any, build: Callable[..., Any]) -> tuple[Any, Any]:
     return signature, lambda _context, builder, _signature, arguments: build(builder, *arguments)
 
 
-def _address(builder: Any, vector: Any, pointer: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(pointer, [index]), vector.llvm.as_pointer())
+def _address(builder: Any, pointer: Any, index: Any, vector: Any) -> Any:
+    return builder.bitcast(builder.gep(pointer, [index]), vector.as_pointer())
 
 
-def _load(builder: Any, vector: Any, pointer: Any, index: Any) -> Any:
-    return builder.load(_address(builder, vector, pointer, index), align=4, typ=vector.llvm)
+def _load(vector: Any, builder: Any, pointer: Any, index: Any) -> Any:
+    return builder.load(_address(builder, pointer, index, vector), align=4, typ=vector)
+
+
+def _store(builder: Any, pointer: Any, index: Any, value: Any) -> Any:
+    builder.store(value, _address(builder, pointer, index, value.type), align=4)
+    return value
 
 
 def _shuffle(builder: Any, first: Any, second: Any, picks: Iterable[int]) -> Any:
@@ -59,7 +65,7 @@ def _shuffle(builder: Any, first: Any, second: Any, picks: Iterable[int]) -> Any
 @intrinsic
 def lanes(_typing: Any, like: Any) -> Any:
     """The lanes of a vector, or of those behind a pointer: a constant."""
-    return _emit(types.int64(like), lambda _builder, _like: ir.IntType(64)(_VectorType(like.dtype).lanes))
+    return _emit(types.int64(like), lambda _builder, _like: _INT64(_VectorType(like.dtype).lanes))
 
 
 @intrinsic
@@ -81,18 +87,12 @@ def room(_typing: Any, like: Any, count: Any) -> Any:
 @intrinsic
 def load(_typing: Any, pointer: Any, index: Any) -> Any:
     vector = _VectorType(pointer.dtype)
-    return _emit(vector(pointer, types.int64), lambda builder, p, i: _load(builder, vector, p, i))
+    return _emit(vector(pointer, types.int64), partial(_load, vector.llvm))
 
 
 @intrinsic
 def store(_typing: Any, pointer: Any, index: Any, value: Any) -> Any:
-    vector = _VectorType(pointer.dtype)
-
-    def build(builder: Any, p: Any, i: Any, v: Any) -> Any:
-        builder.store(v, _address(builder, vector, p, i), align=4)
-        return v
-
-    return _emit(vector(pointer, types.int64, vector), build)
+    return _emit(value(pointer, types.int64, _VectorType(pointer.dtype)), _store)
 
 
 @intrinsic
@@ -121,33 +121,23 @@ def splat(_typing: Any, like: Any, value: Any) -> Any:
     return _emit(vector(like, vector.dtype), build)
 
 
-@intrinsic
-def maximum(_typing: Any, a: Any, b: Any) -> Any:
-    return _emit(a(a, a), lambda builder, x, y: builder.select(builder.fcmp_ordered(">", x, y), x, y))
+def _of_two_vectors(build: Callable[[Any, Any, Any], Any]) -> Any:
+    return intrinsic(lambda _typing, a, b: _emit(a(a, a), build))
 
 
-@intrinsic
-def minimum(_typing: Any, a: Any, b: Any) -> Any:
-    return _emit(a(a, a), lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))
+def _shifted(builder: Any, first: Any, second: Any, by: int) -> Any:
+    return _shuffle(builder, first, second, range(by, by + first.type.count))
+
+
+maximum = _of_two_vectors(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+minimum = _of_two_vectors(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+shift_in = _of_two_vectors(lambda builder, a, b: _shifted(builder, a, b, a.type.count - 1))  # a's last lane, then b's
+shift_out = _of_two_vectors(lambda builder, a, b: _shifted(builder, a, b, 1))  # a's later lanes, then b's first
 
 
 @kernel
 def positive_part(value: Vector) -> Vector:
     return maximum(value, splat(value, 0.0))
-
-
-@intrinsic
-def shift_in(_typing: Any, previous: Any, current: Any) -> Any:
-    """The last lane of `previous`, then all but the last of `current`."""
-    picks = range(current.lanes - 1, 2 * current.lanes - 1)
-    return _emit(current(current, current), lambda builder, a, b: _shuffle(builder, a, b, picks))
-
-
-@intrinsic
-def shift_out(_typing: Any, current: Any, following: Any) -> Any:
-    """All but the first lane of `current`, then the first of `following`."""
-    picks = range(1, current.lanes + 1)
-    return _emit(current(current, current), lambda builder, a, b: _shuffle(builder, a, b, picks))
 
 
 @intrinsic
@@ -169,7 +159,7 @@ def transpose(_typing: Any, source: Any, source_pitch: Any, target: Any, target_
     count = vector.lanes
 
     def build(builder: Any, source: Any, source_pitch: Any, target: Any, target_pitch: Any) -> Any:
-        rows = [_load(builder, vector, source, builder.mul(source_pitch, source_pitch.type(k))) for k in range(count)]
+        rows = [_load(vector.llvm, builder, source, builder.mul(source_pitch, _INT64(k))) for k in range(count)]
         # Swap each bit of the row number with the same bit of the lane number.
         for bit in (1 << power for power in range(count.bit_length() - 1)):
             low = [lane - bit + count if lane & bit else lane for lane in range(count)]
@@ -178,9 +168,7 @@ def transpose(_typing: Any, source: Any, source_pitch: Any, target: Any, target_
                 for k in range(count)
             ]
         for k, row in enumerate(rows):
-            builder.store(
-                row, _address(builder, vector, target, builder.mul(target_pitch, target_pitch.type(k))), align=4
-            )
+            _store(builder, target, builder.mul(target_pitch, _INT64(k)), row)
         return target
 
     return _emit(target(source, types.int64, target, types.int64), build)
@@ -204,22 +192,17 @@ def atomic_add(_typing: Any, pointer: Any, amount: Any) -> Any:
     return _emit(types.int64(pointer, types.int64), lambda builder, p, n: builder.atomic_rmw("add", p, n, "seq_cst"))
 
 
-def _define_operator(python_operator: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_typing: Any, a: Any, b: Any) -> Any:
-        return _emit(a(a, a), lambda builder, x, y: getattr(builder, instruction)(x, y))
+def _define_operator(python_operator: Any, build: Any) -> None:
+    apply = _of_two_vectors(build)
 
     @overload(python_operator, jit_options={"forceinline": True})
     def _for_vectors(a, b):  # type: ignore[no-untyped-def]  # Numba compares this signature with the lambda's
         return (lambda a, b: apply(a, b)) if a == b and isinstance(a, _VectorType) else None
 
 
-_define_operator(operator.add, "fadd")
-_define_operator(operator.sub, "fsub")
-_define_operator(operator.mul, "fmul")
-
-
-_sched_yield = types.ExternalFunction("sched_yield", types.int32())
+_define_operator(operator.add, ir.IRBuilder.fadd)
+_define_operator(operator.sub, ir.IRBuilder.fsub)
+_define_operator(operator.mul, ir.IRBuilder.fmul)
 
 
 @kernel

@@ -9,33 +9,10 @@ from typing import Any
 import llvmlite.binding as llvm
 from numba import cfunc, types
 
-from saltflow.model.engines.stencil import sides
+from saltflow.model.engines.stencil import layout, sides, simd
 from saltflow.model.engines.stencil.advection import Row, advect_row, largest_flux, load_row
-from saltflow.model.engines.stencil.layout import (
-    FROZEN_FLOW,
-    LANES,
-    NOISY_FLOW,
-    PLANES,
-    REFRESH,
-    WALL_SCRATCH,
-    Layer,
-    Workspace,
-    kinds_of,
-)
-from saltflow.model.engines.stencil.simd import (
-    Pointer,
-    Vector,
-    barrier,
-    fma,
-    kernel,
-    lanes,
-    load,
-    maximum,
-    offset,
-    share,
-    splat,
-    store,
-)
+from saltflow.model.engines.stencil.layout import FROZEN_FLOW, LANES, NOISY_FLOW, PLANES, REFRESH, Layer, Workspace
+from saltflow.model.engines.stencil.simd import Pointer, Vector, fma, kernel, lanes, load, offset, splat, store
 from saltflow.model.engines.stencil.solve import solve
 
 
@@ -49,7 +26,7 @@ def _carrier_row(work: Workspace, layer: Layer, row: int, task: int, extra: Poin
     """One row of the streamfunction that carries the vorticity."""
     psi, on_wall = offset(layer.psi, row * work.pitch), row == 0 or row == work.rows
     has_extra, flow = task in (NOISY_FLOW, FROZEN_FLOW), 0.0 if task == FROZEN_FLOW else layer.flow
-    if not (has_extra or flow) or (on_wall and not work.channel and not work.places):
+    if not (has_extra or flow) or (on_wall and not work.is_channel and not work.places):
         return psi
     carrier = offset(work.scratch, (row % 2) * work.pitch)
     own, added = (0.0, 1.0) if task == FROZEN_FLOW else (1.0, 1 / dt)
@@ -102,29 +79,21 @@ def _weights(like: Pointer, old: float, damped: float, moved: float, forced: flo
 
 
 @kernel
-def _elapsed(stage: int) -> float:
-    """The part of the step that has passed in the state which this stage starts from."""
+def _ssprk3(stage: int) -> tuple[float, float]:
+    """The weight of the step's first state in this stage's result, and the part of the step that it starts from."""
     if stage == 0:
-        return 0.0
-    return 1.0 if stage == 1 else 0.5
-
-
-@kernel
-def _old_weight(stage: int) -> float:
-    """That of the step's first state, in this stage's result."""
-    if stage == 0:
-        return 0.0
-    return 0.75 if stage == 1 else 1.0 - 2.0 / 3.0
+        return 0.0, 0.0
+    return (0.75, 1.0) if stage == 1 else (1.0 - 2.0 / 3.0, 0.5)
 
 
 @kernel
 def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer, dt: float) -> None:
     """One stage of one layer, and its load. REFRESH only forms the load."""
     cells, pitch, layer, target = work.cells, work.pitch, work.layers[number], (stage + 1) % 3
-    old, sources = _old_weight(stage), 0.0 if task == FROZEN_FLOW else 1.0
+    (old, elapsed), sources = _ssprk3(stage), 0.0 if task == FROZEN_FLOW else 1.0
     new, damped = 1.0 - old, sources * layer.damping * dt
     weights = _weights(layer.psi, old, damped, new * dt * cells * cells, sources * new * dt)
-    first, end = share(work, work.rows)
+    first, end = simd.share(work, work.rows)
     load_south = offset(layer.seams, work.thread * pitch)
     for i in range(0, cells, lanes(layer.psi)):
         store(load_south, i, splat(layer.psi, 0.0))
@@ -135,20 +104,19 @@ def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer,
     below = _cell_row(work, layer, stage, first - 1)
     for row in range(first, end):
         start = out = _cell_row(work, layer, 0, row)
-        holds_current, load_north = work.channel != 0 and row == 0, offset(layer.load, (row + 1) * pitch)
+        holds_current, load_north = work.is_channel != 0 and row == 0, offset(layer.load, (row + 1) * pitch)
         if task != REFRESH:
             north = _carrier_row(work, layer, row + 1, task, extra, dt)
             here, out, current = _cell_row(work, layer, stage, row), _cell_row(work, layer, target, row), 0.0
             if holds_current:
                 current = sides.current_in(cells, here)
-                here = sides.copy_row(cells, here, offset(work.scratch, WALL_SCRATCH * pitch))
-                sides.add_current(cells, here, -current)
+                here = sides.with_current(cells, here, -current, offset(work.scratch, layout.WALL_SCRATCH * pitch))
                 current = old * sides.current_in(cells, start) + new * (1.0 - damped) * current
             if work.periodic:
                 sides.join_ends(cells, here)
             rows = below, here, _cell_row(work, layer, stage, row + 1)
             if work.places:
-                sides.surround(work, layer, rows, row, sources * dt * _elapsed(stage))
+                sides.surround(work, layer, rows, row, sources * dt * elapsed)
             forcing, rates = (_forcing_row(layer, row), _forcing_row(layer, row + 1)), (rate, rate)
             if stretched:
                 next_rate, next_source = _stretching_row(work, number, row + 1, weights)
@@ -161,9 +129,8 @@ def _advect(work: Workspace, number: int, stage: int, task: int, extra: Pointer,
             terms = work.layer_count > 1, stretched, layer.has_bottom != 0
             advect_row(cells, fields, weights, layer.tilt, stage == 0, terms)
             if holds_current:
-                sides.add_current(
-                    cells, out, current + sources * new * dt * layer.stress - sides.current_in(cells, out)
-                )
+                current += sources * new * dt * layer.stress
+                sides.with_current(cells, out, current - sides.current_in(cells, out), out)
             south, below = north, here
         if holds_current:
             layer.current[0] = sides.current_in(cells, out)
@@ -179,17 +146,18 @@ def _extra_of(work: Workspace, extra: Pointer, number: int) -> Pointer:
 @kernel
 def _courant_number(work: Workspace, task: int, extra: Pointer, dt: float) -> float:
     """That of the next step."""
-    (first, end), fluxes, largest = share(work, work.rows), work.fluxes, splat(work.fluxes, 0.0)
+    (first, end), fluxes, largest = simd.share(work, work.rows), work.fluxes, splat(work.fluxes, 0.0)
     for number in range(work.layer_count):
         layer, own_extra = work.layers[number], _extra_of(work, extra, number)
         south = _carrier_row(work, layer, first, task, own_extra, dt)
         for row in range(first, end):
             north = _carrier_row(work, layer, row + 1, task, own_extra, dt)
-            if work.places:
-                largest = maximum(largest, splat(fluxes, sides.flux_through_rim(work, south, north, row)))
+            if work.places:  # on the northern and eastern rim, the upper triangles have edges of their own
+                west = 0 if row == work.rows - 1 else work.cells - 1
+                largest = largest_flux(work.cells - west, offset(north, west), offset(south, west + 1), largest)
             south, largest = north, largest_flux(work.cells, south, north, largest)
     store(fluxes, work.thread * lanes(fluxes), largest)
-    barrier(work)
+    simd.barrier(work)
     flux = 0.0
     for i in range(work.threads * lanes(fluxes)):
         flux = max(flux, fluxes[i])
@@ -215,11 +183,11 @@ def advance(workspace: Pointer, extra: Pointer, task: int, steps: int, dt: float
                 # Down the layers and then up, so that a stage starts on the one that is still in the cache.
                 number = work.layer_count - 1 - turn if (step + stage) % 2 else turn
                 _advect(work, number, stage, task, _extra_of(work, step_extra, number), dt)
-            barrier(work)
+            simd.barrier(work)
             if work.places and stage == 2 and task != FROZEN_FLOW:
                 sides.move_edges(work, dt)
             if task != FROZEN_FLOW or (step == steps - 1 and stage == 2):
-                solve(work, dt * _elapsed((stage + 1) % 3))
+                solve(work, dt * _ssprk3((stage + 1) % 3)[1])
 
 
 def _numba_type(kind: Any, dtype: str) -> Any:
@@ -228,7 +196,8 @@ def _numba_type(kind: Any, dtype: str) -> Any:
         return types.int64 if kind is int else types.float64
     if isinstance(kind, str):
         return types.CPointer(getattr(types, dtype if kind == "reals" else kind))
-    return types.CPointer(types.NamedTuple([_numba_type(member, dtype) for member in kinds_of(kind)], kind))
+    members = [_numba_type(member, dtype) for member in layout.kinds_of(kind).values()]
+    return types.CPointer(types.NamedTuple(members, kind))
 
 
 def compile_object(machine: Any, symbol: str, dtype: str = "float64") -> bytes:

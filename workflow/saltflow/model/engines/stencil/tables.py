@@ -3,24 +3,24 @@
 import hashlib
 import json
 import os
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from saltflow.geometry import edges, inversion
 from saltflow.geometry.basin import Basin
-from saltflow.geometry.coasts import Coasts, coasts_of
+from saltflow.geometry.coasts import Coasts
 from saltflow.geometry.grid import Array
-from saltflow.model.engines.cache_lock import cache_lock
+from saltflow.model.engines.cache_lock import made_once
 from saltflow.model.engines.stencil import layout
 from saltflow.system import checksums
 from saltflow.system.paths import cache_folder
 
-Tables = dict[str, Array]
+Tables = dict[str, Any]
 
 SPARSE_COST = 40  # of a sparse solve for each vertex, in entries of a capacitance matrix
 _CACHE_BYTES = 2**31
@@ -29,90 +29,55 @@ _CODE = hashlib.sha256(
 ).digest()
 
 
-def _shore(coasts: Coasts, order: int) -> tuple[Array, ...]:
-    return np.unravel_index(inversion.held_shore(coasts, order), coasts.free.shape)
-
-
 def _is_short(coasts: Coasts) -> bool:
     """Whether a capacitance matrix, with a lift for each island, costs less than a sparse factor."""
-    cost = len(coasts.inner_shore) ** 2 + 4 * (coasts.count - coasts.first_island) * coasts.free.size
+    cost = len(coasts.held_shore()) ** 2 + 4 * (coasts.count - coasts.first_island) * coasts.free.size
     lifts = coasts.count - coasts.first_island + 1 if coasts.is_open else coasts.count
     return lifts <= layout.MOST_LIFTS and cost < SPARSE_COST * coasts.free.sum()
 
 
-def _capacitance(coasts: Coasts, shift: float, order: int) -> Array:
-    """The inverse of the rectangle's Green's function between the points of the shore, by the method of images."""
-    (y, x), periods = _shore(coasts, order), (2 * coasts.rows, coasts.cells * (1 if coasts.periodic else 2))
-    along_y, along_x = (4 * np.sin(np.pi * np.arange(period) / period) ** 2 for period in periods)
-    symbol = inversion.symbol(along_y, along_x[: periods[1] // 2 + 1], shift, order)
-    symbol[0] = np.inf  # the images cancel whatever does not vary with y
-    green = np.fft.irfft2(1 / symbol, periods)
-    images = [(1, 1), (-1, 1)] + ([] if coasts.periodic else [(1, -1), (-1, -1)])
-    return np.linalg.inv(
-        sum(a * b * green[(y[:, None] - a * y) % periods[0], (x[:, None] - b * x) % periods[1]] for a, b in images)
-    )
-
-
-def _short_coast_tables(coasts: Coasts, shift: float, order: int) -> Tables:
-    capacitance, shore = _capacitance(coasts, shift, order), _shore(coasts, order)
-    in_rectangle = inversion.held(coasts_of(coasts.rows, coasts.cells, coasts.periodic, b""), shift, order=order)
-
-    def solve(load: Array) -> Array:
-        charged = load * coasts.free
-        charged[shore] = -capacitance @ in_rectangle(charged)[shore]
-        return in_rectangle(charged) * coasts.free
-
-    return inversion.lift_on(coasts, shift, solve, False, order)._asdict() | {"capacitance": capacitance}
+def _lifts(coasts: Coasts, shift: float, order: int, held: inversion.Operator, islands_float: bool = True) -> Tables:
+    inverse = inversion.Inverse(inversion.Scheme(coasts, order=order), shift, held, islands_float)
+    return {"probes": inverse.probes, "responses": inverse.responses, "levels": inverse.levels}
 
 
 def _coast_tables(coasts: Coasts, shift: float, order: int, short: bool) -> Tables:
-    if short:
-        return _short_coast_tables(coasts, shift, order)
-    spread, factors = inversion.factorised(coasts, shift, inversion.unknowns(coasts, True), order=order)
-    lift = inversion.lift_on(coasts, shift, partial(inversion.solve_with, spread, factors), order=order)._asdict()
     from scipy.sparse import tril
 
-    lower, numbers = tril(factors.L, -1, "csc"), inversion.unknowns(coasts, True)[:, : coasts.width]
-    lower.sort_indices()
-    indices = {"starts": lower.indptr, "below": lower.indices, "unknowns": factors.perm_c[numbers[numbers >= 0]]}
-    entries = {"factor": lower.data, "diagonal": factors.U.diagonal()}
-    return lift | entries | {name: values.astype(np.int32) for name, values in indices.items()}
+    if not short:
+        factors = inversion.factorised(coasts, numbers := inversion.unknowns(coasts), shift, order)
+        lower, own = tril(factors.lu.L, -1, "csc").sorted_indices(), numbers[:, : coasts.width]
+        indices = {"starts": lower.indptr, "below": lower.indices, "unknowns": factors.lu.perm_c[own[own >= 0]]}
+        tables = _lifts(coasts, shift, order, factors) | {"factor": lower.data, "diagonal": factors.lu.U.diagonal()}
+        return tables | {name: values.astype(np.int32) for name, values in indices.items()}
+    shore, in_rectangle = coasts.held_shore(order), inversion.in_rectangle(coasts, shift, order)
+    inversion.fill_with_responses(responses := np.empty((len(shore), len(shore))), coasts, shift, order, shore, shore)
+    capacitance = np.linalg.inv(responses)
+
+    def held(load: Array) -> Array:
+        charged = load * coasts.free
+        charged.flat[shore] = -capacitance @ in_rectangle(charged).flat[shore]
+        return in_rectangle(charged) * coasts.free
+
+    return _lifts(coasts, shift, order, held, islands_float=False) | {"capacitance": capacitance}
 
 
-def _read(path: Path) -> Tables | None:
-    tables: Tables | None = checksums.read(path, lambda file: dict(np.load(file)))
-    return tables
+def _keep(path: Path, tables: Tables) -> None:
+    """In place of the oldest, if the cache is full."""
+    with checksums.writing(path) as file:
+        np.savez(file, allow_pickle=False, **tables)
+    with suppress(OSError):  # another job may be doing the same
+        held = 0
+        for number, each in enumerate(sorted(path.parent.glob("*.npz"), key=os.path.getmtime, reverse=True)):
+            if (held := held + each.stat().st_size) > _CACHE_BYTES and number >= 16:
+                each.unlink()
 
 
-def _forget_oldest(folder: Path) -> None:
-    held = 0
-    for number, path in enumerate(sorted(folder.glob("*.npz"), key=os.path.getmtime, reverse=True)):
-        if (held := held + path.stat().st_size) > _CACHE_BYTES and number >= 16:
-            path.unlink()
-
-
-def _cached_coast_tables(basin: Basin, shift: float, short: bool) -> Tables:
-    key = hashlib.sha256(_CODE + json.dumps([basin.plan.description, shift, basin.order, short]).encode()).hexdigest()[
-        :32
-    ]
-    path = cache_folder() / "coasts" / f"{key}.npz"
-    if tables := _read(path):
-        return tables
-    with cache_lock(path, lambda: _read(path)):
-        if not (tables := _read(path)):
-            tables = _coast_tables(basin.coasts, shift, basin.order, short)
-            try:
-                with checksums.writing(path) as file:
-                    np.savez(file, allow_pickle=False, **tables)
-            except OSError as error:
-                warnings.warn(
-                    f"cannot cache the coast's solver in {path.parent} ({error.strerror}), so every job sets it up "
-                    "again; set XDG_CACHE_HOME to a writable folder",
-                    stacklevel=1,
-                )
-            with suppress(OSError):  # another job may be doing the same
-                _forget_oldest(path.parent)
-    return tables
+def _cached_coast_tables(basin: Basin, shift: float, order: int, short: bool) -> Tables:
+    key = hashlib.sha256(_CODE + json.dumps([basin.plan.description, shift, order, short]).encode()).hexdigest()
+    path = cache_folder() / "coasts" / f"{key[:32]}.npz"
+    read, keep = partial(checksums.read, parse=lambda file: dict(np.load(file))), partial(_keep, path)
+    return made_once(path, "the coast's solver", read, lambda: _coast_tables(basin.coasts, shift, order, short), keep)
 
 
 def _padded(values: Array, shape: Sequence[int], dtype: str) -> Array:
@@ -130,7 +95,8 @@ def _pivots(coasts: Coasts, shift: float, order: int, strip: int, pitch: int, dt
         pivots, settled = layout.ring_factors(cells, excess, strip, dtype)
     else:
         pivots = layout.inverse_pivots(cells, rows, shift, order)[1:].astype(dtype)
-        settled = layout.settled_columns(pivots, strip)
+        last_change = ((pivots != pivots[:, -1:]) * np.arange(cells)).max(axis=1)
+        settled = np.maximum.reduceat(last_change, np.arange(0, len(pivots), strip)).astype(np.int64) + 1
     padded = _padded(pivots, (-(-(rows - 1) // strip) * strip, pitch), dtype)
     padded[:] = padded.reshape(-1, strip, pitch).swapaxes(1, 2).reshape(padded.shape)
     return {"pivots": padded, "settled": settled, "gains": _padded(gains, [len(padded)], dtype)}
@@ -138,33 +104,18 @@ def _pivots(coasts: Coasts, shift: float, order: int, strip: int, pitch: int, dt
 
 def _sharpening(coasts: Coasts, pitch: int, dtype: str) -> Tables:
     """A row has a margin before it, and holds what lies across a channel's join."""
-    margin, free = (
-        2 * layout.STRIP,
-        np.pad(coasts.free[:, np.arange(-1, coasts.cells + 1) % coasts.width], [(1, 1), (0, 0)]),
-    )
+    margin = 2 * layout.STRIP
+    free = np.pad(coasts.free[:, np.arange(-1, coasts.cells + 1) % coasts.width], [(1, 1), (0, 0)])
     is_new = np.r_[True, (free[1:] != free[:-1]).any(axis=1)]
     weights = _padded(np.pad(free[is_new] / 24, [(0, 0), (margin - 1, 0)]), [margin + pitch], dtype)
     return {"sharpening": weights, "sharpening_rows": margin + (np.cumsum(is_new) - 1) * (margin + pitch)}
 
 
-def _pairs(name: str, coasts: Coasts, vertices: Array, places: Array, pitch: int) -> Tables:
-    """Row by row, each of the flat `vertices`, which rise, with its place."""
+def _by_row(name: str, coasts: Coasts, pitch: int, vertices: Array, others: Array) -> Tables:
+    """Pairs of each of the flat `vertices`, which rise, and one of the `others`, and the first pair of each row."""
     rows, columns = np.divmod(vertices, coasts.cells + 1)
-    pairs, starts = np.column_stack([rows * pitch + columns, places]), np.searchsorted(rows, range(coasts.rows + 2))
+    pairs, starts = np.column_stack([rows * pitch + columns, others]), np.searchsorted(rows, range(coasts.rows + 2))
     return {name: pairs.astype(np.int32), f"{name}_starts": starts.astype(np.int32)}
-
-
-def _edge_tables(coasts: Coasts, order: int, pitch: int) -> Tables:
-    sources, (vertices, places, *weights) = edges.sources(coasts), edges.couplings(coasts, order)
-    given = _pairs("given", coasts, np.flatnonzero(sources >= 0), sources[sources >= 0], pitch)
-    return given | _pairs("loaded", coasts, vertices, places, pitch) | {"loaded_weights": np.column_stack(weights)}
-
-
-def _runs(name: str, flags: Array, pitch: int) -> Tables:
-    """Row by row, the start and the end of each run of `flags`."""
-    rows, columns = np.nonzero(np.diff(flags, prepend=False, append=False))
-    starts = np.searchsorted(rows[::2], np.arange(len(flags) + 1))
-    return {name: (rows * pitch + columns).astype(np.int32), f"{name}_starts": starts.astype(np.int32)}
 
 
 @lru_cache(maxsize=2)
@@ -184,29 +135,32 @@ def tables_for(basin: Basin, order: int, pitch: int, dtype: str) -> tuple[Tables
         return _padded(values, (coasts.rows + 1, pitch), dtype)
 
     short = not coasts.has_land or _is_short(coasts)
-    solved, (y, x) = inversion.unknowns(coasts, not short) >= 0, _shore(coasts, order)
-    shared |= _runs("held", ~solved[:, :-1], pitch)
+    solved, (y, x) = inversion.unknowns(coasts, not short) >= 0, np.divmod(coasts.held_shore(order), coasts.cells + 1)
+    firsts, ends = np.flatnonzero(np.diff(~solved[:, :-1], prepend=False, append=False)).reshape(-1, 2).T
+    shared |= _by_row("held", coasts, pitch, firsts, ends - firsts)
     shared["land"] = _padded(~coasts.wet[: None if coasts.has_land else 1], [pitch], dtype)
     points = -(-len(y) // strip) * strip
     if not short:
         rows, columns = np.nonzero(solved[:, : coasts.width])
-        shared["vertices"] = (rows * pitch + columns).astype(np.int32)
+        shared |= {"vertices": (rows * pitch + columns).astype(np.int32), "vertex_count": len(rows)}
     elif len(y):
         rows, numbers = np.unique(y, return_inverse=True)
         sines = 2 * np.sin(np.pi * (np.outer(np.arange(1, coasts.rows), rows) % (2 * coasts.rows)) / coasts.rows)
         sines = _padded(sines, (-(-len(sines) // strip) * strip, len(rows)), dtype).reshape(-1, strip, len(rows))
-        shared |= {"shore_columns": x.astype(np.int32), "shore_rows": numbers.astype(np.int32)}
-        shared["shore_sines"] = _padded(sines.swapaxes(1, 2), [strip], dtype)
+        shared |= {"shore_columns": x.astype(np.int32), "shore_rows": numbers.astype(np.int32), "shore": len(y)}
+        shared |= {"shore_sines": _padded(sines.swapaxes(1, 2), [strip], dtype), "points": points}
     if coasts.is_open:
-        shared |= _edge_tables(coasts, order, pitch)
+        sources, (vertices, places, *weights) = edges.sources(coasts), edges.couplings(coasts, order)
+        shared |= _by_row("given", coasts, pitch, np.flatnonzero(sources >= 0), sources[sources >= 0])
+        shared |= _by_row("loaded", coasts, pitch, vertices, places) | {"loaded_weights": np.column_stack(weights)}
 
     modes = []
     for shift in basin.stack.modes.eigenvalues / coasts.cells**2:
         if coasts.has_land:
-            tables = _cached_coast_tables(basin, float(shift), bool(short))
+            tables = _cached_coast_tables(basin, float(shift), order, bool(short))
         else:
-            tables = inversion.lift_on(coasts, shift, inversion.held(coasts, shift, order=order), order=order)._asdict()
-        tables |= {"probes": field(tables["probes"]), "responses": field(tables["responses"])}
+            tables = _lifts(coasts, shift, order, inversion.in_rectangle(coasts, shift, order))
+        tables |= {name: field(tables[name]) for name in ("probes", "responses")} | {"lifts": len(tables["levels"])}
         if "capacitance" in tables:
             tables["capacitance"] = _padded(tables["capacitance"], (points, points), dtype)
         modes.append(tables | (_pivots(coasts, shift, order, strip, pitch, dtype) if short else {}))

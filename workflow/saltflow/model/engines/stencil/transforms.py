@@ -3,21 +3,13 @@
 The strip's two vectors of columns ride as the real and imaginary parts of one complex FFT, of any length.
 """
 
-from saltflow.model.engines.stencil.simd import (
-    Pointer,
-    Vector,
-    fma,
-    kernel,
-    lanes,
-    load,
-    offset,
-    prefetch,
-    splat,
-    store,
-    transpose,
-)
+from saltflow.model.engines.stencil import simd
+from saltflow.model.engines.stencil.layout import Workspace
+from saltflow.model.engines.stencil.simd import Pointer, Vector, fma, kernel, lanes, load, offset, splat, store
 
 Complex = tuple[Vector, Vector]
+Pair = Complex  # a value for each row of a strip
+Turns = tuple[bool, bool]  # whether a solve first turns its values into the scratch, and whether it turns them back
 
 
 @kernel
@@ -43,30 +35,24 @@ def _sum_and_difference(a: Complex, b: Complex) -> tuple[Complex, Complex]:
 
 
 @kernel
-def _butterfly4(z: Pointer, at: int, span: int) -> tuple[Complex, Complex, Complex, Complex]:
-    sum02, difference02 = _sum_and_difference(_get(z, at), _get(z, at + 2 * span))
-    sum13, difference13 = _sum_and_difference(_get(z, at + span), _get(z, at + 3 * span))
-    out0, out2 = _sum_and_difference(sum02, sum13)
-    out1 = difference02[0] + difference13[1], difference02[1] - difference13[0]
-    out3 = difference02[0] - difference13[1], difference02[1] + difference13[0]
-    return out0, out1, out2, out3
-
-
-@kernel
 def _pass4(z: Pointer, length: int, span: int, roots: Pointer) -> None:
     stride = length // (4 * span)
     for first in range(stride):
-        block = 4 * span * first
         for j in range(span):
-            out0, out1, out2, out3 = _butterfly4(z, block + j, span)
+            at = 4 * span * first + j
+            sum02, difference02 = _sum_and_difference(_get(z, at), _get(z, at + 2 * span))
+            sum13, difference13 = _sum_and_difference(_get(z, at + span), _get(z, at + 3 * span))
+            out0, out2 = _sum_and_difference(sum02, sum13)
+            out1 = difference02[0] + difference13[1], difference02[1] - difference13[0]
+            out3 = difference02[0] - difference13[1], difference02[1] + difference13[0]
             if j:
                 out1 = _rotate(out1, roots, j * stride)
                 out2 = _rotate(out2, roots, 2 * j * stride)
                 out3 = _rotate(out3, roots, 3 * j * stride)
-            _put(z, block + j, out0)
-            _put(z, block + j + span, out1)
-            _put(z, block + j + 2 * span, out2)
-            _put(z, block + j + 3 * span, out3)
+            _put(z, at, out0)
+            _put(z, at + span, out1)
+            _put(z, at + 2 * span, out2)
+            _put(z, at + 3 * span, out3)
 
 
 @kernel
@@ -97,20 +83,18 @@ def _odd_pass(z: Pointer, length: int, span: int, radix: int, roots: Pointer) ->
 
 
 @kernel
-def sine_transform(
-    cells: int, pitch: int, source: Pointer, target: Pointer, z: Pointer, plan: Pointer, table: Pointer
-) -> None:
-    """target[k] = 2 sum_j source[j] sin(pi j k / cells) over the interior rows; `z` is scratch for 2 * cells rows."""
+def sine_transform(work: Workspace, source: Pointer, target: Pointer) -> None:
+    """target[k] = 2 sum_j source[j] sin(pi j k / cells) over the interior rows, for the `cells` along y."""
+    cells, pitch, z, plan, table = work.rows, work.pitch, work.scratch, work.plan, work.table
     zero, half = splat(z, 0.0), splat(z, 0.5)
     _put(z, 0, (zero, zero))
     for j in range(1, cells // 2 + 1):
         # The next strip's rows are too far apart for the hardware to foresee.
-        prefetch(source, j * pitch + 2 * lanes(z))
-        prefetch(source, (cells - j) * pitch + 2 * lanes(z))
+        simd.prefetch(source, j * pitch + 2 * lanes(z))
+        simd.prefetch(source, (cells - j) * pitch + 2 * lanes(z))
         sine = splat(z, table[2 * cells + j])
-        even, odd = _sum_and_difference(
-            _get(offset(source, j * pitch), 0), _get(offset(source, (cells - j) * pitch), 0)
-        )
+        south, north = offset(source, j * pitch), offset(source, (cells - j) * pitch)
+        even, odd = _sum_and_difference(_get(south, 0), _get(north, 0))
         low, high = _sum_and_difference((sine * even[0], sine * even[1]), (half * odd[0], half * odd[1]))
         _put(z, j, low)
         _put(z, cells - j, high)
@@ -131,8 +115,8 @@ def sine_transform(
     running = _get(z, 0)
     _put(offset(target, pitch), 0, running)
     for k in range(1, (cells + 1) // 2):
-        prefetch(target, 2 * k * pitch + 2 * lanes(z))
-        prefetch(target, (2 * k + 1) * pitch + 2 * lanes(z))
+        simd.prefetch(target, 2 * k * pitch + 2 * lanes(z))
+        simd.prefetch(target, (2 * k + 1) * pitch + 2 * lanes(z))
         a, b = _get(z, plan[k]), _get(z, plan[cells - k])
         _put(offset(target, 2 * k * pitch), 0, (b[1] - a[1], a[0] - b[0]))
         running = running[0] + (a[0] + b[0]), running[1] + (a[1] + b[1])
@@ -147,50 +131,31 @@ def _pivots_from(pivots: Pointer, column: int, cells: int, settled: int) -> Poin
 
 
 @kernel
-def _turn_block_in(first: int, pitch: int, values: Pointer, turned: Pointer) -> None:
+def turn_block(work: Workspace, first: int, values: Pointer, back: bool) -> None:
+    """Copy a vector's width of a strip of rows to the scratch, which is `[x, row of the strip]`, or `back`."""
     width = lanes(values)
-    transpose(offset(values, first), pitch, offset(turned, 2 * width * first), 2 * width)
-    transpose(offset(values, width * pitch + first), pitch, offset(turned, 2 * width * first + width), 2 * width)
+    for half in range(2):
+        rows = offset(values, half * width * work.pitch + first)
+        turned = offset(work.scratch, (2 * first + half) * width)
+        if back:
+            simd.transpose(turned, 2 * width, rows, work.pitch)
+        else:
+            simd.transpose(rows, work.pitch, turned, 2 * width)
 
 
 @kernel
-def _turn_block_out(first: int, pitch: int, values: Pointer, turned: Pointer) -> None:
-    width = lanes(values)
-    transpose(offset(turned, 2 * width * first), 2 * width, offset(values, first), pitch)
-    transpose(offset(turned, 2 * width * first + width), 2 * width, offset(values, width * pitch + first), pitch)
+def solve_rows(work: Workspace, values: Pointer, pivots: Pointer, scale: Pair, settled: int, turns: Turns) -> None:
+    """Solve a strip of rows for `scale` times the scratch, each row in a lane of one of two vectors.
 
-
-@kernel
-def turn_in(cells: int, pitch: int, values: Pointer, turned: Pointer) -> None:
-    """Copy a strip of rows to `turned`, which is `[x, row of the strip]`."""
-    for first in range(0, cells, lanes(values)):
-        _turn_block_in(first, pitch, values, turned)
-
-
-@kernel
-def solve_rows(
-    cells: int,
-    pitch: int,
-    values: Pointer,
-    pivots: Pointer,
-    scale: tuple[Vector, Vector],
-    turned: Pointer,
-    settled: int,
-    reads: bool,
-    writes: bool,
-) -> None:
-    """Solve a strip of rows for `scale` times `turned`, each row in a lane of one of two vectors.
-
-    If it `reads`, it first turns `values` in; if it `writes`, it turns the solution out to them. `pivots` are laid out
-    as `turned`. Zero pivots clear the walls. From column `settled` on they no longer change, so a few are read again.
+    `pivots` are laid out as the scratch. Zero pivots clear the walls. From column `settled` on they no longer change,
+    so a few are read again.
     """
-    width = lanes(values)
-    strip = 2 * width
+    cells, turned, width, strip, (reads, writes) = work.cells, work.scratch, lanes(values), 2 * lanes(values), turns
     a = b = splat(values, 0.0)
     for first in range(0, cells, width):
         block, factors = offset(turned, first * strip), _pivots_from(pivots, first, cells, settled)
         if reads:
-            _turn_block_in(first, pitch, values, turned)
+            turn_block(work, first, values, False)
         for at in range(0, width * strip, strip):
             pivot_a, pivot_b = load(factors, at), load(factors, at + width)
             a = store(block, at, fma(pivot_a, a, pivot_a * scale[0] * load(block, at)))
@@ -202,7 +167,7 @@ def solve_rows(
             a = store(block, at, fma(load(factors, at), a, load(block, at)))
             b = store(block, at + width, fma(load(factors, at + width), b, load(block, at + width)))
         if writes:
-            _turn_block_out(first, pitch, values, turned)
+            turn_block(work, first, values, True)
 
 
 @kernel
@@ -219,29 +184,19 @@ def _from_round_the_ring(first: Pointer, step: int, factors: Pointer, reach: int
 
 
 @kernel
-def solve_rings(
-    cells: int,
-    pitch: int,
-    values: Pointer,
-    factors: Pointer,
-    scale: tuple[Vector, Vector],
-    turned: Pointer,
-    reach: int,
-    reads: bool,
-    writes: bool,
-) -> None:
+def solve_rings(work: Workspace, values: Pointer, factors: Pointer, scale: Pair, reach: int, turns: Turns) -> None:
     """As `solve_rows`, for rows whose ends are joined. See `layout.ring_factors`."""
-    width = lanes(values)
+    cells, turned, width, (reads, writes) = work.cells, work.scratch, lanes(values), turns
     strip, ratio_a, ratio_b = 2 * width, load(factors, 0), load(factors, width)
     weight_a, weight_b = scale[0] * ratio_a, scale[1] * ratio_b
     unread = (cells - reach) // width * width if reads else 0
     for first in range(unread, cells if reads else 0, width):
-        _turn_block_in(first, pitch, values, turned)
+        turn_block(work, first, values, False)
     a, b = _from_round_the_ring(offset(turned, (cells - reach) * strip), strip, factors, reach)
     a, b = a * weight_a, b * weight_b
     for first in range(0, cells, width):
         if first < unread:
-            _turn_block_in(first, pitch, values, turned)
+            turn_block(work, first, values, False)
         for lane in range(width):
             if first + lane < cells:
                 column = offset(turned, (first + lane) * strip)
@@ -255,7 +210,4 @@ def solve_rings(
                 a = store(column, 0, fma(ratio_a, a, load(column, 0)))
                 b = store(column, width, fma(ratio_b, b, load(column, width)))
         if writes:
-            _turn_block_out(first, pitch, values, turned)
-
-
-solve_four_rows = solve_rows  # its name in 0.1.0
+            turn_block(work, first, values, True)
