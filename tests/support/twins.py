@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import saltflow
+from saltflow import Basin
 from saltflow.assimilation import twin
 from saltflow.assimilation.entry import assimilate
 from saltflow.calibration import coarse
@@ -46,7 +47,7 @@ class Twin:
 
 def unfiltered(truth, x, y):
     """u and v at some points, by differences of the sine series: a way that the filter does not take."""
-    waves, height, step = elliptic.sine_coefficients(coarse.deconvolve(truth)), grid.rows_of(truth) / grid.cells_of(truth), 1e-6
+    waves, height, step = elliptic.sine_coefficients(coarse.deconvolve(truth)), Basin.of(truth).height, 1e-6
 
     def psi(x, y):
         along_y, along_x = (
@@ -59,7 +60,7 @@ def unfiltered(truth, x, y):
 
 
 def observed(truths):
-    random, height = np.random.default_rng(1), grid.rows_of(truths) / grid.cells_of(truths)
+    random, height = np.random.default_rng(1), Basin.of(truths).height
     x, y = twin.lattice(5, 5, height)
     rows = [
         (round(30 + 0.4 * index, 1), x[k], y[k], name, values[k] + 0.002 * random.normal(), 0.002, f"S{k}")

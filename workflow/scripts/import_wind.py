@@ -8,7 +8,7 @@ from saltflow.campaign.launch.job import Settings, run_job
 from saltflow.conventions.dates import Epoch
 from saltflow.errors import at
 from saltflow.files import boundary, source_index
-from saltflow.geometry.averaging import averaged
+from saltflow.geometry.coarsening import averaged
 from saltflow.model.physics import ETT
 from saltflow.sources.series import Series
 from saltflow.sources.wind import ChangingWind

@@ -17,7 +17,7 @@ from saltflow.campaign.stages.fine import FineSegment, FineStart
 from saltflow.campaign.stages.record import imported
 from saltflow.errors import InputError
 from saltflow.files import fine, terms
-from saltflow.geometry.averaging import averaged, unaliased
+from saltflow.geometry.coarsening import averaged, unaliased
 from saltflow.model.physics import Physics
 from saltflow.sources import bottom
 from saltflow.sources.reader import open_source

@@ -9,8 +9,8 @@ import numpy as np
 
 from saltflow.errors import InputError, at, duration
 from saltflow.geometry import checks
-from saltflow.geometry.averaging import averaged
 from saltflow.geometry.basin import Basin
+from saltflow.geometry.coarsening import averaged
 from saltflow.geometry.grid import Array
 from saltflow.model.physics import ETT
 from saltflow.model.solver import Solver

@@ -12,9 +12,9 @@ import numpy as np
 
 from saltflow.calibration.budget import VIEWS, Fit, View
 from saltflow.files import netcdf, warnings
-from saltflow.geometry.averaging import averaged, unaliased
 from saltflow.geometry.band import Index
 from saltflow.geometry.basin import Basin
+from saltflow.geometry.coarsening import averaged, unaliased
 from saltflow.model.physics import TERMS, Physics
 
 FIT_KIND, WIND_WEIGHT = "fitted physics", "wind_weight"

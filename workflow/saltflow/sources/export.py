@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from saltflow.calibration.modes import Modes
-from saltflow.geometry import grid, waves
+from saltflow.geometry import grid, series
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 from saltflow.sources.layout import lattice
@@ -33,7 +33,7 @@ def _on_source_corners(zeta: Array, shape: tuple[int, int]) -> Array:
         np.sin(np.pi * np.outer(grid.axis(fine), np.arange(1, count))) * np.sqrt(2 / count)
         for fine, count in zip(shape, coarse, strict=True)
     )
-    return grid.zero_on_walls(along_y @ waves.sine_coefficients(zeta) @ along_x.T)
+    return grid.zero_on_walls(along_y @ series.sine_coefficients(zeta) @ along_x.T)
 
 
 def _in_a_rectangle(points: Points, scale: float, zeta: Array) -> list[Array]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from saltflow.calibration import bottom, budget
 from saltflow.calibration.budget import VIEWS, Fit, Pair, View
-from saltflow.geometry.averaging import averaged
 from saltflow.geometry.basin import Basin
+from saltflow.geometry.coarsening import averaged
 from saltflow.geometry.grid import Array
 from saltflow.model.physics import ETT, TERMS, Physics, Term
 from saltflow.model.starting import Start

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from saltflow.errors import InputError
-from saltflow.geometry import grid, waves
+from saltflow.geometry import grid, series
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.coasts import SIDES
 from saltflow.geometry.grid import Array
@@ -31,7 +31,7 @@ def _from_faces(eastward: Array, northward: Array, aspect: float) -> tuple[Array
     rows, columns = len(eastward), northward.shape[1]
     circulation = np.diff(northward[1:-1], axis=1) * aspect - np.diff(eastward[:, 1:-1], axis=0) / aspect
     along_y, along_x = (4 * np.sin(np.pi * np.arange(1, count) / (2 * count)) ** 2 for count in (rows, columns))
-    psi = waves.scale_modes(np.pad(circulation, 1), -1 / np.add.outer(along_y / aspect, along_x * aspect))
+    psi = series.scale_modes(np.pad(circulation, 1), -1 / np.add.outer(along_y / aspect, along_x * aspect))
     dropped = _energy(eastward + np.diff(psi, axis=0), northward - np.diff(psi, axis=1), aspect)
     return psi, float(np.sqrt(dropped / (_energy(eastward, northward, aspect) or 1)))
 
