@@ -216,8 +216,8 @@ def planetary_gradient(flow: Reader) -> tuple[float, float] | None:
     with flow.open_files:
         coriolis = flow.mesh.coriolis()
     on_own_cells = not shape.projection and flow.wet_cells.shape == (rows, columns)
-    fits = np.ndim(coriolis) and np.abs(np.subtract(np.shape(coriolis), flow.cells_in_file)).max() <= 1
-    if coriolis is not None and on_own_cells and fits:
+    size = (0, 0) if coriolis is None or not coriolis.ndim else coriolis.shape
+    if coriolis is not None and on_own_cells and np.abs(np.subtract(size, flow.cells_in_file)).max() <= 1:
         coriolis = flow.wet_cells.crop(coriolis)
     elif shape.latitudes is not None:
         return float(np.ptp(coriolis_at(shape.latitudes)) / shape.height), 0.0

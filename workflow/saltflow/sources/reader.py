@@ -169,8 +169,9 @@ class Reader:
         self._layers = components.LayerReader(self.components[role], lattice) if options.layers else None
         self.stack = components.stack_of(lattice, self._layers, wet.width, coriolis)
         self.model_basin = replace(self.chart.basin, layers=self.stack.layers)
-        self.depth = components.water_depth(lattice.tile, lattice)
-        self.wind_depth = (self.stack.thickness_m or [None])[0] if options.layers else self.depth  # both in metres
+        self.depth = self.wind_depth = components.water_depth(lattice.tile, lattice)  # in metres
+        if options.layers:  # the wind acts on the top one
+            self.wind_depth = self.stack.thickness_m[0] if self.stack.thickness_m else None
         if self._layers and (stated := stated_basin(lattice.tile)) and stated.layers:  # whose thicknesses are known
             for each in self.components.values():
                 each.notes.clear()
