@@ -56,6 +56,15 @@ def test_even_points_of_the_source_are_kept(name, tmp_path):
         assert np.abs(own.values[:, None] - axis.values).min(axis=1).max() < 1e-6
 
 
+def test_a_sea_round_the_pole_has_every_longitude(tmp_path):
+    gyre = gyres.Gyre((-2e5, 4e5, -3e5, 1.8e5), "m", gyres.POLAR)
+    start = xr.load_dataset(gyre.forecast(tmp_path)).isel(time=0, realization=0)
+    np.testing.assert_allclose(np.diff(start.lon, append=start.lon[0] + 360), 360 / start.lon.size)
+    ring = start.sel(lat=89, method="nearest")
+    true = gyre.current(*np.broadcast_arrays(ring.lon, ring.lat))
+    np.testing.assert_allclose([ring.U, ring.V], true, atol=0.01 * np.abs(true).max())
+
+
 def test_a_c_grid_comes_back_at_its_centres_with_its_coast(tmp_path):
     path, u, v, wet = gyres.round_an_island(tmp_path)
     start = xr.load_dataset(path).isel(time=0, realization=0, x=slice(1, -1), y=slice(1, -1))

@@ -26,7 +26,7 @@ _NO_PLACE = (
     "The basin has no place on the globe. x and y are in metres, and so are lon and lat, which repeat them for "
     "Parcels. grid:proj4 puts it in open ocean on the equator, only since OpenDrift needs degrees."
 )
-_NO_DATES = "The record has no dates. Times are the seconds of its own clock, counted as if from 1970."
+_NO_DATES = "The forecast has no dates. Times are the seconds of the record's clock, counted as if from 1970."
 _OTHER_DATES = "Drift models cannot count in the record's dates, so time holds stand-ins; source_time has its own."
 
 

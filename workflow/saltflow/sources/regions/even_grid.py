@@ -31,11 +31,11 @@ def _axis(corners: Array, step: float, rim: int, *, centred: bool) -> Array:
 def _in_one_turn(lon: Array, given: Iterable[xr.Variable]) -> Array:
     """Drift models take longitudes from -180 to 180, or from 0 to 360. The source's choice holds, if they fit."""
     west = 0 if any(units.in_degrees(xr.DataArray(each)) and each.max() > 180 for each in given) else -180
-    if np.ptp(lon) >= 360:
-        return np.unique(np.round((lon - west) % 360 + west, 6))
-    if (lon[0] - west) % 360 + np.ptp(lon) > 360:
-        west = -180 - west
-    return np.asarray(lon - 360 * np.floor((lon[0] - west) / 360))
+    for start in (west, -180 - west):
+        if (lon[0] - start) % 360 + np.ptp(lon) <= 360:
+            return np.asarray(lon - 360 * np.floor((lon[0] - start) / 360))
+    step = 360 / round(360 / (lon[1] - lon[0]))
+    return np.arange(round(lon[0] - west, 6) % step, 360 + 1e-9, step) + west  # round the globe, or round a pole
 
 
 def _interpolation(known: Array, places: Array, degree: int, period: int) -> sparse.csr_array:
