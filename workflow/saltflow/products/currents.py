@@ -16,7 +16,7 @@ from saltflow.files.warnings import attributes
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 from saltflow.model.physics import ETT
-from saltflow.sources.regions.even_grid import EvenGrid
+from saltflow.sources.even_grid import EvenGrid
 from saltflow.sources.series import Points
 
 KIND = "forecast"
