@@ -20,7 +20,6 @@ EXACT = Method("none", "exact")
         (lambda: saltflow.displacement(np.array([SI, SI]), 0.02, 4), "m2 s-1"),
         (lambda: saltflow.assimilate("absent.csv", None, np.array([SI, SI])), "m2 s-1"),
         (lambda: saltflow.forecast(PSI, None, EXACT, length_ett=864000, every_ett=86400), "s"),
-        (lambda: Solver(8).step(600), "s"),
         (lambda: Basin(8, 9e5), "m"),
     ],
 )
@@ -35,11 +34,12 @@ def test_what_is_too_large_to_run_is_refused(call, unit):
         (lambda: Solver(8, beta=2e-11), "beta .* by L T"),
         (lambda: saltflow.forecast(PSI, None, EXACT, physics=Physics(damping=1e-7)), "damping .* by T"),
         (lambda: Solver(8, forcing="1e-12*sin(pi*y)"), "forcing .* by T\\^2"),
+        (lambda: Solver(8, damping=0, forcing="0", vorticity="0").step(600) or True, "dt .* looks like s,"),
         (lambda: Layers([1], [0, 1 / 4e4**2]), "radius over L"),
         (lambda: Layers([500, 3500], [0, 1e-8 / 0.02, 0]), "radius over L"),
     ],
 )
-def test_what_is_very_small_runs_with_a_warning(call, fix):
+def test_other_si_values_run_with_a_warning(call, fix):
     with pytest.warns(UserWarning, match=fix):
         assert call()
 

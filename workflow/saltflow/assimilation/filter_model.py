@@ -102,8 +102,6 @@ class FilterModel:
     def solve(self, states: Array) -> Array:
         """The coefficients of the model's own streamfunctions."""
         corners = self._corners(states).astype(float, copy=False)
-        if self.basin.order != 2:
-            return np.concatenate([self.basis.of(self.basin.solve(corners[p])) for p in self._in_parts(len(states))])
         return np.concatenate([self.basis.solve(corners[part]) for part in self._in_parts(len(states))])
 
     def unsmoothed(self, coefficients: Array) -> Array:

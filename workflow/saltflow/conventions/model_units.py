@@ -11,9 +11,9 @@ _FLOWS = "streamfunction", "truth", "truths", "history", "window"
 # By argument: the range of sizes that SI values have and plausible ones lack, that unit, and how to convert.
 _SUSPECT = {
     **dict.fromkeys(_FLOWS, (200, np.inf, "m2 s-1", "multiply it by T / L^2")),
-    **dict.fromkeys(("dt", "step"), (50, np.inf, "s", "divide it by T")),
+    **dict.fromkeys(("dt", "step"), (50, 1e9, "s", "divide it by T")),
     **dict.fromkeys(("length_ett", "every_ett", "window_ett"), (4e4, np.inf, "s", "divide it by 2.5 T")),
-    "height": (500, np.inf, "m", "divide it by L"),
+    "height": (1e4, np.inf, "m", "divide it by L"),
     "beta": (1e-13, 1e-9, "m-1 s-1", "multiply it by L T"),
     "damping": (1e-10, 1e-5, "s-1", "multiply it by T"),
     "bottom": (1e-9, 1e-4, "s-1", "multiply it by T"),
@@ -24,7 +24,7 @@ _SUSPECT = {
 
 
 def check(**arguments: Any) -> None:
-    """Refuse what is too large to run, and warn of what is very small, since that runs and may be meant.
+    """Refuse sizes that have no upper bound here, which are too large to run. The others run, with a warning.
 
     Other names, and values that are not numbers, are left to the caller's own checks.
     """
