@@ -31,7 +31,7 @@ FOR_A_STAGE = {
 }
 # Members that serve the rest of the library, and promise nothing.
 INTERNAL = {
-    "Basin": "coasts waves checked variables budget_terms extended_to_walls lattice norms rms_vorticity",
+    "Basin": "coasts scheme waves checked variables budget_terms extended_to_walls lattice norms rms_vorticity",
     "Solver": "snapshot restore checked_noise advance_below band_vorticity band_streamfunction",
     "Method": "amplitude_at starting_flow state_of starting_state scaled_by",
     "Scales": "epoch y_unit_m model_position model_time",
@@ -100,7 +100,8 @@ def public() -> dict[str, Any]:
 
 def members(owner: Any) -> Iterator[tuple[str, Any]]:
     """Each public method or property of a class, as it is written in use, with its function."""
-    for name, member in vars(owner).items() if inspect.isclass(owner) else ():
+    bases = [base for base in getattr(owner, "__mro__", ()) if base.__module__.startswith("saltflow.")]
+    for name, member in {name: member for base in reversed(bases) for name, member in vars(base).items()}.items():
         if name.startswith("_") or name in INTERNAL.get(owner.__name__, "").split():
             continue
         if isinstance(member, property):
