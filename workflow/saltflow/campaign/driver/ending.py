@@ -10,7 +10,7 @@ from pathlib import Path
 
 from saltflow.campaign.checks import constraints
 from saltflow.campaign.planning.plan import Plan
-from saltflow.campaign.stages.delivery.latest import WriteForecast
+from saltflow.campaign.stages.delivery.latest import LatestMember, WriteForecast
 from saltflow.campaign.stages.job import paths_of
 from saltflow.campaign.stages.registry import all_jobs
 from saltflow.campaign.stages.report import Claims, Report, plots
@@ -67,7 +67,8 @@ def staleness_lines(plan: Plan, stale: list[Path]) -> list[str]:
 def _forecast_dates(plan: Plan) -> str:
     found = reading.read(WriteForecast(plan).path)
     span = found and found.settings and found.settings.get("span_ett")
-    return plan.wording.line(f"from {moment(span[0], 10)} to {moment(span[1], 10)}") if span else "unreadable"
+    dates = plan.wording.line(f"from {moment(span[0], 10)} to {moment(span[1], 10)}") if span else "unreadable"
+    return f"{dates}; only later observations move it on" if LatestMember(plan, 0).analysis else dates
 
 
 def nothing_new(plan: Plan) -> str:
