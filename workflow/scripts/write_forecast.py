@@ -40,7 +40,9 @@ def main(
     points = source_index.read_points(index) if index else None
     dated = settings | {"span_ett": [float(times[0]), float(times[-1])]}
     with atomic_path(output) as partial:  # so that it is never there without its copy
-        currents.write(partial, dated, blend.basin, times, delivered(), points=points, warnings=warnings, notes=notes)
+        currents.write(
+            partial, dated, blend.basin, list(times), delivered(), points=points, warnings=warnings, notes=notes
+        )
         kept.keep(partial, archive, settings, blend.grids, times, means, variances)
 
 

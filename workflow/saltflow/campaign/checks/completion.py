@@ -174,7 +174,7 @@ def completed_source(values: Mapping[str, Any], given: Mapping[str, Any]) -> Map
             own["fine"].setdefault("sample_every_ett", fine["sample_every_ett"] / 2)
             fine = fine_times(misfits)
     fine = {"cells": survey.cells} | fine
-    chosen = {
+    chosen: dict[str, Any] = {
         "calibration": {"until_ett": until_ett} if until_ett else {},
         "physics": _physics(config, survey, ett_seconds, own["physics"]),
         "fine": fine,

@@ -33,7 +33,8 @@ def _read_contents(path: Path, sizes: Mapping[str, int] | None) -> dict[str, Any
         earlier = {name: size for name, size in (sizes or {}).items() if name in dataset.sizes}
         part = dataset.isel({name: slice(size) for name, size in earlier.items() if _has_gone_on(dataset, name, size)})
         running = hashlib.sha256()
-        for name, each in sorted({"": part, **part.variables}.items()):
+        described: dict[Any, Any] = {"": part, **part.variables}
+        for name, each in sorted(described.items()):
             attributes = {key: value for key, value in each.attrs.items() if not _OF_THE_WRITING.search(key)}
             running.update(repr([name, sorted(attributes.items())]).encode())
         for _, variable in sorted(part.variables.items()):

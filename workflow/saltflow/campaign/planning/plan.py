@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from saltflow.campaign.config.clock import Clock, Wording
 from saltflow.campaign.config.physics import FieldFile
-from saltflow.campaign.config.schema import OPERATIONAL, Assimilation, Config, Ensemble, Fine
+from saltflow.campaign.config.schema import OPERATIONAL, Assimilation, CoarseModel, Config, Ensemble, Fine
 from saltflow.campaign.planning.ocean import Ocean
 from saltflow.campaign.planning.record import SourceRecord
 from saltflow.conventions.dates import Epoch
@@ -205,8 +205,8 @@ class Plan:
         """What a hindcast is given, and a true forecast holds. It is empty if there is nothing of the kind."""
         return " and ".join(["open edges"] * self.has_open_edges + ["wind"] * bool(self.wind))
 
-    def edges_of(self, ensemble: Ensemble) -> str | None:
-        """`given` or `held`, for a scored ensemble. None if there is nothing `outside`."""
+    def edges_of(self, ensemble: CoarseModel) -> str | None:
+        """`given`, `held` or `relaxed`. None if there is nothing `outside`."""
         return ensemble.edges if self.outside else None
 
     def filter_of(self, ensemble: Ensemble) -> Assimilation | None:
