@@ -161,6 +161,17 @@ def test_without_a_clock_only_ett_will_do():
         plan_of({"forecast": {"length": "1 ett", "length_ett": 1}})
 
 
+@pytest.mark.parametrize("keys", [("length", "length_ett"), ("length_ett", "length")])
+def test_two_spellings_of_a_key_clash_only_in_one_overlay(keys):
+    earlier, later = ({key: f"{ett} ett"} for key, ett in zip(keys, (0.4, 0.8), strict=True))
+    config = plan_of({"forecast": earlier}, {"forecast": later}).config
+    assert config.forecast.length_ett == 0.8
+    assert ("forecast.length_ett" in config.typed_in_ett) == ("length_ett" in later)
+    assert plan_of({"forecast": dict.fromkeys(earlier) | later}).config.forecast.length_ett == 0.8
+    with pytest.raises(InputError, match="keep one of the two"):
+        plan_of({"forecast": earlier | later})
+
+
 def test_changes_are_told_in_dates_also_from_a_frozen_config(dated):
     before = dated({"calibration": {"until": "1900-03-02"}})
     after = dated({"calibration": {"until": "1900-03-05"}, "forecast": {"length_ett": 2}})

@@ -90,6 +90,6 @@ def test_a_duration_is_no_date():
 
 
 def test_dates_and_durations_load_no_heavy_library():
-    script = "import sys, saltflow.conventions.durations; print({'xarray', 'pandas', 'cf_units'} & set(sys.modules))"
+    script = "import sys, saltflow.conventions.dates; print({'xarray', 'pandas', 'cf_units'} & set(sys.modules))"
     script = f"import sys; sys.path = {sys.path!r}; {script}"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

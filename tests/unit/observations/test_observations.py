@@ -128,6 +128,11 @@ def test_dates_degrees_and_si_units(csv, text):
     assert rows_of(csv(text, scales=SCALES)) == [(59.5, 0.25, 0.5, 0, 0.05, 0.002)]
 
 
+def test_a_bare_position_near_one_wall_is_metres_on_both_axes(csv):
+    text = "time,x,y,variable,value,error_std\n5140800,18280,345.6,u,0.1,0.004"
+    assert rows_of(csv(text, scales=SCALES)) == [(59.5, 0.25, 0.005, 0, 0.05, 0.002)]
+
+
 def test_a_spreadsheets_day_numbers_are_not_taken_for_seconds(csv):
     with pytest.raises(InputError, match="spreadsheet's day number"):
         csv("time,x,y,variable,value,error_std\n36964.5,-9.5,40.5,u,0.1,0.004", scales=SCALES)

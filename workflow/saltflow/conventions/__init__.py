@@ -1,1 +1,1 @@
-"""What other people's names, units and dates mean. Planning imports `dates` and `durations`, so they stay light."""
+"""What other people's names, units and dates mean. Planning imports `dates` and `text`, so they stay light."""

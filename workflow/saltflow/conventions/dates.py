@@ -1,4 +1,4 @@
-"""Dates as configs, models and instruments spell them, on any CF calendar. They are UTC unless they name a zone."""
+"""Dates and durations as people and programs spell them, on any CF calendar. Dates are UTC unless they name a zone."""
 
 import re
 import warnings
@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone, tzinfo
+from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
@@ -72,6 +73,21 @@ _ABBREVIATIONS = {  # of the zones that have one meaning, by their hours ahead o
 _HOURS_AHEAD = {"": 0} | {name: hours for hours, names in _ABBREVIATIONS.items() for name in names.split()}
 _AMBIGUOUS = "est cst cdt mst pst ast adt bst ist gst sst local lt lst ldt".split()
 _OFFSET = re.compile(r"(?:utc?|gmt|z)?\s*([-+])\s*(\d{1,2})(?::?([0-5]\d)|(\.\d+))?\s*(?:h|utc|gmt)?")
+
+_UNITS_OF_TIME = {
+    "second": "s|secs?|seconds?",
+    "minute": "mins?|minutes?",
+    "hour": "h|hrs?|hours?",
+    "day": "d|days?",
+    "week": "w|wk|weeks?",
+    "month": "(mo|month)s?",
+    "year": "(y|yr|year)s?",
+}
+_AMOUNT = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?"
+_TERM = re.compile(rf"({_AMOUNT}) ?([a-z]+)(?:,? )?")
+_ISO_UNITS = ("year", "month", "week", "day", "hour", "minute", "second")
+_ISO = re.compile(r"p(?:#y)?(?:#m)?(?:#w)?(?:#d)?(?:t(?:#h)?(?:#m)?(?:#s)?)?".replace("#", r"(\d+(?:[.,]\d+)?)"))
+_LONGEST_TEXT = 100
 
 
 def is_zone(text: str) -> bool:
@@ -242,3 +258,25 @@ def calendar_unit(unit: str, calendar: str) -> float | None:
     if unit in ("month", "year"):
         raise InputError(f"a {unit} has no fixed length in the {calendar} calendar; give days or seconds")
     return None
+
+
+def duration_terms(text: str) -> list[tuple[Fraction, str]]:
+    """The amounts and units of a duration such as `30 days`, `12 h` or `P10D`."""
+    text = text.lower() if len(text) <= _LONGEST_TEXT else ""
+    if re.fullmatch(_AMOUNT, text):
+        if float(text):
+            raise InputError(f"needs a unit, as in `{text} days`")
+        return []
+    if (iso := _ISO.fullmatch(text)) and any(iso.groups()):
+        pairs = zip(iso.groups(), _ISO_UNITS, strict=True)
+        return [(Fraction(amount.replace(",", ".")), unit) for amount, unit in pairs if amount]
+    if not text or _TERM.sub("", text):
+        raise InputError("must be a duration such as `30 days`, `12 h` or `P10D`, or a date such as 1901-03-01")
+    return [(Fraction(amount), unit) for amount, unit in _TERM.findall(text)]
+
+
+def seconds_in(unit: str, calendar: str) -> int:
+    name = next((name for name, spellings in _UNITS_OF_TIME.items() if re.fullmatch(spellings, unit)), None)
+    if name is None:
+        raise InputError(f"has the unknown unit `{unit}`; use s, min, h, days or weeks")
+    return int(calendar_unit(name, calendar) or {**SECONDS_IN, "week": 7 * DAY}[name])

@@ -3,9 +3,7 @@
 import re
 from collections.abc import Iterator
 
-import cf_xarray  # noqa: F401 (gives arrays their `cf`)
 import numpy as np
-import xarray as xr
 
 from saltflow.conventions.units import in_si
 from saltflow.errors import InputError
@@ -86,17 +84,21 @@ def _owners(flag: Field, fields: list[Field]) -> list[Field]:
     return listing + named or standard
 
 
-def _uses(samples: Samples, placing: list[Field], vertical: list[Field]) -> Iterator[tuple[bool, bool, Field]]:
-    """The flags that bear on the values, or on the fields that give their place and their depth.
-
-    Each follows whether it is `of_place`, for which a nominal position or time passes, and whether it is `lenient`, so
-    that only suspect and bad fail, as for a depth or for one test of many.
-    """
-    quantity, fields = samples.quantity, samples.sheet.fields
-    for field in fields:  # that may bear on quality, but do not say so. OceanSITES' data mode, `_DM`, does not
+def _name_other_states(samples: Samples) -> None:
+    """Notes the fields that may bear on quality, but do not say so. OceanSITES' data mode, `_DM`, does not."""
+    for field in samples.sheet.fields:
         coded = field.title in samples.data.listed("ancillary_variables") and _meanings(field)
         if (coded or field.name.endswith(("status", "valid"))) and not is_flag(field) and field.name[-3:] != "_dm":
             samples.note(f"{field.title} is not understood as a quality flag, and is not applied")
+
+
+def _uses(samples: Samples, placing: list[Field], vertical: list[Field]) -> Iterator[tuple[bool, bool, Field]]:
+    """The flags that bear on the values, or on the fields that give their place and their depth.
+
+    Each comes as (of_place, lenient, flag). Of a place, a nominal position or time passes. If it is lenient, as for a
+    depth or for one test of many, only suspect and bad fail.
+    """
+    quantity, fields = samples.quantity, samples.sheet.fields
     # IOOS gives a digit for every test in one field, and their verdict in another.
     summed_up = [each.name.replace("_agg", "_tests") for each in fields if each.name.endswith("_agg")]
     for flag in filter(is_flag, fields):
@@ -126,16 +128,12 @@ def _numbers_in(field: Field, attribute: str) -> list[str]:
     return [re.sub(r"(?<=\d)b$", "", _code(str(each))) for each in listed]
 
 
-def _bits(field: Field, codes: list[str]) -> dict[str, list[str]]:
+def _raised(field: Field, code: int) -> Iterator[str]:
     """CF's flag_masks let a code have several meanings, or none."""
-    meanings = _meanings(field)
-    attributes: dict[str, object] = {"flag_meanings": " ".join(f"m{k}" for k in range(len(meanings)))}
-    for key in {"flag_masks", "flag_values"} & field.attributes.keys():
-        attributes[key] = np.array(_numbers_in(field, key), dtype=int)
-    raised = xr.DataArray(np.array(codes, dtype=int), dims="code", attrs=attributes).cf.flags
-    return {
-        code: [m for k, m in enumerate(meanings) if raised[f"m{k}"][row]] or ["good"] for row, code in enumerate(codes)
-    }
+    masks, values = ([int(each) for each in _numbers_in(field, key)] for key in ("flag_masks", "flag_values"))
+    for meaning, mask, value in zip(_meanings(field), masks, values or masks, strict=True):
+        if (code & mask == value) if values else (code & mask):
+            yield meaning
 
 
 def _legend(field: Field, codes: list[str]) -> dict[str, list[str]]:
@@ -143,7 +141,7 @@ def _legend(field: Field, codes: list[str]) -> dict[str, list[str]]:
     if meanings := _meanings(field):
         try:
             if "flag_masks" in field.attributes:
-                return _bits(field, codes)
+                return {code: list(_raised(field, int(code))) or ["good"] for code in codes}
             legend = dict(zip(_numbers_in(field, "flag_values"), meanings, strict=True))
         except ValueError:
             return {}
@@ -193,6 +191,7 @@ def rejections(samples: Samples, placing: list[Field], vertical: list[Field]) ->
     passes, found = passing(samples.request.flags), np.full(samples.count, "", dtype=object)
     if "all" in passes:
         return found
+    _name_other_states(samples)
     uses = sorted(_uses(samples, placing, vertical), key=lambda use: use[:2])
     for of_place, lenient, flag in uses:
         found = np.where(found == "", _verdicts(flag, samples.texts(flag), passes, of_place, lenient), found)

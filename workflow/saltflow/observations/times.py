@@ -1,6 +1,7 @@
 """The time of each value, from one field or from several. Dates are UTC unless they, or their column, say otherwise."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 
@@ -111,6 +112,16 @@ def _zone_attribute(field: Field) -> str:
     return field.text("time_zone") or field.text("timezone")
 
 
+def _zones_and_formats(samples: Samples, parts: Parts) -> tuple[Array, str]:
+    """The zone of each date that names none, and all that the titles and units state."""
+    timed = [field for role, field in parts.items() if role in ("date", "clock", "hour")]
+    stated = [names.split(field.title)[1] for field in timed] + [field.text("units") for field in timed]
+    beside_format = [_FORMAT.sub("", text.lower()).strip(" ,;:").upper() for text in stated if text not in names.BARE]
+    usual = next(filter(None, [*beside_format, *map(_zone_attribute, parts.values())]), "")
+    by_row = samples.texts(parts["zone"]) if "zone" in parts else np.full(samples.count, "", dtype=object)
+    return mapped(lambda zone: re.sub(r"^(?=\d)", "+", zone) or usual, by_row), " ".join(stated)
+
+
 def _composed(samples: Samples, parts: Parts, calendar: str) -> tuple[Field, list[Field]] | None:
     """As `times_of`, from a day and any other parts. None if the field beside the date is not a time of day."""
     texts, later = _days(samples, parts), np.zeros(samples.count)  # seconds, on the local clock
@@ -134,17 +145,30 @@ def _composed(samples: Samples, parts: Parts, calendar: str) -> tuple[Field, lis
         later += size * counted
     if "yearday" in parts:
         later += dates.DAY * (samples.numbers(parts["yearday"]) - 1)
-
-    timed = [field for role, field in parts.items() if role in ("date", "clock", "hour")]
-    stated = [names.split(field.title)[1] for field in timed] + [field.text("units") for field in timed]
-    beside_format = [_FORMAT.sub("", text.lower()).strip(" ,;:").upper() for text in stated if text not in names.BARE]
-    usual = next(filter(None, [*beside_format, *map(_zone_attribute, parts.values())]), "")
-    by_row = samples.texts(parts["zone"]) if "zone" in parts else np.full(len(texts), "", dtype=object)
-    zones = mapped(lambda zone: re.sub(r"^(?=\d)", "+", zone) or usual, by_row)
+    zones, formats = _zones_and_formats(samples, parts)
     if np.any(later) and any("/" in zone for zone in set(zones)):
         raise InputError("a zone with summer time needs the time of day as hh:mm; write that, or give an offset")
-    seconds, since = seconds_since(texts, zones, samples.places, calendar, " ".join(stated))
+    seconds, since = seconds_since(texts, zones, samples.places, calendar, formats)
     return Field("time", seconds + later, EACH, {"units": since, "calendar": calendar}), list(parts.values())
+
+
+def _readings(samples: Samples, time: Field | None, parts: Parts) -> Iterator[Parts]:
+    """The ways in which the fields may make up a date, the likeliest first."""
+    has_day = "date" in parts or ("year" in parts and bool(parts.keys() & {"day", "yearday"}))
+    has_clock = bool(parts.keys() & {"clock", "hour"})
+    if time and any(map(dates.is_date, samples.words(time))):
+        dated = {"date": time} | _without(parts, "date", *_DAY_PARTS)
+        if has_clock and not _hours(samples[time]):
+            yield dated
+        yield _without(dated, "clock", *_CLOCK_PARTS)
+    elif time and has_day and samples.request.takes_dates and not re.search("^ett$| since ", time.units.lower()):
+        yield parts | {"clock": time}
+    elif has_day and not time:
+        unread = [f for f in samples.sheet.fields if f not in samples.roles and re.search("time|hour|utc|gmt", f.name)]
+        if unread and not has_clock and not _hours(_days(samples, parts)):
+            for field in unread:
+                samples.note(f"{field.title} is not read; if it is the time of day, name it time")
+        yield parts
 
 
 def times_of(samples: Samples) -> tuple[Field, list[Field]]:
@@ -155,22 +179,7 @@ def times_of(samples: Samples) -> tuple[Field, list[Field]]:
         days = pd.unique(samples.texts(parts["date"]))
         if not any(re.fullmatch(r"[12]\d{3}[01]\d[0-3]\d", text) or dates.is_date(text) for text in days):
             time = parts.pop("date")
-    has_day = "date" in parts or ("year" in parts and bool(parts.keys() & {"day", "yearday"}))
-    has_clock = bool(parts.keys() & {"clock", "hour"})
-    readings = []  # of the fields as parts, to be tried in turn
-    if time is None:
-        readings = [parts] if has_day else []
-        if has_day and not has_clock and not _hours(_days(samples, parts)):
-            for field in samples.sheet.fields:
-                if field not in samples.roles and re.search("time|hour|utc|gmt", field.name):
-                    samples.note(f"{field.title} is not read; if it is the time of day, name it time")
-    elif any(map(dates.is_date, samples.words(time))):
-        dated = {"date": time} | _without(parts, "date", *_DAY_PARTS)
-        readings = [dated] if has_clock and not _hours(samples[time]) else []
-        readings.append(_without(dated, "clock", *_CLOCK_PARTS))
-    elif has_day and samples.request.takes_dates and not re.search("^ett$| since ", time.units.lower()):
-        readings = [parts | {"clock": time}]
-    for reading in readings:
+    for reading in _readings(samples, time, parts):
         if found := _composed(samples, reading, calendar):
             return found
     if time is None:

@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 from pydantic import ValidationError
 
-from saltflow.conventions import dates, durations
+from saltflow.conventions import dates
 from saltflow.conventions.gridded import refuse_mds
 from saltflow.errors import InputError
 from saltflow.geometry.grid import Array
@@ -103,8 +103,8 @@ def _skipped_seconds(skip: object, frames: Frames, ett_seconds: float) -> float:
         else:
             calendar = epoch.calendar if epoch else "standard"
             seconds = sum(
-                float(amount) * (ett_seconds if unit == "ett" else durations.seconds_in(unit, calendar))
-                for amount, unit in durations.terms(text)
+                float(amount) * (ett_seconds if unit == "ett" else dates.seconds_in(unit, calendar))
+                for amount, unit in dates.duration_terms(text)
             )
     except (InputError, ValueError) as error:
         raise InputError(f"skip: {error} (found {text[:50]!r})") from None

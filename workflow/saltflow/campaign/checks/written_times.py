@@ -72,20 +72,20 @@ def _is_number(value: Any) -> bool:
     return True
 
 
-def _taken_out(values: Mapping[str, Any], prefix: str = "") -> Iterator[_Written]:
-    """Removes the times that are not yet numbers of ett, from the keys that start with `prefix`."""
+def _written(values: Mapping[str, Any], prefix: str = "") -> Iterator[_Written]:
+    """The times that are not yet numbers of ett, in the keys that start with `prefix`. Each twin `X` is taken out."""
     for key, section, typed in list(entries(values)):
         field = FIELDS.get(twin_of(re.sub(r"\[\d+\]", "", key)) + SUFFIX)
         if not (field and key.startswith(prefix) and typed in section):
             continue
-        name, value = twin_of(typed) + SUFFIX, section[typed]
-        if typed == name and (value is None or _is_number(value)):
+        name = twin_of(typed) + SUFFIX
+        value = section[name] if typed == name else section.pop(typed)
+        if typed != name and value is not None and section.get(name) is not None:
+            raise KeysError(f"{key}: is the same key as {key}{SUFFIX}; keep one of the two")
+        if (value is None and name in section) or (typed == name and _is_number(value)):
             continue
-        del section[typed]
         time = _Written(key, value, section, name, field.rebuild_annotation())
-        if section.get(name) is not None:
-            refuse_any([] if value is None else [f"{key}: is the same key as {key}{SUFFIX}; keep one of the two"])
-        elif _is_number(value) or time.fault_of(value):
+        if _is_number(value) or time.fault_of(value):
             yield time
         else:
             section[name] = value  # null, or a word that the key takes
@@ -93,7 +93,7 @@ def _taken_out(values: Mapping[str, Any], prefix: str = "") -> Iterator[_Written
 
 def drafted(values: Mapping[str, Any]) -> Config:
     """With stand-ins for the dates and durations, which is enough to find the clock."""
-    for time in _taken_out(values := deepcopy(values)):
+    for time in _written(values := deepcopy(values)):
         time.section[time.name] = 0.0 if twin_of(time.key) == _SKIP else 1.0
     return validated(values)
 
@@ -121,7 +121,7 @@ def _number(time: _Written, text: str, draft: Plan) -> float:
 def in_ett(values: Mapping[str, Any]) -> Mapping[str, Any]:
     for prefix in (_SKIP, ""):
         before, values, faults = values, deepcopy(values), []
-        if not (times := list(_taken_out(values, prefix))):
+        if not (times := list(_written(values, prefix))):
             continue
         draft = Plan(drafted(before))
         _ = draft.clock  # a fault of the files is not that of a time

@@ -7,8 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
-from saltflow.conventions import durations
-from saltflow.conventions.dates import SECONDS_IN, Epoch, is_date
+from saltflow.conventions.dates import SECONDS_IN, Epoch, duration_terms, is_date, seconds_in
 from saltflow.errors import InputError, told
 from saltflow.keys.times import SUFFIX, twin_of
 
@@ -19,7 +18,7 @@ _USUAL_DIGITS = 6  # of the format `g`
 def duration_in_ett(text: str, clock: "Clock | None") -> float:
     """In fractions until the end, so that every spelling of a time gives the same number."""
     total = Fraction(0)
-    for amount, unit in durations.terms(text):
+    for amount, unit in duration_terms(text):
         if unit == "ett":
             total += amount
         elif clock is None:
@@ -28,7 +27,7 @@ def duration_in_ett(text: str, clock: "Clock | None") -> float:
                 "give eddy turnover times, as `5 ett`"
             )
         else:
-            seconds = durations.seconds_in(unit, clock.epoch.calendar if clock.epoch else "standard")
+            seconds = seconds_in(unit, clock.epoch.calendar if clock.epoch else "standard")
             total += amount * seconds / Fraction(str(clock.ett_seconds))
     return float(total)
 

@@ -106,8 +106,8 @@ def merge(base: Mapping[str, Any], overlays: Iterable[Mapping[str, Any]]) -> dic
     """A later overlay wins, also where it gives a time as `X` and an earlier one as `X_ett`, or the other way."""
     merged = dict(base)
     for overlay in overlays:
-        respelt = _TWINS & {twin_of(str(key)) for key in overlay}
-        merged = {key: value for key, value in merged.items() if twin_of(str(key)) not in respelt}
+        for twin in _TWINS & {twin_of(str(key)) for key in overlay}:
+            merged.pop(twin if twin + SUFFIX in overlay else twin + SUFFIX, None)
         for key, value in overlay.items():
             if value is None and isinstance(merged.get(key), Mapping | list) and key in _SECTIONS:
                 continue  # as another YAML reader gives a section that holds only comments
