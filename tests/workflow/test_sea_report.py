@@ -99,7 +99,9 @@ def test_the_tidy_table_has_the_scores_as_numbers(sea):
     assert list(table[["lead_days", "value"]].dtypes) == [float, float]
     assert table.notna().all(axis=None)
     values = table.set_index(list(table.columns[:-2]), verify_integrity=True)["value"].sort_index()
-    fine, coarse = (load(sea, f"products/{kind}_fitted").sel(lead_days=8, layer=1) for kind in ("delivered", "ensemble"))
+    fine, coarse = (
+        load(sea, f"products/{kind}_fitted").sel(lead_days=8, layer=1) for kind in ("delivered", "ensemble")
+    )
     error = velocity(coarse, "unsmoothed_mean") - velocity(coarse, "unsmoothed_truth")
     listed = values["fitted", "model", "record at coarse vertices", "coast", "error", 1, 8]
     assert listed == pytest.approx(rms(error, masks()["_coastal"]), rel=1e-3)
@@ -118,7 +120,7 @@ def test_the_report_opens_on_the_delivered_forecast_and_ends_on_the_paper(sea):
 
 
 def test_the_report_speaks_of_this_basin(sea):
-    opening = sea.page.split('The model alone</h2>')[1].split('<p class="lead">')[1].split("</p>")[0]
+    opening = sea.page.split("The model alone</h2>")[1].split('<p class="lead">')[1].split("</p>")[0]
     scores = load(sea, "products/scores_fitted").isel(lead=1, layer=0)
     ratio = float(scores.velocity_unsmoothed_error / scores.velocity_unsmoothed_damped_error)
     assert ratio > 1  # after 4 days, what the coarse grid cannot hold outweighs the change

@@ -83,7 +83,8 @@ def _rms(basin: Basin, name: str, velocity: Array, meaning: str) -> dict[str, xr
 
 def _one_time(unsmoother: Unsmoother, by_run: Sequence[Array], truth: tuple[Array, Array] | None) -> xr.Dataset:
     """The maps, and the sizes of velocity's spread and error."""
-    basin, smooth, itself, sizes = unsmoother.basin, {}, {}, {}
+    basin, smooth, itself = unsmoother.basin, {}, {}
+    sizes: dict[str, xr.Variable] = {}
     if truth:
         smooth["truth"], itself["truth"] = _variables(basin, truth[0]), truth[1]
     for (run, prefix, whose), members in zip(_RUNS, by_run, strict=False):
@@ -104,11 +105,11 @@ def _one_time(unsmoother: Unsmoother, by_run: Sequence[Array], truth: tuple[Arra
 
 def climate_errors(summary: xr.Dataset, smooth: Climate, itself: Climate) -> dict[str, xr.Variable]:
     """What a filter has to beat: the error of the calibration period's mean. None without a record."""
-    basin, errors = netcdf.basin_of(summary), {}
+    errors: dict[str, xr.Variable] = {}
     for version, mean in {"": smooth.mean[_VELOCITY], "unsmoothed_": itself.mean[:2]}.items():
         if f"u_{version}truth" in summary:
             error = np.stack([summary[f"{name}_{version}truth"].values for name in "uv"]) - mean[:, None]
-            errors |= _rms(basin, f"{version}climate_error", error, "error of the calibration period's mean")
+            errors |= _rms(netcdf.basin_of(summary), f"{version}climate_error", error, "error of the calibration mean")
     return errors
 
 

@@ -1,5 +1,7 @@
 """What the report says of a filter. Every figure in it is worked out from the product's variables."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
@@ -11,7 +13,7 @@ from saltflow.products.parts import each_layer, is_layered, layer_of
 from saltflow.products.units import Units, counted
 
 SETTLING_ETT = 5.0
-_QUANTITIES = ("velocity", "streamfunction", "sea_level")
+_QUANTITIES = {"velocity": "velocity", "streamfunction": "streamfunction", "sea_level": "sea level"}
 _MOST_ERROR = 1.5  # over the stated uncertainty
 _LEAST_ROWS = 20  # on which that is judged
 _LEAST_SPREAD = 0.1  # over the innovations
@@ -44,14 +46,13 @@ def _sizes(late: xr.Dataset) -> list[dict[str, float]]:
     return [{name.removeprefix("velocity_"): _rms(layer[name].values) for name in names} for layer in layers]
 
 
-def _rows(late: xr.Dataset, quantity: str, fate: Fate) -> dict[str, Array]:
-    """Empty if there are none."""
-    prefix = f"{quantity}_row_"
-    if f"{prefix}observed" not in late:
-        return {}
-    chosen = (late["row_fate"].values == fate) & np.isfinite(late[f"{prefix}observed"].values)
-    names = [str(name) for name in late.data_vars if str(name).startswith(prefix) and chosen.any()]
-    return {name.removeprefix(prefix): late[name].values[chosen] for name in names}
+def _rows(late: xr.Dataset, fate: Fate) -> Iterator[tuple[str, dict[str, Array]]]:
+    """Each quantity that has rows of this fate, with their columns."""
+    for quantity in _QUANTITIES:
+        prefix = f"{quantity}_row_"
+        columns = {str(key).removeprefix(prefix): late[key].values for key in late if str(key).startswith(prefix)}
+        if (chosen := (late["row_fate"].values == fate) & np.isfinite(columns.get("observed", np.nan))).any():
+            yield quantity, {name: values[chosen] for name, values in columns.items()}
 
 
 def _misfit(rows: dict[str, Array], estimate: str) -> float:
@@ -86,29 +87,26 @@ def _against_record(late: xr.Dataset, units: Units) -> list[str]:
     ]
 
 
-def _against_rows(late: xr.Dataset, quantity: str, units: Units) -> list[str]:
-    found, words = [], quantity.replace("_", " ")
-    if rows := _rows(late, quantity, Fate.WITHHELD):
+def _against_rows(late: xr.Dataset, units: Units) -> Iterator[str]:
+    for quantity, rows in _rows(late, Fate.WITHHELD):
         misfit = _with_free(units, quantity, _misfit(rows, "unsmoothed_mean"), _misfit(rows, "unsmoothed_free_mean"))
         covered = np.mean(np.abs(rows["observed"] - rows["unsmoothed_mean"]) <= 2 * _expected(rows))
-        found.append(
-            f"the unsmoothed {words} misses withheld stations by {misfit} rms. Its uncertainty and the instruments' "
-            f"error together are {units.size_text(quantity, _rms(_expected(rows)))}, and {covered:.0%} of the "
-            f"{len(rows['observed'])} values lie within twice theirs."
+        yield (
+            f"the unsmoothed {_QUANTITIES[quantity]} misses withheld stations by {misfit} rms. Its uncertainty and "
+            f"the instruments' error together are {units.size_text(quantity, _rms(_expected(rows)))}, and "
+            f"{covered:.0%} of the {len(rows['observed'])} values lie within twice theirs."
         )
-    if rows := _rows(late, quantity, Fate.ASSIMILATED):
-        innovation = _misfit(rows, "forecast")
-        found.append(
-            f"{words} innovations (observation minus forecast) are {units.size_text(quantity, innovation)} rms, "
-            f"{innovation / _rms(rows['forecast_expected']):.2f} of what it expects."
+    for quantity, rows in _rows(late, Fate.ASSIMILATED):
+        share = (innovation := _misfit(rows, "forecast")) / _rms(rows["forecast_expected"])
+        yield (
+            f"{_QUANTITIES[quantity]} innovations (observation minus forecast) are "
+            f"{units.size_text(quantity, innovation)} rms, {share:.2f} of what it expects."
         )
-    return found
 
 
 def sentences(summary: xr.Dataset, name: str, rejected: Array, units: Units) -> list[str]:
     late = settled(summary)
-    scores = _against_record(late, units)
-    scores += [text for each in _QUANTITIES for text in _against_rows(late, each, units)]
+    scores = [*_against_record(late, units), *_against_rows(late, units)]
     found = [f"Filter {name}: from {units.instant_text(late['time_ett'].values[0])} on, {text}" for text in scores]
     if len(rejected):
         found.append(
@@ -125,21 +123,20 @@ def _of_uncertainty(late: xr.Dataset) -> list[str]:
         ratios[f"the record's velocity{where}"] = sizes["unsmoothed_error"] / max(
             sizes["unsmoothed_uncertainty"], 1e-300
         )
-    for quantity in _QUANTITIES:
-        if (rows := _rows(late, quantity, Fate.WITHHELD)) and len(rows["observed"]) >= _LEAST_ROWS:
+    for quantity, rows in _rows(late, Fate.WITHHELD):
+        if len(rows["observed"]) >= _LEAST_ROWS:
             misfit, expected = _misfit(rows, "unsmoothed_mean"), _rms(_expected(rows))
-            ratios[f"withheld {quantity.replace('_', ' ')}"] = misfit / max(expected, 1e-300)
+            ratios[f"withheld {_QUANTITIES[quantity]}"] = misfit / max(expected, 1e-300)
     misses = [f"{what} by {ratio:.1f} times" for what, ratio in ratios.items() if ratio > _MOST_ERROR]
     return [f"is too sure of itself: it misses {' and '.join(misses)} the stated uncertainty"] if misses else []
 
 
 def _of_collapse(late: xr.Dataset) -> list[str]:
-    for quantity in _QUANTITIES:
-        if rows := _rows(late, quantity, Fate.ASSIMILATED):
-            spread, innovation = _rms(rows["forecast_spread"]), _misfit(rows, "forecast")
-            if spread < _LEAST_SPREAD * innovation and innovation > _MOST_ERROR * _rms(rows["forecast_expected"]):
-                share = f"{spread / innovation:.0%}"
-                return [f"has collapsed: its members' spread is {share} of their misfit, so observations hardly count"]
+    for _, rows in _rows(late, Fate.ASSIMILATED):
+        spread, innovation = _rms(rows["forecast_spread"]), _misfit(rows, "forecast")
+        if spread < _LEAST_SPREAD * innovation and innovation > _MOST_ERROR * _rms(rows["forecast_expected"]):
+            share = f"{spread / innovation:.0%}"
+            return [f"has collapsed: its members' spread is {share} of their misfit, so observations hardly count"]
     sizes = late["effective_size"].dropna("time_ett").values if "effective_size" in late else np.zeros(0)
     if len(sizes) and np.median(sizes) < _LEAST_PARTICLES:
         return [f"has weights that collapse onto {np.median(sizes):.1f} members; method letkf does not"]

@@ -114,8 +114,8 @@ def _one_start(basin: Basin, summary: Summary, smooth: Mapping[str, Array], itse
     for index, name in enumerate(VARIABLES):
         for statistic, fields in smooth.items():
             series, attributes = basin.at_points(fields[index]), variables[f"{name}_{statistic}"].attrs
-            meaning = {"long_name": f"{attributes['long_name']} at the observation points"}
-            variables[f"{name}_{statistic}_at_points"] = xr.Variable(points, series, attributes | meaning)
+            there = {"long_name": f"{attributes['long_name']} at the observation points"}
+            variables[f"{name}_{statistic}_at_points"] = xr.Variable(points, series, attributes | there)
         meaning, quantity = f"{spelt_out(basin, name)}: each member at the points", smoothed(name, "members")
         variables[f"{name}_at_points"] = described(("member", *points), members[index], meaning, quantity)
     for name, values in zip(NORMED_FIELDS, distances, strict=True):
@@ -161,9 +161,7 @@ def merge_ensemble(
             split += summary.split
     merged = xr.concat(parts, "start").assign(unresolved_variables(unsmoother) if unsmoother else {})
     examples = np.stack([_read_member(path).mean.astype("f4") for path in first_members[:EXAMPLE_MEMBERS]], axis=1)
-    for name, fields in zip(VARIABLES, examples, strict=True):
-        meaning, quantity = f"{spelt_out(basin, name)}: first members of the first start", smoothed(name, "members")
-        merged[f"{name}_example"] = described(("example", "lead", *basin.axes), fields, meaning, quantity)
+    merged.update(map_variables(basin, ("example", "lead"), {"example": examples}, {}))
     amplitudes = [xr.load_dataset(paths[0])["amplitude"].item() for paths in members_by_start.values()]
     merged["amplitude"] = described("start", amplitudes, "factor on the noise", PURE)
     axes = coordinates(start=list(members_by_start), member=np.arange(len(first_members)), lead=leads, **basin.axes)

@@ -28,7 +28,7 @@ _DERIVED = ["valid_time", "lead_days", "layer_thickness", "layer_depth", "layer_
 _DERIVED += [place.format(angle) for place in _PLACES for angle in _ANGLES]
 _VERTICAL = {"standard_name": "model_level_number", "axis": "Z", "positive": "down"}
 _MODEL_WORDS = r",? in (box widths|basin widths|eddy turnover times|ett|time units)| since the end of spin-up"
-_UNDECLARED_CLOCKS = ("time_ett", "row_time_ett", "sample_ett", "start", "lead")  # of earlier releases' products
+_CLOCKS = ("time_ett", "row_time_ett", "sample_ett", "start", "lead")  # rounded as times are in the names of files
 
 
 class _Conversion(NamedTuple):
@@ -214,20 +214,14 @@ def in_users_units(dataset: xr.Dataset, scales: Mapping[str, Any]) -> xr.Dataset
 
 def in_model_units(stored: xr.Dataset) -> xr.Dataset:
     """Each conversion is undone as if it were CF's packing, which xarray applies only to what is read."""
-    packed, clocks = stored.copy(), []
+    packed = stored.copy()
     record = {name: _Conversion(*values) for name, values in json.loads(packed.attrs.pop(RECORD, "{}")).items()}
     for name, conversion in record.items():
-        variable = packed.variables[name]
-        quantity, number = declared(variable), variable.dtype.type
-        variable.attrs = {
-            **({DECLARATION: quantity.as_json()} if quantity else {}),
-            "long_name": conversion.long_name,
-            "units": "1",
-            "scale_factor": number(1 / conversion.factor),
-            "add_offset": number(-conversion.origin / conversion.factor),
-        }
-        if quantity.rounding_ett if quantity else conversion.name in _UNDECLARED_CLOCKS:
-            clocks.append(name)
+        variable, scale, offset = packed.variables[name], 1 / conversion.factor, -conversion.origin / conversion.factor
+        kept = {key: value for key, value in variable.attrs.items() if key == DECLARATION}
+        packing = {"scale_factor": variable.dtype.type(scale), "add_offset": variable.dtype.type(offset)}
+        variable.attrs = {"long_name": conversion.long_name, "units": "1"} | kept | packing
     restored = xr.decode_cf(packed, decode_times=False, decode_timedelta=False).drop_encoding()
-    restored.update({name: restored.variables[name].round(10) for name in clocks})  # as in the names of files
-    return restored.rename({name: each.name for name, each in record.items() if name != each.name})
+    restored = restored.rename({name: each.name for name, each in record.items() if name != each.name})
+    clocks = [each.name for each in record.values() if each.name in _CLOCKS]
+    return restored.assign({name: restored.variables[name].round(10) for name in clocks})

@@ -120,7 +120,8 @@ def _zone_means(basin: Basin, most: int, at_points: Mapping[str, Array]) -> xr.D
 def _scores(by_start: Sequence[xr.Dataset], bootstrap: Bootstrap, *, is_smoothed: bool) -> dict[str, xr.Variable]:
     """From each start's `_zone_means`. Only velocity is scored by zone."""
     scores, quantities = (_SCORES, QUANTITIES) if is_smoothed else (_UNSMOOTHED_SCORES, _UNSMOOTHED_QUANTITIES)
-    means, variables = xr.concat(by_start, "start"), {}
+    means = xr.concat(by_start, "start")
+    variables: dict[str, xr.Variable] = {}
     for zone in means["zone"].values.tolist():
         for name in ["velocity"] if zone else quantities:
             own = means.sel(zone=zone).isel(variable=quantities[name]).mean("variable", skipna=False)

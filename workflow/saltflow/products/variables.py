@@ -64,6 +64,7 @@ STATISTICS = {
     "spread": "ensemble standard deviation",
     "truth": "smoothed record",
     "free_mean": "mean of the free run",
+    "example": "first members of the first start",
 }
 _UNSMOOTHED_MEANINGS = {
     "mean": "best estimate of the unsmoothed flow",

@@ -65,7 +65,7 @@ def _kind(product: xr.Dataset) -> str:
     if not open_edges.is_labelled(product):
         return "It is a true forecast: it is given nothing from after its start."
     said = product.attrs["notes"].splitlines()[0]
-    hint = " An ensemble with `edges: relaxed` is scored as one." if "start" in product.dims else ""
+    hint = " An ensemble with `edges: relaxed` is scored as a true forecast." if "start" in product.dims else ""
     return f"{said}{hint if 'is a hindcast' in said else ''}"
 
 

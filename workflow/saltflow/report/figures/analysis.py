@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import PowerNorm
-from matplotlib.figure import Figure
 from PIL import Image
 
 from saltflow.files.netcdf import basin_of
@@ -33,8 +32,8 @@ def _charts(summary: xr.Dataset, units: Units) -> list[Chart]:
     top = layer_of(summary)
 
     def chart(label: str, prefix: str, names: Sequence[str], unit: tuple[float, str] = (1.0, "")) -> Chart:
-        known = [top[prefix + name] for name in names if prefix + name in top]
-        curves = {each.long_name.split(": rms ")[-1] if prefix else each.name.replace("_", " "): each for each in known}
+        known = {name: top[prefix + name] for name in names if prefix + name in top}
+        curves = {each.long_name.split(": rms ")[1] if prefix else name: each for name, each in known.items()}
         return Chart(label, curves, unit, log="y" if prefix else "")
 
     charts = [chart("velocity", "velocity_", _ERRORS, units.speed)]
@@ -51,7 +50,8 @@ def _charts(summary: xr.Dataset, units: Units) -> list[Chart]:
     return [each for each in charts if each.curves]
 
 
-def _cycles(summary: xr.Dataset, name: str, units: Units) -> tuple[Figure, str]:
+def draw_filter(products: list[xr.Dataset], settings: Settings) -> Iterator[tuple[Any, str]]:
+    (summary,), (name,), units = products, settings["names"], Units.of(products[0])
     figure = draw_charts(_charts(summary, units), 2, units)
     lost = units.clock(summary["time_ett"].values)[summary["lost"].values > 0]
     for panel in figure.axes:
@@ -64,12 +64,7 @@ def _cycles(summary: xr.Dataset, name: str, units: Units) -> tuple[Figure, str]:
         caption += " Errors against the record are those of the top layer, unless a layer is named."
     if len(lost):
         caption += " Black ticks mark the times at which the flow was lost."
-    return figure, caption
-
-
-def draw_filter(products: list[xr.Dataset], settings: Settings) -> Iterator[tuple[Any, str]]:
-    (summary,), (name,), units = products, settings["names"], Units(settings["scales"])
-    yield _cycles(summary, name, units)
+    yield figure, caption
     frames, caption = animate(layer_of(summary), name, units)
     yield frames, caption + of_top_layer(summary)
 
@@ -88,8 +83,8 @@ def animate(summary: xr.Dataset, name: str, units: Units) -> tuple[Sequence[Imag
         flows = {"record": velocity(shown, "truth")} | flows
         doubts = {"error": flows["analysis"] - flows["record"]} | doubts
     speeds = {title: np.nan_to_num(np.hypot(*each)) for title, each in (flows | doubts).items()}
-    largest = ({title: speeds[title].max(axis=0) for title in row} for row in (flows, doubts))
-    figure = draw_speeds(basin_of(summary), *largest, units=units, widest=2.8)
+    above, below = ({title: speeds[title].max(axis=0) for title in row} for row in (flows, doubts))
+    figure = draw_speeds(basin_of(summary), above, below, units, widest=2.8)
     axes, canvas = figure.axes[: len(speeds)], FigureCanvasAgg(figure)
     for panel in axes[len(flows) :]:  # the first cycles are far less sure than the last; on this scale both can be read
         panel.images[0].set_norm(PowerNorm(0.5, *panel.images[0].get_clim()))

@@ -45,9 +45,10 @@ class Chart:
         if self.ideal is not None:
             panel.axhline(self.ideal, color="k", linewidth=0.8)
         panel.set(title=self.title, ylabel=labelled(self.label, unit))
-        panel.set_xlabel(units.lead_label if along == "lead" else series[along].attrs.get("long_name"))
         if along == "time_ett":
             _time_axis(panel, units)
+        else:
+            panel.set_xlabel(units.lead_label if along == "lead" else series[along].long_name)
         for name in self.log:
             panel.set(**{f"{name}scale": "log"})
             _plain_log_ticks(getattr(panel, f"{name}axis"))

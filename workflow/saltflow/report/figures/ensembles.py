@@ -22,7 +22,7 @@ def draw_particles(products: list[xr.Dataset], settings: Settings) -> Drawn:
             rows[f"member {member}"] = {name: now[f"{name}_example"][member].values for name in VARIABLES}
         when = f"{units.time_text(float(now['lead']))} after the start at {units.instant_text(float(now['start']))}"
         caption = f"The record and two members of {entry.name}, all smoothed, {when}. Method: {entry.method_label}."
-        yield flow_maps(rows, when, units, [basin_of(now)] * len(rows)), caption + of_top_layer(now)
+        yield flow_maps(rows, when, units, [basin_of(now)]), caption + of_top_layer(now)
 
 
 def draw_spread(products: list[xr.Dataset], settings: Settings) -> Drawn:

@@ -87,10 +87,10 @@ def _energy_spectra(ensembles: Labelled, units: Units) -> Drawn:
 
 
 def _shape(ensembles: Labelled, units: Units) -> Drawn:
-    charts = []
-    for name, label, size in (("skewness", "absolute skewness", np.abs), ("kurtosis", "excess kurtosis", np.positive)):
-        both = {key: size(scores[f"u_{name}"]) + size(scores[f"v_{name}"]) for key, scores in ensembles.items()}
-        charts.append(Chart(f"mean {label}", {key: each.mean(["start", "point"]) / 2 for key, each in both.items()}))
+    skewness = {key: (abs(each["u_skewness"]) + abs(each["v_skewness"])) / 2 for key, each in ensembles.items()}
+    kurtosis = {key: (each["u_kurtosis"] + each["v_kurtosis"]) / 2 for key, each in ensembles.items()}
+    shapes = {"mean absolute skewness": skewness, "mean excess kurtosis": kurtosis}
+    charts = [Chart(label, {key: of[key].mean(["start", "point"]) for key in of}) for label, of in shapes.items()]
     charts.append(Chart("share rejecting normality", _each(ensembles, "non_gaussian_share")))
     caption = (
         "Shape of the ensembles at the observation points: skewness and kurtosis of velocity, and the share of "
