@@ -17,7 +17,7 @@ sys.path.insert(0, str(ROOT / "tests"))
 from saltflow import Solver
 from saltflow.campaign.launch import boot
 from saltflow.campaign.launch.command import job_variables, start_fork_server
-from saltflow.campaign.launch.context import JobContext
+from saltflow.campaign.launch.job import JobContext
 from saltflow.campaign.stages.ensemble import Particle
 from saltflow.files import modes, truth
 from saltflow.files.stamp import Stamp

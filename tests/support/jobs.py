@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 from saltflow.campaign.folders import SCRIPTS
 from saltflow.campaign.launch.command import shell_command
-from saltflow.campaign.launch.context import JobContext
+from saltflow.campaign.launch.job import JobContext
 from saltflow.campaign.stages.job import upstream_first
 from saltflow.campaign.state.audit import Audit
 from saltflow.files import stamp

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from saltflow.campaign.folders import SCRIPTS
 from saltflow.campaign.launch import command as environment
-from saltflow.campaign.launch.context import JobContext
+from saltflow.campaign.launch.job import JobContext
 from saltflow.campaign.stages.fine import FineSegment, FineStart
 from saltflow.files.stamp import Stamp
 from support.jobs import run_job

@@ -17,7 +17,7 @@ from saltflow.campaign.command_line import inspection
 from saltflow.campaign.config import overlays, schema
 from saltflow.campaign.config.clock import Clock, Wording, duration_in_ett
 from saltflow.campaign.folders import SCRIPTS
-from saltflow.campaign.launch.context import JobContext
+from saltflow.campaign.launch.job import JobContext
 from saltflow.campaign.stages import observing
 from saltflow.campaign.stages.fine import FineStart
 from saltflow.campaign.stages.registry import all_jobs

@@ -11,7 +11,7 @@ import pytest
 
 from saltflow.campaign.folders import LIBRARY, SCRIPTS
 from saltflow.campaign.launch.command import shell_command
-from saltflow.campaign.launch.context import JobContext
+from saltflow.campaign.launch.job import JobContext
 from saltflow.campaign.stages.fine import FineStart
 from saltflow.campaign.state import fingerprint
 from saltflow.campaign.state.audit import Audit

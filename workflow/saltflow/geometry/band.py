@@ -58,9 +58,7 @@ class Band:
     def whole(self, field: Array) -> Array:
         """The vertex or corner field of the whole basin, on every rank."""
         parts = self._of_all(self._unshared(field)[1])
-        if len(parts) == 1:
-            return field
-        return np.concatenate(parts, axis=-4 if field.ndim > 3 else -2)
+        return field if len(parts) == 1 else np.concatenate(parts, axis=-4 if field.ndim > 3 else -2)
 
     def send(self, field: Array) -> None:
         """To rank 0, which calls `received`."""

@@ -69,7 +69,7 @@ def _matrices(coasts: Coasts) -> tuple[Any, list[Any]]:
     return inversion.spreading(numbers, own.shape[1]), [each.tocsr() for each in differences]
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def _factorised(coasts: Coasts, kind: str, terms: Terms) -> list[Operator]:
     """The inverses of the `_factors`, for fields that are zero on the outer coasts."""
     from scipy import sparse

@@ -8,13 +8,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
 
 from saltflow.errors import InputError
-from saltflow.geometry import edges, grid, inversion, operators, places
+from saltflow.geometry import edges, grid, inversion, operators, places, series
 from saltflow.geometry.coasts import Coasts, along
 from saltflow.geometry.grid import Array
 from saltflow.geometry.layers import mixed
@@ -33,30 +33,30 @@ def _sines(positions: Array, count: int, length: float, differentiated: Array) -
     return waves
 
 
-class _Axis(NamedTuple):
-    numbers: Array  # the half wavelengths that each wave fits into it
-    waves: Array  # [vertex, wave]
-    inverse: Array
+def _numbers(count: int, kind: str) -> Array:
+    """The half wavelengths that each of the `_matrices`' waves fits into its axis."""
+    lines = [_PART_OF_A_WAVE] * {"open": 2, "across": 1}.get(kind, 0)
+    return (np.arange(count) + 1) // 2 * 2 if kind == "ring" else np.r_[lines, 1:count]
 
 
 @lru_cache(maxsize=8)
-def _axis(count: int, kind: str) -> _Axis:
+def _matrices(count: int, kind: str) -> dict[str, Array]:
     """Sines, after a slope `across` a channel, or a constant and a slope if `open`. A `ring` has Fourier's waves."""
-    x, numbers = grid.axis(count), np.arange(1, count)
+    x = grid.axis(count)
     waves, distinct = _sines(x % 1, count, 1.0, np.zeros(count + 1, bool)), slice(1, -1)
     if kind == "ring":  # the mean, then each wavelength's cosine and sine
-        numbers, distinct = (np.arange(count) + 1) // 2 * 2, slice(-1)
+        numbers, distinct = _numbers(count, kind), slice(-1)
         waves = np.cos(np.pi * np.outer(x % 1, numbers) + np.pi / 2 * (numbers == np.r_[1, 1:count]))
         waves /= np.linalg.norm(waves[distinct], axis=0)
     elif kind == "across":  # a uniform current, with the energy that `stiffness` gives it
         current = 2 * math.sin(math.pi / (4 * count)) * math.sqrt(count) * x
-        numbers, waves, distinct = np.r_[_PART_OF_A_WAVE, numbers], np.column_stack([current, waves]), slice(1, None)
+        waves, distinct = np.column_stack([current, waves]), slice(1, None)
     elif kind == "open":
         lines = [line / np.linalg.norm(line) for line in (np.ones(count + 1), x - 0.5)]
-        numbers, waves, distinct = np.r_[[_PART_OF_A_WAVE] * 2, numbers], np.column_stack([*lines, waves]), slice(None)
+        waves, distinct = np.column_stack([*lines, waves]), slice(None)
     inverse = np.zeros(waves.T.shape)
     inverse[:, distinct] = np.linalg.inv(waves[distinct])
-    return _Axis(numbers, waves, inverse)
+    return {"waves": waves, "transpose": waves.T, "inverse": inverse}
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,12 @@ class Waves:
 
     def __init__(self, basin: States) -> None:
         kinds = ("across", "ring") if basin.periodic else ("open", "open") if basin.open_edges else ("walls", "walls")
-        self.basin, self._y, self._x = basin, _axis(basin.rows, kinds[0]), _axis(basin.cells, kinds[1])
+        self.basin, self._axes = basin, list(zip((basin.rows, basin.cells), kinds, strict=True))
+        self._y, self._x = (_numbers(*axis) for axis in self._axes)
+
+    def _times(self, matrix: str, values: Array) -> Array:
+        along_y, along_x = (_matrices(*axis)[matrix] for axis in self._axes)
+        return along_y @ values @ along_x.T
 
     def _used(self, coefficients: Array) -> Array:
         if self.basin.periodic:
@@ -99,13 +104,15 @@ class Waves:
         return coefficients
 
     def of(self, streamfunction: Array) -> Array:
-        if not (self.basin.plain or self.basin.open_edges):
+        if self.basin.plain:  # a fit may ask this of a fine grid, where the FFT is quicker
+            return series.sine_coefficients(streamfunction)
+        if not self.basin.open_edges:
             streamfunction = np.subtract(streamfunction, streamfunction[..., :1, :1], dtype=float)
-        return self._used(self._y.inverse @ streamfunction @ self._x.inverse.T)
+        return self._used(self._times("inverse", streamfunction))
 
     def on_vertices(self, coefficients: Array) -> Array:
         basin, coasts = self.basin, self.basin.coasts
-        psi = self._y.waves @ self._used(np.array(coefficients)) @ self._x.waves.T
+        psi = self._times("waves", self._used(np.array(coefficients)))
         given = edges.spread(coasts, along(psi)) if coasts.is_open else np.zeros(())
         if coasts.has_land:
             psi = given + inversion.poisson(coasts, inversion.stiffness(psi - given))
@@ -131,23 +138,22 @@ class Waves:
             vertices = along(np.arange(sources.size).reshape(sources.shape))[sources[sources >= 0]]
             givers: Any = ..., *np.unravel_index(vertices, sources.shape)
             np.add.at(load, givers, (field - load)[..., sources >= 0])
-        return self._used(self._y.waves.T @ load @ self._x.waves)
+        return self._used(self._times("transpose", load))
 
     @property
     def stiffness(self) -> Array:
         """Twice the kinetic energy of each wave, at unit amplitude."""
-        basin = self.basin
-        return inversion.symbol(np.pi * self._y.numbers / basin.rows, np.pi * self._x.numbers / basin.cells, 0.0, 2)
+        return inversion.symbol(np.pi * self._y / self.basin.rows, np.pi * self._x / self.basin.cells, 0.0, 2)
 
     @property
     def shortness(self) -> Array:
         """Each wave's wavenumber, over that of a wave two cells long."""
-        return np.hypot(self._y.numbers[:, None] / self.basin.rows, self._x.numbers / self.basin.cells)
+        return np.hypot(self._y[:, None] / self.basin.rows, self._x / self.basin.cells)
 
     @property
     def enclosed(self) -> Array:
         """Whether each wave lets nothing through an open edge, as noise must not."""
-        return np.outer(self._y.numbers >= 1, self._x.numbers >= 1) | (not self.basin.open_edges)
+        return np.outer(self._y >= 1, self._x >= 1) | (not self.basin.open_edges)
 
     def solve(self, corners: Array) -> Array:
         """The coefficients of the streamfunction of a state."""
@@ -158,7 +164,7 @@ class Waves:
     def spectrum(self, coefficients: Array) -> Array:
         """The kinetic energy, `[..., shell]`, where shell k holds the waves whose wavenumber rounds to (k + 1) pi."""
         energies = 0.5 * self.stiffness * coefficients**2
-        numbers = np.hypot(self._y.numbers[:, None] / self.basin.height, self._x.numbers)
+        numbers = np.hypot(self._y[:, None] / self.basin.height, self._x)
         shells = np.maximum(np.rint(numbers).astype(int).ravel() - 1, 0)
         sums = [np.bincount(shells, row) for row in energies.reshape(-1, shells.size)]
         return np.reshape(sums, (*energies.shape[:-2], -1))

@@ -81,9 +81,7 @@ class Memo:
                     file.write(self._line(name))
 
 
-@cache
-def memo_in(store: Path) -> Memo:
-    return Memo(store)
+memo_in = cache(Memo)
 
 
 def working_memo(kind: str) -> Memo:

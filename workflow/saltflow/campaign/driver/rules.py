@@ -16,7 +16,7 @@ from saltflow.campaign.driver.run import CampaignRun, load_layers
 from saltflow.campaign.host import PARTICLE_SLOTS, Host
 from saltflow.campaign.launch import scheduler
 from saltflow.campaign.launch.command import may_fork, shell_command, start_fork_server
-from saltflow.campaign.launch.context import JobContext
+from saltflow.campaign.launch.job import JobContext
 from saltflow.campaign.stages.ensemble import Particle
 from saltflow.campaign.stages.job import Job, paths_of
 from saltflow.campaign.stages.report import Plot

@@ -22,7 +22,7 @@ from saltflow.campaign.driver.ending import finish, nothing_new, stale_results, 
 from saltflow.campaign.folders import LIBRARY
 from saltflow.campaign.host import Host
 from saltflow.campaign.launch import command
-from saltflow.campaign.launch.context import IN_A_RUN
+from saltflow.campaign.launch.job import IN_A_RUN
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.delivery.latest import ScoreForecasts, WriteForecast
 from saltflow.campaign.stages.fine import FineStart

@@ -15,7 +15,7 @@ from typing import Any
 
 from saltflow.campaign.folders import INSTALLED, LIBRARY, ROOT, SCRIPTS
 from saltflow.campaign.launch import boot
-from saltflow.campaign.launch.context import JobContext
+from saltflow.campaign.launch.job import JobContext
 from saltflow.campaign.stages.job import Job, as_json
 from saltflow.campaign.state.fingerprint import loaded_by_name
 from saltflow.errors import InputError, SaltflowError

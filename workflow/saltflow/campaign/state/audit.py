@@ -181,9 +181,8 @@ class Audit:
             return self._adopt(job, found, expected)
         ledger, name = self._ledger(job), _name(job, path)
         faults = min((self._differences(job, found, made, expected) for made in found.stamps), key=len)
-        if faults and found.content in ledger.contents(name, expected, any_code=self._accept_code):
-            faults = []
-        if faults == [Fault.CODE] and self._accept_code:
+        is_accepted = faults == [Fault.CODE] and self._accept_code
+        if is_accepted or (faults and found.content in ledger.contents(name, expected, any_code=self._accept_code)):
             faults = []
         if any(made.read_as == expected.read_as for made in found.stamps) or job.archived_inputs():
             return faults
@@ -255,14 +254,13 @@ class Audit:
         for path, found in files.items():
             if found and (faults := self._faults(job, path, found, expected)):
                 return Verdict(present, True, faults[0], path, forced)
-            content: Content | None
             if found:
-                content = found.content or (self._adopted[path].content, "")
+                known = [found.content or (self._adopted[path].content, "")]
             else:
-                content = next(iter(ledger.contents(_name(job, path), expected, any_code=self._accept_code)), None)
-            self._held[path] = content
-            if content:
-                ledger.note(_name(job, path), expected, content)
+                known = ledger.contents(_name(job, path), expected, any_code=self._accept_code)
+            self._held[path] = known[0] if known else None
+            if known:
+                ledger.note(_name(job, path), expected, known[0])
         return Verdict(present, forced, forced=forced)
 
     def verdict(self, job: Job) -> Verdict:

@@ -10,6 +10,7 @@ import json
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from importlib.util import resolve_name
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -27,20 +28,14 @@ _LEFT_OUT = ("campaign", "compat")
 _METHOD = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 
 
-@cache
-def module_file(name: str) -> Path | None:
-    package, *parts = name.split(".")
-    if package != "saltflow" or (parts and parts[0] in _LEFT_OUT):
-        return None
-    stem = LIBRARY.joinpath(*parts)
-    if (stem / "__init__.py").is_file():
-        return stem / "__init__.py"
-    return stem.with_suffix(".py") if parts and stem.with_suffix(".py").is_file() else None
-
-
 def module_files(names: Iterable[str]) -> list[Path]:
     """The files of those modules that count towards a job's code."""
-    return [path for path in map(module_file, names) if path]
+    found = []
+    for package, *parts in (name.split(".") for name in names):
+        if package == "saltflow" and not (parts and parts[0] in _LEFT_OUT):
+            stem = LIBRARY.joinpath(*parts)
+            found += [path for path in (stem / "__init__.py", stem.with_suffix(".py")) if path.is_file()][:1]
+    return found
 
 
 @cache
@@ -81,11 +76,11 @@ def _imported(tree: ast.Module, package: str) -> Iterator[str]:
             yield f"saltflow.{node.attr}"
 
 
-def _with_parents(name: str) -> list[str]:
-    if name.startswith("saltflow.") and (home := saltflow.HOMES.get(name.removeprefix("saltflow."))):
-        name = f"saltflow.{home}"
-    parts = name.split(".")
-    return [".".join(parts[:length]) for length in range(1, len(parts) + 1)]
+@cache
+def _files_of(name: str) -> list[Path]:
+    """Those that importing this name runs."""
+    home = name.startswith("saltflow.") and saltflow.HOMES.get(name.removeprefix("saltflow."))
+    return module_files(accumulate((f"saltflow.{home}" if home else name).split("."), "{}.{}".format))
 
 
 def _inspect(path: Path, source: bytes) -> tuple[str, list[str]]:
@@ -102,11 +97,6 @@ def _inspect(path: Path, source: bytes) -> tuple[str, list[str]]:
     return known[0], known[1]
 
 
-@cache
-def _files_of(name: str) -> list[Path]:
-    return module_files(_with_parents(name))
-
-
 def digests_of(first: Iterable[Path], read: Reader = Path.read_bytes) -> dict[str, str]:
     """Of some files and all that they import."""
     pending, found = list(first), {}
@@ -119,8 +109,7 @@ def digests_of(first: Iterable[Path], read: Reader = Path.read_bytes) -> dict[st
 
 def loaded_by_name(job: Job) -> list[Path]:
     """The library files that a job's script uses, but that its imports do not show."""
-    engine = job.launch().engine
-    of_engine = module_files([ENGINES[engine]]) if engine else []
+    of_engine = _files_of(ENGINES[engine])[-1:] if (engine := job.launch().engine) else []
     return of_engine + [LIBRARY / name for name in job.unimported_code()]
 
 

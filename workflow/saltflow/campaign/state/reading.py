@@ -82,9 +82,5 @@ def content_of(path: Path) -> Content | None:
 
 def joined(contents: Iterable[Content | None], *, dear: bool) -> str | None:
     """One digest for a job's inputs in one role; None unless all are known. A dear stage takes only their numbers."""
-    parts = []
-    for content in contents:
-        if content is None:
-            return None
-        parts.append(content[0] if dear else " ".join(content))
-    return digest(parts)
+    parts = [content and (content[0] if dear else " ".join(content)) for content in contents]
+    return None if None in parts else digest(parts)
