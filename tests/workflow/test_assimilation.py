@@ -16,13 +16,12 @@ from PIL import Image
 import saltflow
 from saltflow.campaign.command_line import costs
 from saltflow.campaign.stages import observing, outlook
-from saltflow.campaign.stages.analysis import AnalysisSummary
+from saltflow.campaign.stages.analysis import AnalysisSummary, source_frames
 from saltflow.campaign.stages.assimilation import FilterBlock, filter_blocks
 from saltflow.campaign.stages.forecasting import FitAmplitude, FitFilterAmplitude
 from saltflow.campaign.stages.job import upstream_first
 from saltflow.campaign.stages.merge import Merge
 from saltflow.campaign.stages.report import plots
-from saltflow.campaign.stages.source_frames import source_frames
 from saltflow.campaign.state.audit import Audit
 from saltflow.compat import retired
 from saltflow.errors import InputError

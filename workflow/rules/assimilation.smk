@@ -1,11 +1,10 @@
 # Filters, in restartable blocks of cycles, and forecasts from the last analysis of real observations.
 
 from saltflow.campaign.stages.forecasting import FitFilterAmplitude
-from saltflow.campaign.stages.analysis import AnalysisSummary, Rejections
+from saltflow.campaign.stages.analysis import AnalysisSummary, Rejections, SourceFrames
 from saltflow.campaign.stages.assimilation import FilterBlock
 from saltflow.campaign.stages.observing import Observe, Representation
 from saltflow.campaign.stages.outlook import Outlook, OutlookParticle
-from saltflow.campaign.stages.source_frames import SourceFrames
 
 
 wildcard_constraints:

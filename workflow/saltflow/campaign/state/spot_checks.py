@@ -9,11 +9,11 @@ import numpy as np
 from saltflow.calibration.coarse import coarse_grain
 from saltflow.calibration.trajectories import displacement
 from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.stages.analysis import SourceFrames
 from saltflow.campaign.stages.calibration import CalibrateModes, Displacements, Truth
 from saltflow.campaign.stages.fine import FineSegment, FineStart, SpinUp
 from saltflow.campaign.stages.job import Job, paths_of
 from saltflow.campaign.stages.record import ImportSegment, segment_holding
-from saltflow.campaign.stages.source_frames import SourceFrames
 from saltflow.campaign.stages.source_index import IndexSource, source_keys
 from saltflow.files import fine, modes, netcdf, truth, unsmoothed
 from saltflow.geometry.grid import Array
