@@ -2,7 +2,7 @@
 
 import re
 
-from saltflow.campaign.stages.delivery import kinds
+from saltflow.campaign.stages import kinds
 
 CONDA_ENVIRONMENT = str(ROOT / "envs" / "campaign.yaml")
 

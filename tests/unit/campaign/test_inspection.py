@@ -9,7 +9,7 @@ import yaml
 
 from saltflow.campaign.checks.validation import plan_from
 from saltflow.campaign.command_line import costs, inspection, sizing
-from saltflow.campaign.stages.delivery import kinds
+from saltflow.campaign.stages import kinds
 from support import ocean_files as made
 from support.ocean_files import DAY, DEPTH, answer
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from saltflow.calibration.eofs import MIN_SAMPLES
 from saltflow.campaign.checks import models, physics, source
 from saltflow.campaign.planning.plan import Plan
-from saltflow.campaign.stages.delivery import kinds
+from saltflow.campaign.stages import kinds
 from saltflow.campaign.stages.outlook import last_analysis
 from saltflow.campaign.stages.registry import RULES
 from saltflow.errors import at, duration, moment

@@ -9,7 +9,7 @@ from pathlib import Path
 from saltflow.campaign.checks.constraints import warnings
 from saltflow.campaign.launch.job import USAGE_PREFIX
 from saltflow.campaign.planning.plan import Plan
-from saltflow.campaign.stages.delivery import kinds
+from saltflow.campaign.stages import kinds
 from saltflow.campaign.stages.job import Job, paths_of
 from saltflow.campaign.stages.registry import RULES, all_jobs
 from saltflow.campaign.stages.sizes import rank_warnings

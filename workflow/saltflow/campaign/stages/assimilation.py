@@ -5,8 +5,8 @@ from typing import Any
 
 from saltflow.assimilation.settings import Filter
 from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.stages import kinds
 from saltflow.campaign.stages.calibration import Truth
-from saltflow.campaign.stages.delivery import kinds
 from saltflow.campaign.stages.forecasting import (
     FitFilterAmplitude,
     history_of,

@@ -7,8 +7,8 @@ from typing import Any
 
 from saltflow.campaign.config.schema import CoarseModel
 from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.stages import kinds
 from saltflow.campaign.stages.calibration import CalibrateModes, Truth
-from saltflow.campaign.stages.delivery import kinds
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Launch, Settings
 from saltflow.campaign.stages.observing import entry_named
 from saltflow.campaign.stages.record import winds

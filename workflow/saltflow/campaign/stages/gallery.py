@@ -6,7 +6,7 @@ import json
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from saltflow.campaign.stages.delivery import kinds
+from saltflow.campaign.stages import kinds
 from saltflow.campaign.stages.job import Settings
 from saltflow.ensemble.catalogue import COMPARED, Entry, differing_in, one_of_each_method
 from saltflow.geometry.grid import VARIABLES

@@ -6,9 +6,9 @@ from typing import Any
 
 from saltflow.campaign.config.schema import CoarseModel
 from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.stages import kinds
 from saltflow.campaign.stages.assimilation import FilterBlock, analysis_for
 from saltflow.campaign.stages.calibration import Unresolved
-from saltflow.campaign.stages.delivery import kinds
 from saltflow.campaign.stages.forecasting import FitAmplitude, Forecasting, history_of, model_settings, noise_of
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
 from saltflow.campaign.stages.observing import segments_with

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from saltflow.campaign.planning.plan import Plan
-from saltflow.campaign.stages import outlook
-from saltflow.campaign.stages.delivery import kinds
+from saltflow.campaign.stages import kinds, outlook
 from saltflow.campaign.stages.delivery.rehearsal import Rehearsal
 from saltflow.campaign.stages.ensemble import Particle
 from saltflow.campaign.stages.fine import schedule_settings

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from saltflow.campaign.planning.plan import Plan
+from saltflow.campaign.stages import kinds
 from saltflow.campaign.stages.assimilation import filter_blocks
-from saltflow.campaign.stages.delivery import kinds
 from saltflow.campaign.stages.delivery.blend import FitBlend
 from saltflow.campaign.stages.job import Cost, Inputs, Job, Settings
 from saltflow.campaign.stages.observing import NEAR_ETT
