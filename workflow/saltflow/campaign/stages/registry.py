@@ -1,7 +1,8 @@
 """Every stage, and every job of a campaign."""
 
 from saltflow.campaign.planning.plan import Plan
-from saltflow.campaign.stages import calibration, export, kinds, latest, report
+from saltflow.campaign.stages import calibration, export, kinds, report
+from saltflow.campaign.stages.delivery import latest
 from saltflow.campaign.stages.job import STAGES as STAGES  # whole, now that the modules above have imported the rest
 from saltflow.campaign.stages.job import Job, upstream_first
 
