@@ -14,7 +14,8 @@ if (ROOT / "workflow" / "saltflow").is_dir():
 from saltflow.campaign.driver.rules import Campaign
 from saltflow.campaign.stages import analysis as analysis_stages, export as export_stages, outlook as outlook_stages
 from saltflow.campaign.stages.calibration import CalibrateModes
-from saltflow.campaign.stages import kinds, latest
+from saltflow.campaign.stages import kinds
+from saltflow.campaign.stages.delivery import latest
 from saltflow.campaign.stages.job import paths_of
 from saltflow.campaign.stages.merge import Merge
 from saltflow.campaign.stages.record import segments
