@@ -209,7 +209,9 @@ def in_users_units(dataset: xr.Dataset, scales: Mapping[str, Any]) -> xr.Dataset
     if "lead" in record:
         days = {"long_name": "lead time in days", "units": "day"}  # xarray may turn `days` into time spans
         result = result.assign_coords(lead_days=(result["lead"].dims, result["lead"].values / DAY, days))
-    return result.assign_coords(_degrees(result, Scales(**scales))).assign_attrs({RECORD: json.dumps(record)})
+    return result.assign_coords(_degrees(result, Scales(**scales))).assign_attrs(
+        {RECORD: json.dumps(record, sort_keys=True)}
+    )
 
 
 def in_model_units(stored: xr.Dataset) -> xr.Dataset:
