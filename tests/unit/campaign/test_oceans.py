@@ -57,7 +57,7 @@ def test_default_times_fit_the_flow_and_whatever_was_given(seed):
 
 def test_a_copy_of_the_defaults_takes_a_case_as_an_overlay_does():
     copy = overlays.merge(overlays.read_file(ROOT / "config" / "config.yaml"), [CHANNEL])
-    del copy["forecast"]["length_ett"]  # which the case gives in days
+    assert "length_ett" not in copy["forecast"]  # which the case gives in days
     ignored = {"typed_in_ett"}
     assert plan_from([copy]).config.model_dump(exclude=ignored) == channel().config.model_dump(exclude=ignored)
 

@@ -189,7 +189,7 @@ class Samples:
         return pd.unique(self[field]) if self[field].dtype == object else ()
 
     def texts(self, field: Field) -> Array:
-        return mapped(as_text, self[field])
+        return self[field] if self[field].dtype == object else mapped(as_text, self[field])
 
     def _place_of(self, field: Field, text: str) -> str:
         return str(self.places[np.argmax(self[field] == text)])
