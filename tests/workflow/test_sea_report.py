@@ -104,9 +104,9 @@ def test_the_tidy_table_has_the_scores_as_numbers(sea):
     )
     error = velocity(coarse, "unsmoothed_mean") - velocity(coarse, "unsmoothed_truth")
     listed = values["fitted", "model", "record at coarse vertices", "coast", "error", 1, 8]
-    assert listed == pytest.approx(rms(error, masks()["_coastal"]), rel=1e-3)
+    assert listed == pytest.approx(rms(error, masks()["_coastal"]).item(), rel=1e-3)
     listed = values["fitted", "delivered", "record", "coast", "error", 1, 8]
-    assert listed == pytest.approx(fine.error.sel(forecast="delivered", zone="coast"), rel=1e-5)
+    assert listed == pytest.approx(fine.error.sel(forecast="delivered", zone="coast").item(), rel=1e-5)
 
 
 def test_the_report_opens_on_the_delivered_forecast_and_ends_on_the_paper(sea):

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from saltflow.geometry.basin import Basin
+from saltflow.products import open_edges
 from saltflow.products.bootstrap import Bootstrap
-from saltflow.report.summary import models_share
+from saltflow.report.summary import models_share, of_outlook
 
 
 def share(ratios):
@@ -25,3 +27,16 @@ def share(ratios):
 )
 def test_the_model_is_credited_only_with_a_clear_gain(ratios, words):
     assert [each for each in words if each not in share(ratios)] == []
+
+
+@pytest.mark.parametrize(
+    ("edges", "weight", "words"),
+    [("given", 0.7, ["a weight of 0.70", "is a hindcast"]), ("relaxed", 0.0, ["None of its skill", "a true forecast"])],
+)
+def test_an_outlook_says_what_it_owes_to_the_model_and_what_it_was_given(edges, weight, words):
+    axes = {"time_ett": [5, 7], "lead": [0, 2], "term": ["model"], "zone": ["all"], **Basin(4).axes}
+    sizes = {"u_mean": 3.0, "v_mean": 3.0, "u_uncertainty": 0.5, "v_uncertainty": 0.5}
+    maps = {name: (("time_ett", "y", "x"), np.full((2, 5, 5), size)) for name, size in sizes.items()}
+    outlook = xr.Dataset(maps | {"weight": (("term", "lead"), [[1, weight]])}, axes)
+    said = " ".join(of_outlook(open_edges.labelled(outlook, "ahead", edges), "ahead"))
+    assert [each for each in (*words, "typically 3, and its stated uncertainty is 0.5") if each not in said] == []
