@@ -22,7 +22,7 @@ def forecast_paths(path, starts, days):
     reader, model = Reader(path), OceanDrift(loglevel=50)
     model.add_reader(reader)
     model.set_config("general:use_auto_landmask", False)
-    model.set_config("drift:advection_scheme", "runge-kutta4")
+    model.set_config("drift:advection_scheme", "runge-kutta")  # in OpenDrift 1.14, runge-kutta4 is less accurate
     members = len(reader.realizations)
     copies = np.repeat(starts, members)  # OpenDrift deals them out among the members, in turn
     model.seed_elements(*reader.xy2lonlat(copies.real, copies.imag), time=reader.start_time)

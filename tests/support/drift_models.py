@@ -31,7 +31,7 @@ def by_opendrift(path, starts, seconds, steps, depth=0.0):
     reader, model = Reader(str(path)), OceanDrift(loglevel=50)
     model.add_reader(reader)
     model.set_config("general:use_auto_landmask", False)
-    model.set_config("drift:advection_scheme", "runge-kutta4")
+    model.set_config("drift:advection_scheme", "runge-kutta")
     count = len(reader.realizations)
     lon, lat = reader.xy2lonlat(*np.repeat(starts, count, axis=1))
     model.seed_elements(lon, lat, z=-depth, time=reader.start_time)

@@ -20,7 +20,7 @@ from saltflow.sources.even_grid import EvenGrid
 from saltflow.sources.series import Points
 
 KIND = "forecast"
-_STATISTICS = {"mean": (np.mean, "mean of the members"), "uncertainty": (np.std, "standard deviation of the members")}
+_STATISTICS = {"mean": "mean of the members", "uncertainty": "standard deviation of the members"}
 _NO_UNITS = "The flow has no units: a metre stands for the basin's width, and a second for the model's unit of time."
 _NO_PLACE = (
     "The basin has no place on the globe. x and y are in metres, and so are lon and lat, which repeat them for "
@@ -111,7 +111,7 @@ def _add_currents(dataset: netcdf.Dataset, axes: tuple[str, ...], count: int, *,
         comment = "The first points on land are no currents: they keep interpolated ones from running ashore."
         members = dataset.createVariable(name, "f4", ("realization", *axes), fill_value=np.nan)
         members.setncatts({"long_name": meaning, "standard_name": standard, "comment": comment, **shared})
-        for statistic, (_, words) in _STATISTICS.items():  # with a standard name, OpenDrift would take them for members
+        for statistic, words in _STATISTICS.items():  # with a standard name, OpenDrift would take them for members
             variable = dataset.createVariable(f"{name}_{statistic}", "f4", axes, fill_value=np.nan)
             variable.setncatts({"long_name": f"{meaning}: {words}", **shared})
 
@@ -137,7 +137,7 @@ def write(
     fixed = _times(scales, times_ett) | _places(even) | {"grid": _topology(even, *plane, layered=layered)}
     fixed["land_binary_mask"] = _variable(plane, even.land.astype("i1"), "land", "1", standard_name="land_binary_mask")
     if layered:
-        fixed |= _depths(scales.thickness_m or basin.stack.shares)
+        fixed |= _depths(scales.thickness_m or basin.stack.shares.tolist())
     caveats = {
         _NO_UNITS: not settings.get("scales"),
         _NO_PLACE: not even.on_the_globe,
@@ -158,6 +158,6 @@ def write(
                 currents = np.stack([even.currents(each) for each in streamfunctions], axis=1)
                 for name, maps in zip("UV", currents, strict=True):
                     dataset[name][:, k] = maps[:, levels]
-                    for statistic, (function, _) in _STATISTICS.items():
-                        values = np.where(even.water, function(maps, axis=0, dtype=float), np.nan)
-                        dataset[f"{name}_{statistic}"][k] = values[levels]
+                    afloat = np.where(even.water, maps.astype(float), np.nan)
+                    dataset[f"{name}_mean"][k] = afloat.mean(axis=0)[levels]
+                    dataset[f"{name}_uncertainty"][k] = afloat.std(axis=0)[levels]

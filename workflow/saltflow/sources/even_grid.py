@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy import interpolate, ndimage, sparse
 
 from saltflow.conventions import projection, units
@@ -13,7 +14,7 @@ from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
 from saltflow.sources.layout.geometry import EVEN, midway
 from saltflow.sources.regions import nearest
-from saltflow.sources.regions.chart import places_in as places_in
+from saltflow.sources.regions.chart import places_in
 from saltflow.sources.series import Points
 
 _HALO = 3  # points that a channel repeats at each end, so that a float's step can cross the join
@@ -83,8 +84,8 @@ class EvenGrid:
         # Beyond an open edge is neither land nor a known flow, so there the axes stop.
         positions = self._in_the_basin(*np.meshgrid(self.x, self.y))
         wet, left = basin.in_water(positions, scales.height), basin.has_left(positions, scales.height)
-        rows, columns = (wet.any(axis=k) | ~left.any(axis=k) for k in (1, 0))
-        rows, columns = (slice(kept.argmax(), len(kept) - kept[::-1].argmax()) for kept in (rows, columns))
+        kept = (np.flatnonzero(wet.any(axis=k) | ~left.any(axis=k)) for k in (1, 0))
+        rows, columns = (slice(lines[0], lines[-1] + 1) for lines in kept)
         self.x, self.y, self.water = self.x[columns], self.y[rows], wet[rows, columns]
         self.land = ~(wet | left)[rows, columns]
 
@@ -107,12 +108,12 @@ class EvenGrid:
         sums = np.append(0, np.cumsum(heights))
         return np.asarray(south + (north - south) * sums / sums[-1])
 
-    def _corners(self, cells: Array) -> tuple[Array, Array]:
+    def _corners(self, cells: ArrayLike) -> tuple[Array, Array]:
         """Degrees or metres at the corners of the source's own cells."""
         scales = self._scales
         if "degrees" in self._arrays:
             return tuple(self._arrays["degrees"])
-        y, x = self._arrays.get("places", np.indices(np.add(cells, 1)) / np.reshape(cells, (2, 1, 1)))
+        y, x = self._arrays.get("places", np.indices(np.add(cells, 1).tolist()) / np.reshape(cells, (2, 1, 1)))
         if not scales.on_the_globe:
             return scales.west_m + x * scales.length_m, scales.south_m + y * scales.height * scales.y_unit_m
         lon, lat = scales.to_degrees(x, y * scales.height)
@@ -130,7 +131,7 @@ class EvenGrid:
         if not scales.on_the_globe:
             return np.stack([(x - scales.west_m) / scales.length_m, (y - scales.south_m) / scales.y_unit_m])
         if not scales.projection:
-            even = np.linspace(*self._latitudes[[0, -1]], len(self._latitudes))
+            even = np.linspace(self._latitudes[0], self._latitudes[-1], len(self._latitudes))
             y = interpolate.make_interp_spline(self._latitudes, even, k=1)(y)
         return np.stack(scales.from_degrees(x, y))
 
@@ -148,9 +149,9 @@ class EvenGrid:
         basin, height = self._basin, self._scales.height
         if self._from_faces:
             u, v = nearest.fluxes_of(streamfunction)
-            own = u * basin.rows / height, v * basin.cells
+            own = [u * basin.rows / height, v * basin.cells]
         else:
-            own = np.moveaxis(basin.sharp_velocity(streamfunction, height), -1 - len(basin.shape), 0)
+            own = list(basin.sharp_velocity(streamfunction, height))
         pairs = zip(self._interpolations, own, strict=True)
         u, v = ((matrix @ each.reshape(basin.layer_count, -1).T).T for matrix, each in pairs)
         u += np.reshape(basin.stack.flow, (-1, 1))
