@@ -98,7 +98,8 @@ def test_the_tidy_table_has_the_scores_as_numbers(sea):
     table = pd.read_csv(sea.results / "tables/scores.csv")
     assert list(table[["lead_days", "value"]].dtypes) == [float, float]
     assert table.notna().all(axis=None)
-    values = table.set_index(list(table.columns[:-2]), verify_integrity=True)["value"].sort_index()
+    values = table.set_index(list(table.columns[:-2]))["value"].sort_index()
+    assert values.index.is_unique
     fine, coarse = (
         load(sea, f"products/{kind}_fitted").sel(lead_days=8, layer=1) for kind in ("delivered", "ensemble")
     )
