@@ -9,7 +9,7 @@ _loaded.install()
 
 from saltflow.compat import paths as _old_paths  # noqa: E402
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Imported on first use, so that a short job pays only for the modules it needs.
 HOMES = {

@@ -71,7 +71,8 @@ class Grids:
     def zones(self) -> dict[str, Array]:
         """Masks of the fine open water. Walls count as coasts, and a zone that is empty is left out."""
         near = self.fine.near_coast(round(COASTAL_CELLS * self.fine.cells / self.coarse.cells))
-        masks = {"all": self.fine.open_water, "coast": near, "offshore": self.fine.open_water & ~near}
+        water = self.fine.open_water & (np.arange(self.fine.cells + 1) < self.fine.cells)  # a channel's seam, once
+        masks = {"all": water, "coast": water & near, "offshore": water & ~near}
         return {name: mask for name, mask in masks.items() if mask.any()}
 
     def mean_by_zone(self, squares: Array) -> Array:
