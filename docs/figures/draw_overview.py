@@ -1,4 +1,4 @@
-"""Draws the pictures of docs/overview.md. Run it from the checkout, after the tutorial in docs/assimilation.md."""
+"""Draws the pictures of docs/overview.md. Run it from the checkout, after docs/assimilation.md with `cells: 32`."""
 
 from pathlib import Path
 
@@ -29,7 +29,7 @@ def maps(titles):
 
 
 def draw_smoothing():
-    flow = product("flow_n76").isel(time=-1)
+    flow = product("flow_n32").isel(time=-1)
     basin = saltflow.Basin(cells=32, height=0.75)
     sharpened = basin.velocity(basin.deconvolve(flow.streamfunction_truth.values) / float(flow.x[-1]))
     velocities = [(flow.u_fine, flow.v_fine), (flow.u_truth, flow.v_truth), sharpened]
