@@ -83,7 +83,7 @@ class Grids:
 
     def mean_square(self, flows: Array) -> Array:
         """`[zone, (layer)]`: of one component of velocity, over all the fine streamfunctions `flows`."""
-        return self.mean_by_zone(sum(np.square(self.fine.velocity(flow)) for flow in flows) / np.float64(len(flows)))
+        return np.asarray(np.mean([self.mean_by_zone(np.square(self.fine.velocity(flow))) for flow in flows], axis=0))
 
     def products(self, velocities: Array) -> Array:
         """`[field, field, zone, (layer)]`: the mean product of each pair of `velocities`."""

@@ -26,7 +26,7 @@ def _dataset(blend: Blend, along: tuple[str, ...], maps: Mapping[str, Array]) ->
     variables = {
         f"{name}_{statistic}": described(
             (*along, *basin.axes),
-            values[*[slice(None)] * len(along), index],
+            np.moveaxis(values, len(along), 0)[index],
             f"{name}: {_MAPS[statistic]}",
             of_flow(name, statistic.replace("truth", "mean")),
         )

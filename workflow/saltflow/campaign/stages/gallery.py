@@ -38,7 +38,7 @@ def shown_leads(plan: Plan) -> list[int]:
 
 
 def headline(plan: Plan) -> tuple[Entry, int]:
-    """The ensemble and the output that the report describes first. They follow from the config, never from the scores."""
+    """The ensemble and the output that the report describes first. They follow from the config, not the scores."""
     improved = (entry for entry in plan.catalogue if entry.deconvolve and entry.noise == "correlated")
     return next(improved, plan.catalogue[0]), next(lead for lead in shown_leads(plan) if lead)
 
