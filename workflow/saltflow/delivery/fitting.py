@@ -115,11 +115,11 @@ def _spread(wanted: Array, own: Array, added: Array) -> tuple[Array, Array]:
 
 
 def _warnings(trials: int, tried_ett: float, length_ett: float) -> list[str]:
-    fix = "A longer calibration period mends that."
+    fix = "Lengthen the calibration period, shorten forecast.output_every, or raise calibration.hindcast.starts."
     if trials <= LEAST_TRIALS:
         return [
-            f"The calibration period holds only {trials} of the {LEAST_TRIALS + 1} trial forecasts that the blend "
-            f"needs. So the statistical forecast is delivered, without the model, and its uncertainty is rough. {fix}"
+            f"The record gave only {trials} of the {LEAST_TRIALS + 1} trial forecasts that the blend needs. "
+            f"So the statistical forecast is delivered, without the model, and its uncertainty is rough. {fix}"
         ]
     if tried_ett < length_ett:
         return [
