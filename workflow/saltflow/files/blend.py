@@ -33,7 +33,7 @@ def write(path: Path, settings: Mapping[str, Any], blend: Blend) -> None:
                 values = getattr(blend, name)
                 for dimension, size in zip(dimensions, values.shape, strict=False):
                     if dimension not in dataset.dimensions:
-                        dataset.createDimension(dimension, size)
+                        netcdf.add_coordinate(dataset, dimension, range(size), f"{dimension} number")
                 netcdf.add(dataset, name, (*dimensions, *last), meaning, values, values.dtype)
 
 
