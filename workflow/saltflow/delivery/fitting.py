@@ -66,8 +66,12 @@ def _hedged(weight: float) -> float:
     return weight**2 * (3 - 2 * weight)
 
 
-def _best_weights(products: Array, *, with_model: bool) -> Array:
-    """`[lead, term, (layer)]`, each from 0 to 1. Detail that has faded stays so."""
+def _best_weights(products: Array, memory: Array, *, with_model: bool) -> Array:
+    """`[lead, term, (layer)]`, each from 0 to 1.
+
+    Few trials reach the long leads, and chance could revive what has faded. So the detail's weight never rises, and
+    the start's does not lift the total above the last lead's, unless the record's own `memory` does.
+    """
     weights = np.zeros((len(products), len(TERMS), *products.shape[4:]))
     for lead, *layer in np.ndindex(weights[:, 0].shape):
         gram = products[lead, :, :, 0, *layer]
@@ -76,6 +80,8 @@ def _best_weights(products: Array, *, with_model: bool) -> Array:
         terms, answer = root[:, :_ANSWER], root[:, _ANSWER]
         most = np.array([1, 1, weights[lead - 1, -1, *layer] + 1e-12 if lead > 1 else 1])
         model = _hedged(lsq_linear(terms, answer, (0, most), "bvls").x[0]) if with_model else 0
+        if lead > 1:
+            most[1] = np.clip(max(weights[lead - 1, :2, *layer].sum(), memory[lead, :, *layer].max()) - model, 1e-12, 1)
         others = lsq_linear(terms[:, 1:], answer - model * terms[:, 0], (0, most[1:]), "bvls").x
         weights[lead, :, *layer] = model, *others
     return weights
@@ -160,7 +166,7 @@ def fit_blend(
     products, covariance = np.swapaxes(by_lead, 0, 1)
     products -= covariance * (1 / MEMBERS - 1 / members)  # the mean of more members has less chance in it
 
-    weights, without_model = (_best_weights(products, with_model=each) for each in (True, False))
+    weights, without_model = (_best_weights(products, memory, with_model=each) for each in (True, False))
     if len(trials) <= LEAST_TRIALS:
         weights[:, 0], weights[:, 1:] = 0, memory[:fitted].mean(axis=1, keepdims=True)
         without_model = weights.copy()
