@@ -27,12 +27,12 @@ rows = []
 for path in sorted(Path("results/outlook/forecasts").glob("*.nc")):  # one for each end of the observations so far
     forecast = xr.open_dataset(path, decode_timedelta=False).swap_dims(time="lead")
     for days in (0, 10, 20, 30):
-        maps = forecast.sel(lead=days)
+        maps = forecast.sel(lead=days).fillna(0)  # on land
         flow = actual(maps.time.values)
         misses = {
             "error": delivered(maps, "mean") - flow,
             "uncertainty": delivered(maps, "uncertainty"),
-            "persistence": delivered(forecast.sel(lead=0), "mean") - flow,
+            "persistence": delivered(forecast.sel(lead=0).fillna(0), "mean") - flow,
         }
         rows.append({"days": days} | {name: np.mean(values**2) for name, values in misses.items()})
 

@@ -18,6 +18,7 @@ from saltflow.campaign.command_line import costs
 from saltflow.campaign.stages import observing, outlook
 from saltflow.campaign.stages.analysis import AnalysisSummary, source_frames
 from saltflow.campaign.stages.assimilation import FilterBlock, filter_blocks
+from saltflow.campaign.stages.delivery.latest import ScoreForecasts
 from saltflow.campaign.stages.forecasting import FitAmplitude, FitFilterAmplitude
 from saltflow.campaign.stages.job import upstream_first
 from saltflow.campaign.stages.merge import Merge
@@ -116,6 +117,20 @@ def test_appended_observations_run_only_their_cycles(own):
     update(*filter_blocks(plan := plan_of(keys), "f"))
     run_job(AnalysisSummary(plan, "f"))
     assert_same_values(appended, own.load(PRODUCT))
+
+
+def test_a_later_analysis_scores_an_outlook_and_nothing_is_fitted_again(own):
+    keys, table = overlay(observations="drifters.csv"), rows([3.3, 3.6, 3.9, 4.2, 4.6, 5.0])
+    table[table["time"] < 4.3].to_csv("drifters.csv", index=False)
+    assert {"replay_observations", "rehearsal", "fit_blend"} <= set(update(ScoreForecasts(plan_of(keys))))
+    replayed = analyses.read_observations(own.results / "assimilation/f/replayed.nc", "observations")
+    assert replayed.time_ett.max() <= 3.2 + 1e-6 and set(replayed.y) == {0.3, 0.5, 0.7}
+
+    table.to_csv("drifters.csv", index=False)
+    again = update(job := ScoreForecasts(plan_of(keys)))
+    assert set(again) == {"observe", "filter", "forecast_member", "write_forecast", "score_forecasts"}
+    scores = pd.read_csv(job.path)
+    assert scores[["start", "lead_ett"]].values.tolist()[-1] == [4.2, 0.8] and (scores["delivered"] > 0).all()
 
 
 def test_windows_keep_to_one_block_and_resume_when_the_last_one_grows(own):

@@ -35,7 +35,10 @@ def main(
         firsts = trials.analysed_firsts(analyses.read_analysis_times(rehearsal), every_ett, outputs, settings["starts"])
 
     def start_of(first: int, member: int) -> Array:
-        return particle.read_analysed(rehearsal, member, first * every_ett + 1e-5)[1] if rehearsal else truths[first]
+        if not rehearsal:
+            return truths[first]
+        analysed = particle.read_analysed(rehearsal, slice(trials.MEMBERS), first * every_ett + 1e-5)[1]
+        return analysed[member % len(analysed)]
 
     changes = np.zeros(len(firsts))
     if settings["fitted_forcing"]:

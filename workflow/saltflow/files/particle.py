@@ -36,9 +36,9 @@ def read_forecaster(
 def read_analysed(path: Path, member: int | slice, by_ett: float = np.inf) -> tuple[float, Array]:
     """The time of the latest analysis not after `by_ett`, and one member's streamfunction then."""
     with netcdf.read(path, "analyses") as dataset:  # not by `files.analyses`, which imports the filter's code
-        times, members = dataset["time_ett"][:], dataset["filter_streamfunction"]
+        times = dataset["time_ett"][:]
         index = np.searchsorted(times, by_ett + 1e-6, "right") - 1
-        return float(times[index]), members[index, member % members.shape[1]].astype(float)
+        return float(times[index]), dataset["filter_streamfunction"][index, member].astype(float)
 
 
 def read_start(

@@ -58,7 +58,7 @@ class Ledger:
 
 def _read_as(job: Job, inputs: Inputs) -> str:
     """The reader and the coast seldom bear on the numbers, so a change in either is checked before it is believed."""
-    reads = isinstance(job, IndexSource) or any(map(inputs.get, job.aids))
+    reads = isinstance(job, IndexSource) or ("index" in job.aids and inputs.get("index"))
     return digest(_READER, job.plan.survey.outline) if reads else ""
 
 
