@@ -94,9 +94,6 @@ def test_an_ocean_models_file_goes_to_a_report_in_its_own_units(fresh):
     assert float(abs(merged.streamfunction_truth[0, 0]).max()) == pytest.approx(abs(frames[30]).max(), rel=0.3)
     assert scores.velocity_error[-1] < 0.3 * scores.velocity_persistence_error[-1]  # wrong units would leave no skill
     assert (noise.u.dims[1:], noise.u.shape[1:]) == (data.u.dims[2:], data.u.shape[2:])
-
-
-def test_the_products_examples_run(copy):
-    (copy.folder / "results" / "demo").symlink_to("tiny")
-    script = "\n".join(blocks("products.md", "python")).replace("n32_v90", "n8_v90")
-    assert "velocity_crps" in copy.call([sys.executable, "-W", "error::UserWarning", "-c", script]).stdout
+    script = "\n".join(blocks("products.md", "python"))
+    printed = fresh.call([sys.executable, "-W", "error::UserWarning", "-c", script]).stdout
+    assert "1900-02-10" in printed and printed.count("persistence") == 2

@@ -41,7 +41,9 @@ def test_the_numbers_are_the_same_to_round_off(stored, finished):
     assert len(names) > 20
     for name in names:
         then, now = stored.load(name), finished.load(name)
-        assert_same_to_round_off(then, now[list(then.data_vars)] if name.parts[0] == "products" else now)
+        if name.parts[0] == "products":  # which have gained variables, and a coordinate
+            now = now[list(then.data_vars)].drop_vars("valid_time", errors="ignore")
+        assert_same_to_round_off(then, now)
 
 
 def test_it_carries_on_with_nothing_dear_redone(stored, finished, tmp_path):

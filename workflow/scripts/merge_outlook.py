@@ -14,7 +14,11 @@ def main(settings: Settings, folder: Path, unresolved: Path, output: Path) -> No
     unsmoother, units = unsmoothed.read_unsmoother(unresolved), Units(settings["scales"])
     summary = variables.mark_smoothed(summarise_outlook(members, unsmoother), settings["cells"], unsmoother.kind, units)
     name = f"The outlook {folder.parent.name}"
-    summary = open_edges.labelled(summary, name, settings["edges"], settings["outside"])
+    if (until_ett := settings.get("wind_until_ett", 0)) > summary["time_ett"][0] + 1e-6:
+        summary = open_edges.labelled(summary, name, "relaxed" if unsmoother.basin.open_edges else None)
+        summary = open_edges.labelled_until(summary, name, until_ett, units, open_edges.WIND, then="relaxed")
+    else:
+        summary = open_edges.labelled(summary, name, settings["edges"], settings["outside"])
     product.write(output, "outlook", settings, summary)
 
 

@@ -51,7 +51,9 @@ def labelled_ensemble(dataset: xr.Dataset, name: str, entry: Mapping[str, Any]) 
     return labelled(dataset, name, entry.get("edges"), entry.get("outside", EDGES))
 
 
-def labelled_until(dataset: xr.Dataset, name: str, until_ett: float, units: Units, outside: str = EDGES) -> xr.Dataset:
+def labelled_until(
+    dataset: xr.Dataset, name: str, until_ett: float, units: Units, outside: str = EDGES, then: str = "held"
+) -> xr.Dataset:
     """A filter is given its edges while the record lasts. It and an outlook are given the wind while that lasts."""
     given, end = dataset["time_ett"].values <= until_ett + 1e-6, units.instant_text(until_ett)
     if given.all():
@@ -59,5 +61,6 @@ def labelled_until(dataset: xr.Dataset, name: str, until_ett: float, units: Unit
     if not given.any():
         note = f"{name} runs past the source's record, so it holds the {outside} at the values of {end}."
         return _with(dataset, outside, _LABELS["held"], note)
-    note = f"{name} is a hindcast until {end}: it was given the {outside}. After that it holds the last values."
-    return _with(dataset, outside, f"{_LABELS['given']} until {end}; then {_LABELS['held']}", note)
+    after = "it holds the last values" if then == "held" else "the values relax towards their mean"
+    note = f"{name} is a hindcast until {end}: it was given the {outside}. After that {after}."
+    return _with(dataset, outside, f"{_LABELS['given']} until {end}; then {_LABELS[then]}", note)

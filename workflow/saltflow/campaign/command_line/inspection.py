@@ -1,6 +1,7 @@
 """`saltflow inspect`: what another model's files hold, and a config to start from; or what observations hold."""
 
 import argparse
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -168,7 +169,8 @@ def _with_wind(config: dict[str, Any], flow: "Reader") -> tuple[dict[str, Any], 
 def _next_steps(config: dict[str, Any]) -> list[str]:
     """The first is said aloud too, since the config goes to a file."""
     command = f"{run_command()} forecast --configfile FILE"
-    say(step := f"With this config saved as FILE, `{command}` writes {config['results']}/forecast.nc.")
+    step = f"With this config saved as FILE, `{command}` writes {config['results']}/forecast.nc."
+    print(f"# {step}", file=sys.stderr)  # as a comment, in case both streams go there
     new, key = ("rows", "observations") if "assimilations" in config else ("frames", "source.files")
     return [
         f"{step} To move it on, append {new} or add a file, and repeat that command. A new file is found if a pattern "

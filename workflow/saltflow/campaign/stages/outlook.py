@@ -149,7 +149,8 @@ class Outlook(Job):
 
     def settings(self) -> Settings:
         plan, chosen = self.plan, kinds.model_named(self.plan, self.outlook)
-        outside = {"edges": plan.edges_of(chosen), "outside": plan.outside}
+        outside: Settings = {"edges": plan.edges_of(chosen), "outside": plan.outside}
+        outside |= {"wind_until_ett": plan.wind_until_ett} if plan.wind and chosen.edges == "relaxed" else {}
         return model_settings(plan, self.outlook) | {"members": chosen.members, "scales": plan.scales} | outside
 
     def arguments(self, threads: int) -> dict[str, Any]:
