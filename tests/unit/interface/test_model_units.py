@@ -35,8 +35,8 @@ def test_what_is_too_large_to_run_is_refused(call, unit):
         (lambda: saltflow.forecast(PSI, None, EXACT, physics=Physics(damping=1e-7)), "damping .* by T"),
         (lambda: Solver(8, forcing="1e-12*sin(pi*y)"), "forcing .* by T\\^2"),
         (lambda: Solver(8, damping=0, forcing="0", vorticity="0").step(600) or True, "dt .* looks like s,"),
-        (lambda: Layers([1], [0, 1 / 4e4**2]), "radius over L"),
-        (lambda: Layers([500, 3500], [0, 1e-8 / 0.02, 0]), "radius over L"),
+        (lambda: Basin(8, layers=Layers([1], [0, 1 / 4e4**2])), "radius over L"),
+        (lambda: Basin(8, layers=Layers([500, 3500], [0, 1e-8 / 0.02, 0])), "radius over L"),
     ],
 )
 def test_other_si_values_run_with_a_warning(call, fix):

@@ -54,7 +54,7 @@ class Domain:
         if not isinstance(self.layers, Layers | None):
             raise InputError(f"layers must be a saltflow.Layers, not {self.layers!r}")
         cells = checks.whole_number("cells", self.cells, 2 + int(self.periodic), MOST_ACROSS)
-        model_units.check(height=self.height)
+        model_units.check(height=self.height, stretching=self.layers.stretching if self.layers else 0)
         rows = checks.whole_rows(cells, self.height, MOST_ACROSS)
         packed = _packed(self.wet, rows, cells)
         opened = stretches_of(self.open_edges, rows, cells)

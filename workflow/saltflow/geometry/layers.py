@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from saltflow.conventions import model_units
 from saltflow.errors import InputError
 from saltflow.geometry import checks
 from saltflow.geometry.grid import Array
@@ -53,7 +52,6 @@ class Layers:
         if len(flow) != count:
             raise InputError(f"flow must list a speed for each of the {count} layers, not {self.flow!r}")
         vars(self).update(thickness=thickness, coupling=coupling, flow=flow)
-        model_units.check(stretching=self.stretching)
 
     @property
     def count(self) -> int:
