@@ -13,9 +13,9 @@ from saltflow.geometry import inversion
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.coasts import Coasts
 from saltflow.geometry.grid import Array
+from saltflow.geometry.places import COASTAL_CELLS
 
 TERMS = ("model", "start", "detail")  # the anomalies that are weighted
-COASTAL_CELLS = 2  # coarse ones
 
 
 def _spline(coarse: int, fine: int, *, periodic: bool = False) -> Array:

@@ -13,6 +13,8 @@ from saltflow.geometry.coasts import Coasts
 from saltflow.geometry.domain import MOST_ACROSS, Domain
 from saltflow.geometry.grid import Array
 
+COASTAL_CELLS = 2  # coarse ones, within which water is scored as near the coast
+
 _KEPT_DISTANCES = 2**25
 
 

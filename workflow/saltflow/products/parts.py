@@ -4,8 +4,8 @@ import xarray as xr
 
 from saltflow.geometry.basin import Basin
 from saltflow.geometry.grid import Array
+from saltflow.geometry.places import COASTAL_CELLS
 
-COASTAL_CELLS = 2
 ZONES = {"coastal": "near the coast", "offshore": "away from the coast"}
 
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable
 
-from saltflow.campaign.config.schema import Ensemble
+from saltflow.campaign.config.schema import CoarseModel, Ensemble
 from saltflow.campaign.planning.plan import Plan
 from saltflow.campaign.stages.observing import blocks
 
 LATEST = ".latest"  # ends the name of an ensemble's copy, as no user's name can
-MOST_DELIVERED = 50  # members
+_MOST_DELIVERED = 50  # members
 
 
 def _is_improved(ensemble: Ensemble) -> bool:
@@ -37,6 +37,11 @@ def scored(plan: Plan) -> Ensemble | None:
 def delivered(plan: Plan) -> Ensemble:
     """The one that makes the newest forecast."""
     return _best(outlooks(plan) or plan.ensembles.values())
+
+
+def member_count(ensemble: CoarseModel) -> int:
+    """How many of its members are delivered."""
+    return int(min(ensemble.members, _MOST_DELIVERED))
 
 
 def by_default(plan: Plan) -> bool:

@@ -19,7 +19,7 @@ class _OfDelivered(OfEnsemble):
 
     @property
     def members(self) -> int:
-        return min(self.chosen.members, kinds.MOST_DELIVERED)
+        return kinds.member_count(self.chosen)
 
 
 @dataclass(frozen=True)

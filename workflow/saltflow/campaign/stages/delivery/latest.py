@@ -21,7 +21,7 @@ _MOST_OUTPUTS, _MOST_MB = 240, 1000  # unless daily ones are more
 
 
 def _member_count(plan: Plan) -> int:
-    return min(kinds.delivered(plan).members, kinds.MOST_DELIVERED)
+    return kinds.member_count(kinds.delivered(plan))
 
 
 def output_count(plan: Plan) -> int:
